@@ -1,0 +1,31 @@
+"""The typed columns that a table hands out."""
+
+from dataclasses import dataclass
+
+from cookscale.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """NaN is missing. Dates are days, and times of day seconds, since 1970, as in R."""
+
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Logicals:
+    """1.0, 0.0, or NaN for missing."""
+
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Categories:
+    """R's factor: positions in `levels`, and -1 for missing."""
+
+    codes: Integers
+    levels: tuple[str, ...]
+    ordered: bool = False
+
+
+Column = Numbers | Logicals | Categories

@@ -1,0 +1,49 @@
+"""What a formula and a table come to: the arrays that a model is fitted to."""
+
+from dataclasses import dataclass
+
+from cookscale.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The levels of a column, or of a combination, numbered in order of first appearance."""
+
+    name: str  # "school:class", parents first
+    columns: tuple[str, ...]  # ("school", "class")
+    codes: Integers  # (n,), every level present
+    labels: tuple[str, ...]  # the file's text: "007", "A:2"
+
+
+@dataclass(frozen=True)
+class RandomTerm:
+    """One `(x|g)` with a free covariance matrix; `||` and `/` are already expanded."""
+
+    grouping: Grouping
+    matrix: Floats  # (n, q)
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Response:
+    """The left side. Text and logical responses come as codes into `levels`."""
+
+    label: str  # the whole left side, as R prints it
+    values: Floats  # (n, r); r > 1 for cbind()
+    names: tuple[str, ...]  # one for each column
+    levels: tuple[str, ...] | None = None  # ("FALSE", "TRUE") for a logical; else only the levels in use
+
+
+@dataclass(frozen=True)
+class Design:
+    """The n rows in use. Every number is finite, and `matrix` still has its aliased columns."""
+
+    rows: Integers  # (n,) ascending positions in the table, from 0
+    response: Response
+    matrix: Floats  # (n, p)
+    names: tuple[str, ...]  # R's coefficient names, in R's order
+    terms: dict[str, tuple[int, ...]]  # each term's label, "(Intercept)" too, and its columns
+    offset: Floats | None  # (n,)
+    weights: Floats | None  # (n,), all above zero
+    random: tuple[RandomTerm, ...]  # in the order written
+    left_out: dict[str, int]  # rows by reason: "subset", "missing", "zero_weight"
