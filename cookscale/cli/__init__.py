@@ -1,0 +1,43 @@
+"""The command line. Nothing here imports numpy, pandas or rich until an analysis runs."""
+
+import gc
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from cookscale.cli.commands import cookscale
+from cookscale.cli.exits import exit_status
+
+_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line and give its exit status."""
+
+    def invoke() -> None:
+        with cookscale.make_context("cookscale", list(arguments) or ["--help"]) as context:
+            cookscale.invoke(context)
+
+    return exit_status(invoke)
+
+
+def main() -> NoReturn:
+    if os.environ.get("_COOKSCALE_COMPLETE"):
+        cookscale.main(prog_name="cookscale")
+    # Workers supply the parallelism, and one thread each makes results the same for any --jobs.
+    for name in _THREAD_SETTINGS:
+        os.environ.setdefault(name, "1")
+    status = run(sys.argv[1:])
+    _drop_unwritable_output()
+    gc.freeze()  # spares the exit a last collection over everything that was imported
+    sys.exit(status)
+
+
+def _drop_unwritable_output() -> None:
+    """Keep the interpreter from complaining, as it exits, of a pipe or disk that has already failed."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

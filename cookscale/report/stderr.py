@@ -1,0 +1,129 @@
+"""Notices, warnings, errors and progress, all of which go to standard error."""
+
+import os
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import TYPE_CHECKING, TextIO
+
+from cookscale.report.plain import plain, plain_lines
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+REPORT_WIDTH = 80
+_SECONDS_BEFORE_BAR = 0.5
+_SECONDS_BETWEEN_DRAWS = 0.1
+
+Advance = Callable[[int], None]
+Track = Callable[[str, int], AbstractContextManager[Advance]]
+
+
+def terminal_width(stream: TextIO) -> int | None:
+    """The columns to fill, or None if the stream is not a terminal and so is never wrapped."""
+    if not stream.isatty():
+        return None
+    try:
+        columns = int(os.environ.get("COLUMNS") or os.get_terminal_size(stream.fileno()).columns)
+    except (OSError, ValueError):
+        columns = 0
+    return max(40, columns or REPORT_WIDTH)
+
+
+def takes_colour(stream: TextIO) -> bool:
+    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
+def say_notice(text: str) -> None:
+    _say("Note", "2", text)
+
+
+def say_warning(text: str) -> None:
+    _say("Warning", "33", text)
+
+
+def say_error(text: str) -> None:
+    _say("Error", "1;31", text)
+
+
+def _say(kind: str, ansi_style: str, text: str) -> None:
+    stream = sys.stderr
+    if stream is None:
+        return
+    # A caret on the second line points into the first, which must then start its own line.
+    points_at_first = text.partition("\n")[2].lstrip(" ").startswith("^")
+    lines = plain_lines(f"{kind}:\n{text}" if points_at_first else f"{kind}: {text}")
+    if width := terminal_width(stream):
+        wrapper = textwrap.TextWrapper(
+            width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        )
+        lines[0] = wrapper.fill(lines[0])
+    if takes_colour(stream):
+        lines[0] = f"\x1b[{ansi_style}m{kind}:\x1b[0m{lines[0][len(kind) + 1 :]}"
+    with suppress(OSError):  # a closed standard error must not stop the work
+        stream.write("\n".join(lines) + "\n")
+        stream.flush()
+
+
+def progress(quiet: bool) -> Track:
+    """`track(description, total)`: a context that yields `advance(count)`, and shows a bar for slow work."""
+
+    @contextmanager
+    def track(description: str, total: int) -> Iterator[Advance]:
+        if quiet or sys.stderr is None or not sys.stderr.isatty():
+            yield lambda count: None
+            return
+        bar = _Bar(description, total)
+        try:
+            yield bar.advance
+        finally:
+            bar.close()
+
+    return track
+
+
+class _Bar:
+    """Redrawn only from `advance`: a refresh thread would not survive the forking of workers."""
+
+    def __init__(self, description: str, total: int) -> None:
+        self._description, self._total, self._done = plain(description), total, 0
+        self._started = time.monotonic()
+        self._next_draw = self._started + _SECONDS_BEFORE_BAR
+        self._display: Progress | None = None
+
+    def advance(self, count: int) -> None:
+        self._done += count
+        now = time.monotonic()
+        if now < self._next_draw or not 0 < self._done < self._total:
+            return
+        self._next_draw = now + _SECONDS_BETWEEN_DRAWS
+        self._display = self._display or self._open()
+        minutes, seconds = divmod(round((now - self._started) * (self._total / self._done - 1)), 60)
+        left = f"{minutes}:{seconds:02} left"
+        self._display.update(self._display.task_ids[0], completed=self._done, left=left, refresh=True)
+
+    def close(self) -> None:
+        if self._display:
+            self._display.stop()
+
+    def _open(self) -> "Progress":
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+        console = Console(stderr=True, color_system="standard" if takes_colour(sys.stderr) else None)
+        display = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TextColumn("{task.fields[left]}"),
+            console=console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+        )
+        display.add_task(self._description, total=self._total, completed=self._done, left="")
+        display.start()
+        console.show_cursor(True)  # or a killed job would leave the shell without one
+        return display
