@@ -1,0 +1,106 @@
+"""scale() and poly(), and the polynomial contrasts of an ordered factor."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cookscale.arrays import Floats
+from cookscale.formula.functions import accurate_mean
+from cookscale.formula.operators import traced
+from cookscale.formula.values import (
+    BadArgument,
+    BadData,
+    Value,
+    constant,
+    finite_numbers,
+    flag,
+    matrix,
+    numbers,
+    require_room,
+    whole_number,
+)
+
+_HIGHEST_DEGREE = 94
+
+
+def scale(x: Value, center: Value | None = None, scale: Value | None = None) -> Value:
+    data = finite_numbers(x, allow_matrix=True)
+    columns = [_standardized(column, center, scale) for column in data.reshape(len(data), -1).T]
+    return traced(matrix(np.column_stack(columns), x.names), [x])
+
+
+def poly(x: Value, *others: Value, degree: Value | None = None, raw: Value | None = None) -> Value:
+    """In one column or several. The basis comes from the values that are not missing."""
+    if len(others) == 1 and len(others[0]) == 1:
+        degree, others = others[0], ()
+    if any(len(other) != len(x) for other in others):
+        raise BadArgument("name the arguments after the columns, as in poly(x, degree = 2, raw = TRUE)")
+    top = 1 if degree is None else whole_number(degree, "the degree", 1)
+    inputs = [x, *others]
+    require_room(len(x), math.comb(top + len(inputs), top) - 1)
+    if len(inputs) > _HIGHEST_DEGREE:
+        raise BadArgument(f"poly() takes at most {_HIGHEST_DEGREE} columns")
+    bases = [_powers(value, top) if flag(raw, "raw") else _orthogonal(value, top) for value in inputs]
+    if not others:
+        return traced(matrix(bases[0]), inputs)
+    degrees = list(_degrees(len(inputs), top))[1:]
+    columns = [
+        math.prod(basis[:, power - 1] for basis, power in zip(bases, powers, strict=True) if power)
+        for powers in degrees
+    ]
+    names = tuple(".".join(map(str, powers)) for powers in degrees)
+    return traced(replace(matrix(np.column_stack(columns)), names=names), inputs)
+
+
+def polynomial_contrasts(count: int) -> tuple[Floats, list[str]]:
+    """(count, count - 1) orthonormal polynomials in equally spaced levels, and R's names for them."""
+    names = [".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, count))]
+    return _orthogonal(Value(np.arange(float(count))), count - 1), names[: count - 1]
+
+
+def _standardized(column: Floats, center: Value | None, spread: Value | None) -> Floats:
+    if center is not None and center.kind != "logical":
+        column = column - constant(center, "center")
+    elif flag(center, "center", True):
+        column = column - accurate_mean(column[~np.isnan(column)])
+    if spread is not None and spread.kind != "logical":
+        return column / constant(spread, "scale")
+    if not flag(spread, "scale", True):
+        return column
+    present = column[~np.isnan(column)]
+    if not present.any():
+        raise BadData("every value is the same, so there is no spread to scale by")
+    largest = np.abs(present).max()
+    return column / (largest * np.sqrt(np.sum((present / largest) ** 2) / max(len(present) - 1, 1)))
+
+
+def _powers(x: Value, top: int) -> Floats:
+    return numbers(x, allow_matrix=False)[:, None] ** np.arange(1.0, top + 1)
+
+
+def _orthogonal(x: Value, top: int) -> Floats:
+    data, present = finite_numbers(x), ~x.absent()
+    if top >= (distinct := len(np.unique(data[present]))):
+        raise BadData(f"degree {top} needs more than {top} distinct values, and there are {distinct}")
+    if top <= _HIGHEST_DEGREE:
+        # Imported here because it takes a quarter of a second, which most formulas need not pay.
+        from formulaic.transforms import poly as orthogonal_polynomials
+
+        centred = data - np.mean(data[present])
+        basis = np.asarray(orthogonal_polynomials(centred / np.nanmax(np.abs(centred)), degree=top))
+        kept = basis if present.all() else basis[present]
+        if np.abs(kept.T @ kept - np.eye(top)).max() < 1e-7:
+            return basis
+    raise BadData(f"orthogonal polynomials of degree {top} cannot be computed accurately for these values")
+
+
+def _degrees(count: int, total: int) -> Iterator[tuple[int, ...]]:
+    """Each way to give `count` columns degrees that sum to `total` or less; the first varies fastest."""
+    if count == 0:
+        yield ()
+        return
+    for last in range(total + 1):
+        for earlier in _degrees(count - 1, total - last):
+            yield (*earlier, last)

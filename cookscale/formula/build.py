@@ -1,0 +1,146 @@
+"""A formula and a table to the arrays that a model is fitted to."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cookscale import limits
+from cookscale.arrays import Floats, Integers
+from cookscale.data import Table
+from cookscale.errors import DataError, UsageError
+from cookscale.formula.design import Design, RandomTerm, Response
+from cookscale.formula.evaluate import Evaluator
+from cookscale.formula.grouping import grouping_of
+from cookscale.formula.matrix import ModelMatrix, model_matrix
+from cookscale.formula.reading import Expression, Formula
+from cookscale.formula.rows import RowsInUse
+from cookscale.formula.syntax import Call, Name, Node, deparse, name_text, names_in, unbracketed
+from cookscale.formula.terms import Terms, expand
+from cookscale.formula.values import Value, without_unused_levels
+from cookscale.messages import Messages
+
+
+def build_design(
+    formula: Formula,
+    table: Table,
+    messages: Messages,
+    *,
+    weights: str | None = None,
+    subset: Expression | None = None,
+    required_numbers: Sequence[str] = (),
+    required_labels: Sequence[str] = (),
+) -> Design:
+    """Rows must also be complete in the `required_*` columns, which the formula itself does not use."""
+    label = deparse(formula.response)
+    fixed = _fixed_terms(formula, table, messages)
+    numeric = [*([] if weights is None else [weights]), *required_numbers]
+    nodes = dict(fixed.variables)
+    needed = {label, *fixed.offsets, *map(name_text, numeric)}
+    for terms in (fixed, *(part.effects for part in formula.random)):
+        nodes |= terms.variables
+        needed.update(variable for term in terms.terms for variable in term)
+        for caution in terms.cautions:
+            messages.warn(caution)
+    nodes |= {name_text(name): Name(0, name) for name in numeric}
+    limits.require_memory(float(table.n_rows) * len(nodes), f"The formula's {len(nodes):,} variables")
+
+    evaluator = Evaluator(table, formula.source, messages)
+    in_use = RowsInUse(table, evaluator, messages)
+    whole = {key: evaluator.variable(node, as_labels=key not in needed) for key, node in nodes.items()}
+    for key in (*fixed.offsets, *map(name_text, numeric)):
+        if whole[key].is_coded or whole[key].data.ndim > 1:
+            raise DataError(f"{key} must be one column of numbers.")
+
+    if subset is not None:
+        in_use.apply_subset(subset)
+    for key, node in nodes.items():
+        in_use.note_missing(node, whole[key])
+    grouping_columns = [name for part in formula.random for name in part.columns]
+    for name in dict.fromkeys([*grouping_columns, *required_labels]):
+        in_use.note_gaps(name, table.labels(name).codes < 0)
+    in_use.drop_missing()
+    if weights is not None:
+        in_use.drop_zero_weights(weights, whole[name_text(weights)].data)
+    for key, node in nodes.items():
+        if key in needed or whole[key].undefined is not None:
+            in_use.require_finite(node, whole[key])
+
+    rows = in_use.positions
+    values = {key: _in_rows(whole[key], rows) for key in needed}
+    predictors = {key: _as_predictor(value) for key, value in values.items()}
+
+    def coded(terms: Terms, skip: str | None = None) -> ModelMatrix:
+        matrix = model_matrix(terms, predictors, len(rows), skip=skip)
+        for term in terms.terms:
+            if len(term) > 1:
+                columns = matrix.terms[":".join(term)]
+                in_use.require_no_overflow(":".join(term), matrix.values[:, columns[0] : columns[-1] + 1])
+        return matrix
+
+    matrix = coded(fixed, skip=label)
+    groupings = {
+        columns: grouping_of(table, columns, rows) for columns in {part.columns for part in formula.random}
+    }
+    random = []
+    for part in formula.random:
+        effects = coded(part.effects)
+        random.append(RandomTerm(groupings[part.columns], effects.values, effects.names))
+    offset = _total([values[key].data for key in fixed.offsets])
+    if offset is not None:
+        in_use.require_no_overflow("The sum of the offsets", offset)
+    return Design(
+        rows=rows,
+        response=_response(formula.response, values[label]),
+        matrix=matrix.values,
+        names=matrix.names,
+        terms=matrix.terms,
+        offset=offset,
+        weights=None if weights is None else values[name_text(weights)].data.copy(),
+        random=tuple(random),
+        left_out=in_use.left_out,
+    )
+
+
+def _fixed_terms(formula: Formula, table: Table, messages: Messages) -> Terms:
+    on_the_left = set(names_in(formula.response))
+    dot = [name for name in table.names if name not in on_the_left]
+    fixed = expand(formula.fixed, formula.source, response=formula.response, dot=dot)
+    label = deparse(formula.response)
+    if (label,) in fixed.terms:
+        messages.warn(f"The response {label} is also a term on the right, where it is dropped.")
+    if not fixed.intercept and set(fixed.terms) <= {(label,)}:
+        raise UsageError("The formula has no coefficients: it needs an intercept or a fixed term.")
+    return fixed
+
+
+def _in_rows(value: Value, rows: Integers) -> Value:
+    if len(rows) < len(value):
+        value = replace(value, data=value.data[rows], undefined=None)
+    return without_unused_levels(value) if value.is_coded else value
+
+
+def _as_predictor(value: Value) -> Value:
+    """A logical keeps both its levels even if one is unused, as in R."""
+    if value.kind != "logical":
+        return value
+    return Value(value.data.astype(np.int8), "factor", ("FALSE", "TRUE"))
+
+
+def _total(offsets: list[Floats]) -> Floats | None:
+    with np.errstate(over="ignore"):
+        return np.sum(offsets, axis=0) if offsets else None
+
+
+def _response(node: Node, value: Value) -> Response:
+    label = deparse(node)
+    data = np.array(value.data, dtype=float).reshape(len(value), -1)
+    levels = value.levels if value.is_coded else ("FALSE", "TRUE") if value.kind == "logical" else None
+    if not value.names:
+        return Response(label, data, (node.name if isinstance(node, Name) else label,), levels)
+    # cbind() names only bare columns, so the others take their own text.
+    call = unbracketed(node)
+    spare = [f"{label}{number}" for number in range(1, len(value.names) + 1)]
+    if isinstance(call, Call) and call.function == "cbind" and len(call.arguments) == len(spare):
+        spare = [deparse(argument.value) for argument in call.arguments]
+    return Response(label, data, tuple(name or other for name, other in zip(value.names, spare, strict=True)))

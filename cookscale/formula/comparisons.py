@@ -1,0 +1,117 @@
+"""Comparisons and %in% between numbers, text, factors and dates."""
+
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats
+from cookscale.errors import suggestion
+from cookscale.formula.tokens import NUMBER
+from cookscale.formula.values import BadData, Value, coded, common_length, positions, single
+
+COMPARISONS: dict[str, Callable[..., Booleans]] = {
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+}
+_SIGNED_NUMBER = re.compile(rf"[+-]?(?!0[xX])(?:{NUMBER})")
+_MOMENT = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[ T](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?)?")
+_DAY = 86_400.0
+
+
+def compare(operator: str, left: Value, right: Value) -> Value:
+    common_length([left, right])
+    x, y = _on_one_scale(single(left), single(right), by_order=operator not in ("==", "!="))
+    result = np.where(np.isnan(x) | np.isnan(y), np.nan, COMPARISONS[operator](x, y))
+    column, asked = (left, right) if len(left) >= len(right) else (right, left)
+    return Value(result, "logical", caution=_never_found(asked, column) if len(asked) == 1 else None)
+
+
+def is_in(left: Value, right: Value) -> Value:
+    """Never missing, as in R: a missing value is in the set only if NA is."""
+    x, y = _on_one_scale(single(left), single(right), by_order=False)
+    found = np.isin(x, y) | (np.isnan(x) & np.isnan(y).any())
+    caution = _never_found(right, left) if len(right) < len(left) else None
+    return Value(found.astype(float), "logical", caution=caution)
+
+
+def _on_one_scale(left: Value, right: Value, *, by_order: bool) -> tuple[Floats, Floats]:
+    """Numbers that compare as the two values do."""
+    if left.is_time or right.is_time:
+        return _seconds(left, right), _seconds(right, left)
+    if not (left.is_coded or right.is_coded):
+        return left.data, right.data
+    if by_order:
+        return _ranks(left, right)
+    for number, word in ((left, right), (right, left)):
+        if number.kind == "number" and len(word) < len(number):
+            return _as_numbers(left), _as_numbers(right)
+    left, right = coded(left), coded(right)
+    levels = list(dict.fromkeys(left.levels + right.levels))
+    return _by_level(left, positions(left.levels, levels)), _by_level(right, positions(right.levels, levels))
+
+
+def _by_level(value: Value, numbers: Floats | list[float]) -> Floats:
+    return np.append(numbers, np.nan)[value.data]
+
+
+def _ranks(left: Value, right: Value) -> tuple[Floats, Floats]:
+    if not (left.ordered or right.ordered):
+        raise BadData("text and unordered factors have no order; use ==, %in% or ordered()")
+    if left.ordered and right.ordered and left.levels != right.levels:
+        raise BadData("the two ordered factors have different levels")
+    levels = left.levels if left.ordered else right.levels
+    ranks = []
+    for side in (coded(left), coded(right)):
+        places = positions(side.levels, levels)
+        if (places < 0).any():
+            stray = side.levels[int(np.argmin(places))]
+            raise BadData(f"'{stray}' is not a level. {suggestion(stray, levels, 'levels')}")
+        ranks.append(_by_level(side, places))
+    return ranks[0], ranks[1]
+
+
+def _as_numbers(value: Value) -> Floats:
+    if not value.is_coded:
+        return value.data
+    for level in value.levels:
+        if not _SIGNED_NUMBER.fullmatch(level):
+            raise BadData(f"numbers are compared with the text '{level}'")
+    return _by_level(value, [float(level) for level in value.levels])
+
+
+def _seconds(value: Value, other: Value) -> Floats:
+    """Text and bare numbers take their meaning from the date or time that they are compared with."""
+    if value.is_coded:
+        seconds = _by_level(value, [_moment(level) for level in value.levels])
+        return seconds // _DAY * _DAY if other.kind == "date" else seconds
+    unit = value if value.is_time else other
+    return value.data * (_DAY if unit.kind == "date" else 1.0)
+
+
+def _moment(word: str) -> float:
+    if match := _MOMENT.fullmatch(word.strip()):
+        year, month, day, hour, minute = (int(part or 0) for part in match.groups()[:5])
+        try:
+            start = datetime(year, month, day, hour, minute, tzinfo=UTC)
+            return (start + timedelta(seconds=float(match.group(6) or 0))).timestamp()
+        except (ValueError, OverflowError):
+            pass
+    raise BadData(f"'{word}' is not a date; write it as '2020-01-31' or '2020-01-31 14:30'")
+
+
+def _never_found(asked: Value, column: Value) -> str | None:
+    """A misspelt level compares as false in every row, and R says nothing."""
+    if not (column.is_coded or (column.kind == "logical" and asked.is_coded)) or asked.is_time:
+        return None
+    levels = column.levels if column.is_coded else ("FALSE", "TRUE")
+    known = set(levels)
+    for word in coded(asked).levels:
+        if word not in known:
+            return f"no row has the value '{word}'. {suggestion(word, levels[:1000], 'values')}"
+    return None

@@ -1,0 +1,142 @@
+"""Evaluate a tree on the whole of a table's columns."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cookscale.arrays import Booleans
+from cookscale.data import Table
+from cookscale.data.columns import Categories, Logicals
+from cookscale.errors import DataError, UsageError, listing
+from cookscale.formula import operators
+from cookscale.formula.calls import FUNCTIONS, match_arguments
+from cookscale.formula.syntax import (
+    Brackets,
+    Call,
+    Chain,
+    Constant,
+    Name,
+    Node,
+    Number,
+    String,
+    Unary,
+    deparse,
+    walk,
+)
+from cookscale.formula.tokens import Source
+from cookscale.formula.values import BadArgument, BadData, Value, scalar, text
+from cookscale.messages import Messages
+
+_CONSTANTS = {
+    "TRUE": scalar(1, "logical"),
+    "FALSE": scalar(0, "logical"),
+    "NA": scalar(math.nan, "logical"),
+    "NaN": scalar(math.nan),
+    "Inf": scalar(math.inf),
+}
+# A column with one of these names takes its place.
+DEFAULT_NAMES = {"T": _CONSTANTS["TRUE"], "F": _CONSTANTS["FALSE"], "pi": scalar(math.pi)}
+_TAKES_LABELS = frozenset({"factor", "as.factor", "ordered", "relevel", "is.na"})
+
+
+def rows_text(table: Table, marked: Booleans) -> str:
+    """`row 3`, `rows 3, 8 and 9`, cut short when there are many."""
+    rows = np.flatnonzero(marked)
+    labels = [str(label) for label in table.row_labels(rows[:6])]
+    if len(rows) > len(labels):
+        labels.append(f"{len(rows) - len(labels):,} more")
+    return f"{'row' if len(rows) == 1 else 'rows'} {listing(labels, len(labels))}"
+
+
+class Evaluator:
+    def __init__(self, table: Table, source: Source, messages: Messages) -> None:
+        self._table = table
+        self._source = source
+        self._messages = messages
+        self._names = frozenset(table.names)
+
+    def variable(self, node: Node, *, as_labels: bool = False) -> Value:
+        """A value for each row of the table. With `as_labels`, a column may mix numbers and words."""
+        if isinstance(node, Name):
+            return self.column(node.name, as_labels=as_labels)
+        try:
+            with np.errstate(all="ignore"):
+                value = self._value(node)
+            if len(value) != self._table.n_rows:
+                raise BadArgument("the result is not one value for each row")
+        except BadArgument as problem:
+            raise UsageError(_sentence(node, str(problem))) from None
+        except BadData as problem:
+            per_row = problem.rows is not None and len(problem.rows) == self._table.n_rows
+            where = f" in {rows_text(self._table, problem.rows)}" if per_row else ""  # type: ignore[arg-type]
+            raise DataError(_sentence(node, f"{problem}{where}")) from None
+        return value
+
+    def column(self, name: str, *, as_labels: bool = False) -> Value:
+        try:
+            column = self._table.column(name)
+        except DataError:
+            if not as_labels:
+                raise
+            column = self._table.column(name, as_factor=True)
+        if isinstance(column, Categories):
+            return Value(column.codes, "factor" if column.ordered else "text", column.levels, column.ordered)
+        if isinstance(column, Logicals):
+            return Value(column.values, "logical")
+        return Value(column.values, self._table.is_time(name) or "number")  # type: ignore[arg-type]
+
+    def _value(self, node: Node, as_labels: bool = False) -> Value:
+        match node:
+            case Number():
+                return scalar(node.value)
+            case String():
+                return text([node.value])
+            case Constant():
+                if node.word not in _CONSTANTS:
+                    raise BadArgument(f"{node.word} has no value")
+                return _CONSTANTS[node.word]
+            case Name():
+                if node.name in DEFAULT_NAMES and node.name not in self._names:
+                    return DEFAULT_NAMES[node.name]
+                return self.column(node.name, as_labels=as_labels)
+            case Brackets():
+                return self._value(node.inner, as_labels)
+            case Unary():
+                return operators.unary(node.operator, self._value(node.operand))
+            case Chain():
+                return self._chain(node)
+        return self._call(node)
+
+    def _chain(self, chain: Chain) -> Value:
+        with_text = chain.links[0].operator in ("==", "!=", "%in%") and any(
+            isinstance(part, String) for part in walk(chain)
+        )
+        value = self._value(chain.first, with_text)
+        for link in chain.links:
+            value = operators.binary(link.operator, value, self._value(link.operand, with_text))
+            value = self._warned(value, chain)
+        return value
+
+    def _call(self, call: Call) -> Value:
+        rest, named = match_arguments(call, self._source)
+        positional = [self._value(argument.value) for argument in rest]
+        keywords: dict[str, object] = {}
+        for name, node in named.items():
+            keywords[name] = self._value(node, call.function in _TAKES_LABELS)
+        if call.function == "cbind":
+            keywords["titles"] = [
+                argument.keyword or (argument.value.name if isinstance(argument.value, Name) else "")
+                for argument in rest
+            ]
+        return self._warned(FUNCTIONS[call.function].run(*positional, **keywords), call)
+
+    def _warned(self, value: Value, node: Node) -> Value:
+        if value.caution is None:
+            return value
+        self._messages.warn(_sentence(node, value.caution))
+        return replace(value, caution=None)
+
+
+def _sentence(node: Node, problem: str) -> str:
+    return f"In {deparse(node)}, {problem}{'' if problem.endswith(('.', '?')) else '.'}"

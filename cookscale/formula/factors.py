@@ -1,0 +1,150 @@
+"""The functions that make factors: factor, ordered, relevel and cut."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cookscale.arrays import Floats
+from cookscale.errors import suggestion
+from cookscale.formula.values import (
+    BadArgument,
+    BadData,
+    Value,
+    coded,
+    finite_numbers,
+    flag,
+    numbers,
+    positions,
+    recoded,
+    scalar,
+    whole_number,
+    without_unused_levels,
+    words_of,
+)
+
+_MOST_DIGITS = 12
+
+
+def as_factor(x: Value) -> Value:
+    whole = x if x.kind == "factor" else without_unused_levels(coded(x))
+    return replace(whole, kind="factor", undefined=x.undefined)
+
+
+def factor(
+    x: Value,
+    levels: Value | None = None,
+    labels: Value | None = None,
+    exclude: Value | None = None,
+    ordered: Value | None = None,
+) -> Value:
+    found = without_unused_levels(coded(x))
+    excluded = {None, *(words_of(exclude) if exclude is not None else ())}
+    wanted = [word for word in (found.levels if levels is None else words_of(levels)) if word not in excluded]
+    if len(set(wanted)) < len(wanted):
+        raise BadArgument("a level is given twice")
+    codes = recoded(found.data, positions(found.levels, wanted))
+    if found.levels and not (codes >= 0).any():
+        raise BadData(f"no row has any of these levels. {suggestion('', found.levels, 'values')}")
+    titles = [str(word) for word in (wanted if labels is None else words_of(labels))]
+    if len(titles) == 1 and len(wanted) > 1:
+        titles = [f"{titles[0]}{number}" for number in range(1, len(wanted) + 1)]
+    result = _labelled(codes, titles, len(wanted), flag(ordered, "ordered", x.ordered))
+    return replace(result, undefined=x.undefined)
+
+
+def ordered(
+    x: Value, levels: Value | None = None, labels: Value | None = None, exclude: Value | None = None
+) -> Value:
+    return factor(x, levels, labels, exclude, scalar(1, "logical"))
+
+
+def relevel(x: Value, ref: Value) -> Value:
+    if not x.is_coded:
+        raise BadData("relevel() needs a factor; put factor() around the column")
+    if x.ordered:
+        raise BadData("an ordered factor has no reference level")
+    if len(ref) != 1 or ref.absent()[0]:
+        raise BadArgument("ref must be one level")
+    if ref.is_coded:
+        word = ref.levels[ref.data[0]]
+        if word not in x.levels:
+            raise BadData(f"'{word}' is not a level. {suggestion(word, x.levels, 'levels')}")
+    elif (place := whole_number(ref, "ref", 1)) <= len(x.levels):
+        word = x.levels[place - 1]
+    else:
+        raise BadData(
+            f"ref = {place} is a position, and there are {len(x.levels)} levels; quote a level's name"
+        )
+    levels = (word, *(level for level in x.levels if level != word))
+    return Value(recoded(x.data, positions(x.levels, levels)), "factor", levels, undefined=x.undefined)
+
+
+def cut(
+    x: Value,
+    breaks: Value,
+    labels: Value | None = None,
+    include_lowest: Value | None = None,
+    right: Value | None = None,
+    dig_lab: Value | None = None,
+    ordered_result: Value | None = None,
+) -> Value:
+    if x.is_time:
+        raise BadData("cut() of dates is not supported; compare them with dates, or cut as.numeric() of them")
+    data = numbers(x, allow_matrix=False)
+    edges = _equal_intervals(x, breaks) if len(breaks) == 1 else np.sort(numbers(breaks, allow_matrix=False))
+    if not (edges[1:] > edges[:-1]).all():
+        raise BadArgument("the breaks must all differ, and none may be missing")
+    closed_right, close_both = flag(right, "right", True), flag(include_lowest, "include.lowest")
+    count = len(edges) - 1
+    codes = np.searchsorted(edges, data, side="left" if closed_right else "right") - 1
+    if close_both:
+        codes[data == edges[0 if closed_right else -1]] = 0 if closed_right else count - 1
+    codes[codes >= count] = -1
+
+    if labels is None:
+        digits = 3 if dig_lab is None else whole_number(dig_lab, "dig.lab", 1)
+        titles = _interval_labels(edges, digits, closed_right, close_both)
+    elif labels.kind == "logical" and labels.data.tolist() == [0]:
+        return Value(np.where(codes < 0, np.nan, codes + 1.0), undefined=x.undefined)
+    else:
+        titles = [str(word) for word in words_of(labels)]
+    return replace(
+        _labelled(codes, titles, count, flag(ordered_result, "ordered_result")), undefined=x.undefined
+    )
+
+
+def _labelled(codes: Floats, titles: list[str], count: int, is_ordered: bool) -> Value:
+    """Levels with the same label are merged."""
+    if len(titles) != count:
+        raise BadData(f"there are {len(titles):,} labels for {count:,} levels")
+    levels = tuple(dict.fromkeys(titles))
+    return Value(recoded(codes, positions(titles, levels)), "factor", levels, is_ordered)
+
+
+def _equal_intervals(x: Value, breaks: Value) -> Floats:
+    """The range in equal parts, with each end moved out by a thousandth of it."""
+    count, data = whole_number(breaks, "the number of intervals", 2), finite_numbers(x)
+    low, high = np.nanmin(data), np.nanmax(data)
+    if low == high:
+        raise BadData("every value is the same")
+    edges = np.linspace(low, high, count + 1)
+    edges[[0, -1]] = low - (high - low) / 1000, high + (high - low) / 1000
+    return edges
+
+
+def _interval_labels(edges: Floats, least_digits: int, closed_right: bool, close_both: bool) -> list[str]:
+    """`(0,3]`, with as many digits as it takes to tell the breaks apart."""
+    # R pads Inf to the width of -Inf when both are breaks.
+    infinite = {-np.inf: "-Inf", np.inf: " Inf" if edges[0] == -np.inf else "Inf"}
+    for digits in range(least_digits, max(least_digits, _MOST_DIGITS) + 1):
+        ends = [infinite.get(edge) or f"{edge + 0.0:.{digits}g}" for edge in edges.tolist()]
+        if len(set(ends)) == len(ends):
+            break
+    else:
+        return [f"Range_{number}" for number in range(1, len(edges))]
+    opening, closing = "(]" if closed_right else "[)"
+    labels = [f"{opening}{low},{high}{closing}" for low, high in zip(ends, ends[1:], strict=False)]
+    if close_both:
+        outer = 0 if closed_right else -1
+        labels[outer] = f"[{labels[outer][1:-1]}]"
+    return labels

@@ -1,0 +1,156 @@
+"""Code terms as columns, with R's contrasts, order and names."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from cookscale import limits
+from cookscale.arrays import Floats, Integers
+from cookscale.errors import DataError
+from cookscale.formula.bases import polynomial_contrasts
+from cookscale.formula.terms import Terms
+from cookscale.formula.values import BadData, Value
+
+INTERCEPT = "(Intercept)"
+
+
+@dataclass(frozen=True)
+class ModelMatrix:
+    values: Floats  # (n, p), stored by column
+    names: tuple[str, ...]
+    terms: dict[str, tuple[int, ...]]
+
+
+@dataclass(frozen=True)
+class _Coding:
+    """How one variable enters one term."""
+
+    label: str
+    value: Value
+    contrasts: bool  # for a factor: one column fewer than its levels
+
+    @property
+    def width(self) -> int:
+        if self.value.is_coded:
+            return len(self.value.levels) - self.contrasts
+        return len(self.value.names) or 1
+
+    @property
+    def is_indicator(self) -> bool:
+        return self.value.is_coded and not (self.contrasts and self.value.ordered)
+
+    def dense(self) -> tuple[Floats | None, Sequence[str]]:
+        """The (n, width) columns, or None for indicators, and what each adds to the label."""
+        value = self.value
+        if self.is_indicator:
+            return None, value.levels[self.contrasts :]
+        if not value.is_coded:
+            return value.data.reshape(len(value), -1), value.names or ("",)
+        try:
+            contrasts, suffixes = polynomial_contrasts(len(value.levels))
+        except BadData:
+            raise DataError(
+                f"{self.label} has {len(value.levels):,} ordered levels, "
+                "too many for accurate polynomial contrasts."
+            ) from None
+        return contrasts[value.data], suffixes
+
+
+def model_matrix(
+    terms: Terms, values: Mapping[str, Value], n: int, *, skip: str | None = None
+) -> ModelMatrix:
+    """`values` holds each variable in the n rows in use. The term `skip` gets no columns."""
+    codings = {":".join(term): coding for term, coding in _codings(terms, values) if term != (skip,)}
+    widths = {label: math.prod(part.width for part in coding) for label, coding in codings.items()}
+    p = terms.intercept + sum(widths.values())
+    if p > limits.MODEL_COLUMNS:
+        widest = max(widths, key=widths.__getitem__)
+        raise DataError(
+            f"The model would have {p:,} columns, over the limit of {limits.MODEL_COLUMNS:,}; "
+            f"{widest} has {widths[widest]:,}."
+        )
+    limits.require_memory(float(n) * p, f"A model matrix of {n:,} rows and {p:,} columns")
+
+    matrix = np.zeros((n, p), order="F")
+    names: list[str] = []
+    columns: dict[str, tuple[int, ...]] = {}
+    if terms.intercept:
+        matrix[:, 0] = 1.0
+        names.append(INTERCEPT)
+        columns[INTERCEPT] = (0,)
+    for label, coding in codings.items():
+        start, stop = len(names), len(names) + widths[label]
+        columns[label] = tuple(range(start, stop))
+        names += _fill(matrix[:, start:stop], coding)
+    return ModelMatrix(matrix, tuple(names), columns)
+
+
+def _codings(terms: Terms, values: Mapping[str, Value]) -> Iterator[tuple[tuple[str, ...], list[_Coding]]]:
+    """A factor takes contrasts where the rest of its term lies within an earlier term.
+
+    Without an intercept, the first factor of all has a column for every level.
+    """
+    holders: dict[str, int] = {}  # for each variable, the earlier terms that hold it, as bits
+    needs_intercept = not terms.intercept
+    for index, term in enumerate(terms.terms):
+        coding = []
+        for label in term:
+            value, contrasts = values[label], False
+            if value.is_coded:
+                if len(value.levels) < 2:
+                    raise DataError(
+                        f"{label} has only one level, '{value.levels[0]}', in the rows in use; "
+                        "a factor needs two or more."
+                    )
+                within = -1
+                for other in term:
+                    if other != label:
+                        within &= holders.get(other, 0)
+                contrasts = within != 0 and not needs_intercept
+                needs_intercept = False
+            coding.append(_Coding(label, value, contrasts))
+        for label in term:
+            holders[label] = holders.get(label, 0) | 1 << index
+        yield term, coding
+
+
+def _fill(block: Floats, coding: list[_Coding]) -> list[str]:
+    """Write a term into its zeroed columns and name them. The first variable varies fastest.
+
+    Indicators are never formed: together they choose the one column in which a row is not zero.
+    """
+    cell: Integers | None = None
+    dense: list[list[tuple[int, Floats]]] = []
+    names, stride = [""], 1
+    for part in coding:
+        columns, suffixes = part.dense()
+        if columns is None:
+            level = part.value.data.astype(np.intp) - part.contrasts
+            cell = _next_cell(cell, level, stride)
+        else:
+            dense.append([(stride * index, column) for index, column in enumerate(columns.T)])
+        names = [f"{name}{':' if name else ''}{part.label}{suffix}" for suffix in suffixes for name in names]
+        stride *= part.width
+
+    rows = np.empty(0, dtype=np.intp) if cell is None else np.flatnonzero(cell >= 0)
+    for choice in product(*dense):
+        shift = sum(step for step, _ in choice)
+        entries = choice[0][1] if choice else np.ones(len(block))
+        with np.errstate(all="ignore"):
+            for _, column in choice[1:]:
+                entries = entries * column
+        if cell is None:
+            block[:, shift] = entries
+        else:
+            block[rows, cell[rows] + shift] = entries[rows]
+    return names
+
+
+def _next_cell(cell: Integers | None, level: Integers, stride: int) -> Integers:
+    """Negative for a row at any reference level."""
+    if cell is None:
+        return stride * level
+    return np.where((cell < 0) | (level < 0), -1, cell + stride * level)

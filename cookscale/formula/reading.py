@@ -1,0 +1,81 @@
+"""Read a model formula or a condition, and check all that can be checked without the data."""
+
+from dataclasses import dataclass
+
+from cookscale.formula.calls import check_expression
+from cookscale.formula.parser import parse
+from cookscale.formula.random_terms import RandomPart, split_random
+from cookscale.formula.syntax import Chain, Node, String, Unary, names_in, operators_of
+from cookscale.formula.terms import expand
+from cookscale.formula.tokens import Source
+
+
+@dataclass(frozen=True)
+class Formula:
+    source: Source
+    response: Node
+    fixed: Node
+    random: tuple[RandomPart, ...]
+    columns: frozenset[str] | None  # every name in it, `pi`, `T` and `F` too; None when there is a dot
+
+    @property
+    def text(self) -> str:
+        return self.source.text
+
+    @property
+    def grouping_columns(self) -> frozenset[str]:
+        return frozenset(name for part in self.random for name in part.columns)
+
+    @property
+    def has_random(self) -> bool:
+        return bool(self.random)
+
+
+@dataclass(frozen=True)
+class Expression:
+    source: Source
+    tree: Node
+
+    @property
+    def text(self) -> str:
+        return self.source.text
+
+    @property
+    def columns(self) -> frozenset[str]:
+        return frozenset(names_in(self.tree))
+
+
+def parse_formula(text: str) -> Formula:
+    source = Source(text, "the formula")
+    if not text.strip():
+        raise source.error("there is nothing; a model is written as y ~ x", 0)
+    tree = parse(source)
+    if isinstance(tree, Unary) and tree.operator == "~":
+        raise source.error("the response is missing before '~'", tree.place)
+    if not isinstance(tree, Chain) or operators_of(tree) != {"~"}:
+        raise source.error("'~' is missing; a model is written as y ~ x", len(text.rstrip()))
+    if len(tree.links) > 1:
+        raise source.error("there can be only one '~'", tree.links[1].place)
+    response = tree.first
+    if isinstance(response, String) or not names_in(response):
+        raise source.error(
+            "the response must use a column; a name with spaces takes `backticks`", response.place
+        )
+
+    fixed, random = split_random(tree.links[0].operand, source)
+    terms = expand(fixed, source, response=response)
+    variables = dict(terms.variables)
+    for effects in {id(part.effects.variables): part.effects for part in random}.values():
+        variables |= effects.variables
+    for variable in variables.values():
+        check_expression(variable, source)
+    names = frozenset(names_in(tree))
+    return Formula(source, response, fixed, tuple(random), None if "." in names else names)
+
+
+def parse_expression(text: str, option: str) -> Expression:
+    """The value of an option such as --subset."""
+    source = Source(text, option)
+    tree = parse(source)
+    check_expression(tree, source)
+    return Expression(source, tree)

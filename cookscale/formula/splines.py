@@ -1,0 +1,111 @@
+"""B-splines and natural cubic splines, in the bases of R's bs() and ns()."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cookscale.arrays import Floats
+from cookscale.formula.operators import traced
+from cookscale.formula.values import (
+    BadArgument,
+    BadData,
+    Value,
+    finite_numbers,
+    flag,
+    matrix,
+    require_room,
+    whole_number,
+)
+
+_HIGHEST_DEGREE = 30
+
+
+def bs(
+    x: Value,
+    df: Value | None = None,
+    knots: Value | None = None,
+    degree: Value | None = None,
+    intercept: Value | None = None,
+    boundary_knots: Value | None = None,
+) -> Value:
+    power = 3 if degree is None else whole_number(degree, "the degree", 1)
+    if power > _HIGHEST_DEGREE:
+        raise BadArgument(f"the degree is over the limit of {_HIGHEST_DEGREE}")
+    first = 0 if flag(intercept, "intercept") else 1
+    data = finite_numbers(x)
+    ends, inner, caution = _knots(data, df, knots, boundary_knots, fewest_df=power + 1 - first)
+    if ((data < ends[0]) | (data > ends[1])).any():
+        caution = "some values lie beyond the boundary knots, where the basis may be ill-conditioned"
+    basis = _spline(ends, inner, power, np.eye(len(inner) + power + 1)[:, first:])(data)
+    return replace(traced(matrix(basis), [x]), caution=caution)
+
+
+def ns(
+    x: Value,
+    df: Value | None = None,
+    knots: Value | None = None,
+    intercept: Value | None = None,
+    boundary_knots: Value | None = None,
+) -> Value:
+    first = 0 if flag(intercept, "intercept") else 1
+    data = finite_numbers(x)
+    ends, inner, caution = _knots(data, df, knots, boundary_knots, fewest_df=2 - first)
+    cubics = np.eye(len(inner) + 4)[:, first:]
+    # The natural splines are the combinations with no curvature at either end. Householder QR picks the
+    # same ones as R, provided that no zero is negative.
+    curvature = _spline(ends, inner, 3, cubics)(ends, nu=2) + 0.0
+    if not np.isfinite(curvature).all():
+        raise BadData("the knots are too close together or too far apart")
+    natural = _spline(ends, inner, 3, cubics @ np.linalg.qr(curvature.T, mode="complete")[0][:, 2:])
+    nearest = np.clip(data, *ends)
+    basis = natural(nearest)
+    outside = np.abs(data - nearest) > 0
+    basis[outside] += (data - nearest)[outside, None] * natural(nearest[outside], nu=1)
+    return replace(traced(matrix(basis), [x]), caution=caution)
+
+
+def _knots(
+    data: Floats, df: Value | None, knots: Value | None, boundary: Value | None, *, fewest_df: int
+) -> tuple[Floats, Floats, str | None]:
+    """The two boundary knots, the inner ones, and any warning about them."""
+    ends = np.array([np.nanmin(data), np.nanmax(data)]) if boundary is None else _given(boundary)
+    if len(ends) != 2:
+        raise BadArgument("Boundary.knots must be two numbers")
+    if not 0 < ends[1] - ends[0] < np.inf:
+        raise BadData("a spline needs a range of values between its boundary knots")
+    inner, caution = np.empty(0), None
+    if knots is not None:
+        inner = _given(knots)
+    elif df is not None:
+        count = whole_number(df, "df", 0) - fewest_df
+        inside = data[(data >= ends[0]) & (data <= ends[1])]
+        if count < 0:
+            caution = f"df is too small, so {fewest_df} is used"
+        elif not len(inside):
+            raise BadData("no value lies between the boundary knots")
+        else:
+            inner = np.quantile(inside, np.linspace(0, 1, count + 2)[1:-1])
+    require_room(len(data), len(inner) + fewest_df)
+    if (inner < ends[0]).any() or (inner >= ends[1]).any():
+        raise BadData(
+            f"the knots must lie between {ends[0]:g} and {ends[1]:g}, short of the upper end; "
+            "lower df or give other knots"
+        )
+    if (inner == ends[0]).any():
+        caution = "a knot falls on the lower boundary; consider a lower df or other knots"
+    return ends, inner, caution
+
+
+def _given(knots: Value) -> Floats:
+    if knots.is_coded or knots.data.ndim > 1 or not np.isfinite(knots.data).all():
+        raise BadArgument("knots must be finite numbers")
+    return np.sort(knots.data)
+
+
+def _spline(ends: Floats, inner: Floats, degree: int, coefficients: Floats) -> Any:
+    # Imported here so that formulas without splines start sooner.
+    from scipy.interpolate import BSpline
+
+    knots = np.concatenate([np.full(degree + 1, ends[0]), inner, np.full(degree + 1, ends[1])])
+    return BSpline(knots, coefficients, degree)

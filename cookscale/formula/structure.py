@@ -1,0 +1,91 @@
+"""Read the values of --correlation and --variance."""
+
+from dataclasses import dataclass
+
+from cookscale.errors import listing
+from cookscale.formula.grouping import nested_groupings
+from cookscale.formula.parser import parse
+from cookscale.formula.syntax import Call, Chain, Name, Node, Number, children, operators_of, unbracketed
+from cookscale.formula.tokens import Source
+
+_FORMS = {
+    "--correlation": {
+        "cs": "cs(1|id)",
+        "ar1": "ar1(1|id) or ar1(t|id)",
+        "car1": "car1(t|id)",
+        "un": "un(t|id)",
+        "spatial": "spatial(x + y|id)",
+    },
+    "--variance": {"ident": "ident(g)", "power": "power(x)", "exp": "exp(x)"},
+}
+_OTHER_SPELLINGS = {
+    "corcompsymm": "cs",
+    "exchangeable": "cs",
+    "corar1": "ar1",
+    "ar": "ar1",
+    "corcar1": "car1",
+    "corsymm": "un",
+    "us": "un",
+    "unstructured": "un",
+    "corexp": "spatial",
+    "varident": "ident",
+    "varpower": "power",
+    "varexp": "exp",
+}
+# The fewest and the most columns before the bar.
+_COVARIATES = {"cs": (0, 0), "ar1": (0, 1), "spatial": (1, float("inf"))}
+
+
+@dataclass(frozen=True)
+class Structure:
+    kind: str
+    covariates: tuple[str, ...]  # empty for `1`; for ident, the columns whose levels have their own variance
+    group: tuple[str, ...]  # the columns after the bar; empty without one, and for every variance structure
+    text: str
+
+
+def parse_structure(text: str, option: str) -> Structure:
+    source = Source(text, option)
+    forms = _FORMS[option]
+    call = parse(source)
+    kind = call.function if isinstance(call, Call) else call.name if isinstance(call, Name) else ""
+    if kind not in forms:
+        raise source.error(_unknown(kind, option), call.place)
+    misshapen = f"{kind} is written {forms[kind]}"
+    if not isinstance(call, Call) or len(call.arguments) != 1 or call.arguments[0].keyword:
+        raise source.error(misshapen, call.place)
+
+    left, right = call.arguments[0].value, None
+    if isinstance(left, Chain) and [link.operator for link in left.links] == ["|"]:
+        left, right = left.first, left.links[0].operand
+    is_one = isinstance(left, Number) and left.value == 1
+    if kind == "ident":
+        if is_one == (right is None):
+            raise source.error(misshapen, left.place)
+        return Structure(kind, _strata(left if right is None else right, source), (), text)
+    if right is not None and option == "--variance":
+        raise source.error(f"{misshapen}, with one parameter for all rows", right.place)
+
+    parts = [] if is_one else children(left) if operators_of(left) == {"+"} else [left]
+    covariates = tuple(part.name for part in parts if isinstance(part, Name) and part.name != ".")
+    fewest, most = _COVARIATES.get(kind, (1, 1))
+    if len(set(covariates)) != len(parts) or not fewest <= len(parts) <= most:
+        raise source.error(f"{misshapen}, with plain column names", left.place)
+    return Structure(kind, covariates, () if right is None else nested_groupings(right, source)[-1], text)
+
+
+def _strata(node: Node, source: Source) -> tuple[str, ...]:
+    node = unbracketed(node)
+    parts = children(node) if operators_of(node) == {"*"} else [node]
+    return tuple(dict.fromkeys(name for part in parts for name in nested_groupings(part, source)[-1]))
+
+
+def _unknown(kind: str, option: str) -> str:
+    ours = _OTHER_SPELLINGS.get(kind.casefold(), kind.casefold())
+    if ours in _FORMS[option]:
+        return f"{kind} is written {_FORMS[option][ours]}"
+    known = f"The forms are {listing(list(_FORMS[option].values()))}"
+    for other, forms in _FORMS.items():
+        if ours in forms:
+            return f"{kind} does not apply: {forms[ours]} belongs to {other}. {known}"
+    return f"{repr(kind) if kind else 'this'} is not a supported structure. {known}"
