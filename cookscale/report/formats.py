@@ -126,7 +126,7 @@ def _slots(values: Any, spelling: _Spelling) -> Slots:
     width = max(map(len, texts))
     if width * len(codes) > _BLOCK_TEXT_BYTES and len(codes) > 1:
         raise _TextTooWide
-    return text_slots(texts, width).take(codes, axis=0)
+    return text_slots(texts, width)[codes]
 
 
 def _spelled(value: object, spelling: _Spelling) -> str:

@@ -34,3 +34,13 @@ def plain_lines(message: str) -> list[str]:
             extra = width_of(plain(above[start:stop])) - len(above[start:stop])
             shown[number] = " " * indent + match[2] + match[2][-1] * extra + plain(match[3])
     return shown
+
+
+def shortened(text: str, width: int) -> str:
+    """Plain text cut to `width` in the middle, since long labels tend to differ at their ends."""
+    if width_of(text) <= width:
+        return text
+    for kept in range(min(width, len(text)) - 1, 0, -1):
+        if width_of(cut := f"{text[: (kept + 1) // 2]}…{text[len(text) - kept // 2 :]}") <= width:
+            return cut
+    return "…"

@@ -1,6 +1,7 @@
 """What the Python functions return."""
 
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +21,10 @@ class Result:
     """An analysis. It prints as the terminal report, and shows as HTML in a notebook."""
 
     def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+        # A notebook asks for both text and HTML, and the refits behind the last lines should run once.
+        self._findings = replace(
+            findings, consequences=findings.consequences and cache(findings.consequences)
+        )
 
     @cached_property
     def table(self) -> pd.DataFrame:

@@ -39,13 +39,17 @@ def ranking(findings: Findings) -> Integers:
     )
 
 
+def lost_estimates(table: pd.DataFrame) -> Booleans:
+    """For `fit`: where the deletion leaves a coefficient without its estimate."""
+    return np.isnan(numbers(table, "estimate_without")) & ~np.isnan(numbers(table, "estimate"))
+
+
 def ranked_deletions(table: pd.DataFrame) -> tuple[Integers, Integers]:
     """For `fit`: each row's set as a number, and those numbers by their largest |change_in_se|."""
     codes, labels = pd.factorize(table["set"], use_na_sentinel=False)
     change = np.abs(numbers(table, "change_in_se"))
-    lost = np.isnan(numbers(table, "estimate_without")) & ~np.isnan(numbers(table, "estimate"))
     largest = np.zeros(len(labels))
-    np.fmax.at(largest, codes, np.where(lost, np.inf, change))
+    np.fmax.at(largest, codes, np.where(lost_estimates(table), np.inf, change))
     return codes, np.argsort(-largest, kind="stable")
 
 

@@ -1,0 +1,152 @@
+"""The last lines of a report: what the flags mean for the conclusions."""
+
+import re
+import shlex
+from collections.abc import Sequence
+
+from cookscale.errors import CookscaleError, counted
+from cookscale.report.document import Block, Command, Paragraph
+from cookscale.report.findings import Consequences, Findings, Flip
+from cookscale.report.numerals import p_value, percent, significant
+from cookscale.report.plain import ACTIVE
+from cookscale.report.selection import MOST_FLAGGED, marked
+
+_FEWEST_THAT_ARE_MANY = 5
+_MOST_FLIPS = 3
+
+
+def cautions(findings: Findings) -> list[Block]:
+    return [Paragraph(text) for text in findings.cautions]
+
+
+def meaning_of_tests(findings: Findings) -> list[Block]:
+    """The close of a report whose flags come from a test."""
+    count, total = int(marked(findings.table).sum()), len(findings.table)
+    if findings.method["adjustment"] == "none":
+        expected = findings.method["alpha"] * total
+        many = far_more_than(count, expected)
+    else:
+        many = count >= _FEWEST_THAT_ARE_MANY and (count > total / 10 or count > MOST_FLAGGED)
+    if many and findings.together:
+        overlap = f"One unusual {findings.unit} gets most sets that hold it flagged: look for shared members."
+        return [*cautions(findings), Paragraph(overlap), *consequences(findings)]
+    return [*cautions(findings), *([blame_the_model(findings)] if many else consequences(findings))]
+
+
+def far_more_than(count: int, expected: float) -> bool:
+    return count >= _FEWEST_THAT_ARE_MANY and count > max(1.5 * expected, expected + 3 * expected**0.5)
+
+
+def blame_the_model(findings: Findings) -> Paragraph:
+    model = findings.model
+    if model["family"] != "gaussian":
+        remedy = "another link, more terms or a family that allows more dispersion"
+    elif "mixed" not in model["kind"]:
+        remedy = "a transformed response, more terms or another variance structure"
+    elif any(_is_slope(row["name"]) for row in model["variance_parameters"]):
+        remedy = "a transformed response or another variance or correlation structure"
+    else:
+        remedy = "random slopes or another variance structure"
+    singles = "single rows" if findings.unit == "row" else f"single levels of {findings.unit}"
+    return Paragraph(
+        f"So many flags point at the model, not at {singles}: see the plot (--plot), and try {remedy}."
+    )
+
+
+def consequences(findings: Findings) -> list[Block]:
+    """Whether a deletion changes a sign or a significance, and the command that shows it."""
+    count = int(marked(findings.table).sum())
+    if findings.consequences is None or count > MOST_FLAGGED:
+        return []
+    try:
+        found = findings.consequences()
+    except CookscaleError as error:
+        return [Paragraph(f"Whether a deletion changes a conclusion could not be checked. {error}")]
+    blocks: list[Block] = [Paragraph(sentence) for sentence in _sentences(findings, found, count)]
+    if found.fit_arguments:
+        stand_in = "" if findings.source else ", with your data in place of DATA"
+        blocks += [Paragraph(f"To compare the fits{stand_in}:"), _fit_command(findings, found.fit_arguments)]
+    return blocks
+
+
+def _is_slope(name: str) -> bool:
+    return name.startswith("sd:") and not name.endswith((":(Intercept)", ":residual"))
+
+
+def _sentences(findings: Findings, found: Consequences, count: int) -> list[str]:
+    alpha = findings.method.get("alpha") or 0.05
+    noun = "set" if findings.together else findings.unit
+    which = "measured coefficient" if findings.method.get("measured") else "coefficient"
+    conclusion = f"{which}'s sign or significance at {percent(alpha)}"
+    flagged = findings.table["set"][marked(findings.table)]
+    them = f"{noun} {flagged.iloc[0]}" if count == 1 else f"the {count} flagged together"
+
+    singly: dict[str, list[Flip]] = {}
+    for flip in found.singly:
+        if not (count == 1 and found.together and flip.deleted == str(flagged.iloc[0])):
+            singly.setdefault(flip.deleted, []).append(flip)
+
+    if count and found.together == () and not singly:
+        others = f", or any {'other' if count == 1 else 'one'} {noun}," if len(findings.table) > 1 else ""
+        return [f"Deleting {them}{others} changes no {conclusion}."]
+    sentences = []
+    if found.together:
+        sentences.append(f"Without {them}, {_described(found.together, alpha)}.")
+    elif count and found.together is None:
+        sentences.append(f"The model cannot be fitted without {them}.")
+    elif count:
+        sentences.append(f"Deleting {them} changes no {conclusion}.")
+    for label, flips in list(singly.items())[:_MOST_FLIPS]:
+        sentences.append(
+            f"Without {noun} {label}{'' if findings.together else ' alone'}, {_described(flips, alpha)}."
+        )
+    if (more := len(singly) - _MOST_FLIPS) > 0:
+        sentences.append(f"At least {counted(more, 'more single deletion')} can change a conclusion.")
+    if not found.singly and not (count == 1 and found.together):
+        sentences.append(f"No single {noun}'s deletion changes a {conclusion}.")
+    return sentences
+
+
+def _described(flips: Sequence[Flip], alpha: float) -> str:
+    parts = []
+    for flip in flips[:_MOST_FLIPS]:
+        changes = []
+        if flip.sign:
+            changes.append(
+                f"changes sign ({significant(flip.estimate, 3)} to {significant(flip.estimate_without, 3)})"
+            )
+        if flip.significance:
+            verb = "gains" if flip.p_value_without < flip.p_value else "loses"
+            before, after = p_value(flip.p_value, alpha), p_value(flip.p_value_without, alpha)
+            changes.append(f"{verb} significance (p from {before} to {after})")
+        parts.append(f"{flip.term} {' and '.join(changes)}")
+    if (more := len(flips) - _MOST_FLIPS) > 0:
+        parts.append(f"and {more} more change{'s' if more == 1 else ''}")
+    return "; ".join(parts)
+
+
+def _fit_command(findings: Findings, arguments: Sequence[str]) -> Command:
+    source = findings.source or "DATA"
+    words = [
+        "cookscale fit",
+        shell_word(findings.formula),
+        shell_word(f"./{source}" if source[0] == "-" else source),
+    ]
+    for previous, argument in zip(["", *arguments], arguments, strict=False):
+        if previous.startswith("--") and not argument.startswith("--"):  # keep a value on its option's line
+            words[-1] += " " + shell_word(argument)
+        else:
+            words.append(shell_word(argument))
+    return Command(words)
+
+
+def shell_word(text: str) -> str:
+    """Quoted so that a shell passes it on unchanged, and so that printing it is harmless."""
+    if ACTIVE.search(text):
+        escaped = ACTIVE.sub(
+            lambda match: "".join(f"\\x{byte:02x}" for byte in match[0].encode("utf-8", "surrogateescape")),
+            re.sub(r"['\\]", r"\\\g<0>", text),
+        )
+        return f"$'{escaped}'"
+    quoted = shlex.quote(text)
+    return quoted if quoted == text or re.search(r'["$`\\!]', text) else f'"{text}"'

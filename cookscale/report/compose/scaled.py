@@ -1,0 +1,62 @@
+"""The report of `cscd` and `scd`."""
+
+import numpy as np
+import pandas as pd
+
+from cookscale.arrays import Booleans
+from cookscale.report.compose.meaning import meaning_of_tests
+from cookscale.report.compose.model import model_summary
+from cookscale.report.compose.sets import Listed
+from cookscale.report.document import Block, Paragraph
+from cookscale.report.findings import Findings
+from cookscale.report.selection import marked, numbers
+
+
+def scaled_report(findings: Findings) -> list[Block]:
+    name, method, listed = findings.command, findings.method, Listed(findings)
+    if listed.noun == "row":
+        given = ", given its covariates" if name == "cscd" else ", against that of any row"
+    else:
+        given = ", given its size and covariates" if name == "cscd" else ", given its size"
+    columns = [
+        *listed.sizes(),
+        listed.aligned("cd"),
+        listed.aligned("null_mean", 2, "expected"),
+        listed.fixed(f"{name}1", 1),
+        listed.fixed(f"{name}2", 1),
+        listed.adjusted_p(),
+    ]
+    robust = _beyond_heavy_tails(listed.rows, method["alpha"])
+    marks = ["**" if twice else star for star, twice in zip(listed.stars(), robust, strict=True)]
+    draws = (
+        f"The null law is from {method['draws']:,} bootstrap draws."
+        if method["null_law"] == "bootstrap"
+        else ""
+    )
+    normal = " and normal" if findings.model["family"] == "gaussian" else ""
+    return [
+        *model_summary(findings),
+        listed.heading("Influence of", given),
+        *listed.table(columns, marks, draws),
+        listed.test_verdict(f"the model is right{normal}"),
+        *_heavy_tails(findings, listed.flagged_count),
+        *meaning_of_tests(findings),
+    ]
+
+
+def _beyond_heavy_tails(table: pd.DataFrame, alpha: float) -> Booleans:
+    return marked(table) & (numbers(table, "p_heavy") <= alpha)
+
+
+def _heavy_tails(findings: Findings, flagged_count: int) -> list[Block]:
+    table = findings.table
+    if np.isnan(numbers(table, "p_heavy")[marked(table)]).all():
+        return []
+    count = int(_beyond_heavy_tails(table, findings.method["alpha"]).sum())
+    if count == 0:
+        flags = "this flag" if flagged_count == 1 else "these flags"
+        return [Paragraph(f"Errors with heavier tails than normal could explain {flags}.")]
+    who = "It" if flagged_count == 1 else f"{count:,} of them"
+    return [
+        Paragraph(f"{who} stand{'s' if count == 1 else ''} out even if the errors have heavy tails.", "**")
+    ]
