@@ -22,7 +22,7 @@ from cookscale.formula.values import (
     whole_number,
 )
 
-_HIGHEST_DEGREE = 94
+HIGHEST_DEGREE = 94
 
 
 def scale(x: Value, center: Value | None = None, scale: Value | None = None) -> Value:
@@ -40,8 +40,8 @@ def poly(x: Value, *others: Value, degree: Value | None = None, raw: Value | Non
     top = 1 if degree is None else whole_number(degree, "the degree", 1)
     inputs = [x, *others]
     require_room(len(x), math.comb(top + len(inputs), top) - 1)
-    if len(inputs) > _HIGHEST_DEGREE:
-        raise BadArgument(f"poly() takes at most {_HIGHEST_DEGREE} columns")
+    if len(inputs) > HIGHEST_DEGREE:
+        raise BadArgument(f"poly() takes at most {HIGHEST_DEGREE} columns")
     bases = [_powers(value, top) if flag(raw, "raw") else _orthogonal(value, top) for value in inputs]
     if not others:
         return traced(matrix(bases[0]), inputs)
@@ -57,7 +57,7 @@ def poly(x: Value, *others: Value, degree: Value | None = None, raw: Value | Non
 def polynomial_contrasts(count: int) -> tuple[Floats, list[str]]:
     """(count, count - 1) orthonormal polynomials in equally spaced levels, and R's names for them."""
     names = [".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, count))]
-    return _orthogonal(Value(np.arange(float(count))), count - 1), names[: count - 1]
+    return _by_gram_schmidt(np.linspace(-1, 1, count), count - 1), names[: count - 1]
 
 
 def _standardized(column: Floats, center: Value | None, spread: Value | None) -> Floats:
@@ -81,19 +81,37 @@ def _powers(x: Value, top: int) -> Floats:
 
 
 def _orthogonal(x: Value, top: int) -> Floats:
-    data, present = finite_numbers(x), ~x.absent()
-    if top >= (distinct := len(np.unique(data[present]))):
-        raise BadData(f"degree {top} needs more than {top} distinct values, and there are {distinct}")
-    if top <= _HIGHEST_DEGREE:
-        # Imported here because it takes a quarter of a second, which most formulas need not pay.
-        from formulaic.transforms import poly as orthogonal_polynomials
+    # Imported here because it takes a quarter of a second, which most formulas need not pay.
+    from formulaic.transforms import poly as by_recurrence
 
-        centred = data - np.mean(data[present])
-        basis = np.asarray(orthogonal_polynomials(centred / np.nanmax(np.abs(centred)), degree=top))
-        kept = basis if present.all() else basis[present]
-        if np.abs(kept.T @ kept - np.eye(top)).max() < 1e-7:
-            return basis
-    raise BadData(f"orthogonal polynomials of degree {top} cannot be computed accurately for these values")
+    present = ~x.absent()
+    points = finite_numbers(x)[present]
+    if top >= (distinct := len(np.unique(points))):
+        raise BadData(f"degree {top} needs more than {top} distinct values, and there are {distinct}")
+    if top > HIGHEST_DEGREE:
+        raise BadArgument(f"the degree is over the limit of {HIGHEST_DEGREE}")
+    points = points - np.mean(points)
+    points /= np.abs(points).max()
+    found = np.asarray(by_recurrence(points, degree=top))
+    # The three-term recurrence drifts on skewed data and at high degrees.
+    if not np.abs(found.T @ found - np.eye(top)).max() < 1e-12:
+        found = _by_gram_schmidt(points, top)
+    basis = np.full((len(x), top), np.nan)
+    basis[present] = found
+    return basis
+
+
+def _by_gram_schmidt(points: Floats, top: int) -> Floats:
+    """(n, top) for points within [-1, 1]: each column is the last times x, made orthogonal to all before."""
+    basis = np.full((len(points), top + 1), len(points) ** -0.5, order="F")
+    for degree in range(1, top + 1):
+        earlier, column = basis[:, :degree], points * basis[:, degree - 1]
+        for _ in range(2):
+            column -= earlier @ (earlier.T @ column)
+        if not (size := np.linalg.norm(column)) > 1e-10:
+            raise BadData(f"the values are too close together for a polynomial of degree {top}")
+        basis[:, degree] = column / size
+    return basis[:, 1:]
 
 
 def _degrees(count: int, total: int) -> Iterator[tuple[int, ...]]:

@@ -13,11 +13,12 @@ from cookscale.formula.design import Design, RandomTerm, Response
 from cookscale.formula.evaluate import Evaluator
 from cookscale.formula.grouping import grouping_of
 from cookscale.formula.matrix import ModelMatrix, model_matrix
+from cookscale.formula.random_terms import RandomPart
 from cookscale.formula.reading import Expression, Formula
 from cookscale.formula.rows import RowsInUse
-from cookscale.formula.syntax import Call, Name, Node, deparse, name_text, names_in, unbracketed
+from cookscale.formula.syntax import Call, Name, Node, deparse, name_text, names_in, unbracketed, walk
 from cookscale.formula.terms import Terms, expand
-from cookscale.formula.values import Value, without_unused_levels
+from cookscale.formula.values import Value, coded, without_unused_levels
 from cookscale.messages import Messages
 
 
@@ -70,21 +71,13 @@ def build_design(
     values = {key: _in_rows(whole[key], rows) for key in needed}
     predictors = {key: _as_predictor(value) for key, value in values.items()}
 
-    def coded(terms: Terms, skip: str | None = None) -> ModelMatrix:
-        matrix = model_matrix(terms, predictors, len(rows), skip=skip)
-        for term in terms.terms:
-            if len(term) > 1:
-                columns = matrix.terms[":".join(term)]
-                in_use.require_no_overflow(":".join(term), matrix.values[:, columns[0] : columns[-1] + 1])
-        return matrix
-
-    matrix = coded(fixed, skip=label)
+    matrix = _finite_matrix(fixed, predictors, in_use, skip=label)
     groupings = {
         columns: grouping_of(table, columns, rows) for columns in {part.columns for part in formula.random}
     }
     random = []
     for part in formula.random:
-        effects = coded(part.effects)
+        effects = _finite_matrix(part.effects, predictors | _own_groups(part, predictors, messages), in_use)
         random.append(RandomTerm(groupings[part.columns], effects.values, effects.names))
     offset = _total([values[key].data for key in fixed.offsets])
     if offset is not None:
@@ -104,7 +97,11 @@ def build_design(
 
 def _fixed_terms(formula: Formula, table: Table, messages: Messages) -> Terms:
     on_the_left = set(names_in(formula.response))
-    dot = [name for name in table.names if name not in on_the_left]
+    functions = {node.function for node in walk(formula.response) if isinstance(node, Call)} - on_the_left
+    dot = [name for name in table.names if name not in on_the_left and name not in functions]
+    if formula.columns is None:
+        for name in sorted(functions.intersection(table.names)):
+            messages.warn(f"As in R, '.' leaves out the column {name}, since {name}() is on the left side.")
     fixed = expand(formula.fixed, formula.source, response=formula.response, dot=dot)
     label = deparse(formula.response)
     if (label,) in fixed.terms:
@@ -112,6 +109,25 @@ def _fixed_terms(formula: Formula, table: Table, messages: Messages) -> Terms:
     if not fixed.intercept and set(fixed.terms) <= {(label,)}:
         raise UsageError("The formula has no coefficients: it needs an intercept or a fixed term.")
     return fixed
+
+
+def _finite_matrix(
+    terms: Terms, predictors: dict[str, Value], in_use: RowsInUse, skip: str | None = None
+) -> ModelMatrix:
+    matrix = model_matrix(terms, predictors, in_use.count, skip=skip)
+    for label in (":".join(term) for term in terms.terms if len(term) > 1):
+        columns = matrix.terms[label]
+        in_use.require_no_overflow(label, matrix.values[:, columns[0] : columns[-1] + 1])
+    return matrix
+
+
+def _own_groups(part: RandomPart, predictors: dict[str, Value], messages: Messages) -> dict[str, Value]:
+    """lme4 takes a slope for a factor if the same term is grouped by it."""
+    slopes = {label for term in part.effects.terms for label in term}
+    own = [key for key in map(name_text, part.columns) if key in slopes and not predictors[key].is_coded]
+    for key in own:
+        messages.warn(f"{key} is on both sides of a bar, so in that random term it is a factor, as in lme4.")
+    return {key: coded(predictors[key]) for key in own}
 
 
 def _in_rows(value: Value, rows: Integers) -> Value:

@@ -21,8 +21,8 @@ from cookscale.formula.syntax import (
     Number,
     String,
     Unary,
+    children,
     deparse,
-    walk,
 )
 from cookscale.formula.tokens import Source
 from cookscale.formula.values import BadArgument, BadData, Value, scalar, text
@@ -68,8 +68,9 @@ class Evaluator:
         except BadArgument as problem:
             raise UsageError(_sentence(node, str(problem))) from None
         except BadData as problem:
-            per_row = problem.rows is not None and len(problem.rows) == self._table.n_rows
-            where = f" in {rows_text(self._table, problem.rows)}" if per_row else ""  # type: ignore[arg-type]
+            where = ""
+            if problem.rows is not None and len(problem.rows) == self._table.n_rows:
+                where = f" in {rows_text(self._table, problem.rows)}"
             raise DataError(_sentence(node, f"{problem}{where}")) from None
         return value
 
@@ -109,9 +110,7 @@ class Evaluator:
         return self._call(node)
 
     def _chain(self, chain: Chain) -> Value:
-        with_text = chain.links[0].operator in ("==", "!=", "%in%") and any(
-            isinstance(part, String) for part in walk(chain)
-        )
+        with_text = chain.links[0].operator in ("==", "!=", "%in%") and any(map(_is_text, children(chain)))
         value = self._value(chain.first, with_text)
         for link in chain.links:
             value = operators.binary(link.operator, value, self._value(link.operand, with_text))
@@ -136,6 +135,12 @@ class Evaluator:
             return value
         self._messages.warn(_sentence(node, value.caution))
         return replace(value, caution=None)
+
+
+def _is_text(node: Node) -> bool:
+    """`'a'` or `c('a', 'b')`: a column compared with these may mix numbers and words."""
+    parts = children(node) if isinstance(node, Call) and node.function == "c" else [node]
+    return any(isinstance(part, String) for part in parts)
 
 
 def _sentence(node: Node, problem: str) -> str:

@@ -10,9 +10,9 @@ import numpy as np
 from cookscale import limits
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import DataError
-from cookscale.formula.bases import polynomial_contrasts
+from cookscale.formula.bases import HIGHEST_DEGREE, polynomial_contrasts
 from cookscale.formula.terms import Terms
-from cookscale.formula.values import BadData, Value
+from cookscale.formula.values import Value
 
 INTERCEPT = "(Intercept)"
 
@@ -49,13 +49,12 @@ class _Coding:
             return None, value.levels[self.contrasts :]
         if not value.is_coded:
             return value.data.reshape(len(value), -1), value.names or ("",)
-        try:
-            contrasts, suffixes = polynomial_contrasts(len(value.levels))
-        except BadData:
+        if self.width > HIGHEST_DEGREE:
             raise DataError(
                 f"{self.label} has {len(value.levels):,} ordered levels, "
-                "too many for accurate polynomial contrasts."
-            ) from None
+                f"over the limit of {HIGHEST_DEGREE + 1} for polynomial contrasts."
+            )
+        contrasts, suffixes = polynomial_contrasts(len(value.levels))
         return contrasts[value.data], suffixes
 
 

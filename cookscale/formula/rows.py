@@ -31,6 +31,10 @@ class RowsInUse:
     def positions(self) -> Integers:
         return np.flatnonzero(self._kept)
 
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self._kept))
+
     def apply_subset(self, subset: Expression) -> None:
         option = subset.source.title
         value = Evaluator(self._table, subset.source, self._messages).variable(subset.tree)

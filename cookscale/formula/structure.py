@@ -55,9 +55,10 @@ def parse_structure(text: str, option: str) -> Structure:
     if not isinstance(call, Call) or len(call.arguments) != 1 or call.arguments[0].keyword:
         raise source.error(misshapen, call.place)
 
-    left, right = call.arguments[0].value, None
+    left: Node = call.arguments[0].value
+    right: Node | None = None
     if isinstance(left, Chain) and [link.operator for link in left.links] == ["|"]:
-        left, right = left.first, left.links[0].operand
+        left, right = children(left)
     is_one = isinstance(left, Number) and left.value == 1
     if kind == "ident":
         if is_one == (right is None):

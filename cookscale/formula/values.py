@@ -58,7 +58,7 @@ class Value:
 
 
 def in_any_column(marks: Booleans) -> Booleans:
-    return marks if marks.ndim == 1 else marks.any(axis=1)
+    return marks if marks.ndim == 1 else np.asarray(marks.any(axis=1))
 
 
 def scalar(number: float, kind: Kind = "number") -> Value:
