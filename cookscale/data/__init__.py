@@ -3,7 +3,8 @@
 from cookscale.data.collation import sort_levels
 from cookscale.data.columns import Categories, Column, Logicals, Numbers
 from cookscale.data.options import ReadOptions
-from cookscale.data.table import Table, read_table
+from cookscale.data.reader import Source, read_table
+from cookscale.data.table import Table
 
 __all__ = [
     "Categories",
@@ -11,6 +12,7 @@ __all__ = [
     "Logicals",
     "Numbers",
     "ReadOptions",
+    "Source",
     "Table",
     "read_table",
     "sort_levels",

@@ -1,68 +1,76 @@
-"""A table whose columns are typed when they are used."""
+"""A table whose columns are typed when they are used, so that only those can raise or warn."""
 
-import os
-import sys
-from collections.abc import Collection
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 
 from cookscale.arrays import Integers
-from cookscale.data.collation import sort_levels
-from cookscale.data.columns import Categories, Column, Logicals, Numbers
-from cookscale.data.options import ReadOptions
-from cookscale.errors import DataError, UsageError, suggestion
+from cookscale.data.columns import Categories, Column, Numbers
+from cookscale.data.dates import TimeKind
+from cookscale.data.inference import TextColumn, Typed
+from cookscale.data.missing import given_numbers
+from cookscale.errors import DataError, suggestion
 from cookscale.messages import Messages
 
 
-class Table:
-    def __init__(self, frame: pd.DataFrame) -> None:
-        self._frame = frame
-        self.names = tuple(map(str, frame.columns))
-        self.n_rows = len(frame)
+class Table(ABC):
+    """Named columns of `n_rows` rows, counted from 0."""
 
-    def _series(self, name: str) -> Any:
-        if name not in self.names:
-            raise DataError(f"There is no column '{name}'. {suggestion(name, self.names, 'columns')}")
-        return self._frame.iloc[:, self.names.index(name)]
+    def __init__(self, names: Iterable[str], n_rows: int, na: tuple[str, ...], messages: Messages) -> None:
+        self.names = tuple(names)
+        self.n_rows = n_rows
+        self._na = na
+        self._messages = messages
+        self._columns: dict[tuple[str, bool], Typed] = {}
+        self._labels: dict[str, Categories] = {}
 
     def column(self, name: str, *, as_factor: bool = False) -> Column:
-        series = self._series(name)
-        if isinstance(series.dtype, pd.CategoricalDtype):
-            levels = tuple(map(str, series.cat.categories))
-            return Categories(series.cat.codes.to_numpy(int), levels, bool(series.cat.ordered))
-        if series.dtype.kind in "biuf":
-            return (Logicals if series.dtype.kind == "b" else Numbers)(series.to_numpy(float))
-        levels = tuple(sort_levels(series.dropna().unique()))
-        return Categories(pd.Index(levels).get_indexer(series), levels)
+        """The typed column. With `as_factor`, a mix of numbers and words is text, not an error."""
+        return self._typed(name, as_factor).column
 
     def labels(self, name: str) -> Categories:
-        codes, values = pd.factorize(self._series(name))
-        return Categories(codes, tuple(str(value).removesuffix(".0") for value in values))
+        """Each cell's own text, with the levels in no particular order."""
+        if name not in self._labels:
+            self._labels[name] = self._text(self._position(name)).labels()
+        return self._labels[name]
+
+    def is_time(self, name: str) -> TimeKind | None:
+        """Whether the column's numbers are days ("date") or seconds ("datetime") since 1970."""
+        return self._typed(name, as_factor=(name, False) not in self._columns).time
 
     def row_labels(self, rows: Integers) -> np.ndarray:
-        return np.asarray(self._frame.index[rows])
+        """What the results call these rows."""
+        return np.asarray(rows, dtype=np.int64) + 1
 
     def place(self, row: int) -> str:
+        """Where a person finds this row."""
         return f"data row {row + 1}"
 
-    def is_time(self, name: str) -> str | None:
-        return None
+    @abstractmethod
+    def _ready(self, position: int) -> Typed | None:
+        """The column, if its type is known without looking at its text."""
 
+    @abstractmethod
+    def _text(self, position: int) -> TextColumn:
+        """The column's cells as text."""
 
-def read_table(
-    source: Any,
-    options: ReadOptions,
-    messages: Messages,
-    *,
-    wanted: Collection[str] | None = None,
-    as_labels: Collection[str] = (),
-) -> Table:
-    if isinstance(source, pd.DataFrame):
-        return Table(source)
-    if isinstance(source, str | os.PathLike) and source != "-" and not os.path.exists(source):
-        raise UsageError(f"There is no file '{source}'.")
-    frame = pd.read_csv(sys.stdin if source == "-" else source, keep_default_na=False, na_values=["", "NA"])
-    frame.index += 1
-    return Table(frame)
+    def _typed(self, name: str, as_factor: bool) -> Typed:
+        if (name, False) in self._columns:
+            return self._columns[name, False]
+        if (name, as_factor) not in self._columns:
+            position = self._position(name)
+            typed = self._ready(position) or self._text(position).typed(as_factor)
+            if self._na and isinstance(typed.column, Numbers) and not typed.time:
+                values = typed.column.values
+                typed = Typed(Numbers(np.where(np.isin(values, given_numbers(self._na)), np.nan, values)))
+            self._columns[name, as_factor] = typed
+        return self._columns[name, as_factor]
+
+    def _position(self, name: str) -> int:
+        count = self.names.count(name)
+        if count == 0:
+            raise DataError(f"There is no column '{name}'. {suggestion(name, self.names, 'columns')}")
+        if count > 1:
+            raise DataError(f"{count} columns are named '{name}'. Rename all but one of them.")
+        return self.names.index(name)

@@ -1,0 +1,173 @@
+"""Rows of equal width, ready for pandas' parser: a tidy file as it is, any other written out again."""
+
+import io
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.data.cells import quoted
+from cookscale.data.header import Header
+from cookscale.data.numbers import is_number
+from cookscale.data.records import Record, UnclosedQuote
+from cookscale.errors import DataError, counted
+from cookscale.messages import Messages
+
+_CHUNK_BYTES = 2**20
+_QUOTE, _NEWLINE = ord('"'), ord("\n")
+_MOST_FOOTNOTES = 20
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of `width` cells from byte `start` of `data`. `lines` holds each row's line in the source."""
+
+    data: bytes
+    start: int
+    sep: str
+    width: int
+    lines: Sequence[int]
+    last_row: list[str]
+
+
+def tidy_grid(data: bytes, start: int, first_line: int, sep: str, header: Header) -> Grid | None:
+    """The rows as they stand, if every line is one row of the usual width."""
+    if header.width == 1:
+        sep = ","
+    mark = sep.encode()
+    end = len(data)
+    while end > start and not data[(last := data.rfind(b"\n", start, end - 1) + 1 or start) : end].strip(
+        b" \t\n" + mark
+    ):
+        end = last
+    n_rows, position = 0, start
+    while position < end:
+        stop = data.find(b"\n", position + _CHUNK_BYTES, end) + 1 or end
+        chunk = data[position:stop]
+        count = _count_tidy(chunk if chunk.endswith(b"\n") else chunk + b"\n", mark, header)
+        if count is None:
+            return None
+        n_rows, position = n_rows + count, stop
+    if not n_rows:
+        return None
+    last_row = data[last:end].decode().replace('"', "").split(sep)
+    return Grid(data, start, sep, header.width, range(first_line, first_line + n_rows), last_row)
+
+
+def _count_tidy(chunk: bytes, sep: bytes, header: Header) -> int | None:
+    """The number of lines, or None if one is not a plain row. Only separators and quotes are looked at."""
+    skeleton = chunk.translate(None, bytes(range(256)).translate(None, sep + b'"\n'))
+    if b'"' in skeleton:
+        if (
+            sep != b" "
+            and b" " in chunk
+            and (sep + b' "' in chunk or b'  "' in chunk or b'\n "' in b"\n" + chunk)
+        ):
+            return None
+        skeleton = skeleton.replace(b'""', b"")
+        if b'"' in skeleton:
+            skeleton = _outside_quotes(chunk, skeleton, sep)
+    count = len(skeleton) // header.width
+    if not count or skeleton != (sep * (header.width - 1) + b"\n") * count:
+        return None
+    if extra := max(header.width - len(header.names), 0):
+        return count if chunk.count(sep * extra + b"\n") == count else None
+    if sep == b" " or header.width == 1:
+        padded = b"\n" + chunk
+        if any(gap in padded for gap in (b"  ", b"\t", b"\n ", b" \n", b"\n\n", b'\\"')):
+            return None
+    return count
+
+
+def _outside_quotes(chunk: bytes, skeleton: bytes, sep: bytes) -> bytes:
+    """The skeleton less what is quoted; empty if a quote opens inside a cell or spans lines."""
+    text = np.frombuffer(chunk, dtype=np.uint8)
+    opening = np.flatnonzero(text == _QUOTE)[::2]
+    marks = np.frombuffer(skeleton, dtype=np.uint8)
+    is_quote = marks == _QUOTE
+    inside = np.logical_xor.accumulate(is_quote)
+    if (
+        not np.isin(text[opening - 1], (ord(sep), _NEWLINE, _QUOTE)).all()
+        or (marks[inside] == _NEWLINE).any()
+    ):
+        return b""
+    return marks[~inside & ~is_quote].tobytes()
+
+
+def rewritten_grid(records: Iterable[Record], header: Header, sep: str, messages: Messages) -> Grid:
+    """Check each record against the header, and drop the empty rows and footnotes at the end."""
+    width = len(header.names)
+    needed = max((index + 1 for index, name in enumerate(header.names) if name), default=0)
+    out, lines = io.BytesIO(), array("q")
+    kept, last_row = 0, []
+    footnotes: list[tuple[Record, int]] = []
+    uneven = ""
+    try:
+        for record in records:
+            cells = record.cells
+            is_blank = not any(map(str.strip, cells))
+            if is_blank and footnotes:
+                continue
+            if len(cells) == 1 < needed and _is_remark(cells[0]) and len(footnotes) < _MOST_FOOTNOTES:
+                footnotes.append((record, len(lines) + 1))
+                continue
+            if footnotes:
+                raise _misfit(*footnotes[0], header)
+            if not is_blank and (len(cells) < needed or any(map(str.strip, cells[width:]))):
+                raise _misfit(record, len(lines) + 1, header)
+            if len(cells) != header.width and not is_blank and not cells[needed - 1].strip():
+                uneven = uneven or f"Line {record.line} (data row {len(lines) + 1})"
+            row = "\t".join(cells := (cells + [""] * width)[:width] if len(cells) != width else cells)
+            if '"' in row or "\n" in row or "\r" in row or row.count("\t") >= width:
+                _check_spanning(record, len(lines) + 1, sep, messages)
+                row = "\t".join('"' + cell.replace('"', '""') + '"' for cell in cells)
+            out.write(row.encode() + b"\n")
+            lines.append(record.line)
+            if not is_blank:
+                kept, last_row = len(lines), cells
+    except UnclosedQuote as error:
+        raise UnclosedQuote(error.line, len(lines) + 1) from None
+    if uneven:
+        messages.warn(
+            f"{uneven} ends with more or fewer separators than the other rows. "
+            "Check that its values stand in the right columns."
+        )
+    if footnotes:
+        if not kept:
+            raise _misfit(*footnotes[0], header)
+        first = footnotes[0][0]
+        messages.warn(
+            f"Left out {counted(len(footnotes), 'line')} of text below the table, "
+            f"from line {first.line}: {quoted(first.cells[0])}."
+        )
+    return Grid(out.getvalue(), 0, "\t", width, lines[:kept], last_row)
+
+
+def _is_remark(text: str) -> bool:
+    """A lone number or word is more likely a row that was cut short."""
+    return text.startswith("#") or (" " in text.strip() and not is_number(text))
+
+
+def _misfit(record: Record, row: int, header: Header) -> DataError:
+    if len(record.cells) > len(header.names):
+        advice = "A cell that holds the separator needs quotation marks."
+    else:
+        advice = "A missing value needs an empty cell or NA."
+    if row == 1:
+        advice += " If the header or the separator is wrong, give --skip or --sep."
+    return DataError(
+        f"There {'is' if len(record.cells) == 1 else 'are'} {counted(len(record.cells), 'cell')} on line "
+        f"{record.line} (data row {row}), but the header on line {header.record.line} calls for "
+        f"{len(header.names)}. {advice}"
+    )
+
+
+def _check_spanning(record: Record, row: int, sep: str, messages: Messages) -> None:
+    """Two stray quotation marks swallow the rows between them, and the width may still fit."""
+    enough = len(record.cells) - 1
+    if sep.strip(" ") and any("\n" in cell and cell.count(sep) >= enough for cell in record.cells):
+        messages.warn(
+            f"A quoted cell on line {record.line} (data row {row}) runs over several lines that look "
+            "like rows. If a quotation mark is astray, those rows are lost."
+        )

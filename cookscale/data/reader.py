@@ -1,0 +1,86 @@
+"""From a source to a table. The format is told by the content, so a pipe is as good as a file."""
+
+import os
+import re
+from collections.abc import Collection
+from typing import IO, Any
+
+import pandas as pd
+
+from cookscale.data import datasets, workbooks
+from cookscale.data.delimited import read_delimited
+from cookscale.data.encoding import plain_text
+from cookscale.data.frames import FrameTable
+from cookscale.data.options import ReadOptions
+from cookscale.data.source import load
+from cookscale.data.table import Table
+from cookscale.data.text_table import TextTable
+from cookscale.errors import DataError
+from cookscale.messages import Messages
+
+Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame
+
+_SIGNATURES = {
+    workbooks.KIND: rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    datasets.PARQUET: rb"PAR1[\x00-\x08\x15-\x1f]",
+    datasets.STATA: rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    datasets.SPSS: rb"\$FL[23]@",
+    datasets.SAS: rb"\x00{12}\xc2\xea\x81\x60",
+    datasets.SAS_TRANSPORT: rb"HEADER RECORD\*{7}LIB",
+}
+_NOT_READ = {
+    "an R data file": rb"RD[XAB][23]\n|X\n\x00\x00",
+    "an Arrow file": rb"ARROW1\x00",
+    "a PDF": rb"%PDF-",
+    "JSON": rb'\s{0,99}(?:\[\s{0,99})?\{\s{0,99}"',
+    "HTML or XML": rb"(?i)\s{0,99}<(?:!doctype|html|\?xml|table)",
+}
+
+
+def read_table(
+    source: Source,
+    options: ReadOptions,
+    messages: Messages,
+    *,
+    wanted: Collection[str] | None = None,
+    as_labels: Collection[str] = (),
+) -> Table:
+    """Read a path, "-" for standard input, an open file or a DataFrame.
+
+    `wanted` (None for any) and `as_labels` name the columns that will be asked for as values and as
+    labels. They only save time: any other column is read when it is asked for.
+    """
+    table = _open(source, options, messages)
+    if not table.n_rows:
+        raise DataError("The data have no rows.")
+    if isinstance(table, TextTable):
+        table.load(wanted, as_labels)
+    return table
+
+
+def _open(source: Source, options: ReadOptions, messages: Messages) -> Table:
+    if isinstance(source, pd.DataFrame):
+        options.refuse("sep decimal encoding skip sheet", "a DataFrame")
+        return FrameTable(source, options.na, messages)
+    data, decoded = load(source)
+    kind = _recognized(data, _SIGNATURES)
+    if kind == workbooks.KIND:
+        options.refuse("sep encoding", kind)
+        return workbooks.read_workbook(data, options, messages)
+    if kind == datasets.PARQUET:
+        options.refuse("sep decimal encoding skip sheet", kind)
+        return datasets.read_parquet(data, options.na, messages)
+    if kind:
+        options.refuse("sep decimal skip sheet", kind)
+        return datasets.read_dataset(data, kind, options.encoding, options.na, messages)
+    if options.skip is None and (kind := _recognized(data, _NOT_READ)):
+        raise DataError(f"The input is {kind}, which cookscale does not read. Save the table as CSV.")
+    options.refuse("sheet", "a text file")
+    if decoded:
+        options.refuse("encoding", "a file that is open as text")
+    data = plain_text(data, options.encoding, messages)
+    return read_delimited(data, options, messages)
+
+
+def _recognized(data: bytes, signatures: dict[str, bytes]) -> str | None:
+    return next((kind for kind, signature in signatures.items() if re.match(signature, data)), None)
