@@ -9,7 +9,7 @@ from cookscale import limits
 from cookscale.arrays import Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError
-from cookscale.formula.design import Design, RandomTerm, Response
+from cookscale.formula.design import Design, Grouping, RandomTerm, Response
 from cookscale.formula.evaluate import Evaluator
 from cookscale.formula.grouping import grouping_of
 from cookscale.formula.matrix import ModelMatrix, model_matrix
@@ -72,13 +72,7 @@ def build_design(
     predictors = {key: _as_predictor(value) for key, value in values.items()}
 
     matrix = _finite_matrix(fixed, predictors, in_use, skip=label)
-    groupings = {
-        columns: grouping_of(table, columns, rows) for columns in {part.columns for part in formula.random}
-    }
-    random = []
-    for part in formula.random:
-        effects = _finite_matrix(part.effects, predictors | _own_groups(part, predictors, messages), in_use)
-        random.append(RandomTerm(groupings[part.columns], effects.values, effects.names))
+    random = _random_terms(formula, table, predictors, in_use, messages)
     offset = _total([values[key].data for key in fixed.offsets])
     if offset is not None:
         in_use.require_no_overflow("The sum of the offsets", offset)
@@ -90,7 +84,7 @@ def build_design(
         terms=matrix.terms,
         offset=offset,
         weights=None if weights is None else values[name_text(weights)].data.copy(),
-        random=tuple(random),
+        random=random,
         left_out=in_use.left_out,
     )
 
@@ -119,6 +113,28 @@ def _finite_matrix(
         columns = matrix.terms[label]
         in_use.require_no_overflow(label, matrix.values[:, columns[0] : columns[-1] + 1])
     return matrix
+
+
+def _random_terms(
+    formula: Formula, table: Table, predictors: dict[str, Value], in_use: RowsInUse, messages: Messages
+) -> tuple[RandomTerm, ...]:
+    groupings: dict[tuple[str, ...], Grouping] = {}
+    seen: set[tuple[frozenset[str], str]] = set()
+    terms = []
+    for part in formula.random:
+        if part.columns not in groupings:
+            groupings[part.columns] = grouping_of(table, part.columns, in_use.positions)
+        grouping = groupings[part.columns]
+        effects = _finite_matrix(part.effects, predictors | _own_groups(part, predictors, messages), in_use)
+        terms.append(RandomTerm(grouping, effects.values, effects.names))
+        for name in dict.fromkeys(effects.names):
+            if (effect := (frozenset(part.columns), name)) in seen:
+                messages.warn(
+                    f"{name} is in two random terms of {grouping.name}, "
+                    "so only the sum of its variances is identified."
+                )
+            seen.add(effect)
+    return tuple(terms)
 
 
 def _own_groups(part: RandomPart, predictors: dict[str, Value], messages: Messages) -> dict[str, Value]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.errors import suggestion
+from cookscale.errors import listing, suggestion
 from cookscale.formula.values import (
     BadArgument,
     BadData,
@@ -44,7 +44,7 @@ def factor(
         raise BadArgument("a level is given twice")
     codes = recoded(found.data, positions(found.levels, wanted))
     if found.levels and not (codes >= 0).any():
-        raise BadData(f"no row has any of these levels. {suggestion('', found.levels, 'values')}")
+        raise BadData(f"no row has any of these levels; the values are {listing(found.levels)}")
     titles = [str(word) for word in (wanted if labels is None else words_of(labels))]
     if len(titles) == 1 and len(wanted) > 1:
         titles = [f"{titles[0]}{number}" for number in range(1, len(wanted) + 1)]

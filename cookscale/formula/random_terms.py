@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from cookscale import limits
 from cookscale.formula.grouping import nested_groupings
 from cookscale.formula.syntax import (
     Brackets,
@@ -39,6 +40,9 @@ def split_random(right: Node, source: Source) -> tuple[Node, list[RandomPart]]:
             if inner is node and not isinstance(inner.first, Number):
                 raise source.error("a random term needs brackets, as in x + (1|g)", inner.links[0].place)
             parts.extend(_expanded(inner, source))
+            _require_few(
+                sum(part.effects.intercept + len(part.effects.terms) for part in parts), inner, source
+            )
             return Constant(node.place, "NULL")
         if isinstance(node, Brackets):
             return replace(node, inner=without_bars(node.inner))
@@ -86,4 +90,11 @@ def _expanded(bar: Chain, source: Source) -> list[RandomPart]:
         blocks = [replace(effects, terms=())] if effects.intercept else []
         blocks += [replace(effects, intercept=False, terms=(term,)) for term in effects.terms]
     groupings = nested_groupings(link.operand, source)
+    _require_few(len(blocks) * len(groupings), bar, source)
     return [RandomPart(block, columns) for block in blocks for columns in groupings]
+
+
+def _require_few(effects: int, bar: Chain, source: Source) -> None:
+    if effects > limits.MODEL_COLUMNS:
+        problem = f"the random terms pass the limit of {limits.MODEL_COLUMNS:,} model columns"
+        raise source.error(problem, bar.place)

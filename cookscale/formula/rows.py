@@ -63,7 +63,7 @@ class RowsInUse:
             if _may_lose_rows_unasked(walk(node)):
                 self._messages.warn(
                     f"{deparse(node)} has no level for {rows_text(self._table, unexplained)}, "
-                    "which counts as missing."
+                    "so the value there counts as missing."
                 )
 
     def note_gaps(self, name: str, missing: Booleans) -> None:

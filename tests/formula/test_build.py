@@ -121,6 +121,7 @@ def test_an_undefined_value_is_harmless_in_a_row_not_in_use(design):
         ("y ~ x", "ward %in% c('a', 'B')", "Did you mean 'b'?"),
         ("y ~ as.numeric(arm)", None, "levels"),
         ("y ~ (0 + k|site:k)", None, "factor"),
+        ("y ~ (1|ward) + (x|ward)", None, "(Intercept) is in two random terms of ward"),
     ],
 )
 def test_what_r_does_silently_against_the_likely_intent_gets_a_warning(

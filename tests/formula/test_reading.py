@@ -85,6 +85,7 @@ def test_limits_are_refused_by_name():
     assert "100 levels" in refusal("y ~ " + "(" * 101 + "x" + ")" * 101)
     assert "100 levels" in refusal("y ~ " + "-" * 5_000 + "x")
     assert "5,000 model columns" in refusal(f"y ~ ({' + '.join(f'x{i}' for i in range(30))})^20")
+    assert "5,000 model columns" in refusal(f"y ~ (({'+'.join('abcdefghijkl')})^12 || g/h)")
 
 
 def test_formulas_at_the_limits_are_built(design):
