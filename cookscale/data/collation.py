@@ -27,7 +27,5 @@ def _key(text: str) -> tuple[str, str, str]:
         return text.lower().translate(_RANKS), "\0" * len(text), text.swapcase()
     parts = unicodedata.normalize("NFKD", text).casefold().translate(_STROKED)
     letters = "".join(char for char in parts if not unicodedata.combining(char))
-    accents = "".join(
-        _ACCENT_RANKS.get(char, char) if unicodedata.combining(char) else "\0" for char in parts
-    )
+    accents = "".join(_ACCENT_RANKS.get(char, char) if unicodedata.combining(char) else "\0" for char in parts)
     return letters.translate(_RANKS), accents, text.swapcase()

@@ -45,9 +45,7 @@ def read_parquet(data: bytes, na: tuple[str, ...], messages: Messages) -> Stored
     return StoredTable(names, n_rows, fetch, na, messages)
 
 
-def read_dataset(
-    data: bytes, kind: str, encoding: str | None, na: tuple[str, ...], messages: Messages
-) -> StoredTable:
+def read_dataset(data: bytes, kind: str, encoding: str | None, na: tuple[str, ...], messages: Messages) -> StoredTable:
     """A Stata, SPSS or SAS file. Values that it declares missing are missing."""
     reader = getattr(require("pyreadstat", kind), _READERS[kind])
     with reading(kind), tempfile.TemporaryDirectory() as folder:

@@ -31,9 +31,7 @@ def read_delimited(data: bytes, options: ReadOptions, messages: Messages) -> Tex
     if sep is None:
         sep = detect_separator(sample)
         if sep not in (",", ONE_COLUMN):
-            messages.notice(
-                f"Read the columns as separated by {SEPARATOR_NAMES[sep]}s; --sep overrides this."
-            )
+            messages.notice(f"Read the columns as separated by {SEPARATOR_NAMES[sep]}s; --sep overrides this.")
 
     guess = options.skip is None
     records = sample_records(sample, sep, first_line)

@@ -16,7 +16,6 @@ ONE_COLUMN = "\0"
 _SUSPICION = {"\t": 3.0, ";": 1.0, "|": 1.0, ",": 0.5}
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMA_NUMBER = re.compile(r"[-+]?(?:[\d.]+,\d+(?:[eE][-+]?\d+)?|\d{1,3}(?:,\d{3})+(?:\.\d*)?)")
-_NO_VALUE = missing.ANYWHERE | missing.AMONG_NUMBERS
 _GOOD_SCORE = 0.9
 
 
@@ -58,9 +57,7 @@ def _score(text: str, sep: str, rivals: Sequence[str]) -> float:
     cells = [cell.strip(" ") for record in body for cell in record.cells]
     for rival in rivals:
         if rival != sep:
-            hiding = sum(
-                rival in cell and not (rival == "," and _COMMA_NUMBER.fullmatch(cell)) for cell in cells
-            )
+            hiding = sum(rival in cell and not (rival == "," and _COMMA_NUMBER.fullmatch(cell)) for cell in cells)
             weight = max(_SUSPICION.get(rival, 0.0), 1.0 if sep in (" ", ONE_COLUMN) else 0.0)
             score -= weight * hiding / len(cells)
     return score
@@ -72,7 +69,7 @@ def detect_decimal(sample: list[list[str]], sep: str, messages: Messages) -> Dec
     for column in zip(*sample, strict=True):
         joined = "".join(column)
         if "." in joined or "," in joined:
-            shown |= marks_shown(text for text in map(str.strip, column) if text not in _NO_VALUE)
+            shown |= marks_shown(text for text in map(str.strip, column) if text not in missing.AMONG_NUMBERS)
     if len(shown) == 1:
         if shown == {","}:
             messages.notice("Read numbers with a decimal comma; --decimal overrides this.")

@@ -22,8 +22,9 @@ def plain_text(data: bytes, encoding: str | None, messages: Messages) -> bytes:
     data = _transcoded(data, encoding) if encoding else _detected(data, messages)
     data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     if b"\0" in data:
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise DataError(
-            "The input is not text, nor any other format that cookscale reads. "
+            f"Line {line} holds a zero byte: the input is damaged, or in no format that cookscale reads. "
             "If it is text, name its encoding with --encoding."
         )
     if b"\r" in data:
@@ -71,9 +72,7 @@ def _transcoded(data: bytes, encoding: str) -> bytes:
         return data.decode(encoding).encode()
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise DataError(
-            f"Line {line} is not {encoding} text. Name the file's encoding with --encoding."
-        ) from None
+        raise DataError(f"Line {line} is not {encoding} text. Name the file's encoding with --encoding.") from None
 
 
 def _check_lines(data: bytes) -> None:

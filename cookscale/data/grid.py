@@ -59,11 +59,7 @@ def _count_tidy(chunk: bytes, sep: bytes, header: Header) -> int | None:
     """The number of lines, or None if one is not a plain row. Only separators and quotes are looked at."""
     skeleton = chunk.translate(None, bytes(range(256)).translate(None, sep + b'"\n'))
     if b'"' in skeleton:
-        if (
-            sep != b" "
-            and b" " in chunk
-            and (sep + b' "' in chunk or b'  "' in chunk or b'\n "' in b"\n" + chunk)
-        ):
+        if sep != b" " and b" " in chunk and (sep + b' "' in chunk or b'  "' in chunk or b'\n "' in b"\n" + chunk):
             return None
         skeleton = skeleton.replace(b'""', b"")
         if b'"' in skeleton:
@@ -87,10 +83,7 @@ def _outside_quotes(chunk: bytes, skeleton: bytes, sep: bytes) -> bytes:
     marks = np.frombuffer(skeleton, dtype=np.uint8)
     is_quote = marks == _QUOTE
     inside = np.logical_xor.accumulate(is_quote)
-    if (
-        not np.isin(text[opening - 1], (ord(sep), _NEWLINE, _QUOTE)).all()
-        or (marks[inside] == _NEWLINE).any()
-    ):
+    if not np.isin(text[opening - 1], (ord(sep), _NEWLINE, _QUOTE)).all() or (marks[inside] == _NEWLINE).any():
         return b""
     return marks[~inside & ~is_quote].tobytes()
 

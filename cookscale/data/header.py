@@ -71,9 +71,7 @@ def _has_values(cells: list[str]) -> bool:
 
 def read_header(records: Sequence[Record], guess: bool, unit: str, messages: Messages) -> Header:
     """With `guess` false, the header is the first record. `unit` is what a person calls a line."""
-    records = records[
-        next((at for at, record in enumerate(records) if _filled(record.cells)), len(records)) :
-    ]
+    records = records[next((at for at, record in enumerate(records) if _filled(record.cells)), len(records)) :]
     if not records:
         raise DataError("The input has no header and no rows" + ("." if guess else " after --skip."))
     position = header_position(records) if guess else 0
@@ -93,9 +91,7 @@ def read_header(records: Sequence[Record], guess: bool, unit: str, messages: Mes
     sample = [row.cells for row in body if len(row.cells) == width]
     if width == len(cells) + 1 and 2 * _filled([row[-1] for row in sample]) > len(sample):
         _check_row_names([row[0] for row in sample], body[0].line, record.line, messages)
-        return Header(
-            record, [None, *_named(cells, [row[1:] for row in sample], messages, False)], width, sample
-        )
+        return Header(record, [None, *_named(cells, [row[1:] for row in sample], messages, False)], width, sample)
     if width > len(cells) and 2 * sum(any(map(str.strip, row[len(cells) :])) for row in sample) < len(sample):
         messages.notice("Ignored the extra separator at the end of each row.")
     elif width > len(cells) or any(cells[width:]):
@@ -117,9 +113,7 @@ def _check_row_names(names: list[str], first_line: int, header_line: int, messag
         messages.warn(f"{said} Check that {quoted(names[0])} is a row's name and not a value.")
 
 
-def _named(
-    cells: list[str], sample: list[list[str]], messages: Messages, has_first: bool
-) -> list[str | None]:
+def _named(cells: list[str], sample: list[list[str]], messages: Messages, has_first: bool) -> list[str | None]:
     """A column with values but no name is row names if it comes first, and else X, X.1 and so on."""
     names: list[str | None] = [cell or None for cell in cells]
     taken, made = set(cells), 0

@@ -45,7 +45,7 @@ class TextColumn:
         self._merged = len(stripped.texts) < len(self.cells.texts)
         present = set(stripped.texts)
         self._always = present & {*self.na, *({""} if self.stored else missing.ANYWHERE)}
-        self._among_numbers = present & {*self.na, *missing.ANYWHERE, *missing.AMONG_NUMBERS}
+        self._among_numbers = present & {*self.na, *missing.AMONG_NUMBERS}
         self._words = stripped.without(self._always)
         self._values = self._words.without(self._among_numbers - self._always)
 
@@ -81,9 +81,7 @@ class TextColumn:
         cells = cells.without(cells.texts[position] for position in given)
         return Categories(cells.codes, tuple(cells.texts))
 
-    def _as(
-        self, kind: type[Numbers] | type[Logicals], values: np.ndarray, time: TimeKind | None = None
-    ) -> Typed:
+    def _as(self, kind: type[Numbers] | type[Logicals], values: np.ndarray, time: TimeKind | None = None) -> Typed:
         missing.report_missing(self.name, self._among_numbers, self.na, self.messages)
         return Typed(kind(self._values.spread(values)), time)
 
@@ -123,7 +121,7 @@ class TextColumn:
 
     def _numbers(self, reading: Reading, as_factor: bool) -> Typed:
         name, texts, say = self.name, self._values.texts, self.messages
-        if self.stored and self._among_numbers <= {*self.na} and plain_numbers(texts) is not None:
+        if self.stored and not self._among_numbers and plain_numbers(texts) is not None:
             if not as_factor:
                 (say.warn if len(texts) > levels.FEW_LEVELS else say.notice)(
                     f"Column '{name}' holds numbers stored as text, so it is a factor with "
@@ -140,6 +138,8 @@ class TextColumn:
             if as_factor:
                 return self._levels()
             raise DataError(f"Column '{name}' mixes amounts in {listing(sorted(reading.currencies))}.")
+        if self.stored:
+            say.notice(f"Read the text of column '{name}' as numbers.")
         if reading.currencies:
             say.notice(f"Read column '{name}' as numbers, without the {min(reading.currencies)} sign.")
         if reading.mark == "," != self.decimal.mark and any("," in text for text in texts):
@@ -174,21 +174,20 @@ class TextColumn:
         if reading.numeric[first]:
             mark = "comma" if reading.mark == "," else "point"
             advice = f"The decimal mark in use is the {mark} (see --decimal): write every number with it."
+        elif levels.is_summary(self._values.texts[first]):
+            advice = "Remove any row that sums up the others."
         else:
             advice = (
                 f"Correct it, add --na {quoted(self._values.texts[first])} if it means missing, "
                 "or use factor() if the column holds categories."
             )
-        raise DataError(
-            f"Column '{self.name}' holds numbers, but has {self._first(strays)}{others}. {advice}"
-        )
+            if rows.tolist() == [0]:
+                advice += " If that row gives units or more of the header, remove it."
+        raise DataError(f"Column '{self.name}' holds numbers, but has {self._first(strays)}{others}. {advice}")
 
     def _dates(self, dates: Dates) -> Typed:
         unit = "dates, in days" if dates.kind == "date" else "times, in seconds"
-        said = (
-            f"Read column '{self.name}' as {unit} since 1970: "
-            f"{quoted(self._values.texts[0])} is {dates.spelled(0)}."
-        )
+        said = f"Read column '{self.name}' as {unit} since 1970: {quoted(self._values.texts[0])} is {dates.spelled(0)}."
         if dates.short_years:
             self.messages.warn(f"{said} Years with two digits are taken to lie from 1969 to 2068.")
         else:

@@ -16,8 +16,14 @@ from cookscale.messages import Messages
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u2060\ufeff\xad"))
 _MEASURE = re.compile(r"[-+]?[0-9][0-9.,]* ?([^0-9]{1,12})")
 _NUMBER_LIKE = re.compile(r"[0-9]{1,2}(?::[0-9]{2}){1,2}|\(?[$€£¥<>]?[0-9][0-9.,]*[-)]?")
+_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 # Doses such as 5mg, 10mg and 20mg are ordinary levels.
 FEW_LEVELS = 6
+
+
+def is_summary(text: str) -> bool:
+    """Whether this is how a row of totals or means is labelled."""
+    return _SUMMARY.fullmatch(text) is not None
 
 
 def twins(texts: Sequence[str], key: Callable[[str], Hashable]) -> str:

@@ -8,16 +8,14 @@ from cookscale.errors import listing
 from cookscale.messages import Messages
 
 PLAIN = frozenset({"", "NA"})
-_SPREADSHEET_ERRORS = (
-    "#N/A #DIV/0! #VALUE! #REF! #NAME? #NUM! #NULL! #SPILL! #CALC! #NV #WERT! #ZAHL! #BEZUG! #VALEUR!"
-)
+_SPREADSHEET_ERRORS = "#N/A #DIV/0! #VALUE! #REF! #NAME? #NUM! #NULL! #SPILL! #CALC! #NV #WERT! #ZAHL! #BEZUG! #VALEUR!"
 # No one names a level like this.
 ANYWHERE = PLAIN | {".", "<NA>", "\\N", *_SPREADSHEET_ERRORS.split()}
 # Among words these may be real answers: "N/A" for not applicable, "-" for negative.
 _WORDS = ("na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "missing")
 DOUBTFUL = frozenset({"?", "NaN", "NaT"} | {f(word) for word in _WORDS for f in (str, str.upper, str.title)})
 DASHES = frozenset({"-", "--", "---", "–", "—"})
-AMONG_NUMBERS = DOUBTFUL | DASHES | {"..", "._", *(f".{letter}" for letter in ascii_letters)}
+AMONG_NUMBERS = ANYWHERE | DOUBTFUL | DASHES | {"..", "._", *(f".{letter}" for letter in ascii_letters)}
 
 
 def report_missing(name: str, spellings: Iterable[str], given: Collection[str], messages: Messages) -> None:

@@ -38,9 +38,7 @@ def load(source: Any) -> Content:
     elif hasattr(source, "read"):
         content = _read_open(source)
     else:
-        raise UsageError(
-            f"The data must be a path, an open file or a pandas DataFrame, not {type(source).__name__}."
-        )
+        raise UsageError(f"The data must be a path, an open file or a pandas DataFrame, not {type(source).__name__}.")
     data = content.data
     for _ in range(_MOST_LAYERS):
         if (inner := _unpacked(data)) is None:
@@ -85,11 +83,15 @@ def _read_open(stream: Any) -> Content:
 
 
 def _read_stream(stream: IO[Any]) -> tuple[bytes, bool]:
-    whole, decoded = io.BytesIO(), False
+    whole, decoded, has_lines = io.BytesIO(), False, False
     while chunk := stream.read(_CHUNK_BYTES):
-        decoded = isinstance(chunk, str)
+        if decoded := isinstance(chunk, str):
+            chunk = chunk.encode()
         check_size(whole.tell() + len(chunk))
-        whole.write(chunk.encode() if decoded else chunk)
+        whole.write(chunk)
+        has_lines = has_lines or b"\n" in chunk or b"\r" in chunk
+        if not has_lines and whole.tell() > limits.LINE_BYTES:
+            raise line_too_long(1)
     return whole.getvalue(), decoded
 
 
@@ -130,9 +132,7 @@ def _opener(data: bytes) -> Callable[[], Any] | None:
 
 def _only_member(archive: "ZipFile") -> str:
     names = [
-        name
-        for name in archive.namelist()
-        if not name.endswith("/") and not os.path.basename(name).startswith(".")
+        name for name in archive.namelist() if not name.endswith("/") and not os.path.basename(name).startswith(".")
     ]
     if len(names) != 1:
         held = f"{len(names)} files: {listing(names)}" if names else "no file"

@@ -1,8 +1,8 @@
 """A table read from a grid of text: numbers natively where that is safe, the rest as text."""
 
 import io
-import re
 from collections.abc import Collection
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from cookscale.data.columns import Numbers
 from cookscale.data.grid import Grid
 from cookscale.data.header import Header
 from cookscale.data.inference import TextColumn, Typed
+from cookscale.data.levels import is_summary
 from cookscale.data.numbers import PLAIN, DecimalMark
 from cookscale.data.table import Table
 from cookscale.errors import DataError
@@ -23,8 +24,13 @@ from cookscale.messages import Messages
 
 _CHUNK_CELLS = 2**19
 _SMALL_BYTES = 2**20
-_NO_VALUE = missing.ANYWHERE | missing.AMONG_NUMBERS
-_SUMMARY = re.compile(r"(grand )?totals?|sum|summe|gesamt|mean|average", re.IGNORECASE)
+
+
+@cache
+def _parser_is_exact() -> bool:
+    """Older versions of pandas keep 17 digits by default, and count leading zeros among them."""
+    text = "0.000000000000000000123"
+    return bool(pd.read_csv(io.StringIO(text), header=None).iloc[0, 0] == float(text))
 
 
 class TextTable(Table):
@@ -75,19 +81,25 @@ class TextTable(Table):
         name = self.names[position]
         return TextColumn(name, self._cells[index], self._decimal, self._na, self.place, self._messages)
 
+    @cached_property
+    def _has_long_zeros(self) -> bool:
+        """Whether there may be a number that the parser would cut short."""
+        return not _parser_is_exact() and b"000000" in self._grid.data
+
     def _missing_spellings(self, index: int) -> set[str] | None:
         """How the sample spells missing values, if the rest of it is plain numbers; else None."""
         texts = {row[index].strip() for row in self._sample if index < len(row)}
-        spellings = texts & (_NO_VALUE | {*self._na})
-        are_numbers = texts > spellings and all(
-            map(PLAIN[self._decimal.mark or "."].fullmatch, texts - spellings)
-        )
+        spellings = texts & (missing.AMONG_NUMBERS | {*self._na})
+        are_numbers = texts > spellings and all(map(PLAIN[self._decimal.mark or "."].fullmatch, texts - spellings))
         return spellings if are_numbers or texts <= missing.PLAIN else None
 
     def _read(self, typed: set[int], as_text: set[int]) -> None:
         """One pass over the grid. A column that is not numbers throughout is left for another."""
         self._spellings |= {index: self._missing_spellings(index) for index in typed}
         numeric = {index for index in typed if self._spellings[index] is not None}
+        # pandas' exact conversion takes a point as well as a comma, and would misread 1.234.
+        if self._decimal.mark == "," and self._has_long_zeros:
+            numeric = set()
         as_text = as_text | (typed - numeric)
         if not numeric and not as_text:
             return
@@ -107,9 +119,7 @@ class TextTable(Table):
                 else:
                     numbers.pop(index, None)
         if done != self.n_rows:
-            raise DataError(
-                f"Only {done:,} of {self.n_rows:,} rows could be read. Check the quotation marks."
-            )
+            raise DataError(f"Only {done:,} of {self.n_rows:,} rows could be read. Check the quotation marks.")
         self._numbers |= numbers
         for index in as_text:
             self._cells[index] = Cells.of(texts.pop(index))
@@ -118,8 +128,6 @@ class TextTable(Table):
         grid = self._grid
         stream = io.BytesIO(grid.data)
         stream.seek(grid.start)
-        # The quick conversion is good to 15 digits, but counts leading zeros among them.
-        exact = len(grid.data) < _SMALL_BYTES or (bool(numeric) and b"000000" in grid.data)
         na = {index: [*missing.PLAIN, *self._na, *(self._spellings[index] or ())] for index in numeric}
         settings: dict[str, Any] = {
             "sep": grid.sep,
@@ -132,11 +140,13 @@ class TextTable(Table):
             "keep_default_na": False,
             "skip_blank_lines": False,
             "decimal": self._decimal.mark or ".",
-            "float_precision": "round_trip" if exact else None,
             "nrows": self.n_rows,
             "chunksize": max(_CHUNK_CELLS // grid.width, 256),
             "low_memory": False,
         }
+        worth_it = len(grid.data) < _SMALL_BYTES or self._has_long_zeros
+        if worth_it and self._decimal.mark != "," and not _parser_is_exact():
+            settings["float_precision"] = "round_trip"
         try:
             with pd.read_csv(stream, **settings) as reader:
                 yield from reader
@@ -144,8 +154,8 @@ class TextTable(Table):
             raise DataError(f"The rows cannot be read: {error}") from None
 
     def _check_summary_row(self) -> None:
-        first = next((cell.strip().removesuffix(":") for cell in self._grid.last_row if cell.strip()), "")
-        if _SUMMARY.fullmatch(first):
+        first = next((cell.strip() for cell in self._grid.last_row if cell.strip()), "")
+        if is_summary(first):
             earlier = self._sample[: self.n_rows - 1]
             if not any(first in row for row in earlier):
                 self._messages.warn(

@@ -22,9 +22,7 @@ def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> Text
     """Sheets have titles, gaps and stray words as text files do, so they take the same way."""
     calamine = require("python_calamine", KIND)
     with reading(KIND):
-        name, rows = _sheet(
-            calamine.CalamineWorkbook.from_filelike(io.BytesIO(data)), options.sheet, messages
-        )
+        name, rows = _sheet(calamine.CalamineWorkbook.from_filelike(io.BytesIO(data)), options.sheet, messages)
     mark = options.decimal or "."
     records = [
         Record(number, [_text(value, mark) for value in row])
@@ -33,9 +31,7 @@ def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> Text
     ]
     sample = list(islice((record for record in records if any(record.cells)), SAMPLE_LINES))
     header = read_header(sample, options.skip is None, "row", messages)
-    grid = rewritten_grid(
-        (record for record in records if record.line > header.record.line), header, "", messages
-    )
+    grid = rewritten_grid((record for record in records if record.line > header.record.line), header, "", messages)
     line = f"row {{}} of sheet {quoted(name)}"
     return TextTable(grid, header, DecimalMark(mark, "given"), options.na, messages, line)
 
