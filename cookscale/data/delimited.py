@@ -44,10 +44,8 @@ def read_delimited(data: bytes, options: ReadOptions, messages: Messages) -> Tex
     else:
         header = read_header(records, guess, "line", messages)
         grid = _grid(data, sep, header, sample, messages)
-    if options.decimal:
-        decimal = DecimalMark(options.decimal, "given")
-    else:
-        decimal = detect_decimal(header.sample, sep, messages)
+    given = options.decimal
+    decimal = DecimalMark(given, "given") if given else detect_decimal(header.sample, sep, messages)
     return TextTable(grid, header, decimal, options.na, messages)
 
 

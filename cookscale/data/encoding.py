@@ -20,7 +20,10 @@ _CHUNK_BYTES = 2**22
 
 def plain_text(data: bytes, encoding: str | None, messages: Messages) -> bytes:
     data = _transcoded(data, encoding) if encoding else _detected(data, messages)
-    data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    if not data.isascii():
+        # Files that were joined end to end have a mark each.
+        data = data.replace(codecs.BOM_UTF8, b"")
+    data = data.removesuffix(b"\x1a")
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise DataError(

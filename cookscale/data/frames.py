@@ -120,4 +120,7 @@ class FrameTable(StoredTable):
 def _floats(series: pd.Series) -> np.ndarray:
     if series.dtype == object:
         series = series.where(series.notna(), np.nan)
-    return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    try:
+        return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    except OverflowError:
+        raise DataError(f"Column '{series.name}' holds a number too large to compute with.") from None

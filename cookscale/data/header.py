@@ -107,7 +107,8 @@ def _check_row_names(names: list[str], first_line: int, header_line: int, messag
             f"{header_line}. Name every column, and check --sep and any unquoted decimal commas."
         )
     said = "The header is one name short, so the first column was taken as row names, as in R."
-    if all(name.strip().isdigit() for name in names):
+    numbers = [int(name) for name in names if len(name) < 20 and name.strip().isdecimal()]
+    if len(numbers) == len(names) and numbers == sorted(numbers):
         messages.notice(said)
     else:
         messages.warn(f"{said} Check that {quoted(names[0])} is a row's name and not a value.")

@@ -14,8 +14,8 @@ from cookscale.errors import counted, listing
 from cookscale.messages import Messages
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u2060\ufeff\xad"))
-_MEASURE = re.compile(r"[-+]?[0-9][0-9.,]* ?([^0-9]{1,12})")
-_NUMBER_LIKE = re.compile(r"[0-9]{1,2}(?::[0-9]{2}){1,2}|\(?[$€£¥<>]?[0-9][0-9.,]*[-)]?")
+_MEASURE = re.compile(r"[-+(<>$€£¥]{0,2}[0-9][0-9.,:]* ?(?P<unit>[^0-9.,: ][^0-9]{0,11})?")
+_MOST_UNITS = 3
 _SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 # Doses such as 5mg, 10mg and 20mg are ordinary levels.
 FEW_LEVELS = 6
@@ -64,13 +64,12 @@ def check_spellings(name: str, texts: Sequence[str], values: Floats, messages: M
 
 def check_measures(name: str, texts: Sequence[str], messages: Messages) -> None:
     """Say so when numbers with a unit, such as 12 kg or 5%, become a factor."""
-    if len(texts) < 2 or not (_MEASURE.fullmatch(texts[0]) or _NUMBER_LIKE.fullmatch(texts[0])):
-        return
-    units = {match[1] if (match := _MEASURE.fullmatch(text)) else None for text in texts}
-    if (len(units) == 1 and None not in units) or all(map(_NUMBER_LIKE.fullmatch, texts)):
+    measures = [match for match in map(_MEASURE.fullmatch, texts) if match]
+    units = {match["unit"].casefold() for match in measures if match["unit"]}
+    if 2 * len(measures) > len(texts) > 1 and len(units) <= _MOST_UNITS:
         say = messages.warn if len(texts) > FEW_LEVELS else messages.notice
         say(
-            f"Column '{name}' holds text such as {quoted(texts[0])}, so it is a factor with "
+            f"Column '{name}' holds text such as {quoted(measures[0][0])}, so it is a factor with "
             f"{counted(len(texts), 'level')}. Write plain numbers to use it as a number, "
             "or use factor() to confirm."
         )

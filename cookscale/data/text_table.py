@@ -103,6 +103,13 @@ class TextTable(Table):
         as_text = as_text | (typed - numeric)
         if not numeric and not as_text:
             return
+        try:
+            self._fill(numeric, as_text)
+        except OverflowError:
+            # Some versions of pandas fail on a whole number of hundreds of digits.
+            self._fill(set(), numeric | as_text)
+
+    def _fill(self, numeric: set[int], as_text: set[int]) -> None:
         limits.require_memory(self.n_rows * (len(numeric) + 2 * len(as_text)), "Reading the columns")
         numbers = {index: np.empty(self.n_rows) for index in numeric}
         texts = {index: np.empty(self.n_rows, dtype=object) for index in as_text}
@@ -150,7 +157,7 @@ class TextTable(Table):
         try:
             with pd.read_csv(stream, **settings) as reader:
                 yield from reader
-        except (ValueError, OverflowError) as error:
+        except ValueError as error:
             raise DataError(f"The rows cannot be read: {error}") from None
 
     def _check_summary_row(self) -> None:

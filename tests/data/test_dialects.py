@@ -171,6 +171,7 @@ def test_a_row_of_empty_cells_keeps_its_number():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        ("x,y\n26,2,5\n15,3,5\n", ["row names", "'26'"]),
         ("g,x\na,1\nb,2\nTotal,3\n", ["'Total'", "line 4"]),
         ('x,g,y\n1,",2\n3,",4\n5,a,6\n', ["line 2", "quotation"]),
         ("x,y,z\n1,2,3\n1,2,5,\n4,5,6\n7,8,,\n1,1,1\n", ["separators"]),

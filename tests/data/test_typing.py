@@ -111,6 +111,7 @@ def test_words_that_may_be_levels_stay_levels():
         (["low dose", "low  dose"], ["spacing"]),
         (["a", "a ", "b"], ["'a' and 'a '", "read as one"]),
         (["5", "-", "7"], ["dash"]),
+        (["1 kg", "2", "3kg", "4.5 KG", "500 g", "6 kg", "lost"], ["7 levels"]),
         ([f"{size} kg" for size in range(10)], ["'0 kg'", "10 levels"]),
     ],
 )
@@ -135,8 +136,8 @@ def test_logicals():
 
 def test_levels_sort_as_in_r():
     # R: icuSetCollate(locale = "en_US"); sort(levels)
-    levels = "-1|+1|<5|>5|10|9|a|A|a b|a c|a_b|a-b|a.b|aa|ab|ad|æ|af|B|e|E|é|f|o|ø|p|ss|ß|st".split("|")
-    assert sort_levels(sorted(levels)) == levels
+    levels = "-1|+1|<5|>5|10|9|a|A|a b|a c|a_b|a-b|a.b|aa|ab|ad|æ|af|B|e|E|é|f|o|ø|p|ss|ß|st"
+    assert "|".join(sort_levels(sorted(levels.split("|")))) == levels
     assert one_column(["placebo", "Drug", "control"])[0].column("v").levels == ("control", "Drug", "placebo")
 
 
