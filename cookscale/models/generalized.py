@@ -1,0 +1,222 @@
+"""Generalized linear models."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.errors import FitError, listing
+from cookscale.models.basis import Basis
+from cookscale.models.expansion import ScoreExpansion
+from cookscale.models.families import Family
+from cookscale.models.fit import NOT_CONVERGED, SEPARATED, TOO_LITTLE, Parameter, Refits, Summary
+from cookscale.models.scoring import Scoring
+from cookscale.models.separation import escape_direction
+from cookscale.models.shares import first_order
+from cookscale.models.weighted import WeightedFit
+from cookscale.numerics.matrices import inverse_root, log_pivots
+from cookscale.numerics.segments import Sets, slices
+from cookscale.numerics.workers import Workers
+
+POISSON_LIKE = 1e-4  # θ^-½ below this is the Poisson limit
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A generalized model's response, with its family."""
+
+    y: Floats
+    prior: Floats
+    offset: Floats
+    family: Family
+    name: str
+
+    def take(self, rows: Integers) -> "Outcome":
+        return replace(self, y=self.y[rows], prior=self.prior[rows], offset=self.offset[rows])
+
+    @property
+    def binary_rows(self) -> Booleans:
+        return (self.family.highest == 1) & (np.rint(self.prior) <= 1)
+
+
+def spread_report(family: Family) -> tuple[tuple[Parameter, ...], tuple[str, ...]]:
+    """The negative binomial's θ, or a warning that it has none."""
+    if not family.has_spread:
+        return (), ()
+    if abs(family.spread) > POISSON_LIKE:
+        return (Parameter("theta", "theta", float(family.spread**-2)),), ()
+    return (), ("The counts vary no more than Poisson counts: theta is infinite, and this is the Poisson fit.",)
+
+
+def _starts(basis: Basis, outcome: Outcome) -> Floats:
+    """The first of R's starting fit and a flat one whose means are all in range."""
+    family, design = outcome.family, basis.columns
+    mu = family.start(outcome.y, outcome.prior)
+    eta = family.link.predictor(mu)
+    root = np.sqrt(family.derivatives(outcome.y, eta, mu, outcome.prior).expected)
+    flat = family.link.predictor(np.average(mu, weights=outcome.prior))
+    tries = [(eta - outcome.offset, root)] + [
+        (np.full(len(eta), flat - shift), np.ones(len(eta))) for shift in (outcome.offset.max(), outcome.offset.min())
+    ]
+    for target, scale in tries:
+        weighted = design * scale[:, None]
+        start = np.linalg.lstsq(weighted.T @ weighted, weighted.T @ (target * scale))[0]
+        if np.isfinite(family.mean(outcome.offset + design @ start)).all():
+            return start
+    raise FitError(f"No coefficients keep every mean of {outcome.name} in range under the {family.link.name} link.")
+
+
+class GeneralizedFit(WeightedFit):
+    @np.errstate(all="ignore")
+    def __init__(self, basis: Basis, outcome: Outcome, names: tuple[str, ...]) -> None:
+        self.basis, self._names = basis, names
+        y, prior, family = outcome.y, outcome.prior, outcome.family
+        found = Scoring(basis.columns, y, outcome.offset, family).solve(
+            prior[None], _starts(basis, outcome)[None], np.array([0.5 if family.has_spread else 0.0])
+        )
+        self.coordinates = found.coefficients.T
+        family = family.with_spread(float(found.spread[0]))
+        self.outcome = replace(outcome, family=family)
+        self.predictor = outcome.offset + basis.columns @ found.coefficients[0]
+        self.fitted = family.mean(self.predictor)
+        if found.fading[0] or not found.converged[0]:
+            self._explain_failure(bool(found.converged[0]))
+        score, expected, _ = family.derivatives(y, self.predictor, self.fitted, prior)
+        pearson = score / np.sqrt(expected)
+        self.scale_estimated, self.normal_errors = family.scale_estimated, family.name == "gaussian"
+        if self.scale_estimated:
+            if np.abs(y - self.fitted).max() <= 1e-11 * np.abs(y).max():
+                raise FitError(f"The model fits {outcome.name} perfectly: every residual is zero.")
+            self.dispersion = float(pearson @ pearson) / self.law_df
+        weighted = basis.columns * np.sqrt(expected / self.dispersion)[:, None]
+        self.whitening = np.linalg.inv(np.linalg.qr(weighted, mode="r"))
+        self.design = weighted @ self.whitening
+        self.residuals = pearson[:, None] / np.sqrt(self.dispersion)
+        parameters, warnings = spread_report(family)
+        if self.scale_estimated:
+            parameters = (Parameter("dispersion", "dispersion", self.dispersion),)
+        quasi = family.name.startswith("quasi")
+        self.summary = Summary(
+            "generalized linear",
+            "quasi-likelihood" if quasi else "ML",
+            None if quasi else float(family.log_likelihood(y, self.fitted, prior).sum()),
+            parameters,
+            family.name,
+            family.link.name,
+            warnings=warnings,
+        )
+
+    def _explain_failure(self, converged: bool) -> None:
+        outcome, basis = self.outcome, self.basis
+        direction = escape_direction(basis.columns, outcome.y, outcome.family)
+        if direction is not None:
+            # Each column's part in the direction, apart from what the intercept takes up.
+            triangle = np.linalg.inv(basis.transform)
+            constant = self._names[0] == "(Intercept)"
+            parts = np.abs(basis.transform @ direction) * np.linalg.norm(triangle[int(constant) :], axis=0)
+            named = [name for name, part in zip(self._names, parts, strict=True) if part > 1e-6 * parts.max()]
+            if np.ptp(outcome.y) == 0 or not named:
+                raise FitError(
+                    f"{outcome.name} is the same in every row, so the data are separated: no finite estimate."
+                )
+            raise FitError(
+                f"The data are separated: {listing(named)} can predict {outcome.name} perfectly in some rows, so "
+                "there is no finite estimate. Leave out the term, or merge the levels that have one outcome only."
+            )
+        if not converged:
+            raise FitError(
+                f"The fit did not converge: the best means for {outcome.name} seem to lie at the edge of what the "
+                f"{outcome.family.link.name} link allows. Try another --link."
+            )
+
+    def deletion_name(self, sets: Sets) -> str:
+        return "first-order"
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
+        return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.dispersion)
+
+    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        family = self.outcome.family
+        scale = np.sqrt(self.outcome.prior / (self.dispersion * family.variance(self.fitted)))
+        scale *= np.sign(family.link.slope(self.predictor, self.fitted))
+        noise = ((self._draw(rng, count) - self.fitted[:, None]) * scale[:, None])[:, :, None]
+        return noise, noise
+
+    def resampled(self, rng: np.random.Generator) -> "GeneralizedFit":
+        return self.with_response(self._draw(rng, 1)[:, 0])
+
+    def with_response(self, y: Floats) -> "GeneralizedFit":
+        return GeneralizedFit(self.basis, replace(self.outcome, y=y), self._names)
+
+    def modal_probabilities(self) -> Floats | None:
+        family = self.outcome.family
+        return family.modal_probability(self.fitted, self.outcome.prior) if family.discrete else None
+
+    def kurtoses(self) -> tuple[Floats, Floats] | None:
+        kurtosis = self.outcome.family.kurtosis(self.fitted, self.outcome.prior)
+        return None if kurtosis is None else (self.design, kurtosis)
+
+    def binary_rows(self) -> Booleans:
+        return self.outcome.binary_rows
+
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None) -> Refits:
+        family, n, p = self.outcome.family, self.row_count, self.rank
+        refits = Refits.empty(len(sets), (p, 1), targets)
+        change, lost = first_order(self.shares(sets), len(sets), p)
+        scoring = Scoring(self.basis.columns @ self.whitening, self.outcome.y, self.predictor, family)
+        prior = self.outcome.prior / self.dispersion
+        moves, solved = -change, np.zeros(len(sets), bool)
+        worth_expanding = len(sets) * n > 1e6 and p**3 < 10 * min(n, len(sets)) and p <= 40
+        if worth_expanding and targets is None and family.link.unit_free and not family.has_spread:
+            with np.errstate(all="ignore"):
+                moves, solved = ScoreExpansion(scoring.design, scoring.y, self.predictor, prior, family).solve(
+                    sets, moves
+                )
+            solved[list(lost)] = False
+        refits.change[solved, :, 0] = -moves[solved]
+        pending = np.flatnonzero(~solved)
+
+        def solve(index: Integers) -> Refits:
+            unknown = np.array([lost[i].T @ lost[i] if i in lost else np.zeros((p, p)) for i in index])
+            return self._newton(scoring, sets.take(index), moves[index], unknown, targets)
+
+        batches = [pending[part] for part in slices(len(pending), 8 * max(n, p * p))]
+        for index, part in zip(batches, workers.map(solve, batches, "Refitting"), strict=True):
+            refits.change[index], refits.failure[index] = part.change, part.failure
+            if targets is not None:
+                refits.scale[index], refits.variances[index] = part.scale, part.variances
+                refits.df[index], refits.log_volume[index] = part.df, part.log_volume
+        return refits
+
+    @np.errstate(all="ignore")
+    def _newton(self, scoring: Scoring, sets: Sets, start: Floats, unknown: Floats, targets: Floats | None) -> Refits:
+        family, y = scoring.family, scoring.y
+        prior = np.tile(self.outcome.prior / self.dispersion, (len(sets), 1))
+        prior[sets.owner, sets.rows] = 0
+        # A first-order step that is long, or leaves the range, is a worse start than none.
+        eta = self.predictor + start @ scoring.design.T
+        rash = ~(np.linalg.norm(start, axis=1) < 1) | np.isnan(family.mean(eta)).any(axis=1)
+        spread = np.full(len(sets), max(float(family.spread), 0.01) if family.has_spread else 0.0)
+        found = scoring.solve(prior, np.where(rash[:, None], 0, start), spread, unknown)
+        refits = Refits.empty(len(sets), (self.rank, 1), targets)
+        refits.failure[~found.converged] = NOT_CONVERGED
+        for i in np.flatnonzero(found.fading | ~found.converged):
+            if escape_direction(scoring.design[prior[i] > 0], y[prior[i] > 0], family) is not None:
+                refits.failure[i] = SEPARATED
+        refits.failure[sets.sizes == self.row_count] = TOO_LITTLE
+        good = refits.failure == ""
+        refits.change[good, :, 0] = -found.coefficients[good]
+        if targets is not None:
+            family = family.with_spread(found.spread[:, None])
+            eta = np.where(prior > 0, self.predictor + found.coefficients @ scoring.design.T, self.predictor)
+            mu = family.mean(eta)
+            root = inverse_root(scoring.information(family.derivatives(y, eta, mu, prior).expected) + unknown)
+            lost = np.rint(np.trace(unknown, axis1=1, axis2=2))
+            refits.variances[good] = ((root @ targets) ** 2).sum(axis=1)[good]
+            refits.log_volume = np.where(good & (lost == 0), -log_pivots(root).sum(axis=1), np.nan)
+            refits.df = self.df_after(targets, sets.sizes - lost)
+            if self.scale_estimated:
+                pearson = (prior * (y - mu) ** 2 / family.variance(mu)).sum(axis=1, keepdims=True)
+                refits.scale = np.sqrt(pearson / np.where(refits.df[:, :1] > 0, refits.df[:, :1], np.nan))
+        return refits

@@ -1,0 +1,42 @@
+"""The fit without each set when only the coefficients and the scale are re-estimated."""
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.models.fit import Fit, Refits
+from cookscale.models.shares import Share
+from cookscale.numerics.matrices import diagonals
+from cookscale.numerics.segments import Sets
+
+_NOTHING_LEFT = 1e-10  # of the residual sum of squares: below this, subtraction leaves only rounding
+
+
+def remaining_squares(fit: Fit, share: Share, sets: Sets) -> tuple[Floats, Integers]:
+    """The residual sums of squares and products (B, r, r) without each set, and their degrees of freedom."""
+    total = fit.law_df * fit.law_scale
+    squares = total * np.eye(share.squares.shape[1]) - share.removed_squares
+    return squares, fit.row_count - fit.rank - sets.sizes[share.index] + share.lost.sum(axis=1)
+
+
+def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
+    refits = Refits.empty(len(sets), fit.coordinates.shape, targets)
+    rows_lost = sets.sizes.copy()
+    for share in fit.shares(sets):
+        index = share.index
+        refits.change[index] = share.change
+        if targets is None:
+            continue
+        rows_lost[index] -= share.lost.sum(axis=1)
+        added = np.einsum("bj,bjk->bk", share.gains, (share.axes @ targets) ** 2)
+        refits.variances[index] = (targets**2).sum(axis=0) + added
+        refits.log_volume[index] = np.where(share.lost.any(axis=1), np.nan, np.log1p(share.gains).sum(axis=1))
+        if fit.scale_estimated:
+            squares, df = remaining_squares(fit, share, sets)
+            mix = fit.response_root / np.linalg.norm(fit.response_root, axis=1, keepdims=True)
+            left = diagonals(mix @ squares @ mix.T)
+            divisor = df if fit.law_scale == 1 else fit.row_count - sets.sizes[index]
+            usable = (df[:, None] > 0) & (left > _NOTHING_LEFT * fit.law_df)
+            refits.scale[index] = np.sqrt(np.where(usable, left, np.nan) / np.maximum(divisor, 1)[:, None])
+    if targets is not None:
+        refits.df = fit.df_after(targets, rows_lost)
+    return refits

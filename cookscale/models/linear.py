@@ -1,0 +1,103 @@
+"""Linear models, with one response or several."""
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.errors import FitError, listing
+from cookscale.models.basis import Basis
+from cookscale.models.fit import Parameter, Refits, Summary
+from cookscale.models.held import held_refits
+from cookscale.models.weighted import WeightedFit
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
+
+_ROUNDING = 1e-14
+_OVERWHELMING = 1e-3  # a set that leaves less of the residual scale than this is really deleted
+
+
+def least_squares(basis: Basis, response: Floats, weights: Floats, names: tuple[str, ...]) -> tuple[Floats, Floats]:
+    """Coordinates (p, r) and residuals (n, r); a perfect fit is an error."""
+    coordinates = np.zeros((basis.columns.shape[1], response.shape[1]))
+    residuals = response
+    for _ in range(2):  # the second pass recovers the digits of a response far from zero
+        step = basis.columns.T @ (residuals * weights[:, None])
+        coordinates, residuals = coordinates + step, residuals - basis.columns @ step
+    size = np.abs(response).max(axis=0)
+    spread = np.abs(residuals).max(axis=0)
+    perfect = spread <= _ROUNDING * size + 1e-11 * np.ptp(response, axis=0)
+    if perfect.any():
+        raise FitError(
+            f"The model fits {listing([n for n, p in zip(names, perfect, strict=True) if p])} perfectly: "
+            "every residual is zero, so there is no scale to measure influence against."
+        )
+    if spread.max() > 1e140 or spread.min() < 1e-140:
+        raise FitError(f"The values of {listing(names)} are too extreme to square. Change their units.")
+    return coordinates, residuals
+
+
+class LinearFit(WeightedFit):
+    first_order_is_exact = True
+
+    def __init__(self, basis: Basis, response: Floats, weights: Floats, names: tuple[str, ...]) -> None:
+        self.basis, self._response, self._weights, self._names = basis, response, weights, names
+        self.coordinates, residuals = least_squares(basis, response, weights, names)
+        root_weights = np.sqrt(weights)[:, None]
+        self.design = basis.columns if (weights == 1).all() else basis.columns * root_weights
+        residuals = residuals * root_weights
+        covariance = residuals.T @ residuals / self.law_df
+        deviations = np.sqrt(np.diag(covariance))
+        if np.linalg.eigvalsh(covariance / deviations / deviations[:, None])[0] < 1e-12:
+            raise FitError(
+                f"The residuals of {listing(names)} depend on one another exactly. "
+                "Leave out a response, or use more rows."
+            )
+        root = np.linalg.cholesky(covariance)
+        self.residuals = residuals @ np.linalg.inv(root).T
+        self.dispersion = float(covariance[0, 0])
+        self.whitening, self.response_root = root[0, 0] * np.eye(self.rank), root / root[0, 0]
+        n, r = response.shape
+        log_volume = 2 * np.log(np.diag(root)).sum() + r * np.log(2 * np.pi * np.e * self.law_df / n)
+        suffixes = [("", "")] if r == 1 else [(f":{name}", f" {name}") for name in names]
+        self.summary = Summary(
+            "linear",
+            "least squares",
+            float(r * np.log(weights).sum() - n * log_volume) / 2,
+            tuple(
+                Parameter(f"sd:residual{name}", f"sd of residual{label}", float(deviation))
+                for (name, label), deviation in zip(suffixes, deviations, strict=True)
+            ),
+        )
+
+    def deletion_name(self, sets: Sets) -> str:
+        return "exact"
+
+    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        noise = rng.standard_normal((self.row_count, count, self.coordinates.shape[1]))
+        return noise, noise
+
+    def resampled(self, rng: np.random.Generator) -> "LinearFit":
+        noise = rng.standard_normal(self.residuals.shape) @ self.response_root.T
+        noise *= np.sqrt(self.dispersion / self._weights)[:, None]
+        return LinearFit(self.basis, self.basis.columns @ self.coordinates + noise, self._weights, self._names)
+
+    def residuals_without(self, rows: Integers) -> Floats:
+        """The other rows' weighted residuals, in units of the full fit's first residual deviation.
+
+        Subtracting a gross outlier's share from the total would leave only rounding.
+        """
+        design = np.delete(self.design, rows, axis=0)
+        response = np.delete(self._response * np.sqrt(self._weights)[:, None], rows, axis=0)
+        residuals = response
+        for _ in range(2):
+            residuals = residuals - design @ np.linalg.lstsq(design, residuals, rcond=1e-7)[0]
+        perfect = np.abs(residuals).max(axis=0, initial=0) <= 10 * _ROUNDING * np.abs(response).max(axis=0, initial=0)
+        return np.where(perfect, 0, residuals) / np.sqrt(self.dispersion)
+
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None) -> Refits:
+        refits = held_refits(self, sets, targets)
+        if targets is not None:
+            for i in np.flatnonzero(~(refits.scale > _OVERWHELMING).all(axis=1) & (refits.df[:, 0] > 0)):
+                left = np.linalg.norm(self.residuals_without(sets[i]), axis=0)
+                full = np.linalg.norm(self.response_root, axis=1)
+                refits.scale[i] = np.where(left > 0, left, np.nan) / full / np.sqrt(refits.df[i, 0])
+        return refits

@@ -1,0 +1,84 @@
+"""Link functions. Each gives the mean and its first two derivatives in the linear predictor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from cookscale.arrays import Floats
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Link:
+    name: str
+    predictor: Callable[[Floats], Floats]  # of the mean
+    mean: Callable[[Floats], Floats]  # NaN outside the link's range
+    slope: Callable[[Floats, Floats], Floats]  # of the predictor and the mean
+    bend: Callable[[Floats, Floats], Floats]  # the second derivative over the first
+    unit_free: bool = True  # a step of 1 in the predictor is large whatever the response's units
+
+
+def _probability(values: Floats) -> Floats:
+    return np.clip(values, _EPSILON, 1 - _EPSILON)
+
+
+def _power(name: str, power: float) -> Link:
+    """The predictor is the mean to this power."""
+    signed = abs(power) == 1
+    return Link(
+        name,
+        lambda mu: mu**power,
+        lambda eta: (eta if signed else np.where(eta > 0, eta, np.nan)) ** (1 / power),
+        lambda eta, mu: np.ones_like(eta) if power == 1 else mu / eta / power,
+        lambda eta, mu: np.zeros_like(eta) if power == 1 else (1 / power - 1) / eta,
+        unit_free=False,
+    )
+
+
+LINKS = {
+    link.name: link
+    for link in (
+        _power("identity", 1),
+        _power("inverse", -1),
+        _power("sqrt", 0.5),
+        _power("1/mu^2", -2),
+        Link(
+            "log",
+            np.log,
+            lambda eta: np.exp(np.maximum(eta, -300)),
+            lambda eta, mu: mu,
+            lambda eta, mu: np.ones_like(eta),
+        ),
+        Link(
+            "logit",
+            special.logit,
+            lambda eta: 1 / (1 + np.exp(-np.clip(eta, -36, 36))),
+            lambda eta, mu: mu * (1 - mu),
+            lambda eta, mu: 1 - 2 * mu,
+        ),
+        Link(
+            "probit",
+            special.ndtri,
+            lambda eta: _probability(special.ndtr(eta)),
+            lambda eta, mu: np.maximum(np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi), _EPSILON),
+            lambda eta, mu: -eta,
+        ),
+        Link(
+            "cloglog",
+            lambda mu: np.log(-np.log1p(-mu)),
+            lambda eta: _probability(-np.expm1(-np.exp(np.minimum(eta, 4)))),
+            lambda eta, mu: -(1 - mu) * np.log1p(-mu),
+            lambda eta, mu: 1 + np.log1p(-mu),
+        ),
+        Link(
+            "cauchit",
+            lambda mu: np.tan(np.pi * (mu - 0.5)),
+            lambda eta: _probability(np.arctan2(1, -eta) / np.pi),
+            lambda eta, mu: 1 / (np.pi * (1 + eta**2)),
+            lambda eta, mu: -2 * eta / (1 + eta**2),
+        ),
+    )
+}

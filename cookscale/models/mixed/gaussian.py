@@ -1,0 +1,218 @@
+"""Linear mixed models and generalized least squares."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.errors import FitError
+from cookscale.models.basis import Basis
+from cookscale.models.fit import NOT_CONVERGED, TOO_LITTLE, UNCONVERGED_FIT, Parameter, Refits, Summary
+from cookscale.models.linear import least_squares
+from cookscale.models.mixed.layout import Layout
+from cookscale.models.mixed.pieces import Pieces
+from cookscale.models.mixed.problem import Problem, Profile
+from cookscale.models.mixed.reestimate import Reestimation, warm_minimum
+from cookscale.models.mixed.residual import ResidualStructure
+from cookscale.models.mixed.terms import Terms
+from cookscale.models.shares import first_order
+from cookscale.models.weighted import WeightedFit
+from cookscale.numerics.optimize import Optimum, differenced, hessian_at
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.stencil import Minima
+from cookscale.numerics.workers import Workers
+
+_NO_RESIDUAL = 1e-7  # of the least-squares residual deviation
+
+
+def satterthwaite(slopes: Floats, hessians: Floats, scale_df: Floats) -> Floats:
+    """Degrees of freedom (S, k), from the slopes (S, d, k) of log variances and the profiled deviance's Hessians."""
+    usable = np.isfinite(hessians).all(axis=(1, 2))
+    values, vectors = np.linalg.eigh(np.where(usable[:, None, None], hessians, 0))
+    inverse = 1 / np.where(values > 1e-12 * values[:, -1:].clip(min=1), values, np.inf)
+    return 1 / (1 / scale_df[:, None] + np.einsum("sd,sdk->sk", inverse, (vectors.mT @ slopes) ** 2))
+
+
+class GaussianFit(WeightedFit):
+    def __init__(
+        self,
+        basis: Basis,
+        response: Floats,
+        name: str,
+        terms: Terms,
+        layout: Layout,
+        residual: ResidualStructure,
+        reml: bool,
+    ) -> None:
+        self.basis, self._name = basis, name
+        start, leftover = least_squares(basis, response[:, None], residual.weights, (name,))
+        unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response)))
+        problem = Problem(np.column_stack([basis.columns, leftover / unit]), terms, layout, residual, reml)
+        optimum = problem.search()
+        theta = terms.snapped(optimum.point[: terms.count])
+        snapped = np.concatenate([theta, optimum.point[terms.count :]])
+        if (snapped != optimum.point).any() and problem.deviance(snapped) <= optimum.value + 1e-7:
+            optimum = replace(optimum, point=snapped)
+        self._found, self.point = optimum, optimum.point
+        with np.errstate(all="ignore"):
+            profile = problem.profile(problem.solver(self.point))
+        sigma = float(np.sqrt(profile.variance[0]))
+        if not sigma > _NO_RESIDUAL or not optimum.converged and sigma < 1e-4:
+            raise FitError(
+                f"The residual variance of {name} goes to zero: within each level the model fits perfectly. "
+                "Is the response constant within levels, or are rows repeated?"
+            )
+        to_standard = profile.root[0, :-1, :-1].T
+        self.coordinates = start + unit * profile.coefficients.T
+        self.whitening, self.dispersion = unit * sigma * to_standard, (unit * sigma) ** 2
+        self.law_scale = float(profile.df[0] / self.law_df)
+        # From here on the data are in standard coordinates: X'WX = I, and y is the residual over σ.
+        change = np.zeros_like(profile.root[0])
+        change[:-1, :-1], change[:, -1] = to_standard, np.append(-profile.coefficients[0], 1) / sigma
+        self.problem = replace(problem, data=problem.data @ change)
+        self.solver = self.problem.solver(self.point)
+        self._weighted = self.solver.weigh(self.problem.data)
+        self.design, self.residuals = self._weighted[:, :-1], self._weighted[:, -1:]
+        units = 2 * profile.df[0] * np.log(unit) - 2 * reml * np.log(np.abs(np.diag(basis.transform))).sum()
+        self.summary = self._summarize(-float(profile.deviance[0] + units) / 2, sigma)
+
+    def _summarize(self, log_likelihood: float, relative_sigma: float) -> Summary:
+        terms, residual, sigma = self.problem.terms, self.problem.residual, float(np.sqrt(self.dispersion))
+        theta, phi = np.split(self.point, [terms.count])
+        warnings = [] if self._found.converged else [UNCONVERGED_FIT]
+        if relative_sigma < 1e-3 and self.problem.deviance(np.concatenate([3 * theta, phi])) < self._found.value + 1e-3:
+            warnings.append(
+                "The residual variance is estimated as zero: the random effects take up all the variation. "
+                "The model may be too rich for these data."
+            )
+        if self.solver.errors.is_degenerate:
+            warnings.append(
+                "The errors' correlation matrix is singular at the estimate, so some rows fix others exactly. "
+                "Do not trust these results: try a simpler --correlation."
+            )
+        return Summary(
+            "linear mixed" if terms.count else "generalized least squares",
+            "REML" if self.problem.reml else "ML",
+            log_likelihood,
+            (
+                *terms.report(theta, sigma),
+                Parameter("sd:residual", "sd of residual", sigma * float(residual.base_deviation(phi))),
+                *residual.report(phi),
+            ),
+            converged=self._found.converged,
+            singular=terms.is_singular(theta),
+            warnings=tuple(warnings),
+        )
+
+    @cached_property
+    def _optimum(self) -> Optimum:
+        return replace(self._found, hessian=hessian_at(self.problem.objective, self.point))
+
+    def deletion_name(self, sets: Sets) -> str:
+        return "variance parameters held"
+
+    def _loadings(self, sets: Sets) -> tuple[Floats, Floats]:
+        found = Pieces(self.problem.layout, sets).loadings(self.problem, self.point, self.solver, self._weighted)
+        return found.left, found.right
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        layout = self.problem.layout
+        effects = layout.spread(self.solver.factor, rng.standard_normal((layout.effects, count)))
+        return effects + self.solver.errors.colour(rng.standard_normal((self.row_count, count)))
+
+    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        noise = self._draw(rng, count)
+        return noise[:, :, None], self.solver.weigh(noise)[:, :, None]
+
+    def resampled(self, rng: np.random.Generator) -> "GaussianFit":
+        response = self.basis.columns @ self.coordinates + np.sqrt(self.dispersion) * self._draw(rng, 1)
+        problem = self.problem
+        return GaussianFit(
+            self.basis, response[:, 0], self._name, problem.terms, problem.layout, problem.residual, problem.reml
+        )
+
+    def test_df(self, targets: Floats) -> Floats:
+        problem = self.problem
+        if not problem.terms.count:
+            return super().test_df(targets)
+        slopes = differenced(lambda x: problem.profile(problem.solver(x)).outputs(targets)[0], self.point)
+        scale_df = np.array([self.law_df * self.law_scale])
+        return satterthwaite(slopes[None, :, self.rank + 3 :], self._optimum.hessian[None], scale_df)[0]
+
+    def df_after(self, targets: Floats, rows_lost: Integers) -> Floats:
+        return self.test_df(targets) * (1 - rows_lost[:, None] / self.law_df)
+
+    def _shared_outputs(self, sets: Sets, targets: Floats | None) -> Callable[[Floats], Floats]:
+        problem, columns = self.problem, self.rank + 1
+        plans = [Pieces(problem.layout, chunk) for _, chunk in sets.chunks(columns, 2 * columns**2)]
+
+        def outputs_at(point: Floats) -> Floats:
+            solver = problem.solver(point)
+            weighted, outputs = solver.weigh(problem.data), []
+            for plan in plans:
+                taken = plan.loadings(problem, point, solver, weighted)
+                crossproducts = solver.crossproducts - plan.sets.crossproducts(taken.left, taken.right)
+                log_determinant = solver.log_determinant + taken.log_determinant
+                profile = Profile.of(crossproducts, log_determinant, self.row_count - plan.sets.sizes, problem.reml)
+                outputs.append(profile.outputs(targets))
+            return np.concatenate(outputs)
+
+        return outputs_at
+
+    def _refit_rows(self, rows: Integers, axes: Floats, targets: Floats | None) -> Minima | str:
+        if len(rows) <= axes.shape[1] or not axes.shape[1]:
+            return TOO_LITTLE
+        rest = self.problem.take(rows)
+        if rest.layout.has_lone_level():
+            return TOO_LITTLE
+        design, response = rest.data[:, :-1] @ axes, rest.data[:, -1]
+        # Without a gross outlier the old residuals are mostly bias, which would swamp the cross-products.
+        weighted = design.T * rest.residual.weights
+        bias = np.linalg.solve(weighted @ design, weighted @ response)
+        rest = replace(rest, data=np.column_stack([design, response - design @ bias]))
+        optimum = warm_minimum(rest.objective, self._optimum, self.summary.singular, rest.search)
+        if not optimum.converged:
+            return NOT_CONVERGED
+        k = axes.shape[1]
+
+        def outputs_at(point: Floats) -> Floats:
+            return rest.profile(rest.solver(point)).outputs(None if targets is None else axes.T @ targets)[0]
+
+        found = outputs_at(optimum.point)
+        outputs = np.concatenate([found[:1], axes @ (found[1 : 1 + k] - bias), found[1 + k :]])
+        slopes, hessian = np.zeros((len(self.point), len(found) - 1 - k)), optimum.hessian
+        if targets is not None and rest.terms.count:
+            slopes = differenced(outputs_at, optimum.point)[:, 1 + k :]
+            hessian = hessian_at(rest.objective, optimum.point)
+        return Minima(optimum.point[None], outputs[None], slopes[None], hessian[None], np.ones(1, bool))
+
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None) -> Refits:
+        p, problem = self.rank, self.problem
+        lost = first_order(self.shares(sets), len(sets), p)[1]
+        minima, failure = Reestimation(
+            self._optimum,
+            p,
+            0 if targets is None else 2 + targets.shape[1],
+            lambda some: self._shared_outputs(some, targets),
+            lambda rows, axes: self._refit_rows(rows, axes, targets),
+            refit_cost=6 if problem.residual.count or self.row_count < 5_000 else 3,
+            row_count=self.row_count,
+        ).run(sets, lost, workers)
+        refits = Refits.empty(len(sets), (p, 1), targets)
+        refits.change, refits.failure = minima.outputs[:, 1 : 1 + p, None], failure
+        if targets is not None:
+            log_scale, refits.log_volume, log_variances = np.split(minima.outputs[:, 1 + p :], [1, 2], axis=1)
+            axes_lost = np.array([len(lost.get(i, ())) for i in range(len(sets))])
+            refits.log_volume = np.where(axes_lost > 0, np.nan, refits.log_volume[:, 0])
+            refits.scale, refits.variances = np.exp(log_scale / 2), np.exp(log_variances - log_scale)
+            refits.df = self.law_df - (sets.sizes - axes_lost)[:, None] + np.zeros(targets.shape[1])
+            if problem.terms.count:
+                scale_df = refits.df[:, 0] if problem.reml else self.row_count - sets.sizes
+                refits.df = satterthwaite(minima.slopes[:, :, 2:], minima.hessians, np.maximum(scale_df, 1))
+            theta, phi = np.split(minima.points, [problem.terms.count], axis=1)
+            sigma = np.sqrt(self.dispersion) * refits.scale[:, 0]
+            refits.deviations = problem.terms.deviations(theta, sigma)
+            refits.deviations["sd:residual"] = sigma * problem.residual.base_deviation(phi)
+        return refits

@@ -1,0 +1,219 @@
+"""Generalized linear mixed models."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.errors import FitError
+from cookscale.models.fit import NOT_CONVERGED, SEPARATED, TOO_LITTLE, UNCONVERGED_FIT, Fit, Refits, Simulator, Summary
+from cookscale.models.generalized import GeneralizedFit, spread_report
+from cookscale.models.mixed.layout import Layout
+from cookscale.models.mixed.likelihood import Likelihood
+from cookscale.models.mixed.pieces import Pieces
+from cookscale.models.mixed.reestimate import Reestimation, warm_minimum
+from cookscale.models.mixed.terms import Terms
+from cookscale.models.mixed.working import WorkingModel, draw_responses, simulate_changes
+from cookscale.models.separation import escape_direction
+from cookscale.models.shares import Share, first_order, share_of_totals, shares_of_loadings
+from cookscale.numerics.matrices import inverse_root, log_pivots
+from cookscale.numerics.optimize import Optimum, hessian_at
+from cookscale.numerics.segments import Sets, slices
+from cookscale.numerics.stencil import Minima
+from cookscale.numerics.workers import Workers
+
+_FAR = 4.0  # standard errors: a refit that moves so far is checked for separation
+
+
+class GeneralizedMixedFit(Fit):
+    scale_estimated = False
+    normal_errors = False
+
+    @np.errstate(all="ignore")
+    def __init__(self, fixed: GeneralizedFit, terms: Terms, layout: Layout, nodes: int) -> None:
+        """`fixed` is the fit without random effects: the start, and the proof that nothing separates."""
+        self.basis, self._fixed = fixed.basis, fixed
+        # Columns of about unit size in the predictor, like θ.
+        size = np.abs(self.basis.columns).max(axis=0) / 2 + np.sqrt(np.mean(self.basis.columns**2, axis=0)) / 2
+        outcome = replace(fixed.outcome, offset=fixed.predictor)
+        rough = Likelihood(self.basis.columns / size, outcome, terms, layout, nodes, np.zeros(layout.effects))
+        self._found = optimum = rough.search()
+        p = self.rank
+        self.point = np.concatenate([np.zeros(p), optimum.point[p:]])
+        self.point[p : p + terms.count] = terms.snapped(rough.theta(optimum.point))
+        self.coordinates = fixed.coordinates + (optimum.point[:p] / size)[:, None]
+        rough.outcome = replace(outcome, offset=outcome.offset + rough.design @ optimum.point[:p])
+        self.marginal = rough.marginal(self.point)
+        by_row = self.marginal.row_information(rough.design)
+        information = rough.design.T @ by_row
+        to_standard = inverse_root((information + information.T)[None] / 2)[0].T
+        if not (np.isfinite(optimum.value) and np.isfinite(to_standard).all()):
+            raise FitError(
+                f"The likelihood for {outcome.name} has no proper maximum: a variance grows without bound, or the "
+                "means leave the link's range. Simplify the random effects, or try another --link."
+            )
+        self.whitening = to_standard / size[:, None]
+        self.likelihood = replace(rough, design=rough.design @ to_standard, modes=self.marginal.modes)
+        self._row_information, self.residuals = by_row @ to_standard, self.marginal.row_scores[:, None]
+        family, theta = self.marginal.outcome.family, rough.theta(self.point)
+        parameters, warnings = spread_report(family)
+        if not optimum.converged:
+            warnings += (UNCONVERGED_FIT,)
+        if family.link.unit_free and np.linalg.norm(theta) > 10:
+            warnings += (
+                "The random effects are huge on the link's scale: most levels have one outcome only, so the "
+                "approximate likelihood and these results are unreliable.",
+            )
+        self.summary = Summary(
+            "generalized linear mixed",
+            "Laplace" if nodes == 1 else f"{nodes}-node quadrature",
+            float(self.marginal.log_likelihoods.sum()),
+            (*terms.report(theta, 1.0), *parameters),
+            family.name,
+            family.link.name,
+            optimum.converged,
+            terms.is_singular(theta),
+            warnings,
+        )
+
+    def _is_whole(self, sets: Sets) -> bool:
+        return all(Pieces(self.likelihood.layout, chunk).all_whole for _, chunk in sets.chunks(1))
+
+    def deletion_name(self, sets: Sets) -> str:
+        return "first-order" if self._is_whole(sets) else "first-order, working linear mixed model"
+
+    @cached_property
+    def _working(self) -> tuple[WorkingModel, Floats]:
+        """The working model, and the map from its data to its own standard coordinates and residuals.
+
+        The symmetric root turns those coordinates as little as possible from this fit's.
+        """
+        model = WorkingModel(
+            self.marginal, self.likelihood.design, self.likelihood.terms, self.likelihood.theta(self.point)
+        )
+        totals = model.solver.crossproducts
+        values, vectors = np.linalg.eigh(totals[:-1, :-1])
+        change = np.eye(len(totals))
+        change[:-1, :-1] = (vectors / np.sqrt(values)) @ vectors.T
+        change[:-1, -1] = -np.linalg.solve(totals[:-1, :-1], totals[:-1, -1])
+        return model, change
+
+    def shares(self, sets: Sets) -> Iterator[Share]:
+        p, whole = self.rank, self._is_whole(sets)
+        for index, chunk in sets.chunks(2 * p + 2, p * p * whole):
+            if whole:
+                design = self.likelihood.design[chunk.rows]
+                information = chunk.crossproducts(design, self._row_information[chunk.rows])
+                score = chunk.crossproducts(design, self.residuals[chunk.rows])
+                # Meaningful for a single row, whose information has rank one.
+                squares = score.mT @ score / np.maximum(np.trace(information, axis1=1, axis2=2), 1e-300)[:, None, None]
+                yield share_of_totals(index, information, score, squares)
+            else:
+                model, change = self._working
+                taken = model.loadings(chunk)
+                yield from shares_of_loadings(index, chunk, taken.left @ change, taken.right @ change, p)
+
+    def simulator(self, sets: Sets, target: Floats) -> Simulator:
+        whole, p = self._is_whole(sets), self.rank
+        unknown = np.zeros((len(sets), p, p))
+        for i, axes in first_order(self.shares(sets), len(sets), p)[1].items():
+            unknown[i] = axes.T @ axes
+        layout = self.likelihood.layout
+        floats = 16 * self.row_count + len(sets.rows) * p + unknown.size + 2 * layout.effects * layout.width
+
+        def simulate(rng: np.random.Generator, count: int) -> Floats:
+            parts = [
+                simulate_changes(
+                    self.likelihood,
+                    self.point,
+                    self.marginal,
+                    sets,
+                    whole,
+                    unknown,
+                    target,
+                    rng,
+                    part.stop - part.start,
+                )
+                for part in slices(count, floats)
+            ]
+            return np.concatenate(parts).transpose(1, 2, 0)[:, :, None, :]
+
+        return simulate
+
+    def resampled(self, rng: np.random.Generator) -> "GeneralizedMixedFit":
+        likelihood, marginal = self.likelihood, self.marginal
+        y = draw_responses(marginal.outcome, marginal.effects, marginal.fixed, rng)[0]
+        return GeneralizedMixedFit(self._fixed.with_response(y), likelihood.terms, likelihood.layout, likelihood.nodes)
+
+    def modal_probabilities(self) -> Floats:
+        outcome = self.marginal.outcome
+        return outcome.family.modal_probability(outcome.family.mean(self.marginal.fixed), outcome.prior)
+
+    def binary_rows(self) -> Booleans:
+        return self.likelihood.outcome.binary_rows
+
+    @cached_property
+    def _optimum(self) -> Optimum:
+        return replace(
+            self._found, point=self.point, hessian=hessian_at(replace(self.likelihood).objective, self.point)
+        )
+
+    def _shared_outputs(self, sets: Sets) -> Callable[[Floats], Floats]:
+        plan = Pieces(self.likelihood.layout, sets)
+
+        def outputs_at(point: Floats) -> Floats:
+            blocks = self.likelihood.marginal(point).log_likelihoods
+            kept = blocks.sum() - np.bincount(plan.whole_owner, blocks[plan.whole_block], len(sets))
+            return np.column_stack([-2 * kept, np.broadcast_to(-point[: self.rank], (len(sets), self.rank))])
+
+        return outputs_at
+
+    def _refit_rows(self, rows: Integers, axes: Floats, detailed: bool) -> Minima | str:
+        p, k = axes.shape
+        rest = self.likelihood.take(rows, axes)
+        if not k or rest.layout.has_lone_level():
+            return TOO_LITTLE
+        embed = np.zeros((len(self.point), len(self.point) - p + k))
+        embed[:p, :k], embed[p:, k:] = axes, np.eye(len(self.point) - p)
+        start = replace(self._optimum, point=self.point @ embed, hessian=embed.T @ self._optimum.hessian @ embed)
+
+        def separated() -> bool:
+            return escape_direction(rest.design, rest.outcome.y, rest.outcome.family) is not None
+
+        def search() -> Optimum:
+            return replace(start, value=np.inf, converged=False) if separated() else rest.search()
+
+        optimum = warm_minimum(rest.objective, start, self.summary.singular, search)
+        if (not optimum.converged or np.linalg.norm(optimum.point[:k]) > _FAR) and separated():
+            return SEPARATED
+        if not optimum.converged:
+            return NOT_CONVERGED
+        point, hessian = embed @ optimum.point, np.eye(len(self.point))
+        if detailed:
+            information = rest.design.T @ rest.marginal(optimum.point).row_information(rest.design)
+            hessian[:p, :p] += axes @ (information + information.T - np.eye(k)) @ axes.T
+        outputs = np.append(optimum.value, -point[:p])
+        return Minima(point[None], outputs[None], np.zeros((1, len(point), 0)), hessian[None], np.ones(1, bool))
+
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None) -> Refits:
+        p = self.rank
+        lost = first_order(self.shares(sets), len(sets), p)[1]
+        minima, failure = Reestimation(
+            self._optimum,
+            p,
+            0,
+            self._shared_outputs if targets is None and self._is_whole(sets) else None,
+            lambda rows, axes: self._refit_rows(rows, axes, targets is not None),
+            refit_cost=8,
+            row_count=self.row_count,
+        ).run(sets, lost, workers)
+        refits = Refits.empty(len(sets), (p, 1), targets)
+        refits.change, refits.failure = minima.outputs[:, 1 : 1 + p, None], failure
+        if targets is not None:
+            root = inverse_root(minima.hessians[:, :p, :p] / 2)
+            refits.variances, refits.log_volume = ((root @ targets) ** 2).sum(axis=1), -log_pivots(root).sum(axis=1)
+            refits.log_volume[list(lost)] = np.nan
+            refits.deviations = self.likelihood.terms.deviations(self.likelihood.theta(minima.points), 1.0)
+        return refits

@@ -1,0 +1,67 @@
+"""A generalized mixed model's deviance as a function of all its parameters."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.models.generalized import Outcome
+from cookscale.models.mixed.layout import Layout
+from cookscale.models.mixed.marginal import Marginal, find_modes
+from cookscale.models.mixed.penalized import Effects
+from cookscale.models.mixed.terms import Terms
+from cookscale.numerics.optimize import Optimum, best_of, minimize
+
+_SMALL_ROWS = 400  # several minima arise in small data, where more starts are cheap
+
+
+@dataclass
+class Likelihood:
+    """The parameters are the coefficients of `design`, then θ, then the negative binomial's spread."""
+
+    design: Floats
+    outcome: Outcome
+    terms: Terms
+    layout: Layout
+    nodes: int
+    modes: Floats  # where the search for the modes starts: the last that were found
+
+    def take(self, rows: Integers, axes: Floats) -> "Likelihood":
+        return replace(
+            self, design=self.design[rows] @ axes, outcome=self.outcome.take(rows), layout=self.layout.take(rows)
+        )
+
+    def theta(self, point: Floats) -> Floats:
+        return point[..., self.design.shape[1] :][..., : self.terms.count]
+
+    def marginal(self, point: Floats, start: Floats | None = None) -> Marginal:
+        outcome = self.outcome
+        if outcome.family.has_spread:
+            outcome = replace(outcome, family=outcome.family.with_spread(float(point[-1])))
+        effects = Effects(self.layout, self.terms.factor(self.theta(point)))
+        fixed = outcome.offset + self.design @ point[: self.design.shape[1]]
+        modes = find_modes(outcome, effects, fixed, self.modes if start is None else start)
+        return Marginal(outcome, effects, self.nodes, fixed, modes)
+
+    @np.errstate(all="ignore")
+    def objective(self, point: Floats) -> tuple[float, Floats]:
+        marginal = self.marginal(point)
+        if np.isnan(marginal.modes).any():  # the last modes can be a poor start after a long step
+            marginal = self.marginal(point, np.zeros(self.layout.effects))
+        self.modes = marginal.modes
+        slopes = [marginal.row_scores @ self.design, marginal.factor_gradient()[self.terms.free]]
+        if self.outcome.family.has_spread:
+            nudge = np.zeros(len(point))
+            nudge[-1] = 1e-4 * max(abs(point[-1]), 0.1)
+            rise = self.marginal(point + nudge).log_likelihoods - self.marginal(point - nudge).log_likelihoods
+            slopes.append(np.array([rise.sum() / (2 * nudge[-1])]))
+        return -2 * float(marginal.log_likelihoods.sum()), -2 * np.concatenate(slopes)
+
+    def search(self) -> Optimum:
+        """From zero coefficients, so the offset should hold a rough fit."""
+        thetas = [0.7 * self.terms.on_diagonal]
+        if len(self.design) <= _SMALL_ROWS:
+            thetas += [np.clip(theta, -3, 3) for theta in self.terms.starts(min(self.terms.count + 1, 5))]
+        spread = [0.5] if self.outcome.family.has_spread else []
+        starts = [np.concatenate([np.zeros(self.design.shape[1]), theta, spread]) for theta in thetas]
+        return best_of(minimize(self.objective, start) for start in starts)

@@ -1,0 +1,135 @@
+"""The profiled criterion of a Gaussian model, and the search for its minimum."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.models.mixed.layout import Layout
+from cookscale.models.mixed.reduction import Reduction
+from cookscale.models.mixed.residual import ResidualCovariance, ResidualStructure
+from cookscale.models.mixed.solver import Solver
+from cookscale.models.mixed.terms import Terms
+from cookscale.numerics.matrices import inverse_root, log_pivots, product
+from cookscale.numerics.optimize import Optimum, best_of, minimize
+from cookscale.numerics.segments import sum_by
+
+_SMALL_ROWS, _SMALL_WIDTH = 1_000, 200  # several minima arise in small data, where more starts are cheap
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The coefficients and the scale, profiled out of B stacks of cross-products [X y]' W [X y]."""
+
+    deviance: Floats  # (B,)
+    variance: Floats  # (B,): σ²
+    root: Floats  # (B, p + 1, p + 1): the cross-products' inverse root
+    df: Floats
+
+    @staticmethod
+    def of(crossproducts: Floats, log_determinant: Floats, rows: Integers, reml: bool) -> "Profile":
+        root = inverse_root(crossproducts)
+        pivots = log_pivots(root)
+        df = rows - reml * (crossproducts.shape[1] - 1.0)
+        variance = np.exp(pivots[:, -1]) / df
+        deviance = log_determinant + reml * pivots[:, :-1].sum(axis=1) + df * (1 + np.log(2 * np.pi * variance))
+        return Profile(deviance, variance, root, df)
+
+    @property
+    def coefficients(self) -> Floats:
+        return -self.root[:, -1, :-1] / self.root[:, -1, -1:]
+
+    def outputs(self, targets: Floats | None) -> Floats:
+        """[deviance, −coefficients, log σ², log det (X'WX)⁻¹, log variance of each target]; short without targets."""
+        parts = [self.deviance[:, None], -self.coefficients]
+        if targets is not None:
+            scale, root = np.log(self.variance)[:, None], self.root[:, :-1, :-1]
+            variances = np.maximum(((root @ targets) ** 2).sum(axis=1), 1e-300)
+            parts += [scale, -log_pivots(root).sum(axis=1, keepdims=True), scale + np.log(variances)]
+        return np.concatenate(parts, axis=1)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Its parameters are θ of the random terms, then φ of the errors."""
+
+    data: Floats  # (n, p + 1): [X y]
+    terms: Terms
+    layout: Layout
+    residual: ResidualStructure
+    reml: bool = True
+
+    def take(self, rows: Integers) -> "Problem":
+        return replace(self, data=self.data[rows], layout=self.layout.take(rows), residual=self.residual.take(rows))
+
+    def _errors(self, point: Floats) -> ResidualCovariance:
+        return ResidualCovariance(self.residual, point[self.terms.count :])
+
+    @cached_property
+    def _fixed_reduction(self) -> Reduction:
+        return Reduction(self.layout, ResidualCovariance(self.residual, np.zeros(0)), self.data)
+
+    def solver(self, point: Floats) -> Solver:
+        varies = self.residual.count
+        reduction = Reduction(self.layout, self._errors(point), self.data) if varies else self._fixed_reduction
+        return Solver(reduction, self.terms.factor(point[: self.terms.count]))
+
+    def covariance_times(self, point: Floats, values: Floats) -> Floats:
+        """V values."""
+        layout, factor = self.layout, self.terms.factor(point[: self.terms.count])
+        totals = np.zeros((layout.effects, values.shape[1]))
+        for loadings, index in zip((layout.values @ factor).T, layout.effect_index, strict=True):
+            totals += sum_by(index, layout.effects, loadings[:, None] * values)
+        return self._errors(point).times(values) + layout.spread(factor, totals)
+
+    def profile(self, solver: Solver) -> Profile:
+        rows = np.array([len(self.data)])
+        return Profile.of(solver.crossproducts[None], np.array([solver.log_determinant]), rows, self.reml)
+
+    @np.errstate(all="ignore")
+    def deviance(self, point: Floats) -> float:
+        """−2 log-likelihood, restricted or not."""
+        return float(self.profile(self.solver(point)).deviance[0])
+
+    @np.errstate(all="ignore")
+    def objective(self, point: Floats) -> tuple[float, Floats]:
+        solver = self.solver(point)
+        profile = self.profile(solver)
+        # The derivative in V is W − W X (X'WX)⁻¹ X'W − W r r'W / σ², without the middle term under ML.
+        mix = profile.root[0].T.copy()
+        mix[:, -1] *= np.sqrt(profile.df[0])
+        mix = mix if self.reml else mix[:, -1:]
+        gradient = solver.factor_gradient(mix)[self.terms.free]
+        if self.residual.count:
+            weighted = solver.weigh(self.data @ mix)
+
+            def deficit(rows: Integers) -> Floats:
+                explained = product(weighted[rows], weighted[rows].mT)
+                return explained + solver.shrinkage_among(rows) if self.terms.count else explained
+
+            gradient = np.concatenate([gradient, solver.errors.gradient(deficit)])
+        return float(profile.deviance[0]), gradient
+
+    def _first_start(self, phi: Floats) -> Floats:
+        """Equal variances, of the best size on a coarse ladder."""
+        plain = self.terms.on_diagonal.astype(float)
+        size, best = 0.5, self.deviance(np.concatenate([0.5 * plain, phi]))
+        for ratio in (3, 1 / 3) if self.terms.count else ():
+            while 0.1 < size * ratio < 1e7:
+                value = self.deviance(np.concatenate([size * ratio * plain, phi]))
+                if not value < best - 1e-3:
+                    break
+                size, best = size * ratio, value
+        return np.concatenate([size * plain, phi])
+
+    def search(self) -> Optimum:
+        phis = self.residual.starts()
+        if len(self.data) <= _SMALL_ROWS and self.layout.width <= _SMALL_WIDTH:
+            starts = [self._first_start(phi) for phi in phis]
+            thetas = self.terms.starts(min(2 * self.terms.count, 8))
+            starts += [np.concatenate([theta, phis[i % len(phis)]]) for i, theta in enumerate(thetas)]
+        else:
+            starts = [self._first_start(phi) for phi in phis]
+            starts = [min(starts, key=self.deviance)] if len(starts) > 1 else starts
+        return best_of(minimize(self.objective, start) for start in starts)

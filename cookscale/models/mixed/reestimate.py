@@ -1,0 +1,65 @@
+"""Exact deletion for models with variance parameters: a shared stencil first, and real refits for the rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers, Texts
+from cookscale.models.shares import remaining_axes
+from cookscale.numerics.optimize import Objective, Optimum, best_of, minimize
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.stencil import STORED_FLOATS, Minima, minimize_each, points_needed
+from cookscale.numerics.workers import Workers
+
+_FAR = 1.0  # a fall in deviance after which another minimum may have become the lowest
+
+
+def warm_minimum(objective: Objective, start: Optimum, singular: bool, search: Callable[[], Optimum]) -> Optimum:
+    """From the full fit, and from afresh too where that may have led astray."""
+    first = objective(start.point)
+
+    def remembered(point: Floats) -> tuple[float, Floats]:
+        return first if point is start.point else objective(point)
+
+    warm = minimize(remembered, start.point, start.hessian, verify=singular)
+    if start.has_rivals or not warm.converged or first[0] - warm.value > _FAR:
+        return best_of([warm, search()])
+    return warm
+
+
+@dataclass(frozen=True)
+class Reestimation:
+    full: Optimum
+    rank: int
+    extras: int
+    # For some sets, the function that gives all their outputs at shared parameters; None if there is none.
+    shared_outputs: Callable[[Sets], Callable[[Floats], Floats]] | None
+    # For the rows that stay and the axes that can still be estimated: the minimum, or why there is none.
+    refit: Callable[[Integers, Floats], Minima | str]
+    refit_cost: float
+    row_count: int
+
+    def run(self, sets: Sets, lost: dict[int, Floats], workers: Workers) -> tuple[Minima, Texts]:
+        parameters = len(self.full.point)
+        minima = Minima.empty(len(sets), parameters, self.rank, self.extras)
+        regular = np.delete(np.arange(len(sets)), list(lost))
+        least_points = points_needed(parameters, 4)
+        if self.shared_outputs and points_needed(parameters, 3) + least_points < self.refit_cost * len(regular):
+            at_once = max(1, STORED_FLOATS // (least_points * (1 + self.rank + self.extras)))
+            for index in np.array_split(regular, -(-len(regular) // at_once)):
+                with np.errstate(all="ignore"):
+                    outputs_at = self.shared_outputs(sets.take(index))
+                    minima.put(index, minimize_each(outputs_at, self.full, self.rank, self.refit_cost, workers))
+
+        def refit(i: int) -> Minima | str:
+            with np.errstate(all="ignore"):
+                return self.refit(np.delete(np.arange(self.row_count), sets[i]), remaining_axes(lost.get(i), self.rank))
+
+        failure = np.full(len(sets), "", dtype=object)
+        pending = np.flatnonzero(~minima.found).tolist()
+        for i, answer in zip(pending, workers.map(refit, pending, "Refitting"), strict=True):
+            if isinstance(answer, str):
+                failure[i], answer = answer, Minima.empty(1, parameters, self.rank, self.extras)
+            minima.put(np.array([i]), answer)
+        return minima, failure

@@ -1,0 +1,81 @@
+"""Read a response as a family needs it."""
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats
+from cookscale.data import Table
+from cookscale.errors import DataError, UsageError, counted, listing
+from cookscale.formula import Design
+from cookscale.messages import Messages
+from cookscale.models.families import Family
+from cookscale.models.generalized import Outcome
+
+
+def _fractional(values: Floats) -> Booleans:
+    return np.abs(values - np.rint(values)) > 1e-3
+
+
+def _refuse(wrong: Booleans, values: Floats, design: Design, table: Table, need: str) -> None:
+    if wrong.any():
+        first = int(wrong.argmax())
+        raise DataError(
+            f"{need}, but {design.response.label} is {values[first]:g} at {table.place(int(design.rows[first]))}"
+            + (f" and out of range in {counted(int(wrong.sum()) - 1, 'other row')}." if wrong.sum() > 1 else ".")
+        )
+
+
+def require_numbers(design: Design, family: Family) -> None:
+    response = design.response
+    if response.levels is not None and response.levels != ("FALSE", "TRUE"):
+        advice = " For a yes/no outcome use --family binomial." if len(response.levels) == 2 else ""
+        raise DataError(
+            f"The response {response.label} holds text ({listing(response.levels, 4)}), "
+            f"and the {family.name} family needs numbers.{advice}"
+        )
+
+
+def _binomial(design: Design, table: Table, prior: Floats) -> tuple[Floats, Floats]:
+    response = design.response
+    values = response.values
+    if values.shape[1] == 2:
+        _refuse(
+            (values < 0).any(axis=1), values.min(axis=1), design, table, "Successes and failures cannot be negative"
+        )
+        return values[:, 0] / values.sum(axis=1), prior * values.sum(axis=1)
+    if response.levels is not None and len(response.levels) != 2:
+        raise DataError(
+            f"A binomial response needs two values, but {response.label} has {len(response.levels)}: "
+            f"{listing(response.levels)}. Name the event, as in I({response.label} == '{response.levels[-1]}')."
+        )
+    need = "A binomial response is 0 or 1, two words, a proportion or cbind(successes, failures)"
+    _refuse((values[:, 0] < 0) | (values[:, 0] > 1), values[:, 0], design, table, need)
+    return values[:, 0], prior
+
+
+def outcome_of(design: Design, table: Table, family: Family, messages: Messages) -> Outcome:
+    response, n = design.response, len(design.rows)
+    prior = np.ones(n) if design.weights is None else design.weights
+    if response.values.shape[1] > (2 if family.highest == 1 else 1):
+        raise UsageError(
+            "cbind() is successes and failures under a binomial family, or several responses in a linear model. "
+            f"The {family.name} family with the {family.link.name} link cannot take {response.label}."
+        )
+    y = response.values[:, 0]
+    if family.highest == 1:
+        y, prior = _binomial(design, table, prior)
+        if response.levels is not None and response.levels != ("FALSE", "TRUE"):
+            messages.notice(f"The event is {response.label} = {response.levels[1]}, against {response.levels[0]}.")
+    else:
+        require_numbers(design, family)
+        if family.discrete:
+            _refuse(y < 0, y, design, table, f"The {family.name} family needs counts")
+        elif family.lowest == 0:
+            _refuse(y <= 0, y, design, table, f"The {family.name} family needs values above zero")
+    counts = np.concatenate([y * prior, prior]) if family.highest == 1 else y
+    if family.discrete and not family.scale_estimated and _fractional(counts).any():
+        messages.warn(
+            f"The counts of {response.label} are not whole numbers, which the {family.name} law assumes. "
+            + ("Give the number of trials as --weights, or use" if family.highest == 1 else "Consider")
+            + " a quasi family."
+        )
+    return Outcome(y, prior, np.zeros(n) if design.offset is None else design.offset, family, response.label)

@@ -1,0 +1,42 @@
+"""Whether a generalized linear model has a finite estimate."""
+
+import numpy as np
+
+from cookscale.arrays import Floats
+from cookscale.models.families import Family
+
+_ESCAPES = 1e-6
+
+
+def can_separate(family: Family) -> bool:
+    return family.discrete and family.link.unit_free
+
+
+def escape_direction(design: Floats, y: Floats, family: Family) -> Floats | None:
+    """A direction of the coefficients along which no row's likelihood falls and some row's keeps rising.
+
+    A linear program finds it (Konis 2007): rows at an end of the range may move toward that end, and the
+    other rows must stay.
+    """
+    pull = -(y == 0).astype(float)
+    if family.link.name != "log":
+        pull += y == 1
+    free = pull != 0
+    if not can_separate(family) or not free.any():
+        return None
+    from scipy.optimize import linprog
+
+    lengths = np.linalg.norm(design, axis=1, keepdims=True)
+    unit = design / np.where(lengths > 0, lengths, 1)
+    moving = np.unique(unit[free] * pull[free, None], axis=0)
+    # The rows that must stay leave only their null space to search.
+    _, values, axes = np.linalg.svd(np.linalg.qr(np.vstack([unit[~free], 0 * unit[:1]]), mode="r"))
+    room = axes[int((values > 1e-8 * max(values[0], 1)).sum()) :].T
+    if not room.shape[1]:
+        return None
+    moving = moving @ room
+    best = linprog(-moving.sum(axis=0), A_ub=-moving, b_ub=np.zeros(len(moving)), bounds=(-1, 1))
+    if best.x is None:
+        return None
+    margins = moving @ best.x
+    return room @ best.x if margins.max() > max(_ESCAPES, -1e3 * margins.min()) else None

@@ -1,0 +1,96 @@
+"""What deleting a set takes from a fit, as low-rank factors in standard coordinates."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.numerics.matrices import product
+from cookscale.numerics.segments import Sets
+
+_ALL_INFORMATION = 1 - 1e-9
+
+
+@dataclass(frozen=True)
+class Share:
+    """B sets, each with information s = axes' diag(values) axes and score f."""
+
+    index: Integers  # (B,)
+    values: Floats  # (B, k)
+    axes: Floats  # (B, k, p), orthonormal rows
+    score: Floats  # (B, p, r)
+    squares: Floats  # (B, r, r): what the set adds to r'Wr
+
+    @cached_property
+    def lost(self) -> Booleans:
+        """The axes (B, k) about which nothing is known without the set."""
+        return self.values > _ALL_INFORMATION
+
+    @cached_property
+    def gains(self) -> Floats:
+        """ν = λ / (1 − λ), the variance added along each axis; 0 where it is lost."""
+        values = np.where(self.lost, 0, self.values)
+        return values / (1 - values)
+
+    def solve(self, scores: Floats) -> Floats:
+        """(F − s)⁺ times (B, p, c)."""
+        weights = np.where(self.lost, -1, self.gains)
+        return scores + product(self.axes.mT, weights[:, :, None] * (self.axes @ scores))
+
+    @cached_property
+    def change(self) -> Floats:
+        return self.solve(self.score)
+
+    @cached_property
+    def removed_squares(self) -> Floats:
+        """By how much the residual sums of squares and products fall, (B, r, r)."""
+        return self.squares + self.score.mT @ self.change
+
+
+def share_of_totals(index: Integers, information: Floats, score: Floats, squares: Floats) -> Share:
+    values, vectors = np.linalg.eigh((information + information.mT) / 2)
+    return Share(index, values, vectors.mT, score, squares)
+
+
+def shares_of_loadings(index: Integers, sets: Sets, left: Floats, right: Floats, rank: int) -> Iterator[Share]:
+    """From `right`, the entries' lines of W [X r], and `left`, the same times each set's Wᵢᵢ⁻¹."""
+    for members, entries in sets.by_size:
+        if entries.shape[1] >= rank:
+            break
+        near, far = left[entries], right[entries]
+        design = far[:, :, :rank].mT
+        if entries.shape[1] == 1:
+            length = np.sqrt(np.einsum("bpm,bpm->b", design, design))
+            axes = design.mT / np.where(length > 0, length, 1)[:, None, None]
+            values = np.einsum("bmp,bpm->bm", near[:, :, :rank], design)
+        else:
+            span, triangle = np.linalg.qr(design)
+            small = triangle @ near[:, :, :rank] @ span
+            values, vectors = np.linalg.eigh((small + small.mT) / 2)
+            axes = (span @ vectors).mT
+        moments = product(near.mT, far[:, :, rank:])
+        yield Share(index[members], values, axes, moments[:, :rank], moments[:, rank:])
+    if len(large := np.flatnonzero(sets.sizes >= rank)):
+        if len(large) < len(sets):
+            entries = sets.entries(large)
+            sets, left, right = sets.take(large), left[entries], right[entries]
+        totals = sets.crossproducts(left, right)
+        yield share_of_totals(index[large], totals[:, :rank, :rank], totals[:, :rank, rank:], totals[:, rank:, rank:])
+
+
+def first_order(shares: Iterable[Share], count: int, rank: int) -> tuple[Floats, dict[int, Floats]]:
+    """Each set's change (S, p) for one response, and the axes (j, p) that some sets take with them."""
+    change = np.empty((count, rank))
+    lost = {}
+    for share in shares:
+        change[share.index] = share.change[:, :, 0]
+        for b in np.flatnonzero(share.lost.any(axis=1)):
+            lost[int(share.index[b])] = share.axes[b, share.lost[b]]
+    return change, lost
+
+
+def remaining_axes(lost: Floats | None, rank: int) -> Floats:
+    """An orthonormal basis (p, p − j) of what can still be estimated."""
+    return np.eye(rank) if lost is None else np.linalg.svd(lost)[2][len(lost) :].T

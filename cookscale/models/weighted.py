@@ -1,0 +1,67 @@
+"""Deletion and the bootstrap for every model that is a weighted least-squares fit at its estimates."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from cookscale.arrays import Floats
+from cookscale.limits import require_memory
+from cookscale.models.fit import Fit, Simulator
+from cookscale.models.shares import Share, shares_of_loadings
+from cookscale.numerics.matrices import inverse_root
+from cookscale.numerics.segments import Sets
+
+
+class WeightedFit(Fit):
+    design: Floats  # (n, p): W X in standard coordinates, or W^½ X where W is diagonal
+
+    @abstractmethod
+    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        """Simulated errors (n, count, r): scaled to pair with `design`, and then as `residuals` are."""
+
+    def _loadings(self, sets: Sets) -> tuple[Floats, Floats]:
+        """The two arguments of `shares_of_loadings`; they are equal where rows are independent."""
+        both = np.concatenate([self.design[sets.rows], self.residuals[sets.rows]], axis=1)
+        return both, both
+
+    def shares(self, sets: Sets) -> Iterator[Share]:
+        for index, chunk in sets.chunks(2 * self.rank + 2):
+            yield from shares_of_loadings(index, chunk, *self._loadings(chunk), self.rank)
+
+    def _pulls(self, sets: Sets, target: Floats) -> Floats:
+        """How a unit of weighted residual at each entry moves the target when its set goes, (entries, k)."""
+        pulls = np.empty((len(sets.rows), target.shape[1]))
+        for index, chunk in sets.chunks(2 * self.rank + 2):
+            left, right = self._loadings(chunk)
+            for share in shares_of_loadings(np.arange(len(chunk)), chunk, left, right, self.rank):
+                members = chunk.take(share.index)
+                entries = chunk.entries(share.index)
+                for batch, places in members.by_size:
+                    part = Share(batch, share.values[batch], share.axes[batch], share.score, share.squares)
+                    moves = part.solve(left[entries[places], : self.rank].mT)
+                    pulls[sets.starts[index[0]] + entries[places]] = moves.mT @ target
+        return pulls
+
+    def simulator(self, sets: Sets, target: Floats) -> Simulator:
+        from scipy import sparse
+
+        k, responses = target.shape[1], self.coordinates.shape[1]
+        require_memory(5.0 * len(sets.rows) * k, f"The bootstrap of {len(sets):,} sets")
+        lines = (sets.owner[:, None] * k + np.arange(k)).ravel()
+        operator = sparse.csr_array(
+            (self._pulls(sets, target).ravel(), (lines, np.repeat(sets.rows, k))),
+            shape=(len(sets) * k, self.row_count),
+        )
+
+        def simulate(rng: np.random.Generator, count: int) -> Floats:
+            noise, weighted = self._noise(rng, count)
+            total = self.design.T @ noise.reshape(self.row_count, -1)
+            residuals = weighted - (self.design @ total).reshape(weighted.shape)
+            if self.scale_estimated:
+                squares = np.einsum("ndi,ndj->dij", noise, residuals) / (self.law_df * self.law_scale)
+                residuals = np.einsum("ndj,dij->ndi", residuals, inverse_root(squares))
+            changes = operator @ residuals.transpose(0, 2, 1).reshape(self.row_count, -1)
+            return changes.reshape(len(sets), k, responses, count)
+
+        return simulate

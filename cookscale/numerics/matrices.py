@@ -1,0 +1,72 @@
+"""Stacks of symmetric matrices."""
+
+import numpy as np
+
+from cookscale.arrays import Floats
+
+_LARGE = 64
+
+
+def inverse_root(matrices: Floats) -> Floats:
+    """The inverse of each lower Cholesky factor, (B, k, k), with NaN where a matrix is not positive definite.
+
+    The first j rows depend on the leading j by j block alone.
+    """
+    count, size = matrices.shape[:2]
+    if size >= _LARGE:
+        return np.stack([_by_lapack(matrix) for matrix in matrices]) if count > 1 else _by_lapack(matrices[0])[None]
+    if size > 2 and (count < 8 * size or size > 16):
+        try:
+            return np.tril(np.linalg.inv(np.linalg.cholesky(matrices)))
+        except np.linalg.LinAlgError:
+            pass
+    return _by_elimination(matrices)
+
+
+def _by_lapack(matrix: Floats) -> Floats:
+    from scipy.linalg import lapack
+
+    upper, failed = lapack.dpotrf(matrix.T, clean=True)
+    return np.full_like(matrix, np.nan) if failed else lapack.dtrtri(upper, overwrite_c=True)[0].T
+
+
+def _by_elimination(matrices: Floats) -> Floats:
+    """Row operations on [A | I], with the stack along the fast axis."""
+    count, size = matrices.shape[:2]
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        if size == 1:
+            return 1 / np.sqrt(np.where(matrices > 0, matrices, np.nan))
+        work = np.zeros((size, 2 * size, count))
+        work[:, :size] = matrices.transpose(1, 2, 0)
+        for j in range(size):
+            work[j, size + j] = 1
+            row = work[j, j + 1 : size + j + 1]
+            row /= np.sqrt(np.where(work[j, j] > 0, work[j, j], np.nan))
+            work[j + 1 :, j + 1 : size + j + 1] -= row[: size - j - 1, None] * row
+    return np.ascontiguousarray(work[:, size:].transpose(2, 0, 1))
+
+
+def diagonals(matrices: Floats) -> Floats:
+    return np.diagonal(matrices, axis1=-2, axis2=-1)
+
+
+def log_pivots(inverse_roots: Floats) -> Floats:
+    """The terms (B, k) whose sum is the log-determinant of the matrices that `inverse_root` was given."""
+    return -2 * np.log(diagonals(inverse_roots))
+
+
+def product(left: Floats, right: Floats) -> Floats:
+    """`left @ right`, quicker where the inner size is 1."""
+    return left * right if left.shape[-1] == 1 else left @ right
+
+
+def solve_positive(matrices: Floats, vectors: Floats) -> Floats:
+    """Solve (B, k, k) for (B, k), with NaN where a matrix is not positive definite."""
+    root = inverse_root(matrices)
+    return np.einsum("bji,bj->bi", root, np.einsum("bij,bj->bi", root, vectors))
+
+
+def nearest_orthonormal(matrices: Floats) -> Floats:
+    """A (A'A)^-1/2 for each A: the orthonormal columns closest to A's."""
+    left, _, right = np.linalg.svd(matrices, full_matrices=False)
+    return left @ right

@@ -1,0 +1,115 @@
+"""Minimize a smooth deviance with a known gradient and few parameters.
+
+Newton steps on a differenced Hessian, with BFGS updates in between. Variances enter as signed square
+roots, so zero is always a stationary point: a minimum is accepted only where no curvature is negative.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Floats
+
+Objective = Callable[[Floats], tuple[float, Floats]]
+
+_SOLVED = 1e-13  # in deviance: the parameters are then within 1e-6 standard errors
+_GOOD_ENOUGH = 1e-6  # accepted where rounding stops further progress
+_DISTINCT = 1e-6
+
+
+@dataclass(frozen=True)
+class Optimum:
+    point: Floats
+    value: float
+    hessian: Floats
+    converged: bool
+    has_rivals: bool = False  # other starts ended in other minima
+
+
+def typical_size(point: Floats) -> Floats:
+    return np.maximum(np.abs(point), 1.0)
+
+
+def differenced(function: Callable[[Floats], Floats], point: Floats, centre: Floats | None = None) -> Floats:
+    """The derivatives (d, ...) of `function`: forward from `centre` if it is known, else central."""
+    sizes = np.maximum(np.abs(point), 0.05) * (1e-4 if centre is None else 1e-5)
+    slopes = [
+        (function(point + move) - (function(point - move) if centre is None else centre))
+        / (2 * size if centre is None else size)
+        for size, move in zip(sizes, np.diag(sizes), strict=True)
+    ]
+    return np.array(slopes)
+
+
+def hessian_at(objective: Objective, point: Floats, gradient: Floats | None = None) -> Floats:
+    slopes = np.nan_to_num(differenced(lambda x: objective(x)[1], point, gradient))
+    return (slopes + slopes.T) / 2
+
+
+def _newton(hessian: Floats, gradient: Floats, point: Floats) -> tuple[Floats, Floats | None]:
+    """A descent step, and a direction of negative curvature if there is one."""
+    size = typical_size(point)
+    values, vectors = np.linalg.eigh(hessian * size * size[:, None])
+    floor = max(1e-12 * np.abs(values).max(), 1e-9)
+    along = np.clip(vectors.T @ (gradient * size) / np.maximum(np.abs(values), floor), -1, 1)
+    return -size * (vectors @ along), size * vectors[:, 0] if values[0] < -1e3 * floor else None
+
+
+def _search(
+    objective: Objective, point: Floats, value: float, step: Floats, slope: float, slack: float
+) -> tuple[Floats, float, Floats, float] | None:
+    length = 1.0
+    while length > 1e-5:
+        trial = point + length * step
+        reached, gradient = objective(trial)
+        if reached <= value + 1e-4 * length * slope + slack and np.isfinite(gradient).all():
+            return trial, reached, gradient, length
+        length /= 3
+    return None
+
+
+def minimize(objective: Objective, start: Floats, hessian: Floats | None = None, verify: bool = True) -> Optimum:
+    """`hessian` is a guess to start from. Without `verify`, the curvature at the end is not recomputed."""
+    point = start
+    value, gradient = objective(point)
+    if not (np.isfinite(value) and np.isfinite(gradient).all()):
+        return Optimum(point, np.inf, np.eye(len(point)), False)
+    fresh = hessian is None
+    hessian = hessian_at(objective, point, gradient) if hessian is None else hessian
+    age = idle = 0
+    for _ in range(300 + 20 * len(point)):
+        step, downhill = _newton(hessian, gradient, point)
+        gain = -gradient @ step
+        noise = 1e-13 * (abs(value) + 1e3)
+        stuck = gain < _SOLVED or idle >= 6
+        moved = None if stuck else _search(objective, point, value, step, -gain, noise)
+        if moved is None and not fresh and (verify or gain >= _SOLVED):
+            hessian, fresh, age = hessian_at(objective, point, gradient), True, 0
+            continue
+        if moved is None and downhill is not None:
+            moved = _search(objective, point, value, downhill, 0.0, -1e-8) or _search(
+                objective, point, value, -downhill, 0.0, -1e-8
+            )
+        if moved is None:
+            return Optimum(point, value, hessian, gain < _GOOD_ENOUGH)
+        step, turn = moved[0] - point, moved[2] - gradient
+        idle = idle + 1 if value - moved[1] < noise else 0
+        point, value, gradient, length = moved
+        pushed = hessian @ step
+        age += 1
+        fresh = downhill is not None or length < 0.3 or age > 2 * len(point) + 6 or min(step @ turn, step @ pushed) <= 0
+        if fresh:
+            hessian, age = hessian_at(objective, point, gradient), 0
+        else:
+            hessian = hessian + np.outer(turn, turn) / (step @ turn) - np.outer(pushed, pushed) / (step @ pushed)
+    return Optimum(point, value, hessian, False)
+
+
+def best_of(optima: Iterable[Optimum]) -> Optimum:
+    """The lowest, and the earliest converged one among equals."""
+    found = list(optima)
+    lowest = min(optimum.value for optimum in found)
+    best = max((o for o in found if o.value <= lowest + _DISTINCT), key=lambda o: o.converged)
+    rivals = any(o.converged and o.value > lowest + _DISTINCT for o in found)
+    return Optimum(best.point, best.value, best.hessian, best.converged, rivals)
