@@ -1,0 +1,116 @@
+"""Whether a deletion changes a conclusion: the sign or the significance of what is measured."""
+
+import csv
+import io
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from cookscale.analysis.study import Study
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.influence.distance import distances
+from cookscale.influence.inference import Estimates, critical_value, estimates, estimates_without
+from cookscale.models.held import held_refits
+from cookscale.numerics.segments import Sets
+from cookscale.report.findings import Consequences, Flip
+
+_REFIT_ALL_BELOW = 150_000  # sets times rows
+_MOST_REFITS = 20
+_MOST_IN_COMMAND = 50
+_PASSED_ON = ("family", "link", "weights", "subset", "correlation", "variance", "quadrature", "id", "by")
+_READING = ("sep", "decimal", "encoding", "skip", "sheet")
+
+
+def _comma_list(items: list[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(items)
+    return line.getvalue()
+
+
+def _fit_arguments(study: Study, units: Integers) -> tuple[str, ...]:
+    request = study.request
+    if not 0 < len(units) <= _MOST_IN_COMMAND or request.collapse:
+        return ()
+    values = [(name, getattr(request, name)) for name in _PASSED_ON + _READING]
+    values += [("na", text) for text in request.na] + [("contrast", text) for text in request.contrast]
+    values.append(("params", _comma_list(list(request.params)) or None))
+    values.append(("alpha", None if request.alpha == 0.05 else request.alpha))
+    if request.command == "logistic-cutoff" and not request.family:
+        values.insert(0, ("family", "binomial"))
+    switches = [f"--{name}" for name in ("ml", "rows") if getattr(request, name)]
+    drop = _comma_list([str(label) for label in study.selection.unit_labels[units].tolist()])
+    words = [word for name, value in values if value is not None for word in (f"--{name}", str(value))]
+    return (*words, *switches, "--drop", drop)
+
+
+def _conclusions(study: Study) -> Booleans:
+    """Nobody's conclusion rests on the intercept, unless it is asked for or all there is."""
+    names = np.tile(study.target.names, len(study.responses))
+    return (names != "(Intercept)") | bool(study.request.params) | (len(study.target.names) == 1)
+
+
+def _flips(study: Study, full: Estimates, sets: Sets, labels: list[str]) -> list[list[Flip] | None]:
+    """For each set, really refitted; None if that fails."""
+    fit, target = study.fit, study.target
+    refits = fit.refit(sets, study.workers, target.directions)
+    without, _ = estimates_without(fit, target, refits, distances(fit, sets, target).lost)
+    sign, significance = full.flips(without, study.request.alpha)
+    terms, conclusions = study.terms(target.names), _conclusions(study)
+    return [
+        None
+        if np.isnan(without.std_error[i, conclusions]).any()
+        else [
+            Flip(
+                label,
+                terms[j],
+                bool(sign[i, j]),
+                bool(significance[i, j]),
+                *map(float, (full.estimate[j], without.estimate[i, j], full.p_value[j], without.p_value[i, j])),
+            )
+            for j in np.flatnonzero((sign[i] | significance[i]) & conclusions)
+        ]
+        for i, label in enumerate(labels)
+    ]
+
+
+def _candidates(study: Study, full: Estimates) -> Integers:
+    """Every set of a small job; else those that go at least halfway to a flip with the variances held."""
+    fit, sets, target = study.fit, study.selection.sets, study.target
+    if len(sets) * fit.row_count <= _REFIT_ALL_BELOW:
+        return np.arange(len(sets))
+    without, _ = estimates_without(fit, target, held_refits(fit, sets, target.directions), {})
+    before, critical = np.abs(full.statistic), critical_value(full.df, study.request.alpha)
+    moved = without.statistic * np.sign(full.statistic) - before
+    with np.errstate(all="ignore"):
+        progress = np.nan_to_num(np.maximum(moved / (critical - before), -moved / before))
+    progress = progress[:, _conclusions(study)].max(axis=1)
+    near = np.flatnonzero(progress > 0.5)
+    most = _MOST_REFITS if fit.row_count < 20_000 else 3
+    return near[np.argsort(-progress[near])[:most]]
+
+
+def consequences_of(study: Study, flagged: Booleans, influence: Floats) -> Callable[[], Consequences]:
+    """`influence` ranks the sets."""
+
+    @cache
+    def consequences() -> Consequences:
+        selection, full = study.selection, estimates(study.fit, study.target)
+        rank = np.nan_to_num(influence, nan=np.inf)
+        candidates = _candidates(study, full)
+        candidates = candidates[np.argsort(-rank[candidates], kind="stable")]
+        singly, units = [], np.zeros(0, np.intp)
+        if len(candidates):
+            labels = [str(label) for label in selection.labels[candidates].tolist()]
+            for i, flips in zip(candidates, _flips(study, full, selection.sets.take(candidates), labels), strict=True):
+                units = selection.members[i] if flips and not singly else units
+                singly += flips or []
+        together = None
+        if flagged.any():
+            worst_first = np.flatnonzero(flagged)[np.argsort(-rank[flagged], kind="stable")]
+            all_units = np.array(list(dict.fromkeys(selection.members.take(worst_first).rows.tolist())))
+            together = _flips(study, full, Sets.of_lists([selection.units.take(all_units).rows]), [""])[0]
+            units = all_units if together or not singly else units
+        return Consequences(None if together is None else tuple(together), tuple(singly), _fit_arguments(study, units))
+
+    return consequences

@@ -1,0 +1,134 @@
+"""What is deleted: the units (rows, or the levels of a grouping), and the sets made of them."""
+
+from dataclasses import dataclass
+from itertools import chain, combinations
+from math import comb
+
+import numpy as np
+
+from cookscale.analysis.request import Request
+from cookscale.arrays import Integers, Texts
+from cookscale.data import Table
+from cookscale.errors import DataError, counted, suggestion
+from cookscale.formula import Design, Grouping, Structure, grouping_of, parse_grouping
+from cookscale.limits import COMBINATIONS, require_memory
+from cookscale.messages import Messages
+from cookscale.numerics.segments import Sets
+
+
+@dataclass(frozen=True)
+class Selection:
+    grouping: Grouping | None  # None for rows
+    units: Sets
+    unit_labels: Texts
+    members: Sets  # each set's units
+    sets: Sets
+    labels: Texts
+    together: bool
+
+    @property
+    def unit(self) -> str:
+        return self.grouping.name if self.grouping else "row"
+
+
+def _grouping(request: Request, design: Design, table: Table, correlation: Structure | None) -> Grouping | None:
+    groupings = [term.grouping for term in design.random]
+    if request.by:
+        columns = parse_grouping(request.by, table.names)
+        written = {grouping.columns for grouping in groupings}
+        nested = [whole for whole in written if whole[:-1] in written and whole[-len(columns) :] == columns]
+        if nested and columns not in written:
+            columns = min(nested)
+        known = [grouping for grouping in groupings if grouping.columns == columns]
+        return known[0] if known else grouping_of(table, columns, design.rows)
+    if request.rows or request.id:
+        return None
+    if groupings:
+        return groupings[0]
+    return grouping_of(table, correlation.group, design.rows) if correlation and correlation.group else None
+
+
+def _row_labels(request: Request, design: Design, table: Table) -> Texts:
+    if not request.id:
+        return table.row_labels(design.rows)
+    ids = grouping_of(table, (request.id,), design.rows)
+    if (ids.codes < 0).any():
+        raise DataError(f"--id {request.id} is missing at {table.place(int(design.rows[ids.codes.argmin()]))}.")
+    if len(ids.labels) < len(ids.codes):
+        again = int((ids.codes != np.arange(len(ids.codes))).argmax())
+        raise DataError(
+            f"--id needs a different label for each row, but {request.id} repeats '{ids.labels[ids.codes[again]]}' at "
+            f"{table.place(int(design.rows[again]))}. To delete its rows together use --by {request.id}."
+        )
+    return np.array(ids.labels, dtype=object)
+
+
+def _unknown(label: str, labels: list[str], grouping: Grouping | None, request: Request, table: Table) -> DataError:
+    columns = grouping.columns if grouping else (request.id,) if request.id else ()
+    everything = np.arange(table.n_rows)
+    in_file = grouping_of(table, columns, everything).labels if columns else map(str, table.row_labels(everything))
+    what = grouping.name if grouping else request.id or "row"
+    if label in set(in_file):
+        return DataError(f"{what} {label} is not in the fit: it was left out for a missing value, weight or --subset.")
+    if columns:
+        alike = [other for other in labels if other.lstrip("0") == label.lstrip("0")]
+        hint = f"Did you mean '{alike[0]}'?" if alike else suggestion(label, labels, "labels")
+        return DataError(f"There is no {what} '{label}'. {hint}")
+    return DataError(f"There is no row {label}. The rows run from {labels[0]} to {labels[-1]}.")
+
+
+def _named(request: Request, labels: Texts, grouping: Grouping | None, table: Table) -> Sets:
+    texts = [str(label) for label in labels.tolist()]
+    place = dict(zip(texts, range(len(texts)), strict=True))
+    lists = []
+    for names in request.set or (request.drop,):
+        for name in names:
+            if name not in place:
+                raise _unknown(name, texts, grouping, request, table)
+            if len(place) < len(texts) and texts.count(name) > 1:
+                raise DataError(f"Several have the label {name}. Give each its own, with --id or a unique index.")
+        lists.append(np.array([place[name] for name in dict.fromkeys(names)]))
+    return Sets.of_lists(list({frozenset(units.tolist()): units for units in lists}.values()))
+
+
+def _combinations(units: Sets, size: int, noun: str) -> Sets:
+    if size >= len(units):
+        raise DataError(f"--combinations {size} would leave nothing: there are {counted(len(units), noun)}.")
+    if min(size, len(units) - size) > 40 or (count := comb(len(units), size)) > COMBINATIONS:
+        raise DataError(f"--combinations {size} of {len(units):,} is over the limit of {COMBINATIONS:,} sets.")
+    require_memory(3.0 * count * size * units.sizes.mean() + 40.0 * count, f"--combinations {size}")
+    flat = np.fromiter(chain.from_iterable(combinations(range(len(units)), size)), np.intp, count * size)
+    return Sets(flat, np.arange(count + 1) * size)
+
+
+def _joined(labels: Texts, members: Sets) -> Texts:
+    texts = np.array([str(label) for label in labels.tolist()], dtype=object)
+    joined = np.empty(len(members), dtype=object)
+    for index, entries in members.by_size:
+        joined[index] = list(map("+".join, texts[members.rows[entries]].tolist()))
+    return joined
+
+
+def select(
+    request: Request, design: Design, table: Table, correlation: Structure | None, messages: Messages
+) -> Selection:
+    grouping = _grouping(request, design, table, correlation)
+    if grouping is None:
+        units, labels = Sets.of_rows(len(design.rows)), _row_labels(request, design, table)
+    else:
+        labelled: Integers = np.flatnonzero(grouping.codes >= 0)
+        if not len(labelled):
+            raise DataError(f"{grouping.name} is missing in every row in use.")
+        if unlabelled := len(design.rows) - len(labelled):
+            messages.notice(f"{grouping.name} is missing in {counted(unlabelled, 'row')}: in the fit, but in no set.")
+        units = Sets.of_codes(grouping.codes[labelled])
+        units, labels = Sets(labelled[units.rows], units.starts), np.array(grouping.labels, dtype=object)
+    if request.set or request.drop:
+        members = _named(request, labels, grouping, table)
+    elif (request.combinations or 1) > 1:
+        members = _combinations(units, request.combinations or 1, "level" if grouping else "row")
+    else:
+        return Selection(
+            grouping, units, labels, units if grouping is None else Sets.of_rows(len(units)), units, labels, False
+        )
+    return Selection(grouping, units, labels, members, units.unions(members), _joined(labels, members), True)

@@ -1,0 +1,94 @@
+"""Cook's distance and the degree of perturbation (Zhu, Ibrahim and Cho 2012)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Texts
+from cookscale.errors import listing
+from cookscale.influence.target import Target
+from cookscale.models.fit import SEPARATED, Fit, Refits
+from cookscale.models.shares import Share
+from cookscale.numerics.segments import Sets
+
+_NO_BEARING = 1e-12
+_INVOLVED = 1e-5
+NO_BEARING_NOTE = "it has no bearing on what is measured"
+
+
+@dataclass
+class Distances:
+    cd: Floats  # NaN where undefined
+    perturbation: Floats
+    weights: Floats  # (S, k): the ν of the null law, largest first; 0 for a set without a law
+    lost: dict[int, Booleans]  # for some sets, which of the target's names have no estimate without it
+    infinite: Booleans  # a measured coefficient has no finite estimate without the set
+    notes: Texts
+
+    @property
+    def has_law(self) -> Booleans:
+        return self.weights[:, 0] > 0
+
+    def use_refits(self, refits: Refits, target: Target) -> None:
+        """Replace the first-order change by the true one."""
+        exact = ((target.basis.T @ refits.change) ** 2).sum(axis=(1, 2))
+        failed = (refits.failure != "") & ~self.infinite
+        self.cd = np.where(self.infinite, np.nan, exact)
+        self.notes[failed] = refits.failure[failed]
+        self.infinite |= refits.failure == SEPARATED
+
+
+def _law_weights(share: Share, target: Target) -> Floats:
+    gains = np.maximum(share.gains, 0)
+    if target.is_everything:
+        return np.sort(gains, axis=1)[:, ::-1]
+    factor = np.sqrt(gains)[:, :, None] * (share.axes @ target.basis)
+    gram = factor @ factor.mT if factor.shape[1] <= factor.shape[2] else factor.mT @ factor
+    return (gram[:, 0] if gram.shape[1] == 1 else np.linalg.eigvalsh(gram))[:, ::-1]
+
+
+def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
+    count = len(sets)
+    found = Distances(
+        np.empty(count),
+        np.empty(count),
+        np.zeros((count, min(target.basis.shape[1], int(sets.sizes.max())))),
+        {},
+        np.zeros(count, bool),
+        np.full(count, "", dtype=object),
+    )
+    for share in fit.shares(sets):
+        index = share.index
+        change = share.change if target.is_everything else target.basis.T @ share.change
+        found.cd[index] = np.einsum("bkr,bkr->b", change, change)
+        found.perturbation[index] = share.values.sum(axis=1) / 2
+        weights = _law_weights(share, target)[:, : found.weights.shape[1]]
+        found.weights[index, : weights.shape[1]] = np.where(weights > 1e-9 * weights[:, :1], weights, 0)
+        for b in np.flatnonzero(share.lost.any(axis=1)):
+            axes = share.axes[b, share.lost[b]]
+            involved = np.linalg.norm(axes @ target.directions, axis=0)
+            if np.linalg.norm(axes @ target.basis) > _INVOLVED:
+                found.lost[int(index[b])] = involved >= min(_INVOLVED, involved.max())
+    idle = found.weights.sum(axis=1) < _NO_BEARING
+    found.cd[idle], found.weights[idle] = 0, 0
+    for i, involved in found.lost.items():
+        names = [name for name, gone in zip(target.names, involved, strict=True) if gone]
+        found.cd[i], found.weights[i], found.infinite[i] = np.nan, 0, True
+        found.notes[i] = f"without it {listing(names, 3)} cannot be estimated"
+    return found
+
+
+def rank_probability(cd: Floats) -> Floats:
+    """P_C: the share of the other sets whose distance is at most this one's."""
+    order = np.argsort(cd)[: int(np.isfinite(cd).sum())]
+    share = np.full(len(cd), np.nan)
+    if len(order) > 1:
+        ranked = cd[order]
+        share[order] = (np.searchsorted(ranked, ranked * (1 + 1e-10), side="right") - 1) / (len(order) - 1)
+    return share
+
+
+def add_note(notes: Texts, where: Booleans, text: str) -> None:
+    joined = where & (notes != "")
+    notes[joined] += f"; {text}"
+    notes[where & ~joined] = text

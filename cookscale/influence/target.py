@@ -1,0 +1,34 @@
+"""What is measured: some coefficients, or linear combinations of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Floats
+from cookscale.models.fit import Fit
+
+
+@dataclass(frozen=True)
+class Target:
+    names: tuple[str, ...]
+    combinations: Floats  # (p, j), of the coefficients
+    directions: Floats  # (p, j): the same in standard coordinates, of unit length
+    lengths: Floats  # (j,): their standard errors
+    basis: Floats  # (p, k), orthonormal: cd is the squared length of a change along it
+
+    @staticmethod
+    def of(fit: Fit, names: tuple[str, ...], combinations: Floats) -> "Target":
+        directions = fit.root.T @ combinations
+        lengths = np.linalg.norm(directions, axis=0)
+        # The rank is judged on the combinations themselves: estimates can be almost perfectly correlated.
+        sizes = np.abs(combinations).max(axis=1, keepdims=True)
+        span, values, _ = np.linalg.svd(combinations / np.where(sizes > 0, sizes, 1), full_matrices=False)
+        span = span[:, values > 1e-10 * values[0]] * sizes
+        if span.shape[1] == len(values) == len(names):
+            span = combinations
+        basis = np.eye(fit.rank) if span.shape[1] == fit.rank else np.linalg.qr(fit.root.T @ span)[0]
+        return Target(names, combinations, directions / lengths, lengths, basis)
+
+    @property
+    def is_everything(self) -> bool:
+        return self.basis.shape[0] == self.basis.shape[1]
