@@ -2,12 +2,13 @@
 
 import gc
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from cookscale.cli.commands import cookscale
-from cookscale.cli.exits import exit_status
+from cookscale.cli.exits import TERMINATED, exit_status
 
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -28,6 +29,9 @@ def main() -> NoReturn:
     # Workers supply the parallelism, and one thread each makes results the same for any --jobs.
     for name in _THREAD_SETTINGS:
         os.environ.setdefault(name, "1")
+    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        # Unwinding stops the workers, which would otherwise live on and hold the caller's pipes open.
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(TERMINATED))
     status = run(sys.argv[1:])
     _drop_unwritable_output()
     gc.freeze()  # spares the exit a last collection over everything that was imported

@@ -9,7 +9,8 @@ import click
 from cookscale.errors import CookscaleError, CookscaleWarning, UsageError
 from cookscale.report.stderr import say_error, say_warning
 
-SUCCESS, FAILED, MISUSED, FLAGGED, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 3, 130, 141
+SUCCESS, FAILED, MISUSED, FLAGGED = 0, 1, 2, 3
+INTERRUPTED, PIPE_CLOSED, TERMINATED = 130, 141, 143  # as a shell reports these signals
 
 MEANINGS = {
     SUCCESS: "Success.",
@@ -20,6 +21,7 @@ MEANINGS = {
     FLAGGED: "With --fail-on-flag, something is flagged. The output is complete.",
     INTERRUPTED: "Stopped by Ctrl-C.",
     PIPE_CLOSED: "The reader of standard output closed it early. Nothing is said.",
+    TERMINATED: "Stopped by SIGTERM.",
 }
 
 

@@ -64,9 +64,7 @@ SECTIONS: dict[str, list[click.Option]] = {
         _value("--family", "NAME", f"One of {', '.join(FAMILIES)}. Default: gaussian.", words=FAMILIES),
         _value("--link", "NAME", f"One of {', '.join(LINKS)}. Default: R's for the family.", words=LINKS),
         _value("--weights", "COL", "Prior weights. Rows of weight 0 are left out."),
-        _value(
-            "--subset", "EXPR", "Use only the rows where this R expression holds, such as \"dept != 'A'\"."
-        ),
+        _value("--subset", "EXPR", "Use only the rows where this R expression holds, such as \"dept != 'A'\"."),
         _flag("--ml", "Fit by maximum likelihood instead of REML."),
         _value(
             "--correlation",
@@ -113,9 +111,7 @@ SECTIONS: dict[str, list[click.Option]] = {
         ),
         _value("--draws", "N", "Bootstrap draws. Default: 2000, or 200 with --exact.", int),
         _value("--alpha", "P", "The level of flags, tests and intervals. Default: 0.05.", float),
-        _value(
-            "--adjust", "HOW", "Allow for many tests by fwer, fdr or none. Default: fwer.", words=ADJUSTMENTS
-        ),
+        _value("--adjust", "HOW", "Allow for many tests by fwer, fdr or none. Default: fwer.", words=ADJUSTMENTS),
         _value(
             "--cutoff",
             "X",
@@ -154,6 +150,7 @@ SECTIONS: dict[str, list[click.Option]] = {
 
 # Where a command narrows an option, its help says what is left.
 _NARROWED = {
+    "cd": [_value("--alpha", "P", "With --full, the level of significance for flips. Default: 0.05.", float)],
     "logistic-cutoff": [
         _value("--family", "NAME", "Always binomial.", words=["binomial"]),
         _value("--link", "NAME", "Always logit.", words=["logit"]),
@@ -166,9 +163,7 @@ _NARROWED = {
         _flag("--exact", "Deletions here are always exact."),
     ],
     "fit": [
-        _value(
-            "--by", "COL", "Refit without each level of this column in turn; or whose levels --drop names."
-        ),
+        _value("--by", "COL", "Refit without each level of this column in turn; or whose levels --drop names."),
         _flag("--rows", "Refit without each row in turn; or --drop names rows."),
         _flag("--exact", "Deletions here are always exact."),
     ],
@@ -177,9 +172,7 @@ _NARROWED = {
 
 def sections_of(command: str) -> dict[str, list[click.Option]]:
     """The options that a command takes, by section."""
-    taken = (
-        OPTIONS_OF[command] | {"format"} | ({"fail_on_flag"} if "flagged" in OPTIONS_OF[command] else set())
-    )
+    taken = OPTIONS_OF[command] | {"format"} | ({"fail_on_flag"} if "flagged" in OPTIONS_OF[command] else set())
     narrowed = {option.name: option for option in _NARROWED.get(command, [])}
     return {
         title: [narrowed.get(option.name, option) for option in options if option.name in taken]

@@ -94,9 +94,7 @@ def _explained(path: Path) -> Iterator[None]:
 def _handling(numbers: Sequence[int], handler: Callable[[int, Any], None]) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():  # only it may set handlers
         numbers = []
-    before = {
-        number: signal.signal(number, handler) for number in numbers if signal.getsignal(number) is not None
-    }
+    before = {number: signal.signal(number, handler) for number in numbers if signal.getsignal(number) is not None}
     try:
         yield
     finally:

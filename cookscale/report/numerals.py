@@ -33,7 +33,7 @@ def aligned(values: Floats, digits: int = 4) -> list[str]:
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     if len(sizes) and 10 * _SMALLEST_FIXED <= sizes.max() < _LARGEST_FIXED:
         for_largest = max(0, digits - 1 - math.floor(math.log10(sizes.max())))
-        for_typical = 1 - math.floor(math.log10(np.median(sizes)))
+        for_typical = 1 - math.floor(math.log10(np.sort(sizes)[(len(sizes) - 1) // 2]))
         if for_typical <= min(6, for_largest + 2):
             return [fixed(value, max(for_largest, for_typical)) for value in values.tolist()]
     return [significant(value, 3) for value in values.tolist()]
@@ -46,9 +46,7 @@ def p_value(value: float, alpha: float | None = None) -> str:
     if value < 1e-3:
         return f"{value:.1e}"
     digits = 2
-    while (
-        alpha and digits < 5 and value != alpha and significant(value, digits) == significant(alpha, digits)
-    ):
+    while alpha and digits < 5 and value != alpha and significant(value, digits) == significant(alpha, digits):
         digits += 1
     return significant(value, digits)
 

@@ -79,8 +79,7 @@ def print_result(result: "Result", form: str) -> None:
 def require_matplotlib() -> None:
     if find_spec("matplotlib") is None:
         raise UsageError(
-            "Plots need matplotlib, from the plot extra. In your clone of cookscale, run:\n"
-            '  pip install ".[plot]"'
+            'Plots need matplotlib, from the plot extra. In your clone of cookscale, run:\n  pip install ".[plot]"'
         )
 
 

@@ -3,10 +3,7 @@
 import re
 
 # Controls, line separators, direction marks and overrides, lone surrogates, and noncharacters XML refuses.
-ACTIVE = re.compile(
-    r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
-)
-_CARET_LINE = re.compile(r"( *)(\^[\^~]*)(.*)")
+ACTIVE = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def plain(text: object) -> str:
@@ -21,19 +18,6 @@ def width_of(text: str) -> int:
     from rich.cells import cell_len
 
     return cell_len(text)
-
-
-def plain_lines(message: str) -> list[str]:
-    """A message's lines made plain. A line of carets stays under the characters that it points at."""
-    lines = message.split("\n")
-    shown = [plain(line) for line in lines]
-    for number, line in enumerate(lines[1:], start=1):
-        if match := _CARET_LINE.fullmatch(line):
-            above, start, stop = lines[number - 1], match.start(2), match.end(2)
-            indent = width_of(plain(above[:start].ljust(start)))
-            extra = width_of(plain(above[start:stop])) - len(above[start:stop])
-            shown[number] = " " * indent + match[2] + match[2][-1] * extra + plain(match[3])
-    return shown
 
 
 def shortened(text: str, width: int) -> str:

@@ -22,9 +22,7 @@ class Result:
 
     def __init__(self, findings: Findings) -> None:
         # A notebook asks for both text and HTML, and the refits behind the last lines should run once.
-        self._findings = replace(
-            findings, consequences=findings.consequences and cache(findings.consequences)
-        )
+        self._findings = replace(findings, consequences=findings.consequences and cache(findings.consequences))
 
     @cached_property
     def table(self) -> pd.DataFrame:

@@ -34,9 +34,7 @@ def ranking(findings: Findings) -> Integers:
     table = findings.table
     values = numbers(table, RANKED_BY[findings.command])
     unbounded = marked(table) if "flagged" in table else True
-    return np.argsort(
-        -np.where(np.isnan(values), np.where(unbounded, np.inf, -np.inf), values), kind="stable"
-    )
+    return np.argsort(-np.where(np.isnan(values), np.where(unbounded, np.inf, -np.inf), values), kind="stable")
 
 
 def lost_estimates(table: pd.DataFrame) -> Booleans:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import TYPE_CHECKING, TextIO
 
-from cookscale.report.plain import plain, plain_lines
+from cookscale.report.plain import plain
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -52,13 +52,8 @@ def _say(kind: str, ansi_style: str, text: str) -> None:
     stream = sys.stderr
     if stream is None:
         return
-    # A caret on the second line points into the first, which must then start its own line.
-    points_at_first = text.partition("\n")[2].lstrip(" ").startswith("^")
-    lines = plain_lines(f"{kind}:\n{text}" if points_at_first else f"{kind}: {text}")
     if width := terminal_width(stream):
-        wrapper = textwrap.TextWrapper(
-            width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-        )
+        wrapper = textwrap.TextWrapper(width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
         lines[0] = wrapper.fill(lines[0])
     if takes_colour(stream):
         lines[0] = f"\x1b[{ansi_style}m{kind}:\x1b[0m{lines[0][len(kind) + 1 :]}"

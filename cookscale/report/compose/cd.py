@@ -37,9 +37,7 @@ def cd_report(findings: Findings) -> list[Block]:
 def _verdict(listed: Listed) -> list[Block]:
     cutoffs = listed.findings.method["cutoffs"]
     if cutoffs["rule"] == "given":
-        return [
-            listed.verdict(f"{listed.flag_count()} for a cooks_d above your cutoff, {cutoffs['cooks_d']:g}.")
-        ]
+        return [listed.verdict(f"{listed.flag_count()} for a cooks_d above your cutoff, {cutoffs['cooks_d']:g}.")]
     rule = "4K/G" if listed.findings.together else f"4/{len(listed.findings.table):,}"
     value = "" if cutoffs["cooks_d"] is None else f" = {significant(cutoffs['cooks_d'], 3)}"
     return [
@@ -53,9 +51,7 @@ def _full_tables(listed: Listed) -> list[Block]:
     if "leverage" not in rows or rows.empty:
         return []
     classical = [
-        listed.fixed(name, decimals)
-        for name, decimals in _CLASSICAL.items()
-        if not np.isnan(numbers(rows, name)).all()
+        listed.fixed(name, decimals) for name, decimals in _CLASSICAL.items() if not np.isnan(numbers(rows, name)).all()
     ]
     if any(flips := [str(text).replace(";", "; ") for text in rows["flips"]]):
         classical.append(Column("flips", flips, words=True))
@@ -68,9 +64,7 @@ def _full_tables(listed: Listed) -> list[Block]:
         f"DFBETAS: estimate with minus without, in standard errors{which}": [
             listed.fixed(name, 3, term) for name, term in dfbetas if (name, term) in kept
         ],
-        "Standard deviations after the deletion": [
-            listed.aligned(name, 4, what) for name, what in listed.named("sd:")
-        ],
+        "Standard deviations after the deletion": [listed.aligned(name, 4, what) for name, what in listed.named("sd:")],
     }
     blocks: list[Block] = []
     for title, columns in sections.items():

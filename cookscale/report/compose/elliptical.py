@@ -29,8 +29,5 @@ def _f_test(listed: Listed) -> list[Column]:
     first, second = numbers(listed.rows, "df1"), numbers(listed.rows, "df2")
     if np.isnan(first).all():
         return []
-    degrees = [
-        UNDEFINED if np.isnan(a) else f"{a:.0f}, {round(b, 1):.10g}"
-        for a, b in zip(first, second, strict=True)
-    ]
+    degrees = [UNDEFINED if np.isnan(a) else f"{a:.0f}, {round(b, 1):.10g}" for a, b in zip(first, second, strict=True)]
     return [listed.aligned("statistic", header="F"), Column("df", degrees)]

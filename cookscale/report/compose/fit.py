@@ -20,7 +20,7 @@ from cookscale.report.selection import MOST_FLAGGED, USUAL_SETS, chosen_table, l
 _SETS_ALWAYS_LISTED = 20
 _ROWS_ALWAYS_LISTED = 60
 _MOST_TERMS = 8
-_CHANGE = "change is the estimate without minus the estimate with, in standard errors."
+_CHANGE = "The change is the estimate without minus the estimate with, in standard errors."
 
 
 def fit_report(findings: Findings) -> list[Block]:
@@ -33,13 +33,18 @@ def fit_report(findings: Findings) -> list[Block]:
     return [*blocks, *cautions(findings)]
 
 
+def _remarks(rows: pd.DataFrame) -> list[str]:
+    """The notes, less the one that explains an empty df: the report has no such column for a z test."""
+    return [note.removeprefix("z test").lstrip("; ") for note in rows["note"]]
+
+
 def _alone(findings: Findings) -> list[Block]:
     table, model = findings.table, findings.model
     fit = Estimates(table, findings.method["alpha"])
     blocks = [
         *model_heading(findings),
         Table([fit.terms(), fit.estimate(), fit.std_error(), fit.interval(), *fit.test(), fit.p()]),
-        *notes(table["term"], table["note"]),
+        *notes(table["term"], _remarks(table)),
     ]
     if model["kind"] == "linear mixed":
         blocks.append(Paragraph("The degrees of freedom are Satterthwaite's.", aside=True))
@@ -61,15 +66,16 @@ def _side_by_side(findings: Findings) -> list[Block]:
         for which, group in (("", "with"), (WITHOUT, "without"))
         for column in (fit.estimate, fit.std_error, fit.p)
     ]
+    intervals = [fit.interval("", "with"), fit.interval(WITHOUT, "without")]
     return [
         *model_summary(findings),
         Heading(f"With and without {deleted}"),
-        Table([fit.terms(), *columns, fit.change()], fit.marks()),
-        *notes(table["term"], table["note"]),
-        Paragraph(_CHANGE, aside=True),
+        Table([fit.terms(), *columns], fit.marks()),
+        *notes(table["term"], _remarks(table)),
         Gap(),
-        Heading(f"{percent(1 - alpha)} intervals"),
-        Table([fit.terms(), fit.interval("", "with"), fit.interval(WITHOUT, "without")], fit.marks()),
+        Heading(f"{percent(1 - alpha)} intervals, and the change"),
+        Table([fit.terms(), *intervals, fit.change()], fit.marks()),
+        Paragraph(_CHANGE, aside=True),
         Gap(),
         *_conclusions(findings, each=False),
     ]
@@ -94,12 +100,10 @@ def _each_in_turn(findings: Findings) -> list[Block]:
                 blocks.append(Paragraph(remark, aside=True))
             blocks.append(Gap())
     if hidden := len(terms) - len(shown):
-        blocks.append(
-            Paragraph(f"Not shown: {counted(hidden, 'more coefficient')}, which --params can choose.")
-        )
+        blocks.append(Paragraph(f"Not shown: {counted(hidden, 'more coefficient')}, which --params can choose."))
     return [
         *blocks,
-        Paragraph(_CHANGE.replace("change", "The change", 1)),
+        Paragraph(_CHANGE),
         *_conclusions(findings, each=True),
     ]
 
@@ -124,7 +128,7 @@ def _deletions(rows: pd.DataFrame, alpha: float) -> list[Block]:
         *(column(WITHOUT) for column in (fit.estimate, fit.std_error, fit.interval, fit.p)),
         replace(change, cells=["", *change.cells[1:]]),
     ]
-    return [Table(columns, fit.marks()), *notes(rows["set"], rows["note"], "without ")]
+    return [Table(columns, fit.marks()), *notes(rows["set"], _remarks(rows), "without ")]
 
 
 def _conclusions(findings: Findings, each: bool) -> list[Block]:
@@ -132,15 +136,11 @@ def _conclusions(findings: Findings, each: bool) -> list[Block]:
 
     def affected(where: Booleans) -> str:
         terms = table[where].groupby("term", sort=False)["set"]
-        return listing(
-            [f"{term} (without {listing(list(sets), 4)})" if each else term for term, sets in terms]
-        )
+        return listing([f"{term} (without {listing(list(sets), 4)})" if each else term for term, sets in terms])
 
     blocks: list[Block] = []
     if (significance := significance_changes(table, alpha)).any():
-        blocks.append(
-            Paragraph(f"Significance at {percent(alpha)} changes for {affected(significance)}.", "*")
-        )
+        blocks.append(Paragraph(f"Significance at {percent(alpha)} changes for {affected(significance)}.", "*"))
     if (sign := sign_changes(table)).any():
         blocks.append(Paragraph(f"The sign changes for {affected(sign)}.", "!"))
     lost = lost_estimates(table)
@@ -150,7 +150,5 @@ def _conclusions(findings: Findings, each: bool) -> list[Block]:
         when = f", whichever {findings.unit} is left out" if each and not lost.any() else ""
         blocks.append(Paragraph(f"{none} {which} changes sign, or significance at {percent(alpha)}{when}."))
     if lost.any():
-        blocks.append(
-            Paragraph(f"There is no estimate for {affected(lost)}{'' if each else ' after the deletion'}.")
-        )
+        blocks.append(Paragraph(f"There is no estimate for {affected(lost)}{'' if each else ' after the deletion'}."))
     return blocks

@@ -48,9 +48,7 @@ def _cutoffs(findings: Findings) -> Table:
     return Table(
         [
             Column("", [name for name, *_ in rules], words=True),
-            Column(
-                "rule", [f"{what} > {significant(cutoffs[key], 3)}" for _, what, key, _ in rules], words=True
-            ),
+            Column("rule", [f"{what} > {significant(cutoffs[key], 3)}" for _, what, key, _ in rules], words=True),
             Column("rows over it", [f"{over.sum():,}" for *_, over in rules]),
         ]
     )

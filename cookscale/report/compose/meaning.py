@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Sequence
 
 from cookscale.errors import CookscaleError, counted
-from cookscale.report.document import Block, Command, Paragraph
+from cookscale.report.document import Block, Command, Gap, Paragraph
 from cookscale.report.findings import Consequences, Findings, Flip
 from cookscale.report.numerals import p_value, percent, significant
 from cookscale.report.plain import ACTIVE
@@ -48,9 +48,7 @@ def blame_the_model(findings: Findings) -> Paragraph:
     else:
         remedy = "random slopes or another variance structure"
     singles = "single rows" if findings.unit == "row" else f"single levels of {findings.unit}"
-    return Paragraph(
-        f"So many flags point at the model, not at {singles}: see the plot (--plot), and try {remedy}."
-    )
+    return Paragraph(f"So many flags point at the model, not at {singles}: see the plot (--plot), and try {remedy}.")
 
 
 def consequences(findings: Findings) -> list[Block]:
@@ -62,7 +60,7 @@ def consequences(findings: Findings) -> list[Block]:
         found = findings.consequences()
     except CookscaleError as error:
         return [Paragraph(f"Whether a deletion changes a conclusion could not be checked. {error}")]
-    blocks: list[Block] = [Paragraph(sentence) for sentence in _sentences(findings, found, count)]
+    blocks: list[Block] = [Gap(), *map(Paragraph, _sentences(findings, found, count))]
     if found.fit_arguments:
         stand_in = "" if findings.source else ", with your data in place of DATA"
         blocks += [Paragraph(f"To compare the fits{stand_in}:"), _fit_command(findings, found.fit_arguments)]
@@ -78,6 +76,9 @@ def _sentences(findings: Findings, found: Consequences, count: int) -> list[str]
     noun = "set" if findings.together else findings.unit
     which = "measured coefficient" if findings.method.get("measured") else "coefficient"
     conclusion = f"{which}'s sign or significance at {percent(alpha)}"
+    intercepts = [row["term"].endswith("(Intercept)") for row in findings.model["coefficients"]]
+    if any(intercepts) and not all(intercepts) and not findings.method.get("measured"):
+        conclusion += ", the intercept aside"
     flagged = findings.table["set"][marked(findings.table)]
     them = f"{noun} {flagged.iloc[0]}" if count == 1 else f"the {count} flagged together"
 
@@ -97,9 +98,7 @@ def _sentences(findings: Findings, found: Consequences, count: int) -> list[str]
     elif count:
         sentences.append(f"Deleting {them} changes no {conclusion}.")
     for label, flips in list(singly.items())[:_MOST_FLIPS]:
-        sentences.append(
-            f"Without {noun} {label}{'' if findings.together else ' alone'}, {_described(flips, alpha)}."
-        )
+        sentences.append(f"Without {noun} {label}{'' if findings.together else ' alone'}, {_described(flips, alpha)}.")
     if (more := len(singly) - _MOST_FLIPS) > 0:
         sentences.append(f"At least {counted(more, 'more single deletion')} can change a conclusion.")
     if not found.singly and not (count == 1 and found.together):
@@ -112,9 +111,7 @@ def _described(flips: Sequence[Flip], alpha: float) -> str:
     for flip in flips[:_MOST_FLIPS]:
         changes = []
         if flip.sign:
-            changes.append(
-                f"changes sign ({significant(flip.estimate, 3)} to {significant(flip.estimate_without, 3)})"
-            )
+            changes.append(f"changes sign ({significant(flip.estimate, 3)} to {significant(flip.estimate_without, 3)})")
         if flip.significance:
             verb = "gains" if flip.p_value_without < flip.p_value else "loses"
             before, after = p_value(flip.p_value, alpha), p_value(flip.p_value_without, alpha)

@@ -24,9 +24,7 @@ def model_summary(findings: Findings) -> list[Block]:
         ]
     )
     blocks = model_heading(findings)
-    blocks.append(
-        Beside(table, variance_table(parameters[:_MOST_VARIANCE_PARAMETERS])) if parameters else table
-    )
+    blocks.append(Beside(table, variance_table(parameters[:_MOST_VARIANCE_PARAMETERS])) if parameters else table)
     hidden = {
         "more coefficient": len(coefficients) - len(shown),
         "more variance parameter": len(parameters) - _MOST_VARIANCE_PARAMETERS,

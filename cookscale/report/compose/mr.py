@@ -47,9 +47,7 @@ def _leaders(listed: Listed) -> list[Block]:
     if by_mr == by_cook:
         return [Paragraph(f"Both mr and Cook's distance are largest for {noun} {by_mr}.")]
     return [
-        Paragraph(
-            f"The most hold is that of {noun} {by_mr}, while Cook's distance is largest for {noun} {by_cook}."
-        )
+        Paragraph(f"The most hold is that of {noun} {by_mr}, while Cook's distance is largest for {noun} {by_cook}.")
     ]
 
 

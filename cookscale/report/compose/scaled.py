@@ -28,17 +28,13 @@ def scaled_report(findings: Findings) -> list[Block]:
     ]
     robust = _beyond_heavy_tails(listed.rows, method["alpha"])
     marks = ["**" if twice else star for star, twice in zip(listed.stars(), robust, strict=True)]
-    draws = (
-        f"The null law is from {method['draws']:,} bootstrap draws."
-        if method["null_law"] == "bootstrap"
-        else ""
-    )
+    draws = f"The null law is from {method['draws']:,} bootstrap draws." if method["null_law"] == "bootstrap" else ""
     normal = " and normal" if findings.model["family"] == "gaussian" else ""
     return [
         *model_summary(findings),
         listed.heading("Influence of", given),
         *listed.table(columns, marks, draws),
-        listed.test_verdict(f"the model is right{normal}"),
+        listed.test_verdict(f"the model is true{normal}"),
         *_heavy_tails(findings, listed.flagged_count),
         *meaning_of_tests(findings),
     ]
@@ -57,6 +53,4 @@ def _heavy_tails(findings: Findings, flagged_count: int) -> list[Block]:
         flags = "this flag" if flagged_count == 1 else "these flags"
         return [Paragraph(f"Errors with heavier tails than normal could explain {flags}.")]
     who = "It" if flagged_count == 1 else f"{count:,} of them"
-    return [
-        Paragraph(f"{who} stand{'s' if count == 1 else ''} out even if the errors have heavy tails.", "**")
-    ]
+    return [Paragraph(f"{who} stand{'s' if count == 1 else ''} out even if the errors have heavy tails.", "**")]

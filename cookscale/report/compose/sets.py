@@ -10,6 +10,7 @@ from cookscale.report.findings import Findings
 from cookscale.report.selection import RANKED_BY, marked, numbers, shown_positions
 
 _MOST_NOTES = 8
+_NEVER_SHOWN_EMPTY = ("p_heavy ", "student_resid ")  # so their notes would explain nothing on the page
 _DELETIONS = {
     "first-order": "Changes are first-order; --exact refits.",
     "first-order, working linear mixed model": "Changes are first-order, in the working linear mixed model; "
@@ -47,9 +48,7 @@ class Listed:
         return Column(header, [numerals.p_value(value, alpha) for value in numbers(self.rows, name).tolist()])
 
     def adjusted_p(self) -> Column:
-        return self.p_values(
-            "p_adjusted", "p" if self.findings.method["adjustment"] == "none" else "adjusted p"
-        )
+        return self.p_values("p_adjusted", "p" if self.findings.method["adjustment"] == "none" else "adjusted p")
 
     def stars(self) -> list[str]:
         return ["*" if flagged else "" for flagged in marked(self.rows)]
@@ -77,7 +76,7 @@ class Listed:
         remarks = " ".join(filter(None, [self._left_out(), deletion, remark]))
         return [
             Table([self.labels(), *columns], marks),
-            *notes(self.rows["set"], self.rows["note"], f"{self.noun} "),
+            *notes(self.rows["set"], map(_about_shown_columns, self.rows["note"]), f"{self.noun} "),
             *([Paragraph(remarks, aside=True)] if remarks else []),
         ]
 
@@ -109,6 +108,10 @@ class Listed:
         if marked(self.rows).sum() < self.flagged_count:
             return f"Showing {count:,} by {ranked_by}; --flagged --top 0 lists every flag."
         return f"Showing {count:,} of {len(findings.table):,} by {ranked_by}; --top 0 lists all."
+
+
+def _about_shown_columns(note: str) -> str:
+    return "; ".join(part for part in note.split("; ") if not part.startswith(_NEVER_SHOWN_EMPTY))
 
 
 def notes(labels: Iterable[object], texts: Iterable[object], prefix: str = "") -> list[Block]:

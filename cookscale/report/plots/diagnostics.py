@@ -75,9 +75,7 @@ def logistic_plot(findings: Findings) -> Plot:
     spread(axes, "y", distance)
     panels.guide(axes, cutoffs["cd"], significant(cutoffs["cd"], 3))
     if np.nanmax(distance, initial=0) > cutoffs["cd_median_rule"] / 2:  # else it would flatten the points
-        panels.guide(
-            axes, cutoffs["cd_median_rule"], f"{significant(cutoffs['cd_median_rule'], 3)}\nold rule", ":"
-        )
+        panels.guide(axes, cutoffs["cd_median_rule"], f"{significant(cutoffs['cd_median_rule'], 3)}\nold rule", ":")
 
     residual = panels.column("std_resid")
     axes = panels.by_position(1, "Outliers", "standardized residual", residual, marked(table, "outlier"))

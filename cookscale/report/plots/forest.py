@@ -42,13 +42,9 @@ def _strips(findings: Findings) -> Plot:
         keys["all rows"] = _intervals(axes, row, "", np.array([0.4 * compared]), "black", "s")
         if compared:
             changed = any_changes(row, alpha).any()
-            name = (
-                _CHANGED if changed else f"without {findings.unit} {listing(findings.method['dropped'], 3)}"
-            )
+            name = _CHANGED if changed else f"without {findings.unit} {listing(findings.method['dropped'], 3)}"
             style = (FLAG, "D") if changed else (INK, "o")
-            keys[f"without: {name}" if changed else name] = _intervals(
-                axes, row, "_without", np.array([-0.4]), *style
-            )
+            keys[f"without: {name}" if changed else name] = _intervals(axes, row, "_without", np.array([-0.4]), *style)
         name_rows(axes, [term], 30)
         axes.set_ylim(-1, 1)
         _bare(axes, ticks=6)
@@ -103,9 +99,7 @@ def _forest(axes: Axes, rows: pd.DataFrame, alpha: float) -> dict[str, Line2D]:
     if changed.any():
         keys[_CHANGED] = _intervals(axes, rows[changed], "_without", places[changed], FLAG, "D")
     for place in places[np.isnan(numbers(rows, "estimate_without"))]:
-        axes.text(
-            0.02, place, "no estimate", transform=axes.get_yaxis_transform(), va="center", size=7, color=GUIDE
-        )
+        axes.text(0.02, place, "no estimate", transform=axes.get_yaxis_transform(), va="center", size=7, color=GUIDE)
     left, right = axes.get_xlim()
     if max(left, -right) < (right - left) / 2:  # a far zero would squeeze the intervals together
         axes.axvline(0, color=GUIDE, linewidth=0.8, linestyle=":")
@@ -124,9 +118,7 @@ def _terms_to_draw(findings: Findings, most: int, intercept: bool = True) -> tup
     return [term for term in terms if term in kept], remark
 
 
-def _intervals(
-    axes: Axes, rows: pd.DataFrame, which: str, places: Floats, colour: str, marker: str
-) -> Line2D:
+def _intervals(axes: Axes, rows: pd.DataFrame, which: str, places: Floats, colour: str, marker: str) -> Line2D:
     """Draw them, and give their key for a legend."""
     estimate, low, high = (numbers(rows, name + which) for name in ("estimate", "conf_low", "conf_high"))
     axes.hlines(places, low, high, color=colour, linewidth=1)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.transforms import BboxBase
 
@@ -14,7 +15,6 @@ _MARKER_RADIUS = 2.5  # all lengths are in points
 _PADDING = 1.0
 _DISTANCES = np.array([3.5, 9, 15, 22, 30, 40, 52])
 _ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 22, 158, 338, 202, 68, 112, 292, 248])
-_MOST_OBSTACLES = 3_000
 _COST_OF_COVERING, _COST_OF_CROSSING = 12.0, 25.0
 
 
@@ -27,7 +27,7 @@ def label_points(axes: Axes, points: Floats, labelled: Integers, texts: Sequence
     axes.get_xlim(), axes.get_ylim()  # applies any pending autoscaling
     frame = _extents(axes.bbox, to_points)
     anchors = axes.transData.transform(points[labelled]) * to_points
-    crowd = axes.transData.transform(points[:: 1 + len(points) // _MOST_OBSTACLES]) * to_points
+    crowd = _thinned(axes.transData.transform(points) * to_points)
     markers = _boxes(anchors, np.full(2, _MARKER_RADIUS))
     taken = np.empty((0, 4))
     for text in axes.texts:
@@ -66,6 +66,13 @@ def label_points(axes: Axes, points: Floats, labelled: Integers, texts: Sequence
             axes.annotate("", tuple(point), tuple(reach[best]), textcoords="offset points", arrowprops=line)
 
 
+def _thinned(points: Floats) -> Floats:
+    """One point for each marker's worth of the page that has any."""
+    cells = np.round(points[np.isfinite(points).all(axis=1)] / _MARKER_RADIUS)
+    distinct = pd.unique(cells[:, 0] + 1j * cells[:, 1])
+    return np.column_stack([distinct.real, distinct.imag]) * _MARKER_RADIUS
+
+
 def _extents(box: BboxBase, to_points: float) -> Floats:
     return np.array(box.extents) * to_points
 
@@ -77,6 +84,4 @@ def _boxes(centres: Floats, half: Floats | float = 0.0) -> Floats:
 
 def _overlaps(these: Floats, those: Floats) -> Booleans:
     a, b = these[:, None], those[None]
-    return (
-        (a[..., 0] < b[..., 2]) & (a[..., 2] > b[..., 0]) & (a[..., 1] < b[..., 3]) & (a[..., 3] > b[..., 1])
-    )
+    return (a[..., 0] < b[..., 2]) & (a[..., 2] > b[..., 0]) & (a[..., 1] < b[..., 3]) & (a[..., 3] > b[..., 1])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator, SymmetricalLogLocator
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import counted
@@ -23,17 +23,13 @@ _WIDEST_LINEAR_RANGE = 300  # beyond this ratio of largest to typical, a linear 
 
 
 class Panels:
-    def __init__(
-        self, findings: Findings, rows: int, columns: int, height: float, width: float = PAGE_WIDTH
-    ) -> None:
+    def __init__(self, findings: Findings, rows: int, columns: int, height: float, width: float = PAGE_WIDTH) -> None:
         self.findings, self.table = findings, findings.table
         self.noun = "set" if findings.together else findings.unit
         self.flagged = marked(self.table)
         self.order = ranking(findings)
         measured = findings.method.get("measured")
-        self.plot = new_plot(
-            height, findings.formula + (f", on {', '.join(measured)}" if measured else ""), width
-        )
+        self.plot = new_plot(height, findings.formula + (f", on {', '.join(measured)}" if measured else ""), width)
         self.axes: list[Axes] = list(self.plot.subplots(rows, columns, squeeze=False).flat)
         self.legend: list[Any] = []
         self._labels: list[tuple[Axes, Floats, Integers]] = []
@@ -67,9 +63,7 @@ class Panels:
         named = self.leading(self.order[drawn[self.order]], flagged) if named is None else named
         self._labels.append((axes, np.column_stack([x, y]), named))
 
-    def by_position(
-        self, number: int, title: str, name: str, values: Floats, flagged: Booleans | None = None
-    ) -> Axes:
+    def by_position(self, number: int, title: str, name: str, values: Floats, flagged: Booleans | None = None) -> Axes:
         """An index plot, with the largest labelled. Rows stand at their own numbers, where they have them."""
         labels = self.table["set"]
         numbered = self.noun == "row" and labels.dtype.kind in "iu" and labels.is_monotonic_increasing
@@ -100,20 +94,16 @@ class Panels:
         if flag_meaning:
             handles.insert(
                 0,
-                Line2D(
-                    [], [], linestyle="none", marker="D", markersize=4, mew=0, color=FLAG, label=flag_meaning
-                ),
+                Line2D([], [], linestyle="none", marker="D", markersize=4, mew=0, color=FLAG, label=flag_meaning),
             )
         if undefined := int(np.isnan(self.column(RANKED_BY[self.findings.command])).sum()):
             handles.append(
-                Line2D(
-                    [], [], linestyle="none", label=f"not drawn: {counted(undefined, 'set')} with no value"
-                )
+                Line2D([], [], linestyle="none", label=f"not drawn: {counted(undefined, 'set')} with no value")
             )
         if handles:
-            self.plot.legend(
-                handles=handles, loc="outside lower center", ncols=len(handles), handletextpad=0.4
-            )
+            self.plot.legend(handles=handles, loc="outside lower center", ncols=len(handles), handletextpad=0.4)
+        self.plot.align_titles()
+        self.plot.align_ylabels()
         settle(self.plot)
         for axes, points, named in self._labels:
             label_points(axes, points, named, self.table["set"].iloc[named].tolist())
@@ -136,5 +126,8 @@ def spread(axes: Axes, which: str, values: Floats) -> None:
     """Make an axis logarithmic past the bulk of the values, if a few would otherwise flatten the rest."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     if len(sizes) > 4 and sizes.max() > _WIDEST_LINEAR_RANGE * (typical := np.quantile(sizes, 0.75)):
-        set_scale = axes.set_xscale if which == "x" else axes.set_yscale
-        set_scale("symlog", linthresh=10 ** np.ceil(np.log10(typical)))
+        set_scale, axis = (axes.set_xscale, axes.xaxis) if which == "x" else (axes.set_yscale, axes.yaxis)
+        bulk = 10 ** np.ceil(np.log10(typical))
+        set_scale("asinh", linear_width=bulk / 2)  # symlog's kink would draw a seam through the points
+        axis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=bulk))
+        axis.set_minor_locator(NullLocator())

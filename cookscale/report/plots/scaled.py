@@ -9,6 +9,7 @@ from cookscale.report.plots.canvas import BAND, GUIDE, INK, Plot
 from cookscale.report.plots.panels import Panels, largest_first, spread, whole_numbers
 
 _MOST_ENVELOPES = 250
+_MOST_UNCROWDED = 1_000
 
 
 def scaled_plot(findings: Findings) -> Plot:
@@ -26,11 +27,13 @@ def scaled_plot(findings: Findings) -> Plot:
     spread(axes, "x", perturbation)
     spread(axes, "y", cd)
     if findings.envelope is not None and len(chosen := _across_perturbations(panels)):
-        low, high = findings.envelope(chosen).T
-        label = "5% to 95% points of the null law"
-        panels.legend.append(
-            axes.vlines(perturbation[chosen], low, high, color=BAND, linewidth=2.5, label=label, zorder=1)
-        )
+        x, (low, high) = perturbation[chosen], findings.envelope(chosen).T
+        if len(cd) <= _MOST_UNCROWDED:
+            label = "5% to 95% points of the null law"
+            panels.legend.append(axes.vlines(x, low, high, color=BAND, linewidth=2.5, label=label, zorder=1))
+        else:  # the points would bury the bars
+            label = "95% point of the null law"
+            panels.legend += axes.plot(x, high, "_", color="black", markersize=2, mew=0.7, label=label, zorder=3)
     panels.scatter(axes, perturbation, cd)
 
     scaled = panels.column(name := f"{findings.command}1")
@@ -56,9 +59,7 @@ def _across_perturbations(panels: Panels) -> Integers:
     scale = panels.axes[1].xaxis.get_transform()
     along = scale.transform(ordered)
     picks = np.searchsorted(along, np.linspace(along[0], along[-1], _MOST_ENVELOPES))
-    return np.union1d(
-        positions[np.minimum(picks, len(positions) - 1)], panels.order[defined[panels.order]][:20]
-    )
+    return np.union1d(positions[np.minimum(picks, len(positions) - 1)], panels.order[defined[panels.order]][:20])
 
 
 def _histogram(panels: Panels) -> None:
