@@ -11,9 +11,7 @@ ROOT = Path(__file__).resolve().parent.parent
 FORMULA = "weight ~ age + (1|id)"
 
 
-def run(
-    *command: str | Path, folder: Path, piped: str = "", status: int = 0
-) -> subprocess.CompletedProcess[str]:
+def run(*command: str | Path, folder: Path, piped: str = "", status: int = 0) -> subprocess.CompletedProcess[str]:
     done = subprocess.run(command, cwd=folder, input=piped, capture_output=True, text=True)
     if done.returncode != status:
         sys.exit(f"{' '.join(map(str, command))} exited with {done.returncode}:\n{done.stdout}{done.stderr}")

@@ -86,9 +86,7 @@ def command_page(name: str, command: Analysis) -> str:
         for line in (f".SS {title}", *definitions(map(option_entry, members)))
     ]
     can_flag = any(option.name == "fail_on_flag" for option in command.params)
-    statuses = [
-        (bold(str(code)), meaning) for code, meaning in MEANINGS.items() if can_flag or code != FLAGGED
-    ]
+    statuses = [(bold(str(code)), meaning) for code, meaning in MEANINGS.items() if can_flag or code != FLAGGED]
     sections = {
         "SYNOPSIS": [bold(f"cookscale {name}") + r" \fIFORMULA\fR [\fIDATA\fR] [\fIOPTIONS\fR]"],
         "DESCRIPTION": paragraphs(description),
@@ -126,9 +124,7 @@ def tool_page(commands: dict[str, Analysis]) -> str:
 
 def pages() -> dict[str, str]:
     """Each page's text, by file name."""
-    commands = {
-        name: command for name, command in cookscale.commands.items() if isinstance(command, Analysis)
-    }
+    commands = {name: command for name, command in cookscale.commands.items() if isinstance(command, Analysis)}
     return {"cookscale.1": tool_page(commands)} | {
         f"cookscale-{name}.1": command_page(name, command) for name, command in commands.items()
     }

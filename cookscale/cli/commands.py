@@ -6,7 +6,7 @@ from cookscale import __version__
 from cookscale.cli.layout import Analysis, Tool
 
 _CHICKS = '"weight ~ age + (1|id)" sample_data/chicks.csv'
-_SLEEP = '"Reaction ~ Days + (Days|Subject)" sample_data/sleepstudy.csv'
+_SLEEP = '"Reaction ~ Days + (Days|Subject)" \\\n  sample_data/sleepstudy.csv'
 _GESELL = '"score ~ age" sample_data/gesell.csv'
 _HALD = '"y ~ ." sample_data/hald.csv'
 _FINNEY = '"constricted ~ log(volume) + log(rate)" \\\n  sample_data/finney.csv'
@@ -50,7 +50,7 @@ _COMMANDS = [
         [
             ("Each row, with the classical measures", f"cookscale cd {_GESELL} --full"),
             ("Pairs of rows, which can hide each other", f"cookscale cd {_GESELL} --combinations 2"),
-            ("Each subject, refitting the variances too", f"cookscale cd {_SLEEP} \\\n  --exact"),
+            ("Each subject, refitting the variances too", f"cookscale cd {_SLEEP} --exact"),
         ],
     ),
     Analysis(
@@ -97,7 +97,7 @@ _COMMANDS = [
         [
             ("The model", f"cookscale fit {_CHICKS}"),
             ("With and without two chicks", f"cookscale fit {_CHICKS} --drop 35,21"),
-            ("The slope without each subject", f"cookscale fit {_SLEEP} \\\n  --by Subject --params Days"),
+            ("The slope without each subject", f"cookscale fit {_SLEEP} --by Subject --params Days"),
         ],
     ),
 ]

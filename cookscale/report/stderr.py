@@ -52,6 +52,8 @@ def _say(kind: str, ansi_style: str, text: str) -> None:
     stream = sys.stderr
     if stream is None:
         return
+    lines = [plain(line) for line in f"{kind}: {text}".split("\n")]
+    # Only the first line is prose; later ones may hold a caret or a command, and stay as they are.
     if width := terminal_width(stream):
         wrapper = textwrap.TextWrapper(width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
         lines[0] = wrapper.fill(lines[0])

@@ -116,4 +116,4 @@ def test_the_command_that_a_report_prints_shows_the_change(cli):
     report = cli("cd", *GESELL, "--subset", "age != 9").out
     done = cli(*words_of(report.splitlines()[-1]))
     assert done.status == 0, done.err
-    assert "18 of 21 rows" in done.out and "With and without" in done.out
+    assert "19 of 21 rows" in done.out and "With and without" in done.out

@@ -100,7 +100,8 @@ def test_json_is_strict_and_holds_the_table(job):
     assert found["model"]["coefficients"] == result.model["coefficients"]
     for name, column in result.table.items():
         expected = [None if pd.isna(cell) or cell in ("", np.inf) else cell for cell in column.tolist()]
-        assert [row[name] for row in found["results"]] == pytest.approx(expected, rel=1e-11, abs=0)
+        expected = [float(f"{cell:.12g}") if isinstance(cell, float) else cell for cell in expected]
+        assert [row[name] for row in found["results"]] == expected
 
 
 def test_json_keeps_labels_but_escapes_them():

@@ -48,8 +48,17 @@ def _strips(findings: Findings) -> Plot:
         name_rows(axes, [term], 30)
         axes.set_ylim(-1, 1)
         _bare(axes, ticks=6)
+    _align_zeros(list(panels))
     panels[-1].set_xlabel(f"estimate and {percent(1 - alpha)} interval{remark}")
     return _finished(plot, keys if compared else {})
+
+
+def _align_zeros(panels: Sequence[Axes]) -> None:
+    limits = np.array([axes.get_xlim() for axes in panels])
+    reach = np.abs(limits).max(axis=1, keepdims=True)
+    shares = limits / reach
+    for axes, scale in zip(panels, reach[:, 0], strict=True):
+        axes.set_xlim(min(shares.min(), -0.05) * scale, max(shares.max(), 0.05) * scale)
 
 
 def _forests(findings: Findings) -> Plot:

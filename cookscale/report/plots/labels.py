@@ -53,7 +53,10 @@ def label_points(axes: Axes, points: Floats, labelled: Integers, texts: Sequence
             label.remove()
             continue
         paths = anchor + reach[:, None] * np.linspace(0.2, 1, 12)[:, None]
-        crossing = _overlaps(_boxes(paths.reshape(-1, 2)), taken).reshape(len(paths), -1).any(axis=1)
+        others = markers[np.abs(anchors - anchor).max(axis=1) > 1.5 * _MARKER_RADIUS]
+        crossing = (
+            _overlaps(_boxes(paths.reshape(-1, 2)), np.vstack([taken, others])).reshape(len(paths), -1).any(axis=1)
+        )
         crossing |= _overlaps(boxes, _boxes(leaders)).any(axis=1)
         covered = np.minimum(_overlaps(boxes, _boxes(crowd, np.ones(2))).sum(axis=1), 3)
         cost = distances + _COST_OF_COVERING * covered + _COST_OF_CROSSING * crossing

@@ -57,7 +57,7 @@ class Panels:
         axes.plot(x[~flagged], y[~flagged], marker="o", color=INK, markersize=size, alpha=alpha, **style)
         flag_size = 2.2 if flagged.sum() > 300 else 4
         axes.plot(x[flagged], y[flagged], marker="D", color=FLAG, markersize=flag_size, **style)
-        axes.margins(0.07)
+        axes.margins(0.1, 0.07)  # room for labels
         if not drawn.any():
             axes.text(0.5, 0.5, "not defined here", transform=axes.transAxes, ha="center", color=GUIDE)
         named = self.leading(self.order[drawn[self.order]], flagged) if named is None else named
@@ -72,7 +72,9 @@ class Panels:
         flagged = self.flagged if flagged is None else flagged
         if len(x) <= 300:
             axes.vlines(x, 0, values, color=np.where(flagged, FLAG, INK).tolist(), linewidth=0.5, alpha=0.4)
-        self.scatter(axes, x, values, self.leading(largest_first(np.abs(values)), flagged), flagged)
+        sizes = np.abs(values)
+        named = self.leading(largest_first(sizes), flagged) if flagged.any() else standing_out(sizes)
+        self.scatter(axes, x, values, named, flagged)
         whole_numbers(axes)
         return axes
 
@@ -116,6 +118,12 @@ class Panels:
 
 def largest_first(values: Floats) -> Integers:
     return np.argsort(-values, kind="stable")[: int((~np.isnan(values)).sum())]
+
+
+def standing_out(values: Floats) -> Integers:
+    """The largest few, less any that tie with the next: in a balanced design no set is special."""
+    order = largest_first(values)[: _LABELS_WITHOUT_FLAGS + 1]
+    return order[values[order] > values[order[-1:]] * (1 + 1e-6)] if len(values) > len(order) > 0 else order
 
 
 def whole_numbers(axes: Axes) -> None:

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 from cookscale.arrays import Integers
 from cookscale.report.findings import Findings
 from cookscale.report.plots.canvas import BAND, GUIDE, INK, Plot
-from cookscale.report.plots.panels import Panels, largest_first, spread, whole_numbers
+from cookscale.report.plots.panels import Panels, spread, standing_out, whole_numbers
 
 _MOST_ENVELOPES = 250
 _MOST_UNCROWDED = 1_000
@@ -18,7 +18,7 @@ def scaled_plot(findings: Findings) -> Plot:
 
     if np.ptp(size) > 0:
         axes = panels.titled(0, "How much a deletion perturbs", "rows deleted", "perturbation")
-        panels.scatter(axes, size, perturbation, named=largest_first(perturbation)[:3])
+        panels.scatter(axes, size, perturbation, named=standing_out(perturbation))
         whole_numbers(axes)
     else:
         panels.by_position(0, "How much a deletion perturbs", "perturbation", perturbation)
@@ -30,7 +30,7 @@ def scaled_plot(findings: Findings) -> Plot:
         x, (low, high) = perturbation[chosen], findings.envelope(chosen).T
         if len(cd) <= _MOST_UNCROWDED:
             label = "5% to 95% points of the null law"
-            panels.legend.append(axes.vlines(x, low, high, color=BAND, linewidth=2.5, label=label, zorder=1))
+            panels.legend.append(axes.vlines(x, low, high, color=BAND, linewidth=6, label=label, zorder=1))
         else:  # the points would bury the bars
             label = "95% point of the null law"
             panels.legend += axes.plot(x, high, "_", color="black", markersize=2, mew=0.7, label=label, zorder=3)
