@@ -99,7 +99,8 @@ def consequences_of(study: Study, flagged: Booleans, influence: Floats) -> Calla
         rank = np.nan_to_num(influence, nan=np.inf)
         candidates = _candidates(study, full)
         candidates = candidates[np.argsort(-rank[candidates], kind="stable")]
-        singly, units = [], np.zeros(0, np.intp)
+        singly: list[Flip] = []
+        units = np.zeros(0, np.intp)
         if len(candidates):
             labels = [str(label) for label in selection.labels[candidates].tolist()]
             for i, flips in zip(candidates, _flips(study, full, selection.sets.take(candidates), labels), strict=True):

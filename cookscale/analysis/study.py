@@ -72,7 +72,7 @@ class Study:
         return found
 
     def refit(self, targets: Target | None = None) -> Refits:
-        refits = self.fit.refit(self.selection.sets, self.workers, targets and targets.directions)
+        refits = self.fit.refit(self.selection.sets, self.workers, targets.directions if targets else None)
         for reason in dict.fromkeys(refits.failure[refits.failure != ""].tolist()):
             labels = self.selection.labels[refits.failure == reason].tolist()
             self.messages.warn(f"No result for {self.selection.unit} {listing(labels)}: {reason}.")
@@ -112,7 +112,7 @@ class Study:
 
     def findings(self, columns: dict[str, Any], method: dict[str, Any], **extras: Any) -> Findings:
         request, selection = self.request, self.selection
-        usual = {
+        usual: dict[str, Any] = {
             "unit": selection.unit if request.deletes else None,
             "measured": list(self.target.names) if request.params or request.contrast else None,
             **dict.fromkeys(("alpha", "null_law", "draws", "seed", "adjustment")),
@@ -165,7 +165,8 @@ def _read(
     request: Request, formula: Formula, model: Specification, data: Any, messages: Messages
 ) -> tuple[Table, Design]:
     subset = parse_expression(request.subset, "--subset") if request.subset else None
-    numbers, labels = [], []
+    numbers: list[str] = []
+    labels: list[str] = []
     for structure in filter(None, (model.correlation, model.variance)):
         labels += structure.group
         (labels if structure.kind in ("ident", "un") else numbers).extend(structure.covariates)

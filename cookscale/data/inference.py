@@ -65,7 +65,9 @@ class TextColumn:
         if not as_factor:
             if dates and self._mostly(dates.dated):
                 self._refuse_dates(dates)
-            if self._mostly(reading.numeric):
+            if reading.numeric.any() and levels.are_bands(texts):
+                self.messages.notice(f"Read column '{self.name}' as a factor, since it has {self._first(strays)}.")
+            elif self._mostly(reading.numeric):
                 self._refuse_numbers(reading)
             levels.check_measures(self.name, self._words.texts, self.messages)
         return self._levels()

@@ -18,6 +18,7 @@ _MEASURE = re.compile(r"[-+(<>$€£¥]{0,2}[0-9][0-9.,:]* ?(?P<unit>[^0-9.,: ][
 _MOST_UNITS = 3
 _SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 # Doses such as 5mg, 10mg and 20mg are ordinary levels.
+_BAND = re.compile(r"\d+( ?\+| ?[-–] ?\d+| or more)?|(>=?|≥) ?\d+")
 FEW_LEVELS = 6
 
 
@@ -86,3 +87,8 @@ def _exact(text: str) -> Hashable:
         return Decimal(text)
     except InvalidOperation:
         return text
+
+
+def are_bands(texts: Sequence[str]) -> bool:
+    """Whether these are a few counts with some pooled, as in 0, 1, 2 and 3+."""
+    return len(texts) <= FEW_LEVELS and all(_BAND.fullmatch(text) for text in texts)

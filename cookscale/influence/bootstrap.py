@@ -161,7 +161,7 @@ class _Pool:
         median, *envelope = values[np.searchsorted(np.cumsum(mass), [0.5, *ENVELOPE]).clip(max=len(values) - 1)]
         gaps = np.abs(values - median)
         order = np.argsort(gaps, kind="stable")
-        mad = gaps[order[min(np.searchsorted(np.cumsum(mass[order]), 0.5), len(order) - 1)]]
+        mad = gaps[order[np.searchsorted(np.cumsum(mass[order]), 0.5)]]
         return [mean, np.sqrt(mass @ (values - mean) ** 2), median, mad, *envelope]
 
 

@@ -88,7 +88,7 @@ class Mixtures:
         p = np.empty(len(x))
         direct = ~crowded[which]
         p[direct] = self.tail(which[direct], x[direct])[0]
-        for i in np.flatnonzero(crowded):
+        for i in np.flatnonzero(crowded).tolist():
 
             def score(roots: Floats, i: int = i) -> Floats:
                 return -special.ndtri(self.tail(np.full(len(roots), i), roots**2)[0].clip(min=1e-300) / 2)

@@ -1,6 +1,7 @@
 """Orthonormal coordinates for a model matrix, so that cross-products lose no digits."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Basis:
 def _triangle(matrix: Floats, root_weights: Floats) -> Floats:
     """R of the weighted QR decomposition, a batch of rows at a time."""
     width = matrix.shape[1]
-    triangle = np.zeros((width, width))
+    triangle: Any = np.zeros((width, width))
     step = max(4 * width, 40_000 // width)
     for start in range(0, len(matrix), step):
         part = slice(start, start + step)
@@ -62,7 +63,7 @@ def orthonormalize(matrix: Floats, weights: Floats) -> Basis:
     )
     kept = _independent(triangle, thresholds)
     if len(kept) < width:
-        columns, triangle = columns[:, kept], np.linalg.qr(triangle[:, kept], mode="r")
+        columns, triangle = columns[:, kept], _triangle(triangle[:, kept], np.ones(width))
     if not len(kept):
         return Basis(columns, triangle, kept)
     transform = np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])

@@ -105,8 +105,8 @@ def _gaussian(design: Design, table: Table, specification: Specification, messag
     basis = _basis(design, weights, messages)
     residual = ResidualStructure(
         weights,
-        specification.correlation and series_of(specification.correlation, table, design.rows),
-        specification.variance and variance_function_of(specification.variance, table, design.rows),
+        series_of(specification.correlation, table, design.rows) if specification.correlation else None,
+        variance_function_of(specification.variance, table, design.rows) if specification.variance else None,
     )
     terms, layout = arrange(design.random, weights, residual.series.codes if residual.series else None)
     require_identified(Problem(basis.columns, terms, layout, residual), with_scale=True)

@@ -43,7 +43,7 @@ def spread_report(family: Family) -> tuple[tuple[Parameter, ...], tuple[str, ...
     """The negative binomial's θ, or a warning that it has none."""
     if not family.has_spread:
         return (), ()
-    if abs(family.spread) > POISSON_LIKE:
+    if np.abs(family.spread) > POISSON_LIKE:
         return (Parameter("theta", "theta", float(family.spread**-2)),), ()
     return (), ("The counts vary no more than Poisson counts: theta is infinite, and this is the Poisson fit.",)
 

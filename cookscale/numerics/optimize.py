@@ -80,7 +80,7 @@ def minimize(objective: Objective, start: Floats, hessian: Floats | None = None,
     age = idle = 0
     for _ in range(300 + 20 * len(point)):
         step, downhill = _newton(hessian, gradient, point)
-        gain = -gradient @ step
+        gain = -float(gradient @ step)
         noise = 1e-13 * (abs(value) + 1e3)
         stuck = gain < _SOLVED or idle >= 6
         moved = None if stuck else _search(objective, point, value, step, -gain, noise)

@@ -62,7 +62,7 @@ class Sets:
     def __len__(self) -> int:
         return len(self.starts) - 1
 
-    def __getitem__(self, index: int) -> Integers:
+    def __getitem__(self, index: int | np.integer) -> Integers:
         return self.rows[self.starts[index] : self.starts[index + 1]]
 
     def __add__(self, other: "Sets") -> "Sets":

@@ -186,3 +186,8 @@ def test_unclear_dates_are_refused_but_can_be_levels(cells, match):
     with pytest.raises(DataError, match=match):
         table.column("v")
     assert shown(table.column("v", as_factor=True)) == cells
+
+
+def test_counts_with_a_pooled_top_are_a_factor():
+    table, _ = one_column(["0", "1", "3+", "2", "0", "1"])
+    assert table.column("v").levels == ("0", "1", "2", "3+")  # levels(mlmRev::Contraception$livch)

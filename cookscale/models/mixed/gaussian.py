@@ -29,7 +29,7 @@ _NO_RESIDUAL = 1e-7  # of the least-squares residual deviation
 
 def satterthwaite(slopes: Floats, hessians: Floats, scale_df: Floats) -> Floats:
     """Degrees of freedom (S, k), from the slopes (S, d, k) of log variances and the profiled deviance's Hessians."""
-    usable = np.isfinite(hessians).all(axis=(1, 2))
+    usable = np.isfinite(hessians.sum(axis=(1, 2)))
     values, vectors = np.linalg.eigh(np.where(usable[:, None, None], hessians, 0))
     inverse = 1 / np.where(values > 1e-12 * values[:, -1:].clip(min=1), values, np.inf)
     return 1 / (1 / scale_df[:, None] + np.einsum("sd,sdk->sk", inverse, (vectors.mT @ slopes) ** 2))

@@ -47,7 +47,7 @@ class PenalizedSystem:
             coupling = np.bincount(cells, (weighted[:q, None] * loadings[q:]).ravel(), levels * q * width)
             coupling = product(root, coupling.reshape(levels, q, width))
             cells = (columns[:, None] * width + local).ravel()
-            outer = np.bincount(cells, (weighted[q:, None] * loadings[q:]).ravel(), layout.bins * width**2)
+            outer: Floats = np.bincount(cells, (weighted[q:, None] * loadings[q:]).ravel(), layout.bins * width**2)
             flat = coupling.reshape(-1, width)[effects.pseudo_rows.rows]
             outer = outer.reshape(-1, width, width) - effects.pseudo_rows.crossproducts(flat, flat) + np.eye(width)
             self._outer_root = inverse_root(outer)

@@ -54,7 +54,7 @@ class Pieces:
                 root = inverse_root(solver.errors.precision_among(rows) - solver.shrinkage_among(rows))
                 left[entries] = product(root.mT, product(root, right[entries]))
                 np.add.at(log_determinant, self._small_owner[index[part]], log_pivots(root).sum(axis=1))
-        for i in self.large:
+        for i in self.large.tolist():
             others = np.delete(np.arange(len(weighted)), sets[i])
             rest = problem.take(others).solver(point)
             padded = np.zeros_like(weighted)

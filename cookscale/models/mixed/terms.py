@@ -49,7 +49,7 @@ class Terms:
     def owners(self) -> list[str]:
         """The term of each element of θ."""
         term_of = {j: t for t, part in enumerate(self.columns) for j in range(part.start, part.stop)}
-        return [self.written(term_of[row]) for row in self.free[0]]
+        return [self.written(term_of[row]) for row in self.free[0].tolist()]
 
     def factor(self, theta: Floats) -> Floats:
         factor = np.zeros((*theta.shape[:-1], self.width, self.width))

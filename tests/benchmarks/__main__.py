@@ -1,0 +1,126 @@
+"""Time whole commands beside R: python -m tests.benchmarks [JOB ...]
+
+Needs R with lme4, mlmRev and data.table, and a Unix system.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+NINE = " + ".join(f"x{j}" for j in range(1, 10))
+CHEM = "score ~ gcsecnt + gender + age + "
+USE = "use ~ age + I(age^2) + urban + livch + (1|district)"
+
+
+@dataclass(frozen=True)
+class Job:
+    title: str
+    command: str
+    formula: str
+    data: str
+    in_r: str
+    goal: float
+    group: str = ""
+
+
+JOBS = {
+    "subjects": Job(
+        "`cd --exact`, 298 subjects", "cd --exact", f"y ~ {NINE} + (1|id)", "subjects", "lmer-refits", 8, "id"
+    ),
+    "chem": Job("`cd --exact`, Chem97", "cd --exact", CHEM + "(1|school)", "chem97", "lmer-refits", 150, "school"),
+    "chem-slope": Job(
+        "the same with a slope", "cd --exact", CHEM + "(gcsecnt|school)", "chem97", "lmer-refits", 150, "school"
+    ),
+    "contraception": Job(
+        "`cd --exact`, Contraception",
+        "cd --exact --family binomial",
+        USE,
+        "contraception",
+        "glmer-refits",
+        12,
+        "district",
+    ),
+    "logistic": Job("`logistic-cutoff`, 5,000 rows", "logistic-cutoff", "y ~ .", "logistic", "glm-refits", 10),
+    "linear": Job("`cd -o`, a million rows", "cd -o out.csv", "y ~ .", "linear", "lm", 0.67),
+    "insteval": Job("`cscd`, InstEval", "cscd", "y ~ service + (1|d) + (1|s)", "insteval", "lmer", 0.33),
+    "grouped": Job("`cscd -o`, 100,000 groups", "cscd -o out.csv", "y ~ x + (x|id)", "grouped", "lmer", 1),
+}
+
+
+def measure(command, folder):
+    """Seconds, peak megabytes of the largest process, and standard output."""
+    with tempfile.TemporaryFile() as output:
+        began = time.perf_counter()
+        child = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output)
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - began
+        if status:
+            sys.exit(f"failed: {command}")
+        output.seek(0)
+        return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), output.read()
+
+
+def data_file(name, folder):
+    """Made in another process, since a child's peak memory starts from its parent's."""
+    path = folder / f"{name}.csv"
+    if not path.exists():
+        script = "import sys; from tests.benchmarks.datasets import write; write(*sys.argv[1:])"
+        subprocess.run([sys.executable, "-c", script, name, path], check=True)
+    return path
+
+
+def ours(job, data, options):
+    name, *flags = job.command.split()
+    command = [options.command, name, job.formula, data_file(data, options.folder), *flags, "--quiet"]
+    runs = [measure(command, options.folder) for _ in range(options.repeats)]
+    return statistics.median(run[0] for run in runs), max(run[1] for run in runs)
+
+
+def theirs(job, options):
+    script = Path(__file__).with_name("in_r.R").resolve()
+    command = ["Rscript", script, job.in_r, job.formula, data_file(job.data, options.folder), job.group]
+    runs = [measure(command, options.folder) for _ in range(min(options.repeats, 3))]
+    return statistics.median(seconds + float(output) for seconds, _, output in runs)
+
+
+def report(options):
+    print("| Job | R, s | cookscale, s | Ratio | Goal | Peak, MB |\n|---|--:|--:|--:|--:|--:|")
+    measured = {}
+    for name in options.jobs or JOBS:
+        job = JOBS[name]
+        seconds, peak = measured[name] = ours(job, job.data, options)
+        in_r = theirs(job, options)
+        missed = "" if in_r / seconds >= job.goal else ", missed"
+        line = f"{in_r:.1f} | {seconds:.2f} | {in_r / seconds:.3g} | {job.goal:g}{missed} | {peak:.0f}"
+        print(f"| {job.title} | {line} |", flush=True)
+    print("\n| Job | A tenth, s | Time, times | A tenth, MB | Memory, times |\n|---|--:|--:|--:|--:|")
+    for name in sorted(measured.keys() & {"linear", "grouped"}, reverse=True):
+        (seconds, peak), (full_seconds, full_peak) = ours(JOBS[name], f"{name}_tenth", options), measured[name]
+        print(
+            f"| {JOBS[name].title} | {seconds:.2f} | {full_seconds / seconds:.1f} | {peak:.0f} | {full_peak / peak:.1f} |"
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", help=", ".join(JOBS))
+    parser.add_argument("--command", default=str(Path(sys.executable).with_name("cookscale")))
+    parser.add_argument("--folder", type=lambda text: Path(text).resolve(), help="keep the data here between runs")
+    parser.add_argument("--repeats", type=int, default=5)
+    options = parser.parse_args()
+    if unknown := set(options.jobs) - JOBS.keys():
+        parser.error(f"no job named {', '.join(sorted(unknown))}")
+    with tempfile.TemporaryDirectory() as scratch:
+        options.folder = options.folder or Path(scratch)
+        options.folder.mkdir(exist_ok=True)
+        report(options)
+
+
+if __name__ == "__main__":
+    main()

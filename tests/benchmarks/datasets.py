@@ -1,0 +1,57 @@
+"""The benchmarks' data: simulated here, or written out by R from lme4 and mlmRev."""
+
+import subprocess
+
+import numpy as np
+import pandas as pd
+
+
+def subjects():
+    rng = np.random.default_rng(1)
+    subject = np.repeat(np.arange(298), rng.integers(2, 20, 298))
+    frame = _covariates(rng, len(subject), 9)
+    return frame.assign(y=frame.sum(axis=1) + rng.normal(size=298)[subject] + rng.normal(size=len(frame)), id=subject)
+
+
+def logistic():
+    rng = np.random.default_rng(2)
+    frame = _covariates(rng, 5_000, 5)
+    return frame.assign(y=(rng.logistic(size=5_000) < 0.5 * frame.sum(axis=1)).astype(int))
+
+
+def linear(rows):
+    rng = np.random.default_rng(3)
+    frame = _covariates(rng, rows, 9)
+    return frame.assign(y=frame.sum(axis=1) + rng.normal(size=rows))
+
+
+def grouped(rows):
+    rng = np.random.default_rng(4)
+    groups = rows // 10
+    group = np.sort(np.concatenate([np.arange(groups), rng.integers(0, groups, rows - groups)]))
+    x = rng.normal(size=rows)
+    y = 1 + rng.normal(size=groups)[group] + (1 + 0.5 * rng.normal(size=groups)[group]) * x + rng.normal(size=rows)
+    return pd.DataFrame({"id": group, "x": x, "y": y})
+
+
+def _covariates(rng, rows, count):
+    return pd.DataFrame(rng.normal(size=(rows, count)), columns=[f"x{j + 1}" for j in range(count)])
+
+
+SIMULATED = {
+    "subjects": subjects,
+    "logistic": logistic,
+    "linear": lambda: linear(1_000_000),
+    "linear_tenth": lambda: linear(100_000),
+    "grouped": lambda: grouped(1_000_000),
+    "grouped_tenth": lambda: grouped(100_000),
+}
+FROM_R = {"chem97": "mlmRev::Chem97", "contraception": "mlmRev::Contraception", "insteval": "lme4::InstEval"}
+
+
+def write(name, path):
+    if name in SIMULATED:
+        SIMULATED[name]().round(6).to_csv(path, index=False)
+    else:
+        script = f"write.csv({FROM_R[name]}, commandArgs(TRUE), row.names = FALSE)"
+        subprocess.run(["Rscript", "-e", script, str(path)], check=True)

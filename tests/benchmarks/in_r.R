@@ -1,0 +1,40 @@
+# R's side of one job: Rscript in_r.R KIND FORMULA FILE GROUP
+# Prints the seconds that the refits left out of the sample would add to the time of this script.
+arguments <- commandArgs(TRUE)
+kind <- arguments[1]
+model <- as.formula(arguments[2])
+suppressMessages({
+  library(data.table)
+  if (grepl("mer", kind)) library(lme4)
+})
+data <- fread(arguments[3], stringsAsFactors = TRUE, data.table = FALSE)
+
+sampled <- function(units, size, refit) {
+  set.seed(1)
+  chosen <- sample(units, min(size, length(units)))
+  seconds <- system.time(for (unit in chosen) suppressWarnings(refit(unit)))[["elapsed"]]
+  seconds * (length(units) / length(chosen) - 1)
+}
+
+unsampled <- 0
+if (kind == "lm") {
+  fwrite(list(cooks_d = cooks.distance(lm(model, data))), tempfile())
+} else if (kind == "lmer") {
+  fit <- lmer(model, data)
+} else if (kind == "glm-refits") {
+  x <- model.matrix(model, data)
+  start <- glm.fit(x, data$y, family = binomial())$coefficients
+  unsampled <- sampled(seq_len(nrow(x)), 500, function(i) glm.fit(x[-i, ], data$y[-i], start = start, family = binomial()))
+} else {
+  group <- data[[arguments[4]]]
+  if (kind == "lmer-refits") {
+    start <- getME(lmer(model, data), "theta")
+    refit <- function(level) lmer(model, data[group != level, ], start = start, control = lmerControl(calc.derivs = FALSE))
+  } else {
+    full <- glmer(model, data, binomial)
+    start <- list(theta = getME(full, "theta"), fixef = fixef(full))
+    refit <- function(level) glmer(model, data[group != level, ], binomial, start = start, control = glmerControl(calc.derivs = FALSE))
+  }
+  unsampled <- sampled(unique(group), 30, refit)
+}
+cat(unsampled, "\n")
