@@ -89,7 +89,7 @@ def test_each_kind_of_consequence():
 
     flip = Flip("", "age", True, True, -1.0, 2.0, 0.2, 0.01)
     assert "Deleting the 2 flagged together, or any one row, changes no coefficient's" in ending((), ())
-    assert "cannot be fitted without the 2 flagged" in ending(None, ())
+    assert "Without the 2 flagged together, not every coefficient" in ending(None, ())
     assert "age changes sign (-1.00 to 2.00) and gains significance (p from 0.20 to 0.010)" in ending((flip,), ())
 
 

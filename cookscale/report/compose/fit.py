@@ -20,7 +20,7 @@ from cookscale.report.selection import MOST_FLAGGED, USUAL_SETS, chosen_table, l
 _SETS_ALWAYS_LISTED = 20
 _ROWS_ALWAYS_LISTED = 60
 _MOST_TERMS = 8
-_CHANGE = "The change is the estimate without minus the estimate with, in standard errors."
+_CHANGE = "The change is the estimate without minus with, in standard errors."
 
 
 def fit_report(findings: Findings) -> list[Block]:
@@ -92,7 +92,9 @@ def _each_in_turn(findings: Findings) -> list[Block]:
     short = set_count <= _SETS_ALWAYS_LISTED or set_count * len(shown) <= _ROWS_ALWAYS_LISTED
     blocks = model_summary(findings)
     for term, rows in table.groupby("term", sort=False):
-        if term in shown:
+        if np.isnan(numbers(rows, "estimate")).all():
+            blocks += [Paragraph(f"{term}: {_remarks(rows[:1])[0]}"), Gap()]
+        elif term in shown:
             listed = rows if short or findings.top is not None else _largest(rows, alpha)
             blocks += [Heading(f"{term}, without each {findings.unit} in turn"), *_deletions(listed, alpha)]
             if len(listed) < set_count:
@@ -147,7 +149,8 @@ def _conclusions(findings: Findings, each: bool) -> list[Block]:
     if not blocks and not lost.all():
         which = "of these coefficients" if findings.method.get("measured") else "coefficient"
         none = "None" if findings.method.get("measured") else "No"
-        when = f", whichever {findings.unit} is left out" if each and not lost.any() else ""
+        when = f", whichever {findings.unit} is left out" if each else ""
+        when = ", where there is an estimate" if lost.any() else when
         blocks.append(Paragraph(f"{none} {which} changes sign, or significance at {percent(alpha)}{when}."))
     if lost.any():
         blocks.append(Paragraph(f"There is no estimate for {affected(lost)}{'' if each else ' after the deletion'}."))

@@ -12,6 +12,7 @@ from cookscale.report.plain import ACTIVE
 from cookscale.report.selection import MOST_FLAGGED, marked
 
 _FEWEST_THAT_ARE_MANY = 5
+_MANY_IN_ANY_DATA = 20  # after adjustment, a right model gives none
 _MOST_FLIPS = 3
 
 
@@ -26,7 +27,7 @@ def meaning_of_tests(findings: Findings) -> list[Block]:
         expected = findings.method["alpha"] * total
         many = far_more_than(count, expected)
     else:
-        many = count >= _FEWEST_THAT_ARE_MANY and (count > total / 10 or count > MOST_FLAGGED)
+        many = count >= _FEWEST_THAT_ARE_MANY and (count > total / 10 or count > _MANY_IN_ANY_DATA)
     if many and findings.together:
         overlap = f"One unusual {findings.unit} gets most sets that hold it flagged: look for shared members."
         return [*cautions(findings), Paragraph(overlap), *consequences(findings)]
@@ -94,7 +95,7 @@ def _sentences(findings: Findings, found: Consequences, count: int) -> list[str]
     if found.together:
         sentences.append(f"Without {them}, {_described(found.together, alpha)}.")
     elif count and found.together is None:
-        sentences.append(f"The model cannot be fitted without {them}.")
+        sentences.append(f"Without {them}, not every coefficient can be estimated.")
     elif count:
         sentences.append(f"Deleting {them} changes no {conclusion}.")
     for label, flips in list(singly.items())[:_MOST_FLIPS]:
@@ -102,7 +103,8 @@ def _sentences(findings: Findings, found: Consequences, count: int) -> list[str]
     if (more := len(singly) - _MOST_FLIPS) > 0:
         sentences.append(f"At least {counted(more, 'more single deletion')} can change a conclusion.")
     if not found.singly and not (count == 1 and found.together):
-        sentences.append(f"No single {noun}'s deletion changes a {conclusion}.")
+        scope = "other" if count == 1 else "single"
+        sentences.append(f"No {scope} {noun}'s deletion changes a {conclusion}.")
     return sentences
 
 

@@ -44,11 +44,9 @@ def _leaders(listed: Listed) -> list[Block]:
     if len(table) < 2 or any(np.isnan(column).all() for column in values):
         return []
     by_mr, by_cook = (table["set"].iloc[int(np.nanargmax(column))] for column in values)
-    if by_mr == by_cook:
-        return [Paragraph(f"Both mr and Cook's distance are largest for {noun} {by_mr}.")]
-    return [
-        Paragraph(f"The most hold is that of {noun} {by_mr}, while Cook's distance is largest for {noun} {by_cook}.")
-    ]
+    opening = "Where it is defined, mr" if np.isnan(values[0]).any() else "mr"
+    other = "and so is Cook's distance" if by_mr == by_cook else f"but Cook's distance for {noun} {by_cook}"
+    return [Paragraph(f"{opening} is largest for {noun} {by_mr}, {other}.")]
 
 
 def _decomposition(listed: Listed) -> list[Block]:

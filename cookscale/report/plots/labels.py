@@ -61,6 +61,7 @@ def label_points(axes: Axes, points: Floats, labelled: Integers, texts: Sequence
         covered = np.minimum(_overlaps(boxes, _boxes(crowd, np.ones(2))).sum(axis=1), 3)
         cost = distances + _COST_OF_COVERING * covered + _COST_OF_CROSSING * crossing
         best = int(np.argmin(np.where(free, cost, np.inf)))
+        label.set_bbox({"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.3})  # over cutoff lines
         label.set_position(tuple(offsets[best]))
         taken = np.vstack([taken, boxes[best]])
         if distances[best] > _DISTANCES[0]:

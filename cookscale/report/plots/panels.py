@@ -63,7 +63,16 @@ class Panels:
         named = self.leading(self.order[drawn[self.order]], flagged) if named is None else named
         self._labels.append((axes, np.column_stack([x, y]), named))
 
-    def by_position(self, number: int, title: str, name: str, values: Floats, flagged: Booleans | None = None) -> Axes:
+    def by_position(
+        self,
+        number: int,
+        title: str,
+        name: str,
+        values: Floats,
+        flagged: Booleans | None = None,
+        *,
+        label_flags: bool = True,
+    ) -> Axes:
         """An index plot, with the largest labelled. Rows stand at their own numbers, where they have them."""
         labels = self.table["set"]
         numbered = self.noun == "row" and labels.dtype.kind in "iu" and labels.is_monotonic_increasing
@@ -73,7 +82,7 @@ class Panels:
         if len(x) <= 300:
             axes.vlines(x, 0, values, color=np.where(flagged, FLAG, INK).tolist(), linewidth=0.5, alpha=0.4)
         sizes = np.abs(values)
-        named = self.leading(largest_first(sizes), flagged) if flagged.any() else standing_out(sizes)
+        named = self.leading(largest_first(sizes), flagged) if label_flags and flagged.any() else standing_out(sizes)
         self.scatter(axes, x, values, named, flagged)
         whole_numbers(axes)
         return axes

@@ -21,7 +21,7 @@ def scaled_plot(findings: Findings) -> Plot:
         panels.scatter(axes, size, perturbation, named=standing_out(perturbation))
         whole_numbers(axes)
     else:
-        panels.by_position(0, "How much a deletion perturbs", "perturbation", perturbation)
+        panels.by_position(0, "How much a deletion perturbs", "perturbation", perturbation, label_flags=False)
 
     axes = panels.titled(1, "Distance against what is expected", "perturbation", "Cook's distance, cd")
     spread(axes, "x", perturbation)
