@@ -15,8 +15,8 @@ from cookscale.models.held import held_refits
 from cookscale.numerics.segments import Sets
 from cookscale.report.findings import Consequences, Flip
 
-_REFIT_ALL_BELOW = 150_000  # sets times rows
 _MOST_REFITS = 20
+_MANY_ROWS, _MOST_COSTLY_REFITS = 20_000, 3
 _MOST_IN_COMMAND = 50
 _PASSED_ON = ("family", "link", "weights", "subset", "correlation", "variance", "quadrature", "id", "by")
 _READING = ("sep", "decimal", "encoding", "skip", "sheet")
@@ -74,10 +74,12 @@ def _flips(study: Study, full: Estimates, sets: Sets, labels: list[str]) -> list
     ]
 
 
-def _candidates(study: Study, full: Estimates) -> Integers:
-    """Every set of a small job; else those that go at least halfway to a flip with the variances held."""
+def _candidates(study: Study, full: Estimates, rank: Floats) -> Integers:
+    """Every one of a few sets; else those that go halfway to a flip with the variances held, and the top ones."""
     fit, sets, target = study.fit, study.selection.sets, study.target
-    if len(sets) * fit.row_count <= _REFIT_ALL_BELOW:
+    costly = fit.row_count > _MANY_ROWS
+    most = _MOST_COSTLY_REFITS if costly else _MOST_REFITS
+    if len(sets) <= most:
         return np.arange(len(sets))
     without, _ = estimates_without(fit, target, held_refits(fit, sets, target.directions), {})
     before, critical = np.abs(full.statistic), critical_value(full.df, study.request.alpha)
@@ -86,8 +88,7 @@ def _candidates(study: Study, full: Estimates) -> Integers:
         progress = np.nan_to_num(np.maximum(moved / (critical - before), -moved / before))
     progress = progress[:, _conclusions(study)].max(axis=1)
     near = np.flatnonzero(progress > 0.5)
-    most = _MOST_REFITS if fit.row_count < 20_000 else 3
-    return near[np.argsort(-progress[near])[:most]]
+    return np.union1d(near[np.argsort(-progress[near])[:most]], np.argsort(-rank)[: 0 if costly else 3])
 
 
 def consequences_of(study: Study, flagged: Booleans, influence: Floats) -> Callable[[], Consequences]:
@@ -97,7 +98,7 @@ def consequences_of(study: Study, flagged: Booleans, influence: Floats) -> Calla
     def consequences() -> Consequences:
         selection, full = study.selection, estimates(study.fit, study.target)
         rank = np.nan_to_num(influence, nan=np.inf)
-        candidates = _candidates(study, full)
+        candidates = _candidates(study, full, rank)
         candidates = candidates[np.argsort(-rank[candidates], kind="stable")]
         singly: list[Flip] = []
         units = np.zeros(0, np.intp)

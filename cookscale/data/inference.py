@@ -67,7 +67,8 @@ class TextColumn:
                 self._refuse_dates(dates)
             if reading.numeric.any() and levels.are_bands(texts):
                 self.messages.notice(f"Read column '{self.name}' as a factor, since it has {self._first(strays)}.")
-            elif self._mostly(reading.numeric):
+                return self._levels()
+            if self._mostly(reading.numeric):
                 self._refuse_numbers(reading)
             levels.check_measures(self.name, self._words.texts, self.messages)
         return self._levels()

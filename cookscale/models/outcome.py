@@ -38,9 +38,7 @@ def _binomial(design: Design, table: Table, prior: Floats) -> tuple[Floats, Floa
     response = design.response
     values = response.values
     if values.shape[1] == 2:
-        _refuse(
-            values.min(axis=1) < 0, values.min(axis=1), design, table, "Successes and failures cannot be negative"
-        )
+        _refuse(values.min(axis=1) < 0, values.min(axis=1), design, table, "Successes and failures cannot be negative")
         return values[:, 0] / values.sum(axis=1), prior * values.sum(axis=1)
     if response.levels is not None and len(response.levels) != 2:
         raise DataError(

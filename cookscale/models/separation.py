@@ -4,12 +4,15 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.models.families import Family
+from cookscale.models.scoring import Scoring
 
 _ESCAPES = 1e-6
 
 
-def can_separate(family: Family) -> bool:
-    return family.discrete and family.link.unit_free
+def is_separated(design: Floats, y: Floats, offset: Floats, prior: Floats, family: Family) -> bool:
+    """A fit that converges with its information intact is proof enough that the data are not."""
+    found = Scoring(design, y, offset, family).solve(prior[None], np.zeros((1, design.shape[1])), np.full(1, 0.5))
+    return bool(found.fading[0] or not found.converged[0]) and escape_direction(design, y, family) is not None
 
 
 def escape_direction(design: Floats, y: Floats, family: Family) -> Floats | None:
@@ -22,7 +25,7 @@ def escape_direction(design: Floats, y: Floats, family: Family) -> Floats | None
     if family.link.name != "log":
         pull += y == 1
     free = pull != 0
-    if not can_separate(family) or not free.any():
+    if not (family.discrete and family.link.unit_free and free.any()):
         return None
     from scipy.optimize import linprog
 

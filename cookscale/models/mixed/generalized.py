@@ -16,7 +16,7 @@ from cookscale.models.mixed.pieces import Pieces
 from cookscale.models.mixed.reestimate import Reestimation, warm_minimum
 from cookscale.models.mixed.terms import Terms
 from cookscale.models.mixed.working import WorkingModel, draw_responses, simulate_changes
-from cookscale.models.separation import escape_direction
+from cookscale.models.separation import is_separated
 from cookscale.models.shares import Share, first_order, share_of_totals, shares_of_loadings
 from cookscale.numerics.matrices import inverse_root, log_pivots
 from cookscale.numerics.optimize import Optimum, hessian_at
@@ -180,7 +180,9 @@ class GeneralizedMixedFit(Fit):
         start = replace(self._optimum, point=self.point @ embed, hessian=embed.T @ self._optimum.hessian @ embed)
 
         def separated() -> bool:
-            return escape_direction(rest.design, rest.outcome.y, rest.outcome.family) is not None
+            return is_separated(
+                rest.design, rest.outcome.y, rest.outcome.offset, rest.outcome.prior, rest.outcome.family
+            )
 
         def search() -> Optimum:
             return replace(start, value=np.inf, converged=False) if separated() else rest.search()

@@ -1,5 +1,7 @@
 """Refuse variance parameters that no amount of optimizing could tell apart."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from cookscale.arrays import Floats
@@ -7,10 +9,20 @@ from cookscale.errors import FitError, listing
 from cookscale.models.mixed.problem import Problem
 from cookscale.numerics.optimize import differenced
 
+_ENOUGH_ROWS = 10_000
 _RESIDUAL = "the residual variance"
 
 
 def require_identified(problem: Problem, with_scale: bool) -> None:
+    """What a part of large data identifies, the whole does."""
+    layout = problem.layout
+    if len(layout.block) > 4 * _ENOUGH_ROWS:
+        with suppress(FitError):
+            return _check(problem.take(np.argsort(layout.block, kind="stable")[:_ENOUGH_ROWS]), with_scale, 2)
+    return _check(problem, with_scale, 10 if len(layout.block) < _ENOUGH_ROWS else 4)
+
+
+def _check(problem: Problem, with_scale: bool, probe_count: int) -> None:
     """The derivatives of V, seen from the residual space, must be linearly independent.
 
     The problem's data are the design alone. An exact dependence holds at any parameters and along any
@@ -18,7 +30,7 @@ def require_identified(problem: Problem, with_scale: bool) -> None:
     """
     rng = np.random.default_rng(0)
     design, weights = problem.data, problem.residual.weights[:, None]
-    inverse = np.linalg.inv((design * weights).T @ design)
+    inverse = np.linalg.pinv((design * weights).T @ design, hermitian=True, rtol=1e-13)
     point = np.concatenate([problem.terms.on_diagonal, problem.residual.starts()[0]])
     point += rng.uniform(0.1, 0.3, len(point)) / np.sqrt(1 + problem.residual.count)
 
@@ -27,7 +39,7 @@ def require_identified(problem: Problem, with_scale: bool) -> None:
         root = np.sqrt(weights)
         return values - root * (design @ (inverse @ (design.T @ (root * values))))
 
-    probes = project(rng.standard_normal((len(design), int(np.clip(200_000 // len(design), 2, 10)))))
+    probes = project(rng.standard_normal((len(design), probe_count)))
     probes *= np.sqrt(weights)
     images = list(differenced(lambda x: problem.covariance_times(x, probes), point))
     owners = problem.terms.owners() + problem.residual.owners()
