@@ -1,0 +1,58 @@
+"""The commands and the Python in the manual run, and print what it shows."""
+
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from cookscale.cli import run
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(language):
+    return [(page, text) for page in PAGES for text in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)]
+
+
+def commands():
+    for page, text in blocks("console"):
+        for entry in re.split(r"^\$ ", text.replace("\\\n", " "), flags=re.M)[1:]:
+            line, _, shown = entry.partition("\n")
+            program, *arguments = shlex.split(line)
+            if program in ("cookscale", "scripts/cookscale"):
+                yield pytest.param(arguments, shown, id=f"{page.name}: {line[:60]}")
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(("arguments", "shown"), list(commands()))
+def test_a_command_prints_what_is_shown(arguments, shown, capsys, monkeypatch):
+    if "<" in arguments:
+        monkeypatch.setattr(sys, "stdin", Path(arguments[-1]).open())  # noqa: SIM115
+        arguments = arguments[:-2]
+    assert run(arguments) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert printed or "-o" in arguments
+    for passage in re.split(r"^\.\.\.$", shown, flags=re.M):
+        assert " ".join(passage.split()) in printed
+
+
+@pytest.mark.parametrize(("page", "code"), blocks("python"), ids=lambda value: getattr(value, "name", ""))
+def test_the_python_runs(page, code):
+    names = {}
+    exec(compile(code, str(page), "exec"), names)
+    assert "cookscale" in names
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#\s]+\.\w+|[^)#\s]*Makefile)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
