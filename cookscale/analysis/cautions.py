@@ -32,16 +32,16 @@ def _few_groups(study: Study) -> str | None:
         f"judges it and can escape a flag. {found} halves or doubles a standard error."
     )
     look = f"look at {listing(swaying)}, and at" if swaying else "look at"
-    return f"With so few levels no flag is weak evidence: {look} fit --by {grouping.name}."
+    return f"With so few levels, the absence of a flag proves little: {look} fit --by {grouping.name}."
 
 
-def cautions(study: Study, any_flag: bool) -> tuple[str, ...]:
+def cautions(study: Study) -> tuple[str, ...]:
     """For the scaled distances. The grave ones are warnings too."""
     fit, sets = study.fit, study.selection.sets
     found = [_few_groups(study)]
     if sets.sizes.max() == 1 and fit.binary_rows()[sets.rows].mean() > 0.5:
         found.append(
-            "One binary row holds little evidence, so no flag is weak evidence here: "
+            "One binary row holds little evidence, so the absence of a flag proves little: "
             "read the ranking, and see logistic-cutoff."
         )
     return tuple(filter(None, found))

@@ -71,4 +71,5 @@ def analyse_fit(study: Study) -> Findings:
     add_note(notes, ~gone & np.isnan(columns["std_error_without"]), "no residual variation is left without the set")
     if request.drop:
         method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
+        method["deviations_without"] = {name: float(sd[0]) for name, sd in refits.deviations.items() if sd[0] >= 0}
     return study.findings(columns, method)

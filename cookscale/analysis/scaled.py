@@ -67,7 +67,7 @@ def analyse_scaled(study: Study) -> Findings:
     return study.findings(
         columns,
         method,
-        cautions=cautions(study, bool(columns["flagged"].any())),
+        cautions=cautions(study),
         consequences=consequences_of(study, columns["flagged"], columns[f"{request.command}1"]),
         envelope=scaled.envelope,
     )

@@ -10,7 +10,7 @@ from cookscale.analysis.request import Request
 from cookscale.arrays import Integers, Texts
 from cookscale.data import Table
 from cookscale.errors import DataError, counted, suggestion
-from cookscale.formula import Design, Grouping, Structure, grouping_of, parse_grouping
+from cookscale.formula import Design, Grouping, grouping_of, parse_grouping
 from cookscale.limits import COMBINATIONS, require_memory
 from cookscale.messages import Messages
 from cookscale.numerics.segments import Sets
@@ -31,8 +31,7 @@ class Selection:
         return self.grouping.name if self.grouping else "row"
 
 
-def _grouping(request: Request, design: Design, table: Table, correlation: Structure | None) -> Grouping | None:
-    groupings = [term.grouping for term in design.random]
+def _grouping(request: Request, design: Design, table: Table, groupings: list[Grouping]) -> Grouping | None:
     if request.by:
         columns = parse_grouping(request.by, table.names)
         written = {grouping.columns for grouping in groupings}
@@ -41,11 +40,7 @@ def _grouping(request: Request, design: Design, table: Table, correlation: Struc
             columns = min(nested)
         known = [grouping for grouping in groupings if grouping.columns == columns]
         return known[0] if known else grouping_of(table, columns, design.rows)
-    if request.rows or request.id:
-        return None
-    if groupings:
-        return groupings[0]
-    return grouping_of(table, correlation.group, design.rows) if correlation and correlation.group else None
+    return None if request.rows or request.id or not groupings else groupings[0]
 
 
 def _row_labels(request: Request, design: Design, table: Table) -> Texts:
@@ -109,10 +104,8 @@ def _joined(labels: Texts, members: Sets) -> Texts:
     return joined
 
 
-def select(
-    request: Request, design: Design, table: Table, correlation: Structure | None, messages: Messages
-) -> Selection:
-    grouping = _grouping(request, design, table, correlation)
+def select(request: Request, design: Design, table: Table, groupings: list[Grouping], messages: Messages) -> Selection:
+    grouping = _grouping(request, design, table, groupings)
     if grouping is None:
         units, labels = Sets.of_rows(len(design.rows)), _row_labels(request, design, table)
     else:

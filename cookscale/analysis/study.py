@@ -14,7 +14,16 @@ from cookscale.analysis.rows import collapsed, with_trials
 from cookscale.analysis.selection import Selection, select
 from cookscale.data import ReadOptions, Table, read_table
 from cookscale.errors import DataError, UsageError, listing
-from cookscale.formula import Design, Formula, build_design, parse_expression, parse_formula, parse_structure
+from cookscale.formula import (
+    Design,
+    Formula,
+    Grouping,
+    build_design,
+    grouping_of,
+    parse_expression,
+    parse_formula,
+    parse_structure,
+)
 from cookscale.influence.distance import Distances, distances
 from cookscale.influence.inference import standard_errors
 from cookscale.influence.target import Target
@@ -32,6 +41,7 @@ class Study:
     formula: str
     source: str | None
     design: Design
+    groupings: list[Grouping]  # of the random terms, then of the correlation
     data: dict[str, Any]
     event: str | None
     fit: Fit
@@ -82,7 +92,7 @@ class Study:
         fit, design, summary = self.fit, self.design, self.fit.summary
         values = np.full((len(self.responses), len(design.names), 2), np.nan)
         values[:, fit.basis.kept] = np.stack([fit.estimates.T, standard_errors(fit, self.coefficients).T], axis=2)
-        sizes = {term.grouping.name: np.bincount(term.grouping.codes) for term in design.random}
+        sizes = {grouping.name: np.bincount(grouping.codes) for grouping in self.groupings}
         return {
             "kind": summary.kind,
             "estimation": summary.estimation,
@@ -201,7 +211,10 @@ def begin(request: Request, text: str, data: Any, messages: Messages, workers: W
     event = levels[-1] if levels and model.family.highest == 1 else None
     if request.collapse:
         design = collapsed(design, table, model.family, messages)
-    selection = select(request, design, table, model.correlation, messages)
+    groupings = [term.grouping for term in design.random]
+    if model.correlation and model.correlation.group:
+        groupings.append(grouping_of(table, model.correlation.group, design.rows))
+    selection = select(request, design, table, groupings, messages)
     fit = fit_model(design, table, model, messages)
     source = os.fspath(data) if isinstance(data, str | os.PathLike) and data != "-" else None
-    return Study(request, text, source, design, counts, event, fit, selection, messages, workers)
+    return Study(request, text, source, design, groupings, counts, event, fit, selection, messages, workers)

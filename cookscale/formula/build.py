@@ -130,8 +130,7 @@ def _random_terms(
         for name in dict.fromkeys(effects.names):
             if (effect := (frozenset(part.columns), name)) in seen:
                 messages.warn(
-                    f"{name} is in two random terms of {grouping.name}, "
-                    "so only the sum of its variances is identified."
+                    f"{name} is in two random terms of {grouping.name}, so only the sum of its variances is identified."
                 )
             seen.add(effect)
     return tuple(terms)

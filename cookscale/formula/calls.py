@@ -114,9 +114,7 @@ def match_arguments(call: Call, source: Source) -> tuple[list[Argument], dict[st
         if _is_null(named.get("exclude")) or ("levels" in named and _is_null(named["levels"])):
             problem = "NULL is not supported here; for a level of missing values, use ifelse() and is.na()"
             raise source.error(problem, call.place)
-        lacking = [
-            name for name in parameters[: function.required] if name not in named or _is_null(named[name])
-        ]
+        lacking = [name for name in parameters[: function.required] if name not in named or _is_null(named[name])]
     if lacking:
         raise source.error(f"{call.function}() needs its argument '{lacking[0]}'", call.place)
     return rest, {name.replace(".", "_").lower(): node for name, node in named.items() if not _is_null(node)}

@@ -167,11 +167,7 @@ class _Reader:
             return self.source.error("a backtick is never closed", start)
         written = self.text[start:end].strip()
         words = written.split()
-        if (
-            len(words) > 1
-            and words[0] in self.names
-            and (words[1] in self.names or _NUMBER.fullmatch(words[1]))
-        ):
+        if len(words) > 1 and words[0] in self.names and (words[1] in self.names or _NUMBER.fullmatch(words[1])):
             return self.source.error("an operator such as '+' is missing", start + len(words[0]))
         name = written[1:-1] if re.fullmatch("`[^`]*`", written) else written
         advice = suggestion(name, self.names, "coefficients")

@@ -52,9 +52,7 @@ def factor(
     return replace(result, undefined=x.undefined)
 
 
-def ordered(
-    x: Value, levels: Value | None = None, labels: Value | None = None, exclude: Value | None = None
-) -> Value:
+def ordered(x: Value, levels: Value | None = None, labels: Value | None = None, exclude: Value | None = None) -> Value:
     return factor(x, levels, labels, exclude, scalar(1, "logical"))
 
 
@@ -72,9 +70,7 @@ def relevel(x: Value, ref: Value) -> Value:
     elif (place := whole_number(ref, "ref", 1)) <= len(x.levels):
         word = x.levels[place - 1]
     else:
-        raise BadData(
-            f"ref = {place} is a position, and there are {len(x.levels)} levels; quote a level's name"
-        )
+        raise BadData(f"ref = {place} is a position, and there are {len(x.levels)} levels; quote a level's name")
     levels = (word, *(level for level in x.levels if level != word))
     return Value(recoded(x.data, positions(x.levels, levels)), "factor", levels, undefined=x.undefined)
 
@@ -108,9 +104,7 @@ def cut(
         return Value(np.where(codes < 0, np.nan, codes + 1.0), undefined=x.undefined)
     else:
         titles = [str(word) for word in words_of(labels)]
-    return replace(
-        _labelled(codes, titles, count, flag(ordered_result, "ordered_result")), undefined=x.undefined
-    )
+    return replace(_labelled(codes, titles, count, flag(ordered_result, "ordered_result")), undefined=x.undefined)
 
 
 def _labelled(codes: Floats, titles: list[str], count: int, is_ordered: bool) -> Value:

@@ -122,9 +122,7 @@ def combine(*values: Value) -> Value:
     if any(value.is_coded for value in values):
         return text([word for value in values for word in words_of(value)])
     kinds = {value.kind for value in values}
-    return Value(
-        np.concatenate([value.data for value in values]), kinds.pop() if len(kinds) == 1 else "number"
-    )
+    return Value(np.concatenate([value.data for value in values]), kinds.pop() if len(kinds) == 1 else "number")
 
 
 def cbind(*values: Value, titles: Sequence[str]) -> Value:

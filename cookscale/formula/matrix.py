@@ -58,9 +58,7 @@ class _Coding:
         return contrasts[value.data], suffixes
 
 
-def model_matrix(
-    terms: Terms, values: Mapping[str, Value], n: int, *, skip: str | None = None
-) -> ModelMatrix:
+def model_matrix(terms: Terms, values: Mapping[str, Value], n: int, *, skip: str | None = None) -> ModelMatrix:
     """`values` holds each variable in the n rows in use. The term `skip` gets no columns."""
     codings = {":".join(term): coding for term, coding in _codings(terms, values) if term != (skip,)}
     widths = {label: math.prod(part.width for part in coding) for label, coding in codings.items()}

@@ -59,9 +59,7 @@ def elementwise(function: Callable[..., Floats], values: Sequence[Value], *, log
         if logical:
             raise BadArgument("several columns stand where one is needed")
         arrays = [array if array.ndim > 1 else array[:, None] for array in arrays]
-    result = Value(
-        function(*arrays), "logical" if logical else "number", names=matrices[0].names if matrices else ()
-    )
+    result = Value(function(*arrays), "logical" if logical else "number", names=matrices[0].names if matrices else ())
     return traced(result, values)
 
 

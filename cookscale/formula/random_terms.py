@@ -40,9 +40,7 @@ def split_random(right: Node, source: Source) -> tuple[Node, list[RandomPart]]:
             if inner is node and not isinstance(inner.first, Number):
                 raise source.error("a random term needs brackets, as in x + (1|g)", inner.links[0].place)
             parts.extend(_expanded(inner, source))
-            _require_few(
-                sum(part.effects.intercept + len(part.effects.terms) for part in parts), inner, source
-            )
+            _require_few(sum(part.effects.intercept + len(part.effects.terms) for part in parts), inner, source)
             return Constant(node.place, "NULL")
         if isinstance(node, Brackets):
             return replace(node, inner=without_bars(node.inner))

@@ -58,9 +58,7 @@ def parse_formula(text: str) -> Formula:
         raise source.error("there can be only one '~'", tree.links[1].place)
     response = tree.first
     if isinstance(response, String) or not names_in(response):
-        raise source.error(
-            "the response must use a column; a name with spaces takes `backticks`", response.place
-        )
+        raise source.error("the response must use a column; a name with spaces takes `backticks`", response.place)
 
     fixed, random = split_random(tree.links[0].operand, source)
     terms = expand(fixed, source, response=response)

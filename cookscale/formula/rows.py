@@ -91,17 +91,13 @@ class RowsInUse:
             count = self._leave_out(zero, "zero_weight")
             if not self._kept.any():
                 raise DataError(f"No rows are left: every weight in {name} is 0.")
-            self._messages.notice(
-                f"Left out {counted(count, 'row')} with weight 0: {rows_text(self._table, zero)}."
-            )
+            self._messages.notice(f"Left out {counted(count, 'row')} with weight 0: {rows_text(self._table, zero)}.")
 
     def require_finite(self, node: Node, value: Value) -> None:
         bad = value.absent() if value.is_coded else ~np.isfinite(value.data)
         if (bad := in_any_column(bad) & self._kept).any():
             undefined = value.absent()[bad]
-            state = (
-                "undefined" if undefined.all() else "infinite or undefined" if undefined.any() else "infinite"
-            )
+            state = "undefined" if undefined.all() else "infinite or undefined" if undefined.any() else "infinite"
             label = node.name if isinstance(node, Name) else deparse(node)
             raise DataError(f"{label} is {state} in {rows_text(self._table, bad)}.")
 
@@ -122,6 +118,4 @@ def _may_lose_rows_unasked(nodes: Iterable[Node]) -> bool:
     """Whether values can fall outside the breaks or levels, with no NA written to ask for it."""
     parts = list(nodes)
     asked = any(isinstance(part, Constant) and part.word == "NA" for part in parts)
-    return not asked and any(
-        isinstance(part, Call) and part.function in ("cut", "factor", "ordered") for part in parts
-    )
+    return not asked and any(isinstance(part, Call) and part.function in ("cut", "factor", "ordered") for part in parts)

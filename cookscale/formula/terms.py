@@ -46,9 +46,7 @@ def expand(right: Node, source: Source, *, response: Node | None = None, dot: Se
     terms = [tuple(labels[index] for index in _bits(mask)) for mask in masks]
     for offset in offsets:
         if [term for term in terms if offset in term] != [(offset,)]:
-            expander.cautions.append(
-                f"{offset} is added as it stands: an offset is never removed or crossed."
-            )
+            expander.cautions.append(f"{offset} is added as it stands: an offset is never removed or crossed.")
     kept = tuple(term for term in terms if not any(offset in term for offset in offsets))
     return Terms(expander.intercept, kept, expander.variables, offsets, tuple(expander.cautions))
 
@@ -85,15 +83,11 @@ class _Expander:
             case Constant(word="NULL"):
                 return []
             case Number() | Constant():
-                raise self.source.error(
-                    f"{deparse(node)} is not a term; arithmetic goes inside I()", node.place
-                )
+                raise self.source.error(f"{deparse(node)} is not a term; arithmetic goes inside I()", node.place)
             case String():
                 raise self.source.error("text in quotes is not a term; a name takes `backticks`", node.place)
             case Name(name="."):
-                return self._distinct(
-                    (self.variable(Name(node.place, name)) for name in self.dot), node.place
-                )
+                return self._distinct((self.variable(Name(node.place, name)) for name in self.dot), node.place)
             case Unary(operator="+"):
                 return self.terms(node.operand, adding)
             case Unary(operator="-"):
@@ -155,17 +149,13 @@ class _Expander:
             if len(found) > limits.MODEL_COLUMNS:
                 break
             if self._products > _MOST_PRODUCTS:
-                raise self.source.error(
-                    f"the terms cross more than the limit of {_MOST_PRODUCTS:,} times", place
-                )
+                raise self.source.error(f"the terms cross more than the limit of {_MOST_PRODUCTS:,} times", place)
         return self._distinct(found, place)
 
     def _distinct(self, terms: Iterable[int], place: int) -> list[int]:
         found = list(dict.fromkeys(terms))
         if len(found) > limits.MODEL_COLUMNS:
-            raise self.source.error(
-                f"the terms pass the limit of {limits.MODEL_COLUMNS:,} model columns", place
-            )
+            raise self.source.error(f"the terms pass the limit of {limits.MODEL_COLUMNS:,} model columns", place)
         return found
 
 

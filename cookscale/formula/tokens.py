@@ -105,9 +105,7 @@ def _unescape(body: str, source: Source, place: int) -> str:
             return _ESCAPED[code]
         if len(code) > 1 and (char := chr(int(code[1:], 16))).isprintable():
             return char
-        raise source.error(
-            "this escape is not understood; a backslash is written \\\\", place + match.start()
-        )
+        raise source.error("this escape is not understood; a backslash is written \\\\", place + match.start())
 
     return _ESCAPE.sub(meaning, body)
 

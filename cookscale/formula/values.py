@@ -91,9 +91,7 @@ def recoded(codes: Integers, new_codes: Integers) -> Integers:
 def numbers(value: Value, *, allow_matrix: bool = True) -> Floats:
     if value.is_coded:
         example = f", such as '{value.levels[0]}'," if value.levels else ""
-        raise BadData(
-            f"{'text' if value.kind == 'text' else 'a factor'}{example} stands where numbers are needed"
-        )
+        raise BadData(f"{'text' if value.kind == 'text' else 'a factor'}{example} stands where numbers are needed")
     return value.data if allow_matrix else single(value).data
 
 

@@ -156,6 +156,11 @@ class InverseGaussian(Family):
         return rng.wald(mu, prior / dispersion)
 
 
+def log_ways(y: Floats, trials: Floats) -> Floats:
+    """The log of the binomial coefficient."""
+    return -np.log1p(trials) - special.betaln(1 + trials * y, 1 + trials * (1 - y))
+
+
 class Binomial(Family):
     links = ("logit", "probit", "cloglog", "cauchit", "log", "identity")
     canonical, discrete, highest = "logit", True, 1.0
@@ -170,8 +175,7 @@ class Binomial(Family):
         return y * np.log(mu) + (1 - y) * np.log(1 - mu)
 
     def log_likelihood(self, y: Floats, mu: Floats, prior: Floats) -> Floats:
-        ways = -np.log1p(prior) - special.betaln(1 + prior * y, 1 + prior * (1 - y))
-        return prior * self.kernel(y, mu) + ways
+        return prior * self.kernel(y, mu) + log_ways(y, prior)
 
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
         trials = np.maximum(np.rint(prior), 1).astype(np.int64)

@@ -30,6 +30,7 @@ class Outcome:
     offset: Floats
     family: Family
     name: str
+    constant: float = 0.0  # what R adds to the log-likelihood beyond the family's own
 
     def take(self, rows: Integers) -> "Outcome":
         return replace(self, y=self.y[rows], prior=self.prior[rows], offset=self.offset[rows])
@@ -99,7 +100,7 @@ class GeneralizedFit(WeightedFit):
         self.summary = Summary(
             "generalized linear",
             "quasi-likelihood" if quasi else "ML",
-            None if quasi else float(family.log_likelihood(y, self.fitted, prior).sum()),
+            None if quasi else float(family.log_likelihood(y, self.fitted, prior).sum()) + outcome.constant,
             parameters,
             family.name,
             family.link.name,

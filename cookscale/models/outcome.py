@@ -7,7 +7,7 @@ from cookscale.data import Table
 from cookscale.errors import DataError, UsageError, counted, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.families import Family
+from cookscale.models.families import Family, log_ways
 from cookscale.models.generalized import Outcome
 
 
@@ -76,4 +76,7 @@ def outcome_of(design: Design, table: Table, family: Family, messages: Messages)
             + ("Give the number of trials as --weights, or use" if family.highest == 1 else "Consider")
             + " a quasi family."
         )
-    return Outcome(y, prior, np.zeros(n) if design.offset is None else design.offset, family, response.label)
+    constant = 0.0
+    if response.values.shape[1] == 2 and design.weights is not None:  # a weight repeats a row, not its trials
+        constant = float((design.weights * log_ways(y, prior / design.weights) - log_ways(y, prior)).sum())
+    return Outcome(y, prior, np.zeros(n) if design.offset is None else design.offset, family, response.label, constant)

@@ -51,7 +51,7 @@ class Findings:
         mr: eigenvalues and eigenvectors (one list each), with decompose.
         logistic-cutoff: cutoffs {std_resid_squared, nu, cd, cd_median_rule}, expected_flags,
         pearson {statistic, df, p_value}, single_trials (bool).
-        fit: dropped [labels], with drop.
+        fit: with drop, dropped [labels] and deviations_without {name: value}.
     """
 
     command: str

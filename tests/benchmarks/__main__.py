@@ -102,9 +102,8 @@ def report(options):
     print("\n| Job | A tenth, s | Time, times | A tenth, MB | Memory, times |\n|---|--:|--:|--:|--:|")
     for name in sorted(measured.keys() & {"linear", "grouped"}, reverse=True):
         (seconds, peak), (full_seconds, full_peak) = ours(JOBS[name], f"{name}_tenth", options), measured[name]
-        print(
-            f"| {JOBS[name].title} | {seconds:.2f} | {full_seconds / seconds:.1f} | {peak:.0f} | {full_peak / peak:.1f} |"
-        )
+        line = f"{seconds:.2f} | {full_seconds / seconds:.1f} | {peak:.0f} | {full_peak / peak:.1f}"
+        print(f"| {JOBS[name].title} | {line} |")
 
 
 def main():

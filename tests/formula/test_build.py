@@ -22,9 +22,7 @@ SMALL = {
 
 def test_missing_rows_get_one_notice(design, messages):
     built = design("y ~ log(gap) + (1|grade)")
-    assert messages.notices == [
-        "Left out 5 rows with missing values in gap and grade: rows 2, 5, 17, 30 and 41."
-    ]
+    assert messages.notices == ["Left out 5 rows with missing values in gap and grade: rows 2, 5, 17, 30 and 41."]
     assert built.left_out == {"subset": 0, "missing": 5, "zero_weight": 0}
 
 
@@ -124,9 +122,7 @@ def test_an_undefined_value_is_harmless_in_a_row_not_in_use(design):
         ("y ~ (1|ward) + (x|ward)", None, "(Intercept) is in two random terms of ward"),
     ],
 )
-def test_what_r_does_silently_against_the_likely_intent_gets_a_warning(
-    design, messages, formula, subset, words
-):
+def test_what_r_does_silently_against_the_likely_intent_gets_a_warning(design, messages, formula, subset, words):
     design(formula, subset=subset)
     assert len(messages.warnings) == 1
     assert words in messages.warnings[0]

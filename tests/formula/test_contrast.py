@@ -72,8 +72,6 @@ def test_an_unknown_coefficient_is_named(text, words):
 
 
 def test_every_coefficient_can_be_typed_as_it_is_printed(design):
-    names = design(
-        "y ~ cut(z, c(-Inf, -1, 0, Inf)) * `body mass` + ordered(k) + I(x > 5) + factor(-k/3)"
-    ).names
+    names = design("y ~ cut(z, c(-Inf, -1, 0, Inf)) * `body mass` + ordered(k) + I(x > 5) + factor(-k/3)").names
     for name, unit in zip(names, np.eye(len(names)), strict=True):
         assert parse_contrast(f"3 * {name} - ({name})", names).tolist() == (2 * unit).tolist()

@@ -65,9 +65,7 @@ def test_well_formed_nonsense(trial, seed):
     built = 0
     for _ in range(500):
         inner = expression(rng, rng.randint(1, 3))
-        built += builds(
-            trial, rng.choice(["y ~ {}", "y ~ arm * I({})", "{} ~ x", "y ~ ({}|k)"]).format(inner)
-        )
+        built += builds(trial, rng.choice(["y ~ {}", "y ~ arm * I({})", "{} ~ x", "y ~ ({}|k)"]).format(inner))
         builds(trial, "y ~ x", subset=inner)
     assert built > 100
 
@@ -88,9 +86,7 @@ def test_jumbled_text(trial, seed):
                 read(text, context)
 
 
-@pytest.mark.parametrize(
-    "opening", ["(", "log(", "-", "!", "x^", "(x+", "I(x|x&x<x+x*x%%x:-", "ifelse(x,x,", "(1|"]
-)
+@pytest.mark.parametrize("opening", ["(", "log(", "-", "!", "x^", "(x+", "I(x|x&x<x+x*x%%x:-", "ifelse(x,x,", "(1|"])
 @pytest.mark.parametrize("depth", [20, 99, 200, 450])
 def test_deep_nesting(trial, opening, depth):
     builds(trial, f"y ~ {opening * depth}x{')' * opening.count('(') * depth}")

@@ -64,6 +64,11 @@ class GaussianFit(WeightedFit):
                 f"The residual variance of {name} goes to zero: within each level the model fits perfectly. "
                 "Is the response constant within levels, or are rows repeated?"
             )
+        if problem.is_spike(optimum):
+            raise FitError(
+                "The likelihood has no maximum: it grows without bound as the covariance becomes singular. "
+                "There are too few rows or levels for so many variance parameters. Simplify the model."
+            )
         to_standard = profile.root[0, :-1, :-1].T
         self.coordinates = start + unit * profile.coefficients.T
         self.whitening, self.dispersion = unit * sigma * to_standard, (unit * sigma) ** 2
@@ -89,8 +94,8 @@ class GaussianFit(WeightedFit):
             )
         if self.solver.errors.is_degenerate:
             warnings.append(
-                "The errors' correlation matrix is singular at the estimate, so some rows fix others exactly. "
-                "Do not trust these results: try a simpler --correlation."
+                "The errors' covariance is singular at the estimate, so some rows are taken to have no error of "
+                "their own. Do not trust these results: try a simpler --correlation or --variance."
             )
         return Summary(
             "linear mixed" if terms.count else "generalized least squares",
@@ -115,6 +120,10 @@ class GaussianFit(WeightedFit):
 
     def _loadings(self, sets: Sets) -> tuple[Floats, Floats]:
         found = Pieces(self.problem.layout, sets).loadings(self.problem, self.point, self.solver, self._weighted)
+        if np.isnan(found.left).any():
+            raise FitError(
+                "The fitted covariance is too nearly singular to delete part of a level. Simplify the model."
+            )
         return found.left, found.right
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:

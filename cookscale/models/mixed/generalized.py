@@ -69,7 +69,7 @@ class GeneralizedMixedFit(Fit):
         self.summary = Summary(
             "generalized linear mixed",
             "Laplace" if nodes == 1 else f"{nodes}-node quadrature",
-            float(self.marginal.log_likelihoods.sum()),
+            float(self.marginal.log_likelihoods.sum()) + outcome.constant,
             (*terms.report(theta, 1.0), *parameters),
             family.name,
             family.link.name,

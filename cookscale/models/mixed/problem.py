@@ -132,4 +132,13 @@ class Problem:
         else:
             starts = [self._first_start(phi) for phi in phis]
             starts = [min(starts, key=self.deviance)] if len(starts) > 1 else starts
-        return best_of(minimize(self.objective, start) for start in starts)
+        optima = [minimize(self.objective, start) for start in starts]
+        proper = [optimum for optimum in optima if not self.is_spike(optimum)]
+        return best_of(proper or optima)
+
+    @np.errstate(all="ignore")
+    def is_spike(self, optimum: Optimum) -> bool:
+        """Whether the search ran toward a singular V, where the likelihood has no bound and means nothing."""
+        if optimum.converged:
+            return False
+        return bool(np.abs(optimum.point).max() > 1e4) or self._errors(optimum.point).is_degenerate

@@ -143,7 +143,8 @@ class ResidualCovariance:
 
     @property
     def is_degenerate(self) -> bool:
-        return any(log_pivots(root).min() < np.log(1e-7) for root in self._roots)
+        uneven = np.ptp(np.log(self.deviation**2 * self.structure.weights)) > np.log(1e14)
+        return uneven or any(not log_pivots(root).min() > np.log(1e-7) for root in self._roots)
 
     def _times(self, matrices: list[Floats], values: Floats) -> Floats:
         if not self.panels:

@@ -14,7 +14,7 @@ from cookscale.report.compose.model import fit_remarks, model_heading, model_sum
 from cookscale.report.compose.sets import notes
 from cookscale.report.document import Block, Column, Gap, Heading, Paragraph, Table
 from cookscale.report.findings import Findings
-from cookscale.report.numerals import fixed, percent
+from cookscale.report.numerals import fixed, percent, significant
 from cookscale.report.selection import MOST_FLAGGED, USUAL_SETS, chosen_table, lost_estimates, numbers
 
 _SETS_ALWAYS_LISTED = 20
@@ -77,8 +77,20 @@ def _side_by_side(findings: Findings) -> list[Block]:
         Table([fit.terms(), *intervals, fit.change()], fit.marks()),
         Paragraph(_CHANGE, aside=True),
         Gap(),
+        *_deviations(findings),
         *_conclusions(findings, each=False),
     ]
+
+
+def _deviations(findings: Findings) -> list[Block]:
+    without = findings.method.get("deviations_without", {})
+    rows = [row for row in findings.model["variance_parameters"] if row["name"] in without]
+    columns = [
+        Column("", [row["label"] for row in rows], words=True),
+        Column("with", [significant(row["value"]) for row in rows]),
+        Column("without", [significant(without[row["name"]]) for row in rows]),
+    ]
+    return [Table(columns), Gap()] if rows else []
 
 
 def _each_in_turn(findings: Findings) -> list[Block]:
