@@ -1,0 +1,4 @@
+import os
+
+# The tests' matrices are small, and threads only slow them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
