@@ -1,0 +1,104 @@
+"""An option that cannot apply is an error, and a job past a limit is refused by name."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cookscale import CookscaleError, DataError, UsageError, limits
+from tests.support.running import run
+from tests.support.samples import visits
+
+DATA = visits()
+
+
+@pytest.mark.parametrize(
+    ("command", "formula", "options", "reason"),
+    [
+        ("cd", "y ~ x", {"by": "id", "rows": True}, "exclude"),
+        ("cd", "y ~ x", {"by": "id", "id": "x"}, "exclude"),
+        ("cd", "y ~ x", {"set": "1", "combinations": 2}, "exclude"),
+        ("cd", "y ~ x", {"params": "x", "contrast": "x"}, "exclude"),
+        ("cd", "y ~ x", {"famly": "poisson"}, "family"),
+        ("cd", "y ~ x", {"family": "beta"}, "gaussian"),
+        ("cd", "y ~ x", {"link": "logit"}, "no logit link"),
+        ("cd", "y ~ x", {"ml": True}, "--ml"),
+        ("cd", "y ~ x", {"draws": 100}, "does not apply"),
+        ("cd", "y ~ x", {"alpha": 0.1}, "--full"),
+        ("cd", "y ~ x", {"cutoff": -1}, "--cutoff"),
+        ("cd", "y ~ x", {"combinations": 0}, "whole number"),
+        ("cd", "y ~ x", {"set": "1,,2"}, "empty"),
+        ("cd", "y ~ 0", {}, "no coefficients"),
+        ("cd", "y ~ x + (1|id)", {"quadrature": 5}, "--quadrature"),
+        ("cd", "count ~ x + (t|id)", {"family": "poisson", "quadrature": 5}, "scalar"),
+        ("cd", "count ~ x", {"family": "poisson", "correlation": "cs(1|id)"}, "gaussian"),
+        ("cd", "amount ~ x + (1|id)", {"family": "gamma"}, "gamma"),
+        ("cd", "cbind(y, y2) ~ x + (1|id)", {}, "Several responses"),
+        ("cd", "cbind(hits, misses) ~ x", {"family": "poisson"}, "cbind"),
+        ("cscd", "y ~ x", {"draws": 100}, "--null bootstrap"),
+        ("cscd", "y ~ x", {"alpha": 1}, "--alpha"),
+        ("cscd", "y ~ x", {"alpha": float("nan")}, "--alpha"),
+        ("cscd", "y ~ x", {"seed": 1.5}, "--seed"),
+        ("mr", "y ~ x", {"params": "x"}, "does not apply"),
+        ("logistic-cutoff", "event ~ x", {"link": "probit"}, "logit"),
+        ("logistic-cutoff", "event ~ x", {"adjust": "fdr"}, "does not apply"),
+        ("fit", "y ~ x", {"top": 3}, "--top"),
+        ("fit", "y ~ x + (1|id)", {"exact": True}, "--exact"),
+    ],
+)
+def test_usage_errors(command, formula, options, reason):
+    with pytest.raises(UsageError, match=reason):
+        run(command, formula, DATA, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"by": "sit"}, "'site'"),
+        ({"params": "arms"}, "'arm"),
+        ({"by": "id", "set": "s99"}, "no id 's99'"),
+        ({"set": "999"}, "no row 999"),
+        ({"set": "0", "subset": "t > 0"}, "left out"),
+        ({"id": "site"}, "--by site"),
+        ({"by": "arm", "combinations": 2}, "leave nothing"),
+    ],
+)
+def test_names_that_the_data_lack(options, reason):
+    with pytest.raises(DataError, match=reason):
+        run("cd", "y ~ x + arm", DATA, **options)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "limit"),
+    [
+        ("y ~ x", {"combinations": 2}, "5,000,000"),
+        ("y ~ x", {"combinations": 2500}, "5,000,000"),
+        ("y ~ x", {"null": "bootstrap", "draws": 1_000_001}, "1,000,000"),
+        ("y ~ x", {"correlation": "ar1(1)"}, "5,000"),
+        ("y ~ factor(x)", {}, "5,000"),
+    ],
+)
+def test_limits(formula, options, limit):
+    data = pd.DataFrame({"x": np.arange(5001), "y": np.sin(np.arange(5001))})
+    with pytest.raises(CookscaleError, match=f"limit of {limit}"):
+        run("cscd", formula, data, **options)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"), [("y ~ x + (1|a) + (1|b)", {}), ("y ~ x", {"correlation": "ar1(1|g)"})]
+)
+def test_a_job_too_large_for_the_memory(formula, options, monkeypatch):
+    monkeypatch.setattr(limits, "memory_bytes", lambda: 2**28)
+    rng, n = np.random.default_rng(0), 12_000
+    data = pd.DataFrame({"x": rng.random(n), "y": rng.random(n), "g": np.arange(n) % 4})
+    with pytest.raises(DataError, match="memory"):
+        run("cd", formula, data.assign(a=rng.integers(3000, size=n), b=rng.integers(3000, size=n)), **options)
+
+
+def test_the_analytic_law_warns_for_counts():
+    assert "Gaussian" in run("cscd", "count ~ x", DATA, family="poisson", null="analytic").warnings[0]
+
+
+@pytest.mark.parametrize(("options", "cutoff"), [({}, 4 / 24), ({"combinations": 2}, 8 / 24), ({"cutoff": 0.01}, 0.01)])
+def test_the_cutoff_of_cd(options, cutoff):
+    found = run("cd", "y ~ x", DATA, by="id", **options).table
+    assert found["flagged"].any() and found["flagged"].equals(found["cooks_d"] > cutoff)
