@@ -26,6 +26,10 @@ class Header:
     width: int
     sample: list[list[str]]
 
+    @property
+    def has_row_names(self) -> bool:
+        return self.names[:1] == [None] and any(row[0].strip() for row in self.sample)
+
 
 def usual_width(records: Sequence[Record]) -> int:
     counts = Counter(len(record.cells) for record in records if len(record.cells) > 1)
@@ -123,7 +127,7 @@ def _named(cells: list[str], sample: list[list[str]], messages: Messages, has_fi
         if not values:
             continue
         if index == 0 and has_first and len(set(values)) == len(values):
-            messages.notice("The first column has no name, so it was taken as row names and left out.")
+            messages.notice("The first column has no name, so it was taken as row names; --id X labels rows by them.")
             continue
         while (name := f"X.{made}" if made else "X") in taken:
             made += 1

@@ -19,6 +19,7 @@ class Table(ABC):
 
     def __init__(self, names: Iterable[str], n_rows: int, na: tuple[str, ...], messages: Messages) -> None:
         self.names = tuple(names)
+        self._addressable = self.names  # these, and then any that only their own name reaches
         self.n_rows = n_rows
         self._na = na
         self._messages = messages
@@ -68,9 +69,9 @@ class Table(ABC):
         return self._columns[name, as_factor]
 
     def _position(self, name: str) -> int:
-        count = self.names.count(name)
+        count = self._addressable.count(name)
         if count == 0:
             raise DataError(f"There is no column '{name}'. {suggestion(name, self.names, 'columns')}")
         if count > 1:
             raise DataError(f"{count} columns are named '{name}'. Rename all but one of them.")
-        return self.names.index(name)
+        return self._addressable.index(name)

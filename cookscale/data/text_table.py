@@ -51,6 +51,8 @@ class TextTable(Table):
         self._grid, self._decimal, self._line = grid, decimal, line
         self._sample = header.sample
         self._indices = [index for index, name in enumerate(header.names) if name]
+        if header.has_row_names and "X" not in self.names:  # read.csv's name for them
+            self._addressable, self._indices = (*self.names, "X"), [*self._indices, 0]
         self._numbers: dict[int, Floats] = {}
         self._cells: dict[int, Cells] = {}
         self._spellings: dict[int, set[str] | None] = {}
@@ -58,9 +60,11 @@ class TextTable(Table):
 
     def load(self, wanted: Collection[str] | None, as_labels: Collection[str]) -> None:
         """Read in one pass the columns that are likely to be used."""
-        named = list(zip(self._indices, self.names, strict=True))
+        named = list(zip(self._indices, self._addressable, strict=True))
         labels = {index for index, name in named if name in as_labels}
-        self._read({index for index, name in named if wanted is None or name in wanted} - labels, labels)
+        self._read(
+            {index for index, name in named if name in (self.names if wanted is None else wanted)} - labels, labels
+        )
 
     def place(self, row: int) -> str:
         return f"{self._line.replace('{}', str(self._grid.lines[row]), 1)} (data row {row + 1})"
@@ -71,14 +75,14 @@ class TextTable(Table):
             self._read({index}, set())
         if index not in self._numbers:
             return None
-        missing.report_missing(self.names[position], self._spellings[index] or (), self._na, self._messages)
+        missing.report_missing(self._addressable[position], self._spellings[index] or (), self._na, self._messages)
         return Typed(Numbers(self._numbers[index]))
 
     def _text(self, position: int) -> TextColumn:
         index = self._indices[position]
         if index not in self._cells:
             self._read(set(), {index})
-        name = self.names[position]
+        name = self._addressable[position]
         return TextColumn(name, self._cells[index], self._decimal, self._na, self.place, self._messages)
 
     @cached_property

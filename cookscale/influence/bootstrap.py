@@ -172,8 +172,9 @@ def mixture_null(plan: Bootstrap, sets: Sets, cd: Floats, stand: StandIns, which
     needed, place = np.unique(
         np.append(stand.whole[members.rows], stand.others[members.rows][cut]), return_inverse=True
     )
-    whole, others = np.split(len(sets) + place, [len(cut)])
-    simulate = plan.simulator(sets + stand.sets.take(needed))
+    whole, others = np.split(place, [len(cut)])
+    # Apart, since a model may treat whole groups in one way and the stand-ins' parts of groups in another.
+    simulate_real, simulate = plan.simulator(sets), plan.simulator(stand.sets.take(needed))
     metric = None if stand.metric is None else stand.metric[members.rows]
 
     def draw(rng: np.random.Generator, count: int) -> Floats:
@@ -182,7 +183,7 @@ def mixture_null(plan: Bootstrap, sets: Sets, cd: Floats, stand: StandIns, which
         if metric is not None:
             moved[cut] -= changes[others]
             moved = (metric @ moved.reshape(*moved.shape[:2], -1)).reshape(moved.shape)
-        return np.concatenate([_squared(changes[: len(sets)]), _squared(moved)])
+        return np.concatenate([_squared(simulate_real(rng, count)), _squared(moved)])
 
     draws = _Draws(plan, draw, len(sets) + len(cut))
     for _ in draws:

@@ -46,9 +46,13 @@ def _by_response(values: Floats) -> Floats:
     return values.mT.reshape(*values.shape[:-2], -1)
 
 
+def _held_errors(fit: Fit, target: Target) -> Floats:
+    return np.outer(target.lengths, np.linalg.norm(fit.response_root, axis=1))
+
+
 def standard_errors(fit: Fit, target: Target) -> Floats:
     """(j, r)."""
-    return np.outer(target.lengths, np.linalg.norm(fit.response_root, axis=1))
+    return _held_errors(fit, target) * np.sqrt(fit.inflation(target.directions))[:, None]
 
 
 def estimates(fit: Fit, target: Target) -> Estimates:
@@ -62,7 +66,7 @@ def estimates_without(fit: Fit, target: Target, refits: Refits, lost: dict[int, 
     change = (target.directions * target.lengths).T @ refits.change @ fit.response_root.T
     for i, names in lost.items():
         change[i, names] = np.nan
-    errors = standard_errors(fit, target) * np.sqrt(refits.variances)[:, :, None] * refits.scale[:, None, :]
+    errors = _held_errors(fit, target) * np.sqrt(refits.variances)[:, :, None] * refits.scale[:, None, :]
     known = ~np.isnan(change) & (errors > 0) & (refits.df > 0)[:, :, None]
     without = Estimates(
         _by_response(target.combinations.T @ fit.estimates - change),

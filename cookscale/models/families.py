@@ -200,6 +200,26 @@ class Binomial(Family):
         return (1 / self.variance(mu) - 6) / prior
 
 
+def _log_ratio(ratio: Floats, excess: Floats) -> Floats:
+    """log(ratio), given ratio − 1 too. Large counts multiply its rounding, so it must be exact near 1."""
+    return np.where(ratio < 0.5, np.log(ratio), np.log1p(np.maximum(excess, -0.5)))
+
+
+def _stirling_error(x: Floats) -> Floats:
+    """log x! less Stirling's formula."""
+    direct = special.gammaln(x + 1) - (x + 0.5) * np.log(x) + x - np.log(2 * np.pi) / 2
+    inverse = 1 / (x * x)
+    return np.where(x > 40, (1 / 12 - inverse * (1 / 360 - inverse / 1260)) / x, direct)
+
+
+def _saturated_count(y: Floats, theta: Floats | float) -> Floats:
+    """The log-probability of a negative binomial count whose mean is itself."""
+    counts, place = np.unique(y, return_inverse=True)
+    some = np.where(counts > 0, counts, 1.0)
+    errors = _stirling_error(some + theta) - _stirling_error(np.asarray(theta)) - _stirling_error(some)
+    return np.where(counts > 0, errors - (np.log(2 * np.pi * some) + np.log1p(some / theta)) / 2, 0)[..., place]
+
+
 class Poisson(Family):
     links = ("log", "identity", "sqrt")
     canonical, discrete = "log", True
@@ -211,10 +231,11 @@ class Poisson(Family):
         return np.ones_like(mu)
 
     def kernel(self, y: Floats, mu: Floats) -> Floats:
-        return y * np.log(mu / np.maximum(y, 1)) + (y - mu)  # small near the fit, however large the count
+        some = np.where(y > 0, y, 1)
+        return y * _log_ratio(mu / some, (mu - some) / some) + (y - mu)
 
     def log_likelihood(self, y: Floats, mu: Floats, prior: Floats) -> Floats:
-        return prior * (self.kernel(y, mu) + (y * np.log(np.maximum(y, 1)) - y - special.gammaln(y + 1)))
+        return prior * (self.kernel(y, mu) + _saturated_count(y, 1e100))
 
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
         total = mu * prior
@@ -244,17 +265,12 @@ class NegativeBinomial(Family):
         return 1 + 2 * mu / self.theta
 
     def kernel(self, y: Floats, mu: Floats) -> Floats:
-        return y * np.log(mu) - (y + self.theta) * np.log1p(mu / self.theta)
+        theta, some = self.theta, np.where(y > 0, y, 1)
+        odds = _log_ratio(mu / some * (some + theta) / (mu + theta), (mu - some) / some * theta / (mu + theta))
+        return y * odds - theta * _log_ratio((mu + theta) / (y + theta), (mu - y) / (y + theta))
 
     def log_likelihood(self, y: Floats, mu: Floats, prior: Floats) -> Floats:
-        counts, place = np.unique(y, return_inverse=True)
-        theta, total = self.theta, self.theta + counts
-        direct = special.gammaln(total) - special.gammaln(theta) - counts * np.log(theta)
-        # Stirling's series keeps the digits that the difference loses for large θ.
-        series = (total - 0.5) * np.log1p(counts / theta) - counts + (1 / total - 1 / theta) / 12
-        series += (total**-5 - theta**-5) / 1260 - (total**-3 - theta**-3) / 360
-        constant = np.where(theta > 60, series, direct) - special.gammaln(counts + 1)
-        return prior * (self.kernel(y, mu) + constant[..., place])
+        return prior * (self.kernel(y, mu) + _saturated_count(y, self.theta))
 
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
         size = np.minimum(self.theta, 1e12) * prior

@@ -129,6 +129,10 @@ class Fit(ABC):
     def resampled(self, rng: np.random.Generator) -> "Fit":
         """The same model, fitted to a response drawn from this one."""
 
+    def inflation(self, targets: Floats) -> Floats:
+        """By what factor estimating the variance parameters raises the variance of each unit column of `targets`."""
+        return np.ones(targets.shape[1])
+
     def test_df(self, targets: Floats) -> Floats:
         """The degrees of freedom for testing each column of `targets`."""
         return np.full(targets.shape[1], self.law_df)

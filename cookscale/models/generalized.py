@@ -18,7 +18,7 @@ from cookscale.numerics.matrices import inverse_root, log_pivots
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
-POISSON_LIKE = 1e-4  # θ^-½ below this is the Poisson limit
+_POISSON_LIKE = 1e-6  # the largest relative excess of variance that counts as none
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,27 @@ class Outcome:
         return (self.family.highest == 1) & (np.rint(self.prior) <= 1)
 
 
-def spread_report(family: Family) -> tuple[tuple[Parameter, ...], tuple[str, ...]]:
+def spread_report(family: Family, mu: Floats) -> tuple[tuple[Parameter, ...], tuple[str, ...]]:
     """The negative binomial's θ, or a warning that it has none."""
     if not family.has_spread:
         return (), ()
-    if np.abs(family.spread) > POISSON_LIKE:
+    if family.spread**2 * mu.max() > _POISSON_LIKE:
         return (Parameter("theta", "theta", float(family.spread**-2)),), ()
     return (), ("The counts vary no more than Poisson counts: theta is infinite, and this is the Poisson fit.",)
+
+
+def overdispersion(outcome: Outcome, mu: Floats, df: float, remedy: str) -> tuple[str, ...]:
+    """A warning if Pearson's X² is both large and far beyond chance, where the family fixes the dispersion."""
+    kurtosis = outcome.family.kurtosis(mu, outcome.prior)
+    if kurtosis is None or outcome.binary_rows.all():
+        return ()
+    pearson = float(outcome.prior @ ((outcome.y - mu) ** 2 / outcome.family.variance(mu)))
+    if pearson < max(1.3 * df, df + 4 * np.sqrt((2 + kurtosis).sum())):
+        return ()
+    return (
+        f"{outcome.name} varies {pearson / df:.1f} times as much as the {outcome.family.name} family allows. Unless a "
+        f"few outliers are the cause, standard errors are too small and flags too many: consider {remedy}.",
+    )
 
 
 def _starts(basis: Basis, outcome: Outcome) -> Floats:
@@ -93,7 +107,7 @@ class GeneralizedFit(WeightedFit):
         self.whitening = np.linalg.inv(np.linalg.qr(weighted, mode="r"))
         self.design = weighted @ self.whitening
         self.residuals = pearson[:, None] / np.sqrt(self.dispersion)
-        parameters, warnings = spread_report(family)
+        parameters, warnings = spread_report(family, self.fitted)
         if self.scale_estimated:
             parameters = (Parameter("dispersion", "dispersion", self.dispersion),)
         quasi = family.name.startswith("quasi")
@@ -104,7 +118,8 @@ class GeneralizedFit(WeightedFit):
             parameters,
             family.name,
             family.link.name,
-            warnings=warnings,
+            warnings=warnings
+            + overdispersion(self.outcome, self.fitted, self.row_count - self.rank, f"--family quasi{family.name}"),
         )
 
     def _explain_failure(self, converged: bool) -> None:

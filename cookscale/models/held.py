@@ -39,4 +39,5 @@ def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
             refits.scale[index] = np.sqrt(np.where(usable, left, np.nan) / np.maximum(divisor, 1)[:, None])
     if targets is not None:
         refits.df = fit.df_after(targets, rows_lost)
+        refits.variances *= fit.inflation(targets)
     return refits

@@ -69,8 +69,17 @@ def _search(
     return None
 
 
-def minimize(objective: Objective, start: Floats, hessian: Floats | None = None, verify: bool = True) -> Optimum:
-    """`hessian` is a guess to start from. Without `verify`, the curvature at the end is not recomputed."""
+def minimize(
+    objective: Objective,
+    start: Floats,
+    hessian: Floats | None = None,
+    verify: bool = True,
+    is_extreme: Callable[[Floats], bool] = lambda point: False,
+) -> Optimum:
+    """`hessian` is a guess to start from. Without `verify`, the curvature at the end is not recomputed.
+
+    The search gives up if it still gains much at a point that `is_extreme`.
+    """
     point = start
     value, gradient = objective(point)
     if not (np.isfinite(value) and np.isfinite(gradient).all()):
@@ -78,9 +87,11 @@ def minimize(objective: Objective, start: Floats, hessian: Floats | None = None,
     fresh = hessian is None
     hessian = hessian_at(objective, point, gradient) if hessian is None else hessian
     age = idle = 0
-    for _ in range(300 + 20 * len(point)):
+    for iteration in range(300 + 20 * len(point)):
         step, downhill = _newton(hessian, gradient, point)
         gain = -float(gradient @ step)
+        if iteration % 10 == 9 and gain > 0.01 and is_extreme(point):
+            break
         noise = 1e-13 * (abs(value) + 1e3)
         stuck = gain < _SOLVED or idle >= 6
         moved = None if stuck else _search(objective, point, value, step, -gain, noise)

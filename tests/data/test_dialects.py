@@ -198,3 +198,9 @@ def test_doubtful_files_get_a_warning(text, words):
 def test_what_is_no_table_is_refused(text, match):
     with pytest.raises(DataError, match=match):
         read(text)
+
+
+def test_row_names_can_label_the_rows():
+    table, _ = read('"","dist"\n"Greenmantle",2.5\n"Carnethy",6\n')
+    assert table.names == ("dist",)
+    assert shown(table.labels("X")) == ["Greenmantle", "Carnethy"]

@@ -181,7 +181,7 @@ class GaussianFit(WeightedFit):
         weighted = design.T * rest.residual.weights
         bias = np.linalg.solve(weighted @ design, weighted @ response)
         rest = replace(rest, data=np.column_stack([design, response - design @ bias]))
-        optimum = warm_minimum(rest.objective, self._optimum, self.summary.singular, rest.search)
+        optimum = warm_minimum(rest.objective, self._optimum, self.summary.singular, rest.search, rest.is_extreme)
         if not optimum.converged:
             return NOT_CONVERGED
         k = axes.shape[1]

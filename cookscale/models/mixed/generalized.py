@@ -9,7 +9,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import FitError
 from cookscale.models.fit import NOT_CONVERGED, SEPARATED, TOO_LITTLE, UNCONVERGED_FIT, Fit, Refits, Simulator, Summary
-from cookscale.models.generalized import GeneralizedFit, spread_report
+from cookscale.models.generalized import GeneralizedFit, overdispersion, spread_report
 from cookscale.models.mixed.layout import Layout
 from cookscale.models.mixed.likelihood import Likelihood
 from cookscale.models.mixed.pieces import Pieces
@@ -25,6 +25,15 @@ from cookscale.numerics.stencil import Minima
 from cookscale.numerics.workers import Workers
 
 _FAR = 4.0  # standard errors: a refit that moves so far is checked for separation
+
+
+def _variances(hessians: Floats, targets: Floats) -> Floats:
+    """Of the targets (S, k), from the deviance's Hessians in all parameters, as in lme4's vcov."""
+    p = len(targets)
+    others = np.linalg.pinv(np.nan_to_num(hessians[:, p:, p:]), hermitian=True, rtol=1e-7)
+    profiled = inverse_root((hessians[:, :p, :p] - hessians[:, :p, p:] @ others @ hessians[:, p:, :p]) / 2)
+    root = np.where(np.isnan(profiled.sum(axis=(1, 2), keepdims=True)), inverse_root(hessians[:, :p, :p] / 2), profiled)
+    return ((root @ targets) ** 2).sum(axis=1)
 
 
 class GeneralizedMixedFit(Fit):
@@ -58,7 +67,9 @@ class GeneralizedMixedFit(Fit):
         self.likelihood = replace(rough, design=rough.design @ to_standard, modes=self.marginal.modes)
         self._row_information, self.residuals = by_row @ to_standard, self.marginal.row_scores[:, None]
         family, theta = self.marginal.outcome.family, rough.theta(self.point)
-        parameters, warnings = spread_report(family)
+        parameters, warnings = spread_report(family, self.marginal.mu)
+        remedy = "a random effect for each row" if family.highest == 1 else "--family negative-binomial"
+        warnings += overdispersion(self.marginal.outcome, self.marginal.mu, self.row_count - p, remedy)
         if not optimum.converged:
             warnings += (UNCONVERGED_FIT,)
         if family.link.unit_free and np.linalg.norm(theta) > 10:
@@ -160,6 +171,9 @@ class GeneralizedMixedFit(Fit):
             self._found, point=self.point, hessian=hessian_at(replace(self.likelihood).objective, self.point)
         )
 
+    def inflation(self, targets: Floats) -> Floats:
+        return _variances(self._optimum.hessian[None], targets)[0]
+
     def _shared_outputs(self, sets: Sets) -> Callable[[Floats], Floats]:
         plan = Pieces(self.likelihood.layout, sets)
 
@@ -194,8 +208,7 @@ class GeneralizedMixedFit(Fit):
             return NOT_CONVERGED
         point, hessian = embed @ optimum.point, np.eye(len(self.point))
         if detailed:
-            information = rest.design.T @ rest.marginal(optimum.point).row_information(rest.design)
-            hessian[:p, :p] += axes @ (information + information.T - np.eye(k)) @ axes.T
+            hessian += embed @ (hessian_at(rest.objective, optimum.point) - np.eye(embed.shape[1])) @ embed.T
         outputs = np.append(optimum.value, -point[:p])
         return Minima(point[None], outputs[None], np.zeros((1, len(point), 0)), hessian[None], np.ones(1, bool))
 
@@ -214,8 +227,8 @@ class GeneralizedMixedFit(Fit):
         refits = Refits.empty(len(sets), (p, 1), targets)
         refits.change, refits.failure = minima.outputs[:, 1 : 1 + p, None], failure
         if targets is not None:
-            root = inverse_root(minima.hessians[:, :p, :p] / 2)
-            refits.variances, refits.log_volume = ((root @ targets) ** 2).sum(axis=1), -log_pivots(root).sum(axis=1)
+            refits.variances = _variances(minima.hessians, targets)
+            refits.log_volume = -log_pivots(inverse_root(minima.hessians[:, :p, :p] / 2)).sum(axis=1)
             refits.log_volume[list(lost)] = np.nan
             refits.deviations = self.likelihood.terms.deviations(self.likelihood.theta(minima.points), 1.0)
         return refits

@@ -63,7 +63,7 @@ class _Integrand:
 
     score: Floats  # (n,)
     score_times_effects: Floats  # (K, n)
-    drift: Floats | float  # by effect: the pull on the nodes' centre
+    drift: Floats  # by effect: the pull on the nodes' centre
     stretch: Floats | float  # by row: the pull on their spacing
 
 
@@ -114,7 +114,9 @@ class Marginal:
     def _integrand(self) -> _Integrand:
         outcome, level, score = self.outcome, self.layout.level, self.derivatives.score
         if self.nodes == 1:
-            return _Integrand(score, score * self.modes[self.layout.effect_index], 0.0, 1.0)
+            # The drift is zero at the exact modes. Keeping it cancels their error, which large counts magnify.
+            drift = self.effects.transposed_times(score) - self.modes
+            return _Integrand(score, score * self.modes[self.layout.effect_index], drift, 1.0)
         _, weights, effects, etas = self._quadrature
         scores = np.nan_to_num(
             outcome.family.derivatives(outcome.y, etas, outcome.family.mean(etas), outcome.prior).score

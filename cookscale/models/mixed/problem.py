@@ -132,13 +132,15 @@ class Problem:
         else:
             starts = [self._first_start(phi) for phi in phis]
             starts = [min(starts, key=self.deviance)] if len(starts) > 1 else starts
-        optima = [minimize(self.objective, start) for start in starts]
+        optima = [minimize(self.objective, start, is_extreme=self.is_extreme) for start in starts]
         proper = [optimum for optimum in optima if not self.is_spike(optimum)]
         return best_of(proper or optima)
 
     @np.errstate(all="ignore")
+    def is_extreme(self, point: Floats) -> bool:
+        theta, phi = np.split(np.abs(point), [self.terms.count])
+        return bool((theta > 1e9).any() or (phi > 300).any()) or self._errors(point).is_degenerate
+
     def is_spike(self, optimum: Optimum) -> bool:
         """Whether the search ran toward a singular V, where the likelihood has no bound and means nothing."""
-        if optimum.converged:
-            return False
-        return bool(np.abs(optimum.point).max() > 1e4) or self._errors(optimum.point).is_degenerate
+        return not optimum.converged and (bool(np.abs(optimum.point).max() > 1e4) or self.is_extreme(optimum.point))

@@ -15,16 +15,26 @@ from cookscale.numerics.workers import Workers
 _FAR = 1.0  # a fall in deviance after which another minimum may have become the lowest
 
 
-def warm_minimum(objective: Objective, start: Optimum, singular: bool, search: Callable[[], Optimum]) -> Optimum:
+def warm_minimum(
+    objective: Objective,
+    start: Optimum,
+    singular: bool,
+    search: Callable[[], Optimum],
+    is_extreme: Callable[[Floats], bool] = lambda point: False,
+) -> Optimum:
     """From the full fit, and from afresh too where that may have led astray."""
     first = objective(start.point)
 
     def remembered(point: Floats) -> tuple[float, Floats]:
         return first if point is start.point else objective(point)
 
-    warm = minimize(remembered, start.point, start.hessian, verify=singular)
-    if start.has_rivals or not warm.converged or first[0] - warm.value > _FAR:
-        return best_of([warm, search()])
+    warm = minimize(remembered, start.point, start.hessian, singular, is_extreme)
+    if not warm.converged:
+        fresh = search()
+        return fresh if is_extreme(warm.point) else best_of([warm, fresh])
+    if start.has_rivals or first[0] - warm.value > _FAR:
+        fresh = search()
+        return best_of([warm, fresh]) if fresh.converged or not is_extreme(fresh.point) else warm
     return warm
 
 
