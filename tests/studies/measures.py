@@ -1,0 +1,43 @@
+"""Call cookscale on a simulated data set, and read the measures that several studies share."""
+
+from tests.studies.markdown import LEVEL
+
+# A Monte Carlo test has its level whenever 0.05 (draws + 1) is whole. More draws would only add power.
+DRAWS = 199
+
+
+def analyse(command, formula, data, rng, **options):
+    """With a seed of its own, so that the data sets do not share their bootstrap draws and stand-ins."""
+    return command(formula, data, quiet=True, seed=int(rng.integers(2**31)), **options)
+
+
+def rejected(table):
+    """A set that is flagged for leaving no estimate has no p-value, and counts."""
+    return ((table["p_value"] <= LEVEL) | table["flagged"]).to_numpy()
+
+
+def false_alarms(result, prefix):
+    table = result.table
+    sizes, hits = table["size"].to_numpy(), rejected(table)
+    return {
+        f"{prefix} all": hits,
+        f"{prefix} small": hits[sizes == sizes.min()],
+        f"{prefix} large": hits[sizes == sizes.max()],
+        f"{prefix} any": table["flagged"].any(),
+    }
+
+
+def rule_of_thumb(result):
+    """The sets that `cd` flags, Cook's D above 4/n for n sets, without fitting again."""
+    table = result.table
+    return (table["cd"] / len(result.model["coefficients"]) > 4 / len(table)).to_numpy()
+
+
+def planted_ranks(table):
+    """Of the last set."""
+    last = table.index[-1]
+    return {
+        "first by cd": table["cd"].idxmax() == last,
+        "first by cscd": table["cscd1"].idxmax() == last,
+        "flagged": table["flagged"].iloc[-1],
+    }
