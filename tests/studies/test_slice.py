@@ -1,0 +1,74 @@
+"""A quick slice of the studies. The bounds leave about three Monte Carlo errors."""
+
+from dataclasses import replace
+
+import pytest
+
+import cookscale
+from tests.studies import calibration, elliptical, few_groups, paper, power, wrong_models
+from tests.studies.command import STUDIES
+from tests.studies.designs import grouped, unequal_sizes
+from tests.studies.measures import rule_of_thumb
+from tests.studies.runner import generator, run
+from tests.studies.true_models import MODELS
+
+
+def sliced(study, name, data_sets):
+    (cell,) = [cell for cell in study.CELLS if cell.name == name]
+    (sample,) = run([replace(cell, data_sets=data_sets)])
+    assert sample.failed == 0, sample.incidents()
+    assert not any(outcome.stray for outcome in sample.outcomes), sample.incidents()
+    return sample
+
+
+@pytest.mark.parametrize("model", ["linear", "Poisson", "random intercepts"])
+def test_false_alarms_are_near_their_level_and_the_rule_of_thumb_is_not(model):
+    sample = sliced(calibration, f"{model}, 30", 25)
+    for command in ("cscd", "scd"):
+        assert 0.015 < sample.mean(f"{command} small").value < 0.09
+        assert 0.015 < sample.mean(f"{command} large").value < 0.09
+        assert sample.mean(f"{command} any").value <= 0.2
+    assert sample.mean("4/n").value > 0.6
+
+
+@pytest.mark.parametrize("responses", [1, 2, 3])
+def test_the_elliptical_test_has_its_level(responses):
+    sample = sliced(elliptical, f"{responses}, 300", 30)
+    assert 0.038 < sample.mean("test small").value < 0.062
+    assert 0.038 < sample.mean("test large").value < 0.062
+
+
+def test_scaling_finds_a_planted_row_that_the_plain_distance_misses():
+    sample = sliced(power, "mixed, 1", 50)
+    assert sample.mean("first by cscd").value > sample.mean("first by cd").value + 0.2
+
+
+def test_p_heavy_withstands_the_tails_that_raise_flags():
+    sample = sliced(wrong_models, "t5 errors, 100 rows", 80)
+    assert sample.mean("any").value > 0.3
+    assert sample.mean("heavy").value < 0.15
+
+
+def test_a_far_site_among_six_is_pointed_out():
+    sample = sliced(few_groups, "6, 25", 10)
+    assert sample.mean("either").value > 0.9
+    assert sample.mean("clean flagged").value <= 0.2
+
+
+def test_the_planted_clusters_have_the_distances_of_the_paper():
+    sample = sliced(paper, "distances, planted", 25)
+    assert sample.mean("small planted cd").value == pytest.approx(0.343, abs=0.18)
+    assert sample.mean("large planted cd").value == pytest.approx(0.508, abs=0.25)
+
+
+def test_the_rule_of_thumb_is_what_cd_flags():
+    model, rng = MODELS["random intercepts"], generator(calibration.CELLS[0], 0)
+    data = model.respond(rng, grouped(rng, unequal_sizes(100)))
+    flagged = cookscale.cd(model.formula, data).table["flagged"]
+    assert flagged.any()
+    assert rule_of_thumb(cookscale.cscd(model.formula, data)).tolist() == flagged.tolist()
+
+
+def test_every_cell_has_its_own_seed():
+    names = [cell.name for study in STUDIES.values() for cell in study.CELLS]
+    assert len(set(names)) == len(names)
