@@ -169,21 +169,22 @@ def mixture_null(plan: Bootstrap, sets: Sets, cd: Floats, stand: StandIns, which
     """`scd`'s laws pool their stand-ins' draws; the familywise maximum is over the real sets."""
     members, shares = thin(stand.members, stand.weights.sum(axis=1))
     cut = stand.others[members.rows] >= 0
-    needed, place = np.unique(
-        np.append(stand.whole[members.rows], stand.others[members.rows][cut]), return_inverse=True
-    )
-    whole, others = np.split(place, [len(cut)])
-    # Apart, since a model may treat whole groups in one way and the stand-ins' parts of groups in another.
-    simulate_real, simulate = plan.simulator(sets), plan.simulator(stand.sets.take(needed))
-    metric = None if stand.metric is None else stand.metric[members.rows]
+    # Whole groups and parts of groups are simulated apart, since a model may measure them in different ways.
+    intact, whole = np.unique(stand.whole[members.rows[~cut]], return_inverse=True)
+    simulate_whole = plan.simulator(sets + stand.sets.take(intact))
+    parted = members.rows[cut]
+    needed, place = np.unique(np.append(stand.whole[parted], stand.others[parted]), return_inverse=True)
+    simulate_parts = plan.simulator(stand.sets.take(needed)) if len(needed) else None
 
     def draw(rng: np.random.Generator, count: int) -> Floats:
-        changes = simulate(rng, count)
-        moved = changes[whole]
-        if metric is not None:
-            moved[cut] -= changes[others]
-            moved = (metric @ moved.reshape(*moved.shape[:2], -1)).reshape(moved.shape)
-        return np.concatenate([_squared(simulate_real(rng, count)), _squared(moved)])
+        found = _squared(simulate_whole(rng, count))
+        lines = np.empty((len(cut), count))
+        lines[~cut] = found[len(sets) + whole]
+        if simulate_parts and stand.metric is not None:
+            changes = simulate_parts(rng, count)
+            moved = changes[place[: len(parted)]] - changes[place[len(parted) :]]
+            lines[cut] = _squared((stand.metric[parted] @ moved.reshape(*moved.shape[:2], -1)).reshape(moved.shape))
+        return np.concatenate([found[: len(sets)], lines])
 
     draws = _Draws(plan, draw, len(sets) + len(cut))
     for _ in draws:
@@ -195,7 +196,7 @@ def mixture_null(plan: Bootstrap, sets: Sets, cd: Floats, stand: StandIns, which
 
     pools = [pool(i) for i in range(len(members))]
     mean, sd, median, mad, *envelope = np.array([each.summary() for each in pools]).T
-    if metric is None and (closed := plan.closed_moments(stand.sets)) is not None:
+    if stand.metric is None and (closed := plan.closed_moments(stand.sets)) is not None:
         mean, sd = pooled_moments(stand.members, closed[0][stand.whole], closed[1][stand.whole])
     z = standardized(cd * _TIE, mean[which], sd[which])
     p_value, beyond = np.empty(len(cd)), np.zeros(len(cd))

@@ -43,6 +43,8 @@ def classical_measures(
     add_note(found.notes, defined & (sets.sizes > 1) & (responses == 1), "student_resid and dffits are for single rows")
     add_note(found.notes, defined & (responses > 1), "student_resid, dffits and covratio are for one response")
     add_note(found.notes, defined & np.isnan(refits.log_volume), "without it an unmeasured coefficient has no estimate")
+    for name, deviation in refits.deviations.items():
+        add_note(found.notes, defined & np.isnan(deviation), f"without it {name} cannot be estimated")
     after = {f"dfbetas:{name}": column for name, column in zip(names, dfbetas.T, strict=True)} | refits.deviations
     return {
         **{name: np.where(defined, column, np.nan) for name, column in {"leverage": leverage, **numbers}.items()},

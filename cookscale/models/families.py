@@ -45,12 +45,15 @@ class Family(ABC):
         """The part of the log-likelihood that depends on the mean, for unit weight and dispersion."""
 
     @abstractmethod
-    def log_likelihood(self, y: Floats, mu: Floats, prior: Floats) -> Floats:
+    def log_likelihood(self, y: Floats, eta: Floats, prior: Floats) -> Floats:
         """By row, as R's logLik counts it."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
         """Responses of the shape of `mu`, with the variance that the fit gives them."""
+
+    def kernel_at(self, y: Floats, eta: Floats) -> Floats:
+        return self.kernel(y, self.mean(eta))
 
     def with_spread(self, spread: float | Floats) -> Self:
         return replace(self, spread=spread)
@@ -89,8 +92,8 @@ class Family(ABC):
         return None
 
 
-def _deviance(family: Family, y: Floats, mu: Floats, prior: Floats) -> float:
-    return 2 * float(prior @ (family.kernel(y, y) - family.kernel(y, mu)))
+def _deviance(family: Family, y: Floats, eta: Floats, prior: Floats) -> float:
+    return 2 * float(prior @ (family.kernel(y, y) - family.kernel_at(y, eta)))
 
 
 class Gaussian(Family):
@@ -106,8 +109,8 @@ class Gaussian(Family):
     def kernel(self, y: Floats, mu: Floats) -> Floats:
         return -((y - mu) ** 2) / 2
 
-    def log_likelihood(self, y: Floats, mu: Floats, prior: Floats) -> Floats:
-        return (np.log(prior) - np.log(2 * np.pi * _deviance(self, y, mu, prior) / len(y)) - 1) / 2
+    def log_likelihood(self, y: Floats, eta: Floats, prior: Floats) -> Floats:
+        return (np.log(prior) - np.log(2 * np.pi * _deviance(self, y, eta, prior) / len(y)) - 1) / 2
 
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
         return rng.normal(mu, np.sqrt(dispersion / prior))
@@ -129,9 +132,9 @@ class Gamma(Family):
     def kernel(self, y: Floats, mu: Floats) -> Floats:
         return np.log(y / mu) - y / mu
 
-    def log_likelihood(self, y: Floats, mu: Floats, prior: Floats) -> Floats:
-        shape = prior.sum() / _deviance(self, y, mu, prior)
-        return prior * (shape * (self.kernel(y, mu) + np.log(shape)) - np.log(y) - special.gammaln(shape))
+    def log_likelihood(self, y: Floats, eta: Floats, prior: Floats) -> Floats:
+        shape = prior.sum() / _deviance(self, y, eta, prior)
+        return prior * (shape * (self.kernel_at(y, eta) + np.log(shape)) - np.log(y) - special.gammaln(shape))
 
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
         return np.maximum(rng.gamma(prior / dispersion, mu * dispersion / prior), 1e-300)
@@ -149,8 +152,8 @@ class InverseGaussian(Family):
     def kernel(self, y: Floats, mu: Floats) -> Floats:
         return -((y - mu) ** 2) / (2 * y * mu**2)
 
-    def log_likelihood(self, y: Floats, mu: Floats, prior: Floats) -> Floats:
-        return -prior * (np.log(2 * np.pi * y**3 * _deviance(self, y, mu, prior) / prior.sum()) + 1) / 2
+    def log_likelihood(self, y: Floats, eta: Floats, prior: Floats) -> Floats:
+        return -prior * (np.log(2 * np.pi * y**3 * _deviance(self, y, eta, prior) / prior.sum()) + 1) / 2
 
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
         return rng.wald(mu, prior / dispersion)
@@ -174,8 +177,37 @@ class Binomial(Family):
     def kernel(self, y: Floats, mu: Floats) -> Floats:
         return y * np.log(mu) + (1 - y) * np.log(1 - mu)
 
-    def log_likelihood(self, y: Floats, mu: Floats, prior: Floats) -> Floats:
-        return prior * self.kernel(y, mu) + log_ways(y, prior)
+    def log_likelihood(self, y: Floats, eta: Floats, prior: Floats) -> Floats:
+        return prior * self.kernel_at(y, eta) + log_ways(y, prior)
+
+    def kernel_at(self, y: Floats, eta: Floats) -> Floats:
+        if self.link.name == self.canonical:
+            return y * eta - np.maximum(eta, 0) - np.log1p(np.exp(-np.abs(eta)))
+        if self.link.tails is None:
+            return super().kernel_at(y, eta)
+        success, failure, _ = self.link.tails(eta)
+        return y * success + (1 - y) * failure
+
+    def _hazards(self, eta: Floats, mu: Floats) -> tuple[Floats, Floats]:
+        """The slope over the probability, and over its complement."""
+        if self.link.tails is None:
+            slope = self.link.slope(eta, mu)
+            return slope / mu, slope / (1 - mu)
+        success, failure, log_slope = self.link.tails(eta)
+        return np.exp(log_slope - success), np.exp(log_slope - failure)
+
+    def derivatives(self, y: Floats, eta: Floats, mu: Floats, prior: Floats) -> Derivatives:
+        if self.link.name == self.canonical:
+            return super().derivatives(y, eta, mu, prior)
+        (up, down), bend = self._hazards(eta, mu), self.link.bend(eta, mu)
+        observed = y * up * (up - bend) + (1 - y) * down * (down + bend)
+        return Derivatives(prior * (y * up - (1 - y) * down), prior * np.maximum(up * down, 1e-200), prior * observed)
+
+    def information_growth(self, eta: Floats, mu: Floats) -> Floats:
+        if self.link.name == self.canonical:
+            return super().information_growth(eta, mu)
+        up, down = self._hazards(eta, mu)
+        return 2 * self.link.bend(eta, mu) - up + down
 
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
         trials = np.maximum(np.rint(prior), 1).astype(np.int64)
@@ -234,8 +266,8 @@ class Poisson(Family):
         some = np.where(y > 0, y, 1)
         return y * _log_ratio(mu / some, (mu - some) / some) + (y - mu)
 
-    def log_likelihood(self, y: Floats, mu: Floats, prior: Floats) -> Floats:
-        return prior * (self.kernel(y, mu) + _saturated_count(y, 1e100))
+    def log_likelihood(self, y: Floats, eta: Floats, prior: Floats) -> Floats:
+        return prior * (self.kernel_at(y, eta) + _saturated_count(y, 1e100))
 
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
         total = mu * prior
@@ -269,8 +301,8 @@ class NegativeBinomial(Family):
         odds = _log_ratio(mu / some * (some + theta) / (mu + theta), (mu - some) / some * theta / (mu + theta))
         return y * odds - theta * _log_ratio((mu + theta) / (y + theta), (mu - y) / (y + theta))
 
-    def log_likelihood(self, y: Floats, mu: Floats, prior: Floats) -> Floats:
-        return prior * (self.kernel(y, mu) + _saturated_count(y, self.theta))
+    def log_likelihood(self, y: Floats, eta: Floats, prior: Floats) -> Floats:
+        return prior * (self.kernel_at(y, eta) + _saturated_count(y, self.theta))
 
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
         size = np.minimum(self.theta, 1e12) * prior

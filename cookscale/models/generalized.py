@@ -114,7 +114,7 @@ class GeneralizedFit(WeightedFit):
         self.summary = Summary(
             "generalized linear",
             "quasi-likelihood" if quasi else "ML",
-            None if quasi else float(family.log_likelihood(y, self.fitted, prior).sum()) + outcome.constant,
+            None if quasi else float(family.log_likelihood(y, self.predictor, prior).sum()) + outcome.constant,
             parameters,
             family.name,
             family.link.name,

@@ -8,6 +8,7 @@ from scipy import special
 
 from cookscale.arrays import Floats
 
+_LARGEST_LOG_RATE = 15
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -19,10 +20,21 @@ class Link:
     slope: Callable[[Floats, Floats], Floats]  # of the predictor and the mean
     bend: Callable[[Floats, Floats], Floats]  # the second derivative over the first
     unit_free: bool = True  # a step of 1 in the predictor is large whatever the response's units
+    # For a probability: the logs of it, of its complement and of its slope, which stay exact where it is clipped.
+    tails: Callable[[Floats], tuple[Floats, Floats, Floats]] | None = None
 
 
 def _probability(values: Floats) -> Floats:
     return np.clip(values, _EPSILON, 1 - _EPSILON)
+
+
+def _probit_tails(eta: Floats) -> tuple[Floats, Floats, Floats]:
+    return special.log_ndtr(eta), special.log_ndtr(-eta), -(eta**2 + np.log(2 * np.pi)) / 2
+
+
+def _cloglog_tails(eta: Floats) -> tuple[Floats, Floats, Floats]:
+    rate = np.exp(np.minimum(eta, _LARGEST_LOG_RATE))
+    return np.where(eta < -40, eta, np.log(-np.expm1(-np.maximum(rate, 1e-300)))), -rate, eta - rate
 
 
 def _power(name: str, power: float) -> Link:
@@ -65,13 +77,15 @@ LINKS = {
             lambda eta: _probability(special.ndtr(eta)),
             lambda eta, mu: np.maximum(np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi), _EPSILON),
             lambda eta, mu: -eta,
+            tails=_probit_tails,
         ),
         Link(
             "cloglog",
             lambda mu: np.log(-np.log1p(-mu)),
             lambda eta: _probability(-np.expm1(-np.exp(np.minimum(eta, 4)))),
             lambda eta, mu: -(1 - mu) * np.log1p(-mu),
-            lambda eta, mu: 1 + np.log1p(-mu),
+            lambda eta, mu: 1 - np.exp(np.minimum(eta, _LARGEST_LOG_RATE)),
+            tails=_cloglog_tails,
         ),
         Link(
             "cauchit",

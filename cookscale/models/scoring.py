@@ -37,7 +37,7 @@ class Scoring:
         return np.array([(self.design.T * line) @ self.design for line in weights]).reshape(-1, p, p)
 
     def _kernel(self, family: Family, eta: Floats, prior: Floats) -> Floats:
-        return np.where(prior > 0, prior * family.kernel(self.y, family.mean(eta)), 0).sum(axis=1)
+        return np.where(prior > 0, prior * family.kernel_at(self.y, eta), 0).sum(axis=1)
 
     def _shorten(self, family: Family, eta: Floats, move: Floats, prior: Floats) -> Floats:
         """For each line, the first of 1, ½, ¼… that does not lower the likelihood."""
@@ -50,13 +50,13 @@ class Scoring:
             length[worse] /= 2
         return np.where(worse, 0, length)
 
-    def _spread_step(self, spread: Floats, mu: Floats, prior: Floats) -> Floats:
+    def _spread_step(self, spread: Floats, eta: Floats, prior: Floats) -> Floats:
         """A Newton step for the negative binomial's θ^-½ at fixed means."""
 
         def total(at: Floats) -> Floats:
-            return self.family.with_spread(at[:, None]).log_likelihood(self.y, mu, prior).sum(axis=1)
+            return self.family.with_spread(at[:, None]).log_likelihood(self.y, eta, prior).sum(axis=1)
 
-        width = 1e-3 * np.maximum(spread, 0.1 / np.sqrt(1 + mu.mean(axis=1)))
+        width = 1e-3 * np.maximum(spread, 0.1 / np.sqrt(1 + self.y.mean()))
         below, here, above = total(spread - width), total(spread), total(spread + width)
         slope, bend = (above - below) / (2 * width), (above - 2 * here + below) / width**2
         reach = 500 * width
@@ -94,7 +94,7 @@ class Scoring:
             coefficients[active] += np.where(broken[:, None], 0, length[:, None] * step)
             done = size < _SETTLED
             if self.family.has_spread:
-                shift = np.where(size < 1, self._spread_step(spread[active], mu, weights), 0)
+                shift = np.where(size < 1, self._spread_step(spread[active], eta, weights), 0)
                 spread[active] = np.abs(spread[active] + shift)
                 done &= np.abs(shift) < _SETTLED * np.maximum(spread[active], 0.1)
             if done.any():

@@ -16,6 +16,7 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 _SOLVED = 1e-13  # in deviance: the parameters are then within 1e-6 standard errors
 _GOOD_ENOUGH = 1e-6  # accepted where rounding stops further progress
 _DISTINCT = 1e-6
+_WITHIN_REACH = 20.0  # in deviance: a deletion might make such a minimum the lowest
 
 
 @dataclass(frozen=True)
@@ -122,5 +123,5 @@ def best_of(optima: Iterable[Optimum]) -> Optimum:
     found = list(optima)
     lowest = min(optimum.value for optimum in found)
     best = max((o for o in found if o.value <= lowest + _DISTINCT), key=lambda o: o.converged)
-    rivals = any(o.converged and o.value > lowest + _DISTINCT for o in found)
+    rivals = any(o.converged and _DISTINCT < o.value - lowest < _WITHIN_REACH for o in found)
     return Optimum(best.point, best.value, best.hessian, best.converged, rivals)

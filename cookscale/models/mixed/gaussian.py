@@ -224,4 +224,6 @@ class GaussianFit(WeightedFit):
             sigma = np.sqrt(self.dispersion) * refits.scale[:, 0]
             refits.deviations = problem.terms.deviations(theta, sigma)
             refits.deviations["sd:residual"] = sigma * problem.residual.base_deviation(phi)
+            if (variance := problem.residual.variance) and (base := variance.base_rows) is not None:
+                refits.deviations["sd:residual"][sets.sum(1.0 * base[sets.rows]) == base.sum()] = np.nan
         return refits

@@ -31,7 +31,7 @@ def find_modes(outcome: Outcome, effects: Effects, fixed: Floats, start: Floats)
     always_careful = not family.link.unit_free or family.link.name == "log" and family.highest == 1
 
     def penalized(eta: Floats, modes: Floats) -> Floats:
-        fit = np.bincount(layout.block, outcome.prior * family.kernel(outcome.y, family.mean(eta)), layout.blocks)
+        fit = np.bincount(layout.block, outcome.prior * family.kernel_at(outcome.y, eta), layout.blocks)
         return fit - np.bincount(layout.block_of_effect, modes**2 / 2, layout.blocks)
 
     modes = np.nan_to_num(start)
@@ -93,9 +93,7 @@ class Marginal:
         outcome, (points, log_weights) = self.outcome, _rule(self.nodes)
         offsets = points * np.exp(-self._system.log_pivots / 2)
         etas = self.eta + offsets[:, self.layout.level] * self.effects.loadings[0]
-        kernels = outcome.family.kernel(outcome.y, outcome.family.mean(etas)) - outcome.family.kernel(
-            outcome.y, self.mu
-        )
+        kernels = outcome.family.kernel_at(outcome.y, etas) - outcome.family.kernel_at(outcome.y, self.eta)
         effects = self.modes + offsets
         logs = self._by_level(outcome.prior * kernels) - (effects**2 - self.modes**2) / 2 + log_weights
         weights = np.exp(np.nan_to_num(logs, nan=-np.inf))
@@ -105,7 +103,7 @@ class Marginal:
     def log_likelihoods(self) -> Floats:
         """By independent block."""
         outcome, layout = self.outcome, self.layout
-        rows = outcome.family.log_likelihood(outcome.y, self.mu, outcome.prior)
+        rows = outcome.family.log_likelihood(outcome.y, self.eta, outcome.prior)
         penalty = np.bincount(layout.block_of_effect, (self.modes**2 + self._system.log_pivots) / 2, layout.blocks)
         laplace = np.bincount(layout.block, rows, layout.blocks) - penalty
         return laplace + self._quadrature[0] if self.nodes > 1 else laplace

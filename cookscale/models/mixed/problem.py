@@ -15,6 +15,7 @@ from cookscale.numerics.matrices import inverse_root, log_pivots, product
 from cookscale.numerics.optimize import Optimum, best_of, minimize
 from cookscale.numerics.segments import sum_by
 
+_FLAT = 1e-2
 _SMALL_ROWS, _SMALL_WIDTH = 1_000, 200  # several minima arise in small data, where more starts are cheap
 
 
@@ -125,16 +126,24 @@ class Problem:
 
     def search(self) -> Optimum:
         phis = self.residual.starts()
-        if len(self.data) <= _SMALL_ROWS and self.layout.width <= _SMALL_WIDTH:
-            starts = [self._first_start(phi) for phi in phis]
+        starts = [self._first_start(phi) for phi in phis]
+        small = len(self.data) <= _SMALL_ROWS and self.layout.width <= _SMALL_WIDTH
+        if small:
             thetas = self.terms.starts(min(2 * self.terms.count, 8))
             starts += [np.concatenate([theta, phis[i % len(phis)]]) for i, theta in enumerate(thetas)]
-        else:
-            starts = [self._first_start(phi) for phi in phis]
-            starts = [min(starts, key=self.deviance)] if len(starts) > 1 else starts
-        optima = [minimize(self.objective, start, is_extreme=self.is_extreme) for start in starts]
-        proper = [optimum for optimum in optima if not self.is_spike(optimum)]
-        return best_of(proper or optima)
+        elif len(starts) > 1:
+            starts.sort(key=self.deviance)
+        optima = []
+        for start in starts:
+            optima.append(minimize(self.objective, start, is_extreme=self.is_extreme))
+            if not small and optima[-1].converged and not self.is_on_plateau(optima[-1]):
+                break
+        best = best_of([optimum for optimum in optima if not self.is_spike(optimum)] or optima)
+        return replace(best, has_rivals=best.has_rivals or self.is_on_plateau(best))
+
+    def is_on_plateau(self, optimum: Optimum) -> bool:
+        """Whether a parameter of the errors is at an end of its range, where no gradient could lead it back."""
+        return bool((np.diag(optimum.hessian)[self.terms.count :] < _FLAT).any())
 
     @np.errstate(all="ignore")
     def is_extreme(self, point: Floats) -> bool:

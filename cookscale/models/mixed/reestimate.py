@@ -12,6 +12,8 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.stencil import STORED_FLOATS, Minima, minimize_each, points_needed
 from cookscale.numerics.workers import Workers
 
+_FEWEST_SETS = 20  # with fewer, most deletions move too far for a polynomial
+_FLAT = 1e-4  # a parameter that has slid so far to an end of its range may have passed a minimum
 _FAR = 1.0  # a fall in deviance after which another minimum may have become the lowest
 
 
@@ -32,7 +34,7 @@ def warm_minimum(
     if not warm.converged:
         fresh = search()
         return fresh if is_extreme(warm.point) else best_of([warm, fresh])
-    if start.has_rivals or first[0] - warm.value > _FAR:
+    if start.has_rivals or first[0] - warm.value > _FAR or np.diag(warm.hessian).min() < _FLAT:
         fresh = search()
         return best_of([warm, fresh]) if fresh.converged or not is_extreme(fresh.point) else warm
     return warm
@@ -55,7 +57,10 @@ class Reestimation:
         minima = Minima.empty(len(sets), parameters, self.rank, self.extras)
         regular = np.delete(np.arange(len(sets)), list(lost))
         least_points = points_needed(parameters, 4)
-        if self.shared_outputs and points_needed(parameters, 3) + least_points < self.refit_cost * len(regular):
+        pays = len(regular) >= _FEWEST_SETS and points_needed(parameters, 3) + least_points < self.refit_cost * len(
+            regular
+        )
+        if self.shared_outputs and pays and not self.full.has_rivals:
             at_once = max(1, STORED_FLOATS // (least_points * (1 + self.rank + self.extras)))
             for index in np.array_split(regular, -(-len(regular) // at_once)):
                 with np.errstate(all="ignore"):
