@@ -24,12 +24,12 @@ class CookscaleWarning(UserWarning):
     """A result that needs care."""
 
 
-def listing(items: Sequence[object], most: int = 6) -> str:
+def listing(items: Sequence[object], most: int = 6, joint: str = "and") -> str:
     """`a, b and c`, cut short with a count when there are many."""
     words = [str(item) for item in items[:most]]
     if len(items) > most:
         words.append(f"{len(items) - most:,} more")
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f" {joint} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def counted(count: int, noun: str) -> str:

@@ -9,8 +9,7 @@ def cautions(study: Study) -> tuple[str, ...]:
     fit, sets = study.fit, study.selection.sets
     found = [few_groups_caution(study)]
     if sets.sizes.max() == 1 and fit.binary_rows()[sets.rows].mean() > 0.5:
-        found.append(
-            "One binary row holds little evidence, so the absence of a flag proves little: "
-            "read the ranking, and see logistic-cutoff."
-        )
+        logistic = (fit.summary.family, fit.summary.link) == ("binomial", "logit") and not study.groupings
+        advice = "read the ranking" + ", and see logistic-cutoff" * logistic
+        found.append(f"One binary row holds little evidence, so the absence of a flag proves little: {advice}.")
     return tuple(filter(None, found))

@@ -1,9 +1,7 @@
 """Whether a deletion changes a conclusion: the sign or the significance of what is measured."""
 
-import csv
-import io
 from collections.abc import Callable
-from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -18,30 +16,21 @@ from cookscale.report.findings import Consequences, Flip
 _MOST_REFITS = 20
 _MANY_ROWS, _MOST_COSTLY_REFITS = 20_000, 3
 _MOST_IN_COMMAND = 50
-_PASSED_ON = ("family", "link", "weights", "subset", "correlation", "variance", "quadrature", "id", "by")
-_READING = ("sep", "decimal", "encoding", "skip", "sheet")
+_MODEL = ("family", "link", "weights", "subset", "ml", "correlation", "variance", "quadrature")
+_PASSED_ON = (*_MODEL, "id", "by", "rows", "sep", "decimal", "encoding", "skip", "sheet", "na", "contrast", "params")
 
 
-def _comma_list(items: list[str]) -> str:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="").writerow(items)
-    return line.getvalue()
-
-
-def _fit_arguments(study: Study, units: Integers) -> tuple[str, ...]:
+def _fit_options(study: Study, units: Integers) -> dict[str, Any]:
+    """The keywords with which `fit` shows this deletion."""
     request = study.request
     if not 0 < len(units) <= _MOST_IN_COMMAND or request.collapse:
-        return ()
-    values = [(name, getattr(request, name)) for name in _PASSED_ON + _READING]
-    values += [("na", text) for text in request.na] + [("contrast", text) for text in request.contrast]
-    values.append(("params", _comma_list(list(request.params)) or None))
-    values.append(("alpha", None if request.alpha == 0.05 else request.alpha))
-    if request.command == "logistic-cutoff" and not request.family:
-        values.insert(0, ("family", "binomial"))
-    switches = [f"--{name}" for name in ("ml", "rows") if getattr(request, name)]
-    drop = _comma_list([str(label) for label in study.selection.unit_labels[units].tolist()])
-    words = [word for name, value in values if value is not None for word in (f"--{name}", str(value))]
-    return (*words, *switches, "--drop", drop)
+        return {}
+    options = {name: getattr(request, name) for name in _PASSED_ON}
+    options["alpha"] = None if request.alpha == 0.05 else request.alpha
+    if request.command == "logistic-cutoff":
+        options["family"] = "binomial"
+    options["drop"] = tuple(study.selection.unit_labels[units].tolist())
+    return {name: value for name, value in options.items() if value is not None and value is not False and value != ()}
 
 
 def _conclusions(study: Study) -> Booleans:
@@ -68,7 +57,9 @@ def _flips(study: Study, full: Estimates, sets: Sets, labels: list[str]) -> list
                 bool(significance[i, j]),
                 *map(float, (full.estimate[j], without.estimate[i, j], full.p_value[j], without.p_value[i, j])),
             )
-            for j in np.flatnonzero((sign[i] | significance[i]) & conclusions)
+            for j in sorted(
+                np.flatnonzero((sign[i] | significance[i]) & conclusions), key=lambda j: not significance[i, j]
+            )
         ]
         for i, label in enumerate(labels)
     ]
@@ -94,25 +85,29 @@ def _candidates(study: Study, full: Estimates, rank: Floats) -> Integers:
 def consequences_of(study: Study, flagged: Booleans, influence: Floats) -> Callable[[], Consequences]:
     """`influence` ranks the sets."""
 
-    @cache
     def consequences() -> Consequences:
         selection, full = study.selection, estimates(study.fit, study.target)
         rank = np.nan_to_num(influence, nan=np.inf)
         candidates = _candidates(study, full, rank)
         candidates = candidates[np.argsort(-rank[candidates], kind="stable")]
-        singly: list[Flip] = []
-        units = np.zeros(0, np.intp)
-        if len(candidates):
-            labels = [str(label) for label in selection.labels[candidates].tolist()]
-            for i, flips in zip(candidates, _flips(study, full, selection.sets.take(candidates), labels), strict=True):
-                units = selection.members[i] if flips and not singly else units
-                singly += flips or []
+        labels = [str(label) for label in selection.labels[candidates].tolist()]
+        each = _flips(study, full, selection.sets.take(candidates), labels) if labels else []
+        # A change of significance matters more than a change of sign, which is mostly of an estimate near zero.
+        changing = [(i, flips) for i, flips in zip(candidates, each, strict=True) if flips]
+        changing.sort(key=lambda found: not any(flip.significance for flip in found[1]))
+        units = selection.members[changing[0][0]] if changing else np.zeros(0, np.intp)
         together = None
         if flagged.any():
             worst_first = np.flatnonzero(flagged)[np.argsort(-rank[flagged], kind="stable")]
             all_units = np.array(list(dict.fromkeys(selection.members.take(worst_first).rows.tolist())))
             together = _flips(study, full, Sets.of_lists([selection.units.take(all_units).rows]), [""])[0]
-            units = all_units if together or not singly else units
-        return Consequences(None if together is None else tuple(together), tuple(singly), _fit_arguments(study, units))
+            if (together or not changing) and len(all_units) < len(selection.units):
+                units = all_units
+        return Consequences(
+            None if together is None else tuple(together),
+            tuple(flip for _, flips in changing for flip in flips),
+            _fit_options(study, units),
+            tuple(label for label, flips in zip(labels, each, strict=True) if flips is None),
+        )
 
     return consequences

@@ -91,7 +91,7 @@ def _comma_list(value: Any, option: str) -> tuple[str, ...]:
 
 
 def _check_value(name: str, value: Any) -> None:
-    if name in _CHOICES and value not in _CHOICES[name]:
+    if name in _CHOICES and str(value) not in _CHOICES[name]:
         raise UsageError(f"--{name} cannot be '{value}'. It is one of {listing(_CHOICES[name], 12)}.")
     if name in _WHOLE_NUMBERS:
         low, high = _WHOLE_NUMBERS[name]
@@ -100,7 +100,8 @@ def _check_value(name: str, value: Any) -> None:
         if high is not None and int(value) > high:
             raise UsageError(f"--{name} {int(value):,} is over the limit of {high:,}.")
     if name in _TEXTS and not (isinstance(value, str) and value):
-        raise UsageError(f"--{name} needs some text, not {value!r}.")
+        found = "nothing" if isinstance(value, str) else f"a {type(value).__name__}"
+        raise UsageError(f"--{name} needs text, as on the command line, and was given {found}.")
     if name == "alpha" and not (isinstance(value, Real) and 0 < float(value) < 1):
         raise UsageError(f"--alpha must lie between 0 and 1, not {value!r}.")
     if name == "cutoff" and not (isinstance(value, Real) and isfinite(value) and float(value) >= 0):
@@ -117,6 +118,8 @@ def make_request(command: str, options: Mapping[str, Any]) -> Request:
     if unknown := sorted(options.keys() - known):
         raise UsageError(f"There is no option '{unknown[0]}'. {suggestion(unknown[0], sorted(known), 'options')}")
     given = {name: value for name, value in options.items() if _is_given(name, value)}
+    if isinstance(given.get("family"), str):  # R's Gamma and inverse.gaussian
+        given["family"] = given["family"].lower().replace(".", "-")
     for name, value in given.items():
         if name not in OPTIONS_OF[command]:
             takers = [other for other, names in OPTIONS_OF.items() if name in names]

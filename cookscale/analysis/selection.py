@@ -9,7 +9,7 @@ import numpy as np
 from cookscale.analysis.request import Request
 from cookscale.arrays import Integers, Texts
 from cookscale.data import Table
-from cookscale.errors import DataError, counted, suggestion
+from cookscale.errors import DataError, counted, listing, suggestion
 from cookscale.formula import Design, Grouping, grouping_of, parse_grouping
 from cookscale.limits import COMBINATIONS, require_memory
 from cookscale.messages import Messages
@@ -68,6 +68,8 @@ def _unknown(label: str, labels: list[str], grouping: Grouping | None, request: 
     if columns:
         alike = [other for other in labels if other.lstrip("0") == label.lstrip("0")]
         hint = f"Did you mean '{alike[0]}'?" if alike else suggestion(label, labels, "labels")
+        if not alike and not any(map(str.isalpha, label)):  # a nearby number is another unit, not a misspelling
+            hint = f"The labels are {listing(labels, 12)}."
         return DataError(f"There is no {what} '{label}'. {hint}")
     return DataError(f"There is no row {label}. The rows run from {labels[0]} to {labels[-1]}.")
 

@@ -40,6 +40,7 @@ class Study:
     request: Request
     formula: str
     source: str | None
+    from_frame: bool
     design: Design
     groupings: list[Grouping]  # of the random terms, then of the correlation
     data: dict[str, Any]
@@ -141,6 +142,7 @@ class Study:
             tuple(self.messages.warnings),
             selection.unit,
             selection.together,
+            from_frame=self.from_frame,
             top=request.top,
             flagged_only=request.flagged,
             **extras,
@@ -187,6 +189,8 @@ def _read(
     options = ReadOptions(request.sep, request.decimal, request.encoding, request.skip, request.na, request.sheet)
     wanted = None if formula.columns is None else formula.columns | others
     table = read_table(data, options, messages, wanted=wanted, as_labels=as_labels)
+    if request.weights and request.weights not in table.names and set(request.weights) & set("+*/^("):
+        raise DataError(f"--weights takes a column, not an expression, and there is no column '{request.weights}'.")
     design = build_design(
         formula,
         table,
@@ -205,6 +209,8 @@ def begin(request: Request, text: str, data: Any, messages: Messages, workers: W
     formula = parse_formula(text)
     model = _specification(request, formula)
     table, design = _read(request, formula, model, data, messages)
+    if not request.family and model.is_gaussian and np.isin(design.response.values[:, 0], (0, 1)).all():
+        messages.notice(f"{design.response.label} is 0 or 1, and the model is linear. Did you mean --family binomial?")
     design = with_trials(design, model.family, messages)
     counts = {"rows_read": table.n_rows, "rows_used": len(design.rows), "left_out": dict(design.left_out)}
     levels = design.response.levels
@@ -217,4 +223,17 @@ def begin(request: Request, text: str, data: Any, messages: Messages, workers: W
     selection = select(request, design, table, groupings, messages)
     fit = fit_model(design, table, model, messages)
     source = os.fspath(data) if isinstance(data, str | os.PathLike) and data != "-" else None
-    return Study(request, text, source, design, groupings, counts, event, fit, selection, messages, workers)
+    return Study(
+        request,
+        text,
+        source,
+        isinstance(data, pd.DataFrame),
+        design,
+        groupings,
+        counts,
+        event,
+        fit,
+        selection,
+        messages,
+        workers,
+    )

@@ -12,6 +12,8 @@ from cookscale.messages import Messages
 
 SAMPLE_LINES = 100
 
+_ROW_NAMES = "Rows are numbered from 1; --id X uses these names."
+
 
 @dataclass(frozen=True)
 class Header:
@@ -110,7 +112,7 @@ def _check_row_names(names: list[str], first_line: int, header_line: int, messag
             f"From line {first_line} (data row 1), the rows have one cell more than the header on line "
             f"{header_line}. Name every column, and check --sep and any unquoted decimal commas."
         )
-    said = "The header is one name short, so the first column was taken as row names, as in R."
+    said = f"The header is one name short, so the first column was taken as row names, as in R. {_ROW_NAMES}"
     numbers = [int(name) for name in names if len(name) < 20 and name.strip().isdecimal()]
     if len(numbers) == len(names) and numbers == sorted(numbers):
         messages.notice(said)
@@ -127,7 +129,7 @@ def _named(cells: list[str], sample: list[list[str]], messages: Messages, has_fi
         if not values:
             continue
         if index == 0 and has_first and len(set(values)) == len(values):
-            messages.notice("The first column has no name, so it was taken as row names; --id X labels rows by them.")
+            messages.notice(f"The first column has no name, so it was taken as row names. {_ROW_NAMES}")
             continue
         while (name := f"X.{made}" if made else "X") in taken:
             made += 1

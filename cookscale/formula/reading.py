@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from cookscale.formula.calls import check_expression
 from cookscale.formula.parser import parse
 from cookscale.formula.random_terms import RandomPart, split_random
-from cookscale.formula.syntax import Chain, Node, String, Unary, names_in, operators_of
+from cookscale.formula.syntax import Call, Chain, Node, String, Unary, names_in, operators_of
 from cookscale.formula.terms import expand
 from cookscale.formula.tokens import Source
 
@@ -52,6 +52,8 @@ def parse_formula(text: str) -> Formula:
     tree = parse(source)
     if isinstance(tree, Unary) and tree.operator == "~":
         raise source.error("the response is missing before '~'", tree.place)
+    if isinstance(tree, Call) and "~" in text:
+        raise source.error(f"give the formula alone, without {tree.function}() around its '~'", 0)
     if not isinstance(tree, Chain) or operators_of(tree) != {"~"}:
         raise source.error("'~' is missing; a model is written as y ~ x", len(text.rstrip()))
     if len(tree.links) > 1:

@@ -70,7 +70,7 @@ def scaled_distances(
     if (modal := fit.modal_probabilities()) is not None:
         noisy |= sets.sum(np.log(np.maximum(modal[sets.rows], 1e-300))) >= np.log(0.5) - 1e-12
     second[noisy] = np.nan
-    add_note(notes, computed & noisy & ~np.isnan(first), f"no {prefix}2: one outcome has probability 1/2 or more")
+    add_note(notes, computed & noisy & ~np.isnan(first), f"{prefix}2 needs a less discrete response")
     if stand is not None:
         add_note(notes, computed & stand.scarce, "under five groups are this large, so scd is close to cscd")
     if not fit.normal_errors:

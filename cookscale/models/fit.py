@@ -122,8 +122,12 @@ class Fit(ABC):
         """The projected bootstrap of the first-order changes; `target` (p, k) is orthonormal."""
 
     @abstractmethod
-    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None) -> Refits:
-        """Re-estimate every parameter without each set."""
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
+        """Re-estimate every parameter without each set.
+
+        In small data, where the likelihood can have several maxima, each refit also searches afresh.
+        `warm` spares that unless the refit moves far: enough for a bootstrap draw or a warning.
+        """
 
     @abstractmethod
     def resampled(self, rng: np.random.Generator) -> "Fit":
@@ -164,6 +168,8 @@ class Fit(ABC):
                 return np.full(shape, np.nan)
             if not other.summary.converged:
                 return np.full(shape, np.nan)
-            return nearest_orthonormal(other.whitening.T @ combinations).T @ other.refit(sets, Workers()).change
+            return (
+                nearest_orthonormal(other.whitening.T @ combinations).T @ other.refit(sets, Workers(), warm=True).change
+            )
 
         return lambda rng, count: np.stack([draw(rng) for _ in range(count)], axis=-1)

@@ -176,7 +176,7 @@ class GeneralizedFit(WeightedFit):
     def binary_rows(self) -> Booleans:
         return self.outcome.binary_rows
 
-    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None) -> Refits:
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         family, n, p = self.outcome.family, self.row_count, self.rank
         refits = Refits.empty(len(sets), (p, 1), targets)
         change, lost = first_order(self.shares(sets), len(sets), p)

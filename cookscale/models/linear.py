@@ -93,7 +93,7 @@ class LinearFit(WeightedFit):
         perfect = np.abs(residuals).max(axis=0, initial=0) <= 10 * _ROUNDING * np.abs(response).max(axis=0, initial=0)
         return np.where(perfect, 0, residuals) / np.sqrt(self.dispersion)
 
-    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None) -> Refits:
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         refits = held_refits(self, sets, targets)
         if targets is not None:
             for i in np.flatnonzero(~(refits.scale > _OVERWHELMING).all(axis=1) & (refits.df[:, 0] > 0)):

@@ -7,7 +7,8 @@ from cookscale.data import Table
 from cookscale.errors import DataError, UsageError, counted, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.families import Family, log_ways
+from cookscale.models.families import Family
+from cookscale.models.families.binomial import log_ways
 from cookscale.models.generalized import Outcome
 
 

@@ -1,8 +1,8 @@
 """Minimize many similar deviances at once, from evaluations at shared points.
 
 One evaluation gives every set's deviance and outputs at the same parameters. Each set gets a polynomial
-through a cloud of such points, and its minimum counts only if the polynomials of two successive degrees
-agree on it. The degree rises while that is cheaper than refitting the sets that are left.
+through a cloud of such points, and its minimum counts only if the polynomial fits them and agrees with
+that of the degree below. The degree rises while that is cheaper than refitting the sets that are left.
 """
 
 from collections.abc import Callable
@@ -138,11 +138,10 @@ def minimize_each(
             index = pending[part]
             seen = np.stack([rise[index] for rise in rises])
             start = first_step[index] / radius
-            lower, higher = (
-                _minima(np.concatenate([centre[None, index], np.tensordot(m, seen, 1)]), parameters, k, changes, start)
-                for k, m in maps.items()
-            )
-            higher.found &= lower.found & _agree(lower, higher, changes, radius)
+            fitted = {k: np.concatenate([centre[None, index], np.tensordot(m, seen, 1)]) for k, m in maps.items()}
+            lower, higher = (_minima(found, parameters, k, changes, start) for k, found in fitted.items())
+            misfit = _misfit(points, seen, fitted[degree], degree)
+            higher.found &= lower.found & _agree(lower, higher, misfit, changes, radius)
             higher.points = full.point + radius * higher.points @ axes.T
             higher.slopes = to_standard.T @ higher.slopes
             higher.hessians = to_standard.T @ higher.hessians @ to_standard
@@ -151,13 +150,25 @@ def minimize_each(
     return result
 
 
-def _agree(lower: Minima, higher: Minima, changes: int, radius: float) -> Booleans:
-    gap = np.abs(lower.outputs - higher.outputs)
+def _misfit(points: Floats, rises: Floats, coefficients: Floats, degree: int) -> Floats:
+    """Each output's error in slope (S, outputs), judged by what the polynomial leaves unexplained.
+
+    Two degrees can agree by chance, where the term between them is small and the next one is not.
+    """
+    powers = monomials(points.shape[1], degree).at(points, degree)[1:]
+    residuals = rises - np.tensordot(powers.T, coefficients[1:], 1)
+    lengths = np.linalg.norm(points, axis=1)
+    return degree * np.sqrt(np.einsum("nso,nso,n->so", residuals, residuals, lengths**-2) / (len(points) - len(powers)))
+
+
+def _agree(lower: Minima, higher: Minima, misfit: Floats, changes: int, radius: float) -> Booleans:
+    gap = np.maximum(np.abs(lower.outputs - higher.outputs), misfit * np.linalg.norm(higher.points, axis=1)[:, None])
     change = np.linalg.norm(higher.outputs[:, 1 : 1 + changes], axis=1)
     curvature_gap = np.abs(lower.hessians - higher.hessians).max(axis=(1, 2)) / radius**2
     return (
         (np.linalg.norm(gap[:, 1 : 1 + changes], axis=1) <= _RELATIVE_AGREEMENT * change + _ABSOLUTE_AGREEMENT)
         & (gap[:, 1 + changes :] <= 0.1 * _RELATIVE_AGREEMENT).all(axis=1)
+        & (misfit[:, 0] / (2 * radius) <= _PARAMETER_AGREEMENT)
         & (radius * np.linalg.norm(lower.points - higher.points, axis=1) <= _PARAMETER_AGREEMENT)
         & ((curvature_gap <= 0.01) | (gap.shape[1] == 1 + changes))
     )

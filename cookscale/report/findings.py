@@ -29,8 +29,8 @@ class Consequences:
 
     together: tuple[Flip, ...] | None  # None if nothing is flagged, or the model cannot be fitted without them
     singly: tuple[Flip, ...]  # confirmed by refitting; the most influential sets first
-    # Arguments for `cookscale fit FORMULA DATA ...` that show it, model options included; may be empty.
-    fit_arguments: tuple[str, ...]
+    fit_options: dict[str, Any]  # the keywords with which `fit` shows it; may be empty
+    unknown: tuple[str, ...] = ()  # single sets without which something has no estimate
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,7 @@ class Findings:
     unit: str = "row"  # or the name of the grouping whose levels are deleted
     together: bool = False  # sets were made by `set`, `combinations` or `drop`
     cautions: tuple[str, ...] = ()  # what a flag cannot see here, in whole sentences
+    from_frame: bool = False
     top: int | None = None
     flagged_only: bool = False
     # These cost time, so they run only if the report or a plot asks.

@@ -1,10 +1,11 @@
 """What the Python functions return."""
 
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from cookscale.options import FilePath
@@ -15,6 +16,10 @@ from cookscale.report.stderr import REPORT_WIDTH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _same(value: Any) -> Any:
+    return value
 
 
 class Result:
@@ -62,6 +67,13 @@ class Result:
         outputs, plot = ([], path) if is_plot else ([path], None)
         output.check_destinations(outputs, plot, self._findings.source)
         output.write_all(self, outputs, plot)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fitted model stays behind, so what was left for later is worked out now."""
+        findings, sets = self._findings, np.arange(len(self._findings.table))
+        consequences = findings.consequences and partial(_same, findings.consequences())
+        envelope = findings.envelope and partial(np.take, findings.envelope(sets), axis=0)
+        return {"_findings": replace(findings, consequences=consequences, envelope=envelope)}
 
     def __repr__(self) -> str:
         from cookscale.report.terminal import report_text

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cookscale.report import stderr
-from cookscale.report.compose.meaning import shell_word
+from cookscale.report.compose.follow_up import shell_word
 from cookscale.report.numerals import aligned, p_value, significant
 from cookscale.report.plain import shortened
 from tests.report.support import HOSTILE

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -170,7 +170,7 @@ class GaussianFit(WeightedFit):
 
         return outputs_at
 
-    def _refit_rows(self, rows: Integers, axes: Floats, targets: Floats | None) -> Minima | str:
+    def _refit_rows(self, rows: Integers, axes: Floats, start: Optimum, targets: Floats | None) -> Minima | str:
         if len(rows) <= axes.shape[1] or not axes.shape[1]:
             return TOO_LITTLE
         rest = self.problem.take(rows)
@@ -181,7 +181,7 @@ class GaussianFit(WeightedFit):
         weighted = design.T * rest.residual.weights
         bias = np.linalg.solve(weighted @ design, weighted @ response)
         rest = replace(rest, data=np.column_stack([design, response - design @ bias]))
-        optimum = warm_minimum(rest.objective, self._optimum, self.summary.singular, rest.search, rest.is_extreme)
+        optimum = warm_minimum(rest.objective, start, self.summary.singular, rest.search, rest.is_extreme)
         if not optimum.converged:
             return NOT_CONVERGED
         k = axes.shape[1]
@@ -197,18 +197,18 @@ class GaussianFit(WeightedFit):
             hessian = hessian_at(rest.objective, optimum.point)
         return Minima(optimum.point[None], outputs[None], slopes[None], hessian[None], np.ones(1, bool))
 
-    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None) -> Refits:
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         p, problem = self.rank, self.problem
         lost = first_order(self.shares(sets), len(sets), p)[1]
         minima, failure = Reestimation(
             self._optimum,
             p,
             0 if targets is None else 2 + targets.shape[1],
-            lambda some: self._shared_outputs(some, targets),
-            lambda rows, axes: self._refit_rows(rows, axes, targets),
+            partial(self._shared_outputs, targets=targets),
+            partial(self._refit_rows, targets=targets),
             refit_cost=6 if problem.residual.count or self.row_count < 5_000 else 3,
             row_count=self.row_count,
-        ).run(sets, lost, workers)
+        ).run(sets, lost, workers, warm)
         refits = Refits.empty(len(sets), (p, 1), targets)
         refits.change, refits.failure = minima.outputs[:, 1 : 1 + p, None], failure
         if targets is not None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -184,14 +184,14 @@ class GeneralizedMixedFit(Fit):
 
         return outputs_at
 
-    def _refit_rows(self, rows: Integers, axes: Floats, detailed: bool) -> Minima | str:
+    def _refit_rows(self, rows: Integers, axes: Floats, full: Optimum, detailed: bool) -> Minima | str:
         p, k = axes.shape
         rest = self.likelihood.take(rows, axes)
         if not k or rest.layout.has_lone_level():
             return TOO_LITTLE
         embed = np.zeros((len(self.point), len(self.point) - p + k))
         embed[:p, :k], embed[p:, k:] = axes, np.eye(len(self.point) - p)
-        start = replace(self._optimum, point=self.point @ embed, hessian=embed.T @ self._optimum.hessian @ embed)
+        start = replace(full, point=self.point @ embed, hessian=embed.T @ full.hessian @ embed)
 
         def separated() -> bool:
             return is_separated(
@@ -212,7 +212,7 @@ class GeneralizedMixedFit(Fit):
         outputs = np.append(optimum.value, -point[:p])
         return Minima(point[None], outputs[None], np.zeros((1, len(point), 0)), hessian[None], np.ones(1, bool))
 
-    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None) -> Refits:
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         p = self.rank
         lost = first_order(self.shares(sets), len(sets), p)[1]
         minima, failure = Reestimation(
@@ -220,10 +220,10 @@ class GeneralizedMixedFit(Fit):
             p,
             0,
             self._shared_outputs if targets is None and self._is_whole(sets) else None,
-            lambda rows, axes: self._refit_rows(rows, axes, targets is not None),
+            partial(self._refit_rows, detailed=targets is not None),
             refit_cost=8,
             row_count=self.row_count,
-        ).run(sets, lost, workers)
+        ).run(sets, lost, workers, warm)
         refits = Refits.empty(len(sets), (p, 1), targets)
         refits.change, refits.failure = minima.outputs[:, 1 : 1 + p, None], failure
         if targets is not None:

@@ -131,6 +131,7 @@ class Problem:
         if small:
             thetas = self.terms.starts(min(2 * self.terms.count, 8))
             starts += [np.concatenate([theta, phis[i % len(phis)]]) for i, theta in enumerate(thetas)]
+            starts += [self._first_start(phi) for phi in self.residual.uneven_starts()]
         elif len(starts) > 1:
             starts.sort(key=self.deviance)
         optima = []

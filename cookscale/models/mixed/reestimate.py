@@ -1,7 +1,7 @@
 """Exact deletion for models with variance parameters: a shared stencil first, and real refits for the rest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.stencil import STORED_FLOATS, Minima, minimize_each, points_needed
 from cookscale.numerics.workers import Workers
 
-_FEWEST_SETS = 20  # with fewer, most deletions move too far for a polynomial
+_FEW_SETS = 20  # with so few, most deletions move too far for a polynomial
+_FEW_ROWS, _MODEST_ROWS = 100, 1_000
 _FLAT = 1e-4  # a parameter that has slid so far to an end of its range may have passed a minimum
 _FAR = 1.0  # a fall in deviance after which another minimum may have become the lowest
 
@@ -47,20 +48,20 @@ class Reestimation:
     extras: int
     # For some sets, the function that gives all their outputs at shared parameters; None if there is none.
     shared_outputs: Callable[[Sets], Callable[[Floats], Floats]] | None
-    # For the rows that stay and the axes that can still be estimated: the minimum, or why there is none.
-    refit: Callable[[Integers, Floats], Minima | str]
+    # From the rows that stay, the axes that can still be estimated and a start: the minimum, or why there is none.
+    refit: Callable[[Integers, Floats, Optimum], Minima | str]
     refit_cost: float
     row_count: int
 
-    def run(self, sets: Sets, lost: dict[int, Floats], workers: Workers) -> tuple[Minima, Texts]:
+    def run(self, sets: Sets, lost: dict[int, Floats], workers: Workers, warm: bool) -> tuple[Minima, Texts]:
+        small = self.row_count <= _FEW_ROWS or len(sets) <= _FEW_SETS and self.row_count <= _MODEST_ROWS
+        start = replace(self.full, has_rivals=self.full.has_rivals or small and not warm)
         parameters = len(self.full.point)
         minima = Minima.empty(len(sets), parameters, self.rank, self.extras)
         regular = np.delete(np.arange(len(sets)), list(lost))
         least_points = points_needed(parameters, 4)
-        pays = len(regular) >= _FEWEST_SETS and points_needed(parameters, 3) + least_points < self.refit_cost * len(
-            regular
-        )
-        if self.shared_outputs and pays and not self.full.has_rivals:
+        pays = len(regular) > _FEW_SETS and points_needed(parameters, 3) + least_points < self.refit_cost * len(regular)
+        if self.shared_outputs and pays and not start.has_rivals:
             at_once = max(1, STORED_FLOATS // (least_points * (1 + self.rank + self.extras)))
             for index in np.array_split(regular, -(-len(regular) // at_once)):
                 with np.errstate(all="ignore"):
@@ -69,7 +70,8 @@ class Reestimation:
 
         def refit(i: int) -> Minima | str:
             with np.errstate(all="ignore"):
-                return self.refit(np.delete(np.arange(self.row_count), sets[i]), remaining_axes(lost.get(i), self.rank))
+                rows = np.delete(np.arange(self.row_count), sets[i])
+                return self.refit(rows, remaining_axes(lost.get(i), self.rank), start)
 
         failure = np.full(len(sets), "", dtype=object)
         pending = np.flatnonzero(~minima.found).tolist()

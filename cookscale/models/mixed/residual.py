@@ -14,6 +14,8 @@ from cookscale.models.mixed.correlation import Correlation
 from cookscale.numerics.matrices import inverse_root, log_pivots
 from cookscale.numerics.segments import Sets, sum_by
 
+_MOST_UNEVEN_STARTS = 8
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -95,6 +97,12 @@ class ResidualStructure:
     def starts(self) -> list[Floats]:
         equal = np.zeros(self.count - self.correlation_count)
         return [np.concatenate([phi, equal]) for phi in self.series.correlation.starts()] if self.series else [equal]
+
+    def uneven_starts(self) -> list[Floats]:
+        """With one stratum's variance small, or one end's: a few rows fitted closely can make another maximum."""
+        count = self.count - self.correlation_count
+        shifts = [*(-2 * np.eye(count)), np.full(count, 2.0)] if 0 < count <= _MOST_UNEVEN_STARTS else []
+        return [np.concatenate([self.starts()[0][: self.correlation_count], shift]) for shift in shifts]
 
     def owners(self) -> list[str]:
         owners = self.series.correlation.owners() if self.series else []

@@ -150,7 +150,7 @@ def _conclusions(findings: Findings, each: bool) -> list[Block]:
 
     def affected(where: Booleans) -> str:
         terms = table[where].groupby("term", sort=False)["set"]
-        return listing([f"{term} (without {listing(list(sets), 4)})" if each else term for term, sets in terms])
+        return listing([f"{term} (without {listing(list(sets), 4, 'or')})" if each else term for term, sets in terms])
 
     blocks: list[Block] = []
     if (significance := significance_changes(table, alpha)).any():

@@ -40,7 +40,7 @@ def logistic_report(findings: Findings) -> list[Block]:
 def _cutoffs(findings: Findings) -> Table:
     table, cutoffs = findings.table, findings.method["cutoffs"]
     rules = [
-        ("influential", "cd", "cd", marked(table)),
+        ("influential", "cd", "cd", numbers(table, "cd") > cutoffs["cd"]),
         ("outlier", "std_resid^2", "std_resid_squared", marked(table, "outlier")),
         ("high leverage", "nu", "nu", marked(table, "high_leverage")),
         ("old median rule", "cd", "cd_median_rule", numbers(table, "cd") > cutoffs["cd_median_rule"]),

@@ -1,14 +1,12 @@
 """The last lines of a report: what the flags mean for the conclusions."""
 
-import re
-import shlex
 from collections.abc import Sequence
 
-from cookscale.errors import CookscaleError, counted
-from cookscale.report.document import Block, Command, Gap, Paragraph
+from cookscale.errors import CookscaleError, counted, listing
+from cookscale.report.compose.follow_up import follow_up
+from cookscale.report.document import Block, Gap, Paragraph
 from cookscale.report.findings import Consequences, Findings, Flip
 from cookscale.report.numerals import p_value, percent, significant
-from cookscale.report.plain import ACTIVE
 from cookscale.report.selection import MOST_FLAGGED, marked
 
 _FEWEST_THAT_ARE_MANY = 5
@@ -22,16 +20,23 @@ def cautions(findings: Findings) -> list[Block]:
 
 def meaning_of_tests(findings: Findings) -> list[Block]:
     """The close of a report whose flags come from a test."""
-    count, total = int(marked(findings.table).sum()), len(findings.table)
+    untested = marked(findings.table) & findings.table["p_value"].isna().to_numpy()
+    count, total = int(marked(findings.table).sum() - untested.sum()), len(findings.table)
+    said = cautions(findings)
+    if untested.any():
+        labels = listing(findings.table["set"][untested].tolist())
+        advice = "" if findings.command == "elliptical-test" else " --params can leave that coefficient out."
+        said.insert(0, Paragraph(f"A flag on {labels} is no test result: it marks a lost estimate.{advice}"))
     if findings.method["adjustment"] == "none":
         expected = findings.method["alpha"] * total
         many = far_more_than(count, expected)
     else:
         many = count >= _FEWEST_THAT_ARE_MANY and (count > total / 10 or count > _MANY_IN_ANY_DATA)
+        many |= count > max(2, total / 2)
     if many and findings.together:
         overlap = f"One unusual {findings.unit} gets most sets that hold it flagged: look for shared members."
-        return [*cautions(findings), Paragraph(overlap), *consequences(findings)]
-    return [*cautions(findings), *([blame_the_model(findings)] if many else consequences(findings))]
+        return [*said, Paragraph(overlap), *consequences(findings)]
+    return [*said, *([blame_the_model(findings)] if many else consequences(findings))]
 
 
 def far_more_than(count: int, expected: float) -> bool:
@@ -61,11 +66,7 @@ def consequences(findings: Findings) -> list[Block]:
         found = findings.consequences()
     except CookscaleError as error:
         return [Paragraph(f"Whether a deletion changes a conclusion could not be checked. {error}")]
-    blocks: list[Block] = [Gap(), *map(Paragraph, _sentences(findings, found, count))]
-    if found.fit_arguments:
-        stand_in = "" if findings.source else ", with your data in place of DATA"
-        blocks += [Paragraph(f"To compare the fits{stand_in}:"), _fit_command(findings, found.fit_arguments)]
-    return blocks
+    return [Gap(), *map(Paragraph, _sentences(findings, found, count)), *follow_up(findings, found.fit_options)]
 
 
 def _is_slope(name: str) -> bool:
@@ -88,7 +89,7 @@ def _sentences(findings: Findings, found: Consequences, count: int) -> list[str]
         if not (count == 1 and found.together and flip.deleted == str(flagged.iloc[0])):
             singly.setdefault(flip.deleted, []).append(flip)
 
-    if count and found.together == () and not singly:
+    if count and found.together == () and not singly and not found.unknown:
         others = f", or any {'other' if count == 1 else 'one'} {noun}," if len(findings.table) > 1 else ""
         return [f"Deleting {them}{others} changes no {conclusion}."]
     sentences = []
@@ -102,8 +103,12 @@ def _sentences(findings: Findings, found: Consequences, count: int) -> list[str]
         sentences.append(f"Without {noun} {label}{'' if findings.together else ' alone'}, {_described(flips, alpha)}.")
     if (more := len(singly) - _MOST_FLIPS) > 0:
         sentences.append(f"At least {counted(more, 'more single deletion')} can change a conclusion.")
-    if not found.singly and not (count == 1 and found.together):
-        scope = "other" if count == 1 else "single"
+    if unknown := [label for label in found.unknown if count != 1 or label != str(flagged.iloc[0])]:
+        sentences.append(
+            f"Without {noun} {listing(unknown, joint='or')} alone, not every coefficient can be estimated."
+        )
+    if not found.singly and not (count == 1 and found.together) and len(found.unknown) < len(findings.table):
+        scope = "other" if count == 1 or unknown else "single"
         sentences.append(f"No {scope} {noun}'s deletion changes a {conclusion}.")
     return sentences
 
@@ -114,6 +119,8 @@ def _described(flips: Sequence[Flip], alpha: float) -> str:
         changes = []
         if flip.sign:
             changes.append(f"changes sign ({significant(flip.estimate, 3)} to {significant(flip.estimate_without, 3)})")
+            if not flip.significance and flip.p_value > alpha:
+                changes[-1] += ", significant in neither fit"
         if flip.significance:
             verb = "gains" if flip.p_value_without < flip.p_value else "loses"
             before, after = p_value(flip.p_value, alpha), p_value(flip.p_value_without, alpha)
@@ -122,30 +129,3 @@ def _described(flips: Sequence[Flip], alpha: float) -> str:
     if (more := len(flips) - _MOST_FLIPS) > 0:
         parts.append(f"and {more} more change{'s' if more == 1 else ''}")
     return "; ".join(parts)
-
-
-def _fit_command(findings: Findings, arguments: Sequence[str]) -> Command:
-    source = findings.source or "DATA"
-    words = [
-        "cookscale fit",
-        shell_word(findings.formula),
-        shell_word(f"./{source}" if source[0] == "-" else source),
-    ]
-    for previous, argument in zip(["", *arguments], arguments, strict=False):
-        if previous.startswith("--") and not argument.startswith("--"):  # keep a value on its option's line
-            words[-1] += " " + shell_word(argument)
-        else:
-            words.append(shell_word(argument))
-    return Command(words)
-
-
-def shell_word(text: str) -> str:
-    """Quoted so that a shell passes it on unchanged, and so that printing it is harmless."""
-    if ACTIVE.search(text):
-        escaped = ACTIVE.sub(
-            lambda match: "".join(f"\\x{byte:02x}" for byte in match[0].encode("utf-8", "surrogateescape")),
-            re.sub(r"['\\]", r"\\\g<0>", text),
-        )
-        return f"$'{escaped}'"
-    quoted = shlex.quote(text)
-    return quoted if quoted == text or re.search(r'["$`\\!]', text) else f'"{text}"'

@@ -52,5 +52,5 @@ def _heavy_tails(findings: Findings, flagged_count: int) -> list[Block]:
     if count == 0:
         flags = "this flag" if flagged_count == 1 else "these flags"
         return [Paragraph(f"Errors with heavier tails than normal could explain {flags}.")]
-    who = "It" if flagged_count == 1 else f"{count:,} of them"
+    who = "It" if flagged_count == 1 else "All of them" if count == flagged_count else f"{count:,} of them"
     return [Paragraph(f"{who} stand{'s' if count == 1 else ''} out even if the errors have heavy tails.", "**")]

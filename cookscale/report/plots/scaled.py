@@ -34,14 +34,17 @@ def scaled_plot(findings: Findings) -> Plot:
         else:  # the points would bury the bars
             label = "95% point of the null law"
             panels.legend += axes.plot(x, high, "_", color="black", markersize=2, mew=0.7, label=label, zorder=3)
-    panels.scatter(axes, perturbation, cd)
+    named = panels.leading(panels.order[np.isfinite(cd[panels.order])], panels.flagged)
+    if np.isfinite(cd).any() and (farthest := np.nanargmax(cd)) not in named:
+        named = np.append(named, farthest)
+    panels.scatter(axes, perturbation, cd, named)
 
     scaled = panels.column(name := f"{findings.command}1")
     axes = panels.titled(2, "Scaled against unscaled", "Cook's distance, cd", name)
     spread(axes, "x", cd)
     spread(axes, "y", scaled)
     panels.guide(axes, 0, linestyle=":")
-    panels.scatter(axes, cd, scaled)
+    panels.scatter(axes, cd, scaled, named)
 
     _histogram(panels)
     return panels.finish(panels.flag_count())

@@ -1,0 +1,90 @@
+"""What a response distribution gives to a fit."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from cookscale.arrays import Floats
+from cookscale.models.links import Link
+
+
+class Derivatives(NamedTuple):
+    """Of each row's log-likelihood in its linear predictor, at unit dispersion."""
+
+    score: Floats
+    expected: Floats  # information
+    observed: Floats
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    name: str
+    link: Link
+    scale_estimated: bool = True
+    spread: float | Floats = 0.0  # the negative binomial's θ^-½, so that the Poisson limit is a plain zero
+
+    links: ClassVar[tuple[str, ...]]  # R's, the default first
+    canonical: ClassVar[str] = ""
+    discrete: ClassVar[bool] = False
+    has_spread: ClassVar[bool] = False
+    lowest: ClassVar[float] = 0.0
+    highest: ClassVar[float] = np.inf
+
+    @abstractmethod
+    def variance(self, mu: Floats) -> Floats: ...
+
+    @abstractmethod
+    def variance_slope(self, mu: Floats) -> Floats: ...
+
+    @abstractmethod
+    def kernel(self, y: Floats, mu: Floats) -> Floats:
+        """The part of the log-likelihood that depends on the mean, for unit weight and dispersion."""
+
+    @abstractmethod
+    def log_likelihood(self, y: Floats, eta: Floats, prior: Floats) -> Floats:
+        """By row, as R's logLik counts it."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
+        """Responses of the shape of `mu`, with the variance that the fit gives them."""
+
+    def kernel_at(self, y: Floats, eta: Floats) -> Floats:
+        return self.kernel(y, self.mean(eta))
+
+    def with_spread(self, spread: float | Floats) -> Self:
+        return replace(self, spread=spread)
+
+    def start(self, y: Floats, prior: Floats) -> Floats:
+        return y
+
+    def mean(self, eta: Floats) -> Floats:
+        """NaN where the mean would leave the family's range."""
+        mu = self.link.mean(eta)
+        if self.link.unit_free and (self.link.name != "log" or self.highest == np.inf):
+            return mu
+        return np.where((mu > self.lowest) & (mu < self.highest), mu, np.nan)
+
+    def derivatives(self, y: Floats, eta: Floats, mu: Floats, prior: Floats) -> Derivatives:
+        slope = self.link.slope(eta, mu)
+        if self.link.name == self.canonical:
+            expected = prior * slope
+            return Derivatives(prior * (y - mu), expected, expected)
+        ratio = slope / self.variance(mu)
+        score, expected = prior * (y - mu) * ratio, prior * slope * ratio
+        turn = self.link.bend(eta, mu) - ratio * self.variance_slope(mu)
+        return Derivatives(score, expected, expected - score * turn)
+
+    def information_growth(self, eta: Floats, mu: Floats) -> Floats:
+        """The derivative of the log of the expected information."""
+        if self.link.name == self.canonical:
+            return self.link.bend(eta, mu)
+        return 2 * self.link.bend(eta, mu) - self.link.slope(eta, mu) * self.variance_slope(mu) / self.variance(mu)
+
+    def modal_probability(self, mu: Floats, prior: Floats) -> Floats:
+        """For a discrete family: the chance of the likelier end of the range, the only outcomes that reach ½."""
+        return np.exp(self.kernel(np.zeros_like(mu), mu) * prior)
+
+    def kurtosis(self, mu: Floats, prior: Floats) -> Floats | None:
+        return None
