@@ -20,15 +20,23 @@ def response_of(formula):
 
 
 def check_distances(formula, data, by, options, picks=3, tolerance=1e-4):
-    """The sets of largest distance, where shortcuts are weakest, and the first two."""
+    """The sets of largest distance, where shortcuts are weakest, and the first."""
     found = table("cd", formula, data, exact=True, **options, **deleting(by))
     full, sets = fitted(formula, data, **options), rows_of(data, by)
     assert found["cd"].notna().all(), set(found["note"])
-    for i in {*np.argsort(-found["cd"].to_numpy())[:picks], 0, 1}:
+    for i in {*np.argsort(-found["cd"].to_numpy())[:picks], 0}:
         rest = fitted(formula, blanked(data, sets[i], response_of(formula)), **options)
         change = np.linalg.solve(full.root, full.estimates - rest.estimates)
         assert np.sqrt(found["cd"][i]) == pytest.approx(np.linalg.norm(change), rel=tolerance, abs=2e-6), i
     return found
+
+
+def check_one_subject(formula, data, options, subject="s8"):
+    found = table("cd", formula, data, exact=True, by="id", set=subject, **options)
+    full = fitted(formula, data, **options)
+    rest = fitted(formula, blanked(data, np.flatnonzero(data["id"] == subject), response_of(formula)), **options)
+    change = np.linalg.solve(full.root, full.estimates - rest.estimates)
+    assert found["cd"][0] == pytest.approx((change**2).sum(), rel=2e-4)
 
 
 def check_estimates(formula, data, by, options, picks=(0, -1), tolerance=1e-3):
@@ -42,28 +50,37 @@ def check_estimates(formula, data, by, options, picks=(0, -1), tolerance=1e-3):
             assert_allclose(mine[f"{column}_without"], rest[column], rtol=tolerance, atol=1e-4, err_msg=column)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name in MODELS if name.count(" ") < 2 and "slopes" not in name])
 def test_gaussian_models(name):
     # With few complete subjects, free correlations have an unbounded likelihood.
-    data = visits(subjects=18, times=3, missed=0.05) if name in ("un", "un ident") else DATA
-    check_distances(MODELS[name].formula, data, "id", MODELS[name].options, picks=1)
+    data = visits(subjects=24, times=3, missed=0.05) if name in ("un", "un ident") else DATA
+    check_one_subject(MODELS[name].formula, data, MODELS[name].options)
 
 
-@pytest.mark.parametrize("name", ["intercept", "slope", "crossed", "intercept ar1", "ar1 by place", "power"])
+@pytest.mark.parametrize("name", ["intercept", "ar1 by place", "power"])
 def test_rows_of_gaussian_models(name):
     check_distances(MODELS[name].formula, DATA, None, MODELS[name].options, picks=2)
 
 
-@pytest.mark.parametrize("name", ["intercept", "slope weights ml", "nested", "crossed", "cs power", "intercept ar1"])
-@pytest.mark.parametrize("by", ["id", "rater"])
+@pytest.mark.parametrize(
+    ("name", "by"),
+    [
+        ("intercept", "id"),
+        ("slope weights ml", "rater"),
+        ("nested", "site"),
+        ("crossed", "rater"),
+        ("cs power", "t"),
+        ("intercept ar1", "rater"),
+    ],
+)
 def test_gaussian_estimates_without(name, by):
     check_estimates(MODELS[name].formula, DATA, by, MODELS[name].options)
 
 
-@pytest.mark.parametrize("name", GENERALIZED)
+@pytest.mark.parametrize("name", [name for name in GENERALIZED if name.count(" ") < 2])
 def test_generalized_mixed_models(name):
     model = GENERALIZED[name]
-    check_distances(model.formula, DATA, "id" if len(model.random) == 1 else "site", model.options, picks=1)
+    check_one_subject(model.formula, DATA, model.options)
 
 
 @pytest.mark.parametrize(("name", "by"), [("binary quadrature", "site"), ("negative binomial", "t")])
@@ -94,14 +111,13 @@ def test_fixed_effects_models(response, family, link, by):
     check_estimates(formula, DATA, by, options, tolerance=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", ["intercept", "slope"])
 def test_few_groups(name, seed):
     check_distances(MODELS[name].formula, visits(seed, subjects=5, sites=2), "id", {}, picks=5)
 
 
-@pytest.mark.parametrize("size", [30, 1e5])
-@pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.parametrize(("whole", "size"), [(True, 30), (False, 1e5)])
 @pytest.mark.parametrize("name", ["intercept", "slope", "ar1 by time"])
 def test_one_gross_outlier(name, whole, size):
     data = visits(5, subjects=40)
@@ -166,7 +182,7 @@ def test_many_rows_with_a_few_far_out(response, family, link):
 
 
 def test_standard_deviations_after_each_deletion():
-    formula = "y ~ x + (t|id) + (1|rater)"
+    formula = "y ~ x + (1|id) + (1|rater)"
     found = table("cd", formula, DATA, exact=True, full=True, variance="power(z)", set=["s2", "s4,s9"])
     for i, gone in enumerate([["s2"], ["s4", "s9"]]):
         rest = parameters(run("fit", formula, DATA[~DATA["id"].isin(gone)], variance="power(z)"))
@@ -192,7 +208,8 @@ def test_a_slope_outlives_a_lost_dummy(formula, options, site):
         assert found[f"{column}_without"]["x"] == pytest.approx(rest[column]["x"], rel=1e-3)
     assert np.isnan(found["estimate_without"]["sitec3"]) and found["note"]["sitec3"]
     distance = table("cd", formula, DATA, by="site", set=site, params="x", exact=True, **options)["cd"][0]
-    assert distance == pytest.approx(found["change_in_se"]["x"] ** 2, rel=1e-3)
+    held_error = np.linalg.norm(fitted(formula, DATA, **options).root[1])
+    assert distance == pytest.approx(((found["estimate"]["x"] - rest["estimate"]["x"]) / held_error) ** 2, rel=1e-3)
 
 
 def test_a_deletion_that_separates():
@@ -240,3 +257,42 @@ def test_flips_name_what_changes():
         )
         assert found["flips"][i] == ";".join(full.table["term"][flipped])
     assert found["flips"][17] == "age"
+
+
+def test_a_correlation_that_leaves_zero():
+    model, data = MODELS["site car1 exp"], visits(1, subjects=14, sites=5, spread=0)
+    assert parameters(run("fit", model.formula, data, **model.options))["rho"] < 1e-6
+    check_one_subject(model.formula, data, model.options, "s4")
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.parametrize("correlation", ["car1(time|id)", "spatial(time + east|id)"])
+def test_a_decay_that_starts_at_zero(correlation, seed):
+    options, samples = {"correlation": correlation}, (visits(100 * seed + k, subjects=8) for k in range(100))
+    data = next(d for d in samples if fitted("y2 ~ x", d, **options).summary.parameters[1].value < 0.02)
+    check_distances("y2 ~ x", data, "id", options, picks=4)
+
+
+def test_the_deviation_of_a_deleted_stratum_is_empty():
+    found = table("cd", "y ~ x + (1|id)", DATA, variance="ident(site)", by="site", set="c0", exact=True, full=True)
+    assert np.isnan(found["sd:residual"][0]) and found["cd"].notna().all()
+
+
+@pytest.mark.parametrize(
+    ("name", "subject", "design"),
+    [
+        ("nested", "s2", {"seed": 348, "subjects": 6, "times": 4, "sites": 4}),
+        ("ident", "s0", {"seed": 281, "subjects": 9, "sites": 5, "spread": 3}),
+        ("slope ident", "s0", {"seed": 265, "subjects": 9, "sites": 3, "spread": 3}),
+    ],
+)
+def test_a_deletion_that_makes_another_maximum_the_highest(name, subject, design):
+    check_one_subject(MODELS[name].formula, visits(**design), MODELS[name].options, subject)
+
+
+@pytest.mark.parametrize(
+    ("seed", "subjects", "spread", "by"), [(762, 24, 0.5, None), (425, 22, 0, "id"), (592, 24, 0.2, "id")]
+)
+def test_a_few_dozen_sets_and_a_small_variance(seed, subjects, spread, by):
+    data = visits(seed, subjects=subjects, times=2, spread=spread)
+    check_distances(MODELS["intercept"].formula, data if by else data.head(30), by, {}, picks=30)

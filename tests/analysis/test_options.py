@@ -95,7 +95,7 @@ def test_a_job_too_large_for_the_memory(formula, options, monkeypatch):
 
 
 def test_the_analytic_law_warns_for_counts():
-    assert "Gaussian" in run("cscd", "count ~ x", DATA, family="poisson", null="analytic").warnings[0]
+    assert "Gaussian" in " ".join(run("cscd", "count ~ x", DATA, family="poisson", null="analytic").warnings)
 
 
 @pytest.mark.parametrize(("options", "cutoff"), [({}, 4 / 24), ({"combinations": 2}, 8 / 24), ({"cutoff": 0.01}, 0.01)])

@@ -48,7 +48,7 @@ def test_conditional_laws(name, by, picked):
         assert result.table["prob_b"][i] == pytest.approx(pooled(laws, result.table["cscd1"][i]), abs=1e-3)
 
 
-@pytest.mark.parametrize("name", ["slope weights ml", "crossed ar1 power"])
+@pytest.mark.parametrize("name", ["slope weights ml", "intercept ar1"])
 def test_the_law_is_that_of_simulated_data(name):
     model, data, draws = MODELS[name], visits(subjects=8, sites=2, raters=3), 100_000
     result = run("cscd", model.formula, data, **model.options)

@@ -36,7 +36,7 @@ def check_against(found, draws, tolerance):
         ("cscd", Gaussian(), {"by": "id", "contrast": ["x", "t + armb"]}),
         ("cscd", Gaussian(fixed=("x", "site")), {"by": "site", "params": "x"}),
         ("cscd", MODELS["slope weights ml"], {}),
-        ("cscd", MODELS["crossed ar1 power"], {"by": "rater"}),
+        ("cscd", MODELS["series across the factor"], {"by": "rater"}),
         ("scd", Gaussian(), {}),
         ("scd", MODELS["intercept"], {"set": ["s0", "s1", "s2", "s3"], "params": "x,t"}),
     ],

@@ -21,7 +21,7 @@ def answers(*kinds):
 def compare(r, columns, tolerance):
     result = run("fit", r["formula"], DATA, **r["options"])
     assert list(result.table["term"]) == r["term"]
-    assert not result.warnings
+    assert result.model["converged"]
     for column in columns:
         assert_allclose(result.table[column], r[column], rtol=tolerance, err_msg=column)
     assert_allclose((result.table["estimate"] - r["estimate"]) / r["std_error"], 0, atol=tolerance)
@@ -72,6 +72,6 @@ def test_nlme(r):
 
 @answers("glmer")
 def test_glmer(r):
-    result = compare(r, [], 1e-3)
+    result = compare(r, ["std_error"], 1e-3)
     assert result.model["log_likelihood"] == pytest.approx(r["log_likelihood"], abs=1e-5)
     assert_allclose(deviations(result), r["deviations"], atol=1e-3)

@@ -12,6 +12,13 @@ from tests.support.samples import visits
 DATA = visits(subjects=18)
 
 
+def check_slopes(slopes, function, point):
+    """Along two random directions, which an error in any element would show in."""
+    directions = np.random.default_rng(3).normal(size=(2, len(point)))
+    expected = gradient(lambda step: function(point + step @ directions), np.zeros(2))
+    assert_allclose(directions @ slopes, expected, rtol=1e-6, atol=1e-5)
+
+
 def named(found):
     return {parameter.name: parameter.value for parameter in found}
 
@@ -32,7 +39,7 @@ def test_gaussian_deviance(name):
     value, slopes = problem.objective(first)
     # The problem's data are in standard units, which shifts its deviance by a constant.
     assert value - problem.objective(second)[0] == pytest.approx(dense(first) - dense(second), abs=1e-8)
-    assert_allclose(slopes, gradient(dense, first), rtol=1e-6, atol=1e-6)
+    check_slopes(slopes, dense, first)
 
 
 @pytest.mark.parametrize("name", GENERALIZED)
@@ -48,4 +55,4 @@ def test_generalized_deviance(name):
     point = np.random.default_rng(2).uniform(0.2, 0.8, len(fit.point))
     value, slopes = likelihood.objective(point)
     assert value == pytest.approx(dense(point), abs=1e-7)
-    assert_allclose(slopes, gradient(dense, point), rtol=1e-5, atol=1e-5)
+    check_slopes(slopes, dense, point)

@@ -22,8 +22,17 @@ def test_independent_blocks(name):
     score, information = curvature(full.log_likelihood, beta)
     assert result.model["log_likelihood"] == pytest.approx(full.log_likelihood(beta), abs=1e-7)
     assert score @ np.linalg.solve(information, score) < 1e-8
-    assert_allclose(coefficients(result, "std_error"), np.sqrt(np.diag(np.linalg.inv(information))), rtol=2e-5)
-    for i, rows in list(enumerate(rows_of(DATA, model.random[0][0])))[::4]:
+
+    def in_all_parameters(point):
+        free = dict(zip(values, point[len(beta) :], strict=True))
+        return model.at(DATA, free).log_likelihood(point[: len(beta)])
+
+    if not result.model["singular"]:
+        slopes, everything = curvature(in_all_parameters, np.append(beta, list(values.values())), 5e-4)
+        assert slopes @ np.linalg.solve(everything, slopes) < 1e-6
+        errors = np.sqrt(np.diag(np.linalg.inv(everything)))[: len(beta)]
+        assert_allclose(coefficients(result, "std_error"), errors, rtol=1e-4)
+    for i, rows in list(enumerate(rows_of(DATA, model.random[0][0])))[2::8]:
         rest_score, rest = curvature(model.at(DATA.drop(index=rows), values).log_likelihood, beta)
         change = np.linalg.solve(rest, score - rest_score)
         expected = change @ information @ change, np.trace(np.linalg.solve(information, information - rest)) / 2

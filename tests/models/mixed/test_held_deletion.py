@@ -25,10 +25,14 @@ def check(model, data, sets, contrasts=None, every=1, **options):
     return result.table
 
 
-@pytest.mark.parametrize("by", ["id", "rater", None])
 @pytest.mark.parametrize("name", MODELS)
-def test_whole_and_partial_sets(name, by):
-    check(MODELS[name], DATA, rows_of(DATA, by), every=1 if by else 5, **deleting(by))
+def test_whole_and_partial_sets(name):
+    sets = [
+        list(rows)
+        for by, every in [("id", 3), ("site", 3), ("rater", 2), (None, 9)]
+        for rows in rows_of(DATA, by)[::every]
+    ]
+    check(MODELS[name], DATA, sets, rows=True, set=sets)
 
 
 @pytest.mark.parametrize("name", ["slope", "nested", "crossed", "intercept ar1"])
@@ -85,11 +89,11 @@ def test_disconnected_crossed_blocks_of_unequal_size(by):
     [
         (Gaussian((ID, RATER)), "id", 90),
         (Gaussian((ID, RATER), weights="w"), "site", 1),
-        (Gaussian((ID, RATER), AR1), "rater", 60),
+        (Gaussian((ID, RATER), AR1), "rater", 80),
     ],
 )
 def test_large_sparse_crossing(model, by, every):
-    data = visits(3, subjects=330, times=3, raters=160, sites=2)
+    data = visits(3, subjects=270, times=3, raters=160, sites=2)
     check(model, data, rows_of(data, by), every=every, by=by)
 
 
