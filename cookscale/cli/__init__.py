@@ -29,6 +29,9 @@ def main() -> NoReturn:
     # Workers supply the parallelism, and one thread each makes results the same for any --jobs.
     for name in _THREAD_SETTINGS:
         os.environ.setdefault(name, "1")
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")  # huge pages are slow to fault in under a hypervisor
+    # Once it has freed a block this large, glibc reuses the memory of batches in place of asking for it anew.
+    bytes(32_000_000)
     if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
         # Unwinding stops the workers, which would otherwise live on and hold the caller's pipes open.
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(TERMINATED))

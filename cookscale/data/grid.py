@@ -2,6 +2,7 @@
 
 import io
 from array import array
+from codecs import BOM_UTF8
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from cookscale.data.records import Record, UnclosedQuote
 from cookscale.errors import DataError, counted
 from cookscale.messages import Messages
 
+_WORTH_HALVING_BYTES = 2**22
 _CHUNK_BYTES = 2**20
 _QUOTE, _NEWLINE = ord('"'), ord("\n")
 _MOST_FOOTNOTES = 20
@@ -29,6 +31,16 @@ class Grid:
     width: int
     lines: Sequence[int]
     last_row: list[str]
+
+    def parts(self) -> list[tuple[int, int, int]]:
+        """Runs that can be parsed apart, as first byte, first row and rows: two halves of a large, simple grid."""
+        data, total = self.data, len(self.lines)
+        if len(data) >= _WORTH_HALVING_BYTES and (middle := data.find(b"\n", (self.start + len(data)) // 2) + 1):
+            rows = data.count(b"\n", self.start, middle)
+            # Without quotation marks, every line end is a row's end.
+            if rows < total and data.find(b'"', self.start, middle) < 0 and not data.startswith(BOM_UTF8, middle):
+                return [(self.start, 0, rows), (middle, rows, total - rows)]
+        return [(self.start, 0, total)]
 
 
 def tidy_grid(data: bytes, start: int, first_line: int, sep: str, header: Header) -> Grid | None:

@@ -2,8 +2,9 @@
 
 import io
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -119,26 +120,37 @@ class TextTable(Table):
         texts = {index: np.empty(self.n_rows, dtype=object) for index in as_text}
         # While the decimal mark is unknown, 1.234 may be a whole number.
         safe_kinds = "iuf" if self._decimal.mark else "iu"
-        done = 0
-        for chunk in self._chunks(numeric, as_text):
-            rows = slice(done, done := done + len(chunk))
-            for index, series in chunk.items():
-                if index in texts:
-                    texts[index][rows] = series.to_numpy()
-                elif index in numbers and series.dtype.kind in safe_kinds:
-                    numbers[index][rows] = series.to_numpy()
-                else:
-                    numbers.pop(index, None)
+        mistyped: set[int] = set()
+
+        def fill(part: tuple[int, int, int]) -> int:
+            start, first, count = part
+            done = first
+            for chunk in self._chunks(start, count, numeric, as_text):
+                rows = slice(done, done := done + len(chunk))
+                for index, series in chunk.items():
+                    if index in texts:
+                        texts[index][rows] = series.to_numpy()
+                    elif index in numbers and series.dtype.kind in safe_kinds:
+                        numbers[index][rows] = series.to_numpy()
+                    else:
+                        mistyped.add(cast(int, index))
+            return done - first
+
+        if len(parts := self._grid.parts()) == 1:
+            done = fill(parts[0])
+        else:
+            with ThreadPoolExecutor(len(parts)) as pool:  # the parser lets go of the interpreter's lock
+                done = sum(pool.map(fill, parts))
         if done != self.n_rows:
             raise DataError(f"Only {done:,} of {self.n_rows:,} rows could be read. Check the quotation marks.")
-        self._numbers |= numbers
+        self._numbers |= {index: values for index, values in numbers.items() if index not in mistyped}
         for index in as_text:
             self._cells[index] = Cells.of(texts.pop(index))
 
-    def _chunks(self, numeric: set[int], as_text: set[int]) -> Any:
+    def _chunks(self, start: int, count: int, numeric: set[int], as_text: set[int]) -> Any:
         grid = self._grid
         stream = io.BytesIO(grid.data)
-        stream.seek(grid.start)
+        stream.seek(start)
         na = {index: [*missing.PLAIN, *self._na, *(self._spellings[index] or ())] for index in numeric}
         settings: dict[str, Any] = {
             "sep": grid.sep,
@@ -151,7 +163,7 @@ class TextTable(Table):
             "keep_default_na": False,
             "skip_blank_lines": False,
             "decimal": self._decimal.mark or ".",
-            "nrows": self.n_rows,
+            "nrows": count,
             "chunksize": max(_CHUNK_CELLS // grid.width, 256),
             "low_memory": False,
         }

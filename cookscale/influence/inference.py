@@ -30,7 +30,8 @@ class Estimates:
 
     @cached_property
     def p_value(self) -> Floats:
-        return 2 * special.stdtr(self.df, -np.abs(self.statistic))
+        below = -np.abs(self.statistic)
+        return 2 * np.where(np.isinf(self.df), special.ndtr(below), special.stdtr(self.df, below))
 
     def interval(self, alpha: float) -> tuple[Floats, Floats]:
         margin = critical_value(self.df, alpha) * self.std_error

@@ -118,7 +118,7 @@ def variance_function_of(structure: Structure, table: Table, rows: Integers) -> 
                 for label, ratio in zip(strata.labels[1:], np.exp(phi).tolist(), strict=True)
             ]
 
-        return VarianceFunction(dummies - share, -share, ratios, strata.codes == 0)
+        return VarianceFunction(dummies - share, -share, ratios)
     name = structure.covariates[0]
     values = _numbers(table, name, rows, structure)
     if structure.kind == "power":

@@ -296,3 +296,14 @@ def test_a_deletion_that_makes_another_maximum_the_highest(name, subject, design
 def test_a_few_dozen_sets_and_a_small_variance(seed, subjects, spread, by):
     data = visits(seed, subjects=subjects, times=2, spread=spread)
     check_distances(MODELS["intercept"].formula, data if by else data.head(30), by, {}, picks=30)
+
+
+def test_variances_that_a_deletion_confounds_are_empty():
+    data = visits(subjects=6)
+    data["site"] = data["id"].replace({"s0": "s1"})  # without s0 each site is one subject
+    found = table("cd", "y ~ x + (1|site) + (1|id)", data, by="id", exact=True, full=True).set_index("set")
+    assert found.loc["s0", ["sd:site:(Intercept)", "sd:id:(Intercept)"]].isna().all()
+    assert "cannot be estimated" in found.loc["s0", "note"]
+    rest = parameters(run("fit", "y ~ x + (1|id)", data[data["id"] != "s0"]))
+    assert found.loc["s0", "sd:residual"] == pytest.approx(rest["sd:residual"], rel=1e-4)
+    assert found.loc["s2", ["sd:site:(Intercept)", "sd:id:(Intercept)"]].notna().all()

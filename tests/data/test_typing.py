@@ -191,3 +191,10 @@ def test_unclear_dates_are_refused_but_can_be_levels(cells, match):
 def test_counts_with_a_pooled_top_are_a_factor():
     table, _ = one_column(["0", "1", "3+", "2", "0", "1"])
     assert table.column("v").levels == ("0", "1", "2", "3+")  # levels(mlmRev::Contraception$livch)
+
+
+def test_a_file_read_in_halves_keeps_its_rows_in_order():
+    count = 400_000
+    table, _ = read("x,g\n" + "".join(f"{row}.5,g{row % 7}\n" for row in range(count)))
+    assert table.column("x").values.tolist() == [row + 0.5 for row in range(count)]
+    assert table.column("g").codes.tolist() == [row % 7 for row in range(count)]

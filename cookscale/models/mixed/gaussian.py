@@ -14,7 +14,7 @@ from cookscale.models.linear import least_squares
 from cookscale.models.mixed.layout import Layout
 from cookscale.models.mixed.pieces import Pieces
 from cookscale.models.mixed.problem import Problem, Profile
-from cookscale.models.mixed.reestimate import Reestimation, warm_minimum
+from cookscale.models.mixed.reestimate import Reestimation, identified, warm_minimum
 from cookscale.models.mixed.residual import ResidualStructure
 from cookscale.models.mixed.terms import Terms
 from cookscale.models.shares import first_order
@@ -192,7 +192,7 @@ class GaussianFit(WeightedFit):
         found = outputs_at(optimum.point)
         outputs = np.concatenate([found[:1], axes @ (found[1 : 1 + k] - bias), found[1 + k :]])
         slopes, hessian = np.zeros((len(self.point), len(found) - 1 - k)), optimum.hessian
-        if targets is not None and rest.terms.count:
+        if targets is not None:
             slopes = differenced(outputs_at, optimum.point)[:, 1 + k :]
             hessian = hessian_at(rest.objective, optimum.point)
         return Minima(optimum.point[None], outputs[None], slopes[None], hessian[None], np.ones(1, bool))
@@ -220,10 +220,13 @@ class GaussianFit(WeightedFit):
             if problem.terms.count:
                 scale_df = refits.df[:, 0] if problem.reml else self.row_count - sets.sizes
                 refits.df = satterthwaite(minima.slopes[:, :, 2:], minima.hessians, np.maximum(scale_df, 1))
-            theta, phi = np.split(minima.points, [problem.terms.count], axis=1)
-            sigma = np.sqrt(self.dispersion) * refits.scale[:, 0]
-            refits.deviations = problem.terms.deviations(theta, sigma)
-            refits.deviations["sd:residual"] = sigma * problem.residual.base_deviation(phi)
-            if (variance := problem.residual.variance) and (base := variance.base_rows) is not None:
-                refits.deviations["sd:residual"][sets.sum(1.0 * base[sets.rows]) == base.sum()] = np.nan
+
+            def deviations(step: Floats) -> dict[str, Floats]:
+                theta, phi = np.split(minima.points + step, [problem.terms.count], axis=1)
+                growth = np.exp((step * minima.slopes[:, :, 0]).sum(axis=1) / 2)
+                sigma = np.sqrt(self.dispersion) * refits.scale[:, 0] * growth
+                residual = sigma * problem.residual.base_deviation(phi)
+                return problem.terms.deviations(theta, sigma) | {"sd:residual": residual}
+
+            refits.deviations = identified(minima, deviations)
         return refits

@@ -13,7 +13,7 @@ from cookscale.models.generalized import GeneralizedFit, overdispersion, spread_
 from cookscale.models.mixed.layout import Layout
 from cookscale.models.mixed.likelihood import Likelihood
 from cookscale.models.mixed.pieces import Pieces
-from cookscale.models.mixed.reestimate import Reestimation, warm_minimum
+from cookscale.models.mixed.reestimate import Reestimation, identified, warm_minimum
 from cookscale.models.mixed.terms import Terms
 from cookscale.models.mixed.working import WorkingModel, draw_responses, simulate_changes
 from cookscale.models.separation import is_separated
@@ -230,5 +230,6 @@ class GeneralizedMixedFit(Fit):
             refits.variances = _variances(minima.hessians, targets)
             refits.log_volume = -log_pivots(inverse_root(minima.hessians[:, :p, :p] / 2)).sum(axis=1)
             refits.log_volume[list(lost)] = np.nan
-            refits.deviations = self.likelihood.terms.deviations(self.likelihood.theta(minima.points), 1.0)
+            terms, theta = self.likelihood.terms, self.likelihood.theta
+            refits.deviations = identified(minima, lambda step: terms.deviations(theta(minima.points + step), 1.0))
         return refits

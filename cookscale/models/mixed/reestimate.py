@@ -7,14 +7,14 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers, Texts
 from cookscale.models.shares import remaining_axes
-from cookscale.numerics.optimize import Objective, Optimum, best_of, minimize
+from cookscale.numerics.optimize import Objective, Optimum, best_of, minimize, typical_size
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.stencil import STORED_FLOATS, Minima, minimize_each, points_needed
 from cookscale.numerics.workers import Workers
 
 _FEW_SETS = 20  # with so few, most deletions move too far for a polynomial
 _FEW_ROWS, _MODEST_ROWS = 100, 1_000
-_FLAT = 1e-4  # a parameter that has slid so far to an end of its range may have passed a minimum
+_FLAT = 1e-4  # a curvature that says nothing about a parameter
 _FAR = 1.0  # a fall in deviance after which another minimum may have become the lowest
 
 
@@ -39,6 +39,20 @@ def warm_minimum(
         fresh = search()
         return best_of([warm, fresh]) if fresh.converged or not is_extreme(fresh.point) else warm
     return warm
+
+
+def identified(minima: Minima, deviations_at: Callable[[Floats], dict[str, Floats]]) -> dict[str, Floats]:
+    """The deviations at each minimum, but NaN where they change along a step that the deviance cannot feel."""
+    size = typical_size(np.nan_to_num(minima.points))
+    values, vectors = np.linalg.eigh(np.nan_to_num(minima.hessians) * size[:, :, None] * size[:, None, :])
+    here = deviations_at(np.zeros_like(size))
+    there = deviations_at(1e-4 * size * (vectors * (values < _FLAT)[:, None, :]).sum(axis=2))
+    loose = {name: np.abs(there[name] - sd) > 1e-6 * sd for name, sd in here.items()}
+    # A variance that trades off against one at zero moves only in the second order, so they all go together.
+    any_random = np.any([moved for name, moved in loose.items() if name != "sd:residual"], axis=0)
+    return {
+        name: np.where(loose[name] if name == "sd:residual" else any_random, np.nan, sd) for name, sd in here.items()
+    }
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,6 @@ class VarianceFunction:
     covariates: Floats  # (n, d), centred and scaled
     origin: Floats  # (d,): the covariates at which the sd is the reported residual sd
     report: Callable[[Floats], list[Parameter]]
-    base_rows: Booleans | None = None  # for strata: the rows without which that sd is unknown
 
 
 @dataclass(frozen=True)
