@@ -16,6 +16,7 @@ FAMILIES = (
 )
 LINKS = ("identity", "log", "logit", "probit", "cloglog", "cauchit", "inverse", "sqrt", "1/mu^2")
 NULL_LAWS = ("analytic", "bootstrap")
+DATE_ORDERS = ("dmy", "mdy")
 ADJUSTMENTS = ("fwer", "fdr", "none")
 
 FilePath = str | os.PathLike[str]
@@ -39,6 +40,7 @@ class _Common(TypedDict, total=False):
     skip: int | None
     na: str | Sequence[str] | None
     sheet: str | int | None
+    dates: Literal["dmy", "mdy"] | None
     exact: bool
 
 

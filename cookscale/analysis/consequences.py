@@ -1,12 +1,14 @@
 """Whether a deletion changes a conclusion: the sign or the significance of what is measured."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from cookscale.analysis.study import Study
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.data import ReadOptions
 from cookscale.influence.distance import distances
 from cookscale.influence.inference import Estimates, critical_value, estimates, estimates_without
 from cookscale.models.held import held_refits
@@ -17,7 +19,7 @@ _MOST_REFITS = 20
 _MANY_ROWS, _MOST_COSTLY_REFITS = 20_000, 3
 _MOST_IN_COMMAND = 50
 _MODEL = ("family", "link", "weights", "subset", "ml", "correlation", "variance", "quadrature")
-_PASSED_ON = (*_MODEL, "id", "by", "rows", "sep", "decimal", "encoding", "skip", "sheet", "na", "contrast", "params")
+_PASSED_ON = (*_MODEL, "id", "by", "rows", *(field.name for field in fields(ReadOptions)), "contrast", "params")
 
 
 def _fit_options(study: Study, units: Integers) -> dict[str, Any]:

@@ -10,9 +10,9 @@ from typing import Any
 
 from cookscale.errors import UsageError, listing, suggestion
 from cookscale.limits import DRAWS
-from cookscale.options import ADJUSTMENTS, FAMILIES, LINKS, NULL_LAWS, OPTIONS_OF
+from cookscale.options import ADJUSTMENTS, DATE_ORDERS, FAMILIES, LINKS, NULL_LAWS, OPTIONS_OF
 
-_CHOICES = {"family": FAMILIES, "link": LINKS, "null": NULL_LAWS, "adjust": ADJUSTMENTS}
+_CHOICES = {"family": FAMILIES, "link": LINKS, "null": NULL_LAWS, "adjust": ADJUSTMENTS, "dates": DATE_ORDERS}
 _WHOLE_NUMBERS = {
     "combinations": (1, None),
     "draws": (19, DRAWS),
@@ -22,7 +22,7 @@ _WHOLE_NUMBERS = {
     "skip": (0, None),
     "top": (0, None),
 }
-_TEXTS = ("weights", "subset", "id", "by", "correlation", "variance", "sep", "decimal", "encoding")
+_TEXTS = ("weights", "subset", "id", "by", "correlation", "variance", "encoding")
 _EXCLUSIONS = (("by", "rows"), ("by", "id"), ("set", "combinations"), ("params", "contrast"))
 
 
@@ -67,6 +67,7 @@ class Request:
     skip: int | None = None
     na: tuple[str, ...] = ()
     sheet: str | int | None = None
+    dates: str | None = None
 
     @property
     def deletes(self) -> bool:

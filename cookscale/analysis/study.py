@@ -1,7 +1,7 @@
 """Read the data and fit the model: what every command starts from."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -186,7 +186,7 @@ def _read(
     naming = [request.id, request.by, *(request.by or "").replace("/", ":").split(":")]
     as_labels = {*formula.grouping_columns, *labels, *filter(None, naming)}
     others = {*as_labels, *numbers, *(subset.columns if subset else ()), *filter(None, [request.weights])}
-    options = ReadOptions(request.sep, request.decimal, request.encoding, request.skip, request.na, request.sheet)
+    options = ReadOptions(**{field.name: getattr(request, field.name) for field in fields(ReadOptions)})
     wanted = None if formula.columns is None else formula.columns | others
     table = read_table(data, options, messages, wanted=wanted, as_labels=as_labels)
     if request.weights and request.weights not in table.names and set(request.weights) & set("+*/^("):

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from cookscale.options import ADJUSTMENTS, FAMILIES, LINKS, NULL_LAWS, OPTIONS_OF
+from cookscale.options import ADJUSTMENTS, DATE_ORDERS, FAMILIES, LINKS, NULL_LAWS, OPTIONS_OF
 
 FORMATS = ("table", "csv", "tsv", "json")
 _FILE = click.Path(readable=False)  # for completion; the analysis checks the path itself
@@ -141,6 +141,7 @@ SECTIONS: dict[str, list[click.Option]] = {
     "Reading the data": [
         _value("--sep", "CHAR", "The column separator. Default: detected."),
         _value("--decimal", "CHAR", "The decimal mark. Default: detected."),
+        _value("--dates", "ORDER", "dmy or mdy, for dates such as 01/02/2024. Default: detected.", words=DATE_ORDERS),
         _value("--encoding", "NAME", "The text encoding. Default: detected."),
         _value("--skip", "N", "Lines to pass over before the header. Default: detected.", int),
         _repeatable("--na", "TEXT", "Another spelling of a missing value, such as -99."),

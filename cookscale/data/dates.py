@@ -54,8 +54,8 @@ class Dates:
         return f"{moment.day} {moment:%B %Y}" + (f", {moment:%H:%M} UTC" if self.kind == "datetime" else "")
 
 
-def read_dates(texts: Sequence[str]) -> Dates | None:
-    """None if the first texts hold no date. Times with no zone are taken as UTC."""
+def read_dates(texts: Sequence[str], order: str | None = None) -> Dates | None:
+    """None if the first texts hold no date. `order` is "dmy" or "mdy". Times with no zone are taken as UTC."""
     if not any(map(_parts, texts[:20])):
         return None
     if all(map(_ISO.fullmatch, texts)) and (dates := _iso_dates(texts)):
@@ -63,8 +63,10 @@ def read_dates(texts: Sequence[str]) -> Dates | None:
     parts = [_parts(text) for text in texts]
     day_first, month_first = (np.array([_seconds(part, way) for part in parts]) for way in (True, False))
     lead = np.isnan(month_first).sum() - np.isnan(day_first).sum()
+    if order:
+        lead = 1 if order == "dmy" else -1
     # No one writes the month first between points.
-    dotted = all(text.count(".") >= 2 for text, part in zip(texts, parts, strict=True) if part)
+    dotted = not order and all(text.count(".") >= 2 for text, part in zip(texts, parts, strict=True) if part)
     seconds = day_first if lead >= 0 or dotted else month_first
     ambiguous = (np.abs(day_first - month_first) > 0) & (lead == 0 and not dotted)
     timed = any("hour" in part for part in parts)

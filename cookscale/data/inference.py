@@ -49,7 +49,7 @@ class TextColumn:
         self._words = stripped.without(self._always)
         self._values = self._words.without(self._among_numbers - self._always)
 
-    def typed(self, as_factor: bool) -> Typed:
+    def typed(self, as_factor: bool, date_order: str | None = None) -> Typed:
         texts = self._values.texts
         if not texts:
             return self._levels() if self._words.texts else self._as(Numbers, np.empty(0))
@@ -59,7 +59,7 @@ class TextColumn:
         strays = np.isnan(reading.values)
         if reading.numeric.any() and not strays.any():
             return self._numbers(reading, as_factor)
-        dates = read_dates(texts)
+        dates = read_dates(texts, date_order)
         if dates and not np.isnan(dates.values).any() and not dates.ambiguous.any():
             return self._dates(dates)
         if not as_factor:
@@ -198,14 +198,14 @@ class TextColumn:
         return self._as(Numbers, dates.values, dates.kind)
 
     def _refuse_dates(self, dates: Dates) -> NoReturn:
-        strays = np.isnan(dates.values)
+        strays, advice = np.isnan(dates.values), "Write dates as 2024-01-31"
         if strays.any():
             fault = f"{self._first(strays)}, which is not a date like the others"
         else:
             fault = f"{self._first(dates.ambiguous)}, and nothing shows whether day or month comes first"
+            advice = "Give --dates dmy or --dates mdy"
         raise DataError(
-            f"Column '{self.name}' holds dates, but has {fault}. "
-            "Write dates as 2024-01-31, or use factor() to take them as categories."
+            f"Column '{self.name}' holds dates, but has {fault}. {advice}, or use factor() to take them as categories."
         )
 
 

@@ -28,6 +28,7 @@ class ReadOptions:
     skip: int | None = None
     na: tuple[str, ...] = ()
     sheet: str | int | None = None
+    dates: str | None = None
 
     def __post_init__(self) -> None:
         if self.sep is not None:

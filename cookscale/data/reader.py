@@ -51,6 +51,7 @@ def read_table(
     labels. They only save time: any other column is read when it is asked for.
     """
     table = _open(source, options, messages)
+    table.date_order = options.dates
     if not table.n_rows:
         raise DataError("The data have no rows.")
     if isinstance(table, TextTable):

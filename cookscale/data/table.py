@@ -17,6 +17,8 @@ from cookscale.messages import Messages
 class Table(ABC):
     """Named columns of `n_rows` rows, counted from 0."""
 
+    date_order: str | None = None  # of day and month in text, if the user gave it
+
     def __init__(self, names: Iterable[str], n_rows: int, na: tuple[str, ...], messages: Messages) -> None:
         self.names = tuple(names)
         self._addressable = self.names  # these, and then any that only their own name reaches
@@ -61,7 +63,7 @@ class Table(ABC):
             return self._columns[name, False]
         if (name, as_factor) not in self._columns:
             position = self._position(name)
-            typed = self._ready(position) or self._text(position).typed(as_factor)
+            typed = self._ready(position) or self._text(position).typed(as_factor, self.date_order)
             if self._na and isinstance(typed.column, Numbers) and not typed.time:
                 values = typed.column.values
                 typed = Typed(Numbers(np.where(np.isin(values, given_numbers(self._na)), np.nan, values)))

@@ -198,3 +198,11 @@ def test_a_file_read_in_halves_keeps_its_rows_in_order():
     table, _ = read("x,g\n" + "".join(f"{row}.5,g{row % 7}\n" for row in range(count)))
     assert table.column("x").values.tolist() == [row + 0.5 for row in range(count)]
     assert table.column("g").codes.tolist() == [row % 7 for row in range(count)]
+
+
+@pytest.mark.parametrize(("order", "days"), [("dmy", [31, 92]), ("mdy", [1, 62])])
+def test_an_option_settles_the_order_of_day_and_month(order, days):
+    text = "v,w\n01/02/1970,1\n03/04/1970,2\n"
+    with pytest.raises(DataError, match="--dates dmy"):
+        read(text)[0].column("v")
+    assert read(text, dates=order)[0].column("v").values.tolist() == days
