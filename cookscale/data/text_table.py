@@ -23,7 +23,7 @@ from cookscale.data.table import Table
 from cookscale.errors import DataError
 from cookscale.messages import Messages
 
-_CHUNK_CELLS = 2**19
+_CHUNK_CELLS = 2**17
 _SMALL_BYTES = 2**20
 
 

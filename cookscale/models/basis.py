@@ -53,7 +53,9 @@ def orthonormalize(matrix: Floats, weights: Floats) -> Basis:
     size = np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
     scale = 2.0 ** -np.frexp(size)[1]  # powers of two, which round nothing
     shift = np.zeros(width)
-    columns = np.multiply(matrix, scale, order="C")
+    columns = np.empty(matrix.shape)
+    for part in slices(len(matrix), 30 * width):  # small blocks transpose within the cache
+        np.multiply(matrix[part], scale, out=columns[part])
     if (matrix[:, 0] == 1).all():
         shift[1:] = (weights @ columns)[1:] / weights.sum()
         columns -= shift

@@ -3,7 +3,9 @@
 import json
 import math
 import re
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 from cookscale import __version__
-from cookscale.report.bulk import DIGITS, Slots, join_slots, number_slots, text_slots
+from cookscale.report.bulk import DIGITS, PAD, Slots, join_slots, number_slots, text_slots
 from cookscale.report.findings import Findings
 from cookscale.report.plain import ACTIVE, plain
 
-_BLOCK_CELLS = 40_000  # small enough to stay in the processor's cache
+_BLOCK_CELLS = 120_000
+_BLOCKS_AHEAD = 3
 _BLOCK_TEXT_BYTES = 2**23
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 _NUMBER = re.compile(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -107,8 +110,18 @@ def _lines(table: pd.DataFrame, spelling: _Spelling, before: Sequence[bytes], en
             yield join_slots(cells, before, end)
 
     step = max(256, _BLOCK_CELLS // len(columns))
-    for start in range(0, len(table), step):
-        yield from blocks(start, min(start + step, len(table)))
+    if len(table) <= step:
+        yield from blocks(0, len(table)) if len(table) else ()
+        return
+    # Formatting is mostly numpy's work, so two threads overlap; a few blocks at a time bound the memory.
+    with ThreadPoolExecutor(2) as pool:
+        waiting: deque[Future[list[bytes]]] = deque()
+        for start in range(0, len(table), step):
+            waiting.append(pool.submit(list, blocks(start, min(start + step, len(table)))))
+            if len(waiting) > _BLOCKS_AHEAD:
+                yield from waiting.popleft().result()
+        for block in waiting:
+            yield from block.result()
 
 
 def _is_plain_number(column: pd.Series) -> bool:
@@ -119,6 +132,9 @@ def _slots(values: Any, spelling: _Spelling) -> Slots:
     if isinstance(values, np.ndarray):
         numbers = values.astype(np.float64, copy=False)
         if values.dtype.kind == "f" or np.abs(numbers).max() < 10**DIGITS:
+            if (numbers == numbers[0]).all():
+                slot = number_slots(numbers[:1], spelling.missing, spelling.infinite)
+                return np.repeat(slot[:, slot[0] != PAD[0]], len(numbers), axis=0)
             return number_slots(numbers, spelling.missing, spelling.infinite)
     codes, distinct = pd.factorize(values)
     texts = [_encoded(_spelled(value, spelling)) for value in distinct.tolist()]

@@ -78,15 +78,18 @@ def data_file(name, folder):
 def ours(job, data, options):
     name, *flags = job.command.split()
     command = [options.command, name, job.formula, data_file(data, options.folder), *flags, "--quiet"]
-    runs = [measure(command, options.folder) for _ in range(options.repeats)]
-    return statistics.median(run[0] for run in runs), max(run[1] for run in runs)
+    return measure(command, options.folder)[:2]
 
 
 def theirs(job, options):
     script = Path(__file__).with_name("in_r.R").resolve()
     command = ["Rscript", script, job.in_r, job.formula, data_file(job.data, options.folder), job.group]
-    runs = [measure(command, options.folder) for _ in range(min(options.repeats, 3))]
-    return statistics.median(seconds + float(output) for seconds, _, output in runs)
+    seconds, _, unsampled = measure(command, options.folder)
+    return seconds + float(unsampled)
+
+
+def medians(runs):
+    return [statistics.median(values) for values in zip(*runs, strict=True)]
 
 
 def report(options):
@@ -94,14 +97,18 @@ def report(options):
     measured = {}
     for name in options.jobs or JOBS:
         job = JOBS[name]
-        seconds, peak = measured[name] = ours(job, job.data, options)
-        in_r = theirs(job, options)
+        # In turn, so that a slow spell of the machine falls on both.
+        seconds, peak, in_r = medians(
+            (*ours(job, job.data, options), theirs(job, options)) for _ in range(options.repeats)
+        )
+        measured[name] = seconds, peak
         missed = "" if in_r / seconds >= job.goal else ", missed"
         line = f"{in_r:.1f} | {seconds:.2f} | {in_r / seconds:.3g} | {job.goal:g}{missed} | {peak:.0f}"
         print(f"| {job.title} | {line} |", flush=True)
     print("\n| Job | A tenth, s | Time, times | A tenth, MB | Memory, times |\n|---|--:|--:|--:|--:|")
     for name in sorted(measured.keys() & {"linear", "grouped"}, reverse=True):
-        (seconds, peak), (full_seconds, full_peak) = ours(JOBS[name], f"{name}_tenth", options), measured[name]
+        seconds, peak = medians(ours(JOBS[name], f"{name}_tenth", options) for _ in range(options.repeats))
+        full_seconds, full_peak = measured[name]
         line = f"{seconds:.2f} | {full_seconds / seconds:.1f} | {peak:.0f} | {full_peak / peak:.1f}"
         print(f"| {JOBS[name].title} | {line} |")
 
