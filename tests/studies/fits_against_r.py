@@ -160,7 +160,9 @@ def main():
         cells = [len(part), part.gain.count(), (part.gain > TOLERANCE).sum(), (part.gain < -TOLERANCE).sum()]
         failures = [(part.theirs.isna() & part.ours.notna()).sum(), (part.ours.isna() & part.theirs.notna()).sum()]
         print("|", " | ".join(map(str, [fitter, *cells, f"{max(-part.gain.min(), 0):.0e}", *failures])), "|")
-    for number, row in table[(table.gain < -TOLERANCE) | (table.said != "")].iterrows():
+    for number, row in table[
+        (table.gain < -TOLERANCE) | table.ours.isna() | table.said.str.contains("converge")
+    ].iterrows():
         print(f"{number}: {row.call}: ours {row.ours:.4f}, R's {row.theirs:.4f}. {row.said}", file=sys.stderr)
     return int((table.gain < -TOLERANCE).any())
 

@@ -66,7 +66,7 @@ class GaussianFit(WeightedFit):
             )
         if problem.is_spike(optimum):
             raise FitError(
-                "The likelihood has no maximum: it grows without bound as the covariance becomes singular. "
+                "The likelihood has no proper maximum: it keeps rising as the covariance becomes singular. "
                 "There are too few rows or levels for so many variance parameters. Simplify the model."
             )
         to_standard = profile.root[0, :-1, :-1].T
