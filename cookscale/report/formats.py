@@ -98,7 +98,7 @@ def _encoded(text: str) -> bytes:
 
 
 def _lines(table: pd.DataFrame, spelling: _Spelling, before: Sequence[bytes], end: bytes) -> Iterator[bytes]:
-    columns = [column.to_numpy() if _is_plain_number(column) else column.array for _, column in table.items()]
+    columns = [column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array for _, column in table.items()]
 
     def blocks(start: int, stop: int) -> Iterator[bytes]:
         try:
@@ -124,12 +124,8 @@ def _lines(table: pd.DataFrame, spelling: _Spelling, before: Sequence[bytes], en
             yield from block.result()
 
 
-def _is_plain_number(column: pd.Series) -> bool:
-    return isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu"
-
-
 def _slots(values: Any, spelling: _Spelling) -> Slots:
-    if isinstance(values, np.ndarray):
+    if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
         numbers = values.astype(np.float64, copy=False)
         if values.dtype.kind == "f" or np.abs(numbers).max() < 10**DIGITS:
             if (numbers == numbers[0]).all():
