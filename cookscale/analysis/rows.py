@@ -35,7 +35,7 @@ def _restricted(design: Design, keep: Integers) -> Design:
 def with_trials(design: Design, family: Family, messages: Messages) -> Design:
     """A binomial row of no successes and no failures has weight zero."""
     values = design.response.values
-    if family.highest != 1 or values.shape[1] != 2 or not (empty := ~values.any(axis=1)).any():
+    if not family.is_binomial or values.shape[1] != 2 or not (empty := ~values.any(axis=1)).any():
         return design
     if empty.all():
         raise DataError(f"{design.response.label} has no trials in any of the rows.")

@@ -214,7 +214,7 @@ def begin(request: Request, text: str, data: Any, messages: Messages, workers: W
     design = with_trials(design, model.family, messages)
     counts = {"rows_read": table.n_rows, "rows_used": len(design.rows), "left_out": dict(design.left_out)}
     levels = design.response.levels
-    event = levels[-1] if levels and model.family.highest == 1 else None
+    event = levels[-1] if levels and model.family.is_binomial else None
     if request.collapse:
         design = collapsed(design, table, model.family, messages)
     groupings = [term.grouping for term in design.random]

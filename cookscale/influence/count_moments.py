@@ -8,6 +8,7 @@ import numpy as np
 from cookscale.arrays import Floats
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
+from cookscale.numerics.matrices import outer_squares
 from cookscale.numerics.segments import Sets, slices
 
 
@@ -21,7 +22,7 @@ def count_moments(fit: Fit, sets: Sets, target: Target) -> tuple[Floats, Floats]
     if p**3 < min(n, len(sets)) * 10 and p <= 50:  # cheaper than a pass over the rows for each set
         tensor = np.zeros((p * p, p * p))
         for part in slices(n, p * p):
-            pairs = (design[part, :, None] * design[part, None, :]).reshape(-1, p * p)
+            pairs = outer_squares(design[part])
             tensor += pairs.T @ (pairs * kurtosis[part, None])
     for share in fit.shares(sets):
         k = share.axes.shape[1]

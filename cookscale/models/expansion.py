@@ -8,7 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.models.families import Family
-from cookscale.numerics.matrices import inverse_root
+from cookscale.numerics.matrices import inverse_root, outer_squares
 from cookscale.numerics.segments import Sets, slices
 
 _REACH = 0.5  # in the linear predictor: the range over which the remainder is bounded
@@ -29,7 +29,7 @@ class ScoreExpansion:
         self.linear = (design.T * here) @ design
         self.quadratic, self.cubic = np.zeros((p * p, p)), np.zeros((p * p, p * p))
         for part in slices(len(design), p * p):
-            pairs = (design[part, :, None] * design[part, None, :]).reshape(-1, p * p)
+            pairs = outer_squares(design[part])
             self.quadratic += pairs.T @ (design[part] * second[part, None]) / 2
             self.cubic += pairs.T @ (pairs * third[part, None]) / 6
         # Third differences of the information, across the reach and with a margin for what lies between.
@@ -58,7 +58,7 @@ class ScoreExpansion:
                 own = self.family.derivatives(self.y[rows], eta, self.family.mean(eta), self.prior[rows])
                 if root is None:
                     root = inverse_root(self.linear - chunk.crossproducts(design * own.observed[:, None], design))
-                pairs = (move[:, :, None] * move[:, None, :]).reshape(-1, p * p)
+                pairs = outer_squares(move)
                 score = self.score - move @ self.linear + pairs @ self.quadratic
                 score += np.einsum("sij,sj->si", (pairs @ self.cubic).reshape(-1, p, p), move)
                 score -= chunk.sum(design * own.score[:, None])

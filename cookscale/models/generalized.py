@@ -37,7 +37,7 @@ class Outcome:
 
     @property
     def binary_rows(self) -> Booleans:
-        return (self.family.highest == 1) & (np.rint(self.prior) <= 1)
+        return self.family.is_binomial & (np.rint(self.prior) <= 1)
 
 
 def spread_report(family: Family, mu: Floats) -> tuple[tuple[Parameter, ...], tuple[str, ...]]:

@@ -54,13 +54,13 @@ def _binomial(design: Design, table: Table, prior: Floats) -> tuple[Floats, Floa
 def outcome_of(design: Design, table: Table, family: Family, messages: Messages) -> Outcome:
     response, n = design.response, len(design.rows)
     prior = np.ones(n) if design.weights is None else design.weights
-    if response.values.shape[1] > (2 if family.highest == 1 else 1):
+    if response.values.shape[1] > (2 if family.is_binomial else 1):
         raise UsageError(
             "cbind() is successes and failures under a binomial family, or several responses in a linear model. "
             f"The {family.name} family with the {family.link.name} link cannot take {response.label}."
         )
     y = response.values[:, 0]
-    if family.highest == 1:
+    if family.is_binomial:
         y, prior = _binomial(design, table, prior)
         if response.levels is not None and response.levels != ("FALSE", "TRUE"):
             messages.notice(f"The event is {response.label} = {response.levels[1]}, against {response.levels[0]}.")
@@ -70,11 +70,11 @@ def outcome_of(design: Design, table: Table, family: Family, messages: Messages)
             _refuse(y < 0, y, design, table, f"The {family.name} family needs counts")
         elif family.lowest == 0:
             _refuse(y <= 0, y, design, table, f"The {family.name} family needs values above zero")
-    counts = np.concatenate([y * prior, prior]) if family.highest == 1 else y
+    counts = np.concatenate([y * prior, prior]) if family.is_binomial else y
     if family.discrete and not family.scale_estimated and _fractional(counts).any():
         messages.warn(
             f"The counts of {response.label} are not whole numbers, which the {family.name} law assumes. "
-            + ("Give the number of trials as --weights, or use" if family.highest == 1 else "Consider")
+            + ("Give the number of trials as --weights, or use" if family.is_binomial else "Consider")
             + " a quasi family."
         )
     constant = 0.0

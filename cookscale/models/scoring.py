@@ -6,7 +6,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.models.families import Family
-from cookscale.numerics.matrices import diagonals, inverse_root, solve_positive
+from cookscale.numerics.matrices import diagonals, inverse_root, outer_squares, solve_positive
 from cookscale.numerics.segments import BATCH_FLOATS
 
 _SETTLED = 1e-7  # in the linear predictor; the step that follows squares it
@@ -27,7 +27,7 @@ class Scoring:
         self.design, self.y, self.offset, self.family = design, y, offset, family
         n, p = design.shape
         small = n * p * p <= 4 * BATCH_FLOATS
-        self._pairs = (design[:, :, None] * design[:, None, :]).reshape(n, p * p) if small else None
+        self._pairs = outer_squares(design) if small else None
 
     def information(self, weights: Floats) -> Floats:
         """X' diag(w) X for each line of `weights` (B, n)."""
@@ -88,7 +88,7 @@ class Scoring:
                 step[flat] = solve_positive(curvature[flat], gradient[flat])
             move = step @ self.design.T
             size = np.abs(move * (weights > 0)).max(axis=1) / (1 if free else np.abs(eta).max(axis=1))
-            careful = not free or family.link.name == "log" and family.highest == 1 or (size > _SAFE_STEP).any()
+            careful = family.can_leave_range or (size > _SAFE_STEP).any()
             length = self._shorten(family, eta, move, weights) if careful else np.ones(len(active))
             broken = ~np.isfinite(size) | (length == 0)
             coefficients[active] += np.where(broken[:, None], 0, length[:, None] * step)

@@ -60,6 +60,11 @@ def product(left: Floats, right: Floats) -> Floats:
     return left * right if left.shape[-1] == 1 else left @ right
 
 
+def outer_squares(rows: Floats) -> Floats:
+    """Each row's outer product with itself, flattened: (n, p) to (n, p²)."""
+    return (rows[:, :, None] * rows[:, None, :]).reshape(len(rows), rows.shape[1] ** 2)
+
+
 def solve_positive(matrices: Floats, vectors: Floats) -> Floats:
     """Solve (B, k, k) for (B, k), with NaN where a matrix is not positive definite."""
     root = inverse_root(matrices)

@@ -16,13 +16,14 @@ from cookscale.errors import CookscaleError
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
-Track = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
+Advance = Callable[[int], None]
+Track = Callable[[str, int], AbstractContextManager[Advance]]
 
 _WORTH_A_POOL_SECONDS = 0.5
 _inherited: Callable[[Any], Any]
 
 
-def _untracked(description: str, total: int) -> AbstractContextManager[Callable[[int], None]]:
+def _untracked(description: str, total: int) -> AbstractContextManager[Advance]:
     return nullcontext(lambda count: None)
 
 

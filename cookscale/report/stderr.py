@@ -4,8 +4,8 @@ import os
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, TextIO
 
 from cookscale.report.plain import plain
@@ -13,12 +13,11 @@ from cookscale.report.plain import plain
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+    from cookscale.numerics.workers import Advance, Track
+
 REPORT_WIDTH = 80
 _SECONDS_BEFORE_BAR = 0.5
 _SECONDS_BETWEEN_DRAWS = 0.1
-
-Advance = Callable[[int], None]
-Track = Callable[[str, int], AbstractContextManager[Advance]]
 
 
 def terminal_width(stream: TextIO) -> int | None:
@@ -64,11 +63,11 @@ def _say(kind: str, ansi_style: str, text: str) -> None:
         stream.flush()
 
 
-def progress(quiet: bool) -> Track:
+def progress(quiet: bool) -> "Track":
     """`track(description, total)`: a context that yields `advance(count)`, and shows a bar for slow work."""
 
     @contextmanager
-    def track(description: str, total: int) -> Iterator[Advance]:
+    def track(description: str, total: int) -> Iterator["Advance"]:
         if quiet or sys.stderr is None or not sys.stderr.isatty():
             yield lambda count: None
             return

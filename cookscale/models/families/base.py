@@ -53,6 +53,15 @@ class Family(ABC):
     def kernel_at(self, y: Floats, eta: Floats) -> Floats:
         return self.kernel(y, self.mean(eta))
 
+    @property
+    def is_binomial(self) -> bool:
+        return self.highest == 1
+
+    @property
+    def can_leave_range(self) -> bool:
+        """Whether some linear predictor gives a mean that the family cannot have."""
+        return not self.link.unit_free or self.link.name == "log" and self.is_binomial
+
     def with_spread(self, spread: float | Floats) -> Self:
         return replace(self, spread=spread)
 
@@ -62,7 +71,7 @@ class Family(ABC):
     def mean(self, eta: Floats) -> Floats:
         """NaN where the mean would leave the family's range."""
         mu = self.link.mean(eta)
-        if self.link.unit_free and (self.link.name != "log" or self.highest == np.inf):
+        if not self.can_leave_range:
             return mu
         return np.where((mu > self.lowest) & (mu < self.highest), mu, np.nan)
 

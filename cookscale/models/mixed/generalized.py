@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class GeneralizedMixedFit(Fit):
         self._row_information, self.residuals = by_row @ to_standard, self.marginal.row_scores[:, None]
         family, theta = self.marginal.outcome.family, rough.theta(self.point)
         parameters, warnings = spread_report(family, self.marginal.mu)
-        remedy = "a random effect for each row" if family.highest == 1 else "--family negative-binomial"
+        remedy = "a random effect for each row" if family.is_binomial else "--family negative-binomial"
         warnings += overdispersion(self.marginal.outcome, self.marginal.mu, self.row_count - p, remedy)
         if not optimum.converged:
             warnings += (UNCONVERGED_FIT,)
@@ -193,6 +193,7 @@ class GeneralizedMixedFit(Fit):
         embed[:p, :k], embed[p:, k:] = axes, np.eye(len(self.point) - p)
         start = replace(full, point=self.point @ embed, hessian=embed.T @ full.hessian @ embed)
 
+        @cache
         def separated() -> bool:
             return is_separated(
                 rest.design, rest.outcome.y, rest.outcome.offset, rest.outcome.prior, rest.outcome.family

@@ -28,7 +28,6 @@ def _rule(nodes: int) -> tuple[Floats, Floats]:
 def find_modes(outcome: Outcome, effects: Effects, fixed: Floats, start: Floats) -> Floats:
     """Newton's method, halving its step in each independent block. NaN marks a block that did not settle."""
     layout, family = effects.layout, outcome.family
-    always_careful = not family.link.unit_free or family.link.name == "log" and family.highest == 1
 
     def penalized(eta: Floats, modes: Floats) -> Floats:
         fit = np.bincount(layout.block, outcome.prior * family.kernel_at(outcome.y, eta), layout.blocks)
@@ -36,7 +35,7 @@ def find_modes(outcome: Outcome, effects: Effects, fixed: Floats, start: Floats)
 
     modes = np.nan_to_num(start)
     eta = fixed + effects.times(modes)
-    if always_careful:
+    if family.can_leave_range:
         modes = np.where(np.isnan(penalized(eta, modes))[layout.block_of_effect], 0, modes)
         eta = fixed + effects.times(modes)
     for _ in range(60):
@@ -44,7 +43,7 @@ def find_modes(outcome: Outcome, effects: Effects, fixed: Floats, start: Floats)
         step = PenalizedSystem(effects, np.maximum(observed, 0)).solve(effects.transposed_times(score) - modes)
         move = effects.times(step)
         unsettled = np.abs(move) > _SETTLED
-        if always_careful or (np.abs(move) > _SAFE_STEP).any():
+        if family.can_leave_range or (np.abs(move) > _SAFE_STEP).any():
             before = penalized(eta, modes)
             for _ in range(40):
                 worse = ~(penalized(eta + move, modes + step) >= before - 1e-10 * np.abs(before)) & np.isfinite(before)
