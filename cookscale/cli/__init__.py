@@ -33,7 +33,7 @@ def main() -> NoReturn:
     # Once it has freed a block this large, glibc reuses the memory of batches in place of asking for it anew.
     bytes(32_000_000)
     if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-        # Unwinding stops the workers, which would otherwise live on and hold the caller's pipes open.
+        # Unwinding stops the workers, and removes any half-written file.
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(TERMINATED))
     status = run(sys.argv[1:])
     _drop_unwritable_output()

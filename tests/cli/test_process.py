@@ -124,10 +124,13 @@ def test_a_terminal_gets_the_report_beside_the_file(tmp_path, no_color):
     assert ("\x1b" in screen) == (not no_color)
 
 
-@pytest.mark.parametrize(("kill", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
-def test_a_long_job_stops_cleanly_with_its_workers(tmp_path, kill, number):
+@pytest.mark.parametrize(
+    ("kill", "number", "expected"),
+    [(os.killpg, signal.SIGINT, 130), (os.kill, signal.SIGTERM, 143), (os.kill, signal.SIGKILL, -signal.SIGKILL)],
+)
+def test_a_long_job_stops_cleanly_with_its_workers(tmp_path, kill, number, expected):
     long_job = [*JOB, CHICKS, "--exact", "--draws", "100000", "--jobs", "2", "-o", tmp_path / "a.csv"]
     status, screen = on_a_terminal(long_job, when=b" left", send=lambda job: kill(job.pid, number))
-    assert status == 128 + number
+    assert status == expected
     assert "Traceback" not in screen and "Error" not in screen
     assert list(tmp_path.iterdir()) == []
