@@ -26,6 +26,7 @@ class Categories:
     codes: Integers
     levels: tuple[str, ...]
     ordered: bool = False
+    stored: Floats | None = None  # each row's number, where the levels are a file's value labels
 
 
 Column = Numbers | Logicals | Categories

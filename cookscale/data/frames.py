@@ -8,12 +8,13 @@ import pandas as pd
 
 from cookscale.arrays import Integers
 from cookscale.data import levels
+from cookscale.data.arrow import dictionary_as_categorical
 from cookscale.data.cells import Cells, cell_text
 from cookscale.data.columns import Categories, Logicals, Numbers
 from cookscale.data.dates import SECONDS_A_DAY
 from cookscale.data.inference import TextColumn, Typed
 from cookscale.data.missing import given_numbers
-from cookscale.data.numbers import DecimalMark
+from cookscale.data.numbers import LONG_NUMBER, DecimalMark
 from cookscale.data.table import Table
 from cookscale.errors import DataError
 from cookscale.messages import Messages
@@ -34,6 +35,12 @@ class StoredTable(Table):
     ) -> None:
         super().__init__(names, n_rows, na, messages)
         self._fetch = fetch
+
+    def written(self, name: str) -> Cells | None:
+        series = self._fetch(self._position(name))
+        if series.dtype.kind in "iuf" and not (np.abs(_floats(series)) >= LONG_NUMBER).any():
+            return None
+        return super().written(name)
 
     def _ready(self, position: int) -> Typed | None:
         series, name = self._fetch(position), self.names[position]
@@ -106,15 +113,28 @@ class FrameTable(StoredTable):
 
     def __init__(self, frame: pd.DataFrame, na: tuple[str, ...], messages: Messages) -> None:
         names = [cell_text(name) for name in frame.columns]
-        super().__init__(names, len(frame), lambda position: frame.iloc[:, position], na, messages)
+        super().__init__(names, len(frame), lambda at: dictionary_as_categorical(frame.iloc[:, at]), na, messages)
         self._index = frame.index
 
     def row_labels(self, rows: Integers) -> np.ndarray:
         chosen = self._index.take(np.asarray(rows, dtype=np.intp))
+        if isinstance(chosen, pd.MultiIndex):
+            # Beside a missing part, whole numbers come out as floats, so each level is read on its own.
+            parts = [
+                np.array([*map(cell_text, level), "NA"], dtype=object)[codes]
+                for level, codes in zip(chosen.levels, chosen.codes, strict=True)
+            ]
+            return np.array(list(map(":".join, zip(*parts, strict=True))), dtype=object)
         return chosen.to_numpy(dtype=object if chosen.dtype.kind in "Mm" else None)
 
     def place(self, row: int) -> str:
-        return f"data row {row + 1} (index {cell_text(self._index[row])})"
+        label = self.row_labels(np.array([row]))[0] if isinstance(self._index, pd.MultiIndex) else self._index[row]
+        return f"data row {row + 1} (index {cell_text(label)})"
+
+    def no_column(self, name: str) -> str:
+        if name in self._index.names:
+            return f"There is no column '{name}': it is in the frame's index. Pass frame.reset_index() to use it."
+        return super().no_column(name)
 
 
 def _floats(series: pd.Series) -> np.ndarray:

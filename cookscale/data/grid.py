@@ -1,8 +1,10 @@
 """Rows of equal width, ready for pandas' parser: a tidy file as it is, any other written out again."""
 
+import csv
 import io
 from array import array
 from codecs import BOM_UTF8
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -12,6 +14,7 @@ from cookscale.data.cells import quoted
 from cookscale.data.header import Header
 from cookscale.data.numbers import is_number
 from cookscale.data.records import Record, UnclosedQuote
+from cookscale.data.summaries import TAIL_ROWS
 from cookscale.errors import DataError, counted
 from cookscale.messages import Messages
 
@@ -30,7 +33,7 @@ class Grid:
     sep: str
     width: int
     lines: Sequence[int]
-    last_row: list[str]
+    tail: dict[int, list[str]]  # the cells of the last few rows that are not blank, by row
 
     def parts(self) -> list[tuple[int, int, int]]:
         """Runs that can be parsed apart, as first byte, first row and rows: two halves of a large, simple grid."""
@@ -63,8 +66,19 @@ def tidy_grid(data: bytes, start: int, first_line: int, sep: str, header: Header
         n_rows, position = n_rows + count, stop
     if not n_rows:
         return None
-    last_row = data[last:end].decode().replace('"', "").split(sep)
-    return Grid(data, start, sep, header.width, range(first_line, first_line + n_rows), last_row)
+    tail = {}
+    for row in range(n_rows - 1, max(n_rows - TAIL_ROWS, 0) - 1, -1):
+        last = data.rfind(b"\n", start, end - 1) + 1 or start
+        tail[row], end = _cells(data[last:end].decode().rstrip("\n"), sep), last
+    tail = {row: cells for row, cells in reversed(tail.items()) if any(map(str.strip, cells))}
+    return Grid(data, start, sep, header.width, range(first_line, first_line + n_rows), tail)
+
+
+def _cells(line: str, sep: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=sep))
+    except (csv.Error, ValueError):  # such as a cell over the module's size limit
+        return line.replace('"', "").split(sep)
 
 
 def _count_tidy(chunk: bytes, sep: bytes, header: Header) -> int | None:
@@ -105,7 +119,7 @@ def rewritten_grid(records: Iterable[Record], header: Header, sep: str, messages
     width = len(header.names)
     needed = max((index + 1 for index, name in enumerate(header.names) if name), default=0)
     out, lines = io.BytesIO(), array("q")
-    kept, last_row = 0, []
+    tail: deque[tuple[int, list[str]]] = deque(maxlen=TAIL_ROWS)
     footnotes: list[tuple[Record, int]] = []
     uneven = ""
     try:
@@ -130,9 +144,10 @@ def rewritten_grid(records: Iterable[Record], header: Header, sep: str, messages
             out.write(row.encode() + b"\n")
             lines.append(record.line)
             if not is_blank:
-                kept, last_row = len(lines), cells
+                tail.append((len(lines) - 1, cells))
     except UnclosedQuote as error:
         raise UnclosedQuote(error.line, len(lines) + 1) from None
+    kept = tail[-1][0] + 1 if tail else 0
     if uneven:
         messages.warn(
             f"{uneven} ends with more or fewer separators than the other rows. "
@@ -146,7 +161,7 @@ def rewritten_grid(records: Iterable[Record], header: Header, sep: str, messages
             f"Left out {counted(len(footnotes), 'line')} of text below the table, "
             f"from line {first.line}: {quoted(first.cells[0])}."
         )
-    return Grid(out.getvalue(), 0, "\t", width, lines[:kept], last_row)
+    return Grid(out.getvalue(), 0, "\t", width, lines[:kept], dict(tail))
 
 
 def _is_remark(text: str) -> bool:

@@ -13,6 +13,7 @@ from cookscale.data.collation import sort_levels
 from cookscale.data.columns import Categories, Column, Logicals, Numbers
 from cookscale.data.dates import Dates, TimeKind, read_dates
 from cookscale.data.numbers import DecimalMark, Reading, plain_numbers, read_numbers
+from cookscale.data.summaries import is_summary
 from cookscale.errors import DataError, counted, listing
 from cookscale.messages import Messages
 
@@ -83,6 +84,10 @@ class TextColumn:
         given = np.flatnonzero(np.isin(numbers, missing.given_numbers(self.na)))
         cells = cells.without(cells.texts[position] for position in given)
         return Categories(cells.codes, tuple(cells.texts))
+
+    def written(self) -> Cells:
+        """The text of the values, with nothing said about it."""
+        return self._values
 
     def _as(self, kind: type[Numbers] | type[Logicals], values: np.ndarray, time: TimeKind | None = None) -> Typed:
         missing.report_missing(self.name, self._among_numbers, self.na, self.messages)
@@ -177,7 +182,9 @@ class TextColumn:
         if reading.numeric[first]:
             mark = "comma" if reading.mark == "," else "point"
             advice = f"The decimal mark in use is the {mark} (see --decimal): write every number with it."
-        elif levels.is_summary(self._values.texts[first]):
+        elif self._values.texts[first] == self.name:
+            advice = "That row seems to repeat the header: remove it."
+        elif is_summary(self._values.texts[first]):
             advice = "Remove any row that sums up the others."
         else:
             advice = (

@@ -16,15 +16,9 @@ from cookscale.messages import Messages
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u2060\ufeff\xad"))
 _MEASURE = re.compile(r"[-+(<>$€£¥]{0,2}[0-9][0-9.,:]* ?(?P<unit>[^0-9.,: ][^0-9]{0,11})?")
 _MOST_UNITS = 3
-_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 # Doses such as 5mg, 10mg and 20mg are ordinary levels.
 _BAND = re.compile(r"\d+( ?\+| ?[-–] ?\d+| or more)?|(>=?|≥) ?\d+")
 FEW_LEVELS = 6
-
-
-def is_summary(text: str) -> bool:
-    """Whether this is how a row of totals or means is labelled."""
-    return _SUMMARY.fullmatch(text) is not None
 
 
 def twins(texts: Sequence[str], key: Callable[[str], Hashable]) -> str:
@@ -59,7 +53,7 @@ def check_spellings(name: str, texts: Sequence[str], values: Floats, messages: M
     if len(np.unique(values)) < len(values) and (alike := twins(texts, _exact)):
         messages.warn(
             f"Column '{name}' has labels that are the same number spelled differently: {alike}. "
-            "They are kept apart here; R would merge them."
+            "As labels they are kept apart; R would merge them."
         )
 
 

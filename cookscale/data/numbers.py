@@ -9,6 +9,8 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 
+LONG_NUMBER = 1e15  # from here, R prints fewer digits than a whole number has
+
 _OTHER_MARK = {".": ",", ",": "."}
 _PLAIN_TEXT = r"[+-]?(?:[0-9]+(?:[{0}][0-9]*)?|[{0}][0-9]+)(?:[eE][+-]?[0-9]+)?"
 PLAIN = {mark: re.compile(_PLAIN_TEXT.format(mark)) for mark in ".,"}

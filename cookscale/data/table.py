@@ -1,17 +1,21 @@
 """A table whose columns are typed when they are used, so that only those can raise or warn."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
 import numpy as np
 
 from cookscale.arrays import Integers
+from cookscale.data.cells import Cells
 from cookscale.data.columns import Categories, Column, Numbers
 from cookscale.data.dates import TimeKind
 from cookscale.data.inference import TextColumn, Typed
 from cookscale.data.missing import given_numbers
 from cookscale.errors import DataError, suggestion
 from cookscale.messages import Messages
+
+_PLAIN_NAME = re.compile(r"(?![\d_])[\w.]+")
 
 
 class Table(ABC):
@@ -37,6 +41,21 @@ class Table(ABC):
         if name not in self._labels:
             self._labels[name] = self._text(self._position(name)).labels()
         return self._labels[name]
+
+    def written(self, name: str) -> Cells | None:
+        """A numeric column's own text; None if that can tell no more than the numbers do."""
+        return self._text(self._position(name)).written()
+
+    def has(self, name: str) -> bool:
+        return name in self._addressable
+
+    def no_column(self, name: str) -> str:
+        """What to tell someone who asked for a column that is not there."""
+        hint = suggestion(name, self.names, "columns")
+        meant = [other for other in self.names if hint.endswith(f"'{other}'?")] or self.names[:12]
+        if awkward := [other for other in meant if not _PLAIN_NAME.fullmatch(other)]:
+            hint += f" In a formula or --subset, such a name takes backticks: `{awkward[0]}`."
+        return f"There is no column '{name}'. {hint}"
 
     def is_time(self, name: str) -> TimeKind | None:
         """Whether the column's numbers are days ("date") or seconds ("datetime") since 1970."""
@@ -73,7 +92,7 @@ class Table(ABC):
     def _position(self, name: str) -> int:
         count = self._addressable.count(name)
         if count == 0:
-            raise DataError(f"There is no column '{name}'. {suggestion(name, self.names, 'columns')}")
+            raise DataError(self.no_column(name))
         if count > 1:
             raise DataError(f"{count} columns are named '{name}'. Rename all but one of them.")
         return self._addressable.index(name)

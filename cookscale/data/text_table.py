@@ -1,7 +1,7 @@
 """A table read from a grid of text: numbers natively where that is safe, the rest as text."""
 
 import io
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
 from typing import Any, cast
@@ -10,21 +10,22 @@ import numpy as np
 import pandas as pd
 
 from cookscale import limits
-from cookscale.arrays import Floats
+from cookscale.arrays import Floats, Integers
 from cookscale.data import missing
 from cookscale.data.cells import Cells, quoted
 from cookscale.data.columns import Numbers
 from cookscale.data.grid import Grid
 from cookscale.data.header import Header
 from cookscale.data.inference import TextColumn, Typed
-from cookscale.data.levels import is_summary
 from cookscale.data.numbers import PLAIN, DecimalMark
+from cookscale.data.summaries import ends_in_its_sum, summary_rows
 from cookscale.data.table import Table
-from cookscale.errors import DataError
+from cookscale.errors import DataError, counted, listing
 from cookscale.messages import Messages
 
 _CHUNK_CELLS = 2**17
 _SMALL_BYTES = 2**20
+_HEADER_WITNESSES = 2
 
 
 @cache
@@ -35,7 +36,10 @@ def _parser_is_exact() -> bool:
 
 
 class TextTable(Table):
-    """`line` is how a person refers to a line of the source, with {} for its number."""
+    """`line` is how a person refers to a line of the source, with {} for its number.
+
+    `cautions` are warnings to give if a column is used, by the position of its cell in a row.
+    """
 
     def __init__(
         self,
@@ -45,6 +49,7 @@ class TextTable(Table):
         na: tuple[str, ...],
         messages: Messages,
         line: str = "line {}",
+        cautions: Mapping[int, str] | None = None,
     ) -> None:
         if not grid.lines:
             raise DataError("The input has a header but no data rows.")
@@ -57,7 +62,8 @@ class TextTable(Table):
         self._numbers: dict[int, Floats] = {}
         self._cells: dict[int, Cells] = {}
         self._spellings: dict[int, set[str] | None] = {}
-        self._check_summary_row()
+        self._cautions = cautions or {}
+        self._has_summary = self._check_summary_rows()
 
     def load(self, wanted: Collection[str] | None, as_labels: Collection[str]) -> None:
         """Read in one pass the columns that are likely to be used."""
@@ -70,19 +76,27 @@ class TextTable(Table):
     def place(self, row: int) -> str:
         return f"{self._line.replace('{}', str(self._grid.lines[row]), 1)} (data row {row + 1})"
 
-    def _ready(self, position: int) -> Typed | None:
+    def _index_in_use(self, position: int) -> int:
         index = self._indices[position]
+        if index in self._cautions:
+            self._messages.warn(self._cautions[index])
+        return index
+
+    def _ready(self, position: int) -> Typed | None:
+        index = self._index_in_use(position)
         if index not in self._spellings and index not in self._cells:
             self._read({index}, set())
         if index not in self._numbers:
             return None
         missing.report_missing(self._addressable[position], self._spellings[index] or (), self._na, self._messages)
+        self._check_unlabelled_total(self._addressable[position], self._numbers[index])
         return Typed(Numbers(self._numbers[index]))
 
     def _text(self, position: int) -> TextColumn:
-        index = self._indices[position]
+        index = self._index_in_use(position)
         if index not in self._cells:
             self._read(set(), {index})
+        self._refuse_repeated_header(index)
         name = self._addressable[position]
         return TextColumn(name, self._cells[index], self._decimal, self._na, self.place, self._messages)
 
@@ -176,12 +190,51 @@ class TextTable(Table):
         except ValueError as error:
             raise DataError(f"The rows cannot be read: {error}") from None
 
-    def _check_summary_row(self) -> None:
-        first = next((cell.strip() for cell in self._grid.last_row if cell.strip()), "")
-        if is_summary(first):
-            earlier = self._sample[: self.n_rows - 1]
-            if not any(first in row for row in earlier):
-                self._messages.warn(
-                    f"The last row, {self.place(self.n_rows - 1)}, is labelled {quoted(first)} but is read "
-                    "as data. If it sums up the others, remove it."
-                )
+    def _numeric_columns(self) -> list[Floats]:
+        self._read({index for index in self._indices if index not in self._spellings}, set())
+        return list(self._numbers.values())
+
+    def _check_summary_rows(self) -> bool:
+        tail = self._grid.tail
+        # The sample has no blank rows, so it may reach further than its length says.
+        head = [cells for cells in self._sample[: min(tail, default=0)] if cells not in tail.values()]
+        found = summary_rows(head, tail, self._numeric_columns)
+        if found:
+            first, labels = self.place(min(found)), listing([quoted(label) for label in found.values()])
+            self._messages.warn(
+                f"The row labelled {labels}, on {first}, is read as data. If it sums up the others, remove it."
+                if len(found) == 1
+                else f"The rows labelled {labels}, from {first}, are read as data. "
+                "If they sum up the others, remove them."
+            )
+        return bool(found)
+
+    def _check_unlabelled_total(self, name: str, values: Floats) -> None:
+        last = self._grid.tail.get(self.n_rows - 1, [])[: self._indices[-1] + 1]
+        if not self._has_summary and not all(map(str.strip, last)) and ends_in_its_sum(values):
+            self._has_summary = True
+            self._messages.warn(
+                f"The last row, on {self.place(self.n_rows - 1)}, holds the sum of column '{name}' but is read "
+                "as data. If it sums up the others, remove it."
+            )
+
+    def _refuse_repeated_header(self, index: int) -> None:
+        """A column may have a level of its own name, so the other columns must agree."""
+        names = dict(zip(self._indices, self.names, strict=False))
+        if index not in names or len(names) < 2 or not len(rows := self._rows_with(index, names[index])):
+            return
+        for other in [other for other in names if other != index][:_HEADER_WITNESSES]:
+            if other not in self._cells:
+                self._read(set(), {other})
+            if not len(rows := np.intersect1d(rows, self._rows_with(other, names[other]))):
+                return
+        more = f", and {counted(len(rows) - 1, 'more time')} below" if len(rows) > 1 else ""
+        raise DataError(
+            f"The header is repeated on {self.place(int(rows[0]))}{more}, as when files are joined. "
+            "Keep only the first."
+        )
+
+    def _rows_with(self, index: int, name: str) -> Integers:
+        cells = self._cells[index]
+        # A joined file brings its byte order mark along, and that keeps the quotes from being removed.
+        return cells.rows(np.array([text.strip('\ufeff" ') == name for text in cells.texts], dtype=bool))

@@ -1,6 +1,7 @@
 """Reading a sheet of an Excel or OpenDocument workbook."""
 
 import io
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -12,7 +13,7 @@ from cookscale.data.numbers import DecimalMark
 from cookscale.data.options import ReadOptions
 from cookscale.data.records import Record
 from cookscale.data.text_table import TextTable
-from cookscale.errors import DataError, listing, suggestion
+from cookscale.errors import DataError, counted, listing, suggestion
 from cookscale.messages import Messages
 
 KIND = "a workbook"
@@ -22,7 +23,9 @@ def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> Text
     """Sheets have titles, gaps and stray words as text files do, so they take the same way."""
     calamine = require("python_calamine", KIND)
     with reading(KIND):
-        name, rows = _sheet(calamine.CalamineWorkbook.from_filelike(io.BytesIO(data)), options.sheet, messages)
+        name, sheet, rows = _sheet(calamine.CalamineWorkbook.from_filelike(io.BytesIO(data)), options.sheet, messages)
+        # Not known for OpenDocument, nor to older versions of the library.
+        merges = getattr(sheet, "merged_cell_ranges", None) or []
     mark = options.decimal or "."
     records = [
         Record(number, [_text(value, mark) for value in row])
@@ -33,7 +36,25 @@ def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> Text
     header = read_header(sample, options.skip is None, "row", messages)
     grid = rewritten_grid((record for record in records if record.line > header.record.line), header, "", messages)
     line = f"row {{}} of sheet {quoted(name)}"
-    return TextTable(grid, header, DecimalMark(mark, "given"), options.na, messages, line)
+    cautions = _merged_cells(merges, rows, header.names, grid.lines)
+    return TextTable(grid, header, DecimalMark(mark, "given"), options.na, messages, line, cautions)
+
+
+def _merged_cells(
+    merges: list[Any], rows: list[list[object]], names: Sequence[str | None], lines: Sequence[int]
+) -> dict[int, str]:
+    """A warning for each column that has empty cells because a merged range keeps its value in one corner."""
+    emptied: dict[int, list[range]] = {}
+    for (top, left), (bottom, right) in sorted(merges):
+        if lines and lines[0] <= top + 1 <= lines[-1] and left < len(rows[top]) and rows[top][left] != "":
+            for index in range(left, min(right + 1, len(names))):
+                if span := range(top + 1 + (index == left), min(bottom + 1, lines[-1]) + 1):
+                    emptied.setdefault(index, []).append(span)
+    return {
+        index: f"Column '{names[index]}' has merged cells, which leave {counted(sum(map(len, spans)), 'row')} "
+        f"without a value, from row {spans[0][0]} of the sheet. Unmerge them and fill in every row."
+        for index, spans in emptied.items()
+    }
 
 
 def _text(value: object, mark: str) -> str:
@@ -41,7 +62,7 @@ def _text(value: object, mark: str) -> str:
     return text.replace(".", mark) if isinstance(value, float) else text.replace("\0", "")
 
 
-def _sheet(workbook: Any, asked: str | int | None, messages: Messages) -> tuple[str, list[list[object]]]:
+def _sheet(workbook: Any, asked: str | int | None, messages: Messages) -> tuple[str, Any, list[list[object]]]:
     names: list[str] = workbook.sheet_names
     if asked is not None:
         by_name = {str(number): name for number, name in enumerate(names, 1)}
@@ -49,15 +70,17 @@ def _sheet(workbook: Any, asked: str | int | None, messages: Messages) -> tuple[
             by_name |= {name: name for name in names}
         if str(asked) not in by_name:
             raise DataError(f"There is no sheet '{asked}'. {suggestion(str(asked), names, 'sheets')}")
-        return by_name[str(asked)], _rows(workbook, by_name[str(asked)])
+        return by_name[str(asked)], *_opened(workbook, by_name[str(asked)])
     hidden = {sheet.name for sheet in workbook.sheets_metadata if "Hidden" in str(sheet.visible)}
     for name in sorted(names, key=hidden.__contains__):
-        if rows := _rows(workbook, name):
+        sheet, rows = _opened(workbook, name)
+        if rows:
             if others := [quoted(other) for other in names if other != name]:
                 messages.notice(f"Read sheet {quoted(name)}, not {listing(others)}; --sheet overrides this.")
-            return name, rows
+            return name, sheet, rows
     raise DataError("The workbook has no rows.")
 
 
-def _rows(workbook: Any, name: str) -> list[list[object]]:
-    return workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+def _opened(workbook: Any, name: str) -> tuple[Any, list[list[object]]]:
+    sheet = workbook.get_sheet_by_name(name)
+    return sheet, sheet.to_python(skip_empty_area=False)

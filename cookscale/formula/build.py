@@ -18,7 +18,7 @@ from cookscale.formula.reading import Expression, Formula
 from cookscale.formula.rows import RowsInUse
 from cookscale.formula.syntax import Call, Name, Node, deparse, name_text, names_in, unbracketed, walk
 from cookscale.formula.terms import Terms, expand
-from cookscale.formula.values import Value, coded, without_unused_levels
+from cookscale.formula.values import Value, by_codes, coded, without_unused_levels
 from cookscale.messages import Messages
 
 
@@ -50,7 +50,7 @@ def build_design(
     in_use = RowsInUse(table, evaluator, messages)
     whole = {key: evaluator.variable(node, as_labels=key not in needed) for key, node in nodes.items()}
     for key in (*fixed.offsets, *map(name_text, numeric)):
-        if whole[key].is_coded or whole[key].data.ndim > 1:
+        if by_codes(whole[key]).is_coded or whole[key].data.ndim > 1:
             raise DataError(f"{key} must be one column of numbers.")
 
     if subset is not None:
@@ -62,7 +62,7 @@ def build_design(
         in_use.note_gaps(name, table.labels(name).codes < 0)
     in_use.drop_missing()
     if weights is not None:
-        in_use.drop_zero_weights(weights, whole[name_text(weights)].data)
+        in_use.drop_zero_weights(weights, by_codes(whole[name_text(weights)]).data)
     for key, node in nodes.items():
         if key in needed or whole[key].undefined is not None:
             in_use.require_finite(node, whole[key])
@@ -78,12 +78,12 @@ def build_design(
         in_use.require_no_overflow("The sum of the offsets", offset)
     return Design(
         rows=rows,
-        response=_response(formula.response, values[label]),
+        response=replace(_response(formula.response, values[label]), has_codes=whole[label].stored is not None),
         matrix=matrix.values,
         names=matrix.names,
         terms=matrix.terms,
         offset=offset,
-        weights=None if weights is None else values[name_text(weights)].data.copy(),
+        weights=None if weights is None else by_codes(whole[name_text(weights)]).data[rows],
         random=random,
         left_out=in_use.left_out,
     )
@@ -147,7 +147,7 @@ def _own_groups(part: RandomPart, predictors: dict[str, Value], messages: Messag
 
 def _in_rows(value: Value, rows: Integers) -> Value:
     if len(rows) < len(value):
-        value = replace(value, data=value.data[rows], undefined=None)
+        value = replace(value, data=value.data[rows], undefined=None, written=None, stored=None)
     return without_unused_levels(value) if value.is_coded else value
 
 

@@ -7,9 +7,11 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.errors import suggestion
+from cookscale.errors import listing, suggestion
+from cookscale.formula import identifiers
+from cookscale.formula.syntax import number_text
 from cookscale.formula.tokens import NUMBER
-from cookscale.formula.values import BadData, Value, coded, common_length, positions, single
+from cookscale.formula.values import BadData, Value, by_codes, coded, common_length, positions, single
 
 COMPARISONS: dict[str, Callable[..., Booleans]] = {
     "==": np.equal,
@@ -26,18 +28,44 @@ _DAY = 86_400.0
 
 def compare(operator: str, left: Value, right: Value) -> Value:
     common_length([left, right])
-    x, y = _on_one_scale(single(left), single(right), by_order=operator not in ("==", "!="))
+    if operator in ("==", "!="):
+        x, y, caution = _for_equality(single(left), single(right), asks=min(len(left), len(right)) == 1)
+    else:
+        x, y, caution = _for_order(single(left), single(right))
     result = np.where(np.isnan(x) | np.isnan(y), np.nan, COMPARISONS[operator](x, y))
-    column, asked = (left, right) if len(left) >= len(right) else (right, left)
-    return Value(result, "logical", caution=_never_found(asked, column) if len(asked) == 1 else None)
+    return Value(result, "logical", caution=caution)
 
 
 def is_in(left: Value, right: Value) -> Value:
     """Never missing, as in R: a missing value is in the set only if NA is."""
-    x, y = _on_one_scale(single(left), single(right), by_order=False)
+    x, y, caution = _for_equality(single(left), single(right), asks=len(right) < len(left))
     found = np.isin(x, y) | (np.isnan(x) & np.isnan(y).any())
-    caution = _never_found(right, left) if len(right) < len(left) else None
     return Value(found.astype(float), "logical", caution=caution)
+
+
+def _for_order(left: Value, right: Value) -> tuple[Floats, Floats, str | None]:
+    if not (by_codes(left).is_coded or by_codes(right).is_coded):
+        left, right = by_codes(left), by_codes(right)
+    x, y = _on_one_scale(left, right, by_order=True)
+    return x, y, identifiers.rounded_ties(left, right)
+
+
+def _for_equality(left: Value, right: Value, *, asks: bool) -> tuple[Floats, Floats, str | None]:
+    """Numbers that are equal where the values are, and any warning. With `asks`, one side is constants."""
+    if len(left) < len(right):
+        y, x, caution = _for_equality(right, left, asks=asks)
+        return x, y, caution
+    caution = None
+    if not (left.is_coded and right.is_coded):
+        caution = _doubtful_code(right, left) if asks else None
+        left, right = by_codes(left), by_codes(right)
+    if as_text := identifiers.long_as_text(left, right):
+        left, right = as_text
+    x, y = _on_one_scale(left, right, by_order=False)
+    if asks and left.kind == "number" and right.is_coded and len(right) < len(left):
+        return identifiers.told_apart(left, x, right, y)
+    caution = caution or identifiers.merged(left, x, y) or identifiers.merged(right, y, x)
+    return x, y, caution or (_never_found(right, left) if asks else None)
 
 
 def _on_one_scale(left: Value, right: Value, *, by_order: bool) -> tuple[Floats, Floats]:
@@ -103,6 +131,22 @@ def _moment(word: str) -> float:
         except (ValueError, OverflowError):
             pass
     raise BadData(f"'{word}' is not a date; write it as '2020-01-31' or '2020-01-31 14:30'")
+
+
+def _doubtful_code(asked: Value, column: Value) -> str | None:
+    """A number that is compared with a labelled column is a code, which the person may not know."""
+    if column.stored is None:
+        return None
+    present, first = np.unique(column.data, return_index=True)
+    codes = {column.levels[at]: column.stored[row] for at, row in zip(present, first, strict=True) if at >= 0}
+    for number in asked.data[~np.isnan(asked.data)].tolist():
+        word = number_text(number)
+        if number not in codes.values():
+            known = listing([f"{number_text(code)} ({label})" for label, code in codes.items()], 12)
+            return f"no row has the code {word}. The codes are {known}."
+        if codes.get(word, number) != number:
+            return f"{word} is taken as a code. For the label '{word}', put it in quotes"
+    return None
 
 
 def _never_found(asked: Value, column: Value) -> str | None:

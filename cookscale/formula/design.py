@@ -32,6 +32,7 @@ class Response:
     values: Floats  # (n, r); r > 1 for cbind()
     names: tuple[str, ...]  # one for each column
     levels: tuple[str, ...] | None = None  # ("FALSE", "TRUE") for a logical; else only the levels in use
+    has_codes: bool = False  # the levels are value labels, so as.numeric() gives the numbers in the file
 
 
 @dataclass(frozen=True)

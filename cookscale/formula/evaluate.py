@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
-from cookscale.arrays import Booleans
+from cookscale.arrays import Booleans, Floats
 from cookscale.data import Table
 from cookscale.data.columns import Categories, Logicals
 from cookscale.errors import DataError, UsageError, listing
-from cookscale.formula import operators
+from cookscale.formula import identifiers, operators
 from cookscale.formula.calls import FUNCTIONS, match_arguments
 from cookscale.formula.syntax import (
     Brackets,
@@ -23,9 +24,10 @@ from cookscale.formula.syntax import (
     Unary,
     children,
     deparse,
+    names_in,
 )
 from cookscale.formula.tokens import Source
-from cookscale.formula.values import BadArgument, BadData, Value, scalar, text
+from cookscale.formula.values import BadArgument, BadData, Kind, Value, by_codes, scalar, text
 from cookscale.messages import Messages
 
 _CONSTANTS = {
@@ -38,6 +40,8 @@ _CONSTANTS = {
 # A column with one of these names takes its place.
 DEFAULT_NAMES = {"T": _CONSTANTS["TRUE"], "F": _CONSTANTS["FALSE"], "pi": scalar(math.pi)}
 _TAKES_LABELS = frozenset({"factor", "as.factor", "ordered", "relevel", "is.na"})
+# Other functions see the codes of a column that has value labels.
+_SEES_VALUE_LABELS = _TAKES_LABELS | {"I", "c", "ifelse"}
 
 
 def rows_text(table: Table, marked: Booleans) -> str:
@@ -82,15 +86,23 @@ class Evaluator:
                 raise
             column = self._table.column(name, as_factor=True)
         if isinstance(column, Categories):
-            return Value(column.codes, "factor" if column.ordered else "text", column.levels, column.ordered)
+            kind: Kind = "factor" if column.ordered else "text"
+            return Value(column.codes, kind, column.levels, column.ordered, stored=column.stored)
         if isinstance(column, Logicals):
             return Value(column.values, "logical")
-        return Value(column.values, self._table.is_time(name) or "number")  # type: ignore[arg-type]
+        if time := self._table.is_time(name):
+            return Value(column.values, time)
+        return Value(column.values, written=cache(partial(self._written, name, column.values)))
+
+    def _written(self, name: str, numbers: Floats) -> Value | None:
+        if (cells := self._table.written(name)) is None:
+            return None
+        return Value(np.where(np.isnan(numbers), -1, cells.codes), "text", tuple(cells.texts))
 
     def _value(self, node: Node, as_labels: bool = False) -> Value:
         match node:
             case Number():
-                return scalar(node.value)
+                return identifiers.literal(node)
             case String():
                 return text([node.value])
             case Constant():
@@ -110,6 +122,7 @@ class Evaluator:
         return self._call(node)
 
     def _chain(self, chain: Chain) -> Value:
+        self._refuse_unquoted(chain)
         with_text = chain.links[0].operator in ("==", "!=", "%in%") and any(map(_is_text, children(chain)))
         value = self._value(chain.first, with_text)
         for link in chain.links:
@@ -117,18 +130,38 @@ class Evaluator:
             value = self._warned(value, chain)
         return value
 
+    def _refuse_unquoted(self, chain: Chain) -> None:
+        """`Sex == Male` asks for a column, where a value was probably meant."""
+        if chain.links[0].operator not in ("==", "!=", "%in%"):
+            return
+        sides = children(chain)[:2]
+        for side, other in (sides[::-1], sides):
+            unknown = [part.name for part in _members(side) if isinstance(part, Name) and not self._knows(part.name)]
+            if unknown and names_in(other) and all(map(self._knows, names_in(other))):
+                advice = f"If it is a value, put it in quotes: {deparse(String(0, unknown[0]))}."
+                if isinstance(other, Name) and unknown[0] in self._value(other, True).levels:
+                    raise DataError(f"There is no column '{unknown[0]}'. {advice}")
+                raise DataError(f"{self._table.no_column(unknown[0])} {advice}")
+
+    def _knows(self, name: str) -> bool:
+        return name in DEFAULT_NAMES or self._table.has(name)
+
     def _call(self, call: Call) -> Value:
         rest, named = match_arguments(call, self._source)
-        positional = [self._value(argument.value) for argument in rest]
+        positional = [self._argument(argument.value, call) for argument in rest]
         keywords: dict[str, object] = {}
         for name, node in named.items():
-            keywords[name] = self._value(node, call.function in _TAKES_LABELS)
+            keywords[name] = self._argument(node, call)
         if call.function == "cbind":
             keywords["titles"] = [
                 argument.keyword or (argument.value.name if isinstance(argument.value, Name) else "")
                 for argument in rest
             ]
         return self._warned(FUNCTIONS[call.function].run(*positional, **keywords), call)
+
+    def _argument(self, node: Node, call: Call) -> Value:
+        value = self._value(node, call.function in _TAKES_LABELS)
+        return value if call.function in _SEES_VALUE_LABELS else by_codes(value)
 
     def _warned(self, value: Value, node: Node) -> Value:
         if value.caution is None:
@@ -139,8 +172,11 @@ class Evaluator:
 
 def _is_text(node: Node) -> bool:
     """`'a'` or `c('a', 'b')`: a column compared with these may mix numbers and words."""
-    parts = children(node) if isinstance(node, Call) and node.function == "c" else [node]
-    return any(isinstance(part, String) for part in parts)
+    return any(isinstance(part, String) for part in _members(node))
+
+
+def _members(node: Node) -> list[Node]:
+    return children(node) if isinstance(node, Call) and node.function == "c" else [node]
 
 
 def _sentence(node: Node, problem: str) -> str:

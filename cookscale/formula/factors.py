@@ -6,11 +6,12 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.errors import listing, suggestion
+from cookscale.formula.identifiers import factor_of
 from cookscale.formula.values import (
     BadArgument,
     BadData,
     Value,
-    coded,
+    by_codes,
     finite_numbers,
     flag,
     numbers,
@@ -26,8 +27,8 @@ _MOST_DIGITS = 12
 
 
 def as_factor(x: Value) -> Value:
-    whole = x if x.kind == "factor" else without_unused_levels(coded(x))
-    return replace(whole, kind="factor", undefined=x.undefined)
+    whole = x if x.kind == "factor" else _found(x)
+    return replace(whole, kind="factor", undefined=x.undefined, stored=None)
 
 
 def factor(
@@ -37,9 +38,11 @@ def factor(
     exclude: Value | None = None,
     ordered: Value | None = None,
 ) -> Value:
-    found = without_unused_levels(coded(x))
-    excluded = {None, *(words_of(exclude) if exclude is not None else ())}
-    wanted = [word for word in (found.levels if levels is None else words_of(levels)) if word not in excluded]
+    if levels is not None and levels.kind == "number":
+        x = by_codes(x)
+    found = _found(x)
+    excluded = {None, *(_words(exclude) if exclude is not None else ())}
+    wanted = [word for word in (found.levels if levels is None else _words(levels)) if word not in excluded]
     if len(set(wanted)) < len(wanted):
         raise BadArgument("a level is given twice")
     codes = recoded(found.data, positions(found.levels, wanted))
@@ -49,7 +52,7 @@ def factor(
     if len(titles) == 1 and len(wanted) > 1:
         titles = [f"{titles[0]}{number}" for number in range(1, len(wanted) + 1)]
     result = _labelled(codes, titles, len(wanted), flag(ordered, "ordered", x.ordered))
-    return replace(result, undefined=x.undefined)
+    return replace(result, undefined=x.undefined, caution=found.caution)
 
 
 def ordered(x: Value, levels: Value | None = None, labels: Value | None = None, exclude: Value | None = None) -> Value:
@@ -105,6 +108,14 @@ def cut(
     else:
         titles = [str(word) for word in words_of(labels)]
     return replace(_labelled(codes, titles, count, flag(ordered_result, "ordered_result")), undefined=x.undefined)
+
+
+def _found(x: Value) -> Value:
+    return without_unused_levels(x) if x.is_coded else factor_of(x)
+
+
+def _words(value: Value) -> list[str | None]:
+    return words_of(factor_of(value))
 
 
 def _labelled(codes: Floats, titles: list[str], count: int, is_ordered: bool) -> Value:

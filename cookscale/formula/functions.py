@@ -8,13 +8,14 @@ import numpy as np
 
 from cookscale import limits
 from cookscale.arrays import Floats
+from cookscale.formula.identifiers import factor_of, text_of
 from cookscale.formula.operators import elementwise, traced
 from cookscale.formula.values import (
     BadArgument,
     BadData,
     Kind,
     Value,
-    coded,
+    by_codes,
     common_length,
     constant,
     finite_numbers,
@@ -61,7 +62,7 @@ def is_na(x: Value) -> Value:
 
 def as_numeric(x: Value) -> Value:
     if not single(x).is_coded:
-        return Value(x.data, undefined=x.undefined)
+        return Value(x.data, undefined=x.undefined, written=x.written)
     caution = "text becomes the numbers of its levels: 1, 2 and so on" if x.kind == "text" else None
     return Value(np.where(x.data < 0, np.nan, x.data + 1.0), undefined=x.undefined, caution=caution)
 
@@ -71,6 +72,9 @@ def ifelse(test: Value, yes: Value, no: Value) -> Value:
         raise BadArgument("the test must have a value for each row")
     if "factor" in (yes.kind, no.kind):
         raise BadArgument("ifelse() would turn a factor into its codes; put factor() around ifelse() instead")
+    if "number" in (yes.kind, no.kind):
+        yes, no = by_codes(yes), by_codes(no)
+    test = by_codes(test)
     condition = numbers(test, allow_matrix=False)
 
     def choose(unknown: Floats | float, first: Floats | bool, second: Floats | bool) -> Floats:
@@ -80,12 +84,15 @@ def ifelse(test: Value, yes: Value, no: Value) -> Value:
     undefined = choose(*(value.absent() & ~value.missing() for value in (test, yes, no)))
     if not (yes.is_coded or no.is_coded):
         kind: Kind = "logical" if yes.kind == no.kind == "logical" else "number"
-        return Value(choose(np.nan, yes.data, no.data), kind, undefined=undefined)
-    yes, no = coded(yes), coded(no)
+        chosen = Value(choose(np.nan, yes.data, no.data), kind, undefined=undefined)
+        if yes.written or no.written:
+            return replace(chosen, written=lambda: ifelse(test, text_of(yes), text_of(no)))
+        return chosen
+    yes, no = factor_of(yes), factor_of(no)
     both = text(yes.levels + no.levels)
     split = len(yes.levels)
     codes = choose(-1, recoded(yes.data, both.data[:split]), recoded(no.data, both.data[split:]))
-    return Value(codes, "text", both.levels, undefined=undefined)
+    return Value(codes, "text", both.levels, undefined=undefined, caution=yes.caution or no.caution)
 
 
 def mean(x: Value, trim: Value | None = None, na_rm: Value | None = None) -> Value:
@@ -120,9 +127,14 @@ def accurate_mean(data: Floats) -> float:
 def combine(*values: Value) -> Value:
     limits.require_memory(sum(len(single(value)) for value in values), "c()")
     if any(value.is_coded for value in values):
-        return text([word for value in values for word in words_of(value)])
+        return _as_text(values)
     kinds = {value.kind for value in values}
-    return Value(np.concatenate([value.data for value in values]), kinds.pop() if len(kinds) == 1 else "number")
+    joined = Value(np.concatenate([value.data for value in values]), kinds.pop() if len(kinds) == 1 else "number")
+    return replace(joined, written=lambda: _as_text(values)) if any(value.written for value in values) else joined
+
+
+def _as_text(values: Sequence[Value]) -> Value:
+    return text([word for value in values for word in words_of(factor_of(value))])
 
 
 def cbind(*values: Value, titles: Sequence[str]) -> Value:

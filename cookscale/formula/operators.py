@@ -8,7 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.formula.comparisons import COMPARISONS, compare, is_in
-from cookscale.formula.values import BadArgument, BadData, Value, common_length, constant, numbers
+from cookscale.formula.values import BadArgument, BadData, Value, by_codes, common_length, constant, numbers
 
 _LONGEST_RANGE = 100_000
 _ARITHMETIC: dict[str, Callable[..., Floats]] = {
@@ -23,6 +23,7 @@ _ARITHMETIC: dict[str, Callable[..., Floats]] = {
 
 
 def unary(operator: str, value: Value) -> Value:
+    value = by_codes(value)
     if operator == "!":
         return elementwise(lambda x: 1.0 - _truth(x), [value], logical=True)
     return elementwise(np.negative if operator == "-" else np.positive, [value])
@@ -33,6 +34,7 @@ def binary(operator: str, left: Value, right: Value) -> Value:
         return traced(compare(operator, left, right), [left, right])
     if operator == "%in%":
         return is_in(left, right)
+    left, right = by_codes(left), by_codes(right)
     if operator == ":":
         return _range(left, right)
     if operator in ("&", "|"):

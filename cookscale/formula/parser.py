@@ -106,7 +106,7 @@ class _Parser:
         self.pending.pop()
         if token.kind == "number":
             digits = token.text.removesuffix("L")
-            return Number(token.place, float(int(digits, 16) if digits[:2].lower() == "0x" else digits))
+            return Number(token.place, float(int(digits, 16) if digits[:2].lower() == "0x" else digits), digits)
         if token.kind == "string":
             return String(token.place, token.text)
         if token.kind == "name" and token.text in CONSTANTS:

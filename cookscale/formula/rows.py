@@ -44,7 +44,7 @@ class RowsInUse:
             where = rows_text(self._table, value.undefined)
             raise DataError(f"In {option}, {deparse(subset.tree)} is undefined in {where}.")
         self._leave_out(value.data == 0, "subset")
-        if not self._kept.any():
+        if not (value.data == 1).any():
             raise DataError(f"No rows are left: {option} {subset.text.strip()} is true in none of them.")
         self.note_missing(subset.tree, value)
 
@@ -78,7 +78,9 @@ class RowsInUse:
         if not self._kept.any():
             worst = sorted(self._gaps, key=lambda name: -int(self._gaps[name].sum()))
             causes = [f"{name} ({counted(int(self._gaps[name].sum()), 'row')})" for name in worst]
-            raise DataError(f"No rows are left: each has a missing value, in {listing(causes)}.")
+            raise DataError(
+                f"No rows are left: {self._after('missing')}each has a missing value, in {listing(causes)}."
+            )
         self._messages.notice(
             f"Left out {counted(count, 'row')} with missing values in {listing(list(self._gaps))}: "
             f"{rows_text(self._table, missing)}."
@@ -90,7 +92,7 @@ class RowsInUse:
         if (zero := (weights == 0) & self._kept).any():
             count = self._leave_out(zero, "zero_weight")
             if not self._kept.any():
-                raise DataError(f"No rows are left: every weight in {name} is 0.")
+                raise DataError(f"No rows are left: {self._after('zero_weight')}every weight in {name} is 0.")
             self._messages.notice(f"Left out {counted(count, 'row')} with weight 0: {rows_text(self._table, zero)}.")
 
     def require_finite(self, node: Node, value: Value) -> None:
@@ -107,6 +109,15 @@ class RowsInUse:
             bad = np.zeros_like(self._kept)
             bad[self._kept] = in_any_column(~np.isfinite(values))
             raise DataError(f"{label} is infinite in {rows_text(self._table, bad)}.")
+
+    def _after(self, reason: str) -> str:
+        """The start of a sentence that says what the earlier steps took."""
+        earlier = [
+            f"{cause} removed {counted(self.left_out[step], 'row')}"
+            for step, cause in (("subset", "--subset"), ("missing", "missing values"))
+            if step != reason and self.left_out[step]
+        ]
+        return f"{', '.join(earlier)}, and of the rest " if earlier else ""
 
     def _leave_out(self, marked: Booleans, reason: str) -> int:
         self.left_out[reason] = count = int((marked & self._kept).sum())

@@ -17,6 +17,7 @@ _PLAIN_NAME = re.compile(NAME)
 class Number:
     place: int
     value: float
+    digits: str = ""  # as typed
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """What an expression comes to, and the conversions between its kinds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -37,6 +37,8 @@ class Value:
     names: tuple[str, ...] = ()  # of a matrix's columns
     undefined: Booleans | None = None  # (n,) missing because of a step such as log(-1), not in the data
     caution: str | None = None  # a warning from the step that made this value
+    written: Callable[[], "Value | None"] | None = None  # the text that these numbers were read from
+    stored: Floats | None = None  # the numbers behind a column's value labels
 
     def __len__(self) -> int:
         return len(self.data)
@@ -86,6 +88,11 @@ def positions(words: Sequence[str | None], among: Sequence[str | None]) -> Integ
 def recoded(codes: Integers, new_codes: Integers) -> Integers:
     """`new_codes[codes]`, with -1 kept."""
     return np.append(new_codes, -1)[codes]
+
+
+def by_codes(value: Value) -> Value:
+    """A column with value labels as the numbers that the file stores; any other value as it is."""
+    return value if value.stored is None else Value(value.stored)
 
 
 def numbers(value: Value, *, allow_matrix: bool = True) -> Floats:

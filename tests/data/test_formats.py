@@ -114,3 +114,31 @@ def test_a_missing_extra_gives_the_command(module, start, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(UsageError, match=r'pip install "\.\[files\]"'):
         read(start)
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_a_parquet_factor_of_numbers_stays_a_factor(ordered):
+    pytest.importorskip("pyarrow")
+    table, messages = read(pd.DataFrame({"k": pd.Categorical([10, 8, None, 10], ordered=ordered)}).to_parquet())
+    column = table.column("k")
+    assert (column.levels, column.ordered, column.codes.tolist()) == (("8", "10"), ordered, [1, 0, -1, 1])
+    assert said(messages.warnings if ordered else messages.notices, "'k'", "sorted")
+
+
+def test_a_parquet_dictionary_from_outside_pandas():
+    arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    parquet.write_table(arrow.table({"k": arrow.array([8, 10, 8]).dictionary_encode()}), out := io.BytesIO())
+    assert read(out.getvalue())[0].column("k").levels == ("8", "10")
+
+
+def test_merged_cells_are_named_when_their_column_is_used():
+    rows = [["Trial"], ["y", "arm", "x"], [1, "a", 5], [2, None, 6], [3, None, 7], [4, "b", 8]]
+    book = pytest.importorskip("openpyxl").load_workbook(io.BytesIO(workbook(Data=rows)))
+    for cells in ("A1:C1", "B3:B5"):
+        book.active.merge_cells(cells)
+    book.save(out := io.BytesIO())
+    table, messages = read(out.getvalue())
+    table.column("y"), table.column("x")
+    assert not messages.warnings
+    assert shown(table.labels("arm")) == ["a", NA, NA, "b"]
+    assert said(messages.warnings, "'arm' has merged cells", "2 rows", "row 4")

@@ -85,3 +85,31 @@ def test_what_cannot_be_modelled_is_refused(values):
 def test_options_for_files_do_not_apply(option):
     with pytest.raises(UsageError, match=f"--{next(iter(option))}.*DataFrame"):
         read(pd.DataFrame({"v": [1]}), **option)
+
+
+def test_a_multiindex_reads_as_a_combination():
+    index = pd.MultiIndex.from_tuples([("a", 0), ("a", 1.0), ("b", None)])
+    table, _ = read(pd.DataFrame({"v": [1, 2, 3]}, index=index))
+    assert table.row_labels(np.array([2, 0, 1])).tolist() == ["b:NA", "a:0", "a:1"]
+    assert table.place(0) == "data row 1 (index a:0)"
+
+
+@pytest.mark.parametrize("index", ["g", ["g", "h"]])
+def test_a_column_that_is_the_index(index):
+    with pytest.raises(DataError, match="'g'.*reset_index"):
+        read(pd.DataFrame({"v": [1], "g": ["a"], "h": [2]}).set_index(index))[0].labels("g")
+
+
+@pytest.mark.parametrize("entries", [["yes", "no", "maybe"], [30, 10, 20]])
+@pytest.mark.parametrize("ordered", [False, True])
+def test_an_arrow_dictionary_is_a_factor(entries, ordered):
+    arrow = pytest.importorskip("pyarrow")
+    chunks = [
+        arrow.DictionaryArray.from_arrays(arrow.array(codes, "uint8"), dictionary, ordered=ordered)
+        for codes, dictionary in [([1, None, 0], entries[:2]), ([0, 1, 2], [entries[2], entries[0], None])]
+    ]
+    table, _ = read(pd.DataFrame({"v": pd.arrays.ArrowExtensionArray(arrow.chunked_array(chunks))}))
+    column = table.column("v")
+    assert (column.levels, column.ordered) == (tuple(map(str, entries)), ordered)
+    assert column.codes.tolist() == [1, -1, 0, 2, 0, -1]
+    assert shown(table.labels("v")) == shown(column)
