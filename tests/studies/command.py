@@ -10,14 +10,26 @@ import sys
 import time
 from pathlib import Path
 
-from tests.studies import calibration, elliptical, few_groups, paper, power, single_rows, wrong_models
+from tests.studies import (
+    calibration,
+    elliptical,
+    few_groups,
+    other_models,
+    paper,
+    paper_design,
+    power,
+    single_rows,
+    wrong_models,
+)
 from tests.studies.page import rewrite
 from tests.studies.runner import run
 
 STUDIES = {
     "paper": paper,
+    "paper-design": paper_design,
     "calibration": calibration,
     "rows": single_rows,
+    "other-models": other_models,
     "elliptical": elliptical,
     "power": power,
     "wrong-models": wrong_models,

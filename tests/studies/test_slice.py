@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import cookscale
-from tests.studies import calibration, elliptical, few_groups, paper, power, wrong_models
+from tests.studies import calibration, elliptical, few_groups, other_models, paper, paper_design, power, wrong_models
 from tests.studies.command import STUDIES
-from tests.studies.designs import grouped, unequal_sizes
+from tests.studies.designs import PAPER_FORMULA, grouped, paper_clusters, unequal_sizes
 from tests.studies.measures import rule_of_thumb
 from tests.studies.runner import generator, run
 from tests.studies.true_models import MODELS
@@ -59,6 +60,24 @@ def test_the_planted_clusters_have_the_distances_of_the_paper():
     sample = sliced(paper, "distances, planted", 25)
     assert sample.mean("small planted cd").value == pytest.approx(0.343, abs=0.18)
     assert sample.mean("large planted cd").value == pytest.approx(0.508, abs=0.25)
+
+
+@pytest.mark.parametrize("model", ["gamma, log link", "quasi-binomial"])
+def test_other_families_have_their_level(model):
+    sample = sliced(other_models, model, 40)
+    assert 0.02 < sample.mean("cscd all").value < 0.08
+
+
+@pytest.mark.filterwarnings("ignore:g has only 12 levels")
+def test_the_dense_projected_law_is_ours_but_for_the_estimated_scale():
+    data = paper_clusters(generator(paper_design.CELLS[0], 0), 12, [(5, 3)])
+    design = np.column_stack([np.ones(len(data)), data["u"], data["t"]])
+    dense, _ = paper_design.scaled_distances(design, data["g"].to_numpy(), data["y"].to_numpy())
+    ours = cookscale.cscd(PAPER_FORMULA, data, ml=True, by="g", set="11").table.iloc[0]
+    df = len(data) - 3
+    mean, sd = ours[["null_mean", "null_sd"]] * df / len(data)
+    known_scale_sd = np.sqrt(sd**2 * (df + 2) / df + 2 * mean**2 / df)
+    assert dense == pytest.approx((ours["cd"] - mean) / known_scale_sd, rel=1e-3)
 
 
 def test_the_rule_of_thumb_is_what_cd_flags():

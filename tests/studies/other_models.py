@@ -1,0 +1,84 @@
+"""False alarms of `cscd` under true models with the remaining families and options."""
+
+from functools import partial
+
+import numpy as np
+from scipy.special import expit
+
+import cookscale
+from tests.studies.designs import effects, grouped, unequal_sizes
+from tests.studies.markdown import COUNTS, counts, judged, table
+from tests.studies.measures import DRAWS, analyse, false_alarms
+from tests.studies.runner import Cell
+from tests.studies.true_models import MODELS, Model, predictor
+
+
+def _gamma(rng, data):
+    return data.assign(y=rng.gamma(2, np.exp(predictor(data)) / 2))
+
+
+def _inverse_gaussian(rng, data):
+    return data.assign(y=rng.wald(np.exp(predictor(data)), 4))
+
+
+def _negative_binomial(rng, data):
+    return data.assign(y=rng.poisson(rng.gamma(2, np.exp(1 + predictor(data)) / 2)))
+
+
+def _beta_binomial(rng, data):
+    """Of 20 trials, with three times the binomial variance."""
+    chance = expit(predictor(data))
+    return data.assign(y=rng.binomial(20, rng.beta(8.5 * chance, 8.5 * (1 - chance))) / 20, w=20)
+
+
+def _weighted(rng, data):
+    weights = rng.lognormal(size=len(data))
+    return data.assign(w=weights, y=rng.normal(predictor(data) + effects(rng, data["g"]), weights**-0.5))
+
+
+def _spreading(rng, data):
+    return data.assign(y=rng.normal(predictor(data), np.exp(data["x"] / 2)))
+
+
+def _drawn(respond, family, discrete=False, **options):
+    return Model(respond, options={"family": family, "draws": DRAWS} | options, discrete=discrete)
+
+
+_INTERCEPTS = MODELS["random intercepts"].respond
+OTHERS = {
+    "gamma, log link": _drawn(_gamma, "gamma", link="log"),
+    "inverse Gaussian, log link": _drawn(_inverse_gaussian, "inverse-gaussian", link="log"),
+    "negative binomial": _drawn(_negative_binomial, "negative-binomial", True),
+    "quasi-binomial": _drawn(_beta_binomial, "quasibinomial", True, weights="w"),
+    "Poisson, `--adjust fdr`": _drawn(MODELS["Poisson"].respond, "poisson", True, adjust="fdr"),
+    "logistic, `--exact --draws 19`": _drawn(MODELS["logistic"].respond, "binomial", True, exact=True, draws=19),
+    "random intercepts, `--weights`": Model(_weighted, " + (1|g)", {"weights": "w"}),
+    "random intercepts, `--params u`": Model(_INTERCEPTS, " + (1|g)", {"params": "u"}),
+    "compound symmetry": Model(_INTERCEPTS, options={"correlation": "cs(1|g)"}),
+    "`--variance exp(x)`": Model(_spreading, options={"variance": "exp(x)"}),
+}
+
+
+def trial(name, rng):
+    model = OTHERS[name]
+    data = model.respond(rng, grouped(rng, unequal_sizes(30)))
+    return false_alarms(analyse(cookscale.cscd, model.formula, data, rng, by="g", **model.options), "cscd")
+
+
+CELLS = [Cell((name,), partial(trial, name), 300) for name in OTHERS]
+
+
+def tables(samples):
+    rows = [
+        [
+            sample.cell.name,
+            *judged(
+                [sample.mean("cscd small"), sample.mean("cscd large")],
+                [sample.mean("cscd any")],
+                OTHERS[sample.cell.name].discrete,
+            ),
+            *counts(sample),
+        ]
+        for sample in samples
+    ]
+    return {"other-models": table(["Model", "Small sets", "Large sets", "Any flag", "Goal", *COUNTS], rows)}
