@@ -76,6 +76,13 @@ class TextTable(Table):
     def place(self, row: int) -> str:
         return f"{self._line.replace('{}', str(self._grid.lines[row]), 1)} (data row {row + 1})"
 
+    def written(self, name: str) -> Cells:
+        """The cells as they stand, since tidying a million distinct numbers is slow."""
+        index = self._indices[self._position(name)]
+        if index not in self._cells:
+            self._read(set(), {index})
+        return self._cells[index]
+
     def _index_in_use(self, position: int) -> int:
         index = self._indices[position]
         if index in self._cautions:

@@ -89,8 +89,9 @@ def _written(value: Value) -> Value | None:
 
 
 def _key(label: str) -> str:
-    """1, +1 and 1.0 are never meant as different labels."""
-    return _NO_FRACTION.sub("", label).removeprefix("+")
+    """1, +1 and 1.0 are never meant as different labels, nor are 0 and the -0.0 that rounding leaves."""
+    key = _NO_FRACTION.sub("", label.strip()).removeprefix("+")
+    return "0" if key in ("-0", "-", "") else key
 
 
 def _long(value: Value) -> Value | None:

@@ -85,3 +85,8 @@ def test_one_and_one_point_zero_are_the_same(subset):
     assert (list(design.names), messages.warnings) == (["(Intercept)", "factor(id)2.5"], [])
     design, messages = built(labels, subset=subset)
     assert (design.rows.tolist(), messages.warnings) == ([0, 1], [])
+
+
+def test_padding_and_the_sign_of_zero_do_not_make_labels():
+    design, messages = built(["0.0", "-0.0", " 0", "NA", "1"], "y ~ factor(id)", "id %in% c(0, 1)")
+    assert (design.rows.tolist(), len(design.names), messages.warnings) == ([0, 1, 2, 4], 2, [])
