@@ -2,13 +2,13 @@
 
 import gc
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from cookscale.cli.commands import cookscale
-from cookscale.cli.exits import TERMINATED, exit_status
+from cookscale.cli.exits import exit_status
+from cookscale.cli.signals import unwind_on_signals
 
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -32,9 +32,7 @@ def main() -> NoReturn:
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")  # huge pages are slow to fault in under a hypervisor
     # Once it has freed a block this large, glibc reuses the memory of batches in place of asking for it anew.
     bytes(32_000_000)
-    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-        # Unwinding stops the workers, and removes any half-written file.
-        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(TERMINATED))
+    unwind_on_signals()
     status = run(sys.argv[1:])
     _drop_unwritable_output()
     gc.freeze()  # spares the exit a last collection over everything that was imported

@@ -134,3 +134,27 @@ def test_a_long_job_stops_cleanly_with_its_workers(tmp_path, kill, number, expec
     assert status == expected
     assert "Traceback" not in screen and "Error" not in screen
     assert list(tmp_path.iterdir()) == []
+
+
+SIGNALLED_IN_A_FINALIZER = """
+import signal, sys, time
+from cookscale import cli
+
+class Finalized:
+    def __del__(self):
+        signal.raise_signal(int(sys.argv[1]))
+
+def job():
+    Finalized()
+    time.sleep(30)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+cli.run = lambda arguments: cli.exit_status(job)
+cli.main()
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_that_lands_in_a_finalizer_still_stops_the_job(number):
+    done = subprocess.run([sys.executable, "-c", SIGNALLED_IN_A_FINALIZER, str(int(number))], capture_output=True)
+    assert (done.returncode, done.stderr) == (128 + number, b"")

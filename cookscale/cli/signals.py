@@ -1,0 +1,25 @@
+"""Ctrl-C and SIGTERM unwind the program, which stops the workers and removes any half-written file."""
+
+import os
+import signal
+import sys
+import threading
+
+from cookscale.cli.exits import TERMINATED
+
+
+def unwind_on_signals() -> None:
+    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(TERMINATED))
+    sys.unraisablehook = _send_again
+
+
+def _send_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python discards an exception that arises in a finalizer, and every import runs some."""
+    if lost.exc_type in (KeyboardInterrupt, SystemExit):
+        number = signal.SIGINT if lost.exc_type is KeyboardInterrupt else signal.SIGTERM
+        later = threading.Timer(0.01, os.kill, (os.getpid(), number))
+        later.daemon = True
+        later.start()
+    else:
+        sys.__unraisablehook__(lost)
