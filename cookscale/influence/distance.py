@@ -7,7 +7,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Texts
 from cookscale.errors import listing
 from cookscale.influence.target import Target
-from cookscale.models.fit import SEPARATED, Fit, Refits
+from cookscale.models.fit import AT_THE_EDGE, SEPARATED, Fit, Refits
 from cookscale.models.shares import Share
 from cookscale.numerics.segments import Sets
 
@@ -35,7 +35,7 @@ class Distances:
         failed = (refits.failure != "") & ~self.infinite
         self.cd = np.where(self.infinite, np.nan, exact)
         self.notes[failed] = refits.failure[failed]
-        self.infinite |= refits.failure == SEPARATED
+        self.infinite |= (refits.failure == SEPARATED) | (refits.failure == AT_THE_EDGE)
 
 
 def _law_weights(share: Share, target: Target) -> Floats:

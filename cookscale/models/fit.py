@@ -20,6 +20,7 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 SEPARATED = "without it the data are separated, so there is no finite estimate"
+AT_THE_EDGE = "without it the best means lie at the edge of what the link allows"
 NOT_CONVERGED = "the fit without it did not converge"
 UNCONVERGED_FIT = "The fit did not converge, so no result can be trusted. Try a simpler model for the variances."
 TOO_LITTLE = "too little data is left to fit the model without it"
@@ -132,6 +133,10 @@ class Fit(ABC):
     @abstractmethod
     def resampled(self, rng: np.random.Generator) -> "Fit":
         """The same model, fitted to a response drawn from this one."""
+
+    def refits_are_quick(self, sets: Sets) -> bool:
+        """Whether a warm `refit` of them all, with targets, takes about a second or less."""
+        return self.first_order_is_exact
 
     def inflation(self, targets: Floats) -> Floats:
         """By what factor estimating the variance parameters raises the variance of each unit column of `targets`."""

@@ -9,7 +9,7 @@ from cookscale.errors import FitError, listing
 from cookscale.models.basis import Basis
 from cookscale.models.expansion import ScoreExpansion
 from cookscale.models.families import Family
-from cookscale.models.fit import NOT_CONVERGED, SEPARATED, TOO_LITTLE, Parameter, Refits, Summary
+from cookscale.models.fit import AT_THE_EDGE, NOT_CONVERGED, SEPARATED, TOO_LITTLE, Parameter, Refits, Summary
 from cookscale.models.scoring import Scoring
 from cookscale.models.separation import escape_direction
 from cookscale.models.shares import first_order
@@ -176,6 +176,9 @@ class GeneralizedFit(WeightedFit):
     def binary_rows(self) -> Booleans:
         return self.outcome.binary_rows
 
+    def refits_are_quick(self, sets: Sets) -> bool:
+        return len(sets) * self.row_count * (self.rank + 5) <= 1e7
+
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         family, n, p = self.outcome.family, self.row_count, self.rank
         refits = Refits.empty(len(sets), (p, 1), targets)
@@ -217,6 +220,7 @@ class GeneralizedFit(WeightedFit):
         found = scoring.solve(prior, np.where(rash[:, None], 0, start), spread, unknown)
         refits = Refits.empty(len(sets), (self.rank, 1), targets)
         refits.failure[~found.converged] = NOT_CONVERGED
+        refits.failure[found.at_the_edge] = AT_THE_EDGE
         for i in np.flatnonzero(found.fading | ~found.converged):
             if escape_direction(scoring.design[prior[i] > 0], y[prior[i] > 0], family) is not None:
                 refits.failure[i] = SEPARATED

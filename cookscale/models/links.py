@@ -20,6 +20,7 @@ class Link:
     slope: Callable[[Floats, Floats], Floats]  # of the predictor and the mean
     bend: Callable[[Floats, Floats], Floats]  # the second derivative over the first
     unit_free: bool = True  # a step of 1 in the predictor is large whatever the response's units
+    light_tailed: bool = True  # else a likelihood can have several maxima in the coefficients
     # For a probability: the logs of it, of its complement and of its slope, which stay exact where it is clipped.
     tails: Callable[[Floats], tuple[Floats, Floats, Floats]] | None = None
 
@@ -93,6 +94,7 @@ LINKS = {
             lambda eta: _probability(np.arctan2(1, -eta) / np.pi),
             lambda eta, mu: 1 / (np.pi * (1 + eta**2)),
             lambda eta, mu: -2 * eta / (1 + eta**2),
+            light_tailed=False,
         ),
     )
 }

@@ -20,6 +20,13 @@ class Solutions:
     spread: Floats  # (B,), for the negative binomial
     converged: Booleans
     fading: Booleans  # the information has all but vanished in some direction, as under separation
+    at_the_edge: Booleans  # a mean has run to the end of its range; this does not count as converged
+
+
+def _own_sizes(eta: Floats) -> Floats:
+    """Under a power link each predictor is judged by its own size, as far as rounding allows."""
+    sizes = np.abs(eta)
+    return np.maximum(sizes, 1e-6 * sizes.max(axis=1, keepdims=True))
 
 
 class Scoring:
@@ -60,7 +67,10 @@ class Scoring:
         below, here, above = total(spread - width), total(spread), total(spread + width)
         slope, bend = (above - below) / (2 * width), (above - 2 * here + below) / width**2
         reach = 500 * width
-        return np.where(bend < 0, np.clip(-slope / bend, -reach, reach), np.where(slope < 0, -reach, reach))
+        step = np.where(bend < 0, np.clip(-slope / bend, -reach, reach), np.where(slope < 0, -reach, reach))
+        # Counts that vary exactly as Poisson ones do leave the likelihood level near zero.
+        level = (np.abs(above - here) + np.abs(below - here) < 1e-13 * np.abs(here)) & (spread < reach)
+        return np.where(level, -spread, step)
 
     @np.errstate(all="ignore")
     def solve(self, prior: Floats, start: Floats, spread: Floats, unknown: Floats | None = None) -> Solutions:
@@ -83,11 +93,14 @@ class Scoring:
             padding = 0 if unknown is None else unknown[active]
             curvature = self.information(observed) + padding
             step = solve_positive(curvature, gradient)
-            if (flat := np.isnan(step).any(axis=1)).any():
+            flat = np.isnan(step).any(axis=1)
+            if family.can_leave_range:  # Newton's steps can jam at the edge, which Fisher's steps skirt
+                flat |= (np.isnan(family.mean(eta + step @ self.design.T)) & (weights > 0)).any(axis=1)
+            if flat.any():
                 curvature[flat] = (self.information(expected) + padding)[flat]
                 step[flat] = solve_positive(curvature[flat], gradient[flat])
             move = step @ self.design.T
-            size = np.abs(move * (weights > 0)).max(axis=1) / (1 if free else np.abs(eta).max(axis=1))
+            size = np.abs((move if free else move / _own_sizes(eta)) * (weights > 0)).max(axis=1)
             careful = family.can_leave_range or (size > _SAFE_STEP).any()
             length = self._shorten(family, eta, move, weights) if careful else np.ones(len(active))
             broken = ~np.isfinite(size) | (length == 0)
@@ -104,4 +117,17 @@ class Scoring:
             active = active[~(done | broken)]
             if not len(active):
                 break
-        return Solutions(coefficients, spread, converged, fading)
+        at_the_edge = self._at_the_edge(coefficients, prior, converged)
+        return Solutions(coefficients, spread, converged & ~at_the_edge, fading, at_the_edge)
+
+    def _at_the_edge(self, coefficients: Floats, prior: Floats, converged: Booleans) -> Booleans:
+        """Whether a slight change of the predictors would put a mean out of range."""
+        family = self.family
+        if not family.can_leave_range:
+            return np.zeros(len(prior), bool)
+        eta = self.offset + coefficients @ self.design.T
+        nudge = 1e-6 * np.abs(eta * (prior > 0)).max(axis=1, keepdims=True)
+        near = np.isnan(family.mean(eta - nudge) + family.mean(eta + nudge)) & (prior > 0)
+        # Means of very different sizes come as near, so a settled fit must also match a response at the edge.
+        matched = np.isin(self.y, (family.lowest, family.highest)) & ~(np.abs(family.mean(eta) - self.y) > 1e-4)
+        return (near & (matched | ~converged[:, None])).any(axis=1)

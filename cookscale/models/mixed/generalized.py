@@ -72,6 +72,11 @@ class GeneralizedMixedFit(Fit):
         warnings += overdispersion(self.marginal.outcome, self.marginal.mu, self.row_count - p, remedy)
         if not optimum.converged:
             warnings += (UNCONVERGED_FIT,)
+        if not family.link.light_tailed:
+            warnings += (
+                f"With the {family.link.name} link and random effects the likelihood can have several maxima, and a "
+                "fit or a deletion may end at a lower one. Check what matters with another --link.",
+            )
         if family.link.unit_free and np.linalg.norm(theta) > 10:
             warnings += (
                 "The random effects are huge on the link's scale: most levels have one outcome only, so the "

@@ -63,5 +63,9 @@ class Likelihood:
         if len(self.design) <= _SMALL_ROWS:
             thetas += [np.clip(theta, -3, 3) for theta in self.terms.starts(min(self.terms.count + 1, 5))]
         spread = [0.5] if self.outcome.family.has_spread else []
-        starts = [np.concatenate([np.zeros(self.design.shape[1]), theta, spread]) for theta in thetas]
+        betas = [np.zeros(self.design.shape[1])]
+        if len(self.design) <= _SMALL_ROWS and not self.outcome.family.link.light_tailed:
+            rough = np.linalg.lstsq(self.design, self.outcome.offset)[0]
+            betas += [-rough / 2, rough]
+        starts = [np.concatenate([beta, theta, spread]) for beta in betas for theta in thetas]
         return best_of(minimize(self.objective, start) for start in starts)
