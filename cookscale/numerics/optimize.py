@@ -25,7 +25,7 @@ class Optimum:
     value: float
     hessian: Floats
     converged: bool
-    has_rivals: bool = False  # other starts ended in other minima
+    needs_search: bool = False  # after a change to the data another minimum may be lower, so a warm start is not enough
 
 
 def typical_size(point: Floats) -> Floats:

@@ -29,4 +29,4 @@ def test_no_minimum_is_not_convergence():
 def test_the_lower_of_two_minima_wins():
     best = best_of(minimize(two_wells, np.array([start])) for start in (1.0, -1.0))
     assert best.point[0] == pytest.approx(np.roots([4, 0, -4, 0.3]).min(), abs=1e-6)
-    assert best.has_rivals
+    assert best.needs_search

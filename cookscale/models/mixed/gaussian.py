@@ -197,6 +197,12 @@ class GaussianFit(WeightedFit):
             hessian = hessian_at(rest.objective, optimum.point)
         return Minima(optimum.point[None], outputs[None], slopes[None], hessian[None], np.ones(1, bool))
 
+    def refits_are_quick(self, sets: Sets) -> bool:
+        parameters, layout, series = len(self.point), self.problem.layout, self.problem.residual.series
+        densest = max(layout.width, np.bincount(series.codes).max() if series else 0)
+        shared = parameters <= 3 and densest <= 100 and not self._optimum.needs_search
+        return shared and self.row_count * parameters**2 * max(1, self.rank / 10) <= 50_000
+
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         p, problem = self.rank, self.problem
         lost = first_order(self.shares(sets), len(sets), p)[1]

@@ -110,7 +110,7 @@ class Problem:
                 return explained + solver.shrinkage_among(rows) if self.terms.count else explained
 
             gradient = np.concatenate([gradient, solver.errors.gradient(deficit)])
-        return float(profile.deviance[0]), gradient
+        return np.inf if solver.errors.is_beyond_precision else float(profile.deviance[0]), gradient
 
     def _first_start(self, phi: Floats) -> Floats:
         """Equal variances, of the best size on a coarse ladder."""
@@ -140,7 +140,7 @@ class Problem:
             if not small and optima[-1].converged and not self.is_on_plateau(optima[-1]):
                 break
         best = best_of([optimum for optimum in optima if not self.is_spike(optimum)] or optima)
-        return replace(best, has_rivals=best.has_rivals or self.is_on_plateau(best))
+        return replace(best, needs_search=best.needs_search or self.is_on_plateau(best))
 
     def is_on_plateau(self, optimum: Optimum) -> bool:
         """Whether a parameter of the errors is at an end of its range, where no gradient could lead it back."""

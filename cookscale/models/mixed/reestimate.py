@@ -35,7 +35,7 @@ def warm_minimum(
     if not warm.converged:
         fresh = search()
         return fresh if is_extreme(warm.point) else best_of([warm, fresh])
-    if start.has_rivals or first[0] - warm.value > _FAR or np.diag(warm.hessian).min() < _FLAT:
+    if start.needs_search or first[0] - warm.value > _FAR or np.diag(warm.hessian).min() < _FLAT:
         fresh = search()
         return best_of([warm, fresh]) if fresh.converged or not is_extreme(fresh.point) else warm
     return warm
@@ -69,13 +69,13 @@ class Reestimation:
 
     def run(self, sets: Sets, lost: dict[int, Floats], workers: Workers, warm: bool) -> tuple[Minima, Texts]:
         small = self.row_count <= _FEW_ROWS or len(sets) <= _FEW_SETS and self.row_count <= _MODEST_ROWS
-        start = replace(self.full, has_rivals=self.full.has_rivals or small and not warm)
+        start = replace(self.full, needs_search=self.full.needs_search or small and not warm)
         parameters = len(self.full.point)
         minima = Minima.empty(len(sets), parameters, self.rank, self.extras)
         regular = np.delete(np.arange(len(sets)), list(lost))
         least_points = points_needed(parameters, 4)
         pays = len(regular) > _FEW_SETS and points_needed(parameters, 3) + least_points < self.refit_cost * len(regular)
-        if self.shared_outputs and pays and not start.has_rivals:
+        if self.shared_outputs and pays and not start.needs_search:
             at_once = max(1, STORED_FLOATS // (least_points * (1 + self.rank + self.extras)))
             for index in np.array_split(regular, -(-len(regular) // at_once)):
                 with np.errstate(all="ignore"):

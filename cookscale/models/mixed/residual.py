@@ -15,6 +15,7 @@ from cookscale.numerics.matrices import inverse_root, log_pivots
 from cookscale.numerics.segments import Sets, sum_by
 
 _MOST_UNEVEN_STARTS = 8
+_SMALLEST_PIVOT = 1e-7  # of a correlation matrix; the deviance is off by about 1e-14 over it
 
 
 @dataclass(frozen=True)
@@ -149,10 +150,18 @@ class ResidualCovariance:
             pivots[panel.rows[panel.real]] += log_pivots(root)[panel.pattern][panel.real]
         return pivots
 
+    def _has_pivot_below(self, least: float) -> bool:
+        return any(not log_pivots(root).min() > np.log(least) for root in self._roots)
+
     @property
     def is_degenerate(self) -> bool:
         uneven = np.ptp(np.log(self.deviation**2 * self.structure.weights)) > np.log(1e14)
-        return uneven or any(not log_pivots(root).min() > np.log(1e-7) for root in self._roots)
+        return uneven or self._has_pivot_below(10 * _SMALLEST_PIVOT)
+
+    @property
+    def is_beyond_precision(self) -> bool:
+        """Whether rounding would show in the deviance, so that a search would chase it."""
+        return self._has_pivot_below(_SMALLEST_PIVOT)
 
     def _times(self, matrices: list[Floats], values: Floats) -> Floats:
         if not self.panels:

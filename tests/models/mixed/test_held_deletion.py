@@ -117,3 +117,11 @@ def test_negative_correlation(name):
     data = DATA.assign(y=noise - 0.7 * noise.groupby(DATA["id"]).shift(fill_value=0))
     assert parameters(run("fit", MODELS[name].formula, data, **MODELS[name].options))["rho"] < 0
     check(MODELS[name], data, rows_of(data, "id"))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_search_toward_a_singular_correlation_stops_short_of_the_rounding(seed):
+    model, data = MODELS["series above the factor"], DATA.sample(frac=1, random_state=seed)
+    result = run("fit", model.formula, data, **model.options)
+    assert result.model["log_likelihood"] == pytest.approx(model.at(data, parameters(result)).log_likelihood, abs=1e-6)
+    assert result.model["converged"] and "singular at the estimate" in result.warnings[0]
