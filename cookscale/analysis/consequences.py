@@ -11,6 +11,7 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import ReadOptions
 from cookscale.influence.distance import distances
 from cookscale.influence.inference import Estimates, critical_value, estimates, estimates_without
+from cookscale.models.fit import Refits
 from cookscale.models.held import held_refits
 from cookscale.numerics.segments import Sets
 from cookscale.report.findings import Consequences, Flip
@@ -67,30 +68,44 @@ def _flips(study: Study, full: Estimates, sets: Sets, labels: list[str]) -> list
     ]
 
 
-def _candidates(study: Study, full: Estimates, rank: Floats) -> Integers:
-    """Every one of a few sets; else those that go halfway to a flip with the variances held, and the top ones."""
-    fit, sets, target = study.fit, study.selection.sets, study.target
-    costly = fit.row_count > _MANY_ROWS
-    most = _MOST_COSTLY_REFITS if costly else _MOST_REFITS
-    if len(sets) <= most:
-        return np.arange(len(sets))
-    without, _ = estimates_without(fit, target, held_refits(fit, sets, target.directions), {})
+def _progress(study: Study, full: Estimates, refits: Refits) -> Floats:
+    """How far each deletion goes toward a flip, which is at 1; NaN where it leaves no test."""
+    without, _ = estimates_without(study.fit, study.target, refits, {})
     before, critical = np.abs(full.statistic), critical_value(full.df, study.request.alpha)
     moved = without.statistic * np.sign(full.statistic) - before
     with np.errstate(all="ignore"):
-        progress = np.nan_to_num(np.maximum(moved / (critical - before), -moved / before))
-    progress = progress[:, _conclusions(study)].max(axis=1)
-    near = np.flatnonzero(progress > 0.5)
-    return np.union1d(near[np.argsort(-progress[near])[:most]], np.argsort(-rank)[: 0 if costly else 3])
+        progress = np.fmax(moved / (critical - before), -moved / before)
+    # A deletion also changes the degrees of freedom, and with them the critical value.
+    flipped = np.logical_or(*full.flips(without, study.request.alpha))
+    return np.where(flipped, np.maximum(progress, 1), np.minimum(progress, 0.99))[:, _conclusions(study)].max(axis=1)
 
 
-def consequences_of(study: Study, flagged: Booleans, influence: Floats) -> Callable[[], Consequences]:
-    """`influence` ranks the sets."""
+def _candidates(study: Study, full: Estimates, rank: Floats, refits: Refits | None) -> tuple[Integers, int]:
+    """The sets to refit with care, and how many of the others have had no refit at all."""
+    fit, sets, directions = study.fit, study.selection.sets, study.target.directions
+    costly = fit.row_count > _MANY_ROWS
+    most = _MOST_COSTLY_REFITS if costly else _MOST_REFITS
+    if len(sets) <= most:
+        return np.arange(len(sets)), 0
+    if refits is None and fit.refits_are_quick(sets):
+        refits = fit.refit(sets, study.workers, directions, warm=True)
+    progress = _progress(study, full, held_refits(fit, sets, directions) if refits is None else refits)
+    untested = np.isnan(progress)
+    urgency = np.where(untested, 0.995, progress)
+    near = np.flatnonzero(urgency > (0.5 if refits is None else 0.9))
+    chosen = np.union1d(near[np.argsort(-urgency[near])[:most]], np.argsort(-rank)[: 0 if costly else 3])
+    return chosen, len(sets) - len(chosen) if refits is None else int(np.delete(untested, chosen).sum())
+
+
+def consequences_of(
+    study: Study, flagged: Booleans, influence: Floats, refits: Refits | None = None
+) -> Callable[[], Consequences]:
+    """`influence` ranks the sets. `refits` are those of every set for the target, if they are at hand."""
 
     def consequences() -> Consequences:
         selection, full = study.selection, estimates(study.fit, study.target)
         rank = np.nan_to_num(influence, nan=np.inf)
-        candidates = _candidates(study, full, rank)
+        candidates, unchecked = _candidates(study, full, rank, refits)
         candidates = candidates[np.argsort(-rank[candidates], kind="stable")]
         labels = [str(label) for label in selection.labels[candidates].tolist()]
         each = _flips(study, full, selection.sets.take(candidates), labels) if labels else []
@@ -110,6 +125,7 @@ def consequences_of(study: Study, flagged: Booleans, influence: Floats) -> Calla
             tuple(flip for _, flips in changing for flip in flips),
             _fit_options(study, units),
             tuple(label for label, flips in zip(labels, each, strict=True) if flips is None),
+            unchecked,
         )
 
     return consequences

@@ -8,6 +8,10 @@ from math import isfinite
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from cookscale.data.cells import cell_text
 from cookscale.errors import UsageError, listing, suggestion
 from cookscale.limits import DRAWS
 from cookscale.options import ADJUSTMENTS, DATE_ORDERS, FAMILIES, LINKS, NULL_LAWS, OPTIONS_OF
@@ -71,11 +75,21 @@ class Request:
 
     @property
     def deletes(self) -> bool:
-        return self.command != "fit" or bool(self.drop or self.by or self.rows or self.id)
+        return self.command != "fit" or bool(self.drop or self.by or self.rows)
+
+
+_SWITCHES = tuple(field.name for field in fields(Request) if field.type is bool)
 
 
 def _several(value: Any) -> tuple[Any, ...]:
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str | os.PathLike) else (value,)
+
+
+def _label(item: Any) -> str:
+    """A tuple is a MultiIndex's label, or a combination of levels."""
+    if not isinstance(item, tuple):
+        return str(item)
+    return ":".join("NA" if pd.isna(part) is True else cell_text(part) for part in item)
 
 
 def _comma_list(value: Any, option: str) -> tuple[str, ...]:
@@ -85,13 +99,18 @@ def _comma_list(value: Any, option: str) -> tuple[str, ...]:
         except csv.Error:
             raise UsageError(f"--{option} needs a comma list on one line.") from None
     else:
-        items = [str(item) for item in _several(value)]
+        items = [_label(item) for item in _several(value)]
     if not items or "" in items:
         raise UsageError(f"--{option} has an empty entry: {value!r}.")
     return tuple(items)
 
 
 def _check_value(name: str, value: Any) -> None:
+    if name in _SWITCHES and not isinstance(value, bool | np.bool_):
+        raise UsageError(f"{name} is True or False, not {value!r}.")
+    if isinstance(value, Mapping):
+        example = ", as in contrast='x - 2*z'" if name == "contrast" else ""
+        raise UsageError(f"{name} cannot be a mapping. Write it as on the command line{example}.")
     if name in _CHOICES and str(value) not in _CHOICES[name]:
         raise UsageError(f"--{name} cannot be '{value}'. It is one of {listing(_CHOICES[name], 12)}.")
     if name in _WHOLE_NUMBERS:
@@ -101,8 +120,9 @@ def _check_value(name: str, value: Any) -> None:
         if high is not None and int(value) > high:
             raise UsageError(f"--{name} {int(value):,} is over the limit of {high:,}.")
     if name in _TEXTS and not (isinstance(value, str) and value):
-        found = "nothing" if isinstance(value, str) else f"a {type(value).__name__}"
-        raise UsageError(f"--{name} needs text, as on the command line, and was given {found}.")
+        found = "nothing" if isinstance(value, str) else f"a value of type {type(value).__name__}"
+        hint = " Join several columns with colons, as in 'site:id'." if name == "by" else ""
+        raise UsageError(f"--{name} needs text, as on the command line, and was given {found}.{hint}")
     if name == "alpha" and not (isinstance(value, Real) and 0 < float(value) < 1):
         raise UsageError(f"--alpha must lie between 0 and 1, not {value!r}.")
     if name == "cutoff" and not (isinstance(value, Real) and isfinite(value) and float(value) >= 0):
@@ -110,7 +130,7 @@ def _check_value(name: str, value: Any) -> None:
 
 
 def _is_given(name: str, value: Any) -> bool:
-    unset = value is None or value is False
+    unset = value is None or value is False or value is np.False_
     return not unset and not (isinstance(value, list | tuple) and not value and name != "drop")
 
 
@@ -133,6 +153,7 @@ def make_request(command: str, options: Mapping[str, Any]) -> Request:
         raise UsageError("cd flags by --cutoff. --alpha applies to it only with --full, for the column flips.")
     given |= {name: _comma_list(given[name], name) for name in ("params", "drop") if name in given}
     given |= {name: tuple(map(str, _several(given[name]))) for name in ("contrast", "na") if name in given}
+    given |= {name: True for name in _SWITCHES if name in given}
     given |= {name: int(given[name]) for name in _WHOLE_NUMBERS if name in given}
     given |= {name: float(given[name]) for name in ("alpha", "cutoff") if name in given}
     given["set"] = tuple(_comma_list(members, "set") for members in _several(given.get("set", ())))
@@ -140,4 +161,6 @@ def make_request(command: str, options: Mapping[str, Any]) -> Request:
     request = Request(command, **given)
     if request.top is not None and not request.deletes:
         raise UsageError("--top ranks deletions, so fit takes it only with --by or --rows.")
+    if request.id and not request.deletes:
+        raise UsageError("--id labels the rows to delete, so fit takes it only with --drop or --rows.")
     return request

@@ -1,10 +1,12 @@
 """What is deleted: the units (rows, or the levels of a grouping), and the sets made of them."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from itertools import chain, combinations
 from math import comb
 
 import numpy as np
+import pandas as pd
 
 from cookscale.analysis.request import Request
 from cookscale.arrays import Integers, Texts
@@ -25,27 +27,40 @@ class Selection:
     sets: Sets
     labels: Texts
     together: bool
-
-    @property
-    def unit(self) -> str:
-        return self.grouping.name if self.grouping else "row"
+    unit: str  # "row", "pattern" or the grouping's name
 
 
-def _grouping(request: Request, design: Design, table: Table, groupings: list[Grouping]) -> Grouping | None:
-    if request.by:
-        columns = parse_grouping(request.by, table.names)
-        written = {grouping.columns for grouping in groupings}
-        nested = [whole for whole in written if whole[:-1] in written and whole[-len(columns) :] == columns]
-        if nested and columns not in written:
-            columns = min(nested)
-        known = [grouping for grouping in groupings if grouping.columns == columns]
-        return known[0] if known else grouping_of(table, columns, design.rows)
-    return None if request.rows or request.id or not groupings else groupings[0]
+def _grouping(
+    request: Request, design: Design, table: Table, groupings: list[Grouping], messages: Messages
+) -> Grouping | None:
+    if not request.by:
+        return None if request.rows or request.id or not groupings else groupings[0]
+    columns = parse_grouping(request.by, table.names)
+    written = {grouping.columns: grouping for grouping in reversed(groupings)}
+    if columns in written:
+        return written[columns]
+    alone = grouping_of(table, columns, design.rows)
+    nested = [whole for whole in written if whole[:-1] in written and whole[-len(columns) :] == columns]
+    if not nested or request.by.startswith("factor("):
+        return alone
+    whole = written[min(nested)]
+    if len(whole.labels) > len(alone.labels):
+        messages.notice(
+            f"{alone.name} is nested, so each {whole.name} is deleted. To delete each {alone.name} "
+            f'wherever it occurs, write --by "factor({alone.name})".'
+        )
+    return whole
 
 
-def _row_labels(request: Request, design: Design, table: Table) -> Texts:
+def _row_labels(request: Request, design: Design, table: Table, messages: Messages) -> Texts:
     if not request.id:
-        return table.row_labels(design.rows)
+        labels = table.row_labels(design.rows)
+        if request.deletes and not (index := pd.Index(labels)).is_unique:
+            messages.warn(
+                f"The frame's index repeats {listing(index[index.duplicated()].unique().tolist(), 3)}, so a label "
+                "can mean several rows. Give each its own, with reset_index() or id."
+            )
+        return labels
     ids = grouping_of(table, (request.id,), design.rows)
     if (ids.codes < 0).any():
         raise DataError(f"--id {request.id} is missing at {table.place(int(design.rows[ids.codes.argmin()]))}.")
@@ -74,11 +89,20 @@ def _unknown(label: str, labels: list[str], grouping: Grouping | None, request: 
     return DataError(f"There is no row {label}. The rows run from {labels[0]} to {labels[-1]}.")
 
 
+def _members(label: str, known: Container[str]) -> list[str]:
+    """A set's own label, such as 2+18, stands for its members."""
+    parts = label.split("+")
+    return parts if label not in known and all(part in known for part in parts) else [label]
+
+
 def _named(request: Request, labels: Texts, grouping: Grouping | None, table: Table) -> Sets:
     texts = [str(label) for label in labels.tolist()]
     place = dict(zip(texts, range(len(texts)), strict=True))
     lists = []
-    for names in request.set or (request.drop,):
+    for given in request.set or (request.drop,):
+        if len(given) == table.n_rows and set(given) == {"0", "1"}:
+            raise DataError("A 0 or 1 for each row is a mask. Give the labels of what is to be deleted.")
+        names = [name for label in given for name in _members(label, place)]
         for name in names:
             if name not in place:
                 raise _unknown(name, texts, grouping, request, table)
@@ -107,9 +131,9 @@ def _joined(labels: Texts, members: Sets) -> Texts:
 
 
 def select(request: Request, design: Design, table: Table, groupings: list[Grouping], messages: Messages) -> Selection:
-    grouping = _grouping(request, design, table, groupings)
+    grouping = _grouping(request, design, table, groupings, messages)
     if grouping is None:
-        units, labels = Sets.of_rows(len(design.rows)), _row_labels(request, design, table)
+        units, labels = Sets.of_rows(len(design.rows)), _row_labels(request, design, table, messages)
     else:
         labelled: Integers = np.flatnonzero(grouping.codes >= 0)
         if not len(labelled):
@@ -118,12 +142,12 @@ def select(request: Request, design: Design, table: Table, groupings: list[Group
             messages.notice(f"{grouping.name} is missing in {counted(unlabelled, 'row')}: in the fit, but in no set.")
         units = Sets.of_codes(grouping.codes[labelled])
         units, labels = Sets(labelled[units.rows], units.starts), np.array(grouping.labels, dtype=object)
+    unit = grouping.name if grouping else "pattern" if request.collapse else "row"
     if request.set or request.drop:
         members = _named(request, labels, grouping, table)
     elif (request.combinations or 1) > 1:
         members = _combinations(units, request.combinations or 1, "level" if grouping else "row")
     else:
-        return Selection(
-            grouping, units, labels, units if grouping is None else Sets.of_rows(len(units)), units, labels, False
-        )
-    return Selection(grouping, units, labels, members, units.unions(members), _joined(labels, members), True)
+        members = units if grouping is None else Sets.of_rows(len(units))
+        return Selection(grouping, units, labels, members, units, labels, False, unit)
+    return Selection(grouping, units, labels, members, units.unions(members), _joined(labels, members), True, unit)

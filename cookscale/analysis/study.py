@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, fields
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from cookscale.formula import (
     Design,
     Formula,
     Grouping,
+    Response,
     build_design,
     grouping_of,
     parse_expression,
@@ -25,13 +27,14 @@ from cookscale.formula import (
     parse_structure,
 )
 from cookscale.influence.distance import Distances, distances
-from cookscale.influence.inference import standard_errors
+from cookscale.influence.inference import standard_errors, without_noise
 from cookscale.influence.target import Target
 from cookscale.messages import Messages
 from cookscale.models.choose import Specification, fit_model
 from cookscale.models.families import family_named
 from cookscale.models.fit import Fit, Refits
 from cookscale.numerics.workers import Workers
+from cookscale.report.atomic import is_stream
 from cookscale.report.findings import Findings
 
 
@@ -92,7 +95,8 @@ class Study:
     def _model(self) -> dict[str, Any]:
         fit, design, summary = self.fit, self.design, self.fit.summary
         values = np.full((len(self.responses), len(design.names), 2), np.nan)
-        values[:, fit.basis.kept] = np.stack([fit.estimates.T, standard_errors(fit, self.coefficients).T], axis=2)
+        errors = standard_errors(fit, self.coefficients).T
+        values[:, fit.basis.kept] = np.stack([without_noise(fit.estimates.T, errors), errors], axis=2)
         sizes = {grouping.name: np.bincount(grouping.codes) for grouping in self.groupings}
         return {
             "kind": summary.kind,
@@ -142,6 +146,7 @@ class Study:
             tuple(self.messages.warnings),
             selection.unit,
             selection.together,
+            grouped=selection.grouping is not None,
             from_frame=self.from_frame,
             top=request.top,
             flagged_only=request.flagged,
@@ -203,14 +208,22 @@ def _read(
     return table, design
 
 
+def _looks_binomial(response: Response) -> str | None:
+    values = response.values
+    if values.shape[1] == 2:
+        return "is two counts" if ((values >= 0) & (values == np.rint(values))).all() else None
+    is_text = response.levels not in (None, ("FALSE", "TRUE"))
+    return "is 0 or 1" if not is_text and np.isin(values, (0, 1)).all() else None
+
+
 def begin(request: Request, text: str, data: Any, messages: Messages, workers: Workers) -> Study:
     if not isinstance(text, str):
         raise UsageError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
     formula = parse_formula(text)
     model = _specification(request, formula)
     table, design = _read(request, formula, model, data, messages)
-    if not request.family and model.is_gaussian and np.isin(design.response.values[:, 0], (0, 1)).all():
-        messages.notice(f"{design.response.label} is 0 or 1, and the model is linear. Did you mean --family binomial?")
+    if not request.family and model.is_gaussian and (looks := _looks_binomial(design.response)):
+        messages.notice(f"{design.response.label} {looks}, and the model is linear. Did you mean --family binomial?")
     design = with_trials(design, model.family, messages)
     counts = {"rows_read": table.n_rows, "rows_used": len(design.rows), "left_out": dict(design.left_out)}
     levels = design.response.levels
@@ -222,7 +235,9 @@ def begin(request: Request, text: str, data: Any, messages: Messages, workers: W
         groupings.append(grouping_of(table, model.correlation.group, design.rows))
     selection = select(request, design, table, groupings, messages)
     fit = fit_model(design, table, model, messages)
-    source = os.fspath(data) if isinstance(data, str | os.PathLike) and data != "-" else None
+    source = (
+        os.fspath(data) if isinstance(data, str | os.PathLike) and data != "-" and not is_stream(Path(data)) else None
+    )
     return Study(
         request,
         text,

@@ -57,7 +57,9 @@ def analyse_cd(study: Study) -> Findings:
     return study.findings(
         columns | classical,
         {"alpha": request.alpha, "cutoffs": rule},
-        consequences=consequences_of(study, columns["flagged"], found.cd),
+        consequences=consequences_of(
+            study, columns["flagged"], found.cd, refits if study.refits and request.full else None
+        ),
     )
 
 

@@ -43,6 +43,11 @@ class Estimates:
         return self.estimate * without.estimate < 0, ((excess >= 0) != (self.p_value <= alpha)) & ~np.isnan(excess)
 
 
+def without_noise(estimate: Floats, std_error: Floats) -> Floats:
+    """Zero where only rounding is left, as in balanced designs: it has no sign to change."""
+    return np.where(np.abs(estimate) < 1e-10 * std_error, 0.0, estimate)
+
+
 def _by_response(values: Floats) -> Floats:
     return values.mT.reshape(*values.shape[:-2], -1)
 
@@ -59,7 +64,9 @@ def standard_errors(fit: Fit, target: Target) -> Floats:
 def estimates(fit: Fit, target: Target) -> Estimates:
     errors = standard_errors(fit, target)
     df = np.tile(fit.test_df(target.directions), errors.shape[1])
-    return Estimates(_by_response(target.combinations.T @ fit.estimates), _by_response(errors), df)
+    return Estimates(
+        _by_response(without_noise(target.combinations.T @ fit.estimates, errors)), _by_response(errors), df
+    )
 
 
 def estimates_without(fit: Fit, target: Target, refits: Refits, lost: dict[int, Booleans]) -> tuple[Estimates, Floats]:
@@ -70,7 +77,7 @@ def estimates_without(fit: Fit, target: Target, refits: Refits, lost: dict[int, 
     errors = _held_errors(fit, target) * np.sqrt(refits.variances)[:, :, None] * refits.scale[:, None, :]
     known = ~np.isnan(change) & (errors > 0) & (refits.df > 0)[:, :, None]
     without = Estimates(
-        _by_response(target.combinations.T @ fit.estimates - change),
+        _by_response(without_noise(target.combinations.T @ fit.estimates - change, errors)),
         _by_response(np.where(known, errors, np.nan)),
         _by_response(np.where(known, refits.df[:, :, None], np.nan)),
     )

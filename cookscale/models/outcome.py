@@ -29,6 +29,8 @@ def require_numbers(design: Design, family: Family) -> None:
     response = design.response
     if response.levels is not None and response.levels != ("FALSE", "TRUE"):
         advice = " For a yes/no outcome use --family binomial." if len(response.levels) == 2 else ""
+        if response.has_codes:
+            advice += f" For the codes behind these labels, write as.numeric({response.label})."
         raise DataError(
             f"The response {response.label} holds text ({listing(response.levels, 4)}), "
             f"and the {family.name} family needs numbers.{advice}"
@@ -45,6 +47,11 @@ def _binomial(design: Design, table: Table, prior: Floats) -> tuple[Floats, Floa
         raise DataError(
             f"A binomial response needs two values, but {response.label} has {len(response.levels)}: "
             f"{listing(response.levels)}. Name the event, as in I({response.label} == '{response.levels[-1]}')."
+        )
+    if len(codes := np.unique(values)) == 2 and (codes[0] < 0 or codes[1] > 1):
+        raise DataError(
+            f"A binomial response is 0 or 1, but {response.label} is {codes[0]:g} or {codes[1]:g}. "
+            f"Name the event, as in I({response.label} == {codes[1]:g})."
         )
     need = "A binomial response is 0 or 1, two words, a proportion or cbind(successes, failures)"
     _refuse((values[:, 0] < 0) | (values[:, 0] > 1), values[:, 0], design, table, need)

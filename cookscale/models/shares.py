@@ -34,6 +34,9 @@ class Share:
         values = np.where(self.lost, 0, self.values)
         return values / (1 - values)
 
+    def take(self, batch: Integers) -> "Share":
+        return Share(self.index[batch], self.values[batch], self.axes[batch], self.score[batch], self.squares[batch])
+
     def solve(self, scores: Floats) -> Floats:
         """(F − s)⁺ times (B, p, c)."""
         weights = np.where(self.lost, -1, self.gains)

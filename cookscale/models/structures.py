@@ -3,7 +3,7 @@
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.data import Categories, Numbers, Table
+from cookscale.data import Categories, Logicals, Table
 from cookscale.errors import DataError, listing
 from cookscale.formula import Structure, grouping_of
 from cookscale.limits import CORRELATION_BLOCK_ROWS
@@ -24,9 +24,10 @@ _MOST_STRATA = 500
 
 def _numbers(table: Table, name: str, rows: Integers, structure: Structure) -> Floats:
     column = table.column(name)
-    if not isinstance(column, Numbers):
+    numbers = column.stored if isinstance(column, Categories) else column.values
+    if numbers is None or isinstance(column, Logicals):
         raise DataError(f"{structure.text} needs numbers, but {name} holds text.")
-    values = column.values[rows]
+    values = numbers[rows]
     if not np.isfinite(values).all():
         raise DataError(f"{name} is infinite at {table.place(int(rows[~np.isfinite(values)][0]))}.")
     return values

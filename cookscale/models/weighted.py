@@ -38,8 +38,7 @@ class WeightedFit(Fit):
                 members = chunk.take(share.index)
                 entries = chunk.entries(share.index)
                 for batch, places in members.by_size:
-                    part = Share(batch, share.values[batch], share.axes[batch], share.score, share.squares)
-                    moves = part.solve(left[entries[places], : self.rank].mT)
+                    moves = share.take(batch).solve(left[entries[places], : self.rank].mT)
                     pulls[sets.starts[index[0]] + entries[places]] = moves.mT @ target
         return pulls
 

@@ -31,6 +31,7 @@ class Consequences:
     singly: tuple[Flip, ...]  # confirmed by refitting; the most influential sets first
     fit_options: dict[str, Any]  # the keywords with which `fit` shows it; may be empty
     unknown: tuple[str, ...] = ()  # single sets without which something has no estimate
+    unchecked: int = 0  # how many single sets were only screened, not refitted
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,9 @@ class Findings:
     model: dict[str, Any]
     method: dict[str, Any]
     warnings: tuple[str, ...]
-    unit: str = "row"  # or the name of the grouping whose levels are deleted
+    unit: str = "row"  # or "pattern", or the name of the grouping whose levels are deleted
     together: bool = False  # sets were made by `set`, `combinations` or `drop`
+    grouped: bool = False  # the unit is a grouping, even if its name is "row"
     cautions: tuple[str, ...] = ()  # what a flag cannot see here, in whole sentences
     from_frame: bool = False
     top: int | None = None
@@ -74,3 +76,8 @@ class Findings:
     envelope: Callable[[Integers], Floats] | None = field(default=None, repr=False)
     # mr: each set's parts by axis (sets, p), whether or not the table has them.
     parts: Floats | None = field(default=None, repr=False)
+
+    @property
+    def each_row(self) -> bool:
+        """Whether the sets are the single rows, or the patterns that were pooled from them."""
+        return not (self.grouped or self.together)

@@ -1,6 +1,6 @@
 """Lay out a table in columns of characters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import groupby, zip_longest
 
@@ -32,24 +32,36 @@ def table_lines(table: Table, width: int | None) -> list[Line]:
 
     if excess(widths, _GAP) <= 0:
         return _page(columns, widths, _GAP, table.marks)
+    roomy = min(widths[0], width // 2 - _GAP)
     for position, column in enumerate(columns):
         needed = _NARROWEST_WORDS if column.words else max([_NARROWEST_WORDS, *map(len, column.cells)])
         spare = max(0, widths[position] - needed)
         widths[position] -= min(spare, max(0, excess(widths, _TIGHT_GAP)))
 
-    pages = [[0]]
-    for group, members in groupby(range(1, len(columns)), lambda position: columns[position].group):
-        run = list(members)
-        whole = group and excess([widths[position] for position in [0, *run]], _TIGHT_GAP) <= 0
-        for added in [run] if whole else [[position] for position in run]:
-            if len(pages[-1]) > 1 and excess([widths[i] for i in pages[-1] + added], _TIGHT_GAP) > 0:
-                pages.append([0])
-            pages[-1] += added
+    def paged(first: int) -> list[list[int]]:
+        return _pages(columns, lambda others: excess([first, *(widths[i] for i in others)], _TIGHT_GAP) <= 0)
+
+    # Names are wrapped only as far as that saves a table.
+    fewest = len(paged(widths[0]))
+    while widths[0] < roomy and len(paged(widths[0] + 1)) == fewest > 1:
+        widths[0] += 1
     lines: list[Line] = []
-    for page in pages:
+    for page in ([0, *others] for others in paged(widths[0])):
         lines += [("", "")] if lines else []
         lines += _page([columns[i] for i in page], [widths[i] for i in page], _TIGHT_GAP, table.marks)
     return lines
+
+
+def _pages(columns: Sequence[Column], fits: Callable[[list[int]], bool]) -> list[list[int]]:
+    """The columns after the first, in runs that fit beside it. A group stays whole if it can."""
+    pages: list[list[int]] = [[]]
+    for group, members in groupby(range(1, len(columns)), lambda position: columns[position].group):
+        run = list(members)
+        for added in [run] if group and fits(run) else [[position] for position in run]:
+            if pages[-1] and not fits(pages[-1] + added):
+                pages.append([])
+            pages[-1] += added
+    return pages
 
 
 def padded(text: str, width: int, left: bool = True) -> str:

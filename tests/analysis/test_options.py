@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 from cookscale import CookscaleError, DataError, UsageError, limits
@@ -43,6 +44,12 @@ DATA = visits()
         ("logistic-cutoff", "event ~ x", {"adjust": "fdr"}, "does not apply"),
         ("fit", "y ~ x", {"top": 3}, "--top"),
         ("fit", "y ~ x + (1|id)", {"exact": True}, "--exact"),
+        ("fit", "y ~ x", {"id": "x"}, "--drop or --rows"),
+        ("fit", "y ~ x + t", {"contrast": {"x": 1, "t": -1}}, "mapping"),
+        ("fit", "y ~ x + t", {"na": {"t": 0}}, "mapping"),
+        ("fit", "y ~ x + (1|id)", {"ml": "False"}, "True or False"),
+        ("cd", "y ~ x", {"flagged": "no"}, "True or False"),
+        ("cd", "y ~ x", {"by": ["site", "id"]}, "colons"),
     ],
 )
 def test_usage_errors(command, formula, options, reason):
@@ -102,3 +109,47 @@ def test_the_analytic_law_warns_for_counts():
 def test_the_cutoff_of_cd(options, cutoff):
     found = run("cd", "y ~ x", DATA, by="id", **options).table
     assert found["flagged"].any() and found["flagged"].equals(found["cooks_d"] > cutoff)
+
+
+@pytest.mark.parametrize(("switch", "estimation"), [(np.True_, "ML"), (np.False_, "REML")])
+def test_numpy_booleans_are_switches(switch, estimation):
+    assert run("fit", "y ~ x + (1|id)", DATA, ml=switch).model["estimation"] == estimation
+
+
+def test_a_mask_is_not_taken_for_labels():
+    with pytest.raises(DataError, match="mask"):
+        run("fit", "y ~ x", DATA, drop=(DATA["y"] > DATA["y"].median()).astype(int))
+
+
+def test_a_printed_label_can_be_given_back():
+    without = run("fit", "y ~ x", DATA, drop="7+18").table["estimate_without"]
+    assert np.allclose(without, run("fit", "y ~ x", DATA.drop(index=[7, 18])).table["estimate"])
+    plus = DATA.assign(site=DATA["site"].replace({"c2": "c0+c1"}))
+    assert run("cd", "y ~ x", plus, by="site", set="c0+c1").table["size"][0] == (DATA["site"] == "c2").sum()
+
+
+def test_rows_of_a_multi_index_are_named_by_its_own_labels():
+    data = DATA.set_index(["id", "t"])
+    without = run("fit", "y ~ x", data, drop=[data["y"].idxmax()]).table["estimate_without"]
+    assert np.allclose(without, run("fit", "y ~ x", DATA.drop(index=DATA["y"].idxmax())).table["estimate"])
+
+
+def test_an_index_that_repeats_gets_a_warning_if_it_labels_anything():
+    stacked = pd.concat([DATA, DATA])
+    assert "index repeats" in run("cd", "y ~ x", stacked).warnings[0]
+    assert not run("fit", "y ~ x", stacked).warnings and not run("cd", "y ~ x", stacked, by="id").warnings
+
+
+def test_a_binary_response_with_other_codes_gets_a_remedy():
+    with pytest.raises(DataError, match=r"I\(event == 2\)"):
+        run("fit", "event ~ x", DATA.assign(event=DATA["event"] + 1), family="binomial")
+
+
+def test_labelled_numbers_serve_as_times_and_as_a_response(tmp_path):
+    path, data = tmp_path / "visits.sav", DATA[["id", "y", "x"]].assign(week=DATA["t"] ** 2.0)
+    labels = {week: f"week {week:g}" for week in data["week"].unique().tolist()}
+    pyreadstat.write_sav(data, str(path), variable_value_labels={"week": labels})
+    labelled, plain = (run("fit", "y ~ x", source, correlation="car1(week|id)") for source in (path, data))
+    assert labelled.model["log_likelihood"] == pytest.approx(plain.model["log_likelihood"])
+    with pytest.raises(DataError, match=r"as\.numeric\(week\)"):
+        run("fit", "week ~ x", path)

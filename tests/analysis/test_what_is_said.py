@@ -1,13 +1,16 @@
 """Warnings, and the report's last lines."""
 
 import pickle
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import cookscale
+from cookscale.models.mixed.gaussian import GaussianFit
 from tests.support.running import run
+from tests.support.samples import visits
 
 
 def sites(count, shift, seed=0):
@@ -72,3 +75,89 @@ def test_families_take_r_spellings():
 def test_a_binary_response_in_a_linear_model_gets_a_notice(capsys):
     cookscale.fit("constricted ~ rate", "sample_data/finney.csv")
     assert "--family binomial" in capsys.readouterr().err
+
+
+def said(command, formula, data, **options):
+    return " ".join(repr(run(command, formula, data, **options)).split())
+
+
+def site_at_the_mean_dose():
+    """Site 7 has no pull on the slope, but it inflates the variance between sites."""
+    rng = np.random.default_rng(1)
+    site = np.repeat(np.arange(1, 31), 700)
+    effects = np.resize([-1.0, 1.0, 0.5, -0.5], 31) + 9 * (np.arange(31) == 7)
+    return pd.DataFrame(
+        {"site": site, "dose": site % 3, "y": 0.6 * (site % 3) + effects[site] + rng.normal(size=21000)}
+    )
+
+
+@pytest.mark.parametrize("command", ["cscd", "cd"])
+def test_a_deletion_that_acts_through_a_variance_is_found(command):
+    formula, data = "y ~ dose + (1|site)", site_at_the_mean_dose()
+    before, after = (run("fit", formula, rows).table["p_value"][1] for rows in (data, data[data["site"] != 7]))
+    assert after < 0.05 < before
+    assert "Without site 7 alone, dose gains significance" in said(command, formula, data, params="dose")
+
+
+def test_a_mere_screen_is_not_passed_off_as_certain(monkeypatch):
+    monkeypatch.setattr(GaussianFit, "refits_are_quick", lambda self, sets: False)
+    job = ("y ~ dose + (1|site)", site_at_the_mean_dose())
+    screened = said("cscd", *job, params="dose")
+    assert "seems to change" in screened and "fit --by site refits each" in screened
+    refitted = said("cd", *job, params="dose", exact=True, full=True)
+    assert "Without site 7 alone" in refitted and "first-order check" not in refitted
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_last_lines_agree_with_refitting_each_row(seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"x": rng.normal(size=40)})
+    data["y"] = (rng.logistic(size=40) < 0.8 * data["x"]).astype(int)
+    each = run("fit", "y ~ x", data, family="binomial", rows=True, params="x").table
+    flips = ((each["p_value"] <= 0.05) != (each["p_value_without"] <= 0.05)) | (
+        each["estimate"] * each["estimate_without"] < 0
+    )
+    found = run("cd", "y ~ x", data, family="binomial")._findings.consequences()
+    named, true = {flip.deleted for flip in found.singly}, set(each["set"][flips].astype(str))
+    assert named <= true and len(named) >= min(len(true), 20) and not found.unchecked
+
+
+def test_rounding_is_no_change_of_sign():
+    data = pd.DataFrame({"arm": list("ab") * 6, "pair": np.arange(12) // 2, "y": np.repeat(np.sin(np.arange(6)), 2)})
+    result = run("fit", "y ~ arm", data, by="pair", params="arm")
+    assert (result.table[["estimate", "estimate_without"]] == 0).all(axis=None)
+    assert "The sign changes" not in repr(result)
+
+
+def test_a_pooled_pattern_is_not_called_a_row():
+    data = visits(subjects=60)
+    text = said("logistic-cutoff", "event ~ arm + t", data, collapse=True)
+    assert "each pattern" in text and "Without row" not in text and "each row" not in text
+
+
+def test_a_grouping_named_row_is_still_a_grouping():
+    text = said("cscd", "y ~ x", visits().rename(columns={"site": "row"}), by="row")
+    assert "given its size and covariates" in text and "row rows cd" in text
+
+
+def test_equal_holds_are_a_tie():
+    assert "mr is the same for every id." in said("mr", "y ~ t + (1|id)", visits(missed=0))
+
+
+@pytest.mark.parametrize(
+    ("response", "hint"),
+    [("event", "is 0 or 1"), ("cbind(hits, misses)", "is two counts"), ("cbind(y, y2)", None), ("arm", None)],
+)
+def test_a_forgotten_binomial_family(response, hint, capsys):
+    with suppress(cookscale.DataError):  # text is refused, with its own advice
+        cookscale.fit(f"{response} ~ x", visits())
+    notices = capsys.readouterr().err
+    assert hint in notices if hint else "Did you mean" not in notices
+
+
+def test_a_nested_factor_brings_its_parent_unless_told_not_to(capsys):
+    formula, data = "y ~ x + (1|site/arm)", visits(subjects=40, sites=5)
+    nested = cookscale.cd(formula, data, by="arm").table
+    assert len(nested) == len(data.groupby(["site", "arm"])) and '--by "factor(arm)"' in capsys.readouterr().err
+    alone, copied = (run("cd", formula, data.assign(copy=data["arm"]), by=by).table for by in ("factor(arm)", "copy"))
+    assert len(alone) == 2 and alone.equals(copied)

@@ -60,7 +60,7 @@ def _alone(findings: Findings) -> list[Block]:
 def _side_by_side(findings: Findings) -> list[Block]:
     table, alpha, dropped = findings.table, findings.method["alpha"], findings.method["dropped"]
     fit = Estimates(table, alpha)
-    deleted = f"{'rows' if findings.unit == 'row' and len(dropped) > 1 else findings.unit} {listing(dropped)}"
+    deleted = f"{'rows' if not findings.grouped and len(dropped) > 1 else findings.unit} {listing(dropped)}"
     columns = [
         column(which, group)
         for which, group in (("", "with"), (WITHOUT, "without"))

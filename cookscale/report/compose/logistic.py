@@ -8,6 +8,8 @@ from cookscale.report.findings import Findings
 from cookscale.report.numerals import fixed, p_value, percent, significant
 from cookscale.report.selection import marked, numbers
 
+_PATTERNS = "A pattern is all the rows with equal covariates, and has the label of the first."
+
 
 def logistic_report(findings: Findings) -> list[Block]:
     listed, method = Listed(findings), findings.method
@@ -29,7 +31,7 @@ def logistic_report(findings: Findings) -> list[Block]:
         *_pearson(findings),
         Gap(),
         listed.heading("Cook's distance of"),
-        *listed.table(columns, listed.stars()),
+        *listed.table(columns, listed.stars(), _PATTERNS if findings.unit == "pattern" else ""),
         listed.verdict(f"{listed.flag_count()}; a right model would give about {fixed(expected, 1)}."),
         *_single_trials(findings),
         *cautions(findings),
@@ -49,7 +51,7 @@ def _cutoffs(findings: Findings) -> Table:
         [
             Column("", [name for name, *_ in rules], words=True),
             Column("rule", [f"{what} > {significant(cutoffs[key], 3)}" for _, what, key, _ in rules], words=True),
-            Column("rows over it", [f"{over.sum():,}" for *_, over in rules]),
+            Column(f"{findings.unit}s over it", [f"{over.sum():,}" for *_, over in rules]),
         ]
     )
 

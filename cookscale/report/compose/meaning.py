@@ -53,7 +53,7 @@ def blame_the_model(findings: Findings) -> Paragraph:
         remedy = "a transformed response or another variance or correlation structure"
     else:
         remedy = "random slopes or another variance structure"
-    singles = "single rows" if findings.unit == "row" else f"single levels of {findings.unit}"
+    singles = f"single levels of {findings.unit}" if findings.grouped else f"single {findings.unit}s"
     return Paragraph(f"So many flags point at the model, not at {singles}: see the plot (--plot), and try {remedy}.")
 
 
@@ -89,7 +89,7 @@ def _sentences(findings: Findings, found: Consequences, count: int) -> list[str]
         if not (count == 1 and found.together and flip.deleted == str(flagged.iloc[0])):
             singly.setdefault(flip.deleted, []).append(flip)
 
-    if count and found.together == () and not singly and not found.unknown:
+    if count and found.together == () and not (singly or found.unknown or found.unchecked):
         others = f", or any {'other' if count == 1 else 'one'} {noun}," if len(findings.table) > 1 else ""
         return [f"Deleting {them}{others} changes no {conclusion}."]
     sentences = []
@@ -109,8 +109,19 @@ def _sentences(findings: Findings, found: Consequences, count: int) -> list[str]
         )
     if not found.singly and not (count == 1 and found.together) and len(found.unknown) < len(findings.table):
         scope = "other" if count == 1 or unknown else "single"
-        sentences.append(f"No {scope} {noun}'s deletion changes a {conclusion}.")
+        verb = "seems to change" if found.unchecked else "changes"
+        sentences.append(f"No {scope} {noun}'s deletion {verb} a {conclusion}.")
+    if found.unchecked:
+        sentences.append(_what_was_not_refitted(findings, found.unchecked))
     return sentences
+
+
+def _what_was_not_refitted(findings: Findings, unchecked: int) -> str:
+    total = len(findings.table)
+    which = f"All {total:,}" if unchecked == total else f"{unchecked:,} of the {total:,}"
+    option = f"--by {findings.unit}" if findings.grouped else "--rows" if findings.unit == "row" else ""
+    remedy = f"; fit {option} refits each" if option and not findings.together else ""
+    return f"{which} had only a first-order check, which can miss a change{remedy}."
 
 
 def _described(flips: Sequence[Flip], alpha: float) -> str:

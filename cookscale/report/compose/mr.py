@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cookscale.errors import listing
 from cookscale.report.compose.meaning import cautions, consequences
 from cookscale.report.compose.model import model_summary
 from cookscale.report.compose.sets import Listed
@@ -11,6 +12,7 @@ from cookscale.report.numerals import fixed, significant
 from cookscale.report.selection import numbers
 
 _MOST_COLUMNS = 12
+_TIE = 1 - 1e-8
 
 
 def mr_report(findings: Findings) -> list[Block]:
@@ -43,10 +45,13 @@ def _leaders(listed: Listed) -> list[Block]:
     values = [numbers(table, name) for name in ("mr", "cooks_d")]
     if len(table) < 2 or any(np.isnan(column).all() for column in values):
         return []
-    by_mr, by_cook = (table["set"].iloc[int(np.nanargmax(column))] for column in values)
+    by_mr, by_cook = (table["set"][column >= np.nanmax(column) * _TIE].tolist() for column in values)
     opening = "Where it is defined, mr" if np.isnan(values[0]).any() else "mr"
-    other = "and so is Cook's distance" if by_mr == by_cook else f"but Cook's distance for {noun} {by_cook}"
-    return [Paragraph(f"{opening} is largest for {noun} {by_mr}, {other}.")]
+    cook = f"{noun} {listing(by_cook, 3)}"
+    if len(by_mr) == np.count_nonzero(~np.isnan(values[0])) > 1:
+        return [Paragraph(f"{opening} is the same for every {noun}. Cook's distance is largest for {cook}.")]
+    other = "and so is Cook's distance" if by_mr == by_cook else f"but Cook's distance for {cook}"
+    return [Paragraph(f"{opening} is largest for {noun} {listing(by_mr, 3)}, {other}.")]
 
 
 def _decomposition(listed: Listed) -> list[Block]:

@@ -32,7 +32,7 @@ class Listed:
 
     def sizes(self) -> list[Column]:
         """Nothing where every set is one row."""
-        if self.noun == "row":
+        if self.findings.each_row:
             return []
         return [Column("rows", [f"{size:,.0f}" for size in numbers(self.rows, "size")])]
 
@@ -62,7 +62,7 @@ class Listed:
         findings = self.findings
         subject = f"each {findings.unit}"
         if findings.together:
-            subject = "each set of rows" if findings.unit == "row" else f"each set of {findings.unit} levels"
+            subject = f"each set of {findings.unit} levels" if findings.grouped else "each set of rows"
         if len(names := [group["name"] for group in findings.model["groups"]]) > 1:
             subject += f" (not {' or '.join(name for name in names if name != findings.unit)})"
         measured = findings.method.get("measured")

@@ -75,7 +75,7 @@ class Panels:
     ) -> Axes:
         """An index plot, with the largest labelled. Rows stand at their own numbers, where they have them."""
         labels = self.table["set"]
-        numbered = self.noun == "row" and labels.dtype.kind in "iu" and labels.is_monotonic_increasing
+        numbered = self.findings.each_row and labels.dtype.kind in "iu" and labels.is_monotonic_increasing
         x = self.column("set") if numbered else np.arange(1.0, len(values) + 1)
         axes = self.titled(number, title, "row" if numbered else f"{self.noun}, in order of appearance", name)
         flagged = self.flagged if flagged is None else flagged
