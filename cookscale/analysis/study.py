@@ -212,8 +212,7 @@ def _looks_binomial(response: Response) -> str | None:
     values = response.values
     if values.shape[1] == 2:
         return "is two counts" if ((values >= 0) & (values == np.rint(values))).all() else None
-    is_text = response.levels not in (None, ("FALSE", "TRUE"))
-    return "is 0 or 1" if not is_text and np.isin(values, (0, 1)).all() else None
+    return "is 0 or 1" if not response.is_text and np.isin(values, (0, 1)).all() else None
 
 
 def begin(request: Request, text: str, data: Any, messages: Messages, workers: Workers) -> Study:

@@ -34,6 +34,10 @@ class Response:
     levels: tuple[str, ...] | None = None  # ("FALSE", "TRUE") for a logical; else only the levels in use
     has_codes: bool = False  # the levels are value labels, so as.numeric() gives the numbers in the file
 
+    @property
+    def is_text(self) -> bool:
+        return self.levels not in (None, ("FALSE", "TRUE"))
+
 
 @dataclass(frozen=True)
 class Design:

@@ -122,8 +122,10 @@ class Evaluator:
         return self._call(node)
 
     def _chain(self, chain: Chain) -> Value:
-        self._refuse_unquoted(chain)
-        with_text = chain.links[0].operator in ("==", "!=", "%in%") and any(map(_is_text, children(chain)))
+        is_equality = chain.links[0].operator in ("==", "!=", "%in%")
+        if is_equality:
+            self._refuse_unquoted(chain)
+        with_text = is_equality and any(map(_is_text, children(chain)))
         value = self._value(chain.first, with_text)
         for link in chain.links:
             value = operators.binary(link.operator, value, self._value(link.operand, with_text))
@@ -132,8 +134,6 @@ class Evaluator:
 
     def _refuse_unquoted(self, chain: Chain) -> None:
         """`Sex == Male` asks for a column, where a value was probably meant."""
-        if chain.links[0].operator not in ("==", "!=", "%in%"):
-            return
         sides = children(chain)[:2]
         for side, other in (sides[::-1], sides):
             unknown = [part.name for part in _members(side) if isinstance(part, Name) and not self._knows(part.name)]

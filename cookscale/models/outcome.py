@@ -27,7 +27,7 @@ def _refuse(wrong: Booleans, values: Floats, design: Design, table: Table, need:
 
 def require_numbers(design: Design, family: Family) -> None:
     response = design.response
-    if response.levels is not None and response.levels != ("FALSE", "TRUE"):
+    if response.levels is not None and response.is_text:
         advice = " For a yes/no outcome use --family binomial." if len(response.levels) == 2 else ""
         if response.has_codes:
             advice += f" For the codes behind these labels, write as.numeric({response.label})."
@@ -69,7 +69,7 @@ def outcome_of(design: Design, table: Table, family: Family, messages: Messages)
     y = response.values[:, 0]
     if family.is_binomial:
         y, prior = _binomial(design, table, prior)
-        if response.levels is not None and response.levels != ("FALSE", "TRUE"):
+        if response.levels is not None and response.is_text:
             messages.notice(f"The event is {response.label} = {response.levels[1]}, against {response.levels[0]}.")
     else:
         require_numbers(design, family)

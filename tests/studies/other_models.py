@@ -8,9 +8,9 @@ from scipy.special import expit
 import cookscale
 from tests.studies.designs import effects, grouped, unequal_sizes
 from tests.studies.markdown import COUNTS, counts, judged, table
-from tests.studies.measures import DRAWS, analyse, false_alarms
+from tests.studies.measures import analyse, false_alarms
 from tests.studies.runner import Cell
-from tests.studies.true_models import MODELS, Model, predictor
+from tests.studies.true_models import MODELS, Model, bootstrapped, predictor
 
 
 def _gamma(rng, data):
@@ -40,18 +40,14 @@ def _spreading(rng, data):
     return data.assign(y=rng.normal(predictor(data), np.exp(data["x"] / 2)))
 
 
-def _drawn(respond, family, discrete=False, **options):
-    return Model(respond, options={"family": family, "draws": DRAWS} | options, discrete=discrete)
-
-
 _INTERCEPTS = MODELS["random intercepts"].respond
 OTHERS = {
-    "gamma, log link": _drawn(_gamma, "gamma", link="log"),
-    "inverse Gaussian, log link": _drawn(_inverse_gaussian, "inverse-gaussian", link="log"),
-    "negative binomial": _drawn(_negative_binomial, "negative-binomial", True),
-    "quasi-binomial": _drawn(_beta_binomial, "quasibinomial", True, weights="w"),
-    "Poisson, `--adjust fdr`": _drawn(MODELS["Poisson"].respond, "poisson", True, adjust="fdr"),
-    "logistic, `--exact --draws 19`": _drawn(MODELS["logistic"].respond, "binomial", True, exact=True, draws=19),
+    "gamma, log link": bootstrapped(_gamma, "gamma", discrete=False, link="log"),
+    "inverse Gaussian, log link": bootstrapped(_inverse_gaussian, "inverse-gaussian", discrete=False, link="log"),
+    "negative binomial": bootstrapped(_negative_binomial, "negative-binomial"),
+    "quasi-binomial": bootstrapped(_beta_binomial, "quasibinomial", weights="w"),
+    "Poisson, `--adjust fdr`": bootstrapped(MODELS["Poisson"].respond, "poisson", adjust="fdr"),
+    "logistic, `--exact --draws 19`": bootstrapped(MODELS["logistic"].respond, "binomial", exact=True, draws=19),
     "random intercepts, `--weights`": Model(_weighted, " + (1|g)", {"weights": "w"}),
     "random intercepts, `--params u`": Model(_INTERCEPTS, " + (1|g)", {"params": "u"}),
     "compound symmetry": Model(_INTERCEPTS, options={"correlation": "cs(1|g)"}),

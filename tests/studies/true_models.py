@@ -80,19 +80,19 @@ def _binary_intercepts(rng, data):
     return _binary(rng, data, effects(rng, data["g"]))
 
 
-def _family(name):
-    return {"options": {"family": name, "draws": DRAWS}, "discrete": True}
+def bootstrapped(respond, family, random="", discrete=True, **options):
+    return Model(respond, random, {"family": family, "draws": DRAWS} | options, discrete)
 
 
 MODELS = {
     "linear": Model(_normal),
-    "logistic": Model(_binary, **_family("binomial")),
-    "Poisson": Model(_poisson, **_family("poisson")),
-    "quasi-Poisson": Model(_overdispersed, **_family("quasipoisson")),
+    "logistic": bootstrapped(_binary, "binomial"),
+    "Poisson": bootstrapped(_poisson, "poisson"),
+    "quasi-Poisson": bootstrapped(_overdispersed, "quasipoisson"),
     "random intercepts": Model(_intercepts, " + (1|g)"),
     "random slopes": Model(_slopes, " + (x|g)"),
     "nested": Model(_nested, " + (1|g/c)"),
     "crossed": Model(_crossed, " + (1|g) + (1|k)"),
     "AR(1)": Model(_autoregressive, options={"correlation": "ar1(1|g)"}),
-    "binomial mixed": Model(_binary_intercepts, " + (1|g)", **_family("binomial")),
+    "binomial mixed": bootstrapped(_binary_intercepts, "binomial", " + (1|g)"),
 }

@@ -59,13 +59,12 @@ class Likelihood:
 
     def search(self) -> Optimum:
         """From zero coefficients, so the offset should hold a rough fit."""
-        thetas = [0.7 * self.terms.on_diagonal]
+        betas, thetas = [np.zeros(self.design.shape[1])], [0.7 * self.terms.on_diagonal]
         if len(self.design) <= _SMALL_ROWS:
             thetas += [np.clip(theta, -3, 3) for theta in self.terms.starts(min(self.terms.count + 1, 5))]
+            if not self.outcome.family.link.light_tailed:
+                rough = np.linalg.lstsq(self.design, self.outcome.offset)[0]
+                betas += [-rough / 2, rough]
         spread = [0.5] if self.outcome.family.has_spread else []
-        betas = [np.zeros(self.design.shape[1])]
-        if len(self.design) <= _SMALL_ROWS and not self.outcome.family.link.light_tailed:
-            rough = np.linalg.lstsq(self.design, self.outcome.offset)[0]
-            betas += [-rough / 2, rough]
         starts = [np.concatenate([beta, theta, spread]) for beta in betas for theta in thetas]
         return best_of(minimize(self.objective, start) for start in starts)

@@ -14,7 +14,7 @@ from cookscale.report.selection import marked, numbers
 
 def scaled_report(findings: Findings) -> list[Block]:
     name, method, listed = findings.command, findings.method, Listed(findings)
-    if listed.findings.each_row:
+    if findings.each_row:
         given = ", given its covariates" if name == "cscd" else ", against that of any row"
     else:
         given = ", given its size and covariates" if name == "cscd" else ", given its size"
