@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cookscale.arrays import Floats, Integers
+from cookscale.arrays import Booleans, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -10,6 +10,7 @@ class Numbers:
     """NaN is missing. Dates are days, and times of day seconds, since 1970, as in R."""
 
     values: Floats
+    single_precision: bool = False  # the file holds 4-byte floats, so a typed 99.9 means the nearest such float
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Categories:
     levels: tuple[str, ...]
     ordered: bool = False
     stored: Floats | None = None  # each row's number, where the levels are a file's value labels
+    blank: Booleans | None = None  # the missing rows whose text is empty, which R compares as ""
 
 
 Column = Numbers | Logicals | Categories
