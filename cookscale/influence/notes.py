@@ -1,0 +1,49 @@
+"""The texts of the `note` column, which say why a cell is empty or how to read it."""
+
+from enum import StrEnum
+
+from cookscale.arrays import Booleans, Texts
+
+SEPARATOR = "; "
+
+
+class Note(StrEnum):
+    """A text with {fields} is completed by `format`."""
+
+    # Distances
+    NO_BEARING = "it has no bearing on what is measured"
+    NOT_ESTIMABLE = "without it {names} cannot be estimated"
+    NO_OTHER_SETS = "prob_c needs other sets to compare with"
+
+    # Null laws
+    NO_STAND_IN = "no stand-in of its size leaves an estimate"
+    CANNOT_VARY = "its distance cannot vary under the model"
+    TOO_DISCRETE = "{column} needs a less discrete response"
+    FEW_STAND_INS = "under five groups are this large, so scd is close to cscd"
+    HEAVY_IS_GAUSSIAN = "p_heavy is for Gaussian models"
+
+    # The classical diagnostics, and Kim's axes
+    NO_RESIDUAL_VARIATION = "no residual variation is left without it"
+    FOR_SINGLE_ROWS = "student_resid and dffits are for single rows"
+    FOR_ONE_RESPONSE = "student_resid, dffits and covratio are for one response"
+    UNMEASURED_NOT_ESTIMABLE = "without it an unmeasured coefficient has no estimate"
+    NO_DIRECTION = "deleting it changes nothing, so the change has no direction"
+
+    # Estimates with and without a set
+    Z_TEST = "z test"
+    TERM_NOT_ESTIMABLE = "it cannot be estimated without the set"
+    NO_STANDARD_ERROR = "no residual variation is left without the set"
+
+    # The Lawley-Hotelling trace
+    TOO_FEW_FOR_COVARIANCE = "too few rows are left to estimate the errors' covariance"
+    OTHERS_FIT_PERFECTLY = "the other rows are fitted perfectly"
+    HOTELLING_LAW = "the law is Hotelling's exact one, not an F"
+    SIMULATED_P_VALUE = "the p-value is approximate, by simulation"
+    MCKEON_P_VALUE = "the p-value is approximate, by McKeon's F"
+
+
+def add_note(notes: Texts, where: Booleans, note: str) -> None:
+    """Append `note` to the chosen cells, in place. They hold plain text."""
+    joined = where & (notes != "")
+    notes[joined] += f"{SEPARATOR}{note}"
+    notes[where & ~joined] = str(note)
