@@ -1,11 +1,12 @@
 """Text and a table to a Design, with R's meaning. A formula is data: it is never run as Python."""
 
-from cookscale.formula.build import build_design
 from cookscale.formula.contrast import parse_contrast
 from cookscale.formula.design import Design, Grouping, RandomTerm, Response
-from cookscale.formula.grouping import grouping_of, parse_grouping
+from cookscale.formula.matrix.build import build_design
+from cookscale.formula.matrix.grouping import grouping_of
 from cookscale.formula.reading import Expression, Formula, parse_expression, parse_formula
-from cookscale.formula.structure import Structure, parse_structure
+from cookscale.formula.syntax.groupings import parse_grouping
+from cookscale.formula.syntax.structure import Structure, parse_structure
 
 __all__ = [
     "Design",

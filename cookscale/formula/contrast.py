@@ -14,7 +14,7 @@ import numpy as np
 from cookscale import limits
 from cookscale.arrays import Floats
 from cookscale.errors import DataError, suggestion
-from cookscale.formula.tokens import Source
+from cookscale.formula.syntax.tokens import Source
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _AFTER_OPERAND = "+-*/)^="

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from cookscale.formula.calls import check_expression
-from cookscale.formula.parser import parse
-from cookscale.formula.random_terms import RandomPart, split_random
-from cookscale.formula.syntax import Call, Chain, Node, String, Unary, names_in, operators_of
-from cookscale.formula.terms import expand
-from cookscale.formula.tokens import Source
+from cookscale.formula.evaluation.calls import check_expression
+from cookscale.formula.syntax.parser import parse
+from cookscale.formula.syntax.random_terms import RandomPart, split_random
+from cookscale.formula.syntax.terms import expand
+from cookscale.formula.syntax.tokens import Source
+from cookscale.formula.syntax.tree import Call, Chain, Node, String, Unary, names_in, operators_of
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from cookscale import limits
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import sort_levels
-from cookscale.formula.syntax import number_text
+from cookscale.formula.syntax.tree import number_text
 
 Kind = Literal["number", "logical", "date", "datetime", "text", "factor"]
 

@@ -10,9 +10,9 @@ import numpy as np
 from cookscale import limits
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import DataError
-from cookscale.formula.bases import HIGHEST_DEGREE, polynomial_contrasts
-from cookscale.formula.terms import Terms
-from cookscale.formula.values import Value
+from cookscale.formula.evaluation.bases import HIGHEST_DEGREE, polynomial_contrasts
+from cookscale.formula.evaluation.values import Value
+from cookscale.formula.syntax.terms import Terms
 
 INTERCEPT = "(Intercept)"
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from cookscale.formula.tokens import NAME
+from cookscale.formula.syntax.tokens import NAME
 
 CONSTANTS = frozenset({"TRUE", "FALSE", "NA", "NaN", "Inf", "NULL"})
 _RESERVED = CONSTANTS | {"if", "else", "repeat", "while", "function", "for", "in", "next", "break"}

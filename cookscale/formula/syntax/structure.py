@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from cookscale.errors import listing
-from cookscale.formula.grouping import nested_groupings
-from cookscale.formula.parser import parse
-from cookscale.formula.syntax import Call, Chain, Name, Node, Number, children, operators_of, unbracketed
-from cookscale.formula.tokens import Source
+from cookscale.formula.syntax.groupings import nested_groupings
+from cookscale.formula.syntax.parser import parse
+from cookscale.formula.syntax.tokens import Source
+from cookscale.formula.syntax.tree import Call, Chain, Name, Node, Number, children, operators_of, unbracketed
 
 _FORMS = {
     "--correlation": {

@@ -8,9 +8,9 @@ import numpy as np
 
 from cookscale import limits
 from cookscale.arrays import Floats
-from cookscale.formula.identifiers import factor_of, text_of
-from cookscale.formula.operators import elementwise, traced
-from cookscale.formula.values import (
+from cookscale.formula.evaluation.identifiers import factor_of, text_of
+from cookscale.formula.evaluation.operators import elementwise, traced
+from cookscale.formula.evaluation.values import (
     BadArgument,
     BadData,
     Kind,

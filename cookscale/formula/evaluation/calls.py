@@ -7,10 +7,10 @@ from difflib import get_close_matches
 import numpy as np
 
 from cookscale.errors import listing
-from cookscale.formula import bases, factors, functions, splines
-from cookscale.formula.syntax import Argument, Call, Chain, Constant, Name, Node, Unary, walk
-from cookscale.formula.tokens import Source
-from cookscale.formula.values import Value
+from cookscale.formula.evaluation import bases, factors, functions, splines
+from cookscale.formula.evaluation.values import Value
+from cookscale.formula.syntax.tokens import Source
+from cookscale.formula.syntax.tree import Argument, Call, Chain, Constant, Name, Node, Unary, walk
 
 _REST = "..."
 

@@ -10,9 +10,11 @@ from cookscale.arrays import Booleans, Floats
 from cookscale.data import Table
 from cookscale.data.columns import Categories, Logicals
 from cookscale.errors import DataError, UsageError, listing
-from cookscale.formula import identifiers, operators
-from cookscale.formula.calls import FUNCTIONS, match_arguments
-from cookscale.formula.syntax import (
+from cookscale.formula.evaluation import identifiers, operators
+from cookscale.formula.evaluation.calls import FUNCTIONS, match_arguments
+from cookscale.formula.evaluation.values import BadArgument, BadData, Kind, Value, by_codes, scalar, text
+from cookscale.formula.syntax.tokens import Source
+from cookscale.formula.syntax.tree import (
     Brackets,
     Call,
     Chain,
@@ -26,8 +28,6 @@ from cookscale.formula.syntax import (
     deparse,
     names_in,
 )
-from cookscale.formula.tokens import Source
-from cookscale.formula.values import BadArgument, BadData, Kind, Value, by_codes, scalar, text
 from cookscale.messages import Messages
 
 _CONSTANTS = {

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from cookscale import limits
-from cookscale.formula.syntax import (
+from cookscale.formula.syntax.tokens import Source
+from cookscale.formula.syntax.tree import (
     Brackets,
     Call,
     Chain,
@@ -19,7 +20,6 @@ from cookscale.formula.syntax import (
     names_in,
     operators_of,
 )
-from cookscale.formula.tokens import Source
 
 _OPERATORS = frozenset({"+", "-", "*", "/", ":", "^", "%in%"})
 # Products of long lists can repeat the same terms for minutes without ever passing the column limit.

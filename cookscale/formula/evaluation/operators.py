@@ -7,8 +7,8 @@ from functools import reduce
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.formula.comparisons import COMPARISONS, compare, is_in
-from cookscale.formula.values import BadArgument, BadData, Value, by_codes, common_length, constant, numbers
+from cookscale.formula.evaluation.comparisons import COMPARISONS, compare, is_in
+from cookscale.formula.evaluation.values import BadArgument, BadData, Value, by_codes, common_length, constant, numbers
 
 _LONGEST_RANGE = 100_000
 _ARITHMETIC: dict[str, Callable[..., Floats]] = {

@@ -10,15 +10,15 @@ from cookscale.arrays import Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError
 from cookscale.formula.design import Design, Grouping, RandomTerm, Response
-from cookscale.formula.evaluate import Evaluator
-from cookscale.formula.grouping import grouping_of
-from cookscale.formula.matrix import ModelMatrix, model_matrix
-from cookscale.formula.random_terms import RandomPart
+from cookscale.formula.evaluation.evaluator import Evaluator
+from cookscale.formula.evaluation.values import Value, by_codes, coded, without_unused_levels
+from cookscale.formula.matrix.columns import ModelMatrix, model_matrix
+from cookscale.formula.matrix.grouping import grouping_of
+from cookscale.formula.matrix.rows import RowsInUse
 from cookscale.formula.reading import Expression, Formula
-from cookscale.formula.rows import RowsInUse
-from cookscale.formula.syntax import Call, Name, Node, deparse, name_text, names_in, unbracketed, walk
-from cookscale.formula.terms import Terms, expand
-from cookscale.formula.values import Value, by_codes, coded, without_unused_levels
+from cookscale.formula.syntax.random_terms import RandomPart
+from cookscale.formula.syntax.terms import Terms, expand
+from cookscale.formula.syntax.tree import Call, Name, Node, deparse, name_text, names_in, unbracketed, walk
 from cookscale.messages import Messages
 
 

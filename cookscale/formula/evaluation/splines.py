@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.formula.operators import traced
-from cookscale.formula.values import (
+from cookscale.formula.evaluation.operators import traced
+from cookscale.formula.evaluation.values import (
     BadArgument,
     BadData,
     Value,

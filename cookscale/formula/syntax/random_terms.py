@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 
 from cookscale import limits
-from cookscale.formula.grouping import nested_groupings
-from cookscale.formula.syntax import (
+from cookscale.formula.syntax.groupings import nested_groupings
+from cookscale.formula.syntax.terms import Terms, expand, is_term_operator
+from cookscale.formula.syntax.tokens import Source
+from cookscale.formula.syntax.tree import (
     Brackets,
     Chain,
     Constant,
@@ -17,8 +19,6 @@ from cookscale.formula.syntax import (
     operators_of,
     unbracketed,
 )
-from cookscale.formula.terms import Terms, expand, is_term_operator
-from cookscale.formula.tokens import Source
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, counted, listing
-from cookscale.formula.evaluate import Evaluator, rows_text
+from cookscale.formula.evaluation.evaluator import Evaluator, rows_text
+from cookscale.formula.evaluation.values import Value, in_any_column
 from cookscale.formula.reading import Expression
-from cookscale.formula.syntax import Call, Constant, Name, Node, deparse, names_in, walk
-from cookscale.formula.values import Value, in_any_column
+from cookscale.formula.syntax.tree import Call, Constant, Name, Node, deparse, names_in, walk
 from cookscale.messages import Messages
 
 

@@ -2,7 +2,8 @@
 
 from cookscale import limits
 from cookscale.errors import UsageError
-from cookscale.formula.syntax import (
+from cookscale.formula.syntax.tokens import Source, Token, tokenize
+from cookscale.formula.syntax.tree import (
     CONSTANTS,
     Argument,
     Brackets,
@@ -17,7 +18,6 @@ from cookscale.formula.syntax import (
     Unary,
     children,
 )
-from cookscale.formula.tokens import Source, Token, tokenize
 
 _TILDE, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SPECIAL, _RANGE, _SIGN, _POWER = range(1, 12)
 _BINARY = {

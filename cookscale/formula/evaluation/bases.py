@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.formula.functions import accurate_mean
-from cookscale.formula.operators import traced
-from cookscale.formula.values import (
+from cookscale.formula.evaluation.functions import accurate_mean
+from cookscale.formula.evaluation.operators import traced
+from cookscale.formula.evaluation.values import (
     BadArgument,
     BadData,
     Value,

@@ -8,10 +8,10 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.errors import listing, suggestion
-from cookscale.formula import identifiers
-from cookscale.formula.syntax import number_text
-from cookscale.formula.tokens import NUMBER
-from cookscale.formula.values import BadData, Value, by_codes, coded, common_length, positions, single
+from cookscale.formula.evaluation import identifiers
+from cookscale.formula.evaluation.values import BadData, Value, by_codes, coded, common_length, positions, single
+from cookscale.formula.syntax.tokens import NUMBER
+from cookscale.formula.syntax.tree import number_text
 
 COMPARISONS: dict[str, Callable[..., Booleans]] = {
     "==": np.equal,

@@ -10,8 +10,8 @@ from cookscale.arrays import Booleans, Floats
 from cookscale.data.cells import quoted
 from cookscale.data.numbers import LONG_NUMBER
 from cookscale.errors import listing
-from cookscale.formula.syntax import Number
-from cookscale.formula.values import Value, coded, positions, recoded, scalar, text, without_unused_levels
+from cookscale.formula.evaluation.values import Value, coded, positions, recoded, scalar, text, without_unused_levels
+from cookscale.formula.syntax.tree import Number
 
 _LONG = re.compile(r"-?[0-9]{16,}")
 _WHOLE = re.compile(r"-?[0-9]+")

@@ -6,8 +6,8 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.errors import listing, suggestion
-from cookscale.formula.identifiers import factor_of
-from cookscale.formula.values import (
+from cookscale.formula.evaluation.identifiers import factor_of
+from cookscale.formula.evaluation.values import (
     BadArgument,
     BadData,
     Value,

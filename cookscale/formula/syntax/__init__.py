@@ -1,0 +1,1 @@
+"""Text to trees, terms and groupings. Nothing here sees the data."""
