@@ -1,5 +1,6 @@
 """Bytes to table: detect the dialect, read, and type the columns that are used."""
 
+from cookscale.data.cells import cell_text
 from cookscale.data.collation import sort_levels
 from cookscale.data.columns import Categories, Column, Logicals, Numbers
 from cookscale.data.options import ReadOptions
@@ -14,6 +15,7 @@ __all__ = [
     "ReadOptions",
     "Source",
     "Table",
+    "cell_text",
     "read_table",
     "sort_levels",
 ]

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Integers
-from cookscale.data import levels
-from cookscale.data.arrow import dictionary_as_categorical
+from cookscale.data.binary.arrow import dictionary_as_categorical
+from cookscale.data.cell_types import levels
+from cookscale.data.cell_types.dates import SECONDS_A_DAY
+from cookscale.data.cell_types.inference import TextColumn, Typed
+from cookscale.data.cell_types.missing import given_numbers
 from cookscale.data.cells import Cells, cell_text
 from cookscale.data.columns import Categories, Logicals, Numbers
-from cookscale.data.dates import SECONDS_A_DAY
-from cookscale.data.inference import TextColumn, Typed
-from cookscale.data.missing import given_numbers
 from cookscale.data.numbers import LONG_NUMBER, DecimalMark
 from cookscale.data.table import Table
 from cookscale.errors import DataError

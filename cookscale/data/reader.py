@@ -7,14 +7,14 @@ from typing import IO, Any
 
 import pandas as pd
 
-from cookscale.data import datasets, workbooks
-from cookscale.data.delimited import read_delimited
-from cookscale.data.encoding import plain_text
+from cookscale.data.binary import datasets, workbooks
 from cookscale.data.frames import FrameTable
 from cookscale.data.options import ReadOptions
 from cookscale.data.source import load
 from cookscale.data.table import Table
-from cookscale.data.text_table import TextTable
+from cookscale.data.text.delimited import read_delimited
+from cookscale.data.text.encoding import plain_text
+from cookscale.data.text.table import TextTable
 from cookscale.errors import DataError
 from cookscale.messages import Messages
 

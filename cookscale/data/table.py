@@ -7,11 +7,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from cookscale.arrays import Integers
+from cookscale.data.cell_types.dates import TimeKind
+from cookscale.data.cell_types.inference import TextColumn, Typed
+from cookscale.data.cell_types.missing import given_numbers
 from cookscale.data.cells import Cells
 from cookscale.data.columns import Categories, Column, Numbers
-from cookscale.data.dates import TimeKind
-from cookscale.data.inference import TextColumn, Typed
-from cookscale.data.missing import given_numbers
 from cookscale.errors import DataError, suggestion
 from cookscale.messages import Messages
 

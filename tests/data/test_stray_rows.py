@@ -2,7 +2,7 @@
 
 import pytest
 
-from cookscale.data import delimited
+from cookscale.data.text import delimited
 from cookscale.errors import DataError
 from tests.data.reading import contents, read, said
 from tests.data.test_formats import workbook

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
+from cookscale.data.binary.extras import reading, require
 from cookscale.data.cells import cell_text, quoted
-from cookscale.data.extras import reading, require
-from cookscale.data.grid import rewritten_grid
-from cookscale.data.header import SAMPLE_LINES, read_header
 from cookscale.data.numbers import DecimalMark
 from cookscale.data.options import ReadOptions
-from cookscale.data.records import Record
-from cookscale.data.text_table import TextTable
+from cookscale.data.text.grid import rewritten_grid
+from cookscale.data.text.header import SAMPLE_LINES, read_header
+from cookscale.data.text.records import Record
+from cookscale.data.text.table import TextTable
 from cookscale.errors import DataError, counted, listing, suggestion
 from cookscale.messages import Messages
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from cookscale import limits
-from cookscale.data.arrow import saved_factors
+from cookscale.data.binary.arrow import saved_factors
+from cookscale.data.binary.extras import reading, require
 from cookscale.data.cells import cell_text
 from cookscale.data.columns import Categories
-from cookscale.data.extras import reading, require
 from cookscale.data.frames import StoredTable
 from cookscale.data.source import check_size
 from cookscale.errors import DataError

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.data.cells import quoted
-from cookscale.data.header import Header
 from cookscale.data.numbers import is_number
-from cookscale.data.records import Record, UnclosedQuote
-from cookscale.data.summaries import TAIL_ROWS
+from cookscale.data.text.header import Header
+from cookscale.data.text.records import Record, UnclosedQuote
+from cookscale.data.text.summaries import TAIL_ROWS
 from cookscale.errors import DataError, counted
 from cookscale.messages import Messages
 

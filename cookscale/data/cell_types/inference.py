@@ -7,13 +7,13 @@ from typing import NoReturn
 import numpy as np
 
 from cookscale.arrays import Booleans
-from cookscale.data import levels, missing
+from cookscale.data.cell_types import levels, missing
+from cookscale.data.cell_types.dates import Dates, TimeKind, read_dates
 from cookscale.data.cells import Cells, quoted
 from cookscale.data.collation import sort_levels
 from cookscale.data.columns import Categories, Column, Logicals, Numbers
-from cookscale.data.dates import Dates, TimeKind, read_dates
 from cookscale.data.numbers import DecimalMark, Reading, plain_numbers, read_numbers
-from cookscale.data.summaries import is_summary
+from cookscale.data.text.summaries import is_summary
 from cookscale.errors import DataError, counted, listing
 from cookscale.messages import Messages
 

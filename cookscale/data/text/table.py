@@ -11,15 +11,15 @@ import pandas as pd
 
 from cookscale import limits
 from cookscale.arrays import Floats, Integers
-from cookscale.data import missing
+from cookscale.data.cell_types import missing
+from cookscale.data.cell_types.inference import TextColumn, Typed
 from cookscale.data.cells import Cells, quoted
 from cookscale.data.columns import Numbers
-from cookscale.data.grid import Grid
-from cookscale.data.header import Header
-from cookscale.data.inference import TextColumn, Typed
 from cookscale.data.numbers import PLAIN, DecimalMark
-from cookscale.data.summaries import ends_in_its_sum, summary_rows
 from cookscale.data.table import Table
+from cookscale.data.text.grid import Grid
+from cookscale.data.text.header import Header
+from cookscale.data.text.summaries import ends_in_its_sum, summary_rows
 from cookscale.errors import DataError, counted, listing
 from cookscale.messages import Messages
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from cookscale.data.cells import quoted
 from cookscale.data.numbers import is_number
-from cookscale.data.records import Record
+from cookscale.data.text.records import Record
 from cookscale.errors import DataError, counted, listing
 from cookscale.messages import Messages
 

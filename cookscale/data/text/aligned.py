@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from cookscale.data.records import Record, is_rule
+from cookscale.data.text.records import Record, is_rule
 
 _WIDEST = 5_000
 

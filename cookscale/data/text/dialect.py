@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 
-from cookscale.data import missing
-from cookscale.data.header import header_position, usual_width
+from cookscale.data.cell_types import missing
 from cookscale.data.numbers import DecimalMark, is_number, marks_shown
-from cookscale.data.records import Record, UnclosedQuote, split_records
+from cookscale.data.text.header import header_position, usual_width
+from cookscale.data.text.records import Record, UnclosedQuote, split_records
 from cookscale.messages import Messages
 
 # Stands in for the separator of a file with one column; text never holds it.

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable
 from itertools import islice
 
-from cookscale.data.aligned import aligned_records
-from cookscale.data.dialect import ONE_COLUMN, detect_decimal, detect_separator, sample_records
-from cookscale.data.grid import Grid, rewritten_grid, tidy_grid
-from cookscale.data.header import SAMPLE_LINES, Header, header_position, read_header
 from cookscale.data.numbers import DecimalMark
 from cookscale.data.options import SEPARATOR_NAMES, ReadOptions
-from cookscale.data.records import Record, is_rule, split_records
-from cookscale.data.text_table import TextTable
+from cookscale.data.text.aligned import aligned_records
+from cookscale.data.text.dialect import ONE_COLUMN, detect_decimal, detect_separator, sample_records
+from cookscale.data.text.grid import Grid, rewritten_grid, tidy_grid
+from cookscale.data.text.header import SAMPLE_LINES, Header, header_position, read_header
+from cookscale.data.text.records import Record, is_rule, split_records
+from cookscale.data.text.table import TextTable
 from cookscale.messages import Messages
 
 _SEP_LINE = re.compile(rb'"?sep=([\t !#-*,/:-@\[-`{-~])"?[,;\t ]*\n', re.IGNORECASE)

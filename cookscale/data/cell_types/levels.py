@@ -8,7 +8,7 @@ from decimal import Decimal, InvalidOperation
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.data import missing
+from cookscale.data.cell_types import missing
 from cookscale.data.cells import quoted
 from cookscale.errors import counted, listing
 from cookscale.messages import Messages

@@ -1,0 +1,1 @@
+"""Deciding whether a column of text holds numbers, logicals, dates or levels."""
