@@ -1,8 +1,12 @@
 """The typed columns that a table hands out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.data.cells import Cells
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,15 @@ class Categories:
     ordered: bool = False
     stored: Floats | None = None  # each row's number, where the levels are a file's value labels
     blank: Booleans | None = None  # the missing rows whose text is empty, which R compares as ""
+    is_text: bool = False  # R would hold text and not a factor, so as.numeric reads the text and not the codes
+    order_is_stored: bool = False  # the source gave the levels their order, which is otherwise alphabetical
 
 
 Column = Numbers | Logicals | Categories
+AnyColumn = TypeVar("AnyColumn", bound=Column | Cells)
+
+
+def take_rows(column: AnyColumn, rows: Integers) -> AnyColumn:
+    """The column with only these rows, in this order. Every array in a column has one entry a row."""
+    by_row: dict[str, Any] = {name: part[rows] for name, part in vars(column).items() if isinstance(part, np.ndarray)}
+    return replace(column, **by_row)

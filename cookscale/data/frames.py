@@ -53,7 +53,7 @@ class StoredTable(Table):
         if kind == "b" or held == "boolean":
             return Typed(Logicals(_floats(series)))
         if kind in "iuf" or held in _NUMERIC_OBJECTS:
-            return Typed(Numbers(_floats(series)))
+            return Typed(Numbers(_floats(series), _is_single(series)))
         if kind == "M":
             return self._times(series, name)
         if kind == "m" or held == "timedelta":
@@ -67,7 +67,7 @@ class StoredTable(Table):
         except (TypeError, NotImplementedError):
             raise DataError(f"Column '{name}' holds lists or other nested values.") from None
         # Iterating an Index would widen float32, and 0.1 would read 0.10000000149.
-        values: Any = distinct.to_numpy() if series.dtype == np.float32 else distinct.tolist()
+        values: Any = distinct.to_numpy(dtype=np.float32) if _is_single(series) else distinct.tolist()
         stored = all(isinstance(value, str) for value in values)
         cells = Cells(codes, list(map(cell_text, values)))
         if not stored and len(set(cells.texts)) < len(cells.texts):
@@ -86,7 +86,7 @@ class StoredTable(Table):
             raise DataError(f"Column '{name}' has categories that read alike: {levels.twins(texts, str)}.")
         cells = Cells(series.cat.codes.to_numpy(np.intp), texts).renamed(kept)
         levels.check_words(name, cells.texts, self._messages)
-        return Categories(cells.codes, tuple(cells.texts), bool(series.cat.ordered))
+        return Categories(cells.codes, tuple(cells.texts), bool(series.cat.ordered), order_is_stored=True)
 
     def _times(self, series: pd.Series, name: str) -> Typed:
         moments = pd.DatetimeIndex(series)
@@ -135,6 +135,10 @@ class FrameTable(StoredTable):
         if name in self._index.names:
             return f"There is no column '{name}': it is in the frame's index. Pass frame.reset_index() to use it."
         return super().no_column(name)
+
+
+def _is_single(series: pd.Series) -> bool:
+    return bool(getattr(series.dtype, "numpy_dtype", series.dtype) == np.float32)
 
 
 def _floats(series: pd.Series) -> np.ndarray:

@@ -59,6 +59,12 @@ def read_table(
     return table
 
 
+def is_frame(source: object) -> bool:
+    """Whether this is a table in memory: of pandas, or of polars or any other library that exports Arrow."""
+    is_lazy_polars = type(source).__name__ == "LazyFrame" and hasattr(source, "collect")
+    return isinstance(source, pd.DataFrame) or hasattr(source, "__arrow_c_stream__") or is_lazy_polars
+
+
 def _open(source: Source, options: ReadOptions, messages: Messages) -> Table:
     if isinstance(source, pd.DataFrame):
         options.refuse("sep decimal encoding skip sheet", "a DataFrame")

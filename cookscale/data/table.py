@@ -3,15 +3,16 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from cookscale.arrays import Integers
 from cookscale.data.cell_types.dates import TimeKind
 from cookscale.data.cell_types.inference import TextColumn, Typed
-from cookscale.data.cell_types.missing import given_numbers
+from cookscale.data.cell_types.missing import without_given
 from cookscale.data.cells import Cells
-from cookscale.data.columns import Categories, Column, Numbers
+from cookscale.data.columns import Categories, Column, Numbers, take_rows
 from cookscale.errors import DataError, suggestion
 from cookscale.messages import Messages
 
@@ -69,6 +70,10 @@ class Table(ABC):
         """Where a person finds this row."""
         return f"data row {row + 1}"
 
+    def repeated(self, rows: Integers) -> "Table":
+        """A view whose row i is this table's row rows[i], and keeps that row's label and place."""
+        return _RepeatedTable(self, np.asarray(rows, dtype=np.intp))
+
     @abstractmethod
     def _ready(self, position: int) -> Typed | None:
         """The column, if its type is known without looking at its text."""
@@ -84,8 +89,7 @@ class Table(ABC):
             position = self._position(name)
             typed = self._ready(position) or self._text(position).typed(as_factor, self.date_order)
             if self._na and isinstance(typed.column, Numbers) and not typed.time:
-                values = typed.column.values
-                typed = Typed(Numbers(np.where(np.isin(values, given_numbers(self._na)), np.nan, values)))
+                typed = Typed(without_given(typed.column, self._na))
             self._columns[name, as_factor] = typed
         return self._columns[name, as_factor]
 
@@ -96,3 +100,44 @@ class Table(ABC):
         if count > 1:
             raise DataError(f"{count} columns are named '{name}'. Rename all but one of them.")
         return self._addressable.index(name)
+
+
+class _RepeatedTable(Table):
+    """The original types each column, so that what it says of a cell holds for the file as written."""
+
+    def __init__(self, original: Table, rows: Integers) -> None:
+        super().__init__(original.names, len(rows), original._na, original._messages)
+        self._original, self._rows = original, rows
+        self._addressable = original._addressable
+
+    def labels(self, name: str) -> Categories:
+        return take_rows(self._original.labels(name), self._rows)
+
+    def written(self, name: str) -> Cells | None:
+        cells = self._original.written(name)
+        return None if cells is None else take_rows(cells, self._rows)
+
+    def no_column(self, name: str) -> str:
+        return self._original.no_column(name)
+
+    def row_labels(self, rows: Integers) -> np.ndarray:
+        return self._original.row_labels(self._rows[np.asarray(rows, dtype=np.intp)])
+
+    def place(self, row: int) -> str:
+        return self._original.place(int(self._rows[row]))
+
+    def is_time(self, name: str) -> TimeKind | None:
+        return self._original.is_time(name)
+
+    def _typed(self, name: str, as_factor: bool) -> Typed:
+        if (name, as_factor) not in self._columns:
+            typed = self._original._typed(name, as_factor)
+            self._columns[name, as_factor] = replace(typed, column=take_rows(typed.column, self._rows))
+        return self._columns[name, as_factor]
+
+    def _ready(self, position: int) -> Typed:
+        return self._typed(self._addressable[position], as_factor=False)
+
+    def _text(self, position: int) -> TextColumn:
+        text = self._original._text(position)
+        return replace(text, cells=take_rows(text.cells, self._rows), place=self.place)

@@ -90,6 +90,9 @@ def read_dataset(data: bytes, kind: str, encoding: str | None, na: tuple[str, ..
         path = Path(folder, "data")
         path.write_bytes(data)
         frame, about = reader(str(path), encoding=encoding)
+    for name, storage in about.readstat_variable_types.items():
+        if storage == "float" and frame[name].dtype.kind == "f":
+            frame[name] = frame[name].astype(np.float32)
     return _LabelledTable(frame, about.variable_value_labels, na, messages)
 
 

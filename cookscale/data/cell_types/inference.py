@@ -53,7 +53,8 @@ class TextColumn:
     def typed(self, as_factor: bool, date_order: str | None = None) -> Typed:
         texts = self._values.texts
         if not texts:
-            return self._levels() if self._words.texts else self._as(Numbers, np.empty(0))
+            is_text = self._words.texts or (self.stored and self._blank() is not None)
+            return self._levels() if is_text else self._as(Numbers, np.empty(0))
         if set(texts) not in ({"T"}, {"F"}) and all(map(_is_logical, texts)):
             return self._as(Logicals, np.array([_TRUTH[text.lower()] for text in texts]))
         reading = read_numbers(texts, self.decimal)
@@ -78,12 +79,12 @@ class TextColumn:
         cells = self._values
         if not cells.texts or (numbers := plain_numbers(cells.texts)) is None:
             self._check_words()
-            return Categories(self._words.codes, tuple(self._words.texts))
+            return Categories(self._words.codes, tuple(self._words.texts), blank=self._blank(), is_text=True)
         levels.check_spellings(self.name, cells.texts, numbers, self.messages)
         missing.report_missing(self.name, self._among_numbers, self.na, self.messages)
         given = np.flatnonzero(np.isin(numbers, missing.given_numbers(self.na)))
         cells = cells.without(cells.texts[position] for position in given)
-        return Categories(cells.codes, tuple(cells.texts))
+        return Categories(cells.codes, tuple(cells.texts), is_text=True)
 
     def written(self) -> Cells:
         """The text of the values, with nothing said about it."""
@@ -107,7 +108,13 @@ class TextColumn:
         ordered = sort_levels(self._words.texts)
         rank = {text: position for position, text in enumerate(ordered)}
         codes = np.array([*map(rank.get, self._words.texts), -1])[self._words.codes]
-        return Typed(Categories(codes, tuple(ordered)))
+        return Typed(Categories(codes, tuple(ordered), blank=self._blank(), is_text=True))
+
+    def _blank(self) -> Booleans | None:
+        """The rows that R would hold as empty text."""
+        if "" not in self._always or "" in self.na:
+            return None
+        return np.append([not text.strip() for text in self.cells.texts], False)[self.cells.codes]
 
     def _check_words(self) -> None:
         name, texts = self.name, self._words.texts
@@ -129,12 +136,12 @@ class TextColumn:
 
     def _numbers(self, reading: Reading, as_factor: bool) -> Typed:
         name, texts, say = self.name, self._values.texts, self.messages
-        if self.stored and not self._among_numbers and plain_numbers(texts) is not None:
+        if self.stored and self._among_numbers <= {""} and plain_numbers(texts) is not None:
             if not as_factor:
                 (say.warn if len(texts) > levels.FEW_LEVELS else say.notice)(
                     f"Column '{name}' holds numbers stored as text, so it is a factor with "
-                    f"{counted(len(texts), 'level')}, as in R. Convert it to use it as a number, "
-                    "or use factor() to confirm."
+                    f"{counted(len(texts), 'level')}, as in R. Use as.numeric() for its numbers, "
+                    "or factor() to confirm."
                 )
             return self._levels()
         if reading.mark is None and reading.unsettled.any():

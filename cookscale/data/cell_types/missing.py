@@ -1,9 +1,13 @@
 """The spellings of a missing value."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from string import ascii_letters
 
+import numpy as np
+
 from cookscale.data.cells import quoted
+from cookscale.data.columns import Numbers
 from cookscale.errors import listing
 from cookscale.messages import Messages
 
@@ -39,3 +43,10 @@ def given_numbers(spellings: Iterable[str]) -> list[float]:
         except ValueError:
             continue
     return numbers
+
+
+def without_given(column: Numbers, spellings: Iterable[str]) -> Numbers:
+    """The column with the numbers that --na names made missing, matched at the precision that they are stored in."""
+    with np.errstate(over="ignore"):
+        given = np.array(given_numbers(spellings), dtype=np.float32 if column.single_precision else float)
+    return replace(column, values=np.where(np.isin(column.values, given), np.nan, column.values))
