@@ -1,6 +1,7 @@
 """Text and a table to a Design, with R's meaning. A formula is data: it is never run as Python."""
 
-from cookscale.formula.contrast import parse_contrast
+from cookscale.formula.coefficients.contrast import parse_contrast
+from cookscale.formula.coefficients.params import parameter_columns
 from cookscale.formula.design import Design, Grouping, RandomTerm, Response
 from cookscale.formula.matrix.build import build_design
 from cookscale.formula.matrix.grouping import grouping_of
@@ -18,6 +19,7 @@ __all__ = [
     "Structure",
     "build_design",
     "grouping_of",
+    "parameter_columns",
     "parse_contrast",
     "parse_expression",
     "parse_formula",

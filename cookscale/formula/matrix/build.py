@@ -1,5 +1,6 @@
 """A formula and a table to the arrays that a model is fitted to."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,11 +10,12 @@ from cookscale import limits
 from cookscale.arrays import Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError
-from cookscale.formula.design import Design, Grouping, RandomTerm, Response
+from cookscale.formula.design import Design, RandomTerm, Response
 from cookscale.formula.evaluation.evaluator import Evaluator
 from cookscale.formula.evaluation.values import Value, by_codes, coded, without_unused_levels
 from cookscale.formula.matrix.columns import ModelMatrix, model_matrix
 from cookscale.formula.matrix.grouping import grouping_of
+from cookscale.formula.matrix.naming import Recipe, column_names, note_shadowed_terms, numbered_apart
 from cookscale.formula.matrix.rows import RowsInUse
 from cookscale.formula.reading import Expression, Formula
 from cookscale.formula.syntax.random_terms import RandomPart
@@ -46,6 +48,7 @@ def build_design(
     nodes |= {name_text(name): Name(0, name) for name in numeric}
     limits.require_memory(float(table.n_rows) * len(nodes), f"The formula's {len(nodes):,} variables")
 
+    # As in R, transforms see the whole table, and rows are left out afterwards.
     evaluator = Evaluator(table, formula.source, messages)
     in_use = RowsInUse(table, evaluator, messages)
     whole = {key: evaluator.variable(node, as_labels=key not in needed) for key, node in nodes.items()}
@@ -72,15 +75,20 @@ def build_design(
     predictors = {key: _as_predictor(value) for key, value in values.items()}
 
     matrix = _finite_matrix(fixed, predictors, in_use, skip=label)
+    names = column_names(matrix.recipes, messages)
+    note_shadowed_terms(names, matrix.terms, messages)
+    response = _response(formula.response, values[label])
     random = _random_terms(formula, table, predictors, in_use, messages)
     offset = _total([values[key].data for key in fixed.offsets])
     if offset is not None:
         in_use.require_no_overflow("The sum of the offsets", offset)
     return Design(
         rows=rows,
-        response=replace(_response(formula.response, values[label]), has_codes=whole[label].stored is not None),
+        response=replace(
+            response, names=_response_names(response, names, messages), has_codes=whole[label].stored is not None
+        ),
         matrix=matrix.values,
-        names=matrix.names,
+        names=names,
         terms=matrix.terms,
         offset=offset,
         weights=None if weights is None else by_codes(whole[name_text(weights)]).data[rows],
@@ -118,21 +126,33 @@ def _finite_matrix(
 def _random_terms(
     formula: Formula, table: Table, predictors: dict[str, Value], in_use: RowsInUse, messages: Messages
 ) -> tuple[RandomTerm, ...]:
-    groupings: dict[tuple[str, ...], Grouping] = {}
-    seen: set[tuple[frozenset[str], str]] = set()
+    groupings = {
+        columns: grouping_of(table, columns, in_use.positions)
+        for columns in dict.fromkeys(part.columns for part in formula.random)
+    }
+    matrices = [
+        _finite_matrix(part.effects, predictors | _own_groups(part, predictors, messages), in_use)
+        for part in formula.random
+    ]
+    # The effects of one grouping are named together, whichever of its terms they are in.
+    effects: dict[frozenset[str], Counter[Recipe]] = {}
+    for part, matrix in zip(formula.random, matrices, strict=True):
+        effects.setdefault(frozenset(part.columns), Counter()).update(set(matrix.recipes))
+    name_of = {
+        columns: dict(zip(sorted(recipes), column_names(sorted(recipes), messages), strict=True))
+        for columns, recipes in effects.items()
+    }
     terms = []
-    for part in formula.random:
-        if part.columns not in groupings:
-            groupings[part.columns] = grouping_of(table, part.columns, in_use.positions)
-        grouping = groupings[part.columns]
-        effects = _finite_matrix(part.effects, predictors | _own_groups(part, predictors, messages), in_use)
-        terms.append(RandomTerm(grouping, effects.values, effects.names))
-        for name in dict.fromkeys(effects.names):
-            if (effect := (frozenset(part.columns), name)) in seen:
+    for part, matrix in zip(formula.random, matrices, strict=True):
+        grouping, columns = groupings[part.columns], frozenset(part.columns)
+        names = numbered_apart([name_of[columns][recipe] for recipe in matrix.recipes], "random effect", messages)
+        terms.append(RandomTerm(grouping, matrix.values, names))
+        for recipe, name in zip(matrix.recipes, names, strict=True):
+            # Popped, so that the warning comes once.
+            if effects[columns].pop(recipe, 0) > 1:
                 messages.warn(
                     f"{name} is in two random terms of {grouping.name}, so only the sum of its variances is identified."
                 )
-            seen.add(effect)
     return tuple(terms)
 
 
@@ -175,3 +195,15 @@ def _response(node: Node, value: Value) -> Response:
     if isinstance(call, Call) and call.function == "cbind" and len(call.arguments) == len(spare):
         spare = [deparse(argument.value) for argument in call.arguments]
     return Response(label, data, tuple(name or other for name, other in zip(value.names, spare, strict=True)))
+
+
+def _response_names(response: Response, coefficients: Sequence[str], messages: Messages) -> tuple[str, ...]:
+    """With several responses a coefficient is reported as response:name, and those must differ too."""
+    names = numbered_apart(response.names, "response", messages)
+    with_colon = [name for name in names if ":" in name]
+    if with_colon and len({f"{one}:{other}" for one in names for other in coefficients}) < len(names) * len(
+        coefficients
+    ):
+        messages.warn(f"The response {with_colon[0]} is written in backticks, to tell its coefficients from others.")
+        return tuple(name_text(name) if name in with_colon else name for name in names)
+    return names

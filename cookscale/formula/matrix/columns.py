@@ -12,6 +12,7 @@ from cookscale.arrays import Floats, Integers
 from cookscale.errors import DataError
 from cookscale.formula.evaluation.bases import HIGHEST_DEGREE, polynomial_contrasts
 from cookscale.formula.evaluation.values import Value
+from cookscale.formula.matrix.naming import Piece, Recipe
 from cookscale.formula.syntax.terms import Terms
 
 INTERCEPT = "(Intercept)"
@@ -20,7 +21,7 @@ INTERCEPT = "(Intercept)"
 @dataclass(frozen=True)
 class ModelMatrix:
     values: Floats  # (n, p), stored by column
-    names: tuple[str, ...]
+    recipes: tuple[Recipe, ...]  # what each column is made of
     terms: dict[str, tuple[int, ...]]
 
 
@@ -72,17 +73,17 @@ def model_matrix(terms: Terms, values: Mapping[str, Value], n: int, *, skip: str
     limits.require_memory(float(n) * p, f"A model matrix of {n:,} rows and {p:,} columns")
 
     matrix = np.zeros((n, p), order="F")
-    names: list[str] = []
+    recipes: list[Recipe] = []
     columns: dict[str, tuple[int, ...]] = {}
     if terms.intercept:
         matrix[:, 0] = 1.0
-        names.append(INTERCEPT)
+        recipes.append((Piece(INTERCEPT),))
         columns[INTERCEPT] = (0,)
     for label, coding in codings.items():
-        start, stop = len(names), len(names) + widths[label]
+        start, stop = len(recipes), len(recipes) + widths[label]
         columns[label] = tuple(range(start, stop))
-        names += _fill(matrix[:, start:stop], coding)
-    return ModelMatrix(matrix, tuple(names), columns)
+        recipes += _fill(matrix[:, start:stop], coding)
+    return ModelMatrix(matrix, tuple(recipes), columns)
 
 
 def _codings(terms: Terms, values: Mapping[str, Value]) -> Iterator[tuple[tuple[str, ...], list[_Coding]]]:
@@ -114,14 +115,15 @@ def _codings(terms: Terms, values: Mapping[str, Value]) -> Iterator[tuple[tuple[
         yield term, coding
 
 
-def _fill(block: Floats, coding: list[_Coding]) -> list[str]:
-    """Write a term into its zeroed columns and name them. The first variable varies fastest.
+def _fill(block: Floats, coding: list[_Coding]) -> list[Recipe]:
+    """Write a term into its zeroed columns, and say what each is made of. The first variable varies fastest.
 
     Indicators are never formed: together they choose the one column in which a row is not zero.
     """
     cell: Integers | None = None
     dense: list[list[tuple[int, Floats]]] = []
-    names, stride = [""], 1
+    recipes: list[Recipe] = [()]
+    stride = 1
     for part in coding:
         columns, suffixes = part.dense()
         if columns is None:
@@ -129,7 +131,7 @@ def _fill(block: Floats, coding: list[_Coding]) -> list[str]:
             cell = _next_cell(cell, level, stride)
         else:
             dense.append([(stride * index, column) for index, column in enumerate(columns.T)])
-        names = [f"{name}{':' if name else ''}{part.label}{suffix}" for suffix in suffixes for name in names]
+        recipes = [(*recipe, Piece(part.label, suffix)) for suffix in suffixes for recipe in recipes]
         stride *= part.width
 
     rows = np.empty(0, dtype=np.intp) if cell is None else np.flatnonzero(cell >= 0)
@@ -143,7 +145,7 @@ def _fill(block: Floats, coding: list[_Coding]) -> list[str]:
             block[:, shift] = entries
         else:
             block[rows, cell[rows] + shift] = entries[rows]
-    return names
+    return recipes
 
 
 def _next_cell(cell: Integers | None, level: Integers, stride: int) -> Integers:

@@ -1,5 +1,6 @@
 """The levels of a grouping in the rows in use."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from cookscale.arrays import Integers
 from cookscale.data import Table
 from cookscale.formula.design import Grouping
+from cookscale.formula.syntax.tree import name_text
 
 
 def grouping_of(table: Table, columns: Sequence[str], rows: Integers) -> Grouping:
@@ -34,4 +36,16 @@ def grouping_of(table: Table, columns: Sequence[str], rows: Integers) -> Groupin
         [factor.levels[code] for code in part[complete[openers]].tolist()]
         for factor, part in zip(factors, parts, strict=True)
     ]
-    return Grouping(":".join(columns), tuple(columns), codes, tuple(map(":".join, zip(*words, strict=True))))
+    return Grouping(":".join(columns), tuple(columns), codes, _labels(list(zip(*words, strict=True))))
+
+
+def _labels(combinations: list[tuple[str, ...]]) -> tuple[str, ...]:
+    """A:B with C, and A with B:C, are different groups, so there the parts with a colon take backticks."""
+    labels = tuple(map(":".join, combinations))
+    if len(set(labels)) == len(labels):
+        return labels
+    counts = Counter(labels)
+    return tuple(
+        label if counts[label] == 1 else ":".join(name_text(word) if ":" in word else word for word in words)
+        for label, words in zip(labels, combinations, strict=True)
+    )

@@ -32,6 +32,7 @@ _OTHER_SPELLINGS = {
     "varpower": "power",
     "varexp": "exp",
 }
+_WITH_VARIANCES = ("us", "unstructured")
 # The fewest and the most columns before the bar.
 _COVARIATES = {"cs": (0, 0), "ar1": (0, 1), "spatial": (1, float("inf"))}
 
@@ -84,7 +85,11 @@ def _strata(node: Node, source: Source) -> tuple[str, ...]:
 def _unknown(kind: str, option: str) -> str:
     ours = _OTHER_SPELLINGS.get(kind.casefold(), kind.casefold())
     if ours in _FORMS[option]:
-        return f"{kind} is written {_FORMS[option][ours]}"
+        # The us() of mmrm and glmmTMB also has a variance for each time.
+        variances = (
+            ", with --variance 'ident(t)' for its unequal variances" if kind.casefold() in _WITH_VARIANCES else ""
+        )
+        return f"{kind} is written {_FORMS[option][ours]}{variances}"
     known = f"The forms are {listing(list(_FORMS[option].values()))}"
     for other, forms in _FORMS.items():
         if ours in forms:

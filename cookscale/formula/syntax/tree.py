@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 
 from cookscale.formula.syntax.tokens import NAME
 
@@ -125,7 +126,9 @@ def deparse(node: Node) -> str:
     """The text that R puts in a coefficient's name."""
     match node:
         case Number():
-            return number_text(node.value)
+            # Two long IDs can round to one double, and their terms must not be taken for one.
+            is_rounded = node.digits.isdigit() and math.isfinite(node.value) and Decimal(node.digits) != node.value
+            return node.digits if is_rounded else number_text(node.value)
         case String():
             return _quoted(node.value, '"')
         case Constant():

@@ -13,7 +13,9 @@ import numpy as np
 
 from cookscale import limits
 from cookscale.arrays import Floats
-from cookscale.errors import DataError, suggestion
+from cookscale.errors import DataError
+from cookscale.formula.coefficients.matching import Key, closest, in_other_notation, key_of
+from cookscale.formula.syntax.spelling import hint
 from cookscale.formula.syntax.tokens import Source
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
@@ -53,22 +55,18 @@ class _Linear:
         return _Linear(self.constant + other.constant, np.sum(parts, axis=0) if parts else None)
 
 
-def _key(text: str, keep_backticks: bool) -> str:
-    key = "".join(text.split()).replace("'", '"')
-    return key if keep_backticks else key.replace("`", "")
-
-
 class _Reader:
     def __init__(self, source: Source, names: Sequence[str]) -> None:
         self.source = source
         self.text = source.text
         self.names = names
         self.place = 0
-        self.known: dict[bool, dict[str, list[int]]] = {True: defaultdict(list), False: defaultdict(list)}
+        self.known: dict[bool, dict[Key, list[str]]] = {True: defaultdict(list), False: defaultdict(list)}
         for keep_backticks, known in self.known.items():
-            for index, name in enumerate(names):
-                known[_key(name, keep_backticks)].append(index)
-        self.longest = max(map(len, names), default=0)
+            for name in names:
+                known[key_of(name, keep_backticks=keep_backticks)].append(name)
+        # Q("a b") is longer than the `a b` that it stands for.
+        self.longest = max((len(name) + len('Q("")') * (name.count(":") + 1) for name in names), default=0)
 
     def peek(self) -> str:
         while self.text[self.place : self.place + 1].isspace():
@@ -140,19 +138,17 @@ class _Reader:
             if length > self.longest:
                 break
             may_end = self.text[end : end + 1] in _AFTER_OPERAND and not (quoted and not keep_backticks)
-            if may_end and _key(self.text[start:end], keep_backticks) in known:
+            if may_end and key_of(self.text[start:end], keep_backticks=keep_backticks) in known:
                 best = end
         if best is None:
             return None
         written = self.text[start:best].strip()
-        matches = known[_key(written, keep_backticks)]
+        matches = closest(written, known[key_of(written, keep_backticks=keep_backticks)])
         if len(matches) > 1:
-            matches = [index for index in matches if self.names[index] in (written, written[1:-1])]
-            if len(matches) != 1:
-                raise DataError(f"In --contrast, '{written}' fits more than one coefficient.")
+            raise DataError(f"In --contrast, '{written}' fits more than one coefficient.")
         self.place = best
         weights = np.zeros(len(self.names))
-        weights[matches[0]] = 1.0
+        weights[self.names.index(matches[0])] = 1.0
         return _Linear(0.0, weights)
 
     def unknown(self) -> Exception:
@@ -170,7 +166,7 @@ class _Reader:
         if len(words) > 1 and words[0] in self.names and (words[1] in self.names or _NUMBER.fullmatch(words[1])):
             return self.source.error("an operator such as '+' is missing", start + len(words[0]))
         name = written[1:-1] if re.fullmatch("`[^`]*`", written) else written
-        advice = suggestion(name, self.names, "coefficients")
+        advice = hint(in_other_notation(name, self.names), self.names, "coefficients")
         return DataError(f"In --contrast, '{name}' is not a coefficient. {advice}")
 
     def unexpected(self) -> Exception:

@@ -1,0 +1,1 @@
+"""The coefficients that --params and --contrast name."""

@@ -1,0 +1,69 @@
+"""Find the columns that --params names."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from cookscale.errors import DataError, listing
+from cookscale.formula.coefficients.matching import Key, closest, in_other_notation, key_of
+from cookscale.formula.design import Design
+from cookscale.formula.syntax.spelling import hint, misspelt
+
+_MOST_COMMAS_IN_A_NAME = 40
+
+
+def parameter_columns(params: Sequence[str], design: Design) -> list[int]:
+    """The design's columns, in order, of the terms and coefficients in `params`.
+
+    `params` was split at commas, so neighbours are joined again where they make a name, as in poly(x, 2).
+    """
+    names = _Names(design)
+    chosen: set[int] = set()
+    start = 0
+    while start < len(params):
+        # The longest name wins: a level "1,2" is not the level "1" and then a stray "2".
+        for stop in range(min(len(params), start + _MOST_COMMAS_IN_A_NAME + 1), start, -1):
+            if columns := names.columns(",".join(params[start:stop]).strip()):
+                break
+        else:
+            raise names.unknown(params[start:])
+        chosen.update(columns)
+        start = stop
+    return sorted(chosen)
+
+
+class _Names:
+    def __init__(self, design: Design) -> None:
+        self.terms = design.terms
+        self.coefficients = {name: (column,) for column, name in enumerate(design.names)}
+        # Where a term and a coefficient share a name, it is the coefficient's.
+        self.known = self.terms | self.coefficients
+        self.by_key: dict[Key, list[str]] = defaultdict(list)
+        for name in self.known:
+            self.by_key[key_of(name)].append(name)
+
+    def columns(self, written: str) -> tuple[int, ...]:
+        """Empty if nothing has that name."""
+        if written in self.known:
+            return self.known[written]
+        found = closest(written, self.by_key.get(key_of(written), []))
+        if len(found) > 1:
+            choices = listing([f"'{name}'" for name in found], joint="or")
+            raise DataError(f"In --params, '{written}' fits more than one name. Write {choices}.")
+        if not found:
+            return ()
+        # Backticks that the name does not need ask for the term.
+        if written.count("`") > found[0].count("`") and found[0] in self.terms:
+            return self.terms[found[0]]
+        return self.known[found[0]]
+
+    def unknown(self, rest: Sequence[str]) -> DataError:
+        written = rest[0]
+        for piece in rest[1:]:
+            if sum(map(written.count, "([")) <= sum(map(written.count, ")]")):
+                break
+            written += f",{piece}"
+        # Only a plain column is offered for a slip: in a call or a level, one letter changes the meaning.
+        columns = [label for label in self.terms if "(" not in label and not written.startswith(label)]
+        meant = in_other_notation(written, self.coefficients) or misspelt(written, columns)
+        advice = hint(meant, list(self.known), "terms and coefficients")
+        return DataError(f"The model has no coefficient or term '{written}'. {advice}")
