@@ -3,36 +3,27 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from cookscale.commands import COMMANDS as _COMMANDS
 from cookscale.errors import CookscaleError, CookscaleWarning, DataError, FitError, UsageError
-
-if TYPE_CHECKING:
-    from cookscale.api import cd, cscd, elliptical_test, fit, logistic_cutoff, mr, scd
-    from cookscale.report.result import Result
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "CookscaleError",
-    "CookscaleWarning",
-    "DataError",
-    "FitError",
-    "Result",
-    "UsageError",
-    "cd",
-    "cscd",
-    "elliptical_test",
-    "fit",
-    "logistic_cutoff",
-    "mr",
-    "scd",
-]
+__all__ = ["CookscaleError", "CookscaleWarning", "DataError", "FitError", "Result", "UsageError"]
+
+if TYPE_CHECKING:
+    from cookscale.functions import *  # noqa: F403
+    from cookscale.output.result import Result
+else:
+    __all__ += sorted(command.function_name for command in _COMMANDS)
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `cookscale --help` imports no numpy.
-    if name in __all__:
-        return getattr(import_module("cookscale.api"), name)
-    raise AttributeError(f"module 'cookscale' has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module 'cookscale' has no attribute {name!r}")
+    api = import_module("cookscale.api")
+    globals().update({command.function_name: api.function_of(command) for command in _COMMANDS}, Result=api.Result)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

@@ -1,92 +1,85 @@
-"""One function for each command. The command line is a thin layer over these.
-
-Each takes an R formula; a path, "-" for standard input, or a DataFrame; and the command's options as keywords.
-"""
+"""A Python function for each command in the registry. `functions.pyi` tells type checkers and editors of them."""
 
 import inspect
-import warnings
-from collections.abc import Callable, Mapping
-from typing import IO, Any, Unpack
+import shlex
+import textwrap
+from collections.abc import Callable
+from typing import Any
 
-import pandas as pd
+from cookscale.commands import COMMANDS
+from cookscale.options.command import Command, Example, unknown_option
+from cookscale.options.declaration import Option
+from cookscale.options.kinds import Repeatable, Switch
+from cookscale.output.files.destinations import checked_destinations, write_all
+from cookscale.output.result import Result
+from cookscale.runner import findings_of
+from cookscale.study.job import Wanted
 
-from cookscale.analysis.estimates import analyse_fit
-from cookscale.analysis.request import make_request
-from cookscale.analysis.scaled import analyse_scaled
-from cookscale.analysis.study import Study, begin
-from cookscale.analysis.unscaled import analyse_cd, analyse_elliptical, analyse_logistic, analyse_mr
-from cookscale.errors import CookscaleWarning
-from cookscale.messages import Messages
-from cookscale.numerics.workers import Workers
-from cookscale.options import (
-    CdOptions,
-    EllipticalOptions,
-    FilePath,
-    FitOptions,
-    LogisticOptions,
-    MrOptions,
-    ScaledOptions,
-)
-from cookscale.report.findings import Findings
-from cookscale.report.output import check_destinations, write_all
-from cookscale.report.result import Result
-from cookscale.report.stderr import progress, say_notice
-
-Data = FilePath | pd.DataFrame | IO[Any]
+_DOCSTRING_WIDTH = 100
 
 
-def _warn(text: str) -> None:
-    """Blame the caller's line, not ours."""
-    frame, depth = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("cookscale."):
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(text, CookscaleWarning, stacklevel=depth)
+def keywords_of(command: Command) -> dict[str, Option]:
+    return {name: option for name, option in command.options.items() if option.in_python}
 
 
-def _run(
-    command: str, analyse: Callable[[Study], Findings], formula: str, data: Data, options: Mapping[str, Any]
-) -> Result:
-    request = make_request(command, options)
-    check_destinations(request.output, request.plot, data)
-    messages = Messages(on_warning=_warn) if request.quiet else Messages(say_notice, _warn)
-    result = Result(analyse(begin(request, formula, data, messages, Workers(request.jobs, progress(request.quiet)))))
-    write_all(result, request.output, request.plot)
-    return result
+def function_of(command: Command) -> Callable[..., Result]:
+    def function(formula: str, data: Any, **options: Any) -> Result:
+        for name in options.keys() & command.options.keys() - keywords_of(command).keys():
+            raise unknown_option(name, list(keywords_of(command)))
+        request = command.make_request(options, COMMANDS)
+        destinations = checked_destinations(request.output, request.plot, data)
+        findings = findings_of(command, request, formula, data, Wanted())
+        write_all(findings, destinations)
+        return Result(findings)
+
+    function.__name__ = function.__qualname__ = command.function_name
+    function.__module__ = "cookscale"
+    function.__doc__ = _docstring(command)
+    function.__signature__ = _signature(command)  # type: ignore[attr-defined]
+    return function
 
 
-def cscd(formula: str, data: Data, **options: Unpack[ScaledOptions]) -> Result:
-    """Which sets move the estimates more than sets with their size and covariates should?
-
-    >>> cscd("weight ~ age + (1|id)", "sample_data/chicks.csv", params=["age"]).table
-    """
-    return _run("cscd", analyse_scaled, formula, data, options)
-
-
-def scd(formula: str, data: Data, **options: Unpack[ScaledOptions]) -> Result:
-    """Which sets move the estimates more than sets of their size should? Unusual covariates count as influence."""
-    return _run("scd", analyse_scaled, formula, data, options)
+def _signature(command: Command) -> inspect.Signature:
+    make = inspect.Parameter
+    keywords = [
+        make(name, make.KEYWORD_ONLY, default=False if isinstance(option.kind, Switch) else None)
+        for name, option in keywords_of(command).items()
+    ]
+    return inspect.Signature([*(make(name, make.POSITIONAL_OR_KEYWORD) for name in ("formula", "data")), *keywords])
 
 
-def cd(formula: str, data: Data, **options: Unpack[CdOptions]) -> Result:
-    """How far does deleting each set move the estimates?"""
-    return _run("cd", analyse_cd, formula, data, options)
+def _docstring(command: Command) -> str:
+    """In numpy's style, from the command's help."""
+    entries = {
+        "formula : str": "An R formula, such as 'weight ~ age + (1|id)'.",
+        "data : path, open file or data frame": "'-' is standard input.",
+        **{f"{name} : {option.kind.annotation}": option.help for name, option in keywords_of(command).items()},
+    }
+    indented = textwrap.TextWrapper(_DOCSTRING_WIDTH, initial_indent="    ", subsequent_indent="    ")
+    parameters = "\n".join(f"{name}\n{indented.fill(meaning)}" for name, meaning in entries.items())
+    examples = "\n\n".join(
+        f"{example.purpose}:\n\n>>> {example_call(command, example)}" for example in command.examples
+    )
+    return "\n\n".join(
+        [
+            command.summary,
+            textwrap.fill(command.description, _DOCSTRING_WIDTH),
+            f"Parameters\n----------\n{parameters}",
+            "Returns\n-------\nResult\n    It prints as the report, and `table` has the columns of the CSV output.",
+            f"Examples\n--------\n{examples}",
+        ]
+    )
 
 
-def mr(formula: str, data: Data, **options: Unpack[MrOptions]) -> Result:
-    """Which sets have the most hold on the coefficients in their own units, and along which axis?"""
-    return _run("mr", analyse_mr, formula, data, options)
-
-
-def logistic_cutoff(formula: str, data: Data, **options: Unpack[LogisticOptions]) -> Result:
-    """Which rows of a logistic regression pass a distribution-based cutoff?"""
-    return _run("logistic-cutoff", analyse_logistic, formula, data, options)
-
-
-def elliptical_test(formula: str, data: Data, **options: Unpack[EllipticalOptions]) -> Result:
-    """Is this row or set an outlier of a linear model, with one response or several?"""
-    return _run("elliptical-test", analyse_elliptical, formula, data, options)
-
-
-def fit(formula: str, data: Data, **options: Unpack[FitOptions]) -> Result:
-    """What was fitted, and what are the estimates without some sets (`drop`), or without each (`by`, `rows`)?"""
-    return _run("fit", analyse_fit, formula, data, options)
+def example_call(command: Command, example: Example) -> str:
+    """The example's command line as Python, less the options that only the command line has."""
+    keywords: dict[str, Any] = {}
+    words = iter(shlex.split(example.options))
+    for word in words:
+        name = word.removeprefix("--").replace("-", "_")
+        kind = command.options[name].kind
+        value = True if isinstance(kind, Switch) else kind.converts(next(words))
+        keywords[name] = [*keywords.get(name, []), value] if isinstance(kind, Repeatable) else value
+    arguments = [repr(example.formula), repr(f"sample_data/{example.file}")]
+    arguments += [f"{name}={value!r}" for name, value in keywords.items() if command.options[name].in_python]
+    return f"cookscale.{command.function_name}({', '.join(arguments)})"

@@ -6,9 +6,9 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from cookscale.cli.commands import cookscale
 from cookscale.cli.exits import exit_status
 from cookscale.cli.signals import unwind_on_signals
+from cookscale.cli.tool import cookscale
 
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 

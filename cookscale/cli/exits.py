@@ -7,7 +7,8 @@ from collections.abc import Callable
 import click
 
 from cookscale.errors import CookscaleError, CookscaleWarning, UsageError
-from cookscale.report.stderr import say_error, say_warning
+from cookscale.output.files.atomic import is_closed_pipe
+from cookscale.output.text.stderr import say_error, say_warning
 
 SUCCESS, FAILED, MISUSED, FLAGGED = 0, 1, 2, 3
 INTERRUPTED, PIPE_CLOSED, TERMINATED = 130, 141, 143  # as a shell reports these signals
@@ -49,6 +50,8 @@ def exit_status(action: Callable[[], None]) -> int:
         say_error("This job ran out of memory. Try fewer --jobs, fewer sets or a smaller model.")
         return FAILED
     except Exception as error:
+        if is_closed_pipe(error):  # as when help is piped, on Windows
+            return PIPE_CLOSED
         if os.environ.get("COOKSCALE_DEBUG"):
             raise
         say_error(

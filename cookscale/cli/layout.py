@@ -1,6 +1,7 @@
 """click's command and group, with help in sections, examples, and errors that say what to type instead."""
 
 import os
+import re
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -10,11 +11,24 @@ import click
 from cookscale.cli.analyse import analyse
 from cookscale.cli.options import commands_taking, sections_of
 from cookscale.errors import listing, suggestion
+from cookscale.options.command import Command, Example
 
-Example = tuple[str, str]  # what it shows, and the command line
+ShownExample = tuple[str, str]  # what it shows, and the command line
+_EXAMPLE_WIDTH = 74
 
 
-def _write_examples(formatter: click.HelpFormatter, examples: Sequence[Example]) -> None:
+def shown(command: str, example: Example) -> ShownExample:
+    """The example's command line, broken to fit the help."""
+    lines = [f'cookscale {command} "{example.formula}"']
+    for part in (f"sample_data/{example.file}", *re.split(r" (?=--)", example.options)):
+        if len(f"{lines[-1]} {part}") > _EXAMPLE_WIDTH:
+            lines[-1] += " \\"
+            lines.append(" ")
+        lines[-1] = f"{lines[-1]} {part}".rstrip()
+    return example.purpose, "\n".join(lines)
+
+
+def _write_examples(formatter: click.HelpFormatter, examples: Sequence[ShownExample]) -> None:
     with formatter.section("Examples"):
         for number, (purpose, line) in enumerate(examples):
             if number:
@@ -24,23 +38,23 @@ def _write_examples(formatter: click.HelpFormatter, examples: Sequence[Example])
 
 
 class Analysis(click.Command):
-    """`cookscale NAME FORMULA [DATA] [OPTIONS]`, which calls the Python function of that name."""
+    """`cookscale NAME FORMULA [DATA] [OPTIONS]`."""
 
     allow_extra_args = True  # so that parse_args can explain them
 
-    def __init__(self, name: str, summary: str, description: str, examples: Sequence[Example]) -> None:
-        self.sections = sections_of(name)
-        self.examples = examples
+    def __init__(self, command: Command) -> None:
+        self.sections = sections_of(command)
+        self.examples = [shown(command.name, example) for example in command.examples]
         super().__init__(
-            name,
-            callback=partial(analyse, name),
+            command.name,
+            callback=partial(analyse, command),
             params=[
                 click.Argument(["formula"]),
                 click.Argument(["data"], required=False, type=click.Path(readable=False, allow_dash=True)),
                 *(option for options in self.sections.values() for option in options),
             ],
-            short_help=summary,
-            help=f"{summary}\n\n{description}\n\n"
+            short_help=command.summary,
+            help=f"{command.summary}\n\n{command.description}\n\n"
             "FORMULA is written as in R and lme4, in quotes. DATA is a file; "
             "give - or leave it out to read standard input.",
         )
@@ -83,7 +97,7 @@ class Analysis(click.Command):
 class Tool(click.Group):
     """The group of all commands, listed in the order in which to try them."""
 
-    def __init__(self, *arguments: Any, examples: Sequence[Example], **settings: Any) -> None:
+    def __init__(self, *arguments: Any, examples: Sequence[ShownExample], **settings: Any) -> None:
         super().__init__(*arguments, **settings)
         self.examples = examples
 

@@ -6,12 +6,20 @@ import sys
 import threading
 
 from cookscale.cli.exits import TERMINATED
+from cookscale.errors import CookscaleError
 
 
 def unwind_on_signals() -> None:
     if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(TERMINATED))
+    if hasattr(signal, "SIGXCPU"):
+        signal.signal(signal.SIGXCPU, _out_of_time)
     sys.unraisablehook = _send_again
+
+
+def _out_of_time(number: int, frame: object) -> None:
+    signal.signal(number, signal.SIG_IGN)  # it comes again each second
+    raise CookscaleError("This job used up the processor time that ulimit -t allows.")
 
 
 def _send_again(lost: "sys.UnraisableHookArgs") -> None:

@@ -23,21 +23,32 @@ _STOPPING = {signal.SIGINT, signal.SIGTERM}
 
 def in_forks(function: Callable[[Any], Any], tasks: Sequence[Any], jobs: int) -> Iterator[Any]:
     """The answers, in order. Workers take the tasks in turn, and a full pipe keeps one from running far ahead."""
-    forking = multiprocessing.get_context("fork")
-    readers: list[Connection] = []
     with ExitStack() as started:
-        with _signals_held(), warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # idle BLAS threads at the fork
-            for first in range(jobs):
-                reader, writer = forking.Pipe(duplex=False)
-                readers.append(started.enter_context(reader))
-                with writer:
-                    share = (function, tasks[first::jobs], writer, readers)
-                    worker = forking.Process(target=_work, args=share, daemon=True)
-                    worker.start()
-                started.callback(_stop, worker)
+        try:
+            readers = _start(function, tasks, jobs, started)
+        except OSError:  # no process can be started, as under ulimit -u
+            started.close()
+            yield from map(function, tasks)
+            return
         for reader in islice(cycle(readers), len(tasks)):
             yield _receive(reader)
+
+
+def _start(function: Callable[[Any], Any], tasks: Sequence[Any], jobs: int, started: ExitStack) -> list[Connection]:
+    """Fork the workers, leaving it to `started` to stop them."""
+    forking = multiprocessing.get_context("fork")
+    readers: list[Connection] = []
+    with _signals_held(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # idle BLAS threads at the fork
+        for first in range(jobs):
+            reader, writer = forking.Pipe(duplex=False)
+            readers.append(started.enter_context(reader))
+            with writer:
+                arguments = (function, tasks[first::jobs], writer, readers)
+                worker = forking.Process(target=_work, args=arguments, daemon=True)
+                worker.start()
+            started.callback(_stop, worker)
+    return readers
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -56,15 +57,22 @@ def _in_parallel(function: Callable[[Task], Answer], tasks: Sequence[Task], jobs
     # Forking is safe on Linux alone, and a worker may not have workers of its own.
     if sys.platform == "linux" and not multiprocessing.current_process().daemon:
         return in_forks(function, tasks, jobs)
-    return _in_threads(function, tasks, jobs)
+    return in_threads(function, tasks, jobs)
 
 
-def _in_threads(function: Callable[[Task], Answer], tasks: Sequence[Task], jobs: int) -> Iterator[Answer]:
+def in_threads(function: Callable[[Task], Answer], tasks: Sequence[Task], jobs: int) -> Iterator[Answer]:
+    """The answers, in order. Only a few tasks run ahead, which bounds the memory."""
     pool = ThreadPoolExecutor(jobs)
     waiting: deque[Future[Answer]] = deque()
     try:
-        for task in tasks:
-            waiting.append(pool.submit(function, task))
+        for position, task in enumerate(tasks):
+            try:
+                # numpy keeps its error state in the context, which a new thread would start without.
+                waiting.append(pool.submit(copy_context().run, function, task))
+            except RuntimeError:  # no thread can be started, as under ulimit -u
+                yield from (future.result() for future in waiting)
+                yield from map(function, tasks[position:])
+                return
             if len(waiting) > 2 * jobs:
                 yield waiting.popleft().result()
         while waiting:

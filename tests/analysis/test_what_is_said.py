@@ -117,7 +117,7 @@ def test_the_last_lines_agree_with_refitting_each_row(seed):
     flips = ((each["p_value"] <= 0.05) != (each["p_value_without"] <= 0.05)) | (
         each["estimate"] * each["estimate_without"] < 0
     )
-    found = run("cd", "y ~ x", data, family="binomial")._findings.consequences()
+    found = run("cd", "y ~ x", data, family="binomial")._findings.consequences
     named, true = {flip.deleted for flip in found.singly}, set(each["set"][flips].astype(str))
     assert named <= true and len(named) >= min(len(true), 20) and not found.unchecked
 

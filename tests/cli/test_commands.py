@@ -1,3 +1,4 @@
+import inspect
 import json
 import shlex
 import warnings
@@ -6,9 +7,8 @@ import pandas as pd
 import pytest
 
 import cookscale
-from cookscale.cli import analyse
-from cookscale.cli.commands import cookscale as tool
-from cookscale.options import OPTIONS_OF
+from cookscale import runner
+from cookscale.cli.tool import cookscale as tool
 
 CHICKS = ("weight ~ age + (1|id)", "sample_data/chicks.csv")
 GESELL = ("score ~ age", "sample_data/gesell.csv")
@@ -26,10 +26,11 @@ def test_the_examples_in_the_help_run(cli, line):
     assert len(done.out.splitlines()) > 3
 
 
-@pytest.mark.parametrize("name", OPTIONS_OF)
+@pytest.mark.parametrize("name", tool.commands)
 def test_a_command_offers_each_keyword_of_its_function(cli, name):
     offered = {option.name for option in tool.commands[name].params}
-    assert offered - {"formula", "data", "format", "fail_on_flag"} == OPTIONS_OF[name]
+    keywords = inspect.signature(getattr(cookscale, name.replace("-", "_"))).parameters
+    assert {name for name in offered if name != "format" and not name.startswith("fail_on")} <= set(keywords) <= offered
     assert max(map(len, cli(name, "--help").out.splitlines())) <= 80
 
 
@@ -81,7 +82,7 @@ def test_no_failure_gives_a_traceback(cli, monkeypatch, fault, status, says):
         warnings.warn("take \x1bcare", cookscale.CookscaleWarning, stacklevel=1)
         raise fault
 
-    monkeypatch.setattr(analyse, "_load", lambda command: fail)
+    monkeypatch.setattr(runner, "findings_of", fail)
     done = cli("cd", *GESELL, "--quiet")
     assert done.status == status
     assert done.err.startswith("Warning: take \\x1bcare\n") and says in done.err

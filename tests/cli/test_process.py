@@ -52,7 +52,7 @@ def test_help_and_completion_load_no_numerical_library(arguments, environment, s
 def test_csv_from_a_pipe_loads_nothing_for_display():
     out, imported = imports_of([*JOB, "--format", "csv"], input=Path(CHICKS).read_text())
     assert len(out.splitlines()) == 51 and "numpy" in imported
-    assert not imported & {"rich", "matplotlib", "scipy.stats", "cookscale.report.terminal"}
+    assert not imported & {"rich", "matplotlib", "scipy.stats", "cookscale.output.text.terminal"}
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-from scripts.make_man_pages import pages
+from scripts.generate import ROOT, generated
 
 
-def test_the_man_pages_are_current():
-    written = {path.name: path.read_text() for path in Path("man").iterdir()}
-    assert written == pages(), "run: python scripts/make_man_pages.py"
+def test_the_man_pages_and_the_functions_types_are_current():
+    written = {path: path.read_text("utf-8") for path in [*ROOT.glob("man/*"), ROOT / "cookscale/functions.pyi"]}
+    assert written == generated(), "run: python -m scripts.generate"
 
 
 def make(folder, *settings):

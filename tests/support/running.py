@@ -6,10 +6,13 @@ from contextlib import contextmanager
 import numpy as np
 
 import cookscale
-from cookscale.analysis.request import make_request
-from cookscale.analysis.study import begin
-from cookscale.messages import Messages
-from cookscale.numerics.workers import Workers
+from cookscale.commands import COMMANDS
+from cookscale.output.ranking import chosen_table
+from cookscale.runner import findings_of
+from cookscale.study.begin import begin
+from cookscale.study.job import Job, Wanted
+
+BY_NAME = {command.name: command for command in COMMANDS}
 
 
 @contextmanager
@@ -25,14 +28,25 @@ def run(command, formula, data, **options):
         return getattr(cookscale, command.replace("-", "_"))(formula, data, quiet=True, **options)
 
 
+def findings(command, formula, data, **options):
+    """As for CSV output: without the verdicts and the figure's data, which cost time."""
+    request = BY_NAME[command].make_request(options | {"quiet": True}, COMMANDS)
+    with strictly():
+        return findings_of(BY_NAME[command], request, formula, data, Wanted(verdicts=False, figure=False))
+
+
 def table(command, formula, data, **options):
-    return run(command, formula, data, **options).table
+    return chosen_table(findings(command, formula, data, **options)).copy()
+
+
+def studied(command, formula, data, **options):
+    with strictly():
+        return begin(Job(BY_NAME[command], BY_NAME[command].make_request(options), formula, data))
 
 
 def fitted(formula, data, **options):
-    """The model object behind the commands."""
-    with strictly():
-        return begin(make_request("fit", options), formula, data, Messages(), Workers()).fit
+    """The `Fit` behind the commands."""
+    return studied("fit", formula, data, **options).fit
 
 
 def parameters(result):

@@ -1,0 +1,16 @@
+"""The registry. A command is a folder here, and a name in this list, in the order of the help."""
+
+from importlib import import_module
+
+from cookscale.options.command import Command
+
+_FOLDERS = (
+    "cscd",
+    "scd",
+    "cd",
+    "mr",
+    "logistic_cutoff",
+    "elliptical_test",
+    "fit",
+)
+COMMANDS: tuple[Command, ...] = tuple(import_module(f"{__name__}.{folder}").COMMAND for folder in _FOLDERS)

@@ -1,0 +1,50 @@
+"""`cd`: Cook's distance, unscaled."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from cookscale.commands.samples import GESELL, SLEEP
+from cookscale.errors import UsageError
+from cookscale.options.command import Command, Example
+from cookscale.options.declaration import Carried, Group, Section, option, switch
+from cookscale.options.kinds import NotNegative
+from cookscale.options.request import Request
+
+
+@dataclass(frozen=True)
+class CdRequest(Request):
+    cutoff: float | None = option(
+        Section.MEASURED,
+        NotNegative(),
+        "X",
+        "Flag cooks_d above X. Default: the rule of thumb 4K/G, for K deleted of G levels or rows.",
+        carried=Carried.SAME_COMMAND,
+    )
+    full: bool = switch(
+        Section.MEASURED,
+        "Add leverage, studentized residuals, DFFITS, COVRATIO, DFBETAS and flips.",
+        carried=Carried.SAME_COMMAND,
+    )
+
+    def check(self, given: Collection[str]) -> None:
+        if "alpha" in given and not self.full:
+            raise UsageError("cd flags by --cutoff. --alpha applies to it only with --full, for the column flips.")
+
+
+COMMAND = Command(
+    "cd",
+    __name__,
+    "Measure how far deleting each set moves the estimates.",
+    "Cook's distance for rows, groups or any sets. cd is the squared move in the metric of the "
+    "coefficients' information; cooks_d is cd over the number of coefficients, the scale of R and SAS. "
+    "The default cutoff is a rule of thumb that clean data pass routinely; cscd has a test.",
+    [
+        Example("Each row, with the classical measures", *GESELL, "--full"),
+        Example("Pairs of rows, which can hide each other", *GESELL, "--combinations 2"),
+        Example("Each subject, refitting the variances too", *SLEEP, "--exact"),
+    ],
+    frozenset({Group.GENERAL_MODELS, Group.BY, Group.UNIONS, Group.TARGET, Group.ALPHA, Group.FLAGS}),
+    CdRequest,
+    ranked_by="cd",
+    narrowed_help={"alpha": "With --full, the level of significance for flips. Default: 0.05."},
+)

@@ -1,0 +1,58 @@
+"""Each set's distance, and with `--full` the classical measures."""
+
+from typing import Any
+
+import numpy as np
+
+from cookscale.commands.cd import CdRequest
+from cookscale.influence.classical import classical_measures
+from cookscale.influence.distance import add_note, rank_probability
+from cookscale.models.held import held_refits
+from cookscale.study.begin import begin
+from cookscale.study.consequences import consequences_of
+from cookscale.study.findings import Findings
+from cookscale.study.job import Job
+from cookscale.study.study import Study
+
+
+def run(job: Job[CdRequest]) -> Findings:
+    study = begin(job)
+    request, fit, sets, target = job.request, study.fit, study.selection.sets, study.target
+    found, refits = study.distances(), None
+    if study.refits:
+        refits = study.refit(target if request.full else None)
+        found.use_refits(refits, target)
+
+    classical = {}
+    if request.full:
+        if refits is None:
+            refits = study.refit(target) if fit.first_order_is_exact else held_refits(fit, sets, target.directions)
+        classical = classical_measures(fit, sets, target, study.terms(target.names), found, refits, request.alpha)
+
+    cooks_d = found.cd / (target.basis.shape[1] * len(study.responses))
+    cutoff, rule = _cutoff(study)
+    prob_c = rank_probability(found.cd)
+    add_note(found.notes, np.isnan(prob_c) & ~np.isnan(found.cd), "prob_c needs other sets to compare with")
+    columns = study.set_columns() | {
+        "perturbation": found.perturbation,
+        "cd": found.cd,
+        "cooks_d": cooks_d,
+        "prob_c": prob_c,
+        "flagged": (cooks_d > cutoff) | found.infinite,
+        "note": found.notes,
+    }
+    real_refits = refits if study.refits and request.full else None
+    return study.findings(
+        columns | classical,
+        {"alpha": request.alpha, "cutoffs": rule},
+        consequences=consequences_of(study, columns["flagged"], found.cd, real_refits),
+    )
+
+
+def _cutoff(study: Study[CdRequest]) -> tuple[Any, dict[str, Any]]:
+    """Each set's cutoff, and how `method` describes it: by one number unless the sets differ in K."""
+    selection, given = study.selection, study.request.cutoff
+    if given is not None:
+        return given, {"cooks_d": given, "rule": "given"}
+    cutoffs = 4 * selection.members.sizes / len(selection.units)
+    return cutoffs, {"cooks_d": None if np.ptp(cutoffs) else float(cutoffs[0]), "rule": "4K/G"}

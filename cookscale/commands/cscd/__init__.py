@@ -1,0 +1,48 @@
+"""`cscd`: Cook's distance against its law for that very set."""
+
+from dataclasses import dataclass
+
+from cookscale.commands.samples import CHICKS, HERDS
+from cookscale.limits import DRAWS
+from cookscale.options.command import Command, Example
+from cookscale.options.declaration import Carried, Group, Section, option
+from cookscale.options.kinds import Choice, WholeNumber
+from cookscale.options.request import Request
+
+
+@dataclass(frozen=True)
+class ScaledRequest(Request):
+    null: str | None = option(
+        Section.MEASURED,
+        Choice(("analytic", "bootstrap")),
+        "LAW",
+        "analytic or bootstrap. Default: analytic for one Gaussian response without --exact.",
+        carried=Carried.SAME_COMMAND,
+    )
+    draws: int | None = option(
+        Section.MEASURED,
+        WholeNumber(19, DRAWS),
+        "N",
+        "Bootstrap draws. Default: 2000, or 200 with --exact.",
+        carried=Carried.SAME_COMMAND,
+    )
+
+
+COMMAND = Command(
+    "cscd",
+    __name__,
+    "Find the sets with more influence than their size and covariates explain. Start here.",
+    "A large group moves the estimates more than a small one even when nothing is wrong with it. "
+    "The conditionally scaled Cook's distance (Zhu, Ibrahim and Cho) compares each set's distance with "
+    "what the model predicts for that very set: cscd1 in standard deviations above the mean, and cscd2 "
+    "in median absolute deviations above the median. A set is flagged if its adjusted p-value is at "
+    "most --alpha.",
+    [
+        Example("Which chicks drive the growth curve", *CHICKS),
+        Example("Influence on the slope alone, as CSV", *CHICKS, "--params age --format csv"),
+        Example("Herds in a binomial mixed model", *HERDS, "--family binomial"),
+    ],
+    frozenset({Group.GENERAL_MODELS, Group.BY, Group.UNIONS, Group.TARGET, Group.ALPHA, Group.ADJUST, Group.FLAGS}),
+    ScaledRequest,
+    ranked_by="cscd1",
+)

@@ -1,0 +1,105 @@
+"""Scale each distance by its null law. `details` holds the `Envelope` of the figure."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.commands.cscd import ScaledRequest
+from cookscale.errors import UsageError
+from cookscale.influence.bootstrap import Bootstrap, draws_kept
+from cookscale.influence.scaled import Scaled, scaled_distances
+from cookscale.influence.stand_ins import StandIns
+from cookscale.study.begin import begin
+from cookscale.study.cautions import cautions
+from cookscale.study.consequences import consequences_of
+from cookscale.study.findings import Findings
+from cookscale.study.job import Job
+from cookscale.study.study import Study
+
+_DRAWS, _REFITTED_DRAWS = 2_000, 200
+_MOST_ENVELOPES = 250
+_LEADERS_WITH_ENVELOPES = 20
+
+
+@dataclass(frozen=True)
+class Envelope:
+    positions: Integers  # of some sets in the table
+    bounds: Floats  # (sets, 2): the 5% and 95% points of their null laws
+
+
+def run(job: Job[ScaledRequest]) -> Findings:
+    return scaled_findings(begin(job))
+
+
+def scaled_findings(
+    study: Study[ScaledRequest], make_stand_ins: Callable[[Study[ScaledRequest]], StandIns] | None = None
+) -> Findings:
+    """Without stand-ins, each law is conditional on the set's own covariates."""
+    request = study.request
+    bootstrap, found = _bootstrap(study), study.distances()
+    if study.refits:
+        found.use_refits(study.refit(), study.target)
+    stand_ins = make_stand_ins(study) if make_stand_ins else None
+    scaled = scaled_distances(
+        study.fit, study.selection.sets, found, stand_ins, bootstrap, request.adjust, request.alpha
+    )
+    if scaled.failed_share > request.alpha / 2:
+        study.messages.warn(
+            f"In {scaled.failed_share:.0%} of the draws some deletion had no estimate. Such a draw counts as extreme, "
+            "so flags are hard to get here."
+        )
+    columns = study.set_columns() | {"perturbation": found.perturbation, "cd": found.cd, **scaled.columns}
+    method = {
+        "alpha": request.alpha,
+        "null_law": "bootstrap" if bootstrap else "analytic",
+        "draws": bootstrap.draws if bootstrap else None,
+        "seed": request.seed if bootstrap or stand_ins else None,
+        "adjustment": request.adjust,
+    }
+    influence = columns[f"{request.command}1"]
+    return study.findings(
+        columns,
+        method,
+        cautions=cautions(study),
+        consequences=consequences_of(study, columns["flagged"], influence),
+        details=_envelope(scaled, found.perturbation, influence) if study.job.wanted.figure else None,
+    )
+
+
+def _bootstrap(study: Study[ScaledRequest]) -> Bootstrap | None:
+    """How to simulate the null law, or None if it is analytic."""
+    request, fit, several = study.request, study.fit, len(study.responses) > 1
+    null = request.null or ("analytic" if fit.normal_errors and not several and not study.refits else "bootstrap")
+    if null == "bootstrap":
+        draws = request.draws or (_REFITTED_DRAWS if study.refits else _DRAWS)
+        if 1 / (1 + draws) > request.alpha and request.adjust != "fdr":
+            study.messages.warn(f"With {draws:,} draws no p-value can reach --alpha {request.alpha:g}. Raise --draws.")
+        if (kept := draws_kept(len(study.selection.sets), draws)) < draws:
+            study.messages.notice(f"To bound the memory, the null medians and MADs rest on the first {kept:,} draws.")
+        return Bootstrap(fit, study.target, study.refits, draws, request.seed, study.workers)
+    if several:
+        raise UsageError("There is no analytic law for several responses. Use --null bootstrap, the default.")
+    if request.draws:
+        raise UsageError("--draws applies to the bootstrap, and this null law is analytic. Add --null bootstrap.")
+    if not fit.normal_errors:
+        study.messages.warn(
+            f"The analytic law is for Gaussian models. Under the {fit.summary.family} family it can flag "
+            "clean data far more often than --alpha says. Use --null bootstrap, the default."
+        )
+    return None
+
+
+def _envelope(scaled: Scaled, perturbation: Floats, influence: Floats) -> Envelope:
+    """For every set with a law; or of many, for the most influential and some across the perturbations."""
+    positions = np.flatnonzero(np.isfinite(scaled.columns["null_mean"]))
+    if len(positions) > _MOST_ENVELOPES:
+        leaders = positions[np.argsort(-influence[positions], kind="stable")[:_LEADERS_WITH_ENVELOPES]]
+        positions = positions[np.argsort(perturbation[positions], kind="stable")]
+        ordered = np.maximum(perturbation[positions], 1e-300)
+        # The axis may be linear or logarithmic, so both are covered.
+        even = [spacing(ordered[0], ordered[-1], _MOST_ENVELOPES) for spacing in (np.linspace, np.geomspace)]
+        picks = np.searchsorted(ordered, np.concatenate([even[0], even[1][::4]])).clip(max=len(positions) - 1)
+        positions = np.union1d(positions[picks], leaders)
+    return Envelope(positions, scaled.envelope(positions))

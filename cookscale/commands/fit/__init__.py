@@ -1,0 +1,60 @@
+"""`fit`: the estimates, and the estimates without some sets or without each in turn."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from cookscale.commands.samples import CHICKS, SLEEP
+from cookscale.errors import UsageError
+from cookscale.options.command import Command, Example
+from cookscale.options.declaration import Carried, Group, Section, option
+from cookscale.options.kinds import CommaList, Label
+from cookscale.options.request import Request
+
+
+@dataclass(frozen=True)
+class FitRequest(Request):
+    drop: tuple[Label, ...] = option(
+        Section.DELETED,
+        CommaList(),
+        "A,B",
+        "Refit without these levels or rows, and show both fits.",
+        default=(),
+        carried=Carried.SAME_COMMAND,
+        empty_is_error=True,
+    )
+
+    def check(self, given: Collection[str]) -> None:
+        if self.top is not None and not self.deletes:
+            raise UsageError("--top ranks deletions, so fit takes it only with --by or --rows.")
+        if self.id and not self.deletes:
+            raise UsageError("--id labels the rows to delete, so fit takes it only with --drop or --rows.")
+
+    @property
+    def deletes(self) -> bool:
+        return bool(self.drop or self.by or self.rows)
+
+    @property
+    def named_sets(self) -> tuple[tuple[Label, ...], ...]:
+        return (self.drop,) if self.drop else ()
+
+
+COMMAND = Command(
+    "fit",
+    __name__,
+    "Show the fit, and how it changes without some sets.",
+    "Estimates, tests and intervals, with Satterthwaite's degrees of freedom in a linear mixed model. "
+    "With --drop, the fit without those sets stands beside it; with --by or --rows, the fit without "
+    "each in turn. Every deletion is a full refit, and changes of sign or significance are marked.",
+    [
+        Example("The model", *CHICKS),
+        Example("With and without two chicks", *CHICKS, "--drop 35,21"),
+        Example("The slope without each subject", *SLEEP, "--by Subject --params Days"),
+    ],
+    frozenset({Group.GENERAL_MODELS, Group.BY, Group.TARGET, Group.ALPHA}),
+    FitRequest,
+    narrowed_help={
+        "by": "Refit without each level of this column in turn; or whose levels --drop names.",
+        "rows": "Refit without each row in turn; or --drop names rows.",
+        "exact": "Deletions here are always exact.",
+    },
+)

@@ -1,0 +1,119 @@
+"""The table of estimates: a row for each coefficient, and with deletions for each set and coefficient."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.commands.fit import FitRequest
+from cookscale.influence.distance import add_note, distances
+from cookscale.influence.inference import Estimates, estimates, estimates_without
+from cookscale.limits import require_memory
+from cookscale.models.fit import Refits
+from cookscale.study.begin import begin
+from cookscale.study.findings import Findings
+from cookscale.study.job import Job
+from cookscale.study.measured import parameter_columns
+from cookscale.study.study import Study
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """The rows of the table: for each set, every listed term, those that were dropped from the model included."""
+
+    set_count: int
+    terms: list[str]
+    estimable: Booleans  # by term
+
+    def column(self, values: Floats) -> Floats:
+        """From values for the estimable terms, the same for all sets or one line for each."""
+        grid = np.full((self.set_count, len(self.terms)), np.nan)
+        grid[:, self.estimable] = values
+        return grid.ravel()
+
+    def by_term(self, values: Any) -> Any:
+        return np.tile(values, self.set_count)
+
+    def by_set(self, values: Any) -> Any:
+        return np.repeat(values, len(self.terms))
+
+
+def run(job: Job[FitRequest]) -> Findings:
+    study, request = begin(job), job.request
+    layout, full = _layout(study), estimates(study.fit, study.target)
+    columns = _full_columns(layout, full, request.alpha)
+    method: dict[str, Any] = {"deletion": "exact" if request.deletes else None, "alpha": request.alpha}
+    if not request.deletes:
+        return study.findings(columns, method)
+
+    selection, refits = study.selection, study.refit(study.target)
+    columns = {"set": layout.by_set(selection.labels)} | columns | _columns_without(study, layout, full, refits)
+    _explain_gaps(columns, layout, refits)
+    if request.drop:
+        method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
+        method["deviations_without"] = {name: float(sd[0]) for name, sd in refits.deviations.items() if sd[0] >= 0}
+    return study.findings(columns, method, set_ranks=_ranks(columns, layout) if request.top else None)
+
+
+def _layout(study: Study[FitRequest]) -> _Layout:
+    request, design, names = study.request, study.design, study.target.names
+    if request.params:
+        names = tuple(design.names[j] for j in parameter_columns(request.params, design))
+    elif not request.contrast:
+        names = design.names
+    estimable = np.tile(np.isin(names, study.target.names), len(study.responses))
+    set_count = len(study.selection.sets) if request.deletes else 1
+    require_memory(30.0 * set_count * len(estimable), f"A table of {set_count * len(estimable):,} estimates")
+    return _Layout(set_count, study.terms(names), estimable)
+
+
+def _full_columns(layout: _Layout, full: Estimates, alpha: float) -> dict[str, Any]:
+    low, high = full.interval(alpha)
+    notes = layout.by_term(
+        np.where(layout.estimable, "", "dropped: it depends on the columns to its left").astype(object)
+    )
+    add_note(notes, np.isinf(layout.column(full.df)), "z test")
+    return {
+        "term": layout.by_term(np.array(layout.terms, dtype=object)),
+        "estimate": layout.column(full.estimate),
+        "std_error": layout.column(full.std_error),
+        "df": layout.column(np.where(np.isinf(full.df), np.nan, full.df)),
+        "statistic": layout.column(full.statistic),
+        "p_value": layout.column(full.p_value),
+        "conf_low": layout.column(low),
+        "conf_high": layout.column(high),
+        "note": notes,
+    }
+
+
+def _columns_without(study: Study[FitRequest], layout: _Layout, full: Estimates, refits: Refits) -> dict[str, Any]:
+    fit, target = study.fit, study.target
+    without, change = estimates_without(fit, target, refits, distances(fit, study.selection.sets, target).lost)
+    low, high = without.interval(study.request.alpha)
+    return {
+        "estimate_without": layout.column(without.estimate),
+        "std_error_without": layout.column(without.std_error),
+        "p_value_without": layout.column(without.p_value),
+        "conf_low_without": layout.column(low),
+        "conf_high_without": layout.column(high),
+        "change_in_se": layout.column(-change / full.std_error),
+    }
+
+
+def _explain_gaps(columns: dict[str, Any], layout: _Layout, refits: Refits) -> None:
+    """Give each empty value its note."""
+    notes, failure, listed = columns["note"], layout.by_set(refits.failure), layout.by_term(layout.estimable)
+    for reason in dict.fromkeys(refits.failure[refits.failure != ""].tolist()):
+        add_note(notes, listed & (failure == reason), reason)
+    gone = np.isnan(columns["estimate_without"])
+    add_note(notes, listed & gone & (failure == ""), "it cannot be estimated without the set")
+    add_note(notes, ~gone & np.isnan(columns["std_error_without"]), "no residual variation is left without the set")
+
+
+def _ranks(columns: dict[str, Any], layout: _Layout) -> Integers:
+    """Each row's set's rank by its largest change. A set that leaves no estimate outranks all."""
+    lost = np.isnan(columns["estimate_without"]) & ~np.isnan(columns["estimate"])
+    changes = np.where(lost, np.inf, np.abs(np.nan_to_num(columns["change_in_se"])))
+    order = np.argsort(-changes.reshape(layout.set_count, -1).max(axis=1), kind="stable")
+    return layout.by_set(np.argsort(order))

@@ -1,0 +1,23 @@
+"""Each row's exact distance, residual and leverage, against their cutoffs."""
+
+from cookscale.commands.logistic_cutoff import LogisticRequest
+from cookscale.influence.logistic import logistic_cutoffs
+from cookscale.models.generalized import GeneralizedFit
+from cookscale.study.begin import begin
+from cookscale.study.consequences import consequences_of
+from cookscale.study.findings import Findings
+from cookscale.study.job import Job
+from cookscale.study.rows import collapsed
+
+
+def run(job: Job[LogisticRequest]) -> Findings:
+    study = begin(job, collapsed if job.request.collapse else None)
+    assert isinstance(study.fit, GeneralizedFit)
+    found = study.distances()
+    found.use_refits(study.refit(), study.target)
+    cutoffs = logistic_cutoffs(study.fit, found, study.request.alpha)
+    return study.findings(
+        {"set": study.selection.labels} | cutoffs.columns,
+        {"deletion": "exact", "alpha": study.request.alpha} | cutoffs.method,
+        consequences=consequences_of(study, cutoffs.columns["flagged"], found.cd),
+    )

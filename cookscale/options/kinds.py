@@ -1,0 +1,166 @@
+"""The kinds of value that an option can take: how one is checked, and how it is written on a command line."""
+
+import csv
+import io
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from math import isfinite
+from numbers import Integral, Real
+from typing import Any
+
+from cookscale.errors import UsageError, listing
+
+FilePath = str | os.PathLike[str]
+Label = str | tuple[object, ...]  # a tuple is a MultiIndex's label, or a combination of levels
+
+
+def spelled(name: str) -> str:
+    """A keyword as the command line has it: `fail_on_flag` is `--fail-on-flag`."""
+    return "--" + name.replace("_", "-")
+
+
+def is_boolean(value: object) -> bool:
+    """Python's or numpy's."""
+    return type(value).__name__ == "bool"
+
+
+def _several(value: Any) -> tuple[Any, ...]:
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str | os.PathLike) else (value,)
+
+
+class Kind:
+    """Any value, passed on as it came to the code that uses and checks it."""
+
+    annotation = "str"  # of the Python keyword
+    converts: type = str  # what the command line's text becomes first
+
+    def checked(self, name: str, value: Any) -> Any:
+        """The value as a `Request` holds it, or a `UsageError`."""
+        return value
+
+    def written(self, value: Any) -> list[str]:
+        """What follows the option on a command line, for each time that it is given."""
+        return [str(value)]
+
+
+class Switch(Kind):
+    annotation = "bool"
+
+    def checked(self, name: str, value: Any) -> bool:
+        if not is_boolean(value):
+            raise UsageError(f"{name} is True or False, not {value!r}.")
+        return True
+
+
+class File(Kind):
+    annotation = "FilePath"
+
+
+class NameOrNumber(Kind):
+    annotation = "str | int"
+
+
+@dataclass(frozen=True)
+class Text(Kind):
+    hint: str = ""
+
+    def checked(self, name: str, value: Any) -> str:
+        if not (isinstance(value, str) and value):
+            found = "nothing" if isinstance(value, str) else f"a value of type {type(value).__name__}"
+            message = f"{spelled(name)} needs text, as on the command line, and was given {found}. {self.hint}"
+            raise UsageError(message.rstrip())
+        return value
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    words: tuple[str, ...]
+    respelled: Callable[[str], str] = str  # turns other spellings into these
+
+    def checked(self, name: str, value: Any) -> str:
+        if (word := self.respelled(str(value))) not in self.words:
+            raise UsageError(f"{spelled(name)} cannot be '{word}'. It is one of {listing(self.words, 12)}.")
+        return word
+
+
+@dataclass(frozen=True)
+class WholeNumber(Kind):
+    least: int
+    most: int | None = None
+    annotation = "int"
+    converts = int
+
+    def checked(self, name: str, value: Any) -> int:
+        if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < self.least:
+            raise UsageError(f"{spelled(name)} needs a whole number of at least {self.least}, not {value!r}.")
+        if self.most is not None and int(value) > self.most:
+            raise UsageError(f"{spelled(name)} {int(value):,} is over the limit of {self.most:,}.")
+        return int(value)
+
+
+class Probability(Kind):
+    annotation = "float"
+    converts = float
+
+    def checked(self, name: str, value: Any) -> float:
+        if not (isinstance(value, Real) and 0 < float(value) < 1):
+            raise UsageError(f"{spelled(name)} must lie between 0 and 1, not {value!r}.")
+        return float(value)
+
+
+class NotNegative(Kind):
+    annotation = "float"
+    converts = float
+
+    def checked(self, name: str, value: Any) -> float:
+        if not (isinstance(value, Real) and isfinite(value) and float(value) >= 0):
+            raise UsageError(f"{spelled(name)} needs a number of at least 0, not {value!r}.")
+        return float(value)
+
+
+class Printed(Kind):
+    """Anything, as the text that it prints as: `na=-99` means `--na -99`."""
+
+    annotation = "str | float"
+
+    def checked(self, name: str, value: Any) -> str:
+        return str(value)
+
+
+class CommaList(Kind):
+    """Text with commas and CSV's quoting; in Python also a list."""
+
+    annotation = "str | int | Iterable[object]"
+
+    def checked(self, name: str, value: Any) -> tuple[Label, ...]:
+        items: list[Label]
+        if isinstance(value, str):
+            try:
+                items = [item.strip() for item in next(csv.reader([value], skipinitialspace=True), [])]
+            except csv.Error:
+                raise UsageError(f"{spelled(name)} needs a comma list on one line.") from None
+        else:
+            items = [item if isinstance(item, tuple) else str(item) for item in _several(value)]
+        if not items or "" in items:
+            raise UsageError(f"{spelled(name)} has an empty entry: {value!r}.")
+        return tuple(items)
+
+    def written(self, value: Any) -> list[str]:
+        line = io.StringIO()
+        csv.writer(line).writerow(value)
+        return [line.getvalue().removesuffix("\r\n")]
+
+
+class Repeatable(Kind):
+    """Given any number of times; in Python, one value or a list of them."""
+
+    def __init__(self, each: Kind) -> None:
+        self.each, self.converts = each, each.converts
+        self.annotation = f"{each.annotation} | Iterable[{each.annotation}]"
+
+    def checked(self, name: str, value: Any) -> tuple[Any, ...]:
+        return tuple(self.each.checked(name, item) for item in _several(value))
+
+    def written(self, value: Any) -> list[str]:
+        return [text for item in value for text in self.each.written(item)]

@@ -1,0 +1,217 @@
+"""The options that several commands share. A command declares its own in a subclass, in its folder."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, fields
+from typing import Any
+
+from cookscale.options.declaration import Carried, Group, Section, declared_options, option, switch
+from cookscale.options.kinds import (
+    Choice,
+    CommaList,
+    File,
+    FilePath,
+    Kind,
+    Label,
+    NameOrNumber,
+    Printed,
+    Probability,
+    Repeatable,
+    Text,
+    WholeNumber,
+)
+
+FAMILIES = (
+    "gaussian",
+    "binomial",
+    "poisson",
+    "gamma",
+    "inverse-gaussian",
+    "quasibinomial",
+    "quasipoisson",
+    "negative-binomial",
+)
+LINKS = ("identity", "log", "logit", "probit", "cloglog", "cauchit", "inverse", "sqrt", "1/mu^2")
+FORMATS = ("table", "csv", "tsv", "json")
+
+_MODEL, _DELETED, _MEASURED, _OUTPUT, _READING = Section
+
+
+def _family_spelling(name: str) -> str:
+    """R writes Gamma and inverse.gaussian."""
+    return name.lower().replace(".", "-")
+
+
+@dataclass(frozen=True)
+class Request:
+    """A command's options, checked before any data are read. One that it does not take has its default."""
+
+    command: str
+
+    family: str | None = option(
+        _MODEL, Choice(FAMILIES, _family_spelling), "NAME", f"One of {', '.join(FAMILIES)}. Default: gaussian."
+    )
+    link: str | None = option(_MODEL, Choice(LINKS), "NAME", f"One of {', '.join(LINKS)}. Default: R's for the family.")
+    weights: str | None = option(_MODEL, Text(), "COL", "Prior weights. Rows of weight 0 are left out.")
+    subset: str | None = option(
+        _MODEL, Text(), "EXPR", "Use only the rows where this R expression holds, such as \"dept != 'A'\"."
+    )
+    ml: bool = switch(_MODEL, "Fit by maximum likelihood instead of REML.", group=Group.GENERAL_MODELS)
+    correlation: str | None = option(
+        _MODEL,
+        Text(),
+        "SPEC",
+        "Correlated errors: cs(1|id), ar1(1|id), ar1(t|id), car1(t|id), un(t|id) or spatial(x+y|id). "
+        "Omit |id for a single series or field.",
+        group=Group.GENERAL_MODELS,
+    )
+    variance: str | None = option(
+        _MODEL,
+        Text(),
+        "SPEC",
+        "Unequal error variances: ident(g), power(x) or exp(x), as in nlme.",
+        group=Group.GENERAL_MODELS,
+    )
+    quadrature: int | None = option(
+        _MODEL,
+        WholeNumber(1, 100),
+        "N",
+        "Gauss-Hermite nodes in a generalized mixed model with one scalar random effect. Default: 1, which is Laplace.",
+        group=Group.GENERAL_MODELS,
+    )
+
+    by: str | None = option(
+        _DELETED,
+        Text("Join several columns with colons, as in 'site:id'."),
+        "COL",
+        "Each level of a column, or of a combination such as a:b. "
+        "Default: the first grouping factor, or rows if there is none.",
+        group=Group.BY,
+        excludes=("rows", "id"),
+    )
+    rows: bool = switch(_DELETED, "Each row.")
+    set: tuple[tuple[Label, ...], ...] = option(
+        _DELETED,
+        Repeatable(CommaList()),
+        "A,B",
+        "These levels or rows together.",
+        group=Group.UNIONS,
+        carried=Carried.SAME_COMMAND,
+        excludes=("combinations",),
+    )
+    combinations: int | None = option(
+        _DELETED, WholeNumber(1), "K", "All sets of K levels or rows.", group=Group.UNIONS, carried=Carried.SAME_COMMAND
+    )
+    id: str | None = option(_DELETED, Text(), "COL", "Name rows by this column instead of by number.")
+
+    params: tuple[str, ...] = option(
+        _MEASURED,
+        CommaList(),
+        "A,B",
+        "Only these coefficients. A term's name means all of its own.",
+        default=(),
+        group=Group.TARGET,
+        excludes=("contrast",),
+    )
+    contrast: tuple[str, ...] = option(
+        _MEASURED,
+        Repeatable(Printed()),
+        "EXPR",
+        'A linear combination of coefficients, such as "dietB - dietC".',
+        group=Group.TARGET,
+    )
+    exact: bool = switch(
+        _MEASURED,
+        "Refit everything after each deletion. Otherwise variance parameters are held, "
+        "and a generalized model's change is first-order.",
+        carried=Carried.SAME_COMMAND,
+    )
+    alpha: float = option(
+        _MEASURED,
+        Probability(),
+        "P",
+        "The level of flags, tests and intervals. Default: 0.05.",
+        default=0.05,
+        group=Group.ALPHA,
+    )
+    adjust: str = option(
+        _MEASURED,
+        Choice(("fwer", "fdr", "none")),
+        "HOW",
+        "Allow for many tests by fwer, fdr or none. Default: fwer.",
+        default="fwer",
+        group=Group.ADJUST,
+        carried=Carried.SAME_COMMAND,
+    )
+    seed: int = option(
+        _MEASURED, WholeNumber(0), "N", "Seed for anything simulated. The default is fixed, so runs repeat.", default=1
+    )
+    jobs: int = option(
+        _MEASURED,
+        WholeNumber(1),
+        "N",
+        "Worker processes; results do not depend on it. Default: all cores, or 1 in Python.",
+        default=1,
+        carried=Carried.NEVER,
+    )
+
+    format: str | None = option(
+        _OUTPUT,
+        Choice(FORMATS, str.lower),
+        "FORMAT",
+        "What standard output gets: table, csv, tsv or json. "
+        "Default: table, or nothing if there is -o and no terminal.",
+        in_python=False,
+    )
+    output: tuple[FilePath, ...] = option(
+        _OUTPUT, Repeatable(File()), "FILE", "Write a .csv, .tsv or .json file, or the report as .txt.", short="-o"
+    )
+    top: int | None = option(_OUTPUT, WholeNumber(0), "N", "Only the N most influential sets; 0 shows all.")
+    flagged: bool = switch(_OUTPUT, "Only the flagged sets.", group=Group.FLAGS)
+    plot: FilePath | None = option(_OUTPUT, File(), "FILE", "Draw a .png, .svg or .pdf figure. Needs the plot extra.")
+    fail_on_flag: bool = switch(
+        _OUTPUT, "Write the output, then exit with 3 if any set is flagged.", group=Group.FLAGS, in_python=False
+    )
+    quiet: bool = switch(_OUTPUT, "Hide progress and notices, but not warnings.", short="-q")
+
+    sep: str | None = option(_READING, Kind(), "CHAR", "The column separator. Default: detected.")
+    decimal: str | None = option(_READING, Kind(), "CHAR", "The decimal mark. Default: detected.")
+    dates: str | None = option(
+        _READING, Choice(("dmy", "mdy")), "ORDER", "dmy or mdy, for dates such as 01/02/2024. Default: detected."
+    )
+    encoding: str | None = option(_READING, Text(), "NAME", "The text encoding. Default: detected.")
+    skip: int | None = option(_READING, WholeNumber(0), "N", "Lines to pass over before the header. Default: detected.")
+    na: tuple[str, ...] = option(
+        _READING, Repeatable(Printed()), "TEXT", "Another spelling of a missing value, such as -99."
+    )
+    sheet: str | int | None = option(
+        _READING, NameOrNumber(), "NAME", "The sheet of a workbook, or the member of a SAS transport file."
+    )
+
+    def check(self, given: Collection[str]) -> None:
+        """Refuse what a command cannot do with these options together. `given` are those that the user named."""
+
+    @property
+    def deletes(self) -> bool:
+        """Whether anything is deleted at all."""
+        return True
+
+    @property
+    def named_sets(self) -> tuple[tuple[Label, ...], ...]:
+        """The labels in each set that the user put together."""
+        return self.set
+
+    @property
+    def row_noun(self) -> str:
+        """What the report calls a row of the fitted data."""
+        return "row"
+
+    def carried(self, same_command: bool = False) -> dict[str, Any]:
+        """The options, other than defaults, that a printed command must repeat to be about the same analysis."""
+        wanted = (Carried.ALWAYS, Carried.SAME_COMMAND) if same_command else (Carried.ALWAYS,)
+        declared = declared_options(self)
+        return {
+            each.name: getattr(self, each.name)
+            for each in fields(self)
+            if each.name in declared and declared[each.name].carried in wanted
+            if getattr(self, each.name) != each.default
+        }

@@ -1,0 +1,1 @@
+"""Tables and reports as files, written whole or not at all."""

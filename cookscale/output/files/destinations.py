@@ -1,0 +1,148 @@
+"""Check where results are to go, and send them there."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+from cookscale.errors import CookscaleError, UsageError
+from cookscale.options.kinds import FilePath
+from cookscale.output.files.atomic import is_closed_pipe, is_stream, write_together
+from cookscale.output.files.formats import delimited, json_object
+from cookscale.output.presentation import figure_of
+from cookscale.output.ranking import chosen_table
+from cookscale.output.text.colour import takes_colour, write_coloured
+from cookscale.output.text.stderr import terminal_width
+from cookscale.study.findings import Findings
+from cookscale.study.job import Wanted
+
+TABLE_FORMATS = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".txt": "table"}
+PLOT_FORMATS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
+
+Destination = tuple[Path, str]  # and its format
+
+
+def checked_destinations(outputs: Sequence[FilePath], plot: FilePath | None, source: object) -> list[Destination]:
+    """Refuse, before any work, what could not or must not be written. `source` is the data as given."""
+    named = [(path, TABLE_FORMATS) for path in outputs] + ([] if plot is None else [(plot, PLOT_FORMATS)])
+    destinations = [_destination(Path(os.path.expanduser(path)), formats) for path, formats in named]
+    seen = set()
+    for path, _ in destinations:
+        if is_stream(path):
+            continue
+        target = Path(os.path.realpath(path))
+        try:
+            _check_writable(path, target)
+        except OSError as error:
+            raise UsageError(f"Cannot write '{path}': {error.strerror}.") from error
+        if _is_input(target, source):
+            raise UsageError(f"'{path}' is the input file, which is never overwritten. Choose another name.")
+        if target in seen:
+            raise UsageError(f"'{path}' is named twice as an output.")
+        seen.add(target)
+    if plot is not None:
+        require_matplotlib()
+    return destinations
+
+
+def wanted_by(formats: Iterable[str | None]) -> Wanted:
+    """What these formats show beyond the table."""
+    beyond_tables = set(formats) - {None, "csv", "tsv"}
+    pictures = beyond_tables & set(PLOT_FORMATS.values())
+    return Wanted(verdicts=bool(beyond_tables - pictures), figure=bool(pictures))
+
+
+def write_all(findings: Findings, destinations: Sequence[Destination], printed_format: str | None = None) -> None:
+    """Write every file whole, or leave them all as they were. A failure of standard output counts as one of theirs."""
+    write_together(
+        [(path, _blocks(findings, form)) for path, form in destinations],
+        partial(_print, findings, printed_format) if printed_format else None,
+    )
+
+
+def _print(findings: Findings, form: str) -> None:
+    """Write to standard output: the report to suit the terminal, any other format as UTF-8."""
+    stream = sys.stdout
+    if stream is None:
+        raise BrokenPipeError
+    try:
+        if form != "table":
+            _write_bytes(_blocks(findings, form, stream.isatty()))
+            return
+        from cookscale.output.text.terminal import report_lines
+
+        lines = report_lines(findings, terminal_width(stream))
+        if takes_colour(stream):
+            write_coloured([piece for line in lines for piece in (line, ("\n", ""))], stream)
+        else:
+            text = "".join(line + "\n" for line, _ in lines)
+            _write_bytes([text.encode(stream.encoding if stream.isatty() else "utf-8", "backslashreplace")])
+    except OSError as error:
+        if is_closed_pipe(error):
+            raise BrokenPipeError from error
+        raise CookscaleError(f"Cannot write to standard output: {error.strerror}.") from error
+
+
+def _write_bytes(blocks: Iterable[bytes]) -> None:
+    sys.stdout.flush()
+    for block in blocks:
+        unwritten = memoryview(block)
+        while unwritten:  # under PYTHONUNBUFFERED a write may take only a part
+            unwritten = unwritten[sys.stdout.buffer.write(unwritten) or 0 :]
+    sys.stdout.buffer.flush()
+
+
+def require_matplotlib() -> None:
+    if find_spec("matplotlib") is None:
+        raise UsageError(
+            'Plots need matplotlib, from the plot extra. In your clone of cookscale, run:\n  pip install ".[plot]"'
+        )
+
+
+def _blocks(findings: Findings, form: str, on_terminal: bool = False) -> Iterator[bytes]:
+    if form in PLOT_FORMATS.values():
+        yield figure_of(findings).image(form)
+    elif form == "table":
+        from cookscale.output.text.terminal import report_text
+
+        yield report_text(findings, width=None).encode()
+    elif form == "json":
+        yield from json_object(findings, chosen_table(findings))
+    else:
+        yield from delimited(chosen_table(findings), "," if form == "csv" else "\t", on_terminal)
+
+
+def _destination(path: Path, formats: dict[str, str]) -> tuple[Path, str]:
+    extension = path.suffix.lower()
+    if extension in formats:
+        return path, formats[extension]
+    if is_stream(path):
+        return path, next(iter(formats.values()))
+    *others, last = formats
+    hint = " For a picture, use --plot." if extension in PLOT_FORMATS else ""
+    raise UsageError(
+        f"Cannot tell what to write to '{path}': the name must end in {', '.join(others)} or {last}.{hint}"
+    )
+
+
+def _check_writable(path: Path, target: Path) -> None:
+    if target.is_dir():
+        raise UsageError(f"Cannot write '{path}': it is a folder.")
+    if not target.parent.is_dir():
+        folder = target.parent if path.parent.is_dir() else path.parent
+        raise UsageError(f"Cannot write '{path}': there is no folder '{folder}'.")
+    if not os.access(target.parent, os.W_OK | os.X_OK):
+        raise UsageError(f"Cannot write '{path}': its folder is read-only.")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise UsageError(f"Cannot write '{path}': it is read-only.")
+
+
+def _is_input(target: Path, source: object) -> bool:
+    try:
+        if source is None or (isinstance(source, str) and source == "-"):
+            return os.path.samestat(target.stat(), os.fstat(0))
+        return isinstance(source, str | os.PathLike) and target.samefile(os.path.expanduser(source))
+    except OSError:
+        return False

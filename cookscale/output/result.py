@@ -1,0 +1,74 @@
+"""What the Python functions return."""
+
+from copy import deepcopy
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from cookscale.options.kinds import FilePath
+from cookscale.output.files import destinations
+from cookscale.output.presentation import figure_of
+from cookscale.output.ranking import chosen_table
+from cookscale.output.text.stderr import REPORT_WIDTH
+from cookscale.study.findings import Findings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """An analysis. It prints as the terminal report, and shows as HTML in a notebook.
+
+    What it hands out is the caller's own copy: editing that changes neither the report nor the files.
+    """
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The columns of the CSV output, for the sets that `top` and `flagged` choose; by default all."""
+        return chosen_table(self._findings).copy()
+
+    @cached_property
+    def model(self) -> dict[str, Any]:
+        """What was fitted: its kind, coefficients, variance parameters and log-likelihood."""
+        return deepcopy(self._findings.model)
+
+    @cached_property
+    def data(self) -> dict[str, Any]:
+        """How many rows were read, used and left out, and why."""
+        return deepcopy(self._findings.data)
+
+    @cached_property
+    def method(self) -> dict[str, Any]:
+        """How influence was measured: the deletion, null law, adjustment and cutoffs."""
+        return deepcopy(self._findings.method)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings that the analysis raised."""
+        return list(self._findings.warnings)
+
+    def plot(self) -> "Figure":
+        """The figure that `--plot` saves. It needs the plot extra."""
+        destinations.require_matplotlib()
+        return figure_of(self._findings)
+
+    def write(self, path: FilePath) -> None:
+        """Save the table (.csv, .tsv, .json), the report (.txt) or the plot (.png, .svg, .pdf)."""
+        is_plot = Path(path).suffix.lower() in destinations.PLOT_FORMATS
+        outputs, plot = ([], path) if is_plot else ([path], None)
+        destinations.write_all(self._findings, destinations.checked_destinations(outputs, plot, self._findings.source))
+
+    def __repr__(self) -> str:
+        from cookscale.output.text.terminal import report_text
+
+        return report_text(self._findings, REPORT_WIDTH).rstrip("\n")
+
+    def _repr_html_(self) -> str:
+        from cookscale.output.text.notebook import report_html
+
+        return report_html(self._findings)

@@ -1,0 +1,47 @@
+"""A command that the report suggests, written for the user's shell, or as a Python call if the data are a frame."""
+
+from typing import Any
+
+from cookscale.options.declaration import declared_options
+from cookscale.options.kinds import CommaList, Kind, Switch, spelled
+from cookscale.output.text.document import Block, Command, Paragraph
+from cookscale.output.text.shells import shell_word, users_shell
+from cookscale.study.findings import Findings, FollowUp
+
+
+def follow_up(findings: Findings, lead: str, suggested: FollowUp | None) -> list[Block]:
+    """`lead` is the sentence before it, without its colon."""
+    if suggested is None:
+        return []
+    if findings.from_frame:  # its index labels would mean other rows in a file
+        return [Paragraph(f"{lead}:"), _python_call(suggested)]
+    stand_in = "" if findings.source else ", with your data in place of DATA"
+    return [Paragraph(f"{lead}{stand_in}:"), _command_line(findings, suggested)]
+
+
+def _python_call(suggested: FollowUp) -> Command:
+    words = [f"cookscale.{suggested.command.replace('-', '_')}({suggested.formula!r}", "data"]
+    words += [
+        f"{name}={list(value) if isinstance(value, tuple) else value!r}" for name, value in suggested.options.items()
+    ]
+    return Command([*(f"{word}," for word in words[:-1]), f"{words[-1]})"], continuation="")
+
+
+def _command_line(findings: Findings, suggested: FollowUp) -> Command:
+    shell, source = users_shell(), findings.source or "DATA"
+    arguments = (suggested.formula, f"./{source}" if source.startswith("-") else source)
+    words = [f"cookscale {suggested.command}", *(shell_word(text, shell) for text in arguments)]
+    for name, value in suggested.options.items():
+        kind = _kind_of(name, value, findings)
+        if isinstance(kind, Switch):
+            words.append(spelled(name))
+        else:
+            words += [f"{spelled(name)} {shell_word(text, shell)}" for text in kind.written(value)]
+    return Command(words, shell.continuation)
+
+
+def _kind_of(name: str, value: Any, findings: Findings) -> Kind:
+    """An option that only the suggested command has is a switch, a comma list or one value."""
+    if declared := declared_options(findings.request).get(name):
+        return declared.kind
+    return Switch() if value is True else CommaList() if isinstance(value, tuple) else Kind()

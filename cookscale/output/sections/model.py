@@ -1,0 +1,86 @@
+"""The opening of every report: what was fitted."""
+
+from typing import Any
+
+from cookscale.errors import counted, listing
+from cookscale.output.text.document import Beside, Block, Column, Gap, Heading, Paragraph, Table
+from cookscale.output.text.numerals import digits_for, significant
+from cookscale.study.findings import Findings
+
+_MOST_COEFFICIENTS = 12
+_MOST_VARIANCE_PARAMETERS = 12
+
+
+def model_summary(findings: Findings) -> list[Block]:
+    """The heading, the estimates in brief, and a gap."""
+    coefficients, parameters = findings.model["coefficients"], findings.model["variance_parameters"]
+    shown = _leading(coefficients, findings.method.get("measured") or [])
+    estimates = [significant(row["estimate"], digits_for(row["estimate"], row["std_error"])) for row in shown]
+    table = Table(
+        [
+            Column("", [row["term"] for row in shown], words=True),
+            Column("estimate", estimates),
+            Column("std error", [significant(row["std_error"], 3) for row in shown]),
+        ]
+    )
+    blocks = model_heading(findings)
+    blocks.append(Beside(table, variance_table(parameters[:_MOST_VARIANCE_PARAMETERS])) if parameters else table)
+    hidden = {
+        "more coefficient": len(coefficients) - len(shown),
+        "more variance parameter": len(parameters) - _MOST_VARIANCE_PARAMETERS,
+    }
+    if more := [counted(count, noun) for noun, count in hidden.items() if count > 0]:
+        blocks.append(Paragraph(f"The fit command shows {listing(more)}.", aside=True))
+    return [*blocks, *fit_remarks(findings), Gap()]
+
+
+def model_heading(findings: Findings) -> list[Block]:
+    model, data = findings.model, findings.data
+    how = [] if model["estimation"] == "least squares" else [model["estimation"]]
+    if (model["family"], model["link"]) != ("gaussian", "identity"):
+        how = [model["family"], f"{model['link']} link", *(how if "mixed" in model["kind"] else [])]
+    name = f"{model['kind'].capitalize()} model" + (f" ({', '.join(how)})" if how else "")
+    rows = counted(data["rows_used"], "row")
+    if data["rows_used"] < data["rows_read"]:
+        rows = f"{data['rows_used']:,} of {counted(data['rows_read'], 'row')}"
+    blocks: list[Block] = [Heading(f"{name}: {', '.join([rows, *map(_group, model['groups'])])}")]
+
+    details = []
+    if len(model["responses"]) > 1 and model["family"] == "gaussian":
+        details.append(f"The responses are {listing(model['responses'])}.")
+    if model.get("event") is not None:
+        details.append(f"The event is {model['responses'][0]} = {model['event']}.")
+    if errors := [f"{part} {model[part]}" for part in ("correlation", "variance") if model.get(part)]:
+        details.append(f"The errors have {listing(errors)}.")
+    return blocks + ([Paragraph(" ".join(details), aside=True)] if details else [])
+
+
+def variance_table(parameters: list[dict[str, Any]]) -> Table:
+    return Table(
+        [
+            Column("", [row["label"] for row in parameters], words=True),
+            Column("", [significant(row["value"]) for row in parameters]),
+        ]
+    )
+
+
+def fit_remarks(findings: Findings) -> list[Block]:
+    remarks = []
+    if findings.model["singular"]:
+        remarks.append("The fit is singular: a variance is zero, or a correlation is at its limit.")
+    if not findings.model["converged"]:
+        remarks.append("The fit did not converge, so every number here is in doubt.")
+    return [Paragraph(remark, aside=True) for remark in remarks]
+
+
+def _group(group: dict[str, Any]) -> str:
+    least, most = group["min_rows"], group["max_rows"]
+    sizes = counted(most, "row") if least == most else f"{least:,} to {most:,} rows"
+    return f"{counted(group['levels'], 'level')} of {group['name']} with {sizes} each"
+
+
+def _leading(coefficients: list[dict[str, Any]], measured: list[str]) -> list[dict[str, Any]]:
+    """As many as there is room for, in their order; those that are measured get a place first."""
+    wanted = set(measured)
+    order = sorted(range(len(coefficients)), key=lambda place: coefficients[place]["term"] not in wanted)
+    return [coefficients[place] for place in sorted(order[:_MOST_COEFFICIENTS])]

@@ -1,0 +1,57 @@
+"""A report as a list of blocks, which the terminal and the notebook each lay out in their own way.
+
+Blocks hold text as it came from the data. Making it harmless is the job of whatever lays them out.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    mark: str = ""  # the mark in a table that this explains
+    aside: bool = False  # a remark on the table above
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    cells: Sequence[str]
+    words: bool = False  # words go to the left and may wrap; numbers go to the right
+    group: str = ""  # a header over neighbouring columns
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names the rows."""
+
+    columns: Sequence[Column]
+    marks: Sequence[str] = ()  # one for each row; a row with a mark stands out
+
+
+@dataclass(frozen=True)
+class Beside:
+    """Two tables, side by side where there is room."""
+
+    left: Table
+    right: Table
+
+
+@dataclass(frozen=True)
+class Command:
+    words: Sequence[str]  # already quoted for the shell
+    continuation: str = "\\"  # ends a line that the next one continues
+
+
+@dataclass(frozen=True)
+class Gap:
+    pass
+
+
+Block = Heading | Paragraph | Table | Beside | Command | Gap

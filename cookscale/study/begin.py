@@ -1,0 +1,130 @@
+"""Read the data, choose the sets and fit the model: how every command starts."""
+
+from collections.abc import Callable
+from dataclasses import fields
+
+import numpy as np
+
+from cookscale.data import ReadOptions, Table, read_table
+from cookscale.errors import DataError, UsageError
+from cookscale.formula import (
+    Design,
+    Formula,
+    Response,
+    build_design,
+    grouping_of,
+    parse_expression,
+    parse_formula,
+    parse_structure,
+)
+from cookscale.messages import Messages
+from cookscale.models.choose import Specification, fit_model
+from cookscale.models.families import Family, family_named
+from cookscale.options.request import Request
+from cookscale.study.job import AnyRequest, Job
+from cookscale.study.rows import with_trials
+from cookscale.study.selection import select
+from cookscale.study.study import Study
+
+Pooling = Callable[[Design, Table, Family, Messages], Design]
+
+
+def begin(job: Job[AnyRequest], pool: Pooling | None = None) -> Study[AnyRequest]:
+    """`pool` may merge rows of the design before anything is fitted."""
+    if not isinstance(job.formula, str):
+        raise UsageError(f"The formula must be text such as 'y ~ x', not {type(job.formula).__name__}.")
+    formula = parse_formula(job.formula)
+    specification = _specification(job, formula)
+    return study_of(job, formula, specification, _read(job, formula, specification), pool)
+
+
+def variant(study: Study[Request], job: Job[AnyRequest]) -> Study[AnyRequest]:
+    """Another model of the same columns, without reading the data again."""
+    formula = parse_formula(job.formula)
+    return study_of(job, formula, _specification(job, formula), study.table)
+
+
+def study_of(
+    job: Job[AnyRequest], formula: Formula, specification: Specification, table: Table, pool: Pooling | None = None
+) -> Study[AnyRequest]:
+    request, messages, family = job.request, job.messages, specification.family
+    numbers, labels = _structure_columns(specification)
+    design = build_design(
+        formula,
+        table,
+        messages,
+        weights=request.weights,
+        subset=parse_expression(request.subset, "--subset") if request.subset else None,
+        required_numbers=numbers,
+        required_labels=labels,
+    )
+    if not request.family and specification.is_gaussian and (looks := _looks_binomial(design.response)):
+        messages.notice(f"{design.response.label} {looks}, and the model is linear. Did you mean --family binomial?")
+    design = with_trials(design, family, messages)
+    counts = {"rows_read": table.n_rows, "rows_used": len(design.rows), "left_out": dict(design.left_out)}
+    event = design.response.levels[-1] if design.response.levels and family.is_binomial else None
+    if pool:
+        design = pool(design, table, family, messages)
+
+    groupings = [term.grouping for term in design.random]
+    if specification.correlation and specification.correlation.group:
+        groupings.append(grouping_of(table, specification.correlation.group, design.rows))
+    selection = select(request, design, table, groupings, messages)  # first, as a wrong label should not wait for a fit
+    fit = fit_model(design, table, specification, messages)
+    return Study(job, table, design, groupings, counts, event, fit, selection)
+
+
+def _specification(job: Job[Request], formula: Formula) -> Specification:
+    request, only = job.request, job.command.only_model
+    specification = Specification(
+        family_named(request.family or "gaussian", request.link),
+        request.ml,
+        parse_structure(request.correlation, "--correlation") if request.correlation else None,
+        parse_structure(request.variance, "--variance") if request.variance else None,
+        request.quadrature,
+    )
+    family = specification.family
+    if only and formula.has_random:
+        raise UsageError(f"{request.command} cannot take random effects. For a mixed model use cscd.")
+    if only and (family.name, family.link.name) != (only.family, only.link):
+        raise UsageError(f"{request.command} is for the {only.family} family with the {only.link} link. Use cscd.")
+    is_linear = specification.is_gaussian and not (formula.has_random or specification.has_structure)
+    if request.exact and not request.deletes and not is_linear:
+        raise UsageError(
+            "--exact applies to deletions. Give fit --drop, --by or --rows; its deletions are always exact."
+        )
+    specification.check(formula.has_random)
+    return specification
+
+
+def _structure_columns(specification: Specification) -> tuple[list[str], list[str]]:
+    """The columns that the model needs beyond its formula: those of numbers, and those of labels."""
+    numbers: list[str] = []
+    labels: list[str] = []
+    for structure in filter(None, (specification.correlation, specification.variance)):
+        labels += structure.group
+        (labels if structure.kind in ("ident", "un") else numbers).extend(structure.covariates)
+    return numbers, labels
+
+
+def _read(job: Job[Request], formula: Formula, specification: Specification) -> Table:
+    request = job.request
+    subset = parse_expression(request.subset, "--subset") if request.subset else None
+    numbers, labels = _structure_columns(specification)
+    # Only a hint to the reader, so a loose split is enough.
+    naming = [request.id, request.by, *(request.by or "").replace("/", ":").split(":")]
+    as_labels = {*formula.grouping_columns, *labels, *filter(None, naming)}
+    others = {*as_labels, *numbers, *(subset.columns if subset else ()), *filter(None, [request.weights])}
+    options = ReadOptions(**{field.name: getattr(request, field.name) for field in fields(ReadOptions)})
+    wanted = None if formula.columns is None else formula.columns | others
+    table = read_table(job.data, options, job.messages, wanted=wanted, as_labels=as_labels)
+    if request.weights and request.weights not in table.names and set(request.weights) & set("+*/^("):
+        raise DataError(f"--weights takes a column, not an expression, and there is no column '{request.weights}'.")
+    return table
+
+
+def _looks_binomial(response: Response) -> str | None:
+    values = response.values
+    if values.shape[1] == 2:
+        return "is two counts" if ((values >= 0) & (values == np.rint(values))).all() else None
+    return "is 0 or 1" if not response.is_text and np.isin(values, (0, 1)).all() else None

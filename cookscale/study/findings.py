@@ -1,0 +1,95 @@
+"""What a command found. It is all data: showing it fits nothing."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from cookscale.arrays import Integers
+from cookscale.options.command import Command
+from cookscale.options.request import Request
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Another command on the same data, for the report to print."""
+
+    command: str
+    formula: str
+    options: dict[str, Any]  # by keyword, as a `Request` holds them
+
+
+@dataclass(frozen=True)
+class Flip:
+    """A coefficient whose sign, or whose significance at alpha, a deletion changes."""
+
+    deleted: str  # a set's label; empty for all flagged sets together
+    term: str
+    sign: bool
+    significance: bool
+    estimate: float
+    estimate_without: float
+    p_value: float
+    p_value_without: float
+
+
+@dataclass(frozen=True)
+class Consequences:
+    """Whether the conclusions survive deleting the flagged sets together, or any one set."""
+
+    together: tuple[Flip, ...] | None  # None if nothing is flagged, or the model cannot be fitted without them
+    singly: tuple[Flip, ...]  # confirmed by refitting; the most influential sets first
+    follow_up: FollowUp | None  # shows the deletion that matters most
+    unknown: tuple[str, ...] = ()  # single sets without which something has no estimate
+    unchecked: int = 0  # how many single sets were only screened, not refitted
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`data`, `model` and `method` hold plain Python values and go into JSON as they are.
+
+    data: rows_read, rows_used, left_out {reason: count}.
+    model: kind ("linear", "generalized linear", "linear mixed", "generalized least squares" or
+        "generalized linear mixed"), estimation ("least squares", "REML", "ML", "Laplace", "9-node
+        quadrature"), family, link, responses [names], event (a binary response's, or None), correlation
+        and variance (the options' text, or None), coefficients [{term, estimate, std_error}, None where
+        aliased], groups [{name, levels, min_rows, max_rows}], variance_parameters [{name, label, value}]
+        (as "sd:id:(Intercept)", "sd of id (Intercept)"), log_likelihood (or None), converged, singular.
+    method: deletion ("exact", "variance parameters held", "first-order" or "first-order, working linear
+        mixed model"; None for a plain fit), unit, measured ([names], or None for all coefficients), alpha,
+        null_law, draws, seed, adjustment (each None where it plays no part), and cutoffs {}.
+        A command may add to it; docs/columns.md lists the keys.
+    """
+
+    command: Command
+    request: Request
+    formula: str
+    source: str | None  # the path as given; None for a pipe or a frame
+    table: pd.DataFrame  # every set, with the documented columns
+    data: dict[str, Any]
+    model: dict[str, Any]
+    method: dict[str, Any]
+    warnings: tuple[str, ...]
+    unit: str = "row"  # or "pattern", or the name of the grouping whose levels are deleted
+    together: bool = False  # sets were made by `set`, `combinations` or `drop`
+    grouped: bool = False  # the unit is a grouping, even if its name is "row"
+    from_frame: bool = False
+    cautions: tuple[str, ...] = ()  # what a flag cannot see here, in whole sentences
+    consequences: Consequences | None = None
+    set_ranks: Integers | None = None  # where a set has several rows of the table: each row's set's rank, from 0
+    details: Any = None  # whatever else the command's own report and plot need, as plain data
+
+    @property
+    def each_row(self) -> bool:
+        """Whether the sets are the single rows, or the patterns that were pooled from them."""
+        return not (self.grouped or self.together)
+
+    @property
+    def fails_a_gate(self) -> bool:
+        """Whether a `--fail-...` option asks for exit status 3."""
+        return self.request.fail_on_flag and bool(self.table["flagged"].any())
+
+    @property
+    def noun(self) -> str:
+        """What the report calls one set."""
+        return "set" if self.together else self.unit

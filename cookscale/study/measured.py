@@ -1,0 +1,57 @@
+"""From `--params` and `--contrast` to the combinations of coefficients that are measured."""
+
+import numpy as np
+
+from cookscale.arrays import Floats
+from cookscale.errors import DataError, listing, suggestion
+from cookscale.formula import Design, parse_contrast
+from cookscale.influence.target import Target
+from cookscale.models.fit import Fit
+from cookscale.options.request import Request
+
+
+def _key(name: str) -> tuple[str, ...]:
+    """Spacing, quotes and the order of an interaction do not matter."""
+    return tuple(sorted("".join(name.replace("'", '"').replace("`", "").split()).split(":")))
+
+
+def parameter_columns(params: tuple[str, ...], design: Design) -> list[int]:
+    """The design's columns that `params` name. A comma inside a name, as in poly(x, 2), needs no quoting."""
+    exact = {**design.terms, **{name: (j,) for j, name in enumerate(design.names)}}
+    loose = {_key(name): columns for name, columns in exact.items()}
+    chosen: list[int] = []
+    start = 0
+    while start < len(params):
+        for stop in range(start + 1, min(len(params), start + 40) + 1):
+            name = ",".join(params[start:stop])
+            if columns := exact.get(name) or loose.get(_key(name)):
+                break
+        else:
+            hint = suggestion(params[start], exact, "terms and coefficients")
+            raise DataError(f"The model has no coefficient or term '{params[start]}'. {hint}")
+        chosen += columns
+        start = stop
+    return sorted(set(chosen))
+
+
+def coefficient_target(fit: Fit, design: Design, columns: list[int] | None = None) -> Target:
+    kept = fit.basis.kept
+    places = np.arange(len(kept)) if columns is None else np.flatnonzero(np.isin(kept, columns))
+    if not len(places):
+        names = [design.names[j] for j in columns or ()]
+        raise DataError(f"{listing(names)} was dropped for depending on other columns, so it has no estimate.")
+    return Target.of(fit, tuple(design.names[j] for j in kept[places]), np.eye(len(kept))[:, places])
+
+
+def _contrast(text: str, fit: Fit, design: Design) -> Floats:
+    weights = parse_contrast(text, design.names)
+    if len(dropped := np.setdiff1d(np.flatnonzero(weights), fit.basis.kept)):
+        raise DataError(f"The contrast {text} uses {design.names[dropped[0]]}, which was dropped and has no estimate.")
+    return weights[fit.basis.kept]
+
+
+def measured_target(request: Request, fit: Fit, design: Design) -> Target:
+    if request.contrast:
+        names = tuple(dict.fromkeys(text.strip() for text in request.contrast))
+        return Target.of(fit, names, np.column_stack([_contrast(text, fit, design) for text in names]))
+    return coefficient_target(fit, design, parameter_columns(request.params, design) if request.params else None)

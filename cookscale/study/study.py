@@ -1,0 +1,154 @@
+"""The fitted model, the sets and what is measured: what every command works with."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic
+
+import numpy as np
+import pandas as pd
+
+from cookscale.data import Table, is_frame
+from cookscale.errors import DataError, listing
+from cookscale.formula import Design, Grouping
+from cookscale.influence.distance import Distances, distances
+from cookscale.influence.inference import standard_errors, without_noise
+from cookscale.influence.target import Target
+from cookscale.messages import Messages
+from cookscale.models.fit import Fit, Refits
+from cookscale.numerics.workers import Workers
+from cookscale.study.findings import Findings
+from cookscale.study.job import AnyRequest, Job
+from cookscale.study.measured import coefficient_target, measured_target
+from cookscale.study.selection import Selection
+
+
+@dataclass(frozen=True)
+class Study(Generic[AnyRequest]):
+    job: Job[AnyRequest]
+    table: Table
+    design: Design
+    groupings: list[Grouping]  # of the random terms, then of the correlation
+    row_counts: dict[str, Any]  # read, used and left out
+    event: str | None  # the level of a binary response that counts as a success
+    fit: Fit
+    selection: Selection
+
+    @property
+    def request(self) -> AnyRequest:
+        return self.job.request
+
+    @property
+    def messages(self) -> Messages:
+        return self.job.messages
+
+    @property
+    def workers(self) -> Workers:
+        return self.job.workers
+
+    @cached_property
+    def target(self) -> Target:
+        return measured_target(self.request, self.fit, self.design)
+
+    @cached_property
+    def coefficients(self) -> Target:
+        narrowed = self.request.params or self.request.contrast
+        return coefficient_target(self.fit, self.design) if narrowed else self.target
+
+    @property
+    def responses(self) -> tuple[str, ...]:
+        response = self.design.response
+        return response.names if self.fit.coordinates.shape[1] > 1 else (response.label,)
+
+    def terms(self, names: tuple[str, ...]) -> list[str]:
+        """Names for one response after another, as in R's vcov."""
+        return [f"{r}:{name}" for r in self.responses for name in names] if len(self.responses) > 1 else list(names)
+
+    @property
+    def refits(self) -> bool:
+        """Whether `--exact` asks for more than the first-order change gives."""
+        return self.request.exact and not self.fit.first_order_is_exact
+
+    def distances(self) -> Distances:
+        found = distances(self.fit, self.selection.sets, self.target)
+        if found.infinite.all():
+            which = "this set" if len(found.cd) == 1 else f"any {self.selection.unit}"
+            advice = "To measure the other coefficients only, name them with --params"
+            if "params" not in self.job.command.options:
+                advice += " in cd or cscd"
+            raise DataError(f"Deleting {which} leaves a coefficient without an estimate ({found.notes[0]}). {advice}.")
+        return found
+
+    def refit(self, targets: Target | None = None) -> Refits:
+        refits = self.fit.refit(self.selection.sets, self.workers, targets.directions if targets else None)
+        for reason in dict.fromkeys(refits.failure[refits.failure != ""].tolist()):
+            labels = self.selection.labels[refits.failure == reason].tolist()
+            self.messages.warn(f"No result for {self.selection.unit} {listing(labels)}: {reason}.")
+        return refits
+
+    def set_columns(self) -> dict[str, Any]:
+        """How a table of the sets opens."""
+        return {"set": self.selection.labels, "size": self.selection.sets.sizes}
+
+    def _described_model(self) -> dict[str, Any]:
+        fit, design, summary = self.fit, self.design, self.fit.summary
+        values = np.full((len(self.responses), len(design.names), 2), np.nan)
+        errors = standard_errors(fit, self.coefficients).T
+        values[:, fit.basis.kept] = np.stack([without_noise(fit.estimates.T, errors), errors], axis=2)
+        sizes = {grouping.name: np.bincount(grouping.codes) for grouping in self.groupings}
+        return {
+            "kind": summary.kind,
+            "estimation": summary.estimation,
+            "family": summary.family,
+            "link": summary.link,
+            "responses": list(self.responses),
+            "event": self.event,
+            "correlation": self.request.correlation,
+            "variance": self.request.variance,
+            "coefficients": [
+                {"term": term, "estimate": None, "std_error": None}
+                if np.isnan(estimate)
+                else {"term": term, "estimate": estimate, "std_error": error}
+                for term, (estimate, error) in zip(
+                    self.terms(design.names), values.reshape(-1, 2).tolist(), strict=True
+                )
+            ],
+            "groups": [
+                {"name": name, "levels": len(rows), "min_rows": int(rows.min()), "max_rows": int(rows.max())}
+                for name, rows in sizes.items()
+            ],
+            "variance_parameters": [vars(parameter).copy() for parameter in summary.parameters],
+            "log_likelihood": summary.log_likelihood,
+            "converged": bool(summary.converged),
+            "singular": bool(summary.singular),
+        }
+
+    def findings(self, columns: dict[str, Any], method: dict[str, Any], **more: Any) -> Findings:
+        """The command's columns and its part of `method`, with all that commands have in common.
+
+        `more` are other fields of `Findings`. Call this last, since it gathers the warnings.
+        """
+        request, selection = self.request, self.selection
+        usual: dict[str, Any] = {
+            "unit": selection.unit if request.deletes else None,
+            "measured": list(self.target.names) if request.params or request.contrast else None,
+            **dict.fromkeys(("alpha", "null_law", "draws", "seed", "adjustment")),
+            "cutoffs": {},
+        }
+        if "deletion" not in method:
+            usual["deletion"] = "exact" if request.exact else self.fit.deletion_name(selection.sets)
+        return Findings(
+            command=self.job.command,
+            request=request,
+            formula=self.job.formula,
+            source=self.job.path,
+            table=pd.DataFrame(columns, copy=False),
+            data=self.row_counts,
+            model=self._described_model(),
+            method={"deletion": None} | usual | method,
+            warnings=tuple(self.messages.warnings),
+            unit=selection.unit,
+            together=selection.together,
+            grouped=selection.grouping is not None,
+            from_frame=is_frame(self.job.data),
+            **more,
+        )
