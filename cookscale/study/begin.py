@@ -21,6 +21,8 @@ from cookscale.messages import Messages
 from cookscale.models.choose import Specification, fit_model
 from cookscale.models.families import Family, family_named
 from cookscale.options.request import Request
+from cookscale.arrays import Integers
+from cookscale.study.frequency import copied_rows, warn_of_frequencies
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.rows import with_trials
 from cookscale.study.selection import select
@@ -35,17 +37,21 @@ def begin(job: Job[AnyRequest], pool: Pooling | None = None) -> Study[AnyRequest
         raise UsageError(f"The formula must be text such as 'y ~ x', not {type(job.formula).__name__}.")
     formula = parse_formula(job.formula)
     specification = _specification(job, formula)
-    return study_of(job, formula, specification, _read(job, formula, specification), pool)
+    table, originals = _read(job, formula, specification), None
+    if job.request.frequency:
+        originals = copied_rows(table, job.request.frequency, job.messages)
+        table = table.repeated(originals)
+    return _study(job, formula, specification, table, originals, pool)
 
 
 def variant(study: Study[Request], job: Job[AnyRequest]) -> Study[AnyRequest]:
     """Another model of the same columns, without reading the data again."""
     formula = parse_formula(job.formula)
-    return study_of(job, formula, _specification(job, formula), study.table)
+    return _study(job, formula, _specification(job, formula), study.table, study.originals)
 
 
-def study_of(
-    job: Job[AnyRequest], formula: Formula, specification: Specification, table: Table, pool: Pooling | None = None
+def _study(
+    job: Job[AnyRequest], formula: Formula, specification: Specification, table: Table, originals: Integers | None, pool: Pooling | None = None
 ) -> Study[AnyRequest]:
     request, messages, family = job.request, job.messages, specification.family
     numbers, labels = _structure_columns(specification)
@@ -60,6 +66,8 @@ def study_of(
     )
     if not request.family and specification.is_gaussian and (looks := _looks_binomial(design.response)):
         messages.notice(f"{design.response.label} {looks}, and the model is linear. Did you mean --family binomial?")
+    if request.weights and not request.frequency:
+        warn_of_frequencies(design, request.weights, family.is_binomial, messages)
     design = with_trials(design, family, messages)
     counts = {"rows_read": table.n_rows, "rows_used": len(design.rows), "left_out": dict(design.left_out)}
     event = design.response.levels[-1] if design.response.levels and family.is_binomial else None
@@ -69,9 +77,10 @@ def study_of(
     groupings = [term.grouping for term in design.random]
     if specification.correlation and specification.correlation.group:
         groupings.append(grouping_of(table, specification.correlation.group, design.rows))
-    selection = select(request, design, table, groupings, messages)  # first, as a wrong label should not wait for a fit
+    # The sets come first, so that a wrong label does not wait for a fit.
+    selection = select(request, design, table, groupings, originals, messages)
     fit = fit_model(design, table, specification, messages)
-    return Study(job, table, design, groupings, counts, event, fit, selection)
+    return Study(job, table, originals, design, groupings, counts, event, fit, selection)
 
 
 def _specification(job: Job[Request], formula: Formula) -> Specification:
@@ -114,7 +123,7 @@ def _read(job: Job[Request], formula: Formula, specification: Specification) -> 
     # Only a hint to the reader, so a loose split is enough.
     naming = [request.id, request.by, *(request.by or "").replace("/", ":").split(":")]
     as_labels = {*formula.grouping_columns, *labels, *filter(None, naming)}
-    others = {*as_labels, *numbers, *(subset.columns if subset else ()), *filter(None, [request.weights])}
+    others = {*as_labels, *numbers, *(subset.columns if subset else ()), *filter(None, [request.weights, request.frequency])}
     options = ReadOptions(**{field.name: getattr(request, field.name) for field in fields(ReadOptions)})
     wanted = None if formula.columns is None else formula.columns | others
     table = read_table(job.data, options, job.messages, wanted=wanted, as_labels=as_labels)

@@ -66,6 +66,7 @@ class Findings:
     formula: str
     source: str | None  # the path as given; None for a pipe or a frame
     table: pd.DataFrame  # every set, with the documented columns
+    set_count: int  # under --frequency this counts each copy, which the table lists once
     data: dict[str, Any]
     model: dict[str, Any]
     method: dict[str, Any]

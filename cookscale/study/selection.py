@@ -1,5 +1,6 @@
 """What is deleted: the units (rows, or the levels of a grouping), and the sets made of them."""
 
+from collections import Counter
 from collections.abc import Container
 from dataclasses import dataclass
 from itertools import chain, combinations
@@ -8,9 +9,8 @@ from math import comb
 import numpy as np
 import pandas as pd
 
-from cookscale.arrays import Integers, Texts
-from cookscale.data import Table
-from cookscale.data import cell_text
+from cookscale.arrays import Booleans, Integers, Texts
+from cookscale.data import Table, cell_text
 from cookscale.errors import DataError, counted, listing, suggestion
 from cookscale.formula import Design, Grouping, grouping_of, parse_grouping
 from cookscale.limits import COMBINATIONS, require_memory
@@ -30,6 +30,7 @@ class Selection:
     labels: Texts
     together: bool
     unit: str  # "row", "pattern" or the grouping's name
+    listed: Booleans | None = None  # under --frequency, the first of each run of sets that are copies of one another
 
 
 def _grouping(
@@ -54,23 +55,23 @@ def _grouping(
     return whole
 
 
-def _row_labels(request: Request, design: Design, table: Table, messages: Messages) -> Texts:
+def _row_labels(request: Request, rows: Integers, table: Table, messages: Messages) -> Texts:
     if not request.id:
-        labels = table.row_labels(design.rows)
+        labels = table.row_labels(rows)
         if request.deletes and not (index := pd.Index(labels)).is_unique:
             messages.warn(
                 f"The frame's index repeats {listing(index[index.duplicated()].unique().tolist(), 3)}, so a label "
                 "can mean several rows. Give each its own, with reset_index() or id."
             )
         return labels
-    ids = grouping_of(table, (request.id,), design.rows)
+    ids = grouping_of(table, (request.id,), rows)
     if (ids.codes < 0).any():
-        raise DataError(f"--id {request.id} is missing at {table.place(int(design.rows[ids.codes.argmin()]))}.")
+        raise DataError(f"--id {request.id} is missing at {table.place(int(rows[ids.codes.argmin()]))}.")
     if len(ids.labels) < len(ids.codes):
         again = int((ids.codes != np.arange(len(ids.codes))).argmax())
         raise DataError(
             f"--id needs a different label for each row, but {request.id} repeats '{ids.labels[ids.codes[again]]}' at "
-            f"{table.place(int(design.rows[again]))}. To delete its rows together use --by {request.id}."
+            f"{table.place(int(rows[again]))}. To delete its rows together use --by {request.id}."
         )
     return np.array(ids.labels, dtype=object)
 
@@ -103,7 +104,8 @@ def _members(label: str, known: Container[str]) -> list[str]:
     return parts if label not in known and all(part in known for part in parts) else [label]
 
 
-def _named(request: Request, labels: Texts, grouping: Grouping | None, table: Table) -> Sets:
+def _named(request: Request, labels: Texts, copies: Sets | None, grouping: Grouping | None, table: Table) -> Sets:
+    """The units of each set that the user named. `copies` are each label's units, where it can have several."""
     texts = [str(label) for label in labels.tolist()]
     place = dict(zip(texts, range(len(texts)), strict=True))
     lists = []
@@ -111,13 +113,16 @@ def _named(request: Request, labels: Texts, grouping: Grouping | None, table: Ta
         given = [_label_text(label) for label in listed]
         if len(given) == table.n_rows and set(given) == {"0", "1"}:
             raise DataError("A 0 or 1 for each row is a mask. Give the labels of what is to be deleted.")
-        names = [name for label in given for name in _members(label, place)]
-        for name in names:
+        units: list[int] = []
+        for name, times in Counter(name for label in given for name in _members(label, place)).items():
             if name not in place:
                 raise _unknown(name, texts, grouping, request, table)
             if len(place) < len(texts) and texts.count(name) > 1:
                 raise DataError(f"Several have the label {name}. Give each its own, with --id or a unique index.")
-        lists.append(np.array([place[name] for name in dict.fromkeys(names)]))
+            if copies and times > len(copies[place[name]]):
+                raise DataError(f"Row {name} is named {times} times, but it stands for {len(copies[place[name]])}.")
+            units += copies[place[name]][:times].tolist() if copies else [place[name]]
+        lists.append(np.array(units))
     return Sets.of_lists(list({frozenset(units.tolist()): units for units in lists}.values()))
 
 
@@ -139,24 +144,45 @@ def _joined(labels: Texts, members: Sets) -> Texts:
     return joined
 
 
-def select(request: Request, design: Design, table: Table, groupings: list[Grouping], messages: Messages) -> Selection:
-    grouping = _grouping(request, design, table, groupings, messages)
-    if grouping is None:
-        units, labels = Sets.of_rows(len(design.rows)), _row_labels(request, design, table, messages)
+def _levels(grouping: Grouping, messages: Messages) -> Sets:
+    labelled: Integers = np.flatnonzero(grouping.codes >= 0)
+    if not len(labelled):
+        raise DataError(f"{grouping.name} is missing in every row in use.")
+    if unlabelled := len(grouping.codes) - len(labelled):
+        messages.notice(f"{grouping.name} is missing in {counted(unlabelled, 'row')}: in the fit, but in no set.")
+    levels = Sets.of_codes(grouping.codes[labelled])
+    return Sets(labelled[levels.rows], levels.starts)
+
+
+def select(
+    request: Request,
+    design: Design,
+    table: Table,
+    groupings: list[Grouping],
+    originals: Integers | None,
+    messages: Messages,
+) -> Selection:
+    """`originals` says which rows of the table are copies of one row of the file, under --frequency."""
+    grouping, copies = _grouping(request, design, table, groupings, messages), None
+    if grouping is not None:
+        units, distinct_labels = _levels(grouping, messages), np.array(grouping.labels, dtype=object)
     else:
-        labelled: Integers = np.flatnonzero(grouping.codes >= 0)
-        if not len(labelled):
-            raise DataError(f"{grouping.name} is missing in every row in use.")
-        if unlabelled := len(design.rows) - len(labelled):
-            messages.notice(f"{grouping.name} is missing in {counted(unlabelled, 'row')}: in the fit, but in no set.")
-        units = Sets.of_codes(grouping.codes[labelled])
-        units, labels = Sets(labelled[units.rows], units.starts), np.array(grouping.labels, dtype=object)
+        units, rows = Sets.of_rows(len(design.rows)), design.rows
+        if originals is not None:
+            copies = Sets.of_codes(np.unique(originals[rows], return_inverse=True)[1])
+            rows = rows[copies.starts[:-1]]
+        distinct_labels = _row_labels(request, rows, table, messages)
+    unit_labels = np.repeat(distinct_labels, copies.sizes) if copies else distinct_labels
     unit = grouping.name if grouping else request.row_noun
+
     if request.named_sets:
-        members = _named(request, labels, grouping, table)
+        members = _named(request, distinct_labels, copies, grouping, table)
     elif (request.combinations or 1) > 1:
         members = _combinations(units, request.combinations or 1, "level" if grouping else "row")
     else:
         members = units if grouping is None else Sets.of_rows(len(units))
-        return Selection(grouping, units, labels, members, units, labels, False, unit)
-    return Selection(grouping, units, labels, members, units.unions(members), _joined(labels, members), True, unit)
+        listed = np.diff(copies.owner, prepend=-1) > 0 if copies else None
+        return Selection(grouping, units, unit_labels, members, units, unit_labels, False, unit, listed)
+    labels = _joined(unit_labels, members)
+    listed = ~pd.Index(labels).duplicated() if copies else None
+    return Selection(grouping, units, unit_labels, members, units.unions(members), labels, True, unit, listed)

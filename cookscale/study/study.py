@@ -7,6 +7,7 @@ from typing import Any, Generic
 import numpy as np
 import pandas as pd
 
+from cookscale.arrays import Integers
 from cookscale.data import Table, is_frame
 from cookscale.errors import DataError, listing
 from cookscale.formula import Design, Grouping
@@ -26,6 +27,7 @@ from cookscale.study.selection import Selection
 class Study(Generic[AnyRequest]):
     job: Job[AnyRequest]
     table: Table
+    originals: Integers | None  # under --frequency, the file's row that each row of `table` is a copy of
     design: Design
     groupings: list[Grouping]  # of the random terms, then of the correlation
     row_counts: dict[str, Any]  # read, used and left out
@@ -85,6 +87,10 @@ class Study(Generic[AnyRequest]):
             self.messages.warn(f"No result for {self.selection.unit} {listing(labels)}: {reason}.")
         return refits
 
+    def listed(self, values: Any) -> Any:
+        """Of an array with a line for each set, the lines of the sets that the table lists."""
+        return values if self.selection.listed is None else values[self.selection.listed]
+
     def set_columns(self) -> dict[str, Any]:
         """How a table of the sets opens."""
         return {"set": self.selection.labels, "size": self.selection.sets.sizes}
@@ -136,12 +142,17 @@ class Study(Generic[AnyRequest]):
         }
         if "deletion" not in method:
             usual["deletion"] = "exact" if request.exact else self.fit.deletion_name(selection.sets)
+        table = pd.DataFrame(columns, copy=False)
+        if selection.listed is not None and request.deletes:
+            kept = np.repeat(selection.listed, len(table) // len(selection.sets))
+            table = table[kept].reset_index(drop=True)
         return Findings(
             command=self.job.command,
             request=request,
             formula=self.job.formula,
             source=self.job.path,
-            table=pd.DataFrame(columns, copy=False),
+            table=table,
+            set_count=len(selection.sets),
             data=self.row_counts,
             model=self._described_model(),
             method={"deletion": None} | usual | method,

@@ -1,7 +1,6 @@
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 from scripts.generate import ROOT, generated
 

@@ -8,9 +8,9 @@ import pytest
 from rich.cells import cell_len
 
 import cookscale
-from cookscale.study.findings import Consequences, Flip
-from cookscale.output.text.terminal import report_lines, report_text
 from cookscale.output.text.colour import write_coloured
+from cookscale.output.text.terminal import report_lines, report_text
+from cookscale.study.findings import Consequences, Flip
 from tests.output.support import GESELL, HOSTILE, JOBS, changed, grouped, sample, unwrapped
 
 

@@ -1,11 +1,14 @@
 import io
+import shutil
 import subprocess
+import sys
 
 import numpy as np
+from types import SimpleNamespace
 import pytest
 
+from cookscale.output.text.shells import Shell, shell_word, users_shell
 from cookscale.output.text import stderr
-from cookscale.output.sections.follow_up import shell_word
 from cookscale.output.text.numerals import aligned, p_value, significant
 from cookscale.output.text.plain import shortened
 from tests.output.support import HOSTILE
@@ -32,12 +35,44 @@ def test_shortening_keeps_both_ends():
     assert shortened("patient-000000017", 9) == "pati…0017"
 
 
-def test_a_shell_reads_quoted_words_back():
+@pytest.mark.parametrize(("program", "shell"), [("bash", Shell.POSIX), ("fish", Shell.FISH)])
+def test_a_shell_reads_quoted_words_back(program, shell):
+    if sys.platform == "win32" or not shutil.which(program):
+        pytest.skip(f"needs {program}")
     words = [*HOSTILE, "y ~ `a b` + (1|g)", "dept != 'A'", 'x == "$HOME"', "it's\ta\\", ""]
-    line = " ".join(map(shell_word, words))
+    line = " ".join(shell_word(word, shell) for word in words)
     assert line.isprintable()
-    echoed = subprocess.run(["bash", "-c", f"printf '%s\\0' {line}"], capture_output=True, check=True)
+    echoed = subprocess.run([program, "-c", f"printf '%s\\0' {line}"], capture_output=True, check=True)
     assert echoed.stdout.decode().split("\0")[:-1] == words
+
+
+@pytest.mark.parametrize(
+    ("text", "for_cmd", "for_powershell"),
+    [
+        (r"C:\data\a.csv", r"C:\data\a.csv", r"C:\data\a.csv"),
+        ("y ~ x + (1|g)", '"y ~ x + (1|g)"', "'y ~ x + (1|g)'"),
+        ("35,21", '"35,21"', "'35,21'"),
+        ("a != '$A'", "^\"a ^!= '$A'^\"", "'a != ''$A'''"),
+        ("a %in% b", '^"a ^%in^% b^"', "'a %in% b'"),
+    ],
+)
+def test_words_for_the_shells_of_windows(text, for_cmd, for_powershell):
+    assert (shell_word(text, Shell.CMD), shell_word(text, Shell.POWERSHELL)) == (for_cmd, for_powershell)
+
+
+@pytest.mark.parametrize(
+    ("system", "environment", "shell"),
+    [
+        ("posix", {"SHELL": "/usr/bin/fish"}, Shell.FISH),
+        ("posix", {}, Shell.POSIX),
+        ("nt", {"PROMPT": "$P$G"}, Shell.CMD),
+        ("nt", {}, Shell.POWERSHELL),
+        ("nt", {"SHELL": r"C:\Git\bin\bash.exe"}, Shell.POSIX),
+    ],
+)
+def test_the_users_shell(monkeypatch, system, environment, shell):
+    monkeypatch.setattr("cookscale.output.text.shells.os", SimpleNamespace(name=system, environ=environment))
+    assert users_shell() is shell
 
 
 def test_a_notice_cannot_act_on_the_terminal(capsys):

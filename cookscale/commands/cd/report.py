@@ -38,7 +38,7 @@ def _verdict(listed: Listed) -> list[Block]:
     cutoffs = listed.findings.method["cutoffs"]
     if cutoffs["rule"] == "given":
         return [listed.verdict(f"{listed.flag_count()} for a cooks_d above your cutoff, {cutoffs['cooks_d']:g}.")]
-    rule = "4K/G" if listed.findings.together else f"4/{len(listed.findings.table):,}"
+    rule = "4K/G" if listed.findings.together else f"4/{listed.findings.set_count:,}"
     value = "" if cutoffs["cooks_d"] is None else f" = {significant(cutoffs['cooks_d'], 3)}"
     return [
         listed.verdict(f"{listed.flag_count()} by the rule of thumb cooks_d > {rule}{value}."),

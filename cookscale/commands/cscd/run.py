@@ -64,7 +64,7 @@ def scaled_findings(
         method,
         cautions=cautions(study),
         consequences=consequences_of(study, columns["flagged"], influence),
-        details=_envelope(scaled, found.perturbation, influence) if study.job.wanted.figure else None,
+        details=_envelope(study, scaled, found.perturbation, influence) if study.job.wanted.figure else None,
     )
 
 
@@ -79,6 +79,11 @@ def _bootstrap(study: Study[ScaledRequest]) -> Bootstrap | None:
         if (kept := draws_kept(len(study.selection.sets), draws)) < draws:
             study.messages.notice(f"To bound the memory, the null medians and MADs rest on the first {kept:,} draws.")
         return Bootstrap(fit, study.target, study.refits, draws, request.seed, study.workers)
+    if study.refits:
+        study.messages.warn(
+            "The analytic law is that of the first-order distance, which --exact replaces by the refitted one. "
+            "The p-values are then rough, and a set that acts through a variance is misjudged. Use --null bootstrap."
+        )
     if several:
         raise UsageError("There is no analytic law for several responses. Use --null bootstrap, the default.")
     if request.draws:
@@ -91,9 +96,10 @@ def _bootstrap(study: Study[ScaledRequest]) -> Bootstrap | None:
     return None
 
 
-def _envelope(scaled: Scaled, perturbation: Floats, influence: Floats) -> Envelope:
+def _envelope(study: Study[ScaledRequest], scaled: Scaled, perturbation: Floats, influence: Floats) -> Envelope:
     """For every set with a law; or of many, for the most influential and some across the perturbations."""
-    positions = np.flatnonzero(np.isfinite(scaled.columns["null_mean"]))
+    listed = study.listed(np.arange(len(perturbation)))
+    positions = listed[np.isfinite(scaled.columns["null_mean"][listed])]
     if len(positions) > _MOST_ENVELOPES:
         leaders = positions[np.argsort(-influence[positions], kind="stable")[:_LEADERS_WITH_ENVELOPES]]
         positions = positions[np.argsort(perturbation[positions], kind="stable")]
@@ -102,4 +108,4 @@ def _envelope(scaled: Scaled, perturbation: Floats, influence: Floats) -> Envelo
         even = [spacing(ordered[0], ordered[-1], _MOST_ENVELOPES) for spacing in (np.linspace, np.geomspace)]
         picks = np.searchsorted(ordered, np.concatenate([even[0], even[1][::4]])).clip(max=len(positions) - 1)
         positions = np.union1d(positions[picks], leaders)
-    return Envelope(positions, scaled.envelope(positions))
+    return Envelope(np.searchsorted(listed, positions), scaled.envelope(positions))

@@ -53,7 +53,7 @@ def run(job: Job[FitRequest]) -> Findings:
     if request.drop:
         method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
         method["deviations_without"] = {name: float(sd[0]) for name, sd in refits.deviations.items() if sd[0] >= 0}
-    return study.findings(columns, method, set_ranks=_ranks(columns, layout) if request.top else None)
+    return study.findings(columns, method, set_ranks=_ranks(study, columns, layout) if request.top else None)
 
 
 def _layout(study: Study[FitRequest]) -> _Layout:
@@ -111,9 +111,9 @@ def _explain_gaps(columns: dict[str, Any], layout: _Layout, refits: Refits) -> N
     add_note(notes, ~gone & np.isnan(columns["std_error_without"]), "no residual variation is left without the set")
 
 
-def _ranks(columns: dict[str, Any], layout: _Layout) -> Integers:
+def _ranks(study: Study[FitRequest], columns: dict[str, Any], layout: _Layout) -> Integers:
     """Each row's set's rank by its largest change. A set that leaves no estimate outranks all."""
     lost = np.isnan(columns["estimate_without"]) & ~np.isnan(columns["estimate"])
     changes = np.where(lost, np.inf, np.abs(np.nan_to_num(columns["change_in_se"])))
-    order = np.argsort(-changes.reshape(layout.set_count, -1).max(axis=1), kind="stable")
+    order = np.argsort(-study.listed(changes.reshape(layout.set_count, -1).max(axis=1)), kind="stable")
     return layout.by_set(np.argsort(order))

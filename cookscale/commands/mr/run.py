@@ -22,4 +22,4 @@ def run(job: Job[MrRequest]) -> Findings:
         for prefix, values in (("cos", axes.cosines), ("part", axes.parts)):
             columns |= {f"{prefix}:{k}": column for k, column in enumerate(values.T, 1)}
         method = {"eigenvalues": axes.eigenvalues.tolist(), "eigenvectors": axes.eigenvectors.tolist()}
-    return study.findings(columns, method, details=axes.parts)
+    return study.findings(columns, method, details=study.listed(axes.parts))

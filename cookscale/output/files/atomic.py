@@ -2,11 +2,11 @@
 
 import errno
 import os
-import shutil
-import sys
 import re
+import shutil
 import signal
 import stat
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -52,6 +52,7 @@ def write_together(
         signal.signal(number, signal.SIG_DFL)
         signal.raise_signal(number)
 
+    streams: list[Callable[[], None]]
     streams = [partial(_write_stream, path, blocks) for path, blocks in contents if is_stream(path)]
     files = [(path, blocks) for path, blocks in contents if not is_stream(path)]
     fatal = [number for number in _TERMINATING if signal.getsignal(number) == signal.SIG_DFL]
@@ -63,7 +64,7 @@ def write_together(
                 drafts.append((_spare_name(target), target))
                 with _explained(path):
                     _write_draft(*drafts[-1], blocks)
-            for write in [*streams, *filter(None, [also_print])]:
+            for write in [*streams, also_print] if also_print else streams:
                 try:
                     write()
                 except BrokenPipeError as error:  # a reader that has seen enough does not void the files

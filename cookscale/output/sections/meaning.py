@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from cookscale.errors import CookscaleError, counted, listing
-from cookscale.output.ranking import MOST_FLAGGED, marked
+from cookscale.errors import counted, listing
+from cookscale.output.ranking import marked
 from cookscale.output.sections.follow_up import follow_up
 from cookscale.output.text.document import Block, Gap, Paragraph
 from cookscale.output.text.numerals import p_value, percent, significant

@@ -3,9 +3,9 @@
 import html
 from itertools import groupby
 
+from cookscale.output.presentation import report_of
 from cookscale.output.text.document import Beside, Block, Command, Heading, Paragraph, Table
 from cookscale.output.text.plain import plain
-from cookscale.output.presentation import report_of
 from cookscale.study.findings import Findings
 
 # MathJax skips elements of these classes. Colours are see-through so that dark themes work.

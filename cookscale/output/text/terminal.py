@@ -2,11 +2,11 @@
 
 from itertools import zip_longest
 
+from cookscale.output.presentation import report_of
 from cookscale.output.text.document import Beside, Block, Command, Heading, Paragraph, Table
 from cookscale.output.text.grid import INDENT, Line, folded, padded, table_lines
 from cookscale.output.text.plain import plain, width_of
 from cookscale.output.text.stderr import REPORT_WIDTH
-from cookscale.output.presentation import report_of
 from cookscale.study.findings import Findings
 
 _BETWEEN_TABLES = 5
