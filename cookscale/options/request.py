@@ -51,7 +51,9 @@ class Request:
         _MODEL, Choice(FAMILIES, _family_spelling), "NAME", f"One of {', '.join(FAMILIES)}. Default: gaussian."
     )
     link: str | None = option(_MODEL, Choice(LINKS), "NAME", f"One of {', '.join(LINKS)}. Default: R's for the family.")
-    weights: str | None = option(_MODEL, Text(), "COL", "Prior weights, which are precisions. Rows of weight 0 are left out.")
+    weights: str | None = option(
+        _MODEL, Text(), "COL", "Prior weights, which are precisions. Rows of weight 0 are left out."
+    )
     frequency: str | None = option(
         _MODEL, Text(), "COL", "How many equal rows each row stands for. Deleting a row deletes one of them."
     )

@@ -5,6 +5,7 @@ from dataclasses import fields
 
 import numpy as np
 
+from cookscale.arrays import Integers
 from cookscale.data import ReadOptions, Table, read_table
 from cookscale.errors import DataError, UsageError
 from cookscale.formula import (
@@ -21,7 +22,6 @@ from cookscale.messages import Messages
 from cookscale.models.choose import Specification, fit_model
 from cookscale.models.families import Family, family_named
 from cookscale.options.request import Request
-from cookscale.arrays import Integers
 from cookscale.study.frequency import copied_rows, warn_of_frequencies
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.rows import with_trials
@@ -51,7 +51,12 @@ def variant(study: Study[Request], job: Job[AnyRequest]) -> Study[AnyRequest]:
 
 
 def _study(
-    job: Job[AnyRequest], formula: Formula, specification: Specification, table: Table, originals: Integers | None, pool: Pooling | None = None
+    job: Job[AnyRequest],
+    formula: Formula,
+    specification: Specification,
+    table: Table,
+    originals: Integers | None,
+    pool: Pooling | None = None,
 ) -> Study[AnyRequest]:
     request, messages, family = job.request, job.messages, specification.family
     numbers, labels = _structure_columns(specification)
@@ -123,7 +128,12 @@ def _read(job: Job[Request], formula: Formula, specification: Specification) -> 
     # Only a hint to the reader, so a loose split is enough.
     naming = [request.id, request.by, *(request.by or "").replace("/", ":").split(":")]
     as_labels = {*formula.grouping_columns, *labels, *filter(None, naming)}
-    others = {*as_labels, *numbers, *(subset.columns if subset else ()), *filter(None, [request.weights, request.frequency])}
+    others = {
+        *as_labels,
+        *numbers,
+        *(subset.columns if subset else ()),
+        *filter(None, [request.weights, request.frequency]),
+    }
     options = ReadOptions(**{field.name: getattr(request, field.name) for field in fields(ReadOptions)})
     wanted = None if formula.columns is None else formula.columns | others
     table = read_table(job.data, options, job.messages, wanted=wanted, as_labels=as_labels)

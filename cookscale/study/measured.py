@@ -3,35 +3,11 @@
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.errors import DataError, listing, suggestion
-from cookscale.formula import Design, parse_contrast
+from cookscale.errors import DataError, listing
+from cookscale.formula import Design, parameter_columns, parse_contrast
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
 from cookscale.options.request import Request
-
-
-def _key(name: str) -> tuple[str, ...]:
-    """Spacing, quotes and the order of an interaction do not matter."""
-    return tuple(sorted("".join(name.replace("'", '"').replace("`", "").split()).split(":")))
-
-
-def parameter_columns(params: tuple[str, ...], design: Design) -> list[int]:
-    """The design's columns that `params` name. A comma inside a name, as in poly(x, 2), needs no quoting."""
-    exact = {**design.terms, **{name: (j,) for j, name in enumerate(design.names)}}
-    loose = {_key(name): columns for name, columns in exact.items()}
-    chosen: list[int] = []
-    start = 0
-    while start < len(params):
-        for stop in range(start + 1, min(len(params), start + 40) + 1):
-            name = ",".join(params[start:stop])
-            if columns := exact.get(name) or loose.get(_key(name)):
-                break
-        else:
-            hint = suggestion(params[start], exact, "terms and coefficients")
-            raise DataError(f"The model has no coefficient or term '{params[start]}'. {hint}")
-        chosen += columns
-        start = stop
-    return sorted(set(chosen))
 
 
 def coefficient_target(fit: Fit, design: Design, columns: list[int] | None = None) -> Target:

@@ -2,15 +2,15 @@ import io
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
-from types import SimpleNamespace
 import pytest
 
-from cookscale.output.text.shells import Shell, shell_word, users_shell
 from cookscale.output.text import stderr
 from cookscale.output.text.numerals import aligned, p_value, significant
 from cookscale.output.text.plain import shortened
+from cookscale.output.text.shells import Shell, shell_word, users_shell
 from tests.output.support import HOSTILE
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.commands.fit import FitRequest
+from cookscale.formula import parameter_columns
 from cookscale.influence.distance import add_note, distances
 from cookscale.influence.inference import Estimates, estimates, estimates_without
 from cookscale.limits import require_memory
@@ -14,7 +15,6 @@ from cookscale.models.fit import Refits
 from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
-from cookscale.study.measured import parameter_columns
 from cookscale.study.study import Study
 
 
