@@ -7,7 +7,8 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Texts
 from cookscale.errors import listing
 from cookscale.influence.target import Target
-from cookscale.models.fit import AT_THE_EDGE, SEPARATED, Fit, Refits
+from cookscale.models.fit import Fit, Refits
+from cookscale.models.kinds import Failure
 from cookscale.models.shares import Share
 from cookscale.numerics.segments import Sets
 
@@ -34,8 +35,8 @@ class Distances:
         exact = ((target.basis.T @ refits.change) ** 2).sum(axis=(1, 2))
         failed = (refits.failure != "") & ~self.infinite
         self.cd = np.where(self.infinite, np.nan, exact)
-        self.notes[failed] = refits.failure[failed]
-        self.infinite |= (refits.failure == SEPARATED) | (refits.failure == AT_THE_EDGE)
+        self.notes[failed] = [str(failure) for failure in refits.failure[failed]]
+        self.infinite |= (refits.failure == Failure.SEPARATED) | (refits.failure == Failure.AT_THE_EDGE)
 
 
 def _law_weights(share: Share, target: Target) -> Floats:

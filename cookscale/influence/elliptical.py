@@ -52,18 +52,18 @@ def trace_test(trace: Floats, r: int, k: int, e: int, rng: np.random.Generator) 
 def _trace_by_deletion(fit: LinearFit, rows: Floats) -> float:
     residuals = fit.residuals_without(rows) @ np.linalg.inv(fit.response_root).T
     values = np.linalg.svd(residuals, compute_uv=False)
-    return float((fit.law_df / values**2 - 1).sum()) if values[-1] > 1e-13 * values[0] else np.inf
+    return float((fit.residual_df / values**2 - 1).sum()) if values[-1] > 1e-13 * values[0] else np.inf
 
 
 def elliptical_tests(
     fit: LinearFit, sets: Sets, found: Distances, adjust: str, alpha: float, rng: np.random.Generator
 ) -> dict[str, Any]:
-    r, notes = fit.coordinates.shape[1], found.notes
+    r, notes = fit.response_count, found.notes
     roots = np.empty((len(sets), r))
     for share in fit.shares(sets):
-        roots[share.index] = np.linalg.eigvalsh(share.removed_squares / fit.law_df).clip(0, 1)
+        roots[share.index] = np.linalg.eigvalsh(share.removed_squares / fit.residual_df).clip(0, 1)
     roots[found.infinite] = np.nan
-    error_df = int(fit.law_df) - sets.sizes
+    error_df = fit.residual_df - sets.sizes
     testable = ~found.infinite & (error_df >= r)
     add_note(notes, ~found.infinite & ~testable, "too few rows are left to estimate the errors' covariance")
     trace = np.where(testable, (roots / np.maximum(1 - roots, 1e-300)).sum(axis=1), np.nan)
@@ -74,12 +74,12 @@ def elliptical_tests(
     p_value, f_test = np.where(perfect, 0, np.nan), np.full((3, len(sets)), np.nan)
     for size in np.unique(sets.sizes[testable]).tolist():
         these = testable & ~perfect & (sets.sizes == size)
-        p_value[these], f_test[:, these], note = trace_test(trace[these], r, size, int(fit.law_df) - size, rng)
+        p_value[these], f_test[:, these], note = trace_test(trace[these], r, size, fit.residual_df - size, rng)
         if note:
             add_note(notes, these, note)
     p_adjusted = adjusted(p_value, adjust)
     return {
-        "dm": fit.law_df * roots.sum(axis=1),
+        "dm": fit.residual_df * roots.sum(axis=1),
         "dm_star": error_df * np.where(perfect, np.nan, trace),
         **dict(zip(("statistic", "df1", "df2"), f_test, strict=True)),
         "p_value": p_value,

@@ -8,6 +8,7 @@ from scipy import special
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.influence.target import Target
+from cookscale.models.covariance import Covariance, ModelCovariance
 from cookscale.models.fit import Fit, Refits
 
 
@@ -52,33 +53,42 @@ def _by_response(values: Floats) -> Floats:
     return values.mT.reshape(*values.shape[:-2], -1)
 
 
-def _held_errors(fit: Fit, target: Target) -> Floats:
-    return np.outer(target.lengths, np.linalg.norm(fit.response_root, axis=1))
+def standard_errors(fit: Fit, target: Target, covariance: Covariance | None = None) -> Floats:
+    """Of the target's j combinations for each response, (j, r). The default covariance is the model's."""
+    return (covariance or ModelCovariance(fit)).errors(target.combinations).std_error
 
 
-def standard_errors(fit: Fit, target: Target) -> Floats:
-    """(j, r)."""
-    return _held_errors(fit, target) * np.sqrt(fit.inflation(target.directions))[:, None]
-
-
-def estimates(fit: Fit, target: Target) -> Estimates:
-    errors = standard_errors(fit, target)
-    df = np.tile(fit.test_df(target.directions), errors.shape[1])
+def estimates(fit: Fit, target: Target, covariance: Covariance | None = None) -> Estimates:
+    """The target's estimates and Wald tests with all the data."""
+    errors = (covariance or ModelCovariance(fit)).errors(target.combinations)
     return Estimates(
-        _by_response(without_noise(target.combinations.T @ fit.estimates, errors)), _by_response(errors), df
+        _by_response(without_noise(target.combinations.T @ fit.estimates, errors.std_error)),
+        _by_response(errors.std_error),
+        np.tile(errors.df, fit.response_count),
     )
 
 
-def estimates_without(fit: Fit, target: Target, refits: Refits, lost: dict[int, Booleans]) -> tuple[Estimates, Floats]:
-    """`refits` must have been made for `target.directions`. Also the change, with minus without."""
+def estimates_without(
+    fit: Fit, target: Target, refits: Refits, lost: dict[int, Booleans], covariance: Covariance | None = None
+) -> tuple[Estimates, Floats]:
+    """The same without each set, and the change, with minus without.
+
+    `refits` must have been made for `target.directions`, and `lost` is that of `Distances`.
+    """
     change = (target.directions * target.lengths).T @ refits.change @ fit.response_root.T
+    full = target.combinations.T @ fit.estimates
+    estimate = full - change
+    for i, coefficients in refits.estimates.items():
+        estimate[i] = target.combinations.T @ coefficients
+        change[i] = full - estimate[i]
     for i, names in lost.items():
-        change[i, names] = np.nan
-    errors = _held_errors(fit, target) * np.sqrt(refits.variances)[:, :, None] * refits.scale[:, None, :]
-    known = ~np.isnan(change) & (errors > 0) & (refits.df > 0)[:, :, None]
+        change[i, names] = estimate[i, names] = np.nan
+    errors = (covariance or ModelCovariance(fit)).errors_without(target.combinations, refits)
+    df = errors.df[:, :, None]
+    known = ~np.isnan(change) & (errors.std_error > 0) & (df > 0)
     without = Estimates(
-        _by_response(without_noise(target.combinations.T @ fit.estimates - change, errors)),
-        _by_response(np.where(known, errors, np.nan)),
-        _by_response(np.where(known, refits.df[:, :, None], np.nan)),
+        _by_response(without_noise(estimate, errors.std_error)),
+        _by_response(np.where(known, errors.std_error, np.nan)),
+        _by_response(np.where(known, df, np.nan)),
     )
     return without, _by_response(change)

@@ -10,6 +10,7 @@ from cookscale.numerics.segments import slices
 
 _ALIASED = 1e-7  # R's tolerance, but of a column's spread, so that timestamps survive
 _ROUNDING = 1e-13  # of its size
+_CANCELLED = 1e-11  # of the sizes of a sum's terms
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Basis:
     columns: Floats  # (n, p)
     transform: Floats  # (p, p), upper triangular
     kept: Integers  # (p,)
+    aliases: Floats  # (p, P − p): the other columns of X are X[:, kept] @ aliases
 
 
 def _triangle(matrix: Floats, root_weights: Floats) -> Floats:
@@ -48,6 +50,21 @@ def _independent(triangle: Floats, thresholds: Floats) -> Integers:
     return np.array(kept, dtype=np.intp)
 
 
+def _aliases(triangle: Floats, kept: Integers, thresholds: Floats, scale: Floats, shift: Floats) -> Floats:
+    """From the triangle of the scaled and shifted columns. A part that is only rounding becomes zero."""
+    dropped = np.setdiff1d(np.arange(len(scale)), kept)
+    if not len(kept) or not len(dropped):
+        return np.zeros((len(kept), len(dropped)))
+    orthonormal, upper = np.linalg.qr(triangle[:, kept])
+    parts = np.linalg.solve(upper, orthonormal.T @ triangle[:, dropped])
+    parts[np.abs(parts) * np.linalg.norm(upper, axis=0)[:, None] <= thresholds[dropped]] = 0
+    constant = shift[dropped] - shift[kept] @ parts
+    constant[np.abs(constant) <= _CANCELLED * (np.abs(shift[dropped]) + np.abs(shift[kept]) @ np.abs(parts))] = 0
+    aliases = parts * scale[kept, None]
+    aliases[0] += constant
+    return aliases / scale[dropped]
+
+
 def orthonormalize(matrix: Floats, weights: Floats) -> Basis:
     width = matrix.shape[1]
     size = np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
@@ -64,10 +81,11 @@ def orthonormalize(matrix: Floats, weights: Floats) -> Basis:
         _ALIASED * np.linalg.norm(triangle, axis=0), _ROUNDING * np.abs(shift) * np.sqrt(weights.sum())
     )
     kept = _independent(triangle, thresholds)
+    aliases = _aliases(triangle, kept, thresholds, scale, shift)
     if len(kept) < width:
         columns, triangle = columns[:, kept], _triangle(triangle[:, kept], np.ones(width))
     if not len(kept):
-        return Basis(columns, triangle, kept)
+        return Basis(columns, triangle, kept, aliases)
     transform = np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
     gram = np.zeros_like(transform)
     for part in slices(len(columns), len(kept)):
@@ -78,4 +96,4 @@ def orthonormalize(matrix: Floats, weights: Floats) -> Basis:
         columns, transform = columns @ polish, transform @ polish
     uncentred = transform * scale[kept, None]
     uncentred[0] -= shift[kept] @ transform
-    return Basis(columns, uncentred, kept)
+    return Basis(columns, uncentred, kept, aliases)

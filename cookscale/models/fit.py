@@ -1,29 +1,32 @@
-"""The seam: all that a diagnostic may ask of a fitted model.
+"""All that a diagnostic may ask of a fitted model.
 
-Everything crosses it in standard coordinates, where the information F is the identity and the responses
-have unit covariance. A change d there is `root @ d @ response_root.T` in the coefficients.
+Of a model's P coefficients a fit estimates p, for each of r responses. Changes are given in *standard
+coordinates*, where the information F is the identity and the responses have unit covariance. A change d
+there is `root @ d @ response_root.T` in the coefficients. `targets` are directions in those coordinates.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
-from cookscale.arrays import Booleans, Floats, Integers, Texts
-from cookscale.errors import CookscaleError
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.errors import CookscaleError, UsageError
+from cookscale.models.afresh import refit_afresh
 from cookscale.models.basis import Basis
+from cookscale.models.kinds import Deletion, Kind
+from cookscale.models.model import Model
+from cookscale.models.refits import Refits as Refits
 from cookscale.models.shares import Share
 from cookscale.numerics.matrices import nearest_orthonormal
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
-SEPARATED = "without it the data are separated, so there is no finite estimate"
-AT_THE_EDGE = "without it the best means lie at the edge of what the link allows"
-NOT_CONVERGED = "the fit without it did not converge"
 UNCONVERGED_FIT = "The fit did not converge, so no result can be trusted. Try a simpler model for the variances."
-TOO_LITTLE = "too little data is left to fit the model without it"
+
+_CANCELLED = 1e-6  # of the sizes of a sum's terms: a sum this small counts as zero
+_ROUNDING = 1e-14  # likewise, for a sum whose terms have all their digits
 
 # Given a generator and a count D, every set's change in the target, (S, k, r, D), each draw in its own
 # standard units. NaN stands for a draw without a finite estimate.
@@ -39,116 +42,170 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Summary:
-    kind: str
+    kind: Kind
     estimation: str
     log_likelihood: float | None
     parameters: tuple[Parameter, ...]
-    family: str = "gaussian"
-    link: str = "identity"
+    family: str
+    link: str
     converged: bool = True
     singular: bool = False
     warnings: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
 
 
-@dataclass
-class Refits:
-    """The fits without each of S sets. All but `change` and `failure` need targets (p, k) to be given."""
+@dataclass(frozen=True)
+class AnalyticLaw:
+    """Declares that under the model cd ~ scale · df · Σ ν z² / χ²(df), for independent standard normal z."""
 
-    change: Floats  # (S, p, r): with minus without
-    failure: Texts  # (S,): why there is no estimate, or ""
-    scale: Floats  # (S, r): the residual scale without, over the scale with
-    variances: Floats  # (S, k): of the targets, before `scale`
-    df: Floats  # (S, k): of their tests; infinite for z
-    log_volume: Floats  # (S,): log det of the covariance without, before `scale`
-    deviations: dict[str, Floats] = field(default_factory=dict)  # standard deviations, by name
-
-    @staticmethod
-    def empty(count: int, shape: tuple[int, ...], targets: Floats | None) -> "Refits":
-        rows, k = (0, 0) if targets is None else (count, targets.shape[1])
-        return Refits(
-            change=np.full((count, *shape), np.nan),
-            failure=np.full(count, "", dtype=object),
-            scale=np.ones((rows, shape[1])),
-            variances=np.full((rows, k), np.nan),
-            df=np.full((rows, k), np.inf),
-            log_volume=np.full(rows, np.nan),
-        )
+    df: float  # of the estimated scale; infinite where the scale is known
+    scale: float = 1.0  # n / (n − p) where the scale is estimated by maximum likelihood
+    normal_errors: bool = False  # without them the law holds only for large sets
 
 
 class Fit(ABC):
-    basis: Basis
-    coordinates: Floats  # (p, r): the estimates, for `basis.columns`
-    whitening: Floats  # (p, p): from standard coordinates to those of the basis
+    """A new kind sets the first six attributes and writes `shares`. The rest has defaults that assume no law."""
+
+    model: Model
+    kept: Integers  # (p,): the places in `model.names` of the coefficients that were estimated
+    estimates: Floats  # (p, r)
+    root: Floats  # (p, p): F⁻¹ = root root'
     residuals: Floats  # (n, r): weighted and scaled, W r
     summary: Summary
-    response_root: Floats = np.ones((1, 1))
+
+    # (p, P − p): each dropped column as a combination of the kept ones, with exact zeros. None if that is unknown.
+    aliases: Floats | None = None
+    response_root: Floats = np.ones((1, 1))  # (r, r): of the responses' covariance, over the first's variance
     dispersion: float = 1.0
-    scale_estimated: bool = True
-    law_scale: float = 1.0  # n / (n - p) where the scale is estimated by maximum likelihood
-    normal_errors: bool = True
+    scale_estimated: bool = False
+    law: AnalyticLaw | None = None
+    can_simulate: bool = False  # whether `draw` is written
     first_order_is_exact: bool = False
+
+    basis: Basis  # only in a `BasisFit`
+    coordinates: Floats  # only in a `BasisFit`
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.model.names[j] for j in self.kept)
 
     @property
     def row_count(self) -> int:
-        return len(self.basis.columns)
+        return self.model.row_count
 
     @property
     def rank(self) -> int:
-        return len(self.basis.kept)
+        return len(self.kept)
 
     @property
-    def estimates(self) -> Floats:
-        return self.basis.transform @ self.coordinates
+    def response_count(self) -> int:
+        return int(self.estimates.shape[1])
 
-    @cached_property
-    def root(self) -> Floats:
-        """F⁻¹ = root root'."""
-        return self.basis.transform @ self.whitening
+    @property
+    def residual_df(self) -> int:
+        return self.row_count - self.rank
+
+    @property
+    def response_scales(self) -> Floats:
+        """Each response's residual standard deviation over the first's, (r,)."""
+        return np.linalg.norm(self.response_root, axis=1)
+
+    @property
+    def deviations(self) -> dict[str, float]:
+        """The standard deviations that are reported for each deletion, by name."""
+        return {}
 
     @property
     def law_df(self) -> float:
-        """The degrees of freedom of the estimated scale."""
-        return float(self.row_count - self.rank) if self.scale_estimated else np.inf
+        return self.law.df if self.law else np.inf
+
+    @property
+    def law_scale(self) -> float:
+        return self.law.scale if self.law else 1.0
+
+    @property
+    def normal_errors(self) -> bool:
+        return self.law is not None and self.law.normal_errors
+
+    # Between coefficients and standard coordinates
+
+    def standardize(self, change: Floats) -> Floats:
+        """A change (p, r) of the coefficients, in standard coordinates."""
+        return np.linalg.solve(self.root, change) @ np.linalg.inv(self.response_root).T
+
+    def combinations_along(self, targets: Floats) -> Floats:
+        """The combinations L (p, k) of the coefficients for which root' L is `targets`."""
+        inverse = np.linalg.inv(self.root).T
+        combinations = inverse @ targets
+        return np.where(np.abs(combinations) > _ROUNDING * (np.abs(inverse) @ np.abs(targets)), combinations, 0)
+
+    # Between this fit and `full`, a fit of the same model to more rows
+
+    def restate(self, combinations: Floats, full: "Fit") -> Floats:
+        """Combinations of `full`'s coefficients as combinations (p, j) of these. Ask `can_estimate` too."""
+        of_all = np.zeros((len(self.model.names), combinations.shape[1]))
+        of_all[full.kept] = combinations
+        return of_all[self.kept]
+
+    def unknown_moves(self, full: "Fit") -> Floats:
+        """Columns that span the changes of `full`'s coefficients which these rows cannot feel."""
+        dropped = np.setdiff1d(np.arange(len(self.model.names)), self.kept)
+        moves = np.zeros((len(self.model.names), len(dropped)))
+        moves[dropped, np.arange(len(dropped))] = 1
+        if self.aliases is not None:
+            moves[self.kept] = -self.aliases
+        return moves[np.ix_(full.kept, np.isin(dropped, full.kept))]
+
+    def can_estimate(self, combinations: Floats, full: "Fit") -> Booleans:
+        """Which combinations (j,) of `full`'s coefficients these rows determine.
+
+        Without a factor's first level its other coefficients are still in `names`, but they compare with
+        another level. This says no to them, and yes to their differences.
+        """
+        moves = self.unknown_moves(full)
+        return (np.abs(combinations.T @ moves) <= _CANCELLED * (np.abs(combinations.T) @ np.abs(moves))).all(axis=1)
+
+    # Deletion
 
     @abstractmethod
     def shares(self, sets: Sets) -> Iterator[Share]:
         """The information and score that deleting each set takes away, in batches."""
 
-    @abstractmethod
-    def deletion_name(self, sets: Sets) -> str:
-        """How `shares` treats these sets, in a few words."""
+    def deletion_name(self, sets: Sets) -> Deletion:
+        """How `shares` treats these sets."""
+        return Deletion.EXACT if self.first_order_is_exact else Deletion.FIRST_ORDER
 
-    @abstractmethod
-    def simulator(self, sets: Sets, target: Floats) -> Simulator:
-        """The projected bootstrap of the first-order changes; `target` (p, k) is orthonormal."""
+    def without(self, rows: Integers) -> "Fit":
+        """A fresh fit of the other rows."""
+        return self.model.take(np.delete(np.arange(self.row_count), rows)).fit(self)
 
-    @abstractmethod
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
-        """Re-estimate every parameter without each set.
+        """Re-estimate every parameter without each set. A kind may override this for speed.
 
         In small data, where the likelihood can have several maxima, each refit also searches afresh.
-        `warm` spares that unless the refit moves far: enough for a bootstrap draw or a warning.
+        `warm` lets a kind spare that unless the refit moves far: enough for a bootstrap draw or a warning.
         """
-
-    @abstractmethod
-    def resampled(self, rng: np.random.Generator) -> "Fit":
-        """The same model, fitted to a response drawn from this one."""
+        return refit_afresh(self, sets, workers, targets)
 
     def refits_are_quick(self, sets: Sets) -> bool:
         """Whether a warm `refit` of them all, with targets, takes about a second or less."""
         return self.first_order_is_exact
+
+    # Tests of the coefficients under the model
 
     def inflation(self, targets: Floats) -> Floats:
         """By what factor estimating the variance parameters raises the variance of each unit column of `targets`."""
         return np.ones(targets.shape[1])
 
     def test_df(self, targets: Floats) -> Floats:
-        """The degrees of freedom for testing each column of `targets`."""
-        return np.full(targets.shape[1], self.law_df)
+        """The degrees of freedom for testing each column of `targets`; infinite for a z test."""
+        return np.full(targets.shape[1], float(self.residual_df) if self.scale_estimated else np.inf)
 
     def df_after(self, targets: Floats, rows_lost: Integers) -> Floats:
         """The same after deletions, (S, k), without refitting."""
         return self.test_df(targets) - rows_lost[:, None]
+
+    # What a discrete response adds
 
     def modal_probabilities(self) -> Floats | None:
         """For a discrete response, the probability of each row's likeliest outcome."""
@@ -161,20 +218,61 @@ class Fit(ABC):
     def binary_rows(self) -> Booleans:
         return np.zeros(self.row_count, bool)
 
+    # Simulation, for a kind that sets `can_simulate` and writes `draw`
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """A response from the fitted model, for `model.with_response`."""
+        raise UsageError(f"Responses cannot be simulated from a {self.summary.kind} model, so it has no bootstrap.")
+
+    def resampled(self, rng: np.random.Generator) -> "Fit":
+        """The same model, fitted to a response drawn from this one."""
+        return self.model.with_response(self.draw(rng)).fit(self)
+
+    def simulator(self, sets: Sets, target: Floats) -> Simulator:
+        """The bootstrap of the first-order changes; `target` (p, k) is orthonormal.
+
+        This fits every draw. A kind may override it with the projected bootstrap, which fits none.
+        """
+
+        def first_order_changes(other: Fit) -> Floats:
+            changes = np.empty((len(sets), *other.estimates.shape))
+            for share in other.shares(sets):
+                changes[share.index] = share.change
+            return changes
+
+        return self._fitting_simulator(len(sets), target, first_order_changes)
+
     def refitting_simulator(self, sets: Sets, target: Floats) -> Simulator:
         """The bootstrap that refits every draw and every deletion."""
-        combinations = np.linalg.solve(self.whitening.T, target)
-        shape = (len(sets), target.shape[1], self.coordinates.shape[1])
+        return self._fitting_simulator(len(sets), target, lambda other: other.refit(sets, Workers(), warm=True).change)
 
-        def draw(rng: np.random.Generator) -> Floats:
+    def _fitting_simulator(self, set_count: int, target: Floats, changes_in: Callable[["Fit"], Floats]) -> Simulator:
+        combinations = self.combinations_along(target)
+        no_estimate = np.full((set_count, target.shape[1], self.response_count), np.nan)
+
+        def one_draw(rng: np.random.Generator) -> Floats:
             try:
                 other = self.resampled(rng)
+            except UsageError:
+                raise
             except CookscaleError:
-                return np.full(shape, np.nan)
-            if not other.summary.converged:
-                return np.full(shape, np.nan)
-            return (
-                nearest_orthonormal(other.whitening.T @ combinations).T @ other.refit(sets, Workers(), warm=True).change
-            )
+                return no_estimate
+            if not other.summary.converged or other.rank < self.rank:
+                return no_estimate
+            return nearest_orthonormal(other.root.T @ combinations).T @ changes_in(other)
 
-        return lambda rng, count: np.stack([draw(rng) for _ in range(count)], axis=-1)
+        return lambda rng, count: np.stack([one_draw(rng) for _ in range(count)], axis=-1)
+
+
+class BasisFit(Fit):
+    """A fit that works with an orthonormal basis of the model's columns."""
+
+    whitening: Floats  # (p, p): from standard coordinates to those of the basis
+
+    def _use_basis(self, basis: Basis) -> None:
+        self.basis, self.kept, self.aliases = basis, basis.kept, basis.aliases
+
+    def _set_estimates(self, coordinates: Floats, whitening: Floats) -> None:
+        """`coordinates` (p, r) are the estimates for `basis.columns`."""
+        self.coordinates, self.whitening = coordinates, whitening
+        self.estimates, self.root = self.basis.transform @ coordinates, self.basis.transform @ whitening

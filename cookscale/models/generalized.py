@@ -1,43 +1,33 @@
 """Generalized linear models."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.data import Table
 from cookscale.errors import FitError, listing
+from cookscale.formula import Design
+from cookscale.messages import Messages
 from cookscale.models.basis import Basis
 from cookscale.models.expansion import ScoreExpansion
 from cookscale.models.families import Family
-from cookscale.models.fit import AT_THE_EDGE, NOT_CONVERGED, SEPARATED, TOO_LITTLE, Parameter, Refits, Summary
-from cookscale.models.scoring import Scoring
+from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
+from cookscale.models.kinds import Failure, Kind, NoEstimateError
+from cookscale.models.model import Model
+from cookscale.models.outcome import Outcome, outcome_of
+from cookscale.models.regressors import Regressors
+from cookscale.models.scoring import Scoring, Solutions
 from cookscale.models.separation import escape_direction
 from cookscale.models.shares import first_order
+from cookscale.models.specification import Specification
 from cookscale.models.weighted import WeightedFit
 from cookscale.numerics.matrices import inverse_root, log_pivots
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
 _POISSON_LIKE = 1e-6  # the largest relative excess of variance that counts as none
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A generalized model's response, with its family."""
-
-    y: Floats
-    prior: Floats
-    offset: Floats
-    family: Family
-    name: str
-    constant: float = 0.0  # what R adds to the log-likelihood beyond the family's own
-
-    def take(self, rows: Integers) -> "Outcome":
-        return replace(self, y=self.y[rows], prior=self.prior[rows], offset=self.offset[rows])
-
-    @property
-    def binary_rows(self) -> Booleans:
-        return self.family.is_binomial & (np.rint(self.prior) <= 1)
 
 
 def spread_report(family: Family, mu: Floats) -> tuple[tuple[Parameter, ...], tuple[str, ...]]:
@@ -81,15 +71,52 @@ def _starts(basis: Basis, outcome: Outcome) -> Floats:
     raise FitError(f"No coefficients keep every mean of {outcome.name} in range under the {family.link.name} link.")
 
 
-class GeneralizedFit(WeightedFit):
+@dataclass(frozen=True, eq=False)
+class GeneralizedModel(Model):
+    regressors: Regressors
+    outcome: Outcome
+
+    @property
+    def row_count(self) -> int:
+        return len(self.outcome.y)
+
+    def take(self, rows: Integers) -> Self:
+        return replace(self, regressors=self.regressors.take(rows), outcome=self.outcome.take(rows))
+
+    def with_response(self, y: Floats) -> Self:
+        return replace(self, outcome=replace(self.outcome, y=y))
+
+    def fit(self, start: Fit | None = None) -> "GeneralizedFit":
+        return GeneralizedFit(self, self._solve(start))
+
     @np.errstate(all="ignore")
-    def __init__(self, basis: Basis, outcome: Outcome, names: tuple[str, ...]) -> None:
-        self.basis, self._names = basis, names
+    def _solve(self, start: Fit | None) -> Solutions:
+        basis, outcome = self.regressors.basis, self.outcome
+        scoring = Scoring(basis.columns, outcome.y, outcome.offset, outcome.family)
+        spread = np.array([0.5 if outcome.family.has_spread else 0.0])
+        if start is not None and outcome.family.has_one_maximum:
+            coordinates = self.regressors.coordinates_of(start.kept, start.estimates[:, 0])
+            found = scoring.solve(outcome.prior[None], coordinates[None], spread)
+            if found.converged[0] and not found.fading[0]:
+                return found
+        return scoring.solve(outcome.prior[None], _starts(basis, outcome)[None], spread)
+
+
+def build_generalized(
+    design: Design, table: Table, specification: Specification, messages: Messages
+) -> GeneralizedModel:
+    outcome = outcome_of(design, table, specification.family, messages)
+    return GeneralizedModel(design.names, Regressors(design.names, design.matrix, outcome.prior), outcome)
+
+
+class GeneralizedFit(WeightedFit):
+    model: GeneralizedModel
+
+    @np.errstate(all="ignore")
+    def __init__(self, model: GeneralizedModel, found: Solutions) -> None:
+        self.model, basis, outcome = model, model.regressors.basis, model.outcome
+        self._use_basis(basis)
         y, prior, family = outcome.y, outcome.prior, outcome.family
-        found = Scoring(basis.columns, y, outcome.offset, family).solve(
-            prior[None], _starts(basis, outcome)[None], np.array([0.5 if family.has_spread else 0.0])
-        )
-        self.coordinates = found.coefficients.T
         family = family.with_spread(float(found.spread[0]))
         self.outcome = replace(outcome, family=family)
         self.predictor = outcome.offset + basis.columns @ found.coefficients[0]
@@ -98,13 +125,15 @@ class GeneralizedFit(WeightedFit):
             self._explain_failure(bool(found.converged[0]))
         score, expected, _ = family.derivatives(y, self.predictor, self.fitted, prior)
         pearson = score / np.sqrt(expected)
-        self.scale_estimated, self.normal_errors = family.scale_estimated, family.name == "gaussian"
+        self.scale_estimated = family.scale_estimated
+        scale_df = float(self.residual_df) if self.scale_estimated else np.inf
+        self.law = AnalyticLaw(scale_df, normal_errors=family.name == "gaussian")
         if self.scale_estimated:
             if np.abs(y - self.fitted).max() <= 1e-11 * np.abs(y).max():
                 raise FitError(f"The model fits {outcome.name} perfectly: every residual is zero.")
-            self.dispersion = float(pearson @ pearson) / self.law_df
+            self.dispersion = float(pearson @ pearson) / self.residual_df
         weighted = basis.columns * np.sqrt(expected / self.dispersion)[:, None]
-        self.whitening = np.linalg.inv(np.linalg.qr(weighted, mode="r"))
+        self._set_estimates(found.coefficients.T, np.linalg.inv(np.linalg.qr(weighted, mode="r")))
         self.design = weighted @ self.whitening
         self.residuals = pearson[:, None] / np.sqrt(self.dispersion)
         parameters, warnings = spread_report(family, self.fitted)
@@ -112,14 +141,16 @@ class GeneralizedFit(WeightedFit):
             parameters = (Parameter("dispersion", "dispersion", self.dispersion),)
         quasi = family.name.startswith("quasi")
         self.summary = Summary(
-            "generalized linear",
+            Kind.GENERALIZED,
             "quasi-likelihood" if quasi else "ML",
-            None if quasi else float(family.log_likelihood(y, self.predictor, prior).sum()) + outcome.constant,
+            None
+            if quasi
+            else float(family.log_likelihood(y, self.predictor, prior).sum()) + float(outcome.constants.sum()),
             parameters,
             family.name,
             family.link.name,
             warnings=warnings
-            + overdispersion(self.outcome, self.fitted, self.row_count - self.rank, f"--family quasi{family.name}"),
+            + overdispersion(self.outcome, self.fitted, self.residual_df, f"--family quasi{family.name}"),
         )
 
     def _explain_failure(self, converged: bool) -> None:
@@ -128,25 +159,25 @@ class GeneralizedFit(WeightedFit):
         if direction is not None:
             # Each column's part in the direction, apart from what the intercept takes up.
             triangle = np.linalg.inv(basis.transform)
-            constant = self._names[0] == "(Intercept)"
+            constant = self.names[0] == "(Intercept)"
             parts = np.abs(basis.transform @ direction) * np.linalg.norm(triangle[int(constant) :], axis=0)
-            named = [name for name, part in zip(self._names, parts, strict=True) if part > 1e-6 * parts.max()]
+            named = [name for name, part in zip(self.names, parts, strict=True) if part > 1e-6 * parts.max()]
             if np.ptp(outcome.y) == 0 or not named:
-                raise FitError(
-                    f"{outcome.name} is the same in every row, so the data are separated: no finite estimate."
+                raise NoEstimateError(
+                    f"{outcome.name} is the same in every row, so the data are separated: no finite estimate.",
+                    Failure.SEPARATED,
                 )
-            raise FitError(
+            raise NoEstimateError(
                 f"The data are separated: {listing(named)} can predict {outcome.name} perfectly in some rows, so "
-                "there is no finite estimate. Leave out the term, or merge the levels that have one outcome only."
+                "there is no finite estimate. Leave out the term, or merge the levels that have one outcome only.",
+                Failure.SEPARATED,
             )
         if not converged:
-            raise FitError(
+            raise NoEstimateError(
                 f"The fit did not converge: the best means for {outcome.name} seem to lie at the edge of what the "
-                f"{outcome.family.link.name} link allows. Try another --link."
+                f"{outcome.family.link.name} link allows. Try another --link.",
+                Failure.AT_THE_EDGE,
             )
-
-    def deletion_name(self, sets: Sets) -> str:
-        return "first-order"
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
@@ -159,11 +190,8 @@ class GeneralizedFit(WeightedFit):
         noise = ((self._draw(rng, count) - self.fitted[:, None]) * scale[:, None])[:, :, None]
         return noise, noise
 
-    def resampled(self, rng: np.random.Generator) -> "GeneralizedFit":
-        return self.with_response(self._draw(rng, 1)[:, 0])
-
-    def with_response(self, y: Floats) -> "GeneralizedFit":
-        return GeneralizedFit(self.basis, replace(self.outcome, y=y), self._names)
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return self._draw(rng, 1)[:, 0]
 
     def modal_probabilities(self) -> Floats | None:
         family = self.outcome.family
@@ -181,7 +209,7 @@ class GeneralizedFit(WeightedFit):
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         family, n, p = self.outcome.family, self.row_count, self.rank
-        refits = Refits.empty(len(sets), (p, 1), targets)
+        refits = Refits.empty(sets, (p, 1), targets)
         change, lost = first_order(self.shares(sets), len(sets), p)
         scoring = Scoring(self.basis.columns @ self.whitening, self.outcome.y, self.predictor, family)
         prior = self.outcome.prior / self.dispersion
@@ -202,10 +230,7 @@ class GeneralizedFit(WeightedFit):
 
         batches = [pending[part] for part in slices(len(pending), 8 * max(n, p * p))]
         for index, part in zip(batches, workers.map(solve, batches, "Refitting"), strict=True):
-            refits.change[index], refits.failure[index] = part.change, part.failure
-            if targets is not None:
-                refits.scale[index], refits.variances[index] = part.scale, part.variances
-                refits.df[index], refits.log_volume[index] = part.df, part.log_volume
+            refits.put(index, part)
         return refits
 
     @np.errstate(all="ignore")
@@ -218,13 +243,13 @@ class GeneralizedFit(WeightedFit):
         rash = ~(np.linalg.norm(start, axis=1) < 1) | np.isnan(family.mean(eta)).any(axis=1)
         spread = np.full(len(sets), max(float(family.spread), 0.01) if family.has_spread else 0.0)
         found = scoring.solve(prior, np.where(rash[:, None], 0, start), spread, unknown)
-        refits = Refits.empty(len(sets), (self.rank, 1), targets)
-        refits.failure[~found.converged] = NOT_CONVERGED
-        refits.failure[found.at_the_edge] = AT_THE_EDGE
+        refits = Refits.empty(sets, (self.rank, 1), targets)
+        refits.failure[~found.converged] = Failure.NOT_CONVERGED
+        refits.failure[found.at_the_edge] = Failure.AT_THE_EDGE
         for i in np.flatnonzero(found.fading | ~found.converged):
             if escape_direction(scoring.design[prior[i] > 0], y[prior[i] > 0], family) is not None:
-                refits.failure[i] = SEPARATED
-        refits.failure[sets.sizes == self.row_count] = TOO_LITTLE
+                refits.failure[i] = Failure.SEPARATED
+        refits.failure[sets.sizes == self.row_count] = Failure.TOO_LITTLE
         good = refits.failure == ""
         refits.change[good, :, 0] = -found.coefficients[good]
         if targets is not None:

@@ -13,13 +13,13 @@ _NOTHING_LEFT = 1e-10  # of the residual sum of squares: below this, subtraction
 
 def remaining_squares(fit: Fit, share: Share, sets: Sets) -> tuple[Floats, Integers]:
     """The residual sums of squares and products (B, r, r) without each set, and their degrees of freedom."""
-    total = fit.law_df * fit.law_scale
+    total = fit.residual_df * fit.law_scale
     squares = total * np.eye(share.squares.shape[1]) - share.removed_squares
-    return squares, fit.row_count - fit.rank - sets.sizes[share.index] + share.lost.sum(axis=1)
+    return squares, fit.residual_df - sets.sizes[share.index] + share.lost.sum(axis=1)
 
 
 def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
-    refits = Refits.empty(len(sets), fit.coordinates.shape, targets)
+    refits = Refits.empty(sets, fit.estimates.shape, targets)
     rows_lost = sets.sizes.copy()
     for share in fit.shares(sets):
         index = share.index
@@ -35,7 +35,7 @@ def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
             mix = fit.response_root / np.linalg.norm(fit.response_root, axis=1, keepdims=True)
             left = diagonals(mix @ squares @ mix.T)
             divisor = df if fit.law_scale == 1 else fit.row_count - sets.sizes[index]
-            usable = (df[:, None] > 0) & (left > _NOTHING_LEFT * fit.law_df)
+            usable = (df[:, None] > 0) & (left > _NOTHING_LEFT * fit.residual_df)
             refits.scale[index] = np.sqrt(np.where(usable, left, np.nan) / np.maximum(divisor, 1)[:, None])
     if targets is not None:
         refits.df = fit.df_after(targets, rows_lost)

@@ -1,12 +1,23 @@
 """Linear models, with one response or several."""
 
+from dataclasses import dataclass, replace
+from typing import Self
+
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.data import Table
 from cookscale.errors import FitError, listing
+from cookscale.formula import Design
+from cookscale.messages import Messages
 from cookscale.models.basis import Basis
-from cookscale.models.fit import Parameter, Refits, Summary
+from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
 from cookscale.models.held import held_refits
+from cookscale.models.kinds import Kind
+from cookscale.models.model import Model
+from cookscale.models.outcome import gaussian_response
+from cookscale.models.regressors import Regressors
+from cookscale.models.specification import Specification
 from cookscale.models.weighted import WeightedFit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -35,16 +46,47 @@ def least_squares(basis: Basis, response: Floats, weights: Floats, names: tuple[
     return coordinates, residuals
 
 
+@dataclass(frozen=True, eq=False)
+class LinearModel(Model):
+    regressors: Regressors
+    response: Floats  # (n, r), less any offset
+    response_names: tuple[str, ...]
+
+    @property
+    def row_count(self) -> int:
+        return len(self.response)
+
+    def take(self, rows: Integers) -> Self:
+        return replace(self, regressors=self.regressors.take(rows), response=self.response[rows])
+
+    def with_response(self, y: Floats) -> Self:
+        return replace(self, response=y.reshape(self.response.shape))
+
+    def fit(self, start: Fit | None = None) -> "LinearFit":
+        return LinearFit(self)
+
+
+def build_linear(design: Design, table: Table, specification: Specification, messages: Messages) -> LinearModel:
+    response, weights = gaussian_response(design, specification.family)
+    return LinearModel(design.names, Regressors(design.names, design.matrix, weights), response, design.response.names)
+
+
 class LinearFit(WeightedFit):
+    model: LinearModel
+    scale_estimated = True
     first_order_is_exact = True
 
-    def __init__(self, basis: Basis, response: Floats, weights: Floats, names: tuple[str, ...]) -> None:
-        self.basis, self._response, self._weights, self._names = basis, response, weights, names
-        self.coordinates, residuals = least_squares(basis, response, weights, names)
+    def __init__(self, model: LinearModel) -> None:
+        self.model = model
+        basis, weights = model.regressors.basis, model.regressors.weights
+        response, names = model.response, model.response_names
+        self._use_basis(basis)
+        self.law = AnalyticLaw(float(self.residual_df), normal_errors=True)
+        coordinates, residuals = least_squares(basis, response, weights, names)
         root_weights = np.sqrt(weights)[:, None]
         self.design = basis.columns if (weights == 1).all() else basis.columns * root_weights
         residuals = residuals * root_weights
-        covariance = residuals.T @ residuals / self.law_df
+        covariance = residuals.T @ residuals / self.residual_df
         deviations = np.sqrt(np.diag(covariance))
         if np.linalg.eigvalsh(covariance / deviations / deviations[:, None])[0] < 1e-12:
             raise FitError(
@@ -54,31 +96,31 @@ class LinearFit(WeightedFit):
         root = np.linalg.cholesky(covariance)
         self.residuals = residuals @ np.linalg.inv(root).T
         self.dispersion = float(covariance[0, 0])
-        self.whitening, self.response_root = root[0, 0] * np.eye(self.rank), root / root[0, 0]
+        self.response_root = root / root[0, 0]
+        self._set_estimates(coordinates, root[0, 0] * np.eye(self.rank))
         n, r = response.shape
-        log_volume = 2 * np.log(np.diag(root)).sum() + r * np.log(2 * np.pi * np.e * self.law_df / n)
+        log_volume = 2 * np.log(np.diag(root)).sum() + r * np.log(2 * np.pi * np.e * self.residual_df / n)
         suffixes = [("", "")] if r == 1 else [(f":{name}", f" {name}") for name in names]
         self.summary = Summary(
-            "linear",
+            Kind.LINEAR,
             "least squares",
             float(r * np.log(weights).sum() - n * log_volume) / 2,
             tuple(
                 Parameter(f"sd:residual{name}", f"sd of residual{label}", float(deviation))
                 for (name, label), deviation in zip(suffixes, deviations, strict=True)
             ),
+            "gaussian",
+            "identity",
         )
 
-    def deletion_name(self, sets: Sets) -> str:
-        return "exact"
-
     def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        noise = rng.standard_normal((self.row_count, count, self.coordinates.shape[1]))
+        noise = rng.standard_normal((self.row_count, count, self.response_count))
         return noise, noise
 
-    def resampled(self, rng: np.random.Generator) -> "LinearFit":
+    def draw(self, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal(self.residuals.shape) @ self.response_root.T
-        noise *= np.sqrt(self.dispersion / self._weights)[:, None]
-        return LinearFit(self.basis, self.basis.columns @ self.coordinates + noise, self._weights, self._names)
+        noise *= np.sqrt(self.dispersion / self.model.regressors.weights)[:, None]
+        return self.basis.columns @ self.coordinates + noise
 
     def residuals_without(self, rows: Integers) -> Floats:
         """The other rows' weighted residuals, in units of the full fit's first residual deviation.
@@ -86,7 +128,7 @@ class LinearFit(WeightedFit):
         Subtracting a gross outlier's share from the total would leave only rounding.
         """
         design = np.delete(self.design, rows, axis=0)
-        response = np.delete(self._response * np.sqrt(self._weights)[:, None], rows, axis=0)
+        response = np.delete(self.model.response * np.sqrt(self.model.regressors.weights)[:, None], rows, axis=0)
         residuals = response
         for _ in range(2):
             residuals = residuals - design @ np.linalg.lstsq(design, residuals, rcond=1e-7)[0]

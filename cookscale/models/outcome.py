@@ -1,15 +1,37 @@
 """Read a response as a family needs it."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from cookscale.arrays import Booleans, Floats
+from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError, counted, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.families import Family
 from cookscale.models.families.binomial import log_ways
-from cookscale.models.generalized import Outcome
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A generalized model's response, with its family."""
+
+    y: Floats
+    prior: Floats
+    offset: Floats
+    family: Family
+    name: str
+    constants: Floats  # what R adds to each row's log-likelihood beyond the family's own
+
+    def take(self, rows: Integers) -> "Outcome":
+        return replace(
+            self, y=self.y[rows], prior=self.prior[rows], offset=self.offset[rows], constants=self.constants[rows]
+        )
+
+    @property
+    def binary_rows(self) -> Booleans:
+        return self.family.is_binomial & (np.rint(self.prior) <= 1)
 
 
 def _fractional(values: Floats) -> Booleans:
@@ -35,6 +57,14 @@ def require_numbers(design: Design, family: Family) -> None:
             f"The response {response.label} holds text ({listing(response.levels, 4)}), "
             f"and the {family.name} family needs numbers.{advice}"
         )
+
+
+def gaussian_response(design: Design, family: Family) -> tuple[Floats, Floats]:
+    """The responses (n, r) less any offset, and the rows' weights."""
+    require_numbers(design, family)
+    values = design.response.values
+    weights = np.ones(len(design.rows)) if design.weights is None else design.weights
+    return values if design.offset is None else values - design.offset[:, None], weights
 
 
 def _binomial(design: Design, table: Table, prior: Floats) -> tuple[Floats, Floats]:
@@ -84,7 +114,8 @@ def outcome_of(design: Design, table: Table, family: Family, messages: Messages)
             + ("Give the number of trials as --weights, or use" if family.is_binomial else "Consider")
             + " a quasi family."
         )
-    constant = 0.0
+    constants = np.zeros(n)
     if response.values.shape[1] == 2 and design.weights is not None:  # a weight repeats a row, not its trials
-        constant = float((design.weights * log_ways(y, prior / design.weights) - log_ways(y, prior)).sum())
-    return Outcome(y, prior, np.zeros(n) if design.offset is None else design.offset, family, response.label, constant)
+        constants = design.weights * log_ways(y, prior / design.weights) - log_ways(y, prior)
+    offset = np.zeros(n) if design.offset is None else design.offset
+    return Outcome(y, prior, offset, family, response.label, constants)

@@ -1,5 +1,7 @@
 """From `--correlation` and `--variance` to the errors' structure, with what can go wrong in the data."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
@@ -15,11 +17,31 @@ from cookscale.models.mixed.correlation import (
     ExponentialDecay,
     Unstructured,
 )
-from cookscale.models.mixed.residual import Series, VarianceFunction
+from cookscale.models.mixed.residual import ResidualStructure, Series, VarianceFunction
 from cookscale.numerics.segments import Sets
 
 _MOST_VISITS = 30
 _MOST_STRATA = 500
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorOptions:
+    """The two options with the rows that they apply to. Fewer rows may have fewer visits or strata."""
+
+    correlation: Structure | None
+    variance: Structure | None
+    table: Table
+    rows: Integers  # of the table
+
+    def take(self, rows: Integers) -> "ErrorOptions":
+        return replace(self, rows=self.rows[rows])
+
+    def structure(self, weights: Floats) -> ResidualStructure:
+        return ResidualStructure(
+            weights,
+            series_of(self.correlation, self.table, self.rows) if self.correlation else None,
+            variance_function_of(self.variance, self.table, self.rows) if self.variance else None,
+        )
 
 
 def _numbers(table: Table, name: str, rows: Integers, structure: Structure) -> Floats:

@@ -7,13 +7,14 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.limits import require_memory
-from cookscale.models.fit import Fit, Simulator
+from cookscale.models.fit import BasisFit, Simulator
 from cookscale.models.shares import Share, shares_of_loadings
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets
 
 
-class WeightedFit(Fit):
+class WeightedFit(BasisFit):
+    can_simulate = True
     design: Floats  # (n, p): W X in standard coordinates, or W^½ X where W is diagonal
 
     @abstractmethod
@@ -45,7 +46,7 @@ class WeightedFit(Fit):
     def simulator(self, sets: Sets, target: Floats) -> Simulator:
         from scipy import sparse
 
-        k, responses = target.shape[1], self.coordinates.shape[1]
+        k, responses = target.shape[1], self.response_count
         require_memory(5.0 * len(sets.rows) * k, f"The bootstrap of {len(sets):,} sets")
         lines = (sets.owner[:, None] * k + np.arange(k)).ravel()
         operator = sparse.csr_array(
@@ -58,7 +59,7 @@ class WeightedFit(Fit):
             total = self.design.T @ noise.reshape(self.row_count, -1)
             residuals = weighted - (self.design @ total).reshape(weighted.shape)
             if self.scale_estimated:
-                squares = np.einsum("ndi,ndj->dij", noise, residuals) / (self.law_df * self.law_scale)
+                squares = np.einsum("ndi,ndj->dij", noise, residuals) / (self.residual_df * self.law_scale)
                 residuals = np.einsum("ndj,dij->ndi", residuals, inverse_root(squares))
             changes = operator @ residuals.transpose(0, 2, 1).reshape(self.row_count, -1)
             return changes.reshape(len(sets), k, responses, count)

@@ -62,6 +62,11 @@ class Family(ABC):
         """Whether some linear predictor gives a mean that the family cannot have."""
         return not self.link.unit_free or self.link.name == "log" and self.is_binomial
 
+    @property
+    def has_one_maximum(self) -> bool:
+        """Whether the likelihood is known to be concave, so that it does not matter where a fit starts."""
+        return self.discrete and not self.has_spread and not self.can_leave_range and self.link.light_tailed
+
     def with_spread(self, spread: float | Floats) -> Self:
         return replace(self, spread=spread)
 

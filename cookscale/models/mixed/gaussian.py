@@ -1,23 +1,30 @@
 """Linear mixed models and generalized least squares."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.errors import FitError
-from cookscale.models.basis import Basis
-from cookscale.models.fit import NOT_CONVERGED, TOO_LITTLE, UNCONVERGED_FIT, Parameter, Refits, Summary
+from cookscale.data import Table
+from cookscale.errors import FitError, UsageError
+from cookscale.formula import Design
+from cookscale.messages import Messages
+from cookscale.models.fit import UNCONVERGED_FIT, AnalyticLaw, Fit, Parameter, Refits, Summary
+from cookscale.models.kinds import Deletion, Failure, Kind, NoEstimateError
 from cookscale.models.linear import least_squares
-from cookscale.models.mixed.layout import Layout
+from cookscale.models.mixed.dependence import Dependence
 from cookscale.models.mixed.pieces import Pieces
 from cookscale.models.mixed.problem import Problem, Profile
 from cookscale.models.mixed.reestimate import Reestimation, identified, warm_minimum
-from cookscale.models.mixed.residual import ResidualStructure
-from cookscale.models.mixed.terms import Terms
+from cookscale.models.model import Model
+from cookscale.models.outcome import gaussian_response
+from cookscale.models.regressors import Regressors
 from cookscale.models.shares import first_order
+from cookscale.models.specification import Specification
+from cookscale.models.structures import ErrorOptions
 from cookscale.models.weighted import WeightedFit
 from cookscale.numerics.optimize import Optimum, differenced, hessian_at
 from cookscale.numerics.segments import Sets
@@ -35,22 +42,63 @@ def satterthwaite(slopes: Floats, hessians: Floats, scale_df: Floats) -> Floats:
     return 1 / (1 / scale_df[:, None] + np.einsum("sd,sdk->sk", inverse, (vectors.mT @ slopes) ** 2))
 
 
+@dataclass(frozen=True, eq=False)
+class GaussianModel(Model):
+    dependence: Dependence
+    response: Floats  # (n,), less any offset
+    response_name: str
+    reml: bool
+
+    @property
+    def row_count(self) -> int:
+        return len(self.response)
+
+    def take(self, rows: Integers) -> Self:
+        return replace(self, dependence=self.dependence.take(rows), response=self.response[rows])
+
+    def with_response(self, y: Floats) -> Self:
+        return replace(self, response=y.reshape(self.response.shape))
+
+    def fit(self, start: Fit | None = None) -> "GaussianFit":
+        return GaussianFit(self, start if isinstance(start, GaussianFit) else None)
+
+
+def build_gaussian(design: Design, table: Table, specification: Specification, messages: Messages) -> GaussianModel:
+    response, weights = gaussian_response(design, specification.family)
+    if response.shape[1] > 1:
+        raise UsageError(
+            "Several responses need a plain linear model, without random effects, --correlation or --variance. "
+            "For successes and failures add --family binomial."
+        )
+    errors = None
+    if specification.has_structure:
+        errors = ErrorOptions(specification.correlation, specification.variance, table, design.rows)
+    dependence = Dependence(
+        Regressors(design.names, design.matrix, weights),
+        design.random,
+        weights,
+        has_row_variance=True,
+        errors=errors,
+        weighted=design.weights is not None,
+    )
+    return GaussianModel(design.names, dependence, response[:, 0], design.response.label, not specification.ml)
+
+
 class GaussianFit(WeightedFit):
-    def __init__(
-        self,
-        basis: Basis,
-        response: Floats,
-        name: str,
-        terms: Terms,
-        layout: Layout,
-        residual: ResidualStructure,
-        reml: bool,
-    ) -> None:
-        self.basis, self._name = basis, name
+    model: GaussianModel
+    problem: Problem
+    point: Floats  # θ of the random terms, then φ of the errors
+    scale_estimated = True
+
+    def __init__(self, model: GaussianModel, warm: "GaussianFit | None" = None) -> None:
+        self.model, arranged = model, model.dependence.arranged
+        terms, layout, residual = arranged.terms, arranged.layout, arranged.residual
+        basis, response, name, reml = model.dependence.regressors.basis, model.response, model.response_name, model.reml
+        self._use_basis(basis)
         start, leftover = least_squares(basis, response[:, None], residual.weights, (name,))
         unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response)))
         problem = Problem(np.column_stack([basis.columns, leftover / unit]), terms, layout, residual, reml)
-        optimum = problem.search()
+        optimum = problem.search(warm._point_for(problem) if warm else None)
         theta = terms.snapped(optimum.point[: terms.count])
         snapped = np.concatenate([theta, optimum.point[terms.count :]])
         if (snapped != optimum.point).any() and problem.deviance(snapped) <= optimum.value + 1e-7:
@@ -65,14 +113,14 @@ class GaussianFit(WeightedFit):
                 "Is the response constant within levels, or are rows repeated?"
             )
         if problem.is_spike(optimum):
-            raise FitError(
+            raise NoEstimateError(
                 "The likelihood has no proper maximum: it keeps rising as the covariance becomes singular. "
                 "There are too few rows or levels for so many variance parameters. Simplify the model."
             )
         to_standard = profile.root[0, :-1, :-1].T
-        self.coordinates = start + unit * profile.coefficients.T
-        self.whitening, self.dispersion = unit * sigma * to_standard, (unit * sigma) ** 2
-        self.law_scale = float(profile.df[0] / self.law_df)
+        self._set_estimates(start + unit * profile.coefficients.T, unit * sigma * to_standard)
+        self.dispersion = (unit * sigma) ** 2
+        self.law = AnalyticLaw(float(self.residual_df), float(profile.df[0] / self.residual_df), normal_errors=True)
         # From here on the data are in standard coordinates: X'WX = I, and y is the residual over σ.
         change = np.zeros_like(profile.root[0])
         change[:-1, :-1], change[:, -1] = to_standard, np.append(-profile.coefficients[0], 1) / sigma
@@ -82,6 +130,17 @@ class GaussianFit(WeightedFit):
         self.design, self.residuals = self._weighted[:, :-1], self._weighted[:, -1:]
         units = 2 * profile.df[0] * np.log(unit) - 2 * reml * np.log(np.abs(np.diag(basis.transform))).sum()
         self.summary = self._summarize(-float(profile.deviance[0] + units) / 2, sigma)
+
+    def _point_for(self, other: Problem) -> Floats | None:
+        """These variance parameters as a start for other rows, unless those lack some of them."""
+        terms = self.problem.terms
+        if other.residual.count != self.problem.residual.count:
+            return None
+        return np.concatenate([other.terms.theta_like(terms, self.point[: terms.count]), self.point[terms.count :]])
+
+    @property
+    def deviations(self) -> dict[str, float]:
+        return {each.name: each.value for each in self.summary.parameters if each.name.startswith("sd:")}
 
     def _summarize(self, log_likelihood: float, relative_sigma: float) -> Summary:
         terms, residual, sigma = self.problem.terms, self.problem.residual, float(np.sqrt(self.dispersion))
@@ -98,7 +157,7 @@ class GaussianFit(WeightedFit):
                 "their own. Do not trust these results: try a simpler --correlation or --variance."
             )
         return Summary(
-            "linear mixed" if terms.count else "generalized least squares",
+            Kind.LINEAR_MIXED if terms.count else Kind.GENERALIZED_LEAST_SQUARES,
             "REML" if self.problem.reml else "ML",
             log_likelihood,
             (
@@ -106,6 +165,8 @@ class GaussianFit(WeightedFit):
                 Parameter("sd:residual", "sd of residual", sigma * float(residual.base_deviation(phi))),
                 *residual.report(phi),
             ),
+            "gaussian",
+            "identity",
             converged=self._found.converged,
             singular=terms.is_singular(theta),
             warnings=tuple(warnings),
@@ -115,8 +176,8 @@ class GaussianFit(WeightedFit):
     def _optimum(self) -> Optimum:
         return replace(self._found, hessian=hessian_at(self.problem.objective, self.point))
 
-    def deletion_name(self, sets: Sets) -> str:
-        return "variance parameters held"
+    def deletion_name(self, sets: Sets) -> Deletion:
+        return Deletion.VARIANCES_HELD
 
     def _loadings(self, sets: Sets) -> tuple[Floats, Floats]:
         found = Pieces(self.problem.layout, sets).loadings(self.problem, self.point, self.solver, self._weighted)
@@ -135,23 +196,19 @@ class GaussianFit(WeightedFit):
         noise = self._draw(rng, count)
         return noise[:, :, None], self.solver.weigh(noise)[:, :, None]
 
-    def resampled(self, rng: np.random.Generator) -> "GaussianFit":
-        response = self.basis.columns @ self.coordinates + np.sqrt(self.dispersion) * self._draw(rng, 1)
-        problem = self.problem
-        return GaussianFit(
-            self.basis, response[:, 0], self._name, problem.terms, problem.layout, problem.residual, problem.reml
-        )
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return (self.basis.columns @ self.coordinates + np.sqrt(self.dispersion) * self._draw(rng, 1))[:, 0]
 
     def test_df(self, targets: Floats) -> Floats:
         problem = self.problem
         if not problem.terms.count:
             return super().test_df(targets)
         slopes = differenced(lambda x: problem.profile(problem.solver(x)).outputs(targets)[0], self.point)
-        scale_df = np.array([self.law_df * self.law_scale])
+        scale_df = np.array([self.residual_df * self.law_scale])
         return satterthwaite(slopes[None, :, self.rank + 3 :], self._optimum.hessian[None], scale_df)[0]
 
     def df_after(self, targets: Floats, rows_lost: Integers) -> Floats:
-        return self.test_df(targets) * (1 - rows_lost[:, None] / self.law_df)
+        return self.test_df(targets) * (1 - rows_lost[:, None] / self.residual_df)
 
     def _shared_outputs(self, sets: Sets, targets: Floats | None) -> Callable[[Floats], Floats]:
         problem, columns = self.problem, self.rank + 1
@@ -170,12 +227,12 @@ class GaussianFit(WeightedFit):
 
         return outputs_at
 
-    def _refit_rows(self, rows: Integers, axes: Floats, start: Optimum, targets: Floats | None) -> Minima | str:
+    def _refit_rows(self, rows: Integers, axes: Floats, start: Optimum, targets: Floats | None) -> Minima | Failure:
         if len(rows) <= axes.shape[1] or not axes.shape[1]:
-            return TOO_LITTLE
+            return Failure.TOO_LITTLE
         rest = self.problem.take(rows)
         if rest.layout.has_lone_level():
-            return TOO_LITTLE
+            return Failure.TOO_LITTLE
         design, response = rest.data[:, :-1] @ axes, rest.data[:, -1]
         # Without a gross outlier the old residuals are mostly bias, which would swamp the cross-products.
         weighted = design.T * rest.residual.weights
@@ -183,7 +240,7 @@ class GaussianFit(WeightedFit):
         rest = replace(rest, data=np.column_stack([design, response - design @ bias]))
         optimum = warm_minimum(rest.objective, start, self.summary.singular, rest.search, rest.is_extreme)
         if not optimum.converged:
-            return NOT_CONVERGED
+            return Failure.NOT_CONVERGED
         k = axes.shape[1]
 
         def outputs_at(point: Floats) -> Floats:
@@ -215,14 +272,14 @@ class GaussianFit(WeightedFit):
             refit_cost=6 if problem.residual.count or self.row_count < 5_000 else 3,
             row_count=self.row_count,
         ).run(sets, lost, workers, warm)
-        refits = Refits.empty(len(sets), (p, 1), targets)
+        refits = Refits.empty(sets, (p, 1), targets)
         refits.change, refits.failure = minima.outputs[:, 1 : 1 + p, None], failure
         if targets is not None:
             log_scale, refits.log_volume, log_variances = np.split(minima.outputs[:, 1 + p :], [1, 2], axis=1)
             axes_lost = np.array([len(lost.get(i, ())) for i in range(len(sets))])
             refits.log_volume = np.where(axes_lost > 0, np.nan, refits.log_volume[:, 0])
             refits.scale, refits.variances = np.exp(log_scale / 2), np.exp(log_variances - log_scale)
-            refits.df = self.law_df - (sets.sizes - axes_lost)[:, None] + np.zeros(targets.shape[1])
+            refits.df = self.residual_df - (sets.sizes - axes_lost)[:, None] + np.zeros(targets.shape[1])
             if problem.terms.count:
                 scale_df = refits.df[:, 0] if problem.reml else self.row_count - sets.sizes
                 refits.df = satterthwaite(minima.slopes[:, :, 2:], minima.hessians, np.maximum(scale_df, 1))

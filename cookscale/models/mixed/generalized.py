@@ -1,23 +1,36 @@
 """Generalized linear mixed models."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from typing import Self
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.errors import FitError
-from cookscale.models.fit import NOT_CONVERGED, SEPARATED, TOO_LITTLE, UNCONVERGED_FIT, Fit, Refits, Simulator, Summary
-from cookscale.models.generalized import GeneralizedFit, overdispersion, spread_report
-from cookscale.models.mixed.layout import Layout
+from cookscale.data import Table
+from cookscale.errors import UsageError
+from cookscale.formula import Design
+from cookscale.messages import Messages
+from cookscale.models.fit import UNCONVERGED_FIT, AnalyticLaw, BasisFit, Fit, Refits, Simulator, Summary
+from cookscale.models.generalized import (
+    GeneralizedFit,
+    GeneralizedModel,
+    build_generalized,
+    overdispersion,
+    spread_report,
+)
+from cookscale.models.kinds import Deletion, Failure, Kind, NoEstimateError
+from cookscale.models.mixed.dependence import Dependence
 from cookscale.models.mixed.likelihood import Likelihood
 from cookscale.models.mixed.pieces import Pieces
 from cookscale.models.mixed.reestimate import Reestimation, identified, warm_minimum
 from cookscale.models.mixed.terms import Terms
 from cookscale.models.mixed.working import WorkingModel, draw_responses, simulate_changes
+from cookscale.models.model import Model
 from cookscale.models.separation import is_separated
 from cookscale.models.shares import Share, first_order, share_of_totals, shares_of_loadings
+from cookscale.models.specification import Specification
 from cookscale.numerics.matrices import inverse_root, log_pivots
 from cookscale.numerics.optimize import Optimum, hessian_at
 from cookscale.numerics.segments import Sets, slices
@@ -36,34 +49,73 @@ def _variances(hessians: Floats, targets: Floats) -> Floats:
     return ((root @ targets) ** 2).sum(axis=1)
 
 
-class GeneralizedMixedFit(Fit):
-    scale_estimated = False
-    normal_errors = False
+@dataclass(frozen=True, eq=False)
+class GeneralizedMixedModel(Model):
+    fixed: GeneralizedModel  # the same without the random effects
+    dependence: Dependence
+    nodes: int  # of the quadrature; 1 is Laplace's method
+
+    @property
+    def row_count(self) -> int:
+        return self.fixed.row_count
+
+    def take(self, rows: Integers) -> Self:
+        dependence = self.dependence.take(rows)
+        fixed = replace(self.fixed, regressors=dependence.regressors, outcome=self.fixed.outcome.take(rows))
+        return replace(self, fixed=fixed, dependence=dependence)
+
+    def with_response(self, y: Floats) -> Self:
+        return replace(self, fixed=self.fixed.with_response(y))
+
+    def fit(self, start: Fit | None = None) -> "GeneralizedMixedFit":
+        return GeneralizedMixedFit(self, start if isinstance(start, GeneralizedMixedFit) else None)
+
+
+def build_generalized_mixed(
+    design: Design, table: Table, specification: Specification, messages: Messages
+) -> GeneralizedMixedModel:
+    fixed = build_generalized(design, table, specification, messages)
+    nodes = specification.quadrature or 1
+    if nodes > 1 and sum(len(term.names) for term in design.random) > 1:
+        raise UsageError("--quadrature above 1 needs one scalar random effect, such as (1|id).")
+    binary = bool(fixed.outcome.binary_rows.all())
+    dependence = Dependence(fixed.regressors, design.random, np.ones(fixed.row_count), has_row_variance=binary)
+    return GeneralizedMixedModel(design.names, fixed, dependence, nodes)
+
+
+class GeneralizedMixedFit(BasisFit):
+    model: GeneralizedMixedModel
+    likelihood: Likelihood
+    point: Floats  # zero for each coefficient, then θ, then the negative binomial's spread
+    law = AnalyticLaw(np.inf)
+    can_simulate = True
 
     @np.errstate(all="ignore")
-    def __init__(self, fixed: GeneralizedFit, terms: Terms, layout: Layout, nodes: int) -> None:
-        """`fixed` is the fit without random effects: the start, and the proof that nothing separates."""
-        self.basis, self._fixed = fixed.basis, fixed
+    def __init__(self, model: GeneralizedMixedModel, warm: "GeneralizedMixedFit | None" = None) -> None:
+        self.model = model
+        model.dependence.require_levels()
+        fixed = model.fixed.fit()  # the start, and the proof that nothing separates
+        terms, layout, nodes = model.dependence.arranged.terms, model.dependence.arranged.layout, model.nodes
+        self._use_basis(fixed.basis)
         # Columns of about unit size in the predictor, like θ.
         size = np.abs(self.basis.columns).max(axis=0) / 2 + np.sqrt(np.mean(self.basis.columns**2, axis=0)) / 2
         outcome = replace(fixed.outcome, offset=fixed.predictor)
         rough = Likelihood(self.basis.columns / size, outcome, terms, layout, nodes, np.zeros(layout.effects))
-        self._found = optimum = rough.search()
+        self._found = optimum = rough.search(warm._point_for(fixed, size, terms) if warm else None)
         p = self.rank
         self.point = np.concatenate([np.zeros(p), optimum.point[p:]])
         self.point[p : p + terms.count] = terms.snapped(rough.theta(optimum.point))
-        self.coordinates = fixed.coordinates + (optimum.point[:p] / size)[:, None]
         rough.outcome = replace(outcome, offset=outcome.offset + rough.design @ optimum.point[:p])
         self.marginal = rough.marginal(self.point)
         by_row = self.marginal.row_information(rough.design)
         information = rough.design.T @ by_row
         to_standard = inverse_root((information + information.T)[None] / 2)[0].T
         if not (np.isfinite(optimum.value) and np.isfinite(to_standard).all()):
-            raise FitError(
+            raise NoEstimateError(
                 f"The likelihood for {outcome.name} has no proper maximum: a variance grows without bound, or the "
                 "means leave the link's range. Simplify the random effects, or try another --link."
             )
-        self.whitening = to_standard / size[:, None]
+        self._set_estimates(fixed.coordinates + (optimum.point[:p] / size)[:, None], to_standard / size[:, None])
         self.likelihood = replace(rough, design=rough.design @ to_standard, modes=self.marginal.modes)
         self._row_information, self.residuals = by_row @ to_standard, self.marginal.row_scores[:, None]
         family, theta = self.marginal.outcome.family, rough.theta(self.point)
@@ -83,9 +135,9 @@ class GeneralizedMixedFit(Fit):
                 "approximate likelihood and these results are unreliable.",
             )
         self.summary = Summary(
-            "generalized linear mixed",
+            Kind.GENERALIZED_MIXED,
             "Laplace" if nodes == 1 else f"{nodes}-node quadrature",
-            float(self.marginal.log_likelihoods.sum()) + outcome.constant,
+            float(self.marginal.log_likelihoods.sum()) + float(outcome.constants.sum()),
             (*terms.report(theta, 1.0), *parameters),
             family.name,
             family.link.name,
@@ -94,11 +146,22 @@ class GeneralizedMixedFit(Fit):
             warnings,
         )
 
+    def _point_for(self, fixed: GeneralizedFit, size: Floats, terms: Terms) -> Floats:
+        """These parameters as a start for other data, whose coefficients are steps from `fixed` in units of `size`."""
+        coordinates = fixed.model.regressors.coordinates_of(self.kept, self.estimates[:, 0])
+        theta = terms.theta_like(self.likelihood.terms, self.likelihood.theta(self.point))
+        spread = self.point[self.rank + terms.count :]
+        return np.concatenate([(coordinates - fixed.coordinates[:, 0]) * size, theta, spread])
+
+    @property
+    def deviations(self) -> dict[str, float]:
+        return {each.name: each.value for each in self.summary.parameters if each.name.startswith("sd:")}
+
     def _is_whole(self, sets: Sets) -> bool:
         return all(Pieces(self.likelihood.layout, chunk).all_whole for _, chunk in sets.chunks(1))
 
-    def deletion_name(self, sets: Sets) -> str:
-        return "first-order" if self._is_whole(sets) else "first-order, working linear mixed model"
+    def deletion_name(self, sets: Sets) -> Deletion:
+        return Deletion.FIRST_ORDER if self._is_whole(sets) else Deletion.WORKING_MODEL
 
     @cached_property
     def _working(self) -> tuple[WorkingModel, Floats]:
@@ -158,10 +221,8 @@ class GeneralizedMixedFit(Fit):
 
         return simulate
 
-    def resampled(self, rng: np.random.Generator) -> "GeneralizedMixedFit":
-        likelihood, marginal = self.likelihood, self.marginal
-        y = draw_responses(marginal.outcome, marginal.effects, marginal.fixed, rng)[0]
-        return GeneralizedMixedFit(self._fixed.with_response(y), likelihood.terms, likelihood.layout, likelihood.nodes)
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return draw_responses(self.marginal.outcome, self.marginal.effects, self.marginal.fixed, rng)[0]
 
     def modal_probabilities(self) -> Floats:
         outcome = self.marginal.outcome
@@ -189,11 +250,11 @@ class GeneralizedMixedFit(Fit):
 
         return outputs_at
 
-    def _refit_rows(self, rows: Integers, axes: Floats, full: Optimum, detailed: bool) -> Minima | str:
+    def _refit_rows(self, rows: Integers, axes: Floats, full: Optimum, detailed: bool) -> Minima | Failure:
         p, k = axes.shape
         rest = self.likelihood.take(rows, axes)
         if not k or rest.layout.has_lone_level():
-            return TOO_LITTLE
+            return Failure.TOO_LITTLE
         embed = np.zeros((len(self.point), len(self.point) - p + k))
         embed[:p, :k], embed[p:, k:] = axes, np.eye(len(self.point) - p)
         start = replace(full, point=self.point @ embed, hessian=embed.T @ full.hessian @ embed)
@@ -209,9 +270,9 @@ class GeneralizedMixedFit(Fit):
 
         optimum = warm_minimum(rest.objective, start, self.summary.singular, search)
         if (not optimum.converged or np.linalg.norm(optimum.point[:k]) > _FAR) and separated():
-            return SEPARATED
+            return Failure.SEPARATED
         if not optimum.converged:
-            return NOT_CONVERGED
+            return Failure.NOT_CONVERGED
         point, hessian = embed @ optimum.point, np.eye(len(self.point))
         if detailed:
             hessian += embed @ (hessian_at(rest.objective, optimum.point) - np.eye(embed.shape[1])) @ embed.T
@@ -230,7 +291,7 @@ class GeneralizedMixedFit(Fit):
             refit_cost=8,
             row_count=self.row_count,
         ).run(sets, lost, workers, warm)
-        refits = Refits.empty(len(sets), (p, 1), targets)
+        refits = Refits.empty(sets, (p, 1), targets)
         refits.change, refits.failure = minima.outputs[:, 1 : 1 + p, None], failure
         if targets is not None:
             refits.variances = _variances(minima.hessians, targets)

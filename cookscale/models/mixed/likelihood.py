@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.models.generalized import Outcome
 from cookscale.models.mixed.layout import Layout
 from cookscale.models.mixed.marginal import Marginal, find_modes
 from cookscale.models.mixed.penalized import Effects
 from cookscale.models.mixed.terms import Terms
+from cookscale.models.outcome import Outcome
 from cookscale.numerics.optimize import Optimum, best_of, minimize
 
 _SMALL_ROWS = 400  # several minima arise in small data, where more starts are cheap
@@ -57,8 +57,15 @@ class Likelihood:
             slopes.append(np.array([rise.sum() / (2 * nudge[-1])]))
         return -2 * float(marginal.log_likelihoods.sum()), -2 * np.concatenate(slopes)
 
-    def search(self) -> Optimum:
-        """From zero coefficients, so the offset should hold a rough fit."""
+    def search(self, warm_start: Floats | None = None) -> Optimum:
+        """From zero coefficients, so the offset should hold a rough fit.
+
+        Small data get several starts, and `warm_start` is one more. In large data it is tried first.
+        """
+        if warm_start is not None and len(self.design) > _SMALL_ROWS:
+            if (warm := minimize(self.objective, warm_start)).converged:
+                return warm
+            warm_start, self.modes = None, np.zeros(self.layout.effects)
         betas, thetas = [np.zeros(self.design.shape[1])], [0.7 * self.terms.on_diagonal]
         if len(self.design) <= _SMALL_ROWS:
             thetas += [np.clip(theta, -3, 3) for theta in self.terms.starts(min(self.terms.count + 1, 5))]
@@ -67,4 +74,5 @@ class Likelihood:
                 betas += [-rough / 2, rough]
         spread = [0.5] if self.outcome.family.has_spread else []
         starts = [np.concatenate([beta, theta, spread]) for beta in betas for theta in thetas]
+        starts += [] if warm_start is None else [warm_start]
         return best_of(minimize(self.objective, start) for start in starts)

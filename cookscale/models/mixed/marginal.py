@@ -10,8 +10,8 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from cookscale.arrays import Floats
-from cookscale.models.generalized import Outcome
 from cookscale.models.mixed.penalized import Effects, PenalizedSystem
+from cookscale.models.outcome import Outcome
 
 _SETTLED = 1e-6  # in the linear predictor; the step that follows squares it
 _SAFE_STEP = 0.5

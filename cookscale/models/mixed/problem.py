@@ -124,10 +124,14 @@ class Problem:
                 size, best = size * ratio, value
         return np.concatenate([size * plain, phi])
 
-    def search(self) -> Optimum:
+    def search(self, warm_start: Floats | None = None) -> Optimum:
+        """Small data get many starts, and `warm_start` is one more. In large data it is tried first."""
+        small = len(self.data) <= _SMALL_ROWS and self.layout.width <= _SMALL_WIDTH
+        warm = [] if warm_start is None else [minimize(self.objective, warm_start, is_extreme=self.is_extreme)]
+        if warm and not small and warm[0].converged and not self.is_on_plateau(warm[0]):
+            return warm[0]
         phis = self.residual.starts()
         starts = [self._first_start(phi) for phi in phis]
-        small = len(self.data) <= _SMALL_ROWS and self.layout.width <= _SMALL_WIDTH
         if small:
             thetas = self.terms.starts(min(2 * self.terms.count, 8))
             starts += [np.concatenate([theta, phis[i % len(phis)]]) for i, theta in enumerate(thetas)]
@@ -139,6 +143,7 @@ class Problem:
             optima.append(minimize(self.objective, start, is_extreme=self.is_extreme))
             if not small and optima[-1].converged and not self.is_on_plateau(optima[-1]):
                 break
+        optima += warm
         best = best_of([optimum for optimum in optima if not self.is_spike(optimum)] or optima)
         return replace(best, needs_search=best.needs_search or self.is_on_plateau(best))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cookscale.arrays import Floats, Integers, Texts
+from cookscale.models.kinds import Failure
 from cookscale.models.shares import remaining_axes
 from cookscale.numerics.optimize import Objective, Optimum, best_of, minimize, typical_size
 from cookscale.numerics.segments import Sets
@@ -63,7 +64,7 @@ class Reestimation:
     # For some sets, the function that gives all their outputs at shared parameters; None if there is none.
     shared_outputs: Callable[[Sets], Callable[[Floats], Floats]] | None
     # From the rows that stay, the axes that can still be estimated and a start: the minimum, or why there is none.
-    refit: Callable[[Integers, Floats, Optimum], Minima | str]
+    refit: Callable[[Integers, Floats, Optimum], Minima | Failure]
     refit_cost: float
     row_count: int
 
@@ -82,7 +83,7 @@ class Reestimation:
                     outputs_at = self.shared_outputs(sets.take(index))
                     minima.put(index, minimize_each(outputs_at, self.full, self.rank, self.refit_cost, workers))
 
-        def refit(i: int) -> Minima | str:
+        def refit(i: int) -> Minima | Failure:
             with np.errstate(all="ignore"):
                 rows = np.delete(np.arange(self.row_count), sets[i])
                 return self.refit(rows, remaining_axes(lost.get(i), self.rank), start)
@@ -90,7 +91,7 @@ class Reestimation:
         failure = np.full(len(sets), "", dtype=object)
         pending = np.flatnonzero(~minima.found).tolist()
         for i, answer in zip(pending, workers.map(refit, pending, "Refitting"), strict=True):
-            if isinstance(answer, str):
+            if isinstance(answer, Failure):
                 failure[i], answer = answer, Minima.empty(1, parameters, self.rank, self.extras)
             minima.put(np.array([i]), answer)
         return minima, failure

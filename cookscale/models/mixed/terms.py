@@ -66,6 +66,13 @@ class Terms:
         factor = self.factor(theta)
         return [t @ factor[..., part, part] for t, part in zip(self._transforms, self.columns, strict=True)]
 
+    def theta_like(self, other: "Terms", theta: Floats) -> Floats:
+        """The θ that gives the effects the covariance which `theta` gives them in the same terms for other rows."""
+        factor = np.zeros((self.width, self.width))
+        for transform, part, root in zip(self._transforms, self.columns, other._roots(theta), strict=True):
+            factor[part, part] = np.linalg.qr(np.linalg.solve(transform, root).T).R.T
+        return factor[self.free]
+
     def deviations(self, theta: Floats, scale: Floats | float) -> dict[str, Floats]:
         """Standard deviations in the columns' own units, for θ of any leading shape."""
         return {

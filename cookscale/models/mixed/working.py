@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.models.generalized import Outcome
 from cookscale.models.mixed.likelihood import Likelihood
 from cookscale.models.mixed.marginal import Marginal, find_modes
 from cookscale.models.mixed.penalized import Effects
@@ -13,6 +12,7 @@ from cookscale.models.mixed.pieces import Loadings, Pieces
 from cookscale.models.mixed.problem import Problem
 from cookscale.models.mixed.residual import ResidualStructure
 from cookscale.models.mixed.terms import Terms
+from cookscale.models.outcome import Outcome
 from cookscale.numerics.matrices import inverse_root, nearest_orthonormal, solve_positive
 from cookscale.numerics.segments import Sets
 

@@ -1,0 +1,61 @@
+"""Deletion by really fitting the other rows: slow, but right for every model."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cookscale.arrays import Floats
+from cookscale.errors import CookscaleError
+from cookscale.models.kinds import Failure, NoEstimateError
+from cookscale.models.refits import Refits
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
+
+if TYPE_CHECKING:
+    from cookscale.models.fit import Fit
+
+
+def refit_afresh(fit: "Fit", sets: Sets, workers: Workers, targets: Floats | None) -> Refits:
+    """`Fit.refit`, by one fit of the other rows for each set."""
+    refits = Refits.empty(sets, fit.estimates.shape, targets)
+    each = [np.array([i]) for i in range(len(sets))]
+    answers = workers.map(lambda index: _refit_one(fit, sets.take(index), targets), each, "Refitting")
+    for index, answer in zip(each, answers, strict=True):
+        refits.put(index, answer)
+    return refits
+
+
+def _refit_one(fit: "Fit", one: Sets, targets: Floats | None) -> Refits:
+    refits = Refits.empty(one, fit.estimates.shape, targets)
+    try:
+        other = fit.without(one.rows)
+    except CookscaleError as error:
+        refits.failure[0] = error.failure if isinstance(error, NoEstimateError) else Failure.TOO_LITTLE
+        return refits
+    if not other.summary.converged:
+        refits.failure[0] = Failure.NOT_CONVERGED
+        return refits
+    refits.estimates[0] = other.restate(np.eye(fit.rank), fit).T @ other.estimates
+    change = fit.standardize(fit.estimates - refits.estimates[0])
+    # Along an axis that the other rows say nothing about, the change is zero by convention.
+    lost_axes = np.linalg.qr(np.linalg.solve(fit.root, other.unknown_moves(fit)))[0]
+    refits.change[0] = change - lost_axes @ (lost_axes.T @ change)
+    if targets is not None:
+        _compare_errors(refits, fit, other, targets)
+    return refits
+
+
+def _compare_errors(refits: Refits, fit: "Fit", other: "Fit", targets: Floats) -> None:
+    """Fill in the one line of `refits` that standard errors are made from."""
+    combinations = fit.combinations_along(targets)
+    known = other.can_estimate(combinations, fit)
+    directions = other.root.T @ other.restate(combinations[:, known], fit)
+    lengths = np.linalg.norm(directions, axis=0)
+    growth = other.dispersion / fit.dispersion
+    refits.scale[0] = np.sqrt(growth) * other.response_scales / fit.response_scales
+    refits.variances[0, known] = lengths**2 * other.inflation(directions / lengths) / growth
+    refits.df[0, known] = other.test_df(directions / lengths)
+    if other.rank == fit.rank:
+        log_ratio = np.linalg.slogdet(other.root)[1] - np.linalg.slogdet(fit.root)[1]
+        refits.log_volume[0] = 2 * log_ratio - fit.rank * np.log(growth)
+    refits.deviations = {name: np.array([other.deviations.get(name, np.nan)]) for name in fit.deviations}

@@ -1,0 +1,70 @@
+"""The covariance behind standard errors and tests. It is apart from the information F, the metric of cd."""
+
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.errors import CookscaleError
+from cookscale.models.fit import Fit
+from cookscale.models.refits import Refits
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Of j combinations of the coefficients. Without each of S sets, both arrays have a first axis of S."""
+
+    std_error: Floats  # (j, r); NaN where there is none
+    df: Floats  # (j,), of their tests; infinite for z
+
+
+class Covariance(ABC):
+    """A way to estimate the covariance of a fit's estimates. `combinations` (p, j) are of its coefficients."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+
+    @abstractmethod
+    def errors(self, combinations: Floats) -> Errors:
+        """With all the data."""
+
+    @abstractmethod
+    def for_rows(self, fit: Fit, rows: Integers) -> "Covariance":
+        """The same kind of covariance for `fit`, a fit of `self.fit.model.take(rows)`."""
+
+    def errors_without(self, combinations: Floats, refits: Refits) -> Errors:
+        """Without each of `refits.sets`, by a fresh fit of the other rows. A kind may override this for speed."""
+        full, shape = self.fit, (len(refits.sets), combinations.shape[1])
+        found = Errors(np.full((*shape, full.response_count), np.nan), np.full(shape, np.nan))
+        for i in np.flatnonzero(refits.failure == ""):
+            rest = np.delete(np.arange(full.row_count), refits.sets[i])
+            with suppress(CookscaleError):  # these rows have no fit, or no such covariance
+                other = full.model.take(rest).fit(full)
+                known = other.can_estimate(combinations, full)
+                errors = self.for_rows(other, rest).errors(other.restate(combinations[:, known], full))
+                found.std_error[i, known], found.df[i, known] = errors.std_error, errors.df
+        return found
+
+
+class ModelCovariance(Covariance):
+    """The covariance that holds if the model does: F⁻¹, with what estimating the variance parameters adds."""
+
+    def _from_information(self, combinations: Floats) -> tuple[Floats, Floats]:
+        """The standard errors (j, r) that F⁻¹ gives, and the combinations' unit directions (p, j)."""
+        directions = self.fit.root.T @ combinations
+        lengths = np.linalg.norm(directions, axis=0)
+        return np.outer(lengths, self.fit.response_scales), directions / lengths
+
+    def errors(self, combinations: Floats) -> Errors:
+        std_error, directions = self._from_information(combinations)
+        return Errors(std_error * np.sqrt(self.fit.inflation(directions))[:, None], self.fit.test_df(directions))
+
+    def for_rows(self, fit: Fit, rows: Integers) -> "ModelCovariance":
+        return ModelCovariance(fit)
+
+    def errors_without(self, combinations: Floats, refits: Refits) -> Errors:
+        """`refits` must have been made for the unit directions of `combinations`."""
+        std_error = self._from_information(combinations)[0]
+        return Errors(std_error * np.sqrt(refits.variances)[:, :, None] * refits.scale[:, None, :], refits.df)

@@ -1,0 +1,45 @@
+"""The kinds of model, of deletion and of failure. A value is the text that reports print."""
+
+from enum import StrEnum
+
+from cookscale.errors import FitError
+
+
+class _Text(StrEnum):
+    def __repr__(self) -> str:
+        """Results hand these out, and there they should look like the plain text that they equal."""
+        return repr(self.value)
+
+
+class Kind(_Text):
+    LINEAR = "linear"
+    GENERALIZED = "generalized linear"
+    LINEAR_MIXED = "linear mixed"
+    GENERALIZED_LEAST_SQUARES = "generalized least squares"
+    GENERALIZED_MIXED = "generalized linear mixed"
+
+
+class Deletion(_Text):
+    """How the change from deleting a set was found."""
+
+    EXACT = "exact"
+    FIRST_ORDER = "first-order"
+    VARIANCES_HELD = "variance parameters held"
+    WORKING_MODEL = "first-order, working linear mixed model"
+
+
+class Failure(_Text):
+    """Why there is no fit without a set."""
+
+    SEPARATED = "without it the data are separated, so there is no finite estimate"
+    AT_THE_EDGE = "without it the best means lie at the edge of what the link allows"
+    NOT_CONVERGED = "the fit without it did not converge"
+    TOO_LITTLE = "too little data is left to fit the model without it"
+
+
+class NoEstimateError(FitError):
+    """A refusal that says which failure it is, for when the rows are what a deletion left."""
+
+    def __init__(self, message: str, failure: Failure = Failure.NOT_CONVERGED) -> None:
+        super().__init__(message)
+        self.failure = failure

@@ -1,0 +1,75 @@
+"""What ties a model's rows together: its random terms, and the correlation and variance of its errors."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.errors import FitError
+from cookscale.formula import RandomTerm
+from cookscale.models.mixed.identify import require_identified
+from cookscale.models.mixed.layout import Layout, arrange
+from cookscale.models.mixed.problem import Problem
+from cookscale.models.mixed.residual import ResidualStructure
+from cookscale.models.mixed.terms import Terms
+from cookscale.models.regressors import Regressors
+from cookscale.models.structures import ErrorOptions
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    terms: Terms
+    layout: Layout
+    residual: ResidualStructure
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """None of it involves the response, so the fits of a bootstrap share one `arranged`."""
+
+    regressors: Regressors
+    random: tuple[RandomTerm, ...]
+    weights: Floats  # (n,): the errors' precisions
+    has_row_variance: bool  # rows vary by a scale that is estimated or, for binary ones, that cannot be seen
+    errors: ErrorOptions | None = None
+    weighted: bool = False  # by the user
+
+    def take(self, rows: Integers) -> "Dependence":
+        return replace(
+            self,
+            regressors=self.regressors.take(rows),
+            random=tuple(_term_for_rows(term, rows) for term in self.random),
+            weights=self.weights[rows],
+            errors=self.errors and self.errors.take(rows),
+        )
+
+    def require_levels(self) -> None:
+        rows_are_alike = self.has_row_variance and self.errors is None and not self.weighted
+        for term in self.random:
+            name, levels = term.grouping.name, len(term.grouping.labels)
+            if levels < 2:
+                raise FitError(f"{name} has one level only, and a random effect needs two or more levels.")
+            if rows_are_alike and levels == len(self.weights) and (term.matrix == 1).all():
+                raise FitError(f"Each level of {name} has one row, so its variance cannot be told from that of a row.")
+
+    @cached_property
+    def arranged(self) -> Arrangement:
+        """It is an error if these rows cannot identify the variance parameters."""
+        self.require_levels()
+        columns = self.regressors.basis.columns
+        residual = self.errors.structure(self.weights) if self.errors else ResidualStructure(self.weights)
+        terms, layout = arrange(self.random, self.weights, residual.series.codes if residual.series else None)
+        require_identified(Problem(columns, terms, layout, residual), with_scale=self.has_row_variance)
+        return Arrangement(terms, layout, residual)
+
+
+def _term_for_rows(term: RandomTerm, rows: Integers) -> RandomTerm:
+    """With the levels that are left, numbered in order of first appearance as a fresh reading would."""
+    grouping = term.grouping
+    present, first, codes = np.unique(grouping.codes[rows], return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    labels = tuple(grouping.labels[level] for level in present[order].tolist())
+    return replace(
+        term, grouping=replace(grouping, codes=np.argsort(order)[codes], labels=labels), matrix=term.matrix[rows]
+    )

@@ -1,0 +1,54 @@
+"""What is kept of the fits without each of many sets."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers, Texts
+from cookscale.numerics.segments import Sets
+
+
+@dataclass
+class Refits:
+    """The fits without each of S sets, in the full fit's standard coordinates.
+
+    `scale`, `variances`, `df`, `log_volume` and `deviations` are filled only if targets (p, k) were given.
+    """
+
+    sets: Sets
+    change: Floats  # (S, p, r): with minus without
+    failure: Texts  # (S,): the `Failure` that left no estimate, or ""
+    scale: Floats  # (S, r): the residual scale without, over the scale with
+    variances: Floats  # (S, k): of the targets, before `scale`
+    df: Floats  # (S, k): of their tests; infinite for z
+    log_volume: Floats  # (S,): log det of the covariance without, before `scale`
+    deviations: dict[str, Floats] = field(default_factory=dict)  # standard deviations, by name
+    # For the sets that were fitted afresh, the coefficients (p, r) without them. Where a change is huge,
+    # these have the digits that the full estimates minus that change have lost.
+    estimates: dict[int, Floats] = field(default_factory=dict)
+
+    @staticmethod
+    def empty(sets: Sets, shape: tuple[int, ...], targets: Floats | None) -> "Refits":
+        """`shape` is (p, r)."""
+        count = len(sets)
+        rows, k = (0, 0) if targets is None else (count, targets.shape[1])
+        return Refits(
+            sets,
+            change=np.full((count, *shape), np.nan),
+            failure=np.full(count, "", dtype=object),
+            scale=np.ones((rows, shape[1])),
+            variances=np.full((rows, k), np.nan),
+            df=np.full((rows, k), np.inf),
+            log_volume=np.full(rows, np.nan),
+        )
+
+    def put(self, index: Integers, part: "Refits") -> None:
+        """Take the results for the sets `index` from `part`, which is of those sets alone."""
+        self.change[index], self.failure[index] = part.change, part.failure
+        self.estimates |= {int(index[i]): estimates for i, estimates in part.estimates.items()}
+        if len(self.scale):
+            self.scale[index], self.variances[index] = part.scale, part.variances
+            self.df[index], self.log_volume[index] = part.df, part.log_volume
+            for name in {**self.deviations, **part.deviations}:
+                column = self.deviations.setdefault(name, np.full(len(self.sets), np.nan))
+                column[index] = part.deviations.get(name, np.nan)
