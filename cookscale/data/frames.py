@@ -1,111 +1,47 @@
-"""Tables whose columns come with types: a DataFrame, or a file read into one."""
+"""Tables that are already in memory: a pandas DataFrame, or a frame that exports Arrow."""
 
-from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Integers
-from cookscale.data.binary.arrow import dictionary_as_categorical
-from cookscale.data.cell_types import levels
-from cookscale.data.cell_types.dates import SECONDS_A_DAY
-from cookscale.data.cell_types.inference import TextColumn, Typed
-from cookscale.data.cell_types.missing import given_numbers
-from cookscale.data.cells import Cells, cell_text
-from cookscale.data.columns import Categories, Logicals, Numbers
-from cookscale.data.numbers import LONG_NUMBER, DecimalMark
-from cookscale.data.table import Table
-from cookscale.errors import DataError
+from cookscale.data.binary.arrow import ArrowTable, as_series
+from cookscale.data.binary.extras import reading, require
+from cookscale.data.cells import cell_text
+from cookscale.data.stored import StoredTable
 from cookscale.messages import Messages
 
-_NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal")
+_ARROW_FRAME = "a polars or Arrow frame"
 
 
-class StoredTable(Table):
-    """`fetch` gives the column at a position as a Series."""
+def is_frame(source: object) -> bool:
+    """Whether this is a table in memory: of pandas, or of polars or any other library that exports Arrow."""
+    kind = type(source)
+    exports_table = hasattr(kind, "__arrow_c_stream__") and (hasattr(kind, "schema") or hasattr(kind, "columns"))
+    return isinstance(source, pd.DataFrame) or exports_table or _is_lazy(source)
 
-    def __init__(
-        self,
-        names: Iterable[str],
-        n_rows: int,
-        fetch: Callable[[int], pd.Series],
-        na: tuple[str, ...],
-        messages: Messages,
-    ) -> None:
-        super().__init__(names, n_rows, na, messages)
-        self._fetch = fetch
 
-    def written(self, name: str) -> Cells | None:
-        series = self._fetch(self._position(name))
-        if series.dtype.kind in "iuf" and not (np.abs(_floats(series)) >= LONG_NUMBER).any():
-            return None
-        return super().written(name)
+def _is_lazy(source: object) -> bool:
+    return type(source).__name__ == "LazyFrame" and hasattr(source, "collect")
 
-    def _ready(self, position: int) -> Typed | None:
-        series, name = self._fetch(position), self.names[position]
-        if isinstance(series.dtype, pd.CategoricalDtype):
-            return Typed(self._factor(series, name))
-        kind = series.dtype.kind
-        held = pd.api.types.infer_dtype(series) if kind == "O" else None
-        if kind == "c" or held == "complex":
-            raise DataError(f"Column '{name}' holds complex numbers, which cannot be modelled.")
-        if kind == "b" or held == "boolean":
-            return Typed(Logicals(_floats(series)))
-        if kind in "iuf" or held in _NUMERIC_OBJECTS:
-            return Typed(Numbers(_floats(series), _is_single(series)))
-        if kind == "M":
-            return self._times(series, name)
-        if kind == "m" or held == "timedelta":
-            return self._durations(series, name)
-        return None
 
-    def _text(self, position: int) -> TextColumn:
-        series, name = self._fetch(position), self.names[position]
-        try:
-            codes, distinct = pd.factorize(series)
-        except (TypeError, NotImplementedError):
-            raise DataError(f"Column '{name}' holds lists or other nested values.") from None
-        # Iterating an Index would widen float32, and 0.1 would read 0.10000000149.
-        values: Any = distinct.to_numpy(dtype=np.float32) if _is_single(series) else distinct.tolist()
-        stored = all(isinstance(value, str) for value in values)
-        cells = Cells(codes, list(map(cell_text, values)))
-        if not stored and len(set(cells.texts)) < len(cells.texts):
-            cells = Cells.of(np.array([*cells.texts, None], dtype=object)[codes])
-        decimal = DecimalMark(".", "usual" if stored else "given")
-        return TextColumn(name, cells, decimal, self._na, self.place, self._messages, stored)
+def read_frame(frame: Any, na: tuple[str, ...], messages: Messages) -> StoredTable:
+    if isinstance(frame, pd.DataFrame):
+        return FrameTable(frame, na, messages)
+    arrow = require("pyarrow", _ARROW_FRAME)
+    with reading(_ARROW_FRAME):
+        frame = frame.collect() if _is_lazy(frame) else frame
+        # polars has types that Arrow lacks, so only the columns in use are exported.
+        is_polars = hasattr(frame, "get_columns")
+        frame = frame if is_polars else arrow.table(frame)
 
-    def _factor(self, series: pd.Series, name: str) -> Categories:
-        numbers = given_numbers(self._na)
-        texts = [cell_text(level) for level in series.cat.categories]
-        kept = [
-            None if text in self._na or (isinstance(level, int | float) and level in numbers) else text
-            for level, text in zip(series.cat.categories, texts, strict=True)
-        ]
-        if len(set(texts)) < len(texts):
-            raise DataError(f"Column '{name}' has categories that read alike: {levels.twins(texts, str)}.")
-        cells = Cells(series.cat.codes.to_numpy(np.intp), texts).renamed(kept)
-        levels.check_words(name, cells.texts, self._messages)
-        return Categories(cells.codes, tuple(cells.texts), bool(series.cat.ordered), order_is_stored=True)
+    def read_column(position: int) -> Any:
+        return arrow.table(frame[:, [position]]) if is_polars else frame.select([position])
 
-    def _times(self, series: pd.Series, name: str) -> Typed:
-        moments = pd.DatetimeIndex(series)
-        local = moments.tz_localize(None)
-        # pandas has no type for dates: a column of midnights stands for one.
-        are_dates = bool((local.isna() | (local.normalize() == local)).all())
-        instants = local if are_dates or moments.tz is None else moments.tz_convert(None)
-        seconds = (instants.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-        unit = "dates, in days" if are_dates else "times, in seconds"
-        self._messages.notice(f"Read column '{name}' as {unit} since 1970.")
-        if are_dates:
-            return Typed(Numbers(seconds / SECONDS_A_DAY), "date")
-        return Typed(Numbers(seconds), "datetime")
-
-    def _durations(self, series: pd.Series, name: str) -> Typed:
-        seconds = pd.TimedeltaIndex(series).to_numpy() / np.timedelta64(1, "s")
-        in_days = not np.any(seconds % SECONDS_A_DAY > 0)
-        self._messages.notice(f"Read column '{name}' as durations in {'days' if in_days else 'seconds'}.")
-        return Typed(Numbers(seconds / SECONDS_A_DAY if in_days else seconds))
+    names = frame.columns if is_polars else frame.column_names
+    from_pandas = not is_polars and frame.schema.pandas_metadata is not None
+    return ArrowTable(names, len(frame), read_column, _ARROW_FRAME, from_pandas, na, messages)
 
 
 class FrameTable(StoredTable):
@@ -113,7 +49,7 @@ class FrameTable(StoredTable):
 
     def __init__(self, frame: pd.DataFrame, na: tuple[str, ...], messages: Messages) -> None:
         names = [cell_text(name) for name in frame.columns]
-        super().__init__(names, len(frame), lambda at: dictionary_as_categorical(frame.iloc[:, at]), na, messages)
+        super().__init__(names, len(frame), lambda at: _without_arrow(frame.iloc[:, at]), na, messages)
         self._index = frame.index
 
     def row_labels(self, rows: Integers) -> np.ndarray:
@@ -137,14 +73,8 @@ class FrameTable(StoredTable):
         return super().no_column(name)
 
 
-def _is_single(series: pd.Series) -> bool:
-    return bool(getattr(series.dtype, "numpy_dtype", series.dtype) == np.float32)
-
-
-def _floats(series: pd.Series) -> np.ndarray:
-    if series.dtype == object:
-        series = series.where(series.notna(), np.nan)
-    try:
-        return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    except OverflowError:
-        raise DataError(f"Column '{series.name}' holds a number too large to compute with.") from None
+def _without_arrow(series: pd.Series) -> pd.Series:
+    if not isinstance(series.dtype, pd.ArrowDtype):
+        return series
+    array: Any = series.array
+    return as_series(array.__arrow_array__()).rename(str(series.name))

@@ -103,7 +103,9 @@ def read_numbers(texts: Sequence[str], decimal: DecimalMark) -> Reading:
     by_point, by_comma = ~np.isnan(by_mark["."]), ~np.isnan(by_mark[","])
     only_point, only_comma = np.sum(by_point & ~by_comma), np.sum(by_comma & ~by_point)
     chosen, unsettled = decimal.mark, nowhere
-    if decimal.basis != "given" and (only_point or only_comma):
+    if decimal == DecimalMark(".", "seen") and only_comma:
+        chosen = "."  # beside decimal points, 1,2 is a list or a slip
+    elif decimal.basis != "given" and (only_point or only_comma):
         chosen = "." if only_point >= only_comma else ","
     elif decimal.basis != "given":
         unsettled = by_point & by_comma & (by_mark["."] != by_mark[","])

@@ -3,12 +3,12 @@
 import os
 import re
 from collections.abc import Collection
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 import pandas as pd
 
-from cookscale.data.binary import datasets, workbooks
-from cookscale.data.frames import FrameTable
+from cookscale.data.binary import datasets, parquet, workbooks
+from cookscale.data.frames import is_frame, read_frame
 from cookscale.data.options import ReadOptions
 from cookscale.data.source import load
 from cookscale.data.table import Table
@@ -18,11 +18,18 @@ from cookscale.data.text.table import TextTable
 from cookscale.errors import DataError
 from cookscale.messages import Messages
 
-Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame
+
+class ArrowFrame(Protocol):
+    """A frame of polars, pyarrow or any other library that exports Arrow."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame | ArrowFrame
 
 _SIGNATURES = {
     workbooks.KIND: rb"PK\x03\x04|\xd0\xcf\x11\xe0",
-    datasets.PARQUET: rb"PAR1[\x00-\x08\x15-\x1f]",
+    parquet.KIND: rb"PAR1[\x00-\x08\x15-\x1f]",
     datasets.STATA: rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
     datasets.SPSS: rb"\$FL[23]@",
     datasets.SAS: rb"\x00{12}\xc2\xea\x81\x60",
@@ -45,7 +52,7 @@ def read_table(
     wanted: Collection[str] | None = None,
     as_labels: Collection[str] = (),
 ) -> Table:
-    """Read a path, "-" for standard input, an open file or a DataFrame.
+    """Read a path, "-" for standard input, an open file or a frame.
 
     `wanted` (None for any) and `as_labels` name the columns that will be asked for as values and as
     labels. They only save time: any other column is read when it is asked for.
@@ -59,27 +66,21 @@ def read_table(
     return table
 
 
-def is_frame(source: object) -> bool:
-    """Whether this is a table in memory: of pandas, or of polars or any other library that exports Arrow."""
-    is_lazy_polars = type(source).__name__ == "LazyFrame" and hasattr(source, "collect")
-    return isinstance(source, pd.DataFrame) or hasattr(source, "__arrow_c_stream__") or is_lazy_polars
-
-
 def _open(source: Source, options: ReadOptions, messages: Messages) -> Table:
-    if isinstance(source, pd.DataFrame):
+    if is_frame(source):
         options.refuse("sep decimal encoding skip sheet", "a DataFrame")
-        return FrameTable(source, options.na, messages)
+        return read_frame(source, options.na, messages)
     data, decoded = load(source)
     kind = _recognized(data, _SIGNATURES)
     if kind == workbooks.KIND:
         options.refuse("sep encoding", kind)
         return workbooks.read_workbook(data, options, messages)
-    if kind == datasets.PARQUET:
+    if kind == parquet.KIND:
         options.refuse("sep decimal encoding skip sheet", kind)
-        return datasets.read_parquet(data, options.na, messages)
+        return parquet.read_parquet(data, options.na, messages)
     if kind:
-        options.refuse("sep decimal skip sheet", kind)
-        return datasets.read_dataset(data, kind, options.encoding, options.na, messages)
+        options.refuse("sep decimal skip" if kind == datasets.SAS_TRANSPORT else "sep decimal skip sheet", kind)
+        return datasets.read_dataset(data, kind, options, messages)
     if options.skip is None and (kind := _recognized(data, _NOT_READ)):
         raise DataError(f"The input is {kind}, which cookscale does not read. Save the table as CSV.")
     options.refuse("sheet", "a text file")

@@ -38,7 +38,7 @@ def load(source: Any) -> Content:
     elif hasattr(source, "read"):
         content = _read_open(source)
     else:
-        raise UsageError(f"The data must be a path, an open file or a pandas DataFrame, not {type(source).__name__}.")
+        raise UsageError(f"The data must be a path, an open file or a data frame, not {type(source).__name__}.")
     data = content.data
     for _ in range(_MOST_LAYERS):
         if (inner := _unpacked(data)) is None:

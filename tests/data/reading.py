@@ -3,6 +3,8 @@
 import io
 import math
 
+import pytest
+
 from cookscale.data import Categories, ReadOptions, read_table
 from cookscale.messages import Messages
 
@@ -37,3 +39,20 @@ def one_column(cells, sep=",", **options):
 
 def said(texts, *words):
     return any(all(word in text for word in words) for text in texts)
+
+
+def workbook(**sheets):
+    pytest.importorskip("python_calamine")
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(out := io.BytesIO())
+    return out.getvalue()
+
+
+def written(writer, frame, folder, **settings):
+    getattr(pytest.importorskip("pyreadstat"), writer)(frame, str(folder / "data"), **settings)
+    return (folder / "data").read_bytes()

@@ -8,27 +8,10 @@ import pandas as pd
 import pytest
 
 from cookscale.errors import DataError, UsageError
-from tests.data.reading import NA, contents, read, said, shown
+from tests.data.reading import NA, contents, read, said, shown, workbook, written
 
 FRAME = pd.DataFrame({"g": ["b", "A", "b"], "x": [1.234, None, 3.0]})
 EXPECTED = {"g": ["b", "A", "b"], "x": [1.234, NA, 3]}
-
-
-def workbook(**sheets):
-    pytest.importorskip("python_calamine")
-    book = pytest.importorskip("openpyxl").Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(out := io.BytesIO())
-    return out.getvalue()
-
-
-def written(writer, frame, folder, **settings):
-    getattr(pytest.importorskip("pyreadstat"), writer)(frame, str(folder / "data"), **settings)
-    return (folder / "data").read_bytes()
 
 
 def test_a_sheet_with_a_title_and_a_margin():

@@ -1,120 +1,166 @@
-"""Reading the files of other statistical software: Parquet, Stata, SPSS and SAS."""
+"""Reading the files of Stata, SPSS and SAS."""
 
 import tempfile
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cookscale import limits
-from cookscale.data.binary.arrow import saved_factors
+from cookscale.data.binary import date_formats
+from cookscale.data.binary.decoding import BYTE_FOR_BYTE, Decoder, known_encoding
 from cookscale.data.binary.extras import reading, require
-from cookscale.data.cells import cell_text
-from cookscale.data.columns import Categories
-from cookscale.data.frames import StoredTable
-from cookscale.data.source import check_size
-from cookscale.errors import DataError
+from cookscale.data.binary.transport import one_member
+from cookscale.data.cell_types.dates import iso_texts
+from cookscale.data.cell_types.inference import TextColumn, Typed
+from cookscale.data.cell_types.missing import without_given
+from cookscale.data.cells import Cells, cell_text, quoted
+from cookscale.data.columns import Numbers
+from cookscale.data.options import ReadOptions
+from cookscale.data.stored import StoredTable
 from cookscale.messages import Messages
 
-PARQUET = "a Parquet file"
 STATA = "a Stata file"
 SPSS = "an SPSS file"
 SAS = "a SAS file"
 SAS_TRANSPORT = "a SAS transport file"
 _READERS = {STATA: "read_dta", SPSS: "read_sav", SAS: "read_sas7bdat", SAS_TRANSPORT: "read_xport"}
+_FORMATS = {STATA: date_formats.STATA, SPSS: date_formats.SPSS, SAS: date_formats.SAS, SAS_TRANSPORT: date_formats.SAS}
 
 
-def read_parquet(data: bytes, na: tuple[str, ...], messages: Messages) -> StoredTable:
-    """Each column is unpacked when it is used."""
-    arrow, parquet = require("pyarrow", PARQUET), require("pyarrow.parquet", PARQUET)
-    with reading(PARQUET):
-        file = parquet.ParquetFile(arrow.BufferReader(data))
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
-        check_size(sum(group.total_byte_size for group in groups))
-        names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
-        n_rows = file.metadata.num_rows
-        factors = saved_factors(file, arrow)
-    limits.require_memory(n_rows, "One column")
-
-    def fetch(position: int) -> pd.Series:
-        with reading(PARQUET):
-            column = file.read([names[position]], use_threads=False).column(0)
-            if len(column) != n_rows:
-                raise ValueError(f"column '{names[position]}' has the wrong length.")
-            # Whole numbers beside a missing value would become floats, and long labels would merge.
-            whole = arrow.types.is_integer(column.type) and column.null_count > 0
-            series = column.to_pandas(date_as_object=False, integer_object_nulls=whole)
-            if names[position] in factors and not isinstance(series.dtype, pd.CategoricalDtype):
-                return _factor_again(series, names[position], factors[names[position]], messages)
-            return series
-
-    return StoredTable(names, n_rows, fetch, na, messages)
-
-
-def _factor_again(series: pd.Series, name: str, ordered: bool, messages: Messages) -> pd.Series:
-    """Parquet keeps the levels of a factor only if they are text."""
-    (messages.warn if ordered else messages.notice)(
-        f"Column '{name}' was saved as {'an ordered' if ordered else 'a'} factor, but the file does not keep the "
-        "order of its levels, so they are sorted. For another order, give factor() its levels."
-    )
-    return pd.Series(pd.Categorical(series, ordered=ordered))
-
-
-class _LabelledTable(StoredTable):
-    """A frame of codes, and the value labels that make factors of some of its columns."""
-
-    def __init__(
-        self, frame: pd.DataFrame, labels: dict[str, dict[Any, str]], na: tuple[str, ...], messages: Messages
-    ) -> None:
-        def fetch(position: int) -> pd.Series:
-            name = frame.columns[position]
-            return _labelled(frame[name], name, labels.get(name, {}), na, messages)
-
-        super().__init__(frame.columns, len(frame), fetch, na, messages)
-        self._frame = frame
-
-    def _factor(self, series: pd.Series, name: str) -> Categories:
-        factor = super()._factor(series, name)
-        stored = self._frame[name].infer_objects()
-        if stored.dtype.kind not in "iuf":
-            return factor
-        return replace(factor, stored=np.where(factor.codes < 0, np.nan, stored.to_numpy(dtype=float)))
-
-
-def read_dataset(data: bytes, kind: str, encoding: str | None, na: tuple[str, ...], messages: Messages) -> StoredTable:
-    """A Stata, SPSS or SAS file. Values that it declares missing are missing."""
-    reader = getattr(require("pyreadstat", kind), _READERS[kind])
+def read_dataset(data: bytes, kind: str, options: ReadOptions, messages: Messages) -> StoredTable:
+    """Values that the file declares missing are missing."""
+    pyreadstat = require("pyreadstat", kind)
     with reading(kind), tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data")
-        path.write_bytes(data)
-        frame, about = reader(str(path), encoding=encoding)
-    for name, storage in about.readstat_variable_types.items():
-        if storage == "float" and frame[name].dtype.kind == "f":
-            frame[name] = frame[name].astype(np.float32)
-    return _LabelledTable(frame, about.variable_value_labels, na, messages)
+        path.write_bytes(one_member(data, options.sheet) if kind == SAS_TRANSPORT else data)
+        # The library's own dates know few formats, wrap at 24 hours, and fail on a column that is not in use.
+        read = partial(getattr(pyreadstat, _READERS[kind]), str(path), disable_datetime_conversion=True)
+        frame, about, decoder = _read(read, options.encoding, (UnicodeError, pyreadstat.ReadstatError), messages)
+    return _DatasetTable(frame, about, _FORMATS[kind], decoder, options.na, messages)
 
 
-def _labelled(
-    series: pd.Series, name: str, labels: dict[Any, str], na: tuple[str, ...], messages: Messages
-) -> pd.Series:
-    """A factor in the order of its codes, if every value has a label."""
-    if not labels:
-        return series
-    codes = sorted(code for code in series.dropna().unique() if code != "" and cell_text(code) not in na)
-    named = [code for code in codes if code in labels]
-    if not named:
-        return series
-    if len(named) < len(codes):
-        messages.warn(
-            f"Only some values of column '{name}' have labels, as {cell_text(named[0])} has "
-            f"'{labels[named[0]]}', so its codes are used. If a code means missing, name it with --na."
-        )
-        return series
-    texts = [labels[code] for code in codes]
-    if len(set(texts)) < len(texts):
-        raise DataError(f"Column '{name}' gives the same label to several values. Make the labels differ.")
-    way_out = "" if isinstance(codes[0], str) else f" For the codes themselves, write as.numeric({name})."
-    messages.notice(f"Read column '{name}' as a factor, by its value labels, in the order of their codes.{way_out}")
-    return pd.Series(pd.Categorical.from_codes(pd.Index(codes).get_indexer(series), pd.Index(texts)))
+def _read(
+    read: Callable[..., Any], given: str | None, faults: tuple[type[Exception], ...], messages: Messages
+) -> tuple[pd.DataFrame, Any, Decoder | None]:
+    """The values and their description, with a decoder unless the library has decoded the text itself."""
+    declared = None
+    if not given:
+        with suppress(*faults):
+            frame, about = read()
+            return frame, about, None
+        with suppress(*faults):
+            declared = read(metadataonly=True)[1].file_encoding
+    frame, about = read(encoding=BYTE_FOR_BYTE)
+    return frame, about, Decoder(given or known_encoding(declared), bool(given), messages)
+
+
+@dataclass(frozen=True)
+class _Variable:
+    """A column's values as stored, with its value labels by code."""
+
+    values: pd.Series
+    labels: dict[Any, str]
+    scale: date_formats.TimeScale | None
+
+
+class _DatasetTable(StoredTable):
+    """Stored numbers, which a display format makes dates, and value labels a factor."""
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        about: Any,
+        formats: date_formats.Formats,
+        decoder: Decoder | None,
+        na: tuple[str, ...],
+        messages: Messages,
+    ) -> None:
+        names = map(decoder.name, frame.columns) if decoder else frame.columns
+        super().__init__(names, len(frame), lambda position: self._variable(position).values, na, messages)
+        self._frame, self._about, self._formats, self._decoder = frame, about, formats, decoder
+
+    def _variable(self, position: int) -> _Variable:
+        key, values = self._frame.columns[position], self._frame.iloc[:, position]
+        labels = self._about.variable_value_labels.get(key, {})
+        if self._decoder:
+            text = self._decoder.texts([*values.dropna().unique(), *labels, *labels.values()], self.names[position])
+            values, labels = values.map(text), {text[code]: text[label] for code, label in labels.items()}
+        storage = self._about.readstat_variable_types[key]
+        if storage == "string":
+            return _Variable(values, labels, None)
+        scale = date_formats.time_scale(self._about.original_variable_types[key], self._formats)
+        return _Variable(values.astype(np.float32 if storage == "float" else float), labels, scale)
+
+    def _ready(self, position: int) -> Typed | None:
+        variable, name = self._variable(position), self.names[position]
+        if variable.scale:
+            self._warn_of_labels(variable, self._codes(variable), name)
+            return self._time_column(variable.scale.converted(self._numbers(variable)), variable.scale.kind, name)
+        if not (labelled := self._labelled(variable, name)):
+            return super()._ready(position)
+        self._describe_factor(name, labelled, variable)
+        level_of_code, levels = pd.factorize(np.array(labelled.texts, dtype=object))
+        factor = self._factor(np.append(level_of_code, -1)[labelled.codes], list(levels), name)
+        if variable.values.dtype.kind == "f":
+            return Typed(replace(factor, stored=np.where(factor.codes < 0, np.nan, self._numbers(variable))))
+        # Codes that are text may be digits, which as.numeric reads.
+        digits = pd.to_numeric(variable.values.where(factor.codes >= 0), errors="coerce").to_numpy(dtype=float)
+        stored = digits if np.array_equal(np.isnan(digits), factor.codes < 0) else None
+        blank = None if "" in self._na else (variable.values == "").to_numpy(dtype=bool)
+        return Typed(replace(factor, stored=stored, blank=blank))
+
+    def _text(self, position: int) -> TextColumn:
+        variable, name = self._variable(position), self.names[position]
+        if variable.scale and variable.scale.kind:
+            days_or_seconds = variable.scale.converted(self._numbers(variable))
+            return self._text_of(pd.Series(iso_texts(days_or_seconds, variable.scale.kind)), name)
+        if variable.scale or not (labelled := self._labelled(variable, name)):
+            return super()._text(position)
+        # Two subjects who share a label are still two subjects.
+        uses = Counter(labelled.texts)
+        texts = [
+            f"{text} ({cell_text(code)})" if uses[text] > 1 and text not in self._na else text
+            for code, text in zip(self._codes(variable), labelled.texts, strict=True)
+        ]
+        return self._text_of(pd.Series(np.array([*texts, None], dtype=object)[labelled.codes]), name)
+
+    def _codes(self, variable: _Variable) -> list[Any]:
+        """The distinct values in order, without blanks and those that --na names."""
+        if variable.values.dtype.kind == "f":
+            return sorted(variable.values[~np.isnan(self._numbers(variable))].unique())
+        return sorted(code for code in variable.values.dropna().unique() if code != "" and code not in self._na)
+
+    def _numbers(self, variable: _Variable) -> np.ndarray:
+        values = variable.values.to_numpy()
+        return without_given(Numbers(values.astype(float), values.dtype == np.float32), self._na).values
+
+    def _labelled(self, variable: _Variable, name: str) -> Cells | None:
+        """A label for each code, in the order of the codes; None unless every value has one."""
+        if not variable.labels or not (codes := self._codes(variable)):
+            return None
+        if not all(code in variable.labels for code in codes):
+            self._warn_of_labels(variable, codes, name)
+            return None
+        return Cells(pd.Index(codes).get_indexer(pd.Index(variable.values)), [variable.labels[code] for code in codes])
+
+    def _warn_of_labels(self, variable: _Variable, codes: list[Any], name: str) -> None:
+        if named := [code for code in codes if code in variable.labels]:
+            self._messages.warn(
+                f"Only some values of column '{name}' have labels, as {cell_text(named[0])} has "
+                f"'{variable.labels[named[0]]}', so its codes are used. If a code means missing, name it with --na."
+            )
+
+    def _describe_factor(self, name: str, labelled: Cells, variable: _Variable) -> None:
+        said = f"Read column '{name}' as a factor, by its value labels, in the order of their codes."
+        label, uses = Counter(labelled.texts).most_common(1)[0]
+        if uses > 1:
+            said += f" Codes that share a label, as {uses} share {quoted(label)}, are one level."
+        if variable.values.dtype.kind == "f":
+            said += f" For the codes themselves, write as.numeric({name})."
+        self._messages.notice(said)

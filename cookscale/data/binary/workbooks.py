@@ -1,19 +1,24 @@
 """Reading a sheet of an Excel or OpenDocument workbook."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 from cookscale.data.binary.extras import reading, require
+from cookscale.data.binary.opendocument import with_errors_as_text
+from cookscale.data.binary.sheet_times import convert_times
+from cookscale.data.binary.sheets import sheet_position
+from cookscale.data.cell_types.dates import TIME_UNITS
 from cookscale.data.cells import cell_text, quoted
 from cookscale.data.numbers import DecimalMark
 from cookscale.data.options import ReadOptions
 from cookscale.data.text.grid import rewritten_grid
 from cookscale.data.text.header import SAMPLE_LINES, read_header
 from cookscale.data.text.records import Record
-from cookscale.data.text.table import TextTable
-from cookscale.errors import DataError, counted, listing, suggestion
+from cookscale.data.text.table import Origin, TextTable
+from cookscale.errors import DataError, counted, listing
 from cookscale.messages import Messages
 
 KIND = "a workbook"
@@ -23,21 +28,41 @@ def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> Text
     """Sheets have titles, gaps and stray words as text files do, so they take the same way."""
     calamine = require("python_calamine", KIND)
     with reading(KIND):
-        name, sheet, rows = _sheet(calamine.CalamineWorkbook.from_filelike(io.BytesIO(data)), options.sheet, messages)
-        # Not known for OpenDocument, nor to older versions of the library.
-        merges = getattr(sheet, "merged_cell_ranges", None) or []
+        workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(with_errors_as_text(data)))
+        name, sheet, rows = _sheet(workbook, options.sheet, messages)
+        # Not known for OpenDocument.
+        merges = sheet.merged_cell_ranges or []
     mark = options.decimal or "."
-    records = [
-        Record(number, [_text(value, mark) for value in row])
-        for number, row in enumerate(rows, 1)
-        if number > (options.skip or 0)
-    ]
-    sample = list(islice((record for record in records if any(record.cells)), SAMPLE_LINES))
-    header = read_header(sample, options.skip is None, "row", messages)
-    grid = rewritten_grid((record for record in records if record.line > header.record.line), header, "", messages)
-    line = f"row {{}} of sheet {quoted(name)}"
-    cautions = _merged_cells(merges, rows, header.names, grid.lines)
-    return TextTable(grid, header, DecimalMark(mark, "given"), options.na, messages, line, cautions)
+
+    def records(start: int) -> Iterator[Record]:
+        for number, row in enumerate(rows[start:], start + 1):
+            yield Record(number, [_text(value, mark) for value in row])
+
+    sample = list(islice((record for record in records(options.skip or 0) if any(record.cells)), SAMPLE_LINES))
+    header = read_header(sample, options.skip is None, "row", options.na, messages)
+    first = header.last.line
+    times = convert_times(rows[first:])
+    # The sample must show the times as the numbers that they now are.
+    header = replace(
+        header, sample=[record.cells for record in islice(records(first), SAMPLE_LINES) if any(record.cells)]
+    )
+    grid = rewritten_grid(records(first), header, "", messages)
+    source = Origin(
+        line=f"row {{}} of sheet {quoted(name)}",
+        cautions=_merged_cells(merges, rows, header.names, grid.lines) | _mixed_times(times, header.names),
+        notices={index: f"Read column '{header.names[index]}' as {TIME_UNITS[None]}." for index in times},
+        has_empty_text=False,
+    )
+    return TextTable(grid, header, DecimalMark(mark, "given"), options.na, messages, source)
+
+
+def _mixed_times(times: dict[int, bool], names: Sequence[str | None]) -> dict[int, str]:
+    return {
+        index: f"Column '{names[index]}' has times, which are read as seconds, beside plain numbers, which are "
+        "left as they are. Give all its cells one format."
+        for index, has_numbers in times.items()
+        if has_numbers
+    }
 
 
 def _merged_cells(
@@ -65,12 +90,8 @@ def _text(value: object, mark: str) -> str:
 def _sheet(workbook: Any, asked: str | int | None, messages: Messages) -> tuple[str, Any, list[list[object]]]:
     names: list[str] = workbook.sheet_names
     if asked is not None:
-        by_name = {str(number): name for number, name in enumerate(names, 1)}
-        if isinstance(asked, str):
-            by_name |= {name: name for name in names}
-        if str(asked) not in by_name:
-            raise DataError(f"There is no sheet '{asked}'. {suggestion(str(asked), names, 'sheets')}")
-        return by_name[str(asked)], *_opened(workbook, by_name[str(asked)])
+        name = names[sheet_position(names, asked, "sheet")]
+        return name, *_opened(workbook, name)
     hidden = {sheet.name for sheet in workbook.sheets_metadata if "Hidden" in str(sheet.visible)}
     for name in sorted(names, key=hidden.__contains__):
         sheet, rows = _opened(workbook, name)

@@ -7,11 +7,17 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from cookscale.arrays import Booleans, Floats
 
 TimeKind = Literal["date", "datetime"]
 SECONDS_A_DAY = 86_400
+TIME_UNITS: dict[TimeKind | None, str] = {
+    "date": "dates, in days since 1970",
+    "datetime": "times, in seconds since 1970",
+    None: "durations in seconds",
+}
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:length]: str(number) for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, 9)}
@@ -77,6 +83,22 @@ def read_dates(texts: Sequence[str], order: str | None = None) -> Dates | None:
         ambiguous,
         any(len(part["year"]) == 2 for part in parts if part),
     )
+
+
+def clock_seconds(time: dt.time) -> float:
+    """Seconds since midnight."""
+    return 3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6
+
+
+def iso_texts(values: Floats, kind: TimeKind) -> np.ndarray:
+    """Days or seconds since 1970, written as 2024-01-31 or 2024-01-31 09:30:00, with None for missing."""
+    codes, distinct = pd.factorize(values)
+    microseconds = np.round(distinct * (SECONDS_A_DAY if kind == "date" else 1) * 1e6)
+    texts = [
+        text.replace("T", " ").removesuffix(".000000").removesuffix(" 00:00:00")
+        for text in np.datetime_as_string(microseconds.astype("datetime64[us]")).tolist()
+    ]
+    return np.array([*texts, None], dtype=object)[codes]
 
 
 def _iso_dates(texts: Sequence[str]) -> Dates | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans
 from cookscale.data.cell_types import levels, missing
-from cookscale.data.cell_types.dates import Dates, TimeKind, read_dates
+from cookscale.data.cell_types.dates import TIME_UNITS, Dates, TimeKind, read_dates
 from cookscale.data.cells import Cells, quoted
 from cookscale.data.collation import sort_levels
 from cookscale.data.columns import Categories, Column, Logicals, Numbers
@@ -40,6 +40,7 @@ class TextColumn:
     place: Callable[[int], str]
     messages: Messages
     stored: bool = False
+    has_empty_text: bool = True  # false where R reads an empty cell as NA
 
     def __post_init__(self) -> None:
         stripped = self.cells.renamed(map(str.strip, self.cells.texts))
@@ -59,6 +60,8 @@ class TextColumn:
             return self._as(Logicals, np.array([_TRUTH[text.lower()] for text in texts]))
         reading = read_numbers(texts, self.decimal)
         strays = np.isnan(reading.values)
+        if (strays.any() or self.stored) and self.decimal.mark == "." and levels.are_lists(texts):
+            return self._lists(as_factor)
         if reading.numeric.any() and not strays.any():
             return self._numbers(reading, as_factor)
         dates = read_dates(texts, date_order)
@@ -112,9 +115,19 @@ class TextColumn:
 
     def _blank(self) -> Booleans | None:
         """The rows that R would hold as empty text."""
-        if "" not in self._always or "" in self.na:
+        if "" not in self._always or "" in self.na or not self.has_empty_text:
             return None
         return np.append([not text.strip() for text in self.cells.texts], False)[self.cells.codes]
+
+    def _lists(self, as_factor: bool) -> Typed:
+        if not as_factor:
+            has_comma = np.array(["," in text for text in self._values.texts])
+            self.messages.warn(
+                f"Column '{self.name}' has {self._first(has_comma)}, which was taken for a list of codes, so it is "
+                f"a factor with {counted(len(self._words.texts), 'level')}, as in R. If that is a number, write it "
+                "with a decimal point; if not, use factor() to confirm."
+            )
+        return self._levels()
 
     def _check_words(self) -> None:
         name, texts = self.name, self._words.texts
@@ -159,6 +172,11 @@ class TextColumn:
             say.notice(f"Read column '{name}' as numbers, without the {min(reading.currencies)} sign.")
         if reading.mark == "," != self.decimal.mark and any("," in text for text in texts):
             say.notice(f"Read column '{name}' with a decimal comma.")
+        if reading.mark == "," and self.decimal.mark == "." and levels.are_lists(texts):
+            say.warn(
+                f"Read the commas in column '{name}' as decimal marks. If its cells are lists of codes, "
+                "give --decimal point; if not, --decimal comma confirms it."
+            )
         if reading.grouped.any():
             self._report_thousands(reading)
         return self._as(Numbers, reading.values)
@@ -189,6 +207,7 @@ class TextColumn:
         if reading.numeric[first]:
             mark = "comma" if reading.mark == "," else "point"
             advice = f"The decimal mark in use is the {mark} (see --decimal): write every number with it."
+            advice += " If the column holds categories, use factor()."
         elif self._values.texts[first] == self.name:
             advice = "That row seems to repeat the header: remove it."
         elif is_summary(self._values.texts[first]):
@@ -203,8 +222,8 @@ class TextColumn:
         raise DataError(f"Column '{self.name}' holds numbers, but has {self._first(strays)}{others}. {advice}")
 
     def _dates(self, dates: Dates) -> Typed:
-        unit = "dates, in days" if dates.kind == "date" else "times, in seconds"
-        said = f"Read column '{self.name}' as {unit} since 1970: {quoted(self._values.texts[0])} is {dates.spelled(0)}."
+        example = f"{quoted(self._values.texts[0])} is {dates.spelled(0)}"
+        said = f"Read column '{self.name}' as {TIME_UNITS[dates.kind]}: {example}."
         if dates.short_years:
             self.messages.warn(f"{said} Years with two digits are taken to lie from 1969 to 2068.")
         else:

@@ -19,6 +19,7 @@ _MOST_UNITS = 3
 # Doses such as 5mg, 10mg and 20mg are ordinary levels.
 _BAND = re.compile(r"\d+( ?\+| ?[-–] ?\d+| or more)?|(>=?|≥) ?\d+")
 FEW_LEVELS = 6
+_CHOICES = re.compile(r"(?:[1-9]?[0-9], ?)*[1-9]?[0-9]")
 
 
 def twins(texts: Sequence[str], key: Callable[[str], Hashable]) -> str:
@@ -81,6 +82,14 @@ def _exact(text: str) -> Hashable:
         return Decimal(text)
     except InvalidOperation:
         return text
+
+
+def are_lists(texts: Sequence[str]) -> bool:
+    """Whether these could be answers to "tick all that apply": small codes in rising order, as in 1,3 and 2."""
+    if not all(map(_CHOICES.fullmatch, texts)):
+        return False
+    lists = [[int(code) for code in text.split(",")] for text in texts]
+    return any(len(codes) > 1 for codes in lists) and all(codes == sorted(set(codes)) for codes in lists)
 
 
 def are_bands(texts: Sequence[str]) -> bool:

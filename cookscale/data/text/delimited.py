@@ -11,7 +11,7 @@ from cookscale.data.text.dialect import ONE_COLUMN, detect_decimal, detect_separ
 from cookscale.data.text.grid import Grid, rewritten_grid, tidy_grid
 from cookscale.data.text.header import SAMPLE_LINES, Header, header_position, read_header
 from cookscale.data.text.records import Record, is_rule, split_records
-from cookscale.data.text.table import TextTable
+from cookscale.data.text.table import Origin, TextTable
 from cookscale.messages import Messages
 
 _SEP_LINE = re.compile(rb'"?sep=([\t !#-*,/:-@\[-`{-~])"?[,;\t ]*\n', re.IGNORECASE)
@@ -39,18 +39,18 @@ def read_delimited(data: bytes, options: ReadOptions, messages: Messages) -> Tex
         records = list(islice(split_records(data[start:].decode(), sep, first_line), SAMPLE_LINES))
     aligned = _aligned(data, records, guess, messages) if sep == " " else None
     if aligned:
-        header = read_header(aligned[:SAMPLE_LINES], False, "line", messages)
-        grid = rewritten_grid(aligned[1:], header, sep, messages)
+        header = read_header(aligned[:SAMPLE_LINES], False, "line", options.na, messages)
+        grid = rewritten_grid((record for record in aligned if record.line > header.last.line), header, sep, messages)
     else:
-        header = read_header(records, guess, "line", messages)
+        header = read_header(records, guess, "line", options.na, messages)
         grid = _grid(data, sep, header, sample, messages)
     given = options.decimal
     decimal = DecimalMark(given, "given") if given else detect_decimal(header.sample, sep, messages)
-    return TextTable(grid, header, decimal, options.na, messages)
+    return TextTable(grid, header, decimal, options.na, messages, Origin())
 
 
 def _grid(data: bytes, sep: str, header: Header, sample: str, messages: Messages) -> Grid:
-    header_end = header.record.line + sum(cell.count("\n") for cell in header.record.cells)
+    header_end = header.last.line + sum(cell.count("\n") for cell in header.last.cells)
     start = _after_lines(data, 0, header_end)
     has_rules = any(map(is_rule, sample.split("\n")))
     if not has_rules and (grid := tidy_grid(data, start, header_end + 1, sep, header)):

@@ -1,10 +1,11 @@
 """Guessing a text file's separator and decimal mark from its first lines."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
-from cookscale.data.cell_types import missing
+from cookscale.data.cell_types import levels, missing
 from cookscale.data.numbers import DecimalMark, is_number, marks_shown
 from cookscale.data.text.header import header_position, usual_width
 from cookscale.data.text.records import Record, UnclosedQuote, split_records
@@ -64,15 +65,18 @@ def _score(text: str, sep: str, rivals: Sequence[str]) -> float:
 
 
 def detect_decimal(sample: list[list[str]], sep: str, messages: Messages) -> DecimalMark:
-    """The mark that the columns of numbers agree on. A column can still show its own."""
-    shown: set[str] = set()
+    """The mark that the columns of numbers agree on. Where they differ, a comma is seldom a decimal mark."""
+    shown: Counter[str] = Counter()
     for column in zip(*sample, strict=True):
         joined = "".join(column)
         if "." in joined or "," in joined:
-            shown |= marks_shown(text for text in map(str.strip, column) if text not in missing.AMONG_NUMBERS)
-    if len(shown) == 1:
-        if shown == {","}:
-            messages.notice("Read numbers with a decimal comma; --decimal overrides this.")
-        return DecimalMark(shown.pop(), "seen")
+            texts = [text for text in map(str.strip, column) if text not in missing.AMONG_NUMBERS]
+            if sep == ";" or not levels.are_lists(texts):
+                shown.update(marks_shown(texts))
+    if set(shown) == {","}:
+        messages.notice("Read numbers with a decimal comma; --decimal overrides this.")
+        return DecimalMark(",", "seen")
     # Semicolons are the separator of those who write decimal commas.
-    return DecimalMark(None if shown or sep == ";" else ".", "usual" if sep == "," else "assumed")
+    if shown["."] and not (sep == ";" and shown[","] > shown["."]):
+        return DecimalMark(".", "seen")
+    return DecimalMark(None if sep == ";" else ".", "usual" if sep == "," else "assumed")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from cookscale.data.cells import quoted
 from cookscale.data.numbers import is_number
+from cookscale.data.text.descriptions import count_descriptions
 from cookscale.data.text.records import Record
 from cookscale.errors import DataError, counted, listing
 from cookscale.messages import Messages
@@ -20,13 +21,14 @@ class Header:
     """`names` has one entry a cell of a row, and is None for row names and empty columns.
 
     A usual row has `width` cells, which differs from the names' count by trailing separators.
-    `sample` holds the first data rows.
+    `sample` holds the first data rows. `last` is `record`, or else the last row of description under it.
     """
 
     record: Record
     names: list[str | None]
     width: int
     sample: list[list[str]]
+    last: Record
 
     @property
     def has_row_names(self) -> bool:
@@ -75,7 +77,7 @@ def _has_values(cells: list[str]) -> bool:
     return bool(numbers) and not (are_years and len(numbers) > 1 and numbers == sorted(set(numbers)))
 
 
-def read_header(records: Sequence[Record], guess: bool, unit: str, messages: Messages) -> Header:
+def read_header(records: Sequence[Record], guess: bool, unit: str, na: tuple[str, ...], messages: Messages) -> Header:
     """With `guess` false, the header is the first record. `unit` is what a person calls a line."""
     records = records[next((at for at, record in enumerate(records) if _filled(record.cells)), len(records)) :]
     if not records:
@@ -93,17 +95,24 @@ def read_header(records: Sequence[Record], guess: bool, unit: str, messages: Mes
             f"Took {unit} {record.line} as the header and skipped {counted(record.line - 1, unit)} "
             "above it; --skip overrides this."
         )
+    last = record
+    if count := count_descriptions(record, body, na):
+        messages.notice(
+            f"Skipped {counted(count, 'row')} of description under the header, from {unit} {body[0].line}, "
+            "with words in every column of numbers."
+        )
+        last, body = body[count - 1], body[count:]
     width = usual_width(body) if body else len(cells)
     sample = [row.cells for row in body if len(row.cells) == width]
     if width == len(cells) + 1 and 2 * _filled([row[-1] for row in sample]) > len(sample):
         _check_row_names([row[0] for row in sample], body[0].line, record.line, messages)
-        return Header(record, [None, *_named(cells, [row[1:] for row in sample], messages, False)], width, sample)
+        return Header(record, [None, *_named(cells, [row[1:] for row in sample], messages, False)], width, sample, last)
     if width > len(cells) and 2 * sum(any(map(str.strip, row[len(cells) :])) for row in sample) < len(sample):
         messages.notice("Ignored the extra separator at the end of each row.")
     elif width > len(cells) or any(cells[width:]):
         width = len(cells)
         sample = [row.cells for row in body if len(row.cells) == width]
-    return Header(record, _named(cells, sample, messages, True), width, sample)
+    return Header(record, _named(cells, sample, messages, True), width, sample, last)
 
 
 def _check_row_names(names: list[str], first_line: int, header_line: int, messages: Messages) -> None:

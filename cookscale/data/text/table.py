@@ -3,6 +3,7 @@
 import io
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any, cast
 
@@ -35,11 +36,18 @@ def _parser_is_exact() -> bool:
     return bool(pd.read_csv(io.StringIO(text), header=None).iloc[0, 0] == float(text))
 
 
-class TextTable(Table):
-    """`line` is how a person refers to a line of the source, with {} for its number.
+@dataclass(frozen=True)
+class Origin:
+    """What sets a sheet apart from a text file. Messages are given if a column is used, by its place in a row."""
 
-    `cautions` are warnings to give if a column is used, by the position of its cell in a row.
-    """
+    line: str = "line {}"  # how a person refers to a line, with {} for its number
+    cautions: Mapping[int, str] = field(default_factory=dict)
+    notices: Mapping[int, str] = field(default_factory=dict)
+    has_empty_text: bool = True  # R reads an empty cell as "" from a text file, but as NA from a sheet
+
+
+class TextTable(Table):
+    """The rows of a text file or a sheet."""
 
     def __init__(
         self,
@@ -48,13 +56,12 @@ class TextTable(Table):
         decimal: DecimalMark,
         na: tuple[str, ...],
         messages: Messages,
-        line: str = "line {}",
-        cautions: Mapping[int, str] | None = None,
+        origin: Origin,
     ) -> None:
         if not grid.lines:
             raise DataError("The input has a header but no data rows.")
         super().__init__(filter(None, header.names), len(grid.lines), na, messages)
-        self._grid, self._decimal, self._line = grid, decimal, line
+        self._grid, self._decimal, self._origin = grid, decimal, origin
         self._sample = header.sample
         self._indices = [index for index, name in enumerate(header.names) if name]
         if header.has_row_names and "X" not in self.names:  # read.csv's name for them
@@ -62,7 +69,6 @@ class TextTable(Table):
         self._numbers: dict[int, Floats] = {}
         self._cells: dict[int, Cells] = {}
         self._spellings: dict[int, set[str] | None] = {}
-        self._cautions = cautions or {}
         self._has_summary = self._check_summary_rows()
 
     def load(self, wanted: Collection[str] | None, as_labels: Collection[str]) -> None:
@@ -74,7 +80,7 @@ class TextTable(Table):
         )
 
     def place(self, row: int) -> str:
-        return f"{self._line.replace('{}', str(self._grid.lines[row]), 1)} (data row {row + 1})"
+        return f"{self._origin.line.replace('{}', str(self._grid.lines[row]), 1)} (data row {row + 1})"
 
     def written(self, name: str) -> Cells:
         """The cells as they stand, since tidying a million distinct numbers is slow."""
@@ -85,8 +91,10 @@ class TextTable(Table):
 
     def _index_in_use(self, position: int) -> int:
         index = self._indices[position]
-        if index in self._cautions:
-            self._messages.warn(self._cautions[index])
+        if index in self._origin.cautions:
+            self._messages.warn(self._origin.cautions[index])
+        if index in self._origin.notices:
+            self._messages.notice(self._origin.notices[index])
         return index
 
     def _ready(self, position: int) -> Typed | None:
@@ -105,7 +113,15 @@ class TextTable(Table):
             self._read(set(), {index})
         self._refuse_repeated_header(index)
         name = self._addressable[position]
-        return TextColumn(name, self._cells[index], self._decimal, self._na, self.place, self._messages)
+        return TextColumn(
+            name,
+            self._cells[index],
+            self._decimal,
+            self._na,
+            self.place,
+            self._messages,
+            has_empty_text=self._origin.has_empty_text,
+        )
 
     @cached_property
     def _has_long_zeros(self) -> bool:
