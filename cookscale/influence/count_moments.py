@@ -1,6 +1,7 @@
-"""The exact mean and variance of the projected first-order distance, for independent rows of known kurtosis.
+"""The exact mean and variance of the first-order distance, for independent rows of known kurtosis: Theorem 3(b).
 
-The distance is e'Ae in the standardized errors, so its variance is 2 tr A² + Σᵢ Aᵢᵢ² κᵢ.
+By (2.18) the distance is a quadratic form e'We in the standardized errors. So its mean is tr W, and its variance is
+2 tr W² + Σᵢ wᵢᵢ² κᵢ for the excess kurtoses κ. That is the variance in the theorem's proof; the statement misprints it.
 """
 
 import numpy as np
@@ -8,42 +9,76 @@ import numpy as np
 from cookscale.arrays import Floats
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
+from cookscale.models.shares import Share
 from cookscale.numerics.matrices import outer_squares
 from cookscale.numerics.segments import Sets, slices
 
+_MOST_TENSOR_COEFFICIENTS = 50
+_TENSOR_ADVANTAGE = 10  # how much quicker its arithmetic is than that of a pass over the rows
+
+
+class _KurtosisSums:
+    """Σᵢ (xᵢ'Cxᵢ)² κᵢ over all the rows, for one matrix C after another.
+
+    For many sets and few coefficients, the rows are summed just once, into a tensor of fourth moments.
+    """
+
+    def __init__(self, design: Floats, kurtosis: Floats, set_count: int) -> None:
+        self._design, self._kurtosis = design, kurtosis
+        n, p = design.shape
+        self._tensor = None
+        if p**3 < min(n, set_count) * _TENSOR_ADVANTAGE and p <= _MOST_TENSOR_COEFFICIENTS:
+            self._tensor = np.zeros((p * p, p * p))
+            for part in slices(n, p * p):
+                pairs = outer_squares(design[part])
+                self._tensor += pairs.T @ (pairs * kurtosis[part, None])
+
+    def floats_for_each(self, axis_count: int) -> int:
+        n, p = self._design.shape
+        return (n + p) * axis_count if self._tensor is None else p * p
+
+    def of(self, axes: Floats, form: Floats) -> Floats:
+        """For C = axes' form axes, from axes (B, a, p) and form (B, a, a)."""
+        if self._tensor is None:
+            on_axes = (axes.reshape(-1, axes.shape[2]) @ self._design.T).reshape(*axes.shape[:2], -1)
+            return ((form @ on_axes) * on_axes).sum(axis=1) ** 2 @ self._kurtosis
+        flat = (axes.mT @ form @ axes).reshape(len(axes), -1)
+        return ((flat @ self._tensor) * flat).sum(axis=1)
+
+
+def _moments(
+    share: Share, sets: Sets, target: Target, design: Floats, kurtosis: Floats, sums: _KurtosisSums
+) -> tuple[Floats, Floats]:
+    """For the B `sets` whose information `share` holds."""
+    along = share.axes @ target.basis
+    reduced = along @ along.mT * share.gains[:, None, :]  # (B, a, a), with the nonzero eigenvalues of W
+
+    # For a row outside the set, wᵢᵢ is this quadratic form in the row's coordinates on the set's axes.
+    form = share.gains[:, :, None] * reduced
+    kurtosis_term = sums.of(share.axes, form)
+
+    # That sum took in the set's own rows too. Their wᵢᵢ is really their leverage on the target.
+    own_design = design[sets.rows]
+    on_axes = sets.multiply(own_design, share.axes.mT)
+    as_if_outside = (sets.multiply(on_axes, form) * on_axes).sum(axis=1)
+    leverage = ((own_design @ target.basis) ** 2).sum(axis=1)
+    kurtosis_term += sets.sum((leverage**2 - as_if_outside**2) * kurtosis[sets.rows])
+
+    variance = 2 * np.einsum("bij,bji->b", reduced, reduced) + kurtosis_term
+    return np.trace(reduced, axis1=1, axis2=2), np.maximum(variance, 0)
+
 
 def count_moments(fit: Fit, sets: Sets, target: Target) -> tuple[Floats, Floats] | None:
+    """E[CD] and Var[CD] given the covariates, each (S,); None unless the fit knows its rows' kurtoses."""
     if (known := fit.kurtoses()) is None:
         return None
     design, kurtosis = known
-    n, p = design.shape
+    sums = _KurtosisSums(design, kurtosis, len(sets))
     mean, variance = np.empty((2, len(sets)))
-    tensor = None
-    if p**3 < min(n, len(sets)) * 10 and p <= 50:  # cheaper than a pass over the rows for each set
-        tensor = np.zeros((p * p, p * p))
-        for part in slices(n, p * p):
-            pairs = outer_squares(design[part])
-            tensor += pairs.T @ (pairs * kurtosis[part, None])
     for share in fit.shares(sets):
-        k = share.axes.shape[1]
-        for part in slices(len(share.index), p * (p if tensor is not None else k) + (n * k if tensor is None else 0)):
-            index, axes, gains = share.index[part], share.axes[part], share.gains[part]
-            along = axes @ target.basis
-            overlap = along @ along.mT
-            law = overlap * gains[:, None, :]
-            mean[index] = np.trace(law, axis1=1, axis2=2)
-            # Outside the set, Aᵢᵢ is the quadratic form `outside` in the row's coordinates on the axes.
-            outside = gains[:, :, None] * law
-            if tensor is None:
-                coordinates = (axes.reshape(-1, p) @ design.T).reshape(len(index), k, n)
-                excess = ((outside @ coordinates) * coordinates).sum(axis=1) ** 2 @ kurtosis
-            else:
-                flat = (axes.mT @ outside @ axes).reshape(len(index), -1)
-                excess = ((flat @ tensor) * flat).sum(axis=1)
-            members = sets.take(index)
-            own = members.multiply(design[members.rows], axes.mT)
-            counted = (members.multiply(own, outside) * own).sum(axis=1)
-            inside = ((design[members.rows] @ target.basis) ** 2).sum(axis=1)
-            excess += members.sum((inside**2 - counted**2) * kurtosis[members.rows])
-            variance[index] = np.maximum(2 * np.einsum("bij,bji->b", law, law) + excess, 0)
+        for part in slices(len(share.index), sums.floats_for_each(share.axes.shape[1])):
+            batch = share.take(np.arange(part.start, part.stop))
+            mean[batch.index], variance[batch.index] = _moments(
+                batch, sets.take(batch.index), target, design, kurtosis, sums
+            )
     return mean, variance

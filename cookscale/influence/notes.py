@@ -17,6 +17,7 @@ class Note(StrEnum):
 
     # Null laws
     NO_STAND_IN = "no stand-in of its size leaves an estimate"
+    THROUGH_A_VARIANCE = "it acts only through a variance, so only the bootstrap can test it"
     CANNOT_VARY = "its distance cannot vary under the model"
     TOO_DISCRETE = "{column} needs a less discrete response"
     FEW_STAND_INS = "under five groups are this large, so scd is close to cscd"

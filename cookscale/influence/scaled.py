@@ -1,100 +1,152 @@
-"""The scaled Cook's distances of Zhu, Ibrahim and Cho (2012): `cscd`, and with stand-ins `scd`."""
+"""The scaled Cook's distances: `cscd` of Definition 2, and with stand-ins `scd` of Definition 1."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers, Texts
-from cookscale.influence.bootstrap import Bootstrap, conditional_null, mixture_null
-from cookscale.influence.distance import NO_BEARING_NOTE, Distances, add_note
+from cookscale.arrays import Booleans, Floats, Integers, Texts
+from cookscale.influence.analytic import analytic_null
+from cookscale.influence.bootstrap import REFIT_NOISE, Bootstrap
+from cookscale.influence.distance import Distances
 from cookscale.influence.mixtures import Mixtures
 from cookscale.influence.multiplicity import adjusted, heavy_tailed
-from cookscale.influence.null import Null, analytic_null, standardized
-from cookscale.influence.stand_ins import StandIns
+from cookscale.influence.notes import Note, add_note
+from cookscale.influence.null import Null, standardized
+from cookscale.influence.pooled import mixture_null
+from cookscale.influence.simulated import conditional_null
+from cookscale.influence.stand_ins import NO_MIXTURE, StandIns
 from cookscale.models.fit import Fit
 from cookscale.numerics.segments import Sets
+
+_LOG_HALF = np.log(0.5) - 1e-12  # less a rounding error, so that a chance of just ½ reaches it
+_SMALLEST_CHANCE = 1e-300
 
 
 @dataclass(frozen=True)
 class Scaled:
     columns: dict[str, Floats | Texts]  # from `null_mean` to `note`
-    envelope: Callable[[Integers], Floats]
-    failed_share: float
+    envelope: Callable[[Integers], Floats]  # as in `Null`, but by the numbers of all the sets
+    failed_fraction: float
+
+    @property
+    def failed_share(self) -> float:
+        return self.failed_fraction
+
+
+@dataclass(frozen=True)
+class _Roles:
+    """What becomes of each of the S sets."""
+
+    idle: Booleans  # deleting it leaves the target as it is, so its p-value is 1
+    tested: Booleans  # a null law is found for it
+    reported: Booleans  # tested, not idle, and with a distance
+
+    @staticmethod
+    def of(found: Distances, stand: StandIns | None, refits: bool) -> "_Roles":
+        has_distance = ~np.isnan(found.cd)
+        lawless = ~found.has_law & has_distance
+        idle = lawless & (found.cd < REFIT_NOISE)
+        # A set without a first-order law can still move the target through a variance, which only refits show.
+        # All such sets are drawn for: the familywise maximum must not depend on which moved in the real data.
+        tested = found.has_law | lawless if refits else found.has_law
+        if stand is not None:
+            tested = tested & (stand.mixture_of != NO_MIXTURE)
+        return _Roles(idle, tested, tested & ~idle & has_distance)
+
+    def column(self, of_tested: Floats, when_idle: float = np.nan) -> Floats:
+        """A value for every set, from those of the tested ones."""
+        column = np.where(self.idle, when_idle, np.nan)
+        column[self.reported] = of_tested[self.reported[self.tested]]
+        return column
+
+    def envelope(self, null: Null, index: Integers) -> Floats:
+        bounds = np.full((len(index), 2), np.nan)
+        if (wanted := (self.tested & ~self.idle)[index]).any():
+            bounds[wanted] = null.envelope(np.searchsorted(np.flatnonzero(self.tested), index[wanted]))
+        return bounds
 
 
 def _null(
-    fit: Fit, sets: Sets, found: Distances, live: Integers, stand: StandIns | None, plan: Bootstrap | None
+    fit: Fit, sets: Sets, found: Distances, tested: Integers, stand: StandIns | None, plan: Bootstrap | None
 ) -> Null:
-    cd = found.cd[live]
-    if not len(live):
-        return Null(cd, cd, cd, cd, cd, cd, lambda index: np.empty((0, 2)))
-    if stand is None:
-        if plan:
-            return conditional_null(plan, sets.take(live), cd)
-        laws = Mixtures(found.weights[live] * fit.law_scale, Sets.of_rows(len(live)), fit.law_df)
-        return analytic_null(laws, np.arange(len(live)), cd)
+    """The laws of the sets with these numbers."""
+    if not len(tested):
+        return Null.of_no_sets()
+    cd = found.cd[tested]
     if plan:
-        return mixture_null(plan, sets.take(live), cd, stand, stand.mixture_of[live])
-    return analytic_null(Mixtures(stand.weights * fit.law_scale, stand.members, fit.law_df), stand.mixture_of[live], cd)
+        lawless = ~found.has_law[tested]
+        cd = np.where(lawless & (cd < REFIT_NOISE), 0, cd)
+        if stand is None:
+            return conditional_null(plan, sets.take(tested), cd, lawless)
+        return mixture_null(plan, sets.take(tested), cd, lawless, stand, stand.mixture_of[tested])
+    if stand is None:
+        weights, members, mixture_of = found.weights[tested], Sets.of_rows(len(tested)), np.arange(len(tested))
+    else:
+        weights, members, mixture_of = stand.weights, stand.members, stand.mixture_of[tested]
+    return analytic_null(Mixtures(weights * fit.law_scale, members, fit.law_df), mixture_of, cd)
+
+
+def _adjusted_p_values(null: Null, roles: _Roles, adjust: str) -> Floats:
+    if adjust == "fwer" and null.p_familywise is not None:
+        return roles.column(null.p_familywise, when_idle=1)
+    # One set's draws are too few to reach the small p-values that a false discovery rate needs.
+    unadjusted = null.p_pooled if adjust == "fdr" and null.p_pooled is not None else null.p_value
+    return adjusted(roles.column(unadjusted, when_idle=1), adjust)
+
+
+def _has_dominant_outcome(fit: Fit, sets: Sets) -> Booleans:
+    """Whether one outcome of a set's rows has a chance of ½ or more. The MAD of its distance is then noise."""
+    if (modal := fit.modal_probabilities()) is None:
+        return np.zeros(len(sets), bool)
+    return sets.sum(np.log(np.maximum(modal[sets.rows], _SMALLEST_CHANCE))) >= _LOG_HALF
 
 
 def scaled_distances(
     fit: Fit, sets: Sets, found: Distances, stand: StandIns | None, plan: Bootstrap | None, adjust: str, alpha: float
 ) -> Scaled:
-    """Without `stand` the laws are conditional on the covariates; without `plan` they are analytic."""
-    prefix, notes = "cscd" if stand is None else "scd", found.notes.copy()
-    idle = ~found.has_law & ~np.isnan(found.cd)
-    tested = found.has_law & (True if stand is None else stand.mixture_of >= 0)
-    live = np.flatnonzero(tested)
-    null = _null(fit, sets, found, live, stand, plan)
+    """CSCD₁ and CSCD₂ of (2.20), or with `stand` SCD₁ and SCD₂ of (2.15), and the tests that go with them.
 
-    def spread(values: Floats, when_idle: float = np.nan) -> Floats:
-        column = np.where(idle, when_idle, np.nan)
-        column[live] = np.where(np.isnan(found.cd[live]), np.nan, values)
-        return column
+    Without a `plan` the laws are analytic.
+    """
+    refits = plan is not None and plan.exact
+    if stand is not None and not refits:
+        stand = stand.with_first_order_laws()
+    roles = _Roles.of(found, stand, refits)
+    null = _null(fit, sets, found, np.flatnonzero(roles.tested), stand, plan)
 
-    first = spread(standardized(found.cd[live], null.mean, null.sd))
-    second = spread(standardized(found.cd[live], null.median, null.mad))
-    p_value = spread(null.p_value, 1)
-    if adjust == "fwer" and null.p_familywise is not None:
-        p_adjusted = spread(null.p_familywise, 1)
-    else:
-        p_adjusted = adjusted(p_value if adjust != "fdr" or null.p_pooled is None else spread(null.p_pooled, 1), adjust)
+    cd = found.cd[roles.tested]
+    by_mean = roles.column(standardized(cd, null.mean, null.sd))
+    by_median = roles.column(standardized(cd, null.median, null.mad))
+    by_median[_has_dominant_outcome(fit, sets)] = np.nan
+    p_value, p_adjusted = roles.column(null.p_value, when_idle=1), _adjusted_p_values(null, roles, adjust)
 
-    computed = tested & ~np.isnan(found.cd)
-    add_note(notes, idle, NO_BEARING_NOTE)
-    add_note(notes, found.has_law & ~tested, "no stand-in of its size leaves an estimate")
-    add_note(notes, computed & np.isnan(first), "its distance cannot vary under the model")
-    noisy = np.isnan(second)
-    if (modal := fit.modal_probabilities()) is not None:
-        noisy |= sets.sum(np.log(np.maximum(modal[sets.rows], 1e-300))) >= np.log(0.5) - 1e-12
-    second[noisy] = np.nan
-    add_note(notes, computed & noisy & ~np.isnan(first), f"{prefix}2 needs a less discrete response")
+    # Every empty cell gets its reason.
+    name, notes = "cscd" if stand is None else "scd", found.notes.copy()
+    add_note(notes, roles.idle, Note.NO_BEARING)
+    untested = (found.has_law | ~np.isnan(found.cd)) & ~roles.idle & ~roles.tested
+    add_note(notes, untested & (found.has_law | refits), Note.NO_STAND_IN)
+    add_note(notes, untested & ~(found.has_law | refits), Note.THROUGH_A_VARIANCE)
+    add_note(notes, roles.reported & np.isnan(by_mean), Note.CANNOT_VARY)
+    add_note(notes, np.isnan(by_median) & ~np.isnan(by_mean), Note.TOO_DISCRETE.format(column=f"{name}2"))
     if stand is not None:
-        add_note(notes, computed & stand.scarce, "under five groups are this large, so scd is close to cscd")
+        add_note(notes, roles.reported & stand.scarce, Note.FEW_STAND_INS)
     if not fit.normal_errors:
-        add_note(notes, ~np.isnan(found.cd), "p_heavy is for Gaussian models")
-
-    def envelope(index: Integers) -> Floats:
-        bounds = np.full((len(index), 2), np.nan)
-        if tested[index].any():
-            bounds[tested[index]] = null.envelope(np.searchsorted(live, index[tested[index]]))
-        return bounds
+        add_note(notes, ~np.isnan(found.cd), Note.HEAVY_IS_GAUSSIAN)
 
     columns = {
-        "null_mean": spread(null.mean),
-        "null_sd": spread(null.sd),
-        "null_median": spread(null.median),
-        "null_mad": spread(null.mad),
-        f"{prefix}1": first,
-        f"{prefix}2": second,
+        "null_mean": roles.column(null.mean),
+        "null_sd": roles.column(null.sd),
+        "null_median": roles.column(null.median),
+        "null_mad": roles.column(null.mad),
+        f"{name}1": by_mean,
+        f"{name}2": by_median,
         "prob_a": 1 - p_value,
-        "prob_b": spread(null.prob_b),
+        "prob_b": roles.column(null.prob_b),
         "p_value": p_value,
         "p_adjusted": p_adjusted,
         "p_heavy": heavy_tailed(p_value) if fit.normal_errors else np.full(len(sets), np.nan),
         "flagged": (p_adjusted <= alpha) | found.infinite,
         "note": notes,
     }
-    return Scaled(columns, envelope, null.failed_share)
+    return Scaled(columns, lambda index: roles.envelope(null, index), null.failed_fraction)

@@ -1,73 +1,54 @@
-"""The stand-ins of `scd`: sets of the same size as a real one, with covariates drawn from the data."""
+"""The stand-ins of `scd`: sets of the same size as a real one, with covariates drawn from the data.
 
-from dataclasses import dataclass
-from itertools import combinations
-from math import comb
+Definition 1 takes its moments over the covariates too. So a set's law is the equal mixture of its stand-ins' laws.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.influence.distance import distances
+from cookscale.influence.lookalikes import FOR_EACH_PATTERN, draw_lookalikes, size_patterns
 from cookscale.influence.target import Target
 from cookscale.limits import require_memory
 from cookscale.models.fit import Fit
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets
 
-_FOR_EACH_SIZE, _FOR_EQUAL_SIZES = 200, 1_000
-_ENOUGH_GROUPS = 5
+NO_SURPLUS = NO_MIXTURE = -1
+_ZERO_WEIGHT, _ZERO_RELATIVE_WEIGHT = 1e-12, 1e-9  # a ν under these, the second times the largest, is rounding
+_FLOATS_FOR_EACH_ROW, _MATRICES_FOR_EACH = 6.0, 5.0  # what a stand-in takes at the peak
 
 
 @dataclass(frozen=True)
 class StandIns:
-    """A stand-in is deleted from data that lack the rest of its groups' rows, its *others*.
+    """L stand-ins in M mixtures. One that is cut from larger groups is deleted from data that lack their surplus.
 
-    So its change is that of deleting the whole groups, less that of deleting the others.
+    So its change is that of deleting the whole groups, less that of deleting the surplus.
     """
 
-    sets: Sets
-    whole: Integers  # (N,) numbers in `sets`
-    others: Integers  # (N,), or -1 for none
+    sets: Sets  # all that has to be deleted
+    whole: Integers  # (L,): numbers in `sets`
+    surplus: Integers  # (L,): the same, or NO_SURPLUS
+    weights: Floats  # (L, k): each stand-in's ν
+    metric: Floats | None  # (L, k, k): to standard units in the data without the surplus; None if none is cut
     members: Sets  # each mixture's stand-ins
-    mixture_of: Integers  # for each real set, or -1 if none of its stand-ins has an estimate
-    scarce: Booleans  # for each real set: few groups are large enough
-    weights: Floats  # (N, k): each stand-in's ν
-    metric: Floats | None  # (N, k, k): to standard units in the data without the others
+    mixture_of: Integers  # (S,): of each real set, or NO_MIXTURE if none of its stand-ins has an estimate
+    scarce: Booleans  # (S,): few groups are as large as the real set's
 
+    def keeping(self, kept: Booleans) -> "StandIns":
+        """With only these mixtures (M,), numbered anew."""
+        number = np.append(np.where(kept, np.cumsum(kept) - 1, NO_MIXTURE), NO_MIXTURE)
+        return replace(self, members=self.members.take(np.flatnonzero(kept)), mixture_of=number[self.mixture_of])
 
-def _pick_units(sizes: Integers, eligible: Integers, count: int, rng: np.random.Generator) -> Integers:
-    """(count, K) distinct places among the units sorted by size, where member j may take the first eligible[j]."""
-    picks = np.resize(rng.permutation(eligible[0]), count)[:, None]
-    for j in range(1, len(sizes)):
-        pick = rng.integers(0, eligible[j] - j, count)
-        for taken in np.sort(picks, axis=1).T:
-            pick += pick >= taken
-        picks = np.column_stack([picks, pick])
-    return picks
-
-
-def _surplus(units: Sets, chosen: Integers, keep: Integers, rng: np.random.Generator) -> Sets:
-    """For each line of `chosen` (N, K), its units' rows but for a random `keep[j]` of each."""
-    drawn = units.take(chosen.ravel())
-    shuffled = drawn.rows[np.argsort(drawn.owner + rng.random(len(drawn.rows)))]
-    extra = np.arange(len(shuffled)) - drawn.starts[drawn.owner] >= np.tile(keep, len(chosen))[drawn.owner]
-    return Sets.of_sizes(shuffled[extra], (units.sizes[chosen] - keep).sum(axis=1))
-
-
-def _patterns(units: Sets, members: Sets) -> tuple[list[Integers], Integers]:
-    """The distinct lists of member sizes, largest first, and each set's."""
-    patterns: list[Integers] = []
-    pattern_of = np.empty(len(members), np.intp)
-    for index, entries in members.by_size:
-        sizes = -np.sort(-units.sizes[members.rows[entries]], axis=1)
-        found, place = np.unique(sizes, axis=0, return_inverse=True) if np.ptp(sizes) else (sizes[:1], 0)
-        pattern_of[index] = len(patterns) + np.ravel(place)
-        patterns += list(found)
-    return patterns, pattern_of
+    def with_first_order_laws(self) -> "StandIns":
+        """Without the mixtures whose every distance is 0 to first order."""
+        return self.keeping(self.members.sum(self.weights[self.members.rows, 0]) > 0)
 
 
 def _added_covariances(fit: Fit, sets: Sets, target: Target) -> Floats:
-    """What each deletion adds to the target's covariance, (S + 1, k, k); the last is for deleting nothing."""
+    """What each deletion adds to the target's covariance, (S + 1, k, k). The last is 0, for NO_SURPLUS to index."""
     k = target.basis.shape[1]
     added = np.zeros((len(sets) + 1, k, k))
     for share in fit.shares(sets):
@@ -76,48 +57,47 @@ def _added_covariances(fit: Fit, sets: Sets, target: Target) -> Floats:
     return added
 
 
+def _cut_laws(fit: Fit, sets: Sets, whole: Integers, surplus: Integers, target: Target) -> tuple[Floats, Floats]:
+    """The weights and the metric of stand-ins that are cut from larger groups.
+
+    With A for what a deletion adds to the target's covariance, the data without the surplus have the covariance
+    I + A(surplus), and deleting the stand-in adds A(whole) − A(surplus). The ν are the eigenvalues of their ratio.
+    """
+    added = _added_covariances(fit, sets, target)
+    metric = inverse_root(np.eye(added.shape[1]) + added[surplus])
+    weights = np.linalg.eigvalsh(metric @ (added[whole] - added[surplus]) @ metric.mT)[:, ::-1]
+    return np.where(weights > _ZERO_WEIGHT + _ZERO_RELATIVE_WEIGHT * weights[:, :1], weights, 0), metric
+
+
+def _require_memory_to_cut(units: Sets, patterns: list[Integers], target: Target) -> None:
+    rows = sum(len(pattern) * units.sizes[units.sizes >= pattern[-1]].mean() for pattern in patterns)
+    floats = _FLOATS_FOR_EACH_ROW * rows + _MATRICES_FOR_EACH * len(patterns) * target.basis.size
+    require_memory(FOR_EACH_PATTERN * floats, "scd's stand-ins")
+
+
 def stand_ins(fit: Fit, units: Sets, members: Sets, target: Target, rng: np.random.Generator) -> StandIns:
-    """`units` are the rows or groups, and `members` lists the units of each real set."""
-    patterns, pattern_of = _patterns(units, members)
-    by_size = np.argsort(-units.sizes, kind="stable")
-    equal = np.ptp(units.sizes) == 0
-    if not equal:
-        rows = _FOR_EACH_SIZE * sum(len(p) * units.sizes[units.sizes >= p[-1]].mean() for p in patterns)
-        require_memory(6.0 * rows + 5.0 * _FOR_EACH_SIZE * len(patterns) * target.basis.size, "scd's stand-ins")
-    chosen, surplus, scarce = [], [], []
-    for sizes in patterns:
-        eligible = np.searchsorted(-units.sizes[by_size], -sizes, side="right")
-        if equal and len(sizes) == 1:
-            picks = np.arange(len(units))[:, None]
-        elif equal and comb(len(units), len(sizes)) <= _FOR_EQUAL_SIZES:
-            picks = np.array(list(combinations(range(len(units)), len(sizes))))
-        else:
-            picks = _pick_units(sizes, eligible, _FOR_EQUAL_SIZES if equal else _FOR_EACH_SIZE, rng)
-        chosen.append(by_size[picks])
-        surplus.append(None if equal else _surplus(units, chosen[-1], sizes, rng))
-        scarce.append(eligible[0] < _ENOUGH_GROUPS)
-    counts = np.array([len(picks) for picks in chosen])
+    """Stand-ins for the real sets, and their laws. `units` are the rows or groups; `members` lists each set's."""
+    patterns, pattern_of = size_patterns(units, members)
+    if np.ptp(units.sizes):
+        _require_memory_to_cut(units, patterns, target)
+    drawn = draw_lookalikes(units, patterns, rng)
+
+    # Single units are drawn again and again, so each is deleted just once.
     if members.sizes.max() == 1:
-        sets, whole = units, np.concatenate(chosen)[:, 0]
+        sets, whole = units, drawn.units.rows
     else:
-        lists = Sets.of_sizes(
-            np.concatenate([c.ravel() for c in chosen]), np.repeat([len(p) for p in patterns], counts)
-        )
-        sets, whole = units.unions(lists), np.arange(counts.sum())
+        sets, whole = units.unions(drawn.units), np.arange(len(drawn.units))
     found = distances(fit, sets, target)
-    others, weights, metric = np.full(len(whole), -1), found.weights[whole], None
-    if not equal:
-        parts = [part for part in surplus if part is not None]
-        sizes = np.concatenate([part.sizes for part in parts])
-        others[sizes > 0] = len(sets) + np.arange(np.count_nonzero(sizes))
-        sets += Sets.of_sizes(np.concatenate([part.rows for part in parts]), sizes[sizes > 0])
-        added = _added_covariances(fit, sets, target)
-        metric = inverse_root(np.eye(added.shape[1]) + added[others])
-        weights = np.linalg.eigvalsh(metric @ (added[whole] - added[others]) @ metric.mT)[:, ::-1]
-        weights = np.where(weights > 1e-12 + 1e-9 * weights[:, :1], weights, 0)
+
+    surplus, weights, metric = np.full(len(whole), NO_SURPLUS), found.weights[whole], None
+    if drawn.surplus is not None:
+        cut = np.flatnonzero(drawn.surplus.sizes)
+        surplus[cut] = len(sets) + np.arange(len(cut))
+        sets += drawn.surplus.take(cut)
+        weights, metric = _cut_laws(fit, sets, whole, surplus, target)
+
+    # One mixture for each pattern, of its stand-ins that leave the target an estimate.
     usable = np.flatnonzero(~found.infinite[whole])
-    mixtures = np.repeat(np.arange(len(patterns)), counts)[usable]
-    bearing = np.bincount(mixtures, weights[usable, 0], len(patterns)) > 0
-    usable, number = usable[bearing[mixtures]], np.where(bearing, np.cumsum(bearing) - 1, -1)
-    mixed = Sets.of_sizes(usable, np.bincount(mixtures, minlength=len(patterns))[bearing])
-    return StandIns(sets, whole, others, mixed, number[pattern_of], np.array(scarce)[pattern_of], weights, metric)
+    mixtures = Sets.of_sizes(usable, np.bincount(drawn.pattern[usable], minlength=len(patterns)))
+    every = StandIns(sets, whole, surplus, weights, metric, mixtures, pattern_of, drawn.scarce[pattern_of])
+    return every.keeping(mixtures.sizes > 0)

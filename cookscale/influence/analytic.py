@@ -1,0 +1,24 @@
+"""Null laws without simulation, for Gaussian models whose covariance is held at its estimate."""
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.influence.mixtures import Mixtures
+from cookscale.influence.null import ENVELOPE, Null, standardized
+
+
+def analytic_null(laws: Mixtures, mixture_of: Integers, cd: Floats) -> Null:
+    """The limit, for infinitely many draws, of Steps 1 to 3 of section 2.4. Set i has the law `mixture_of[i]`."""
+    mean, sd = (values[mixture_of] for values in laws.moments)
+    median = laws.quantile(np.arange(len(laws.members)), 0.5)
+    scaled = standardized(cd, mean, sd)
+    p_value, prob_b = np.full((2, len(cd)), np.nan)
+    if (known := ~np.isnan(scaled)).any():
+        p_value[known] = laws.p_values(mixture_of[known], cd[known])
+        prob_b[known] = laws.prob_b(mixture_of[known], scaled[known], 1 - p_value[known])
+
+    def envelope(index: Integers) -> Floats:
+        distinct, place = np.unique(mixture_of[index], return_inverse=True)
+        return np.column_stack([laws.quantile(distinct, probability) for probability in ENVELOPE])[place]
+
+    return Null(mean, sd, median[mixture_of], laws.median_deviation(median)[mixture_of], p_value, prob_b, envelope)

@@ -1,0 +1,46 @@
+"""Let a weighted sample of a large mixture's laws stand for them all."""
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.numerics.segments import Sets
+
+_MOST_LAWS = 1_000  # in one mixture
+_LARGEST_KEPT = 300
+
+
+def systematic_sample(order: Integers, mass: Floats, count: int) -> tuple[Integers, Floats]:
+    """Up to `count` of the items in `order`, evenly spaced in cumulative mass, and the mass that each stands for."""
+    cumulative = np.cumsum(mass[order])
+    marks = (np.arange(count) + 0.5) / count * cumulative[-1]
+    picks, times = np.unique(np.searchsorted(cumulative, marks), return_counts=True)
+    return order[picks], times * cumulative[-1] / count
+
+
+def _thin_ranks(count: int) -> tuple[Integers, Floats]:
+    """Which of `count` equally likely laws to keep, by rank from the largest mean down, and their masses."""
+    ranks = np.arange(count)
+    if count <= _MOST_LAWS:
+        return ranks, np.full(count, 1 / count)
+    # Larger laws are sampled more densely, since they make the tail.
+    sampled, _ = systematic_sample(ranks[_LARGEST_KEPT:], 1 / (ranks + 1.0), _MOST_LAWS - _LARGEST_KEPT)
+    kept = np.concatenate([ranks[:_LARGEST_KEPT], sampled])
+    # Each stands for the ranks that are nearer to it than to any other that is kept.
+    borders = np.concatenate([[-0.5], (kept[1:] + kept[:-1]) / 2, [count - 0.5]])
+    return kept, np.diff(borders) / count
+
+
+def thin(members: Sets, means: Floats) -> tuple[Sets, Floats]:
+    """The laws that each equal mixture keeps, and the mass of each within its mixture.
+
+    `members` lists each mixture's laws, and `means` (L,) has the mean of every law.
+    """
+    if members.sizes.max() <= _MOST_LAWS:
+        return members, 1 / members.sizes[members.owner]
+    kept, masses = [], []
+    for i in range(len(members)):
+        largest_first = members[i][np.argsort(-means[members[i]], kind="stable")]
+        ranks, mass = _thin_ranks(len(largest_first))
+        kept.append(largest_first[ranks])
+        masses.append(mass)
+    return Sets.of_lists(kept), np.concatenate(masses)
