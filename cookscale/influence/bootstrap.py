@@ -40,7 +40,7 @@ class Bootstrap:
     @property
     def chunk_floats(self) -> tuple[int, int]:
         """The floats that one draw takes for its responses, and for each distance."""
-        responses = self.fit.coordinates.shape[1]
+        responses = self.fit.response_count
         return self.fit.row_count * responses, self.target.basis.shape[1] * responses
 
 

@@ -29,10 +29,6 @@ class Scaled:
     envelope: Callable[[Integers], Floats]  # as in `Null`, but by the numbers of all the sets
     failed_fraction: float
 
-    @property
-    def failed_share(self) -> float:
-        return self.failed_fraction
-
 
 @dataclass(frozen=True)
 class _Roles:

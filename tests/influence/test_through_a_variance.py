@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from cookscale.models.mixed.gaussian import GaussianFit
 from tests.support.running import coefficients, run, table
 from tests.support.samples import visits
 
@@ -12,7 +13,7 @@ OPTIONS = {"params": "x", "exact": True, "set": ["s0", "s1"]}
 
 def with_own_mean(scatter):
     """Subject s0 has its own mean and one value of x, so it tells nothing of x, but much of the residual variance."""
-    data = visits(subjects=8, times=4, missed=0)
+    data = visits(subjects=8, times=4, missed=0, spread=3)
     own = data["id"] == "s0"
     data.loc[own, "x"], data.loc[own, "y"] = 0.5, scatter * np.array([1, -1, 1, -1])
     return data.assign(own=own.astype(float))
@@ -25,48 +26,35 @@ def refitted_distance(data):
 
 
 def test_its_law_is_that_of_real_refits(monkeypatch):
-    from cookscale.influence import bootstrap
+    data, seen, draw = with_own_mean(4), [], GaussianFit.draw
 
-    data, seen = with_own_mean(2.5), []
-    original = bootstrap.Bootstrap.simulator
+    def recorded(fit, rng):
+        seen.append(draw(fit, rng))
+        return seen[-1]
 
-    def recording(plan, sets):
-        resample = plan.fit.resampled
-
-        def resampled(rng):
-            other = resample(rng)
-            # The response that was drawn, from the fit's own estimates and standardized residuals.
-            seen.append(
-                other.basis.columns @ other.coordinates[:, 0] + other.dispersion**0.5 * other.problem.data[:, -1]
-            )
-            return other
-
-        monkeypatch.setattr(plan.fit, "resampled", resampled)
-        return original(plan, sets)
-
-    monkeypatch.setattr(bootstrap.Bootstrap, "simulator", recording)
-    line = table("cscd", FORMULA, data, draws=8, **OPTIONS).iloc[0]
+    monkeypatch.setattr(GaussianFit, "draw", recorded)
+    line = table("cscd", FORMULA, data, draws=19, **OPTIONS).iloc[0]
     observed, *drawn = [refitted_distance(data.assign(y=y)) for y in [data["y"], *seen]]
-    assert len(drawn) == 8 and observed > 1e-4
+    assert len(drawn) == 19 and observed > 1e-4
     assert line["cd"] == pytest.approx(observed, rel=1e-2)
     assert line["null_mean"] == pytest.approx(np.mean([observed, *drawn]), rel=1e-2)
-    assert line["p_value"] == (1 + np.sum(np.array(drawn) >= observed)) / 9
+    assert line["p_value"] == (1 + np.sum(np.array(drawn) >= observed)) / 20
     assert line["note"] == ""
 
 
 def test_scd_tests_it_too():
-    line = table("scd", FORMULA, with_own_mean(2.5), draws=8, **OPTIONS).iloc[0]
+    line = table("scd", FORMULA, with_own_mean(4), draws=19, **OPTIONS).iloc[0]
     assert line["note"] == "" and line["p_value"] < 1
     assert line["scd1"] == pytest.approx((line["cd"] - line["null_mean"]) / line["null_sd"])
 
 
 def test_the_analytic_law_says_that_it_cannot_test_it():
-    line = table("cscd", FORMULA, with_own_mean(2.5), null="analytic", **OPTIONS).iloc[0]
+    line = table("cscd", FORMULA, with_own_mean(4), null="analytic", **OPTIONS).iloc[0]
     assert np.isnan(line["p_value"]) and "only through a variance" in line["note"]
 
 
 @pytest.mark.parametrize("command", ["cscd", "scd"])
 def test_rounding_is_not_taken_for_influence(command):
-    options = OPTIONS | {"by": "id", "family": "poisson", "draws": 9}
+    options = OPTIONS | {"by": "id", "family": "poisson", "draws": 19}
     line = table(command, "count ~ x + own", with_own_mean(1), **options).iloc[0]
     assert line["p_value"] == line["p_adjusted"] == 1 and "no bearing" in line["note"]

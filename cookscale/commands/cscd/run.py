@@ -45,9 +45,9 @@ def scaled_findings(
     scaled = scaled_distances(
         study.fit, study.selection.sets, found, stand_ins, bootstrap, request.adjust, request.alpha
     )
-    if scaled.failed_share > request.alpha / 2:
+    if scaled.failed_fraction > request.alpha / 2:
         study.messages.warn(
-            f"In {scaled.failed_share:.0%} of the draws some deletion had no estimate. Such a draw counts as extreme, "
+            f"In {scaled.failed_fraction:.0%} of the draws some deletion had no estimate. Such a draw counts as extreme, "
             "so flags are hard to get here."
         )
     columns = study.set_columns() | {"perturbation": found.perturbation, "cd": found.cd, **scaled.columns}
