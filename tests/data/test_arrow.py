@@ -30,10 +30,11 @@ def test_arrows_types_decide_the_units(pack):
         "day": [dt.date(1970, 1, 3), None],
         "midnight": [dt.datetime(1970, 1, 3), None],
         "clock": [dt.time(18, 30), None],
+        "fine": arrow.array([1500, None], arrow.time64("ns")),
         "wait": [dt.timedelta(days=2), None],
     }
     expected = {"day": [2, NA], "midnight": [172800, NA], "clock": [66600, NA], "wait": [172800, NA]}
-    assert contents(read(pack(arrow.table(columns)))[0]) == expected
+    assert contents(read(pack(arrow.table(columns)))[0]) == expected | {"fine": [1.5e-6, NA]}
 
 
 DOSES = pd.DataFrame({"g": pd.Categorical(["mid", "high", "low", "mid"], ["low", "mid", "high"], ordered=True)})

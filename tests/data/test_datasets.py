@@ -90,6 +90,12 @@ def test_text_stays_text_and_knows_its_blanks(writer, tmp_path):
         assert column.is_text and not column.order_is_stored
 
 
+def test_a_stata_file_cut_within_its_value_labels():
+    data = stata(pd.DataFrame({"g": pd.Categorical(["low", "high"])}), version=118)
+    with pytest.raises(DataError, match="cut short"):
+        read(data[:-40])
+
+
 def transport(folder, name, version=5, **columns):
     return written("write_xport", pd.DataFrame(columns), folder, table_name=name, file_format_version=version)
 

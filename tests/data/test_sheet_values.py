@@ -65,6 +65,13 @@ def test_durations_do_not_wrap_at_a_day(number_format):
     assert said(messages.notices, "'wait'", "seconds") and not messages.warnings
 
 
+def test_an_impossible_date_in_another_column_is_no_fault():
+    book = pytest.importorskip("openpyxl").load_workbook(io.BytesIO(workbook(Data=[["x", "day"], [1, 9999999]])))
+    book.active["B2"].number_format = "yyyy-mm-dd"
+    book.save(out := io.BytesIO())
+    assert shown(read(out.getvalue())[0].column("x")) == [1]
+
+
 def test_times_beside_plain_numbers_get_a_warning():
     table, messages = read(workbook(Data=[["k", "t"], [1, dt.time(1, 30)], [2, 1.5]]))
     table.column("t")

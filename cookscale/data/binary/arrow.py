@@ -80,6 +80,8 @@ def as_series(column: Any) -> pd.Series:
         return _categorical(column)
     if str(column.type) in ("string_view", "binary_view"):
         return pd.Series(column.to_pylist(), dtype=object)
+    if str(column.type) == "time64[ns]":  # finer than Python's times
+        return column.cast("int64").cast("duration[ns]").to_pandas()
     # Whole numbers beside a missing value would become floats, and long labels would merge.
     return column.to_pandas(date_as_object=False, integer_object_nulls=True)
 

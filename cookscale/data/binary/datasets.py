@@ -23,6 +23,7 @@ from cookscale.data.cells import Cells, cell_text, quoted
 from cookscale.data.columns import Numbers
 from cookscale.data.options import ReadOptions
 from cookscale.data.stored import StoredTable
+from cookscale.errors import DataError
 from cookscale.messages import Messages
 
 STATA = "a Stata file"
@@ -36,6 +37,9 @@ _FORMATS = {STATA: date_formats.STATA, SPSS: date_formats.SPSS, SAS: date_format
 def read_dataset(data: bytes, kind: str, options: ReadOptions, messages: Messages) -> StoredTable:
     """Values that the file declares missing are missing."""
     pyreadstat = require("pyreadstat", kind)
+    # The value labels come last, and ReadStat would go on without them.
+    if data.startswith(b"<stata_dta>") and b"</stata_dta>" not in data:
+        raise DataError("The Stata file is cut short. Copy or export it again.")
     with reading(kind), tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data")
         path.write_bytes(one_member(data, options.sheet) if kind == SAS_TRANSPORT else data)
