@@ -241,7 +241,7 @@ from cookscale.data import ReadOptions, read_table
 from cookscale.formula import build_design, parse_formula
 from cookscale.messages import Messages
 table = read_table(pandas.DataFrame({"y": [1, 2, 3], "g": list("aba")}), ReadOptions(), Messages())
-build_design(parse_formula("log(y) ~ g + (1|g)"), table, Messages())
+build_design(parse_formula("log(y) ~ C(g) + round(y) + (1|g)"), table, Messages())
 print({"formulaic", "scipy"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -16,7 +16,7 @@ from cookscale.formula import (
     parse_grouping,
     parse_structure,
 )
-from cookscale.formula.evaluation.calls import FUNCTIONS
+from cookscale.formula.evaluation.functions.table import FUNCTIONS
 from cookscale.messages import Messages
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -2,8 +2,13 @@
 
 import pytest
 
-from cookscale.errors import DataError
+from cookscale.errors import DataError, UsageError
+from cookscale.formula import parse_formula
+from cookscale.formula.evaluation.functions.table import FUNCTIONS
+from cookscale.formula.syntax.spelling import misspelt
 from tests.formula.building import built
+
+SAME_FUNCTION = {"ifelse": ["if_else"], "if_else": ["ifelse"]}
 
 
 @pytest.mark.parametrize(
@@ -28,3 +33,34 @@ def test_no_rows_left_names_the_subset(subset, words):
 def test_hints_for_an_unknown_name(formula, subset, words):
     with pytest.raises(DataError, match=words):
         built("y,age years,Sex\n1,8,Male\n2,9,Female\n", formula, subset)
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("Log", "log"),
+        ("as_numeric", "as.numeric"),
+        ("as.facor", "as.factor"),
+        ("ceilling", "ceiling"),
+        ("arcsin", "asin"),
+    ],
+)
+def test_a_misspelt_function_is_offered(written, meant):
+    with pytest.raises(UsageError, match=f"Did you mean '{meant}'"):
+        parse_formula(f"y ~ {written}(x)")
+
+
+@pytest.mark.parametrize("written", ["sqr", "log3", "logis", "cloglog", "sinc", "i", "lchoose", "rnorm", "car::logit"])
+def test_a_function_that_only_looks_alike_is_not_offered(written):
+    with pytest.raises(UsageError, match="is unknown. Add its result"):
+        parse_formula(f"y ~ {written}(x)")
+
+
+def test_no_function_is_taken_for_a_slip_of_another():
+    for name in FUNCTIONS:
+        assert misspelt(name, FUNCTIONS.keys() - {name}) in (None, *SAME_FUNCTION.get(name, ())), name
+
+
+def test_a_level_that_only_looks_alike_is_not_offered():
+    warnings = built(["Week 12", "Week 2"], subset="id != 'Week 1'")[1].warnings
+    assert "The values are Week 12 and Week 2" in warnings[0]

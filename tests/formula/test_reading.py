@@ -41,7 +41,7 @@ def at_caret(message):
         ("y ~ I(a && b)", "'&'", "&& b)"),
         ("y ~ I(a %*% b)", "%*% is not supported", "%*% b)"),
         ("y ~ log(.)", "'.'", ".)"),
-        ("y ~ sqr(x)", "Did you mean 'sqrt'?", "sqr(x)"),
+        ("y ~ sqtr(x)", "Did you mean 'sqrt'?", "sqtr(x)"),
         ("y ~ ln(x)", "Did you mean 'log'?", "ln(x)"),
         ("y ~ x + (eval(z)|g)", "'eval' is unknown", "eval(z)|g)"),
         ("y ~ stats::offset(x)", "'stats::offset'", "stats::offset(x)"),

@@ -4,6 +4,8 @@ suppressMessages({
   library(lme4)
   library(jsonlite)
 })
+logit <- qlogis
+contr.sdif <- MASS::contr.sdif
 paths <- commandArgs(TRUE)
 data <- read.csv(paths[1], check.names = FALSE)
 data$day <- as.Date(data$day)

@@ -1,66 +1,32 @@
-"""The table of functions that a formula may call, and R's rules for matching their arguments."""
+"""Find the function that a call names, and match its arguments by R's rules."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from difflib import get_close_matches
-
-import numpy as np
+from keyword import iskeyword
 
 from cookscale.errors import listing
-from cookscale.formula.evaluation import bases, factors, functions, splines
-from cookscale.formula.evaluation.values import Value
+from cookscale.formula.evaluation.functions.table import FUNCTIONS, Function
+from cookscale.formula.syntax.spelling import misspelt
 from cookscale.formula.syntax.tokens import Source
-from cookscale.formula.syntax.tree import Argument, Call, Chain, Constant, Name, Node, Unary, walk
+from cookscale.formula.syntax.tree import Argument, Call, Chain, Constant, Name, Node, Unary, children
 
 _REST = "..."
-
-
-@dataclass(frozen=True)
-class Function:
-    run: Callable[..., Value]
-    signature: str = "x"  # R's parameters, in R's order
-    required: int = 1
-
-
-_ROW_BY_ROW = ("log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos")
-FUNCTIONS = {
-    "I": Function(functions.as_is),
-    "offset": Function(lambda object: object, "object"),
-    "cbind": Function(functions.cbind, "..."),
-    "c": Function(functions.combine, "..."),
-    "log": Function(functions.log, "x base"),
-    **{name: Function(functions.of_each_row(getattr(np, name))) for name in _ROW_BY_ROW},
-    "pmin": Function(functions.pmin, "... na.rm"),
-    "pmax": Function(functions.pmax, "... na.rm"),
-    "ifelse": Function(functions.ifelse, "test yes no", 3),
-    "is.na": Function(functions.is_na),
-    "mean": Function(functions.mean, "x trim na.rm"),
-    "median": Function(functions.median, "x na.rm"),
-    "sd": Function(functions.sd, "x na.rm"),
-    "as.numeric": Function(functions.as_numeric),
-    "scale": Function(bases.scale, "x center scale"),
-    "poly": Function(bases.poly, "... degree raw"),
-    "ns": Function(splines.ns, "x df knots intercept Boundary.knots"),
-    "bs": Function(splines.bs, "x df knots degree intercept Boundary.knots"),
-    "cut": Function(factors.cut, "x breaks labels include.lowest right dig.lab ordered_result", 2),
-    "factor": Function(factors.factor, "x levels labels exclude ordered"),
-    "as.factor": Function(factors.as_factor),
-    "ordered": Function(factors.ordered, "x levels labels exclude"),
-    "relevel": Function(factors.relevel, "x ref", 2),
-}
-_PACKAGES = (None, "base", "stats", "splines")
+_R_PACKAGES = ("base", "stats", "splines")
+# Other packages may give a name another meaning, as car does to logit.
+_OTHER_PACKAGES = {"lme4": ("dummy",), "boot": ("logit", "inv.logit"), "dplyr": ("between", "if_else", "coalesce")}
+# Other languages' names for the very same function.
+_SYNONYMS = {"ln": "log", "ceil": "ceiling", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "probit": "qnorm"}
+_SYNONYMS |= {"arcsinh": "asinh", "arccosh": "acosh", "arctanh": "atanh"}
 _UNSUPPORTED = {
     name: reason
     for names, reason in {
         "s te ti t2 lo pspline": "penalized smooths are not fitted; use ns(x, df) or bs(x, df)",
         "Surv strata cluster frailty tt": "survival models are not fitted",
         "Error": "write error strata as random terms, such as (1|subject)",
-        "lag lead diff cumsum max min sum": "add that column to the data",
-        "C contrasts contr.sum contr.helmert contr.treatment": "relevel() chooses the reference level",
-        "rcs cr": "use ns(x, df) for a natural cubic spline",
-        "as.integer as.double": "write as.numeric()",
-        "interaction": "write a:b",
-        "as.Date as.POSIXct": "compare a date with text, as in day >= '2020-01-31'",
+        "lag lead diff": "add that column to the data",
+        "contrasts contr.sum contr.helmert contr.treatment contr.poly contr.SAS contr.sdif "
+        "Treatment Sum Helmert Poly Diff": "contrasts go inside C(), as in C(g, contr.sum)",
+        "Q": 'it takes one name in quotes, as in Q("body mass")',
+        "rcs cr": "ns(x, df) is a natural cubic spline, though with other knots and coefficients",
+        "as.POSIXct": "compare a time with text, as in start >= '2020-01-31 14:30'",
         "cs ar1 us diag": "see --correlation, and (x||g) for uncorrelated random effects",
     }.items()
     for name in names.split()
@@ -74,34 +40,38 @@ _MISPLACED = {
 
 def check_expression(tree: Node, source: Source) -> None:
     """Refuse what could not be evaluated on any data."""
-    for node in walk(tree):
+    pending = [tree]
+    while pending:
+        node, unevaluated = pending.pop(), None
         if isinstance(node, Call):
-            match_arguments(node, source)
+            unevaluated = match_arguments(node, source)[1].get(function_of(node, source).unevaluated)
         elif isinstance(node, Name) and node.name == ".":
             raise source.error("'.' stands for the other columns only as a term on the right", node.place)
         elif isinstance(node, Unary | Chain):
             for step in node.links if isinstance(node, Chain) else [node]:
                 if step.operator in _MISPLACED:
                     raise source.error(_MISPLACED[step.operator], step.place)
+        pending.extend(child for child in reversed(children(node)) if child is not unevaluated)
 
 
 def match_arguments(call: Call, source: Source) -> tuple[list[Argument], dict[str, Node]]:
     """Those that go to `...`, and the others by Python keyword: by name, then prefix, then position."""
-    function = _function(call, source)
+    function = function_of(call, source)
     parameters = function.signature.split()
     takes_rest = _REST in parameters
     named: dict[str, Node] = {}
     rest = []
     for argument in sorted(call.arguments, key=lambda argument: argument.keyword not in parameters):
         keyword = argument.keyword
-        if not keyword or (call.function in ("c", "cbind")) or (call.function, keyword) == ("poly", "x"):
+        if not keyword or (call.function in ("c", "cbind")) or (takes_rest and keyword == "x"):
             rest.append(argument)
             continue
         free = [name for name in parameters if name not in named and name != _REST]
         matches = [keyword] if keyword in free else [name for name in free if name.startswith(keyword)]
         if len(matches) != 1:
             known = listing([name for name in parameters if name != _REST], 8)
-            problem = f"{call.function}() cannot take '{keyword}' here; its arguments are {known}"
+            advice = f"its arguments are {known}" if known else "its arguments have no names"
+            problem = f"{call.function}() cannot take '{keyword}' here; {advice}"
             raise source.error(problem, argument.place)
         named[matches[0]] = argument.value
     if takes_rest:
@@ -118,24 +88,29 @@ def match_arguments(call: Call, source: Source) -> tuple[list[Argument], dict[st
         lacking = [name for name in parameters[: function.required] if name not in named or _is_null(named[name])]
     if lacking:
         raise source.error(f"{call.function}() needs its argument '{lacking[0]}'", call.place)
-    return rest, {name.replace(".", "_").lower(): node for name, node in named.items() if not _is_null(node)}
+    return rest, {_python_name(name): node for name, node in named.items() if not _is_null(node)}
+
+
+def _python_name(parameter: str) -> str:
+    name = parameter.replace(".", "_").lower()
+    return f"{name}_" if iskeyword(name) else name
 
 
 def _is_null(node: Node | None) -> bool:
     return isinstance(node, Constant) and node.word == "NULL"
 
 
-def _function(call: Call, source: Source) -> Function:
-    name = call.function
+def function_of(call: Call, source: Source) -> Function:
+    name, package = call.function, call.package
     if name in _UNSUPPORTED:
         raise source.error(f"{name}() is not supported: {_UNSUPPORTED[name]}", call.place)
+    if name.startswith("numpy."):
+        name = name.replace("numpy.", "np.", 1)
     # With a package before it, R does not take offset() for an offset.
-    if name in FUNCTIONS and call.package in (_PACKAGES if name != "offset" else (None,)):
+    in_package = (package in _R_PACKAGES and name != "offset") or name in _OTHER_PACKAGES.get(package or "", ())
+    if name in FUNCTIONS and (package is None or in_package):
         return FUNCTIONS[name]
-    by_folded = {known.casefold(): known for known in FUNCTIONS} | {"ln": "log"}
-    if close := get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.7):
-        advice = f"Did you mean '{by_folded[close[0]]}'?"
-    else:
-        advice = f"The functions are {', '.join(FUNCTIONS)}."
-    written = f"{call.package}::{name}" if call.package else name
+    meant = None if package else _SYNONYMS.get(name.casefold()) or misspelt(name, FUNCTIONS)
+    advice = f"Did you mean '{meant}'?" if meant else "Add its result to the data as a column, or see docs/formulas.md."
+    written = f"{package}::{name}" if package else call.function
     raise source.error(f"the function '{written}' is unknown. {advice}", call.place)

@@ -7,9 +7,19 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.errors import listing, suggestion
+from cookscale.errors import listing
 from cookscale.formula.evaluation import identifiers
-from cookscale.formula.evaluation.values import BadData, Value, by_codes, coded, common_length, positions, single
+from cookscale.formula.evaluation.values import (
+    BadData,
+    Value,
+    by_codes,
+    coded,
+    common_length,
+    positions,
+    single,
+    with_blanks,
+)
+from cookscale.formula.syntax.spelling import level_hint
 from cookscale.formula.syntax.tokens import NUMBER
 from cookscale.formula.syntax.tree import number_text
 
@@ -23,7 +33,7 @@ COMPARISONS: dict[str, Callable[..., Booleans]] = {
 }
 _SIGNED_NUMBER = re.compile(rf"[+-]?(?!0[xX])(?:{NUMBER})")
 _MOMENT = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[ T](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?)?")
-_DAY = 86_400.0
+DAY = 86_400.0
 
 
 def compare(operator: str, left: Value, right: Value) -> Value:
@@ -55,6 +65,8 @@ def _for_equality(left: Value, right: Value, *, asks: bool) -> tuple[Floats, Flo
     if len(left) < len(right):
         y, x, caution = _for_equality(right, left, asks=asks)
         return x, y, caution
+    if not (left.is_time or right.is_time):
+        left, right = with_blanks(left), with_blanks(right)
     caution = None
     if not (left.is_coded and right.is_coded):
         caution = _doubtful_code(right, left) if asks else None
@@ -73,15 +85,24 @@ def _on_one_scale(left: Value, right: Value, *, by_order: bool) -> tuple[Floats,
     if left.is_time or right.is_time:
         return _seconds(left, right), _seconds(right, left)
     if not (left.is_coded or right.is_coded):
-        return left.data, right.data
+        return _as_stored(left.data, left, right), _as_stored(right.data, right, left)
     if by_order:
         return _ranks(left, right)
     for number, word in ((left, right), (right, left)):
         if number.kind == "number" and len(word) < len(number):
-            return _as_numbers(left), _as_numbers(right)
+            return _as_stored(_as_numbers(left), left, right), _as_stored(_as_numbers(right), right, left)
     left, right = coded(left), coded(right)
     levels = list(dict.fromkeys(left.levels + right.levels))
     return _by_level(left, positions(left.levels, levels)), _by_level(right, positions(right.levels, levels))
+
+
+def _as_stored(numbers: Floats, side: Value, other: Value) -> Floats:
+    """A typed 99.9 means what a column of single precision holds for it, which is 99.90000152..."""
+    if not (side.is_typed and other.single_precision):
+        return numbers
+    nearest = numbers.astype(np.float32).astype(float)
+    # A number beyond the range of single precision has no counterpart there.
+    return np.where(np.isinf(nearest) | (nearest == 0), numbers, nearest)
 
 
 def _by_level(value: Value, numbers: Floats | list[float]) -> Floats:
@@ -99,7 +120,7 @@ def _ranks(left: Value, right: Value) -> tuple[Floats, Floats]:
         places = positions(side.levels, levels)
         if (places < 0).any():
             stray = side.levels[int(np.argmin(places))]
-            raise BadData(f"'{stray}' is not a level. {suggestion(stray, levels, 'levels')}")
+            raise BadData(f"'{stray}' is not a level. {level_hint(stray, levels)}")
         ranks.append(_by_level(side, places))
     return ranks[0], ranks[1]
 
@@ -108,6 +129,8 @@ def _as_numbers(value: Value) -> Floats:
     if not value.is_coded:
         return value.data
     for level in value.levels:
+        if not level:
+            raise BadData("numbers are compared with ''; a blank among numbers is missing, so use is.na()")
         if not _SIGNED_NUMBER.fullmatch(level):
             raise BadData(f"numbers are compared with the text '{level}'")
     return _by_level(value, [float(level) for level in value.levels])
@@ -116,13 +139,14 @@ def _as_numbers(value: Value) -> Floats:
 def _seconds(value: Value, other: Value) -> Floats:
     """Text and bare numbers take their meaning from the date or time that they are compared with."""
     if value.is_coded:
-        seconds = _by_level(value, [_moment(level) for level in value.levels])
-        return seconds // _DAY * _DAY if other.kind == "date" else seconds
+        seconds = _by_level(value, [moment(level) for level in value.levels])
+        return seconds // DAY * DAY if other.kind == "date" else seconds
     unit = value if value.is_time else other
-    return value.data * (_DAY if unit.kind == "date" else 1.0)
+    return value.data * (DAY if unit.kind == "date" else 1.0)
 
 
-def _moment(word: str) -> float:
+def moment(word: str) -> float:
+    """Seconds since 1970."""
     if match := _MOMENT.fullmatch(word.strip()):
         year, month, day, hour, minute = (int(part or 0) for part in match.groups()[:5])
         try:
@@ -137,14 +161,19 @@ def _doubtful_code(asked: Value, column: Value) -> str | None:
     """A number that is compared with a labelled column is a code, which the person may not know."""
     if column.stored is None:
         return None
-    present, first = np.unique(column.data, return_index=True)
-    codes = {column.levels[at]: column.stored[row] for at, row in zip(present, first, strict=True) if at >= 0}
+    # One label can cover several codes.
+    present, first = np.unique(column.stored, return_index=True)
+    labels = {
+        code: column.levels[level]
+        for code, level in zip(present.tolist(), column.data[first].tolist(), strict=True)
+        if level >= 0
+    }
     for number in asked.data[~np.isnan(asked.data)].tolist():
         word = number_text(number)
-        if number not in codes.values():
-            known = listing([f"{number_text(code)} ({label})" for label, code in codes.items()], 12)
+        if number not in labels:
+            known = listing([f"{number_text(code)} ({label})" for code, label in labels.items()], 12)
             return f"no row has the code {word}. The codes are {known}."
-        if codes.get(word, number) != number:
+        if word in labels.values() and labels[number] != word:
             return f"{word} is taken as a code. For the label '{word}', put it in quotes"
     return None
 
@@ -157,5 +186,5 @@ def _never_found(asked: Value, column: Value) -> str | None:
     known = set(levels)
     for word in coded(asked).levels:
         if word not in known:
-            return f"no row has the value '{word}'. {suggestion(word, levels[:1000], 'values')}"
+            return f"no row has the value '{word}'. {level_hint(word, levels, 'values')}"
     return None

@@ -11,7 +11,9 @@ from cookscale.data import Table
 from cookscale.data.columns import Categories, Logicals
 from cookscale.errors import DataError, UsageError, listing
 from cookscale.formula.evaluation import identifiers, operators
-from cookscale.formula.evaluation.calls import FUNCTIONS, match_arguments
+from cookscale.formula.evaluation.calls import function_of, match_arguments
+from cookscale.formula.evaluation.functions.conversions import has_numerals
+from cookscale.formula.evaluation.functions.table import Function
 from cookscale.formula.evaluation.values import BadArgument, BadData, Kind, Value, by_codes, scalar, text
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import (
@@ -38,10 +40,15 @@ _CONSTANTS = {
     "Inf": scalar(math.inf),
 }
 # A column with one of these names takes its place.
-DEFAULT_NAMES = {"T": _CONSTANTS["TRUE"], "F": _CONSTANTS["FALSE"], "pi": scalar(math.pi)}
-_TAKES_LABELS = frozenset({"factor", "as.factor", "ordered", "relevel", "is.na"})
-# Other functions see the codes of a column that has value labels.
-_SEES_VALUE_LABELS = _TAKES_LABELS | {"I", "c", "ifelse"}
+DEFAULT_NAMES = {
+    **dict.fromkeys(("T", "True"), _CONSTANTS["TRUE"]),
+    **dict.fromkeys(("F", "False"), _CONSTANTS["FALSE"]),
+    **dict.fromkeys(("pi", "np.pi"), scalar(math.pi)),
+    **dict.fromkeys(("NA_real_", "NA_integer_", "np.nan"), scalar(math.nan)),
+    "NA_character_": text([None]),
+    "np.inf": _CONSTANTS["Inf"],
+    "np.e": scalar(math.e),
+}
 
 
 def rows_text(table: Table, marked: Booleans) -> str:
@@ -78,21 +85,31 @@ class Evaluator:
             raise DataError(_sentence(node, f"{problem}{where}")) from None
         return value
 
-    def column(self, name: str, *, as_labels: bool = False) -> Value:
+    def column(self, name: str, *, as_labels: bool = False, as_text: bool = False) -> Value:
+        """With `as_text` the formula has said how to read any text, so the table need not remark on it."""
         try:
-            column = self._table.column(name)
+            column = self._table.column(name, as_factor=as_text)
         except DataError:
             if not as_labels:
                 raise
             column = self._table.column(name, as_factor=True)
         if isinstance(column, Categories):
             kind: Kind = "factor" if column.ordered else "text"
-            return Value(column.codes, kind, column.levels, column.ordered, stored=column.stored)
+            return Value(
+                column.codes,
+                kind,
+                column.levels,
+                column.ordered,
+                stored=column.stored,
+                blank=column.blank,
+                factor_in_source=not column.is_text,
+            )
         if isinstance(column, Logicals):
             return Value(column.values, "logical")
         if time := self._table.is_time(name):
             return Value(column.values, time)
-        return Value(column.values, written=cache(partial(self._written, name, column.values)))
+        written = cache(partial(self._written, name, column.values))
+        return Value(column.values, written=written, single_precision=column.single_precision)
 
     def _written(self, name: str, numbers: Floats) -> Value | None:
         if (cells := self._table.written(name)) is None:
@@ -121,14 +138,19 @@ class Evaluator:
                 return self._chain(node)
         return self._call(node)
 
+    def _operand(self, node: Node, as_labels: bool) -> Value:
+        value = self._value(node, as_labels)
+        is_typed = not any(name in self._names for name in names_in(node))
+        return replace(value, is_typed=is_typed)
+
     def _chain(self, chain: Chain) -> Value:
         is_equality = chain.links[0].operator in ("==", "!=", "%in%")
         if is_equality:
             self._refuse_unquoted(chain)
         with_text = is_equality and any(map(_is_text, children(chain)))
-        value = self._value(chain.first, with_text)
+        value = self._operand(chain.first, with_text)
         for link in chain.links:
-            value = operators.binary(link.operator, value, self._value(link.operand, with_text))
+            value = operators.binary(link.operator, value, self._operand(link.operand, with_text))
             value = self._warned(value, chain)
         return value
 
@@ -147,21 +169,26 @@ class Evaluator:
         return name in DEFAULT_NAMES or self._table.has(name)
 
     def _call(self, call: Call) -> Value:
+        function = function_of(call, self._source)
         rest, named = match_arguments(call, self._source)
-        positional = [self._argument(argument.value, call) for argument in rest]
+        positional = [self._argument(argument.value, function) for argument in rest]
         keywords: dict[str, object] = {}
         for name, node in named.items():
-            keywords[name] = self._argument(node, call)
+            keywords[name] = node if name == function.unevaluated else self._argument(node, function)
         if call.function == "cbind":
             keywords["titles"] = [
                 argument.keyword or (argument.value.name if isinstance(argument.value, Name) else "")
                 for argument in rest
             ]
-        return self._warned(FUNCTIONS[call.function].run(*positional, **keywords), call)
+        return self._warned(function.run(*positional, **keywords), call)
 
-    def _argument(self, node: Node, call: Call) -> Value:
-        value = self._value(node, call.function in _TAKES_LABELS)
-        return value if call.function in _SEES_VALUE_LABELS else by_codes(value)
+    def _argument(self, node: Node, function: Function) -> Value:
+        column = node.name if isinstance(node, Name) and node.name in self._names else None
+        # Text with no numerals is left for the table to judge: it may be dates that it refuses to guess at.
+        if function.converts_text and column and has_numerals(words := self.column(column, as_text=True)):
+            return by_codes(words)
+        value = self._operand(node, function.takes_mixed)
+        return value if function.sees_labels else by_codes(value)
 
     def _warned(self, value: Value, node: Node) -> Value:
         if value.caution is None:

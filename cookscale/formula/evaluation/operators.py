@@ -10,7 +10,8 @@ from cookscale.arrays import Floats
 from cookscale.formula.evaluation.comparisons import COMPARISONS, compare, is_in
 from cookscale.formula.evaluation.values import BadArgument, BadData, Value, by_codes, common_length, constant, numbers
 
-_LONGEST_RANGE = 100_000
+LONGEST_RANGE = 100_000
+RANGE_ROUNDING = 1e-10  # in steps: an end that is missed by no more than this is reached, as in R
 _ARITHMETIC: dict[str, Callable[..., Floats]] = {
     "+": np.add,
     "-": np.subtract,
@@ -26,7 +27,8 @@ def unary(operator: str, value: Value) -> Value:
     value = by_codes(value)
     if operator == "!":
         return elementwise(lambda x: 1.0 - _truth(x), [value], logical=True)
-    return elementwise(np.negative if operator == "-" else np.positive, [value])
+    signed = elementwise(np.negative if operator == "-" else np.positive, [value])
+    return replace(signed, single_precision=value.single_precision)
 
 
 def binary(operator: str, left: Value, right: Value) -> Value:
@@ -88,7 +90,7 @@ def _either(x: Floats, y: Floats) -> Floats:
 
 def _range(left: Value, right: Value) -> Value:
     start, stop = (constant(end, "inside a call, each side of ':'") for end in (left, right))
-    if abs(stop - start) >= _LONGEST_RANGE:
-        raise BadArgument(f"the range is over the limit of {_LONGEST_RANGE:,} values")
-    steps = np.arange(int(abs(stop - start) + 1e-10) + 1.0)
+    if abs(stop - start) >= LONGEST_RANGE:
+        raise BadArgument(f"the range is over the limit of {LONGEST_RANGE:,} values")
+    steps = np.arange(int(abs(stop - start) + RANGE_ROUNDING) + 1.0)
     return Value(start + steps if stop >= start else start - steps)

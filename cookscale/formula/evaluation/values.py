@@ -1,7 +1,8 @@
 """What an expression comes to, and the conversions between its kinds."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Literal
 
 import numpy as np
@@ -26,6 +27,24 @@ class BadData(Exception):
         self.rows = rows
 
 
+class Scheme(Enum):
+    TREATMENT = auto()
+    LAST_AS_REFERENCE = auto()
+    SUM = auto()
+    HELMERT = auto()
+    POLYNOMIAL = auto()
+    DIFFERENCES = auto()
+
+
+@dataclass(frozen=True)
+class Coding:
+    """The contrasts that C() gives a factor."""
+
+    scheme: Scheme
+    base: str | None = None  # the reference level of treatment contrasts, if not the first
+    is_numbered: bool = False  # columns are named by the levels' positions, and not by their text
+
+
 @dataclass(frozen=True)
 class Value:
     """A column, a matrix of columns, or a few constants."""
@@ -39,6 +58,11 @@ class Value:
     caution: str | None = None  # a warning from the step that made this value
     written: Callable[[], "Value | None"] | None = None  # the text that these numbers were read from
     stored: Floats | None = None  # the numbers behind a column's value labels
+    blank: Booleans | None = None  # (n,) the missing rows whose text is empty, which compare as ""
+    coding: Coding | None = None
+    factor_in_source: bool = False  # of kind "text", but the source holds codes and levels
+    single_precision: bool = False  # the source holds 4-byte floats
+    is_typed: bool = False  # written out in the formula, with no column in it
 
     def __len__(self) -> int:
         return len(self.data)
@@ -95,6 +119,15 @@ def by_codes(value: Value) -> Value:
     return value if value.stored is None else Value(value.stored)
 
 
+def with_blanks(value: Value) -> Value:
+    """The value as R holds it, where blank text is the level "" and is not missing."""
+    if value.blank is None:
+        return value
+    levels = tuple(dict.fromkeys(("", *value.levels)))
+    codes = np.where(value.blank, 0, recoded(value.data, positions(value.levels, levels)))
+    return replace(value, data=codes, levels=levels, blank=None)
+
+
 def numbers(value: Value, *, allow_matrix: bool = True) -> Floats:
     if value.is_coded:
         example = f", such as '{value.levels[0]}'," if value.levels else ""
@@ -142,7 +175,7 @@ def without_unused_levels(value: Value) -> Value:
     if used.all():
         return value
     levels = tuple(level for level, kept in zip(value.levels, used.tolist(), strict=True) if kept)
-    return Value(recoded(value.data, np.cumsum(used) - 1), value.kind, levels, value.ordered)
+    return Value(recoded(value.data, np.cumsum(used) - 1), value.kind, levels, value.ordered, coding=value.coding)
 
 
 def common_length(values: Sequence[Value]) -> int:
@@ -167,6 +200,12 @@ def constant(value: Value, name: str) -> float:
     if value.is_coded or value.data.shape != (1,) or not np.isfinite(value.data[0]):
         raise BadArgument(f"{name} must be one number")
     return float(value.data[0])
+
+
+def one_word(value: Value, name: str) -> str:
+    if not value.is_coded or len(value) != 1 or value.absent()[0]:
+        raise BadArgument(f"{name} must be one piece of text, in quotes")
+    return value.levels[int(value.data[0])]
 
 
 def whole_number(value: Value, name: str, least: int) -> int:

@@ -167,7 +167,7 @@ def _own_groups(part: RandomPart, predictors: dict[str, Value], messages: Messag
 
 def _in_rows(value: Value, rows: Integers) -> Value:
     if len(rows) < len(value):
-        value = replace(value, data=value.data[rows], undefined=None, written=None, stored=None)
+        value = replace(value, data=value.data[rows], undefined=None, written=None, stored=None, blank=None)
     return without_unused_levels(value) if value.is_coded else value
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from cookscale import limits
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import DataError
-from cookscale.formula.evaluation.bases import HIGHEST_DEGREE, polynomial_contrasts
 from cookscale.formula.evaluation.values import Value
+from cookscale.formula.matrix.codings import contrast_matrix, is_plain
 from cookscale.formula.matrix.naming import Piece, Recipe
 from cookscale.formula.syntax.terms import Terms
 
@@ -26,7 +26,7 @@ class ModelMatrix:
 
 
 @dataclass(frozen=True)
-class _Coding:
+class _Entry:
     """How one variable enters one term."""
 
     label: str
@@ -41,7 +41,7 @@ class _Coding:
 
     @property
     def is_indicator(self) -> bool:
-        return self.value.is_coded and not (self.contrasts and self.value.ordered)
+        return self.value.is_coded and (not self.contrasts or is_plain(self.value))
 
     def dense(self) -> tuple[Floats | None, Sequence[str]]:
         """The (n, width) columns, or None for indicators, and what each adds to the label."""
@@ -50,19 +50,14 @@ class _Coding:
             return None, value.levels[self.contrasts :]
         if not value.is_coded:
             return value.data.reshape(len(value), -1), value.names or ("",)
-        if self.width > HIGHEST_DEGREE:
-            raise DataError(
-                f"{self.label} has {len(value.levels):,} ordered levels, "
-                f"over the limit of {HIGHEST_DEGREE + 1} for polynomial contrasts."
-            )
-        contrasts, suffixes = polynomial_contrasts(len(value.levels))
+        contrasts, suffixes = contrast_matrix(self.label, value)
         return contrasts[value.data], suffixes
 
 
 def model_matrix(terms: Terms, values: Mapping[str, Value], n: int, *, skip: str | None = None) -> ModelMatrix:
     """`values` holds each variable in the n rows in use. The term `skip` gets no columns."""
-    codings = {":".join(term): coding for term, coding in _codings(terms, values) if term != (skip,)}
-    widths = {label: math.prod(part.width for part in coding) for label, coding in codings.items()}
+    by_term = {":".join(term): parts for term, parts in _entries(terms, values) if term != (skip,)}
+    widths = {label: math.prod(part.width for part in parts) for label, parts in by_term.items()}
     p = terms.intercept + sum(widths.values())
     if p > limits.MODEL_COLUMNS:
         widest = max(widths, key=widths.__getitem__)
@@ -79,14 +74,14 @@ def model_matrix(terms: Terms, values: Mapping[str, Value], n: int, *, skip: str
         matrix[:, 0] = 1.0
         recipes.append((Piece(INTERCEPT),))
         columns[INTERCEPT] = (0,)
-    for label, coding in codings.items():
+    for label, parts in by_term.items():
         start, stop = len(recipes), len(recipes) + widths[label]
         columns[label] = tuple(range(start, stop))
-        recipes += _fill(matrix[:, start:stop], coding)
+        recipes += _fill(matrix[:, start:stop], parts)
     return ModelMatrix(matrix, tuple(recipes), columns)
 
 
-def _codings(terms: Terms, values: Mapping[str, Value]) -> Iterator[tuple[tuple[str, ...], list[_Coding]]]:
+def _entries(terms: Terms, values: Mapping[str, Value]) -> Iterator[tuple[tuple[str, ...], list[_Entry]]]:
     """A factor takes contrasts where the rest of its term lies within an earlier term.
 
     Without an intercept, the first factor of all has a column for every level.
@@ -94,7 +89,7 @@ def _codings(terms: Terms, values: Mapping[str, Value]) -> Iterator[tuple[tuple[
     holders: dict[str, int] = {}  # for each variable, the earlier terms that hold it, as bits
     needs_intercept = not terms.intercept
     for index, term in enumerate(terms.terms):
-        coding = []
+        parts = []
         for label in term:
             value, contrasts = values[label], False
             if value.is_coded:
@@ -109,13 +104,13 @@ def _codings(terms: Terms, values: Mapping[str, Value]) -> Iterator[tuple[tuple[
                         within &= holders.get(other, 0)
                 contrasts = within != 0 and not needs_intercept
                 needs_intercept = False
-            coding.append(_Coding(label, value, contrasts))
+            parts.append(_Entry(label, value, contrasts))
         for label in term:
             holders[label] = holders.get(label, 0) | 1 << index
-        yield term, coding
+        yield term, parts
 
 
-def _fill(block: Floats, coding: list[_Coding]) -> list[Recipe]:
+def _fill(block: Floats, parts: list[_Entry]) -> list[Recipe]:
     """Write a term into its zeroed columns, and say what each is made of. The first variable varies fastest.
 
     Indicators are never formed: together they choose the one column in which a row is not zero.
@@ -124,7 +119,7 @@ def _fill(block: Floats, coding: list[_Coding]) -> list[Recipe]:
     dense: list[list[tuple[int, Floats]]] = []
     recipes: list[Recipe] = [()]
     stride = 1
-    for part in coding:
+    for part in parts:
         columns, suffixes = part.dense()
         if columns is None:
             level = part.value.data.astype(np.intp) - part.contrasts

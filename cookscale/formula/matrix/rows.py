@@ -8,10 +8,12 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, counted, listing
 from cookscale.formula.evaluation.evaluator import Evaluator, rows_text
-from cookscale.formula.evaluation.values import Value, in_any_column
+from cookscale.formula.evaluation.values import Value, in_any_column, with_blanks
 from cookscale.formula.reading import Expression
 from cookscale.formula.syntax.tree import Call, Constant, Name, Node, deparse, names_in, walk
 from cookscale.messages import Messages
+
+_CHOOSE_LEVELS = ("cut", "factor", "ordered", "C")
 
 
 class RowsInUse:
@@ -53,11 +55,16 @@ class RowsInUse:
         if not (missing := value.missing() & self._kept).any():
             return
         unexplained = missing.copy()
-        for name in names_in(node):
-            if name in self._table.names:
-                gaps = self._evaluator.column(name, as_labels=True).absent() & missing
-                self.note_gaps(name, gaps)
-                unexplained &= ~gaps
+        names = [name for name in names_in(node) if name in self._table.names]
+        columns = {name: self._evaluator.column(name, as_text=True) for name in names}
+        for name, column in columns.items():
+            self.note_gaps(name, gaps := with_blanks(column).absent() & missing)
+            unexplained &= ~gaps
+        # A blank is no gap in a comparison, so it is blamed only where nothing else is missing.
+        for name, column in columns.items():
+            if column.blank is not None:
+                self.note_gaps(name, column.blank & unexplained)
+                unexplained &= ~column.blank
         if unexplained.any():
             self.note_gaps(deparse(node), unexplained)
             if _may_lose_rows_unasked(walk(node)):
@@ -129,4 +136,4 @@ def _may_lose_rows_unasked(nodes: Iterable[Node]) -> bool:
     """Whether values can fall outside the breaks or levels, with no NA written to ask for it."""
     parts = list(nodes)
     asked = any(isinstance(part, Constant) and part.word == "NA" for part in parts)
-    return not asked and any(isinstance(part, Call) and part.function in ("cut", "factor", "ordered") for part in parts)
+    return not asked and any(isinstance(part, Call) and part.function in _CHOOSE_LEVELS for part in parts)

@@ -26,10 +26,14 @@ def nested_groupings(node: Node, source: Source) -> list[tuple[str, ...]]:
     node = unbracketed(node)
     if isinstance(node, Name) and node.name != ".":
         return [(node.name,)]
-    if isinstance(node, Call) and node.function in ("factor", "as.factor", "ordered"):
+    if isinstance(node, Call) and node.function in ("factor", "as.factor", "ordered", "as.character", "C"):
         inner = children(node)
         if len(inner) == 1 and isinstance(inner[0], Name):
             return nested_groupings(inner[0], source)
+    if isinstance(node, Call) and node.function == "interaction" and node.arguments:
+        parts = [nested_groupings(argument.value, source) for argument in node.arguments if argument.keyword != "drop"]
+        if parts and all(len(part) == 1 for part in parts):
+            return [tuple(dict.fromkeys(column for part in parts for column in part[0]))]
     if isinstance(node, Chain) and operators_of(node) in ({"/"}, {":"}):
         nested = operators_of(node) == {"/"}
         found: list[tuple[str, ...]] = []

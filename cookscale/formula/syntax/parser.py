@@ -51,6 +51,14 @@ def parse(source: Source) -> Node:
     raise source.too_deep(level[0].place)
 
 
+def _without_python_quoting(call: Call) -> Node:
+    """Q("body mass") is patsy's way to write `body mass`."""
+    match call:
+        case Call(function="Q", arguments=(Argument(keyword=None, value=String(value=name)),)):
+            return Name(call.place, name)
+    return call
+
+
 class _Parser:
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -119,7 +127,7 @@ class _Parser:
                     return Call(token.place, function.text, self.arguments(), token.text)
             raise self.source.error("a call to a function must follow '::'", self.next.place)
         if self.symbol == "(":
-            return Call(token.place, token.text, self.arguments())
+            return _without_python_quoting(Call(token.place, token.text, self.arguments()))
         return Name(token.place, token.text)
 
     def arguments(self) -> tuple[Argument, ...]:

@@ -7,7 +7,7 @@ from cookscale.errors import listing
 
 # Among shorter names, one slip is enough to turn a real name into another.
 _SHORTEST_WITH_SLIP = 3
-_SHORTEST_WITH_LOST_LETTER = 6
+_SHORTEST_WITH_LOST_LETTER = 7
 _MOST_LISTED = 12
 
 
@@ -29,13 +29,20 @@ def hint(meant: str | None, known: Sequence[str], kind: str) -> str:
     return f"Did you mean '{meant}'?" if meant else f"The {kind} are {listing(known, _MOST_LISTED)}."
 
 
+def level_hint(written: str, levels: Sequence[str], kind: str = "levels") -> str:
+    """Only case and spacing are allowed for, since AB and BA, or Week 1 and Week 12, are different levels."""
+    typed = "".join(written.casefold().split())
+    found = [level for level in levels if "".join(level.casefold().split()) == typed]
+    return hint(found[0] if len(found) == 1 else None, levels, kind)
+
+
 def _folded(name: str) -> str:
     """A point between digits is part of a number, and stays."""
     return re.sub(r"[_\s]|(?<!\d)\.(?!\d)", "", name.casefold())
 
 
 def _slips(word: str) -> set[str]:
-    """Digits never slip, and a first letter is never lost: log10 is not log1, nor is qlogis logis."""
+    """Digits never slip, and a first or last letter is never lost: log10 is not log1, nor is arcsinh arcsin."""
     slips = set()
     for at, letter in enumerate(word):
         before, after = word[:at], word[at + 1 :]
@@ -44,6 +51,6 @@ def _slips(word: str) -> set[str]:
         slips.add(before + letter * 2 + after)
         if after[:1].isalpha():
             slips.add(before + after[0] + letter + after[1:])
-        if before[-1:].isalpha() and len(word) >= _SHORTEST_WITH_LOST_LETTER:
+        if before and after and len(word) >= _SHORTEST_WITH_LOST_LETTER:
             slips.add(before + after)
     return slips

@@ -1,34 +1,43 @@
-"""The functions that make factors: factor, ordered, relevel and cut."""
+"""The functions that make factors, or columns from a factor's levels."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.errors import listing, suggestion
+from cookscale.errors import listing
 from cookscale.formula.evaluation.identifiers import factor_of
+from cookscale.formula.evaluation.operators import traced
 from cookscale.formula.evaluation.values import (
     BadArgument,
     BadData,
     Value,
     by_codes,
+    common_length,
     finite_numbers,
     flag,
+    matrix,
     numbers,
+    one_word,
     positions,
     recoded,
+    require_room,
     scalar,
     whole_number,
+    with_blanks,
     without_unused_levels,
     words_of,
 )
+from cookscale.formula.syntax.spelling import level_hint
 
 _MOST_DIGITS = 12
+_MOST_COMBINATIONS = 1_000_000
 
 
 def as_factor(x: Value) -> Value:
     whole = x if x.kind == "factor" else _found(x)
-    return replace(whole, kind="factor", undefined=x.undefined, stored=None)
+    return replace(whole, kind="factor", undefined=x.undefined, stored=None, blank=x.blank)
 
 
 def factor(
@@ -40,6 +49,8 @@ def factor(
 ) -> Value:
     if levels is not None and levels.kind == "number":
         x = by_codes(x)
+    if levels is not None and "" in levels.levels:
+        x = with_blanks(x)
     found = _found(x)
     excluded = {None, *(_words(exclude) if exclude is not None else ())}
     wanted = [word for word in (found.levels if levels is None else _words(levels)) if word not in excluded]
@@ -52,7 +63,8 @@ def factor(
     if len(titles) == 1 and len(wanted) > 1:
         titles = [f"{titles[0]}{number}" for number in range(1, len(wanted) + 1)]
     result = _labelled(codes, titles, len(wanted), flag(ordered, "ordered", x.ordered))
-    return replace(result, undefined=x.undefined, caution=found.caution)
+    blank = x.blank if levels is None and labels is None and "" not in excluded else None
+    return replace(result, undefined=x.undefined, blank=blank, caution=found.caution)
 
 
 def ordered(x: Value, levels: Value | None = None, labels: Value | None = None, exclude: Value | None = None) -> Value:
@@ -68,14 +80,75 @@ def relevel(x: Value, ref: Value) -> Value:
         raise BadArgument("ref must be one level")
     if ref.is_coded:
         word = ref.levels[ref.data[0]]
+        if not word:
+            x = with_blanks(x)
         if word not in x.levels:
-            raise BadData(f"'{word}' is not a level. {suggestion(word, x.levels, 'levels')}")
+            raise BadData(f"'{word}' is not a level. {level_hint(word, x.levels)}")
     elif (place := whole_number(ref, "ref", 1)) <= len(x.levels):
         word = x.levels[place - 1]
     else:
         raise BadData(f"ref = {place} is a position, and there are {len(x.levels)} levels; quote a level's name")
     levels = (word, *(level for level in x.levels if level != word))
-    return Value(recoded(x.data, positions(x.levels, levels)), "factor", levels, undefined=x.undefined)
+    return Value(recoded(x.data, positions(x.levels, levels)), "factor", levels, undefined=x.undefined, blank=x.blank)
+
+
+def as_ordered(x: Value) -> Value:
+    return x if x.ordered else ordered(x)
+
+
+def droplevels(x: Value) -> Value:
+    return factor(x)
+
+
+def add_na(x: Value) -> Value:
+    """Missing values become a last level, called NA."""
+    whole = as_factor(x)
+    if "NA" in whole.levels:
+        raise BadData("a level is already called NA")
+    codes = np.where(whole.missing(), len(whole.levels), whole.data)
+    return replace(whole, data=codes, levels=(*whole.levels, "NA"), blank=None)
+
+
+def interaction(*values: Value, drop: Value | None = None, sep: Value | None = None) -> Value:
+    """A level for each combination. The first factor varies fastest."""
+    rows, joint = common_length(values), "." if sep is None else one_word(sep, "sep")
+    factors = [as_factor(value) for value in values]
+    if math.prod(len(part.levels) for part in factors) > _MOST_COMBINATIONS:
+        raise BadData(f"there are more than the limit of {_MOST_COMBINATIONS:,} combinations")
+    codes, titles = np.broadcast_to(factors[0].data, rows), list(factors[0].levels)
+    for part in factors[1:]:
+        codes = np.where((codes < 0) | (part.data < 0), -1, codes + len(titles) * part.data)
+        titles = [f"{title}{joint}{level}" for level in part.levels for title in titles]
+    result = _labelled(codes, titles, len(titles), is_ordered=False)
+    caution = next((part.caution for part in factors if part.caution), None)
+    if len(np.unique(result.data)) < len(np.unique(codes)):
+        caution = "different combinations have one name, so they are one level, as in R. Give another sep"
+    return replace(traced(without_unused_levels(result) if flag(drop, "drop") else result, values), caution=caution)
+
+
+def dummy(f: Value, levelstokeep: Value | None = None) -> Value:
+    """lme4's columns of 0 and 1 for the levels named, or for all but the first."""
+    whole = as_factor(f)
+    kept = whole.levels[1:] if levelstokeep is None else tuple(map(str, words_of(levelstokeep)))
+    if not kept:
+        raise BadData("dummy() needs a factor of two levels or more")
+    places = positions(kept, whole.levels)
+    if (places < 0).any():
+        stray = kept[int(np.argmin(places))]
+        raise BadData(f"'{stray}' is not a level. {level_hint(stray, whole.levels)}")
+    if levelstokeep is not None and not levelstokeep.is_coded and (levelstokeep.data != places + 1).any():
+        raise BadData("lme4 would take the number for a level's position; put the level in quotes")
+    require_room(len(whole), len(kept))
+    columns = np.where(whole.absent()[:, None], np.nan, whole.data[:, None] == places)
+    return replace(traced(matrix(columns, kept), [f]), caution=whole.caution)
+
+
+def find_interval(x: Value, vec: Value) -> Value:
+    """How many of the ascending breaks in `vec` each value has reached."""
+    data, edges = numbers(x, allow_matrix=False), numbers(vec, allow_matrix=False)
+    if np.isnan(edges).any() or (edges[1:] < edges[:-1]).any():
+        raise BadArgument("the breaks must be in ascending order, and none may be missing")
+    return Value(np.where(np.isnan(data), np.nan, np.searchsorted(edges, data, side="right")), undefined=x.undefined)
 
 
 def cut(

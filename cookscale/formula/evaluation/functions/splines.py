@@ -37,7 +37,7 @@ def bs(
     ends, inner, caution = _knots(data, df, knots, boundary_knots, fewest_df=power + 1 - first)
     if ((data < ends[0]) | (data > ends[1])).any():
         caution = "some values lie beyond the boundary knots, where the basis may be ill-conditioned"
-    basis = _spline(ends, inner, power, np.eye(len(inner) + power + 1)[:, first:])(data)
+    basis = _b_splines(data, ends, inner, power)[:, first:]
     return replace(traced(matrix(basis), [x]), caution=caution)
 
 
@@ -48,16 +48,17 @@ def ns(
     intercept: Value | None = None,
     boundary_knots: Value | None = None,
 ) -> Value:
+    """Not formulaic's cr(), which spans the same curves with another basis, and so has other coefficients than R."""
     first = 0 if flag(intercept, "intercept") else 1
     data = finite_numbers(x)
     ends, inner, caution = _knots(data, df, knots, boundary_knots, fewest_df=2 - first)
     cubics = np.eye(len(inner) + 4)[:, first:]
     # The natural splines are the combinations with no curvature at either end. Householder QR picks the
     # same ones as R, provided that no zero is negative.
-    curvature = _spline(ends, inner, 3, cubics)(ends, nu=2) + 0.0
+    curvature = _cubic(ends, inner, cubics)(ends, nu=2) + 0.0
     if not np.isfinite(curvature).all():
         raise BadData("the knots are too close together or too far apart")
-    natural = _spline(ends, inner, 3, cubics @ np.linalg.qr(curvature.T, mode="complete")[0][:, 2:])
+    natural = _cubic(ends, inner, cubics @ np.linalg.qr(curvature.T, mode="complete")[0][:, 2:])
     nearest = np.clip(data, *ends)
     basis = natural(nearest)
     outside = np.abs(data - nearest) > 0
@@ -65,10 +66,35 @@ def ns(
     return replace(traced(matrix(basis), [x]), caution=caution)
 
 
+def _b_splines(data: Floats, ends: Floats, inner: Floats, degree: int) -> Floats:
+    """Every B-spline on these knots. Beyond the boundary, the outermost polynomials carry on, as in R."""
+    # Imported here so that formulas without splines start sooner.
+    from formulaic.transforms import basis_spline
+
+    # A knot on the lower boundary only adds a column of zeros. Given one, formulaic would return zeros for
+    # every column below the boundary, where R extrapolates.
+    proper = inner[inner > ends[0]]
+    columns = basis_spline(
+        data,
+        knots=proper.tolist(),
+        degree=degree,
+        include_intercept=True,
+        lower_bound=ends[0],
+        upper_bound=ends[1],
+        extrapolation="extend",
+    )
+    basis = np.column_stack([np.zeros((len(data), len(inner) - len(proper))), *columns.values()])
+    basis[np.isnan(data)] = np.nan
+    return basis
+
+
 def _knots(
     data: Floats, df: Value | None, knots: Value | None, boundary: Value | None, *, fewest_df: int
 ) -> tuple[Floats, Floats, str | None]:
-    """The two boundary knots, the inner ones, and any warning about them."""
+    """The two boundary knots, the inner ones, and any warning about them.
+
+    formulaic would place the knots by all the values, and R does so by those within the boundary.
+    """
     ends = np.array([np.nanmin(data), np.nanmax(data)]) if boundary is None else _given(boundary)
     if len(ends) != 2:
         raise BadArgument("Boundary.knots must be two numbers")
@@ -103,9 +129,9 @@ def _given(knots: Value) -> Floats:
     return np.sort(knots.data)
 
 
-def _spline(ends: Floats, inner: Floats, degree: int, coefficients: Floats) -> Any:
-    # Imported here so that formulas without splines start sooner.
+def _cubic(ends: Floats, inner: Floats, coefficients: Floats) -> Any:
+    """A combination of cubic B-splines that can be differentiated, as formulaic's cannot."""
     from scipy.interpolate import BSpline
 
-    knots = np.concatenate([np.full(degree + 1, ends[0]), inner, np.full(degree + 1, ends[1])])
-    return BSpline(knots, coefficients, degree)
+    knots = np.concatenate([np.full(4, ends[0]), inner, np.full(4, ends[1])])
+    return BSpline(knots, coefficients, 3)

@@ -1,4 +1,7 @@
-"""scale() and poly(), and the polynomial contrasts of an ordered factor."""
+"""scale() and poly(), and Python's center() and standardize().
+
+formulaic is imported where it is used, because that takes a quarter of a second, which most formulas need not pay.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.formula.evaluation.functions import accurate_mean
+from cookscale.formula.evaluation.functions.summaries import accurate_mean
 from cookscale.formula.evaluation.operators import traced
 from cookscale.formula.evaluation.values import (
     BadArgument,
@@ -19,16 +22,41 @@ from cookscale.formula.evaluation.values import (
     matrix,
     numbers,
     require_room,
+    scalar,
+    single,
     whole_number,
 )
 
 HIGHEST_DEGREE = 94
+_ORTHONORMAL_WITHIN = 1e-12
 
 
 def scale(x: Value, center: Value | None = None, scale: Value | None = None) -> Value:
     data = finite_numbers(x, allow_matrix=True)
     columns = [_standardized(column, center, scale) for column in data.reshape(len(data), -1).T]
     return traced(matrix(np.column_stack(columns), x.names), [x])
+
+
+def center(x: Value) -> Value:
+    return scale(x, scale=scalar(0, "logical"))
+
+
+def standardize(
+    x: Value, center: Value | None = None, rescale: Value | None = None, ddof: Value | None = None
+) -> Value:
+    """As in patsy and formulaic, the variance is divided by n, where scale() divides by n - 1."""
+    lost = 0 if ddof is None else whole_number(ddof, "ddof", 0)
+    is_rescaled = flag(rescale, "rescale", True)
+    is_centred = flag(center, "center", True)
+    if is_rescaled and not is_centred:
+        raise BadArgument("patsy and formulaic differ on rescaling without centring; write I(x / sd(x))")
+    scaled = scale(single(x), scalar(is_centred, "logical"), scalar(is_rescaled, "logical"))
+    if not is_rescaled:
+        return scaled
+    count = np.count_nonzero(~x.absent())
+    if count <= lost:
+        raise BadData("ddof must be less than the number of values")
+    return replace(scaled, data=scaled.data * math.sqrt((count - lost) / (count - 1)))
 
 
 def poly(x: Value, *others: Value, degree: Value | None = None, raw: Value | None = None) -> Value:
@@ -54,13 +82,19 @@ def poly(x: Value, *others: Value, degree: Value | None = None, raw: Value | Non
     return traced(replace(matrix(np.column_stack(columns)), names=names), inputs)
 
 
-def polynomial_contrasts(count: int) -> tuple[Floats, list[str]]:
-    """(count, count - 1) orthonormal polynomials in equally spaced levels, and R's names for them."""
-    names = [".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, count))]
-    return _by_gram_schmidt(np.linspace(-1, 1, count), count - 1), names[: count - 1]
+def without_drift(basis: Floats, points: Floats) -> Floats:
+    """formulaic's orthonormal polynomials at `points`, which lie in [-1, 1], or ours where those are not orthonormal.
+
+    Its three-term recurrence drifts on skewed data and at high degrees, where R's QR decomposition does not.
+    """
+    top = basis.shape[1]
+    if np.abs(basis.T @ basis - np.eye(top)).max() < _ORTHONORMAL_WITHIN:
+        return basis
+    return _by_gram_schmidt(points, top)
 
 
 def _standardized(column: Floats, center: Value | None, spread: Value | None) -> Floats:
+    # Not formulaic's scale(), in which one missing value makes every row missing. R leaves such values out.
     if center is not None and center.kind != "logical":
         column = column - constant(center, "center")
     elif flag(center, "center", True):
@@ -77,12 +111,13 @@ def _standardized(column: Floats, center: Value | None, spread: Value | None) ->
 
 
 def _powers(x: Value, top: int) -> Floats:
-    return numbers(x, allow_matrix=False)[:, None] ** np.arange(1.0, top + 1)
+    from formulaic.transforms import poly as formulaic_poly
+
+    return np.asarray(formulaic_poly(numbers(x, allow_matrix=False), degree=top, raw=True))
 
 
 def _orthogonal(x: Value, top: int) -> Floats:
-    # Imported here because it takes a quarter of a second, which most formulas need not pay.
-    from formulaic.transforms import poly as by_recurrence
+    from formulaic.transforms import poly as formulaic_poly
 
     present = ~x.absent()
     points = finite_numbers(x)[present]
@@ -92,12 +127,8 @@ def _orthogonal(x: Value, top: int) -> Floats:
         raise BadArgument(f"the degree is over the limit of {HIGHEST_DEGREE}")
     points = points - np.mean(points)
     points /= np.abs(points).max()
-    found = np.asarray(by_recurrence(points, degree=top))
-    # The three-term recurrence drifts on skewed data and at high degrees.
-    if not np.abs(found.T @ found - np.eye(top)).max() < 1e-12:
-        found = _by_gram_schmidt(points, top)
     basis = np.full((len(x), top), np.nan)
-    basis[present] = found
+    basis[present] = without_drift(np.asarray(formulaic_poly(points, degree=top)), points)
     return basis
 
 
