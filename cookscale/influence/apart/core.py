@@ -1,0 +1,86 @@
+"""The core of sets that agree best, by least trimmed squares."""
+
+import math
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats
+from cookscale.influence.apart.contributions import NEGLIGIBLE_SHARE, Contributions
+from cookscale.influence.apart.effort import Effort
+from cookscale.influence.apart.question import Question
+from cookscale.numerics.matrices import inverse_root
+
+_STEPS_FROM_A_START = 4  # enough to tell the starts apart; only the best is followed to its end
+
+
+def find_core(question: Question, aside: int, effort: Effort, rng: np.random.Generator) -> Booleans:
+    """Set aside the `aside` sets of largest |z|, and repeat until a core does."""
+    contributions, direction = question.contributions, question.direction
+    if effort.starts:
+        z = contributions.rough_z(_best_start(question, aside, effort, rng)[None], direction)[0]
+    else:
+        z = contributions.against(np.ones(len(contributions), bool), direction)[:, 0]
+    seen: list[Booleans] = []
+    while True:
+        core = _made_complete(contributions, _trimmed(z[None], question.counted, aside)[0], z)
+        if len(seen) == effort.trimmings or any(np.array_equal(core, earlier) for earlier in seen):
+            return core
+        seen.append(core)
+        z = contributions.against(core, direction)[:, 0]
+
+
+def _trimmed(z: Floats, counted: Booleans, aside: int) -> Booleans:
+    """For each line of z (T, S), the core without the `aside` largest."""
+    size = np.where(counted & ~np.isnan(z), np.abs(z), -1)
+    cores = np.ones(z.shape, bool)
+    np.put_along_axis(cores, np.argpartition(size, -aside, axis=1)[:, -aside:], False, axis=1)
+    return cores | ~counted
+
+
+def _best_start(question: Question, aside: int, effort: Effort, rng: np.random.Generator) -> Floats:
+    """The estimate (q,) from the tightest core that the full fit or a random start leads to."""
+    if len(question.contributions) > effort.sample:
+        sample = np.sort(rng.choice(len(question.contributions), effort.sample, replace=False))
+        whole_count = question.count
+        question = Question(question.contributions.take(sample), question.direction, question.counted[sample])
+        aside = math.ceil(aside * question.count / whole_count)
+    contributions, direction, counted = question.contributions, question.direction, question.counted
+    if not aside:
+        return np.zeros(contributions.design.shape[1])
+    # A random core is just large enough to fit, so that it is likely to hold no outlier.
+    just_enough = math.ceil(question.used_df * contributions.design.shape[1] / contributions.eigenvalues.sum() - 1e-9)
+    cores = _trimmed(rng.random((effort.starts, len(contributions))), counted, max(question.count - just_enough, 1))
+    shifts = np.vstack([np.zeros(contributions.design.shape[1]), _estimates(contributions, cores)[0]])
+    z = contributions.rough_z(shifts, direction)
+    for _ in range(_STEPS_FROM_A_START):
+        cores = _trimmed(z, counted, aside)
+        shifts, complete = _estimates(contributions, cores)
+        z = contributions.rough_z(shifts, direction)
+    squares = (z**2 * (cores & counted)).sum(axis=1)
+    return shifts[np.lexsort((squares, ~complete))[0]]
+
+
+def _estimates(contributions: Contributions, cores: Booleans) -> tuple[Floats, Booleans]:
+    """Each core's estimate less the full fit's (T, q), and whether it has lost no direction."""
+    information, score = contributions.normal_equations(cores)
+    roots = np.nan_to_num(inverse_root(information))
+    shifts = (roots.mT @ (roots @ score[:, :, None]))[:, :, 0]
+    return shifts, (roots**2).sum(axis=(1, 2)) < 1 / NEGLIGIBLE_SHARE
+
+
+def _made_complete(contributions: Contributions, core: Booleans, z: Floats) -> Booleans:
+    """Take back the least extreme outsiders that the core needs, so as to lose no direction."""
+    lost = contributions.lost_directions(core)
+    if not lost.size:
+        return core
+    loads = contributions.design @ lost
+    informants = np.flatnonzero(~core & (contributions.sum_by_set((loads**2).sum(axis=1)) > NEGLIGIBLE_SHARE))
+    core, regained = core.copy(), np.empty((0, loads.shape[1]))
+    for informant in informants[np.argsort(np.abs(z[informants]))]:
+        own = loads[contributions.lines[informant]]
+        _, lengths, axes = np.linalg.svd(own - own @ regained.T @ regained, full_matrices=False)
+        new = axes[lengths**2 > NEGLIGIBLE_SHARE]
+        core[informant], regained = len(new) > 0, np.vstack([regained, new])
+        if len(regained) == loads.shape[1]:
+            break
+    return core

@@ -1,0 +1,106 @@
+"""Sets that overwhelm the fit, so that it says nothing of the others until they are really deleted.
+
+A covariate of 1e12 leaves the other sets' information on its coefficient below rounding. A count of 1e6 bends a
+Poisson fit so far that a first-order step from it leads nowhere.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.influence.apart.contributions import NEGLIGIBLE_SHARE, null_space
+from cookscale.influence.apart.spread import MOST_DF
+from cookscale.influence.apart.stage import Stage
+from cookscale.influence.apart.steps import adjusted_p
+
+_SWAMPED = 1e3  # by how much a coefficient's standard error grows without the sets that swamp it
+_LEADING_BEARING = 0.25  # of the largest
+_HIGH_LEVERAGE = 0.1
+_HUGE_DISTANCE = 100  # a cd that is this large, and this many times the median, is beyond a first-order step
+_MOST_SUSPECTS = 3
+
+
+def swamping_sets(stage: Stage) -> Integers:
+    """The sets with a value so extreme that the others seem to know nothing of some coefficient.
+
+    In the fit's coordinates they look like the rows of a rare level. A real refit tells the two apart: without a rare
+    level its coefficient is lost, and without an extreme value it is only far less precise.
+    """
+    suspects = _sole_informants(stage)
+    if not 0 < len(suspects) <= len(stage.sets) / 3 or (rest := stage.without(suspects)) is None:
+        return suspects[:0]
+    fit, each = stage.fit, np.eye(stage.fit.rank)
+    errors = np.linalg.norm(fit.root, axis=1)
+    errors_without = np.linalg.norm(rest.fit.root.T @ rest.fit.restate(each, fit), axis=0)
+    growth = errors_without / errors * np.sqrt(fit.dispersion / rest.fit.dispersion)
+    swamped = rest.fit.can_estimate(each, fit) & (growth > _SWAMPED)
+    if not swamped.any():
+        # Where no coefficient is lost either, what swamps the others is a set's weight, as that of a huge count.
+        return suspects[(stage.parts.private_counts[suspects] > 0) & (rest.fit.rank == fit.rank)]
+    directions, bearings = (fit.root[swamped] / errors[swamped, None]).T, np.empty((len(suspects), swamped.sum()))
+    for share in fit.shares(stage.sets.take(suspects)):
+        bearings[share.index] = np.einsum("bk,bkj->bj", share.values, (share.axes @ directions) ** 2)
+    return suspects[(bearings >= _LEADING_BEARING * bearings.max(axis=0)).any(axis=1)]
+
+
+def _sole_informants(stage: Stage) -> Integers:
+    """The sets of high leverage that hold, alone or together, all the information on some direction."""
+    parts, contributions = stage.parts, stage.parts.first_response
+    suspect = parts.private_counts > np.median(parts.private_counts)
+    if len(parts.members) >= 3:
+        light = contributions.leverage <= np.quantile(contributions.leverage, 2 / 3)
+        design = contributions.design[light[contributions.lines.owner]]
+        unknown = null_space(design.T @ design)
+        if unknown.size:
+            suspect[parts.members[contributions.bearings(unknown).sum(axis=1) > NEGLIGIBLE_SHARE]] = True
+        if not parts.adds_up:  # an extreme value also shows in its neighbours' shares, so none holds it all
+            heavy = contributions.leverage > max(_HIGH_LEVERAGE, 2 * np.median(contributions.leverage))
+            suspect[parts.members[heavy]] = True
+    return np.flatnonzero(suspect)
+
+
+def bending_sets(stage: Stage) -> Integers:
+    """The few sets whose first-order change is too large to be believed, the largest first."""
+    distance = np.empty(len(stage.sets))
+    for share in stage.fit.shares(stage.sets):
+        distance[share.index] = (share.change**2).sum(axis=(1, 2))
+    huge = np.flatnonzero(distance > _HUGE_DISTANCE * max(1, np.median(distance)))
+    return huge[np.argsort(-distance[huge])][: min(_MOST_SUSPECTS, len(stage.sets) // 3)]
+
+
+class RealTest(NamedTuple):
+    term: int
+    statistic: float
+    df: float
+    tests: int
+    p_adjusted: float
+
+
+def real_test(joined: Stage, core: Stage) -> RealTest:
+    """Test a set by how far the estimates really move when it joins the core.
+
+    A change's standard deviation is at most the core's standard error times the root of the set's leverage, and equals
+    that for a set that swamps the core. So this is the usual statistic or less.
+    """
+    fit, full, measured = core.fit, core.full, core.target.combinations
+    newcomers = joined.sets.take(np.flatnonzero(~np.isin(joined.origin, core.origin)))
+    leverage = min(1.0, sum(share.values.max(axis=1).sum() for share in joined.fit.shares(newcomers)))
+
+    def moves(combinations: Floats) -> Floats:
+        own = fit.restate(combinations, full)
+        change = joined.fit.restate(combinations, full).T @ joined.fit.estimates - own.T @ fit.estimates
+        known = fit.can_estimate(combinations, full) & joined.fit.can_estimate(combinations, full)
+        errors = np.where(known, np.linalg.norm(fit.root.T @ own, axis=0) * np.sqrt(leverage), np.inf)
+        return (np.abs(change) / errors[:, None] / fit.response_scales).T
+
+    spreads = np.full((fit.response_count, measured.shape[1]), np.inf)
+    for (response, place), deviation in core.deviations.items():
+        spreads[response, slice(None) if core.single_rows else core.terms[place]] = deviation or np.inf
+    statistics = moves(measured) / spreads
+    # A row is judged as a whole, whatever is measured.
+    statistic = (moves(np.eye(full.rank)) / spreads[:, :1] if core.single_rows else statistics).max()
+    question = next(iter(core.questions.values()))
+    df, tests = min(question.count - question.used_df, MOST_DF), (question.count + 1) * len(core.questions)
+    p_adjusted = adjusted_p(np.array([statistic]), np.array([df]), tests)[0]
+    return RealTest(int(statistics.argmax()), float(statistic), df, tests, float(p_adjusted))

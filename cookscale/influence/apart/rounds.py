@@ -1,0 +1,185 @@
+"""Search, refit without the sets that stand furthest apart, and search the rest again, for as long as that is needed.
+
+One round is enough where deletion is exact and the sets' information adds up. Elsewhere a gross outlier distorts what
+the fit says of the others: it bends a generalized model, and makes its neighbours in a mixed model look odd. So a
+round names only the most extreme, and leaves the others to be judged by a fit without those.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.influence.apart.chance import Chance, draws_needed
+from cookscale.influence.apart.effort import Budget
+from cookscale.influence.apart.overwhelming import RealTest, bending_sets, real_test, swamping_sets
+from cookscale.influence.apart.result import Apart, Note, Reason
+from cookscale.influence.apart.search import Standing, effort_of, search, standing
+from cookscale.influence.apart.stage import Stage
+from cookscale.influence.apart.steps import trimmed_deviation
+from cookscale.influence.target import Target
+from cookscale.models.fit import Fit
+from cookscale.models.kinds import Deletion
+from cookscale.numerics.segments import Sets
+
+_LEADING = 0.6  # of the largest statistic: a set below that may only be an echo of the largest
+_BEYOND_THE_DIGITS = 1e6  # a statistic so large leaves too few digits for the others
+_LEADING_IN_DIGITS = 1e-3  # of such a statistic
+_BENT_FAR = 30  # standard errors
+
+
+def stand_apart(
+    fit: Fit, sets: Sets, target: Target, alpha: float, seed: int, budget: Budget = Budget.THOROUGH
+) -> Apart:
+    """Find the sets that stand apart from the others on what is measured, with a chance `alpha` of any false alarm."""
+    shape = (len(sets), len(target.names) * fit.response_count)
+    if np.bincount(sets.rows).max() > 1:
+        return Apart.blank(*shape, Reason.OVERLAPPING_SETS)
+    if sets.sizes.max() == 1 and fit.binary_rows()[sets.rows].mean() > 0.5:
+        return Apart.blank(*shape, Reason.BINARY_ROWS)
+    first = Stage.first(fit, sets, target)
+    rounds = _Rounds(Apart.blank(*shape), alpha, budget, np.random.default_rng(seed), budget.refits(fit.row_count))
+    stage = rounds.without_overwhelming_sets(first)
+    if not stage.questions:
+        return Apart.blank(*shape, Reason.TOO_FEW_SETS if len(stage.terms) else Reason.NO_SHARED_COEFFICIENT)
+    rounds.run(stage)
+    return rounds.found
+
+
+def _is_exact(stage: Stage) -> bool:
+    """Whether the sets' shares give the fit without any of them, at least while the variance parameters are held."""
+    return stage.parts.adds_up and stage.fit.deletion_name(stage.sets) in (Deletion.EXACT, Deletion.VARIANCES_HELD)
+
+
+@dataclass
+class _Rounds:
+    found: Apart
+    alpha: float
+    budget: Budget
+    rng: np.random.Generator
+    refits_left: int
+    chance: Chance | None = None
+    _last_refit: tuple[Integers, Stage | None] | None = field(default=None, repr=False)
+
+    def run(self, stage: Stage) -> None:
+        found, terms = self.found, len(stage.target.names)
+        for response, place in stage.questions:
+            found.searched[response * terms + (stage.terms if stage.single_rows else stage.terms[place])] = True
+        most_aside = max(question.most_aside for question in stage.questions.values())
+        following: Stage | None = stage
+        while following is not None:
+            stage = following
+            following = self._round(stage, most_aside)
+            if following is not None:
+                most_aside -= len(stage.sets) - len(following.sets)
+                following = self.without_overwhelming_sets(following)
+        if np.array_equal(stage.origin, np.flatnonzero(~found.flagged)):
+            found.core_fit = stage.fit
+
+    def _round(self, stage: Stage, most_aside: int) -> Stage | None:
+        """Judge the stage's sets, and give the next stage if some of them must be judged again."""
+        if not stage.questions:
+            return None
+        effort = effort_of(stage, self.budget)
+        if effort.is_cut_short:
+            self.found.mark_as_screen(Reason.LARGE_MODEL)
+        # The sets that earlier rounds named count towards K, but one more can always be tested.
+        p_adjusted = search(stage, max(most_aside, 1), self.alpha, effort, self.rng)
+        far = p_adjusted <= self.alpha
+        result = standing(stage, far)
+        if far.any() and stage.fit.can_simulate and not stage.fit.normal_errors:
+            p_adjusted[far] = np.maximum(p_adjusted[far], self._by_chance(stage, far, result.statistic[far]))
+            if (p_adjusted[far] > self.alpha).any():
+                result = standing(stage, p_adjusted <= self.alpha)
+        apart = p_adjusted <= self.alpha
+        self._record(stage, result, p_adjusted, far & ~apart)
+        if not apart.any():
+            return None
+        statistics = np.where(apart, np.nan_to_num(result.statistic), -1)
+        is_exact = _is_exact(stage)
+        if is_exact and statistics.max() < _BEYOND_THE_DIGITS:
+            return None
+        leading = np.flatnonzero(statistics >= (_LEADING_IN_DIGITS if is_exact else _LEADING) * statistics.max())
+        following = self._refit(stage, leading) if most_aside > 0 else None
+        if following is None or not following.questions:
+            if len(leading) < apart.sum():
+                self.found.mark_as_screen(Reason.UNCONFIRMED)
+            return None
+        if not is_exact:
+            following = self._without_the_causes(stage, following, leading)
+        self.found.flagged[following.origin] = False
+        return following
+
+    def _without_the_causes(self, stage: Stage, rest: Stage, leading: Integers) -> Stage:
+        """If the `leading` sets bent the fit far, some may be among them only because the others did."""
+        if not 1 < len(leading) <= self.refits_left or real_test(stage, rest).statistic < _BENT_FAR:
+            return rest
+        tests = self._tests_by_refits(stage, rest, leading)
+        causes = np.array([test.p_adjusted <= self.alpha for test in tests])
+        return (stage.without(leading[causes]) if causes.any() and not causes.all() else None) or rest
+
+    def _record(self, stage: Stage, result: Standing, p_adjusted: Floats, by_chance: Booleans) -> None:
+        found, index = self.found, stage.origin
+        found.term[index], found.statistic[index] = result.term, result.statistic
+        found.df[index], found.tests[index] = result.df, result.tests
+        found.flagged[index] = p_adjusted <= self.alpha
+        unjudged = np.isnan(result.statistic) & ~found.flagged[index]
+        found.p_adjusted[index] = np.where(unjudged, np.nan, p_adjusted)
+        needed = (stage.parts.private_counts > 0) & stage.single_rows
+        needed[stage.parts.members] |= np.any([question.counted for question in stage.questions.values()], axis=0)
+        found.note[index] = np.select(
+            [unjudged & needed, unjudged, by_chance], [Note.INDISPENSABLE, Note.NO_BEARING, Note.WITHIN_THE_MODEL]
+        )
+
+    def _refit(self, stage: Stage, gone: Integers) -> Stage | None:
+        """The stage without some sets, if that can be fitted and afforded."""
+        rest = np.delete(stage.origin, gone)
+        if self._last_refit is None or not np.array_equal(self._last_refit[0], rest):
+            if self.refits_left <= 0:
+                return None
+            self.refits_left -= 1
+            self._last_refit = (rest, stage.without(gone))
+        return self._last_refit[1]
+
+    def _by_chance(self, stage: Stage, far: Booleans, statistics: Floats) -> Floats:
+        """For each set that is `far` from the others, the chance of one so far under the model fitted to them."""
+        draws = min(draws_needed(self.alpha), self.budget.draws(stage.fit.row_count))
+        if self.chance is None:
+            core = self._refit(stage, np.flatnonzero(far))
+            self.chance = Chance(core if core is not None and core.questions else stage, draws, self.rng)
+        # Where the core is tighter than the model allows, the model's spread is the one to beat.
+        tightness = min(1.0, float(np.mean(list(self.chance.core.deviations.values()))))
+        shrunk = np.nan_to_num(statistics) * tightness * trimmed_deviation(np.array(1 - (far.sum() - 1) / len(far)))
+        p_values = self.chance.p_values(shrunk)
+        if draws < draws_needed(self.alpha) and not self.chance.is_far_beyond(shrunk):
+            self.found.mark_as_screen(Reason.UNCONFIRMED)
+        return p_values
+
+    def without_overwhelming_sets(self, stage: Stage) -> Stage:
+        """Judge by real refits the sets that overwhelm the fit, and give the stage that is left."""
+        while True:
+            suspects = swamping_sets(stage)
+            is_swamped = len(suspects) > 0
+            if not is_swamped and not _is_exact(stage):
+                suspects = bending_sets(stage)[: max(self.refits_left, 0)]
+            if not len(suspects) or (core := stage.without(suspects)) is None or not core.questions:
+                return stage
+            self.refits_left -= 1
+            found, index = self.found, stage.origin[suspects]
+            for i, test in zip(index, self._tests_by_refits(stage, core, suspects), strict=True):
+                found.term[i], found.statistic[i], found.df[i], found.tests[i], found.p_adjusted[i] = test
+            found.flagged[index] = apart = found.p_adjusted[index] <= self.alpha
+            if is_swamped:
+                found.note[index] = Note.EXTREME_VALUE
+            elif not apart.all():
+                return (stage.without(suspects[apart]) if apart.any() else None) or stage
+            stage = core
+
+    def _tests_by_refits(self, stage: Stage, core: Stage, suspects: Integers) -> list[RealTest]:
+        """Let each suspect join the core alone; or, if there are too many, all at once."""
+        if not 1 < len(suspects) <= self.refits_left + 1:
+            if len(suspects) > 1:
+                self.found.mark_as_screen(Reason.UNCONFIRMED)
+            return [real_test(stage, core)] * len(suspects)
+        self.refits_left -= len(suspects)
+        return [real_test(stage.without(suspects[suspects != i]) or stage, core) for i in suspects]

@@ -1,0 +1,134 @@
+"""A fit of the sets that are still in play, and the questions that can be asked of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.errors import CookscaleError
+from cookscale.influence.apart.contributions import Decomposition, decompose
+from cookscale.influence.apart.question import Question
+from cookscale.influence.apart.spread import weights_of
+from cookscale.influence.target import Target
+from cookscale.models.fit import Fit
+from cookscale.numerics.segments import Sets
+
+_NO_BEARING = 1e-18  # of a coefficient's variance
+_PRIVATE_PART = 1e-8  # of a coefficient's variance: with more in one set's own directions, it depends on that set
+
+Search = tuple[int, int]  # a response, and a place in `Stage.terms`; for rows the place is 0
+
+
+@dataclass(frozen=True)
+class Stage:
+    full: Fit
+    target: Target
+    single_rows: bool
+    fit: Fit
+    sets: Sets  # in the rows of `fit`
+    origin: Integers  # (S,): the sets' numbers in the full data
+
+    @staticmethod
+    def first(fit: Fit, sets: Sets, target: Target) -> "Stage":
+        return Stage(fit, target, bool(sets.sizes.max() == 1), fit, sets, np.arange(len(sets)))
+
+    def without(self, gone: Integers) -> "Stage | None":
+        """A real refit, or None if there is no trustworthy one."""
+        rows = self.sets.take(gone).rows
+        try:
+            fit = self.fit.without(rows)
+        except CookscaleError:
+            return None
+        if not fit.summary.converged:
+            return None
+        stays = np.ones(self.fit.row_count, bool)
+        stays[rows] = False
+        others = np.delete(np.arange(len(self.sets)), gone)
+        rest = self.sets.take(others)
+        sets = Sets((np.cumsum(stays) - 1)[rest.rows], rest.starts)
+        return Stage(self.full, self.target, self.single_rows, fit, sets, self.origin[others])
+
+    @cached_property
+    def parts(self) -> Decomposition:
+        return decompose(self.fit, self.sets)
+
+    @cached_property
+    def standard_directions(self) -> Floats:
+        """The measured coefficients in this fit's standard coordinates (p, J): of unit length, or zero if lost."""
+        if self.fit is self.full:
+            return self.target.directions
+        combinations = self.target.combinations
+        directions = self.fit.root.T @ self.fit.restate(combinations, self.full)
+        lengths = np.linalg.norm(directions, axis=0)
+        return directions / np.where(self.fit.can_estimate(combinations, self.full) & (lengths > 0), lengths, np.inf)
+
+    @cached_property
+    def terms(self) -> Integers:
+        """The measured coefficients on which the sets can be compared.
+
+        Groups cannot be compared on one that depends on a single group. Rows are compared on their residuals.
+        """
+        shared_part = (self.parts.project(self.standard_directions) ** 2).sum(axis=0)
+        return np.flatnonzero(shared_part > (_PRIVATE_PART if self.single_rows else 1 - _PRIVATE_PART))
+
+    @cached_property
+    def directions(self) -> Floats:
+        """Those coefficients in the shared directions, (q, len(terms))."""
+        return self.parts.project(self.standard_directions[:, self.terms])
+
+    @cached_property
+    def questions(self) -> dict[Search, Question]:
+        """The searches that have enough sets."""
+        if not len(self.terms) or not len(self.parts.members):
+            return {}
+        found = {}
+        for response in range(self.fit.response_count):
+            contributions = self.parts.of_response(response)
+            if self.single_rows:
+                found[response, 0] = Question(contributions, None, self._row_terms[1] > _NO_BEARING)
+                continue
+            sizes = self.sets.sizes[self.parts.members].astype(float)
+            for place, bearing in enumerate(self._bearings.T):
+                counted = bearing > _NO_BEARING
+                weights = weights_of(sizes, bearing, counted)
+                found[response, place] = Question(contributions, self.directions[:, [place]], counted, weights)
+        return {key: question for key, question in found.items() if question.has_enough_sets}
+
+    @cached_property
+    def _bearings(self) -> Floats:
+        return self.parts.first_response.bearings(self.directions)
+
+    @cached_property
+    def _row_terms(self) -> tuple[Integers, Floats]:
+        """For each row, the place in `terms` of the coefficient that it bears on most, and that bearing."""
+        bearings = self.parts.first_response.bearings(self.directions)
+        places = bearings.argmax(axis=1)
+        return places, bearings[np.arange(len(places)), places]
+
+    def term_numbers(self, response: int, place: int) -> Integers:
+        """For each member, the number among all responses' terms of the one that this search is about."""
+        places = self._row_terms[0] if self.single_rows else np.full(len(self.parts.members), place)
+        return response * len(self.target.names) + self.terms[places]
+
+    def z_against(self, core: Booleans) -> dict[Search, Floats]:
+        """Every member's z in every search."""
+        found: dict[Search, Floats] = {}
+        directions = None if self.single_rows else self.directions
+        for response in range(self.fit.response_count):
+            z = self.parts.of_response(response).against(core, directions, exact=True)
+            found |= {(response, place): column for place, column in enumerate(z.T)}
+        return {key: np.where(question.counted, found[key], np.nan) for key, question in self.questions.items()}
+
+    @cached_property
+    def full_z(self) -> dict[Search, Floats]:
+        """The same with no set aside."""
+        return self.z_against(np.ones(len(self.parts.members), bool))
+
+    @cached_property
+    def deviations(self) -> dict[Search, float]:
+        """The root mean square of each search's z, which is about 1 under the model."""
+        return {
+            key: float(np.sqrt(np.mean(np.nan_to_num(z[self.questions[key].counted]) ** 2)))
+            for key, z in self.full_z.items()
+        }
