@@ -1,0 +1,1 @@
+"""Robust and clustered standard errors. A fit declares its `scores.Scores`, and `covariance.Sandwich` does the rest."""
