@@ -6,16 +6,26 @@ from cookscale.arrays import Floats, Texts
 from cookscale.influence.distance import Distances, add_note
 from cookscale.influence.inference import estimates, estimates_without
 from cookscale.influence.target import Target
+from cookscale.models.covariance import Covariance
 from cookscale.models.fit import Fit, Refits
+from cookscale.models.sandwich.covariance import Sandwich
 from cookscale.numerics.segments import Sets
 
 
 def classical_measures(
-    fit: Fit, sets: Sets, target: Target, names: list[str], found: Distances, refits: Refits, alpha: float
+    fit: Fit,
+    sets: Sets,
+    target: Target,
+    names: list[str],
+    found: Distances,
+    refits: Refits,
+    alpha: float,
+    covariance: Covariance | None = None,
 ) -> dict[str, Floats | Texts]:
     """`names` has one name for each of the target's, for each response. The notes go into `found`."""
     responses = refits.scale.shape[1]
-    full, (without, change) = estimates(fit, target), estimates_without(fit, target, refits, found.lost)
+    full = estimates(fit, target, covariance)
+    without, change = estimates_without(fit, target, refits, found.lost, covariance)
     single = (sets.sizes == 1) & (responses == 1)
     student = np.full(len(sets), np.nan)
     if single.any():
@@ -29,7 +39,9 @@ def classical_measures(
     for i in np.flatnonzero(flipped.any(axis=1)):
         flips[i] = ";".join(name for name, flip in zip(names, flipped[i], strict=True) if flip)
     leverage = 2 * found.perturbation
-    dfbetas = change / (full.std_error * np.repeat(refits.scale, len(target.names), axis=1))
+    # A set must not inflate its own yardstick. A sandwich has no residual scale to replace, so all of it is redone.
+    rescaled = full.std_error * np.repeat(refits.scale, len(target.names), axis=1)
+    dfbetas = change / (without.std_error if isinstance(covariance, Sandwich) else rescaled)
     with np.errstate(all="ignore"):
         numbers = {
             "student_resid": student,

@@ -10,6 +10,7 @@ from cookscale.arrays import Floats, Integers
 from cookscale.errors import CookscaleError
 from cookscale.models.fit import Fit
 from cookscale.models.refits import Refits
+from cookscale.numerics.segments import Sets
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,9 @@ class Errors:
 class Covariance(ABC):
     """A way to estimate the covariance of a fit's estimates. `combinations` (p, j) are of its coefficients."""
 
+    # (n,): each row's cluster, by the first way of two; under hc0 to hc3 each row is its own. None for the model's.
+    cluster_codes: Integers | None = None
+
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
 
@@ -31,8 +35,16 @@ class Covariance(ABC):
         """With all the data."""
 
     @abstractmethod
+    def matrix(self, combinations: Floats) -> Floats:
+        """The covariance of the combinations for each response, (r, j, j)."""
+
+    @abstractmethod
     def for_rows(self, fit: Fit, rows: Integers) -> "Covariance":
         """The same kind of covariance for `fit`, a fit of `self.fit.model.take(rows)`."""
+
+    def is_quick(self, sets: Sets, held: bool = False) -> bool:
+        """Whether `errors_without` takes a few seconds at most. `held` says that the refits are `held_refits`."""
+        return True
 
     def errors_without(self, combinations: Floats, refits: Refits) -> Errors:
         """Without each of `refits.sets`, by a fresh fit of the other rows. A kind may override this for speed."""
@@ -60,6 +72,11 @@ class ModelCovariance(Covariance):
     def errors(self, combinations: Floats) -> Errors:
         std_error, directions = self._from_information(combinations)
         return Errors(std_error * np.sqrt(self.fit.inflation(directions))[:, None], self.fit.test_df(directions))
+
+    def matrix(self, combinations: Floats) -> Floats:
+        """With the correlations of F⁻¹."""
+        std_error, directions = self.errors(combinations).std_error.T, self._from_information(combinations)[1]
+        return std_error[:, :, None] * (directions.T @ directions) * std_error[:, None, :]
 
     def for_rows(self, fit: Fit, rows: Integers) -> "ModelCovariance":
         return ModelCovariance(fit)

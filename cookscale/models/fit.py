@@ -18,6 +18,7 @@ from cookscale.models.basis import Basis
 from cookscale.models.kinds import Deletion, Kind
 from cookscale.models.model import Model
 from cookscale.models.refits import Refits as Refits
+from cookscale.models.sandwich.scores import Scores
 from cookscale.models.shares import Share
 from cookscale.numerics.matrices import nearest_orthonormal
 from cookscale.numerics.segments import Sets
@@ -204,6 +205,10 @@ class Fit(ABC):
     def df_after(self, targets: Floats, rows_lost: Integers) -> Floats:
         """The same after deletions, (S, k), without refitting."""
         return self.test_df(targets) - rows_lost[:, None]
+
+    def scores(self) -> Scores:
+        """What robust and clustered errors are made from."""
+        raise UsageError(f"A {self.summary.kind} model has classical errors only, so it takes no --vcov or --cluster.")
 
     # What a discrete response adds
 

@@ -20,6 +20,7 @@ def remaining_squares(fit: Fit, share: Share, sets: Sets) -> tuple[Floats, Integ
 
 def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
     refits = Refits.empty(sets, fit.estimates.shape, targets)
+    refits.held = True
     rows_lost = sets.sizes.copy()
     for share in fit.shares(sets):
         index = share.index

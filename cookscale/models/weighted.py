@@ -8,6 +8,7 @@ import numpy as np
 from cookscale.arrays import Floats
 from cookscale.limits import require_memory
 from cookscale.models.fit import BasisFit, Simulator
+from cookscale.models.sandwich.scores import Scores
 from cookscale.models.shares import Share, shares_of_loadings
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets
@@ -29,6 +30,9 @@ class WeightedFit(BasisFit):
     def shares(self, sets: Sets) -> Iterator[Share]:
         for index, chunk in sets.chunks(2 * self.rank + 2):
             yield from shares_of_loadings(index, chunk, *self._loadings(chunk), self.rank)
+
+    def scores(self) -> Scores:
+        return Scores.of_least_squares(self.design, self.residuals, exact=self.first_order_is_exact)
 
     def _pulls(self, sets: Sets, target: Floats) -> Floats:
         """How a unit of weighted residual at each entry moves the target when its set goes, (entries, k)."""

@@ -22,6 +22,7 @@ from cookscale.models.mixed.reestimate import Reestimation, identified, warm_min
 from cookscale.models.model import Model
 from cookscale.models.outcome import gaussian_response
 from cookscale.models.regressors import Regressors
+from cookscale.models.sandwich.scores import Scores
 from cookscale.models.shares import first_order
 from cookscale.models.specification import Specification
 from cookscale.models.structures import ErrorOptions
@@ -178,6 +179,10 @@ class GaussianFit(WeightedFit):
 
     def deletion_name(self, sets: Sets) -> Deletion:
         return Deletion.VARIANCES_HELD
+
+    def scores(self) -> Scores:
+        rows = self.problem.data[:, :-1, None] * self.residuals[:, None, :]
+        return Scores.of_blocks(rows, self.problem.layout.block)
 
     def _loadings(self, sets: Sets) -> tuple[Floats, Floats]:
         found = Pieces(self.problem.layout, sets).loadings(self.problem, self.point, self.solver, self._weighted)

@@ -28,6 +28,7 @@ from cookscale.models.mixed.reestimate import Reestimation, identified, warm_min
 from cookscale.models.mixed.terms import Terms
 from cookscale.models.mixed.working import WorkingModel, draw_responses, simulate_changes
 from cookscale.models.model import Model
+from cookscale.models.sandwich.scores import Scores
 from cookscale.models.separation import is_separated
 from cookscale.models.shares import Share, first_order, share_of_totals, shares_of_loadings
 from cookscale.models.specification import Specification
@@ -193,6 +194,9 @@ class GeneralizedMixedFit(BasisFit):
                 model, change = self._working
                 taken = model.loadings(chunk)
                 yield from shares_of_loadings(index, chunk, taken.left @ change, taken.right @ change, p)
+
+    def scores(self) -> Scores:
+        return Scores.of_blocks((self.likelihood.design * self.residuals)[:, :, None], self.likelihood.layout.block)
 
     def simulator(self, sets: Sets, target: Floats) -> Simulator:
         whole, p = self._is_whole(sets), self.rank
