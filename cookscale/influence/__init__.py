@@ -17,5 +17,5 @@ Shapes, as in "(S, k)"
     k   dimensions that are measured      M   mixtures of laws
     j   named combinations, at least k    D   draws of the bootstrap
     a   axes of one set's information     U   units (rows or groups) in one set
-    m   rows in one set
+    m   rows in one set                   N   ways in which one set is rebuilt
 """

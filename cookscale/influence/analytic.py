@@ -7,14 +7,19 @@ from cookscale.influence.mixtures import Mixtures
 from cookscale.influence.null import ENVELOPE, Null, standardized
 
 
-def analytic_null(laws: Mixtures, mixture_of: Integers, cd: Floats) -> Null:
-    """The limit, for infinitely many draws, of Steps 1 to 3 of section 2.4. Set i has the law `mixture_of[i]`."""
+def analytic_null(laws: Mixtures, mixture_of: Integers, cd: Floats, p_value: Floats | None = None) -> Null:
+    """The limit, for infinitely many draws, of Steps 1 to 3 of section 2.4. Set i has the law `mixture_of[i]`.
+
+    Give `p_value` if it is known more exactly than `laws` can tell.
+    """
     mean, sd = (values[mixture_of] for values in laws.moments)
     median = laws.quantile(np.arange(len(laws.members)), 0.5)
     scaled = standardized(cd, mean, sd)
-    p_value, prob_b = np.full((2, len(cd)), np.nan)
-    if (known := ~np.isnan(scaled)).any():
+    known, prob_b = ~np.isnan(scaled), np.full(len(cd), np.nan)
+    if p_value is None:
+        p_value = np.full(len(cd), np.nan)
         p_value[known] = laws.p_values(mixture_of[known], cd[known])
+    if known.any():
         prob_b[known] = laws.prob_b(mixture_of[known], scaled[known], 1 - p_value[known])
 
     def envelope(index: Integers) -> Floats:

@@ -37,12 +37,6 @@ class Bootstrap:
         """The mean and variance of the drawn distances, where Theorem 3(b) gives them."""
         return None if self.exact else count_moments(self.fit, sets, self.target)
 
-    @property
-    def chunk_floats(self) -> tuple[int, int]:
-        """The floats that one draw takes for its responses, and for each distance."""
-        responses = self.fit.response_count
-        return self.fit.row_count * responses, self.target.basis.shape[1] * responses
-
 
 def draws_kept(laws: int, draws: int) -> int:
     """How many draws the medians rest on: all, unless that would take too much memory."""
@@ -64,8 +58,8 @@ class Draws:
     def __init__(self, plan: Bootstrap, draw: Callable[[np.random.Generator, int], Floats], lawless: Booleans) -> None:
         """`draw(rng, count)` gives (L, count). `lawless` (L,) marks the distances that are 0 to first order."""
         self._plan, self._draw, self._lawless = plan, draw, np.flatnonzero(lawless)
-        for_responses, for_each_law = plan.chunk_floats
-        floats = max(for_responses, len(lawless) * for_each_law)
+        self.count = plan.draws
+        floats = max(plan.fit.row_count, len(lawless) * plan.target.basis.shape[1]) * plan.fit.response_count
         self._chunk_size = 1 if plan.exact else int(np.clip(BATCH_FLOATS // floats, 1, _LARGEST_CHUNK))
         self.kept = np.empty((len(lawless), draws_kept(len(lawless), plan.draws)))  # filled by the first pass
         self._all_are_kept = False

@@ -150,3 +150,20 @@ class Mixtures:
         if len(scaled) * len(mass) <= _DIRECT_EVALUATIONS:
             return probability(scaled).clip(0, 1)
         return fill_smoothly(probability, scaled, _PROB_B_TOLERANCE).clip(0, 1)
+
+
+@dataclass(frozen=True)
+class SampledMixtures(Mixtures):
+    """Mixtures too large to keep, whose `members` are weighted samples of their laws."""
+
+    masses: Floats  # of each entry of `members`, within its mixture
+    mean: Floats  # (M,), of the whole mixtures
+    sd: Floats
+
+    @cached_property
+    def moments(self) -> tuple[Floats, Floats]:
+        return self.mean, self.sd
+
+    @cached_property
+    def _thinned(self) -> tuple[Sets, Floats]:
+        return self.members, self.masses

@@ -84,24 +84,29 @@ def _order_statistics(kept: Floats) -> tuple[Floats, Floats, Floats]:
     return median, mad, envelope
 
 
-def conditional_null(plan: Bootstrap, sets: Sets, cd: Floats, lawless: Booleans) -> Null:
-    """The law of Definition 2 given all the covariates, by the bootstrap. `lawless` is as in `Draws`."""
-    simulate = plan.simulator(sets)
-    draws = Draws(plan, lambda rng, count: squared_lengths(simulate(rng, count)), lawless)
+def simulated_null(draws: Draws, cd: Floats, exact_moments: tuple[Floats, Floats] | None = None) -> Null:
+    """The summaries of each set's own draws. An exact mean and variance replace the noisy simulated ones."""
     mean, variance, reaching = _moments_and_ranks(draws, cd)
-    mean, variance = plan.exact_moments(sets) or (mean, variance)
+    mean, variance = exact_moments or (mean, variance)
     sd = np.sqrt(variance)
-    across = across_sets(draws, cd, mean, sd, plan.draws)
+    across = across_sets(draws, cd, mean, sd, draws.count)
     median, mad, envelope = _order_statistics(draws.kept)
     return Null(
         mean,
         sd,
         median,
         mad,
-        p_value=np.where(np.isnan(cd), np.nan, reaching / (1 + plan.draws)),
+        p_value=np.where(np.isnan(cd), np.nan, reaching / (1 + draws.count)),
         prob_b=across.prob_b,
         envelope=envelope.__getitem__,
         p_familywise=across.p_familywise,
         p_pooled=across.p_pooled,
         failed_fraction=across.failed_fraction,
     )
+
+
+def conditional_null(plan: Bootstrap, sets: Sets, cd: Floats, lawless: Booleans) -> Null:
+    """The law of Definition 2 given all the covariates, by the bootstrap. `lawless` is as in `Draws`."""
+    simulate = plan.simulator(sets)
+    draws = Draws(plan, lambda rng, count: squared_lengths(simulate(rng, count)), lawless)
+    return simulated_null(draws, cd, plan.exact_moments(sets))

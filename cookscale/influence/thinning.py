@@ -44,3 +44,14 @@ def thin(members: Sets, means: Floats) -> tuple[Sets, Floats]:
         kept.append(largest_first[ranks])
         masses.append(mass)
     return Sets.of_lists(kept), np.concatenate(masses)
+
+
+def few_ranks(count: int, most: int) -> tuple[Integers, Floats]:
+    """Up to `most` of `count` equally likely laws, by rank from the largest mean down, and their masses.
+
+    Each is the middle one of a stratum. The strata widen evenly, which serves both the median and the upper points.
+    """
+    if count <= most:
+        return np.arange(count), np.full(count, 1 / count)
+    borders = np.unique(np.rint(count * np.linspace(0, 1, most + 1) ** 2).astype(np.intp))
+    return (borders[:-1] + borders[1:] - 1) // 2, np.diff(borders) / count

@@ -17,6 +17,8 @@ from cookscale.models.afresh import refit_afresh
 from cookscale.models.basis import Basis
 from cookscale.models.kinds import Deletion, Kind
 from cookscale.models.model import Model
+from cookscale.models.outcome_laws import CountLaws
+from cookscale.models.rebuilding import Rebuilding
 from cookscale.models.refits import Refits as Refits
 from cookscale.models.sandwich.scores import Scores
 from cookscale.models.shares import Share
@@ -82,6 +84,7 @@ class Fit(ABC):
     law: AnalyticLaw | None = None
     can_simulate: bool = False  # whether `draw` is written
     first_order_is_exact: bool = False
+    measures_variances: bool = False  # it is what another fit's `variances` gave
 
     basis: Basis  # only in a `BasisFit`
     coordinates: Floats  # only in a `BasisFit`
@@ -210,6 +213,19 @@ class Fit(ABC):
         """What robust and clustered errors are made from."""
         raise UsageError(f"A {self.summary.kind} model has classical errors only, so it takes no --vcov or --cluster.")
 
+    # What some kinds can offer
+
+    def variances(self, workers: Workers) -> "Fit":
+        """This fit as an estimate of its variance parameters, which then take the place of the coefficients."""
+        raise UsageError(
+            "--variances is for linear models, linear mixed models and generalized least squares, "
+            f"and this is a {self.summary.kind} model."
+        )
+
+    def rebuilding(self) -> Rebuilding:
+        """What gives the information of sets with other covariates."""
+        raise UsageError(f"--given cannot exchange the covariates of a {self.summary.kind} model. Use cscd or scd.")
+
     # What a discrete response adds
 
     def modal_probabilities(self) -> Floats | None:
@@ -218,6 +234,10 @@ class Fit(ABC):
 
     def kurtoses(self) -> tuple[Floats, Floats] | None:
         """For independent rows of known dispersion: their standard design (n, p) and excess kurtosis (n,)."""
+        return None
+
+    def count_laws(self) -> CountLaws | None:
+        """For independent binomial or Poisson rows, the law of each row's count."""
         return None
 
     def binary_rows(self) -> Booleans:

@@ -17,6 +17,8 @@ from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
 from cookscale.models.kinds import Failure, Kind, NoEstimateError
 from cookscale.models.model import Model
 from cookscale.models.outcome import Outcome, outcome_of
+from cookscale.models.outcome_laws import CountLaws, count_laws
+from cookscale.models.rebuilding import GeneralizedSets, Rebuilding
 from cookscale.models.regressors import Regressors
 from cookscale.models.scoring import Scoring, Solutions
 from cookscale.models.separation import escape_direction
@@ -200,6 +202,12 @@ class GeneralizedFit(WeightedFit):
     def kurtoses(self) -> tuple[Floats, Floats] | None:
         kurtosis = self.outcome.family.kurtosis(self.fitted, self.outcome.prior)
         return None if kurtosis is None else (self.design, kurtosis)
+
+    def count_laws(self) -> CountLaws | None:
+        return count_laws(self.outcome.family, self.fitted, self.outcome.prior)
+
+    def rebuilding(self) -> Rebuilding:
+        return lambda rows: GeneralizedSets(self, rows)
 
     def binary_rows(self) -> Booleans:
         return self.outcome.binary_rows

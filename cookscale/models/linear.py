@@ -16,8 +16,10 @@ from cookscale.models.held import held_refits
 from cookscale.models.kinds import Kind
 from cookscale.models.model import Model
 from cookscale.models.outcome import gaussian_response
+from cookscale.models.rebuilding import NormalSets, Rebuilding
 from cookscale.models.regressors import Regressors
 from cookscale.models.specification import Specification
+from cookscale.models.variances.linear import LinearVariances
 from cookscale.models.weighted import WeightedFit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -121,6 +123,13 @@ class LinearFit(WeightedFit):
         noise = rng.standard_normal(self.residuals.shape) @ self.response_root.T
         noise *= np.sqrt(self.dispersion / self.model.regressors.weights)[:, None]
         return self.basis.columns @ self.coordinates + noise
+
+    def variances(self, workers: Workers) -> Fit:
+        return LinearVariances(self, self.model.response_names)
+
+    def rebuilding(self) -> Rebuilding:
+        precision_roots = np.sqrt(self.model.regressors.weights / self.dispersion)
+        return lambda rows: NormalSets(self.design[rows], precision_roots[rows], self.response_count)
 
     def residuals_without(self, rows: Integers) -> Floats:
         """The other rows' weighted residuals, in units of the full fit's first residual deviation.

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
+from cookscale.arrays import Floats, Integers, Texts
 from cookscale.data import Table
 from cookscale.errors import FitError, UsageError
 from cookscale.formula import Design
@@ -21,11 +21,13 @@ from cookscale.models.mixed.problem import Problem, Profile
 from cookscale.models.mixed.reestimate import Reestimation, identified, warm_minimum
 from cookscale.models.model import Model
 from cookscale.models.outcome import gaussian_response
+from cookscale.models.rebuilding import Rebuilding, dependent_sets
 from cookscale.models.regressors import Regressors
 from cookscale.models.sandwich.scores import Scores
 from cookscale.models.shares import first_order
 from cookscale.models.specification import Specification
 from cookscale.models.structures import ErrorOptions
+from cookscale.models.variances.mixed import MixedVariances
 from cookscale.models.weighted import WeightedFit
 from cookscale.numerics.optimize import Optimum, differenced, hessian_at
 from cookscale.numerics.segments import Sets
@@ -192,17 +194,18 @@ class GaussianFit(WeightedFit):
             )
         return found.left, found.right
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draw_errors(self, rng: np.random.Generator, count: int) -> Floats:
+        """(n, count), random effects included, in units of σ."""
         layout = self.problem.layout
         effects = layout.spread(self.solver.factor, rng.standard_normal((layout.effects, count)))
         return effects + self.solver.errors.colour(rng.standard_normal((self.row_count, count)))
 
     def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        noise = self._draw(rng, count)
+        noise = self.draw_errors(rng, count)
         return noise[:, :, None], self.solver.weigh(noise)[:, :, None]
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        return (self.basis.columns @ self.coordinates + np.sqrt(self.dispersion) * self._draw(rng, 1))[:, 0]
+        return (self.basis.columns @ self.coordinates + np.sqrt(self.dispersion) * self.draw_errors(rng, 1))[:, 0]
 
     def test_df(self, targets: Floats) -> Floats:
         problem = self.problem
@@ -265,7 +268,10 @@ class GaussianFit(WeightedFit):
         shared = parameters <= 3 and densest <= 100 and not self._optimum.needs_search
         return shared and self.row_count * parameters**2 * max(1, self.rank / 10) <= 50_000
 
-    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
+    def _reestimated(
+        self, sets: Sets, workers: Workers, targets: Floats | None, warm: bool
+    ) -> tuple[Minima, Texts, dict[int, Floats]]:
+        """The minimum without each set, or its failure; and the axes that some sets take with them."""
         p, problem = self.rank, self.problem
         lost = first_order(self.shares(sets), len(sets), p)[1]
         minima, failure = Reestimation(
@@ -277,6 +283,22 @@ class GaussianFit(WeightedFit):
             refit_cost=6 if problem.residual.count or self.row_count < 5_000 else 3,
             row_count=self.row_count,
         ).run(sets, lost, workers, warm)
+        return minima, failure, lost
+
+    def variances_without(self, sets: Sets, workers: Workers, warm: bool) -> tuple[Floats, Floats, Texts]:
+        """Without each set: the optimizer's point, σ², and the failure if there is one."""
+        minima, failure, _ = self._reestimated(sets, workers, np.zeros((self.rank, 0)), warm)
+        return minima.points, self.dispersion * np.exp(minima.outputs[:, 1 + self.rank]), failure
+
+    def variances(self, workers: Workers) -> Fit:
+        return MixedVariances(self, workers)
+
+    def rebuilding(self) -> Rebuilding:
+        return partial(dependent_sets, self)
+
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
+        p, problem = self.rank, self.problem
+        minima, failure, lost = self._reestimated(sets, workers, targets, warm)
         refits = Refits.empty(sets, (p, 1), targets)
         refits.change, refits.failure = minima.outputs[:, 1 : 1 + p, None], failure
         if targets is not None:

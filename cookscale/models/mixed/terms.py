@@ -26,7 +26,7 @@ class Terms:
         self.columns = [slice(ends[t] - len(names), ends[t]) for t, names in enumerate(self.names)]
         self.width = sum(map(len, self.names))
         self.values = np.empty((len(weights), self.width))
-        self._transforms = []
+        self.transforms: list[Floats] = []  # each term's own columns times this are orthonormal
         free = np.zeros((self.width, self.width), bool)
         for t, (term, columns) in enumerate(zip(terms, self.columns, strict=True)):
             basis = orthonormalize(term.matrix, weights / len(weights))
@@ -36,7 +36,7 @@ class Terms:
                     f"{listing(aliased)} is constant or repeats its other columns."
                 )
             self.values[:, columns] = basis.columns
-            self._transforms.append(basis.transform)
+            self.transforms.append(basis.transform)
             free[columns, columns] = np.tri(len(term.names), dtype=bool)
         self.free = np.nonzero(free)
         self.count = len(self.free[0])
@@ -64,12 +64,12 @@ class Terms:
 
     def _roots(self, theta: Floats) -> list[Floats]:
         factor = self.factor(theta)
-        return [t @ factor[..., part, part] for t, part in zip(self._transforms, self.columns, strict=True)]
+        return [t @ factor[..., part, part] for t, part in zip(self.transforms, self.columns, strict=True)]
 
     def theta_like(self, other: "Terms", theta: Floats) -> Floats:
         """The θ that gives the effects the covariance which `theta` gives them in the same terms for other rows."""
         factor = np.zeros((self.width, self.width))
-        for transform, part, root in zip(self._transforms, self.columns, other._roots(theta), strict=True):
+        for transform, part, root in zip(self.transforms, self.columns, other._roots(theta), strict=True):
             factor[part, part] = np.linalg.qr(np.linalg.solve(transform, root).T).R.T
         return factor[self.free]
 
