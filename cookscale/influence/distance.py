@@ -9,7 +9,7 @@ from cookscale.errors import listing
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit, Refits
 from cookscale.models.kinds import Failure
-from cookscale.models.shares import Share
+from cookscale.models.shares import DominantShare, Share, unaffected
 from cookscale.numerics.segments import Sets
 
 _NO_BEARING = 1e-12
@@ -48,6 +48,20 @@ def _law_weights(share: Share, target: Target) -> Floats:
     return (gram[:, 0] if gram.shape[1] == 1 else np.linalg.eigvalsh(gram))[:, ::-1]
 
 
+def _lost_names(share: Share, target: Target) -> dict[int, Booleans]:
+    """For each set that takes part of the target with it, the names that involve that part."""
+    if isinstance(share, DominantShare):
+        gone = ~unaffected(target.combinations, share.unknown_moves)
+        return {int(share.index[0]): gone} if gone.any() else {}
+    lost = {}
+    for b in np.flatnonzero(share.lost.any(axis=1)):
+        axes = share.axes[b, share.lost[b]]
+        involved = np.linalg.norm(axes @ target.directions, axis=0)
+        if np.linalg.norm(axes @ target.basis) > _INVOLVED:
+            lost[int(share.index[b])] = involved >= min(_INVOLVED, involved.max())
+    return lost
+
+
 def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
     count = len(sets)
     found = Distances(
@@ -65,11 +79,7 @@ def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
         found.perturbation[index] = share.values.sum(axis=1) / 2
         weights = _law_weights(share, target)[:, : found.weights.shape[1]]
         found.weights[index, : weights.shape[1]] = np.where(weights > 1e-9 * weights[:, :1], weights, 0)
-        for b in np.flatnonzero(share.lost.any(axis=1)):
-            axes = share.axes[b, share.lost[b]]
-            involved = np.linalg.norm(axes @ target.directions, axis=0)
-            if np.linalg.norm(axes @ target.basis) > _INVOLVED:
-                found.lost[int(index[b])] = involved >= min(_INVOLVED, involved.max())
+        found.lost |= _lost_names(share, target)
     idle = found.weights.sum(axis=1) < _NO_BEARING
     found.cd[idle], found.weights[idle] = 0, 0
     for i, involved in found.lost.items():

@@ -7,9 +7,20 @@ import numpy as np
 from cookscale.arrays import Floats
 from cookscale.models.fit import Fit
 
+_REDUNDANT = 1e-10  # a singular value of the combinations, over their largest
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    """A basis of their span. Unlike the Q of their decomposition it keeps exact zeros, which huge changes need."""
+    for _ in range(2):
+        columns = columns @ np.linalg.inv(np.linalg.qr(columns).R)
+    return columns
+
 
 @dataclass(frozen=True)
 class Target:
+    """The matrix L of (2.3), whose distance is Δ'L (L'F⁻¹L)⁻¹ L'Δ for a change Δ of the coefficients."""
+
     names: tuple[str, ...]
     combinations: Floats  # (p, j), of the coefficients
     directions: Floats  # (p, j): the same in standard coordinates, of unit length
@@ -18,15 +29,16 @@ class Target:
 
     @staticmethod
     def of(fit: Fit, names: tuple[str, ...], combinations: Floats) -> "Target":
+        """One name for each column of `combinations`, which may depend on one another."""
         directions = fit.root.T @ combinations
         lengths = np.linalg.norm(directions, axis=0)
         # The rank is judged on the combinations themselves: estimates can be almost perfectly correlated.
         sizes = np.abs(combinations).max(axis=1, keepdims=True)
         span, values, _ = np.linalg.svd(combinations / np.where(sizes > 0, sizes, 1), full_matrices=False)
-        span = span[:, values > 1e-10 * values[0]] * sizes
+        span = span[:, values > _REDUNDANT * values[0]] * sizes
         if span.shape[1] == len(values) == len(names):
             span = combinations
-        basis = np.eye(fit.rank) if span.shape[1] == fit.rank else np.linalg.qr(fit.root.T @ span)[0]
+        basis = np.eye(fit.rank) if span.shape[1] == fit.rank else _orthonormal(fit.root.T @ span)
         return Target(names, combinations, directions / lengths, lengths, basis)
 
     @property

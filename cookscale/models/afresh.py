@@ -15,20 +15,22 @@ if TYPE_CHECKING:
     from cookscale.models.fit import Fit
 
 
-def refit_afresh(fit: "Fit", sets: Sets, workers: Workers, targets: Floats | None) -> Refits:
-    """`Fit.refit`, by one fit of the other rows for each set."""
+def refit_afresh(
+    fit: "Fit", sets: Sets, workers: Workers, targets: Floats | None, *, from_full_fit: bool = True
+) -> Refits:
+    """`Fit.refit`, by one fit of the other rows for each set. Without `from_full_fit` those get no warm start."""
     refits = Refits.empty(sets, fit.estimates.shape, targets)
     each = [np.array([i]) for i in range(len(sets))]
-    answers = workers.map(lambda index: _refit_one(fit, sets.take(index), targets), each, "Refitting")
+    answers = workers.map(lambda index: _refit_one(fit, sets.take(index), targets, from_full_fit), each, "Refitting")
     for index, answer in zip(each, answers, strict=True):
         refits.put(index, answer)
     return refits
 
 
-def _refit_one(fit: "Fit", one: Sets, targets: Floats | None) -> Refits:
+def _refit_one(fit: "Fit", one: Sets, targets: Floats | None, from_full_fit: bool) -> Refits:
     refits = Refits.empty(one, fit.estimates.shape, targets)
     try:
-        other = fit.without(one.rows)
+        other = fit.model.take(np.delete(np.arange(fit.row_count), one.rows)).fit(fit if from_full_fit else None)
     except CookscaleError as error:
         refits.failure[0] = error.failure if isinstance(error, NoEstimateError) else Failure.TOO_LITTLE
         return refits
@@ -36,10 +38,7 @@ def _refit_one(fit: "Fit", one: Sets, targets: Floats | None) -> Refits:
         refits.failure[0] = Failure.NOT_CONVERGED
         return refits
     refits.estimates[0] = other.restate(np.eye(fit.rank), fit).T @ other.estimates
-    change = fit.standardize(fit.estimates - refits.estimates[0])
-    # Along an axis that the other rows say nothing about, the change is zero by convention.
-    lost_axes = np.linalg.qr(np.linalg.solve(fit.root, other.unknown_moves(fit)))[0]
-    refits.change[0] = change - lost_axes @ (lost_axes.T @ change)
+    refits.change[0] = fit.standardize(fit.estimates - refits.estimates[0])
     if targets is not None:
         _compare_errors(refits, fit, other, targets)
     return refits

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
-from cookscale.numerics.segments import slices
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.models.far_rows import FarRows, find_far_rows, isolate
+from cookscale.numerics.segments import Sets, slices
 
-_ALIASED = 1e-7  # R's tolerance, but of a column's spread, so that timestamps survive
+_ALIASED = 1e-7  # R's tolerance, but of a column's length about its centre, so that timestamps survive
 _ROUNDING = 1e-13  # of its size
 _CANCELLED = 1e-11  # of the sizes of a sum's terms
+_ORTHONORMAL = 1e-13
+_NEARLY_ALL = 1 - 1e-6  # of a column's sum of squares
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,30 @@ class Basis:
     """`columns` is X[:, kept] @ transform, and orthonormal under the weights."""
 
     columns: Floats  # (n, p)
-    transform: Floats  # (p, p), upper triangular
+    transform: Floats  # (p, p)
     kept: Integers  # (p,)
     aliases: Floats  # (p, P − p): the other columns of X are X[:, kept] @ aliases
+    # Far values are confined to the first columns, whose other entries are tiny but have all their digits.
+    far_count: int = 0
+    taming: Floats | None = None  # (n,): as in `FarRows`
+
+    def unknown_moves(self) -> Floats:
+        """Columns (P, P − p) that span the changes of the coefficients which change no row's predictor."""
+        return null_space(self.kept, self.aliases)
+
+    def holds_far_values(self, sets: Sets) -> Booleans:
+        """Whether each set has all that is far in some column."""
+        if not self.far_count:
+            return np.zeros(len(sets), bool)
+        squares = self.columns[:, : self.far_count] ** 2
+        return (sets.sum(squares[sets.rows]) > _NEARLY_ALL * squares.sum(axis=0)).any(axis=1)
+
+
+def null_space(kept: Integers, aliases: Floats) -> Floats:
+    """One column for each dropped coefficient: a rise of 1 in it, with what cancels that in the kept ones."""
+    moves = np.zeros((sum(aliases.shape), aliases.shape[1]))
+    moves[np.setdiff1d(np.arange(len(moves)), kept)], moves[kept] = np.eye(aliases.shape[1]), -aliases
+    return moves
 
 
 def _triangle(matrix: Floats, root_weights: Floats) -> Floats:
@@ -65,35 +89,65 @@ def _aliases(triangle: Floats, kept: Integers, thresholds: Floats, scale: Floats
     return aliases / scale[dropped]
 
 
+def _rank(columns: Floats, root_weights: Floats, scale: Floats, shift: Floats) -> tuple[Floats, Integers, Floats]:
+    """The triangle of the scaled and shifted columns, those to keep, and the others' aliases."""
+    triangle = _triangle(columns, root_weights)
+    rounding = _ROUNDING * np.abs(shift) * np.linalg.norm(root_weights)
+    thresholds = np.maximum(_ALIASED * np.linalg.norm(triangle, axis=0), rounding)
+    kept = _independent(triangle, thresholds)
+    return triangle, kept, _aliases(triangle, kept, thresholds, scale, shift)
+
+
+def _orthonormal(columns: Floats, triangle: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Overwrite independent columns with orthonormal ones. Also the triangular matrix that does so."""
+    width = len(triangle)
+    transform = np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
+    gram = np.zeros_like(transform)
+    for part in slices(len(columns), width):
+        columns[part] = columns[part] @ transform
+        gram += (columns[part].T * weights[part]) @ columns[part]
+    if np.abs(gram - np.eye(width)).max() > _ORTHONORMAL:
+        polish = np.linalg.inv(np.linalg.cholesky(gram).T)
+        columns, transform = columns @ polish, transform @ polish
+    return columns, transform
+
+
+def _for_raw_columns(transform: Floats, scale: Floats, shift: Floats) -> Floats:
+    """From a transform of columns that were scaled and then shifted. Only with an intercept is there a shift."""
+    raw = transform * scale[:, None]
+    raw[0] -= shift @ transform
+    return raw
+
+
+def _beside_far_rows(matrix: Floats, weights: Floats, far: FarRows) -> Basis:
+    """A far value would swamp its column's mean, and make the column look like its own square."""
+    scale, shift, root_weights = far.scale, far.centre * far.scale, np.sqrt(weights)
+    columns = matrix * scale - shift
+    _, kept, aliases = _rank(columns, root_weights * far.taming, scale, shift)
+    columns, recipe, far_count = isolate(columns[:, kept], far.rows)
+    columns, transform = _orthonormal(columns, _triangle(columns, root_weights), weights)
+    transform = _for_raw_columns(recipe @ transform, scale[kept], shift[kept])
+    return Basis(columns, transform, kept, aliases, far_count, far.taming)
+
+
 def orthonormalize(matrix: Floats, weights: Floats) -> Basis:
-    width = matrix.shape[1]
-    size = np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
-    scale = 2.0 ** -np.frexp(size)[1]  # powers of two, which round nothing
+    """Columns that depend on those to their left are dropped."""
+    width, has_intercept = matrix.shape[1], bool((matrix[:, 0] == 1).all())
+    lowest, highest = matrix.min(axis=0), matrix.max(axis=0)
+    if far := find_far_rows(matrix, lowest, highest, has_intercept):
+        return _beside_far_rows(matrix, weights, far)
+    scale = 2.0 ** -np.frexp(np.maximum(highest, -lowest))[1]  # powers of two, which round nothing
     shift = np.zeros(width)
     columns = np.empty(matrix.shape)
     for part in slices(len(matrix), 30 * width):  # small blocks transpose within the cache
         np.multiply(matrix[part], scale, out=columns[part])
-    if (matrix[:, 0] == 1).all():
+    if has_intercept:
         shift[1:] = (weights @ columns)[1:] / weights.sum()
         columns -= shift
-    triangle = _triangle(columns, np.sqrt(weights))
-    thresholds = np.maximum(
-        _ALIASED * np.linalg.norm(triangle, axis=0), _ROUNDING * np.abs(shift) * np.sqrt(weights.sum())
-    )
-    kept = _independent(triangle, thresholds)
-    aliases = _aliases(triangle, kept, thresholds, scale, shift)
+    triangle, kept, aliases = _rank(columns, np.sqrt(weights), scale, shift)
+    if not len(kept):
+        return Basis(columns[:, kept], np.zeros((0, 0)), kept, aliases)
     if len(kept) < width:
         columns, triangle = columns[:, kept], _triangle(triangle[:, kept], np.ones(width))
-    if not len(kept):
-        return Basis(columns, triangle, kept, aliases)
-    transform = np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
-    gram = np.zeros_like(transform)
-    for part in slices(len(columns), len(kept)):
-        columns[part] = columns[part] @ transform
-        gram += (columns[part].T * weights[part]) @ columns[part]
-    if np.abs(gram - np.eye(len(kept))).max() > 1e-13:
-        polish = np.linalg.inv(np.linalg.cholesky(gram).T)
-        columns, transform = columns @ polish, transform @ polish
-    uncentred = transform * scale[kept, None]
-    uncentred[0] -= shift[kept] @ transform
-    return Basis(columns, uncentred, kept, aliases)
+    columns, transform = _orthonormal(columns, triangle, weights)
+    return Basis(columns, _for_raw_columns(transform, scale[kept], shift[kept]), kept, aliases)

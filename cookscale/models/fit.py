@@ -14,22 +14,21 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError, UsageError
 from cookscale.models.afresh import refit_afresh
-from cookscale.models.basis import Basis
+from cookscale.models.basis import Basis, null_space
 from cookscale.models.kinds import Deletion, Kind
 from cookscale.models.model import Model
 from cookscale.models.outcome_laws import CountLaws
 from cookscale.models.rebuilding import Rebuilding
 from cookscale.models.refits import Refits as Refits
 from cookscale.models.sandwich.scores import Scores
-from cookscale.models.shares import Share
-from cookscale.numerics.matrices import nearest_orthonormal
+from cookscale.models.shares import Share, unaffected
+from cookscale.numerics.matrices import nearest_orthonormal, solve_scaled
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 UNCONVERGED_FIT = "The fit did not converge, so no result can be trusted. Try a simpler model for the variances."
 
-_CANCELLED = 1e-6  # of the sizes of a sum's terms: a sum this small counts as zero
-_ROUNDING = 1e-14  # likewise, for a sum whose terms have all their digits
+_ROUNDING = 1e-14  # of the sizes of a sum's terms: a sum this small is all rounding
 
 # Given a generator and a count D, every set's change in the target, (S, k, r, D), each draw in its own
 # standard units. NaN stands for a draw without a finite estimate.
@@ -135,11 +134,11 @@ class Fit(ABC):
 
     def standardize(self, change: Floats) -> Floats:
         """A change (p, r) of the coefficients, in standard coordinates."""
-        return np.linalg.solve(self.root, change) @ np.linalg.inv(self.response_root).T
+        return solve_scaled(self.root, change) @ np.linalg.inv(self.response_root).T
 
     def combinations_along(self, targets: Floats) -> Floats:
         """The combinations L (p, k) of the coefficients for which root' L is `targets`."""
-        inverse = np.linalg.inv(self.root).T
+        inverse = solve_scaled(self.root, np.eye(self.rank)).T
         combinations = inverse @ targets
         return np.where(np.abs(combinations) > _ROUNDING * (np.abs(inverse) @ np.abs(targets)), combinations, 0)
 
@@ -154,10 +153,7 @@ class Fit(ABC):
     def unknown_moves(self, full: "Fit") -> Floats:
         """Columns that span the changes of `full`'s coefficients which these rows cannot feel."""
         dropped = np.setdiff1d(np.arange(len(self.model.names)), self.kept)
-        moves = np.zeros((len(self.model.names), len(dropped)))
-        moves[dropped, np.arange(len(dropped))] = 1
-        if self.aliases is not None:
-            moves[self.kept] = -self.aliases
+        moves = null_space(self.kept, np.zeros((self.rank, len(dropped))) if self.aliases is None else self.aliases)
         return moves[np.ix_(full.kept, np.isin(dropped, full.kept))]
 
     def can_estimate(self, combinations: Floats, full: "Fit") -> Booleans:
@@ -166,8 +162,7 @@ class Fit(ABC):
         Without a factor's first level its other coefficients are still in `names`, but they compare with
         another level. This says no to them, and yes to their differences.
         """
-        moves = self.unknown_moves(full)
-        return (np.abs(combinations.T @ moves) <= _CANCELLED * (np.abs(combinations.T) @ np.abs(moves))).all(axis=1)
+        return unaffected(combinations, self.unknown_moves(full))
 
     # Deletion
 
@@ -178,6 +173,13 @@ class Fit(ABC):
     def deletion_name(self, sets: Sets) -> Deletion:
         """How `shares` treats these sets."""
         return Deletion.EXACT if self.first_order_is_exact else Deletion.FIRST_ORDER
+
+    def squares_without(self, rows: Integers) -> Floats | None:
+        """The other rows' r'Wr (r, r) about their own fit with the variance parameters held, if a kind can give it.
+
+        It is asked for where subtracting a gross outlier's part from the total would leave only rounding.
+        """
+        return None
 
     def without(self, rows: Integers) -> "Fit":
         """A fresh fit of the other rows."""
@@ -287,17 +289,3 @@ class Fit(ABC):
             return nearest_orthonormal(other.root.T @ combinations).T @ changes_in(other)
 
         return lambda rng, count: np.stack([one_draw(rng) for _ in range(count)], axis=-1)
-
-
-class BasisFit(Fit):
-    """A fit that works with an orthonormal basis of the model's columns."""
-
-    whitening: Floats  # (p, p): from standard coordinates to those of the basis
-
-    def _use_basis(self, basis: Basis) -> None:
-        self.basis, self.kept, self.aliases = basis, basis.kept, basis.aliases
-
-    def _set_estimates(self, coordinates: Floats, whitening: Floats) -> None:
-        """`coordinates` (p, r) are the estimates for `basis.columns`."""
-        self.coordinates, self.whitening = coordinates, whitening
-        self.estimates, self.root = self.basis.transform @ coordinates, self.basis.transform @ whitening

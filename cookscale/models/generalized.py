@@ -1,5 +1,6 @@
 """Generalized linear models."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,7 +11,8 @@ from cookscale.data import Table
 from cookscale.errors import FitError, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.basis import Basis
+from cookscale.models.basis import Basis, orthonormalize
+from cookscale.models.basis_fit import FirstOrder
 from cookscale.models.expansion import ScoreExpansion
 from cookscale.models.families import Family
 from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
@@ -22,7 +24,6 @@ from cookscale.models.rebuilding import GeneralizedSets, Rebuilding
 from cookscale.models.regressors import Regressors
 from cookscale.models.scoring import Scoring, Solutions
 from cookscale.models.separation import escape_direction
-from cookscale.models.shares import first_order
 from cookscale.models.specification import Specification
 from cookscale.models.weighted import WeightedFit
 from cookscale.numerics.matrices import inverse_root, log_pivots
@@ -94,7 +95,7 @@ class GeneralizedModel(Model):
     @np.errstate(all="ignore")
     def _solve(self, start: Fit | None) -> Solutions:
         basis, outcome = self.regressors.basis, self.outcome
-        scoring = Scoring(basis.columns, outcome.y, outcome.offset, outcome.family)
+        scoring = Scoring(basis.columns, outcome.y, outcome.offset, outcome.family, basis.far_count > 0)
         spread = np.array([0.5 if outcome.family.has_spread else 0.0])
         if start is not None and outcome.family.has_one_maximum:
             coordinates = self.regressors.coordinates_of(start.kept, start.estimates[:, 0])
@@ -117,7 +118,7 @@ class GeneralizedFit(WeightedFit):
     @np.errstate(all="ignore")
     def __init__(self, model: GeneralizedModel, found: Solutions) -> None:
         self.model, basis, outcome = model, model.regressors.basis, model.outcome
-        self._use_basis(basis)
+        self._use_regressors(model.regressors)
         y, prior, family = outcome.y, outcome.prior, outcome.family
         family = family.with_spread(float(found.spread[0]))
         self.outcome = replace(outcome, family=family)
@@ -134,7 +135,8 @@ class GeneralizedFit(WeightedFit):
             if np.abs(y - self.fitted).max() <= 1e-11 * np.abs(y).max():
                 raise FitError(f"The model fits {outcome.name} perfectly: every residual is zero.")
             self.dispersion = float(pearson @ pearson) / self.residual_df
-        weighted = basis.columns * np.sqrt(expected / self.dispersion)[:, None]
+        self.precision = expected / self.dispersion
+        weighted = basis.columns * np.sqrt(self.precision)[:, None]
         self._set_estimates(found.coefficients.T, np.linalg.inv(np.linalg.qr(weighted, mode="r")))
         self.design = weighted @ self.whitening
         self.residuals = pearson[:, None] / np.sqrt(self.dispersion)
@@ -156,13 +158,17 @@ class GeneralizedFit(WeightedFit):
         )
 
     def _explain_failure(self, converged: bool) -> None:
-        outcome, basis = self.outcome, self.basis
+        outcome, basis, matrix = self.outcome, self.basis, self.model.regressors.matrix[:, self.kept]
+        weights = outcome.prior
+        if basis.taming is not None:  # separation does not depend on the rows' sizes, but finding it does
+            weights = weights * basis.taming**2
+            basis = orthonormalize(matrix, weights)
         direction = escape_direction(basis.columns, outcome.y, outcome.family)
         if direction is not None:
             # Each column's part in the direction, apart from what the intercept takes up.
-            triangle = np.linalg.inv(basis.transform)
-            constant = self.names[0] == "(Intercept)"
-            parts = np.abs(basis.transform @ direction) * np.linalg.norm(triangle[int(constant) :], axis=0)
+            centre = np.average(matrix, axis=0, weights=weights) if self.names[0] == "(Intercept)" else 0
+            parts = np.abs(basis.transform @ direction) * np.sqrt(weights @ (matrix - centre) ** 2)
+            parts[0] *= self.names[0] != "(Intercept)"
             named = [name for name, part in zip(self.names, parts, strict=True) if part > 1e-6 * parts.max()]
             if np.ptp(outcome.y) == 0 or not named:
                 raise NoEstimateError(
@@ -180,6 +186,10 @@ class GeneralizedFit(WeightedFit):
                 f"{outcome.family.link.name} link allows. Try another --link.",
                 Failure.AT_THE_EDGE,
             )
+
+    def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
+        precision = self.precision[rest, None]
+        return lambda values: precision * values, self.residuals[rest] / np.sqrt(precision)
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
@@ -215,11 +225,15 @@ class GeneralizedFit(WeightedFit):
     def refits_are_quick(self, sets: Sets) -> bool:
         return len(sets) * self.row_count * (self.rank + 5) <= 1e7
 
-    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
+    def _refit_fast(
+        self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool
+    ) -> Refits:
         family, n, p = self.outcome.family, self.row_count, self.rank
         refits = Refits.empty(sets, (p, 1), targets)
-        change, lost = first_order(self.shares(sets), len(sets), p)
-        scoring = Scoring(self.basis.columns @ self.whitening, self.outcome.y, self.predictor, family)
+        change, lost = start.change, start.lost
+        scoring = Scoring(
+            self.basis.columns @ self.whitening, self.outcome.y, self.predictor, family, self.basis.far_count > 0
+        )
         prior = self.outcome.prior / self.dispersion
         moves, solved = -change, np.zeros(len(sets), bool)
         worth_expanding = len(sets) * n > 1e6 and p**3 < 10 * min(n, len(sets)) and p <= 40

@@ -4,11 +4,12 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.models.fit import Fit, Refits
-from cookscale.models.shares import Share
+from cookscale.models.shares import DominantShare, Share
 from cookscale.numerics.matrices import diagonals
 from cookscale.numerics.segments import Sets
 
 _NOTHING_LEFT = 1e-10  # of the residual sum of squares: below this, subtraction leaves only rounding
+_FEW_DIGITS_LEFT = 1e-6  # of the same: below this the other rows are asked
 
 
 def remaining_squares(fit: Fit, share: Share, sets: Sets) -> tuple[Floats, Integers]:
@@ -25,6 +26,8 @@ def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
     for share in fit.shares(sets):
         index = share.index
         refits.change[index] = share.change
+        if isinstance(share, DominantShare):
+            refits.estimates[int(index[0])] = fit.estimates + share.step @ fit.response_root.T
         if targets is None:
             continue
         rows_lost[index] -= share.lost.sum(axis=1)
@@ -34,9 +37,13 @@ def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
         if fit.scale_estimated:
             squares, df = remaining_squares(fit, share, sets)
             mix = fit.response_root / np.linalg.norm(fit.response_root, axis=1, keepdims=True)
-            left = diagonals(mix @ squares @ mix.T)
+            left = diagonals(mix @ squares @ mix.T).copy()
+            least = np.full((len(index), 1), _NOTHING_LEFT * fit.residual_df)
+            for b in np.flatnonzero((df > 0) & (left < _FEW_DIGITS_LEFT * fit.residual_df).any(axis=1)):
+                if (own := fit.squares_without(sets[index[b]])) is not None:
+                    left[b], least[b] = diagonals(mix @ own @ mix.T), 0
             divisor = df if fit.law_scale == 1 else fit.row_count - sets.sizes[index]
-            usable = (df[:, None] > 0) & (left > _NOTHING_LEFT * fit.residual_df)
+            usable = (df[:, None] > 0) & (left > least)
             refits.scale[index] = np.sqrt(np.where(usable, left, np.nan) / np.maximum(divisor, 1)[:, None])
     if targets is not None:
         refits.df = fit.df_after(targets, rows_lost)

@@ -1,5 +1,6 @@
 """Linear models, with one response or several."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,7 +11,7 @@ from cookscale.data import Table
 from cookscale.errors import FitError, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.basis import Basis
+from cookscale.models.basis import Basis, orthonormalize
 from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
 from cookscale.models.held import held_refits
 from cookscale.models.kinds import Kind
@@ -24,26 +25,34 @@ from cookscale.models.weighted import WeightedFit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
-_ROUNDING = 1e-14
+_ROUNDING = 1e-14  # of the response's size
+_PERFECT = 1e-11  # of its range
+_SQUARABLE = 1e140
+_DEPENDENT = 1e-12  # the least eigenvalue of the residuals' correlations
 _OVERWHELMING = 1e-3  # a set that leaves less of the residual scale than this is really deleted
 
 
-def least_squares(basis: Basis, response: Floats, weights: Floats, names: tuple[str, ...]) -> tuple[Floats, Floats]:
-    """Coordinates (p, r) and residuals (n, r); a perfect fit is an error."""
+def _project(basis: Basis, response: Floats, weights: Floats) -> tuple[Floats, Floats]:
     coordinates = np.zeros((basis.columns.shape[1], response.shape[1]))
     residuals = response
     for _ in range(2):  # the second pass recovers the digits of a response far from zero
         step = basis.columns.T @ (residuals * weights[:, None])
         coordinates, residuals = coordinates + step, residuals - basis.columns @ step
+    return coordinates, residuals
+
+
+def least_squares(basis: Basis, response: Floats, weights: Floats, names: tuple[str, ...]) -> tuple[Floats, Floats]:
+    """Coordinates (p, r) and residuals (n, r); a perfect fit is an error."""
+    coordinates, residuals = _project(basis, response, weights)
     size = np.abs(response).max(axis=0)
-    spread = np.abs(residuals).max(axis=0)
-    perfect = spread <= _ROUNDING * size + 1e-11 * np.ptp(response, axis=0)
+    largest = np.abs(residuals).max(axis=0)
+    perfect = largest <= _ROUNDING * size + _PERFECT * np.ptp(response, axis=0)
     if perfect.any():
         raise FitError(
             f"The model fits {listing([n for n, p in zip(names, perfect, strict=True) if p])} perfectly: "
             "every residual is zero, so there is no scale to measure influence against."
         )
-    if spread.max() > 1e140 or spread.min() < 1e-140:
+    if largest.max() > _SQUARABLE or largest.min() < 1 / _SQUARABLE:
         raise FitError(f"The values of {listing(names)} are too extreme to square. Change their units.")
     return coordinates, residuals
 
@@ -82,7 +91,7 @@ class LinearFit(WeightedFit):
         self.model = model
         basis, weights = model.regressors.basis, model.regressors.weights
         response, names = model.response, model.response_names
-        self._use_basis(basis)
+        self._use_regressors(model.regressors)
         self.law = AnalyticLaw(float(self.residual_df), normal_errors=True)
         coordinates, residuals = least_squares(basis, response, weights, names)
         root_weights = np.sqrt(weights)[:, None]
@@ -90,7 +99,7 @@ class LinearFit(WeightedFit):
         residuals = residuals * root_weights
         covariance = residuals.T @ residuals / self.residual_df
         deviations = np.sqrt(np.diag(covariance))
-        if np.linalg.eigvalsh(covariance / deviations / deviations[:, None])[0] < 1e-12:
+        if np.linalg.eigvalsh(covariance / deviations / deviations[:, None])[0] < _DEPENDENT:
             raise FitError(
                 f"The residuals of {listing(names)} depend on one another exactly. "
                 "Leave out a response, or use more rows."
@@ -131,24 +140,33 @@ class LinearFit(WeightedFit):
         precision_roots = np.sqrt(self.model.regressors.weights / self.dispersion)
         return lambda rows: NormalSets(self.design[rows], precision_roots[rows], self.response_count)
 
+    def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
+        precision = self.model.regressors.weights[rest, None] / self.dispersion
+        return lambda values: precision * values, self.residuals[rest] / np.sqrt(precision)
+
+    def _least_squares_without(self, rows: Integers) -> tuple[Floats, Floats]:
+        """The other rows' coefficients (p, r) and their weighted residuals, which are zero if they fit perfectly."""
+        rest = self.model.take(np.delete(np.arange(self.row_count), rows))
+        weights = rest.regressors.weights
+        basis = orthonormalize(rest.regressors.matrix[:, self.kept], weights)
+        coordinates, residuals = _project(basis, rest.response, weights)
+        coefficients = np.zeros_like(self.estimates)
+        coefficients[basis.kept] = basis.transform @ coordinates
+        perfect = np.abs(residuals).max(axis=0) <= 10 * _ROUNDING * np.abs(rest.response).max(axis=0)
+        return coefficients, np.where(perfect, 0, residuals) * np.sqrt(weights)[:, None]
+
     def residuals_without(self, rows: Integers) -> Floats:
         """The other rows' weighted residuals, in units of the full fit's first residual deviation.
 
-        Subtracting a gross outlier's share from the total would leave only rounding.
+        Subtracting a gross outlier's part from the total would leave only rounding.
         """
-        design = np.delete(self.design, rows, axis=0)
-        response = np.delete(self.model.response * np.sqrt(self.model.regressors.weights)[:, None], rows, axis=0)
-        residuals = response
-        for _ in range(2):
-            residuals = residuals - design @ np.linalg.lstsq(design, residuals, rcond=1e-7)[0]
-        perfect = np.abs(residuals).max(axis=0, initial=0) <= 10 * _ROUNDING * np.abs(response).max(axis=0, initial=0)
-        return np.where(perfect, 0, residuals) / np.sqrt(self.dispersion)
+        return self._least_squares_without(rows)[1] / np.sqrt(self.dispersion)
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         refits = held_refits(self, sets, targets)
         if targets is not None:
             for i in np.flatnonzero(~(refits.scale > _OVERWHELMING).all(axis=1) & (refits.df[:, 0] > 0)):
-                left = np.linalg.norm(self.residuals_without(sets[i]), axis=0)
-                full = np.linalg.norm(self.response_root, axis=1)
-                refits.scale[i] = np.where(left > 0, left, np.nan) / full / np.sqrt(refits.df[i, 0])
+                refits.estimates[int(i)], residuals = self._least_squares_without(sets[i])
+                deviations = np.linalg.norm(residuals, axis=0) / np.sqrt(refits.df[i, 0] * self.dispersion)
+                refits.scale[i] = np.where(deviations > 0, deviations, np.nan) / self.response_scales
         return refits

@@ -34,7 +34,8 @@ def _probit_tails(eta: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _cloglog_tails(eta: Floats) -> tuple[Floats, Floats, Floats]:
-    rate = np.exp(np.minimum(eta, _LARGEST_LOG_RATE))
+    eta = np.minimum(eta, _LARGEST_LOG_RATE)
+    rate = np.exp(eta)
     return np.where(eta < -40, eta, np.log(-np.expm1(-np.maximum(rate, 1e-300)))), -rate, eta - rate
 
 

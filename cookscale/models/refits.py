@@ -16,15 +16,15 @@ class Refits:
     """
 
     sets: Sets
-    change: Floats  # (S, p, r): with minus without
+    change: Floats  # (S, p, r): with minus without; arbitrary along axes that are lost
     failure: Texts  # (S,): the `Failure` that left no estimate, or ""
     scale: Floats  # (S, r): the residual scale without, over the scale with
     variances: Floats  # (S, k): of the targets, before `scale`
     df: Floats  # (S, k): of their tests; infinite for z
     log_volume: Floats  # (S,): log det of the covariance without, before `scale`
     deviations: dict[str, Floats] = field(default_factory=dict)  # standard deviations, by name
-    # For the sets that were fitted afresh, the coefficients (p, r) without them. Where a change is huge,
-    # these have the digits that the full estimates minus that change have lost.
+    # For the sets that were worked out from the other rows, the coefficients (p, r) without them. Where a change is
+    # huge, these have the digits that the full estimates minus that change have lost.
     estimates: dict[int, Floats] = field(default_factory=dict)
     held: bool = False  # whether the changes are those of `Fit.shares`, and not of real refits
 

@@ -12,6 +12,8 @@ from cookscale.numerics.segments import BATCH_FLOATS
 _SETTLED = 1e-7  # in the linear predictor; the step that follows squares it
 _SAFE_STEP = 0.05
 _ITERATIONS = 100
+_ITERATIONS_BESIDE_FAR_ROWS = 300  # a far row's predictor gains about 1 in each, until its weight is nothing
+_SATURATED = 100.0  # a predictor past this has no weight left, and moves are judged relative to it
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,9 @@ def _own_sizes(eta: Floats) -> Floats:
 
 
 class Scoring:
-    def __init__(self, design: Floats, y: Floats, offset: Floats, family: Family) -> None:
+    def __init__(self, design: Floats, y: Floats, offset: Floats, family: Family, has_far_rows: bool = False) -> None:
+        self._iterations = _ITERATIONS_BESIDE_FAR_ROWS if has_far_rows else _ITERATIONS
+        self._has_far_rows = has_far_rows
         self.design, self.y, self.offset, self.family = design, y, offset, family
         n, p = design.shape
         small = n * p * p <= 4 * BATCH_FLOATS
@@ -42,6 +46,11 @@ class Scoring:
         if self._pairs is not None:
             return (weights @ self._pairs).reshape(-1, p, p)
         return np.array([(self.design.T * line) @ self.design for line in weights]).reshape(-1, p, p)
+
+    def _relative(self, move: Floats, eta: Floats) -> Floats:
+        if not self.family.link.unit_free:
+            return move / _own_sizes(eta)
+        return move / np.maximum(np.abs(eta) / _SATURATED, 1) if self._has_far_rows else move
 
     def _kernel(self, family: Family, eta: Floats, prior: Floats) -> Floats:
         return np.where(prior > 0, prior * family.kernel_at(self.y, eta), 0).sum(axis=1)
@@ -79,8 +88,7 @@ class Scoring:
         coefficients, spread = start.copy(), spread.copy()
         converged, fading = np.zeros(count, bool), np.zeros(count, bool)
         active = np.arange(count)
-        free = self.family.link.unit_free
-        for _ in range(_ITERATIONS):
+        for _ in range(self._iterations):
             weights = prior[active]
             family = self.family.with_spread(spread[active, None])
             eta = self.offset + coefficients[active] @ self.design.T
@@ -100,7 +108,7 @@ class Scoring:
                 curvature[flat] = (self.information(expected) + padding)[flat]
                 step[flat] = solve_positive(curvature[flat], gradient[flat])
             move = step @ self.design.T
-            size = np.abs((move if free else move / _own_sizes(eta)) * (weights > 0)).max(axis=1)
+            size = np.abs(self._relative(move, eta) * (weights > 0)).max(axis=1)
             careful = family.can_leave_range or (size > _SAFE_STEP).any()
             length = self._shorten(family, eta, move, weights) if careful else np.ones(len(active))
             broken = ~np.isfinite(size) | (length == 0)

@@ -11,6 +11,7 @@ from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 
 _ALL_INFORMATION = 1 - 1e-9
+_CANCELLED = 1e-6  # of the sizes of a sum's terms: a sum this small counts as zero
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,45 @@ class Share:
     def removed_squares(self) -> Floats:
         """By how much the residual sums of squares and products fall, (B, r, r)."""
         return self.squares + self.score.mT @ self.change
+
+
+@dataclass(frozen=True, kw_only=True)
+class DominantShare(Share):
+    """One set whose λ is too near 1 to subtract, so that all here comes from the other rows.
+
+    Its change and its other axes are fixed only up to multiples of the lost ones.
+    """
+
+    remaining: Floats  # (1, k): 1 − λ, and exactly 0 along a lost axis
+    step: Floats  # (p, r): in the coefficients, without less with, for responses of unit covariance
+    standard_step: Floats  # (p, r): the same in standard coordinates
+    explained: Floats  # (r, r): what that step takes from the other rows' r'Wr
+    unknown_moves: Floats  # (p, lost): the changes of the coefficients that the other rows cannot feel
+    first_residual_sign: float  # of its first row, against the fit without the set
+
+    @cached_property
+    def lost(self) -> Booleans:
+        return self.remaining == 0
+
+    @cached_property
+    def gains(self) -> Floats:
+        return self.values / np.where(self.lost, np.inf, self.remaining)
+
+    def take(self, batch: Integers) -> "Share":
+        return self if len(batch) else super().take(batch)
+
+    @cached_property
+    def change(self) -> Floats:
+        return -self.standard_step[None]
+
+    @cached_property
+    def removed_squares(self) -> Floats:
+        return self.squares + self.explained
+
+
+def unaffected(combinations: Floats, moves: Floats) -> Booleans:
+    """Which combinations (p, j) of the coefficients stay the same under all these changes (p, c) of them."""
+    return (np.abs(combinations.T @ moves) <= _CANCELLED * (np.abs(combinations.T) @ np.abs(moves))).all(axis=1)
 
 
 def share_of_totals(index: Integers, information: Floats, score: Floats, squares: Floats) -> Share:

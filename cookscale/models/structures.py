@@ -18,6 +18,7 @@ from cookscale.models.mixed.correlation import (
     Unstructured,
 )
 from cookscale.models.mixed.residual import ResidualStructure, Series, VarianceFunction
+from cookscale.models.visit_order import visit_places
 from cookscale.numerics.segments import Sets
 
 _MOST_VISITS = 30
@@ -36,12 +37,27 @@ class ErrorOptions:
     def take(self, rows: Integers) -> "ErrorOptions":
         return replace(self, rows=self.rows[rows])
 
+    def notices(self) -> tuple[str, ...]:
+        if not self.correlation or not (column := _visit_labels(self.table, self.correlation)):
+            return ()
+        name = self.correlation.covariates[0]
+        visits = listing(visit_places(column, self.rows, name)[1], _MOST_VISITS)
+        return (f"{self.correlation.text} takes the visits to be equally spaced, in this order: {visits}.",)
+
     def structure(self, weights: Floats) -> ResidualStructure:
         return ResidualStructure(
             weights,
             series_of(self.correlation, self.table, self.rows) if self.correlation else None,
             variance_function_of(self.variance, self.table, self.rows) if self.variance else None,
         )
+
+
+def _visit_labels(table: Table, structure: Structure) -> Categories | None:
+    """The column of an autoregression's visits, if it has labels with no numbers behind them."""
+    if structure.kind != "ar1" or not structure.covariates:
+        return None
+    column = table.column(structure.covariates[0], as_factor=True)
+    return column if isinstance(column, Categories) and column.stored is None else None
 
 
 def _numbers(table: Table, name: str, rows: Integers, structure: Structure) -> Floats:
@@ -98,6 +114,8 @@ def series_of(structure: Structure, table: Table, rows: Integers) -> Series:
     if structure.kind == "un":
         visit, names = _visits(table, structure, rows)
         positions = visit[:, None]
+    elif labels := _visit_labels(table, structure):
+        positions = visit_places(labels, rows, structure.covariates[0])[0][:, None]
     elif structure.covariates:
         positions = np.column_stack([_numbers(table, name, rows, structure) for name in structure.covariates])
     else:
@@ -133,7 +151,7 @@ def variance_function_of(structure: Structure, table: Table, rows: Integers) -> 
         if not 2 <= len(strata.labels) <= _MOST_STRATA:
             raise DataError(f"{structure.text} needs 2 to {_MOST_STRATA} levels, and there are {len(strata.labels):,}.")
         dummies = (strata.codes[:, None] == np.arange(1, len(strata.labels))).astype(float)
-        share = dummies.mean(axis=0)
+        frequencies = dummies.mean(axis=0)
 
         def ratios(phi: Floats) -> list[Parameter]:
             return [
@@ -141,7 +159,7 @@ def variance_function_of(structure: Structure, table: Table, rows: Integers) -> 
                 for label, ratio in zip(strata.labels[1:], np.exp(phi).tolist(), strict=True)
             ]
 
-        return VarianceFunction(dummies - share, -share, ratios)
+        return VarianceFunction(dummies - frequencies, -frequencies, ratios)
     name = structure.covariates[0]
     values = _numbers(table, name, rows, structure)
     if structure.kind == "power":
@@ -152,11 +170,11 @@ def variance_function_of(structure: Structure, table: Table, rows: Integers) -> 
         values = np.log(np.abs(values))
     if np.ptp(values) == 0:
         raise DataError(f"{structure.text} cannot be estimated: {name} has one size only.")
-    centre, spread = values.mean(), values.std()
+    centre, deviation = values.mean(), values.std()
     return VarianceFunction(
-        ((values - centre) / spread)[:, None],
-        np.array([-centre / spread]),
+        ((values - centre) / deviation)[:, None],
+        np.array([-centre / deviation]),
         lambda phi: [
-            Parameter(f"{structure.kind}:{name}", f"{structure.kind}({name}) of the sd", float(phi[0] / spread))
+            Parameter(f"{structure.kind}:{name}", f"{structure.kind}({name}) of the sd", float(phi[0] / deviation))
         ],
     )

@@ -1,17 +1,21 @@
 """Deletion and the bootstrap for every model that is a weighted least-squares fit at its estimates."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Floats, Integers
 from cookscale.limits import require_memory
-from cookscale.models.fit import BasisFit, Simulator
+from cookscale.models.basis_fit import BasisFit
+from cookscale.models.dominant import OtherRows
+from cookscale.models.fit import Simulator
 from cookscale.models.sandwich.scores import Scores
 from cookscale.models.shares import Share, shares_of_loadings
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets
+
+_ROUNDING = 1e-14  # of the largest residual
 
 
 class WeightedFit(BasisFit):
@@ -27,7 +31,25 @@ class WeightedFit(BasisFit):
         both = np.concatenate([self.design[sets.rows], self.residuals[sets.rows]], axis=1)
         return both, both
 
-    def shares(self, sets: Sets) -> Iterator[Share]:
+    def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
+        """For the rows `rest` alone: what multiplies by their W, and the full fit's unweighted residuals (m, r)."""
+        raise NotImplementedError("A fit that has `regressors` must give the precision of a part of its rows.")
+
+    def _other_rows(self, rest: Integers) -> OtherRows:
+        weigh, residuals = self._precision_without(rest)
+        return OtherRows(weigh, weigh(residuals))
+
+    def squares_without(self, rows: Integers) -> Floats | None:
+        if not self._dominance:
+            return None
+        rest, basis = self._dominance.basis_without(rows)
+        weigh, residuals = self._precision_without(rest)
+        weighted, rounding = weigh(basis.columns), _ROUNDING * np.abs(residuals).max()
+        for _ in range(2):  # the second pass recovers the digits that the outlier's bias took
+            residuals = residuals - basis.columns @ np.linalg.solve(weighted.T @ basis.columns, weighted.T @ residuals)
+        return residuals.T @ weigh(residuals) * (np.abs(residuals).max() > rounding)
+
+    def _subtracted_shares(self, sets: Sets) -> Iterator[Share]:
         for index, chunk in sets.chunks(2 * self.rank + 2):
             yield from shares_of_loadings(index, chunk, *self._loadings(chunk), self.rank)
 
@@ -47,7 +69,7 @@ class WeightedFit(BasisFit):
                     pulls[sets.starts[index[0]] + entries[places]] = moves.mT @ target
         return pulls
 
-    def simulator(self, sets: Sets, target: Floats) -> Simulator:
+    def _projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         from scipy import sparse
 
         k, responses = target.shape[1], self.response_count

@@ -71,6 +71,12 @@ def solve_positive(matrices: Floats, vectors: Floats) -> Floats:
     return np.einsum("bji,bj->bi", root, np.einsum("bij,bj->bi", root, vectors))
 
 
+def solve_scaled(matrix: Floats, right: Floats) -> Floats:
+    """Solve a square system whose rows may differ hugely in size, as coefficients in their own units do."""
+    sizes = np.abs(matrix).max(axis=1, keepdims=True)
+    return np.linalg.solve(matrix / sizes, right / sizes)
+
+
 def nearest_orthonormal(matrices: Floats) -> Floats:
     """A (A'A)^-1/2 for each A: the orthonormal columns closest to A's."""
     left, _, right = np.linalg.svd(matrices, full_matrices=False)

@@ -16,6 +16,7 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 _SOLVED = 1e-13  # in deviance: the parameters are then within 1e-6 standard errors
 _GOOD_ENOUGH = 1e-6  # accepted where rounding stops further progress
 _DISTINCT = 1e-6
+FAR_FALL = 1.0  # a fall in deviance from a warm start, after which another minimum may be the lowest
 _WITHIN_REACH = 20.0  # in deviance: a deletion might make such a minimum the lowest
 
 

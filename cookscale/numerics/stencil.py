@@ -44,6 +44,19 @@ class Minima:
         points, outputs, slopes, hessians = (np.full((count, *shape), np.nan) for shape in shapes)
         return Minima(points, outputs, slopes, hessians, np.zeros(count, bool))
 
+    @staticmethod
+    def of_one(optimum: Optimum, change: Floats, extras: Floats, slopes: Floats, hessian: Floats) -> "Minima":
+        outputs = np.concatenate([[optimum.value], change, extras])
+        return Minima(optimum.point[None], outputs[None], slopes[None], hessian[None], np.ones(1, bool))
+
+    @property
+    def change(self) -> Floats:
+        return self.outputs[:, 1 : self.outputs.shape[1] - self.slopes.shape[2]]
+
+    @property
+    def extras(self) -> Floats:
+        return self.outputs[:, self.outputs.shape[1] - self.slopes.shape[2] :]
+
     def put(self, index: Integers, other: "Minima") -> None:
         for field in fields(self):
             getattr(self, field.name)[index] = getattr(other, field.name)

@@ -6,6 +6,10 @@ from scipy import special
 from cookscale.arrays import Floats
 from cookscale.models.families.base import Derivatives, Family
 
+_LOGISTIC_TAIL = 15  # of the predictor: past it, 1 − μ has lost digits
+_CERTAIN = 1e3  # of the predictor: past it, a probability's tail is below the smallest number
+_LEAST_INFORMATION = 1e-200
+
 
 def log_ways(y: Floats, trials: Floats) -> Floats:
     """The log of the binomial coefficient."""
@@ -41,15 +45,22 @@ class Binomial(Family):
         if self.link.tails is None:
             slope = self.link.slope(eta, mu)
             return slope / mu, slope / (1 - mu)
-        success, failure, log_slope = self.link.tails(eta)
+        success, failure, log_slope = self.link.tails(np.clip(eta, -_CERTAIN, _CERTAIN))
         return np.exp(log_slope - success), np.exp(log_slope - failure)
 
     def derivatives(self, y: Floats, eta: Floats, mu: Floats, prior: Floats) -> Derivatives:
         if self.link.name == self.canonical:
-            return super().derivatives(y, eta, mu, prior)
+            if not np.abs(eta).max(initial=0) > _LOGISTIC_TAIL:
+                return super().derivatives(y, eta, mu, prior)
+            # The mean is kept from 0 and 1, and a far covariate would magnify the weight that this leaves its row.
+            success, failure = special.expit(eta), special.expit(-eta)
+            information = prior * np.maximum(success * failure, _LEAST_INFORMATION)
+            return Derivatives(prior * (y * failure - (1 - y) * success), information, information)
         (up, down), bend = self._hazards(eta, mu), self.link.bend(eta, mu)
         observed = y * up * (up - bend) + (1 - y) * down * (down + bend)
-        return Derivatives(prior * (y * up - (1 - y) * down), prior * np.maximum(up * down, 1e-200), prior * observed)
+        return Derivatives(
+            prior * (y * up - (1 - y) * down), prior * np.maximum(up * down, _LEAST_INFORMATION), prior * observed
+        )
 
     def information_growth(self, eta: Floats, mu: Floats) -> Floats:
         if self.link.name == self.canonical:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
+from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import FitError
 from cookscale.formula import RandomTerm
 from cookscale.models.mixed.identify import require_identified
@@ -15,6 +15,7 @@ from cookscale.models.mixed.residual import ResidualStructure
 from cookscale.models.mixed.terms import Terms
 from cookscale.models.regressors import Regressors
 from cookscale.models.structures import ErrorOptions
+from cookscale.numerics.segments import Sets
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Arrangement:
     terms: Terms
     layout: Layout
     residual: ResidualStructure
+    notices: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,11 @@ class Dependence:
             errors=self.errors and self.errors.take(rows),
         )
 
+    def holds_far_values(self, sets: Sets) -> Booleans:
+        """Whether each set has all that is far in some column, fixed or random."""
+        bases = [self.regressors.basis, *self.arranged.terms.bases]
+        return np.any([basis.holds_far_values(sets) for basis in bases], axis=0)
+
     def require_levels(self) -> None:
         rows_are_alike = self.has_row_variance and self.errors is None and not self.weighted
         for term in self.random:
@@ -60,8 +67,8 @@ class Dependence:
         columns = self.regressors.basis.columns
         residual = self.errors.structure(self.weights) if self.errors else ResidualStructure(self.weights)
         terms, layout = arrange(self.random, self.weights, residual.series.codes if residual.series else None)
-        require_identified(Problem(columns, terms, layout, residual), with_scale=self.has_row_variance)
-        return Arrangement(terms, layout, residual)
+        notices = require_identified(Problem(columns, terms, layout, residual), with_scale=self.has_row_variance)
+        return Arrangement(terms, layout, residual, notices + (self.errors.notices() if self.errors else ()))
 
 
 def _term_for_rows(term: RandomTerm, rows: Integers) -> RandomTerm:

@@ -2,47 +2,38 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers, Texts
+from cookscale.arrays import Booleans, Floats, Integers, Texts
 from cookscale.data import Table
-from cookscale.errors import FitError, UsageError
+from cookscale.errors import CookscaleError, FitError, UsageError
 from cookscale.formula import Design
 from cookscale.messages import Messages
+from cookscale.models.basis_fit import FirstOrder
 from cookscale.models.fit import UNCONVERGED_FIT, AnalyticLaw, Fit, Parameter, Refits, Summary
-from cookscale.models.kinds import Deletion, Failure, Kind, NoEstimateError
+from cookscale.models.kinds import Deletion, Kind, NoEstimateError
 from cookscale.models.linear import least_squares
 from cookscale.models.mixed.dependence import Dependence
+from cookscale.models.mixed.gaussian_refits import GaussianDeletion, satterthwaite
 from cookscale.models.mixed.pieces import Pieces
-from cookscale.models.mixed.problem import Problem, Profile
-from cookscale.models.mixed.reestimate import Reestimation, identified, warm_minimum
+from cookscale.models.mixed.problem import LOG_SCALE, LOG_VARIANCES, Problem
 from cookscale.models.model import Model
 from cookscale.models.outcome import gaussian_response
 from cookscale.models.rebuilding import Rebuilding, dependent_sets
 from cookscale.models.regressors import Regressors
 from cookscale.models.sandwich.scores import Scores
-from cookscale.models.shares import first_order
 from cookscale.models.specification import Specification
 from cookscale.models.structures import ErrorOptions
 from cookscale.models.variances.mixed import MixedVariances
 from cookscale.models.weighted import WeightedFit
 from cookscale.numerics.optimize import Optimum, differenced, hessian_at
 from cookscale.numerics.segments import Sets
-from cookscale.numerics.stencil import Minima
 from cookscale.numerics.workers import Workers
 
 _NO_RESIDUAL = 1e-7  # of the least-squares residual deviation
-
-
-def satterthwaite(slopes: Floats, hessians: Floats, scale_df: Floats) -> Floats:
-    """Degrees of freedom (S, k), from the slopes (S, d, k) of log variances and the profiled deviance's Hessians."""
-    usable = np.isfinite(hessians.sum(axis=(1, 2)))
-    values, vectors = np.linalg.eigh(np.where(usable[:, None, None], hessians, 0))
-    inverse = 1 / np.where(values > 1e-12 * values[:, -1:].clip(min=1), values, np.inf)
-    return 1 / (1 / scale_df[:, None] + np.einsum("sd,sdk->sk", inverse, (vectors.mT @ slopes) ** 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +88,7 @@ class GaussianFit(WeightedFit):
         self.model, arranged = model, model.dependence.arranged
         terms, layout, residual = arranged.terms, arranged.layout, arranged.residual
         basis, response, name, reml = model.dependence.regressors.basis, model.response, model.response_name, model.reml
-        self._use_basis(basis)
+        self._use_regressors(model.dependence.regressors)
         start, leftover = least_squares(basis, response[:, None], residual.weights, (name,))
         unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response)))
         problem = Problem(np.column_stack([basis.columns, leftover / unit]), terms, layout, residual, reml)
@@ -131,7 +122,7 @@ class GaussianFit(WeightedFit):
         self.solver = self.problem.solver(self.point)
         self._weighted = self.solver.weigh(self.problem.data)
         self.design, self.residuals = self._weighted[:, :-1], self._weighted[:, -1:]
-        units = 2 * profile.df[0] * np.log(unit) - 2 * reml * np.log(np.abs(np.diag(basis.transform))).sum()
+        units = 2 * profile.df[0] * np.log(unit) - 2 * reml * np.linalg.slogdet(basis.transform)[1]
         self.summary = self._summarize(-float(profile.deviance[0] + units) / 2, sigma)
 
     def _point_for(self, other: Problem) -> Floats | None:
@@ -173,6 +164,7 @@ class GaussianFit(WeightedFit):
             converged=self._found.converged,
             singular=terms.is_singular(theta),
             warnings=tuple(warnings),
+            notices=self.model.dependence.arranged.notices,
         )
 
     @cached_property
@@ -194,6 +186,11 @@ class GaussianFit(WeightedFit):
             )
         return found.left, found.right
 
+    def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
+        solver = self.problem.take(rest).solver(self.point)
+        residuals = self.problem.data[rest, -1:] * np.sqrt(self.dispersion)
+        return lambda values: solver.weigh(values) / self.dispersion, residuals
+
     def draw_errors(self, rng: np.random.Generator, count: int) -> Floats:
         """(n, count), random effects included, in units of σ."""
         layout = self.problem.layout
@@ -209,58 +206,12 @@ class GaussianFit(WeightedFit):
 
     def test_df(self, targets: Floats) -> Floats:
         problem = self.problem
-        if not problem.terms.count:
-            return super().test_df(targets)
-        slopes = differenced(lambda x: problem.profile(problem.solver(x)).outputs(targets)[0], self.point)
+        slopes = differenced(lambda x: problem.profile(problem.solver(x)).extras(targets)[0], self.point)
         scale_df = np.array([self.residual_df * self.law_scale])
-        return satterthwaite(slopes[None, :, self.rank + 3 :], self._optimum.hessian[None], scale_df)[0]
+        return satterthwaite(slopes[None, :, LOG_VARIANCES], self._optimum.hessian[None], scale_df)[0]
 
     def df_after(self, targets: Floats, rows_lost: Integers) -> Floats:
         return self.test_df(targets) * (1 - rows_lost[:, None] / self.residual_df)
-
-    def _shared_outputs(self, sets: Sets, targets: Floats | None) -> Callable[[Floats], Floats]:
-        problem, columns = self.problem, self.rank + 1
-        plans = [Pieces(problem.layout, chunk) for _, chunk in sets.chunks(columns, 2 * columns**2)]
-
-        def outputs_at(point: Floats) -> Floats:
-            solver = problem.solver(point)
-            weighted, outputs = solver.weigh(problem.data), []
-            for plan in plans:
-                taken = plan.loadings(problem, point, solver, weighted)
-                crossproducts = solver.crossproducts - plan.sets.crossproducts(taken.left, taken.right)
-                log_determinant = solver.log_determinant + taken.log_determinant
-                profile = Profile.of(crossproducts, log_determinant, self.row_count - plan.sets.sizes, problem.reml)
-                outputs.append(profile.outputs(targets))
-            return np.concatenate(outputs)
-
-        return outputs_at
-
-    def _refit_rows(self, rows: Integers, axes: Floats, start: Optimum, targets: Floats | None) -> Minima | Failure:
-        if len(rows) <= axes.shape[1] or not axes.shape[1]:
-            return Failure.TOO_LITTLE
-        rest = self.problem.take(rows)
-        if rest.layout.has_lone_level():
-            return Failure.TOO_LITTLE
-        design, response = rest.data[:, :-1] @ axes, rest.data[:, -1]
-        # Without a gross outlier the old residuals are mostly bias, which would swamp the cross-products.
-        weighted = design.T * rest.residual.weights
-        bias = np.linalg.solve(weighted @ design, weighted @ response)
-        rest = replace(rest, data=np.column_stack([design, response - design @ bias]))
-        optimum = warm_minimum(rest.objective, start, self.summary.singular, rest.search, rest.is_extreme)
-        if not optimum.converged:
-            return Failure.NOT_CONVERGED
-        k = axes.shape[1]
-
-        def outputs_at(point: Floats) -> Floats:
-            return rest.profile(rest.solver(point)).outputs(None if targets is None else axes.T @ targets)[0]
-
-        found = outputs_at(optimum.point)
-        outputs = np.concatenate([found[:1], axes @ (found[1 : 1 + k] - bias), found[1 + k :]])
-        slopes, hessian = np.zeros((len(self.point), len(found) - 1 - k)), optimum.hessian
-        if targets is not None:
-            slopes = differenced(outputs_at, optimum.point)[:, 1 + k :]
-            hessian = hessian_at(rest.objective, optimum.point)
-        return Minima(optimum.point[None], outputs[None], slopes[None], hessian[None], np.ones(1, bool))
 
     def refits_are_quick(self, sets: Sets) -> bool:
         parameters, layout, series = len(self.point), self.problem.layout, self.problem.residual.series
@@ -268,27 +219,11 @@ class GaussianFit(WeightedFit):
         shared = parameters <= 3 and densest <= 100 and not self._optimum.needs_search
         return shared and self.row_count * parameters**2 * max(1, self.rank / 10) <= 50_000
 
-    def _reestimated(
-        self, sets: Sets, workers: Workers, targets: Floats | None, warm: bool
-    ) -> tuple[Minima, Texts, dict[int, Floats]]:
-        """The minimum without each set, or its failure; and the axes that some sets take with them."""
-        p, problem = self.rank, self.problem
-        lost = first_order(self.shares(sets), len(sets), p)[1]
-        minima, failure = Reestimation(
-            self._optimum,
-            p,
-            0 if targets is None else 2 + targets.shape[1],
-            partial(self._shared_outputs, targets=targets),
-            partial(self._refit_rows, targets=targets),
-            refit_cost=6 if problem.residual.count or self.row_count < 5_000 else 3,
-            row_count=self.row_count,
-        ).run(sets, lost, workers, warm)
-        return minima, failure, lost
-
     def variances_without(self, sets: Sets, workers: Workers, warm: bool) -> tuple[Floats, Floats, Texts]:
         """Without each set: the optimizer's point, σ², and the failure if there is one."""
-        minima, failure, _ = self._reestimated(sets, workers, np.zeros((self.rank, 0)), warm)
-        return minima.points, self.dispersion * np.exp(minima.outputs[:, 1 + self.rank]), failure
+        lost = self._first_order(sets)[0].lost
+        minima, failure = self._deletion(np.zeros((self.rank, 0))).minima(sets, lost, workers, warm)
+        return minima.points, self.dispersion * np.exp(minima.extras[:, LOG_SCALE]), failure
 
     def variances(self, workers: Workers) -> Fit:
         return MixedVariances(self, workers)
@@ -296,27 +231,18 @@ class GaussianFit(WeightedFit):
     def rebuilding(self) -> Rebuilding:
         return partial(dependent_sets, self)
 
-    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
-        p, problem = self.rank, self.problem
-        minima, failure, lost = self._reestimated(sets, workers, targets, warm)
-        refits = Refits.empty(sets, (p, 1), targets)
-        refits.change, refits.failure = minima.outputs[:, 1 : 1 + p, None], failure
-        if targets is not None:
-            log_scale, refits.log_volume, log_variances = np.split(minima.outputs[:, 1 + p :], [1, 2], axis=1)
-            axes_lost = np.array([len(lost.get(i, ())) for i in range(len(sets))])
-            refits.log_volume = np.where(axes_lost > 0, np.nan, refits.log_volume[:, 0])
-            refits.scale, refits.variances = np.exp(log_scale / 2), np.exp(log_variances - log_scale)
-            refits.df = self.residual_df - (sets.sizes - axes_lost)[:, None] + np.zeros(targets.shape[1])
-            if problem.terms.count:
-                scale_df = refits.df[:, 0] if problem.reml else self.row_count - sets.sizes
-                refits.df = satterthwaite(minima.slopes[:, :, 2:], minima.hessians, np.maximum(scale_df, 1))
+    def _holds_far_values(self, sets: Sets) -> Booleans:
+        return self.model.dependence.holds_far_values(sets)
 
-            def deviations(step: Floats) -> dict[str, Floats]:
-                theta, phi = np.split(minima.points + step, [problem.terms.count], axis=1)
-                growth = np.exp((step * minima.slopes[:, :, 0]).sum(axis=1) / 2)
-                sigma = np.sqrt(self.dispersion) * refits.scale[:, 0] * growth
-                residual = sigma * problem.residual.base_deviation(phi)
-                return problem.terms.deviations(theta, sigma) | {"sd:residual": residual}
+    def _fresh_point(self, rows: Integers) -> Floats | None:
+        try:
+            return self.model.take(rows).fit()._point_for(self.problem)
+        except CookscaleError:
+            return None
 
-            refits.deviations = identified(minima, deviations)
-        return refits
+    def _deletion(self, targets: Floats | None) -> GaussianDeletion:
+        sigma = float(np.sqrt(self.dispersion))
+        return GaussianDeletion(self.problem, self._optimum, sigma, self.summary.singular, self._fresh_point, targets)
+
+    def _refit_fast(self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool) -> Refits:
+        return self._deletion(targets).refits(sets, start.lost, workers, warm)

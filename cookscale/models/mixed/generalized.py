@@ -9,10 +9,12 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
-from cookscale.errors import UsageError
+from cookscale.errors import CookscaleError, UsageError
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.fit import UNCONVERGED_FIT, AnalyticLaw, BasisFit, Fit, Refits, Simulator, Summary
+from cookscale.models.basis_fit import BasisFit, FirstOrder
+from cookscale.models.dominant import OtherRows
+from cookscale.models.fit import UNCONVERGED_FIT, AnalyticLaw, Fit, Refits, Simulator, Summary
 from cookscale.models.generalized import (
     GeneralizedFit,
     GeneralizedModel,
@@ -23,6 +25,7 @@ from cookscale.models.generalized import (
 from cookscale.models.kinds import Deletion, Failure, Kind, NoEstimateError
 from cookscale.models.mixed.dependence import Dependence
 from cookscale.models.mixed.likelihood import Likelihood
+from cookscale.models.mixed.marginal import has_weight
 from cookscale.models.mixed.pieces import Pieces
 from cookscale.models.mixed.reestimate import Reestimation, identified, warm_minimum
 from cookscale.models.mixed.terms import Terms
@@ -30,7 +33,7 @@ from cookscale.models.mixed.working import WorkingModel, draw_responses, simulat
 from cookscale.models.model import Model
 from cookscale.models.sandwich.scores import Scores
 from cookscale.models.separation import is_separated
-from cookscale.models.shares import Share, first_order, share_of_totals, shares_of_loadings
+from cookscale.models.shares import Share, share_of_totals, shares_of_loadings
 from cookscale.models.specification import Specification
 from cookscale.numerics.matrices import inverse_root, log_pivots
 from cookscale.numerics.optimize import Optimum, hessian_at
@@ -97,9 +100,10 @@ class GeneralizedMixedFit(BasisFit):
         model.dependence.require_levels()
         fixed = model.fixed.fit()  # the start, and the proof that nothing separates
         terms, layout, nodes = model.dependence.arranged.terms, model.dependence.arranged.layout, model.nodes
-        self._use_basis(fixed.basis)
+        self._use_regressors(model.fixed.regressors)
         # Columns of about unit size in the predictor, like θ.
-        size = np.abs(self.basis.columns).max(axis=0) / 2 + np.sqrt(np.mean(self.basis.columns**2, axis=0)) / 2
+        columns = self.basis.columns[has_weight(fixed.precision)]
+        size = np.abs(columns).max(axis=0) / 2 + np.sqrt(np.mean(columns**2, axis=0)) / 2
         outcome = replace(fixed.outcome, offset=fixed.predictor)
         rough = Likelihood(self.basis.columns / size, outcome, terms, layout, nodes, np.zeros(layout.effects))
         self._found = optimum = rough.search(warm._point_for(fixed, size, terms) if warm else None)
@@ -145,6 +149,7 @@ class GeneralizedMixedFit(BasisFit):
             optimum.converged,
             terms.is_singular(theta),
             warnings,
+            model.dependence.arranged.notices,
         )
 
     def _point_for(self, fixed: GeneralizedFit, size: Floats, terms: Terms) -> Floats:
@@ -180,7 +185,7 @@ class GeneralizedMixedFit(BasisFit):
         change[:-1, -1] = -np.linalg.solve(totals[:-1, :-1], totals[:-1, -1])
         return model, change
 
-    def shares(self, sets: Sets) -> Iterator[Share]:
+    def _subtracted_shares(self, sets: Sets) -> Iterator[Share]:
         p, whole = self.rank, self._is_whole(sets)
         for index, chunk in sets.chunks(2 * p + 2, p * p * whole):
             if whole:
@@ -198,10 +203,24 @@ class GeneralizedMixedFit(BasisFit):
     def scores(self) -> Scores:
         return Scores.of_blocks((self.likelihood.design * self.residuals)[:, :, None], self.likelihood.layout.block)
 
-    def simulator(self, sets: Sets, target: Floats) -> Simulator:
+    def _other_rows(self, rest: Integers) -> OtherRows:
+        deleted = np.delete(np.arange(self.row_count), rest)
+        if not self._is_whole(Sets.of_lists([deleted])):
+            model, change = self._working
+            solver = model.problem.take(rest).solver(model.theta)
+            return OtherRows(solver.weigh, solver.weigh(model.problem.data[rest] @ change[:, -1:]))
+
+        def weigh(values: Floats) -> Floats:
+            padded = np.zeros((self.row_count, values.shape[1]))
+            padded[rest] = values
+            return self.marginal.row_information(padded)[rest]
+
+        return OtherRows(weigh, self.residuals[rest])
+
+    def _projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         whole, p = self._is_whole(sets), self.rank
         unknown = np.zeros((len(sets), p, p))
-        for i, axes in first_order(self.shares(sets), len(sets), p)[1].items():
+        for i, axes in self._first_order(sets)[0].lost.items():
             unknown[i] = axes.T @ axes
         layout = self.likelihood.layout
         floats = 16 * self.row_count + len(sets.rows) * p + unknown.size + 2 * layout.effects * layout.width
@@ -254,6 +273,20 @@ class GeneralizedMixedFit(BasisFit):
 
         return outputs_at
 
+    def _holds_far_values(self, sets: Sets) -> Booleans:
+        return self.model.dependence.holds_far_values(sets)
+
+    def _fresh_point(self, rows: Integers) -> Floats | None:
+        """Where a fresh fit of these rows ends, in this fit's parameters."""
+        try:
+            fresh = self.model.take(rows).fit()
+        except CookscaleError:
+            return None
+        step = self.standardize(fresh.restate(np.eye(self.rank), self).T @ fresh.estimates - self.estimates)
+        terms = fresh.likelihood.terms
+        theta = self.likelihood.terms.theta_like(terms, fresh.likelihood.theta(fresh.point))
+        return np.concatenate([step[:, 0], theta, fresh.point[fresh.rank + terms.count :]])
+
     def _refit_rows(self, rows: Integers, axes: Floats, full: Optimum, detailed: bool) -> Minima | Failure:
         p, k = axes.shape
         rest = self.likelihood.take(rows, axes)
@@ -272,7 +305,11 @@ class GeneralizedMixedFit(BasisFit):
         def search() -> Optimum:
             return replace(start, value=np.inf, converged=False) if separated() else rest.search()
 
-        optimum = warm_minimum(rest.objective, start, self.summary.singular, search)
+        def fresh_point() -> Floats | None:
+            point = self._fresh_point(rows)
+            return None if point is None else point @ embed
+
+        optimum = warm_minimum(rest.objective, start, self.summary.singular, fresh_point, search)
         if (not optimum.converged or np.linalg.norm(optimum.point[:k]) > _FAR) and separated():
             return Failure.SEPARATED
         if not optimum.converged:
@@ -280,12 +317,12 @@ class GeneralizedMixedFit(BasisFit):
         point, hessian = embed @ optimum.point, np.eye(len(self.point))
         if detailed:
             hessian += embed @ (hessian_at(rest.objective, optimum.point) - np.eye(embed.shape[1])) @ embed.T
-        outputs = np.append(optimum.value, -point[:p])
-        return Minima(point[None], outputs[None], np.zeros((1, len(point), 0)), hessian[None], np.ones(1, bool))
+        return Minima.of_one(replace(optimum, point=point), -point[:p], np.zeros(0), np.zeros((len(point), 0)), hessian)
 
-    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
-        p = self.rank
-        lost = first_order(self.shares(sets), len(sets), p)[1]
+    def _refit_fast(
+        self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool
+    ) -> Refits:
+        p, lost = self.rank, start.lost
         minima, failure = Reestimation(
             self._optimum,
             p,
@@ -296,7 +333,7 @@ class GeneralizedMixedFit(BasisFit):
             row_count=self.row_count,
         ).run(sets, lost, workers, warm)
         refits = Refits.empty(sets, (p, 1), targets)
-        refits.change, refits.failure = minima.outputs[:, 1 : 1 + p, None], failure
+        refits.change, refits.failure = minima.change[:, :, None], failure
         if targets is not None:
             refits.variances = _variances(minima.hessians, targets)
             refits.log_volume = -log_pivots(inverse_root(minima.hessians[:, :p, :p] / 2)).sum(axis=1)

@@ -10,19 +10,21 @@ from cookscale.models.mixed.problem import Problem
 from cookscale.numerics.optimize import differenced
 
 _ENOUGH_ROWS = 10_000
+_DEPENDENT = 1e-6  # a singular value of the derivatives, each of unit length
 _RESIDUAL = "the residual variance"
 
 
-def require_identified(problem: Problem, with_scale: bool) -> None:
-    """What a part of large data identifies, the whole does."""
+def require_identified(problem: Problem, with_scale: bool) -> tuple[str, ...]:
+    """Gives a notice if random terms overlap harmlessly. What a part of large data identifies, the whole does."""
     layout = problem.layout
     if len(layout.block) > 4 * _ENOUGH_ROWS:
         with suppress(FitError):
-            return _check(problem.take(np.argsort(layout.block, kind="stable")[:_ENOUGH_ROWS]), with_scale, 2)
+            if not _check(problem.take(np.argsort(layout.block, kind="stable")[:_ENOUGH_ROWS]), with_scale, 2):
+                return ()
     return _check(problem, with_scale, 10 if len(layout.block) < _ENOUGH_ROWS else 4)
 
 
-def _check(problem: Problem, with_scale: bool, probe_count: int) -> None:
+def _check(problem: Problem, with_scale: bool, probe_count: int) -> tuple[str, ...]:
     """The derivatives of V, seen from the residual space, must be linearly independent.
 
     The problem's data are the design alone. An exact dependence holds at any parameters and along any
@@ -41,6 +43,7 @@ def _check(problem: Problem, with_scale: bool, probe_count: int) -> None:
 
     probes = project(rng.standard_normal((len(design), probe_count)))
     probes *= np.sqrt(weights)
+    free_probes = rng.standard_normal(probes.shape) * np.sqrt(weights)
     images = list(differenced(lambda x: problem.covariance_times(x, probes), point))
     owners = problem.terms.owners() + problem.residual.owners()
     if with_scale:
@@ -54,8 +57,13 @@ def _check(problem: Problem, with_scale: bool, probe_count: int) -> None:
             "already account for it, or no rows bear on it. Take it out, or take out the fixed term that repeats it."
         )
     _, values, axes = np.linalg.svd(np.linalg.qr(seen / lengths, mode="r"))
-    if (rank := int((values > 1e-6).sum())) < len(owners):
+    if (rank := int((values > _DEPENDENT).sum())) < len(owners):
         tangled = list(dict.fromkeys(np.array(owners)[np.abs(axes[rank:]).max(axis=0) > 1e-3]))
+        if set(tangled) <= set(problem.terms.owners()) and _overlaps(problem, point, free_probes) == len(owners) - rank:
+            return (
+                f"The variances of {listing(tangled)} overlap: other values give exactly the same fit. "
+                "Do not interpret them one by one. No other result depends on which are shown.",
+            )
         if _RESIDUAL in tangled:  # rescaling σ alone moves every relative variance
             tangled = _tangled_with_scale(seen / lengths, owners)
         reason = "different values give" if len(tangled) == 1 else "they trade off, and give"
@@ -63,13 +71,25 @@ def _check(problem: Problem, with_scale: bool, probe_count: int) -> None:
             f"The data cannot identify {listing(tangled)}: {reason} exactly the same fit. "
             "Each level needs enough rows, and a random slope a covariate that varies within levels."
         )
+    return ()
+
+
+def _overlaps(problem: Problem, point: Floats, probes: Floats) -> int:
+    """In how many directions θ can move without changing V at all, and so without changing any result.
+
+    A dependence that shows only in the residual space is worse: it leaves the coefficients' covariance open.
+    """
+    images = differenced(lambda x: problem.covariance_times(x, probes), point)[: problem.terms.count]
+    columns = (images * np.sqrt(problem.residual.weights)[:, None]).reshape(len(images), -1).T
+    values = np.linalg.svd(columns / np.linalg.norm(columns, axis=0), compute_uv=False)
+    return len(images) - int((values > _DEPENDENT).sum())
 
 
 def _tangled_with_scale(columns: Floats, owners: list[str]) -> list[str]:
     """The owners without whose parameters the rest would be identified."""
 
     def deficiency(keep: list[bool]) -> int:
-        return sum(keep) - int((np.linalg.svd(columns[:, keep], compute_uv=False) > 1e-6).sum())
+        return sum(keep) - int((np.linalg.svd(columns[:, keep], compute_uv=False) > _DEPENDENT).sum())
 
     whole = deficiency([True] * len(owners))
     return [name for name in dict.fromkeys(owners) if deficiency([owner != name for owner in owners]) < whole]

@@ -10,7 +10,7 @@ from cookscale.models.mixed.marginal import Marginal, find_modes
 from cookscale.models.mixed.penalized import Effects
 from cookscale.models.mixed.terms import Terms
 from cookscale.models.outcome import Outcome
-from cookscale.numerics.optimize import Optimum, best_of, minimize
+from cookscale.numerics.optimize import FAR_FALL, Optimum, best_of, minimize
 
 _SMALL_ROWS = 400  # several minima arise in small data, where more starts are cheap
 
@@ -60,12 +60,13 @@ class Likelihood:
     def search(self, warm_start: Floats | None = None) -> Optimum:
         """From zero coefficients, so the offset should hold a rough fit.
 
-        Small data get several starts, and `warm_start` is one more. In large data it is tried first.
+        Small data get several starts, and `warm_start` is one more. In large data it is enough if it ends nearby.
         """
         if warm_start is not None and len(self.design) > _SMALL_ROWS:
-            if (warm := minimize(self.objective, warm_start)).converged:
+            first, warm = self.objective(warm_start)[0], minimize(self.objective, warm_start)
+            if warm.converged and first - warm.value < FAR_FALL:
                 return warm
-            warm_start, self.modes = None, np.zeros(self.layout.effects)
+            warm_start, self.modes = warm.point if warm.converged else None, np.zeros(self.layout.effects)
         betas, thetas = [np.zeros(self.design.shape[1])], [0.7 * self.terms.on_diagonal]
         if len(self.design) <= _SMALL_ROWS:
             thetas += [np.clip(theta, -3, 3) for theta in self.terms.starts(min(self.terms.count + 1, 5))]

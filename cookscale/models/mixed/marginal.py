@@ -9,13 +9,14 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Booleans, Floats
 from cookscale.models.mixed.penalized import Effects, PenalizedSystem
 from cookscale.models.outcome import Outcome
 
 _SETTLED = 1e-6  # in the linear predictor; the step that follows squares it
 _SAFE_STEP = 0.5
 _NUDGE = 1e-6
+_NO_WEIGHT = 1e-100
 
 
 @cache
@@ -23,6 +24,11 @@ def _rule(nodes: int) -> tuple[Floats, Floats]:
     """Standard normal nodes, and the logs of their weights over the density's kernel."""
     points, weights = hermegauss(nodes)
     return points[:, None], (np.log(weights / weights.sum()) + points**2 / 2)[:, None]
+
+
+def has_weight(information: Floats) -> Booleans:
+    """False for a row whose outcome the fit takes as certain. Its covariates may be huge, and must set no scale."""
+    return information > _NO_WEIGHT
 
 
 def find_modes(outcome: Outcome, effects: Effects, fixed: Floats, start: Floats) -> Floats:
@@ -150,8 +156,9 @@ class Marginal:
     def row_information(self, design: Floats) -> Floats:
         """Minus the derivative (n, p) of `row_scores` along each column, with the modes following."""
         information = np.empty((design.shape[1], len(design)))
+        weighty = has_weight(self.derivatives.expected)
         for j, column in enumerate(np.ascontiguousarray(design.T)):
-            nudge = _NUDGE / np.abs(column).max()
+            nudge = _NUDGE / np.abs(column[weighty]).max(initial=_NUDGE**3)
             follow = -self._sensitivity.solve(self.effects.transposed_times(self.derivatives.observed * column))
             moved = Marginal(
                 self.outcome, self.effects, self.nodes, self.fixed + nudge * column, self.modes + nudge * follow

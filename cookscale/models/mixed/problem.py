@@ -12,11 +12,18 @@ from cookscale.models.mixed.residual import ResidualCovariance, ResidualStructur
 from cookscale.models.mixed.solver import Solver
 from cookscale.models.mixed.terms import Terms
 from cookscale.numerics.matrices import inverse_root, log_pivots, product
-from cookscale.numerics.optimize import Optimum, best_of, minimize
+from cookscale.numerics.optimize import FAR_FALL, Optimum, best_of, minimize
 from cookscale.numerics.segments import sum_by
 
 _FLAT = 1e-2
 _SMALL_ROWS, _SMALL_WIDTH = 1_000, 200  # several minima arise in small data, where more starts are cheap
+
+# The columns of `Profile.extras`: log σ², log det (X'WX)⁻¹, and the log of each target's variance.
+LOG_SCALE, LOG_VOLUME, LOG_VARIANCES = 0, 1, slice(2, None)
+
+
+def extra_count(targets: Floats | None) -> int:
+    return 0 if targets is None else int(LOG_VARIANCES.start + targets.shape[1])
 
 
 @dataclass(frozen=True)
@@ -41,14 +48,17 @@ class Profile:
     def coefficients(self) -> Floats:
         return -self.root[:, -1, :-1] / self.root[:, -1, -1:]
 
+    def extras(self, targets: Floats | None) -> Floats:
+        """What standard errors are made from, in the columns that `LOG_SCALE` and its like name."""
+        if targets is None:
+            return np.zeros((len(self.deviance), 0))
+        log_scale, root = np.log(self.variance)[:, None], self.root[:, :-1, :-1]
+        variances = np.maximum(((root @ targets) ** 2).sum(axis=1), 1e-300)
+        return np.column_stack([log_scale, -log_pivots(root).sum(axis=1), log_scale + np.log(variances)])
+
     def outputs(self, targets: Floats | None) -> Floats:
-        """[deviance, −coefficients, log σ², log det (X'WX)⁻¹, log variance of each target]; short without targets."""
-        parts = [self.deviance[:, None], -self.coefficients]
-        if targets is not None:
-            scale, root = np.log(self.variance)[:, None], self.root[:, :-1, :-1]
-            variances = np.maximum(((root @ targets) ** 2).sum(axis=1), 1e-300)
-            parts += [scale, -log_pivots(root).sum(axis=1, keepdims=True), scale + np.log(variances)]
-        return np.concatenate(parts, axis=1)
+        """The lines that `Minima` holds. The response is the full fit's residual, so the change is −coefficients."""
+        return np.column_stack([self.deviance, -self.coefficients, self.extras(targets)])
 
 
 @dataclass(frozen=True)
@@ -125,11 +135,14 @@ class Problem:
         return np.concatenate([size * plain, phi])
 
     def search(self, warm_start: Floats | None = None) -> Optimum:
-        """Small data get many starts, and `warm_start` is one more. In large data it is tried first."""
+        """Small data get many starts, and `warm_start` is one more. In large data it is enough if it ends nearby."""
         small = len(self.data) <= _SMALL_ROWS and self.layout.width <= _SMALL_WIDTH
-        warm = [] if warm_start is None else [minimize(self.objective, warm_start, is_extreme=self.is_extreme)]
-        if warm and not small and warm[0].converged and not self.is_on_plateau(warm[0]):
-            return warm[0]
+        warm = []
+        if warm_start is not None:
+            warm = [found := minimize(self.objective, warm_start, is_extreme=self.is_extreme)]
+            nearby = found.converged and self.deviance(warm_start) - found.value < FAR_FALL
+            if nearby and not small and not self.is_on_plateau(found):
+                return found
         phis = self.residual.starts()
         starts = [self._first_start(phi) for phi in phis]
         if small:

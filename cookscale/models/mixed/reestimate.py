@@ -8,7 +8,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers, Texts
 from cookscale.models.kinds import Failure
 from cookscale.models.shares import remaining_axes
-from cookscale.numerics.optimize import Objective, Optimum, best_of, minimize, typical_size
+from cookscale.numerics.optimize import FAR_FALL, Objective, Optimum, best_of, minimize, typical_size
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.stencil import STORED_FLOATS, Minima, minimize_each, points_needed
 from cookscale.numerics.workers import Workers
@@ -16,17 +16,27 @@ from cookscale.numerics.workers import Workers
 _FEW_SETS = 20  # with so few, most deletions move too far for a polynomial
 _FEW_ROWS, _MODEST_ROWS = 100, 1_000
 _FLAT = 1e-4  # a curvature that says nothing about a parameter
-_FAR = 1.0  # a fall in deviance after which another minimum may have become the lowest
 
 
 def warm_minimum(
     objective: Objective,
     start: Optimum,
     singular: bool,
-    search: Callable[[], Optimum],
+    fresh_point: Callable[[], Floats | None],
+    own_search: Callable[[], Optimum],
     is_extreme: Callable[[Floats], bool] = lambda point: False,
 ) -> Optimum:
-    """From the full fit, and from afresh too where that may have led astray."""
+    """From the full fit, and from afresh too where that may have led astray.
+
+    `fresh_point` is where a fresh fit of the rows ends, so that this never ends higher. Where such a fit is
+    refused, as for a variance that the rows cannot identify, `own_search` stands in for it.
+    """
+
+    def search() -> Optimum:
+        point = fresh_point()
+        found = None if point is None else minimize(objective, point, is_extreme=is_extreme)
+        return found if found and found.converged else own_search()
+
     first = objective(start.point)
 
     def remembered(point: Floats) -> tuple[float, Floats]:
@@ -36,7 +46,7 @@ def warm_minimum(
     if not warm.converged:
         fresh = search()
         return fresh if is_extreme(warm.point) else best_of([warm, fresh])
-    if start.needs_search or first[0] - warm.value > _FAR or np.diag(warm.hessian).min() < _FLAT:
+    if start.needs_search or first[0] - warm.value > FAR_FALL or np.diag(warm.hessian).min() < _FLAT:
         fresh = search()
         return best_of([warm, fresh]) if fresh.converged or not is_extreme(fresh.point) else warm
     return warm
@@ -70,7 +80,8 @@ class Reestimation:
 
     def run(self, sets: Sets, lost: dict[int, Floats], workers: Workers, warm: bool) -> tuple[Minima, Texts]:
         small = self.row_count <= _FEW_ROWS or len(sets) <= _FEW_SETS and self.row_count <= _MODEST_ROWS
-        start = replace(self.full, needs_search=self.full.needs_search or small and not warm)
+        thorough = not warm and (small or len(sets) == 1)
+        start = replace(self.full, needs_search=self.full.needs_search or thorough)
         parameters = len(self.full.point)
         minima = Minima.empty(len(sets), parameters, self.rank, self.extras)
         regular = np.delete(np.arange(len(sets)), list(lost))

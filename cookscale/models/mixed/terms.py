@@ -1,14 +1,16 @@
 """The parameters of the random effects: a lower triangular factor Λ for each term, as in Bates et al. (2015)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.errors import FitError, listing
 from cookscale.formula import RandomTerm
-from cookscale.models.basis import orthonormalize
+from cookscale.models.basis import Basis, orthonormalize
 from cookscale.models.fit import Parameter
+from cookscale.numerics.matrices import solve_scaled
 
 _ZERO = 1e-4  # lme4's threshold for a singular fit
 
@@ -26,7 +28,7 @@ class Terms:
         self.columns = [slice(ends[t] - len(names), ends[t]) for t, names in enumerate(self.names)]
         self.width = sum(map(len, self.names))
         self.values = np.empty((len(weights), self.width))
-        self.transforms: list[Floats] = []  # each term's own columns times this are orthonormal
+        self.bases: list[Basis] = []
         free = np.zeros((self.width, self.width), bool)
         for t, (term, columns) in enumerate(zip(terms, self.columns, strict=True)):
             basis = orthonormalize(term.matrix, weights / len(weights))
@@ -36,7 +38,7 @@ class Terms:
                     f"{listing(aliased)} is constant or repeats its other columns."
                 )
             self.values[:, columns] = basis.columns
-            self.transforms.append(basis.transform)
+            self.bases.append(replace(basis, columns=self.values[:, columns]))
             free[columns, columns] = np.tri(len(term.names), dtype=bool)
         self.free = np.nonzero(free)
         self.count = len(self.free[0])
@@ -45,6 +47,11 @@ class Terms:
     def written(self, term: int) -> str:
         names = ["1" if name == "(Intercept)" else name for name in self.names[term]]
         return f"({' + '.join(names if names[0] == '1' else ['0', *names])}|{self.groups[term]})"
+
+    @property
+    def transforms(self) -> list[Floats]:
+        """Each term's own columns times this are orthonormal."""
+        return [basis.transform for basis in self.bases]
 
     def owners(self) -> list[str]:
         """The term of each element of θ."""
@@ -64,13 +71,13 @@ class Terms:
 
     def _roots(self, theta: Floats) -> list[Floats]:
         factor = self.factor(theta)
-        return [t @ factor[..., part, part] for t, part in zip(self.transforms, self.columns, strict=True)]
+        return [b.transform @ factor[..., part, part] for b, part in zip(self.bases, self.columns, strict=True)]
 
     def theta_like(self, other: "Terms", theta: Floats) -> Floats:
         """The θ that gives the effects the covariance which `theta` gives them in the same terms for other rows."""
         factor = np.zeros((self.width, self.width))
-        for transform, part, root in zip(self.transforms, self.columns, other._roots(theta), strict=True):
-            factor[part, part] = np.linalg.qr(np.linalg.solve(transform, root).T).R.T
+        for basis, part, root in zip(self.bases, self.columns, other._roots(theta), strict=True):
+            factor[part, part] = np.linalg.qr(solve_scaled(basis.transform, root).T).R.T
         return factor[self.free]
 
     def deviations(self, theta: Floats, scale: Floats | float) -> dict[str, Floats]:
