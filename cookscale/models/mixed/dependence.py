@@ -67,7 +67,14 @@ class Dependence:
         columns = self.regressors.basis.columns
         residual = self.errors.structure(self.weights) if self.errors else ResidualStructure(self.weights)
         terms, layout = arrange(self.random, self.weights, residual.series.codes if residual.series else None)
-        notices = require_identified(Problem(columns, terms, layout, residual), with_scale=self.has_row_variance)
+        try:
+            notices = require_identified(Problem(columns, terms, layout, residual), with_scale=self.has_row_variance)
+        except FitError:
+            # A far value hides what the other rows say about a slope's variance. What they identify, all rows do.
+            ordinary = np.flatnonzero(~terms.far_rows())
+            if not 0 < len(ordinary) < len(self.weights):
+                raise
+            return Arrangement(terms, layout, residual, self.take(ordinary).arranged.notices)
         return Arrangement(terms, layout, residual, notices + (self.errors.notices() if self.errors else ()))
 
 

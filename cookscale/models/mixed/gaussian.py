@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -244,5 +244,7 @@ class GaussianFit(WeightedFit):
         sigma = float(np.sqrt(self.dispersion))
         return GaussianDeletion(self.problem, self._optimum, sigma, self.summary.singular, self._fresh_point, targets)
 
-    def _refit_fast(self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool) -> Refits:
+    def _refit_fast(
+        self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool
+    ) -> Refits:
         return self._deletion(targets).refits(sets, start.lost, workers, warm)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Booleans, Floats
 from cookscale.errors import FitError, listing
 from cookscale.formula import RandomTerm
 from cookscale.models.basis import Basis, orthonormalize
@@ -13,6 +13,7 @@ from cookscale.models.fit import Parameter
 from cookscale.numerics.matrices import solve_scaled
 
 _ZERO = 1e-4  # lme4's threshold for a singular fit
+_DWARFS = 0.99  # of a column's sum of squares
 
 
 class Terms:
@@ -43,6 +44,12 @@ class Terms:
         self.free = np.nonzero(free)
         self.count = len(self.free[0])
         self.on_diagonal = self.free[0] == self.free[1]
+
+    def far_rows(self) -> Booleans:
+        """The rows that dwarf the others in some term's columns."""
+        squares = self.values**2
+        far = (squares > _DWARFS * squares.sum(axis=0)).any(axis=1)
+        return np.any([far, *(basis.taming < 1 for basis in self.bases if basis.taming is not None)], axis=0)
 
     def written(self, term: int) -> str:
         names = ["1" if name == "(Intercept)" else name for name in self.names[term]]
