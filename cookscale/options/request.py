@@ -83,13 +83,29 @@ class Request:
         "Gauss-Hermite nodes in a generalized mixed model with one scalar random effect. Default: 1, which is Laplace.",
         group=Group.GENERAL_MODELS,
     )
+    vcov: str | None = option(
+        _MODEL,
+        Choice(("classical", "hc0", "hc1", "hc2", "hc3", "cr0", "cr1", "cr3"), str.lower),
+        "KIND",
+        "The standard errors: classical; hc0, hc1, hc2 or hc3, which are robust; or with --cluster cr0, cr1 or cr3. "
+        "Default: classical, or cr1 with --cluster.",
+        group=Group.GENERAL_MODELS,
+    )
+    cluster: tuple[str, ...] = option(
+        _MODEL,
+        CommaList(),
+        "A[,B]",
+        "Cluster the standard errors by this column, or two ways by two. a:b is one way, by their combinations.",
+        default=(),
+        group=Group.GENERAL_MODELS,
+    )
 
     by: str | None = option(
         _DELETED,
         Text("Join several columns with colons, as in 'site:id'."),
         "COL",
         "Each level of a column, or of a combination such as a:b. "
-        "Default: the first grouping factor, or rows if there is none.",
+        "Default: the first grouping factor, else the clusters, else rows.",
         group=Group.BY,
         excludes=("rows", "id"),
     )

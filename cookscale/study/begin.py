@@ -26,6 +26,7 @@ from cookscale.study.frequency import copied_rows, warn_of_frequencies
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.rows import with_trials
 from cookscale.study.selection import select
+from cookscale.study.standard_errors import chosen_kind, cluster_columns, clusters_of, covariance_of
 from cookscale.study.study import Study
 
 Pooling = Callable[[Design, Table, Family, Messages], Design]
@@ -60,6 +61,7 @@ def _study(
 ) -> Study[AnyRequest]:
     request, messages, family = job.request, job.messages, specification.family
     numbers, labels = _structure_columns(specification)
+    labels += [name for columns in cluster_columns(request, table) for name in columns]
     design = build_design(
         formula,
         table,
@@ -82,10 +84,12 @@ def _study(
     groupings = [term.grouping for term in design.random]
     if specification.correlation and specification.correlation.group:
         groupings.append(grouping_of(table, specification.correlation.group, design.rows))
+    clusters = clusters_of(request, table, design.rows)
     # The sets come first, so that a wrong label does not wait for a fit.
-    selection = select(request, design, table, groupings, originals, messages)
+    selection = select(request, design, table, groupings + clusters, originals, messages)
     fit = fit_model(design, table, specification, messages)
-    return Study(job, table, originals, design, groupings, counts, event, fit, selection)
+    covariance = covariance_of(fit, chosen_kind(request), clusters, job.workers)
+    return Study(job, table, originals, design, groupings, counts, event, fit, selection, clusters, covariance)
 
 
 def _specification(job: Job[Request], formula: Formula) -> Specification:
@@ -108,6 +112,7 @@ def _specification(job: Job[Request], formula: Formula) -> Specification:
             "--exact applies to deletions. Give fit --drop, --by or --rows; its deletions are always exact."
         )
     specification.check(formula.has_random)
+    chosen_kind(request)
     return specification
 
 
@@ -126,7 +131,8 @@ def _read(job: Job[Request], formula: Formula, specification: Specification) -> 
     subset = parse_expression(request.subset, "--subset") if request.subset else None
     numbers, labels = _structure_columns(specification)
     # Only a hint to the reader, so a loose split is enough.
-    naming = [request.id, request.by, *(request.by or "").replace("/", ":").split(":")]
+    written = [request.by or "", *map(str, request.cluster)]
+    naming = [request.id, *written, *(part.strip() for text in written for part in text.replace("/", ":").split(":"))]
     as_labels = {*formula.grouping_columns, *labels, *filter(None, naming)}
     others = {
         *as_labels,

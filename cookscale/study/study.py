@@ -1,6 +1,6 @@
 """The fitted model, the sets and what is measured: what every command works with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic
 
@@ -15,12 +15,14 @@ from cookscale.influence.distance import Distances, distances
 from cookscale.influence.inference import standard_errors, without_noise
 from cookscale.influence.target import Target
 from cookscale.messages import Messages
+from cookscale.models.covariance import Covariance
 from cookscale.models.fit import Fit, Refits
 from cookscale.numerics.workers import Workers
 from cookscale.study.findings import Findings
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.measured import coefficient_target, measured_target
 from cookscale.study.selection import Selection
+from cookscale.study.standard_errors import allows_errors, described_errors
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Study(Generic[AnyRequest]):
     event: str | None  # the level of a binary response that counts as a success
     fit: Fit
     selection: Selection
+    clusters: list[Grouping]  # the ways of --cluster
+    covariance: Covariance  # behind every standard error and test
 
     @property
     def request(self) -> AnyRequest:
@@ -70,6 +74,11 @@ class Study(Generic[AnyRequest]):
         """Whether `--exact` asks for more than the first-order change gives."""
         return self.request.exact and not self.fit.first_order_is_exact
 
+    def allows_errors(self, cluster: str | None = None, vcov: str | None = None) -> bool:
+        """Whether this model and these rows can have the errors that these two options ask for."""
+        request = replace(self.request, cluster=(cluster,) if cluster else (), vcov=vcov)
+        return allows_errors(request, self.fit, self.table, self.design.rows)
+
     def distances(self) -> Distances:
         found = distances(self.fit, self.selection.sets, self.target)
         if found.infinite.all():
@@ -98,7 +107,7 @@ class Study(Generic[AnyRequest]):
     def _described_model(self) -> dict[str, Any]:
         fit, design, summary = self.fit, self.design, self.fit.summary
         values = np.full((len(self.responses), len(design.names), 2), np.nan)
-        errors = standard_errors(fit, self.coefficients).T
+        errors = standard_errors(fit, self.coefficients, self.covariance).T
         values[:, fit.basis.kept] = np.stack([without_noise(fit.estimates.T, errors), errors], axis=2)
         sizes = {grouping.name: np.bincount(grouping.codes) for grouping in self.groupings}
         return {
@@ -126,6 +135,7 @@ class Study(Generic[AnyRequest]):
             "log_likelihood": summary.log_likelihood,
             "converged": bool(summary.converged),
             "singular": bool(summary.singular),
+            **described_errors(self.request, self.clusters),
         }
 
     def findings(self, columns: dict[str, Any], method: dict[str, Any], **more: Any) -> Findings:

@@ -27,7 +27,8 @@ def run(job: Job[CdRequest]) -> Findings:
     if request.full:
         if refits is None:
             refits = study.refit(target) if fit.first_order_is_exact else held_refits(fit, sets, target.directions)
-        classical = classical_measures(fit, sets, target, study.terms(target.names), found, refits, request.alpha)
+        terms = study.terms(target.names)
+        classical = classical_measures(fit, sets, target, terms, found, refits, request.alpha, study.covariance)
 
     cooks_d = found.cd / (target.basis.shape[1] * len(study.responses))
     cutoff, rule = _cutoff(study)

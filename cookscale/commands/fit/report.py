@@ -46,7 +46,7 @@ def _alone(findings: Findings) -> list[Block]:
         Table([fit.terms(), fit.estimate(), fit.std_error(), fit.interval(), *fit.test(), fit.p()]),
         *notes(table["term"], _remarks(table)),
     ]
-    if model["kind"] == "linear mixed":
+    if model["kind"] == "linear mixed" and model["vcov"] == "classical":
         blocks.append(Paragraph("The degrees of freedom are Satterthwaite's.", aside=True))
     if model["variance_parameters"]:
         blocks += [Gap(), Heading("Variance parameters"), variance_table(model["variance_parameters"])]

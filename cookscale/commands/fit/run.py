@@ -41,7 +41,7 @@ class _Layout:
 
 def run(job: Job[FitRequest]) -> Findings:
     study, request = begin(job), job.request
-    layout, full = _layout(study), estimates(study.fit, study.target)
+    layout, full = _layout(study), estimates(study.fit, study.target, study.covariance)
     columns = _full_columns(layout, full, request.alpha)
     method: dict[str, Any] = {"deletion": "exact" if request.deletes else None, "alpha": request.alpha}
     if not request.deletes:
@@ -89,7 +89,8 @@ def _full_columns(layout: _Layout, full: Estimates, alpha: float) -> dict[str, A
 
 def _columns_without(study: Study[FitRequest], layout: _Layout, full: Estimates, refits: Refits) -> dict[str, Any]:
     fit, target = study.fit, study.target
-    without, change = estimates_without(fit, target, refits, distances(fit, study.selection.sets, target).lost)
+    lost = distances(fit, study.selection.sets, target).lost
+    without, change = estimates_without(fit, target, refits, lost, study.covariance)
     low, high = without.interval(study.request.alpha)
     return {
         "estimate_without": layout.column(without.estimate),

@@ -52,7 +52,15 @@ def model_heading(findings: Findings) -> list[Block]:
         details.append(f"The event is {model['responses'][0]} = {model['event']}.")
     if errors := [f"{part} {model[part]}" for part in ("correlation", "variance") if model.get(part)]:
         details.append(f"The errors have {listing(errors)}.")
+    details += kind_of_errors(model)
     return blocks + ([Paragraph(" ".join(details), aside=True)] if details else [])
+
+
+def kind_of_errors(model: dict[str, Any]) -> list[str]:
+    """A sentence, unless the standard errors are classical."""
+    if ways := [f"{way['name']} ({counted(way['levels'], 'cluster')})" for way in model["clusters"]]:
+        return [f"Standard errors are {model['vcov']}, clustered by {listing(ways)}."]
+    return [] if model["vcov"] == "classical" else [f"Standard errors are robust ({model['vcov']})."]
 
 
 def variance_table(parameters: list[dict[str, Any]]) -> Table:

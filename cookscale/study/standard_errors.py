@@ -1,0 +1,63 @@
+"""`--vcov` and `--cluster`: from the options to the covariance behind every standard error."""
+
+from typing import Any
+
+from cookscale.arrays import Integers
+from cookscale.data import Table
+from cookscale.errors import CookscaleError, UsageError
+from cookscale.formula import Grouping, grouping_of, parse_grouping
+from cookscale.models.covariance import Covariance, ModelCovariance
+from cookscale.models.fit import Fit
+from cookscale.models.sandwich.covariance import Sandwich
+from cookscale.models.sandwich.kinds import Clusters, Vcov
+from cookscale.numerics.workers import Workers
+from cookscale.options.request import Request
+
+
+def chosen_kind(request: Request) -> Vcov:
+    """It is an error if the two options do not go together."""
+    kind = Vcov(request.vcov or (Vcov.CR1 if request.cluster else Vcov.CLASSICAL))
+    if kind.is_clustered and not request.cluster:
+        raise UsageError(f"--vcov {kind} needs --cluster to name the clusters. For independent rows use hc0 to hc3.")
+    if request.cluster and not kind.is_clustered:
+        raise UsageError(f"--vcov {kind} takes no clusters. With --cluster use cr0, cr1 or cr3.")
+    if len(request.cluster) > 2:
+        raise UsageError(
+            f"--cluster takes one way of clustering or two, not {len(request.cluster)}. "
+            "For the combinations of several columns write a:b."
+        )
+    return kind
+
+
+def cluster_columns(request: Request, table: Table) -> list[tuple[str, ...]]:
+    """The columns of each way of clustering."""
+    return list(dict.fromkeys(parse_grouping(str(way), table.names) for way in request.cluster))
+
+
+def clusters_of(request: Request, table: Table, rows: Integers) -> list[Grouping]:
+    return [grouping_of(table, columns, rows) for columns in cluster_columns(request, table)]
+
+
+def covariance_of(fit: Fit, kind: Vcov, clusters: list[Grouping], workers: Workers) -> Covariance:
+    if kind is Vcov.CLASSICAL:
+        return ModelCovariance(fit)
+    return Sandwich(fit, kind, [Clusters(way.name, way.codes, way.labels) for way in clusters], workers)
+
+
+def allows_errors(request: Request, fit: Fit, table: Table, rows: Integers) -> bool:
+    try:
+        clusters = clusters_of(request, table, rows)
+        if any((way.codes < 0).any() for way in clusters):  # leaving those rows out would be another fit
+            return False
+        covariance_of(fit, chosen_kind(request), clusters, Workers())
+    except CookscaleError:
+        return False
+    return True
+
+
+def described_errors(request: Request, clusters: list[Grouping]) -> dict[str, Any]:
+    """For `Findings.model`."""
+    return {
+        "vcov": str(chosen_kind(request)),
+        "clusters": [{"name": way.name, "levels": len(way.labels)} for way in clusters],
+    }
