@@ -1,0 +1,98 @@
+"""For each aim, the smallest set that can be found and the largest lower bound that can be proved."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import groupby
+from zlib import crc32
+
+import numpy as np
+
+from cookscale.influence.inference import Estimates
+from cookscale.influence.overturn import effort
+from cookscale.influence.overturn.bound import lower_bounds
+from cookscale.influence.overturn.exhaustive import try_larger_sets, try_singles
+from cookscale.influence.overturn.forecast import Forecast
+from cookscale.influence.overturn.goals import Aim
+from cookscale.influence.overturn.problem import Problem
+from cookscale.influence.overturn.record import Record
+from cookscale.influence.overturn.search import Search
+from cookscale.influence.overturn.trail import strongest_first
+from cookscale.numerics.workers import Workers
+
+_TICKS = 1000  # of the progress bar, for each search
+_SEARCHING = "Searching"
+
+
+def smallest_sets(problem: Problem, aims: list[Aim], most: int, seed: int, workers: Workers) -> list[Record]:
+    """A record for each aim, in their order. No set has more than `most` units, which must be under N."""
+    records = {}
+    for _, of_term in groupby(aims, lambda aim: aim.term):
+        listed = list(of_term)
+        records |= {aim: Record(aim, most, k) for aim, k in zip(listed, lower_bounds(problem, listed), strict=True)}
+    singles = try_singles(problem, list(records.values()), workers)
+
+    # One search serves the aims that need a term to move the same way.
+    ways: dict[tuple[int, int], list[Record]] = {}
+    for record in sorted(records.values(), key=lambda record: record.aim.side):
+        if record.is_open:
+            ways.setdefault((record.aim.term, record.aim.orientation), []).append(record)
+    for way in _searched(problem, list(ways.values()), singles, seed, workers):
+        records |= {record.aim: record for record in way}
+
+    found = [records[aim] for aim in aims]
+    try_larger_sets(problem, found, workers)
+    _share_along_each_way(found)
+    for record in found:
+        if best := record.smallest:
+            record.smallest = replace(best, members=strongest_first(problem, record.aim, best.members))
+    return found
+
+
+def _searched(
+    problem: Problem, ways: list[list[Record]], singles: Estimates | None, seed: int, workers: Workers
+) -> list[list[Record]]:
+    """The ways' records after their searches, which may have run in other processes."""
+    allowance = min(effort.ONE_SEARCH, effort.ALL_SEARCHES / max(len(ways), 1))
+
+    def search(way: list[Record], on_spending: Callable[[float], None] = lambda cost: None) -> list[Record]:
+        term, names = way[0].aim.term, problem.target.names
+        # Seeded by name, so that a term meets the same random numbers whatever else is measured.
+        stream = 1 + crc32(names[term % len(names)].encode("utf-8", "replace"))
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,)))
+        units = np.arange(len(problem.units))
+        known = Forecast(units, singles.estimate[:, term], singles.std_error[:, term]) if singles else None
+        Search(problem, way, known, allowance, rng, on_spending).run()
+        return way
+
+    if workers.jobs > 1 and len(ways) > 2:
+        return list(workers.map(search, ways, _SEARCHING))
+    with workers.track(_SEARCHING, _TICKS * len(ways)) as advance:
+        for way in ways:
+            meter = _Meter(advance, max(allowance, problem.costs.least_path(way[0].most)))
+            search(way, meter.spend)
+            advance(_TICKS - meter.ticks)
+    return ways
+
+
+class _Meter:
+    """Turns what one search spends into ticks of the progress bar."""
+
+    def __init__(self, advance: Callable[[int], None], expected: float) -> None:
+        self._advance, self._expected, self._spent, self.ticks = advance, expected, 0.0, 0
+
+    def spend(self, cost: float) -> None:
+        self._spent += cost
+        ticks = min(int(_TICKS * self._spent / self._expected), _TICKS - 1)
+        self._advance(ticks - self.ticks)
+        self.ticks = ticks
+
+
+def _share_along_each_way(records: list[Record]) -> None:
+    """A set that reaches a far aim reaches the nearer ones too, and a near aim's bound holds for the farther ones."""
+    for near in records:
+        for far in records:
+            same_way = (near.aim.term, near.aim.orientation) == (far.aim.term, far.aim.orientation)
+            if same_way and near.aim.side < far.aim.side:
+                far.lower_bound = max(far.lower_bound, near.lower_bound)
+                if far.smallest and len(far.smallest.members) <= near.sought_size:
+                    near.smallest = replace(far.smallest, shortfall=float(near.aim.shortfall(far.smallest.found)[0]))

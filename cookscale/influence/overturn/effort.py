@@ -1,0 +1,55 @@
+"""What is affordable. It is judged from the size of the job and never from the clock, so that runs repeat.
+
+Costs are in nominal seconds: rough timings on one core. They decide how hard the search tries, and nothing else.
+"""
+
+from dataclasses import dataclass
+from math import log2
+
+from cookscale.models.fit import Fit
+
+# Allowances
+ALL_SINGLES = 10.0  # for refitting without each unit
+ALL_LARGER_SETS = 1.0  # for all pairs, then all triples, and so on
+ONE_SEARCH = 2.0  # for one term in one direction
+ALL_SEARCHES = 8.0
+DRAWS = 1.0
+TRAILS = 2.0
+
+_OVERHEAD = 5e-4  # of one pass over the data, however few the rows
+_PASSES_TO_ITERATE = 4
+_PASSES_PER_VARIANCE = 5
+_OVERHEAD_PER_VARIANCE = 0.015
+_TO_INTEGRATE = 3  # how many times slower a likelihood is where random effects have to be integrated out
+
+
+@dataclass(frozen=True)
+class Costs:
+    refit: float  # one fit of the remaining rows, with its standard errors
+    in_batch: float  # the same for one small set among many, by `Fit.refit`
+    forecast: float  # the shares of all units
+    draw: float  # of the projected bootstrap
+
+    @staticmethod
+    def of(fit: Fit) -> "Costs":
+        p = fit.rank
+        rows = fit.row_count * (4e-7 + 5e-8 * p + 1e-9 * p * p)
+        one_pass, draw = _OVERHEAD + rows, (_OVERHEAD + rows) / 10
+        if fit.first_order_is_exact:
+            return Costs(one_pass, 5e-6 + 1e-7 * p, one_pass, draw)
+        if not fit.deviations:
+            return Costs(_PASSES_TO_ITERATE * one_pass, one_pass / 4, one_pass, draw)
+        refit = len(fit.summary.parameters) * (_OVERHEAD_PER_VARIANCE + _PASSES_PER_VARIANCE * rows)
+        if fit.scale_estimated:
+            return Costs(refit, refit, 2 * one_pass, draw)
+        return Costs(_TO_INTEGRATE * refit, _TO_INTEGRATE * refit, 2 * one_pass, 2 * one_pass)
+
+    def least_path(self, size: int, start: int = 1) -> float:
+        """Of going from `start` units to `size`, with a refit each time that the set doubles."""
+        return (1 + log2(max(size / start, 1))) * (self.refit + self.forecast)
+
+
+def scan_cost(units: int, axes: int, rank: int) -> float:
+    """Of one look at every unit of a `Pool`."""
+    solving = 0 if axes == 1 else units * (2e-6 + 1e-7 * axes**2)
+    return 1e-4 + 1e-9 * rank**3 + units * axes * (1e-7 + 1.5e-10 * rank * (rank + axes)) + solving

@@ -1,0 +1,93 @@
+"""What deleting each remaining unit would do to a term, without refitting. It ranks candidates and proves nothing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.influence.overturn.goals import Objective
+from cookscale.influence.overturn.problem import Problem, Remainder
+from cookscale.models.shares import Share
+from cookscale.numerics.segments import Sets, sum_by
+
+_INVOLVED = 1e-5  # the least part of l along a lost axis that leaves the term without an estimate
+_LEAST_SHARE_LEFT = 1e-12  # of a variance, since rounding can take more than all of it
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The term without each of `units` in turn; NaN where it would have no estimate."""
+
+    units: Integers
+    estimate: Floats
+    std_error: Floats
+
+    def best(self, objective: Objective, count: int) -> Integers:
+        """The places of up to `count` units, the most promising first. Ties go to the earlier unit."""
+        values = objective(self.estimate, self.std_error)
+        cutoff = np.partition(values, count - 1)[count - 1] if count < len(values) else np.inf
+        places = np.flatnonzero((values <= cutoff) & (values < np.inf))
+        return places[np.argsort(values[places], kind="stable")[:count]]
+
+
+def loses_the_term(share: Share, direction: Floats) -> Floats:
+    return (share.lost & (np.abs(share.axes @ direction) > _INVOLVED)).any(axis=1)
+
+
+def scale_ratio(remainder: Remainder, squares_lost: Floats, rows_lost: Floats) -> Floats:
+    """The residual scale after a deletion over that before it; NaN if no degree of freedom is left."""
+    fit = remainder.fit
+    if not fit.scale_estimated:
+        return np.ones(np.shape(squares_lost))
+    squares_left = np.maximum(1 - squares_lost / (fit.residual_df * fit.law_scale), _LEAST_SHARE_LEFT)
+    df_left = 1 - rows_lost / fit.residual_df
+    return np.sqrt(squares_left / np.where(df_left > 0, df_left, np.nan))
+
+
+def forecast(problem: Problem, remainder: Remainder) -> Forecast:
+    """From the units' shares: exact in a linear model, and otherwise with the variances and weights held."""
+    units = np.delete(np.arange(len(problem.units)), remainder.deleted)
+    sets, direction, mixture = problem.units_in(remainder, units), remainder.direction, remainder.mixture
+    changes, pulls = np.empty((2, len(units), len(direction)))  # Δ and (F − s)⁻¹ l
+    squares_lost, rows_lost = np.empty(len(units)), sets.sizes.astype(float)
+    for share in remainder.fit.shares(sets):
+        index = share.index
+        changes[index] = np.where(loses_the_term(share, direction)[:, None], np.nan, share.change @ mixture)
+        pulls[index] = direction + np.einsum("ba,bap->bp", share.gains * (share.axes @ direction), share.axes)
+        squares_lost[index] = share.removed_squares @ mixture @ mixture
+        rows_lost[index] -= share.lost.sum(axis=1)
+    if (clusters := remainder.covariance.clusters) is None:
+        ratio = np.sqrt(np.maximum(pulls @ direction, 1)) * scale_ratio(remainder, squares_lost, rows_lost)
+    else:
+        ratio = _sandwich_ratio(remainder, sets, clusters, np.hstack([pulls, changes]))
+    estimate = remainder.found.estimate - remainder.step * (changes @ direction)
+    return Forecast(units, estimate, remainder.found.std_error * ratio)
+
+
+def _sandwich_ratio(remainder: Remainder, sets: Sets, clusters: Integers, moves: Floats) -> Floats:
+    """Roughly, the robust standard error without each set over that with it.
+
+    The variance is the sum over clusters of (l'f)². A deletion turns l into w = (F − s)⁻¹ l and adds sΔ to each
+    other score, so a cluster's term becomes about w'f + Δ's l: the product of `moves` [w, Δ] with [f, s l].
+    The set's own rows then leave their clusters' terms.
+    """
+    # Pieces are the rows that share both a set and a cluster. Rows in no set count as one more set.
+    owners = np.full(len(clusters), len(sets))
+    owners[sets.rows] = sets.owner
+    cluster_count, direction = int(clusters.max()) + 1, remainder.direction
+    keys, codes = np.unique(owners * cluster_count + clusters, return_inverse=True)
+    owner, cluster = np.divmod(keys, cluster_count)
+    pieces = np.empty((len(keys), moves.shape[1]))
+    for share in remainder.fit.shares(Sets.of_codes(codes)):
+        along = np.einsum("ba,bap->bp", share.values * (share.axes @ direction), share.axes)
+        pieces[share.index] = np.hstack([share.score @ remainder.mixture, along])
+    totals = sum_by(cluster, cluster_count, pieces)
+    meat = totals.T @ totals
+
+    in_a_set = owner < len(sets)
+    owner, cluster, pieces = owner[in_a_set], cluster[in_a_set], pieces[in_a_set]
+    whole = np.einsum("ep,ep->e", totals[cluster], moves[owner])
+    own = np.einsum("ep,ep->e", pieces, moves[owner])
+    after = np.einsum("sp,sp->s", moves @ meat, moves) + np.bincount(owner, (whole - own) ** 2 - whole**2, len(sets))
+    before = direction @ meat[: len(direction), : len(direction)] @ direction
+    return np.sqrt(np.maximum(after / before, _LEAST_SHARE_LEFT)) if before > 0 else np.ones(len(sets))

@@ -1,0 +1,99 @@
+"""A cheap stand-in for refitting, in which a few hundred promising units can be deleted and put back.
+
+It treats the units' information and scores as adding up, which they do in a linear model. Elsewhere it is an
+approximation near the fit that it was made from, so whatever it proposes is then really refitted.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.influence.overturn.effort import scan_cost
+from cookscale.influence.overturn.forecast import Forecast, scale_ratio
+from cookscale.influence.overturn.problem import Problem, Remainder
+
+_RIDGE = 1e-7  # added to F, so that a set may take all the information on a direction that is not measured
+_NO_ESTIMATE = 1e4  # a variance that grows more than this rests on the ridge
+_NO_INFORMATION = 1e-14
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The term after switching each unit of the pool: deleting it, or putting it back if it is out."""
+
+    estimate: Floats
+    std_error: Floats
+
+
+class Pool:
+    """Each of M units is held as a few pseudo-rows G, with s = G'G, and their residuals e, with f = G'e."""
+
+    def __init__(self, problem: Problem, anchor: Remainder, known: Forecast, places: Integers) -> None:
+        """`places` choose the units from `known`, which is the best account of single deletions from `anchor`."""
+        self.anchor, self.units = anchor, known.units[places]
+        sets, rank, count = problem.units_in(anchor, self.units), anchor.fit.rank, len(places)
+        shares = list(anchor.fit.shares(sets))
+        axes = max(share.values.shape[1] for share in shares)
+        self.cost = scan_cost(count, axes, rank)
+        self._rows, self._residuals = np.zeros((count, axes, rank)), np.zeros((count, axes))
+        self._sizes, self._squares = sets.sizes, np.empty(count)
+        for share in shares:
+            root = np.sqrt(np.where(share.values > _NO_INFORMATION, share.values, 0))
+            along = np.einsum("bap,bp->ba", share.axes, share.score @ anchor.mixture)
+            self._rows[share.index, : root.shape[1]] = root[:, :, None] * share.axes
+            self._residuals[share.index, : root.shape[1]] = along / np.where(root > 0, root, np.inf)
+            self._squares[share.index] = share.squares @ anchor.mixture @ anchor.mixture
+        self._squares_off_the_axes = self._squares - (self._residuals**2).sum(axis=1)
+
+        # What the algebra misses of each single deletion, such as its effect on a sandwich, is taken to add up too.
+        self._extra_change = self._extra_log_error = np.zeros(count)
+        plain = self.scan(np.zeros(count, bool))
+        self._extra_change = np.nan_to_num(known.estimate[places] - plain.estimate)
+        self._extra_log_error = np.nan_to_num(np.log(known.std_error[places] / plain.std_error))
+
+    def __len__(self) -> int:
+        return len(self.units)
+
+    @np.errstate(all="ignore")
+    def scan(self, out: Booleans) -> Scan:
+        """With the units `out` deleted, switch each unit by Woodbury's identity."""
+        anchor, direction, rows = self.anchor, self.anchor.direction, self._rows
+        gone = rows[out].reshape(-1, len(direction))
+        score = self._residuals[out].ravel() @ gone
+        inverse = np.linalg.inv((1 + _RIDGE) * np.eye(len(direction)) - gone.T @ gone)
+        change, switch = inverse @ score, np.where(out, -1.0, 1.0)
+
+        flat = rows.reshape(-1, len(direction))
+        solved = flat @ inverse
+        pull = (solved @ direction).reshape(self._residuals.shape)
+        residuals = self._residuals + (flat @ change).reshape(pull.shape)
+        gained_pull, gained_residuals = _over_one_minus_leverage(
+            rows, solved.reshape(rows.shape), switch, pull, residuals
+        )
+
+        def total(values: Floats) -> Floats:
+            return values[out].sum() + switch * values
+
+        moved = direction @ change + switch * (pull * gained_residuals).sum(axis=1)
+        variance = direction @ inverse @ direction + switch * (pull * gained_pull).sum(axis=1)
+        own_squares = self._squares_off_the_axes + (residuals * gained_residuals).sum(axis=1)
+        squares_lost = self._squares[out].sum() + score @ change + switch * own_squares
+        ratio = np.sqrt(variance) * scale_ratio(anchor, squares_lost, total(self._sizes))
+        ratio[~((variance > 1 - 2 * _RIDGE) & (variance < _NO_ESTIMATE))] = np.nan
+        return Scan(
+            anchor.found.estimate - anchor.step * moved + total(self._extra_change),
+            anchor.found.std_error * ratio * np.exp(total(self._extra_log_error)),
+        )
+
+
+def _over_one_minus_leverage(
+    rows: Floats, solved: Floats, switch: Floats, pull: Floats, residuals: Floats
+) -> tuple[Floats, Floats]:
+    """(I − H)⁻¹ times each unit's `pull` and `residuals` (M, a), for its leverage H; (I + H)⁻¹ if it is put back."""
+    if rows.shape[1] == 1:
+        divisor = 1 - switch[:, None] * np.einsum("map,map->ma", solved, rows)
+        return pull / divisor, residuals / divisor
+    matrices = np.eye(rows.shape[1]) - switch[:, None, None] * (solved @ rows.mT)
+    both = np.linalg.solve(matrices, np.stack([pull, residuals], axis=2))
+    return both[:, :, 0], both[:, :, 1]

@@ -1,0 +1,119 @@
+"""The fit, the units and the terms, and real refits without some of the units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.errors import CookscaleError
+from cookscale.influence.distance import distances
+from cookscale.influence.inference import Estimates, estimates, estimates_without, without_noise
+from cookscale.influence.overturn.effort import Costs
+from cookscale.influence.target import Target
+from cookscale.models.covariance import Covariance
+from cookscale.models.fit import Fit
+from cookscale.models.kinds import Failure
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
+
+NO_UNITS: Integers = np.zeros(0, np.intp)
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """One term, really refitted without the units `deleted`."""
+
+    deleted: Integers  # in the order in which they went
+    fit: Fit
+    covariance: Covariance
+    rows: Integers  # of the full fit, that are left
+    combination: Floats  # (p,), of this fit's coefficients
+    response: int
+    found: Estimates  # of one value each
+
+    @cached_property
+    def direction(self) -> Floats:
+        """l, (p,)."""
+        direction = self.fit.root.T @ self.combination
+        return direction / np.linalg.norm(direction)
+
+    @cached_property
+    def mixture(self) -> Floats:
+        """The term's response as a unit combination (r,) of the standard responses."""
+        return self.fit.response_root[self.response] / self.fit.response_scales[self.response]
+
+    @cached_property
+    def step(self) -> float:
+        """By how much the estimate moves with a unit step along l."""
+        return float(np.linalg.norm(self.fit.root.T @ self.combination) * self.fit.response_scales[self.response])
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A *term* is one of the target's combinations for one response. They are numbered as in `Estimates`."""
+
+    covariance: Covariance
+    units: Sets  # no two share a row
+    target: Target
+
+    @property
+    def fit(self) -> Fit:
+        return self.covariance.fit
+
+    @cached_property
+    def costs(self) -> Costs:
+        return Costs.of(self.fit)
+
+    @cached_property
+    def full(self) -> Estimates:
+        """Every term, with all the data."""
+        return estimates(self.fit, self.target, self.covariance)
+
+    def whole(self, term: int) -> Remainder:
+        """The term with nothing deleted."""
+        response, place = divmod(term, len(self.target.names))
+        rows, combination = np.arange(self.fit.row_count), self.target.combinations[:, place]
+        return Remainder(NO_UNITS, self.fit, self.covariance, rows, combination, response, only(self.full, [term]))
+
+    def without(self, deleted: Integers, term: int) -> Remainder | None:
+        """None if the other rows give the term no estimate or no test."""
+        if not len(deleted):
+            return self.whole(term)
+        response, place = divmod(term, len(self.target.names))
+        rows = np.delete(np.arange(self.fit.row_count), self.units.take(deleted).rows)
+        combination = self.target.combinations[:, [place]]
+        try:
+            # Always from the full fit, so that the result does not depend on the way to it.
+            fit = self.fit.model.take(rows).fit(self.fit)
+            if not (fit.summary.converged and fit.can_estimate(combination, self.fit)[0]):
+                return None
+            combination, covariance = fit.restate(combination, self.fit), self.covariance.for_rows(fit, rows)
+            errors = covariance.errors(combination)
+        except CookscaleError:
+            return None
+        std_error = errors.std_error[:, response]
+        if not (std_error[0] > 0 and errors.df[0] > 0):
+            return None
+        found = Estimates(without_noise(combination.T @ fit.estimates[:, response], std_error), std_error, errors.df)
+        return Remainder(deleted, fit, covariance, rows, combination[:, 0], response, found)
+
+    def without_each(self, members: Sets, workers: Workers) -> tuple[Estimates, Booleans]:
+        """Every term without each set of units, (S, terms), and the sets (S,) whose refit did not converge."""
+        sets = self.units.unions(members)
+        refits = self.fit.refit(sets, workers, self.target.directions)
+        lost = distances(self.fit, sets, self.target).lost
+        found, _ = estimates_without(self.fit, self.target, refits, lost, self.covariance)
+        return found, refits.failure == Failure.NOT_CONVERGED
+
+    def units_in(self, remainder: Remainder, units: Integers) -> Sets:
+        """These units, none of them deleted, as sets of the remainder's rows."""
+        place = np.empty(self.fit.row_count, np.intp)
+        place[remainder.rows] = np.arange(len(remainder.rows))
+        chosen = self.units.take(units)
+        return Sets(place[chosen.rows], chosen.starts)
+
+
+def only(found: Estimates, index: list[int] | int | Integers) -> Estimates:
+    """Part of the last axis."""
+    return Estimates(found.estimate[..., index], found.std_error[..., index], found.df[..., index])

@@ -1,0 +1,160 @@
+"""The search for one term in one direction: greedy paths, then tries for one unit fewer.
+
+Its aims lie along one way, such as losing significance, then the sign, then significance with the other sign.
+So every real refit is shown to all of them.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Integers
+from cookscale.influence.overturn.forecast import Forecast, forecast
+from cookscale.influence.overturn.goals import Aim, Objective
+from cookscale.influence.overturn.moves import batch_size, extend, swap
+from cookscale.influence.overturn.pool import Pool
+from cookscale.influence.overturn.problem import NO_UNITS, Problem, Remainder
+from cookscale.influence.overturn.record import Record
+
+_FIRST_PATH_SHARE = 0.5  # of the allowance
+_SHORTEST_STRIDE = 5
+_MOST_FAILURES = 10  # on one path: units without which, it turns out, there is no fit
+_LEAST_POOL, _POOL_PER_UNIT = 100, 4
+_PATIENCE = 40  # tries in a row that find nothing smaller
+_MOST_PUT_BACK = 60
+_SWAPS_PER_UNIT = 1
+
+
+@dataclass
+class Search:
+    problem: Problem
+    records: list[Record]  # the nearest aim first
+    singles: Forecast | None  # real refits without each unit, if they were affordable
+    allowance: float  # in nominal seconds; the first path is followed to its end even if it costs more
+    rng: np.random.Generator
+    on_spending: Callable[[float], None]
+    spent: float = 0.0
+
+    def run(self) -> None:
+        orientation = self.records[0].aim.orientation
+        leans = [None, 0.0] if any(record.aim.side for record in self.records) else [0.0, None]
+        paths = [(Objective(orientation, lean), self.records) for lean in leans]
+        paths += [(self._interval_end(record.aim), [record]) for record in self.records if record.aim.side]
+        for number, (objective, records) in enumerate(paths):
+            if number == 0 or self.spent < self.allowance:
+                self._follow(objective, records)
+        for number, record in enumerate(self.records):
+            self._improve(record, (self.allowance - self.spent) / (len(self.records) - number))
+
+    # Steps that cost something
+
+    def _spend(self, cost: float) -> None:
+        self.spent += cost
+        self.on_spending(cost)
+
+    def _refit(self, deleted: Integers) -> Remainder | None:
+        remainder = self.problem.without(deleted, self.records[0].aim.term)
+        if len(deleted):
+            self._spend(self.problem.costs.refit)
+            for record in self.records if remainder else ():
+                record.consider(remainder)
+        return remainder
+
+    def _forecast(self, remainder: Remainder) -> Forecast:
+        if self.singles and not len(remainder.deleted):
+            return self.singles
+        self._spend(self.problem.costs.forecast)
+        return forecast(self.problem, remainder)
+
+    def _pool(self, anchor: Remainder, known: Forecast, places: Integers) -> Pool:
+        pool = Pool(self.problem, anchor, known, places)
+        self._spend(3 * pool.cost)
+        return pool
+
+    # Greedy paths
+
+    def _interval_end(self, aim: Aim) -> Objective:
+        return Objective(aim.orientation, -float(aim.threshold(self.problem.full.df[[aim.term]])[0]))
+
+    def _follow(self, objective: Objective, records: list[Record]) -> None:
+        """Delete the most promising units, refit, and go on until no smaller set can come of it."""
+        here, barred = self.problem.whole(records[0].aim.term), NO_UNITS
+        while ahead := [each for each in records if each.is_open and each.sought_size > len(here.deleted)]:
+            room = max(each.sought_size for each in ahead) - len(here.deleted)
+            batch = self._next_batch(here, objective, ahead[0].aim, room, barred)
+            if not len(batch) or len(barred) > _MOST_FAILURES:
+                return
+            while not (there := self._refit(np.concatenate([here.deleted, batch]))) and len(batch) > 1:
+                batch = batch[: len(batch) // 2]
+            if there is None:
+                barred = np.concatenate([barred, batch])
+                continue
+            for record in ahead:
+                if record.aim.is_reached(there.found)[0]:
+                    self._trim(record, there.deleted, len(here.deleted))
+            here = there
+
+    def _next_batch(self, here: Remainder, objective: Objective, aim: Aim, room: int, barred: Integers) -> Integers:
+        """One batch while refits are affordable. After that the pool takes several, up to doubling the set."""
+        known, deleted = self._forecast(here), len(here.deleted)
+        to_finish = self.problem.costs.least_path(deleted + room, max(_SHORTEST_STRIDE, deleted))
+        strides = self.spent + to_finish > _FIRST_PATH_SHARE * self.allowance
+        count = min(room, max(_SHORTEST_STRIDE, deleted) if strides else batch_size(deleted))
+        places = known.best(objective, (max(_LEAST_POOL, _POOL_PER_UNIT * count) if strides else count) + len(barred))
+        places = places[~np.isin(known.units[places], barred)]
+        if not strides or not len(places):
+            return known.units[places[:count]]
+        pool = self._pool(here, known, places)
+        proposal = extend(pool, NO_UNITS, objective, count, until=aim)
+        self._spend(proposal.scans * pool.cost)
+        return pool.units[proposal.places]
+
+    def _trim(self, record: Record, path: Integers, too_few: int) -> None:
+        """The whole `path` reaches the aim and its first `too_few` units do not: bisect between them."""
+        too_few, enough = max(too_few, record.lower_bound - 1), len(path)
+        middle = enough - 1  # a stride stops where the aim seems reached, so one fewer mostly settles it
+        while middle > too_few and record.sought_size > too_few:
+            remainder = self._refit(path[:middle])
+            if remainder and record.aim.is_reached(remainder.found)[0]:
+                enough = middle
+            else:
+                too_few = middle
+            middle = (too_few + enough) // 2
+
+    # One unit fewer
+
+    def _improve(self, record: Record, allowance: float) -> None:
+        """Put some members back, fill the set up again by another way, and go on from the best set of that size."""
+        limit, failures, size = self.spent + allowance, 0, 0
+        members, shortfall = NO_UNITS, np.inf
+        while record.is_open and failures < _PATIENCE and self.spent < limit:
+            if size != record.sought_size:
+                if (start := record.smallest or record.closest) is None:
+                    return
+                size, failures = record.sought_size, 0
+                members, shortfall = start.members[:size], np.inf
+            found = self._vary(record.aim, members, size)
+            failures += 1
+            if found and (value := record.aim.shortfall(found.found)[0]) < shortfall:
+                members, shortfall = found.deleted, value
+
+    def _vary(self, aim: Aim, members: Integers, size: int) -> Remainder | None:
+        """One try at a set of `size` units that shares a random part with `members`."""
+        rng = self.rng
+        put_back = np.zeros(len(members), bool)
+        put_back[rng.permutation(len(members))[: rng.integers(1, min(size, _MOST_PUT_BACK) + 1)]] = True
+        if (anchor := self._refit(members[~put_back])) is None:
+            return None
+        count, known = size - len(anchor.deleted), self._forecast(anchor)
+        statistic = Objective(aim.orientation, None)
+        objective = statistic if aim.side else Objective(aim.orientation, 0.0)
+        places = known.best(objective, max(_LEAST_POOL, _POOL_PER_UNIT * count))
+        if not len(places):
+            return None
+        pool = self._pool(anchor, known, places)
+        start = rng.permutation(min(len(pool), _POOL_PER_UNIT * count))[: rng.integers(0, count + 1)]
+        filled = extend(pool, start, objective, count)
+        swapped = swap(pool, filled.places, objective, _SWAPS_PER_UNIT * count, rng)
+        self._spend((filled.scans + swapped.scans) * pool.cost)
+        return self._refit(np.concatenate([anchor.deleted, pool.units[swapped.places]]))
