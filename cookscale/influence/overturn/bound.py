@@ -74,7 +74,7 @@ def _first_possible_size(whole: Remainder, parts: _Parts, aim: Aim) -> int:
     fall = _top(aim.orientation * parts.score_along)[sizes] + pull * score / room
 
     # The least that side · critical value · standard error can be, in units of the full fit's standard error
-    fit, is_robust = whole.fit, whole.covariance.clusters is not None
+    fit, is_robust = whole.fit, whole.covariance.cluster_codes is not None
     if is_robust or not aim.side:
         margin = np.full(len(room), -np.inf if aim.side < 0 else 0)
     elif aim.side > 0:

@@ -17,7 +17,7 @@ _MOST_CHECKED = 5  # of the sets that a batch shows to reach an aim: those that 
 
 def try_singles(problem: Problem, records: list[Record], workers: Workers) -> Estimates | None:
     """Every term without each unit, (N, terms), unless that is too dear."""
-    quick = problem.covariance.clusters is None and problem.fit.refits_are_quick(problem.units)
+    quick = problem.covariance.cluster_codes is None and problem.fit.refits_are_quick(problem.units)
     if not quick and _cost(problem, 1) > effort.ALL_SINGLES:
         return None
     return _try_all(problem, records, 1, workers)
@@ -36,7 +36,7 @@ def try_larger_sets(problem: Problem, records: list[Record], workers: Workers) -
 def _cost(problem: Problem, size: int) -> float:
     costs, count = problem.costs, len(problem.units)
     each = costs.in_batch * (size * problem.units.sizes.mean()) ** (0.5 * problem.fit.first_order_is_exact)
-    if problem.covariance.clusters is not None:
+    if problem.covariance.cluster_codes is not None:
         each += costs.refit
     return np.inf if min(size, count - size) > 20 else comb(count, size) * float(each)
 

@@ -56,7 +56,7 @@ def forecast(problem: Problem, remainder: Remainder) -> Forecast:
         pulls[index] = direction + np.einsum("ba,bap->bp", share.gains * (share.axes @ direction), share.axes)
         squares_lost[index] = share.removed_squares @ mixture @ mixture
         rows_lost[index] -= share.lost.sum(axis=1)
-    if (clusters := remainder.covariance.clusters) is None:
+    if (clusters := remainder.covariance.cluster_codes) is None:
         ratio = np.sqrt(np.maximum(pulls @ direction, 1)) * scale_ratio(remainder, squares_lost, rows_lost)
     else:
         ratio = _sandwich_ratio(remainder, sets, clusters, np.hstack([pulls, changes]))

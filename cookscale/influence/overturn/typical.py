@@ -57,7 +57,7 @@ def typical_sizes(problem: Problem, records: list[Record], draws: int, seed: int
     """
     fit, units, basis = problem.fit, problem.units, problem.target.basis
     pulls, simulate = [_pull(problem, record) for record in records], fit.simulator(units, basis)
-    rescales = problem.covariance.clusters is not None
+    rescales = problem.covariance.cluster_codes is not None
     floats = max(fit.row_count, len(units) * basis.shape[1]) * fit.response_count
     step = int(np.clip(BATCH_FLOATS // floats, 1, _MOST_IN_A_CHUNK))
 

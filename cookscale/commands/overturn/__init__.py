@@ -1,0 +1,67 @@
+"""`overturn`: the smallest set of rows or levels whose deletion overturns a result."""
+
+from dataclasses import dataclass
+
+from cookscale.commands.overturn.amounts import Amount, CountOrShare
+from cookscale.commands.samples import GESELL, HERDS, SLEEP
+from cookscale.options.command import Command, Example
+from cookscale.options.declaration import Carried, Group, Section, option
+from cookscale.options.kinds import Choice, Repeatable
+from cookscale.options.request import Request
+
+GOALS = ("significance", "sign", "reverse")
+
+
+@dataclass(frozen=True)
+class OverturnRequest(Request):
+    goal: tuple[str, ...] = option(
+        Section.MEASURED,
+        Repeatable(Choice(GOALS)),
+        "GOAL",
+        "significance (lost, or gained with the same sign), sign, or reverse (significant with the other sign). "
+        "Default: all three.",
+        carried=Carried.SAME_COMMAND,
+    )
+    most: Amount | None = option(
+        Section.DELETED,
+        CountOrShare(),
+        "N",
+        "Give up past this many levels or rows, or past a share such as 5%. Default: 10%, or 10 if that is more.",
+        carried=Carried.SAME_COMMAND,
+    )
+    fail_below: Amount | None = option(
+        Section.OUTPUT,
+        CountOrShare(),
+        "N",
+        "Write the output, then exit with 3 if fewer than this many, or than a share such as 1%, overturn anything.",
+        in_python=False,
+    )
+
+    @property
+    def goals(self) -> tuple[str, ...]:
+        return tuple(goal for goal in GOALS if goal in self.goal) or GOALS
+
+
+COMMAND = Command(
+    "overturn",
+    __name__,
+    "Find the fewest rows or levels whose deletion overturns a result.",
+    "For each coefficient but the intercept, it searches for the smallest set without which the significance or "
+    "the sign changes, and confirms that set by refitting every parameter. The lower bound is proved: no smaller "
+    "set does it. A weak effect is easily overturned in any data, so typical_size says how many it would take in "
+    "data from the fitted model. A small size is no reason to delete anything.",
+    [
+        Example("How many children does the slope rest on?", *GESELL),
+        Example("Subjects in a mixed model", *SLEEP, "--goal significance --most 15"),
+        Example("One coefficient of a binomial mixed model", *HERDS, "--family binomial --params period2"),
+    ],
+    frozenset({Group.GENERAL_MODELS, Group.BY, Group.TARGET, Group.ALPHA}),
+    OverturnRequest,
+    narrowed_help={
+        "by": "Delete levels of this column, or of a combination such as a:b. "
+        "Default: the first grouping factor, or rows if there is none.",
+        "rows": "Delete rows.",
+        "exact": "Every answer here is refitted anyway.",
+        "top": "Only the N smallest sets; 0 shows all.",
+    },
+)

@@ -1,0 +1,93 @@
+"""The table of `overturn`: a row for each term and goal."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cookscale.commands.overturn.details import Comparison
+from cookscale.errors import counted
+from cookscale.influence.inference import Estimates
+from cookscale.influence.notes import SEPARATOR
+from cookscale.influence.overturn.goals import Goal
+from cookscale.influence.overturn.record import Attempt, Record
+from cookscale.influence.overturn.typical import Typical
+from cookscale.options.kinds import CommaList
+from cookscale.output.text.numerals import p_value, significant
+from cookscale.study.selection import Selection
+
+
+class Note(StrEnum):
+    NO_SIGN = "the estimate is zero, so it has no sign"
+    NO_TEST = "it has no standard error with all the data"
+    NONE_EXISTS = "no set of up to {most} does it"
+    NONE_FOUND = "no set of up to {most} was found"
+    CLOSEST = "the closest, of {size:,}, leaves an estimate of {estimate} with p = {p}"
+    NEVER_TYPICAL = "most data sets from the model never move so far"
+    NO_SIMULATION = "typical_size and p_few need a model that can be simulated"
+    ROBUST_ERRORS = "robust errors deny the model's law, so typical_size is rough and there is no p_few"
+
+
+@dataclass(frozen=True)
+class Row:
+    term: int
+    goal: Goal
+    record: Record | None  # None if there is no result to overturn
+    typical: Typical | None
+
+    @property
+    def smallest(self) -> Attempt | None:
+        return self.record.smallest if self.record else None
+
+
+def labels_of(attempt: Attempt | None, selection: Selection) -> tuple[str, ...]:
+    return tuple(map(str, selection.unit_labels[attempt.members].tolist())) if attempt else ()
+
+
+def columns(
+    rows: list[Row], terms: list[str], full: Estimates, selection: Selection, comparison: Comparison
+) -> dict[str, Any]:
+    term, sets = np.array([row.term for row in rows]), [row.smallest for row in rows]
+    sizes = [len(each.members) if each else None for each in sets]
+    tested = comparison is Comparison.TESTED
+    return {
+        "term": _texts([terms[row.term] for row in rows]),
+        "goal": _texts([row.goal.value for row in rows]),
+        "size": _counts(sizes),
+        "share": np.array(sizes, dtype=float) / len(selection.units),
+        "rows": _counts([selection.units.sizes[each.members].sum() if each else None for each in sets]),
+        "lower_bound": _counts([row.record.lower_bound if row.record else None for row in rows]),
+        "typical_size": _counts([row.typical.size if row.typical else None for row in rows]),
+        "p_few": np.array([row.typical.p_few if row.typical and tested else np.nan for row in rows]),
+        **{name: getattr(full, name)[term] for name in ("estimate", "std_error", "p_value")},
+        **{
+            f"{name}_without": np.array([getattr(each.found, name)[0] if each else np.nan for each in sets])
+            for name in ("estimate", "std_error", "p_value")
+        },
+        "members": _texts([CommaList().written(labels_of(each, selection))[0] for each in sets]),
+        "note": _texts([SEPARATOR.join(_notes(row, full, selection.unit, comparison)) for row in rows]),
+    }
+
+
+def _texts(values: list[str]) -> Any:
+    return np.array(values, dtype=object)
+
+
+def _counts(values: list[int | None]) -> Any:
+    return pd.array(values, dtype="Int64")
+
+
+def _notes(row: Row, full: Estimates, unit: str, comparison: Comparison) -> list[str]:
+    if (record := row.record) is None:
+        return [Note.NO_TEST if np.isnan(full.p_value[row.term]) else Note.NO_SIGN]
+    if record.smallest is None:
+        notes = [(Note.NONE_FOUND if record.is_open else Note.NONE_EXISTS).format(most=counted(record.most, unit))]
+        if closest := record.closest:
+            estimate, p = significant(closest.found.estimate[0]), p_value(closest.found.p_value[0], record.aim.alpha)
+            notes.append(Note.CLOSEST.format(size=len(closest.members), estimate=estimate, p=p))
+        return notes
+    if row.typical is None:
+        return [Note.NO_SIMULATION]
+    return [Note.NEVER_TYPICAL] * (row.typical.size is None) + [Note.ROBUST_ERRORS] * (comparison is Comparison.RESCALED)

@@ -1,0 +1,42 @@
+"""What the report and the plot of `overturn` need beyond the table."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from cookscale.influence.overturn.trail import Trail
+from cookscale.study.findings import FollowUp
+
+
+class Change(StrEnum):
+    """What reaching a goal does to a term."""
+
+    LOSES_SIGNIFICANCE = "loses significance"
+    GAINS_SIGNIFICANCE = "becomes significant"
+    SIGN = "changes sign"
+    REVERSE = "is significant with the other sign"
+
+
+class Comparison(StrEnum):
+    """How the sizes were compared with those in data from the model."""
+
+    TESTED = "tested"
+    RESCALED = "rescaled"  # robust errors: a typical size, but no p_few
+    NONE = "none"  # the model cannot be simulated
+
+
+@dataclass(frozen=True)
+class Line:
+    """One row of the table."""
+
+    change: Change | None  # None where the estimate is zero
+    members: tuple[str, ...] = ()  # the labels of the set, if one was found
+    few_carry_it: bool = False
+    trail: Trail | None = None  # for the plot: to the set, or as far as the search got
+    trail_labels: tuple[str, ...] = ()  # of the first few units to go
+
+
+@dataclass(frozen=True)
+class Details:
+    lines: tuple[Line, ...]
+    comparison: Comparison
+    follow_up: FollowUp | None  # shows the smallest set, if it is short enough to type

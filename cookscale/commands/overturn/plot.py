@@ -1,0 +1,59 @@
+"""The figure of `overturn`: an estimate and its interval as the members of a set go, one after another."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from cookscale.commands.overturn.details import Line
+from cookscale.influence.overturn.trail import Trail
+from cookscale.output.plots.canvas import BAND, FLAG, GUIDE, INK, PAGE_WIDTH, Plot, literal, new_plot, settle
+from cookscale.output.plots.labels import label_points
+from cookscale.output.text.numerals import percent
+from cookscale.study.findings import Findings
+
+_ABREAST = 3
+
+
+def plot(findings: Findings) -> Plot:
+    drawn = [(term, line) for term, line in zip(findings.table["term"], findings.details.lines, strict=True)]
+    drawn = [(term, line, line.trail) for term, line in drawn if line.trail]
+    abreast = 2 if len(drawn) == 4 else int(np.clip(len(drawn), 1, _ABREAST))
+    down = max(math.ceil(len(drawn) / abreast), 1)
+    figure = new_plot(0.8 + 2.3 * down, findings.formula, PAGE_WIDTH if abreast > 1 else 5)
+    if not drawn:
+        figure.text(0.5, 0.5, f"No set of up to {findings.method['most']:,} overturns a result.", ha="center")
+        return figure
+    panels = [figure.add_subplot(down, abreast, place + 1) for place in range(len(drawn))]
+    for axes, (term, line, trail) in zip(panels, drawn, strict=True):
+        _draw(axes, trail, reached=bool(line.members))
+        name, font = literal(term, 90 // abreast)
+        outcome = f"{line.change}: {len(line.members):,}" if line.members else f"not found: {line.change}"
+        axes.set_title(f"{name}\n{outcome.replace('is significant with the', 'significant,')}", size=8, **font)
+    text, font = literal(f"levels of {findings.unit}" if findings.grouped else "rows", 40)
+    figure.supxlabel(f"{text} deleted", size=8, **font)
+    figure.supylabel(f"estimate and {percent(1 - findings.method['alpha'])} interval", size=8)
+    settle(figure)
+    for axes, (_, line, trail) in zip(panels, drawn, strict=True):
+        _name_the_first(axes, line, trail)
+    return figure
+
+
+def _draw(axes: Axes, trail: Trail, reached: bool) -> None:
+    axes.axhline(0, color=GUIDE, linewidth=0.7, linestyle=":")
+    axes.fill_between(trail.counts, trail.low, trail.high, color=BAND, linewidth=0, zorder=0)
+    axes.plot(trail.counts, trail.estimate, color=INK, linewidth=0.9, marker="o", markersize=2.5)
+    axes.plot(0, trail.estimate[0], color="black", marker="s", markersize=3.5)
+    if reached:
+        axes.vlines(trail.counts[-1], trail.low[-1], trail.high[-1], color=FLAG, linewidth=1.2)
+        axes.plot(trail.counts[-1], trail.estimate[-1], color=FLAG, marker="D", markersize=4)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(5))
+
+
+def _name_the_first(axes: Axes, line: Line, trail: Trail) -> None:
+    """A point is named for the last unit to go before it."""
+    named = np.flatnonzero((trail.counts > 0) & (trail.counts <= len(line.trail_labels)))
+    labels = [line.trail_labels[count - 1] for count in trail.counts[named]]
+    label_points(axes, np.column_stack([trail.counts, trail.estimate]), named, labels)

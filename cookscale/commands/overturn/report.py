@@ -1,0 +1,162 @@
+"""The report of `overturn`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cookscale.commands.overturn.details import Change, Comparison, Details, Line
+from cookscale.errors import counted, listing
+from cookscale.output.ranking import numbers
+from cookscale.output.sections.follow_up import follow_up
+from cookscale.output.sections.meaning import cautions
+from cookscale.output.sections.model import model_summary
+from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
+from cookscale.output.text.numerals import UNDEFINED, digits_for, p_value, significant
+from cookscale.study.findings import Findings
+
+_MOST_SENTENCES = 4
+_MOST_NAMED = 6
+_FEW = "*"
+
+
+def report(findings: Findings) -> list[Block]:
+    details: Details = findings.details
+    table = findings.table.assign(line=details.lines, rank=findings.set_ranks)
+    shown = table[table["rank"] < findings.request.top] if findings.request.top else table
+    found = table[table["size"].notna()].sort_values("rank")
+    return [
+        *model_summary(findings),
+        Heading(f"How many of the {findings.method['units']:,} {_plural(findings)} overturn each result"),
+        _table(shown, findings),
+        *_legend(shown, findings),
+        Gap(),
+        *(_sets(found, findings) if len(found) else _nothing_found(table, findings)),
+        *cautions(findings),
+    ]
+
+
+def _plural(findings: Findings) -> str:
+    return f"levels of {findings.unit}" if findings.grouped else "rows"
+
+
+def _several(count: int, findings: Findings) -> str:
+    return f"{counted(count, 'level')} of {findings.unit}" if findings.grouped else counted(count, "row")
+
+
+def _table(rows: pd.DataFrame, findings: Findings) -> Table:
+    alpha = findings.method["alpha"]
+
+    def counts(name: str) -> list[str]:
+        return [UNDEFINED if np.isnan(value) else f"{value:,.0f}" for value in numbers(rows, name)]
+
+    def chances(name: str, level: float) -> list[str]:
+        return [p_value(value, level) for value in numbers(rows, name)]
+
+    digits = map(digits_for, numbers(rows, "estimate"), numbers(rows, "std_error"))
+    columns = [
+        Column("", rows["term"].mask(rows["term"].duplicated(), "").tolist(), words=True),
+        Column("goal", rows["goal"].tolist(), words=True),
+        Column("size", counts("size")),
+        Column("bound", counts("lower_bound")),
+    ]
+    if rows["typical_size"].notna().any() or rows["p_few"].notna().any():
+        columns.append(Column("typical", counts("typical_size")))
+    if rows["p_few"].notna().any():
+        columns.append(Column("p_few", chances("p_few", findings.method["cutoffs"]["p_few"])))
+    if rows["size"].notna().any():
+        columns += [
+            Column("estimate", list(map(significant, numbers(rows, "estimate_without"), digits)), group="without"),
+            Column("p", chances("p_value_without", alpha), group="without"),
+        ]
+    return Table(columns, [_FEW * line.few_carry_it for line in rows["line"]])
+
+
+def _legend(rows: pd.DataFrame, findings: Findings) -> list[Block]:
+    sentences = ["The size is that of the smallest set found; no set under the bound does it."]
+    if rows["typical_size"].notna().any() or rows["p_few"].notna().any():
+        sentences.append("Data from the model would need the typical number to move as far.")
+    if (rows["size"].isna() & rows["lower_bound"].notna()).any():
+        sentences.append(f"Without a size, none was found within {findings.method['most']:,}; --most sets that limit.")
+    idle = rows[rows["lower_bound"].isna()].drop_duplicates("term")
+    remarks = [" ".join(sentences), *(f"{row.term}: {row.note}" for row in idle.itertuples())]
+    if hidden := len(findings.table) - len(rows):
+        remarks.append(f"Not shown: {counted(hidden, 'more line')}; --top 0 lists all.")
+    return [Paragraph(remark, aside=True) for remark in remarks]
+
+
+def _nothing_found(table: pd.DataFrame, findings: Findings) -> list[Block]:
+    if table["lower_bound"].isna().all():
+        return [Paragraph("There is no result to overturn.")]
+    most, proved = findings.method["most"], int(table["lower_bound"].min()) - 1
+    if proved >= most:
+        return [Paragraph(f"No set of up to {_several(most, findings)} overturns any of these results.")]
+    certainty = f"That is proved up to {proved:,}; beyond that" if proved else "That is no proof:"
+    return [
+        Paragraph(
+            f"The search found no set of up to {_several(most, findings)} that overturns any of these results. "
+            f"{certainty} it may have missed one."
+        )
+    ]
+
+
+def _sets(found: pd.DataFrame, findings: Findings) -> list[Block]:
+    """`found` is in order of size. With several terms, each gets a sentence for its smallest set only."""
+    details: Details = findings.details
+    told = found if found["term"].nunique() == 1 else found.drop_duplicates("term")
+    blocks: list[Block] = [Paragraph(_sentence(row, findings)) for row in told[:_MOST_SENTENCES].to_dict("records")]
+    blocks += [Gap(), *_verdict(found, findings)]
+    blocks.append(Paragraph("A small size alone does not make a result wrong, and is no reason to delete anything."))
+    if details.follow_up:
+        return [*blocks, Gap(), *follow_up(findings, "To see the whole fit without the first set", details.follow_up)]
+    return [*blocks, Paragraph("The members column of CSV or JSON output lists each set, for fit --drop-from.")]
+
+
+def _sentence(row: dict[Any, Any], findings: Findings) -> str:
+    line: Line = row["line"]
+    size, alpha = len(line.members), findings.method["alpha"]
+    if size > _MOST_NAMED:
+        deleted = f"{_several(size, findings)} ({significant(100 * row['share'], 2)}%)"
+    else:
+        deleted = f"{findings.unit if findings.grouped or size == 1 else 'rows'} {listing(line.members, _MOST_NAMED)}"
+    if line.change in (Change.LOSES_SIGNIFICANCE, Change.GAINS_SIGNIFICANCE):
+        what, before, after = "p", p_value(row["p_value"], alpha), p_value(row["p_value_without"], alpha)
+    else:
+        what, before, after = "it", significant(row["estimate"]), significant(row["estimate_without"])
+    proof = " That set is the smallest." if size == row["lower_bound"] > 1 else ""
+    return f"Without {deleted}, {row['term']} {line.change}: {what} goes from {before} to {after}.{proof}"
+
+
+def _verdict(found: pd.DataFrame, findings: Findings) -> list[Block]:
+    comparison, units = findings.details.comparison, _plural(findings)
+    if comparison is Comparison.NONE:
+        return [Paragraph("This model cannot be simulated, so nothing here says whether these sizes are unusual.")]
+    if comparison is Comparison.RESCALED:
+        return [
+            Paragraph(
+                f"Robust errors allow some {units} to vary far more than others, so the typical size is only a "
+                "guide, and there is no test of whether these sizes are unusual."
+            )
+        ]
+    level = significant(findings.method["cutoffs"]["p_few"], 2)
+    carried = found[[line.few_carry_it for line in found["line"]]]
+    if not len(carried):
+        return [
+            Paragraph(
+                f"No size is unusually small (no p_few is {level} or less): results as weak or as borderline as "
+                "these are about as easily overturned in data from the model."
+            )
+        ]
+    first = carried.iloc[0]
+    typical = "most data from the model never move so far"
+    if pd.notna(first["typical_size"]):
+        typical = f"{first['typical_size']:,} would be typical"
+    terms = list(dict.fromkeys(carried["term"]))
+    which = f"{first['term']}'s goal {first['goal']}" if len(terms) > 1 else f"The goal {first['goal']}"
+    return [
+        Paragraph(
+            f"A few {units} carry the result for {listing(terms)} (p_few is {level} or less). {which} takes "
+            f"{first['size']:,}, where {typical}. Look at them, and at whether the model suits them.",
+            _FEW,
+        )
+    ]

@@ -1,0 +1,147 @@
+"""Choose the terms and goals, search, and compare the sizes with those in data from the model."""
+
+from dataclasses import replace
+from math import ceil, floor
+
+import numpy as np
+
+from cookscale.arrays import Integers
+from cookscale.commands.overturn import OverturnRequest
+from cookscale.commands.overturn.columns import Row, columns, labels_of
+from cookscale.commands.overturn.details import Change, Comparison, Details, Line
+from cookscale.errors import DataError, UsageError, counted, listing
+from cookscale.influence.overturn import effort
+from cookscale.influence.overturn.answers import smallest_sets
+from cookscale.influence.overturn.goals import Aim, Goal
+from cookscale.influence.overturn.problem import Problem
+from cookscale.influence.overturn.trail import trail
+from cookscale.influence.overturn.typical import draw_count, typical_sizes
+from cookscale.influence.target import Target
+from cookscale.study.begin import begin
+from cookscale.study.findings import Findings, FollowUp
+from cookscale.study.job import Job
+from cookscale.study.study import Study
+
+_MOST_TERMS = 10
+_DEFAULT_MOST, _DEFAULT_DIVISOR = 10, 10  # ten units, or a tenth of them if that is more
+_MOST_IN_COMMAND = 50
+_MOST_PANELS = 9
+_MOST_LABELS = 5
+
+
+def run(job: Job[OverturnRequest]) -> Findings:
+    study, request = begin(job), job.request
+    problem = Problem(study.covariance, study.selection.units, _target(study))
+    terms, goals, most = study.terms(problem.target.names), list(map(Goal, request.goals)), _most(study)
+    has_result = np.abs(problem.full.statistic) > 0
+    pairs = [(term, goal) for term in range(len(terms)) for goal in goals]
+    aims = [Aim.of(term, goal, problem.full, request.alpha) for term, goal in pairs if has_result[term]]
+    records = smallest_sets(problem, aims, most, request.seed, study.workers)
+
+    level, comparison = request.alpha / len(pairs), _comparison(problem)
+    found = [record for record in records if record.smallest]
+    draws = draw_count(problem, level) if found and comparison is not Comparison.NONE else None
+    typical = typical_sizes(problem, found, draws, request.seed, study.workers) if draws else []
+    record_of = {(each.aim.term, each.aim.goal): each for each in records}
+    typical_of = {(each.aim.term, each.aim.goal): sizes for each, sizes in zip(found, typical, strict=False)}
+    rows = [Row(*pair, record_of.get(pair), typical_of.get(pair)) for pair in pairs]
+
+    table = columns(rows, terms, problem.full, study.selection, comparison)
+    sizes = np.array([len(row.smallest.members) if row.smallest else np.inf for row in rows])
+    order = np.argsort(sizes, kind="stable")
+    lines = [
+        Line(_change(row), labels_of(row.smallest, study.selection), bool(p_few <= level))
+        for row, p_few in zip(rows, table["p_few"], strict=True)
+    ]
+    if job.wanted.figure:
+        lines = _with_trails(study, problem, rows, lines, order)
+    method = {
+        "deletion": "exact",
+        "alpha": request.alpha,
+        "null_law": "bootstrap" if draws else None,
+        "draws": draws,
+        "seed": request.seed,
+        "cutoffs": {"p_few": level} if comparison is Comparison.TESTED else {},
+        "units": len(problem.units),
+        "most": most,
+    }
+    # The table is not of the units, so no copy under --frequency is left out of it.
+    return replace(study, selection=replace(study.selection, listed=None)).findings(
+        table,
+        method,
+        details=Details(tuple(lines), comparison, _follow_up(study, lines[order[0]].members)),
+        set_ranks=np.argsort(order),
+        below_a_limit=bool(request.fail_below and sizes.min() < request.fail_below.of(len(problem.units))),
+    )
+
+
+def _target(study: Study[OverturnRequest]) -> Target:
+    """Nobody's result is the intercept, unless it is asked for or all there is."""
+    target, request = study.target, study.request
+    if request.params or request.contrast:
+        return target
+    kept = [j for j, name in enumerate(target.names) if name != "(Intercept)"] or [0]
+    names = tuple(target.names[j] for j in kept)
+    if len(names) > _MOST_TERMS:
+        raise UsageError(
+            f"The model has {len(names):,} coefficients to overturn: {listing(names)}. "
+            f"Past {_MOST_TERMS}, name those that matter with --params."
+        )
+    return Target.of(study.fit, names, target.combinations[:, kept])
+
+
+def _most(study: Study[OverturnRequest]) -> int:
+    """The largest size to look for. The search covers every size that would fail the gate."""
+    request, count, unit = study.request, len(study.selection.units), study.selection.unit
+    if count < 2:
+        raise DataError(f"There is only one {unit}, so there is no smaller set to look for.")
+    failing = min(ceil(request.fail_below.of(count)) - 1, count - 1) if request.fail_below else 0
+    if request.most is None:
+        return min(max(_DEFAULT_MOST, count // _DEFAULT_DIVISOR, failing), count - 1)
+    if not (most := floor(request.most.of(count))):
+        raise UsageError(f"--most {request.most} of {counted(count, unit)} is less than one.")
+    if most < failing:
+        raise UsageError(
+            f"--fail-below {request.fail_below} needs a search up to {counted(failing, unit)}, "
+            f"but --most {request.most} stops it at {most:,}."
+        )
+    return min(most, count - 1)
+
+
+def _comparison(problem: Problem) -> Comparison:
+    if not problem.fit.can_simulate:
+        return Comparison.NONE
+    return Comparison.TESTED if problem.covariance.cluster_codes is None else Comparison.RESCALED
+
+
+def _change(row: Row) -> Change | None:
+    if row.record is None:
+        return None
+    if row.goal is Goal.SIGNIFICANCE:
+        return Change.LOSES_SIGNIFICANCE if row.record.aim.side < 0 else Change.GAINS_SIGNIFICANCE
+    return Change.SIGN if row.goal is Goal.SIGN else Change.REVERSE
+
+
+def _with_trails(
+    study: Study[OverturnRequest], problem: Problem, rows: list[Row], lines: list[Line], order: Integers
+) -> list[Line]:
+    """For the smallest sets. If there are few of those, also for the searches that fell short."""
+    attempts = {
+        i: (record.aim, attempt)
+        for i in order.tolist()
+        if (record := rows[i].record) and (attempt := record.smallest or record.closest)
+    }
+    found = sum(row.smallest is not None for row in rows)
+    drawn = list(attempts)[: min(study.request.top or _MOST_PANELS, _MOST_PANELS, max(found, len(Goal)))]
+    allowance = effort.TRAILS / max(len(drawn), 1)
+    trails = study.workers.map(lambda i: trail(problem, *attempts[i], allowance), drawn, "Refitting for the plot")
+    lines = list(lines)
+    for i, each in zip(drawn, trails, strict=True):
+        lines[i] = replace(lines[i], trail=each, trail_labels=labels_of(attempts[i][1], study.selection)[:_MOST_LABELS])
+    return lines
+
+
+def _follow_up(study: Study[OverturnRequest], members: tuple[str, ...]) -> FollowUp | None:
+    if not 0 < len(members) <= _MOST_IN_COMMAND:
+        return None
+    return FollowUp("fit", study.job.formula, study.request.carried() | {"drop": members})
