@@ -170,6 +170,11 @@ class Fit(ABC):
     def shares(self, sets: Sets) -> Iterator[Share]:
         """The information and score that deleting each set takes away, in batches."""
 
+    @property
+    def shares_add_up(self) -> bool:
+        """Whether deletion is exact, and the share of a union of sets is the sum of theirs. Proofs rest on this."""
+        return False
+
     def deletion_name(self, sets: Sets) -> Deletion:
         """How `shares` treats these sets."""
         return Deletion.EXACT if self.first_order_is_exact else Deletion.FIRST_ORDER

@@ -124,6 +124,10 @@ class LinearFit(WeightedFit):
             "identity",
         )
 
+    @property
+    def shares_add_up(self) -> bool:
+        return type(self) is LinearFit  # in a subclass, absorbed effects may tie the rows together
+
     def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         noise = rng.standard_normal((self.row_count, count, self.response_count))
         return noise, noise

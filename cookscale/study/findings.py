@@ -79,6 +79,7 @@ class Findings:
     consequences: Consequences | None = None
     set_ranks: Integers | None = None  # where a set has several rows of the table: each row's set's rank, from 0
     details: Any = None  # whatever else the command's own report and plot need, as plain data
+    below_a_limit: bool = False  # a set is smaller than `--fail-below` allows
 
     @property
     def each_row(self) -> bool:
@@ -88,6 +89,8 @@ class Findings:
     @property
     def fails_a_gate(self) -> bool:
         """Whether a `--fail-...` option asks for exit status 3."""
+        if self.below_a_limit:
+            return True
         return self.request.fail_on_flag and bool(self.table["flagged"].any())
 
     @property

@@ -3,11 +3,12 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from cookscale.commands.fit.label_file import read_labels
 from cookscale.commands.samples import CHICKS, SLEEP
 from cookscale.errors import UsageError
 from cookscale.options.command import Command, Example
 from cookscale.options.declaration import Carried, Group, Section, option
-from cookscale.options.kinds import CommaList, Label
+from cookscale.options.kinds import CommaList, File, FilePath, Label
 from cookscale.options.request import Request
 
 
@@ -22,6 +23,18 @@ class FitRequest(Request):
         carried=Carried.SAME_COMMAND,
         empty_is_error=True,
     )
+    drop_from: FilePath | None = option(
+        Section.DELETED,
+        File(),
+        "FILE",
+        "As --drop, with the labels in a file: a comma list, one on each line, or overturn's CSV with one set.",
+        carried=Carried.NEVER,
+        excludes=("drop",),
+    )
+
+    def __post_init__(self) -> None:
+        if self.drop_from is not None and not self.drop:
+            object.__setattr__(self, "drop", read_labels(self.drop_from))
 
     def check(self, given: Collection[str]) -> None:
         if self.top is not None and not self.deletes:

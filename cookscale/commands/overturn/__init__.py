@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cookscale.commands.overturn.amounts import Amount, CountOrShare
-from cookscale.commands.samples import GESELL, HERDS, SLEEP
+from cookscale.commands.samples import CHICKS, GESELL, HALD
 from cookscale.options.command import Command, Example
 from cookscale.options.declaration import Carried, Group, Section, option
 from cookscale.options.kinds import Choice, Repeatable
@@ -52,8 +52,8 @@ COMMAND = Command(
     "data from the fitted model. A small size is no reason to delete anything.",
     [
         Example("How many children does the slope rest on?", *GESELL),
-        Example("Subjects in a mixed model", *SLEEP, "--goal significance --most 15"),
-        Example("One coefficient of a binomial mixed model", *HERDS, "--family binomial --params period2"),
+        Example("Up to half of the chicks, in a mixed model", *CHICKS, "--goal significance --most 50%"),
+        Example("The sign of one coefficient", *HALD, "--params x1 --goal sign"),
     ],
     frozenset({Group.GENERAL_MODELS, Group.BY, Group.TARGET, Group.ALPHA}),
     OverturnRequest,

@@ -90,4 +90,5 @@ def _notes(row: Row, full: Estimates, unit: str, comparison: Comparison) -> list
         return notes
     if row.typical is None:
         return [Note.NO_SIMULATION]
-    return [Note.NEVER_TYPICAL] * (row.typical.size is None) + [Note.ROBUST_ERRORS] * (comparison is Comparison.RESCALED)
+    reasons = {Note.NEVER_TYPICAL: row.typical.size is None, Note.ROBUST_ERRORS: comparison is Comparison.RESCALED}
+    return [note for note, applies in reasons.items() if applies]

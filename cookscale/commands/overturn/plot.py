@@ -17,8 +17,8 @@ _ABREAST = 3
 
 
 def plot(findings: Findings) -> Plot:
-    drawn = [(term, line) for term, line in zip(findings.table["term"], findings.details.lines, strict=True)]
-    drawn = [(term, line, line.trail) for term, line in drawn if line.trail]
+    lines = zip(findings.table["term"], findings.details.lines, strict=True)
+    drawn = [(term, line, line.trail) for term, line in lines if line.trail]
     abreast = 2 if len(drawn) == 4 else int(np.clip(len(drawn), 1, _ABREAST))
     down = max(math.ceil(len(drawn) / abreast), 1)
     figure = new_plot(0.8 + 2.3 * down, findings.formula, PAGE_WIDTH if abreast > 1 else 5)

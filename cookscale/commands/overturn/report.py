@@ -22,7 +22,7 @@ _FEW = "*"
 
 def report(findings: Findings) -> list[Block]:
     details: Details = findings.details
-    table = findings.table.assign(line=details.lines, rank=findings.set_ranks)
+    table = findings.table.assign(line=np.array(details.lines, dtype=object), rank=findings.set_ranks)
     shown = table[table["rank"] < findings.request.top] if findings.request.top else table
     found = table[table["size"].notna()].sort_values("rank")
     return [

@@ -25,7 +25,7 @@ _SEARCHING = "Searching"
 
 def smallest_sets(problem: Problem, aims: list[Aim], most: int, seed: int, workers: Workers) -> list[Record]:
     """A record for each aim, in their order. No set has more than `most` units, which must be under N."""
-    records = {}
+    records: dict[Aim, Record] = {}
     for _, of_term in groupby(aims, lambda aim: aim.term):
         listed = list(of_term)
         records |= {aim: Record(aim, most, k) for aim, k in zip(listed, lower_bounds(problem, listed), strict=True)}

@@ -14,7 +14,7 @@ The same expansion bounds the model's standard error. The variance l'(I − S)�
 top(squares) + (top‖f‖)² / (1 − top‖s‖). Of a robust standard error we use only that it is positive.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -49,7 +49,8 @@ def lower_bounds(problem: Problem, aims: list[Aim]) -> list[int]:
 
 
 def _parts(problem: Problem, whole: Remainder) -> _Parts:
-    parts = _Parts(*np.empty((6, len(problem.units))), problem.units.sizes)
+    parts = _Parts(*np.empty((len(fields(_Parts)), len(problem.units))))
+    parts.rows[:] = problem.units.sizes
     for share in problem.fit.shares(problem.units):
         # An axis that one unit alone informs, such as its own dummy, has no score and goes with that unit. Either
         # the term goes too, and the set does not count, or the axis plays no part.

@@ -57,7 +57,8 @@ class Search:
         remainder = self.problem.without(deleted, self.records[0].aim.term)
         if len(deleted):
             self._spend(self.problem.costs.refit)
-            for record in self.records if remainder else ():
+        if remainder and len(deleted):
+            for record in self.records:
                 record.consider(remainder)
         return remainder
 
