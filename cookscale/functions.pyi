@@ -275,5 +275,6 @@ def fit(
     na: str | float | Iterable[str | float] | None = None,
     sheet: str | int | None = None,
     drop: str | int | Iterable[object] | None = None,
+    drop_from: FilePath | None = None,
 ) -> Result:
     """Show the fit, and how it changes without some sets."""
