@@ -17,7 +17,6 @@ from cookscale.influence.overturn.problem import Problem
 from cookscale.influence.overturn.trail import trail
 from cookscale.influence.overturn.typical import draw_count, typical_sizes
 from cookscale.influence.target import Target
-from cookscale.models.covariance import ModelCovariance
 from cookscale.study.begin import begin
 from cookscale.study.findings import Findings, FollowUp
 from cookscale.study.job import Job
@@ -32,7 +31,7 @@ _MOST_LABELS = 5
 
 def run(job: Job[OverturnRequest]) -> Findings:
     study, request = begin(job), job.request
-    problem = Problem(ModelCovariance(study.fit), study.selection.units, _target(study))
+    problem = Problem(study.covariance, study.selection.units, _target(study))
     terms, goals, most = study.terms(problem.target.names), list(map(Goal, request.goals)), _most(study)
     has_result = np.abs(problem.full.statistic) > 0
     pairs = [(term, goal) for term in range(len(terms)) for goal in goals]

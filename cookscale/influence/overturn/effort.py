@@ -12,15 +12,15 @@ from cookscale.models.fit import Fit
 ALL_SINGLES = 10.0  # for refitting without each unit
 ALL_LARGER_SETS = 1.0  # for all pairs, then all triples, and so on
 ONE_SEARCH = 2.0  # for one term in one direction
-ALL_SEARCHES = 8.0
+ALL_SEARCHES = 6.0
 DRAWS = 1.0
 TRAILS = 2.0
 
 _OVERHEAD = 5e-4  # of one pass over the data, however few the rows
 _PASSES_TO_ITERATE = 4
-_PASSES_PER_VARIANCE = 5
-_OVERHEAD_PER_VARIANCE = 0.015
-_TO_INTEGRATE = 3  # how many times slower a likelihood is where random effects have to be integrated out
+_PASSES_PER_VARIANCE = 3
+_OVERHEAD_PER_VARIANCE = 0.008
+_TO_INTEGRATE = 5  # how many times slower a likelihood is where random effects have to be integrated out
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Costs:
             return Costs(one_pass, 5e-6 + 1e-7 * p, one_pass, draw)
         if not fit.deviations:
             return Costs(_PASSES_TO_ITERATE * one_pass, one_pass / 4, one_pass, draw)
-        refit = len(fit.summary.parameters) * (_OVERHEAD_PER_VARIANCE + _PASSES_PER_VARIANCE * rows)
+        refit = len(fit.summary.parameters) ** 1.5 * (_OVERHEAD_PER_VARIANCE + _PASSES_PER_VARIANCE * rows)
         if fit.scale_estimated:
             return Costs(refit, refit, 2 * one_pass, draw)
         return Costs(_TO_INTEGRATE * refit, _TO_INTEGRATE * refit, 2 * one_pass, 2 * one_pass)

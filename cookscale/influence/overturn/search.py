@@ -19,6 +19,8 @@ from cookscale.influence.overturn.record import Record
 
 _FIRST_PATH_SHARE = 0.5  # of the allowance
 _SHORTEST_STRIDE = 5
+_FAR = 0.4  # of the way to an aim, that the best set has left to go
+_TRIFLING = 0.1  # nominal seconds
 _MOST_FAILURES = 10  # on one path: units without which, it turns out, there is no fit
 _LEAST_POOL, _POOL_PER_UNIT = 100, 4
 _PATIENCE = 40  # tries in a row that find nothing smaller
@@ -41,11 +43,20 @@ class Search:
         leans = [None, 0.0] if any(record.aim.side for record in self.records) else [0.0, None]
         paths = [(Objective(orientation, lean), self.records) for lean in leans]
         paths += [(self._interval_end(record.aim), [record]) for record in self.records if record.aim.side]
-        for number, (objective, records) in enumerate(paths):
-            if number == 0 or self.spent < self.allowance:
-                self._follow(objective, records)
-        for number, record in enumerate(self.records):
-            self._improve(record, (self.allowance - self.spent) / (len(self.records) - number))
+        self._follow(*paths[0])
+        for objective, records in paths[1:]:
+            if self.spent < self.allowance and (hopeful := list(filter(self._has_hope, records))):
+                self._follow(objective, hopeful)
+        hopeful = list(filter(self._has_hope, self.records))
+        for number, record in enumerate(hopeful):
+            self._improve(record, (self.allowance - self.spent) / (len(hopeful) - number))
+
+    def _has_hope(self, record: Record) -> bool:
+        """Whether to go on with an aim: not if it is settled, nor if it is still far and trying costs much."""
+        if not record.is_open or record.smallest or not record.closest:
+            return record.is_open
+        at_first = record.aim.shortfall(self.problem.whole(record.aim.term).found)[0]
+        return bool(record.closest.shortfall < _FAR * at_first) or self.spent < _TRIFLING
 
     # Steps that cost something
 
