@@ -136,6 +136,46 @@ def cd(
 ) -> Result:
     """Measure how far deleting each set moves the estimates."""
 
+def overturn(
+    formula: str,
+    data: Any,
+    *,
+    family: str | None = None,
+    link: str | None = None,
+    weights: str | None = None,
+    frequency: str | None = None,
+    subset: str | None = None,
+    ml: bool = False,
+    correlation: str | None = None,
+    variance: str | None = None,
+    quadrature: int | None = None,
+    vcov: str | None = None,
+    cluster: str | int | Iterable[object] | None = None,
+    by: str | None = None,
+    rows: bool = False,
+    id: str | None = None,
+    params: str | int | Iterable[object] | None = None,
+    contrast: str | float | Iterable[str | float] | None = None,
+    exact: bool = False,
+    alpha: float | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    output: FilePath | Iterable[FilePath] | None = None,
+    top: int | None = None,
+    plot: FilePath | None = None,
+    quiet: bool = False,
+    sep: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    na: str | float | Iterable[str | float] | None = None,
+    sheet: str | int | None = None,
+    goal: str | Iterable[str] | None = None,
+    most: int | str | None = None,
+) -> Result:
+    """Find the fewest rows or levels whose deletion overturns a result."""
+
 def mr(
     formula: str,
     data: Any,

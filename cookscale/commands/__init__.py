@@ -8,6 +8,7 @@ _FOLDERS = (
     "cscd",
     "scd",
     "cd",
+    "overturn",
     "mr",
     "logistic_cutoff",
     "elliptical_test",
