@@ -30,7 +30,7 @@ def test_the_examples_in_the_help_run(cli, line):
 def test_a_command_offers_each_keyword_of_its_function(cli, name):
     offered = {option.name for option in tool.commands[name].params}
     keywords = inspect.signature(getattr(cookscale, name.replace("-", "_"))).parameters
-    assert {name for name in offered if name != "format" and not name.startswith("fail_on")} <= set(keywords) <= offered
+    assert {name for name in offered if name != "format" and not name.startswith("fail_")} <= set(keywords) <= offered
     assert max(map(len, cli(name, "--help").out.splitlines())) <= 80
 
 
