@@ -4,6 +4,7 @@ import inspect
 import shlex
 import textwrap
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from cookscale.commands import COMMANDS
@@ -28,7 +29,7 @@ def function_of(command: Command) -> Callable[..., Result]:
             raise unknown_option(name, list(keywords_of(command)))
         request = command.make_request(options, COMMANDS)
         destinations = checked_destinations(request.output, request.plot, data)
-        findings = findings_of(command, request, formula, data, Wanted())
+        findings = replace(findings_of(command, request, formula, data, Wanted()), from_python=True)
         write_all(findings, destinations)
         return Result(findings)
 

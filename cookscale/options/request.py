@@ -184,10 +184,19 @@ class Request:
         in_python=False,
     )
     output: tuple[FilePath, ...] = option(
-        _OUTPUT, Repeatable(File()), "FILE", "Write a .csv, .tsv or .json file, or the report as .txt.", short="-o"
+        _OUTPUT,
+        Repeatable(File()),
+        "FILE",
+        "Write the results as .csv, .tsv or .json, the report as .html or .txt, or a paper's table as .md or .tex.",
+        short="-o",
     )
     top: int | None = option(_OUTPUT, WholeNumber(0), "N", "Only the N most influential sets; 0 shows all.")
     flagged: bool = switch(_OUTPUT, "Only the flagged sets.", group=Group.FLAGS)
+    sort: bool = switch(_OUTPUT, "Put the most influential sets first in files. Default: the order of the data.")
+    show: tuple[str, ...] = option(
+        _OUTPUT, CommaList(), "A,B", "Put these columns of the data last, beside each set.", default=()
+    )
+    title: str | None = option(_OUTPUT, Text(), "TEXT", "The title of the report and figure, and a table's caption.")
     plot: FilePath | None = option(_OUTPUT, File(), "FILE", "Draw a .png, .svg or .pdf figure. Needs the plot extra.")
     fail_on_flag: bool = switch(
         _OUTPUT, "Write the output, then exit with 3 if any set is flagged.", group=Group.FLAGS, in_python=False

@@ -34,16 +34,25 @@ def ranking(findings: Findings) -> Integers:
     return np.argsort(-np.where(np.isnan(values), np.where(unbounded, np.inf, -np.inf), values), kind="stable")
 
 
+def listed_count(findings: Findings) -> int:
+    """The lines that a file has unless `top` shortens it."""
+    return int(marked(findings.table).sum()) if findings.request.flagged else len(findings.table)
+
+
 def chosen_table(findings: Findings) -> pd.DataFrame:
-    """The rows that `top` and `flagged` ask for, in order of first appearance."""
-    table, top = findings.table, findings.request.top
-    if not (top or findings.request.flagged):
+    """The rows that `top` and `flagged` ask for: in order of first appearance, or under `sort` by influence."""
+    table, request = findings.table, findings.request
+    if not (request.top or request.flagged or request.sort):
         return table
     if findings.command.ranked_by:
-        return table.iloc[np.sort(shown_positions(findings))].reset_index(drop=True)
-    if findings.set_ranks is None or not top:
+        order = ranking(findings)
+        order = (order[marked(table)[order]] if request.flagged else order)[: request.top or None]
+    elif findings.set_ranks is not None:
+        order = np.argsort(findings.set_ranks, kind="stable")
+        order = order[findings.set_ranks[order] < request.top] if request.top else order
+    else:
         return table
-    return table[findings.set_ranks < top].reset_index(drop=True)
+    return table.iloc[order if request.sort else np.sort(order)].reset_index(drop=True)
 
 
 def shown_positions(findings: Findings) -> Integers:

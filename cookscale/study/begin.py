@@ -137,12 +137,16 @@ def _read(job: Job[Request], formula: Formula, specification: Specification) -> 
     others = {
         *as_labels,
         *numbers,
+        *request.show,
         *(subset.columns if subset else ()),
         *filter(None, [request.weights, request.frequency]),
     }
     options = ReadOptions(**{field.name: getattr(request, field.name) for field in fields(ReadOptions)})
     wanted = None if formula.columns is None else formula.columns | others
     table = read_table(job.data, options, job.messages, wanted=wanted, as_labels=as_labels)
+    for name in request.show:
+        if not table.has(name):
+            raise DataError(f"--show: {table.no_column(name)}")
     if request.weights and request.weights not in table.names and set(request.weights) & set("+*/^("):
         raise DataError(f"--weights takes a column, not an expression, and there is no column '{request.weights}'.")
     return table

@@ -45,6 +45,18 @@ class Consequences:
 
 
 @dataclass(frozen=True)
+class Effect:
+    """A measured coefficient or contrast, in the fit to all rows."""
+
+    term: str
+    estimate: float
+    std_error: float
+    conf_low: float
+    conf_high: float
+    p_value: float
+
+
+@dataclass(frozen=True)
 class Findings:
     """`data`, `model` and `method` hold plain Python values and go into JSON as they are.
 
@@ -75,6 +87,9 @@ class Findings:
     together: bool = False  # sets were made by `set`, `combinations` or `drop`
     grouped: bool = False  # the unit is a grouping, even if its name is "row"
     from_frame: bool = False
+    from_python: bool = False
+    shown: tuple[str, ...] = ()  # the table's last columns, which `show` took from the data
+    effects: tuple[Effect, ...] = ()  # what `params` or `contrast` asks about
     cautions: tuple[str, ...] = ()  # what a flag cannot see here, in whole sentences
     consequences: Consequences | None = None
     set_ranks: Integers | None = None  # where a set has several rows of the table: each row's set's rank, from 0

@@ -12,16 +12,17 @@ from cookscale.data import Table, is_frame
 from cookscale.errors import DataError, listing
 from cookscale.formula import Design, Grouping
 from cookscale.influence.distance import Distances, distances
-from cookscale.influence.inference import standard_errors, without_noise
+from cookscale.influence.inference import estimates, standard_errors, without_noise
 from cookscale.influence.target import Target
 from cookscale.messages import Messages
 from cookscale.models.covariance import Covariance
 from cookscale.models.fit import Fit, Refits
 from cookscale.numerics.workers import Workers
-from cookscale.study.findings import Findings
+from cookscale.study.findings import Effect, Findings
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.measured import coefficient_target, measured_target
 from cookscale.study.selection import Selection
+from cookscale.study.shown import shown_name, shown_values
 from cookscale.study.standard_errors import allows_errors, described_errors
 
 
@@ -138,6 +139,24 @@ class Study(Generic[AnyRequest]):
             **described_errors(self.request, self.clusters),
         }
 
+    def _effects(self) -> tuple[Effect, ...]:
+        if not (self.job.wanted.verdicts and (self.request.params or self.request.contrast)):
+            return ()
+        full = estimates(self.fit, self.target, self.covariance)
+        values = np.column_stack([full.estimate, full.std_error, *full.interval(self.request.alpha), full.p_value])
+        return tuple(
+            Effect(term, *row) for term, row in zip(self.terms(self.target.names), values.tolist(), strict=True)
+        )
+
+    def _shown_columns(self, results: pd.DataFrame) -> dict[str, Any]:
+        """What `--show` adds to a table that has the same number of lines for each set."""
+        sets = self.selection.sets
+        shown: dict[str, Any] = {}
+        for name in dict.fromkeys(self.request.show):
+            values = shown_values(self.table, name, self.design.rows, sets)
+            shown[shown_name(name, [*results.columns, *shown])] = np.repeat(values, len(results) // len(sets))
+        return shown
+
     def findings(self, columns: dict[str, Any], method: dict[str, Any], **more: Any) -> Findings:
         """The command's columns and its part of `method`, with all that commands have in common.
 
@@ -153,6 +172,8 @@ class Study(Generic[AnyRequest]):
         if "deletion" not in method:
             usual["deletion"] = "exact" if request.exact else self.fit.deletion_name(selection.sets)
         table = pd.DataFrame(columns, copy=False)
+        shown = self._shown_columns(table)
+        table = pd.DataFrame(columns | shown, copy=False) if shown else table
         if selection.listed is not None and request.deletes:
             kept = np.repeat(selection.listed, len(table) // len(selection.sets))
             table = table[kept].reset_index(drop=True)
@@ -170,6 +191,8 @@ class Study(Generic[AnyRequest]):
             unit=selection.unit,
             together=selection.together,
             grouped=selection.grouping is not None,
+            shown=tuple(shown),
+            effects=self._effects(),
             from_frame=is_frame(self.job.data),
             **more,
         )

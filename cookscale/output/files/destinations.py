@@ -7,18 +7,26 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from cookscale.errors import CookscaleError, UsageError
+from cookscale.errors import CookscaleError, UsageError, listing
 from cookscale.options.kinds import FilePath
 from cookscale.output.files.atomic import is_closed_pipe, is_stream, write_together
 from cookscale.output.files.formats import delimited, json_object
 from cookscale.output.presentation import figure_of
-from cookscale.output.ranking import chosen_table
+from cookscale.output.ranking import chosen_table, listed_count
 from cookscale.output.text.colour import takes_colour, write_coloured
-from cookscale.output.text.stderr import terminal_width
+from cookscale.output.text.stderr import say_notice, terminal_width
 from cookscale.study.findings import Findings
 from cookscale.study.job import Wanted
 
-TABLE_FORMATS = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".txt": "table"}
+TABLE_FORMATS = {
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".json": "json",
+    ".txt": "table",
+    ".html": "html",
+    ".md": "md",
+    ".tex": "tex",
+}
 PLOT_FORMATS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
 
 Destination = tuple[Path, str]  # and its format
@@ -51,7 +59,7 @@ def wanted_by(formats: Iterable[str | None]) -> Wanted:
     """What these formats show beyond the table."""
     beyond_tables = set(formats) - {None, "csv", "tsv"}
     pictures = beyond_tables & set(PLOT_FORMATS.values())
-    return Wanted(verdicts=bool(beyond_tables - pictures), figure=bool(pictures))
+    return Wanted(verdicts=bool(beyond_tables - pictures), figure=bool(pictures) or "html" in beyond_tables)
 
 
 def write_all(findings: Findings, destinations: Sequence[Destination], printed_format: str | None = None) -> None:
@@ -60,6 +68,20 @@ def write_all(findings: Findings, destinations: Sequence[Destination], printed_f
         [(path, _blocks(findings, form)) for path, form in destinations],
         partial(_print, findings, printed_format) if printed_format else None,
     )
+    if not findings.request.quiet:
+        _say_what_is_shortened(findings, destinations)
+
+
+def _say_what_is_shortened(findings: Findings, destinations: Sequence[Destination]) -> None:
+    top, lines = findings.request.top, listed_count(findings)
+    tables = [f"'{path}'" for path, form in destinations if form in TABLE_FORMATS.values()]
+    if top and tables and (kept := len(chosen_table(findings))) < lines:
+        say_notice(f"--top {top} keeps {kept:,} of the {lines:,} lines of results in {listing(tables)}.")
+    if papers := [f"'{path}'" for path, form in destinations if form in ("md", "tex")]:
+        from cookscale.output.documents.exhibits import is_too_long_for_a_paper
+
+        if is_too_long_for_a_paper(findings):
+            say_notice(f"The sets in {listing(papers)} are those that matter most; --top 0 lists all.")
 
 
 def _print(findings: Findings, form: str) -> None:
@@ -108,6 +130,10 @@ def _blocks(findings: Findings, form: str, on_terminal: bool = False) -> Iterato
         from cookscale.output.text.terminal import report_text
 
         yield report_text(findings, width=None).encode()
+    elif form in ("html", "md", "tex"):
+        from cookscale.output.documents.written import document
+
+        yield document(findings, form).encode()
     elif form == "json":
         yield from json_object(findings, chosen_table(findings))
     else:

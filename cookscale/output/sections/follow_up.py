@@ -14,20 +14,23 @@ def follow_up(findings: Findings, lead: str, suggested: FollowUp | None) -> list
     if suggested is None:
         return []
     if findings.from_frame:  # its index labels would mean other rows in a file
-        return [Paragraph(f"{lead}:"), _python_call(suggested)]
+        return [Paragraph(f"{lead}:"), python_call(suggested)]
     stand_in = "" if findings.source else ", with your data in place of DATA"
-    return [Paragraph(f"{lead}{stand_in}:"), _command_line(findings, suggested)]
+    return [Paragraph(f"{lead}{stand_in}:"), command_line(findings, suggested)]
 
 
-def _python_call(suggested: FollowUp) -> Command:
-    words = [f"cookscale.{suggested.command.replace('-', '_')}({suggested.formula!r}", "data"]
+def python_call(suggested: FollowUp, source: str | None = None) -> Command:
+    words = [
+        f"cookscale.{suggested.command.replace('-', '_')}({suggested.formula!r}",
+        repr(source) if source else "data",
+    ]
     words += [
         f"{name}={list(value) if isinstance(value, tuple) else value!r}" for name, value in suggested.options.items()
     ]
     return Command([*(f"{word}," for word in words[:-1]), f"{words[-1]})"], continuation="")
 
 
-def _command_line(findings: Findings, suggested: FollowUp) -> Command:
+def command_line(findings: Findings, suggested: FollowUp) -> Command:
     shell, source = users_shell(), findings.source or "DATA"
     arguments = (suggested.formula, f"./{source}" if source.startswith("-") else source)
     words = [f"cookscale {suggested.command}", *(shell_word(text, shell) for text in arguments)]

@@ -3,6 +3,7 @@
 from typing import Any
 
 from cookscale.errors import counted, listing
+from cookscale.output.sections.effects import effects_asked_about
 from cookscale.output.text.document import Beside, Block, Column, Gap, Heading, Paragraph, Table
 from cookscale.output.text.numerals import digits_for, significant
 from cookscale.study.findings import Findings
@@ -21,7 +22,8 @@ def model_summary(findings: Findings) -> list[Block]:
             Column("", [row["term"] for row in shown], words=True),
             Column("estimate", estimates),
             Column("std error", [significant(row["std_error"], 3) for row in shown]),
-        ]
+        ],
+        opening=True,
     )
     blocks = model_heading(findings)
     blocks.append(Beside(table, variance_table(parameters[:_MOST_VARIANCE_PARAMETERS])) if parameters else table)
@@ -31,7 +33,7 @@ def model_summary(findings: Findings) -> list[Block]:
     }
     if more := [counted(count, noun) for noun, count in hidden.items() if count > 0]:
         blocks.append(Paragraph(f"The fit command shows {listing(more)}.", aside=True))
-    return [*blocks, *fit_remarks(findings), Gap()]
+    return [*blocks, *fit_remarks(findings), *effects_asked_about(findings), Gap()]
 
 
 def model_heading(findings: Findings) -> list[Block]:
@@ -68,7 +70,8 @@ def variance_table(parameters: list[dict[str, Any]]) -> Table:
         [
             Column("", [row["label"] for row in parameters], words=True),
             Column("", [significant(row["value"]) for row in parameters]),
-        ]
+        ],
+        opening=True,
     )
 
 

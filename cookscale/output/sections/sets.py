@@ -23,12 +23,15 @@ class Listed:
 
     def __init__(self, findings: Findings) -> None:
         self.findings = findings
-        self.rows = findings.table.iloc[shown_positions(findings)]
+        self.positions = shown_positions(findings)
+        self.rows = findings.table.iloc[self.positions]
         self.flagged_count = int(marked(findings.table).sum())
         self.noun = findings.noun
 
     def labels(self) -> Column:
-        return Column(self.noun, [str(label) for label in self.rows["set"]], words=True)
+        labels = [str(label) for label in self.rows["set"]]
+        from_data = self.findings.grouped and not self.findings.together
+        return Column(self.noun, labels, words=True, from_data=from_data, positions=self.positions.tolist())
 
     def sizes(self) -> list[Column]:
         """Nothing where every set is one row."""
@@ -37,11 +40,12 @@ class Listed:
         return [Column("rows", [f"{size:,.0f}" for size in numbers(self.rows, "size")])]
 
     def aligned(self, name: str, digits: int = 4, header: str = "", group: str = "") -> Column:
-        return Column(header or name, numerals.aligned(numbers(self.rows, name), digits), group=group)
+        cells = numerals.aligned(numbers(self.rows, name), digits)
+        return Column(header or name, cells, group=group, from_data=":" in name)
 
     def fixed(self, name: str, decimals: int, header: str = "", group: str = "") -> Column:
         cells = [numerals.fixed(value, decimals) for value in numbers(self.rows, name).tolist()]
-        return Column(header or name, cells, group=group)
+        return Column(header or name, cells, group=group, from_data=":" in name)
 
     def p_values(self, name: str, header: str) -> Column:
         alpha = self.findings.method["alpha"]

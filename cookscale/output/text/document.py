@@ -1,10 +1,10 @@
-"""A report as a list of blocks, which the terminal and the notebook each lay out in their own way.
+"""A report as a list of blocks, which the terminal, the notebook and the documents each lay out in their own way.
 
 Blocks hold text as it came from the data. Making it harmless is the job of whatever lays them out.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Column:
     cells: Sequence[str]
     words: bool = False  # words go to the left and may wrap; numbers go to the right
     group: str = ""  # a header over neighbouring columns
+    from_data: bool = False  # the header is a name from the data, to be shown as it is
+    positions: Sequence[int] = ()  # where the cells name sets: each one's row in the findings' table
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Table:
 
     columns: Sequence[Column]
     marks: Sequence[str] = ()  # one for each row; a row with a mark stands out
+    opening: bool = False  # it describes the fit, and is none of the command's results
+    panels: Mapping[int, str] = field(default_factory=dict)  # in a paper, titles above some rows, by the row
 
 
 @dataclass(frozen=True)

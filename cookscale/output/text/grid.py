@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import groupby, zip_longest
 
+from cookscale.errors import listing
 from cookscale.output.text.document import Column, Table
+from cookscale.output.text.headers import Use, header_of
 from cookscale.output.text.plain import plain, shortened, width_of
 
 Line = tuple[str, str]  # plain text and its style
@@ -17,21 +19,39 @@ _BREAK_AFTER = " :+,;_-/)"
 
 
 def table_lines(table: Table, width: int | None) -> list[Line]:
-    """To fit `width`, close the gaps, then wrap long words, and last carry columns over to another table."""
+    """To fit `width`: close the gaps, wrap long words, drop the least useful columns, and last split the table."""
+    pages = _laid_out(table, width)
+    if width and len(pages) > 1:
+        uses = {place: header_of(column).use for place, column in enumerate(table.columns) if place}
+        spare = sorted((place for place in reversed(uses) if uses[place] < Use.NEEDED), key=uses.__getitem__)
+        for count in range(1, len(spare) + 1):
+            # Columns of one name, as in a fit with and without a set, go together.
+            names = {table.columns[place].header for place in spare[:count]}
+            dropped = [place for place in spare if table.columns[place].header in names]
+            kept = [column for place, column in enumerate(table.columns) if place not in dropped]
+            if len(narrower := _laid_out(replace(table, columns=kept), width)) == 1:
+                missing = listing(list(dict.fromkeys(table.columns[place].header for place in sorted(dropped))))
+                remark = folded(f"No room for {missing}; a wider terminal or a file has all.", width - len(INDENT))
+                return narrower[0] + [(INDENT + line, "dim") for line in remark]
+    return [line for page in pages for line in [("", ""), *page]][1:]
+
+
+def _laid_out(table: Table, width: int | None) -> list[list[Line]]:
+    """All the columns, in as many tables as they need."""
     columns = [
         replace(column, header=plain(column.header), cells=[plain(cell) for cell in column.cells])
         for column in table.columns
     ]
     widths = [max(map(width_of, [column.header, *column.cells])) for column in columns]
     if width is None:
-        return _page(columns, widths, _GAP, table.marks)
+        return [_page(columns, widths, _GAP, table.marks)]
     longest_mark = max(map(len, table.marks), default=0)
 
     def excess(widths: Sequence[int], gap: int) -> int:
         return len(INDENT) + sum(widths) + gap * (len(widths) - (not longest_mark)) + longest_mark - width
 
     if excess(widths, _GAP) <= 0:
-        return _page(columns, widths, _GAP, table.marks)
+        return [_page(columns, widths, _GAP, table.marks)]
     roomy = min(widths[0], width // 2 - _GAP)
     for position, column in enumerate(columns):
         needed = _NARROWEST_WORDS if column.words else max([_NARROWEST_WORDS, *map(len, column.cells)])
@@ -39,20 +59,17 @@ def table_lines(table: Table, width: int | None) -> list[Line]:
         widths[position] -= min(spare, max(0, excess(widths, _TIGHT_GAP)))
 
     def paged(first: int) -> list[list[int]]:
-        return _pages(columns, lambda others: excess([first, *(widths[i] for i in others)], _TIGHT_GAP) <= 0)
+        return column_runs(columns, lambda others: excess([first, *(widths[i] for i in others)], _TIGHT_GAP) <= 0)
 
     # Names are wrapped only as far as that saves a table.
     fewest = len(paged(widths[0]))
     while widths[0] < roomy and len(paged(widths[0] + 1)) == fewest > 1:
         widths[0] += 1
-    lines: list[Line] = []
-    for page in ([0, *others] for others in paged(widths[0])):
-        lines += [("", "")] if lines else []
-        lines += _page([columns[i] for i in page], [widths[i] for i in page], _TIGHT_GAP, table.marks)
-    return lines
+    pages = ([0, *others] for others in paged(widths[0]))
+    return [_page([columns[i] for i in page], [widths[i] for i in page], _TIGHT_GAP, table.marks) for page in pages]
 
 
-def _pages(columns: Sequence[Column], fits: Callable[[list[int]], bool]) -> list[list[int]]:
+def column_runs(columns: Sequence[Column], fits: Callable[[list[int]], bool]) -> list[list[int]]:
     """The columns after the first, in runs that fit beside it. A group stays whole if it can."""
     pages: list[list[int]] = [[]]
     for group, members in groupby(range(1, len(columns)), lambda position: columns[position].group):

@@ -1,0 +1,29 @@
+"""What a document says of its origin."""
+
+from dataclasses import fields
+
+from cookscale.options.declaration import declared_options
+from cookscale.output.sections.follow_up import command_line, python_call
+from cookscale.output.text.document import Command
+from cookscale.study.findings import Findings, FollowUp
+
+# They change nothing in a document, which must have the same bytes under any name and on any machine.
+_LEFT_OUT = ("output", "plot", "format", "jobs", "quiet")
+
+
+def own_command(findings: Findings) -> Command:
+    """The command that gives these findings again, or the call if they were made from Python."""
+    request, declared = findings.request, declared_options(findings.request)
+    options = {
+        field.name: getattr(request, field.name)
+        for field in fields(request)
+        if field.name in declared and field.name not in _LEFT_OUT and getattr(request, field.name) != field.default
+    }
+    again = FollowUp(findings.command.name, findings.formula, options)
+    return python_call(again, findings.source) if findings.from_python else command_line(findings, again)
+
+
+def data_name(findings: Findings) -> str:
+    if findings.source:
+        return findings.source
+    return "a data frame" if findings.from_frame else "an open file" if findings.from_python else "standard input"

@@ -1,0 +1,30 @@
+"""The effect that the user asked about, for the opening of a report."""
+
+from cookscale.errors import counted
+from cookscale.output.text.document import Block, Column, Gap, Paragraph, Table
+from cookscale.output.text.numerals import digits_for, p_value, percent, significant
+from cookscale.study.findings import Effect, Findings
+
+_MOST_EFFECTS = 12
+
+
+def effects_asked_about(findings: Findings) -> list[Block]:
+    if not (effects := findings.effects[:_MOST_EFFECTS]):
+        return []
+    alpha = findings.request.alpha
+
+    def precise(effect: Effect, value: float) -> str:
+        return significant(value, digits_for(effect.estimate, effect.std_error))
+
+    intervals = [f"{precise(each, each.conf_low)} to {precise(each, each.conf_high)}" for each in effects]
+    columns = [
+        Column("asked about", [each.term for each in effects], words=True),
+        Column("estimate", [precise(each, each.estimate) for each in effects]),
+        Column("std error", [significant(each.std_error, 3) for each in effects]),
+        Column(f"{percent(1 - alpha)} interval", intervals),
+        Column("p", [p_value(each.p_value, alpha) for each in effects]),
+    ]
+    blocks: list[Block] = [Gap(), Table(columns, opening=True)]
+    if hidden := len(findings.effects) - len(effects):
+        blocks.append(Paragraph(f"The fit command shows {counted(hidden, 'more effect')}.", aside=True))
+    return blocks
