@@ -1,24 +1,28 @@
 """Robust and clustered covariances, with fixest's small-sample factors and degrees of freedom."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
+from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import DataError, UsageError
 from cookscale.models.covariance import Covariance, Errors
-from cookscale.models.fit import Fit
-from cookscale.models.sandwich.counts import count_all
+from cookscale.models.fit import Fit, Refits
+from cookscale.models.sandwich.counts import count_all, count_without
 from cookscale.models.sandwich.jackknife import jackknife_changes
 from cookscale.models.sandwich.kinds import Clusters, Vcov, is_nested
+from cookscale.models.sandwich.linearization import Linearization
 from cookscale.models.sandwich.scores import leverage_scales
+from cookscale.models.sandwich.two_way import is_indefinite, mended
+from cookscale.models.sandwich.without import Plan, linearized
 from cookscale.numerics.matrices import diagonals
 from cookscale.numerics.segments import Sets, sum_by
 from cookscale.numerics.workers import Workers
 
 _VANISHED = 1e-7  # of the classical standard error: a sandwich this small is only rounding
-_ROUNDING = 1e-10  # of the largest eigenvalue
+_QUICK_SECONDS = 10
+_FEW_SETS = 3  # a fresh fit for each costs less than setting up anything else
 
 
 class Sandwich(Covariance):
@@ -80,28 +84,21 @@ class Sandwich(Covariance):
         each = (self._contributions(clusters) @ self.fit.response_root.T for _, clusters in self.ways)
         return [np.asarray(np.linalg.qr(contributions.transpose(2, 0, 1), mode="r")) for contributions in each]
 
-    def _unmended(self, combinations: Floats) -> Floats:
-        directions = self.fit.root.T @ combinations
-        parts = [(sign, root @ directions) for (sign, _), root in zip(self.ways, self._roots, strict=True)]
-        return self._factor * np.sum([sign * part.mT @ part for sign, part in parts], axis=0)
-
     @cached_property
-    def _negative_part(self) -> Floats:
-        """Of the coefficients' covariances, (r, p, p). Only a two-way sandwich can have one."""
-        return negative_part(self._unmended(np.eye(self.fit.rank)))
+    def _two_way(self) -> Floats:
+        """V₁ + V₂ − V₁₂ for each response, (r, p, p), in standard coordinates."""
+        return np.sum([sign * root.mT @ root for (sign, _), root in zip(self.ways, self._roots, strict=True)], axis=0)
 
     @property
     def is_mended(self) -> bool:
         """Whether negative eigenvalues were set to zero."""
-        if len(self.clusters) < 2:
-            return False
-        values = np.linalg.eigvalsh(self._unmended(np.linalg.inv(self.fit.root).T))
-        return bool((values[:, 0] < -_ROUNDING * np.abs(values).max(axis=1)).any())
+        return len(self.clusters) == 2 and bool(is_indefinite(self._two_way).any())
 
     def matrix(self, combinations: Floats) -> Floats:
-        """The covariance of the combinations (p, j) for each response, (r, j, j)."""
-        found = self._unmended(combinations)
-        return found - combinations.T @ self._negative_part @ combinations if self.is_mended else found
+        if len(self.clusters) == 2:
+            return self._factor * mended(self._two_way, self.fit.root, combinations)
+        loadings = self._roots[0] @ (self.fit.root.T @ combinations)
+        return self._factor * loadings.mT @ loadings
 
     def errors(self, combinations: Floats) -> Errors:
         df = self.counts.df(self.kind, self.fit.scale_estimated)
@@ -113,14 +110,76 @@ class Sandwich(Covariance):
         classical = np.outer(np.linalg.norm(self.fit.root.T @ combinations, axis=0), self.fit.response_scales)
         return np.sqrt(np.where(variances > (_VANISHED * classical) ** 2, variances, np.nan))
 
-    def is_quick(self, sets: Sets, held: bool = False) -> bool:
-        return len(sets) * self.fit.row_count < 100_000
-
     def for_rows(self, fit: Fit, rows: Integers) -> "Sandwich":
         return Sandwich(fit, self.kind, [way.take(rows) for way in self.clusters])
 
+    # Without each set
 
-def negative_part(matrices: Floats) -> Floats:
-    """What must be taken from symmetric matrices to set their negative eigenvalues to zero."""
-    values, vectors = np.linalg.eigh(matrices)
-    return (vectors * np.minimum(values, 0)[..., None, :]) @ vectors.mT
+    def is_quick(self, sets: Sets, held: bool = False) -> bool:
+        plans = self._plans(np.eye(self.fit.rank), sets, held)
+        return (sum(plan.seconds for plan in plans) if plans else self._seconds_afresh(sets)) <= _QUICK_SECONDS
+
+    def errors_without(self, combinations: Floats, refits: Refits) -> Errors:
+        """As a fresh fit of the other rows gives them; but to first order where `refits` are no more than that."""
+        sets, j = refits.sets, combinations.shape[1]
+        found = Errors(np.full((len(sets), j, self.fit.response_count), np.nan), np.full((len(sets), j), np.nan))
+        afresh = np.ones(len(sets), bool)
+        if plans := self._plans(combinations, sets, refits.held):
+            found, afresh = self._by_plans(plans, combinations, sets)
+            afresh[list(refits.estimates)] = True
+            afresh &= self._is_linear
+        pending = np.flatnonzero(afresh & (refits.failure == ""))
+        answers = self.workers.map(partial(self._afresh, combinations, sets), pending.tolist(), "Standard errors")
+        for i, errors in zip(pending, answers, strict=True):
+            found.std_error[i], found.df[i] = errors.std_error[0], errors.df[0]
+        return found
+
+    def _afresh(self, combinations: Floats, sets: Sets, i: int) -> Errors:
+        one = Refits.empty(sets.take(np.array([i])), self.fit.estimates.shape, None)
+        return super().errors_without(combinations, one)
+
+    @property
+    def _is_linear(self) -> bool:
+        return self.scores.least_squares is not None and self.scores.least_squares.exact
+
+    @cached_property
+    def _linearizations(self) -> list[Linearization | None]:
+        return [linearized(self.fit, self.scores.least_squares, k) for k in range(self.fit.response_count)]
+
+    def _plans(self, combinations: Floats, sets: Sets, held: bool) -> list[Plan]:
+        """One for each response; or none, where fresh fits are needed or are quicker."""
+        if not (self._is_linear or (held and not self.fit.first_order_is_exact)):
+            return []
+        if self._is_linear and len(sets) <= _FEW_SETS:
+            return []
+        ways = [(sign, way.codes) for sign, way in self.ways]
+        plans = [
+            Plan(problem, self.kind, ways, sets, self.fit.root, combinations, self._is_linear)
+            for problem in self._linearizations
+            if problem
+        ]
+        limit = self._seconds_afresh(sets) if self._is_linear else np.inf
+        return plans if sum(plan.seconds for plan in plans) < limit else []
+
+    def _seconds_afresh(self, sets: Sets) -> float:
+        """Roughly."""
+        declared, n, p = self.scores.least_squares, self.fit.row_count, self.fit.rank
+        outer = declared.effects.outer_count if declared and declared.effects else 0
+        one_fit = 1e-3 + n * (p + 1) * (1e-7 + 1e-9 * p) + 1e-10 * outer**3
+        if self._is_linear:
+            return len(sets) * one_fit * (1 + 5 * (self.kind is Vcov.CR3))
+        jackknife = self.counts.clusters[0] if self.kind is Vcov.CR3 else 0
+        return float(len(sets) * one_fit * (1 + jackknife) * (3 if declared else 50))
+
+    def _by_plans(self, plans: list[Plan], combinations: Floats, sets: Sets) -> tuple[Errors, Booleans]:
+        """The errors, and the sets for which they are in doubt."""
+        each = [plan.run(self.workers) for plan in plans]
+        counts = count_without(self.scores, self.fit.rank - each[0].lost, self.clusters, sets)
+        factors = counts.factor(self.kind, self.scores.counts_coefficients)
+        variances = np.stack([found.variances for found in each], axis=2) * factors[:, None, None]
+        if not self._is_linear:  # so that deleting nothing would change nothing
+            nothing = Sets(sets.rows[:0], np.zeros(2, np.intp))
+            linearized_full = self._factor * np.stack([plan.of(nothing).variances[0] for plan in plans], axis=1)
+            variances *= diagonals(self.matrix(combinations)).T / np.where(linearized_full > 0, linearized_full, np.nan)
+        df = np.repeat(counts.df(self.kind, self.fit.scale_estimated)[:, None], combinations.shape[1], axis=1)
+        return Errors(self._std_errors(variances, combinations), df), np.any([found.doubts for found in each], axis=0)

@@ -1,0 +1,104 @@
+"""Each quick way to the robust errors without a set gives what a fresh fit of the other rows does."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cookscale.models.covariance import Covariance
+from cookscale.models.held import held_refits
+from cookscale.models.sandwich import rows
+from cookscale.models.sandwich.covariance import Sandwich
+from cookscale.models.sandwich.without import Plan
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
+from tests.support.running import rows_of, strictly, studied
+from tests.support.samples import visits
+
+DATA = visits(3, subjects=14, times=4, sites=5, raters=4, missed=0.3)
+WAYS = ("FromMoments", "FromFourthMoments", "RowByRow", "LargestLeverages", "Jackknifed")
+ERRORS = [
+    {"vcov": "hc1"},
+    {"vcov": "hc3"},
+    {"cluster": "id"},
+    {"cluster": "site", "vcov": "cr3"},
+    {"cluster": "rater"},
+    {"cluster": "id,t"},
+]
+
+
+def mixture_of_sets(data, seed=0):
+    """Rows, whole clusters, and sets that cut across them."""
+    rng = np.random.default_rng(seed)
+    scattered = [np.sort(rng.choice(len(data), size, replace=False)) for size in (1, 1, 1, 2, 6)]
+    return Sets.of_lists(scattered + rows_of(data, "id")[:3] + rows_of(data, "site")[:1] + rows_of(data, "t")[1:3])
+
+
+def by_each_way(covariance, combinations, refits, monkeypatch):
+    """The errors by each way that can do the job, and how many sets it left to fresh fits."""
+    possible, afresh, found = Plan._possible, Sandwich._afresh, {}
+    monkeypatch.setattr(Sandwich, "_seconds_afresh", lambda self, sets: np.inf)
+    monkeypatch.setattr(rows, "LEVERAGES_REDONE", 20)
+    monkeypatch.setattr("cookscale.models.sandwich.without.LEVERAGES_REDONE", 20)
+    for way in WAYS:
+        fits = []
+
+        def only(self, clusters, way=way):
+            routes = possible(self, clusters)
+            return routes[:1] + [route for route in routes if route.meat.func.__name__ == way]
+
+        monkeypatch.setattr(Plan, "_possible", only)
+        monkeypatch.setattr(Sandwich, "_afresh", lambda *given, fits=fits: fits.append(1) or afresh(*given))
+        if covariance._plans(combinations, refits.sets, refits.held):
+            with strictly():
+                found[way] = covariance.errors_without(combinations, refits), len(fits)
+    return found
+
+
+def assert_equal_to_fresh_fits(formula, data, options, monkeypatch, sets=None, most_fits=0):
+    study = studied("fit", formula, data, **options)
+    covariance, target = study.covariance, study.target
+    refits = study.fit.refit(sets or mixture_of_sets(data), Workers(), target.directions)
+    fresh = Covariance.errors_without(covariance, target.combinations, refits)
+    found = by_each_way(covariance, target.combinations, refits, monkeypatch)
+    assert found and np.isfinite(fresh.std_error).mean() > 0.5
+    for way, (errors, fits) in found.items():
+        np.testing.assert_allclose(errors.std_error, fresh.std_error, rtol=1e-7, err_msg=way)
+        known = np.isfinite(fresh.std_error[:, :, 0])
+        np.testing.assert_array_equal(errors.df[known], fresh.df[known], err_msg=way)
+        assert fits <= most_fits, way
+
+
+@pytest.mark.parametrize("errors", [*ERRORS, {"vcov": "hc2"}, {"cluster": "id", "vcov": "cr0"}], ids=str)
+def test_weighted_least_squares(errors, monkeypatch):
+    assert_equal_to_fresh_fits("y ~ x + z + arm", DATA, errors | {"weights": "w"}, monkeypatch)
+
+
+@pytest.mark.parametrize("errors", ERRORS[1::2], ids=str)
+def test_several_responses(errors, monkeypatch):
+    assert_equal_to_fresh_fits("cbind(y, y2) ~ x + z", DATA, errors, monkeypatch)
+
+
+@pytest.mark.parametrize("errors", ERRORS[:5], ids=str)
+def test_sets_that_take_a_dummy_with_them(errors, monkeypatch):
+    assert_equal_to_fresh_fits("y ~ x + site + factor(t)", DATA, errors | {"params": "x,factor(t)"}, monkeypatch)
+
+
+@pytest.mark.parametrize("errors", ERRORS, ids=str)
+@pytest.mark.parametrize("column", ["x", "y"])
+def test_a_gross_value(errors, column, monkeypatch):
+    data = DATA.copy()
+    data.loc[0, column] = 1e7 if column == "y" else 3e3
+    assert_equal_to_fresh_fits("y ~ x + z", data, errors, monkeypatch, Sets.of_rows(5), most_fits=5)
+
+
+def test_holding_the_small_leverages_in_large_data_changes_nothing():
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(size=30_000)
+    study = studied("fit", "y ~ x", pd.DataFrame({"x": x, "y": x * rng.normal(size=len(x))}), vcov="hc3")
+    target, sets = study.target, Sets.of_rows(len(x))
+    some = np.append(np.argsort(x)[[0, 15_000, -600, -100]], x.argmax())
+    everything = study.covariance.errors_without(target.combinations, held_refits(study.fit, sets, None))
+    fresh = Covariance.errors_without(
+        study.covariance, target.combinations, held_refits(study.fit, sets.take(some), None)
+    )
+    np.testing.assert_allclose(everything.std_error[some], fresh.std_error, rtol=1e-7)
