@@ -40,6 +40,15 @@ class Response:
 
 
 @dataclass(frozen=True)
+class Instruments:
+    """The last `endogenous_count` columns of a design are endogenous. The others are their own instruments."""
+
+    endogenous_count: int
+    matrix: Floats  # (n, m): the excluded instruments
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Design:
     """The n rows in use. Every number is finite, and `matrix` still has its aliased columns."""
 
@@ -52,3 +61,5 @@ class Design:
     weights: Floats | None  # (n,), all above zero
     random: tuple[RandomTerm, ...]  # in the order written
     left_out: dict[str, int]  # rows by reason: "subset", "missing", "zero_weight"
+    absorbed: tuple[Grouping, ...] = ()  # in the order written. They take the intercept's place in `matrix`.
+    instruments: Instruments | None = None

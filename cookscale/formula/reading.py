@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from cookscale.formula.evaluation.calls import check_expression
 from cookscale.formula.syntax.parser import parse
+from cookscale.formula.syntax.parts import InstrumentPart, split_parts
 from cookscale.formula.syntax.random_terms import RandomPart, split_random
-from cookscale.formula.syntax.terms import expand
+from cookscale.formula.syntax.terms import Terms, expand
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import Call, Chain, Node, String, Unary, names_in, operators_of
 
@@ -17,6 +18,9 @@ class Formula:
     fixed: Node
     random: tuple[RandomPart, ...]
     columns: frozenset[str] | None  # every name in it, `pi`, `T` and `F` too; None when there is a dot
+    absorbed: tuple[tuple[str, ...], ...] = ()  # each absorbed factor's columns
+    instruments: InstrumentPart | None = None
+    is_bare_intercept: bool = False  # `y ~ 1 | g`
 
     @property
     def text(self) -> str:
@@ -24,11 +28,16 @@ class Formula:
 
     @property
     def grouping_columns(self) -> frozenset[str]:
-        return frozenset(name for part in self.random for name in part.columns)
+        return frozenset(name for part in self.random for name in part.columns).union(*self.absorbed)
 
     @property
     def has_random(self) -> bool:
         return bool(self.random)
+
+    @property
+    def instrument_terms(self) -> tuple[Terms, ...]:
+        """The endogenous terms and the instruments, if there are any."""
+        return (self.instruments.endogenous, self.instruments.excluded) if self.instruments else ()
 
 
 @dataclass(frozen=True)
@@ -56,21 +65,25 @@ def parse_formula(text: str) -> Formula:
         raise source.error(f"give the formula alone, without {tree.function}() around its '~'", 0)
     if not isinstance(tree, Chain) or operators_of(tree) != {"~"}:
         raise source.error("'~' is missing; a model is written as y ~ x", len(text.rstrip()))
-    if len(tree.links) > 1:
-        raise source.error("there can be only one '~'", tree.links[1].place)
+    parts = split_parts(tree, source)
     response = tree.first
     if isinstance(response, String) or not names_in(response):
         raise source.error("the response must use a column; a name with spaces takes `backticks`", response.place)
 
-    fixed, random = split_random(tree.links[0].operand, source)
+    fixed, random = split_random(parts.right, source)
     terms = expand(fixed, source, response=response)
     variables = dict(terms.variables)
     for effects in {id(part.effects.variables): part.effects for part in random}.values():
         variables |= effects.variables
+    if parts.instruments:
+        variables |= parts.instruments.endogenous.variables | parts.instruments.excluded.variables
     for variable in variables.values():
         check_expression(variable, source)
     names = frozenset(names_in(tree))
-    return Formula(source, response, fixed, tuple(random), None if "." in names else names)
+    columns = None if "." in names else names
+    return Formula(
+        source, response, fixed, tuple(random), columns, parts.absorbed, parts.instruments, parts.is_bare_intercept
+    )
 
 
 def parse_expression(text: str, option: str) -> Expression:

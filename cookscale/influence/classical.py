@@ -31,7 +31,7 @@ def classical_measures(
     if single.any():
         for share in fit.shares(sets):
             size = np.sqrt(np.maximum(share.removed_squares[:, 0, 0], 0))
-            student[share.index] = np.where(share.lost.any(axis=1), np.nan, size)
+            student[share.index] = np.where(share.rank_lost > 0, np.nan, size)
         student *= np.where(single, np.sign(fit.residuals[sets.rows[sets.starts[:-1]], 0]), np.nan) / refits.scale[:, 0]
     defined = ~np.isnan(found.cd)
     flipped = np.logical_or(*full.flips(without, alpha)) & defined[:, None]
@@ -54,7 +54,11 @@ def classical_measures(
     add_note(found.notes, unscaled, "no residual variation is left without it")
     add_note(found.notes, defined & (sets.sizes > 1) & (responses == 1), "student_resid and dffits are for single rows")
     add_note(found.notes, defined & (responses > 1), "student_resid, dffits and covratio are for one response")
-    add_note(found.notes, defined & np.isnan(refits.log_volume), "without it an unmeasured coefficient has no estimate")
+    add_note(
+        found.notes,
+        defined & (np.isnan(refits.log_volume) | single & np.isnan(student) & ~unscaled),
+        "without it an unmeasured coefficient has no estimate",
+    )
     for name, deviation in refits.deviations.items():
         add_note(found.notes, defined & np.isnan(deviation), f"without it {name} cannot be estimated")
     after = {f"dfbetas:{name}": column for name, column in zip(names, dfbetas.T, strict=True)} | refits.deviations

@@ -72,15 +72,17 @@ def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
         np.zeros(count, bool),
         np.full(count, "", dtype=object),
     )
+    adds_information = np.zeros(count, bool)  # as a deletion can with instruments
     for share in fit.shares(sets):
         index = share.index
         change = share.change if target.is_everything else target.basis.T @ share.change
         found.cd[index] = np.einsum("bkr,bkr->b", change, change)
-        found.perturbation[index] = share.values.sum(axis=1) / 2
+        found.perturbation[index] = share.leverage / 2
+        adds_information[index] = (share.gains < -_NO_BEARING).any(axis=1)
         weights = _law_weights(share, target)[:, : found.weights.shape[1]]
         found.weights[index, : weights.shape[1]] = np.where(weights > 1e-9 * weights[:, :1], weights, 0)
         found.lost |= _lost_names(share, target)
-    idle = found.weights.sum(axis=1) < _NO_BEARING
+    idle = (found.weights.sum(axis=1) < _NO_BEARING) & ~adds_information
     found.cd[idle], found.weights[idle] = 0, 0
     for i, involved in found.lost.items():
         names = [name for name, gone in zip(target.names, involved, strict=True) if gone]

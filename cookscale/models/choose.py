@@ -11,8 +11,11 @@ from cookscale.data import Table
 from cookscale.errors import listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
+from cookscale.models.absorbed.generalized import build_absorbed_generalized
+from cookscale.models.absorbed.linear import build_absorbed_linear
 from cookscale.models.fit import Fit
 from cookscale.models.generalized import build_generalized
+from cookscale.models.instruments import build_instrumented
 from cookscale.models.linear import build_linear
 from cookscale.models.mixed.gaussian import build_gaussian
 from cookscale.models.mixed.generalized import build_generalized_mixed
@@ -23,6 +26,10 @@ Builder = Callable[[Design, Table, Specification, Messages], Model]
 
 
 def _builder(design: Design, specification: Specification) -> Builder:
+    if design.instruments:
+        return build_instrumented
+    if design.absorbed:
+        return build_absorbed_linear if specification.is_gaussian else build_absorbed_generalized
     if not specification.is_gaussian:
         return build_generalized_mixed if design.random else build_generalized
     return build_gaussian if design.random or specification.has_structure else build_linear
@@ -36,8 +43,10 @@ def build_model(design: Design, table: Table, specification: Specification, mess
 def fit_model(design: Design, table: Table, specification: Specification, messages: Messages) -> Fit:
     """Build the model, fit it, and say what needs care."""
     fit = build_model(design, table, specification, messages).fit()
-    if dropped := [fit.model.names[j] for j in np.setdiff1d(np.arange(len(fit.model.names)), fit.kept)]:
-        messages.warn(f"Dropped for depending on the columns to the left: {listing(dropped)}.")
+    dropped = np.setdiff1d(np.arange(len(fit.model.names)), fit.kept).tolist()
+    reasons = {fit.model.names[j]: fit.why_dropped(j) for j in dropped}
+    for reason in dict.fromkeys(reasons.values()):
+        messages.warn(f"Dropped for {reason}: {listing([name for name in reasons if reasons[name] is reason])}.")
     for warning in fit.summary.warnings:
         messages.warn(warning)
     for notice in fit.summary.notices:

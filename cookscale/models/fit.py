@@ -15,7 +15,7 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError, UsageError
 from cookscale.models.afresh import refit_afresh
 from cookscale.models.basis import Basis, null_space
-from cookscale.models.kinds import Deletion, Kind
+from cookscale.models.kinds import Deletion, Dropped, Kind
 from cookscale.models.model import Model
 from cookscale.models.outcome_laws import CountLaws
 from cookscale.models.rebuilding import Rebuilding
@@ -63,6 +63,15 @@ class AnalyticLaw:
     df: float  # of the estimated scale; infinite where the scale is known
     scale: float = 1.0  # n / (n − p) where the scale is estimated by maximum likelihood
     normal_errors: bool = False  # without them the law holds only for large sets
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    """The regression of an endogenous column on the instruments."""
+
+    endogenous: str
+    model: Model
+    excluded: Integers  # the places in `model.names` of the instruments that are not terms of the second stage
 
 
 class Fit(ABC):
@@ -129,6 +138,13 @@ class Fit(ABC):
     @property
     def normal_errors(self) -> bool:
         return self.law is not None and self.law.normal_errors
+
+    def why_dropped(self, column: int) -> Dropped:
+        """Of a place in `model.names` that is not in `kept`."""
+        return Dropped.DEPENDENT
+
+    def first_stages(self) -> tuple[FirstStage, ...]:
+        return ()
 
     # Between coefficients and standard coordinates
 

@@ -56,6 +56,28 @@ def overdispersion(outcome: Outcome, mu: Floats, df: float, remedy: str) -> tupl
     )
 
 
+def summary_of(outcome: Outcome, predictor: Floats, dispersion: float, residual_df: int) -> Summary:
+    """Of a generalized linear model's fit. The outcome's family has the estimated θ."""
+    family = outcome.family
+    fitted, quasi = family.mean(predictor), family.name.startswith("quasi")
+    parameters, warnings = spread_report(family, fitted)
+    if family.scale_estimated:
+        parameters = (Parameter("dispersion", "dispersion", dispersion),)
+    log_likelihood = None
+    if not quasi:
+        by_row = family.log_likelihood(outcome.y, predictor, outcome.prior)
+        log_likelihood = float(by_row.sum()) + float(outcome.constants.sum())
+    return Summary(
+        Kind.GENERALIZED,
+        "quasi-likelihood" if quasi else "ML",
+        log_likelihood,
+        parameters,
+        family.name,
+        family.link.name,
+        warnings=warnings + overdispersion(outcome, fitted, residual_df, f"--family quasi{family.name}"),
+    )
+
+
 def _starts(basis: Basis, outcome: Outcome) -> Floats:
     """The first of R's starting fit and a flat one whose means are all in range."""
     family, design = outcome.family, basis.columns
@@ -140,22 +162,7 @@ class GeneralizedFit(WeightedFit):
         self._set_estimates(found.coefficients.T, np.linalg.inv(np.linalg.qr(weighted, mode="r")))
         self.design = weighted @ self.whitening
         self.residuals = pearson[:, None] / np.sqrt(self.dispersion)
-        parameters, warnings = spread_report(family, self.fitted)
-        if self.scale_estimated:
-            parameters = (Parameter("dispersion", "dispersion", self.dispersion),)
-        quasi = family.name.startswith("quasi")
-        self.summary = Summary(
-            Kind.GENERALIZED,
-            "quasi-likelihood" if quasi else "ML",
-            None
-            if quasi
-            else float(family.log_likelihood(y, self.predictor, prior).sum()) + float(outcome.constants.sum()),
-            parameters,
-            family.name,
-            family.link.name,
-            warnings=warnings
-            + overdispersion(self.outcome, self.fitted, self.residual_df, f"--family quasi{family.name}"),
-        )
+        self.summary = summary_of(self.outcome, self.predictor, self.dispersion, self.residual_df)
 
     def _explain_failure(self, converged: bool) -> None:
         outcome, basis, matrix = self.outcome, self.basis, self.model.regressors.matrix[:, self.kept]

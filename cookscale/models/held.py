@@ -16,7 +16,7 @@ def remaining_squares(fit: Fit, share: Share, sets: Sets) -> tuple[Floats, Integ
     """The residual sums of squares and products (B, r, r) without each set, and their degrees of freedom."""
     total = fit.residual_df * fit.law_scale
     squares = total * np.eye(share.squares.shape[1]) - share.removed_squares
-    return squares, fit.residual_df - sets.sizes[share.index] + share.lost.sum(axis=1)
+    return squares, fit.residual_df - sets.sizes[share.index] + share.rank_lost
 
 
 def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
@@ -30,7 +30,7 @@ def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
             refits.estimates[int(index[0])] = fit.estimates + share.step @ fit.response_root.T
         if targets is None:
             continue
-        rows_lost[index] -= share.lost.sum(axis=1)
+        rows_lost[index] -= share.rank_lost
         added = np.einsum("bj,bjk->bk", share.gains, (share.axes @ targets) ** 2)
         refits.variances[index] = (targets**2).sum(axis=0) + added
         refits.log_volume[index] = np.where(share.lost.any(axis=1), np.nan, np.log1p(share.gains).sum(axis=1))

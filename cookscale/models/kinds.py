@@ -17,6 +17,15 @@ class Kind(_Text):
     LINEAR_MIXED = "linear mixed"
     GENERALIZED_LEAST_SQUARES = "generalized least squares"
     GENERALIZED_MIXED = "generalized linear mixed"
+    INSTRUMENTAL = "instrumental variables"
+
+
+class Dropped(_Text):
+    """Why a column has no coefficient. It completes "dropped for"."""
+
+    DEPENDENT = "depending on the columns to the left"
+    DEPENDENT_WITHIN = "depending on the absorbed effects and the columns to the left"
+    ABSORBED = "not varying beyond the absorbed effects"
 
 
 class Deletion(_Text):

@@ -1,7 +1,7 @@
 """What deleting a set takes from a fit, as low-rank factors in standard coordinates."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,20 @@ class Share:
     axes: Floats  # (B, k, p), orthonormal rows
     score: Floats  # (B, p, r)
     squares: Floats  # (B, r, r): what the set adds to r'Wr
+    # Absorbed effects are not among the axes. So a model with them gives the sum of each set's hat values, and
+    # the number of effects that go with it.
+    hat_sums: Floats | None = None  # (B,)
+    effects_lost: Integers | None = None  # (B,)
+
+    @property
+    def leverage(self) -> Floats:
+        """Twice the degree of perturbation, (B,)."""
+        return self.values.sum(axis=1) if self.hat_sums is None else self.hat_sums
+
+    @property
+    def rank_lost(self) -> Integers:
+        """How many fewer parameters the other rows can estimate, (B,)."""
+        return self.lost.sum(axis=1) + (0 if self.effects_lost is None else self.effects_lost)
 
     @cached_property
     def lost(self) -> Booleans:
@@ -36,7 +50,8 @@ class Share:
         return values / (1 - values)
 
     def take(self, batch: Integers) -> "Share":
-        return Share(self.index[batch], self.values[batch], self.axes[batch], self.score[batch], self.squares[batch])
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        return Share(**{name: part[batch] for name, part in parts.items() if part is not None})
 
     def solve(self, scores: Floats) -> Floats:
         """(F − s)⁺ times (B, p, c)."""

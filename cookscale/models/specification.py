@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cookscale.errors import UsageError
-from cookscale.formula import Structure
+from cookscale.formula import Formula, Structure
 from cookscale.models.families import Family
 
 _MIXED_FAMILIES = ("binomial", "poisson", "negative-binomial")
@@ -26,6 +26,25 @@ class Specification:
     @property
     def has_structure(self) -> bool:
         return bool(self.correlation or self.variance)
+
+    def check_bars(self, formula: Formula) -> None:
+        """Refuse what cannot go with absorbed effects or instruments."""
+        if not (formula.absorbed or formula.instruments):
+            return
+        what = "Instruments" if formula.instruments else "Absorbed effects"
+        dummies = "" if formula.instruments else " Or write the factors as terms, as in factor(g)."
+        if formula.has_random:
+            raise UsageError(
+                f"{what} cannot go with random terms. For dependence within groups use --cluster.{dummies}"
+            )
+        if self.has_structure:
+            option = "--correlation" if self.correlation else "--variance"
+            raise UsageError(f"{what} cannot go with {option}. Use --cluster or --vcov instead.{dummies}")
+        if formula.instruments and not self.is_gaussian:
+            raise UsageError(
+                f"Instruments need a linear model, not the {self.family.name} family "
+                f"with the {self.family.link.name} link."
+            )
 
     def check(self, has_random: bool) -> None:
         """Refuse what cannot apply, before any data are read."""

@@ -24,7 +24,7 @@ from cookscale.models.families import Family, family_named
 from cookscale.options.request import Request
 from cookscale.study.frequency import copied_rows, warn_of_frequencies
 from cookscale.study.job import AnyRequest, Job
-from cookscale.study.rows import with_trials
+from cookscale.study.rows import with_trials, without_idle_rows
 from cookscale.study.selection import select
 from cookscale.study.standard_errors import chosen_kind, cluster_columns, clusters_of, covariance_of
 from cookscale.study.study import Study
@@ -75,7 +75,7 @@ def _study(
         messages.notice(f"{design.response.label} {looks}, and the model is linear. Did you mean --family binomial?")
     if request.weights and not request.frequency:
         warn_of_frequencies(design, request.weights, family.is_binomial, messages)
-    design = with_trials(design, family, messages)
+    design = without_idle_rows(with_trials(design, family, messages), table, family, messages)
     counts = {"rows_read": table.n_rows, "rows_used": len(design.rows), "left_out": dict(design.left_out)}
     event = design.response.levels[-1] if design.response.levels and family.is_binomial else None
     if pool:
@@ -104,6 +104,9 @@ def _specification(job: Job[Request], formula: Formula) -> Specification:
     family = specification.family
     if only and formula.has_random:
         raise UsageError(f"{request.command} cannot take random effects. For a mixed model use cscd.")
+    if only and (formula.absorbed or formula.instruments):
+        what, other = ("instruments", "cd") if formula.instruments else ("absorbed effects", "cscd")
+        raise UsageError(f"{request.command} cannot take {what}. Use {other}.")
     if only and (family.name, family.link.name) != (only.family, only.link):
         raise UsageError(f"{request.command} is for the {only.family} family with the {only.link} link. Use cscd.")
     is_linear = specification.is_gaussian and not (formula.has_random or specification.has_structure)
@@ -111,6 +114,7 @@ def _specification(job: Job[Request], formula: Formula) -> Specification:
         raise UsageError(
             "--exact applies to deletions. Give fit --drop, --by or --rows; its deletions are always exact."
         )
+    specification.check_bars(formula)
     specification.check(formula.has_random)
     chosen_kind(request)
     return specification

@@ -7,6 +7,7 @@ from cookscale.errors import DataError, listing
 from cookscale.formula import Design, parameter_columns, parse_contrast
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
+from cookscale.models.kinds import Dropped
 from cookscale.options.request import Request
 
 
@@ -15,7 +16,8 @@ def coefficient_target(fit: Fit, design: Design, columns: list[int] | None = Non
     places = np.arange(len(kept)) if columns is None else np.flatnonzero(np.isin(kept, columns))
     if not len(places):
         names = [design.names[j] for j in columns or ()]
-        raise DataError(f"{listing(names)} was dropped for depending on other columns, so it has no estimate.")
+        reason = fit.why_dropped(columns[0]) if columns else Dropped.DEPENDENT
+        raise DataError(f"{listing(names)} was dropped for {reason}, so it has no estimate.")
     return Target.of(fit, tuple(design.names[j] for j in kept[places]), np.eye(len(kept))[:, places])
 
 

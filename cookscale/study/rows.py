@@ -1,23 +1,24 @@
-"""Designs with fewer rows: without the rows that have no trials, or with equal rows pooled."""
+"""Designs with fewer rows: without those that say nothing, or with equal rows pooled."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from cookscale.arrays import Integers
+from cookscale.arrays import Booleans, Integers
 from cookscale.data import Table
-from cookscale.errors import DataError, counted
-from cookscale.formula import Design, RandomTerm, Response
+from cookscale.errors import DataError, counted, listing
+from cookscale.formula import Design, Grouping, Response
+from cookscale.formula.evaluation.evaluator import rows_text
 from cookscale.messages import Messages
+from cookscale.models.absorbed.effects import Effects, range_ends
 from cookscale.models.families import Family
 from cookscale.models.outcome import outcome_of
 
 
-def _restricted_term(term: RandomTerm, keep: Integers) -> RandomTerm:
-    codes, levels = pd.factorize(term.grouping.codes[keep])
-    grouping = replace(term.grouping, codes=codes, labels=tuple(term.grouping.labels[level] for level in levels))
-    return replace(term, grouping=grouping, matrix=term.matrix[keep])
+def _restricted_grouping(grouping: Grouping, keep: Integers) -> Grouping:
+    codes, levels = pd.factorize(grouping.codes[keep])
+    return replace(grouping, codes=codes, labels=tuple(grouping.labels[level] for level in levels.tolist()))
 
 
 def _restricted(design: Design, keep: Integers) -> Design:
@@ -28,7 +29,12 @@ def _restricted(design: Design, keep: Integers) -> Design:
         matrix=design.matrix[keep],
         offset=None if design.offset is None else design.offset[keep],
         weights=None if design.weights is None else design.weights[keep],
-        random=tuple(_restricted_term(term, keep) for term in design.random),
+        random=tuple(
+            replace(term, grouping=_restricted_grouping(term.grouping, keep), matrix=term.matrix[keep])
+            for term in design.random
+        ),
+        absorbed=tuple(_restricted_grouping(factor, keep) for factor in design.absorbed),
+        instruments=design.instruments and replace(design.instruments, matrix=design.instruments.matrix[keep]),
     )
 
 
@@ -42,6 +48,34 @@ def with_trials(design: Design, family: Family, messages: Messages) -> Design:
     messages.notice(f"Left out {counted(int(empty.sum()), 'row')} with no trials.")
     left_out = design.left_out | {"zero_weight": design.left_out.get("zero_weight", 0) + int(empty.sum())}
     return replace(_restricted(design, np.flatnonzero(~empty)), left_out=left_out)
+
+
+def without_idle_rows(design: Design, table: Table, family: Family, messages: Messages) -> Design:
+    """Without the singletons and the perfectly fitted levels of the absorbed factors."""
+    if not design.absorbed:
+        return design
+    ends = range_ends(outcome_of(design, table, family, messages).y, family) if family.discrete else None
+    singletons, perfect = Effects.of(design).idle_rows(ends)
+    factors = listing([factor.name for factor in design.absorbed], joint="or")
+    unvarying = f"{design.response.label} " + ("has one outcome only" if family.is_binomial else "is always 0")
+    if (idle := singletons | perfect).all():
+        also = f", or in one where {unvarying}" if perfect.any() else ""
+        raise DataError(f"No rows are left: each is alone in its level of {factors}{also}, so its effect fits it.")
+
+    def places(marked: Booleans) -> str:
+        in_table = np.zeros(table.n_rows, bool)
+        in_table[design.rows[marked]] = True
+        return rows_text(table, in_table)
+
+    counts = {"singleton": int(singletons.sum()), "perfectly_fitted": int(perfect.sum())}
+    if perfect.any():
+        rows = counted(counts["perfectly_fitted"], "row")
+        messages.notice(f"Left out {rows} in levels of {factors} where {unvarying}: {places(perfect)}.")
+    if singletons.any():
+        rows = counted(counts["singleton"], "singleton")
+        messages.notice(f"Left out {rows}, alone in a level of {factors}: {places(singletons)}.")
+    restricted = _restricted(design, np.flatnonzero(~idle)) if idle.any() else design
+    return replace(restricted, left_out=design.left_out | counts)
 
 
 def collapsed(design: Design, table: Table, family: Family, messages: Messages) -> Design:

@@ -19,6 +19,8 @@ from cookscale.models.covariance import Covariance
 from cookscale.models.fit import Fit, Refits
 from cookscale.numerics.workers import Workers
 from cookscale.study.findings import Effect, Findings
+from cookscale.study.findings import Findings
+from cookscale.study.first_stage import first_stage_tests
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.measured import coefficient_target, measured_target
 from cookscale.study.selection import Selection
@@ -137,6 +139,8 @@ class Study(Generic[AnyRequest]):
             "converged": bool(summary.converged),
             "singular": bool(summary.singular),
             **described_errors(self.request, self.clusters),
+            "absorbed": [{"name": factor.name, "levels": len(factor.labels)} for factor in design.absorbed],
+            "first_stage": first_stage_tests(self.covariance, self.messages),
         }
 
     def _effects(self) -> tuple[Effect, ...]:

@@ -71,6 +71,11 @@ def scaled_findings(
 def _bootstrap(study: Study[ScaledRequest]) -> Bootstrap | None:
     """How to simulate the null law, or None if it is analytic."""
     request, fit, several = study.request, study.fit, len(study.responses) > 1
+    if fit.law is None and not fit.can_simulate:
+        raise UsageError(
+            f"{request.command} needs the law of the distances under the model, and with {fit.summary.kind} there "
+            "is none. Use cd, or fit --by."
+        )
     null = request.null or ("analytic" if fit.normal_errors and not several and not study.refits else "bootstrap")
     if null == "bootstrap":
         draws = request.draws or (_REFITTED_DRAWS if study.refits else _DRAWS)

@@ -12,10 +12,17 @@ from cookscale.influence.distance import add_note, distances
 from cookscale.influence.inference import Estimates, estimates, estimates_without
 from cookscale.limits import require_memory
 from cookscale.models.fit import Refits
+from cookscale.models.kinds import Dropped
 from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
 from cookscale.study.study import Study
+
+_DROPPED = {
+    Dropped.DEPENDENT: "dropped: it depends on the columns to its left",
+    Dropped.DEPENDENT_WITHIN: "dropped: it depends on the absorbed effects and the columns to its left",
+    Dropped.ABSORBED: "dropped: the effects absorb it",
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,7 @@ class _Layout:
     set_count: int
     terms: list[str]
     estimable: Booleans  # by term
+    notes: list[str]  # by term: why it was dropped, or ""
 
     def column(self, values: Floats) -> Floats:
         """From values for the estimable terms, the same for all sets or one line for each."""
@@ -65,14 +73,15 @@ def _layout(study: Study[FitRequest]) -> _Layout:
     estimable = np.tile(np.isin(names, study.target.names), len(study.responses))
     set_count = len(study.selection.sets) if request.deletes else 1
     require_memory(30.0 * set_count * len(estimable), f"A table of {set_count * len(estimable):,} estimates")
-    return _Layout(set_count, study.terms(names), estimable)
+    fit = study.fit
+    dropped = {name: _DROPPED[fit.why_dropped(j)] for j, name in enumerate(design.names) if j not in fit.kept}
+    notes = [dropped.get(name, "") for name in names] * len(study.responses)
+    return _Layout(set_count, study.terms(names), estimable, notes)
 
 
 def _full_columns(layout: _Layout, full: Estimates, alpha: float) -> dict[str, Any]:
     low, high = full.interval(alpha)
-    notes = layout.by_term(
-        np.where(layout.estimable, "", "dropped: it depends on the columns to its left").astype(object)
-    )
+    notes = layout.by_term(np.array(layout.notes, dtype=object))
     add_note(notes, np.isinf(layout.column(full.df)), "z test")
     return {
         "term": layout.by_term(np.array(layout.terms, dtype=object)),

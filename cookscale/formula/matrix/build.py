@@ -1,8 +1,10 @@
 """A formula and a table to the arrays that a model is fitted to."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -10,11 +12,12 @@ from cookscale import limits
 from cookscale.arrays import Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError
-from cookscale.formula.design import Design, RandomTerm, Response
+from cookscale.formula.design import Design, Grouping, Instruments, RandomTerm, Response
 from cookscale.formula.evaluation.evaluator import Evaluator
 from cookscale.formula.evaluation.values import Value, by_codes, coded, without_unused_levels
-from cookscale.formula.matrix.columns import ModelMatrix, model_matrix
+from cookscale.formula.matrix.columns import INTERCEPT, ModelMatrix, model_matrix
 from cookscale.formula.matrix.grouping import grouping_of
+from cookscale.formula.matrix.instruments import stage_terms
 from cookscale.formula.matrix.naming import Recipe, column_names, note_shadowed_terms, numbered_apart
 from cookscale.formula.matrix.rows import RowsInUse
 from cookscale.formula.reading import Expression, Formula
@@ -22,6 +25,9 @@ from cookscale.formula.syntax.random_terms import RandomPart
 from cookscale.formula.syntax.terms import Terms, expand
 from cookscale.formula.syntax.tree import Call, Name, Node, deparse, name_text, names_in, unbracketed, walk
 from cookscale.messages import Messages
+
+_FRACTION = re.compile(r"-?\d*[.,]\d*[1-9]\d*")
+_LABELS_SAMPLED = 100
 
 
 def build_design(
@@ -37,10 +43,11 @@ def build_design(
     """Rows must also be complete in the `required_*` columns, which the formula itself does not use."""
     label = deparse(formula.response)
     fixed = _fixed_terms(formula, table, messages)
+    second_stage, first_stage = stage_terms(fixed, formula.instruments, label) if formula.instruments else (fixed, None)
     numeric = [*([] if weights is None else [weights]), *required_numbers]
     nodes = dict(fixed.variables)
     needed = {label, *fixed.offsets, *map(name_text, numeric)}
-    for terms in (fixed, *(part.effects for part in formula.random)):
+    for terms in (fixed, *formula.instrument_terms, *(part.effects for part in formula.random)):
         nodes |= terms.variables
         needed.update(variable for term in terms.terms for variable in term)
         for caution in terms.cautions:
@@ -61,7 +68,7 @@ def build_design(
     for key, node in nodes.items():
         in_use.note_missing(node, whole[key])
     grouping_columns = [name for part in formula.random for name in part.columns]
-    for name in dict.fromkeys([*grouping_columns, *required_labels]):
+    for name in dict.fromkeys([*grouping_columns, *chain(*formula.absorbed), *required_labels]):
         in_use.note_gaps(name, table.labels(name).codes < 0)
     in_use.drop_missing()
     if weights is not None:
@@ -74,7 +81,12 @@ def build_design(
     values = {key: _in_rows(whole[key], rows) for key in needed}
     predictors = {key: _as_predictor(value) for key, value in values.items()}
 
-    matrix = _finite_matrix(fixed, predictors, in_use, skip=label)
+    matrix = _finite_matrix(second_stage, predictors, in_use, skip=label)
+    instruments = None
+    if first_stage:
+        instruments = _instruments(fixed, matrix, _finite_matrix(first_stage, predictors, in_use, skip=label), messages)
+    if formula.absorbed:
+        matrix = _without_intercept(matrix)
     names = column_names(matrix.recipes, messages)
     note_shadowed_terms(names, matrix.terms, messages)
     response = _response(formula.response, values[label])
@@ -94,13 +106,20 @@ def build_design(
         weights=None if weights is None else by_codes(whole[name_text(weights)]).data[rows],
         random=random,
         left_out=in_use.left_out,
+        absorbed=tuple(_absorbed_factor(table, columns, rows, messages) for columns in formula.absorbed),
+        instruments=instruments,
     )
 
 
 def _fixed_terms(formula: Formula, table: Table, messages: Messages) -> Terms:
     on_the_left = set(names_in(formula.response))
     functions = {node.function for node in walk(formula.response) if isinstance(node, Call)} - on_the_left
-    dot = [name for name in table.names if name not in on_the_left and name not in functions]
+    after_bars = set(chain(*formula.absorbed))
+    after_bars.update(
+        name for terms in formula.instrument_terms for v in terms.variables.values() for name in names_in(v)
+    )
+    taken = on_the_left | functions | after_bars
+    dot = [name for name in table.names if name not in taken]
     if formula.columns is None:
         for name in sorted(functions.intersection(table.names)):
             messages.warn(f"As in R, '.' leaves out the column {name}, since {name}() is on the left side.")
@@ -108,9 +127,39 @@ def _fixed_terms(formula: Formula, table: Table, messages: Messages) -> Terms:
     label = deparse(formula.response)
     if (label,) in fixed.terms:
         messages.warn(f"The response {label} is also a term on the right, where it is dropped.")
-    if not fixed.intercept and set(fixed.terms) <= {(label,)}:
-        raise UsageError("The formula has no coefficients: it needs an intercept or a fixed term.")
-    return fixed
+    if formula.is_bare_intercept:
+        messages.notice("Without a covariate, 1 | g is a random intercept, (1|g), and not an absorbed effect.")
+    if not formula.instruments and set(fixed.terms) <= {(label,)}:
+        if formula.absorbed:
+            raise UsageError("The formula has no coefficients: absorbed effects need a covariate, as in y ~ x | g.")
+        if not fixed.intercept:
+            raise UsageError("The formula has no coefficients: it needs an intercept or a fixed term.")
+    # Absorbed effects hold an intercept whatever is written, so factors take contrasts.
+    return replace(fixed, intercept=True) if formula.absorbed else fixed
+
+
+def _without_intercept(matrix: ModelMatrix) -> ModelMatrix:
+    terms = {label: tuple(j - 1 for j in columns) for label, columns in matrix.terms.items() if label != INTERCEPT}
+    return ModelMatrix(matrix.values[:, 1:], matrix.recipes[1:], terms)
+
+
+def _absorbed_factor(table: Table, columns: tuple[str, ...], rows: Integers, messages: Messages) -> Grouping:
+    factor = replace(grouping_of(table, columns, rows), name="^".join(columns))
+    sample = factor.labels[:_LABELS_SAMPLED]
+    if 2 * sum(bool(_FRACTION.fullmatch(label)) for label in sample) > len(sample):
+        # ivreg writes its instruments after one bar.
+        messages.warn(
+            f"{factor.name} looks like a measurement, but after a bar each of its values is absorbed as a level. "
+            f"An instrument is written as in y ~ w | price ~ {factor.name}."
+        )
+    return factor
+
+
+def _instruments(exogenous: Terms, second: ModelMatrix, first: ModelMatrix, messages: Messages) -> Instruments:
+    """The matrices of both stages open with the same exogenous columns."""
+    shared = exogenous.intercept + sum(len(second.terms.get(":".join(term), ())) for term in exogenous.terms)
+    names = column_names(first.recipes[shared:], messages)
+    return Instruments(len(second.recipes) - shared, first.values[:, shared:], names)
 
 
 def _finite_matrix(

@@ -54,8 +54,16 @@ def model_heading(findings: Findings) -> list[Block]:
         details.append(f"The event is {model['responses'][0]} = {model['event']}.")
     if errors := [f"{part} {model[part]}" for part in ("correlation", "variance") if model.get(part)]:
         details.append(f"The errors have {listing(errors)}.")
+    if factors := [f"{factor['name']} ({counted(factor['levels'], 'level')})" for factor in model["absorbed"]]:
+        details.append(f"The effects of {listing(factors)} are absorbed.")
+    details += [_first_stage(test) for test in model["first_stage"]]
     details += kind_of_errors(model)
     return blocks + ([Paragraph(" ".join(details), aside=True)] if details else [])
+
+
+def _first_stage(test: dict[str, Any]) -> str:
+    strength = "" if test["statistic"] is None else f", with a first-stage F of {significant(test['statistic'], 3)}"
+    return f"{test['term']} is instrumented by {listing(test['instruments'])}{strength}."
 
 
 def kind_of_errors(model: dict[str, Any]) -> list[str]:

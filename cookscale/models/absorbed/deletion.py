@@ -1,0 +1,132 @@
+"""What re-estimating the absorbed effects adds to a deletion.
+
+Let M be the identity less the dummies' hat matrix, and u and v columns that it has swept. Deleting the rows i lowers
+their swept cross-product by uᵢ' Mᵢᵢ⁻ vᵢ, for any generalized inverse. Each zero eigenvalue of Mᵢᵢ is an effect that
+goes with the set: a whole level, or the link between two parts of the data.
+
+Mᵢᵢ = P − QᵢQᵢ', where P, the block of I − H_A, has an inverse root R in closed form. So for G = RQᵢ, one such inverse
+is R (I − GG')⁻ R, and the matrix to invert is as small as the set or as the number of outer effects.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.models.absorbed.projection import Projection
+from cookscale.numerics.segments import Sets, sum_by
+
+_ALL_INFORMATION = 1 - 1e-9
+_SURELY_INVERTIBLE = 0.99  # a bound on the trace of GG', and so on its eigenvalues
+_MOST_FLOATS_IN_G = 10_000_000  # for one set; past it, the effects are fitted to the other rows
+
+
+@dataclass(frozen=True)
+class Deleted:
+    loadings: Floats  # (entries, c): Mᵢᵢ⁻ times the set's lines of the columns
+    effects_lost: Integers  # (S,)
+    leverage: Floats  # (S,): the trace of the set's block of the dummies' hat matrix
+
+
+class _InnerRoot:
+    """R, for many sets. A *cell* is the rows that a set has of one inner level.
+
+    With u their root weights over the level's, and c = u'u, the cell's block of P is I − uu'. Its inverse root is
+    I + uu' ((1 − c)^-½ − 1) / c. For a whole level c is 1, and the identity will do.
+    """
+
+    def __init__(self, projection: Projection, sets: Sets) -> None:
+        level_count, weights = projection.effects.inner_count, projection.weights[sets.rows]
+        keys = sets.owner * level_count + projection.effects.inner[sets.rows]
+        if (np.diff(keys) >= 0).all():
+            opens = np.diff(keys, prepend=-1) > 0
+            cells, self._cell = keys[opens], np.cumsum(opens) - 1
+        else:
+            cells, self._cell = np.unique(keys, return_inverse=True)
+        owner, level = np.divmod(cells, level_count)
+        sizes = np.bincount(self._cell, weights > 0, len(cells))
+        is_whole = (sizes == projection.inner_sizes[level]) & (sizes > 0)
+        self.levels_lost = np.bincount(owner[is_whole], minlength=len(sets))
+
+        leverages = projection.inner_leverages(sets.rows)
+        self.leverage = sets.sum(leverages)
+        self._u = np.sqrt(leverages)[:, None]
+        root = np.sqrt(np.where(is_whole, 1, np.maximum(1 - np.bincount(self._cell, leverages, len(cells)), 1e-300)))
+        self._stretch = np.where(is_whole, 0, 1 / (root * (1 + root)))
+
+    def times(self, values: Floats) -> Floats:
+        if not self._stretch.any() or not values.size:
+            return values
+        along = sum_by(self._cell, len(self._stretch), self._u * values) * self._stretch[:, None]
+        return values + self._u * along[self._cell]
+
+
+def _solve_complement(gram: Floats, values: Floats) -> tuple[Floats, Integers]:
+    """(I − gram)⁺ values, for stacks (B, k, k) and (B, k, c), and how many eigenvalues of I − gram are zero."""
+    safe = np.einsum("bkk->b", gram) < _SURELY_INVERTIBLE
+    nullity = np.zeros(len(gram), np.intp)
+    if safe.all():
+        complement = np.eye(gram.shape[1]) - gram
+        return values / complement if gram.shape[1] == 1 else np.linalg.solve(complement, values), nullity
+    solved = np.empty(values.shape)
+    solved[safe] = _solve_complement(gram[safe], values[safe])[0]
+    eigenvalues, vectors = np.linalg.eigh(gram[~safe])
+    lost = eigenvalues > _ALL_INFORMATION
+    solved[~safe] = vectors @ (vectors.mT @ values[~safe] / np.where(lost, np.inf, 1 - eigenvalues)[:, :, None])
+    nullity[~safe] = lost.sum(axis=1)
+    return solved, nullity
+
+
+def _in_closed_form(projection: Projection, sets: Sets, lines: Floats) -> Deleted:
+    inner = _InnerRoot(projection, sets)
+    lost, leverage, solved = inner.levels_lost, inner.leverage, inner.times(lines).copy()
+    if len(projection.free):
+        outer = projection.outer_columns(sets.rows)
+        leverage = leverage + sets.sum(np.einsum("er,er->e", outer, outer))
+        outer = inner.times(outer)
+        for members, entries in sets.by_size:
+            g, values = outer[entries], solved[entries]
+            if g.shape[1] <= g.shape[2]:
+                solved[entries], nullity = _solve_complement(g @ g.mT, values)
+            else:  # Woodbury's identity
+                small, nullity = _solve_complement(g.mT @ g, g.mT @ values)
+                solved[entries] = values + g @ small
+            lost[members] += nullity
+    return Deleted(inner.times(solved), lost, leverage)
+
+
+def _by_refitting(projection: Projection, rows: Integers, lines: Floats) -> Deleted:
+    """For one set. Mᵢᵢ⁻ vᵢ is vᵢ less its prediction from the other rows.
+
+    Since v has been swept, the other rows' totals in each level are minus the set's own.
+    """
+    weights, root_weights = projection.weights.copy(), np.sqrt(projection.weights[rows])
+    weights[rows] = 0
+    without = Projection(projection.effects, weights)
+    loadings, weighted = lines.copy(), np.zeros(len(weights))
+    for column in loadings.T:
+        weighted[rows] = column * root_weights
+        column += without.fitted(weighted)[rows] * root_weights
+    lost = projection.rank - without.rank
+    return Deleted(loadings, np.array([lost]), projection.leverages[rows].sum(keepdims=True))
+
+
+def delete(projection: Projection, sets: Sets, lines: Floats) -> Deleted:
+    """`lines` (entries, c) are of columns that were swept, and then multiplied by W^½."""
+    # A row that is already absent takes no degree of freedom with it.
+    absent = np.bincount(sets.owner[projection.weights[sets.rows] == 0], minlength=len(sets))
+    loadings, effects_lost, leverage = np.empty(lines.shape), absent, np.empty(len(sets))
+
+    def keep(index: Integers, entries: Integers, part: Deleted) -> None:
+        loadings[entries], leverage[index] = part.loadings, part.leverage
+        effects_lost[index] += part.effects_lost
+
+    is_huge = sets.sizes * len(projection.free) > _MOST_FLOATS_IN_G
+    for i in np.flatnonzero(is_huge)[:, None]:
+        entries = sets.entries(i)
+        keep(i, entries, _by_refitting(projection, sets.rows[entries], lines[entries]))
+    if len(others := np.flatnonzero(~is_huge)):
+        for index, chunk in sets.take(others).chunks(len(projection.free) + 1):
+            entries = sets.entries(others[index])
+            keep(others[index], entries, _in_closed_form(projection, chunk, lines[entries]))
+    return Deleted(loadings, effects_lost, leverage)

@@ -1,0 +1,172 @@
+"""Generalized linear models with absorbed effects."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.data import Table
+from cookscale.errors import DataError, FitError, counted, listing
+from cookscale.formula import Design
+from cookscale.messages import Messages
+from cookscale.models.absorbed.effects import Effects, range_ends
+from cookscale.models.absorbed.projection import Projection
+from cookscale.models.absorbed.scoring import AbsorbedScoring, Solution
+from cookscale.models.absorbed.within import AbsorbedFit, within
+from cookscale.models.afresh import refit_afresh
+from cookscale.models.fit import AnalyticLaw, Fit, Refits
+from cookscale.models.generalized import build_generalized, summary_of
+from cookscale.models.kinds import Failure, NoEstimateError
+from cookscale.models.model import Model
+from cookscale.models.outcome import Outcome
+from cookscale.models.regressors import Regressors
+from cookscale.models.specification import Specification
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
+
+_PERFECT_FIT = 1e-11  # of the largest response
+_QUICK_REFITS = 2e6  # rows refitted in about a second
+_ROWS_WORTH_OF_OVERHEAD = 5_000  # what any one fit costs
+
+
+@dataclass(frozen=True, eq=False)
+class AbsorbedGeneralizedModel(Model):
+    regressors: Regressors
+    outcome: Outcome
+    effects: Effects
+    origins: Integers  # (n,): each row's place in the model that was built, by which a start's predictor is found
+
+    @property
+    def row_count(self) -> int:
+        return len(self.origins)
+
+    def take(self, rows: Integers) -> Self:
+        regressors, outcome, effects = self.regressors.take(rows), self.outcome.take(rows), self.effects.take(rows)
+        return replace(self, regressors=regressors, outcome=outcome, effects=effects, origins=self.origins[rows])
+
+    def with_response(self, y: Floats) -> Self:
+        return replace(self, outcome=replace(self.outcome, y=y))
+
+    @np.errstate(all="ignore")
+    def fit(self, start: Fit | None = None) -> "AbsorbedGeneralizedFit":
+        """Rows that the effects separate leave the fit as they are found. Separation by a covariate is an error."""
+        outcome = self.outcome
+        ends = range_ends(outcome.y, outcome.family)
+        in_use = ~np.logical_or(*self.effects.idle_rows(ends))
+        if ends is not None and not in_use.any():
+            raise NoEstimateError(f"The absorbed effects predict {outcome.name} perfectly.", Failure.SEPARATED)
+        swept, free = self._swept(in_use)
+        separated_count = 0
+        while True:
+            scoring = AbsorbedScoring(self.effects, free, swept.basis.columns, replace(outcome, prior=swept.weights))
+            found = scoring.solve(self._start(scoring, start))
+            if not found.separated.any():
+                return AbsorbedGeneralizedFit(self, swept, free, found, separated_count)
+            separated_count += int(found.separated.sum())
+            left = np.flatnonzero(in_use & ~found.separated)
+            in_use = np.zeros(self.row_count, bool)
+            in_use[left[~np.logical_or(*self.effects.take(left).idle_rows(None if ends is None else ends[left]))]] = (
+                True
+            )
+            swept, free = self._swept_after_separation(in_use, swept.basis.kept)
+
+    def _swept(self, in_use: Booleans) -> tuple[Regressors, Integers]:
+        projection = Projection(self.effects, self.outcome.prior * in_use)
+        return within(self.regressors, projection), projection.free
+
+    def _swept_after_separation(self, in_use: Booleans, kept: Integers) -> tuple[Regressors, Integers]:
+        """A coefficient that only the separated rows determine has no finite estimate."""
+        try:
+            swept, free = self._swept(in_use)
+        except DataError:
+            infinite = kept
+        else:
+            if not len(infinite := np.setdiff1d(kept, swept.basis.kept)):
+                return swept, free
+        raise NoEstimateError(
+            f"The data are separated: with the absorbed effects, {listing([self.names[j] for j in infinite])} can "
+            f"predict {self.outcome.name} perfectly in some rows, so there is no finite estimate. Leave out the term.",
+            Failure.SEPARATED,
+        )
+
+    def _start(self, scoring: AbsorbedScoring, start: Fit | None) -> Floats:
+        if isinstance(start, AbsorbedGeneralizedFit) and self.outcome.family.has_one_maximum:
+            known = np.full(max(self.origins.max(), start.model.origins.max()) + 1, np.nan)
+            known[start.model.origins[start.in_use]] = start.predictor[start.in_use]
+            predictor = np.where(scoring.present, known[self.origins], 0)
+            if not np.isnan(predictor).any():
+                return predictor
+        return scoring.start()
+
+
+def build_absorbed_generalized(
+    design: Design, table: Table, specification: Specification, messages: Messages
+) -> AbsorbedGeneralizedModel:
+    plain = build_generalized(design, table, specification, messages)
+    origins = np.arange(plain.row_count)
+    return AbsorbedGeneralizedModel(plain.names, plain.regressors, plain.outcome, Effects.of(design), origins)
+
+
+class AbsorbedGeneralizedFit(AbsorbedFit):
+    model: AbsorbedGeneralizedModel
+
+    def __init__(
+        self, model: AbsorbedGeneralizedModel, swept: Regressors, free: Integers, found: Solution, separated_count: int
+    ) -> None:
+        self.model, self.swept, self.in_use = model, swept, swept.weights > 0
+        self._use_basis(swept.basis)
+        self.outcome = outcome = replace(model.outcome, family=found.family)
+        self.predictor, self.fitted = found.predictor, found.family.mean(found.predictor)
+        score, expected, _ = found.family.derivatives(outcome.y, self.predictor, self.fitted, swept.weights)
+        self.projection = Projection(model.effects, expected, free)
+        pearson = np.where(self.in_use, score / np.sqrt(expected), 0)
+        self.scale_estimated = found.family.scale_estimated
+        scale_df = float(self.residual_df) if self.scale_estimated else np.inf
+        self.law = AnalyticLaw(scale_df, normal_errors=found.family.name == "gaussian")
+        if self.scale_estimated:
+            if np.abs(outcome.y - self.fitted)[self.in_use].max() <= _PERFECT_FIT * np.abs(outcome.y).max():
+                raise FitError(f"The model fits {outcome.name} perfectly: every residual is zero.")
+            self.dispersion = float(pearson @ pearson) / self.residual_df
+
+        # The basis is orthonormal, and orthogonal to the effects, under the prior weights.
+        coordinates = (swept.weights * (self.predictor - outcome.offset)) @ self.basis.columns
+        weighted = self.projection.sweep(self.basis.columns) * np.sqrt(expected / self.dispersion)[:, None]
+        self._set_estimates(coordinates[:, None], np.linalg.inv(np.linalg.qr(weighted, mode="r")))
+        self.design = weighted @ self.whitening
+        self.residuals = pearson[:, None] / np.sqrt(self.dispersion)
+        rows = np.flatnonzero(self.in_use)
+        self.summary = summary_of(outcome.take(rows), self.predictor[rows], self.dispersion, self.residual_df)
+        if separated_count:
+            notice = (
+                f"Together, the effects of {listing(model.effects.names)} predict {outcome.name} perfectly in "
+                f"{counted(separated_count, 'more row')}. Those rows have no bearing on the estimates."
+            )
+            self.summary = replace(self.summary, notices=(notice,))
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
+        return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.dispersion)
+
+    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        family = self.outcome.family
+        scale = np.sqrt(self.swept.weights / (self.dispersion * family.variance(self.fitted)))
+        scale *= np.sign(family.link.slope(self.predictor, self.fitted))
+        return self._with_swept(((self._draw(rng, count) - self.fitted[:, None]) * scale[:, None])[:, :, None])
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return np.where(self.in_use, self._draw(rng, 1)[:, 0], self.outcome.y)
+
+    def modal_probabilities(self) -> Floats | None:
+        family = self.outcome.family
+        return family.modal_probability(self.fitted, self.outcome.prior) if family.discrete else None
+
+    def binary_rows(self) -> Booleans:
+        return self.outcome.binary_rows
+
+    def refits_are_quick(self, sets: Sets) -> bool:
+        work = self.row_count * (1 + self.rank / 4) + len(self.projection.free) ** 2 + _ROWS_WORTH_OF_OVERHEAD
+        return len(sets) * work <= _QUICK_REFITS
+
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
+        return refit_afresh(self, sets, workers, targets)

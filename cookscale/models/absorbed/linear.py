@@ -1,0 +1,110 @@
+"""Linear models with absorbed effects."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.data import Table
+from cookscale.formula import Design
+from cookscale.messages import Messages
+from cookscale.models.absorbed.effects import Effects
+from cookscale.models.absorbed.projection import Projection
+from cookscale.models.absorbed.within import AbsorbedFit, swept_exactly, within
+from cookscale.models.afresh import refit_afresh
+from cookscale.models.fit import Fit, Refits
+from cookscale.models.held import held_refits
+from cookscale.models.linear import LinearFit, LinearModel, build_linear
+from cookscale.models.model import Model
+from cookscale.models.regressors import Regressors
+from cookscale.models.specification import Specification
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
+
+PERFECT_FIT = 1e-11  # of a response's spread
+_OVERWHELMING = 1e-3  # a set that leaves less of the residual scale than this is really deleted
+
+
+@dataclass(frozen=True, eq=False)
+class AbsorbedLinearModel(Model):
+    regressors: Regressors
+    response: Floats  # (n, r), less any offset
+    response_names: tuple[str, ...]
+    effects: Effects
+
+    @property
+    def row_count(self) -> int:
+        return len(self.response)
+
+    def take(self, rows: Integers) -> Self:
+        regressors, effects = self.regressors.take(rows), self.effects.take(rows)
+        return replace(self, regressors=regressors, response=self.response[rows], effects=effects)
+
+    def with_response(self, y: Floats) -> Self:
+        return replace(self, response=y.reshape(self.response.shape))
+
+    def fit(self, start: Fit | None = None) -> "AbsorbedLinearFit":
+        return AbsorbedLinearFit(self)
+
+
+def build_absorbed_linear(
+    design: Design, table: Table, specification: Specification, messages: Messages
+) -> AbsorbedLinearModel:
+    plain = build_linear(design, table, specification, messages)
+    return AbsorbedLinearModel(plain.names, plain.regressors, plain.response, plain.response_names, Effects.of(design))
+
+
+def exact_refits(fit: Fit, sets: Sets, workers: Workers, targets: Floats | None) -> Refits:
+    """`Fit.refit` where the shares are exact. Subtracting a gross outlier's would leave only rounding, though."""
+    refits = held_refits(fit, sets, targets)
+    if targets is not None:
+        gross = np.flatnonzero(~(refits.scale > _OVERWHELMING).all(axis=1) & (refits.df[:, 0] > 0))
+        afresh = refit_afresh(fit, sets.take(gross), workers, targets)
+        refits.scale[gross] = np.where((afresh.failure == "")[:, None], afresh.scale, np.nan)
+    return refits
+
+
+class _SweptFit(LinearFit):
+    """The plain fit of the swept response on the swept columns, with fewer degrees of freedom (Frisch and Waugh)."""
+
+    def __init__(self, model: LinearModel, effect_count: int) -> None:
+        self._effect_count = effect_count
+        super().__init__(model)
+
+    @property
+    def residual_df(self) -> int:
+        return super().residual_df - self._effect_count
+
+
+class AbsorbedLinearFit(AbsorbedFit):
+    """A singleton stays among the rows. It has an effect of its own, so it changes nothing."""
+
+    model: AbsorbedLinearModel
+    scale_estimated = True
+    first_order_is_exact = True
+
+    def __init__(self, model: AbsorbedLinearModel) -> None:
+        self.model, self.projection = model, Projection(model.effects, model.regressors.weights)
+        self.swept = within(model.regressors, self.projection)
+        response = swept_exactly(model.response, self.projection, PERFECT_FIT)
+        swept_model = LinearModel(model.names, self.swept, response, model.response_names)
+        self._plain = plain = _SweptFit(swept_model, self.projection.rank)
+        self._use_basis(plain.basis)
+        self._set_estimates(plain.coordinates, plain.whitening)
+        self.design, self.residuals, self.summary, self.law = plain.design, plain.residuals, plain.summary, plain.law
+        self.dispersion, self.response_root = plain.dispersion, plain.response_root
+
+    @cached_property
+    def in_use(self) -> Booleans:  # type: ignore[override]
+        return ~self.model.effects.idle_rows()[0]
+
+    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        return self._with_swept(rng.standard_normal((self.row_count, count, self.response_count)))
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return self._plain.draw(rng) + self.model.response - self._plain.model.response
+
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
+        return exact_refits(self, sets, workers, targets)

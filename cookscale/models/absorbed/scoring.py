@@ -1,0 +1,108 @@
+"""Newton's method for a generalized linear model with absorbed effects. It works on the linear predictor alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.errors import FitError
+from cookscale.models.absorbed.effects import Effects, range_ends
+from cookscale.models.absorbed.projection import Projection
+from cookscale.models.families import Family
+from cookscale.models.kinds import Failure, NoEstimateError
+from cookscale.models.outcome import Outcome
+from cookscale.models.scoring import Scoring
+from cookscale.numerics.matrices import solve_positive
+
+_ITERATIONS = 200
+_SETTLED_NEWTON = 1e-7  # in the linear predictor; the step that follows squares it
+_SETTLED_FISHER = 1e-10  # Fisher's steps shrink only by a constant factor
+_SAFE_STEP = 0.05
+# Rows are separated if their means have all but reached the end of the range and keep going, while the rest stay.
+_AT_THE_END, _NEAR_THE_END = 1e-9, 1e-6  # relative gaps between a mean and its response
+_GOING, _STAYING = 1e-2, 1e-5  # steps of the predictor
+
+
+@dataclass(frozen=True)
+class Solution:
+    predictor: Floats  # (n,), with the offset
+    family: Family  # with the negative binomial's θ
+    separated: Booleans  # (n,). If there are any such rows, the fit must be made again without them.
+
+
+class AbsorbedScoring:
+    """`outcome.prior` is zero in the absent rows, and `columns` (n, p) have full rank beside the effects."""
+
+    def __init__(self, effects: Effects, free: Integers, columns: Floats, outcome: Outcome) -> None:
+        self.effects, self.free, self.columns, self.outcome = effects, free, columns, outcome
+        self.present = outcome.prior > 0
+        self._line_search = Scoring(np.empty((len(columns), 0)), outcome.y, outcome.offset, outcome.family)
+
+    def _fitted(self, weights: Floats, weighted: Floats) -> Floats:
+        """The weighted least-squares fit of a column v on the effects and the columns, from Wv."""
+        projection = Projection(self.effects, weights, self.free)
+        swept = projection.sweep(self.columns)
+        step = solve_positive(((swept.T * weights) @ swept)[None], (weighted @ swept)[None])[0]
+        return np.where(self.present, projection.fitted(weighted) + swept @ step, 0)
+
+    def start(self) -> Floats:
+        """The first of R's starting fit and a flat one whose means are all in range."""
+        outcome, family = self.outcome, self.outcome.family
+        mu = family.start(outcome.y, np.where(self.present, outcome.prior, 1))
+        eta = family.link.predictor(mu)
+        weights = family.derivatives(outcome.y, eta, mu, outcome.prior).expected
+        flat = family.link.predictor(np.average(mu, weights=outcome.prior))
+        first = self._fitted(weights, weights * (eta - outcome.offset))
+        for guess in (first, flat - outcome.offset.max(), flat - outcome.offset.min()):
+            predictor = np.where(self.present, outcome.offset + guess, eta)
+            if np.isfinite(family.mean(predictor)).all():
+                return predictor
+        raise FitError(f"No coefficients keep every mean of {outcome.name} in range under the {family.link.name} link.")
+
+    def _separated(self, mu: Floats, move: Floats, ends: Floats) -> Booleans:
+        y = self.outcome.y
+        gap = np.where(ends == 0, np.inf, np.abs(mu - y) / min(1.0, y[self.present].mean()))
+        others_stay = (np.abs(move[gap > _NEAR_THE_END]) < _STAYING).all()
+        return (gap < _AT_THE_END) & (ends * move > _GOING) & others_stay
+
+    def _step(self, family: Family, eta: Floats, mu: Floats) -> tuple[Floats, float]:
+        """The change in the predictor, and how small it must be to be the last."""
+        score, expected, observed = family.derivatives(self.outcome.y, eta, mu, self.outcome.prior)
+        if (observed[self.present] > 0).all():
+            move = self._fitted(observed, score)
+            if not np.isnan(family.mean(eta + move)).any():  # Newton's steps can jam at the edge of the range
+                return move, _SETTLED_NEWTON
+        return self._fitted(expected, score), _SETTLED_FISHER
+
+    def solve(self, eta: Floats) -> Solution:
+        """`eta` must be a predictor that the model can give."""
+        outcome, prior = self.outcome, self.outcome.prior[None]
+        ends, none = range_ends(outcome.y, outcome.family), np.zeros(len(eta), bool)
+        spread = np.array([0.5 if outcome.family.has_spread else 0.0])
+        for _ in range(_ITERATIONS):
+            family = outcome.family.with_spread(float(spread[0]))
+            mu = family.mean(eta)
+            move, settled = self._step(family, eta, mu)
+            if ends is not None and (separated := self._separated(mu, move, ends)).any():
+                return Solution(eta, family, separated)
+            scale = 1 if family.link.unit_free else np.maximum(np.abs(eta), 1e-6 * np.abs(eta).max())
+            size = np.abs(move / scale).max()
+            careful = family.can_leave_range or size > _SAFE_STEP
+            length = self._line_search._shorten(family, eta[None], move[None], prior)[0] if careful else 1.0
+            if not np.isfinite(size) or length == 0:
+                break
+            eta, done = eta + length * move, size < settled
+            if family.has_spread and size < 1:
+                shift = self._line_search._spread_step(spread, eta[None], prior)
+                spread = np.abs(spread + shift)
+                # θ and the means take turns, so neither has Newton's last step.
+                done &= abs(shift[0]) < _SETTLED_NEWTON * max(spread[0], 0.1)
+            if done:
+                return Solution(eta, outcome.family.with_spread(float(spread[0])), none)
+        if outcome.family.can_leave_range:
+            raise NoEstimateError(
+                f"The fit did not converge: the best means for {outcome.name} seem to lie at the edge of what the "
+                f"{outcome.family.link.name} link allows. Try another --link.",
+                Failure.AT_THE_EDGE,
+            )
+        raise NoEstimateError(f"The fit of {outcome.name} did not converge. The data may be nearly separated.")

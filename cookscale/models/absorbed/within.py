@@ -1,0 +1,109 @@
+"""The columns that are left when the effects have been swept out, and what every fit of them shares."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats
+from cookscale.errors import DataError, counted, listing
+from cookscale.models.absorbed.deletion import delete
+from cookscale.models.absorbed.projection import Projection
+from cookscale.models.kinds import Dropped
+from cookscale.models.regressors import Regressors
+from cookscale.models.sandwich.scores import Scores, SweptEffects
+from cookscale.models.shares import Share, shares_of_loadings
+from cookscale.models.weighted import WeightedFit
+from cookscale.numerics.segments import Sets
+
+_ABSORBED = 1e-7  # of a column's spread, as for any column that depends on others
+_ROUNDING = 1e-13  # of its size
+
+
+def swept_exactly(values: Floats, projection: Projection, tolerance: float = _ABSORBED) -> Floats:
+    """`projection.sweep`, with zeros in the absent rows and for a column of which only rounding is left."""
+    weights = projection.weights / projection.weights.sum()
+    swept = projection.sweep(values)
+    swept[weights == 0] = 0
+    for column, left in zip(values.T, swept.T, strict=True):
+        size = np.abs(column).max() or 1.0  # so that the squares stay in range
+        mean = weights @ column / size
+        spread, left_spread = (np.sqrt(weights @ part**2) for part in (column / size - mean, left / size))
+        if left_spread <= max(tolerance * spread, _ROUNDING * abs(mean)):
+            left[:] = 0
+    return swept
+
+
+def within(regressors: Regressors, projection: Projection) -> Regressors:
+    """The swept columns. It is an error if they leave nothing to estimate, or too little to estimate it from."""
+    factors, row_count = listing(projection.effects.names), int(np.count_nonzero(projection.weights))
+    if row_count > projection.rank:
+        swept = Regressors(regressors.names, swept_exactly(regressors.matrix, projection), projection.weights)
+        if not swept.matrix.any():
+            raise DataError(
+                f"The effects of {factors} absorb {listing(regressors.names)}, so there is nothing to estimate. "
+                "A covariate must vary within the levels of each absorbed factor."
+            )
+        if row_count > projection.rank + len(swept.basis.kept):
+            return swept
+    raise DataError(
+        f"There are too few rows: {counted(row_count, 'row')} for {counted(len(regressors.names), 'coefficient')} and "
+        f"{counted(projection.rank, 'effect')} of {factors} leave no residual variation."
+    )
+
+
+def why_dropped(swept: Regressors, column: int) -> Dropped:
+    return Dropped.DEPENDENT_WITHIN if swept.matrix[:, column].any() else Dropped.ABSORBED
+
+
+def swept_effects(projection: Projection) -> SweptEffects:
+    return SweptEffects(projection.effects.inner, projection.weights, len(projection.free), projection.outer_columns)
+
+
+class AbsorbedFit(WeightedFit):
+    """`design` and `residuals` have been swept. A row that is not `in_use` has zeros in both."""
+
+    projection: Projection  # under the weights of the fit
+    swept: Regressors
+    in_use: Booleans  # (n,): False for singletons and perfectly fitted rows
+
+    @property
+    def residual_df(self) -> int:
+        return int(np.count_nonzero(self.projection.weights)) - self.projection.rank - self.rank
+
+    def why_dropped(self, column: int) -> Dropped:
+        return why_dropped(self.swept, column)
+
+    def scores(self) -> Scores:
+        return Scores.of_least_squares(
+            self.design,
+            self.residuals,
+            exact=self.first_order_is_exact,
+            effects=swept_effects(self.projection),
+            absorbed=self.projection.effects.codes,
+            counted=None if self.in_use.all() else self.in_use,
+            leverage=lambda: self.projection.leverages + np.einsum("np,np->n", self.design, self.design),
+        )
+
+    def _lines(self, sets: Sets) -> Floats:
+        return np.concatenate([self.design[sets.rows], self.residuals[sets.rows]], axis=1)
+
+    def _loadings(self, sets: Sets) -> tuple[Floats, Floats]:
+        lines = self._lines(sets)
+        return delete(self.projection, sets, lines).loadings, lines
+
+    def _subtracted_shares(self, sets: Sets) -> Iterator[Share]:
+        for index, chunk in sets.chunks(2 * self.rank + 2):
+            lines = self._lines(chunk)
+            deleted = delete(self.projection, chunk, lines)
+            design = lines[:, : self.rank]
+            leverage = deleted.leverage + chunk.sum(np.einsum("ep,ep->e", design, design))
+            for share in shares_of_loadings(np.arange(len(chunk)), chunk, deleted.loadings, lines, self.rank):
+                place = share.index
+                yield replace(
+                    share, index=index[place], hat_sums=leverage[place], effects_lost=deleted.effects_lost[place]
+                )
+
+    def _with_swept(self, noise: Floats) -> tuple[Floats, Floats]:
+        """What `_noise` returns, for independent errors (n, count, r)."""
+        return noise, self.projection.sweep_weighted(noise.reshape(len(noise), -1)).reshape(noise.shape)

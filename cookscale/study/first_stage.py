@@ -1,0 +1,57 @@
+"""How strongly the instruments predict each endogenous column, judged with the chosen kind of standard error."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from cookscale.errors import FitError
+from cookscale.messages import Messages
+from cookscale.models.covariance import Covariance
+from cookscale.models.fit import FirstStage
+
+_WEAK = 10  # Staiger and Stock's (1997) rule of thumb for F
+_SINGULAR = 1e-10  # an eigenvalue of the correlations between the instruments' coefficients
+
+
+def first_stage_tests(covariance: Covariance, messages: Messages) -> list[dict[str, Any]]:
+    """For `Findings.model`: Wald's F that all the excluded instruments' coefficients are zero."""
+    tests = [_test(stage, covariance, messages) for stage in covariance.fit.first_stages()]
+    for test in tests:
+        if test["statistic"] is not None and test["statistic"] < _WEAK:
+            messages.warn(
+                f"The instruments for {test['term']} are weak: the first-stage F is {test['statistic']:.3g}, under "
+                f"{_WEAK}. The estimates may be biased, and their tests and intervals cannot be trusted."
+            )
+    return tests
+
+
+def _test(stage: FirstStage, covariance: Covariance, messages: Messages) -> dict[str, Any]:
+    count = len(stage.excluded)
+    test: dict[str, Any] = {
+        "term": stage.endogenous,
+        "instruments": [stage.model.names[j] for j in stage.excluded],
+        "statistic": None,
+        "df1": count,
+        "df2": None,
+        "p_value": None,
+    }
+    try:
+        fit = stage.model.fit()
+    except FitError:
+        messages.warn(f"The instruments fit {stage.endogenous} perfectly, so it is treated as if it were exogenous.")
+        return test
+    combinations = (fit.kept[:, None] == stage.excluded).astype(float)
+    own = covariance.for_rows(fit, np.arange(fit.row_count))
+    errors = own.errors(combinations)
+    std_error, df = errors.std_error[:, 0], float(errors.df.min())
+    correlations = own.matrix(combinations)[0] / np.outer(std_error, std_error)
+    if not np.isfinite(correlations).all() or np.linalg.eigvalsh(correlations)[0] < _SINGULAR:
+        messages.warn(
+            f"There is no first-stage F for {stage.endogenous}: with these standard errors its instruments cannot "
+            "be tested together, as when there are too few clusters. They may be weak."
+        )
+        return test
+    t = combinations.T @ fit.estimates[:, 0] / std_error
+    statistic = float(t @ np.linalg.solve(correlations, t)) / count
+    return test | {"statistic": statistic, "df2": df, "p_value": float(special.fdtrc(count, df, statistic))}
