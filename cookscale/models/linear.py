@@ -32,7 +32,8 @@ _DEPENDENT = 1e-12  # the least eigenvalue of the residuals' correlations
 _OVERWHELMING = 1e-3  # a set that leaves less of the residual scale than this is really deleted
 
 
-def _project(basis: Basis, response: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def project(basis: Basis, response: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Coordinates (p, r) and residuals (n, r)."""
     coordinates = np.zeros((basis.columns.shape[1], response.shape[1]))
     residuals = response
     for _ in range(2):  # the second pass recovers the digits of a response far from zero
@@ -42,8 +43,8 @@ def _project(basis: Basis, response: Floats, weights: Floats) -> tuple[Floats, F
 
 
 def least_squares(basis: Basis, response: Floats, weights: Floats, names: tuple[str, ...]) -> tuple[Floats, Floats]:
-    """Coordinates (p, r) and residuals (n, r); a perfect fit is an error."""
-    coordinates, residuals = _project(basis, response, weights)
+    """As `project`, but a perfect fit is an error."""
+    coordinates, residuals = project(basis, response, weights)
     size = np.abs(response).max(axis=0)
     largest = np.abs(residuals).max(axis=0)
     perfect = largest <= _ROUNDING * size + _PERFECT * np.ptp(response, axis=0)
@@ -153,7 +154,7 @@ class LinearFit(WeightedFit):
         rest = self.model.take(np.delete(np.arange(self.row_count), rows))
         weights = rest.regressors.weights
         basis = orthonormalize(rest.regressors.matrix[:, self.kept], weights)
-        coordinates, residuals = _project(basis, rest.response, weights)
+        coordinates, residuals = project(basis, rest.response, weights)
         coefficients = np.zeros_like(self.estimates)
         coefficients[basis.kept] = basis.transform @ coordinates
         perfect = np.abs(residuals).max(axis=0) <= 10 * _ROUNDING * np.abs(rest.response).max(axis=0)

@@ -60,11 +60,12 @@ def _visit_labels(table: Table, structure: Structure) -> Categories | None:
     return column if isinstance(column, Categories) and column.stored is None else None
 
 
-def _numbers(table: Table, name: str, rows: Integers, structure: Structure) -> Floats:
+def numbers_of(table: Table, name: str, rows: Integers, option: str) -> Floats:
+    """The finite values of a column that this option names."""
     column = table.column(name)
     numbers = column.stored if isinstance(column, Categories) else column.values
     if numbers is None or isinstance(column, Logicals):
-        raise DataError(f"{structure.text} needs numbers, but {name} holds text.")
+        raise DataError(f"{option} needs numbers, but {name} holds text.")
     values = numbers[rows]
     if not np.isfinite(values).all():
         raise DataError(f"{name} is infinite at {table.place(int(rows[~np.isfinite(values)][0]))}.")
@@ -117,7 +118,7 @@ def series_of(structure: Structure, table: Table, rows: Integers) -> Series:
     elif labels := _visit_labels(table, structure):
         positions = visit_places(labels, rows, structure.covariates[0])[0][:, None]
     elif structure.covariates:
-        positions = np.column_stack([_numbers(table, name, rows, structure) for name in structure.covariates])
+        positions = np.column_stack([numbers_of(table, name, rows, structure.text) for name in structure.covariates])
     else:
         positions = _places_in_file(table, structure, rows)[:, None]
     order = np.lexsort((*positions.T, codes))
@@ -161,7 +162,7 @@ def variance_function_of(structure: Structure, table: Table, rows: Integers) -> 
 
         return VarianceFunction(dummies - frequencies, -frequencies, ratios)
     name = structure.covariates[0]
-    values = _numbers(table, name, rows, structure)
+    values = numbers_of(table, name, rows, structure.text)
     if structure.kind == "power":
         if len(zeros := rows[values == 0]):
             raise DataError(

@@ -24,6 +24,7 @@ class Family(ABC):
     link: Link
     scale_estimated: bool = True
     spread: float | Floats = 0.0  # the negative binomial's θ^-½, so that the Poisson limit is a plain zero
+    unit: float = 1.0  # a large step in a mixed model's linear predictor, by which its tolerances are set
 
     links: ClassVar[tuple[str, ...]]  # R's, the default first
     canonical: ClassVar[str] = ""
@@ -70,6 +71,10 @@ class Family(ABC):
     def with_spread(self, spread: float | Floats) -> Self:
         return replace(self, spread=spread)
 
+    @property
+    def starting_spread(self) -> float:
+        return 0.5
+
     def start(self, y: Floats, prior: Floats) -> Floats:
         return y
 
@@ -95,6 +100,14 @@ class Family(ABC):
         if self.link.name == self.canonical:
             return self.link.bend(eta, mu)
         return 2 * self.link.bend(eta, mu) - self.link.slope(eta, mu) * self.variance_slope(mu) / self.variance(mu)
+
+    def curvature(self, derivatives: Derivatives) -> Floats:
+        """Each row's information in Laplace's approximation: the expected, as in lme4."""
+        return derivatives.expected
+
+    def curvature_slope(self, eta: Floats, mu: Floats, derivatives: Derivatives) -> Floats:
+        """The derivative of `curvature` in the linear predictor."""
+        return derivatives.expected * self.information_growth(eta, mu)
 
     def modal_probability(self, mu: Floats, prior: Floats) -> Floats:
         """For a discrete family: the chance of the likelier end of the range, the only outcomes that reach ½."""

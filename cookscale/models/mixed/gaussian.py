@@ -15,7 +15,7 @@ from cookscale.messages import Messages
 from cookscale.models.basis_fit import FirstOrder
 from cookscale.models.fit import UNCONVERGED_FIT, AnalyticLaw, Fit, Parameter, Refits, Summary
 from cookscale.models.kinds import Deletion, Kind, NoEstimateError
-from cookscale.models.linear import least_squares
+from cookscale.models.linear import least_squares, project
 from cookscale.models.mixed.dependence import Dependence
 from cookscale.models.mixed.gaussian_refits import GaussianDeletion, satterthwaite
 from cookscale.models.mixed.pieces import Pieces
@@ -64,6 +64,12 @@ def build_gaussian(design: Design, table: Table, specification: Specification, m
             "Several responses need a plain linear model, without random effects, --correlation or --variance. "
             "For successes and failures add --family binomial."
         )
+    alone = [term.grouping.name for term in design.random if len(term.grouping.labels) == len(weights)]
+    if alone and design.weights is not None:
+        messages.warn(
+            f"Each level of {alone[0]} has one row, as in a meta-analysis. But --weights gives the rows' variances "
+            "only up to a factor, which is estimated. If they are known, name their column with --known-variance."
+        )
     errors = None
     if specification.has_structure:
         errors = ErrorOptions(specification.correlation, specification.variance, table, design.rows)
@@ -89,9 +95,13 @@ class GaussianFit(WeightedFit):
         terms, layout, residual = arranged.terms, arranged.layout, arranged.residual
         basis, response, name, reml = model.dependence.regressors.basis, model.response, model.response_name, model.reml
         self._use_regressors(model.dependence.regressors)
-        start, leftover = least_squares(basis, response[:, None], residual.weights, (name,))
-        unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response)))
-        problem = Problem(np.column_stack([basis.columns, leftover / unit]), terms, layout, residual, reml)
+        if self.scale_estimated:
+            start, leftover = least_squares(basis, response[:, None], residual.weights, (name,))
+            unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response)))
+        else:
+            (start, leftover), unit = project(basis, response[:, None], residual.weights), 1.0
+        data = np.column_stack([basis.columns, leftover / unit])
+        problem = Problem(data, terms, layout, residual, reml, known_scale=not self.scale_estimated)
         optimum = problem.search(warm._point_for(problem) if warm else None)
         theta = terms.snapped(optimum.point[: terms.count])
         snapped = np.concatenate([theta, optimum.point[terms.count :]])
@@ -114,7 +124,9 @@ class GaussianFit(WeightedFit):
         to_standard = profile.root[0, :-1, :-1].T
         self._set_estimates(start + unit * profile.coefficients.T, unit * sigma * to_standard)
         self.dispersion = (unit * sigma) ** 2
-        self.law = AnalyticLaw(float(self.residual_df), float(profile.df[0] / self.residual_df), normal_errors=True)
+        self.law = AnalyticLaw(np.inf, normal_errors=True)
+        if self.scale_estimated:
+            self.law = AnalyticLaw(float(self.residual_df), float(profile.df[0] / self.residual_df), normal_errors=True)
         # From here on the data are in standard coordinates: X'WX = I, and y is the residual over σ.
         change = np.zeros_like(profile.root[0])
         change[:-1, :-1], change[:, -1] = to_standard, np.append(-profile.coefficients[0], 1) / sigma

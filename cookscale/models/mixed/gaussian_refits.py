@@ -72,7 +72,8 @@ class GaussianDeletion:
             refits.scale = np.exp(log_scale / 2)
             refits.variances = np.exp(minima.extras[:, LOG_VARIANCES] - log_scale)
             scale_df = row_count - sets.sizes - problem.reml * (self.rank - axes_lost)
-            refits.df = satterthwaite(minima.slopes[:, :, LOG_VARIANCES], minima.hessians, np.maximum(scale_df, 1))
+            if not problem.known_scale:
+                refits.df = satterthwaite(minima.slopes[:, :, LOG_VARIANCES], minima.hessians, np.maximum(scale_df, 1))
             refits.deviations = identified(minima, partial(self._deviations, minima))
         return refits
 
@@ -82,7 +83,8 @@ class GaussianDeletion:
         theta, phi = np.split(minima.points + step, [terms.count], axis=1)
         log_scale = minima.extras[:, LOG_SCALE] + (step * minima.slopes[:, :, LOG_SCALE]).sum(axis=1)
         sigma = self.sigma * np.exp(log_scale / 2)
-        return terms.deviations(theta, sigma) | {"sd:residual": sigma * self.problem.residual.base_deviation(phi)}
+        residual = {"sd:residual": sigma * self.problem.residual.base_deviation(phi)}
+        return terms.deviations(theta, sigma) | ({} if self.problem.known_scale else residual)
 
     def _shared_outputs(self, sets: Sets) -> Callable[[Floats], Floats]:
         """Every set's `Profile.outputs` at given parameters, as the total less the set's own part."""
@@ -96,7 +98,8 @@ class GaussianDeletion:
                 taken = plan.loadings(problem, point, solver, weighted)
                 crossproducts = solver.crossproducts - plan.sets.crossproducts(taken.left, taken.right)
                 log_determinant = solver.log_determinant + taken.log_determinant
-                profile = Profile.of(crossproducts, log_determinant, len(problem.data) - plan.sets.sizes, problem.reml)
+                rows = len(problem.data) - plan.sets.sizes
+                profile = Profile.of(crossproducts, log_determinant, rows, problem.reml, problem.known_scale)
                 outputs.append(profile.outputs(self.targets))
             return np.concatenate(outputs)
 

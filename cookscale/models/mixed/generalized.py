@@ -14,7 +14,9 @@ from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.basis_fit import BasisFit, FirstOrder
 from cookscale.models.dominant import OtherRows
-from cookscale.models.fit import UNCONVERGED_FIT, AnalyticLaw, Fit, Refits, Simulator, Summary
+from cookscale.models.families import Family
+from cookscale.models.families.dispersed import Dispersed, predictor_unit, with_dispersion
+from cookscale.models.fit import UNCONVERGED_FIT, AnalyticLaw, Fit, Parameter, Refits, Simulator, Summary
 from cookscale.models.generalized import (
     GeneralizedFit,
     GeneralizedModel,
@@ -53,11 +55,19 @@ def _variances(hessians: Floats, targets: Floats) -> Floats:
     return ((root @ targets) ** 2).sum(axis=1)
 
 
+def _family_report(family: Family, mu: Floats) -> tuple[tuple[Parameter, ...], tuple[str, ...]]:
+    """The family's own parameter, and any warning about it."""
+    if isinstance(family, Dispersed):
+        return (Parameter("dispersion", "dispersion", family.dispersion),), ()
+    return spread_report(family, mu)
+
+
 @dataclass(frozen=True, eq=False)
 class GeneralizedMixedModel(Model):
     fixed: GeneralizedModel  # the same without the random effects
     dependence: Dependence
     nodes: int  # of the quadrature; 1 is Laplace's method
+    unit: float  # of the linear predictor; θ and the steps of the search are multiples of it
 
     @property
     def row_count(self) -> int:
@@ -82,15 +92,19 @@ def build_generalized_mixed(
     nodes = specification.quadrature or 1
     if nodes > 1 and sum(len(term.names) for term in design.random) > 1:
         raise UsageError("--quadrature above 1 needs one scalar random effect, such as (1|id).")
-    binary = bool(fixed.outcome.binary_rows.all())
-    dependence = Dependence(fixed.regressors, design.random, np.ones(fixed.row_count), has_row_variance=binary)
-    return GeneralizedMixedModel(design.names, fixed, dependence, nodes)
+    family = specification.family
+    if design.weights is not None and not family.discrete:
+        messages.notice("Here a weight divides the row's variance. In glmmTMB it repeats the row, as --frequency does.")
+    has_row_variance = not family.discrete or bool(fixed.outcome.binary_rows.all())
+    unit = predictor_unit(family, fixed.outcome.y)
+    dependence = Dependence(fixed.regressors, design.random, np.full(fixed.row_count, unit**-2), has_row_variance)
+    return GeneralizedMixedModel(design.names, fixed, dependence, nodes, unit)
 
 
 class GeneralizedMixedFit(BasisFit):
     model: GeneralizedMixedModel
     likelihood: Likelihood
-    point: Floats  # zero for each coefficient, then θ, then the negative binomial's spread
+    point: Floats  # zero for each coefficient, then θ, then the family's spread if it has one
     law = AnalyticLaw(np.inf)
     can_simulate = True
 
@@ -103,8 +117,9 @@ class GeneralizedMixedFit(BasisFit):
         self._use_regressors(model.fixed.regressors)
         # Columns of about unit size in the predictor, like θ.
         columns = self.basis.columns[has_weight(fixed.precision)]
-        size = np.abs(columns).max(axis=0) / 2 + np.sqrt(np.mean(columns**2, axis=0)) / 2
-        outcome = replace(fixed.outcome, offset=fixed.predictor)
+        size = (np.abs(columns).max(axis=0) + np.sqrt(np.mean(columns**2, axis=0))) / (2 * model.unit)
+        family = with_dispersion(fixed.outcome.family, fixed.dispersion, model.unit)
+        outcome = replace(fixed.outcome, offset=fixed.predictor, family=family)
         rough = Likelihood(self.basis.columns / size, outcome, terms, layout, nodes, np.zeros(layout.effects))
         self._found = optimum = rough.search(warm._point_for(fixed, size, terms) if warm else None)
         p = self.rank
@@ -124,7 +139,7 @@ class GeneralizedMixedFit(BasisFit):
         self.likelihood = replace(rough, design=rough.design @ to_standard, modes=self.marginal.modes)
         self._row_information, self.residuals = by_row @ to_standard, self.marginal.row_scores[:, None]
         family, theta = self.marginal.outcome.family, rough.theta(self.point)
-        parameters, warnings = spread_report(family, self.marginal.mu)
+        parameters, warnings = _family_report(family, self.marginal.mu)
         remedy = "a random effect for each row" if family.is_binomial else "--family negative-binomial"
         warnings += overdispersion(self.marginal.outcome, self.marginal.mu, self.row_count - p, remedy)
         if not optimum.converged:
@@ -134,7 +149,7 @@ class GeneralizedMixedFit(BasisFit):
                 f"With the {family.link.name} link and random effects the likelihood can have several maxima, and a "
                 "fit or a deletion may end at a lower one. Check what matters with another --link.",
             )
-        if family.link.unit_free and np.linalg.norm(theta) > 10:
+        if family.discrete and family.link.unit_free and np.linalg.norm(theta) > 10:
             warnings += (
                 "The random effects are huge on the link's scale: most levels have one outcome only, so the "
                 "approximate likelihood and these results are unreliable.",
@@ -247,8 +262,10 @@ class GeneralizedMixedFit(BasisFit):
     def draw(self, rng: np.random.Generator) -> Floats:
         return draw_responses(self.marginal.outcome, self.marginal.effects, self.marginal.fixed, rng)[0]
 
-    def modal_probabilities(self) -> Floats:
+    def modal_probabilities(self) -> Floats | None:
         outcome = self.marginal.outcome
+        if not outcome.family.discrete:
+            return None
         return outcome.family.modal_probability(outcome.family.mean(self.marginal.fixed), outcome.prior)
 
     def binary_rows(self) -> Booleans:
@@ -298,7 +315,7 @@ class GeneralizedMixedFit(BasisFit):
 
         @cache
         def separated() -> bool:
-            return is_separated(
+            return rest.outcome.family.discrete and is_separated(
                 rest.design, rest.outcome.y, rest.outcome.offset, rest.outcome.prior, rest.outcome.family
             )
 

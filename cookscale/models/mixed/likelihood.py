@@ -17,7 +17,7 @@ _SMALL_ROWS = 400  # several minima arise in small data, where more starts are c
 
 @dataclass
 class Likelihood:
-    """The parameters are the coefficients of `design`, then θ, then the negative binomial's spread."""
+    """The parameters are the coefficients of `design`, then θ, then the family's spread if it has one."""
 
     design: Floats
     outcome: Outcome
@@ -73,7 +73,7 @@ class Likelihood:
             if not self.outcome.family.link.light_tailed:
                 rough = np.linalg.lstsq(self.design, self.outcome.offset)[0]
                 betas += [-rough / 2, rough]
-        spread = [0.5] if self.outcome.family.has_spread else []
+        spread = [self.outcome.family.starting_spread] if self.outcome.family.has_spread else []
         starts = [np.concatenate([beta, theta, spread]) for beta in betas for theta in thetas]
         starts += [] if warm_start is None else [warm_start]
         return best_of(minimize(self.objective, start) for start in starts)

@@ -1,6 +1,6 @@
 """The marginal likelihood of a generalized mixed model, by Laplace's method or adaptive quadrature.
 
-As in lme4, the curvature in the approximation is the expected information at the conditional modes.
+The curvature in the approximation is the information at the conditional modes, expected or observed by the family.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from cookscale.arrays import Booleans, Floats
 from cookscale.models.mixed.penalized import Effects, PenalizedSystem
 from cookscale.models.outcome import Outcome
 
-_SETTLED = 1e-6  # in the linear predictor; the step that follows squares it
+_SETTLED = 1e-6  # in units of the linear predictor; the step that follows squares it
 _SAFE_STEP = 0.5
 _NUDGE = 1e-6
 _NO_WEIGHT = 1e-100
@@ -48,8 +48,8 @@ def find_modes(outcome: Outcome, effects: Effects, fixed: Floats, start: Floats)
         score, _, observed = family.derivatives(outcome.y, eta, family.mean(eta), outcome.prior)
         step = PenalizedSystem(effects, np.maximum(observed, 0)).solve(effects.transposed_times(score) - modes)
         move = effects.times(step)
-        unsettled = np.abs(move) > _SETTLED
-        if family.can_leave_range or (np.abs(move) > _SAFE_STEP).any():
+        unsettled = np.abs(move) > _SETTLED * family.unit
+        if family.can_leave_range or (np.abs(move) > _SAFE_STEP * family.unit).any():
             before = penalized(eta, modes)
             for _ in range(40):
                 worse = ~(penalized(eta + move, modes + step) >= before - 1e-10 * np.abs(before)) & np.isfinite(before)
@@ -81,13 +81,14 @@ class Marginal:
         self.eta = fixed + effects.times(modes)
         self.mu = outcome.family.mean(self.eta)
         self.derivatives = outcome.family.derivatives(outcome.y, self.eta, self.mu, outcome.prior)
-        self._system = PenalizedSystem(effects, self.derivatives.expected)
+        self._curvature = outcome.family.curvature(self.derivatives)
+        self._system = PenalizedSystem(effects, self._curvature)
 
     @cached_property
     def _sensitivity(self) -> PenalizedSystem:
         """The modes move by the observed information, which for a canonical link is the expected."""
-        _, expected, observed = self.derivatives
-        return self._system if observed is expected else PenalizedSystem(self.effects, observed)
+        observed = self.derivatives.observed
+        return self._system if observed is self._curvature else PenalizedSystem(self.effects, observed)
 
     def _by_level(self, values: Floats) -> Floats:
         return np.array([np.bincount(self.layout.level, line, self.layout.levels) for line in values])
@@ -134,12 +135,12 @@ class Marginal:
     @cached_property
     def _determinant_terms(self) -> tuple[Floats, Floats, Floats]:
         """What the log-determinant adds to each row's score; the modes' part in that; and the rows' covariances."""
-        integrand, (_, expected, observed) = self._integrand, self.derivatives
-        covariances = self._system.row_covariances() * (expected * integrand.stretch)
-        growth = self.outcome.family.information_growth(self.eta, self.mu)
+        integrand, observed = self._integrand, self.derivatives.observed
+        covariances = self._system.row_covariances() * integrand.stretch
+        growth = self.outcome.family.curvature_slope(self.eta, self.mu, self.derivatives)
         pull = np.einsum("kn,kn->n", covariances, self.effects.loadings) * growth / 2
         response = self._sensitivity.solve(self.effects.transposed_times(pull) - integrand.drift)
-        return observed * self.effects.times(response) - pull, response, covariances
+        return observed * self.effects.times(response) - pull, response, covariances * self._curvature
 
     @cached_property
     def row_scores(self) -> Floats:
@@ -158,7 +159,7 @@ class Marginal:
         information = np.empty((design.shape[1], len(design)))
         weighty = has_weight(self.derivatives.expected)
         for j, column in enumerate(np.ascontiguousarray(design.T)):
-            nudge = _NUDGE / np.abs(column[weighty]).max(initial=_NUDGE**3)
+            nudge = _NUDGE * self.outcome.family.unit / np.abs(column[weighty]).max(initial=_NUDGE**3)
             follow = -self._sensitivity.solve(self.effects.transposed_times(self.derivatives.observed * column))
             moved = Marginal(
                 self.outcome, self.effects, self.nodes, self.fixed + nudge * column, self.modes + nudge * follow

@@ -36,12 +36,16 @@ class Profile:
     df: Floats
 
     @staticmethod
-    def of(crossproducts: Floats, log_determinant: Floats, rows: Integers, reml: bool) -> "Profile":
+    def of(crossproducts: Floats, log_determinant: Floats, rows: Integers, reml: bool, known_scale: bool) -> "Profile":
+        """With `known_scale`, σ² is 1 and is not profiled out."""
+        if known_scale:  # a perfect fit is then no fault, so 1 is lent to its sum of squares for the factoring
+            crossproducts = crossproducts.copy()
+            crossproducts[:, -1, -1] += 1
         root = inverse_root(crossproducts)
         pivots = log_pivots(root)
-        df = rows - reml * (crossproducts.shape[1] - 1.0)
-        variance = np.exp(pivots[:, -1]) / df
-        deviance = log_determinant + reml * pivots[:, :-1].sum(axis=1) + df * (1 + np.log(2 * np.pi * variance))
+        df, squares = rows - reml * (crossproducts.shape[1] - 1.0), np.exp(pivots[:, -1]) - known_scale
+        variance, misfit = (np.ones(len(df)), squares) if known_scale else (squares / df, df)
+        deviance = log_determinant + reml * pivots[:, :-1].sum(axis=1) + df * np.log(2 * np.pi * variance) + misfit
         return Profile(deviance, variance, root, df)
 
     @property
@@ -70,6 +74,7 @@ class Problem:
     layout: Layout
     residual: ResidualStructure
     reml: bool = True
+    known_scale: bool = False  # σ is 1, as in a meta-analysis
 
     def take(self, rows: Integers) -> "Problem":
         return replace(self, data=self.data[rows], layout=self.layout.take(rows), residual=self.residual.take(rows))
@@ -96,7 +101,9 @@ class Problem:
 
     def profile(self, solver: Solver) -> Profile:
         rows = np.array([len(self.data)])
-        return Profile.of(solver.crossproducts[None], np.array([solver.log_determinant]), rows, self.reml)
+        return Profile.of(
+            solver.crossproducts[None], np.array([solver.log_determinant]), rows, self.reml, self.known_scale
+        )
 
     @np.errstate(all="ignore")
     def deviance(self, point: Floats) -> float:
@@ -109,7 +116,7 @@ class Problem:
         profile = self.profile(solver)
         # The derivative in V is W − W X (X'WX)⁻¹ X'W − W r r'W / σ², without the middle term under ML.
         mix = profile.root[0].T.copy()
-        mix[:, -1] *= np.sqrt(profile.df[0])
+        mix[:, -1] *= 1 / mix[-1, -1] if self.known_scale else np.sqrt(profile.df[0])
         mix = mix if self.reml else mix[:, -1:]
         gradient = solver.factor_gradient(mix)[self.terms.free]
         if self.residual.count:

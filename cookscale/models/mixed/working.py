@@ -16,13 +16,15 @@ from cookscale.models.outcome import Outcome
 from cookscale.numerics.matrices import inverse_root, nearest_orthonormal, solve_positive
 from cookscale.numerics.segments import Sets
 
+_MOST_REDRAWS = 50
+
 
 class WorkingModel:
     """The linear mixed model for the working response at the conditional modes, with unit scale."""
 
     def __init__(self, marginal: Marginal, design: Floats, terms: Terms, theta: Floats) -> None:
         score, expected, _ = marginal.derivatives
-        weights = np.maximum(np.nan_to_num(expected), 1e-12)
+        weights = np.maximum(np.nan_to_num(expected), 1e-12 / marginal.outcome.family.unit**2)
         response = marginal.eta - marginal.fixed + score / weights
         self.problem = Problem(np.column_stack([design, response]), terms, marginal.layout, ResidualStructure(weights))
         self.theta, self.solver = theta, self.problem.solver(theta)
@@ -36,8 +38,14 @@ def draw_responses(
     outcome: Outcome, effects: Effects, fixed: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """A response, and the new random effects behind it."""
-    family = outcome.family
-    drawn = rng.standard_normal(effects.layout.effects)
+    family, layout = outcome.family, effects.layout
+    drawn = rng.standard_normal(layout.effects)
+    # A positive response cannot have a mean of 0, so a block whose effects leave the link's range is drawn again.
+    for _ in range(_MOST_REDRAWS if family.can_leave_range and not family.discrete else 0):
+        outside = np.isin(layout.block_of_effect, layout.block[np.isnan(family.mean(fixed + effects.times(drawn)))])
+        if not outside.any():
+            break
+        drawn[outside] = rng.standard_normal(outside.sum())
     mu = np.nan_to_num(family.link.mean(fixed + effects.times(drawn)))
     return family.draw(rng, np.clip(mu, 1e-12, family.highest - 1e-12), outcome.prior, 1.0), drawn
 
