@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cookscale.arrays import Floats, Integers
+from cookscale.arrays import Booleans, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,15 @@ class Instruments:
 
 
 @dataclass(frozen=True)
+class Survival:
+    """What Surv() and strata() give beside the time at which each row stops, which is the response."""
+
+    start: Floats | None  # (n,)
+    event: Booleans  # (n,): False where the row is censored
+    strata: Integers  # (n,), from 0
+
+
+@dataclass(frozen=True)
 class Design:
     """The n rows in use. Every number is finite, and `matrix` still has its aliased columns."""
 
@@ -63,3 +72,4 @@ class Design:
     left_out: dict[str, int]  # rows by reason: "subset", "missing", "zero_weight"
     absorbed: tuple[Grouping, ...] = ()  # in the order written. They take the intercept's place in `matrix`.
     instruments: Instruments | None = None
+    survival: Survival | None = None  # with it `matrix` has no intercept, and no columns for the strata

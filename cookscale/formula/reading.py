@@ -6,6 +6,7 @@ from cookscale.formula.evaluation.calls import check_expression
 from cookscale.formula.syntax.parser import parse
 from cookscale.formula.syntax.parts import InstrumentPart, split_parts
 from cookscale.formula.syntax.random_terms import RandomPart, split_random
+from cookscale.formula.syntax.survival import check_survival_calls, is_call
 from cookscale.formula.syntax.terms import Terms, expand
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import Call, Chain, Node, String, Unary, names_in, operators_of
@@ -29,6 +30,10 @@ class Formula:
     @property
     def grouping_columns(self) -> frozenset[str]:
         return frozenset(name for part in self.random for name in part.columns).union(*self.absorbed)
+
+    @property
+    def is_survival(self) -> bool:
+        return is_call(self.response, "Surv")
 
     @property
     def has_random(self) -> bool:
@@ -79,6 +84,7 @@ def parse_formula(text: str) -> Formula:
         variables |= parts.instruments.endogenous.variables | parts.instruments.excluded.variables
     for variable in variables.values():
         check_expression(variable, source)
+    check_survival_calls(tree, response, terms, source)
     names = frozenset(names_in(tree))
     columns = None if "." in names else names
     return Formula(

@@ -8,7 +8,7 @@ from cookscale.arrays import Booleans, Floats, Texts
 from cookscale.errors import listing
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit, Refits
-from cookscale.models.kinds import Failure
+from cookscale.models.kinds import NO_FINITE_ESTIMATE
 from cookscale.models.shares import DominantShare, Share, unaffected
 from cookscale.numerics.segments import Sets
 
@@ -36,7 +36,7 @@ class Distances:
         failed = (refits.failure != "") & ~self.infinite
         self.cd = np.where(self.infinite, np.nan, exact)
         self.notes[failed] = [str(failure) for failure in refits.failure[failed]]
-        self.infinite |= (refits.failure == Failure.SEPARATED) | (refits.failure == Failure.AT_THE_EDGE)
+        self.infinite |= np.isin(refits.failure, NO_FINITE_ESTIMATE)
 
 
 def _law_weights(share: Share, target: Target) -> Floats:
@@ -67,7 +67,7 @@ def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
     found = Distances(
         np.empty(count),
         np.empty(count),
-        np.zeros((count, min(target.basis.shape[1], int(sets.sizes.max())))),
+        np.zeros((count, min(target.basis.shape[1], fit.row_rank * int(sets.sizes.max())))),
         {},
         np.zeros(count, bool),
         np.full(count, "", dtype=object),

@@ -13,10 +13,12 @@ from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.absorbed.generalized import build_absorbed_generalized
 from cookscale.models.absorbed.linear import build_absorbed_linear
+from cookscale.models.cox.build import build_cox
 from cookscale.models.fit import Fit
 from cookscale.models.generalized import build_generalized
 from cookscale.models.instruments import build_instrumented
 from cookscale.models.linear import build_linear
+from cookscale.models.meta.build import build_meta
 from cookscale.models.mixed.gaussian import build_gaussian
 from cookscale.models.mixed.generalized import build_generalized_mixed
 from cookscale.models.model import Model
@@ -26,6 +28,10 @@ Builder = Callable[[Design, Table, Specification, Messages], Model]
 
 
 def _builder(design: Design, specification: Specification) -> Builder:
+    if design.survival:
+        return build_cox
+    if specification.known_variance:
+        return build_meta
     if design.instruments:
         return build_instrumented
     if design.absorbed:

@@ -49,11 +49,13 @@ class Summary:
     log_likelihood: float | None
     parameters: tuple[Parameter, ...]
     family: str
-    link: str
+    link: str | None
     converged: bool = True
     singular: bool = False
     warnings: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()
+    events: int | None = None  # these two are of a survival model
+    strata: int | None = None
 
 
 @dataclass(frozen=True)
@@ -185,6 +187,11 @@ class Fit(ABC):
     @abstractmethod
     def shares(self, sets: Sets) -> Iterator[Share]:
         """The information and score that deleting each set takes away, in batches."""
+
+    @property
+    def row_rank(self) -> int:
+        """Along how many axes one row can hold information."""
+        return 1
 
     @property
     def shares_add_up(self) -> bool:

@@ -18,6 +18,8 @@ class Kind(_Text):
     GENERALIZED_LEAST_SQUARES = "generalized least squares"
     GENERALIZED_MIXED = "generalized linear mixed"
     INSTRUMENTAL = "instrumental variables"
+    COX = "Cox"
+    META_ANALYSIS = "meta-analytic"
 
 
 class Dropped(_Text):
@@ -26,6 +28,7 @@ class Dropped(_Text):
     DEPENDENT = "depending on the columns to the left"
     DEPENDENT_WITHIN = "depending on the absorbed effects and the columns to the left"
     ABSORBED = "not varying beyond the absorbed effects"
+    DEPENDENT_AT_RISK = "being constant, or depending on the columns to the left, among the rows at risk together"
 
 
 class Deletion(_Text):
@@ -42,8 +45,14 @@ class Failure(_Text):
 
     SEPARATED = "without it the data are separated, so there is no finite estimate"
     AT_THE_EDGE = "without it the best means lie at the edge of what the link allows"
+    RUNS_TO_INFINITY = "without it a coefficient runs to infinity"
+    NO_EVENTS = "without it there are no events"
     NOT_CONVERGED = "the fit without it did not converge"
     TOO_LITTLE = "too little data is left to fit the model without it"
+
+
+# A set with one of these failures has an infinite distance, where with the others its distance is unknown.
+NO_FINITE_ESTIMATE = (Failure.SEPARATED, Failure.AT_THE_EDGE, Failure.RUNS_TO_INFINITY)
 
 
 class NoEstimateError(FitError):

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from cookscale.errors import UsageError
+from cookscale.errors import UsageError, listing
 from cookscale.formula import Formula, Structure
 from cookscale.models.families import Family
 
-_MIXED_FAMILIES = ("binomial", "poisson", "negative-binomial")
+_MIXED_FAMILIES = ("binomial", "poisson", "negative-binomial", "gamma", "inverse-gaussian")
 
 
 @dataclass(frozen=True)
@@ -18,17 +18,64 @@ class Specification:
     correlation: Structure | None = None
     variance: Structure | None = None
     quadrature: int | None = None
+    known_variance: str | None = None  # a column
+    survival: bool = False  # the response is Surv(), and `family` means nothing
 
     @property
     def is_gaussian(self) -> bool:
+        return not self.survival and self._has_default_family
+
+    @property
+    def _has_default_family(self) -> bool:
         return self.family.name == "gaussian" and self.family.link.name == "identity"
 
     @property
     def has_structure(self) -> bool:
         return bool(self.correlation or self.variance)
 
-    def check_bars(self, formula: Formula) -> None:
-        """Refuse what cannot go with absorbed effects or instruments."""
+    def beyond_regression(self, formula: Formula) -> tuple[str, str] | None:
+        """What the model has that plain linear and generalized linear ones lack, and a command that takes it."""
+        parts = (
+            (self.survival, "a Surv() response", "cscd"),
+            (self.known_variance, "--known-variance", "cscd"),
+            (formula.instruments, "instruments", "cd"),
+            (formula.absorbed, "absorbed effects", "cscd"),
+        )
+        return next(((what, command) for present, what, command in parts if present), None)
+
+    def check_formula(self, formula: Formula) -> None:
+        """Refuse what cannot apply, before any data are read."""
+        if self.survival:
+            self._check_survival(formula)
+        if self.known_variance:
+            self._check_known_variance(formula)
+        self._check_bars(formula)
+        self._check_options(formula.has_random)
+
+    def _check_survival(self, formula: Formula) -> None:
+        if formula.has_random:
+            raise UsageError("A Cox model cannot have random terms, or frailties. Use --cluster or strata() instead.")
+        if formula.absorbed or formula.instruments:
+            raise UsageError("A Cox model cannot have absorbed effects or instruments. For a factor use strata().")
+        given = {
+            "--family or --link": not self._has_default_family,
+            "--correlation": self.correlation,
+            "--variance": self.variance,
+            "--known-variance": self.known_variance,
+        }
+        if option := next((option for option, value in given.items() if value), None):
+            raise UsageError(f"A Surv() response makes a Cox model, which takes no {option}.")
+
+    def _check_known_variance(self, formula: Formula) -> None:
+        if not self.is_gaussian:
+            raise UsageError("--known-variance needs the gaussian family with the identity link.")
+        if self.has_structure:
+            option = "--correlation" if self.correlation else "--variance"
+            raise UsageError(f"--known-variance cannot go with {option}. Use random terms, or --cluster.")
+        if formula.absorbed or formula.instruments:
+            raise UsageError("--known-variance cannot go with absorbed effects or instruments.")
+
+    def _check_bars(self, formula: Formula) -> None:
         if not (formula.absorbed or formula.instruments):
             return
         what = "Instruments" if formula.instruments else "Absorbed effects"
@@ -46,14 +93,13 @@ class Specification:
                 f"with the {self.family.link.name} link."
             )
 
-    def check(self, has_random: bool) -> None:
-        """Refuse what cannot apply, before any data are read."""
+    def _check_options(self, has_random: bool) -> None:
         if self.has_structure and not self.is_gaussian:
             raise UsageError("--correlation and --variance need the gaussian family with the identity link.")
         if has_random and not self.is_gaussian and self.family.name not in _MIXED_FAMILIES:
             raise UsageError(
                 f"Random effects cannot go with the {self.family.name} family and the {self.family.link.name} link. "
-                f"They need a linear model or the family {', '.join(_MIXED_FAMILIES[:2])} or {_MIXED_FAMILIES[2]}."
+                f"They need a linear model or the family {listing(_MIXED_FAMILIES, joint='or')}."
             )
         if self.ml and not (self.is_gaussian and (has_random or self.has_structure)):
             raise UsageError(

@@ -76,6 +76,13 @@ class Request:
         "Unequal error variances: ident(g), power(x) or exp(x), as in nlme.",
         group=Group.GENERAL_MODELS,
     )
+    known_variance: str | None = option(
+        _MODEL,
+        Text(),
+        "COL",
+        "Each row's sampling variance, for a meta-analysis. Without a random term the effect is common to all rows.",
+        group=Group.GENERAL_MODELS,
+    )
     quadrature: int | None = option(
         _MODEL,
         WholeNumber(1, 100),

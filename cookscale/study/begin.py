@@ -100,13 +100,14 @@ def _specification(job: Job[Request], formula: Formula) -> Specification:
         parse_structure(request.correlation, "--correlation") if request.correlation else None,
         parse_structure(request.variance, "--variance") if request.variance else None,
         request.quadrature,
+        request.known_variance,
+        formula.is_survival,
     )
     family = specification.family
     if only and formula.has_random:
         raise UsageError(f"{request.command} cannot take random effects. For a mixed model use cscd.")
-    if only and (formula.absorbed or formula.instruments):
-        what, other = ("instruments", "cd") if formula.instruments else ("absorbed effects", "cscd")
-        raise UsageError(f"{request.command} cannot take {what}. Use {other}.")
+    if only and (beyond := specification.beyond_regression(formula)):
+        raise UsageError(f"{request.command} cannot take {beyond[0]}. Use {beyond[1]}.")
     if only and (family.name, family.link.name) != (only.family, only.link):
         raise UsageError(f"{request.command} is for the {only.family} family with the {only.link} link. Use cscd.")
     is_linear = specification.is_gaussian and not (formula.has_random or specification.has_structure)
@@ -114,15 +115,14 @@ def _specification(job: Job[Request], formula: Formula) -> Specification:
         raise UsageError(
             "--exact applies to deletions. Give fit --drop, --by or --rows; its deletions are always exact."
         )
-    specification.check_bars(formula)
-    specification.check(formula.has_random)
+    specification.check_formula(formula)
     chosen_kind(request)
     return specification
 
 
 def _structure_columns(specification: Specification) -> tuple[list[str], list[str]]:
     """The columns that the model needs beyond its formula: those of numbers, and those of labels."""
-    numbers: list[str] = []
+    numbers = [specification.known_variance] if specification.known_variance else []
     labels: list[str] = []
     for structure in filter(None, (specification.correlation, specification.variance)):
         labels += structure.group

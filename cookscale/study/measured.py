@@ -12,7 +12,7 @@ from cookscale.options.request import Request
 
 
 def coefficient_target(fit: Fit, design: Design, columns: list[int] | None = None) -> Target:
-    kept = fit.basis.kept
+    kept = fit.kept
     places = np.arange(len(kept)) if columns is None else np.flatnonzero(np.isin(kept, columns))
     if not len(places):
         names = [design.names[j] for j in columns or ()]
@@ -23,9 +23,9 @@ def coefficient_target(fit: Fit, design: Design, columns: list[int] | None = Non
 
 def _contrast(text: str, fit: Fit, design: Design) -> Floats:
     weights = parse_contrast(text, design.names)
-    if len(dropped := np.setdiff1d(np.flatnonzero(weights), fit.basis.kept)):
+    if len(dropped := np.setdiff1d(np.flatnonzero(weights), fit.kept)):
         raise DataError(f"The contrast {text} uses {design.names[dropped[0]]}, which was dropped and has no estimate.")
-    return weights[fit.basis.kept]
+    return weights[fit.kept]
 
 
 def measured_target(request: Request, fit: Fit, design: Design) -> Target:

@@ -19,7 +19,6 @@ from cookscale.models.covariance import Covariance
 from cookscale.models.fit import Fit, Refits
 from cookscale.numerics.workers import Workers
 from cookscale.study.findings import Effect, Findings
-from cookscale.study.findings import Findings
 from cookscale.study.first_stage import first_stage_tests
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.measured import coefficient_target, measured_target
@@ -66,7 +65,7 @@ class Study(Generic[AnyRequest]):
     @property
     def responses(self) -> tuple[str, ...]:
         response = self.design.response
-        return response.names if self.fit.coordinates.shape[1] > 1 else (response.label,)
+        return response.names if self.fit.response_count > 1 else (response.label,)
 
     def terms(self, names: tuple[str, ...]) -> list[str]:
         """Names for one response after another, as in R's vcov."""
@@ -111,7 +110,7 @@ class Study(Generic[AnyRequest]):
         fit, design, summary = self.fit, self.design, self.fit.summary
         values = np.full((len(self.responses), len(design.names), 2), np.nan)
         errors = standard_errors(fit, self.coefficients, self.covariance).T
-        values[:, fit.basis.kept] = np.stack([without_noise(fit.estimates.T, errors), errors], axis=2)
+        values[:, fit.kept] = np.stack([without_noise(fit.estimates.T, errors), errors], axis=2)
         sizes = {grouping.name: np.bincount(grouping.codes) for grouping in self.groupings}
         return {
             "kind": summary.kind,
@@ -141,6 +140,9 @@ class Study(Generic[AnyRequest]):
             **described_errors(self.request, self.clusters),
             "absorbed": [{"name": factor.name, "levels": len(factor.labels)} for factor in design.absorbed],
             "first_stage": first_stage_tests(self.covariance, self.messages),
+            "known_variance": self.request.known_variance,
+            "events": summary.events,
+            "strata": summary.strata,
         }
 
     def _effects(self) -> tuple[Effect, ...]:

@@ -46,7 +46,7 @@ def at_caret(message):
         ("y ~ x + (eval(z)|g)", "'eval' is unknown", "eval(z)|g)"),
         ("y ~ stats::offset(x)", "'stats::offset'", "stats::offset(x)"),
         ("y ~ s(x)", "s() is not supported", "s(x)"),
-        ("Surv(t, d) ~ x", "Surv() is not supported", "Surv(t, d) ~ x"),
+        ("Surv(t, d) ~ frailty(g)", "frailty() is not supported", "frailty(g)"),
         ("y ~ Error(id)", "Error() is not supported", "Error(id)"),
         ("y ~ lag(x)", "lag() is not supported", "lag(x)"),
         ("y ~ sqrt(x, 2)", "too many", "2)"),

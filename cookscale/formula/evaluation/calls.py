@@ -11,7 +11,12 @@ from cookscale.formula.syntax.tree import Argument, Call, Chain, Constant, Name,
 _REST = "..."
 _R_PACKAGES = ("base", "stats", "splines")
 # Other packages may give a name another meaning, as car does to logit.
-_OTHER_PACKAGES = {"lme4": ("dummy",), "boot": ("logit", "inv.logit"), "dplyr": ("between", "if_else", "coalesce")}
+_OTHER_PACKAGES = {
+    "lme4": ("dummy",),
+    "boot": ("logit", "inv.logit"),
+    "dplyr": ("between", "if_else", "coalesce"),
+    "survival": ("Surv", "strata"),
+}
 # Other languages' names for the very same function.
 _SYNONYMS = {"ln": "log", "ceil": "ceiling", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "probit": "qnorm"}
 _SYNONYMS |= {"arcsinh": "asinh", "arccosh": "acosh", "arctanh": "atanh"}
@@ -19,7 +24,10 @@ _UNSUPPORTED = {
     name: reason
     for names, reason in {
         "s te ti t2 lo pspline": "penalized smooths are not fitted; use ns(x, df) or bs(x, df)",
-        "Surv strata cluster frailty tt": "survival models are not fitted",
+        "cluster": "leave it out, and name its column with --cluster. Add --vcov cr0 for the errors that coxph gives",
+        "frailty frailty.gamma frailty.gaussian frailty.t": "frailty models are not fitted; use --cluster or strata()",
+        "tt": "split the rows in time, as survSplit does, and write Surv(start, stop, status)",
+        "ridge": "penalized terms are not fitted",
         "Error": "write error strata as random terms, such as (1|subject)",
         "lag lead diff": "add that column to the data",
         "contrasts contr.sum contr.helmert contr.treatment contr.poly contr.SAS contr.sdif "

@@ -180,6 +180,8 @@ class Evaluator:
                 argument.keyword or (argument.value.name if isinstance(argument.value, Name) else "")
                 for argument in rest
             ]
+        if call.function == "strata":
+            keywords["titles"] = [deparse(argument.value) for argument in rest]
         return self._warned(function.run(*positional, **keywords), call)
 
     def _argument(self, node: Node, function: Function) -> Value:

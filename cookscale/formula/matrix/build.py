@@ -20,8 +20,10 @@ from cookscale.formula.matrix.grouping import grouping_of
 from cookscale.formula.matrix.instruments import stage_terms
 from cookscale.formula.matrix.naming import Recipe, column_names, note_shadowed_terms, numbered_apart
 from cookscale.formula.matrix.rows import RowsInUse
+from cookscale.formula.matrix.survival import split_survival
 from cookscale.formula.reading import Expression, Formula
 from cookscale.formula.syntax.random_terms import RandomPart
+from cookscale.formula.syntax.survival import strata_labels
 from cookscale.formula.syntax.terms import Terms, expand
 from cookscale.formula.syntax.tree import Call, Name, Node, deparse, name_text, names_in, unbracketed, walk
 from cookscale.messages import Messages
@@ -81,15 +83,20 @@ def build_design(
     values = {key: _in_rows(whole[key], rows) for key in needed}
     predictors = {key: _as_predictor(value) for key, value in values.items()}
 
-    matrix = _finite_matrix(second_stage, predictors, in_use, skip=label)
+    strata = strata_labels(fixed)
+    matrix = _finite_matrix(second_stage, predictors, in_use, skip=[label, *strata])
     instruments = None
     if first_stage:
-        instruments = _instruments(fixed, matrix, _finite_matrix(first_stage, predictors, in_use, skip=label), messages)
-    if formula.absorbed:
+        instruments = _instruments(
+            fixed, matrix, _finite_matrix(first_stage, predictors, in_use, skip=[label]), messages
+        )
+    if formula.absorbed or formula.is_survival:
         matrix = _without_intercept(matrix)
     names = column_names(matrix.recipes, messages)
     note_shadowed_terms(names, matrix.terms, messages)
-    response = _response(formula.response, values[label])
+    response, survival = _response(formula.response, values[label]), None
+    if formula.is_survival:
+        response, survival = split_survival(response, [values[key] for key in strata])
     random = _random_terms(formula, table, predictors, in_use, messages)
     offset = _total([values[key].data for key in fixed.offsets])
     if offset is not None:
@@ -108,6 +115,7 @@ def build_design(
         left_out=in_use.left_out,
         absorbed=tuple(_absorbed_factor(table, columns, rows, messages) for columns in formula.absorbed),
         instruments=instruments,
+        survival=survival,
     )
 
 
@@ -129,13 +137,15 @@ def _fixed_terms(formula: Formula, table: Table, messages: Messages) -> Terms:
         messages.warn(f"The response {label} is also a term on the right, where it is dropped.")
     if formula.is_bare_intercept:
         messages.notice("Without a covariate, 1 | g is a random intercept, (1|g), and not an absorbed effect.")
+    if formula.is_survival and set(fixed.terms) <= {(key,) for key in (label, *strata_labels(fixed))}:
+        raise UsageError("The formula has no coefficients: a Cox model has no intercept, so it needs a covariate.")
     if not formula.instruments and set(fixed.terms) <= {(label,)}:
         if formula.absorbed:
             raise UsageError("The formula has no coefficients: absorbed effects need a covariate, as in y ~ x | g.")
         if not fixed.intercept:
             raise UsageError("The formula has no coefficients: it needs an intercept or a fixed term.")
-    # Absorbed effects hold an intercept whatever is written, so factors take contrasts.
-    return replace(fixed, intercept=True) if formula.absorbed else fixed
+    # Absorbed effects and a baseline hazard hold an intercept whatever is written, so factors take contrasts.
+    return replace(fixed, intercept=True) if formula.absorbed or formula.is_survival else fixed
 
 
 def _without_intercept(matrix: ModelMatrix) -> ModelMatrix:
@@ -163,7 +173,7 @@ def _instruments(exogenous: Terms, second: ModelMatrix, first: ModelMatrix, mess
 
 
 def _finite_matrix(
-    terms: Terms, predictors: dict[str, Value], in_use: RowsInUse, skip: str | None = None
+    terms: Terms, predictors: dict[str, Value], in_use: RowsInUse, skip: Sequence[str] = ()
 ) -> ModelMatrix:
     matrix = model_matrix(terms, predictors, in_use.count, skip=skip)
     for label in (":".join(term) for term in terms.terms if len(term) > 1):

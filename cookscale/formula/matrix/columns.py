@@ -1,7 +1,7 @@
 """Code terms as columns, with R's contrasts, order and names."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -54,9 +54,9 @@ class _Entry:
         return contrasts[value.data], suffixes
 
 
-def model_matrix(terms: Terms, values: Mapping[str, Value], n: int, *, skip: str | None = None) -> ModelMatrix:
-    """`values` holds each variable in the n rows in use. The term `skip` gets no columns."""
-    by_term = {":".join(term): parts for term, parts in _entries(terms, values) if term != (skip,)}
+def model_matrix(terms: Terms, values: Mapping[str, Value], n: int, *, skip: Collection[str] = ()) -> ModelMatrix:
+    """`values` holds each variable in the n rows in use. The variables in `skip` get no main effects."""
+    by_term = {":".join(term): parts for term, parts in _entries(terms, values, skip)}
     widths = {label: math.prod(part.width for part in parts) for label, parts in by_term.items()}
     p = terms.intercept + sum(widths.values())
     if p > limits.MODEL_COLUMNS:
@@ -81,7 +81,9 @@ def model_matrix(terms: Terms, values: Mapping[str, Value], n: int, *, skip: str
     return ModelMatrix(matrix, tuple(recipes), columns)
 
 
-def _entries(terms: Terms, values: Mapping[str, Value]) -> Iterator[tuple[tuple[str, ...], list[_Entry]]]:
+def _entries(
+    terms: Terms, values: Mapping[str, Value], skip: Collection[str]
+) -> Iterator[tuple[tuple[str, ...], list[_Entry]]]:
     """A factor takes contrasts where the rest of its term lies within an earlier term.
 
     Without an intercept, the first factor of all has a column for every level.
@@ -89,11 +91,11 @@ def _entries(terms: Terms, values: Mapping[str, Value]) -> Iterator[tuple[tuple[
     holders: dict[str, int] = {}  # for each variable, the earlier terms that hold it, as bits
     needs_intercept = not terms.intercept
     for index, term in enumerate(terms.terms):
-        parts = []
+        parts, skipped = [], len(term) == 1 and term[0] in skip
         for label in term:
             value, contrasts = values[label], False
             if value.is_coded:
-                if len(value.levels) < 2:
+                if len(value.levels) < 2 and not skipped:
                     raise DataError(
                         f"{label} has only one level, '{value.levels[0]}', in the rows in use; "
                         "a factor needs two or more."
@@ -107,7 +109,8 @@ def _entries(terms: Terms, values: Mapping[str, Value]) -> Iterator[tuple[tuple[
             parts.append(_Entry(label, value, contrasts))
         for label in term:
             holders[label] = holders.get(label, 0) | 1 << index
-        yield term, parts
+        if not skipped:
+            yield term, parts
 
 
 def _fill(block: Floats, parts: list[_Entry]) -> list[Recipe]:

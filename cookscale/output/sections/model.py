@@ -39,13 +39,15 @@ def model_summary(findings: Findings) -> list[Block]:
 def model_heading(findings: Findings) -> list[Block]:
     model, data = findings.model, findings.data
     how = [] if model["estimation"] == "least squares" else [model["estimation"]]
-    if (model["family"], model["link"]) != ("gaussian", "identity"):
+    if model["link"] and (model["family"], model["link"]) != ("gaussian", "identity"):
         how = [model["family"], f"{model['link']} link", *(how if "mixed" in model["kind"] else [])]
     name = f"{model['kind'].capitalize()} model" + (f" ({', '.join(how)})" if how else "")
     rows = counted(data["rows_used"], "row")
     if data["rows_used"] < data["rows_read"]:
         rows = f"{data['rows_used']:,} of {counted(data['rows_read'], 'row')}"
-    blocks: list[Block] = [Heading(f"{name}: {', '.join([rows, *map(_group, model['groups'])])}")]
+    counts = [counted(model["events"], "event")] if model["events"] else []
+    counts += [f"{model['strata']:,} strata"] if (model["strata"] or 1) > 1 else []
+    blocks: list[Block] = [Heading(f"{name}: {', '.join([rows, *counts, *map(_group, model['groups'])])}")]
 
     details = []
     if len(model["responses"]) > 1 and model["family"] == "gaussian":
@@ -54,6 +56,8 @@ def model_heading(findings: Findings) -> list[Block]:
         details.append(f"The event is {model['responses'][0]} = {model['event']}.")
     if errors := [f"{part} {model[part]}" for part in ("correlation", "variance") if model.get(part)]:
         details.append(f"The errors have {listing(errors)}.")
+    if model["known_variance"]:
+        details.append(f"The rows' variances are known, from {model['known_variance']}.")
     if factors := [f"{factor['name']} ({counted(factor['levels'], 'level')})" for factor in model["absorbed"]]:
         details.append(f"The effects of {listing(factors)} are absorbed.")
     details += [_first_stage(test) for test in model["first_stage"]]

@@ -15,6 +15,7 @@ from cookscale.formula.evaluation.functions import (
     mathematics,
     splines,
     summaries,
+    survival,
     words,
 )
 from cookscale.formula.evaluation.functions.mathematics import distribution, of_each_row, quantile_function, special
@@ -137,6 +138,7 @@ _TEXT = {
     "endsWith": _of_labels(words.ends_with, "x suffix", 2),
     "grepl": _of_labels(words.grepl, "pattern x ignore.case perl fixed", 2),
 }
+_SURVIVAL = {"Surv": Function(survival.surv, "time time2 event type"), "strata": _of_labels(survival.strata, "...")}
 _NUMPY_OF_ONE = ("log", "abs", "absolute", "ceil", "rint", "square", "cbrt", "exp2", "radians", "deg2rad")
 _PYTHON = {
     **{
@@ -154,4 +156,4 @@ _PYTHON = {
     "center": Function(bases.center),
     "standardize": Function(bases.standardize, "x center rescale ddof"),
 }
-FUNCTIONS = _ROW_BY_ROW | _GENERAL | _WHOLE_COLUMN | _FACTORS | _CONVERSIONS | _TEXT | _PYTHON
+FUNCTIONS = _ROW_BY_ROW | _GENERAL | _WHOLE_COLUMN | _FACTORS | _CONVERSIONS | _TEXT | _SURVIVAL | _PYTHON

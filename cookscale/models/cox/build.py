@@ -1,0 +1,44 @@
+"""From a design with a `Surv()` response to a Cox model, with what is wrong or doubtful in its times."""
+
+import numpy as np
+
+from cookscale.arrays import Integers
+from cookscale.data import Table
+from cookscale.errors import DataError, counted
+from cookscale.formula import Design
+from cookscale.messages import Messages
+from cookscale.models.cox.model import CoxModel
+from cookscale.models.cox.risk_sets import FollowUp
+from cookscale.models.specification import Specification
+
+
+def build_cox(design: Design, table: Table, specification: Specification, messages: Messages) -> CoxModel:
+    assert design.survival is not None
+    start, stop, label = design.survival.start, design.response.values[:, 0], design.response.label
+
+    def where(rows: Integers) -> str:
+        others = f", and likewise in {counted(len(rows) - 1, 'other row')}" if len(rows) > 1 else ""
+        return f"at {table.place(int(design.rows[rows[0]]))}{others}"
+
+    if start is not None and len(backward := np.flatnonzero(stop < start)):
+        raise DataError(
+            f"A stop must come after its start, but {label} starts at {start[backward[0]]:g} and stops at "
+            f"{stop[backward[0]]:g} {where(backward)}."
+        )
+    earliest = stop if start is None else start
+    if len(negative := np.flatnonzero(earliest < 0)):
+        messages.warn(
+            f"{label} has a negative time, {earliest[negative[0]]:g}, {where(negative)}. Only the order of the times "
+            "counts, so it is taken as an early one, as in R. If it is a code for a missing value, name it with --na."
+        )
+    if design.weights is not None and (design.weights != np.rint(design.weights)).any():
+        messages.notice("Where weights are not whole numbers, R's coxph reports robust errors: those of --vcov hc0.")
+    count = len(stop)
+    return CoxModel(
+        design.names,
+        design.matrix,
+        FollowUp.of_times(start, stop, design.survival.event, design.survival.strata),
+        np.ones(count) if design.weights is None else design.weights,
+        np.zeros(count) if design.offset is None else design.offset,
+        label,
+    )

@@ -1,0 +1,88 @@
+"""Exact deletion in a Cox model.
+
+In large data an expansion gives most single rows. The other sets get Newton steps, many sets at once, and one
+that does not settle quickly, or leaves little information, is fitted afresh.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.models.afresh import refit_afresh
+from cookscale.models.cox.expansion import is_worth_expanding, without_each_row
+from cookscale.models.cox.likelihood import PartialLikelihood
+from cookscale.models.cox.risk_sets import RiskSets
+from cookscale.models.refits import Refits
+from cookscale.numerics.matrices import inverse_root, log_pivots, solve_positive
+from cookscale.numerics.segments import Sets, slices
+from cookscale.numerics.workers import Workers
+
+if TYPE_CHECKING:
+    from cookscale.models.cox.fit import CoxFit
+
+_MOST_STEPS = 8
+_SETTLED = 1e-5  # the most that a last step moves any predictor; the error left is about its square
+_LITTLE_INFORMATION = 1e-3  # of that in all the data, along some axis
+_LONGEST_STEP = 20.0  # in any predictor: Newton steps without a line search are not safe beyond
+_FLOATS_FOR_EACH = 6  # of a copy's rows and columns, so that a batch stays in the cache
+_QUICK = 2e7  # rows times columns times sets, in about a second
+
+
+def is_quick(fit: "CoxFit", sets: Sets) -> bool:
+    slow_sets = int((sets.sizes > 1).sum()) if is_worth_expanding(fit.likelihood, len(sets)) else len(sets)
+    return max(slow_sets, 100) * fit.row_count * (fit.rank + 5) <= _QUICK
+
+
+@np.errstate(all="ignore")
+def refit_cox(fit: "CoxFit", sets: Sets, workers: Workers, targets: Floats | None) -> Refits:
+    likelihood, refits = fit.likelihood, Refits.empty(sets, (fit.rank, 1), targets)
+    moves, solved = -sets.sum(likelihood.row_scores.T[sets.rows]), np.zeros(len(sets), bool)
+
+    def record(index: Integers, found: Floats, information: Floats) -> None:
+        refits.change[index, :, 0], solved[index] = -found, True
+        if targets is not None:
+            root = inverse_root(information)
+            refits.variances[index] = ((root @ targets) ** 2).sum(axis=1)
+            refits.log_volume[index] = -log_pivots(root).sum(axis=1)
+
+    single = np.flatnonzero(sets.sizes == 1)
+    if is_worth_expanding(likelihood, len(single)):
+        for part, found, information, accurate in without_each_row(likelihood, sets.rows[sets.starts[single]]):
+            moves[single[part]] = np.where(np.isfinite(found), found, 0)
+            record(single[part][accurate], found[accurate], information[accurate])
+
+    pending = np.flatnonzero(~solved)
+    batches = [pending[part] for part in slices(len(pending), _FLOATS_FOR_EACH * fit.row_count * (fit.rank + 5))]
+    answers = workers.map(lambda index: _newton(fit, sets.take(index), moves[index]), batches, "Refitting")
+    for index, (found, information, settled) in zip(batches, answers, strict=True):
+        record(index[settled], found[settled], information[settled])
+
+    if len(hard := np.flatnonzero(~solved)):
+        refits.put(hard, refit_afresh(fit, sets.take(hard), workers, targets))
+    return refits
+
+
+@np.errstate(all="ignore")
+def _newton(fit: "CoxFit", sets: Sets, start: Floats) -> tuple[Floats, Floats, Booleans]:
+    """Each set's move (S, p) from the estimates, the information (S, p, p) there, and whether it settled."""
+    rows, design, predictor = fit.model.follow_up, fit.likelihood.design, fit.likelihood.predictor
+    weights = np.tile(fit.model.weights, (len(sets), 1))
+    weights[sets.owner, sets.rows] = 0
+    moves = np.where(np.linalg.norm(start, axis=1, keepdims=True) < 1, start, 0)
+    information, settled = np.zeros((len(sets), fit.rank, fit.rank)), np.zeros(len(sets), bool)
+    going, risk_sets = np.flatnonzero(weights[:, fit.model.risk_sets.events].any(axis=1)), None
+    for _ in range(_MOST_STEPS):
+        if not len(going):
+            break
+        if risk_sets is None or risk_sets.shape[0] > len(going):
+            risk_sets = RiskSets(rows.start, rows.stop, rows.event, weights[going])
+        here = PartialLikelihood(risk_sets, design, predictor + moves[going] @ design.T)
+        step = solve_positive(here.information, here.score)
+        moves[going] += step
+        information[going] = here.information
+        stride = np.abs(step @ design.T).max(axis=1)
+        settled[going] = stride < _SETTLED
+        going = going[(stride >= _SETTLED) & (stride < _LONGEST_STEP)]
+    settled[settled] = np.linalg.eigvalsh(information[settled])[:, 0] > _LITTLE_INFORMATION
+    return moves, information, settled

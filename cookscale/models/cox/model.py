@@ -1,0 +1,96 @@
+"""A Cox model with its data."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.errors import DataError, counted, listing
+from cookscale.limits import require_memory
+from cookscale.models.basis import Basis, orthonormalize
+from cookscale.models.cox.fit import CoxFit
+from cookscale.models.cox.newton import maximize
+from cookscale.models.cox.risk_sets import FollowUp, RiskSets
+from cookscale.models.fit import Fit
+from cookscale.models.kinds import Failure, NoEstimateError
+from cookscale.models.model import Model
+
+_ROUNDING = 1e-13  # of a column's size: a spread under this is none
+
+
+@dataclass(frozen=True, eq=False)
+class CoxModel(Model):
+    matrix: Floats  # (n, P), without an intercept
+    follow_up: FollowUp
+    weights: Floats
+    offset: Floats
+    response_name: str
+
+    @property
+    def row_count(self) -> int:
+        return len(self.matrix)
+
+    def take(self, rows: Integers) -> Self:
+        return replace(
+            self,
+            matrix=self.matrix[rows],
+            follow_up=self.follow_up.take(rows),
+            weights=self.weights[rows],
+            offset=self.offset[rows],
+        )
+
+    def with_response(self, y: Floats) -> Self:
+        """`y` (n, 2) has each row's stop, on the scale of `follow_up`, and 1 for an event."""
+        return replace(self, follow_up=replace(self.follow_up, stop=y[:, 0], event=y[:, 1] == 1))
+
+    @cached_property
+    def risk_sets(self) -> RiskSets:
+        rows = self.follow_up
+        if not (rows.event & (rows.start < rows.stop)).any():
+            raise NoEstimateError(
+                f"There are no events: by {self.response_name}, every row in use is censored. An event has the status "
+                "1, or 2 where the codes are 1 and 2.",
+                Failure.NO_EVENTS,
+            )
+        return RiskSets(rows.start, rows.stop, rows.event, self.weights)
+
+    @cached_property
+    def _centred(self) -> Floats:
+        """The columns and then the offset, less their medians among the rows that are compared with each other.
+
+        The likelihood stays as it is, and an extreme row does not cost the others their digits.
+        """
+        run = self.risk_sets.linked_rows()
+        compared = np.flatnonzero(run >= 0)
+        run = run[compared]
+        sizes = np.bincount(run)
+        middles = np.cumsum(sizes) - sizes + (sizes - 1) // 2
+        centred = np.zeros((self.row_count, len(self.names) + 1), order="F")
+        for column, out in zip([*self.matrix.T, self.offset], centred.T, strict=True):
+            values = column[compared]
+            deviations = values - values[np.lexsort((values, run))[middles]][run]
+            if np.abs(deviations).max() > _ROUNDING * np.abs(values).max():
+                out[compared] = deviations
+        return centred
+
+    @cached_property
+    def basis(self) -> Basis:
+        """Of the columns that the risk sets say something about, which may be none."""
+        n, width = self.matrix.shape
+        require_memory(10.0 * n * width + 8.0 * width**2, f"A Cox model of {n:,} rows and {width:,} columns")
+        return orthonormalize(self._centred[:, :-1], self.weights)
+
+    def fit(self, start: Fit | None = None) -> CoxFit:
+        basis = self.basis
+        if not len(basis.kept):
+            raise DataError(
+                f"There is nothing to estimate: at each of the {counted(len(self.risk_sets.events), 'event')}, the "
+                f"rows at risk have the same {listing(self.names)}."
+            )
+        hint = None
+        if start is not None:
+            hint = (self.weights * (self._centred[:, start.kept] @ start.estimates[:, 0])) @ basis.columns
+        names = tuple(self.names[j] for j in basis.kept)
+        return CoxFit(self, *maximize(self.risk_sets, basis, self._centred[:, -1], hint, names))

@@ -1,0 +1,1 @@
+"""Meta-analysis: Gaussian models whose rows have known variances, so that no scale is estimated."""

@@ -1,0 +1,77 @@
+"""The common-effect model: weighted least squares at a scale of 1."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from cookscale.arrays import Floats, Integers
+from cookscale.errors import UsageError
+from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
+from cookscale.models.held import held_refits
+from cookscale.models.kinds import Kind
+from cookscale.models.linear import LinearModel, project
+from cookscale.models.rebuilding import NormalSets, Rebuilding
+from cookscale.models.weighted import WeightedFit
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
+
+_HETEROGENEOUS = 0.01  # a p-value of Cochran's Q under this gets a warning
+
+
+@dataclass(frozen=True, eq=False)
+class CommonEffectModel(LinearModel):
+    """The regressors' weights are the inverses of the known variances."""
+
+    def fit(self, start: Fit | None = None) -> "CommonEffectFit":  # type: ignore[override]
+        return CommonEffectFit(self)
+
+
+class CommonEffectFit(WeightedFit):
+    model: CommonEffectModel
+    first_order_is_exact = True
+    law = AnalyticLaw(np.inf, normal_errors=True)
+
+    def __init__(self, model: CommonEffectModel) -> None:
+        self.model, weights = model, model.regressors.weights
+        self._use_regressors(model.regressors)
+        coordinates, residuals = project(self.basis, model.response, weights)
+        self._root_weights = np.sqrt(weights)[:, None]
+        self.design, self.residuals = self.basis.columns * self._root_weights, residuals * self._root_weights
+        self._set_estimates(coordinates, np.eye(self.rank))
+        q, df = float((self.residuals**2).sum()), self.residual_df
+        warning = (
+            f"{model.response_names[0]} varies more than the known variances allow: Q is {q:.1f} on {df:,} degrees of "
+            "freedom. Unless a few outliers are the cause, standard errors are too small and flags too many: "
+            "add a random term such as (1|study)."
+        )
+        self.summary = Summary(
+            Kind.META_ANALYSIS,
+            "common effect",
+            float(np.log(weights / (2 * np.pi)).sum() - q) / 2,
+            (Parameter("Q", "Cochran's Q", q),),
+            "gaussian",
+            "identity",
+            warnings=(warning,) if special.chdtrc(df, q) < _HETEROGENEOUS else (),
+        )
+
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
+        return held_refits(self, sets, targets)
+
+    def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
+        roots = self._root_weights[rest]
+        return lambda values: roots**2 * values, self.residuals[rest] / roots
+
+    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        noise = rng.standard_normal((self.row_count, count, 1))
+        return noise, noise
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return self.basis.columns @ self.coordinates + rng.standard_normal(self.residuals.shape) / self._root_weights
+
+    def variances(self, workers: Workers) -> Fit:
+        raise UsageError("--variances has nothing to measure: a common effect has no variance. Add (1|study).")
+
+    def rebuilding(self) -> Rebuilding:
+        return lambda rows: NormalSets(self.design[rows], self._root_weights[rows, 0], 1)

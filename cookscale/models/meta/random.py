@@ -1,0 +1,53 @@
+"""Meta-analysis with random terms: a linear mixed model whose errors' variances are known."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.models.basis import orthonormalize
+from cookscale.models.fit import Fit, Parameter, Summary
+from cookscale.models.kinds import Kind
+from cookscale.models.linear import project
+from cookscale.models.mixed.gaussian import GaussianFit, GaussianModel
+
+
+@dataclass(frozen=True, eq=False)
+class RandomEffectsModel(GaussianModel):
+    def fit(self, start: Fit | None = None) -> "RandomEffectsFit":
+        return RandomEffectsFit(self, start if isinstance(start, GaussianFit) else None)
+
+
+class RandomEffectsFit(GaussianFit):
+    scale_estimated = False
+
+    def _summarize(self, log_likelihood: float, relative_sigma: float) -> Summary:
+        summary, regressors = super()._summarize(log_likelihood, relative_sigma), self.model.dependence.regressors
+        if self.problem.reml:  # metafor adds ½ log det X'X, which frees it of the columns' units
+            unweighted = orthonormalize(regressors.matrix[:, self.kept], np.ones(self.row_count))
+            log_likelihood -= np.linalg.slogdet(unweighted.transform)[1]
+        random = tuple(each for each in summary.parameters if each.name != "sd:residual")
+        return replace(
+            summary,
+            kind=Kind.META_ANALYSIS,
+            log_likelihood=float(log_likelihood),
+            parameters=random + self._heterogeneity(random),
+        )
+
+    def _heterogeneity(self, random: tuple[Parameter, ...]) -> tuple[Parameter, ...]:
+        """Cochran's Q, and for random intercepts Higgins and Thompson's (2002) I², of all their variances together."""
+        weights = self.model.dependence.weights
+        residuals = project(self.basis, self.model.response[:, None], weights)[1][:, 0]
+        q = Parameter("Q", "Cochran's Q", float(weights @ residuals**2))
+        if not all((term.matrix == 1).all() for term in self.model.dependence.random):
+            return (q,)
+        leverage = weights * (self.basis.columns**2).sum(axis=1)
+        typical_variance = self.residual_df / (weights @ (1 - leverage))
+        between = sum(each.value**2 for each in random)
+        return Parameter("I2", "I², in percent", float(100 * between / (between + typical_variance))), q
+
+    def test_df(self, targets: Floats) -> Floats:
+        return np.full(targets.shape[1], np.inf)
+
+    def df_after(self, targets: Floats, rows_lost: Integers) -> Floats:
+        return np.full((len(rows_lost), targets.shape[1]), np.inf)
