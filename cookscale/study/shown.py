@@ -44,7 +44,10 @@ def _holds_codes(table: Table, name: str) -> bool:
 
 
 def _extremes(values: Floats, sets: Sets) -> tuple[Floats, Floats]:
-    return np.fmin.reduceat(values, sets.starts[:-1]), np.fmax.reduceat(values, sets.starts[:-1])
+    lows, highs = np.full((2, len(sets)), np.nan)
+    np.fmin.at(lows, sets.owner, values)
+    np.fmax.at(highs, sets.owner, values)
+    return lows, highs
 
 
 def _span(low: str, high: str) -> str:

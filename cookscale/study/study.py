@@ -9,7 +9,7 @@ import pandas as pd
 
 from cookscale.arrays import Integers
 from cookscale.data import Table, is_frame
-from cookscale.errors import DataError, listing
+from cookscale.errors import DataError, UsageError, listing
 from cookscale.formula import Design, Grouping
 from cookscale.influence.distance import Distances, distances
 from cookscale.influence.inference import estimates, standard_errors, without_noise
@@ -17,6 +17,7 @@ from cookscale.influence.target import Target
 from cookscale.messages import Messages
 from cookscale.models.covariance import Covariance
 from cookscale.models.fit import Fit, Refits
+from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from cookscale.study.findings import Effect, Findings
 from cookscale.study.first_stage import first_stage_tests
@@ -154,18 +155,23 @@ class Study(Generic[AnyRequest]):
             Effect(term, *row) for term, row in zip(self.terms(self.target.names), values.tolist(), strict=True)
         )
 
-    def _shown_columns(self, results: pd.DataFrame) -> dict[str, Any]:
-        """What `--show` adds to a table that has the same number of lines for each set."""
-        sets = self.selection.sets
+    def _shown_columns(self, results: pd.DataFrame, line_sets: Sets | None) -> dict[str, Any]:
+        """What `--show` adds to the table."""
         shown: dict[str, Any] = {}
         for name in dict.fromkeys(self.request.show):
+            if line_sets is None and "set" not in results:
+                raise UsageError(f"--show does not apply to {self.request.command}, whose lines are not sets.")
+            sets = self.selection.sets if line_sets is None else line_sets
             values = shown_values(self.table, name, self.design.rows, sets)
             shown[shown_name(name, [*results.columns, *shown])] = np.repeat(values, len(results) // len(sets))
         return shown
 
-    def findings(self, columns: dict[str, Any], method: dict[str, Any], **more: Any) -> Findings:
+    def findings(
+        self, columns: dict[str, Any], method: dict[str, Any], line_sets: Sets | None = None, **more: Any
+    ) -> Findings:
         """The command's columns and its part of `method`, with all that commands have in common.
 
+        `line_sets` has each line's rows, for a table that is not of the selection's sets.
         `more` are other fields of `Findings`. Call this last, since it gathers the warnings.
         """
         request, selection = self.request, self.selection
@@ -178,7 +184,7 @@ class Study(Generic[AnyRequest]):
         if "deletion" not in method:
             usual["deletion"] = "exact" if request.exact else self.fit.deletion_name(selection.sets)
         table = pd.DataFrame(columns, copy=False)
-        shown = self._shown_columns(table)
+        shown = self._shown_columns(table, line_sets)
         table = pd.DataFrame(columns | shown, copy=False) if shown else table
         if selection.listed is not None and request.deletes:
             kept = np.repeat(selection.listed, len(table) // len(selection.sets))

@@ -14,7 +14,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from cookscale.errors import CookscaleWarning
+from cookscale.output.plots import ticks
 from cookscale.output.text.plain import plain, shortened
+from cookscale.study.findings import Findings
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 INK, FLAG, GUIDE, BAND = "#0072B2", "#D55E00", "#555555", "#C9D3DB"
@@ -31,6 +33,7 @@ _STYLE = {
     "axes.linewidth": 0.6,
     "axes.formatter.limits": (-4, 7),
     "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,  # a reader would have to add it to every tick
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
     "figure.titlesize": 9,
@@ -42,6 +45,7 @@ _STYLE = {
 }
 _UNDATED: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _PRINT_DPI, _SCREEN_DPI = 300, 120
+_MOST_PIXELS_HIGH = 2**15 - 1  # as many programs require
 
 
 @contextmanager
@@ -57,12 +61,18 @@ class Plot(Figure):
 
     def image(self, form: str, dpi: int = _PRINT_DPI) -> bytes:
         buffer = io.BytesIO()
+        dpi = min(dpi, int(_MOST_PIXELS_HIGH / self.get_figheight()))
         with house_style():
             self.savefig(buffer, format=form, dpi=dpi, metadata=_UNDATED[form])
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
         return self.image("png", _SCREEN_DPI)
+
+
+def title_of(findings: Findings, detail: str = "") -> str:
+    """The user's title, or else the formula and this detail."""
+    return findings.request.title or findings.formula + detail
 
 
 def new_plot(height: float, title: str, width: float = PAGE_WIDTH) -> Plot:
@@ -76,6 +86,9 @@ def new_plot(height: float, title: str, width: float = PAGE_WIDTH) -> Plot:
 def settle(plot: Plot) -> None:
     """Lay the panels out once and for all, so that positions on the page can be relied on."""
     if engine := plot.get_layout_engine():
+        engine.execute(plot)
+    thinned = [ticks.thin(axis) for axes in plot.axes for axis in (axes.xaxis, axes.yaxis)]
+    if engine and any(thinned):
         engine.execute(plot)
     plot.set_layout_engine(None)
 

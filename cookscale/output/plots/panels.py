@@ -10,8 +10,9 @@ from matplotlib.ticker import MaxNLocator, NullLocator, SymmetricalLogLocator
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import counted
-from cookscale.output.plots.canvas import FLAG, GUIDE, INK, PAGE_WIDTH, Plot, literal, new_plot, settle
+from cookscale.output.plots.canvas import FLAG, GUIDE, INK, PAGE_WIDTH, Plot, literal, new_plot, settle, title_of
 from cookscale.output.plots.labels import label_points
+from cookscale.output.plots.ticks import centre_if_equal, group_digits
 from cookscale.output.ranking import marked, numbers, ranking, ranking_column
 from cookscale.study.findings import Findings
 
@@ -29,7 +30,7 @@ class Panels:
         self.flagged = marked(self.table)
         self.order = ranking(findings)
         measured = findings.method.get("measured")
-        self.plot = new_plot(height, findings.formula + (f", on {', '.join(measured)}" if measured else ""), width)
+        self.plot = new_plot(height, title_of(findings, f", on {', '.join(measured)}" if measured else ""), width)
         self.axes: list[Axes] = list(self.plot.subplots(rows, columns, squeeze=False).flat)
         self.legend: list[Any] = []
         self._labels: list[tuple[Axes, Floats, Integers]] = []
@@ -58,6 +59,8 @@ class Panels:
         flag_size = 2.2 if flagged.sum() > 300 else 4
         axes.plot(x[flagged], y[flagged], marker="D", color=FLAG, markersize=flag_size, **style)
         axes.margins(0.1, 0.07)  # room for labels
+        centre_if_equal(axes, "x", x)
+        centre_if_equal(axes, "y", y)
         if not drawn.any():
             axes.text(0.5, 0.5, "not defined here", transform=axes.transAxes, ha="center", color=GUIDE)
         named = self.leading(self.order[drawn[self.order]], flagged) if named is None else named
@@ -137,6 +140,7 @@ def standing_out(values: Floats) -> Integers:
 
 def whole_numbers(axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    group_digits(axes.xaxis)
 
 
 def spread(axes: Axes, which: str, values: Floats) -> None:

@@ -4,7 +4,8 @@ Blocks hold text as it came from the data. Making it harmless is the job of what
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Column:
     group: str = ""  # a header over neighbouring columns
     from_data: bool = False  # the header is a name from the data, to be shown as it is
     positions: Sequence[int] = ()  # where the cells name sets: each one's row in the findings' table
+    ditto: bool = False  # the terminal leaves out a cell that repeats the one above
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,18 @@ class Table:
     marks: Sequence[str] = ()  # one for each row; a row with a mark stands out
     opening: bool = False  # it describes the fit, and is none of the command's results
     panels: Mapping[int, str] = field(default_factory=dict)  # in a paper, titles above some rows, by the row
+
+
+def stacked(tables: Mapping[str, Table]) -> Table:
+    """Tables with the same columns as the panels of one, under these titles."""
+    parts = list(tables.values())
+    lengths = [len(part.columns[0].cells) for part in parts]
+    columns = [
+        replace(alike[0], cells=[cell for column in alike for cell in column.cells])
+        for alike in zip(*(part.columns for part in parts), strict=True)
+    ]
+    marks = [mark for part, length in zip(parts, lengths, strict=True) for mark in part.marks or [""] * length]
+    return Table(columns, marks, panels=dict(zip(accumulate([0, *lengths]), tables, strict=False)))
 
 
 @dataclass(frozen=True)

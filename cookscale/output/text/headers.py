@@ -66,8 +66,11 @@ _HEADERS = {
     "z": Header("z", use=Use.SLIGHT),
     "change": _CHANGE,
     "change in se": _CHANGE,
-    "lower bound": Header("Lower bound", "no smaller deletion can reach the goal", Use.MUCH),
-    "typical size": Header("Typical size", "the size needed in data simulated from the model", Use.SOME),
+    "cutoff": Header("Cutoff", use=Use.SOME),
+    "in": Header("Coefficient", "the one on which it is most extreme"),
+    "bound": Header("Bound", use=Use.MUCH),
+    "typical": Header("Typical", use=Use.SOME),
+    "p few": Header("Few p", "the share of data sets from the model that need no more than the size", is_p_value=True),
 }
 
 
