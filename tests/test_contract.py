@@ -81,14 +81,16 @@ def check(result, command, options, tmp_path):
     expected += FULL.split() if options.get("full") else []
     extra = {name.partition(":")[0] for name in found.columns[len(expected) :]}
     assert list(found.columns[: len(expected)]) == expected
-    assert extra - {"sd"} == {"dfbetas"} if options.get("full") else len(extra) == 3 * options.get("decompose", 0)
+    if options.get("full"):
+        assert extra - {"sd"} == {"dfbetas"}
+    else:
+        assert extra == ({"change", "cos", "part"} if options.get("decompose") else set())
     assert found["note"][found.isna().any(axis=1)].ne("").all()
     assert not np.isinf(found.select_dtypes(float)).any(axis=None)
     chances = found.filter(regex="^(p_|prob_)").astype(float)
     assert not ((chances < 0) | (chances > 1)).any(axis=None)
     with strictly():
-        # The report refits every set, which is slow with several factors; one command's stands for all there.
-        assert (len(result.model["groups"]) > 1 and command != "scd") or str(result)
+        assert result.model["kind"].capitalize() in str(result).partition("\n")[0]
         result.write(tmp_path / "out.json")
     assert len(json.loads((tmp_path / "out.json").read_text())["results"]) == len(found)
 

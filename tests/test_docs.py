@@ -4,18 +4,26 @@ import re
 import shlex
 import shutil
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
+import cookscale
+from cookscale import api
 from cookscale.cli import run
+from cookscale.commands import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(language):
-    return [(page, text) for page in PAGES for text in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)]
+    return [
+        (page, text)
+        for page in PAGES
+        for text in re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)
+    ]
 
 
 def commands():
@@ -40,19 +48,28 @@ def test_a_command_prints_what_is_shown(arguments, shown, capsys, monkeypatch):
         arguments = arguments[:-2]
     assert run(arguments) == 0
     printed = " ".join(capsys.readouterr().out.split())
-    assert printed or "-o" in arguments
-    for passage in re.split(r"^\.\.\.$", shown, flags=re.M):
+    files = [Path(name) for option, name in pairwise(arguments) if option in ("-o", "--plot")]
+    assert all(path.stat().st_size for path in files) if files else printed
+    for passage in filter(str.strip, re.split(r"^\.\.\.$", shown, flags=re.M)):
         assert " ".join(passage.split()) in printed
 
 
 @pytest.mark.parametrize(("page", "code"), blocks("python"), ids=lambda value: getattr(value, "name", ""))
-def test_the_python_runs(page, code):
-    names = {}
-    exec(compile(code, str(page), "exec"), names)
-    assert "cookscale" in names
+def test_the_python_runs(page, code, monkeypatch):
+    """It must run, and get as far as starting a command."""
+    started, findings_of = [], api.findings_of
+    monkeypatch.setattr(api, "findings_of", lambda *job: started.append(job) or findings_of(*job))
+    exec(compile(code, str(page), "exec"), {})
+    assert started
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)
+def test_the_example_in_a_docstring_runs(command):
+    call = re.search(r">>> (.*)", getattr(cookscale, command.function_name).__doc__)[1]
+    assert len(eval(call, {"cookscale": cookscale}).table) > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#\s]+\.\w+|[^)#\s]*Makefile)", page.read_text())
+    targets = re.findall(r"\]\((?!https?:)([^)#\s]+\.\w+|[^)#\s]*Makefile)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

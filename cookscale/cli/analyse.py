@@ -4,6 +4,7 @@ import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -29,6 +30,8 @@ def analyse(command: Command, /, formula: str, data: str | None, **options: Any)
 
     destinations = checked_destinations(files, request.plot, data)
     wanted = wanted_by([printed_format, *(form for _, form in destinations)])
+    if request.fail_on_flip:
+        wanted = replace(wanted, verdicts=True)
     findings = runner.findings_of(command, request, formula, data, wanted)
     try:
         write_all(findings, destinations, printed_format)

@@ -19,7 +19,7 @@ MEANINGS = {
     "or a file could not be written.",
     MISUSED: "The command line is at fault: bad syntax, a missing file, an unknown function, "
     "or a model that the command cannot take.",
-    FLAGGED: "A --fail option, such as --fail-on-flag, found what it looks for. The output is complete.",
+    FLAGGED: "A --fail option found what it looks for, such as a flag or a flip. The output is complete.",
     INTERRUPTED: "Stopped by Ctrl-C.",
     PIPE_CLOSED: "The reader of standard output closed it early. Nothing is said.",
     TERMINATED: "Stopped by SIGTERM.",

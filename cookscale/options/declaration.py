@@ -27,6 +27,7 @@ class Group(Enum):
     ALPHA = auto()
     ADJUST = auto()
     FLAGS = auto()
+    FLIPS = auto()  # the command checks whether a deletion changes a conclusion
 
 
 class Carried(Enum):

@@ -208,6 +208,12 @@ class Request:
     fail_on_flag: bool = switch(
         _OUTPUT, "Write the output, then exit with 3 if any set is flagged.", group=Group.FLAGS, in_python=False
     )
+    fail_on_flip: bool = switch(
+        _OUTPUT,
+        "Write the output, then exit with 3 if a deletion changes a conclusion.",
+        group=Group.FLIPS,
+        in_python=False,
+    )
     quiet: bool = switch(_OUTPUT, "Hide progress and notices, but not warnings.", short="-q")
 
     sep: str | None = option(_READING, Kind(), "CHAR", "The column separator. Default: detected.")

@@ -47,6 +47,21 @@ class Result:
         """How influence was measured: the deletion, null law, adjustment and cutoffs."""
         return deepcopy(self._findings.method)
 
+    @cached_property
+    def apart(self) -> pd.DataFrame:
+        """The rows or levels that stand apart from the others. `attrs` says how fully that was checked."""
+        return deepcopy(self._findings.verdicts.apart).table
+
+    @cached_property
+    def model_check(self) -> pd.DataFrame:
+        """For each coefficient, whether the model's standard error is too small. `attrs` has the mend."""
+        return deepcopy(self._findings.verdicts.model_check).table
+
+    @cached_property
+    def conclusions(self) -> pd.DataFrame:
+        """The deletions that change a conclusion, worst first. `attrs` has the largest change."""
+        return deepcopy(self._findings.verdicts.conclusions).table
+
     @property
     def warnings(self) -> list[str]:
         """The warnings that the analysis raised."""

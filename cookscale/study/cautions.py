@@ -1,15 +1,41 @@
 """What a flag cannot see: the situations in which the calibration studies show it to be weak or wrong."""
 
-from cookscale.study.few_groups import few_groups_caution
+import numpy as np
+
+from cookscale.errors import listing
+from cookscale.influence.apart import Apart, Extent
 from cookscale.study.study import Study
 
+_FEW_GROUPS = 20
 
-def cautions(study: Study) -> tuple[str, ...]:
-    """For the scaled distances. The grave ones are warnings too."""
+
+def has_few_groups(study: Study) -> bool:
+    """Whether the sets are the few levels of a factor whose variance the model estimates from them."""
+    grouping = study.selection.grouping
+    if grouping is None or len(grouping.labels) >= _FEW_GROUPS:
+        return False
+    return any(np.array_equal(other.codes, grouping.codes) for other in study.groupings)
+
+
+def warn_of_few_groups(study: Study, apart: Apart) -> None:
+    """A warning, so that it reaches those who ask for CSV alone."""
+    name, labels = study.selection.unit, study.selection.unit_labels
+    if named := labels[apart.flagged].tolist():
+        finding = f"{name} {listing(named)} stand{'s' * (len(named) == 1)} apart: see cookscale outliers."
+    elif apart.extent is Extent.NOT_DONE:
+        finding = f"Nor can they be judged by one another, so look at fit --by {name}."
+    else:
+        finding = "Judged by one another, none stands apart."
+    study.messages.warn(
+        f"{name} has only {len(labels)} levels, so an extreme one inflates the variance that judges it and can "
+        f"escape a flag. {finding}"
+    )
+
+
+def binary_rows_caution(study: Study) -> tuple[str, ...]:
     fit, sets = study.fit, study.selection.sets
-    found = [few_groups_caution(study)]
-    if sets.sizes.max() == 1 and fit.binary_rows()[sets.rows].mean() > 0.5:
-        logistic = (fit.summary.family, fit.summary.link) == ("binomial", "logit") and not study.groupings
-        advice = "read the ranking" + ", and see logistic-cutoff" * logistic
-        found.append(f"One binary row holds little evidence, so the absence of a flag proves little: {advice}.")
-    return tuple(filter(None, found))
+    if sets.sizes.max() > 1 or fit.binary_rows()[sets.rows].mean() <= 0.5:
+        return ()
+    logistic = (fit.summary.family, fit.summary.link) == ("binomial", "logit") and not study.groupings
+    advice = "read the ranking" + ", and see logistic-cutoff" * logistic
+    return (f"One binary row holds little evidence, so the absence of a flag proves little: {advice}.",)

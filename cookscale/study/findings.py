@@ -8,40 +8,9 @@ import pandas as pd
 from cookscale.arrays import Integers
 from cookscale.options.command import Command
 from cookscale.options.request import Request
+from cookscale.study.verdicts.answers import Verdicts
 
-
-@dataclass(frozen=True)
-class FollowUp:
-    """Another command on the same data, for the report to print."""
-
-    command: str
-    formula: str
-    options: dict[str, Any]  # by keyword, as a `Request` holds them
-
-
-@dataclass(frozen=True)
-class Flip:
-    """A coefficient whose sign, or whose significance at alpha, a deletion changes."""
-
-    deleted: str  # a set's label; empty for all flagged sets together
-    term: str
-    sign: bool
-    significance: bool
-    estimate: float
-    estimate_without: float
-    p_value: float
-    p_value_without: float
-
-
-@dataclass(frozen=True)
-class Consequences:
-    """Whether the conclusions survive deleting the flagged sets together, or any one set."""
-
-    together: tuple[Flip, ...] | None  # None if nothing is flagged, or the model cannot be fitted without them
-    singly: tuple[Flip, ...]  # confirmed by refitting; the most influential sets first
-    follow_up: FollowUp | None  # shows the deletion that matters most
-    unknown: tuple[str, ...] = ()  # single sets without which something has no estimate
-    unchecked: int = 0  # how many single sets were only screened, not refitted
+_UNCHECKED = Verdicts.none("this command does not check it")
 
 
 @dataclass(frozen=True)
@@ -91,7 +60,7 @@ class Findings:
     shown: tuple[str, ...] = ()  # the table's last columns, which `show` took from the data
     effects: tuple[Effect, ...] = ()  # what `params` or `contrast` asks about
     cautions: tuple[str, ...] = ()  # what a flag cannot see here, in whole sentences
-    consequences: Consequences | None = None
+    verdicts: Verdicts = _UNCHECKED
     set_ranks: Integers | None = None  # where a set has several rows of the table: each row's set's rank, from 0
     details: Any = None  # whatever else the command's own report and plot need, as plain data
     below_a_limit: bool = False  # a set is smaller than `--fail-below` allows
@@ -105,6 +74,8 @@ class Findings:
     def fails_a_gate(self) -> bool:
         """Whether a `--fail-...` option asks for exit status 3."""
         if self.below_a_limit:
+            return True
+        if self.request.fail_on_flip and self.verdicts.conclusions.flips:
             return True
         return self.request.fail_on_flag and bool(self.table["flagged"].any())
 

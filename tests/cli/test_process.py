@@ -1,8 +1,6 @@
 """What only a real process shows: imports, pipes, terminals and signals."""
 
 import os
-import pty
-import resource
 import select
 import signal
 import subprocess
@@ -11,6 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+
+pty = pytest.importorskip("pty", reason="these need POSIX terminals and signals", exc_type=ImportError)
+resource = pytest.importorskip("resource")
 
 TOOL = [sys.executable, "-m", "cookscale"]
 JOB = ["cscd", "weight ~ age + (1|id)"]
@@ -75,6 +76,16 @@ def test_a_write_that_runs_out_of_room_leaves_the_old_file(tmp_path):
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)),
     )
     assert done.returncode == 1 and done.stderr.startswith(f"Error: Cannot write '{old}'")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a full device")
+def test_a_full_standard_output_leaves_the_old_file(tmp_path):
+    old = tmp_path / "a.csv"
+    old.write_text("old")
+    with open("/dev/full", "w") as full:
+        done = run([*JOB, CHICKS, "-o", old, "--format", "csv"], stdout=full)
+    assert done.returncode == 1 and done.stderr.startswith("Error: Cannot write to standard output")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 

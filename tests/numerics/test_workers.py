@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 
+import numpy as np
 import pytest
 
 from cookscale.errors import CookscaleError, FitError
@@ -41,6 +42,23 @@ def test_an_error_arrives_as_itself_after_the_answers_before_it(each_kind_of_wor
         answers.extend(Workers(2).map(fail_at_five, range(20), ""))
     assert (answers, str(caught.value)) == ([0, 1, 2, 3, 4], "no estimate")
     assert not multiprocessing.active_children()
+
+
+def test_workers_keep_the_callers_error_state(each_kind_of_worker):
+    with np.errstate(divide="raise"):
+        assert set(Workers(2).map(lambda task: np.geterr()["divide"], range(6), "")) == {"raise"}
+
+
+def test_the_work_is_done_where_no_worker_can_be_started(each_kind_of_worker, monkeypatch):
+    def no_process():
+        raise BlockingIOError("Resource temporarily unavailable")
+
+    def no_thread(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(os, "fork", no_process, raising=False)
+    monkeypatch.setattr(threading.Thread, "start", no_thread)
+    assert list(Workers(2).map(lambda task: task**2, range(6), "")) == [0, 1, 4, 9, 16, 25]
 
 
 @on_linux

@@ -10,7 +10,6 @@ from rich.cells import cell_len
 import cookscale
 from cookscale.output.text.colour import write_coloured
 from cookscale.output.text.terminal import report_lines, report_text
-from cookscale.study.findings import Consequences, Flip
 from tests.output.support import GESELL, HOSTILE, JOBS, changed, grouped, sample, unwrapped
 
 
@@ -37,7 +36,6 @@ def test_the_main_job():
         "  24     12   0.959      0.042    21.7    45.6      3.3e-09   **",
     ]
     assert "*  13 of 50 are flagged (5% chance of any flag if the model is true and normal)." in lines
-    assert "** 5 of them stand out even if the errors have heavy tails." in lines
 
 
 @pytest.mark.parametrize("job", JOBS)
@@ -78,24 +76,9 @@ def test_what_each_report_says(job, phrases):
     assert [phrase for phrase in phrases if phrase not in unwrapped(sample(job))] == []
 
 
-def test_many_flags_point_at_the_model():
-    text = unwrapped(changed(sample("cscd")))
-    assert "So many flags point at the model" in text and "random slopes" in text
-
-
 def test_few_flags_say_what_changes():
     text = unwrapped(sample("cd"))
-    assert "Without row 18 alone, age loses significance (p from 0.0018 to 0.15)." in text
-
-
-def test_each_kind_of_consequence():
-    def ending(together, singly):
-        return unwrapped(changed(sample("cd"), consequences=Consequences(together, singly, None)))
-
-    flip = Flip("", "age", True, True, -1.0, 2.0, 0.2, 0.01)
-    assert "Deleting the 2 flagged together, or any one row, changes no coefficient's" in ending((), ())
-    assert "Without the 2 flagged together, not every coefficient" in ending(None, ())
-    assert "age changes sign (-1.00 to 2.00) and gains significance (p from 0.20 to 0.010)" in ending((flip,), ())
+    assert "Without row 18 alone, age loses significance (-1.13 to -0.779, p from 0.0018 to 0.15)." in text
 
 
 def test_notes_and_cautions_are_shown():

@@ -1,10 +1,8 @@
 """`cd`: Cook's distance, unscaled."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 from cookscale.commands.samples import GESELL, SLEEP
-from cookscale.errors import UsageError
 from cookscale.options.command import Command, Example
 from cookscale.options.declaration import Carried, Group, Section, option, switch
 from cookscale.options.kinds import NotNegative
@@ -26,10 +24,6 @@ class CdRequest(Request):
         carried=Carried.SAME_COMMAND,
     )
 
-    def check(self, given: Collection[str]) -> None:
-        if "alpha" in given and not self.full:
-            raise UsageError("cd flags by --cutoff. --alpha applies to it only with --full, for the column flips.")
-
 
 COMMAND = Command(
     "cd",
@@ -43,8 +37,8 @@ COMMAND = Command(
         Example("Pairs of rows, which can hide each other", *GESELL, "--combinations 2"),
         Example("Each subject, refitting the variances too", *SLEEP, "--exact"),
     ],
-    frozenset({Group.GENERAL_MODELS, Group.BY, Group.UNIONS, Group.TARGET, Group.ALPHA, Group.FLAGS}),
+    frozenset({Group.GENERAL_MODELS, Group.BY, Group.UNIONS, Group.TARGET, Group.ALPHA, Group.FLAGS, Group.FLIPS}),
     CdRequest,
     ranked_by="cd",
-    narrowed_help={"alpha": "With --full, the level of significance for flips. Default: 0.05."},
+    narrowed_help={"alpha": "The level of significance, for flips and the closing lines. Default: 0.05."},
 )

@@ -3,9 +3,10 @@
 import numpy as np
 
 from cookscale.output.ranking import numbers
-from cookscale.output.sections.meaning import cautions, consequences
+from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
+from cookscale.output.sections.verdicts import closing_lines
 from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
 from cookscale.output.text.numerals import significant
 from cookscale.study.findings import Findings
@@ -30,7 +31,7 @@ def report(findings: Findings) -> list[Block]:
         *_full_tables(listed),
         *_verdict(listed),
         *cautions(findings),
-        *consequences(findings),
+        *closing_lines(findings),
     ]
 
 

@@ -9,10 +9,10 @@ from cookscale.influence.classical import classical_measures
 from cookscale.influence.distance import add_note, rank_probability
 from cookscale.models.held import held_refits
 from cookscale.study.begin import begin
-from cookscale.study.consequences import consequences_of
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
 from cookscale.study.study import Study
+from cookscale.study.verdicts.gather import all_verdicts
 
 
 def run(job: Job[CdRequest]) -> Findings:
@@ -46,7 +46,7 @@ def run(job: Job[CdRequest]) -> Findings:
     return study.findings(
         columns | classical,
         {"alpha": request.alpha, "cutoffs": rule},
-        consequences=consequences_of(study, columns["flagged"], found.cd, real_refits),
+        verdicts=all_verdicts(study, columns["flagged"], real_refits),
     )
 
 

@@ -42,7 +42,18 @@ COMMAND = Command(
         Example("Influence on the slope alone, as CSV", *CHICKS, "--params age --format csv"),
         Example("Herds in a binomial mixed model", *HERDS, "--family binomial"),
     ],
-    frozenset({Group.GENERAL_MODELS, Group.BY, Group.UNIONS, Group.TARGET, Group.ALPHA, Group.ADJUST, Group.FLAGS}),
+    frozenset(
+        {
+            Group.GENERAL_MODELS,
+            Group.BY,
+            Group.UNIONS,
+            Group.TARGET,
+            Group.ALPHA,
+            Group.ADJUST,
+            Group.FLAGS,
+            Group.FLIPS,
+        }
+    ),
     ScaledRequest,
     ranked_by="cscd1",
 )

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans
+from cookscale.models.kinds import Kind
 from cookscale.output.ranking import marked, numbers
 from cookscale.output.sections.meaning import meaning_of_tests
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
-from cookscale.output.text.document import Block, Paragraph
+from cookscale.output.sections.verdicts import apart_lines, closing_lines
+from cookscale.output.text.document import Block, Gap, Paragraph
 from cookscale.study.findings import Findings
 
 
@@ -27,31 +29,44 @@ def scaled_report(findings: Findings, given: str) -> list[Block]:
         listed.fixed(f"{name}2", 1),
         listed.adjusted_p(),
     ]
-    robust = _beyond_heavy_tails(listed.rows, method["alpha"])
-    marks = ["**" if twice else star for star, twice in zip(listed.stars(), robust, strict=True)]
+    marks = [
+        "**" if twice else star for star, twice in zip(listed.stars(), _also_apart(findings, listed.rows), strict=True)
+    ]
     draws = f"The null law is from {method['draws']:,} bootstrap draws." if method["null_law"] == "bootstrap" else ""
     normal = " and normal" if findings.model["family"] == "gaussian" else ""
+    # Robust errors deny the covariance that the null law assumes, so what stands apart then matters more than a flag.
+    denied = bool(findings.request.cluster or findings.request.vcov not in (None, "classical"))
+    lead = apart_lines(findings, even_if_blamed=True) if denied else []
     return [
         *model_summary(findings),
+        *([*lead, Gap()] if lead else []),
         listed.heading("Influence of", given),
         *listed.table(columns, marks, draws),
         listed.test_verdict(f"the model is true{normal}"),
-        *_heavy_tails(findings, listed.flagged_count),
+        *_beyond_the_flags(findings, listed.flagged_count, denied),
         *meaning_of_tests(findings),
+        *closing_lines(findings, with_apart=not denied),
     ]
 
 
-def _beyond_heavy_tails(table: pd.DataFrame, alpha: float) -> Booleans:
-    return marked(table) & (numbers(table, "p_heavy") <= alpha)
+def _also_apart(findings: Findings, rows: pd.DataFrame) -> Booleans:
+    return marked(rows) & rows["set"].isin(findings.verdicts.apart.labels).to_numpy() & (not findings.together)
 
 
-def _heavy_tails(findings: Findings, flagged_count: int) -> list[Block]:
-    table = findings.table
-    if np.isnan(numbers(table, "p_heavy")[marked(table)]).all():
-        return []
-    count = int(_beyond_heavy_tails(table, findings.method["alpha"]).sum())
-    if count == 0:
-        flags = "this flag" if flagged_count == 1 else "these flags"
-        return [Paragraph(f"Errors with heavier tails than normal could explain {flags}.")]
-    who = "It" if flagged_count == 1 else "All of them" if count == flagged_count else f"{count:,} of them"
-    return [Paragraph(f"{who} stand{'s' if count == 1 else ''} out even if the errors have heavy tails.", "**")]
+def _beyond_the_flags(findings: Findings, flagged_count: int, denied: bool) -> list[Block]:
+    """How much the flags mean, given the verdicts."""
+    table, blocks = findings.table, []
+    if count := int(_also_apart(findings, table).sum()):
+        who = "It" if flagged_count == 1 else "All of them" if count == flagged_count else f"{count:,} of them"
+        blocks.append(Paragraph(f"{who} also stand{'s' * (count == 1)} apart from the others.", "**"))
+    elif flagged_count and not (denied or findings.verdicts.model_check.blamed_rows):
+        heavy = numbers(table, "p_heavy")[marked(table)]
+        if not np.isnan(heavy).all() and not (heavy <= findings.request.alpha).any():
+            flags = "this flag" if flagged_count == 1 else "these flags"
+            blocks.append(Paragraph(f"Errors with heavier tails than normal could explain {flags}."))
+    if denied and flagged_count:
+        blocks.append(Paragraph("The flags assume the model's own covariance, which your standard errors do not."))
+    if findings.command.name == "cscd" and findings.each_row and findings.model["kind"] == Kind.LINEAR:
+        text = "For single rows of a linear model cscd is an outlier test, whatever --params is."
+        blocks.append(Paragraph(text))
+    return [*blocks]

@@ -12,11 +12,12 @@ from cookscale.influence.bootstrap import Bootstrap, draws_kept
 from cookscale.influence.scaled import Scaled, scaled_distances
 from cookscale.influence.stand_ins import StandIns
 from cookscale.study.begin import begin
-from cookscale.study.cautions import cautions
-from cookscale.study.consequences import consequences_of
+from cookscale.study.cautions import binary_rows_caution, has_few_groups, warn_of_few_groups
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
 from cookscale.study.study import Study
+from cookscale.study.verdicts.apart import brief_search
+from cookscale.study.verdicts.gather import all_verdicts
 
 _DRAWS, _REFITTED_DRAWS = 2_000, 200
 _MOST_ENVELOPES = 250
@@ -47,8 +48,8 @@ def scaled_findings(
     )
     if scaled.failed_fraction > request.alpha / 2:
         study.messages.warn(
-            f"In {scaled.failed_fraction:.0%} of the draws some deletion had no estimate. Such a draw counts as extreme, "
-            "so flags are hard to get here."
+            f"In {scaled.failed_fraction:.0%} of the draws some deletion had no estimate. "
+            "Such a draw counts as extreme, so flags are hard to get here."
         )
     columns = study.set_columns() | {"perturbation": found.perturbation, "cd": found.cd, **scaled.columns}
     method = {
@@ -59,11 +60,14 @@ def scaled_findings(
         "adjustment": request.adjust,
     }
     influence = columns[f"{request.command}1"]
+    apart = None
+    if has_few_groups(study):
+        warn_of_few_groups(study, apart := brief_search(study))
     return study.findings(
         columns,
         method,
-        cautions=cautions(study),
-        consequences=consequences_of(study, columns["flagged"], influence),
+        cautions=binary_rows_caution(study),
+        verdicts=all_verdicts(study, columns["flagged"], apart=apart),
         details=_envelope(study, scaled, found.perturbation, influence) if study.job.wanted.figure else None,
     )
 

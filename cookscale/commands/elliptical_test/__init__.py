@@ -13,7 +13,7 @@ COMMAND = Command(
     "picked by looking at the data needs the adjustment of --combinations. Write several responses as "
     "cbind(a, b).",
     [Example("Each child of the Gesell study", *GESELL), Example("Every pair of them", *GESELL, "--combinations 2")],
-    frozenset({Group.BY, Group.UNIONS, Group.ALPHA, Group.ADJUST, Group.FLAGS}),
+    frozenset({Group.BY, Group.UNIONS, Group.ALPHA, Group.ADJUST, Group.FLAGS, Group.FLIPS}),
     ranked_by="dm_star",
     only_model=OnlyModel("gaussian", "identity"),
     narrowed_help={

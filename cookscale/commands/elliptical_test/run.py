@@ -6,9 +6,9 @@ from cookscale.influence.elliptical import elliptical_tests
 from cookscale.models.linear import LinearFit
 from cookscale.options.request import Request
 from cookscale.study.begin import begin
-from cookscale.study.consequences import consequences_of
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
+from cookscale.study.verdicts.gather import conclusions_only
 
 
 def run(job: Job[Request]) -> Findings:
@@ -19,5 +19,5 @@ def run(job: Job[Request]) -> Findings:
     return study.findings(
         study.set_columns() | columns,
         {"alpha": request.alpha, "null_law": "Lawley-Hotelling", "adjustment": request.adjust, "seed": request.seed},
-        consequences=consequences_of(study, columns["flagged"], columns["dm_star"]),
+        verdicts=conclusions_only(study, columns["flagged"]),
     )

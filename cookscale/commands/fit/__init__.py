@@ -39,6 +39,8 @@ class FitRequest(Request):
     def check(self, given: Collection[str]) -> None:
         if self.top is not None and not self.deletes:
             raise UsageError("--top ranks deletions, so fit takes it only with --by or --rows.")
+        if self.fail_on_flip and not self.deletes:
+            raise UsageError("--fail-on-flip is about deletions, so fit takes it only with --drop, --by or --rows.")
         if self.id and not self.deletes:
             raise UsageError("--id labels the rows to delete, so fit takes it only with --drop or --rows.")
 
@@ -63,7 +65,7 @@ COMMAND = Command(
         Example("With and without two chicks", *CHICKS, "--drop 35,21"),
         Example("The slope without each subject", *SLEEP, "--by Subject --params Days"),
     ],
-    frozenset({Group.GENERAL_MODELS, Group.BY, Group.TARGET, Group.ALPHA}),
+    frozenset({Group.GENERAL_MODELS, Group.BY, Group.TARGET, Group.ALPHA, Group.FLIPS}),
     FitRequest,
     narrowed_help={
         "by": "Refit without each level of this column in turn; or whose levels --drop names.",

@@ -17,6 +17,7 @@ from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
 from cookscale.study.study import Study
+from cookscale.study.verdicts.gather import conclusions_only
 
 _DROPPED = {
     Dropped.DEPENDENT: "dropped: it depends on the columns to its left",
@@ -56,12 +57,17 @@ def run(job: Job[FitRequest]) -> Findings:
         return study.findings(columns, method)
 
     selection, refits = study.selection, study.refit(study.target)
-    columns = {"set": layout.by_set(selection.labels)} | columns | _columns_without(study, layout, full, refits)
+    lost = distances(study.fit, selection.sets, study.target).lost
+    without, change = estimates_without(study.fit, study.target, refits, lost, study.covariance)
+    columns = (
+        {"set": layout.by_set(selection.labels)} | columns | _columns_without(study, layout, full, without, change)
+    )
     _explain_gaps(columns, layout, refits)
     if request.drop:
         method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
         method["deviations_without"] = {name: float(sd[0]) for name, sd in refits.deviations.items() if sd[0] >= 0}
-    return study.findings(columns, method, set_ranks=_ranks(study, columns, layout) if request.top else None)
+    set_ranks = _ranks(study, columns, layout) if request.top else None
+    return study.findings(columns, method, set_ranks=set_ranks, verdicts=conclusions_only(study, None, without))
 
 
 def _layout(study: Study[FitRequest]) -> _Layout:
@@ -96,10 +102,9 @@ def _full_columns(layout: _Layout, full: Estimates, alpha: float) -> dict[str, A
     }
 
 
-def _columns_without(study: Study[FitRequest], layout: _Layout, full: Estimates, refits: Refits) -> dict[str, Any]:
-    fit, target = study.fit, study.target
-    lost = distances(fit, study.selection.sets, target).lost
-    without, change = estimates_without(fit, target, refits, lost, study.covariance)
+def _columns_without(
+    study: Study[FitRequest], layout: _Layout, full: Estimates, without: Estimates, change: Floats
+) -> dict[str, Any]:
     low, high = without.interval(study.request.alpha)
     return {
         "estimate_without": layout.column(without.estimate),

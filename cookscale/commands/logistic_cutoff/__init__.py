@@ -30,7 +30,7 @@ COMMAND = Command(
         Example("Finney's vasoconstriction data", *FINNEY),
         Example("The flagged rows, as JSON", *FINNEY, "--flagged --format json"),
     ],
-    frozenset({Group.ALPHA, Group.FLAGS}),
+    frozenset({Group.ALPHA, Group.FLAGS, Group.FLIPS}),
     LogisticRequest,
     ranked_by="cd",
     only_model=OnlyModel("binomial", "logit"),

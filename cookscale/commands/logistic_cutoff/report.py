@@ -1,9 +1,10 @@
 """The report of `logistic-cutoff`."""
 
 from cookscale.output.ranking import marked, numbers
-from cookscale.output.sections.meaning import blame_the_model, cautions, consequences, far_more_than
+from cookscale.output.sections.meaning import cautions, too_many_flags
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
+from cookscale.output.sections.verdicts import conclusion_lines
 from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
 from cookscale.output.text.numerals import fixed, p_value, percent, significant
 from cookscale.study.findings import Findings
@@ -23,7 +24,6 @@ def report(findings: Findings) -> list[Block]:
         *([Column("over the cutoff for", also, words=True)] if any(also) else []),
     ]
     expected = method["expected_flags"]
-    many = far_more_than(listed.flagged_count, expected)
     return [
         *model_summary(findings),
         Heading(f"Cutoffs at {percent(method['alpha'])}"),
@@ -35,7 +35,9 @@ def report(findings: Findings) -> list[Block]:
         listed.verdict(f"{listed.flag_count()}; a right model would give about {fixed(expected, 1)}."),
         *_single_trials(findings),
         *cautions(findings),
-        *([blame_the_model(findings)] if many else consequences(findings)),
+        *too_many_flags(findings, listed.flagged_count, expected, "another link, more terms or --family quasibinomial"),
+        Gap(),
+        *conclusion_lines(findings),
     ]
 
 

@@ -4,10 +4,10 @@ from cookscale.commands.logistic_cutoff import LogisticRequest
 from cookscale.influence.logistic import logistic_cutoffs
 from cookscale.models.generalized import GeneralizedFit
 from cookscale.study.begin import begin
-from cookscale.study.consequences import consequences_of
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
 from cookscale.study.rows import collapsed
+from cookscale.study.verdicts.gather import conclusions_only
 
 
 def run(job: Job[LogisticRequest]) -> Findings:
@@ -19,5 +19,5 @@ def run(job: Job[LogisticRequest]) -> Findings:
     return study.findings(
         {"set": study.selection.labels} | cutoffs.columns,
         {"deletion": "exact", "alpha": study.request.alpha} | cutoffs.method,
-        consequences=consequences_of(study, cutoffs.columns["flagged"], found.cd),
+        verdicts=conclusions_only(study, cutoffs.columns["flagged"]),
     )

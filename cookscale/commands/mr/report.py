@@ -4,7 +4,7 @@ import numpy as np
 
 from cookscale.errors import listing
 from cookscale.output.ranking import numbers
-from cookscale.output.sections.meaning import cautions, consequences
+from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
 from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
@@ -36,7 +36,6 @@ def report(findings: Findings) -> list[Block]:
             "near 1 means that the change follows one axis; aligned_share is that axis's share of cooks_d."
         ),
         *cautions(findings),
-        *consequences(findings),
     ]
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from cookscale.influence.overturn.trail import Trail
-from cookscale.study.findings import FollowUp
+from cookscale.study.verdicts.answers import FollowUp
 
 
 class Change(StrEnum):

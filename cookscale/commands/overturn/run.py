@@ -18,9 +18,10 @@ from cookscale.influence.overturn.trail import trail
 from cookscale.influence.overturn.typical import draw_count, typical_sizes
 from cookscale.influence.target import Target
 from cookscale.study.begin import begin
-from cookscale.study.findings import Findings, FollowUp
+from cookscale.study.findings import Findings
 from cookscale.study.job import Job
 from cookscale.study.study import Study
+from cookscale.study.verdicts.answers import FollowUp
 
 _MOST_TERMS = 10
 _DEFAULT_MOST, _DEFAULT_DIVISOR = 10, 10  # ten units, or a tenth of them if that is more

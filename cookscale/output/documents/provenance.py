@@ -5,7 +5,8 @@ from dataclasses import fields
 from cookscale.options.declaration import declared_options
 from cookscale.output.sections.follow_up import command_line, python_call
 from cookscale.output.text.document import Command
-from cookscale.study.findings import Findings, FollowUp
+from cookscale.study.findings import Findings
+from cookscale.study.verdicts.answers import FollowUp
 
 # They change nothing in a document, which must have the same bytes under any name and on any machine.
 _LEFT_OUT = ("output", "plot", "format", "jobs", "quiet")

@@ -59,6 +59,10 @@ def json_object(findings: Findings, table: pd.DataFrame) -> Iterator[bytes]:
         "model": findings.model,
         "method": findings.method,
         "warnings": findings.warnings,
+        **{
+            name: {**verdict.facts(), "results": [dict(zip(verdict.COLUMNS, row, strict=True)) for row in verdict.rows]}
+            for name, verdict in vars(findings.verdicts).items()
+        },
     }
     lines = json.dumps(_json_ready(about), indent=2, ensure_ascii=False).split("\n")[:-1]
     yield _encoded("\n".join(map(_json_escaped, lines)) + ',\n  "results": [')

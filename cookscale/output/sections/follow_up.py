@@ -6,7 +6,8 @@ from cookscale.options.declaration import declared_options
 from cookscale.options.kinds import CommaList, Kind, Switch, spelled
 from cookscale.output.text.document import Block, Command, Paragraph
 from cookscale.output.text.shells import shell_word, users_shell
-from cookscale.study.findings import Findings, FollowUp
+from cookscale.study.findings import Findings
+from cookscale.study.verdicts.answers import FollowUp
 
 
 def follow_up(findings: Findings, lead: str, suggested: FollowUp | None) -> list[Block]:

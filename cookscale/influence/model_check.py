@@ -1,0 +1,117 @@
+"""Do the sets together move an estimate further than the model allows?
+
+For each measured combination l, ratio = Σ (l'Δ)² / Σ v over the sets, where v = l'((F − s)⁻¹ − F⁻¹) l is the
+expected square of a set's change. It is 1 under a true model. It is also about the jackknife's variance over the
+model's, so a large one means that the model's standard error is too small.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from cookscale.arrays import Booleans, Floats
+from cookscale.influence.target import Target
+from cookscale.models.fit import Fit
+from cookscale.numerics.segments import Sets, slices
+
+LARGE_RATIO = 1.5  # the standard error is then too small by a fifth, which begins to matter
+DRAWS = 399
+
+_INVOLVED = 1e-5  # a cosine with a lost axis, above which a combination has no estimate without the set
+_NO_BEARING = 1e-12
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """Each array is (j, r), for the target's combinations and the responses."""
+
+    ratio: Floats  # NaN where no set has a bearing
+    p_adjusted: Floats
+    jackknife_error: Floats
+    ratio_of_the_rest: Floats  # without the set that moves it most
+
+    def excessive(self, alpha: float) -> Booleans:
+        """Where the excess is beyond chance, large, and not one set's doing."""
+        return (self.p_adjusted <= alpha) & (self.ratio >= LARGE_RATIO) & (self.ratio_of_the_rest > 1)
+
+
+@dataclass(frozen=True)
+class _Moves:
+    """Sums over the sets, in standard errors."""
+
+    squares: Floats  # (j, r): Σ (l'Δ)²
+    largest: Floats  # (j, r): the largest of those terms
+    its_expectation: Floats  # (j, r): the v of that term
+    expected: Floats  # (j,): Σ v
+    expected_squares: Floats  # (j,): Σ v²
+    counted: Booleans  # (S, j): the set leaves the combination an estimate
+
+
+def _response_mix(fit: Fit) -> Floats:
+    """From standard coordinates' uncorrelated responses to the real ones, each in its own standard errors."""
+    return (fit.response_root / fit.response_scales[:, None]).T
+
+
+def _moves(fit: Fit, sets: Sets, directions: Floats) -> _Moves:
+    j = directions.shape[1]
+    squares, largest, its_expectation = np.zeros((3, j, fit.response_count))
+    expected, expected_squares = np.zeros((2, j))
+    counted = np.empty((len(sets), j), bool)
+    for share in fit.shares(sets):
+        cosines = share.axes @ directions  # (B, a, j)
+        counted[share.index] = estimable = np.einsum("ba,baj->bj", share.lost, cosines**2) < _INVOLVED**2
+        variances = estimable * fit.law_scale * np.einsum("ba,baj->bj", np.maximum(share.gains, 0), cosines**2)
+        terms = estimable[:, :, None] * (directions.T @ share.change @ _response_mix(fit)) ** 2
+        squares += terms.sum(axis=0)
+        expected += variances.sum(axis=0)
+        expected_squares += (variances**2).sum(axis=0)
+        larger = terms.max(axis=0) > largest
+        largest[larger] = terms.max(axis=0)[larger]
+        its_expectation[larger] = variances[terms.argmax(axis=0), np.arange(j)[:, None]][larger]
+    return _Moves(squares, largest, its_expectation, expected, expected_squares, counted)
+
+
+def _tail(ratio: Floats, df: Floats) -> Floats:
+    """Satterthwaite's law for a weighted sum of squared normal variables: χ²(h) / h, with h = (Σ v)² / Σ v²."""
+    return special.chdtrc(df, df * ratio)
+
+
+def _simulated_least_tails(
+    fit: Fit, sets: Sets, target: Target, moves: _Moves, df: Floats, rng: np.random.Generator
+) -> Floats:
+    """In each bootstrap draw, the least tail probability among the combinations."""
+    simulate, along = fit.simulator(sets, target.basis), target.directions.T @ target.basis
+    least = np.empty(DRAWS)
+    for part in slices(DRAWS, max(fit.row_count, moves.counted.size)):
+        changes = np.einsum("jk,skd->sjd", along, simulate(rng, part.stop - part.start)[:, :, 0])
+        ratios = np.einsum("sj,sjd->jd", moves.counted, changes**2) / moves.expected[:, None]
+        # A draw without an estimate counts as extreme.
+        least[part] = np.nan_to_num(_tail(ratios, df[:, None])[np.isfinite(df)]).min(axis=0)
+    return least
+
+
+@np.errstate(all="ignore")
+def variance_ratios(fit: Fit, sets: Sets, target: Target, alpha: float, rng: np.random.Generator | None) -> Ratios:
+    """The ratios, with Bonferroni's adjustment.
+
+    Where the errors are not normal, χ² can be too short in the tail. With `rng`, an excess is then referred to
+    the bootstrap's draws too, and keeps the larger p-value.
+    """
+    moves = _moves(fit, sets, target.directions)
+    expected = np.where(moves.expected > _NO_BEARING, moves.expected, np.nan)
+    df = expected**2 / moves.expected_squares
+    ratio = moves.squares / expected[:, None]
+    tail = _tail(ratio, df[:, None])
+    set_counts = moves.counted.sum(axis=0)[:, None]
+    found = Ratios(
+        ratio,
+        np.minimum(tail * np.isfinite(tail).sum(), 1),
+        np.outer(target.lengths, fit.response_scales) * np.sqrt(moves.squares * (set_counts - 1) / set_counts),
+        (moves.squares - moves.largest) / np.maximum(expected[:, None] - moves.its_expectation, _NO_BEARING),
+    )
+    if rng is not None and fit.can_simulate and not fit.normal_errors and found.excessive(alpha).any():
+        as_extreme = np.searchsorted(np.sort(_simulated_least_tails(fit, sets, target, moves, df, rng)), tail, "right")
+        # No draw as extreme says only that p is small, and χ² says better how small.
+        found.p_adjusted[:] = np.maximum(found.p_adjusted, np.where(as_extreme > 0, (1 + as_extreme) / (1 + DRAWS), 0))
+    return found

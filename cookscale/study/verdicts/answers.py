@@ -1,0 +1,165 @@
+"""The verdicts as data. Each is a table, and a few facts about it that go into JSON and a frame's `attrs`."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, ClassVar, NamedTuple
+
+import pandas as pd
+
+
+class Status(StrEnum):
+    FULL = "full"
+    SCREEN = "screen"  # the data are too large for all of it, so something can be missed
+    NOT_DONE = "not done"
+
+
+class Deleted(StrEnum):
+    ONE_SET = "one set"
+    APART = "all that stand apart"
+    FLAGGED = "all flagged"
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Another command on the same data, for the report to print."""
+
+    command: str
+    formula: str
+    options: dict[str, Any]  # by keyword, as a `Request` holds them
+
+
+@dataclass(frozen=True)
+class Verdict:
+    COLUMNS: ClassVar[tuple[str, ...]]
+
+    status: Status
+    reason: str | None = None  # why it is not in full, to follow "because"
+    rows: tuple[tuple[Any, ...], ...] = ()  # each with a value for each of COLUMNS
+
+    @property
+    def table(self) -> pd.DataFrame:
+        table = pd.DataFrame(list(self.rows), columns=list(self.COLUMNS))
+        table.attrs.update(self.facts().items())
+        return table
+
+    def facts(self) -> dict[str, Any]:
+        return {"status": self.status.value, "reason": self.reason}
+
+
+@dataclass(frozen=True)
+class Apartness(Verdict):
+    """The rows or levels that stand apart from the others, the most extreme first."""
+
+    COLUMNS = ("set", "size", "term", "statistic", "p_adjusted")
+
+    follow_up: FollowUp | None = None
+
+    @property
+    def labels(self) -> list[Any]:
+        return [row[0] for row in self.rows]
+
+
+@dataclass(frozen=True)
+class Mend:
+    """Another model, really fitted to the same rows."""
+
+    name: str  # as in "a slope of age for each id"
+    ratio: float  # the largest that is left among the blamed coefficients
+    aic: float | None
+    mends: bool
+    follow_up: FollowUp
+
+
+class TermCheck(NamedTuple):
+    term: str
+    ratio: float
+    p_adjusted: float  # of the ratio
+    std_error: float
+    jackknife_error: float
+    p_value: float  # of the coefficient, by `std_error`
+    p_value_jackknife: float
+    blamed: bool
+
+
+@dataclass(frozen=True)
+class ModelCheck(Verdict):
+    """A row for each measured coefficient, without the sets that stand apart; the blamed ones first."""
+
+    COLUMNS = TermCheck._fields
+
+    tried: tuple[Mend, ...] = ()
+    mend: Mend | None = None  # the best of those that work
+    untried_reason: str | None = None
+    fallback: FollowUp | None = None  # keeps the model, and asks for standard errors that do not rely on it
+
+    @property
+    def blamed_rows(self) -> list[TermCheck]:
+        return [row for row in map(TermCheck._make, self.rows) if row.blamed]
+
+    def facts(self) -> dict[str, Any]:
+        advice = self.mend.follow_up if self.mend else self.fallback
+        return super().facts() | {
+            "blamed": bool(self.blamed_rows),
+            "mend": self.mend and self.mend.name,
+            "advice": advice and {"command": advice.command, "formula": advice.formula, **advice.options},
+            "tried": [{"mend": m.name, "ratio": m.ratio, "aic": m.aic, "mends": m.mends} for m in self.tried],
+        }
+
+
+@dataclass(frozen=True)
+class Change:
+    """What one deletion does to one coefficient."""
+
+    deleted: Deleted
+    set: Any  # its label; None for several sets together
+    term: str
+    sign_flips: bool
+    significance_flips: bool
+    estimate: float
+    estimate_without: float
+    p_value: float
+    p_value_without: float
+    change_in_se: float
+    change_in_statistic: float
+
+    @property
+    def flips(self) -> bool:
+        return self.sign_flips or self.significance_flips
+
+
+@dataclass(frozen=True)
+class Conclusions(Verdict):
+    """The flips, worst first: by how far the test statistic moves."""
+
+    COLUMNS = tuple(Change.__annotations__)
+
+    flips: tuple[Change, ...] = ()
+    flipping_sets: int = 0  # how many single sets flip something, listed or not
+    largest: Change | None = None  # among single sets, in standard errors
+    largest_is_refitted: bool = True
+    together: dict[Deleted, Change | None] = field(default_factory=dict)  # each one's largest; None without a fit
+    no_estimate: tuple[Any, ...] = ()  # the sets without which some coefficient cannot be tested
+    not_refitted: int = 0
+    follow_up: FollowUp | None = None
+
+    def facts(self) -> dict[str, Any]:
+        largest = self.largest
+        return super().facts() | {
+            "flipping_sets": self.flipping_sets,
+            "largest_change": largest
+            and {"set": largest.set, "term": largest.term, "change_in_se": largest.change_in_se},
+            "no_estimate": list(self.no_estimate),
+            "not_refitted": self.not_refitted,
+        }
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    apart: Apartness
+    model_check: ModelCheck
+    conclusions: Conclusions
+
+    @staticmethod
+    def none(reason: str) -> "Verdicts":
+        status = Status.NOT_DONE
+        return Verdicts(Apartness(status, reason), ModelCheck(status, reason), Conclusions(status, reason))

@@ -1,0 +1,41 @@
+"""What stands apart, as a verdict."""
+
+import numpy as np
+
+from cookscale.influence.apart import Apart, Budget, Extent, Reason, stand_apart
+from cookscale.study.study import Study
+from cookscale.study.verdicts.answers import Apartness, FollowUp, Status
+
+_STATUS = {Extent.FULL: Status.FULL, Extent.SCREEN: Status.SCREEN, Extent.NOT_DONE: Status.NOT_DONE}
+_BECAUSE = {
+    Reason.OVERLAPPING_SETS: "the sets overlap",
+    Reason.BINARY_ROWS: "one binary row holds too little evidence",
+    Reason.TOO_FEW_SETS: "there are too few sets to compare",
+    Reason.NO_SHARED_COEFFICIENT: "each measured coefficient rests on one set alone",
+    Reason.LARGE_MODEL: "the model is large, so sets that hide one another may be missed",
+    Reason.UNCONFIRMED: "the data are large, so some sets were judged without a refit",
+}
+
+
+def brief_search(study: Study) -> Apart:
+    """Among the rows or levels, even where the command's own sets are unions of them."""
+    request = study.request
+    return stand_apart(study.fit, study.selection.units, study.target, request.alpha, request.seed, Budget.BRIEF)
+
+
+def apartness(study: Study, found: Apart) -> Apartness:
+    selection, terms = study.selection, study.terms(study.target.names)
+    flagged = np.flatnonzero(found.flagged)
+    flagged = flagged[np.argsort(-np.abs(found.statistic[flagged]), kind="stable")]
+    columns = (
+        selection.unit_labels[flagged].tolist(),
+        selection.units.sizes[flagged].tolist(),
+        [terms[j] for j in found.term[flagged]],
+        found.statistic[flagged].tolist(),
+        found.p_adjusted[flagged].tolist(),
+    )
+    rows = list(zip(*columns, strict=True))
+    if study.originals is not None:  # each row once, however many copies it stands for
+        rows = list({row[0]: row for row in rows}.values())
+    follow_up = FollowUp("outliers", study.job.formula, study.request.carried()) if rows else None
+    return Apartness(_STATUS[found.extent], found.reason and _BECAUSE[found.reason], tuple(rows), follow_up)
