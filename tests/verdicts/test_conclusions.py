@@ -38,7 +38,7 @@ def logistic_p_value(data):
     return 2 * stats.norm.sf(abs(coefficients[1]) / np.sqrt(covariance[1, 1]))
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(30) if 0.025 < logistic_p_value(binary(seed)) < 0.07][:4])
+@pytest.mark.parametrize("seed", [seed for seed in range(100) if 0.04 < logistic_p_value(binary(seed)) < 0.06][:4])
 def test_the_last_lines_agree_with_refitting_each_row(seed):
     data = binary(seed)
     significant = logistic_p_value(data) <= 0.05

@@ -21,6 +21,8 @@ def model_check(study: Study, apart: Integers) -> ModelCheck:
     """`apart` are the units that stand apart."""
     if len(study.selection.units) - len(apart) < _FEWEST_UNITS:
         return ModelCheck(Status.NOT_DONE, f"it needs {_FEWEST_UNITS} or more sets")
+    if study.fit.law is None and not study.fit.can_simulate:
+        return ModelCheck(Status.NOT_DONE, "this model does not say how far a set should move it")
     try:
         core = core_of(study, apart)
         ratios = core.ratios(study)
