@@ -5,6 +5,7 @@ import numpy as np
 from cookscale.arrays import Floats, Texts
 from cookscale.influence.distance import Distances, add_note
 from cookscale.influence.inference import estimates, estimates_without
+from cookscale.influence.notes import Note
 from cookscale.influence.target import Target
 from cookscale.models.covariance import Covariance
 from cookscale.models.fit import Fit, Refits
@@ -52,6 +53,8 @@ def classical_measures(
         numbers["covratio"][:] = np.nan
     unscaled = defined & np.isnan(refits.scale).any(axis=1)
     add_note(found.notes, unscaled, "no residual variation is left without it")
+    if isinstance(covariance, Sandwich):
+        add_note(found.notes, defined & ~unscaled & np.isnan(without.std_error).any(axis=1), Note.NO_SANDWICH)
     add_note(found.notes, defined & (sets.sizes > 1) & (responses == 1), "student_resid and dffits are for single rows")
     add_note(found.notes, defined & (responses > 1), "student_resid, dffits and covratio are for one response")
     add_note(

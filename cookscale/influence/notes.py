@@ -34,6 +34,8 @@ class Note(StrEnum):
     Z_TEST = "z test"
     TERM_NOT_ESTIMABLE = "it cannot be estimated without the set"
     NO_STANDARD_ERROR = "no residual variation is left without the set"
+    SANDWICH_VANISHES = "its robust standard error would be zero"
+    NO_SANDWICH = "too little is left without the set for a robust standard error"
 
     # The Lawley-Hotelling trace
     TOO_FEW_FOR_COVARIANCE = "too few rows are left to estimate the errors' covariance"

@@ -26,6 +26,7 @@ from cookscale.study.measured import coefficient_target, measured_target
 from cookscale.study.selection import Selection
 from cookscale.study.shown import shown_name, shown_values
 from cookscale.study.standard_errors import allows_errors, described_errors
+from cookscale.study.weak_errors import warn_of_weak_errors
 
 
 @dataclass(frozen=True)
@@ -175,6 +176,7 @@ class Study(Generic[AnyRequest]):
         `more` are other fields of `Findings`. Call this last, since it gathers the warnings.
         """
         request, selection = self.request, self.selection
+        warn_of_weak_errors(self.covariance, self.target, self.messages)
         usual: dict[str, Any] = {
             "unit": selection.unit if request.deletes else None,
             "measured": list(self.target.names) if request.params or request.contrast else None,

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from cookscale.models.covariance import Covariance
-from cookscale.models.held import held_refits
 from cookscale.models.sandwich import rows
 from cookscale.models.sandwich.covariance import Sandwich
 from cookscale.models.sandwich.without import Plan
@@ -15,6 +14,7 @@ from tests.support.running import rows_of, strictly, studied
 from tests.support.samples import visits
 
 DATA = visits(3, subjects=14, times=4, sites=5, raters=4, missed=0.3)
+PANEL = visits(5, subjects=20, times=4, sites=5, raters=4, missed=0.35)
 WAYS = ("FromMoments", "FromFourthMoments", "RowByRow", "LargestLeverages", "Jackknifed")
 ERRORS = [
     {"vcov": "hc1"},
@@ -57,7 +57,8 @@ def by_each_way(covariance, combinations, refits, monkeypatch):
 def assert_equal_to_fresh_fits(formula, data, options, monkeypatch, sets=None, most_fits=0):
     study = studied("fit", formula, data, **options)
     covariance, target = study.covariance, study.target
-    refits = study.fit.refit(sets or mixture_of_sets(data), Workers(), target.directions)
+    used = data.iloc[study.design.rows].reset_index(drop=True)
+    refits = study.fit.refit(sets or mixture_of_sets(used), Workers(), target.directions)
     fresh = Covariance.errors_without(covariance, target.combinations, refits)
     found = by_each_way(covariance, target.combinations, refits, monkeypatch)
     assert found and np.isfinite(fresh.std_error).mean() > 0.5
@@ -91,14 +92,21 @@ def test_a_gross_value(errors, column, monkeypatch):
     assert_equal_to_fresh_fits("y ~ x + z", data, errors, monkeypatch, Sets.of_rows(5), most_fits=5)
 
 
-def test_holding_the_small_leverages_in_large_data_changes_nothing():
+def test_holding_the_small_leverages_in_large_data_changes_nothing(monkeypatch):
     rng = np.random.default_rng(0)
-    x = rng.lognormal(size=30_000)
-    study = studied("fit", "y ~ x", pd.DataFrame({"x": x, "y": x * rng.normal(size=len(x))}), vcov="hc3")
-    target, sets = study.target, Sets.of_rows(len(x))
-    some = np.append(np.argsort(x)[[0, 15_000, -600, -100]], x.argmax())
-    everything = study.covariance.errors_without(target.combinations, held_refits(study.fit, sets, None))
-    fresh = Covariance.errors_without(
-        study.covariance, target.combinations, held_refits(study.fit, sets.take(some), None)
-    )
-    np.testing.assert_allclose(everything.std_error[some], fresh.std_error, rtol=1e-7)
+    x = np.append(30, rng.normal(size=30_000))
+    data = pd.DataFrame({"x": x, "y": x * rng.normal(size=len(x))})
+    assert_equal_to_fresh_fits("y ~ x", data, {"vcov": "hc3"}, monkeypatch, Sets.of_rows(5))
+
+
+@pytest.mark.parametrize("errors", ERRORS, ids=str)
+@pytest.mark.parametrize("effects", ["id", "site + t + rater", "id + t"])
+def test_absorbed_effects(effects, errors, monkeypatch):
+    """In these data many deletions leave new singletons."""
+    assert_equal_to_fresh_fits(f"y ~ x + z | {effects}", PANEL, errors | {"weights": "w"}, monkeypatch)
+
+
+@pytest.mark.parametrize("errors", [ERRORS[0], *ERRORS[2:]], ids=str)
+@pytest.mark.parametrize("effects", ["", "| id + t"])
+def test_instruments(effects, errors, monkeypatch):
+    assert_equal_to_fresh_fits(f"y ~ z {effects} | x ~ y2 + hits", PANEL, errors | {"weights": "w"}, monkeypatch)

@@ -158,12 +158,16 @@ def _conclusions(findings: Findings, each: bool) -> list[Block]:
     if (sign := sign_changes(table)).any():
         blocks.append(Paragraph(f"The sign changes for {affected(sign)}.", "!"))
     lost = lost_estimates(table)
+    tested = ~np.isnan(numbers(table, "p_value") + numbers(table, "p_value_without"))
+    untested = ~tested & ~np.isnan(numbers(table, "estimate_without"))
     if not blocks and not lost.all():
         which = "of these coefficients" if findings.method.get("measured") else "coefficient"
         none = "None" if findings.method.get("measured") else "No"
         when = f", whichever {findings.unit} is left out" if each else ""
         when = ", where there is an estimate" if lost.any() else when
-        blocks.append(Paragraph(f"{none} {which} changes sign, or significance at {percent(alpha)}{when}."))
+        when = ", where there is a test" if untested.any() and tested.any() else when
+        what = f"sign, or significance at {percent(alpha)}" if tested.any() else "sign"
+        blocks.append(Paragraph(f"{none} {which} changes {what}{when}."))
     if lost.any():
         blocks.append(Paragraph(f"There is no estimate for {affected(lost)}{'' if each else ' after the deletion'}."))
     return blocks

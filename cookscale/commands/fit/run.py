@@ -10,6 +10,7 @@ from cookscale.commands.fit import FitRequest
 from cookscale.formula import parameter_columns
 from cookscale.influence.distance import add_note, distances
 from cookscale.influence.inference import Estimates, estimates, estimates_without
+from cookscale.influence.notes import Note
 from cookscale.limits import require_memory
 from cookscale.models.fit import Refits
 from cookscale.models.kinds import Dropped
@@ -62,7 +63,7 @@ def run(job: Job[FitRequest]) -> Findings:
     columns = (
         {"set": layout.by_set(selection.labels)} | columns | _columns_without(study, layout, full, without, change)
     )
-    _explain_gaps(columns, layout, refits)
+    _explain_gaps(columns, layout, refits, robust=study.covariance.cluster_codes is not None)
     if request.drop:
         method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
         method["deviations_without"] = {name: float(sd[0]) for name, sd in refits.deviations.items() if sd[0] >= 0}
@@ -89,6 +90,7 @@ def _full_columns(layout: _Layout, full: Estimates, alpha: float) -> dict[str, A
     low, high = full.interval(alpha)
     notes = layout.by_term(np.array(layout.notes, dtype=object))
     add_note(notes, np.isinf(layout.column(full.df)), "z test")
+    add_note(notes, layout.by_term(layout.estimable) & np.isnan(layout.column(full.std_error)), Note.SANDWICH_VANISHES)
     return {
         "term": layout.by_term(np.array(layout.terms, dtype=object)),
         "estimate": layout.column(full.estimate),
@@ -116,14 +118,15 @@ def _columns_without(
     }
 
 
-def _explain_gaps(columns: dict[str, Any], layout: _Layout, refits: Refits) -> None:
+def _explain_gaps(columns: dict[str, Any], layout: _Layout, refits: Refits, robust: bool) -> None:
     """Give each empty value its note."""
     notes, failure, listed = columns["note"], layout.by_set(refits.failure), layout.by_term(layout.estimable)
     for reason in dict.fromkeys(refits.failure[refits.failure != ""].tolist()):
         add_note(notes, listed & (failure == reason), reason)
     gone = np.isnan(columns["estimate_without"])
     add_note(notes, listed & gone & (failure == ""), "it cannot be estimated without the set")
-    add_note(notes, ~gone & np.isnan(columns["std_error_without"]), "no residual variation is left without the set")
+    untested = ~gone & np.isnan(columns["std_error_without"]) & ~np.isnan(columns["std_error"])
+    add_note(notes, untested, Note.NO_SANDWICH if robust else Note.NO_STANDARD_ERROR)
 
 
 def _ranks(study: Study[FitRequest], columns: dict[str, Any], layout: _Layout) -> Integers:

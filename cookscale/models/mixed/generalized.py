@@ -33,12 +33,13 @@ from cookscale.models.mixed.reestimate import Reestimation, identified, warm_min
 from cookscale.models.mixed.terms import Terms
 from cookscale.models.mixed.working import WorkingModel, draw_responses, simulate_changes
 from cookscale.models.model import Model
+from cookscale.models.sandwich.profiled import profiled_scores
 from cookscale.models.sandwich.scores import Scores
 from cookscale.models.separation import is_separated
 from cookscale.models.shares import Share, share_of_totals, shares_of_loadings
 from cookscale.models.specification import Specification
 from cookscale.numerics.matrices import inverse_root, log_pivots
-from cookscale.numerics.optimize import Optimum, hessian_at
+from cookscale.numerics.optimize import Optimum, differenced, hessian_at
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.stencil import Minima
 from cookscale.numerics.workers import Workers
@@ -216,7 +217,11 @@ class GeneralizedMixedFit(BasisFit):
                 yield from shares_of_loadings(index, chunk, taken.left @ change, taken.right @ change, p)
 
     def scores(self) -> Scores:
-        return Scores.of_blocks((self.likelihood.design * self.residuals)[:, :, None], self.likelihood.layout.block)
+        """Unlike a Gaussian model's, these coefficients move with the variance parameters, so their scores count."""
+        likelihood, p, blocks = self.likelihood, self.rank, self.likelihood.layout.block
+        others = differenced(lambda x: likelihood.marginal(np.append(np.zeros(p), x)).log_likelihoods, self.point[p:])
+        rows = profiled_scores(likelihood.design * self.residuals, blocks, others.T, self._optimum.hessian / 2)
+        return Scores.of_blocks(rows[:, :, None], blocks)
 
     def _other_rows(self, rest: Integers) -> OtherRows:
         deleted = np.delete(np.arange(self.row_count), rest)
