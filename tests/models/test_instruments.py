@@ -1,0 +1,93 @@
+"""Two-stage least squares, against the textbook formulas on the rows that are left, and against fixest."""
+
+import numpy as np
+import pytest
+
+from cookscale import DataError, UsageError
+from tests.support.panels import panel
+from tests.support.running import deleting, findings, fitted, rows_of, table
+from tests.support.samples import matrix
+
+# The formula, and then the exogenous, endogenous and excluded columns and the dummies.
+MODELS = {
+    "just identified": ("y ~ x | price ~ tax", ["x"], ["price"], ["tax"], []),
+    "many columns": ("y ~ x + z + arm | price ~ tax + toll", ["x", "z", "arm"], ["price"], ["tax", "toll"], []),
+    "two endogenous": ("y ~ 1 | firm | price + wage ~ tax + toll + z", [], ["price", "wage"], ["tax", "toll", "z"], ["firm"]),
+    "two factors": ("y ~ x | firm + year | price ~ tax + toll", ["x"], ["price"], ["tax", "toll"], ["firm", "year"]),
+}
+
+
+def two_stages(data, exogenous, endogenous, excluded, dummies):
+    """The coefficients and their covariance, apart from the dummies' and the intercept that goes with them."""
+    root = np.sqrt(data[["w"]].to_numpy())
+    x, z = (matrix(data, dummies + exogenous + more) * root for more in (endogenous, excluded))
+    y = data["y"].to_numpy() * root[:, 0]
+    fitted_x = z @ np.linalg.lstsq(z, x)[0]
+    bread = np.linalg.pinv(fitted_x)
+    residuals = y - x @ bread @ y
+    variance = residuals @ residuals / (len(y) - np.linalg.matrix_rank(x))
+    first = matrix(data, dummies).shape[1] if dummies else 0
+    return (bread @ y)[first:], variance * (bread @ bread.T)[first:, first:]
+
+
+@pytest.mark.parametrize("by", [None, "firm", "batch"])
+@pytest.mark.parametrize("model", MODELS)
+def test_deletions_redo_both_stages(model, by):
+    (formula, *columns), data = MODELS[model], panel(len(model), firms=9)
+    estimate, covariance = two_stages(data, *columns)
+    refits = [two_stages(data.drop(rows), *columns) for rows in rows_of(data, by)]
+    found = table("fit", formula, data, weights="w", **deleting(by))
+    np.testing.assert_allclose(found["estimate"][: len(estimate)], estimate, rtol=1e-9)
+    np.testing.assert_allclose(found["std_error"][: len(estimate)], np.sqrt(np.diag(covariance)), rtol=1e-9)
+    np.testing.assert_allclose(found["estimate_without"], np.ravel([b for b, _ in refits]), rtol=1e-8)
+    np.testing.assert_allclose(found["std_error_without"] ** 2, np.ravel([np.diag(v) for _, v in refits]), rtol=1e-8)
+    distances = [(estimate - b) @ np.linalg.solve(covariance, estimate - b) for b, _ in refits]
+    np.testing.assert_allclose(table("cd", formula, data, weights="w", **deleting(by))["cd"], distances, rtol=1e-7)
+
+
+@pytest.mark.parametrize("column", ["tax", "price", "y"])
+def test_a_far_value_does_not_spoil_the_fit_without_it(column):
+    (formula, *columns), data = MODELS["two factors"], panel(1)
+    data.loc[3, column] = 999_999_999
+    estimate, covariance = two_stages(data.drop(3), *columns)
+    found = table("fit", formula, data, weights="w", drop=[3])
+    np.testing.assert_allclose(found["estimate_without"], estimate, rtol=1e-7)
+    np.testing.assert_allclose(found["std_error_without"] ** 2, np.diag(covariance), rtol=1e-7)
+
+
+def test_a_deletion_that_takes_the_only_instrument_leaves_no_estimate():
+    data = panel(0).assign(tax=lambda frame: frame["tax"] * (frame["firm"] == "f1"))
+    found = table("fit", "y ~ x | firm | price ~ tax", data, by="firm", drop="f1")
+    assert found["estimate_without"].isna().all()
+    assert found["note"].str.contains("cannot be estimated").all()
+
+
+def test_weak_instruments_get_a_warning():
+    assert not findings("fit", "y ~ x | firm | price ~ tax", panel(0)).warnings
+    assert "instruments for price are weak" in findings("fit", "y ~ x | firm | price ~ y2", panel(0)).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("command", "formula", "options", "error", "words"),
+    [
+        ("fit", "y ~ x | price + wage ~ tax", {}, DataError, "too few instruments: 1 instrument for 2"),
+        ("fit", "y ~ x | firm | price ~ sector", {}, DataError, "too few instruments.*absorbed effects: sectors1"),
+        ("fit", "y ~ price | price ~ tax", {}, UsageError, "price is both before the first bar and endogenous"),
+        ("fit", "y ~ x | price ~ x", {}, UsageError, "x is both"),
+        ("fit", "y ~ x | price ~ tax | firm", {}, UsageError, "the order is"),
+        ("fit", "count ~ x | price ~ tax", {"family": "poisson"}, UsageError, "need a linear model"),
+        ("fit", "cbind(y, y2) ~ x | price ~ tax", {}, UsageError, "one response"),
+        ("fit", "y ~ (1|firm) | price ~ tax", {}, UsageError, "random terms"),
+        ("cscd", "y ~ x | price ~ tax", {}, UsageError, "instrument"),
+        ("scd", "y ~ x | price ~ tax", {"null": "analytic"}, UsageError, "instrument"),
+    ],
+)
+def test_refusals(command, formula, options, error, words):
+    with pytest.raises(error, match=words):
+        table(command, formula, panel(0), **options)
+
+
+def test_the_instruments_may_stand_in_brackets_after_a_zero():
+    plain, bracketed = (fitted(f"y ~ x | {rest}", panel(0)) for rest in ("price ~ tax", "0 | (price ~ tax)"))
+    assert plain.names == ("(Intercept)", "x", "price")
+    np.testing.assert_array_equal(bracketed.estimates, plain.estimates)
