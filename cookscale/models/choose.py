@@ -16,7 +16,7 @@ from cookscale.models.absorbed.linear import build_absorbed_linear
 from cookscale.models.cox.build import build_cox
 from cookscale.models.fit import Fit
 from cookscale.models.generalized import build_generalized
-from cookscale.models.instruments import build_instrumented
+from cookscale.models.instruments.fit import build_instrumented
 from cookscale.models.linear import build_linear
 from cookscale.models.meta.build import build_meta
 from cookscale.models.mixed.gaussian import build_gaussian

@@ -29,6 +29,28 @@ class OtherRows:
     scores: Floats  # (m, r): W times the full fit's residuals
 
 
+def in_doubt(share: Share, sets: Sets, regressors: Regressors, kept: Integers, root: Floats) -> Booleans:
+    """The sets with a dominant axis that is not proved lost. The proof needs no decomposition, so it is cheap."""
+    doubt = np.zeros(len(share.index), bool)
+    members, axes = np.nonzero(share.values > _NEARLY_ALL)
+    for part in slices(len(members), 4 * len(regressors.matrix)):
+        moves = root @ share.axes[members[part], axes[part]].T
+        unfelt = _unfelt(moves, sets.take(share.index[members[part]]), regressors, kept)
+        doubt[members[part][~(unfelt & share.lost[members[part], axes[part]])]] = True
+    return doubt
+
+
+def _unfelt(moves: Floats, sets: Sets, regressors: Regressors, kept: Integers) -> Booleans:
+    """Whether each change (p, B) of the coefficients leaves the predictor as it was outside its own set."""
+    parts = np.abs(moves) * regressors.sizes[kept, None]
+    moves = np.where(parts > _NO_PART * parts.max(axis=0), moves, 0)
+    used = moves.any(axis=1)
+    columns, moves = regressors.matrix[:, kept[used]], moves[used]
+    felt = np.abs(columns @ moves) > _CANCELLED * (np.abs(columns) @ np.abs(moves))
+    felt[sets.rows, sets.owner] = False
+    return ~felt.any(axis=0)
+
+
 @dataclass(frozen=True)
 class Dominance:
     """What is needed of a fit to settle its dominant sets."""
@@ -40,7 +62,7 @@ class Dominance:
     def settle(self, share: Share, sets: Sets) -> Iterator[Share]:
         """The same sets, with those that subtraction cannot settle worked out from the other rows."""
         settled = {}
-        for b in np.flatnonzero(self._in_doubt(share, sets)):
+        for b in np.flatnonzero(in_doubt(share, sets, self.regressors, self.regressors.basis.kept, self.root)):
             if found := self._from_other_rows(share.take(np.array([b])), sets[share.index[b]]):
                 settled[b] = found
         if not settled:
@@ -48,27 +70,6 @@ class Dominance:
         elif len(settled) < len(share.index):
             yield share.take(np.delete(np.arange(len(share.index)), list(settled)))
         yield from settled.values()
-
-    def _in_doubt(self, share: Share, sets: Sets) -> Booleans:
-        """The sets with a dominant axis that is not proved lost. The proof needs no decomposition, so it is cheap."""
-        doubt = np.zeros(len(share.index), bool)
-        members, axes = np.nonzero(share.values > _NEARLY_ALL)
-        for part in slices(len(members), 4 * len(self.regressors.matrix)):
-            moves = self.root @ share.axes[members[part], axes[part]].T
-            unfelt = self._unfelt(moves, sets.take(share.index[members[part]]))
-            doubt[members[part][~(unfelt & share.lost[members[part], axes[part]])]] = True
-        return doubt
-
-    def _unfelt(self, moves: Floats, sets: Sets) -> Booleans:
-        """Whether each change (p, B) of the coefficients leaves the predictor as it was outside its own set."""
-        kept = self.regressors.basis.kept
-        parts = np.abs(moves) * self.regressors.sizes[kept, None]
-        moves = np.where(parts > _NO_PART * parts.max(axis=0), moves, 0)
-        used = moves.any(axis=1)
-        columns, moves = self.regressors.matrix[:, kept[used]], moves[used]
-        felt = np.abs(columns @ moves) > _CANCELLED * (np.abs(columns) @ np.abs(moves))
-        felt[sets.rows, sets.owner] = False
-        return ~felt.any(axis=0)
 
     def basis_without(self, rows: Integers) -> tuple[Integers, Basis]:
         """The other rows, and their own basis for the columns that the full fit estimates."""

@@ -266,6 +266,10 @@ class Fit(ABC):
         """For independent rows of known dispersion: their standard design (n, p) and excess kurtosis (n,)."""
         return None
 
+    def distance_moments(self, sets: Sets, target: Floats) -> tuple[Floats, Floats] | None:
+        """The exact mean and variance (S,) of the first-order distance, from a kind that has no `kurtoses`."""
+        return None
+
     def count_laws(self) -> CountLaws | None:
         """For independent binomial or Poisson rows, the law of each row's count."""
         return None

@@ -14,7 +14,7 @@ DELETIONS = {
     "levels": {"by": "firm"},
     "outer levels": {"by": "year"},
     "across levels": {"by": "batch"},
-    "overlapping": {"by": "batch", "set": ["b0,b1", "b1,b2,b3"]},
+    "several levels": {"by": "batch", "drop": "b0,b1"},
 }
 WITH_DUMMIES = {
     "firm": "firm",
@@ -44,6 +44,8 @@ def test_a_linear_model_equals_that_with_dummies(absorbed, deleted):
     model = "y", absorbed, WITH_DUMMIES[absorbed], panel(seed)
     assert_as_with_dummies("fit", ESTIMATES, *model, **options)
     if absorbed == "firm + year":
+        if options.pop("drop", None):
+            options["set"] = ["b0,b1", "b1,b2,b3"]
         assert_as_with_dummies("cscd", LAWS, *model, rtol=1e-6, **options)
         assert_as_with_dummies("cd", CLASSICAL, *model, full=True, **options)
 
@@ -63,11 +65,14 @@ def test_several_responses_the_bootstrap_and_stand_ins():
         ("cbind(hits, misses)", "across levels", {"family": "binomial"}),
         ("cbind(hits, misses)", "outer levels", {"family": "binomial", "link": "probit"}),
         ("amount", "outer levels", {"family": "gamma"}),
-        ("amount", "overlapping", {"family": "inverse-gaussian", "link": "log"}),
+        ("amount", "levels", {"family": "inverse-gaussian", "link": "log"}),
     ],
 )
 def test_a_generalized_model_equals_that_with_dummies(response, deleted, options):
-    model, options = (response, "firm + year", "firm + year", panel(3, firms=8)), options | DELETIONS[deleted]
+    model, options = (
+        (response, "firm + year", "firm + year", panel(3, firms=8, missed=0.1)),
+        options | DELETIONS[deleted],
+    )
     assert_as_with_dummies("fit", ESTIMATES, *model, rtol=1e-5, **options)
     assert_as_with_dummies("cscd", LAWS, *model, rtol=1e-5, draws=40, **options)
 

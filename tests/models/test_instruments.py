@@ -12,7 +12,13 @@ from tests.support.samples import matrix
 MODELS = {
     "just identified": ("y ~ x | price ~ tax", ["x"], ["price"], ["tax"], []),
     "many columns": ("y ~ x + z + arm | price ~ tax + toll", ["x", "z", "arm"], ["price"], ["tax", "toll"], []),
-    "two endogenous": ("y ~ 1 | firm | price + wage ~ tax + toll + z", [], ["price", "wage"], ["tax", "toll", "z"], ["firm"]),
+    "two endogenous": (
+        "y ~ 1 | firm | price + wage ~ tax + toll + z",
+        [],
+        ["price", "wage"],
+        ["tax", "toll", "z"],
+        ["firm"],
+    ),
     "two factors": ("y ~ x | firm + year | price ~ tax + toll", ["x"], ["price"], ["tax", "toll"], ["firm", "year"]),
 }
 

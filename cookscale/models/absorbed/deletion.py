@@ -8,12 +8,13 @@ Mᵢᵢ = P − QᵢQᵢ', where P, the block of I − H_A, has an inverse root 
 is R (I − GG')⁻ R, and the matrix to invert is as small as the set or as the number of outer effects.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.models.absorbed.projection import Projection
+from cookscale.models.shares import Share
 from cookscale.numerics.segments import Sets, sum_by
 
 _ALL_INFORMATION = 1 - 1e-9
@@ -26,6 +27,11 @@ class Deleted:
     loadings: Floats  # (entries, c): Mᵢᵢ⁻ times the set's lines of the columns
     effects_lost: Integers  # (S,)
     leverage: Floats  # (S,): the trace of the set's block of the dummies' hat matrix
+
+    def added_to(self, share: Share, leverage: Floats) -> Share:
+        """`share.index` counts among these sets. `leverage` (S,) is that of the model's own columns."""
+        place = share.index
+        return replace(share, hat_sums=self.leverage[place] + leverage[place], effects_lost=self.effects_lost[place])
 
 
 class _InnerRoot:

@@ -11,6 +11,7 @@ from cookscale.errors import DataError, FitError, counted, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects, range_ends
+from cookscale.models.absorbed.linear import AbsorbedLinearModel
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.scoring import AbsorbedScoring, Solution
 from cookscale.models.absorbed.within import AbsorbedFit, within
@@ -26,6 +27,7 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 _PERFECT_FIT = 1e-11  # of the largest response
+_FEW_CHANGES, _AFFORDABLE_CELLS = 1_000, 1e8  # the exact moments take a pass over the rows for each set and target
 _QUICK_REFITS = 2e6  # rows refitted in about a second
 _ROWS_WORTH_OF_OVERHEAD = 5_000  # what any one fit costs
 
@@ -114,7 +116,7 @@ class AbsorbedGeneralizedFit(AbsorbedFit):
     def __init__(
         self, model: AbsorbedGeneralizedModel, swept: Regressors, free: Integers, found: Solution, separated_count: int
     ) -> None:
-        self.model, self.swept, self.in_use = model, swept, swept.weights > 0
+        self.model, self.unswept, self.swept, self.in_use = model, model.regressors, swept, swept.weights > 0
         self._use_basis(swept.basis)
         self.outcome = outcome = replace(model.outcome, family=found.family)
         self.predictor, self.fitted = found.predictor, found.family.mean(found.predictor)
@@ -143,6 +145,30 @@ class AbsorbedGeneralizedFit(AbsorbedFit):
                 f"{counted(separated_count, 'more row')}. Those rows have no bearing on the estimates."
             )
             self.summary = replace(self.summary, notices=(notice,))
+
+    def _linear_model(self, response: Floats) -> Model:
+        model, regressors = self.model, replace(self.unswept, weights=self.projection.weights)
+        return AbsorbedLinearModel(model.names, regressors, response, (self.outcome.name,), model.effects)
+
+    def distance_moments(self, sets: Sets, target: Floats) -> tuple[Floats, Floats] | None:
+        """A set's change is A'ε for the standardized errors ε, where A (n, k) is its pulls, swept and projected.
+
+        So the distance has the mean tr A'A and the variance 2 tr (A'A)² + Σᵢ κᵢ |Aᵢ|⁴, for the excess kurtoses κ.
+        """
+        n, k = self.row_count, target.shape[1]
+        kurtosis = self.outcome.family.kurtosis(self.fitted, self.outcome.prior)
+        if kurtosis is None or len(sets) * k > max(_FEW_CHANGES, _AFFORDABLE_CELLS / n):
+            return None
+        pulls, (mean, variance) = self._pulls(sets, target), np.empty((2, len(sets)))
+        for index, chunk in sets.chunks(0, n * k):
+            spread_out = np.zeros((n, len(chunk), k))
+            spread_out[chunk.rows, chunk.owner] = pulls[sets.entries(index)]
+            swept = self.projection.sweep_weighted(spread_out.reshape(n, -1))
+            by_set = (swept - self.design @ (self.design.T @ swept)).reshape(spread_out.shape).transpose(1, 0, 2)
+            gram = by_set.mT @ by_set
+            mean[index] = np.einsum("bkk->b", gram)
+            variance[index] = 2 * (gram**2).sum(axis=(1, 2)) + (by_set**2).sum(axis=2) ** 2 @ kurtosis
+        return mean, np.maximum(variance, 0)
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))

@@ -63,6 +63,7 @@ def exact_refits(fit: Fit, sets: Sets, workers: Workers, targets: Floats | None)
         gross = np.flatnonzero(~(refits.scale > _OVERWHELMING).all(axis=1) & (refits.df[:, 0] > 0))
         afresh = refit_afresh(fit, sets.take(gross), workers, targets)
         refits.scale[gross] = np.where((afresh.failure == "")[:, None], afresh.scale, np.nan)
+        refits.estimates |= {int(gross[i]): estimates for i, estimates in afresh.estimates.items()}
     return refits
 
 
@@ -87,7 +88,7 @@ class AbsorbedLinearFit(AbsorbedFit):
 
     def __init__(self, model: AbsorbedLinearModel) -> None:
         self.model, self.projection = model, Projection(model.effects, model.regressors.weights)
-        self.swept = within(model.regressors, self.projection)
+        self.unswept, self.swept = model.regressors, within(model.regressors, self.projection)
         response = swept_exactly(model.response, self.projection, PERFECT_FIT)
         swept_model = LinearModel(model.names, self.swept, response, model.response_names)
         self._plain = plain = _SweptFit(swept_model, self.projection.rank)
@@ -99,6 +100,9 @@ class AbsorbedLinearFit(AbsorbedFit):
     @cached_property
     def in_use(self) -> Booleans:  # type: ignore[override]
         return ~self.model.effects.idle_rows()[0]
+
+    def _linear_model(self, response: Floats) -> Model:
+        return self.model.with_response(response)
 
     def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         return self._with_swept(rng.standard_normal((self.row_count, count, self.response_count)))

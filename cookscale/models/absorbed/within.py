@@ -1,5 +1,6 @@
 """The columns that are left when the effects have been swept out, and what every fit of them shares."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,8 +9,11 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats
 from cookscale.errors import DataError, counted, listing
 from cookscale.models.absorbed.deletion import delete
+from cookscale.models.absorbed.dominant import settled
 from cookscale.models.absorbed.projection import Projection
+from cookscale.models.dominant import in_doubt
 from cookscale.models.kinds import Dropped
+from cookscale.models.model import Model
 from cookscale.models.regressors import Regressors
 from cookscale.models.sandwich.scores import Scores, SweptEffects
 from cookscale.models.shares import Share, shares_of_loadings
@@ -64,6 +68,7 @@ class AbsorbedFit(WeightedFit):
     """`design` and `residuals` have been swept. A row that is not `in_use` has zeros in both."""
 
     projection: Projection  # under the weights of the fit
+    unswept: Regressors
     swept: Regressors
     in_use: Booleans  # (n,): False for singletons and perfectly fitted rows
 
@@ -96,13 +101,22 @@ class AbsorbedFit(WeightedFit):
         for index, chunk in sets.chunks(2 * self.rank + 2):
             lines = self._lines(chunk)
             deleted = delete(self.projection, chunk, lines)
-            design = lines[:, : self.rank]
-            leverage = deleted.leverage + chunk.sum(np.einsum("ep,ep->e", design, design))
+            leverage = chunk.sum(np.einsum("ep,ep->e", lines[:, : self.rank], lines[:, : self.rank]))
             for share in shares_of_loadings(np.arange(len(chunk)), chunk, deleted.loadings, lines, self.rank):
-                place = share.index
-                yield replace(
-                    share, index=index[place], hat_sums=leverage[place], effects_lost=deleted.effects_lost[place]
-                )
+                yield replace(deleted.added_to(share, leverage), index=index[share.index])
+
+    @abstractmethod
+    def _linear_model(self, response: Floats) -> Model:
+        """The same columns and effects, as a linear model with the weights of `projection`."""
+
+    def shares(self, sets: Sets) -> Iterator[Share]:
+        for share in self._subtracted_shares(sets):
+            if (doubt := in_doubt(share, sets, self.unswept, self.kept, self.root)).any():
+                weights = self.projection.weights
+                of_residuals = self._linear_model(self.residuals / np.sqrt(np.where(weights > 0, weights, 1))[:, None])
+                yield from settled(share, sets, doubt, self, of_residuals, np.flatnonzero(weights))
+            else:
+                yield share
 
     def _with_swept(self, noise: Floats) -> tuple[Floats, Floats]:
         """What `_noise` returns, for independent errors (n, count, r)."""

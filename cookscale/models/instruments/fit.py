@@ -1,28 +1,29 @@
 """Two-stage least squares, with or without absorbed effects.
 
 With Z the instruments, the exogenous columns among them, and X̂ the fit of X on Z, the information is F = X̂'X̂ / σ².
-Without a set, X̂ changes in every row. But for any columns U, U'P_Z U is U'U less the residual cross-products of U on
-Z, and least squares gives what a deletion takes from each. So both stages are redone exactly, for all sets at once.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
+from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError, counted, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.absorbed.deletion import Deleted, delete
+from cookscale.models.absorbed.dominant import settled
 from cookscale.models.absorbed.effects import Effects
 from cookscale.models.absorbed.linear import PERFECT_FIT, AbsorbedLinearModel, exact_refits
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.within import swept_effects, swept_exactly, why_dropped, within
 from cookscale.models.basis import Basis, orthonormalize
+from cookscale.models.dominant import in_doubt
 from cookscale.models.fit import FirstStage, Fit, Parameter, Refits, Summary
+from cookscale.models.instruments.stages import Stages
 from cookscale.models.kinds import Dropped, Kind
 from cookscale.models.linear import LinearModel, least_squares
 from cookscale.models.model import Model
@@ -36,7 +37,6 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 _UNRELATED = 1e-7  # a canonical correlation between the endogenous columns and the instruments
-_STILL_VARIES = 1e-9  # of a combination's sum of squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,7 @@ class InstrumentedFit(Fit):
             response = swept_exactly(response, self.projection, PERFECT_FIT)
         self.basis = self.swept.basis
         self.kept, self.aliases = self.basis.kept, self.basis.aliases
-        instruments = orthonormalize(z, weights)
+        self._instrument_basis = instruments = orthonormalize(z, weights)
         exogenous = int((self.kept < model.exogenous_count).sum())
         self._excluded = instruments.kept[instruments.kept >= model.exogenous_count]
 
@@ -130,7 +130,7 @@ class InstrumentedFit(Fit):
         self.residuals = residuals / deviation
         self.coordinates = coordinates + correction
         self.estimates, self.root = self.basis.transform @ self.coordinates, deviation * self.basis.transform @ to_basis
-        self._stages = _Stages(z, x, to_basis, exogenous, self.residuals)
+        self._stages = Stages(z, x, to_basis, exogenous, self.residuals)
         self.summary = Summary(
             Kind.INSTRUMENTAL,
             "two-stage least squares",
@@ -193,73 +193,39 @@ class InstrumentedFit(Fit):
             for j in self._endogenous.tolist()
         )
 
+    def _deleted(self, sets: Sets, lines: Floats) -> Deleted:
+        if self.projection:
+            return delete(self.projection, sets, lines)
+        return Deleted(lines, np.zeros(len(sets), np.intp), np.zeros(len(sets)))
+
     def shares(self, sets: Sets) -> Iterator[Share]:
-        columns = self._stages.columns
-        for index, chunk in sets.chunks(4 * columns.shape[1], 4 * self._stages.mix.size):
-            lines = columns[chunk.rows]
-            if self.projection:
-                deleted = delete(self.projection, chunk, lines)
-            else:
-                deleted = Deleted(lines, np.zeros(len(chunk), np.intp), np.zeros(len(chunk)))
-            leverage = deleted.leverage + chunk.sum((self.design[chunk.rows] ** 2).sum(axis=1))
-            for share in self._stages.shares(chunk, deleted.loadings, lines):
-                place = share.index
-                yield replace(
-                    share, index=index[place], hat_sums=leverage[place], effects_lost=deleted.effects_lost[place]
+        """A set's leverage is that in the second stage."""
+        stages, model = self._stages, self.model
+        for index, chunk in sets.chunks(4 * stages.columns.shape[1], 4 * stages.mix.size):
+            lines = stages.columns[chunk.rows]
+            deleted, leverage = self._deleted(chunk, lines), chunk.sum((self.design[chunk.rows] ** 2).sum(axis=1))
+            first_stage = list(stages.first_stage_shares(chunk, deleted.loadings, lines))
+            doubt = np.empty(len(chunk), bool)
+            for share in first_stage:
+                basis = self._instrument_basis
+                doubt[share.index] = in_doubt(share, chunk, model.instruments, basis.kept, basis.transform)
+            for share in stages.shares(chunk, deleted.loadings, lines, first_stage):
+                either = doubt[share.index] | in_doubt(share, chunk, model.regressors, self.kept, self.root)
+                yield from self._settled(
+                    replace(deleted.added_to(share, leverage), index=index[share.index]), sets, either
                 )
+
+    def _settled(self, share: Share, sets: Sets, doubt: Booleans) -> Iterable[Share]:
+        if not doubt.any():
+            return [share]
+        of_residuals = self.model.with_response(self.residuals / np.sqrt(self.model.regressors.weights)[:, None])
+        return settled(share, sets, doubt, self, of_residuals, np.arange(self.row_count))
+
+    def score_shares(self, sets: Sets) -> Iterator[Share]:
+        """The shares in the second stage alone, with X̂ held."""
+        for index, chunk in sets.chunks(2 * self.rank + 2):
+            lines = np.concatenate([self.design[chunk.rows], self.residuals[chunk.rows]], axis=1)
+            yield from shares_of_loadings(index, chunk, self._deleted(chunk, lines).loadings, lines, self.rank)
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         return exact_refits(self, sets, workers, targets)
-
-
-class _Stages:
-    """What deletions need. U = [X e] is in standard coordinates, and E are the k + 1 residuals on Z that are not zero.
-
-    So U = [Z E] @ `parts`, and its residuals on Z are E @ `mix`.
-    """
-
-    def __init__(self, z: Floats, x: Floats, to_basis: Floats, exogenous: int, residuals: Floats) -> None:
-        self.instrument_count, self.rank = z.shape[1], x.shape[1]
-        outside = np.concatenate([x[:, exogenous:], residuals], axis=1)
-        self.columns = np.concatenate([z, outside - z @ (z.T @ outside)], axis=1)
-        self.mix = np.zeros((outside.shape[1], self.rank + 1))
-        self.mix[:-1, :-1], self.mix[-1, -1] = to_basis[exogenous:], 1
-        u = np.concatenate([x @ to_basis, residuals], axis=1)
-        self.parts = np.concatenate([z.T @ u, self.mix])
-        self.totals = u.T @ u
-
-    def shares(self, sets: Sets, loadings: Floats, lines: Floats) -> Iterator[Share]:
-        """A set takes from U'P_Z U its own part of U'U, less mix' R mix, where R is what it takes from E'E.
-
-        The latter enters as k + 1 more entries of the set. It can outweigh the rest: a deletion can add information.
-        """
-        count, extra = len(sets), len(self.mix)
-        removed = np.empty((count, extra, extra))
-        for share in shares_of_loadings(np.arange(count), sets, loadings, lines, self.instrument_count):
-            removed[share.index] = share.removed_squares
-        left, right = loadings @ self.parts, lines @ self.parts
-        after_each_set = np.repeat(sets.starts[1:], extra)
-        longer_left = np.insert(left, after_each_set, -(removed @ self.mix).reshape(count * extra, -1), axis=0)
-        longer_right = np.insert(right, after_each_set, np.tile(self.mix, (count, 1)), axis=0)
-        longer = Sets.of_sizes(np.arange(len(longer_left)), sets.sizes + extra)
-        for share in shares_of_loadings(np.arange(count), longer, longer_left, longer_right, self.rank):
-            members, entries = sets.take(share.index), sets.entries(share.index)
-            yield self._with_squares(share, members, left[entries], right[entries])
-
-    def _with_squares(self, share: Share, sets: Sets, left: Floats, right: Floats) -> Share:
-        """Without a set the residuals are e + XΔ. `squares` is made such that `removed_squares` agrees with them."""
-
-        def squares_left(combinations: Floats) -> tuple[Floats, Floats]:
-            """The sums of squares of U times each set's combination (B, p + 1): with the set, and without it."""
-            each = combinations[sets.owner]
-            total = np.einsum("bi,bi->b", combinations @ self.totals, combinations)
-            return total, total - sets.sum((left * each).sum(axis=1) * (right * each).sum(axis=1))
-
-        change = share.change[:, :, 0]
-        removed = self.totals[-1, -1] - squares_left(np.column_stack([change, np.ones(len(change))]))[1]
-        if share.lost.any():
-            # If the other rows still vary along an axis that they cannot identify, they have no residuals.
-            for lost, axes in zip(share.lost.T, share.axes.transpose(1, 0, 2), strict=True):
-                total, rest = squares_left(np.column_stack([axes, np.zeros(len(axes))]))
-                removed[lost & (rest > _STILL_VARIES * total)] = np.nan
-        return replace(share, squares=removed[:, None, None] - share.score.mT @ share.change)

@@ -1,0 +1,66 @@
+"""Sets that hold nearly all the information about something, where deleting rows changes the others' columns.
+
+Subtraction leaves such a set with too few digits, as `models/dominant.py` explains. Here its share comes from really
+fitting the full fit's residuals in the other rows: their estimates are the step from one fit to the other.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Integers
+from cookscale.errors import CookscaleError
+from cookscale.models.fit import Fit
+from cookscale.models.model import Model
+from cookscale.models.shares import DominantShare, Share
+from cookscale.numerics.matrices import solve_scaled
+from cookscale.numerics.segments import Sets
+
+
+def settled(
+    share: Share, sets: Sets, in_doubt: Booleans, fit: Fit, of_residuals: Model, used: Integers
+) -> Iterator[Share]:
+    """The same sets, with those `in_doubt` worked out from the other rows.
+
+    `of_residuals` is the least-squares model that `fit` is at its estimates, with `fit.residuals`, unweighted, as its
+    response. Only its rows `used` have any weight.
+    """
+    redone = {}
+    for b in np.flatnonzero(in_doubt):
+        rows = sets[share.index[b]]
+        try:
+            other = of_residuals.take(np.setdiff1d(used, rows, assume_unique=True)).fit()
+        except CookscaleError:  # nothing is left to dwarf
+            continue
+        redone[b] = _compared(share.take(np.array([b])), rows[0], fit, other)
+    if len(redone) < len(share.index):
+        yield share.take(np.delete(np.arange(len(share.index)), list(redone)))
+    yield from redone.values()
+
+
+def _compared(share: Share, first_row: int, fit: Fit, other: Fit) -> DominantShare:
+    in_full = other.restate(np.eye(fit.rank), fit).T * np.sqrt(fit.dispersion)
+    step, unknown_moves = in_full @ other.estimates, other.unknown_moves(fit)
+    lost_axes = np.linalg.qr(solve_scaled(fit.root, unknown_moves))[0]
+    # The root of the other rows' covariance, with the scale held, has the singular values (1 − λ)^-½.
+    root = solve_scaled(fit.root, in_full @ other.root / np.sqrt(other.dispersion))
+    axes, deviations, _ = np.linalg.svd(root - lost_axes @ (lost_axes.T @ root), full_matrices=False)
+    count = fit.rank - lost_axes.shape[1]
+    remaining = np.concatenate([deviations[:count] ** -2, np.zeros(lost_axes.shape[1])])[None]
+    squares_left = other.residual_df * other.dispersion * other.response_root @ other.response_root.T
+    standard_step = solve_scaled(fit.root, step)
+    return DominantShare(
+        share.index,
+        1 - remaining,
+        np.concatenate([axes[:, :count], lost_axes], axis=1).T[None],
+        share.score,
+        (fit.residuals.T @ fit.residuals - squares_left)[None],
+        share.hat_sums,
+        share.effects_lost,
+        remaining=remaining,
+        step=step,
+        standard_step=standard_step,
+        explained=np.zeros_like(squares_left),
+        unknown_moves=unknown_moves,
+        first_residual_sign=float(np.sign(fit.residuals[first_row, 0])),
+    )

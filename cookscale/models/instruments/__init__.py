@@ -1,0 +1,1 @@
+"""Instrumental variables, by two-stage least squares."""
