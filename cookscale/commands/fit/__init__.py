@@ -41,6 +41,11 @@ class FitRequest(Request):
             raise UsageError("--top ranks deletions, so fit takes it only with --by or --rows.")
         if self.fail_on_flip and not self.deletes:
             raise UsageError("--fail-on-flip is about deletions, so fit takes it only with --drop, --by or --rows.")
+        for name in ("sort", "show"):
+            if name in given and not self.deletes:
+                raise UsageError(
+                    f"--{name} is about the deleted sets, so fit takes it only with --drop, --by or --rows."
+                )
         if self.id and not self.deletes:
             raise UsageError("--id labels the rows to delete, so fit takes it only with --drop or --rows.")
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cookscale.arrays import Booleans, Integers
+from cookscale.arrays import Booleans
 from cookscale.output.ranking import numbers
 
 
@@ -23,12 +23,3 @@ def any_changes(table: pd.DataFrame, alpha: float) -> Booleans:
 def lost_estimates(table: pd.DataFrame) -> Booleans:
     """Where the deletion leaves a coefficient without its estimate."""
     return np.isnan(numbers(table, "estimate_without")) & ~np.isnan(numbers(table, "estimate"))
-
-
-def ranked_deletions(table: pd.DataFrame) -> tuple[Integers, Integers]:
-    """Each row's set as a number, and those numbers by their largest |change_in_se|."""
-    codes, labels = pd.factorize(table["set"], use_na_sentinel=False)
-    change = np.abs(numbers(table, "change_in_se"))
-    largest = np.zeros(len(labels))
-    np.fmax.at(largest, codes, np.where(lost_estimates(table), np.inf, change))
-    return codes, np.argsort(-largest, kind="stable")

@@ -1,5 +1,6 @@
 """The report of `fit`: alone, beside the fit without some sets, or without each set in turn."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -8,17 +9,18 @@ import pandas as pd
 from cookscale.arrays import Booleans
 from cookscale.commands.fit.changes import any_changes, lost_estimates, sign_changes, significance_changes
 from cookscale.commands.fit.columns import WITHOUT, Estimates
+from cookscale.commands.fit.in_turn import APART, by_term, deletions_table, listed_deletions, range_of_estimates
 from cookscale.errors import counted, listing
-from cookscale.output.ranking import MOST_FLAGGED, USUAL_SETS, chosen_table, numbers
+from cookscale.output.ranking import numbers
 from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import fit_remarks, model_heading, model_summary, variance_table
 from cookscale.output.sections.sets import notes
-from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
+from cookscale.output.sections.shown import shown_column
+from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table, stacked
 from cookscale.output.text.numerals import fixed, percent, significant
 from cookscale.study.findings import Findings
+from cookscale.study.verdicts.answers import Status
 
-_SETS_ALWAYS_LISTED = 20
-_ROWS_ALWAYS_LISTED = 60
 _MOST_TERMS = 8
 _CHANGE = "The change is the estimate without minus with, in standard errors."
 
@@ -38,16 +40,20 @@ def _remarks(rows: pd.DataFrame) -> list[str]:
     return [note.removeprefix("z test").lstrip("; ") for note in rows["note"]]
 
 
-def _alone(findings: Findings) -> list[Block]:
+def _estimates(findings: Findings) -> list[Block]:
     table, model = findings.table, findings.model
     fit = Estimates(table, findings.method["alpha"])
-    blocks = [
-        *model_heading(findings),
+    blocks: list[Block] = [
         Table([fit.terms(), fit.estimate(), fit.std_error(), fit.interval(), *fit.test(), fit.p()]),
         *notes(table["term"], _remarks(table)),
     ]
     if model["kind"] == "linear mixed" and model["vcov"] == "classical":
         blocks.append(Paragraph("The degrees of freedom are Satterthwaite's.", aside=True))
+    return blocks
+
+
+def _alone(findings: Findings) -> list[Block]:
+    model, blocks = findings.model, [*model_heading(findings), *_estimates(findings)]
     if model["variance_parameters"]:
         blocks += [Gap(), Heading("Variance parameters"), variance_table(model["variance_parameters"])]
     blocks += fit_remarks(findings)
@@ -57,10 +63,20 @@ def _alone(findings: Findings) -> list[Block]:
     return blocks
 
 
+def _dropped(findings: Findings) -> str:
+    labels = findings.method["dropped"]
+    return f"{'rows' if not findings.grouped and len(labels) > 1 else findings.unit} {listing(labels)}"
+
+
+def _about_the_dropped(findings: Findings) -> list[Block]:
+    """What `--show` asks for."""
+    values = [f"{name}: {shown_column(findings.table[:1], name).cells[0] or 'missing'}" for name in findings.shown]
+    return [Paragraph(f"In the deleted rows, {'; '.join(values)}.", aside=True)] if values else []
+
+
 def _side_by_side(findings: Findings) -> list[Block]:
-    table, alpha, dropped = findings.table, findings.method["alpha"], findings.method["dropped"]
+    table, alpha = findings.table, findings.method["alpha"]
     fit = Estimates(table, alpha)
-    deleted = f"{'rows' if not findings.grouped and len(dropped) > 1 else findings.unit} {listing(dropped)}"
     columns = [
         column(which, group)
         for which, group in (("", "with"), (WITHOUT, "without"))
@@ -69,9 +85,10 @@ def _side_by_side(findings: Findings) -> list[Block]:
     intervals = [fit.interval("", "with"), fit.interval(WITHOUT, "without")]
     return [
         *model_summary(findings),
-        Heading(f"With and without {deleted}"),
+        Heading(f"With and without {_dropped(findings)}"),
         Table([fit.terms(), *columns], fit.marks()),
         *notes(table["term"], _remarks(table)),
+        *_about_the_dropped(findings),
         Gap(),
         Heading(f"{percent(1 - alpha)} intervals, and the change"),
         Table([fit.terms(), *intervals, fit.change()], fit.marks()),
@@ -94,55 +111,104 @@ def _deviations(findings: Findings) -> list[Block]:
 
 
 def _each_in_turn(findings: Findings) -> list[Block]:
-    table, alpha = chosen_table(findings), findings.method["alpha"]
-    terms = list(pd.unique(table["term"]))
-    shown = set(terms)
-    if findings.request.top is None and not findings.method.get("measured"):
-        changing = set(table["term"][any_changes(table, alpha)])
-        shown = set(sorted(terms, key=lambda term: term not in changing)[:_MOST_TERMS])
-    set_count = len(findings.table) // len(terms)
-    short = set_count <= _SETS_ALWAYS_LISTED or set_count * len(shown) <= _ROWS_ALWAYS_LISTED
-    blocks = model_summary(findings)
-    for term, rows in table.groupby("term", sort=False):
+    shown, blocks = _terms_shown(findings), model_summary(findings)
+    for term, rows in by_term(findings).items():
         if np.isnan(numbers(rows, "estimate")).all():
-            blocks += [Paragraph(f"{term}: {_remarks(rows[:1])[0]}"), Gap()]
+            blocks += [Paragraph(f"{term}: {_remarks(rows[:1])[0]}", aside=True), Gap()]
         elif term in shown:
-            listed = rows if short or findings.request.top is not None else _largest(rows, alpha)
-            blocks += [Heading(f"{term}, without each {findings.unit} in turn"), *_deletions(listed, alpha)]
-            if len(listed) < set_count:
-                remark = f"Showing the {len(listed):,} of {set_count:,} that matter most; --top 0 lists all."
-                blocks.append(Paragraph(remark, aside=True))
-            blocks.append(Gap())
-    if hidden := len(terms) - len(shown):
-        blocks.append(Paragraph(f"Not shown: {counted(hidden, 'more coefficient')}, which --params can choose."))
+            listed = listed_deletions(rows, findings, len(shown))
+            blocks += [Heading(f"{term}, without each {findings.unit} in turn"), deletions_table(listed, findings)]
+            blocks += [*_about_deletions(listed, rows), Gap()]
     return [
         *blocks,
-        Paragraph(_CHANGE),
+        Paragraph(_CHANGE, aside=True),
+        *_terms_not_shown(findings, shown),
+        Gap(),
+        *map(Paragraph, _ranges(findings, shown)),
+        *_apart(findings),
         *_conclusions(findings, each=True),
     ]
 
 
-def _largest(rows: pd.DataFrame, alpha: float) -> pd.DataFrame:
-    """The largest changes, and the deletions that change a conclusion or leave no estimate."""
-    order = np.argsort(-np.abs(numbers(rows, "change_in_se")), kind="stable")
-    kept = (any_changes(rows, alpha) | lost_estimates(rows))[order]
-    kept &= np.cumsum(kept) <= MOST_FLAGGED
-    kept[:USUAL_SETS] = True
-    return rows.iloc[order[kept]]
+def _terms_shown(findings: Findings) -> dict[str, pd.DataFrame]:
+    """Those with an estimate. Where they are many, those whose conclusion changes get a place first."""
+    terms = {term: rows for term, rows in by_term(findings).items() if not np.isnan(numbers(rows, "estimate")).all()}
+    if findings.request.top is not None or findings.method.get("measured"):
+        return terms
+    kept = sorted(terms, key=lambda term: not any_changes(terms[term], findings.request.alpha).any())[:_MOST_TERMS]
+    return {term: rows for term, rows in terms.items() if term in kept}
 
 
-def _deletions(rows: pd.DataFrame, alpha: float) -> list[Block]:
-    """One coefficient: a first line for the fit to all rows, and then one for each deletion."""
-    names = ("estimate", "std_error", "p_value", "conf_low", "conf_high")
-    whole = rows.iloc[:1].assign(**{name + WITHOUT: rows[name].iloc[0] for name in names})
-    fit = Estimates(pd.concat([whole, rows]), alpha)
-    change = fit.change()
-    columns = [
-        Column("without", ["(none)", *map(str, rows["set"])], words=True),
-        *(column(WITHOUT) for column in (fit.estimate, fit.std_error, fit.interval, fit.p)),
-        replace(change, cells=["", *change.cells[1:]]),
+def _terms_not_shown(findings: Findings, shown: Collection[str]) -> list[Block]:
+    hidden = findings.table["term"][findings.table["estimate"].notna()].nunique() - len(shown)
+    remark = f"Not shown: {counted(hidden, 'more coefficient')}; --params can choose them."
+    return [Paragraph(remark, aside=True)] if hidden else []
+
+
+def _about_deletions(listed: pd.DataFrame, rows: pd.DataFrame) -> list[Block]:
+    blocks = notes(listed["set"], _remarks(listed), "without ")
+    if len(listed) < len(rows):
+        remark = f"Showing the {len(listed):,} of {len(rows):,} that matter most; --top 0 lists all."
+        blocks.append(Paragraph(remark, aside=True))
+    return blocks
+
+
+def _ranges(findings: Findings, terms: dict[str, pd.DataFrame]) -> list[str]:
+    """The intercept is nobody's result, unless it is asked for or all there is."""
+    asked = [term for term in terms if findings.method.get("measured") or not term.endswith("(Intercept)")]
+    return list(filter(None, (range_of_estimates(terms[term], findings) for term in asked or terms)))
+
+
+def _apart(findings: Findings) -> list[Block]:
+    apart, unit = findings.verdicts.apart, findings.unit
+    if apart.status is Status.NOT_DONE:
+        return [Paragraph(f"Whether any {unit} stands apart from the others was not checked: {apart.reason}.")]
+    caveat = f" The search was a screen: {apart.reason}." if apart.status is Status.SCREEN else ""
+    if not apart.labels:
+        return [Paragraph(f"No {unit} stands apart from the others.{caveat}")]
+    return [Paragraph(f"Standing apart from the others: {unit} {listing(apart.labels, 10)}.{caveat}", APART)]
+
+
+def paper(findings: Findings) -> list[Block]:
+    """One table for Markdown and LaTeX, with a panel for each of the report's."""
+    table, unit = findings.table, findings.unit
+    fit = Estimates(table, findings.request.alpha)
+    if "set" not in table:
+        return [Heading("Estimates"), *_estimates(findings), *_variances_in_words(findings)]
+    if findings.method.get("dropped"):
+        change = fit.change()
+        both = [
+            Table(
+                [fit.terms(), fit.estimate(which), fit.std_error(which), fit.interval(which), fit.p(which), last], marks
+            )
+            for which, last, marks in [
+                ("", replace(change, cells=[""] * len(table)), ()),
+                (WITHOUT, change, fit.marks()),
+            ]
+        ]
+        return [
+            Heading(f"Estimates with and without {_dropped(findings)}"),
+            stacked(dict(zip(["All rows", f"Without {_dropped(findings)}"], both, strict=True))),
+            *notes(table["term"], _remarks(table)),
+            *_about_the_dropped(findings),
+            *_conclusions(findings, each=False),
+        ]
+    shown = _terms_shown(findings)
+    listed = {term: listed_deletions(rows, findings, len(shown)) for term, rows in shown.items()}
+    return [
+        Heading(f"Estimates without each {unit} in turn"),
+        stacked({term: deletions_table(rows, findings) for term, rows in listed.items()}),
+        *(block for term in shown for block in _about_deletions(listed[term], shown[term])),
+        *_terms_not_shown(findings, shown),
+        *(Paragraph(text, aside=True) for text in _ranges(findings, shown)),
+        *_apart(findings),
+        *_conclusions(findings, each=True),
     ]
-    return [Table(columns, fit.marks()), *notes(rows["set"], _remarks(rows), "without ")]
+
+
+def _variances_in_words(findings: Findings) -> list[Block]:
+    values = [f"{row['label']}, {significant(row['value'])}" for row in findings.model["variance_parameters"]]
+    return [Paragraph(f"Variance parameters: {'; '.join(values)}.", aside=True)] if values else []
 
 
 def _conclusions(findings: Findings, each: bool) -> list[Block]:

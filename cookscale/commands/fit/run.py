@@ -1,12 +1,13 @@
 """The table of estimates: a row for each coefficient, and with deletions for each set and coefficient."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.commands.fit import FitRequest
+from cookscale.errors import CookscaleError
 from cookscale.formula import parameter_columns
 from cookscale.influence.distance import add_note, distances
 from cookscale.influence.inference import Estimates, estimates, estimates_without
@@ -18,6 +19,8 @@ from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
 from cookscale.study.study import Study
+from cookscale.study.verdicts.answers import Apartness, Status
+from cookscale.study.verdicts.apart import apartness, brief_search
 from cookscale.study.verdicts.gather import conclusions_only
 
 _DROPPED = {
@@ -67,8 +70,24 @@ def run(job: Job[FitRequest]) -> Findings:
     if request.drop:
         method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
         method["deviations_without"] = {name: float(sd[0]) for name, sd in refits.deviations.items() if sd[0] >= 0}
-    set_ranks = _ranks(study, columns, layout) if request.top else None
-    return study.findings(columns, method, set_ranks=set_ranks, verdicts=conclusions_only(study, None, without))
+    verdicts = conclusions_only(study, None, without)
+    if not request.drop and (job.wanted.verdicts or job.wanted.figure):
+        verdicts = replace(verdicts, apart=_standing_apart(study))
+    return study.findings(
+        columns,
+        method,
+        verdicts=verdicts,
+        set_ranks=_ranks(study, columns, layout),
+        details=layout.by_set(study.listed(selection.sets.sizes)),  # the rows that each line deletes
+    )
+
+
+def _standing_apart(study: Study[FitRequest]) -> Apartness:
+    """A search that fails must not take the estimates with it."""
+    try:
+        return apartness(study, brief_search(study))
+    except CookscaleError as error:
+        return Apartness(Status.NOT_DONE, str(error).rstrip("."))
 
 
 def _layout(study: Study[FitRequest]) -> _Layout:

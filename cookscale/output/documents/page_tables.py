@@ -10,11 +10,12 @@ import pandas as pd
 from cookscale.output.ranking import marked, numbers
 from cookscale.output.sections.shown import shown_column
 from cookscale.output.text.document import Column, Table
-from cookscale.output.text.headers import header_of
+from cookscale.output.text.headers import Use, header_of
 from cookscale.output.text.numerals import significant
 from cookscale.output.text.plain import plain
 
 _LONGEST_UNWRAPPED = 28
+_MOST_ON_A_PHONE = 4  # columns; past this, the least useful are hidden there
 
 
 def escaped(text: object) -> str:
@@ -26,7 +27,8 @@ def report_table(table: Table) -> str:
     headers = [header_of(column).title for column in table.columns]
     columns = list(table.columns)
     if any(table.marks):
-        headers, columns = [*headers, ""], [*columns, Column("", table.marks, words=True)]
+        headers.insert(1, "")  # beside the name, where a narrow screen still shows them
+        columns.insert(1, Column("", table.marks, words=True))
     return _table(headers, columns, [bool(mark) for mark in table.marks], sortable=not table.opening, exact={})
 
 
@@ -63,7 +65,8 @@ def _table(
     sortable: bool,
     exact: Mapping[int, Sequence[str]],
 ) -> str:
-    classes = list(map(_class_of, columns))
+    can_spare = not exact and len(columns) > _MOST_ON_A_PHONE and not any(column.group for column in columns)
+    classes = [_class_of(column, can_spare) for column in columns]
     head = ""
     if any(groups := [column.group for column in columns]):
         spans = (f'<th colspan="{len(list(run))}">{escaped(group)}</th>' for group, run in groupby(groups))
@@ -87,7 +90,7 @@ def _table(
     return "\n".join([f'<div class="scroll">{opening}<thead>{head}</thead><tbody>', *lines, "</tbody></table></div>"])
 
 
-def _class_of(column: Column) -> str:
+def _class_of(column: Column, can_spare: bool) -> str:
     if not column.words:
-        return ""
+        return ' class="spare"' if can_spare and header_of(column).use <= Use.SOME else ""
     return ' class="words long"' if max(map(len, column.cells), default=0) > _LONGEST_UNWRAPPED else ' class="words"'

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from cookscale.errors import CookscaleWarning
 from cookscale.output.plots import ticks
+from cookscale.output.text.numerals import percent
 from cookscale.output.text.plain import plain, shortened
 from cookscale.study.findings import Findings
 
@@ -73,6 +74,13 @@ class Plot(Figure):
 def title_of(findings: Findings, detail: str = "") -> str:
     """The user's title, or else the formula and this detail."""
     return findings.request.title or findings.formula + detail
+
+
+def estimate_label(findings: Findings) -> str:
+    """For an axis of estimates and intervals."""
+    vcov = findings.model["vcov"]
+    errors = "" if vcov == "classical" else f" ({'clustered' if findings.model['clusters'] else 'robust'}, {vcov})"
+    return f"estimate and {percent(1 - findings.request.alpha)} interval{errors}"
 
 
 def new_plot(height: float, title: str, width: float = PAGE_WIDTH) -> Plot:
