@@ -62,16 +62,17 @@ def count_without(scores: Scores, ranks: Integers, clusters: Sequence[Clusters],
         among = used[sets.rows]
         sets = _gathered(sets.owner[among], (np.cumsum(used) - 1)[sets.rows[among]], len(sets))
     sets = _with_singletons(sets, factors)
-    coefficients = ranks + bool(factors)
+    coefficients, clusters_left = ranks + bool(factors), [_levels_left(sets, way) for way in ways]
     for factor in factors:
         if any(is_nested(factor, way) for way in ways):
             continue
         levels, nested = _levels_left(sets, factor), np.zeros(len(sets), bool)
-        for way in ways:  # the deletion may take the very rows that kept the factor from being nested
-            nested |= _levels_left(sets, cells(factor, way)) == levels
+        for way, left in zip(ways, clusters_left, strict=True):
+            if (left <= levels).any():  # the deletion may take the very rows that kept the factor from being nested
+                nested |= _levels_left(sets, cells(factor, way)) == levels
         coefficients = coefficients + np.where(nested, 0, levels - 1)
     rows = int(used.sum()) - sets.sizes
-    return Counts(rows, coefficients, np.min([_levels_left(sets, way) for way in ways] or [rows], axis=0))
+    return Counts(rows, coefficients, np.min(clusters_left or [rows], axis=0))
 
 
 def _gathered(owner: Integers, rows: Integers, count: int) -> Sets:
@@ -79,9 +80,10 @@ def _gathered(owner: Integers, rows: Integers, count: int) -> Sets:
 
 
 def _levels_left(sets: Sets, codes: Integers) -> Integers:
-    sizes, levels = np.bincount(codes), codes[sets.rows]
-    may_go = sizes[levels] <= sets.sizes[sets.owner]
-    owner, level, place = pairs(sets.owner[may_go], levels[may_go])
+    sizes = np.bincount(codes)
+    if sizes[sizes > 0].min() > sets.sizes.max():
+        return np.full(len(sets), np.count_nonzero(sizes))
+    owner, level, place = pairs(sets.owner, codes[sets.rows])
     emptied = np.bincount(place) == sizes[level]
     return np.count_nonzero(sizes) - np.bincount(owner[emptied], minlength=len(sets))
 
@@ -91,12 +93,13 @@ def _with_singletons(sets: Sets, factors: Sequence[Integers]) -> Sets:
     while True:
         entries_before = len(sets.rows)
         for codes in factors:
-            sizes, levels = np.bincount(codes), codes[sets.rows]
-            may_go = sizes[levels] <= sets.sizes[sets.owner] + 1
-            owner, level, place = pairs(sets.owner[may_go], levels[may_go])
+            sizes = np.bincount(codes)
+            if sizes[sizes > 0].min() > sets.sizes.max() + 1:
+                continue
+            owner, level, place = pairs(sets.owner, codes[sets.rows])
             if (alone := sizes[level] - np.bincount(place) == 1).any():
                 # The number of the last row is the sum of the level's row numbers, less the deleted ones.
-                last = np.bincount(codes, np.arange(len(codes)))[level] - np.bincount(place, sets.rows[may_go])
+                last = np.bincount(codes, np.arange(len(codes)))[level] - np.bincount(place, sets.rows)
                 rows = np.concatenate([sets.rows, last[alone].astype(np.intp)])
                 sets = _gathered(np.concatenate([sets.owner, owner[alone]]), rows, len(sets))
         if len(sets.rows) == entries_before:

@@ -56,8 +56,8 @@ def pairs(owner: Integers, codes: Integers) -> tuple[Integers, Integers, Integer
     count = int(codes.max(initial=0)) + 1
     keys = owner * count + codes
     if (keys[1:] >= keys[:-1]).all():  # as when the sets are rows or levels, and much quicker than sorting
-        opens = np.diff(keys, prepend=-1) > 0
-        return owner[opens], codes[opens], np.cumsum(opens) - 1
+        opens = np.flatnonzero(np.append(True, keys[1:] > keys[:-1])[: len(keys)])
+        return owner[opens], codes[opens], np.repeat(np.arange(len(opens)), np.diff(opens, append=len(keys)))
     distinct, place = np.unique(keys, return_inverse=True)
     return distinct // count, distinct % count, place
 
