@@ -6,6 +6,7 @@ from cookscale.options.command import Command
 
 _FOLDERS = (
     "cscd",
+    "outliers",
     "scd",
     "cd",
     "overturn",

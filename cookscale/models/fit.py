@@ -198,6 +198,10 @@ class Fit(ABC):
         """Whether deletion is exact, and the share of a union of sets is the sum of theirs. Proofs rest on this."""
         return False
 
+    def score_shares(self, sets: Sets) -> Iterator[Share]:
+        """Shares whose information is the variance of their score. Only with instruments do `shares` differ."""
+        return self.shares(sets)
+
     def deletion_name(self, sets: Sets) -> Deletion:
         """How `shares` treats these sets."""
         return Deletion.EXACT if self.first_order_is_exact else Deletion.FIRST_ORDER

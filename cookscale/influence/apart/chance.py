@@ -51,7 +51,9 @@ class Chance:
         self._draw_up_to(FEWEST_DRAWS)
         if not self.is_far_beyond(statistics):
             self._draw_up_to(self.draws)
-        return 1 - np.searchsorted(np.sort(self.maxima), statistics) / len(self.maxima)
+        as_large = len(self.maxima) - np.searchsorted(np.sort(self.maxima), statistics)
+        # Beyond every draw, the draws have no more to say, and the t test's p-value stands.
+        return np.where(as_large > 0, (1 + as_large) / (1 + len(self.maxima)), 0)
 
     def is_far_beyond(self, statistics: Floats) -> bool:
         return bool(statistics.min() > _FAR_BEYOND * self.maxima.max())

@@ -170,7 +170,7 @@ class Decomposition:
 def decompose(fit: Fit, sets: Sets) -> Decomposition:
     designs, residual_parts, owners, private = [], [], [], []
     private_counts = np.zeros(len(sets), np.intp)
-    for share in fit.shares(sets):
+    for share in fit.score_shares(sets):
         kept = ~share.lost & (share.values > _ROUNDING * np.abs(share.values).max(axis=1, keepdims=True))
         roots = np.sqrt(share.values[kept])[:, None]
         designs.append(share.axes[kept] * roots)

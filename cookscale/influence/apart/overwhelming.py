@@ -39,7 +39,7 @@ def swamping_sets(stage: Stage) -> Integers:
         # Where no coefficient is lost either, what swamps the others is a set's weight, as that of a huge count.
         return suspects[(stage.parts.private_counts[suspects] > 0) & (rest.fit.rank == fit.rank)]
     directions, bearings = (fit.root[swamped] / errors[swamped, None]).T, np.empty((len(suspects), swamped.sum()))
-    for share in fit.shares(stage.sets.take(suspects)):
+    for share in fit.score_shares(stage.sets.take(suspects)):
         bearings[share.index] = np.einsum("bk,bkj->bj", share.values, (share.axes @ directions) ** 2)
     return suspects[(bearings >= _LEADING_BEARING * bearings.max(axis=0)).any(axis=1)]
 
@@ -85,7 +85,7 @@ def real_test(joined: Stage, core: Stage) -> RealTest:
     """
     fit, full, measured = core.fit, core.full, core.target.combinations
     newcomers = joined.sets.take(np.flatnonzero(~np.isin(joined.origin, core.origin)))
-    leverage = min(1.0, sum(share.values.max(axis=1).sum() for share in joined.fit.shares(newcomers)))
+    leverage = min(1.0, sum(share.values.max(axis=1).sum() for share in joined.fit.score_shares(newcomers)))
 
     def moves(combinations: Floats) -> Floats:
         own = fit.restate(combinations, full)

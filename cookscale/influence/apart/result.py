@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import IntEnum, StrEnum, auto
 
 import numpy as np
+from scipy import special
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.models.fit import Fit
@@ -59,6 +60,13 @@ class Apart:
         extent = Extent.NOT_DONE if reason else Extent.FULL
         term, flagged, note = np.full(sets, -1), np.zeros(sets, bool), np.zeros(sets, np.int8)
         return Apart(extent, reason, np.zeros(terms, bool), term, statistic, df, tests, p_adjusted, flagged, note)
+
+    def cutoffs(self, alpha: float) -> Floats:
+        """The statistic that each set needs to stand apart if it is the only one. Several need somewhat more."""
+        # Quantiles are slow, so each is found once, for its degrees of freedom to a tenth.
+        cases, place = np.unique(np.nan_to_num(np.round(self.df, 1) + 1j * self.tests), return_inverse=True)
+        with np.errstate(divide="ignore"):
+            return -special.stdtrit(cases.real, alpha / (2 * cases.imag))[place]
 
     def mark_as_screen(self, reason: Reason) -> None:
         self.extent, self.reason = Extent.SCREEN, reason

@@ -25,6 +25,7 @@ from cookscale.numerics.segments import Sets
 _LEADING = 0.6  # of the largest statistic: a set below that may only be an echo of the largest
 _BEYOND_THE_DIGITS = 1e6  # a statistic so large leaves too few digits for the others
 _LEADING_IN_DIGITS = 1e-3  # of such a statistic
+_TOO_TIGHT = 3  # the model's spread over the core's
 _BENT_FAR = 30  # standard errors
 
 
@@ -48,7 +49,14 @@ def stand_apart(
 
 def _is_exact(stage: Stage) -> bool:
     """Whether the sets' shares give the fit without any of them, at least while the variance parameters are held."""
-    return stage.parts.adds_up and stage.fit.deletion_name(stage.sets) in (Deletion.EXACT, Deletion.VARIANCES_HELD)
+    is_linear = stage.fit.deletion_name(stage.sets) in (Deletion.EXACT, Deletion.VARIANCES_HELD)
+    return is_linear and stage.fit.normal_errors and stage.parts.adds_up
+
+
+def _leading(result: Standing, among: Booleans, part: float) -> Booleans:
+    """Those whose statistic is at least this part of the largest."""
+    statistics = np.where(among, np.nan_to_num(result.statistic), -1)
+    return statistics >= part * statistics.max()
 
 
 @dataclass
@@ -85,21 +93,18 @@ class _Rounds:
             self.found.mark_as_screen(Reason.LARGE_MODEL)
         # The sets that earlier rounds named count towards K, but one more can always be tested.
         p_adjusted = search(stage, max(most_aside, 1), self.alpha, effort, self.rng)
-        far = p_adjusted <= self.alpha
+        far, by_chance = p_adjusted <= self.alpha, np.zeros(len(p_adjusted), bool)
         result = standing(stage, far)
         if far.any() and stage.fit.can_simulate and not stage.fit.normal_errors:
-            p_adjusted[far] = np.maximum(p_adjusted[far], self._by_chance(stage, far, result.statistic[far]))
+            p_adjusted[far] = np.maximum(p_adjusted[far], self._by_chance(stage, far, result))
+            by_chance = _leading(result, far, _LEADING) & (p_adjusted > self.alpha)
             if (p_adjusted[far] > self.alpha).any():
                 result = standing(stage, p_adjusted <= self.alpha)
-        apart = p_adjusted <= self.alpha
-        self._record(stage, result, p_adjusted, far & ~apart)
-        if not apart.any():
+        self._record(stage, result, p_adjusted, by_chance)
+        apart, is_exact = p_adjusted <= self.alpha, _is_exact(stage)
+        if not apart.any() or (is_exact and not (result.statistic > _BEYOND_THE_DIGITS).any()):
             return None
-        statistics = np.where(apart, np.nan_to_num(result.statistic), -1)
-        is_exact = _is_exact(stage)
-        if is_exact and statistics.max() < _BEYOND_THE_DIGITS:
-            return None
-        leading = np.flatnonzero(statistics >= (_LEADING_IN_DIGITS if is_exact else _LEADING) * statistics.max())
+        leading = np.flatnonzero(_leading(result, apart, _LEADING_IN_DIGITS if is_exact else _LEADING))
         following = self._refit(stage, leading) if most_aside > 0 else None
         if following is None or not following.questions:
             if len(leading) < apart.sum():
@@ -141,17 +146,26 @@ class _Rounds:
             self._last_refit = (rest, stage.without(gone))
         return self._last_refit[1]
 
-    def _by_chance(self, stage: Stage, far: Booleans, statistics: Floats) -> Floats:
-        """For each set that is `far` from the others, the chance of one so far under the model fitted to them."""
+    def _by_chance(self, stage: Stage, far: Booleans, result: Standing) -> Floats:
+        """For each set that is `far` from the others, the chance of one so far under the model's distribution.
+
+        The model is fitted without the leading sets only. With rare events the trimmed core can be all zeros.
+        """
+        leading = _leading(result, far, _LEADING)
+        rest = self._refit(stage, np.flatnonzero(leading))
+        against_rest = standing(stage, leading)
+        if rest is None or not rest.questions:
+            rest, in_model_units = stage, against_rest.z
+        else:
+            in_model_units = against_rest.statistic * np.mean(list(rest.deviations.values()))
+        # A core that is far tighter than the model is an effect of discreteness, and no measure of the spread.
+        is_too_tight = result.statistic > _TOO_TIGHT * in_model_units
+        sizes = np.minimum(in_model_units, np.where(is_too_tight, against_rest.statistic, result.statistic))
+        sizes = np.nan_to_num(sizes[far]) * trimmed_deviation(np.array(1 - (leading.sum() - 1) / len(far)))
         draws = min(draws_needed(self.alpha), self.budget.draws(stage.fit.row_count))
-        if self.chance is None:
-            core = self._refit(stage, np.flatnonzero(far))
-            self.chance = Chance(core if core is not None and core.questions else stage, draws, self.rng)
-        # Where the core is tighter than the model allows, the model's spread is the one to beat.
-        tightness = min(1.0, float(np.mean(list(self.chance.core.deviations.values()))))
-        shrunk = np.nan_to_num(statistics) * tightness * trimmed_deviation(np.array(1 - (far.sum() - 1) / len(far)))
-        p_values = self.chance.p_values(shrunk)
-        if draws < draws_needed(self.alpha) and not self.chance.is_far_beyond(shrunk):
+        self.chance = self.chance or Chance(rest, draws, self.rng)
+        p_values = self.chance.p_values(sizes)
+        if draws < draws_needed(self.alpha) and not self.chance.is_far_beyond(sizes):
             self.found.mark_as_screen(Reason.UNCONFIRMED)
         return p_values
 

@@ -18,6 +18,7 @@ class Standing:
     """Of a stage's sets, each in the search where it is most extreme. NaN or −1 for a set that cannot be judged."""
 
     term: Integers
+    z: Floats  # in the model's standard deviations
     statistic: Floats
     df: Floats
     tests: Floats
@@ -60,7 +61,7 @@ def standing(stage: Stage, outside: Booleans) -> Standing:
     """Every set against those that are not `outside`."""
     members = stage.parts.members
     core = ~outside[members]
-    found = Standing(np.full(len(outside), -1), *np.full((3, len(outside)), np.nan))
+    found = Standing(np.full(len(outside), -1), *np.full((4, len(outside)), np.nan))
     for key, z in (stage.full_z if core.all() else stage.z_against(core)).items():
         question = stage.questions[key]
         statistic, df = _studentized(question, z, core)
@@ -68,6 +69,7 @@ def standing(stage: Stage, outside: Booleans) -> Standing:
         larger = statistic > np.nan_to_num(found.statistic[members], nan=-1) * (1 + 1e-9)
         index = members[larger]
         found.term[index], found.statistic[index] = stage.term_numbers(*key)[larger], statistic[larger]
+        found.z[index] = np.abs(z[larger])
         found.df[index], found.tests[index] = df[larger], question.count * len(stage.questions)
     return found
 

@@ -24,14 +24,13 @@ Search = tuple[int, int]  # a response, and a place in `Stage.terms`; for rows t
 class Stage:
     full: Fit
     target: Target
-    single_rows: bool
     fit: Fit
     sets: Sets  # in the rows of `fit`
     origin: Integers  # (S,): the sets' numbers in the full data
 
     @staticmethod
     def first(fit: Fit, sets: Sets, target: Target) -> "Stage":
-        return Stage(fit, target, bool(sets.sizes.max() == 1), fit, sets, np.arange(len(sets)))
+        return Stage(fit, target, fit, sets, np.arange(len(sets)))
 
     def without(self, gone: Integers) -> "Stage | None":
         """A real refit, or None if there is no trustworthy one."""
@@ -47,11 +46,16 @@ class Stage:
         others = np.delete(np.arange(len(self.sets)), gone)
         rest = self.sets.take(others)
         sets = Sets((np.cumsum(stays) - 1)[rest.rows], rest.starts)
-        return Stage(self.full, self.target, self.single_rows, fit, sets, self.origin[others])
+        return Stage(self.full, self.target, fit, sets, self.origin[others])
 
     @cached_property
     def parts(self) -> Decomposition:
         return decompose(self.fit, self.sets)
+
+    @cached_property
+    def single_rows(self) -> bool:
+        """Whether each set is one row with one residual. A row of a Cox model has several, and counts as a group."""
+        return bool(self.sets.sizes.max() == 1 and len(self.parts.members) == len(self.parts.residuals))
 
     @cached_property
     def standard_directions(self) -> Floats:

@@ -1,0 +1,164 @@
+"""The report of `outliers`."""
+
+from typing import Any
+
+import numpy as np
+
+from cookscale.errors import counted, listing
+from cookscale.output.ranking import marked, numbers, shown_positions
+from cookscale.output.sections.model import model_summary
+from cookscale.output.sections.sets import Listed
+from cookscale.output.sections.verdicts import conclusion_lines, model_lines
+from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
+from cookscale.output.text.numerals import UNDEFINED, digits_for, fixed, p_value, percent, significant
+from cookscale.study.findings import Findings
+
+_MOST_TERMS = 12
+_MANY_SETS, _MANY_OF_ALL = 5, 0.1  # together, these suggest a cause in common
+_MANY_IN_ANY_DATA = 30
+_FEW_SETS = 12
+
+
+def report(findings: Findings) -> list[Block]:
+    listed = Listed(findings)
+    cutoffs = findings.details.cutoff[shown_positions(findings)]
+    columns = [
+        *listed.sizes(),
+        listed.fixed("statistic", 1),
+        Column("cutoff", [fixed(value, 1) for value in cutoffs.tolist()]),
+        listed.adjusted_p(),
+        listed.fixed("change_in_se", 2, "change"),
+        Column("in", [term if isinstance(term, str) else UNDEFINED for term in listed.rows["term"]], words=True),
+    ]
+    legend = (
+        "The statistic is in standard deviations of the others. The change is that from deleting it alone, "
+        "in standard errors."
+    )
+    closing = [_next_steps(findings, listed), model_lines(findings), conclusion_lines(findings)]
+    return [
+        *model_summary(findings),
+        listed.heading("How far", " stands from the others"),
+        *listed.table(columns, listed.stars(), legend),
+        *_not_searched(findings),
+        _verdict(findings, listed),
+        *_with_and_without(findings, listed.flagged_count),
+        *(block for part in closing if part for block in (Gap(), *part)),
+    ]
+
+
+def _verdict(findings: Findings, listed: Listed) -> Paragraph:
+    count, level = listed.flagged_count, percent(findings.method["alpha"])
+    found = f"{f'{count:,}' if count else 'None'} of {len(findings.table):,} stand{'s' * (count <= 1)} apart"
+    return listed.verdict(f"{found} (a {level} chance of naming any if all are alike).")
+
+
+def _not_searched(findings: Findings) -> list[Block]:
+    if not (terms := findings.method["not_searched"]):
+        return []
+    why = f"{'it' if len(terms) == 1 else 'each'} rests on one {findings.noun} or on too few"
+    return [Paragraph(f"Not searched: {listing(terms, 3)}, since {why}.", aside=True)]
+
+
+def _with_and_without(findings: Findings, count: int) -> list[Block]:
+    if not (rows := findings.method["without_apart"]):
+        return []
+    alpha, shown = findings.method["alpha"], _leading(rows, findings)
+    digits = [digits_for(row["estimate"], row["std_error"]) for row in shown]
+    columns = [Column("", [row["term"] for row in shown], words=True)]
+    for suffix, group in (("", "with"), ("_without", "without")):
+        chances = [row[f"p_value{suffix}"] for row in shown]
+        columns += [
+            Column(
+                "estimate", list(map(significant, (row[f"estimate{suffix}"] for row in shown), digits)), group=group
+            ),
+            Column("std error", [significant(row[f"std_error{suffix}"], 3) for row in shown], group=group),
+            Column("p", [UNDEFINED if p is None else p_value(p, alpha) for p in chances], group=group),
+        ]
+    them = "it" if count == 1 else f"the {count:,} that stand apart"
+    marks = ["!" * _flips(row, alpha) for row in shown]
+    blocks: list[Block] = [Gap(), Heading(f"With and without {them}"), Table(columns, marks)]
+    if hidden := len(rows) - len(shown):
+        blocks.append(Paragraph(f"JSON has {counted(hidden, 'more coefficient')}.", aside=True))
+    return [*blocks, *_variances(findings), _effect(rows, alpha, "it" if count == 1 else "them")]
+
+
+def _flips(row: dict[str, Any], alpha: float) -> bool:
+    """A change of significance, or of a significant sign. The intercept is nobody's conclusion."""
+    if row["p_value"] is None or row["p_value_without"] is None or row["term"].endswith("(Intercept)"):
+        return False
+    before, after = row["p_value"] <= alpha, row["p_value_without"] <= alpha
+    return bool(before != after or (before and row["estimate"] * row["estimate_without"] < 0))
+
+
+def _move(row: dict[str, Any]) -> float:
+    """In standard errors."""
+    if row["estimate_without"] is None or not row["std_error"]:
+        return 0.0
+    return float(abs(row["estimate_without"] - row["estimate"]) / row["std_error"])
+
+
+def _leading(rows: list[dict[str, Any]], findings: Findings) -> list[dict[str, Any]]:
+    """As many as there is room for, in their order. Flips get a place first, and lost estimates last."""
+    alpha = findings.method["alpha"]
+    order = sorted(range(len(rows)), key=lambda j: (not _flips(rows[j], alpha), rows[j]["estimate_without"] is None))
+    return [rows[j] for j in sorted(order[:_MOST_TERMS])]
+
+
+def _variances(findings: Findings) -> list[Block]:
+    without = findings.method["variance_parameters_without"]
+    changes = [
+        f"{row['label']} {significant(row['value'], 3)} to {significant(without[row['name']], 3)}"
+        for row in findings.model["variance_parameters"]
+        if row["name"] in without
+    ]
+    return [Paragraph(f"Other changes: {listing(changes, 4)}.", aside=True)] if changes else []
+
+
+def _effect(rows: list[dict[str, Any]], alpha: float, them: str) -> Paragraph:
+    if flipped := [row["term"] for row in rows if _flips(row, alpha)]:
+        what = f"significance at {percent(alpha)}, or a significant sign,"
+        return Paragraph(f"Without {them}, {what} changes for {listing(flipped)}.", "!")
+    largest = max(rows, key=lambda row: (not row["term"].endswith("(Intercept)"), _move(row)))
+    return Paragraph(
+        f"Without {them} no conclusion changes. The largest change is {significant(_move(largest), 2)} standard "
+        f"errors, in {largest['term']}."
+    )
+
+
+def _next_steps(findings: Findings, listed: Listed) -> list[Block]:
+    count, total = listed.flagged_count, len(findings.table)
+    if not count:
+        return _limits_of_silence(findings)
+    their, them = ("its", "it") if count == 1 else ("their", "them")
+    steps = (
+        f"Check {their} data for errors of entry, units or coding. If the data are right, keep {them} and report "
+        "both fits: standing apart is no reason to delete."
+    )
+    if count >= _MANY_IN_ANY_DATA or (count >= _MANY_SETS and count > _MANY_OF_ALL * total):
+        steps += (
+            " So many seldom have separate causes. Look for what they share: a second population, a term that the "
+            "model lacks, or a skewed response that needs a logarithm or another --family."
+        )
+    return [Paragraph(steps), *_limits_of_flags(findings)]
+
+
+def _limits_of_silence(findings: Findings) -> list[Block]:
+    cutoffs = findings.details.cutoff
+    if len(findings.table) > _FEW_SETS or np.isnan(cutoffs).all():
+        return []
+    least = fixed(float(np.nanmedian(cutoffs)), 0)
+    return [Paragraph(f"With so few to compare, one must lie about {least} standard deviations off to be named.")]
+
+
+def _limits_of_flags(findings: Findings) -> list[Block]:
+    """A wrong covariance gives somewhat more false alarms than alpha, and nearly all of them are weak."""
+    table = findings.table
+    weak = marked(table) & (numbers(table, "p_adjusted") > findings.method["alpha"] / 10)
+    if not (weak.any() and findings.verdicts.model_check.blamed_rows and not findings.each_row):
+        return []
+    return [
+        Paragraph(
+            f"The evidence on {findings.noun} {listing(table['set'][weak].tolist())} is weak, and the model is at "
+            "fault (below), which makes a false alarm up to twice as likely. Mend the model, and look again."
+        )
+    ]

@@ -1,0 +1,125 @@
+"""Search for the sets that stand apart, and refit without them. `details` holds the `Details`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cookscale.arrays import Floats, Texts
+from cookscale.commands.outliers.changes import single_changes, with_and_without
+from cookscale.errors import CookscaleError, DataError, UsageError, listing
+from cookscale.influence.apart import Apart, Budget, Note, Reason
+from cookscale.influence.bootstrap import Bootstrap
+from cookscale.influence.distance import distances
+from cookscale.influence.notes import add_note
+from cookscale.influence.scaled import scaled_distances
+from cookscale.options.request import Request
+from cookscale.study.apart import search
+from cookscale.study.begin import begin
+from cookscale.study.findings import Findings
+from cookscale.study.job import Job
+from cookscale.study.study import Study
+from cookscale.study.verdicts.gather import all_verdicts
+
+_DRAWS_FOR_THE_FIGURE = 200
+_NOTES = {
+    Note.NO_BEARING: "it has no bearing on the coefficients that were searched",
+    Note.INDISPENSABLE: "the others cannot estimate every coefficient without it, so they cannot judge it",
+    Note.EXTREME_VALUE: "it has a value so extreme that the others were judged without it",
+    Note.WITHIN_THE_MODEL: "it is far from the others, but the model's distribution gives such sets by chance",
+}
+_SCREENS = {
+    Reason.LARGE_MODEL: "The model is so large that the search was cut short, and sets that hide one another may be "
+    "missed. Measuring fewer coefficients with --params can allow a full search.",
+    Reason.UNCONFIRMED: "Not every flag could be confirmed by a refit of its own. One may be only an echo of a more "
+    "extreme set: leave those out with --subset, and run this again.",
+}
+
+
+@dataclass(frozen=True)
+class Details:
+    """Each array has a value for each row of the table."""
+
+    cutoff: Floats  # the statistic at which the set, if it were the only extreme one, would stand apart
+    influence: Floats | None  # in the full data, for the figure
+    influence_name: str
+
+
+def run(job: Job[Request]) -> Findings:
+    study, request = begin(job), job.request
+    sets, terms = study.selection.sets, np.array([*study.terms(study.target.names), None], dtype=object)
+    apart = search(study, sets, Budget.THOROUGH)
+    if apart.reason in _SCREENS:
+        study.messages.warn(_SCREENS[apart.reason])
+    elif apart.reason:
+        raise _refusal(study, apart.reason)
+    change_in_se, deletion = single_changes(study, apart)
+    columns = study.set_columns() | {
+        "term": terms[apart.term],
+        "statistic": apart.statistic,
+        "df": apart.df,
+        "p_adjusted": apart.p_adjusted,
+        "change_in_se": change_in_se,
+        "flagged": apart.flagged,
+        "note": _notes(apart, change_in_se),
+    }
+    method: dict[str, Any] = {
+        "deletion": deletion,
+        "alpha": request.alpha,
+        "seed": request.seed,
+        "adjustment": "fwer",
+        "not_searched": terms[:-1][~apart.searched].tolist(),
+    }
+    if job.wanted.verdicts:
+        method |= with_and_without(study, apart)
+    # The verdicts are about single rows or levels, which named sets are not.
+    verdicts = all_verdicts(study, apart.flagged, apart=None if study.selection.together else apart)
+    return study.findings(columns, method, verdicts=verdicts, details=_details(study, apart))
+
+
+def _refusal(study: Study[Request], reason: Reason) -> CookscaleError:
+    selection = study.selection
+    if reason is Reason.OVERLAPPING_SETS:
+        return UsageError(
+            "outliers compares each set with the others, so no two may overlap. It finds several that hide one "
+            "another without --set or --combinations. For overlapping sets use cscd."
+        )
+    if reason is Reason.BINARY_ROWS:
+        return DataError(
+            f"{study.responses[0]} takes two values, so one row cannot stand apart from the others: the rarer outcome "
+            "always would. Compare groups of rows with --by, or use cscd for single rows."
+        )
+    noun = "set" if selection.together else selection.unit
+    if reason is Reason.NO_SHARED_COEFFICIENT:
+        return DataError(
+            f"{listing(study.target.names, 3)} cannot be estimated without some one {noun}, so the others cannot judge "
+            "it. Measure a coefficient that several share, or compare single rows with --rows."
+        )
+    which = f"levels of {noun}" if selection.grouping and not selection.together else f"{noun}s"
+    return DataError(
+        f"There are too few {which} ({len(selection.sets):,}) to judge one by the others. That takes at least four "
+        "that bear on a coefficient, and two more than the model's coefficients use up. "
+        f"{'--rows compares single rows, and fit --by' if selection.grouping else 'fit --rows'} shows each deletion."
+    )
+
+
+def _notes(apart: Apart, change_in_se: Floats) -> Texts:
+    texts = np.array([_NOTES.get(note, "") for note in Note], dtype=object)[apart.note]
+    add_note(texts, np.isnan(change_in_se) & (apart.term >= 0), "there is no estimate without it")
+    return texts
+
+
+def _details(study: Study[Request], apart: Apart) -> Details | None:
+    wanted, request, fit, sets = study.job.wanted, study.request, study.fit, study.selection.sets
+    if not (wanted.verdicts or wanted.figure):
+        return None
+    cutoff = study.listed(apart.cutoffs(request.alpha))
+    if not wanted.figure:
+        return Details(cutoff, None, "")
+    found = distances(fit, sets, study.target)
+    is_analytic = fit.normal_errors and fit.response_count == 1
+    if not (is_analytic or fit.can_simulate):
+        return Details(cutoff, study.listed(found.cd), "cd")
+    draws = Bootstrap(fit, study.target, False, _DRAWS_FOR_THE_FIGURE, request.seed, study.workers)
+    scaled = scaled_distances(fit, sets, found, None, None if is_analytic else draws, "fwer", request.alpha)
+    return Details(cutoff, study.listed(scaled.columns["cscd1"]), "cscd1")
