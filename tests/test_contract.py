@@ -35,6 +35,10 @@ MODELS = {
     "correlated": ("y ~ {}", {"correlation": "ar1(t|id)", "variance": "power(z)"}),
     "generalized mixed": ("cbind(hits, misses) ~ {} + (1|id)", {"family": "binomial", "quadrature": 3}),
     "generalized crossed": ("count ~ {} + (1|id) + (1|rater)", {"family": "poisson"}),
+    "cox": ("Surv(t, ceiling(2 * amount) + t, event) ~ {} + strata(arm)", {"weights": "w"}),
+    "common effect": ("y ~ {}", {"known_variance": "w"}),
+    "meta-analysis": ("y ~ {} + (1|id)", {"known_variance": "w"}),
+    "gamma mixed": ("amount ~ {} + (1|id)", {"family": "gamma", "link": "log"}),
 }
 DRAWN = {"null": "bootstrap", "draws": 19}
 TWO = {"by": "id", "set": ["s0", "s2,s3"]}
@@ -102,7 +106,7 @@ def test_every_command_on_every_model(model, command, options, tmp_path):
     formula = formula.format("x + z + twice" + ("" if model == "logistic" else " + alone"))
     if is_refused(command, model, options):
         with pytest.raises(
-            CookscaleError, match="(?i)binomial|failures|gaussian|random effects|response|does not apply"
+            CookscaleError, match="(?i)binomial|failures|gaussian|random effects|response|does not apply|known-variance"
         ):
             run(command, formula, awkward(), **settings, **options)
     else:
@@ -110,7 +114,7 @@ def test_every_command_on_every_model(model, command, options, tmp_path):
 
 
 @pytest.mark.parametrize("command", ["cscd", "scd"])
-@pytest.mark.parametrize("model", ["linear", "responses", "logistic", "mixed"])
+@pytest.mark.parametrize("model", ["linear", "responses", "logistic", "mixed", "cox"])
 def test_the_refitting_bootstrap(model, command, tmp_path):
     formula, settings = MODELS[model]
     data = visits(2, subjects=6, times=4, sites=2, missed=0.1)

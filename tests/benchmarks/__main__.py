@@ -1,6 +1,6 @@
 """Time whole commands beside R: python -m tests.benchmarks [JOB ...]
 
-Needs R with lme4, mlmRev and data.table, and a Unix system.
+Needs R with lme4, mlmRev, survival and data.table, and a Unix system.
 """
 
 import argparse
@@ -15,6 +15,7 @@ from pathlib import Path
 
 NINE = " + ".join(f"x{j}" for j in range(1, 10))
 CHEM = "score ~ gcsecnt + gender + age + "
+COX = "Surv(days, status) ~ x1 + x2 + x3 + x4 + x5"
 USE = "use ~ age + I(age^2) + urban + livch + (1|district)"
 
 
@@ -47,6 +48,7 @@ JOBS = {
         "district",
     ),
     "logistic": Job("`logistic-cutoff`, 5,000 rows", "logistic-cutoff", "y ~ .", "logistic", "glm-refits", 10),
+    "cox": Job("`cd --exact`, Cox, 10,000 rows", "cd --exact", COX, "cox", "coxph-refits", 50),
     "linear": Job("`cd -o`, a million rows", "cd -o out.csv", "y ~ .", "linear", "lm", 0.67),
     "insteval": Job("`cscd`, InstEval", "cscd", "y ~ service + (1|d) + (1|s)", "insteval", "lmer", 0.33),
     "grouped": Job("`cscd -o`, 100,000 groups", "cscd -o out.csv", "y ~ x + (x|id)", "grouped", "lmer", 1),

@@ -19,6 +19,14 @@ def logistic():
     return frame.assign(y=(rng.logistic(size=5_000) < 0.5 * frame.sum(axis=1)).astype(int))
 
 
+def cox():
+    """Whole days, so that there are ties. About a third of the rows are censored."""
+    rng = np.random.default_rng(5)
+    frame = _covariates(rng, 10_000, 5)
+    waiting, censoring = rng.exponential(1_000 * np.exp(-0.3 * frame.sum(axis=1))), rng.uniform(0, 3_000, 10_000)
+    return frame.assign(days=np.ceil(np.minimum(waiting, censoring)), status=(waiting <= censoring).astype(int))
+
+
 def linear(rows):
     rng = np.random.default_rng(3)
     frame = _covariates(rng, rows, 9)
@@ -41,6 +49,7 @@ def _covariates(rng, rows, count):
 SIMULATED = {
     "subjects": subjects,
     "logistic": logistic,
+    "cox": cox,
     "linear": lambda: linear(1_000_000),
     "linear_tenth": lambda: linear(100_000),
     "grouped": lambda: grouped(1_000_000),

@@ -25,6 +25,10 @@ if (kind == "lm") {
   x <- model.matrix(model, data)
   start <- glm.fit(x, data$y, family = binomial())$coefficients
   unsampled <- sampled(seq_len(nrow(x)), 500, function(i) glm.fit(x[-i, ], data$y[-i], start = start, family = binomial()))
+} else if (kind == "coxph-refits") {
+  library(survival)
+  start <- coef(coxph(model, data))
+  unsampled <- sampled(seq_len(nrow(data)), 100, function(i) coxph(model, data[-i, ], init = start))
 } else {
   group <- data[[arguments[4]]]
   if (kind == "lmer-refits") {

@@ -27,6 +27,7 @@ _DROPPED = {
     Dropped.DEPENDENT: "dropped: it depends on the columns to its left",
     Dropped.DEPENDENT_WITHIN: "dropped: it depends on the absorbed effects and the columns to its left",
     Dropped.ABSORBED: "dropped: the effects absorb it",
+    Dropped.DEPENDENT_AT_RISK: "dropped: among rows at risk together it is constant, or depends on earlier columns",
 }
 
 

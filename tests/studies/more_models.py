@@ -1,0 +1,103 @@
+"""False alarms of `cscd` and `scd` in Cox models, meta-analyses, and gamma and inverse Gaussian mixed models."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from tests.studies.designs import effects, grouped, unequal_sizes
+from tests.studies.markdown import COUNTS, counts, judged, table
+from tests.studies.measures import DRAWS, analyse, false_alarms
+from tests.studies.runner import Cell
+from tests.studies.true_models import predictor
+from tests.support.running import findings
+
+
+@dataclass(frozen=True)
+class Case:
+    respond: Callable
+    formula: str
+    options: dict = field(default_factory=dict)
+    sizes: tuple = tuple(unequal_sizes(30))
+    data_sets: int = 300
+
+
+def _survival(rng, data):
+    """Weibull times, of which about a third are censored."""
+    waiting, censoring = rng.weibull(1.5, len(data)) * np.exp(-predictor(data) / 1.5), rng.uniform(0, 3, len(data))
+    return data.assign(time=np.minimum(waiting, censoring), status=waiting <= censoring)
+
+
+def _tied_and_late(rng, data):
+    """Exponential times after a late entry, in three strata, recorded to the next tenth."""
+    stratum, entry = rng.integers(3, size=len(data)), rng.integers(6, size=len(data))
+    waiting = np.ceil(rng.exponential(10 * np.exp(-predictor(data) - 0.5 * (stratum - 1))))
+    censoring = rng.integers(1, 31, len(data))
+    return data.assign(s=stratum, entry=entry, time=entry + np.minimum(waiting, censoring), status=waiting <= censoring)
+
+
+def _studies(between, within, rng, data):
+    variance = rng.lognormal(-1, 0.8, len(data))
+    random = between * effects(rng, data["g"]) + within * rng.normal(size=len(data))
+    return data.assign(v=variance, y=rng.normal(predictor(data) + random, variance**0.5))
+
+
+def _mean(rng, data):
+    return np.exp(predictor(data) + 0.5 * effects(rng, data["g"]))
+
+
+def _gamma(rng, data):
+    return data.assign(y=rng.gamma(2, _mean(rng, data) / 2))
+
+
+def _inverse_gaussian(rng, data):
+    return data.assign(y=rng.wald(_mean(rng, data), 4))
+
+
+_COX, _MIXED = "Surv(time, status) ~ x + u", "y ~ x + u + (1|g)"
+_DRAWN, _KNOWN = {"draws": DRAWS}, {"known_variance": "v"}
+CASES = {
+    "Cox": Case(_survival, _COX, _DRAWN),
+    "Cox, 50 single rows": Case(_survival, _COX, _DRAWN, (1,) * 50),
+    "Cox, 300 single rows": Case(_survival, _COX, _DRAWN, (1,) * 300),
+    "Cox, ties, strata, late entry": Case(_tied_and_late, "Surv(entry, time, status) ~ x + u + strata(s)", _DRAWN),
+    "common effect, 15 studies": Case(partial(_studies, 0, 0), "y ~ u + x", _KNOWN, (1,) * 15),
+    "meta-regression, 30 studies": Case(partial(_studies, 0.5, 0), _MIXED, _KNOWN, (1,) * 30),
+    "nested meta-regression": Case(partial(_studies, 0.5, 0.3), "y ~ x + u + (1|g/j)", _KNOWN, data_sets=200),
+    "gamma mixed": Case(_gamma, _MIXED, _DRAWN | {"family": "gamma", "link": "log"}, data_sets=200),
+    "inverse Gaussian mixed": Case(
+        _inverse_gaussian, _MIXED, _DRAWN | {"family": "inverse-gaussian", "link": "log"}, data_sets=200
+    ),
+}
+
+
+def trial(name, rng):
+    case, measures = CASES[name], {}
+    data = case.respond(rng, grouped(rng, np.array(case.sizes)))
+    for command in ("cscd", "scd"):
+        measures |= false_alarms(
+            analyse(partial(findings, command), case.formula, data, rng, by="g", **case.options), command
+        )
+    return measures
+
+
+CELLS = [Cell((name,), partial(trial, name), case.data_sets) for name, case in CASES.items()]
+
+
+def tables(samples):
+    rows = [
+        [
+            sample.cell.name,
+            f"`{command}`",
+            *judged(
+                [sample.mean(f"{command} small"), sample.mean(f"{command} large")],
+                [sample.mean(f"{command} any")],
+                False,
+            ),
+            *counts(sample),
+        ]
+        for sample in samples
+        for command in ("cscd", "scd")
+    ]
+    return {"more-models": table(["Model", "Command", "Small sets", "Large sets", "Any flag", "Goal", *COUNTS], rows)}
