@@ -60,8 +60,8 @@ def test_several_responses_the_bootstrap_and_stand_ins():
     ("response", "deleted", "options"),
     [
         ("count", "rows", {"family": "poisson", "weights": "w"}),
-        ("count", "levels", {"family": "quasipoisson"}),
-        ("count", "outer levels", {"family": "negative-binomial"}),
+        ("count", "outer levels", {"family": "quasipoisson"}),
+        ("count", "levels", {"family": "negative-binomial"}),
         ("cbind(hits, misses)", "across levels", {"family": "binomial"}),
         ("cbind(hits, misses)", "outer levels", {"family": "binomial", "link": "probit"}),
         ("amount", "outer levels", {"family": "gamma"}),

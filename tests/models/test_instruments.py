@@ -6,7 +6,7 @@ import pytest
 from cookscale import DataError, UsageError
 from tests.support.panels import panel
 from tests.support.running import deleting, findings, fitted, rows_of, table
-from tests.support.samples import matrix
+from tests.support.samples import load, matrix
 
 # The formula, and then the exogenous, endogenous and excluded columns and the dummies.
 MODELS = {
@@ -97,3 +97,28 @@ def test_the_instruments_may_stand_in_brackets_after_a_zero():
     plain, bracketed = (fitted(f"y ~ x | {rest}", panel(0)) for rest in ("price ~ tax", "0 | (price ~ tax)"))
     assert plain.names == ("(Intercept)", "x", "price")
     np.testing.assert_array_equal(bracketed.estimates, plain.estimates)
+
+
+# From fixest 0.14: coeftable(m) and fitstat(m, "ivwald") for m <- feols(formula, fatalities, ...), with the same
+# weights and vcov = "iid", ~state or "hetero"; and then coeftable without Texas.
+FIXEST = [
+    ("rate ~ 1 | beertax ~ unemp + log(pop)", {}, [-1.2428494537, 1.5129419318, 0.84817455041, -1.8951746024, 1.8332231558]),
+    (
+        "rate ~ 1 | state + year | unemp ~ beertax + log(pop)",
+        {"cluster": "state"},
+        [-0.6005619576, 0.76423012438, 0.25747813501, -0.49489712786, 0.66122293347],
+    ),
+    (
+        "rate ~ beertax | state | unemp ~ log(pop) + factor(year)",
+        {"weights": "pop", "vcov": "hc1"},
+        [-0.0023201090989, 0.0089332601522, 50.082512495, -0.013928849445, 0.0058028499702],
+    ),
+]
+
+
+@pytest.mark.parametrize(("formula", "options", "expected"), FIXEST)
+def test_against_fixest(formula, options, expected):
+    found = findings("fit", formula, load("fatalities"), by="state", drop="tx", **options)
+    row, (first_stage,) = found.table.iloc[-1], found.model["first_stage"]
+    ours = [*row[["estimate", "std_error"]], first_stage["statistic"], *row[["estimate_without", "std_error_without"]]]
+    np.testing.assert_allclose(ours, expected, rtol=1e-6)
