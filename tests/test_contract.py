@@ -33,6 +33,9 @@ MODELS = {
     "mixed": ("y ~ {} + (1|id)", {"ml": True}),
     "crossed": ("y ~ {} + (1|id) + (1|rater)", {}),
     "correlated": ("y ~ {}", {"correlation": "ar1(t|id)", "variance": "power(z)"}),
+    "absorbed": ("y ~ {} | id + t", {"weights": "w"}),
+    "absorbed counts": ("count ~ {} | id", {"family": "poisson", "cluster": "id"}),
+    "instruments": ("y ~ {} | site | y2 ~ y3 + w", {}),
     "generalized mixed": ("cbind(hits, misses) ~ {} + (1|id)", {"family": "binomial", "quadrature": 3}),
     "generalized crossed": ("count ~ {} + (1|id) + (1|rater)", {"family": "poisson"}),
     "cox": ("Surv(t, ceiling(2 * amount) + t, event) ~ {} + strata(arm)", {"weights": "w"}),
@@ -40,6 +43,7 @@ MODELS = {
     "meta-analysis": ("y ~ {} + (1|id)", {"known_variance": "w"}),
     "gamma mixed": ("amount ~ {} + (1|id)", {"family": "gamma", "link": "log"}),
 }
+REFUSALS = "(?i)binomial|failures|gaussian|random effects|response|absorbed|instrument|does not apply"
 DRAWN = {"null": "bootstrap", "draws": 19}
 TWO = {"by": "id", "set": ["s0", "s2,s3"]}
 CALLS = [
@@ -74,6 +78,7 @@ def is_refused(command, model, options):
     return (
         (command == "logistic-cutoff" and model != "logistic")
         or (command == "elliptical-test" and model not in ("linear", "responses"))
+        or (model == "instruments" and command in ("cscd", "scd"))
         or (model == "responses" and (command == "mr" or options.get("null") == "analytic"))
     )
 
@@ -106,7 +111,8 @@ def test_every_command_on_every_model(model, command, options, tmp_path):
     formula = formula.format("x + z + twice" + ("" if model == "logistic" else " + alone"))
     if is_refused(command, model, options):
         with pytest.raises(
-            CookscaleError, match="(?i)binomial|failures|gaussian|random effects|response|does not apply|known-variance"
+            CookscaleError,
+            match="(?i)binomial|failures|gaussian|random effects|response|absorbed|instrument|does not apply|known-variance",
         ):
             run(command, formula, awkward(), **settings, **options)
     else:

@@ -102,7 +102,11 @@ def test_the_instruments_may_stand_in_brackets_after_a_zero():
 # From fixest 0.14: coeftable(m) and fitstat(m, "ivwald") for m <- feols(formula, fatalities, ...), with the same
 # weights and vcov = "iid", ~state or "hetero"; and then coeftable without Texas.
 FIXEST = [
-    ("rate ~ 1 | beertax ~ unemp + log(pop)", {}, [-1.2428494537, 1.5129419318, 0.84817455041, -1.8951746024, 1.8332231558]),
+    (
+        "rate ~ 1 | beertax ~ unemp + log(pop)",
+        {},
+        [-1.2428494537, 1.5129419318, 0.84817455041, -1.8951746024, 1.8332231558],
+    ),
     (
         "rate ~ 1 | state + year | unemp ~ beertax + log(pop)",
         {"cluster": "state"},

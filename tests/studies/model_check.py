@@ -4,12 +4,12 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from tests.studies.verdict_designs import FIXED, TRUE, WRONG, Design, binary
 
 from cookscale.study.verdicts.apart import brief_search
 from cookscale.study.verdicts.model_check import model_check
 from tests.studies.markdown import COUNTS, HIGHEST, counts, percent, table
 from tests.studies.runner import Cell
+from tests.studies.verdict_designs import FIXED, TRUE, WRONG, Design, binary
 from tests.support.running import studied
 
 RIGHT_MENDS = {

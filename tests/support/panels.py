@@ -32,7 +32,7 @@ def panel(seed=0, firms=12, years=5, missed=0.2):
             "w": rng.uniform(0.3, 3, n),
             "y": x - 0.5 * z - price + level + shock + rng.normal(size=n),
             "y2": z + rng.normal(size=n),
-            "count": 1 + rng.poisson(np.exp(1.5 + eta) * rng.gamma(3, 1 / 3, n)),
+            "count": 1 + rng.poisson(np.exp(1.5 + eta) * rng.gamma(1, 1, n)),
             "hits": hits.clip(1, trials - 1),
             "misses": trials - hits.clip(1, trials - 1),
             "event": rng.binomial(1, expit(3 * eta)),
