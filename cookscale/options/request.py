@@ -199,6 +199,11 @@ class Request:
     )
     top: int | None = option(_OUTPUT, WholeNumber(0), "N", "Only the N most influential sets; 0 shows all.")
     flagged: bool = switch(_OUTPUT, "Only the flagged sets.", group=Group.FLAGS)
+    exponentiate: bool = switch(
+        _OUTPUT,
+        "Give estimates and intervals as odds, rate or hazard ratios. Standard errors stay on the log scale.",
+        carried=Carried.ALWAYS,
+    )
     sort: bool = switch(_OUTPUT, "Put the most influential sets first in files. Default: the order of the data.")
     show: tuple[str, ...] = option(
         _OUTPUT, CommaList(), "A,B", "Put these columns of the data last, beside each set.", default=()

@@ -40,8 +40,11 @@ def listed_count(findings: Findings) -> int:
 
 
 def chosen_table(findings: Findings) -> pd.DataFrame:
-    """The rows that `top` and `flagged` ask for: in order of first appearance, or under `sort` by influence."""
-    table, request = findings.table, findings.request
+    """The rows that `top` and `flagged` ask for: in order of first appearance, or under `sort` by influence.
+
+    Its estimates are on the scale that the user asked for.
+    """
+    table, request = findings.scale.reported_table(findings.table), findings.request
     if not (request.top or request.flagged or request.sort):
         return table
     if findings.command.ranked_by:

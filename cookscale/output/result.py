@@ -45,7 +45,7 @@ class Result:
     @cached_property
     def method(self) -> dict[str, Any]:
         """How influence was measured: the deletion, null law, adjustment and cutoffs."""
-        return deepcopy(self._findings.method)
+        return deepcopy(self._findings.scale.reported_facts(self._findings.method))
 
     @cached_property
     def apart(self) -> pd.DataFrame:
@@ -60,7 +60,7 @@ class Result:
     @cached_property
     def conclusions(self) -> pd.DataFrame:
         """The deletions that change a conclusion, worst first. `attrs` has the largest change."""
-        return deepcopy(self._findings.verdicts.conclusions).table
+        return self._findings.scale.reported_table(deepcopy(self._findings.verdicts.conclusions).table)
 
     @property
     def warnings(self) -> list[str]:

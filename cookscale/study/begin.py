@@ -25,6 +25,7 @@ from cookscale.options.request import Request
 from cookscale.study.frequency import copied_rows, warn_of_frequencies
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.rows import with_trials, without_idle_rows
+from cookscale.study.scale import scale_of
 from cookscale.study.selection import select
 from cookscale.study.standard_errors import chosen_kind, cluster_columns, clusters_of, covariance_of
 from cookscale.study.study import Study
@@ -71,6 +72,7 @@ def _study(
         required_numbers=numbers,
         required_labels=labels,
     )
+    scale = scale_of(specification, design.response, request.exponentiate)
     if not request.family and specification.is_gaussian and (looks := _looks_binomial(design.response)):
         messages.notice(f"{design.response.label} {looks}, and the model is linear. Did you mean --family binomial?")
     if request.weights and not request.frequency:
@@ -89,7 +91,7 @@ def _study(
     selection = select(request, design, table, groupings + clusters, originals, messages)
     fit = fit_model(design, table, specification, messages)
     covariance = covariance_of(fit, chosen_kind(request), clusters, job.workers)
-    return Study(job, table, originals, design, groupings, counts, event, fit, selection, clusters, covariance)
+    return Study(job, table, originals, design, groupings, counts, event, fit, selection, clusters, covariance, scale)
 
 
 def _specification(job: Job[Request], formula: Formula) -> Specification:

@@ -8,6 +8,7 @@ import pandas as pd
 from cookscale.arrays import Integers
 from cookscale.options.command import Command
 from cookscale.options.request import Request
+from cookscale.study.scale import Scale
 from cookscale.study.verdicts.answers import Verdicts
 
 _UNCHECKED = Verdicts.none("this command does not check it")
@@ -57,6 +58,7 @@ class Findings:
     grouped: bool = False  # the unit is a grouping, even if its name is "row"
     from_frame: bool = False
     from_python: bool = False
+    scale: Scale = Scale()  # every estimate here is on the model's scale; this converts it for the reader
     shown: tuple[str, ...] = ()  # the table's last columns, which `show` took from the data
     effects: tuple[Effect, ...] = ()  # what `params` or `contrast` asks about
     cautions: tuple[str, ...] = ()  # what a flag cannot see here, in whole sentences

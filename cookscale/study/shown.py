@@ -11,14 +11,16 @@ from cookscale.arrays import Floats, Integers
 from cookscale.data import Categories, Numbers, Table, cell_text
 from cookscale.errors import listing
 from cookscale.numerics.segments import Sets
+from cookscale.study.scale import ESTIMATE_COLUMNS
 
+_RESERVED = ("flagged", "leverage", *ESTIMATE_COLUMNS)  # the output looks for these in any table
 _MOST_VALUES = 3  # listed for one set
 _CODE = re.compile(r"0\d+|\d{13,}")  # as a number, it would lose its leading zeros or its last digits
 
 
 def shown_name(name: str, taken: Collection[str]) -> str:
     """What the table calls a column of the data: `size` becomes `data:size` where the results have a `size`."""
-    return shown_name(f"data:{name}", taken) if name in taken else name
+    return shown_name(f"data:{name}", taken) if name in taken or name in _RESERVED else name
 
 
 def shown_values(table: Table, name: str, rows: Integers, sets: Sets) -> Any:

@@ -23,6 +23,7 @@ from cookscale.study.findings import Effect, Findings
 from cookscale.study.first_stage import first_stage_tests
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.measured import coefficient_target, measured_target
+from cookscale.study.scale import Scale
 from cookscale.study.selection import Selection
 from cookscale.study.shown import shown_name, shown_values
 from cookscale.study.standard_errors import allows_errors, described_errors
@@ -42,6 +43,7 @@ class Study(Generic[AnyRequest]):
     selection: Selection
     clusters: list[Grouping]  # the ways of --cluster
     covariance: Covariance  # behind every standard error and test
+    scale: Scale
 
     @property
     def request(self) -> AnyRequest:
@@ -183,6 +185,8 @@ class Study(Generic[AnyRequest]):
             **dict.fromkeys(("alpha", "null_law", "draws", "seed", "adjustment")),
             "cutoffs": {},
         }
+        if self.scale.exponentiated:
+            method = method | {"scale": self.scale.name}
         if "deletion" not in method:
             usual["deletion"] = "exact" if request.exact else self.fit.deletion_name(selection.sets)
         table = pd.DataFrame(columns, copy=False)
@@ -205,6 +209,7 @@ class Study(Generic[AnyRequest]):
             unit=selection.unit,
             together=selection.together,
             grouped=selection.grouping is not None,
+            scale=self.scale,
             shown=tuple(shown),
             effects=self._effects(),
             from_frame=is_frame(self.job.data),

@@ -5,8 +5,10 @@ import pandas as pd
 
 from cookscale.commands.fit.changes import sign_changes, significance_changes
 from cookscale.output.ranking import numbers
+from cookscale.output.sections.estimates import error_header, estimate_text
 from cookscale.output.text.document import Column
-from cookscale.output.text.numerals import UNDEFINED, digits_for, fixed, p_value, percent, significant
+from cookscale.output.text.numerals import UNDEFINED, fixed, p_value, percent, significant
+from cookscale.study.findings import Findings
 
 WITHOUT = "_without"
 
@@ -14,19 +16,18 @@ WITHOUT = "_without"
 class Estimates:
     """Each method takes `""` for the fit to all rows, or `WITHOUT` for the fit after the deletion."""
 
-    def __init__(self, rows: pd.DataFrame, alpha: float) -> None:
-        self.rows, self.alpha = rows, alpha
-        self._digits = list(map(digits_for, numbers(rows, "estimate"), numbers(rows, "std_error")))
+    def __init__(self, rows: pd.DataFrame, findings: Findings) -> None:
+        self.rows, self.alpha, self.scale = rows, findings.request.alpha, findings.scale
 
     def terms(self) -> Column:
         return Column("", [str(term) for term in self.rows["term"]], words=True)
 
     def estimate(self, which: str = "", group: str = "") -> Column:
-        return Column("estimate", self._precise(f"estimate{which}"), group=group)
+        return Column(self.scale.name, self._precise(f"estimate{which}"), group=group)
 
     def std_error(self, which: str = "", group: str = "") -> Column:
         cells = [significant(value, 3) for value in numbers(self.rows, f"std_error{which}")]
-        return Column("std error", cells, group=group)
+        return Column(error_header(self.scale), cells, group=group)
 
     def p(self, which: str = "", group: str = "") -> Column:
         cells = [p_value(value, self.alpha) for value in numbers(self.rows, f"p_value{which}")]
@@ -57,4 +58,5 @@ class Estimates:
         return ["*" * bool(significance) + "!" * bool(sign) for sign, significance in changes]
 
     def _precise(self, name: str) -> list[str]:
-        return list(map(significant, numbers(self.rows, name), self._digits))
+        values = (numbers(self.rows, column).tolist() for column in (name, "estimate", "std_error"))
+        return [estimate_text(self.scale, *line) for line in zip(*values, strict=True)]

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import blended_transform_factory, offset_copy
 
 from cookscale.arrays import Booleans, Floats
@@ -23,6 +22,7 @@ from cookscale.output.plots.canvas import (
     PAGE_WIDTH,
     Plot,
     estimate_label,
+    estimate_ticks,
     literal,
     name_rows,
     new_plot,
@@ -82,7 +82,7 @@ def forests(findings: Findings, terms: Sequence[str], remark: str) -> Plot:
 
 def _texts(rows: pd.DataFrame, findings: Findings) -> list[list[str]]:
     """The columns beside the lines, each under its header: the set and its rows, and then the numbers."""
-    fit = Estimates(with_whole_fit(rows), findings.request.alpha)
+    fit = Estimates(with_whole_fit(rows), findings)
     numeric = [fit.estimate(WITHOUT), fit.interval(WITHOUT), fit.p(WITHOUT)]
     return [
         [f"without {findings.unit}", "(none)", *map(str, rows["set"])],
@@ -178,7 +178,7 @@ def _frame(axes: Axes, panel: _Panel, findings: Findings, remark: str) -> None:
     left, right = axes.get_xlim()
     if max(left, -right) < (right - left) / 2:  # a far zero would squeeze the intervals together
         axes.axvline(0, color=GUIDE, linewidth=0.8, linestyle=":")
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    estimate_ticks(axes.xaxis, findings, 5)
     axes.set_xlabel(estimate_label(findings) + remark)
 
     title, font = literal(panel.term, 50)

@@ -9,6 +9,7 @@ from cookscale.arrays import Booleans
 from cookscale.commands.fit.changes import any_changes, lost_estimates
 from cookscale.commands.fit.columns import WITHOUT, Estimates
 from cookscale.output.ranking import MOST_FLAGGED, USUAL_SETS, numbers
+from cookscale.output.sections.estimates import named
 from cookscale.output.sections.shown import shown_column
 from cookscale.output.text.document import Column, Table
 from cookscale.study.findings import Findings
@@ -55,7 +56,7 @@ def size_cells(rows: pd.DataFrame, findings: Findings) -> list[str]:
 
 def deletions_table(rows: pd.DataFrame, findings: Findings) -> Table:
     """One coefficient: a first line for the fit to all rows, and then one for each deletion."""
-    fit = Estimates(with_whole_fit(rows), findings.request.alpha)
+    fit = Estimates(with_whole_fit(rows), findings)
     change, shown = fit.change(), (shown_column(rows, name) for name in findings.shown)
     columns = [
         Column("without", ["(none)", *map(str, rows["set"])], words=True),
@@ -75,10 +76,11 @@ def range_of_estimates(rows: pd.DataFrame, findings: Findings) -> str:
         return ""
     estimates, chances = numbers(rows, "estimate_without"), numbers(rows, "p_value_without")
     ends = [estimates.argmin(), estimates.argmax(), *([] if np.isnan(chances).all() else _extremes(chances))]
-    fit = Estimates(rows.iloc[np.array(ends)], findings.request.alpha)
+    fit = Estimates(rows.iloc[np.array(ends)], findings)
     (low, high, *_), (first, last, *_) = fit.estimate(WITHOUT).cells, fit.rows["set"]
     sentence = (
-        f"{rows['term'].iloc[0]} is {fit.estimate().cells[0]} with all rows, and ranges from {low} "
+        f"With all rows, {named(findings.scale, rows['term'].iloc[0])} is {fit.estimate().cells[0]}. "
+        f"It ranges from {low} "
         f"(without {findings.unit} {first}) to {high} (without {findings.unit} {last})"
     )
     if p_values := fit.p(WITHOUT).cells[2:]:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from cookscale.arrays import Floats
 from cookscale.commands.fit.changes import any_changes
@@ -18,6 +17,7 @@ from cookscale.output.plots.canvas import (
     INK,
     Plot,
     estimate_label,
+    estimate_ticks,
     literal,
     name_rows,
     new_plot,
@@ -56,7 +56,8 @@ def _strips(findings: Findings) -> Plot:
             keys[f"without: {name}" if changed else name] = _intervals(axes, row, "_without", np.array([-0.4]), *style)
         name_rows(axes, [term], 30)
         axes.set_ylim(-1, 1)
-        _bare(axes, ticks=6)
+        _bare(axes)
+        estimate_ticks(axes.xaxis, findings, 6)
     _align_zeros(list(panels))
     panels[-1].set_xlabel(estimate_label(findings) + remark)
     return _finished(figure, keys if compared else {})
@@ -90,10 +91,9 @@ def _intervals(axes: Axes, rows: pd.DataFrame, which: str, places: Floats, colou
     return Line2D([], [], marker=marker, markersize=3.5, color=colour, linewidth=1)
 
 
-def _bare(axes: Axes, ticks: int) -> None:
+def _bare(axes: Axes) -> None:
     axes.spines["left"].set_visible(False)
     axes.tick_params(axis="y", length=0)
-    axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
 
 
 def _finished(figure: Plot, keys: dict[str, Line2D]) -> Plot:

@@ -42,7 +42,7 @@ def _remarks(rows: pd.DataFrame) -> list[str]:
 
 def _estimates(findings: Findings) -> list[Block]:
     table, model = findings.table, findings.model
-    fit = Estimates(table, findings.method["alpha"])
+    fit = Estimates(table, findings)
     blocks: list[Block] = [
         Table([fit.terms(), fit.estimate(), fit.std_error(), fit.interval(), *fit.test(), fit.p()]),
         *notes(table["term"], _remarks(table)),
@@ -76,7 +76,7 @@ def _about_the_dropped(findings: Findings) -> list[Block]:
 
 def _side_by_side(findings: Findings) -> list[Block]:
     table, alpha = findings.table, findings.method["alpha"]
-    fit = Estimates(table, alpha)
+    fit = Estimates(table, findings)
     columns = [
         column(which, group)
         for which, group in (("", "with"), (WITHOUT, "without"))
@@ -172,7 +172,7 @@ def _apart(findings: Findings) -> list[Block]:
 def paper(findings: Findings) -> list[Block]:
     """One table for Markdown and LaTeX, with a panel for each of the report's."""
     table, unit = findings.table, findings.unit
-    fit = Estimates(table, findings.request.alpha)
+    fit = Estimates(table, findings)
     if "set" not in table:
         return [Heading("Estimates"), *_estimates(findings), *_variances_in_words(findings)]
     if findings.method.get("dropped"):
@@ -212,7 +212,7 @@ def _variances_in_words(findings: Findings) -> list[Block]:
 
 
 def _conclusions(findings: Findings, each: bool) -> list[Block]:
-    table, alpha = findings.table, findings.method["alpha"]
+    table, alpha, ratios = findings.table, findings.method["alpha"], findings.scale.exponentiated
 
     def affected(where: Booleans) -> str:
         terms = table[where].groupby("term", sort=False)["set"]
@@ -222,7 +222,8 @@ def _conclusions(findings: Findings, each: bool) -> list[Block]:
     if (significance := significance_changes(table, alpha)).any():
         blocks.append(Paragraph(f"Significance at {percent(alpha)} changes for {affected(significance)}.", "*"))
     if (sign := sign_changes(table)).any():
-        blocks.append(Paragraph(f"The sign changes for {affected(sign)}.", "!"))
+        what = f"The {findings.scale.name} crosses 1" if ratios else "The sign changes"
+        blocks.append(Paragraph(f"{what} for {affected(sign)}.", "!"))
     lost = lost_estimates(table)
     tested = ~np.isnan(numbers(table, "p_value") + numbers(table, "p_value_without"))
     untested = ~tested & ~np.isnan(numbers(table, "estimate_without"))
@@ -232,7 +233,8 @@ def _conclusions(findings: Findings, each: bool) -> list[Block]:
         when = f", whichever {findings.unit} is left out" if each else ""
         when = ", where there is an estimate" if lost.any() else when
         when = ", where there is a test" if untested.any() and tested.any() else when
-        what = f"sign, or significance at {percent(alpha)}" if tested.any() else "sign"
+        what = "its side of 1" if ratios else "sign"
+        what += f", or significance at {percent(alpha)}" if tested.any() else ""
         blocks.append(Paragraph(f"{none} {which} changes {what}{when}."))
     if lost.any():
         blocks.append(Paragraph(f"There is no estimate for {affected(lost)}{'' if each else ' after the deletion'}."))

@@ -8,7 +8,7 @@ import numpy as np
 
 from cookscale.output.presentation import paper_of
 from cookscale.output.ranking import listed_count
-from cookscale.output.sections.model import fit_remarks, model_heading
+from cookscale.output.sections.model import fit_remarks, kind_of_errors, model_heading
 from cookscale.output.text.document import Block, Column, Heading, Paragraph, Table
 from cookscale.output.text.headers import header_of
 from cookscale.output.text.plain import plain
@@ -132,8 +132,7 @@ def _notes(findings: Findings, blocks: Sequence[Block], section: _Section) -> li
 def _about_the_model(findings: Findings) -> list[str]:
     blocks = [*model_heading(findings), *fit_remarks(findings)]
     said = [block.text for block in blocks if isinstance(block, Heading | Paragraph)]
-    is_stated = any("standard errors" in text.lower() for text in said)
-    return said if is_stated else [*said, "Standard errors are model-based"]
+    return said if kind_of_errors(findings.model) else [*said, "Standard errors are model-based"]
 
 
 def _sentences(texts: Iterable[str]) -> list[str]:

@@ -64,6 +64,7 @@ def json_object(findings: Findings, table: pd.DataFrame) -> Iterator[bytes]:
             for name, verdict in vars(findings.verdicts).items()
         },
     }
+    about = findings.scale.reported_facts(about) | {"model": findings.model}  # which stays as it was fitted
     lines = json.dumps(_json_ready(about), indent=2, ensure_ascii=False).split("\n")[:-1]
     yield _encoded("\n".join(map(_json_escaped, lines)) + ',\n  "results": [')
     keys = [_encoded(_json_text(str(name))) + b": " for name in table.columns]

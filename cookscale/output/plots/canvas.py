@@ -10,14 +10,17 @@ from typing import Any
 import matplotlib.style
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from cookscale.errors import CookscaleWarning
 from cookscale.output.plots import ticks
 from cookscale.output.text.numerals import percent
 from cookscale.output.text.plain import plain, shortened
 from cookscale.study.findings import Findings
+from cookscale.study.scale import Ratio
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 INK, FLAG, GUIDE, BAND = "#0072B2", "#D55E00", "#555555", "#C9D3DB"
@@ -80,7 +83,21 @@ def estimate_label(findings: Findings) -> str:
     """For an axis of estimates and intervals."""
     vcov = findings.model["vcov"]
     errors = "" if vcov == "classical" else f" ({'clustered' if findings.model['clusters'] else 'robust'}, {vcov})"
-    return f"estimate and {percent(1 - findings.request.alpha)} interval{errors}"
+    scale, link = findings.scale, findings.model["link"]
+    interval = f"{percent(1 - findings.request.alpha)} interval{errors}"
+    if scale.exponentiated:
+        return f"{scale.name} and {interval}, on a log scale"
+    if scale.ratio and scale.ratio is not Ratio.OF_EFFECTS:
+        return f"log {scale.ratio} and {interval}"
+    return f"estimate and {interval}" + (f", on the {link} scale" if link not in (None, "identity") else "")
+
+
+def estimate_ticks(axis: Axis, findings: Findings, most: int) -> None:
+    """Estimates are drawn on the model's scale. Under `--exponentiate` the ticks read as ratios, so 0 reads as 1."""
+    if findings.scale.exponentiated:
+        ticks.as_ratios(axis, most)
+    else:
+        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
 
 
 def new_plot(height: float, title: str, width: float = PAGE_WIDTH) -> Plot:

@@ -152,3 +152,5 @@ def spread(axes: Axes, which: str, values: Floats) -> None:
         set_scale("asinh", linear_width=bulk / 2)  # symlog's kink would draw a seam through the points
         axis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=bulk))
         axis.set_minor_locator(NullLocator())
+        if label := axis.get_label_text():
+            axis.label.set_text(f"{label} (log scale past {bulk:g})")

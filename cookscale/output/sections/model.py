@@ -4,8 +4,9 @@ from typing import Any
 
 from cookscale.errors import counted, listing
 from cookscale.output.sections.effects import effects_asked_about
+from cookscale.output.sections.estimates import about_ratios, error_header, estimate_text
 from cookscale.output.text.document import Beside, Block, Column, Gap, Heading, Paragraph, Table
-from cookscale.output.text.numerals import digits_for, significant
+from cookscale.output.text.numerals import significant
 from cookscale.study.findings import Findings
 
 _MOST_COEFFICIENTS = 12
@@ -16,12 +17,13 @@ def model_summary(findings: Findings) -> list[Block]:
     """The heading, the estimates in brief, and a gap."""
     coefficients, parameters = findings.model["coefficients"], findings.model["variance_parameters"]
     shown = _leading(coefficients, findings.method.get("measured") or [])
-    estimates = [significant(row["estimate"], digits_for(row["estimate"], row["std_error"])) for row in shown]
+    scale = findings.scale
+    estimates = [estimate_text(scale, row["estimate"], row["estimate"], row["std_error"]) for row in shown]
     table = Table(
         [
             Column("", [row["term"] for row in shown], words=True),
-            Column("estimate", estimates),
-            Column("std error", [significant(row["std_error"], 3) for row in shown]),
+            Column(scale.name, estimates),
+            Column(error_header(scale), [significant(row["std_error"], 3) for row in shown]),
         ],
         opening=True,
     )
@@ -61,7 +63,7 @@ def model_heading(findings: Findings) -> list[Block]:
     if factors := [f"{factor['name']} ({counted(factor['levels'], 'level')})" for factor in model["absorbed"]]:
         details.append(f"The effects of {listing(factors)} are absorbed.")
     details += [_first_stage(test) for test in model["first_stage"]]
-    details += kind_of_errors(model)
+    details += [*about_ratios(findings), *kind_of_errors(model)]
     return blocks + ([Paragraph(" ".join(details), aside=True)] if details else [])
 
 

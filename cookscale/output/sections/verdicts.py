@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 from cookscale.errors import counted, listing
 from cookscale.output.ranking import marked
+from cookscale.output.sections.estimates import changes_sign
 from cookscale.output.sections.follow_up import follow_up
 from cookscale.output.text.document import Block, Gap, Paragraph
 from cookscale.output.text.numerals import digits_for, fixed, p_value, percent, significant
 from cookscale.study.findings import Findings
+from cookscale.study.scale import Scale
 from cookscale.study.verdicts.answers import Change, Deleted, Status
 
 _MOST_DELETIONS = 3
@@ -70,10 +72,12 @@ def _without(findings: Findings, deleted: Deleted, them: str) -> str:
     """What deleting several sets together does, without a full stop."""
     conclusions = findings.verdicts.conclusions
     if flips := [change for change in conclusions.flips if change.deleted is deleted]:
-        return f"Without {them}, {_flips_described(flips, findings.request.alpha)}"
+        return f"Without {them}, {_flips_described(flips, findings)}"
     if (largest := conclusions.together.get(deleted)) is None:
         return f"Without {them}, not every coefficient can be estimated"
-    return f"Without {them} no conclusion changes; {largest.term} moves most, {_move_described(largest)}"
+    return (
+        f"Without {them} no conclusion changes; {largest.term} moves most, {_move_described(largest, findings.scale)}"
+    )
 
 
 # Whether the model is at fault
@@ -141,7 +145,7 @@ def conclusion_lines(findings: Findings) -> list[Block]:
 
     alone = "" if findings.together else " alone"
     lines = [
-        f"Without {_named(findings, [label], noun=noun)}{alone}, {_flips_described(flips, findings.request.alpha)}."
+        f"Without {_named(findings, [label], noun=noun)}{alone}, {_flips_described(flips, findings)}."
         for label, flips in list(singly.items())[:_MOST_DELETIONS]
     ]
     if (more := found.flipping_sets - len(lines)) > 0:
@@ -194,19 +198,27 @@ def _what_was_not_refitted(findings: Findings) -> str:
     return f"{which} had only a first-order check, which can miss a change{remedy}."
 
 
-def _move_described(change: Change) -> str:
-    digits = digits_for(change.estimate, abs(change.estimate_without - change.estimate)) - 1
-    before, after = (significant(value, digits) for value in (change.estimate, change.estimate_without))
-    return f"from {before} to {after} ({significant(abs(change.change_in_se), 2)} standard errors)"
+def _move_described(change: Change, scale: Scale) -> str:
+    values = scale.reported(change.estimate), scale.reported(change.estimate_without)
+    digits = digits_for(values[0], abs(values[1] - values[0])) - 1
+    before, after = (significant(value, digits) for value in values)
+    size = significant(abs(change.change_in_se), 2)
+    return f"{_what_moves(scale, change.term)}from {before} to {after} ({size} standard errors)"
 
 
-def _flips_described(flips: Sequence[Change], alpha: float) -> str:
+def _what_moves(scale: Scale, term: str) -> str:
+    return f"{scale.name} " if scale.exponentiated and not term.endswith("(Intercept)") else ""
+
+
+def _flips_described(flips: Sequence[Change], findings: Findings) -> str:
+    alpha, scale = findings.request.alpha, findings.scale
     parts = []
     for flip in flips[:_MOST_TERMS]:
-        what = ["changes sign"] * flip.sign_flips
+        what = [changes_sign(scale)] * flip.sign_flips
         if flip.significance_flips:
             what.append(f"{'gains' if flip.p_value_without < flip.p_value else 'loses'} significance")
-        estimates = f"{significant(flip.estimate, 3)} to {significant(flip.estimate_without, 3)}"
+        before, after = (significant(scale.reported(value), 3) for value in (flip.estimate, flip.estimate_without))
+        estimates = f"{_what_moves(scale, flip.term)}{before} to {after}"
         chances = f"p from {p_value(flip.p_value, alpha)} to {p_value(flip.p_value_without, alpha)}"
         parts.append(f"{flip.term} {' and '.join(what)} ({estimates}, {chances})")
     if (more := len(flips) - _MOST_TERMS) > 0:

@@ -61,6 +61,7 @@ _HEADERS = {
     "dm": Header("DM", "the residuals against the errors' covariance with all rows", Use.SLIGHT),
     "dm star": Header("DM*", "the residuals against the errors' covariance after the deletion"),
     "std error": Header("Std. error", use=Use.SOME),
+    "se of log": Header("SE of log", use=Use.SOME),
     "df": Header("df", use=Use.SOME),
     "t": Header("t", use=Use.SLIGHT),
     "z": Header("z", use=Use.SLIGHT),
