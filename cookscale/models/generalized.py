@@ -22,6 +22,7 @@ from cookscale.models.outcome import Outcome, outcome_of
 from cookscale.models.outcome_laws import CountLaws, count_laws
 from cookscale.models.rebuilding import GeneralizedSets, Rebuilding
 from cookscale.models.regressors import Regressors
+from cookscale.models.sandwich.scores import Reweighting, Scores
 from cookscale.models.scoring import Scoring, Solutions
 from cookscale.models.separation import escape_direction
 from cookscale.models.specification import Specification
@@ -163,6 +164,17 @@ class GeneralizedFit(WeightedFit):
         self.design = weighted @ self.whitening
         self.residuals = pearson[:, None] / np.sqrt(self.dispersion)
         self.summary = summary_of(self.outcome, self.predictor, self.dispersion, self.residual_df)
+
+    def scores(self) -> Scores:
+        outcome, design = self.outcome, self.basis.columns @ self.whitening
+        if outcome.family.has_spread:  # a refit's changes do not say where the spread went
+            return super().scores()
+
+        def derivatives(changes: Floats) -> tuple[Floats, Floats]:
+            eta, family = self.predictor - changes @ design.T, outcome.family
+            return family.derivatives(outcome.y, eta, family.mean(eta), outcome.prior / self.dispersion)[:2]
+
+        return replace(super().scores(), reweighting=Reweighting(design, derivatives))
 
     def _explain_failure(self, converged: bool) -> None:
         outcome, basis, matrix = self.outcome, self.basis, self.model.regressors.matrix[:, self.kept]

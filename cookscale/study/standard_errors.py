@@ -31,6 +31,10 @@ def chosen_kind(request: Request) -> Vcov:
 
 def cluster_columns(request: Request, table: Table) -> list[tuple[str, ...]]:
     """The columns of each way of clustering."""
+    for way in map(str, request.cluster):
+        if way not in table.names and "`" not in way and (way.startswith("~") or "+" in way):
+            respelled = ",".join(part.strip() for part in way.lstrip("~").split("+"))
+            raise UsageError(f"--cluster takes columns, not a formula. Write --cluster {respelled}.")
     return list(dict.fromkeys(parse_grouping(str(way), table.names) for way in request.cluster))
 
 

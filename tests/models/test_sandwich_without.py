@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from cookscale.models.covariance import Covariance
+from cookscale.models.held import held_refits
 from cookscale.models.sandwich import rows
 from cookscale.models.sandwich.covariance import Sandwich
 from cookscale.models.sandwich.without import Plan
@@ -15,6 +16,7 @@ from tests.support.samples import visits
 
 DATA = visits(3, subjects=14, times=4, sites=5, raters=4, missed=0.3)
 PANEL = visits(5, subjects=20, times=4, sites=5, raters=4, missed=0.35)
+LARGER = visits(1, subjects=40, sites=10)
 WAYS = ("FromMoments", "FromFourthMoments", "RowByRow", "LargestLeverages", "Jackknifed")
 ERRORS = [
     {"vcov": "hc1"},
@@ -110,3 +112,43 @@ def test_absorbed_effects(effects, errors, monkeypatch):
 @pytest.mark.parametrize("effects", ["", "| id + t"])
 def test_instruments(effects, errors, monkeypatch):
     assert_equal_to_fresh_fits(f"y ~ z {effects} | x ~ y2 + hits", PANEL, errors | {"weights": "w"}, monkeypatch)
+
+
+def fresh_ratios(formula, options, refits_of):
+    """The errors without each of some sets, over those from fresh fits; and how far the latter move."""
+    study = studied("fit", formula, LARGER, params="x", **options)
+    covariance, target, sets = study.covariance, study.target, mixture_of_sets(LARGER).take(np.array([0, 4, 5, 9]))
+    refits = refits_of(study.fit, sets, target.directions)
+    with strictly():
+        found = covariance.errors_without(target.combinations, refits)
+    fresh = Covariance.errors_without(covariance, target.combinations, refits)
+    np.testing.assert_array_equal(found.df, fresh.df)
+    return found.std_error / fresh.std_error, fresh.std_error / covariance.errors(target.combinations).std_error
+
+
+@pytest.mark.parametrize("errors", [*ERRORS[:3], ERRORS[5]], ids=str)
+@pytest.mark.parametrize(
+    ("formula", "model"),
+    [
+        ("cbind(hits, misses) ~ x + factor(t)", {"family": "binomial", "link": "probit"}),
+        ("amount ~ x + z", {"family": "gamma", "weights": "w"}),
+    ],
+    ids=["probit", "gamma"],
+)
+def test_generalized_linear_models(formula, model, errors):
+    ratios, _ = fresh_ratios(formula, model | errors, lambda fit, sets, targets: fit.refit(sets, Workers(), targets))
+    np.testing.assert_allclose(ratios, 1, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ x + z + (1|id)", {"cluster": "site"}),
+        ("y ~ x + z", {"cluster": "id", "correlation": "cs(1|id)"}),
+        ("hits ~ x + z", {"family": "poisson", "vcov": "hc3"}),
+    ],
+    ids=str,
+)
+def test_held_refits_give_most_of_the_change_in_an_error(formula, options):
+    ratios, moves = fresh_ratios(formula, options, held_refits)
+    assert np.linalg.norm(np.log(ratios)) < np.linalg.norm(np.log(moves)) / 3

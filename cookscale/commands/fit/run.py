@@ -62,7 +62,7 @@ def run(job: Job[FitRequest]) -> Findings:
         return study.findings(columns, method)
 
     selection, refits = study.selection, study.refit(study.target)
-    lost = distances(study.fit, selection.sets, study.target).lost
+    lost = _lost(study, refits)
     without, change = estimates_without(study.fit, study.target, refits, lost, study.covariance)
     columns = (
         {"set": layout.by_set(selection.labels)} | columns | _columns_without(study, layout, full, without, change)
@@ -89,6 +89,13 @@ def _standing_apart(study: Study[FitRequest]) -> Apartness:
         return apartness(study, brief_search(study))
     except CookscaleError as error:
         return Apartness(Status.NOT_DONE, str(error).rstrip("."))
+
+
+def _lost(study: Study[FitRequest], refits: Refits) -> dict[int, Booleans]:
+    """As `Distances.lost`. Only a set that leaves the covariance without a volume can have taken an estimate."""
+    suspects = np.flatnonzero(~np.isfinite(refits.log_volume))
+    found = distances(study.fit, refits.sets.take(suspects), study.target).lost if len(suspects) else {}
+    return {int(suspects[i]): names for i, names in found.items()}
 
 
 def _layout(study: Study[FitRequest]) -> _Layout:

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.arrays import Floats, Integers
 from cookscale.errors import DataError, UsageError
 from cookscale.models.covariance import Covariance, Errors
 from cookscale.models.fit import Fit, Refits
@@ -13,16 +13,21 @@ from cookscale.models.sandwich.counts import count_all, count_without
 from cookscale.models.sandwich.jackknife import jackknife_changes
 from cookscale.models.sandwich.kinds import Clusters, Vcov, is_nested
 from cookscale.models.sandwich.linearization import Linearization
-from cookscale.models.sandwich.scores import leverage_scales
+from cookscale.models.sandwich.reweighted import Reweighted
+from cookscale.models.sandwich.scores import Reweighting, leverage_scales
 from cookscale.models.sandwich.two_way import is_indefinite, mended
-from cookscale.models.sandwich.without import Plan, linearized
+from cookscale.models.sandwich.without import Plan, Unscaled, linearized
 from cookscale.numerics.matrices import diagonals
 from cookscale.numerics.segments import Sets, sum_by
 from cookscale.numerics.workers import Workers
 
 _VANISHED = 1e-7  # of the classical standard error: a sandwich this small is only rounding
 _QUICK_SECONDS = 10
+_QUICK_TO_REWEIGHT = 2e8  # sets times rows times columns
 _FEW_SETS = 3  # a fresh fit for each costs less than setting up anything else
+
+_WHOLE_LEVELS = "Each level of a random effect or of --correlation must lie within one cluster."
+_ALL_TIED = "Here all rows are tied, by crossed effects or one series, so there are classical errors only."
 
 
 class Sandwich(Covariance):
@@ -39,24 +44,20 @@ class Sandwich(Covariance):
     def _require_possible(self) -> None:
         kind, scores = self.kind, self.scores
         if scores.blocks is not None and not self.clusters:
-            raise UsageError(
-                f"--vcov {kind} is for independent rows, and this model ties rows together. "
-                "Use --cluster, with the grouping that has the largest groups."
+            remedy = (
+                "Use --cluster, with the grouping that has the largest groups." if scores.blocks.any() else _ALL_TIED
             )
+            raise UsageError(f"--vcov {kind} is for independent rows, and this model ties rows together. {remedy}")
         if kind.leverage_power and scores.leverage is None:
             raise UsageError(f"--vcov {kind} needs each row's leverage, which this model does not have. Use hc1.")
         for way in self.clusters:
             if way.count < 2:
                 raise DataError(f"{way.name} has one level only, and clustered errors need two or more clusters.")
             if scores.blocks is not None and not is_nested(scores.blocks, way.codes):
-                raise DataError(f"--cluster {way.name} splits rows that the model ties together. " + self._remedy())
+                remedy = _WHOLE_LEVELS if scores.blocks.any() else _ALL_TIED
+                raise DataError(f"--cluster {way.name} splits rows that the model ties together. {remedy}")
         if np.isnan(self._factor):
             raise DataError(f"Too few rows or clusters are left for --vcov {kind}.")
-
-    def _remedy(self) -> str:
-        if self.scores.blocks is not None and not self.scores.blocks.any():
-            return "Here all rows are tied, by crossed effects or one series, so there can be no clusters."
-        return "Each level of a random effect or of --correlation must lie within one cluster."
 
     @cached_property
     def _factor(self) -> float:
@@ -116,6 +117,8 @@ class Sandwich(Covariance):
     # Without each set
 
     def is_quick(self, sets: Sets, held: bool = False) -> bool:
+        if self._reweighting and not held:
+            return len(sets) * self._reweighting.design.size <= _QUICK_TO_REWEIGHT
         plans = self._plans(np.eye(self.fit.rank), sets, held)
         return (sum(plan.seconds for plan in plans) if plans else self._seconds_afresh(sets)) <= _QUICK_SECONDS
 
@@ -124,15 +127,39 @@ class Sandwich(Covariance):
         sets, j = refits.sets, combinations.shape[1]
         found = Errors(np.full((len(sets), j, self.fit.response_count), np.nan), np.full((len(sets), j), np.nan))
         afresh = np.ones(len(sets), bool)
-        if plans := self._plans(combinations, sets, refits.held):
-            found, afresh = self._by_plans(plans, combinations, sets)
+        if responses := self._without_fitting(combinations, refits):
+            found = self._scaled(responses, combinations, sets)
+            afresh = np.any([each.doubts for each in responses], axis=0)
             afresh[list(refits.estimates)] = True
-            afresh &= self._is_linear
+            found.std_error[refits.failure != ""] = np.nan
         pending = np.flatnonzero(afresh & (refits.failure == ""))
         answers = self.workers.map(partial(self._afresh, combinations, sets), pending.tolist(), "Standard errors")
         for i, errors in zip(pending, answers, strict=True):
             found.std_error[i], found.df[i] = errors.std_error[0], errors.df[0]
         return found
+
+    def _without_fitting(self, combinations: Floats, refits: Refits) -> list[Unscaled]:
+        """For each response; or nothing, where only fresh fits will do."""
+        if plans := self._plans(combinations, refits.sets, refits.held):
+            return (
+                [plan.run(self.workers) for plan in plans]
+                if self._is_linear
+                else self._first_order(plans, combinations)
+            )
+        if self._reweighting and not refits.held:
+            reweighted = Reweighted(
+                self._reweighting, self.kind.leverage_power, self._coded_ways, self.fit.root, combinations
+            )
+            return [reweighted.run(refits, self.workers)]
+        return []
+
+    @property
+    def _reweighting(self) -> Reweighting | None:
+        return None if self.kind is Vcov.CR3 else self.scores.reweighting
+
+    @property
+    def _coded_ways(self) -> list[tuple[int, Integers]]:
+        return [(sign, way.codes) for sign, way in self.ways]
 
     def _afresh(self, combinations: Floats, sets: Sets, i: int) -> Errors:
         one = Refits.empty(sets.take(np.array([i])), self.fit.estimates.shape, None)
@@ -152,9 +179,8 @@ class Sandwich(Covariance):
             return []
         if self._is_linear and len(sets) <= _FEW_SETS:
             return []
-        ways = [(sign, way.codes) for sign, way in self.ways]
         plans = [
-            Plan(problem, self.kind, ways, sets, self.fit.root, combinations, self._is_linear)
+            Plan(problem, self.kind, self._coded_ways, sets, self.fit.root, combinations, self._is_linear)
             for problem in self._linearizations
             if problem
         ]
@@ -171,15 +197,19 @@ class Sandwich(Covariance):
         jackknife = self.counts.clusters[0] if self.kind is Vcov.CR3 else 0
         return float(len(sets) * one_fit * (1 + jackknife) * (3 if declared else 50))
 
-    def _by_plans(self, plans: list[Plan], combinations: Floats, sets: Sets) -> tuple[Errors, Booleans]:
-        """The errors, and the sets for which they are in doubt."""
-        each = [plan.run(self.workers) for plan in plans]
-        counts = count_without(self.scores, self.fit.rank - each[0].lost, self.clusters, sets)
+    def _first_order(self, plans: list[Plan], combinations: Floats) -> list[Unscaled]:
+        """Scaled so that deleting nothing would change nothing, where the linearization is not the whole truth."""
+        nothing, found = Sets(np.zeros(0, np.intp), np.zeros(2, np.intp)), []
+        for plan, true in zip(plans, diagonals(self.matrix(combinations)) / self._factor, strict=True):
+            each, linear = plan.run(self.workers), plan.of(nothing).variances[0]
+            variances = each.variances * true / np.where(linear > 0, linear, np.nan)
+            found.append(Unscaled(variances, each.lost, np.zeros(len(variances), bool)))
+        return found
+
+    def _scaled(self, responses: list[Unscaled], combinations: Floats, sets: Sets) -> Errors:
+        """With the small-sample factors and degrees of freedom of the rows that are left."""
+        counts = count_without(self.scores, self.fit.rank - responses[0].lost, self.clusters, sets)
         factors = counts.factor(self.kind, self.scores.counts_coefficients)
-        variances = np.stack([found.variances for found in each], axis=2) * factors[:, None, None]
-        if not self._is_linear:  # so that deleting nothing would change nothing
-            nothing = Sets(sets.rows[:0], np.zeros(2, np.intp))
-            linearized_full = self._factor * np.stack([plan.of(nothing).variances[0] for plan in plans], axis=1)
-            variances *= diagonals(self.matrix(combinations)).T / np.where(linearized_full > 0, linearized_full, np.nan)
+        variances = np.stack([each.variances for each in responses], axis=2) * factors[:, None, None]
         df = np.repeat(counts.df(self.kind, self.fit.scale_estimated)[:, None], combinations.shape[1], axis=1)
-        return Errors(self._std_errors(variances, combinations), df), np.any([found.doubts for found in each], axis=0)
+        return Errors(self._std_errors(variances, combinations), df)

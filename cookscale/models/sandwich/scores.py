@@ -41,6 +41,15 @@ class LeastSquares:
 
 
 @dataclass(frozen=True)
+class Reweighting:
+    """Independent rows whose scores and information depend on the coefficients through the predictor alone."""
+
+    design: Floats  # (n, p): X in standard coordinates
+    # From changes (B, p), with minus without, to each row's score and information (B, n) for its predictor.
+    derivatives: Callable[[Floats], tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
 class Scores:
     """Only `rows` is needed. The defaults are those of independent rows, without hc2 and hc3."""
 
@@ -52,7 +61,8 @@ class Scores:
     absorbed: tuple[Integers, ...] = ()  # each absorbed factor's codes (n,), which count in K
     counted: Booleans | None = None  # (n,): False for rows that count in none of n, G and K, such as singletons
     leverage: Callable[[], Floats] | None = None  # the hat values (n,), with a dummy for each absorbed level
-    least_squares: LeastSquares | None = None  # with it, the errors without each set need no fresh fits
+    least_squares: LeastSquares | None = None  # spares fresh fits for the errors without each set
+    reweighting: Reweighting | None = None  # does so too where least squares is not exact
 
     @staticmethod
     def of_blocks(rows: Floats, blocks: Integers) -> "Scores":

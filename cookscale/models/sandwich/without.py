@@ -41,6 +41,10 @@ class Unscaled:
     lost: Integers  # (S,): how many coefficients go
     doubts: Booleans  # (S,): where only a fresh fit can be trusted
 
+    @staticmethod
+    def joined(parts: Sequence["Unscaled"]) -> "Unscaled":
+        return Unscaled(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Unscaled)))
+
 
 def linearized(fit: Fit, declared: LeastSquares | None, response: int) -> Linearization | None:
     """None if the absorbed effects would need too many columns."""
@@ -116,8 +120,7 @@ class Plan:
         terms_per_entry = max(1.0, max(route.entries for route in self._routes) / max(len(self.sets.rows), 1))
         chunks = [chunk for _, chunk in self.sets.chunks(terms_per_entry * (3 * m + j * j * self._two_way), 3 * m * m)]
         # One process, since the meats' sums are made once and shared.
-        parts = list(replace(workers, jobs=1).map(self.of, chunks, "Standard errors"))
-        return Unscaled(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Unscaled)))
+        return Unscaled.joined(list(replace(workers, jobs=1).map(self.of, chunks, "Standard errors")))
 
     def of(self, sets: Sets) -> Unscaled:
         taken = self.problem.taken(sets).moments()
