@@ -1,7 +1,7 @@
 """The columns that are left when the effects have been swept out, and what every fit of them shares."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +22,7 @@ from cookscale.numerics.segments import Sets
 
 _ABSORBED = 1e-7  # of a column's spread, as for any column that depends on others
 _ROUNDING = 1e-13  # of its size
+_MOST_FLOATS_KEPT = 5_000_000
 
 
 def swept_exactly(values: Floats, projection: Projection, tolerance: float = _ABSORBED) -> Floats:
@@ -71,6 +72,7 @@ class AbsorbedFit(WeightedFit):
     unswept: Regressors
     swept: Regressors
     in_use: Booleans  # (n,): False for singletons and perfectly fitted rows
+    _known_shares: tuple[Sets | None, Sequence[Share]] = None, ()
 
     @property
     def residual_df(self) -> int:
@@ -110,6 +112,17 @@ class AbsorbedFit(WeightedFit):
         """The same columns and effects, as a linear model with the weights of `projection`."""
 
     def shares(self, sets: Sets) -> Iterator[Share]:
+        """A command asks several times for the same sets, so the answer for the most sets is kept if it is small."""
+        if len(sets) * self.rank * (self.rank + 2 * self.response_count + 2) > _MOST_FLOATS_KEPT:
+            return self._settled_shares(sets)
+        known, shares = self._known_shares
+        if not (known and np.array_equal(known.starts, sets.starts) and np.array_equal(known.rows, sets.rows)):
+            shares = list(self._settled_shares(sets))
+            if known is None or len(sets) >= len(known):
+                self._known_shares = sets, shares
+        return iter(shares)
+
+    def _settled_shares(self, sets: Sets) -> Iterator[Share]:
         for share in self._subtracted_shares(sets):
             if (doubt := in_doubt(share, sets, self.unswept, self.kept, self.root)).any():
                 weights = self.projection.weights
