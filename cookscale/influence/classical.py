@@ -1,16 +1,56 @@
-"""The classical deletion measures of Belsley, Kuh and Welsch, for any set in any model."""
+"""The classical deletion measures of Belsley, Kuh and Welsch (1980), for any set in any model."""
 
 import numpy as np
 
-from cookscale.arrays import Floats, Texts
-from cookscale.influence.distance import Distances, add_note
+from cookscale.arrays import Booleans, Floats, Texts
+from cookscale.influence.distance import Distances
 from cookscale.influence.inference import estimates, estimates_without
-from cookscale.influence.notes import Note
+from cookscale.influence.notes import Note, add_note
 from cookscale.influence.target import Target
 from cookscale.models.covariance import Covariance
 from cookscale.models.fit import Fit, Refits
 from cookscale.models.sandwich.covariance import Sandwich
+from cookscale.models.shares import deleted_residuals
 from cookscale.numerics.segments import Sets
+
+
+def _row_measures(fit: Fit, sets: Sets, refits: Refits) -> tuple[Floats, Floats]:
+    """The residual studentized by the scale without its row, and DFFITS, which is that times √(h / (1 − h))."""
+    if fit.response_count > 1 or not (single := sets.sizes == 1).any():
+        return np.full(len(sets), np.nan), np.full(len(sets), np.nan)
+    standardized, nu = deleted_residuals(fit.shares(sets), sets, fit.residuals)
+    student = np.where(single, standardized, np.nan) / refits.scale[:, 0]
+    with np.errstate(invalid="ignore"):
+        return student, student * np.sqrt(nu)
+
+
+def _covariance_ratios(fit: Fit, refits: Refits) -> Floats:
+    """COVRATIO: the determinant of the estimates' covariance without the set, over that with it."""
+    if fit.response_count > 1:
+        return np.full(len(refits.sets), np.nan)
+    with np.errstate(all="ignore"):
+        return np.exp(refits.log_volume + 2 * fit.rank * np.log(refits.scale[:, 0]))
+
+
+def _flip_names(flipped: Booleans, names: list[str]) -> Texts:
+    """From (S, r j) to one text for each set."""
+    texts = np.full(len(flipped), "", dtype=object)
+    for i in np.flatnonzero(flipped.any(axis=1)):
+        texts[i] = ";".join(name for name, flip in zip(names, flipped[i], strict=True) if flip)
+    return texts
+
+
+def _explain_gaps(found: Distances, refits: Refits, student: Floats, no_sandwich: Booleans) -> None:
+    defined, single, one_response = ~np.isnan(found.cd), refits.sets.sizes == 1, refits.scale.shape[1] == 1
+    unscaled = np.isnan(refits.scale).any(axis=1)
+    fitted_exactly = single & one_response & np.isnan(student) & ~unscaled
+    add_note(found.notes, defined & unscaled, Note.NO_RESIDUAL_VARIATION)
+    add_note(found.notes, defined & ~unscaled & no_sandwich, Note.NO_SANDWICH)
+    add_note(found.notes, defined & ~single & one_response, Note.FOR_SINGLE_ROWS)
+    add_note(found.notes, defined & (not one_response), Note.FOR_ONE_RESPONSE)
+    add_note(found.notes, defined & (np.isnan(refits.log_volume) | fitted_exactly), Note.UNMEASURED_NOT_ESTIMABLE)
+    for name, deviation in refits.deviations.items():
+        add_note(found.notes, defined & np.isnan(deviation), Note.NOT_ESTIMABLE.format(names=name))
 
 
 def classical_measures(
@@ -23,50 +63,27 @@ def classical_measures(
     alpha: float,
     covariance: Covariance | None = None,
 ) -> dict[str, Floats | Texts]:
-    """`names` has one name for each of the target's, for each response. The notes go into `found`."""
-    responses = refits.scale.shape[1]
+    """The columns of `cd --full`, which for single rows of a linear model are those of their chapter 2.
+
+    DFBETAS is a coefficient's change over its standard error, with the scale taken from the other rows. `names`
+    has one name for each of the target's, for each response. The notes go into `found`.
+    """
     full = estimates(fit, target, covariance)
     without, change = estimates_without(fit, target, refits, found.lost, covariance)
-    single = (sets.sizes == 1) & (responses == 1)
-    student = np.full(len(sets), np.nan)
-    if single.any():
-        for share in fit.shares(sets):
-            size = np.sqrt(np.maximum(share.removed_squares[:, 0, 0], 0))
-            student[share.index] = np.where(share.rank_lost > 0, np.nan, size)
-        student *= np.where(single, np.sign(fit.residuals[sets.rows[sets.starts[:-1]], 0]), np.nan) / refits.scale[:, 0]
-    defined = ~np.isnan(found.cd)
-    flipped = np.logical_or(*full.flips(without, alpha)) & defined[:, None]
-    flips = np.full(len(sets), "", dtype=object)
-    for i in np.flatnonzero(flipped.any(axis=1)):
-        flips[i] = ";".join(name for name, flip in zip(names, flipped[i], strict=True) if flip)
-    leverage = 2 * found.perturbation
+    student, dffits = _row_measures(fit, sets, refits)
     # A set must not inflate its own yardstick. A sandwich has no residual scale to replace, so all of it is redone.
     rescaled = full.std_error * np.repeat(refits.scale, len(target.names), axis=1)
     dfbetas = change / (without.std_error if isinstance(covariance, Sandwich) else rescaled)
-    with np.errstate(all="ignore"):
-        numbers = {
-            "student_resid": student,
-            "dffits": student * np.sqrt(leverage / (1 - leverage)),
-            "covratio": np.exp(refits.log_volume + 2 * fit.rank * np.log(refits.scale[:, 0])),
-        }
-    if responses > 1:
-        numbers["covratio"][:] = np.nan
-    unscaled = defined & np.isnan(refits.scale).any(axis=1)
-    add_note(found.notes, unscaled, "no residual variation is left without it")
-    if isinstance(covariance, Sandwich):
-        add_note(found.notes, defined & ~unscaled & np.isnan(without.std_error).any(axis=1), Note.NO_SANDWICH)
-    add_note(found.notes, defined & (sets.sizes > 1) & (responses == 1), "student_resid and dffits are for single rows")
-    add_note(found.notes, defined & (responses > 1), "student_resid, dffits and covratio are for one response")
-    add_note(
-        found.notes,
-        defined & (np.isnan(refits.log_volume) | single & np.isnan(student) & ~unscaled),
-        "without it an unmeasured coefficient has no estimate",
-    )
-    for name, deviation in refits.deviations.items():
-        add_note(found.notes, defined & np.isnan(deviation), f"without it {name} cannot be estimated")
-    after = {f"dfbetas:{name}": column for name, column in zip(names, dfbetas.T, strict=True)} | refits.deviations
+    _explain_gaps(found, refits, student, np.isnan(without.std_error.sum(axis=1)) & isinstance(covariance, Sandwich))
+    defined = ~np.isnan(found.cd)
+
+    def where_defined(columns: dict[str, Floats]) -> dict[str, Floats]:
+        return {name: np.where(defined, column, np.nan) for name, column in columns.items()}
+
     return {
-        **{name: np.where(defined, column, np.nan) for name, column in {"leverage": leverage, **numbers}.items()},
-        "flips": flips,
-        **{name: np.where(defined, column, np.nan) for name, column in after.items()},
+        **where_defined({"leverage": 2 * found.perturbation, "student_resid": student, "dffits": dffits}),
+        **where_defined({"covratio": _covariance_ratios(fit, refits)}),
+        "flips": _flip_names(np.logical_or(*full.flips(without, alpha)) & defined[:, None], names),
+        **where_defined({f"dfbetas:{name}": column for name, column in zip(names, dfbetas.T, strict=True)}),
+        **where_defined(refits.deviations),
     }

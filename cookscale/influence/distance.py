@@ -6,19 +6,24 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Texts
 from cookscale.errors import listing
+from cookscale.influence.notes import Note
+from cookscale.influence.notes import add_note as add_note
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit, Refits
 from cookscale.models.kinds import NO_FINITE_ESTIMATE
 from cookscale.models.shares import DominantShare, Share, unaffected
 from cookscale.numerics.segments import Sets
 
-_NO_BEARING = 1e-12
-_INVOLVED = 1e-5
-NO_BEARING_NOTE = "it has no bearing on what is measured"
+_NO_BEARING = 1e-12  # a sum of ν that is only rounding
+_NO_WEIGHT = 1e-9  # a ν that is only rounding, over the set's largest
+_INVOLVED = 1e-5  # the cosine between a lost axis and a combination that needs it
+_TIE = 1e-10  # the relative gap within which two distances are equal
 
 
 @dataclass
 class Distances:
+    """Of S sets."""
+
     cd: Floats  # NaN where undefined
     perturbation: Floats
     weights: Floats  # (S, k): the ν of the null law, largest first; 0 for a set without a law
@@ -31,7 +36,7 @@ class Distances:
         return self.weights[:, 0] > 0
 
     def use_refits(self, refits: Refits, target: Target) -> None:
-        """Replace the first-order change by the true one."""
+        """Replace the first-order distance by the exact one of (2.2) and (2.3), with the same F."""
         exact = ((target.basis.T @ refits.change) ** 2).sum(axis=(1, 2))
         failed = (refits.failure != "") & ~self.infinite
         self.cd = np.where(self.infinite, np.nan, exact)
@@ -40,6 +45,7 @@ class Distances:
 
 
 def _law_weights(share: Share, target: Target) -> Floats:
+    """The ν, largest first: the eigenvalues of (F − s)⁻¹ − F⁻¹, which is the change's covariance, within the target."""
     gains = np.maximum(share.gains, 0)
     if target.is_everything:
         return np.sort(gains, axis=1)[:, ::-1]
@@ -63,6 +69,12 @@ def _lost_names(share: Share, target: Target) -> dict[int, Booleans]:
 
 
 def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
+    """Each set's first-order Cook's distance, its degree of perturbation, and the weights of its null law.
+
+    The distance is (2.21), f'(F − s)⁻¹ F (F − s)⁻¹ f: in standard coordinates, the squared length of the change
+    (F − s)⁻¹ f. For a target it is the length within that target, as in (2.3). The degree of perturbation (2.7)
+    is ½ tr(F⁻¹s), which for one row of a linear model is the ½ h of (2.9).
+    """
     count = len(sets)
     found = Distances(
         np.empty(count),
@@ -80,28 +92,22 @@ def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
         found.perturbation[index] = share.leverage / 2
         adds_information[index] = (share.gains < -_NO_BEARING).any(axis=1)
         weights = _law_weights(share, target)[:, : found.weights.shape[1]]
-        found.weights[index, : weights.shape[1]] = np.where(weights > 1e-9 * weights[:, :1], weights, 0)
+        found.weights[index, : weights.shape[1]] = np.where(weights > _NO_WEIGHT * weights[:, :1], weights, 0)
         found.lost |= _lost_names(share, target)
     idle = (found.weights.sum(axis=1) < _NO_BEARING) & ~adds_information
     found.cd[idle], found.weights[idle] = 0, 0
     for i, involved in found.lost.items():
         names = [name for name, gone in zip(target.names, involved, strict=True) if gone]
         found.cd[i], found.weights[i], found.infinite[i] = np.nan, 0, True
-        found.notes[i] = f"without it {listing(names, 3)} cannot be estimated"
+        found.notes[i] = Note.NOT_ESTIMABLE.format(names=listing(names, 3))
     return found
 
 
 def rank_probability(cd: Floats) -> Floats:
-    """P_C: the share of the other sets whose distance is at most this one's."""
+    """P_C of their section 3.1: the fraction of the other sets whose distance is at most this one's."""
     order = np.argsort(cd)[: int(np.isfinite(cd).sum())]
-    share = np.full(len(cd), np.nan)
+    probability = np.full(len(cd), np.nan)
     if len(order) > 1:
         ranked = cd[order]
-        share[order] = (np.searchsorted(ranked, ranked * (1 + 1e-10), side="right") - 1) / (len(order) - 1)
-    return share
-
-
-def add_note(notes: Texts, where: Booleans, text: str) -> None:
-    joined = where & (notes != "")
-    notes[joined] += f"; {text}"
-    notes[where & ~joined] = text
+        probability[order] = (np.searchsorted(ranked, ranked * (1 + _TIE), side="right") - 1) / (len(order) - 1)
+    return probability

@@ -11,15 +11,18 @@ from cookscale.influence.target import Target
 from cookscale.models.covariance import Covariance, ModelCovariance
 from cookscale.models.fit import Fit, Refits
 
+_ONLY_ROUNDING = 1e-10  # standard errors
+
 
 def critical_value(df: Floats, alpha: float) -> Floats:
+    """The upper α/2 point of Student's t on each of `df`, or of the normal law where that is infinite."""
     distinct, place = np.unique(df, return_inverse=True)
     return -np.where(np.isinf(distinct), special.ndtri(alpha / 2), special.stdtrit(distinct, alpha / 2))[place]
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """The last axis runs over the target's names, for one response after another."""
+    """Wald tests. Each array is (r j,) or (S, r j): the target's names for one response after another."""
 
     estimate: Floats
     std_error: Floats
@@ -31,10 +34,12 @@ class Estimates:
 
     @cached_property
     def p_value(self) -> Floats:
+        """Two-sided."""
         below = -np.abs(self.statistic)
         return 2 * np.where(np.isinf(self.df), special.ndtr(below), special.stdtr(self.df, below))
 
     def interval(self, alpha: float) -> tuple[Floats, Floats]:
+        """The ends of the 1 − α confidence interval."""
         margin = critical_value(self.df, alpha) * self.std_error
         return self.estimate - margin, self.estimate + margin
 
@@ -46,10 +51,11 @@ class Estimates:
 
 def without_noise(estimate: Floats, std_error: Floats) -> Floats:
     """Zero where only rounding is left, as in balanced designs: it has no sign to change."""
-    return np.where(np.abs(estimate) < 1e-10 * std_error, 0.0, estimate)
+    return np.where(np.abs(estimate) < _ONLY_ROUNDING * std_error, 0.0, estimate)
 
 
 def _by_response(values: Floats) -> Floats:
+    """From (..., j, r) to (..., r j)."""
     return values.mT.reshape(*values.shape[:-2], -1)
 
 

@@ -9,6 +9,11 @@ from scipy import special
 
 from cookscale.influence.distance import Distances
 from cookscale.models.generalized import GeneralizedFit
+from cookscale.models.shares import deleted_residuals
+from cookscale.numerics.segments import Sets
+
+_HIGH_LEVERAGE = 2  # times the mean ν
+_LEAST_NU = 1e-300
 
 
 @dataclass(frozen=True)
@@ -18,14 +23,18 @@ class Cutoffs:
 
 
 def logistic_cutoffs(fit: GeneralizedFit, exact: Distances, alpha: float) -> Cutoffs:
-    leverage, pearson = 2 * exact.perturbation, fit.residuals[:, 0]
-    alone = np.zeros(len(leverage), bool)
-    alone[list(exact.lost)] = True
-    free = np.where(alone, np.nan, 1 - leverage)
-    nu, std_resid = leverage / free, pearson / np.sqrt(free)
-    typical, critical = float(np.nanmean(nu)), float(special.chdtri(1, alpha))
-    prob_influential = special.chdtrc(1, critical * typical / np.maximum(nu, 1e-300))
-    statistic, df = float(pearson @ pearson), fit.row_count - fit.rank
+    """Each row's leverage, residual and distance against the cutoffs of their section 4.
+
+    By their Corollary 3 the distance tends to ν χ²₁, for the ν = h / (1 − h) of their (21). Its first-order form
+    is ν times the squared standardized residual, their (20). A row is influential if its `exact` distance is over
+    mean(ν) times the upper α point of χ²₁; their (24) is the chance of that under the model.
+    """
+    leverage, pearson, rows = 2 * exact.perturbation, fit.residuals[:, 0], Sets.of_rows(fit.row_count)
+    std_resid, nu = deleted_residuals(fit.shares(rows), rows, fit.residuals)
+    fitted_exactly = np.isnan(nu)
+    mean_nu, critical = float(np.nanmean(nu)), float(special.chdtri(1, alpha))
+    prob_influential = special.chdtrc(1, critical * mean_nu / np.maximum(nu, _LEAST_NU))
+    statistic, df = float(pearson @ pearson), fit.residual_df
     columns = {
         "fitted": fit.fitted,
         "std_resid": std_resid,
@@ -34,16 +43,16 @@ def logistic_cutoffs(fit: GeneralizedFit, exact: Distances, alpha: float) -> Cut
         "prob_influential": prob_influential,
         "cd_first_order": nu * std_resid**2,
         "cd": exact.cd,
-        "outlier": pd.arrays.BooleanArray(std_resid**2 > critical, alone),
-        "high_leverage": (nu > 2 * typical) | alone,
-        "flagged": (exact.cd > typical * critical) | exact.infinite,
+        "outlier": pd.arrays.BooleanArray(std_resid**2 > critical, fitted_exactly),
+        "high_leverage": (nu > _HIGH_LEVERAGE * mean_nu) | fitted_exactly,
+        "flagged": (exact.cd > mean_nu * critical) | exact.infinite,
         "note": exact.notes,
     }
     method = {
         "cutoffs": {
             "std_resid_squared": critical,
-            "nu": 2 * typical,
-            "cd": typical * critical,
+            "nu": _HIGH_LEVERAGE * mean_nu,
+            "cd": mean_nu * critical,
             "cd_median_rule": float(special.chdtri(fit.rank, 0.5)),
         },
         "expected_flags": float(np.nansum(prob_influential)),

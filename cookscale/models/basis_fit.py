@@ -76,18 +76,24 @@ class BasisFit(Fit):
     @abstractmethod
     def _projected_simulator(self, sets: Sets, target: Floats) -> Simulator: ...
 
+    def _swamps_its_level(self, sets: Sets) -> Booleans:
+        """Which sets have a far value under a random slope, so that their rows of W X are all rounding."""
+        return np.zeros(len(sets), bool)
+
     def simulator(self, sets: Sets, target: Floats) -> Simulator:
         """The projected bootstrap. A dominant set's change is the other rows' error, so it is drawn as normal."""
         projected = self._projected_simulator(sets, target)
-        dominant = [share for share in self.shares(sets) if isinstance(share, DominantShare)]
+        dominant, swamped = [], self._swamps_its_level(sets)
+        for share in self.shares(sets):
+            chosen = swamped[share.index] | isinstance(share, DominantShare)
+            dominant += [share.take(np.array([b])) for b in np.flatnonzero(chosen)]
 
         def simulate(rng: np.random.Generator, count: int) -> Floats:
             changes = projected(rng, count)
             for share in dominant:
                 loadings = target.T @ share.axes[0].T * np.sqrt(np.maximum(share.gains[0], 0))
-                changes[share.index[0]] = (loadings @ self._standard_normals(rng, count, loadings.shape[1])).transpose(
-                    1, 2, 0
-                )
+                normals = self._standard_normals(rng, count, loadings.shape[1])
+                changes[share.index[0]] = np.einsum("ka,dar->krd", loadings, normals)
             return changes
 
         return simulate
@@ -107,6 +113,10 @@ class BasisFit(Fit):
     ) -> Refits:
         """`refit` in the full fit's coordinates, which serve for all but the sets that `refit` keeps from it."""
         return refit_afresh(self, sets, workers, targets)
+
+    @property
+    def _has_far_values(self) -> bool:
+        return self.basis.far_count > 0
 
     def _holds_far_values(self, sets: Sets) -> Booleans:
         """Whether each set has all of a column's far values, so that the basis does not suit the other rows."""
@@ -134,7 +144,7 @@ class BasisFit(Fit):
             refits.put(fast, self._refit_fast(chosen, start.take(fast), workers, targets, warm))
         # Beside a far value a search can fail, or run far, where a fresh one has no trouble.
         afresh |= np.linalg.norm(refits.change[:, :, 0], axis=1) > _HUGE_CHANGE
-        if self.basis.far_count:
+        if self._has_far_values:
             afresh |= refits.failure != ""
         if len(slow := np.flatnonzero(afresh)):
             refits.put(slow, refit_afresh(self, sets.take(slow), workers, targets, from_full_fit=False))

@@ -14,9 +14,11 @@ from cookscale.messages import Messages
 from cookscale.models.absorbed.generalized import build_absorbed_generalized
 from cookscale.models.absorbed.linear import build_absorbed_linear
 from cookscale.models.cox.build import build_cox
+from cookscale.models.culprits import far_value_advice
 from cookscale.models.fit import Fit
 from cookscale.models.generalized import build_generalized
 from cookscale.models.instruments.fit import build_instrumented
+from cookscale.models.kinds import Failure, NoEstimateError
 from cookscale.models.linear import build_linear
 from cookscale.models.meta.build import build_meta
 from cookscale.models.mixed.gaussian import build_gaussian
@@ -48,7 +50,15 @@ def build_model(design: Design, table: Table, specification: Specification, mess
 
 def fit_model(design: Design, table: Table, specification: Specification, messages: Messages) -> Fit:
     """Build the model, fit it, and say what needs care."""
-    fit = build_model(design, table, specification, messages).fit()
+    model = build_model(design, table, specification, messages)
+    try:
+        fit = model.fit()
+    except NoEstimateError as error:
+        if error.failure is Failure.NOT_CONVERGED and (advice := far_value_advice(design, table)):
+            raise NoEstimateError(f"{advice} (With it: {error})") from error
+        raise
+    if not fit.summary.converged and (advice := far_value_advice(design, table)):
+        messages.warn(advice)
     dropped = np.setdiff1d(np.arange(len(fit.model.names)), fit.kept).tolist()
     reasons = {fit.model.names[j]: fit.why_dropped(j) for j in dropped}
     for reason in dict.fromkeys(reasons.values()):

@@ -17,7 +17,7 @@ from cookscale.numerics.matrices import inverse_root, solve_scaled
 from cookscale.numerics.segments import Sets, slices
 
 _NEARLY_ALL = 1 - 1e-6  # an eigenvalue λ above this leaves 1 − λ with under ten digits
-_NO_PART = 1e-9  # of a combination's largest term
+_NO_PART = 1e-9  # a coefficient's move in standard errors, over the largest
 _CANCELLED = 1e-11  # of the sizes of a sum's terms
 
 
@@ -35,6 +35,8 @@ def in_doubt(share: Share, sets: Sets, regressors: Regressors, kept: Integers, r
     members, axes = np.nonzero(share.values > _NEARLY_ALL)
     for part in slices(len(members), 4 * len(regressors.matrix)):
         moves = root @ share.axes[members[part], axes[part]].T
+        in_errors = np.abs(moves) / np.linalg.norm(root, axis=1, keepdims=True)
+        moves[in_errors <= _NO_PART * in_errors.max(axis=0)] = 0
         unfelt = _unfelt(moves, sets.take(share.index[members[part]]), regressors, kept)
         doubt[members[part][~(unfelt & share.lost[members[part], axes[part]])]] = True
     return doubt
@@ -42,8 +44,6 @@ def in_doubt(share: Share, sets: Sets, regressors: Regressors, kept: Integers, r
 
 def _unfelt(moves: Floats, sets: Sets, regressors: Regressors, kept: Integers) -> Booleans:
     """Whether each change (p, B) of the coefficients leaves the predictor as it was outside its own set."""
-    parts = np.abs(moves) * regressors.sizes[kept, None]
-    moves = np.where(parts > _NO_PART * parts.max(axis=0), moves, 0)
     used = moves.any(axis=1)
     columns, moves = regressors.matrix[:, kept[used]], moves[used]
     felt = np.abs(columns @ moves) > _CANCELLED * (np.abs(columns) @ np.abs(moves))

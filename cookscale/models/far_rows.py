@@ -7,6 +7,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 
 _FAR = 1e4  # typical distances from the centre
+_FAR_RESPONSE = 300.0  # the same; variances are its square, and lose their digits sooner
 _SAMPLE = 1_000  # rows, from which centres and typical distances are taken
 _FEWEST_DISTANCES = 8  # in a sample; a sparser column is read whole
 _ROUNDING = 1e-12  # a distance below this, relative to the centre or to 1, may be all rounding
@@ -29,7 +30,9 @@ def _centre_and_distance(values: Floats, size: float, centred: bool) -> tuple[fl
     return centre, distances[distances > _ROUNDING * max(abs(centre), min(size, 1.0))]
 
 
-def find_far_rows(matrix: Floats, lowest: Floats, highest: Floats, has_intercept: bool) -> FarRows | None:
+def find_far_rows(
+    matrix: Floats, lowest: Floats, highest: Floats, has_intercept: bool, limit: float = _FAR
+) -> FarRows | None:
     """`lowest` and `highest` are the columns' extremes. None if no value is far."""
     size = np.maximum(highest, -lowest)
     centre, typical = np.zeros(len(size)), size.copy()
@@ -40,12 +43,23 @@ def find_far_rows(matrix: Floats, lowest: Floats, highest: Floats, has_intercept
             centre[j], distances = _centre_and_distance(matrix[:, j], size[j], has_intercept)
         if len(distances):
             typical[j] = np.partition(distances, (len(distances) - 1) // 4)[(len(distances) - 1) // 4]
-    columns = np.flatnonzero(np.maximum(highest - centre, centre - lowest) > _FAR * typical)
+    columns = np.flatnonzero(np.maximum(highest - centre, centre - lowest) > limit * typical)
     if not len(columns):
         return None
     reach = (np.abs(matrix[:, columns] - centre[columns]) / typical[columns]).max(axis=1)
-    far = reach > _FAR
+    far = reach > limit
     return FarRows(centre, 2.0 ** -np.frexp(typical)[1], np.flatnonzero(far), np.where(far, 1 / reach.clip(1), 1))
+
+
+def far_in(values: Floats) -> FarRows | None:
+    """The same for one column (n,), with the limit that suits a response."""
+    return find_far_rows(values[:, None], values.min(keepdims=True), values.max(keepdims=True), True, _FAR_RESPONSE)
+
+
+def unexplained_far_responses(response: Floats, residuals: Floats) -> FarRows | None:
+    """The response's far rows, unless the model accounts for them, as a level's own dummy would."""
+    far = far_in(response)
+    return far if far and np.abs(residuals).max() * far.scale[0] > _FAR_RESPONSE / 4 else None
 
 
 def isolate(columns: Floats, rows: Integers) -> tuple[Floats, Floats, int]:

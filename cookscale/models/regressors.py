@@ -41,11 +41,6 @@ class Regressors:
             )
         return basis
 
-    @cached_property
-    def sizes(self) -> Floats:
-        """Each column's largest absolute value."""
-        return np.maximum(self.matrix.max(axis=0), -self.matrix.min(axis=0))
-
     def coordinates_of(self, kept: Integers, coefficients: Floats) -> Floats:
         """The coordinates in `basis` of the predictor that these coefficients of the columns `kept` give."""
         of_all = np.zeros(len(self.names))

@@ -91,7 +91,8 @@ class DominantShare(Share):
         return self.values / np.where(self.lost, np.inf, self.remaining)
 
     def take(self, batch: Integers) -> "Share":
-        return self if len(batch) else super().take(batch)
+        """There is only the one set to take."""
+        return self
 
     @cached_property
     def change(self) -> Floats:
@@ -100,6 +101,25 @@ class DominantShare(Share):
     @cached_property
     def removed_squares(self) -> Floats:
         return self.squares + self.explained
+
+
+def deleted_residuals(shares: Iterable[Share], sets: Sets, residuals: Floats) -> tuple[Floats, Floats]:
+    """For sets of one row and one response: its residual over that residual's deviation, and its ν = h / (1 − h).
+
+    The scale is the full fit's. Both are NaN for a row that a coefficient fits exactly.
+    """
+    standardized, nu = np.empty((2, len(sets)))
+    for share in shares:
+        fitted_exactly = share.rank_lost > 0
+        if isinstance(share, DominantShare):
+            signs, own_nu = np.array([share.first_residual_sign]), share.gains.sum(axis=1)
+        else:
+            signs = np.sign(residuals[sets.rows[sets.starts[share.index]], 0])
+            own_nu = share.leverage / np.where(share.leverage < 1, 1 - share.leverage, np.nan)
+        size = np.sqrt(np.maximum(share.removed_squares[:, 0, 0], 0))
+        standardized[share.index] = np.where(fitted_exactly, np.nan, signs * size)
+        nu[share.index] = np.where(fitted_exactly, np.nan, own_nu)
+    return standardized, nu
 
 
 def unaffected(combinations: Floats, moves: Floats) -> Booleans:
@@ -136,17 +156,6 @@ def shares_of_loadings(index: Integers, sets: Sets, left: Floats, right: Floats,
             sets, left, right = sets.take(large), left[entries], right[entries]
         totals = sets.crossproducts(left, right)
         yield share_of_totals(index[large], totals[:, :rank, :rank], totals[:, :rank, rank:], totals[:, rank:, rank:])
-
-
-def first_order(shares: Iterable[Share], count: int, rank: int) -> tuple[Floats, dict[int, Floats]]:
-    """Each set's change (S, p) for one response, and the axes (j, p) that some sets take with them."""
-    change = np.empty((count, rank))
-    lost = {}
-    for share in shares:
-        change[share.index] = share.change[:, :, 0]
-        for b in np.flatnonzero(share.lost.any(axis=1)):
-            lost[int(share.index[b])] = share.axes[b, share.lost[b]]
-    return change, lost
 
 
 def remaining_axes(lost: Floats | None, rank: int) -> Floats:

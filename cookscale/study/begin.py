@@ -128,7 +128,7 @@ def _structure_columns(specification: Specification) -> tuple[list[str], list[st
     labels: list[str] = []
     for structure in filter(None, (specification.correlation, specification.variance)):
         labels += structure.group
-        (labels if structure.kind in ("ident", "un") else numbers).extend(structure.covariates)
+        (labels if structure.kind in ("ident", "un", "ar1") else numbers).extend(structure.covariates)
     return numbers, labels
 
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+from scipy import special
 
 from cookscale.arrays import Floats
 from cookscale.models.fit import Parameter
@@ -10,6 +11,7 @@ from cookscale.models.fit import Parameter
 
 class Correlation(ABC):
     count = 1
+    far_reach = 1.0  # how much larger its parameters become when a far response sends its correlations near 1
 
     def keys(self, positions: Floats) -> Floats:
         """(P, m, m) from positions (P, m, dimensions): the distance, unless a structure says otherwise."""
@@ -18,6 +20,10 @@ class Correlation(ABC):
     @abstractmethod
     def between(self, phi: Floats, keys: Floats) -> Floats:
         """The correlations of distinct rows; the diagonal is ignored."""
+
+    def shortfall(self, phi: Floats, keys: Floats) -> Floats | None:
+        """One less those correlations, with all its digits where they are near 1, if a structure can give that."""
+        return None
 
     @abstractmethod
     def gradient(self, phi: Floats, keys: Floats, slopes: Floats) -> Floats:
@@ -43,6 +49,9 @@ class CompoundSymmetry(Correlation):
     def between(self, phi: Floats, keys: Floats) -> Floats:
         return np.full(keys.shape, self._rho(phi))
 
+    def shortfall(self, phi: Floats, keys: Floats) -> Floats:
+        return np.full(keys.shape, (1 - self._lowest) * special.expit(-2 * phi[0]))
+
     def gradient(self, phi: Floats, keys: Floats, slopes: Floats) -> Floats:
         return slopes.sum() * (1 - self._lowest) / 2 / np.cosh(phi) ** 2
 
@@ -61,6 +70,9 @@ class Autoregressive(Correlation):
 
     def between(self, phi: Floats, keys: Floats) -> Floats:
         return np.tanh(phi[0]) ** keys
+
+    def shortfall(self, phi: Floats, keys: Floats) -> Floats | None:
+        return -np.expm1(keys * np.log1p(-2 * special.expit(-2 * phi[0]))) if phi[0] > 1 else None
 
     def gradient(self, phi: Floats, keys: Floats, slopes: Floats) -> Floats:
         return (slopes * keys * np.tanh(phi[0]) ** np.maximum(keys - 1, 0)).sum() / np.cosh(phi) ** 2
@@ -84,6 +96,9 @@ class ExponentialDecay(Correlation):
     def between(self, phi: Floats, keys: Floats) -> Floats:
         return np.exp(-keys / self._range(phi))
 
+    def shortfall(self, phi: Floats, keys: Floats) -> Floats:
+        return -np.expm1(-keys / self._range(phi))
+
     def gradient(self, phi: Floats, keys: Floats, slopes: Floats) -> Floats:
         return np.array([(slopes * self.between(phi, keys) * keys).sum() / self._range(phi)])
 
@@ -98,6 +113,8 @@ class ExponentialDecay(Correlation):
 
 class Unstructured(Correlation):
     """C = L L', where L is unit lower triangular with its rows scaled to length 1."""
+
+    far_reach = 1e7
 
     def __init__(self, visits: tuple[str, ...]) -> None:
         self._visits = visits
@@ -117,6 +134,10 @@ class Unstructured(Correlation):
     def between(self, phi: Floats, keys: Floats) -> Floats:
         rows = self._rows(phi)[0]
         return (rows @ rows.T).ravel()[keys]
+
+    def shortfall(self, phi: Floats, keys: Floats) -> Floats:
+        rows = self._rows(phi)[0]
+        return ((rows[:, None] - rows) ** 2).sum(axis=2).ravel()[keys] / 2
 
     def gradient(self, phi: Floats, keys: Floats, slopes: Floats) -> Floats:
         rows, lengths = self._rows(phi)

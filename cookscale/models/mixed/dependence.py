@@ -71,7 +71,7 @@ class Dependence:
             notices = require_identified(Problem(columns, terms, layout, residual), with_scale=self.has_row_variance)
         except FitError:
             # A far value hides what the other rows say about a slope's variance. What they identify, all rows do.
-            ordinary = np.flatnonzero(~terms.far_rows())
+            ordinary = np.flatnonzero(~terms.far_rows)
             if not 0 < len(ordinary) < len(self.weights):
                 raise
             return Arrangement(terms, layout, residual, self.take(ordinary).arranged.notices)

@@ -1,6 +1,6 @@
 """Linear mixed models and generalized least squares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -13,6 +13,7 @@ from cookscale.errors import CookscaleError, FitError, UsageError
 from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.basis_fit import FirstOrder
+from cookscale.models.far_rows import unexplained_far_responses
 from cookscale.models.fit import UNCONVERGED_FIT, AnalyticLaw, Fit, Parameter, Refits, Summary
 from cookscale.models.kinds import Deletion, Kind, NoEstimateError
 from cookscale.models.linear import least_squares, project
@@ -25,6 +26,7 @@ from cookscale.models.outcome import gaussian_response
 from cookscale.models.rebuilding import Rebuilding, dependent_sets
 from cookscale.models.regressors import Regressors
 from cookscale.models.sandwich.scores import Scores
+from cookscale.models.shares import Share, share_of_totals
 from cookscale.models.specification import Specification
 from cookscale.models.structures import ErrorOptions
 from cookscale.models.variances.mixed import MixedVariances
@@ -34,6 +36,9 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 _NO_RESIDUAL = 1e-7  # of the least-squares residual deviation
+_VANISHING_RESIDUAL = 1e-4  # the same, where the search was still going down
+_SMALL_RESIDUAL = 1e-3  # the same, for a warning
+_SAME_DEVIANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +89,28 @@ def build_gaussian(design: Design, table: Table, specification: Specification, m
     return GaussianModel(design.names, dependence, response[:, 0], design.response.label, not specification.ml)
 
 
+def _snapped(problem: Problem, optimum: Optimum) -> Optimum:
+    """With the variances that are all but zero made zero, if that costs nothing."""
+    theta, phi = np.split(optimum.point, [problem.terms.count])
+    point = np.concatenate([problem.terms.snapped(theta), phi])
+    free = (point != optimum.point).any() and problem.deviance(point) <= optimum.value + _SAME_DEVIANCE
+    return replace(optimum, point=point) if free else optimum
+
+
+def _require_maximum(problem: Problem, optimum: Optimum, relative_sigma: float, name: str) -> None:
+    """`relative_sigma` is over the deviation of the least-squares residuals, far ones apart."""
+    if not relative_sigma > (_NO_RESIDUAL if optimum.converged else _VANISHING_RESIDUAL):
+        raise NoEstimateError(
+            f"The residual variance of {name} goes to zero: within each level the model fits perfectly. "
+            "Is the response constant within levels, or are rows repeated?"
+        )
+    if problem.is_spike(optimum):
+        raise NoEstimateError(
+            "The likelihood has no proper maximum: it keeps rising as the covariance becomes singular. "
+            "There are too few rows or levels for so many variance parameters. Simplify the model."
+        )
+
+
 class GaussianFit(WeightedFit):
     model: GaussianModel
     problem: Problem
@@ -97,30 +124,22 @@ class GaussianFit(WeightedFit):
         self._use_regressors(model.dependence.regressors)
         if self.scale_estimated:
             start, leftover = least_squares(basis, response[:, None], residual.weights, (name,))
-            unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response)))
         else:
-            (start, leftover), unit = project(basis, response[:, None], residual.weights), 1.0
+            start, leftover = project(basis, response[:, None], residual.weights)
+        if far := unexplained_far_responses(response, leftover[:, 0]):
+            # Start from the other rows, or their residuals would be mostly the far rows' pull.
+            root_weights = (np.sqrt(residual.weights) * far.taming**2)[:, None]
+            start = np.linalg.lstsq(basis.columns * root_weights, response[:, None] * root_weights)[0]
+            leftover, residual = response[:, None] - basis.columns @ start, replace(residual, has_far_response=True)
+        unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response))) if self.scale_estimated else 1.0
         data = np.column_stack([basis.columns, leftover / unit])
         problem = Problem(data, terms, layout, residual, reml, known_scale=not self.scale_estimated)
-        optimum = problem.search(warm._point_for(problem) if warm else None)
-        theta = terms.snapped(optimum.point[: terms.count])
-        snapped = np.concatenate([theta, optimum.point[terms.count :]])
-        if (snapped != optimum.point).any() and problem.deviance(snapped) <= optimum.value + 1e-7:
-            optimum = replace(optimum, point=snapped)
+        optimum = _snapped(problem, problem.search(warm._point_for(problem) if warm else None))
         self._found, self.point = optimum, optimum.point
         with np.errstate(all="ignore"):
             profile = problem.profile(problem.solver(self.point))
         sigma = float(np.sqrt(profile.variance[0]))
-        if not sigma > _NO_RESIDUAL or not optimum.converged and sigma < 1e-4:
-            raise FitError(
-                f"The residual variance of {name} goes to zero: within each level the model fits perfectly. "
-                "Is the response constant within levels, or are rows repeated?"
-            )
-        if problem.is_spike(optimum):
-            raise NoEstimateError(
-                "The likelihood has no proper maximum: it keeps rising as the covariance becomes singular. "
-                "There are too few rows or levels for so many variance parameters. Simplify the model."
-            )
+        _require_maximum(problem, optimum, sigma / (float(far.taming.min()) if far else 1), name)
         to_standard = profile.root[0, :-1, :-1].T
         self._set_estimates(start + unit * profile.coefficients.T, unit * sigma * to_standard)
         self.dispersion = (unit * sigma) ** 2
@@ -152,7 +171,10 @@ class GaussianFit(WeightedFit):
         terms, residual, sigma = self.problem.terms, self.problem.residual, float(np.sqrt(self.dispersion))
         theta, phi = np.split(self.point, [terms.count])
         warnings = [] if self._found.converged else [UNCONVERGED_FIT]
-        if relative_sigma < 1e-3 and self.problem.deviance(np.concatenate([3 * theta, phi])) < self._found.value + 1e-3:
+        if (
+            relative_sigma < _SMALL_RESIDUAL
+            and self.problem.deviance(np.concatenate([3 * theta, phi])) < self._found.value + 1e-3
+        ):
             warnings.append(
                 "The residual variance is estimated as zero: the random effects take up all the variation. "
                 "The model may be too rich for these data."
@@ -192,11 +214,27 @@ class GaussianFit(WeightedFit):
 
     def _loadings(self, sets: Sets) -> tuple[Floats, Floats]:
         found = Pieces(self.problem.layout, sets).loadings(self.problem, self.point, self.solver, self._weighted)
+        if (swamped := self._swamps_its_level(sets)).any():
+            found.left[swamped[sets.owner]] = found.right[swamped[sets.owner]] = 0
         if np.isnan(found.left).any():
             raise FitError(
                 "The fitted covariance is too nearly singular to delete part of a level. Simplify the model."
             )
         return found.left, found.right
+
+    def _swamps_its_level(self, sets: Sets) -> Booleans:
+        far = self.problem.terms.far_rows
+        return sets.sum(far[sets.rows].astype(float)) > 0 if far.any() else np.zeros(len(sets), bool)
+
+    def _subtracted_shares(self, sets: Sets) -> Iterator[Share]:
+        swamped = self._swamps_its_level(sets) & (sets.sizes < self.row_count)
+        for share in super()._subtracted_shares(sets):
+            if not (mine := swamped[share.index]).all():
+                yield share.take(np.flatnonzero(~mine)) if mine.any() else share
+        for i in np.flatnonzero(swamped):
+            rest = self.problem.take(np.delete(np.arange(self.row_count), sets[i]))
+            taken = (self.solver.crossproducts - rest.solver(self.point).crossproducts)[None]
+            yield share_of_totals(np.array([i]), taken[:, :-1, :-1], taken[:, :-1, -1:], taken[:, -1:, -1:])
 
     def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
         solver = self.problem.take(rest).solver(self.point)
@@ -206,7 +244,7 @@ class GaussianFit(WeightedFit):
     def draw_errors(self, rng: np.random.Generator, count: int) -> Floats:
         """(n, count), random effects included, in units of σ."""
         layout = self.problem.layout
-        effects = layout.spread(self.solver.factor, rng.standard_normal((layout.effects, count)))
+        effects = layout.effects_on_rows(self.solver.factor, rng.standard_normal((layout.effects, count)))
         return effects + self.solver.errors.colour(rng.standard_normal((self.row_count, count)))
 
     def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
@@ -243,8 +281,12 @@ class GaussianFit(WeightedFit):
     def rebuilding(self) -> Rebuilding:
         return partial(dependent_sets, self)
 
+    @property
+    def _has_far_values(self) -> bool:
+        return self.basis.far_count > 0 or self.problem.residual.has_far_response
+
     def _holds_far_values(self, sets: Sets) -> Booleans:
-        return self.model.dependence.holds_far_values(sets)
+        return self.model.dependence.holds_far_values(sets) | self._swamps_its_level(sets)
 
     def _fresh_point(self, rows: Integers) -> Floats | None:
         try:

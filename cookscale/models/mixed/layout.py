@@ -69,7 +69,7 @@ class Layout:
     def outer_matrix(self) -> Any:
         return sparse_rows(self.values[:, self.inner_width :], self.outer_column, self.bins * self.width)
 
-    def spread(self, factor: Floats, effects: Floats) -> Floats:
+    def effects_on_rows(self, factor: Floats, effects: Floats) -> Floats:
         """Z Λ u, for effects (all effects, c)."""
         total = np.zeros((len(self.values), effects.shape[1]))
         for loadings, index in zip((self.values @ factor).T, self.effect_index, strict=True):

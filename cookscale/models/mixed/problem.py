@@ -15,7 +15,9 @@ from cookscale.numerics.matrices import inverse_root, log_pivots, product
 from cookscale.numerics.optimize import FAR_FALL, Optimum, best_of, minimize
 from cookscale.numerics.segments import sum_by
 
-_FLAT = 1e-2
+_FLAT = 1e-2  # a curvature of the deviance
+_LARGEST_THETA, _LARGEST_PHI = 1e9, 300.0
+_RUNAWAY = 1e4  # a parameter this large, in a search that has not converged
 _SMALL_ROWS, _SMALL_WIDTH = 1_000, 200  # several minima arise in small data, where more starts are cheap
 
 # The columns of `Profile.extras`: log σ², log det (X'WX)⁻¹, and the log of each target's variance.
@@ -97,7 +99,7 @@ class Problem:
         totals = np.zeros((layout.effects, values.shape[1]))
         for loadings, index in zip((layout.values @ factor).T, layout.effect_index, strict=True):
             totals += sum_by(index, layout.effects, loadings[:, None] * values)
-        return self._errors(point).times(values) + layout.spread(factor, totals)
+        return self._errors(point).times(values) + layout.effects_on_rows(factor, totals)
 
     def profile(self, solver: Solver) -> Profile:
         rows = np.array([len(self.data)])
@@ -174,8 +176,13 @@ class Problem:
     @np.errstate(all="ignore")
     def is_extreme(self, point: Floats) -> bool:
         theta, phi = np.split(np.abs(point), [self.terms.count])
-        return bool((theta > 1e9).any() or (phi > 300).any()) or self._errors(point).is_degenerate
+        series, largest_phi = self.residual.series, np.full(len(phi), _LARGEST_PHI)
+        if series and self.residual.has_far_response:
+            largest_phi[: series.correlation.count] *= series.correlation.far_reach
+        return bool((theta > _LARGEST_THETA).any() or (phi > largest_phi).any()) or self._errors(point).is_degenerate
 
     def is_spike(self, optimum: Optimum) -> bool:
         """Whether the search ran toward a singular V, where the likelihood has no bound and means nothing."""
-        return not optimum.converged and (bool(np.abs(optimum.point).max() > 1e4) or self.is_extreme(optimum.point))
+        return not optimum.converged and (
+            bool(np.abs(optimum.point).max() > _RUNAWAY) or self.is_extreme(optimum.point)
+        )

@@ -16,6 +16,8 @@ from cookscale.numerics.segments import Sets, sum_by
 
 _MOST_UNEVEN_STARTS = 8
 _SMALLEST_PIVOT = 1e-7  # of a correlation matrix; the deviance is off by about 1e-14 over it
+_WIDEST_RATIO = 1e14  # of the variance function's variances
+_FAR_ROOM = 1e12  # by how much a far response widens both limits
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,8 @@ class ResidualStructure:
     weights: Floats
     series: Series | None = None
     variance: VarianceFunction | None = None
+    # A level whose response is far off makes a correlation near 1, or a huge ratio of variances, the true estimate.
+    has_far_response: bool = False
 
     @property
     def correlation_count(self) -> int:
@@ -92,6 +96,7 @@ class ResidualStructure:
             self.weights[rows],
             series and replace(series, codes=series.codes[rows], positions=series.positions[rows]),
             variance and replace(variance, covariates=variance.covariates[rows]),
+            self.has_far_response,
         )
 
     def starts(self) -> list[Floats]:
@@ -118,6 +123,20 @@ class ResidualStructure:
         return found + (self.variance.report(phi[split:]) if self.variance else [])
 
 
+def _inverse_root_near_one(shortfalls: Floats) -> Floats:
+    """`inverse_root` of the correlations 1 − `shortfalls`, through each row's difference from the first.
+
+    The covariances of those differences are sums of shortfalls, so no digits cancel against the 1.
+    """
+    from_first = shortfalls[:, :, :1]
+    covariances = from_first + from_first.mT - shortfalls
+    covariances[:, :, 0] = covariances[:, 0, :] = -from_first[:, :, 0]
+    covariances[:, 0, 0] = 1
+    root = inverse_root(covariances)
+    root[:, :, 0] -= root[:, :, 1:].sum(axis=2)
+    return root
+
+
 class ResidualCovariance:
     """R at given parameters, factored as L L'."""
 
@@ -135,7 +154,20 @@ class ResidualCovariance:
             ]
 
     @cached_property
+    def _shortfalls(self) -> list[Floats]:
+        """One less each panel's correlations, where those may be near 1 and their structure can give that."""
+        series, found = self.structure.series, []
+        if series and self.structure.has_far_response:
+            for panel in self.panels:
+                if (shortfall := series.correlation.shortfall(self._phi, panel.keys)) is None:
+                    return []
+                found.append(np.where(panel.paired, shortfall, 1 - np.eye(panel.rows.shape[1])))
+        return found
+
+    @cached_property
     def _roots(self) -> list[Floats]:
+        if self._shortfalls:
+            return [_inverse_root_near_one(matrices) for matrices in self._shortfalls]
         return [inverse_root(matrices) for matrices in self._correlations]
 
     @cached_property
@@ -151,11 +183,13 @@ class ResidualCovariance:
         return pivots
 
     def _has_pivot_below(self, least: float) -> bool:
+        least /= _FAR_ROOM if self._shortfalls else 1
         return any(not log_pivots(root).min() > np.log(least) for root in self._roots)
 
     @property
     def is_degenerate(self) -> bool:
-        uneven = np.ptp(np.log(self.deviation**2 * self.structure.weights)) > np.log(1e14)
+        widest = _WIDEST_RATIO * (_FAR_ROOM if self.structure.has_far_response else 1)
+        uneven = np.ptp(np.log(self.deviation**2 * self.structure.weights)) > np.log(widest)
         return uneven or self._has_pivot_below(10 * _SMALLEST_PIVOT)
 
     @property

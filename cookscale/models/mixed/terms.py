@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Terms:
         self.count = len(self.free[0])
         self.on_diagonal = self.free[0] == self.free[1]
 
+    @cached_property
     def far_rows(self) -> Booleans:
         """The rows that dwarf the others in some term's columns."""
         squares = self.values**2
