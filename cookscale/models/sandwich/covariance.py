@@ -23,7 +23,7 @@ from cookscale.numerics.workers import Workers
 
 _VANISHED = 1e-7  # of the classical standard error: a sandwich this small is only rounding
 _QUICK_SECONDS = 10
-_QUICK_TO_REWEIGHT = 2e8  # sets times rows times columns
+_QUICK_TO_REWEIGHT, _CHEAP_TO_REWEIGHT = 2e8, 2e7  # sets times rows times columns
 _FEW_SETS = 3  # a fresh fit for each costs less than setting up anything else
 
 _WHOLE_LEVELS = "Each level of a random effect or of --correlation must lie within one cluster."
@@ -117,8 +117,8 @@ class Sandwich(Covariance):
     # Without each set
 
     def is_quick(self, sets: Sets, held: bool = False) -> bool:
-        if self._reweighting and not held:
-            return len(sets) * self._reweighting.design.size <= _QUICK_TO_REWEIGHT
+        if reweighting := self._reweighting(sets, held):
+            return len(sets) * reweighting.design.size <= _QUICK_TO_REWEIGHT
         plans = self._plans(np.eye(self.fit.rank), sets, held)
         return (sum(plan.seconds for plan in plans) if plans else self._seconds_afresh(sets)) <= _QUICK_SECONDS
 
@@ -140,22 +140,23 @@ class Sandwich(Covariance):
 
     def _without_fitting(self, combinations: Floats, refits: Refits) -> list[Unscaled]:
         """For each response; or nothing, where only fresh fits will do."""
+        if reweighting := self._reweighting(refits.sets, refits.held):
+            power, root = self.kind.leverage_power, self.fit.root
+            return [Reweighted(reweighting, power, self._coded_ways, root, combinations).run(refits, self.workers)]
         if plans := self._plans(combinations, refits.sets, refits.held):
             return (
                 [plan.run(self.workers) for plan in plans]
                 if self._is_linear
                 else self._first_order(plans, combinations)
             )
-        if self._reweighting and not refits.held:
-            reweighted = Reweighted(
-                self._reweighting, self.kind.leverage_power, self._coded_ways, self.fit.root, combinations
-            )
-            return [reweighted.run(refits, self.workers)]
         return []
 
-    @property
-    def _reweighting(self) -> Reweighting | None:
-        return None if self.kind is Vcov.CR3 else self.scores.reweighting
+    def _reweighting(self, sets: Sets, held: bool) -> Reweighting | None:
+        """Where it applies. After a first-order change it is only a refinement, and must be cheap."""
+        declared = self.scores.reweighting
+        if declared is None or self.kind is Vcov.CR3:
+            return None
+        return None if held and len(sets) * declared.design.size > _CHEAP_TO_REWEIGHT else declared
 
     @property
     def _coded_ways(self) -> list[tuple[int, Integers]]:
