@@ -49,8 +49,10 @@ def cscd(
     skip: int | None = None,
     na: str | float | Iterable[str | float] | None = None,
     sheet: str | int | None = None,
+    variances: bool = False,
     null: str | None = None,
     draws: int | None = None,
+    given: str | int | Iterable[object] | None = None,
 ) -> Result:
     """Find the sets with more influence than their size and covariates explain. Start here."""
 
@@ -144,6 +146,7 @@ def scd(
     skip: int | None = None,
     na: str | float | Iterable[str | float] | None = None,
     sheet: str | int | None = None,
+    variances: bool = False,
     null: str | None = None,
     draws: int | None = None,
 ) -> Result:
@@ -192,6 +195,7 @@ def cd(
     skip: int | None = None,
     na: str | float | Iterable[str | float] | None = None,
     sheet: str | int | None = None,
+    variances: bool = False,
     cutoff: float | None = None,
     full: bool = False,
 ) -> Result:

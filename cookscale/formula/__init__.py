@@ -5,6 +5,7 @@ from cookscale.formula.coefficients.params import parameter_columns
 from cookscale.formula.design import Design, Grouping, RandomTerm, Response
 from cookscale.formula.matrix.build import build_design
 from cookscale.formula.matrix.grouping import grouping_of
+from cookscale.formula.matrix.splicing import FixedPart
 from cookscale.formula.reading import Expression, Formula, parse_expression, parse_formula
 from cookscale.formula.syntax.groupings import parse_grouping
 from cookscale.formula.syntax.structure import Structure, parse_structure
@@ -12,6 +13,7 @@ from cookscale.formula.syntax.structure import Structure, parse_structure
 __all__ = [
     "Design",
     "Expression",
+    "FixedPart",
     "Formula",
     "Grouping",
     "RandomTerm",

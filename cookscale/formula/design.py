@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.formula.matrix.splicing import FixedPart
 
 
 @dataclass(frozen=True)
@@ -73,3 +74,4 @@ class Design:
     absorbed: tuple[Grouping, ...] = ()  # in the order written. They take the intercept's place in `matrix`.
     instruments: Instruments | None = None
     survival: Survival | None = None  # with it `matrix` has no intercept, and no columns for the strata
+    fixed: FixedPart | None = None  # to make other rows of `matrix`

@@ -17,9 +17,10 @@ _STEP = 0.2  # of the trapezoid rule, in the hyperbola's parameter u
 _LEAN = 0.45  # of the hyperbola's asymptote; midway between the angles at which the integrand would grow
 _NODES_AT_ONCE = 10
 _MOST_NODES = 160
+_FACTORS_AT_ONCE = 10  # whose product can neither overflow nor vanish
 _NEGLIGIBLE_TERM = 1e-7  # of the sum so far
 _FIRST_STRIDE, _BISECTIONS = 17.0, 13  # of the search for the saddle point, on the scale of logits
-FORMS_AT_ONCE = 3_000  # so that their nodes stay in the processor's cache
+FORMS_AT_ONCE = 1_500  # so that their nodes stay in the processor's cache
 
 
 def _saddle_point(a: Floats, df: float) -> tuple[Floats, Floats]:
@@ -41,19 +42,35 @@ def _saddle_point(a: Floats, df: float) -> tuple[Floats, Floats]:
     return t, (curvature + t**-2) ** -0.5
 
 
-def _generating_function(a: Floats, df: float, real: Floats, imaginary: Floats) -> tuple[Floats, Floats]:
-    """The real and imaginary parts of exp K(t) at the nodes t (nodes, B). Real arithmetic is quicker in numpy."""
-    log_square, angle = np.zeros((2, *real.shape))  # of the product of the factors 1 − 2at
+def _log_of_product(a: Floats, t: Floats) -> tuple[Floats, Floats]:
+    """The real and imaginary parts of Σ log(1 − 2aⱼt) for t above the real axis, from one logarithm of the product.
+
+    A factor turns the product by under π, clockwise if aⱼ > 0. So whole turns can be counted as they happen.
+    """
+    product, turns = 1 - 2 * a[0] * t, np.zeros(t.shape, np.int8)
+    is_below = product.imag < 0
+    for coefficient in a[1:]:
+        factor = t * (-2 * coefficient + 0j)
+        factor += 1
+        product *= factor
+        was_below, is_below = is_below, product.imag < 0
+        turns += (is_below.view(np.int8) - was_below.view(np.int8)) * (was_below == (coefficient > 0))
+    return np.log(np.abs(product)), np.angle(product) + 2 * np.pi * turns
+
+
+def _generating_function(a: Floats, df: float, t: Floats) -> tuple[Floats, Floats]:
+    """The real and imaginary parts of exp K(t) at the nodes t (nodes, B)."""
+    log_size, angle = _log_of_product(a[:_FACTORS_AT_ONCE], t)
+    for first in range(_FACTORS_AT_ONCE, len(a), _FACTORS_AT_ONCE):
+        more_size, more_angle = _log_of_product(a[first : first + _FACTORS_AT_ONCE], t)
+        log_size, angle = log_size + more_size, angle + more_angle
     if unweighted := df - len(a):
-        x, y = real * (2 / df), imaginary * (2 / df)
-        log_square, angle = unweighted * np.log1p(x * (2 + x) + y * y), unweighted * np.arctan2(y, 1 + x)
-    for coefficient in -2 * a:
-        x, y = 1 + coefficient * real, coefficient * imaginary
-        log_square += np.log(x * x + y * y)
-        angle += np.arctan2(y, x)
-    # exp K is that product to the power −½. One tangent of half its angle gives both the cosine and the sine.
+        x, y = t.real * (2 / df), t.imag * (2 / df)
+        log_size += unweighted / 2 * np.log1p(x * (2 + x) + y * y)
+        angle += unweighted * np.arctan2(y, 1 + x)
+    # exp K is the product to the power −½. One tangent of half its angle gives both the cosine and the sine.
     tangent = np.tan(angle * -0.25)
-    size = np.exp(log_square * -0.25) / (1 + tangent * tangent)
+    size = np.exp(log_size * -0.5) / (1 + tangent * tangent)
     return size * (1 - tangent * tangent), size * 2 * tangent
 
 
@@ -66,7 +83,7 @@ def chance_positive(a: Floats, df: float) -> tuple[Floats, Floats]:
     for first in range(0, _MOST_NODES, _NODES_AT_ONCE):
         u, width = _STEP * np.arange(first, first + _NODES_AT_ONCE)[:, None], widths[active]
         real, imaginary = crossing[active] + width * _LEAN * (np.cosh(u) - 1), width * np.sinh(u)
-        value_real, value_imaginary = _generating_function(a[:, active], df, real, imaginary)
+        value_real, value_imaginary = _generating_function(a[:, active], df, real + 1j * imaginary)
 
         # x + iy is exp K(t) dt/du.
         along, across = width * _LEAN * np.sinh(u), width * np.cosh(u)

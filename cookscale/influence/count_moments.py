@@ -14,6 +14,7 @@ from cookscale.numerics.matrices import outer_squares
 from cookscale.numerics.segments import Sets, slices
 
 _MOST_TENSOR_COEFFICIENTS = 50
+_CANCELLING_GAIN = 1e3  # a set with a larger ν would swamp the sum over all rows, so the others are summed alone
 _TENSOR_ADVANTAGE = 10  # how much quicker its arithmetic is than that of a pass over the rows
 
 
@@ -62,16 +63,20 @@ def _moments(
     on_axes = sets.multiply(own_design, share.axes.mT)
     as_if_outside = (sets.multiply(on_axes, form) * on_axes).sum(axis=1)
     leverage = ((own_design @ target.basis) ** 2).sum(axis=1)
-    kurtosis_term += sets.sum((leverage**2 - as_if_outside**2) * kurtosis[sets.rows])
+    kurtosis_term -= sets.sum(as_if_outside**2 * kurtosis[sets.rows])
+    for b in np.flatnonzero(share.gains.max(axis=1) > _CANCELLING_GAIN):
+        outside = np.delete(design, sets[b], axis=0) @ share.axes[b].T
+        kurtosis_term[b] = ((outside @ form[b]) * outside).sum(axis=1) ** 2 @ np.delete(kurtosis, sets[b])
+    kurtosis_term += sets.sum(leverage**2 * kurtosis[sets.rows])
 
     variance = 2 * np.einsum("bij,bji->b", reduced, reduced) + kurtosis_term
     return np.trace(reduced, axis1=1, axis2=2), np.maximum(variance, 0)
 
 
 def count_moments(fit: Fit, sets: Sets, target: Target) -> tuple[Floats, Floats] | None:
-    """E[CD] and Var[CD] given the covariates, each (S,); None unless the fit knows its rows' kurtoses."""
+    """E[CD] and Var[CD] given the covariates, each (S,); None unless the fit knows them, or its rows' kurtoses."""
     if (known := fit.kurtoses()) is None:
-        return None
+        return fit.distance_moments(sets, target.basis)
     design, kurtosis = known
     sums = _KurtosisSums(design, kurtosis, len(sets))
     mean, variance = np.empty((2, len(sets)))

@@ -1,8 +1,6 @@
 """The null laws of Definition 2 given only some covariates: a mixture over the rebuildings of each set.
 
-The other sets stay as they are, with the information F − s. A rebuilt set has s* = Z'Z, so where every coefficient
-is measured its ν are the eigenvalues of (F − s)⁻¹ s*, as in Theorem 4(c). Here Z is first taken to coordinates
-in which F − s is the identity. The set's errors of prediction from the others then have the covariance I + Z Z'.
+The other sets stay as they are, and the rebuilt set is added to them; `remainder` gives its law.
 """
 
 from collections.abc import Iterator
@@ -16,17 +14,16 @@ from cookscale.influence.bootstrap import Bootstrap, Draws
 from cookscale.influence.donors import Donors
 from cookscale.influence.mixtures import Mixtures, SampledMixtures
 from cookscale.influence.null import Null
+from cookscale.influence.remainder import Remainder, added_weights, gram, whitener
 from cookscale.influence.simulated import simulated_null
 from cookscale.influence.target import Target
 from cookscale.influence.thinning import few_ranks
 from cookscale.models.fit import Fit
 from cookscale.models.rebuilding import RebuiltSets
 from cookscale.models.shares import Share
-from cookscale.numerics.matrices import inverse_root, product
+from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets, slices
 
-_LEAST_INFORMATION = 1e-9  # stands for none, along an unmeasured axis that only the set informs
-_ZERO_RELATIVE_WEIGHT = 1e-9
 _SMALLEST_WEIGHT = 1e-30  # for a rebuilt set without any bearing, so that it still has a law
 _LAWS_FOR_QUANTILES, _FEWEST_FOR_QUANTILES = 30_000, 32  # in all, and for each set
 _DRAWS_IN_A_BATCH = 20  # as far as memory goes
@@ -36,43 +33,20 @@ class _Batch:
     """B sets of m rows, and the data without each."""
 
     def __init__(self, share: Share, index: Integers, donors: Donors, target: Target) -> None:
-        self.index, self._donors, self._target = index, donors, target
+        self.index, self._donors = index, donors
         rows = donors.sets.take(index).rows.reshape(len(index), -1)
         self._rebuilt: RebuiltSets = donors.rebuilding(rows)
         self._df_lost = rows.shape[1] - share.lost.sum(axis=1)
         self._floats_for_each = rows.size * target.basis.shape[0]
-        # (F − s)^-½ is the identity, but for a stretch along each of the set's axes.
-        self._axes = share.axes
-        self._stretch = (np.maximum(1 - share.values, _LEAST_INFORMATION) ** -0.5 - 1)[:, None, :]
-        if not target.is_everything:
-            self._measured = np.linalg.qr(self._against_the_others(target.basis.T[None]).mT)[0]
-
-    def _against_the_others(self, lines: Floats) -> Floats:
-        """Lines (B, ·, p) times (F − s)^-½."""
-        return lines + product(lines @ self._axes.mT * self._stretch, self._axes)
-
-    def _reduced(self, factor: Floats) -> Floats:
-        return self._against_the_others(factor.reshape(len(factor), -1, factor.shape[3])).reshape(factor.shape)
-
-    def _grams(self, z: Floats) -> tuple[Floats, Floats | None]:
-        """Z Z' along the target, (B, N, a, a), and the inverse root of I + Z Z' along the rest, if there is a rest."""
-        if self._target.is_everything:
-            return _gram(z), None
-        along = z @ self._measured[:, None]
-        return _gram(along), _inverse_roots(_gram(z - along @ self._measured[:, None].mT))
+        self._remainder = Remainder(share, target)
 
     def weights(self, rng: np.random.Generator) -> Floats:
-        """The ν (B, N, ·) of each rebuilding, largest first. The unmeasured coefficients are profiled out."""
+        """The ν (B, N, ·) of each rebuilding, largest first."""
         donors, parts = self._donors.for_mixture(self.index, rng), []
         for part in slices(donors.shape[1], self._floats_for_each):
             factor = self._rebuilt.factor(self._donors.shifts(self.index, donors[:, part], rng))
-            if factor.shape[2] > factor.shape[3]:
-                factor = np.asarray(np.linalg.qr(factor, mode="r"))
-            gram, root = self._grams(self._reduced(factor))
-            gram = gram if root is None else root @ gram @ root.mT
-            parts.append(gram[..., 0] if gram.shape[2] == 1 else np.linalg.eigvalsh(gram)[..., ::-1])
-        weights = np.concatenate(parts, axis=1)[..., : self._target.basis.shape[1]]
-        weights = np.where(weights > _ZERO_RELATIVE_WEIGHT * weights[..., :1], weights, 0)
+            parts.append(added_weights(*self._remainder.reduce(factor)))
+        weights = np.concatenate(parts, axis=1)
         weights[..., 0] = np.maximum(weights[..., 0], _SMALLEST_WEIGHT)
         return weights
 
@@ -86,12 +60,12 @@ class _Batch:
         beyond_the_span = squares - errors.mT @ errors
 
         # The others' estimate is a sum over many sets, and is drawn from its normal law.
-        z = self._reduced(factor)
+        along, rest = self._remainder.reduce(factor)
+        z = along if rest is None else np.concatenate([along, rest], axis=3)
         surprise = errors - z @ rng.standard_normal((*z.shape[:2], z.shape[3], errors.shape[3]))
         # Cook's distance is what the residual sum of squares falls by, when the target is let move.
-        rest = self._grams(z)[1]
-        with_all_free = _gram((_inverse_roots(_gram(z)) @ surprise).mT)
-        moved = _gram((surprise if rest is None else rest @ surprise).mT) - with_all_free
+        with_all_free = gram(product(whitener(z), surprise).mT)
+        moved = gram((surprise if rest is None else product(whitener(rest), surprise)).mT) - with_all_free
         if fit.scale_estimated:
             others_df = np.broadcast_to((fit.residual_df - self._df_lost)[:, None], moved.shape[:2])
             total = with_all_free + beyond_the_span + _wishart(others_df, moved.shape[2], rng)
@@ -105,24 +79,12 @@ class _Batch:
         return np.concatenate([self._draw(fit, rng, part.stop - part.start) for part in parts], axis=1)
 
 
-def _gram(lines: Floats) -> Floats:
-    if lines.shape[-2] == 1:
-        return np.einsum("...p,...p->...", lines, lines)[..., None]
-    return product(lines, lines.mT)
-
-
-def _inverse_roots(grams: Floats) -> Floats:
-    """Of I + each."""
-    size = grams.shape[-1]
-    return inverse_root(grams.reshape(-1, size, size) + np.eye(size)).reshape(grams.shape)
-
-
 def _wishart(df: Integers, size: int, rng: np.random.Generator) -> Floats:
     """Sums of df outer squares of standard normal vectors, by Bartlett's decomposition."""
     left = df[..., None] - np.arange(size)
     factor = np.tril(rng.standard_normal((*df.shape, size, size)), -1)
     factor[..., np.arange(size), np.arange(size)] = np.sqrt(rng.chisquare(np.maximum(left, 1)))
-    return _gram(factor * (left > 0)[..., None, :])
+    return gram(factor * (left > 0)[..., None, :])
 
 
 def _batches(fit: Fit, donors: Donors, tested: Integers, rebuildings: int) -> Iterator[tuple[Share, Integers]]:

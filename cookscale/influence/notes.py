@@ -21,6 +21,7 @@ class Note(StrEnum):
     CANNOT_VARY = "its distance cannot vary under the model"
     TOO_DISCRETE = "{column} needs a less discrete response"
     FEW_STAND_INS = "under five groups are this large, so scd is close to cscd"
+    HEAVY_IS_FOR_MEANS = "p_heavy is for the coefficients"
     HEAVY_IS_GAUSSIAN = "p_heavy is for Gaussian models"
 
     # The classical diagnostics, and Kim's axes

@@ -14,7 +14,7 @@ from cookscale.influence.thinning import thin
 from cookscale.numerics.segments import Sets
 
 
-class _Pool:
+class Pool:
     """The draws of one mixture as a discrete law: their sorted values, each with its mass."""
 
     def __init__(self, drawn: Floats, law_masses: Floats) -> None:
@@ -59,15 +59,16 @@ def _drawing(
     needed, place = np.unique(np.append(stand.whole[cut], stand.surplus[cut]), return_inverse=True)
     whole_place, surplus_place = place[: len(cut)], place[len(cut) :]
     simulate_cut = plan.simulator(stand.sets.take(needed)) if len(cut) else None
+    metrics = stand.metrics(plan.fit, plan.target, cut) if len(cut) else None
 
     def draw(rng: np.random.Generator, count: int) -> Floats:
         real_and_intact = squared_lengths(simulate_intact(rng, count))
         of_stand_ins = np.empty((len(chosen), count))
         of_stand_ins[~is_cut] = real_and_intact[len(sets) + intact_place]
-        if simulate_cut and stand.metric is not None:
+        if simulate_cut and metrics is not None:
             changes = simulate_cut(rng, count)
             moved = changes[whole_place] - changes[surplus_place]
-            rescaled = stand.metric[cut] @ moved.reshape(*moved.shape[:2], -1)
+            rescaled = metrics @ moved.reshape(*moved.shape[:2], -1)
             of_stand_ins[is_cut] = squared_lengths(rescaled.reshape(moved.shape))
         return np.concatenate([real_and_intact[: len(sets)], of_stand_ins])
 
@@ -83,10 +84,10 @@ def mixture_null(
         plan, _drawing(plan, sets, stand, members.rows), np.append(lawless, stand.weights[members.rows, 0] == 0)
     )
     of_stand_ins = draws.fill()[len(sets) :]
-    pools = [_Pool(of_stand_ins[part], masses[part]) for part in map(slice, members.starts[:-1], members.starts[1:])]
+    pools = [Pool(of_stand_ins[part], masses[part]) for part in map(slice, members.starts[:-1], members.starts[1:])]
     mean, sd, median, mad, *envelope = np.array([pool.summary() for pool in pools]).T
     # Theorem 3(b) covers stand-ins that are deleted from the full data.
-    if stand.metric is None and (exact := plan.exact_moments(stand.sets)) is not None:
+    if not stand.are_cut and (exact := plan.exact_moments(stand.sets)) is not None:
         mean, sd = mixture_moments(stand.members, exact[0][stand.whole], exact[1][stand.whole])
 
     # P_A of (2.24) asks a set's own pool. P_B of (2.25) asks every pool, in proportion to the sets that have it.

@@ -6,16 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers, Texts
-from cookscale.influence.analytic import analytic_null
 from cookscale.influence.bootstrap import REFIT_NOISE, Bootstrap
 from cookscale.influence.distance import Distances
-from cookscale.influence.mixtures import Mixtures
+from cookscale.influence.laws import NullLaws
 from cookscale.influence.multiplicity import adjusted, heavy_tailed
 from cookscale.influence.notes import Note, add_note
 from cookscale.influence.null import Null, standardized
-from cookscale.influence.pooled import mixture_null
-from cookscale.influence.simulated import conditional_null
 from cookscale.influence.stand_ins import NO_MIXTURE, StandIns
+from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
 from cookscale.numerics.segments import Sets
 
@@ -63,26 +61,6 @@ class _Roles:
         return bounds
 
 
-def _null(
-    fit: Fit, sets: Sets, found: Distances, tested: Integers, stand: StandIns | None, plan: Bootstrap | None
-) -> Null:
-    """The laws of the sets with these numbers."""
-    if not len(tested):
-        return Null.of_no_sets()
-    cd = found.cd[tested]
-    if plan:
-        lawless = ~found.has_law[tested]
-        cd = np.where(lawless & (cd < REFIT_NOISE), 0, cd)
-        if stand is None:
-            return conditional_null(plan, sets.take(tested), cd, lawless)
-        return mixture_null(plan, sets.take(tested), cd, lawless, stand, stand.mixture_of[tested])
-    if stand is None:
-        weights, members, mixture_of = found.weights[tested], Sets.of_rows(len(tested)), np.arange(len(tested))
-    else:
-        weights, members, mixture_of = stand.weights, stand.members, stand.mixture_of[tested]
-    return analytic_null(Mixtures(weights * fit.law_scale, members, fit.law_df), mixture_of, cd)
-
-
 def _adjusted_p_values(null: Null, roles: _Roles, adjust: str) -> Floats:
     if adjust == "fwer" and null.p_familywise is not None:
         return roles.column(null.p_familywise, when_idle=1)
@@ -98,18 +76,11 @@ def _has_dominant_outcome(fit: Fit, sets: Sets) -> Booleans:
     return sets.sum(np.log(np.maximum(modal[sets.rows], _SMALLEST_CHANCE))) >= _LOG_HALF
 
 
-def scaled_distances(
-    fit: Fit, sets: Sets, found: Distances, stand: StandIns | None, plan: Bootstrap | None, adjust: str, alpha: float
-) -> Scaled:
-    """CSCD₁ and CSCD₂ of (2.20), or with `stand` SCD₁ and SCD₂ of (2.15), and the tests that go with them.
-
-    Without a `plan` the laws are analytic.
-    """
-    refits = plan is not None and plan.exact
-    if stand is not None and not refits:
-        stand = stand.with_first_order_laws()
+def scaled_by(sets: Sets, found: Distances, laws: NullLaws, adjust: str, alpha: float) -> Scaled:
+    """CSCD₁ and CSCD₂ of (2.20), or with stand-ins SCD₁ and SCD₂ of (2.15), and the tests that go with them."""
+    fit, stand, refits = laws.fit, laws.stand_ins, laws.refits
     roles = _Roles.of(found, stand, refits)
-    null = _null(fit, sets, found, np.flatnonzero(roles.tested), stand, plan)
+    null = laws.null(sets, found, np.flatnonzero(roles.tested))
 
     cd = found.cd[roles.tested]
     by_mean = roles.column(standardized(cd, null.mean, null.sd))
@@ -128,7 +99,9 @@ def scaled_distances(
     if stand is not None:
         add_note(notes, roles.reported & stand.scarce, Note.FEW_STAND_INS)
     if not fit.normal_errors:
-        add_note(notes, ~np.isnan(found.cd), Note.HEAVY_IS_GAUSSIAN)
+        add_note(
+            notes, ~np.isnan(found.cd), Note.HEAVY_IS_FOR_MEANS if fit.measures_variances else Note.HEAVY_IS_GAUSSIAN
+        )
 
     columns = {
         "null_mean": roles.column(null.mean),
@@ -146,3 +119,11 @@ def scaled_distances(
         "note": notes,
     }
     return Scaled(columns, lambda index: roles.envelope(null, index), null.failed_fraction)
+
+
+def scaled_distances(
+    fit: Fit, sets: Sets, found: Distances, stand: None, plan: Bootstrap | None, adjust: str, alpha: float
+) -> Scaled:
+    """`scaled_by` the law given all the covariates."""
+    target = plan.target if plan else Target.of(fit, fit.names, np.eye(fit.rank))
+    return scaled_by(sets, found, NullLaws(fit, target, stand, plan), adjust, alpha)

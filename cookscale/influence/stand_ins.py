@@ -8,17 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.influence.cut_laws import cut_metrics, cut_weights
 from cookscale.influence.distance import distances
 from cookscale.influence.lookalikes import FOR_EACH_PATTERN, draw_lookalikes, size_patterns
 from cookscale.influence.target import Target
 from cookscale.limits import require_memory
 from cookscale.models.fit import Fit
-from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
 
 NO_SURPLUS = NO_MIXTURE = -1
-_ZERO_WEIGHT, _ZERO_RELATIVE_WEIGHT = 1e-12, 1e-9  # a ν under these, the second times the largest, is rounding
-_FLOATS_FOR_EACH_ROW, _MATRICES_FOR_EACH = 6.0, 5.0  # what a stand-in takes at the peak
+_DOMINANT_GAIN = 1e6
+_FLOATS_FOR_EACH_ROW = 6.0  # of a stand-in, at the peak
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,19 @@ class StandIns:
     whole: Integers  # (L,): numbers in `sets`
     surplus: Integers  # (L,): the same, or NO_SURPLUS
     weights: Floats  # (L, k): each stand-in's ν
-    metric: Floats | None  # (L, k, k): to standard units in the data without the surplus; None if none is cut
     members: Sets  # each mixture's stand-ins
     mixture_of: Integers  # (S,): of each real set, or NO_MIXTURE if none of its stand-ins has an estimate
     scarce: Booleans  # (S,): few groups are as large as the real set's
+
+    @property
+    def are_cut(self) -> bool:
+        return bool((self.surplus != NO_SURPLUS).any())
+
+    def metrics(self, fit: Fit, target: Target, cut: Integers) -> Floats:
+        """(·, k, k): for these cut stand-ins, to standard units in the data without their surplus."""
+        require_memory(2.0 * len(cut) * target.basis.shape[1] ** 2, "The bootstrap of scd's stand-ins")
+        batches = cut_metrics(fit, self.sets, self.whole[cut], self.sets.take(self.surplus[cut]), target)
+        return np.concatenate([metric for _, metric in batches])
 
     def keeping(self, kept: Booleans) -> "StandIns":
         """With only these mixtures (M,), numbered anew."""
@@ -47,39 +57,32 @@ class StandIns:
         return self.keeping(self.members.sum(self.weights[self.members.rows, 0]) > 0)
 
 
-def _added_covariances(fit: Fit, sets: Sets, target: Target) -> Floats:
-    """What each deletion adds to the target's covariance, (S + 1, k, k). The last is 0, for NO_SURPLUS to index."""
-    k = target.basis.shape[1]
-    added = np.zeros((len(sets) + 1, k, k))
-    for share in fit.shares(sets):
-        along = share.axes @ target.basis
-        added[share.index] = along.mT @ (np.maximum(share.gains, 0)[:, :, None] * along)
-    return added
+def _has_dominant_surplus(fit: Fit, groups: Sets, whole: Integers, surplus: Sets) -> Booleans:
+    """Where the surplus has nearly all the information on something, a stand-in's change is lost in rounding."""
+
+    def dominates(sets: Sets) -> Booleans:
+        found = np.zeros(len(sets), bool)
+        for share in fit.shares(sets) if len(sets) else ():
+            found[share.index] = share.gains.max(axis=1) > _DOMINANT_GAIN
+        return found
+
+    suspect = dominates(groups)[whole] & (surplus.sizes > 0)
+    suspect[suspect] = dominates(surplus.take(np.flatnonzero(suspect)))
+    return suspect
 
 
-def _cut_laws(fit: Fit, sets: Sets, whole: Integers, surplus: Integers, target: Target) -> tuple[Floats, Floats]:
-    """The weights and the metric of stand-ins that are cut from larger groups.
-
-    With A for what a deletion adds to the target's covariance, the data without the surplus have the covariance
-    I + A(surplus), and deleting the stand-in adds A(whole) − A(surplus). The ν are the eigenvalues of their ratio.
-    """
-    added = _added_covariances(fit, sets, target)
-    metric = inverse_root(np.eye(added.shape[1]) + added[surplus])
-    weights = np.linalg.eigvalsh(metric @ (added[whole] - added[surplus]) @ metric.mT)[:, ::-1]
-    return np.where(weights > _ZERO_WEIGHT + _ZERO_RELATIVE_WEIGHT * weights[:, :1], weights, 0), metric
-
-
-def _require_memory_to_cut(units: Sets, patterns: list[Integers], target: Target) -> None:
+def _require_memory_to_cut(units: Sets, patterns: list[Integers]) -> None:
     rows = sum(len(pattern) * units.sizes[units.sizes >= pattern[-1]].mean() for pattern in patterns)
-    floats = _FLOATS_FOR_EACH_ROW * rows + _MATRICES_FOR_EACH * len(patterns) * target.basis.size
-    require_memory(FOR_EACH_PATTERN * floats, "scd's stand-ins")
+    require_memory(FOR_EACH_PATTERN * _FLOATS_FOR_EACH_ROW * rows, "scd's stand-ins")
 
 
-def stand_ins(fit: Fit, units: Sets, members: Sets, target: Target, rng: np.random.Generator) -> StandIns:
+def stand_ins(
+    fit: Fit, units: Sets, members: Sets, target: Target, rng: np.random.Generator, workers: Workers
+) -> StandIns:
     """Stand-ins for the real sets, and their laws. `units` are the rows or groups; `members` lists each set's."""
     patterns, pattern_of = size_patterns(units, members)
     if np.ptp(units.sizes):
-        _require_memory_to_cut(units, patterns, target)
+        _require_memory_to_cut(units, patterns)
     drawn = draw_lookalikes(units, patterns, rng)
 
     # Single units are drawn again and again, so each is deleted just once.
@@ -89,15 +92,21 @@ def stand_ins(fit: Fit, units: Sets, members: Sets, target: Target, rng: np.rand
         sets, whole = units.unions(drawn.units), np.arange(len(drawn.units))
     found = distances(fit, sets, target)
 
-    surplus, weights, metric = np.full(len(whole), NO_SURPLUS), found.weights[whole], None
+    surplus, weights = np.full(len(whole), NO_SURPLUS), found.weights[whole]
+    is_usable = ~found.infinite[whole]
     if drawn.surplus is not None:
+        is_usable &= ~_has_dominant_surplus(fit, sets, whole, drawn.surplus)
+        usable = np.flatnonzero(is_usable)
+        if len(usable):
+            of_usable = cut_weights(fit, sets, whole[usable], drawn.surplus.take(usable), target, workers)
+            weights = np.zeros((len(whole), of_usable.shape[1]))
+            weights[usable] = of_usable
         cut = np.flatnonzero(drawn.surplus.sizes)
         surplus[cut] = len(sets) + np.arange(len(cut))
         sets += drawn.surplus.take(cut)
-        weights, metric = _cut_laws(fit, sets, whole, surplus, target)
 
     # One mixture for each pattern, of its stand-ins that leave the target an estimate.
-    usable = np.flatnonzero(~found.infinite[whole])
+    usable = np.flatnonzero(is_usable)
     mixtures = Sets.of_sizes(usable, np.bincount(drawn.pattern[usable], minlength=len(patterns)))
-    every = StandIns(sets, whole, surplus, weights, metric, mixtures, pattern_of, drawn.scarce[pattern_of])
+    every = StandIns(sets, whole, surplus, weights, mixtures, pattern_of, drawn.scarce[pattern_of])
     return every.keeping(mixtures.sizes > 0)

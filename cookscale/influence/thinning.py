@@ -17,6 +17,11 @@ def systematic_sample(order: Integers, mass: Floats, count: int) -> tuple[Intege
     return order[picks], times * cumulative[-1] / count
 
 
+def _nearest_masses(kept: Integers, count: int) -> Floats:
+    """Each of the ascending ranks stands for those of range(count) that are nearer to it than to any other."""
+    return np.diff(np.concatenate([[-0.5], (kept[1:] + kept[:-1]) / 2, [count - 0.5]])) / count
+
+
 def _thin_ranks(count: int) -> tuple[Integers, Floats]:
     """Which of `count` equally likely laws to keep, by rank from the largest mean down, and their masses."""
     ranks = np.arange(count)
@@ -25,9 +30,16 @@ def _thin_ranks(count: int) -> tuple[Integers, Floats]:
     # Larger laws are sampled more densely, since they make the tail.
     sampled, _ = systematic_sample(ranks[_LARGEST_KEPT:], 1 / (ranks + 1.0), _MOST_LAWS - _LARGEST_KEPT)
     kept = np.concatenate([ranks[:_LARGEST_KEPT], sampled])
-    # Each stands for the ranks that are nearer to it than to any other that is kept.
-    borders = np.concatenate([[-0.5], (kept[1:] + kept[:-1]) / 2, [count - 0.5]])
-    return kept, np.diff(borders) / count
+    return kept, _nearest_masses(kept, count)
+
+
+def tail_sample(reach: Floats, most: int) -> tuple[Integers, Floats]:
+    """Up to `most` of many equally likely laws, and their masses. Half are spread evenly; half favour a long reach."""
+    count = len(reach)
+    ranks = np.arange(count)
+    if count > most:
+        ranks = systematic_sample(ranks, 1 / (ranks + 1.0) / np.log(count) + 1 / count, most)[0]
+    return np.argsort(-reach, kind="stable")[ranks], _nearest_masses(ranks, count)
 
 
 def thin(members: Sets, means: Floats) -> tuple[Sets, Floats]:

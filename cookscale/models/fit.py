@@ -253,12 +253,12 @@ class Fit(ABC):
         """This fit as an estimate of its variance parameters, which then take the place of the coefficients."""
         raise UsageError(
             "--variances is for linear models, linear mixed models and generalized least squares, "
-            f"and this is a {self.summary.kind} model."
+            f"not for this model ({self.summary.kind})."
         )
 
-    def rebuilding(self) -> Rebuilding:
-        """What gives the information of sets with other covariates."""
-        raise UsageError(f"--given cannot exchange the covariates of a {self.summary.kind} model. Use cscd or scd.")
+    def rebuilding(self) -> Rebuilding | None:
+        """What gives the information of sets with other covariates, if anything can."""
+        return None
 
     # What a discrete response adds
 

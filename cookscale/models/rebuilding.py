@@ -34,6 +34,14 @@ class RebuiltSets(ABC):
     def draw(self, shift: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Z, and the standardized errors e (B, N, ·, r) of a new response for each rebuilt set."""
 
+    def by_row(self) -> tuple[Floats, Floats | None] | None:
+        """The unshifted sets as lines X (B, m, p) and covariances C (B, m, m), both given the other sets' rows.
+
+        Any part K of a set has the information X[K]' C[K, K]⁻¹ X[K] once the rest of it is gone.
+        C is None where it is the identity. The whole is None where information does not have that form.
+        """
+        return None
+
 
 # From the rows (B, m) of a batch.
 Rebuilding = Callable[[Integers], RebuiltSets]
@@ -54,6 +62,12 @@ class NormalSets(RebuiltSets):
 
     def draw(self, shift: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         return self.factor(shift), rng.standard_normal((*shift.shape[:3], self.response_count))
+
+    def by_row(self) -> tuple[Floats, Floats | None]:
+        if self.precision_root.ndim == 2:
+            return self.own, None
+        root = np.linalg.inv(self.precision_root)
+        return root @ self.own, root @ root.mT
 
 
 def dependent_sets(fit: "GaussianFit", rows: Integers) -> NormalSets:
@@ -90,6 +104,9 @@ class GeneralizedSets(RebuiltSets):
 
     def factor(self, shift: Floats) -> Floats:
         return self._rebuilt(shift)[0]
+
+    def by_row(self) -> tuple[Floats, Floats | None]:
+        return self.factor(np.zeros_like(self._columns))[:, 0], None
 
     def draw(self, shift: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         factor, eta, mu = self._rebuilt(shift)

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cookscale.arrays import Integers
+from cookscale.errors import listing
 from cookscale.options.command import Command
 from cookscale.options.request import Request
 from cookscale.study.scale import Scale
@@ -80,6 +81,13 @@ class Findings:
         if self.request.fail_on_flip and self.verdicts.conclusions.flips:
             return True
         return self.request.fail_on_flag and bool(self.table["flagged"].any())
+
+    def measured_text(self, most: int) -> str:
+        """What is measured, with at most so many names; empty for all the coefficients."""
+        names = self.method.get("measured") or ()
+        if self.method.get("variances") and len(names) > most:
+            return f"{len(names):,} variance parameters"
+        return listing(names, most) if names else ""
 
     @property
     def noun(self) -> str:

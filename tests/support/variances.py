@@ -51,4 +51,5 @@ class DenseVariances:
     def step(self, rows=()):
         """Of Fisher's scoring, in the data without these rows."""
         p, u, slopes = self._parts(list(rows))
-        return np.linalg.solve(self.information(rows), [(u @ slope @ u - np.sum(p * slope)) / 2 for slope in slopes])
+        scores = [((u * (slope @ u)).sum(axis=0) - np.sum(p * slope)) / 2 for slope in slopes]
+        return np.linalg.solve(self.information(rows), scores)

@@ -6,11 +6,11 @@ from cookscale.commands.samples import GESELL, SLEEP
 from cookscale.options.command import Command, Example
 from cookscale.options.declaration import Carried, Group, Section, option, switch
 from cookscale.options.kinds import NotNegative
-from cookscale.options.request import Request
+from cookscale.options.variances import MeasuringRequest
 
 
 @dataclass(frozen=True)
-class CdRequest(Request):
+class CdRequest(MeasuringRequest):
     cutoff: float | None = option(
         Section.MEASURED,
         NotNegative(),
@@ -22,6 +22,7 @@ class CdRequest(Request):
         Section.MEASURED,
         "Add leverage, studentized residuals, DFFITS, COVRATIO, DFBETAS and flips.",
         carried=Carried.SAME_COMMAND,
+        excludes=("variances",),
     )
 
 

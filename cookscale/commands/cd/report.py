@@ -6,6 +6,7 @@ from cookscale.output.ranking import numbers
 from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
+from cookscale.output.sections.variances import furthest_moved
 from cookscale.output.sections.verdicts import closing_lines
 from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
 from cookscale.output.text.numerals import significant
@@ -23,6 +24,7 @@ def report(findings: Findings) -> list[Block]:
         listed.aligned("cd"),
         listed.aligned("cooks_d"),
         listed.fixed("prob_c", 2),
+        *furthest_moved(listed),
     ]
     return [
         *model_summary(findings),

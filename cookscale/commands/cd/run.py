@@ -6,21 +6,22 @@ import numpy as np
 
 from cookscale.commands.cd import CdRequest
 from cookscale.influence.classical import classical_measures
-from cookscale.influence.distance import add_note, rank_probability
+from cookscale.influence.distance import rank_probability
+from cookscale.influence.notes import Note, add_note
 from cookscale.models.held import held_refits
-from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
 from cookscale.study.study import Study
+from cookscale.study.variances import begin_measuring, variance_columns, variance_method, variance_verdicts
 from cookscale.study.verdicts.gather import all_verdicts
 
 
 def run(job: Job[CdRequest]) -> Findings:
-    study = begin(job)
-    request, fit, sets, target = job.request, study.fit, study.selection.sets, study.target
-    found, refits = study.distances(), None
-    if study.refits:
-        refits = study.refit(target if request.full else None)
+    study, measured = begin_measuring(job)
+    request, fit, sets, target = job.request, measured.fit, study.selection.sets, measured.target
+    found, refits = measured.distances(), None
+    if measured.refits:
+        refits = measured.refit(target if request.full else None)
         found.use_refits(refits, target)
 
     classical = {}
@@ -30,10 +31,10 @@ def run(job: Job[CdRequest]) -> Findings:
         terms = study.terms(target.names)
         classical = classical_measures(fit, sets, target, terms, found, refits, request.alpha, study.covariance)
 
-    cooks_d = found.cd / (target.basis.shape[1] * len(study.responses))
+    cooks_d = found.cd / (target.basis.shape[1] * fit.response_count)
     cutoff, rule = _cutoff(study)
     prob_c = rank_probability(found.cd)
-    add_note(found.notes, np.isnan(prob_c) & ~np.isnan(found.cd), "prob_c needs other sets to compare with")
+    add_note(found.notes, np.isnan(prob_c) & ~np.isnan(found.cd), Note.NO_OTHER_SETS)
     columns = study.set_columns() | {
         "perturbation": found.perturbation,
         "cd": found.cd,
@@ -42,11 +43,12 @@ def run(job: Job[CdRequest]) -> Findings:
         "flagged": (cooks_d > cutoff) | found.infinite,
         "note": found.notes,
     }
+    flagged = columns["flagged"]
     real_refits = refits if study.refits and request.full else None
     return study.findings(
-        columns | classical,
-        {"alpha": request.alpha, "cutoffs": rule},
-        verdicts=all_verdicts(study, columns["flagged"], real_refits),
+        columns | classical | variance_columns(measured, found, refits),
+        {"alpha": request.alpha, "cutoffs": rule} | variance_method(measured),
+        verdicts=variance_verdicts(study, flagged) if request.variances else all_verdicts(study, flagged, real_refits),
     )
 
 

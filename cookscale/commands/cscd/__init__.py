@@ -2,21 +2,22 @@
 
 from dataclasses import dataclass
 
-from cookscale.commands.samples import CHICKS, HERDS
+from cookscale.commands.samples import CHICKS, HERDS, SLEEP
 from cookscale.limits import DRAWS
 from cookscale.options.command import Command, Example
 from cookscale.options.declaration import Carried, Group, Section, option
-from cookscale.options.kinds import Choice, WholeNumber
-from cookscale.options.request import Request
+from cookscale.options.kinds import Choice, CommaList, WholeNumber
+from cookscale.options.variances import MeasuringRequest
 
 
 @dataclass(frozen=True)
-class ScaledRequest(Request):
+class ScaledRequest(MeasuringRequest):
     null: str | None = option(
         Section.MEASURED,
-        Choice(("analytic", "bootstrap")),
+        Choice(("analytic", "bootstrap", "outcomes")),
         "LAW",
-        "analytic or bootstrap. Default: analytic for one Gaussian response without --exact.",
+        "analytic, bootstrap or outcomes. Default: analytic for one Gaussian response without --exact or --variances; "
+        "outcomes for single binomial or Poisson rows in large data; else bootstrap.",
         carried=Carried.SAME_COMMAND,
     )
     draws: int | None = option(
@@ -25,6 +26,20 @@ class ScaledRequest(Request):
         "N",
         "Bootstrap draws. Default: 2000, or 200 with --exact.",
         carried=Carried.SAME_COMMAND,
+    )
+
+
+@dataclass(frozen=True)
+class ConditionalRequest(ScaledRequest):
+    given: tuple[str, ...] = option(
+        Section.MEASURED,
+        CommaList(),
+        "A,B",
+        "Allow only for these covariates, so that odd values of the others count as influence. Default: all.",
+        default=(),
+        carried=Carried.SAME_COMMAND,
+        excludes=("variances",),
+        empty_is_error=True,
     )
 
 
@@ -40,6 +55,7 @@ COMMAND = Command(
     [
         Example("Which chicks drive the growth curve", *CHICKS),
         Example("Influence on the slope alone, as CSV", *CHICKS, "--params age --format csv"),
+        Example("Influence on the variances instead of the coefficients", *SLEEP, "--variances"),
         Example("Herds in a binomial mixed model", *HERDS, "--family binomial"),
     ],
     frozenset(
@@ -54,6 +70,6 @@ COMMAND = Command(
             Group.FLIPS,
         }
     ),
-    ScaledRequest,
+    ConditionalRequest,
     ranked_by="cscd1",
 )

@@ -4,23 +4,28 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans
+from cookscale.commands.cscd.law import Law
+from cookscale.errors import listing
 from cookscale.models.kinds import Kind
 from cookscale.output.ranking import marked, numbers
 from cookscale.output.sections.meaning import meaning_of_tests
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
+from cookscale.output.sections.variances import furthest_moved
 from cookscale.output.sections.verdicts import apart_lines, closing_lines
 from cookscale.output.text.document import Block, Gap, Paragraph
 from cookscale.study.findings import Findings
 
 
 def report(findings: Findings) -> list[Block]:
+    if given := findings.method["given"]:
+        return scaled_report(findings, f", given {listing(given if findings.each_row else ['its size', *given])} only")
     return scaled_report(findings, ", given its covariates" if findings.each_row else ", given its size and covariates")
 
 
 def scaled_report(findings: Findings, given: str) -> list[Block]:
     """`given` ends the heading, and says what the null law is conditional on."""
-    name, method, listed = findings.command.name, findings.method, Listed(findings)
+    name, listed = findings.command.name, Listed(findings)
     columns = [
         *listed.sizes(),
         listed.aligned("cd"),
@@ -28,11 +33,11 @@ def scaled_report(findings: Findings, given: str) -> list[Block]:
         listed.fixed(f"{name}1", 1),
         listed.fixed(f"{name}2", 1),
         listed.adjusted_p(),
+        *furthest_moved(listed),
     ]
     marks = [
         "**" if twice else star for star, twice in zip(listed.stars(), _also_apart(findings, listed.rows), strict=True)
     ]
-    draws = f"The null law is from {method['draws']:,} bootstrap draws." if method["null_law"] == "bootstrap" else ""
     normal = " and normal" if findings.model["family"] == "gaussian" else ""
     # Robust errors deny the covariance that the null law assumes, so what stands apart then matters more than a flag.
     denied = bool(findings.request.cluster or findings.request.vcov not in (None, "classical"))
@@ -41,12 +46,23 @@ def scaled_report(findings: Findings, given: str) -> list[Block]:
         *model_summary(findings),
         *([*lead, Gap()] if lead else []),
         listed.heading("Influence of", given),
-        *listed.table(columns, marks, draws),
+        *listed.table(columns, marks, _about_the_law(findings)),
         listed.test_verdict(f"the model is true{normal}"),
         *_beyond_the_flags(findings, listed.flagged_count, denied),
         *meaning_of_tests(findings),
         *closing_lines(findings, with_apart=not denied),
     ]
+
+
+def _about_the_law(findings: Findings) -> str:
+    method, sentences = findings.method, []
+    if method["null_law"] == Law.BOOTSTRAP:
+        sentences.append(f"The null law is from {method['draws']:,} bootstrap draws.")
+    if method["null_law"] == Law.OUTCOMES:
+        sentences.append(f"The null law is that of the rows' own {findings.model['family']} outcomes, without draws.")
+    if method.get("given"):
+        sentences.append(f"In the null law each {findings.unit} takes its other covariates from elsewhere in the data.")
+    return " ".join(sentences)
 
 
 def _also_apart(findings: Findings, rows: pd.DataFrame) -> Booleans:
@@ -66,7 +82,12 @@ def _beyond_the_flags(findings: Findings, flagged_count: int, denied: bool) -> l
             blocks.append(Paragraph(f"Errors with heavier tails than normal could explain {flags}."))
     if denied and flagged_count:
         blocks.append(Paragraph("The flags assume the model's own covariance, which your standard errors do not."))
-    if findings.command.name == "cscd" and findings.each_row and findings.model["kind"] == Kind.LINEAR:
+    if flagged_count and findings.method["variances"]:
+        blocks.append(Paragraph("Errors or random effects with heavier tails than normal also raise such flags."))
+    if flagged_count and findings.method.get("given"):
+        blocks.append(Paragraph("A flag may come from odd responses, or from odd values of a covariate not given."))
+    is_plain = findings.command.name == "cscd" and not (findings.method["given"] or findings.method["variances"])
+    if is_plain and findings.each_row and findings.model["kind"] == Kind.LINEAR:
         text = "For single rows of a linear model cscd is an outlier test, whatever --params is."
         blocks.append(Paragraph(text))
     return [*blocks]

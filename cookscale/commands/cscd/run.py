@@ -2,24 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.commands.cscd import ScaledRequest
-from cookscale.errors import UsageError
-from cookscale.influence.bootstrap import Bootstrap, draws_kept
-from cookscale.influence.scaled import Scaled, scaled_distances
+from cookscale.commands.cscd import ConditionalRequest, ScaledRequest
+from cookscale.commands.cscd.law import Law, check_law, law_of, method_for
+from cookscale.influence.bootstrap import Bootstrap
+from cookscale.influence.donors import Donors
+from cookscale.influence.laws import NullLaws
+from cookscale.influence.scaled import Scaled, scaled_by
 from cookscale.influence.stand_ins import StandIns
-from cookscale.study.begin import begin
 from cookscale.study.cautions import binary_rows_caution, has_few_groups, warn_of_few_groups
 from cookscale.study.findings import Findings
+from cookscale.study.given import donors_for
 from cookscale.study.job import Job
 from cookscale.study.study import Study
+from cookscale.study.variances import begin_measuring, variance_columns, variance_method, variance_verdicts
 from cookscale.study.verdicts.apart import brief_search
 from cookscale.study.verdicts.gather import all_verdicts
 
-_DRAWS, _REFITTED_DRAWS = 2_000, 200
 _MOST_ENVELOPES = 250
 _LEADERS_WITH_ENVELOPES = 20
 
@@ -30,79 +33,55 @@ class Envelope:
     bounds: Floats  # (sets, 2): the 5% and 95% points of their null laws
 
 
-def run(job: Job[ScaledRequest]) -> Findings:
-    return scaled_findings(begin(job))
+def run(job: Job[ConditionalRequest]) -> Findings:
+    study, measured = begin_measuring(job)
+    given = tuple(dict.fromkeys(job.request.given))
+    donors = donors_for(study, given) if given else None
+    law = check_law(measured, has_donors=donors is not None)
+    return scaled_findings(study, measured, law, lambda: donors, {"given": list(given) if donors else None})
 
 
 def scaled_findings(
-    study: Study[ScaledRequest], make_stand_ins: Callable[[Study[ScaledRequest]], StandIns] | None = None
+    study: Study[ScaledRequest],
+    measured: Study[ScaledRequest],
+    law: Law,
+    other_covariates: Callable[[], StandIns | Donors | None],
+    more_method: dict[str, Any],
 ) -> Findings:
-    """Without stand-ins, each law is conditional on the set's own covariates."""
-    request = study.request
-    bootstrap, found = _bootstrap(study), study.distances()
-    if study.refits:
-        found.use_refits(study.refit(), study.target)
-    stand_ins = make_stand_ins(study) if make_stand_ins else None
-    scaled = scaled_distances(
-        study.fit, study.selection.sets, found, stand_ins, bootstrap, request.adjust, request.alpha
-    )
+    """`measured` is as `begin_measuring` gives it. Without other covariates, each law is given the set's own."""
+    request, found = measured.request, measured.distances()
+    refits = measured.refit() if measured.refits else None
+    if refits:
+        found.use_refits(refits, measured.target)
+    covariates = other_covariates()
+    how = method_for(measured, law, found, covariates)
+    laws = NullLaws(measured.fit, measured.target, covariates, how)
+    scaled = scaled_by(study.selection.sets, found, laws, request.adjust, request.alpha)
     if scaled.failed_fraction > request.alpha / 2:
         study.messages.warn(
             f"In {scaled.failed_fraction:.0%} of the draws some deletion had no estimate. "
             "Such a draw counts as extreme, so flags are hard to get here."
         )
+
     columns = study.set_columns() | {"perturbation": found.perturbation, "cd": found.cd, **scaled.columns}
     method = {
         "alpha": request.alpha,
-        "null_law": "bootstrap" if bootstrap else "analytic",
-        "draws": bootstrap.draws if bootstrap else None,
-        "seed": request.seed if bootstrap or stand_ins else None,
+        "null_law": str(law_of(how)),
+        "draws": how.draws if isinstance(how, Bootstrap) else None,
+        "seed": request.seed if isinstance(how, Bootstrap) or covariates else None,
         "adjustment": request.adjust,
     }
-    influence = columns[f"{request.command}1"]
+    influence, flagged = columns[f"{request.command}1"], columns["flagged"]
     apart = None
     if has_few_groups(study):
         warn_of_few_groups(study, apart := brief_search(study))
     return study.findings(
-        columns,
-        method,
+        columns | variance_columns(measured, found, refits),
+        method | variance_method(measured) | more_method,
         cautions=binary_rows_caution(study),
-        verdicts=all_verdicts(study, columns["flagged"], apart=apart),
+        verdicts=variance_verdicts(study, flagged) if request.variances else all_verdicts(study, flagged, apart=apart),
         details=_envelope(study, scaled, found.perturbation, influence) if study.job.wanted.figure else None,
     )
-
-
-def _bootstrap(study: Study[ScaledRequest]) -> Bootstrap | None:
-    """How to simulate the null law, or None if it is analytic."""
-    request, fit, several = study.request, study.fit, len(study.responses) > 1
-    if fit.law is None and not fit.can_simulate:
-        raise UsageError(
-            f"{request.command} needs the law of the distances under the model, and with {fit.summary.kind} there "
-            "is none. Use cd, or fit --by."
-        )
-    null = request.null or ("analytic" if fit.normal_errors and not several and not study.refits else "bootstrap")
-    if null == "bootstrap":
-        draws = request.draws or (_REFITTED_DRAWS if study.refits else _DRAWS)
-        if 1 / (1 + draws) > request.alpha and request.adjust != "fdr":
-            study.messages.warn(f"With {draws:,} draws no p-value can reach --alpha {request.alpha:g}. Raise --draws.")
-        if (kept := draws_kept(len(study.selection.sets), draws)) < draws:
-            study.messages.notice(f"To bound the memory, the null medians and MADs rest on the first {kept:,} draws.")
-        return Bootstrap(fit, study.target, study.refits, draws, request.seed, study.workers)
-    if study.refits:
-        study.messages.warn(
-            "The analytic law is that of the first-order distance, which --exact replaces by the refitted one. "
-            "The p-values are then rough, and a set that acts through a variance is misjudged. Use --null bootstrap."
-        )
-    if several:
-        raise UsageError("There is no analytic law for several responses. Use --null bootstrap, the default.")
-    if request.draws:
-        raise UsageError("--draws applies to the bootstrap, and this null law is analytic. Add --null bootstrap.")
-    if not fit.normal_errors:
-        study.messages.warn(
-            f"The analytic law is for Gaussian models. Under the {fit.summary.family} family it can flag "
-            "clean data far more often than --alpha says. Use --null bootstrap, the default."
-        )
-    return None
 
 
 def _envelope(study: Study[ScaledRequest], scaled: Scaled, perturbation: Floats, influence: Floats) -> Envelope:

@@ -20,6 +20,7 @@ from cookscale.formula.matrix.grouping import grouping_of
 from cookscale.formula.matrix.instruments import stage_terms
 from cookscale.formula.matrix.naming import Recipe, column_names, note_shadowed_terms, numbered_apart
 from cookscale.formula.matrix.rows import RowsInUse
+from cookscale.formula.matrix.splicing import FixedPart
 from cookscale.formula.matrix.survival import split_survival
 from cookscale.formula.reading import Expression, Formula
 from cookscale.formula.syntax.random_terms import RandomPart
@@ -116,6 +117,7 @@ def build_design(
         absorbed=tuple(_absorbed_factor(table, columns, rows, messages) for columns in formula.absorbed),
         instruments=instruments,
         survival=survival,
+        fixed=FixedPart(second_stage, predictors, rows, table, formula.source, (label, *strata)),
     )
 
 

@@ -40,11 +40,12 @@ class FixedPart:
     rows: Integers
     table: Table
     source: Source
-    response: str  # its label, since a term of that name has no columns
+    skipped: tuple[str, ...]  # variables that get no columns when they are terms, such as the response
 
     @cached_property
     def _columns_of(self) -> dict[str, tuple[str, ...]]:
-        variables = dict.fromkeys(label for term in self.terms.terms if term != (self.response,) for label in term)
+        terms = [term for term in self.terms.terms if len(term) > 1 or term[0] not in self.skipped]
+        variables = dict.fromkeys(label for term in terms for label in term)
         return {
             label: tuple(name for name in dict.fromkeys(names_in(self.terms.variables[label])) if self.table.has(name))
             for label in variables
@@ -77,7 +78,7 @@ class FixedPart:
                 usable = data >= 0 if self.values[label].is_coded else np.isfinite(data.reshape(count, -1)).all(axis=1)
                 data[~usable], defined = 0, defined & usable
             values[label] = replace(self.values[label], data=data)
-        matrix = model_matrix(self.terms, values, count, skip=self.response).values
+        matrix = model_matrix(self.terms, values, count, skip=self.skipped).values
         return matrix, defined & np.isfinite(matrix).all(axis=1)
 
     @cached_property

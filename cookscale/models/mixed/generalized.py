@@ -29,10 +29,12 @@ from cookscale.models.mixed.dependence import Dependence
 from cookscale.models.mixed.likelihood import Likelihood
 from cookscale.models.mixed.marginal import has_weight
 from cookscale.models.mixed.pieces import Pieces
+from cookscale.models.mixed.rebuilt import RebuiltLevels
 from cookscale.models.mixed.reestimate import Reestimation, identified, warm_minimum
 from cookscale.models.mixed.terms import Terms
 from cookscale.models.mixed.working import WorkingModel, draw_responses, simulate_changes
 from cookscale.models.model import Model
+from cookscale.models.rebuilding import Rebuilding
 from cookscale.models.sandwich.profiled import profiled_scores
 from cookscale.models.sandwich.scores import Scores
 from cookscale.models.separation import is_separated
@@ -266,6 +268,9 @@ class GeneralizedMixedFit(BasisFit):
 
     def draw(self, rng: np.random.Generator) -> Floats:
         return draw_responses(self.marginal.outcome, self.marginal.effects, self.marginal.fixed, rng)[0]
+
+    def rebuilding(self) -> Rebuilding:
+        return lambda rows: RebuiltLevels(self, rows)
 
     def modal_probabilities(self) -> Floats | None:
         outcome = self.marginal.outcome

@@ -41,7 +41,7 @@ class LinearVariances(VarianceFit):
         df, q = self.whole.residual_df, self.rank
         for of_coefficients in self.whole.shares(sets):
             index = of_coefficients.index
-            df_lost = sets.sizes[index] - of_coefficients.lost.sum(axis=1)
+            df_lost = sets.sizes[index] - of_coefficients.rank_lost
             excess = of_coefficients.removed_squares - df_lost[:, None, None] * np.eye(self.whole.response_count)
             score = np.einsum("qij,bij->bq", self._basis, excess) / np.sqrt(2 * df)
             values = np.repeat(df_lost[:, None] / df, q, axis=1)

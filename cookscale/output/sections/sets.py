@@ -69,8 +69,8 @@ class Listed:
             subject = f"each set of {findings.unit} levels" if findings.grouped else "each set of rows"
         if len(names := [group["name"] for group in findings.model["groups"]]) > 1:
             subject += f" (not {' or '.join(name for name in names if name != findings.unit)})"
-        measured = findings.method.get("measured")
-        return Heading(f"{opening} {subject}{f' on {listing(measured, 4)}' if measured else ''}{ending}")
+        measured = findings.measured_text(4)
+        return Heading(f"{opening} {subject}{f' on {measured}' if measured else ''}{ending}")
 
     def table(self, columns: Sequence[Column], marks: Sequence[str] = (), remark: str = "") -> list[Block]:
         """The table, then the notes of its rows, what it leaves out, and how its numbers were made."""

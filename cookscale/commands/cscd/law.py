@@ -1,0 +1,99 @@
+"""How the null law is found, with what a user should know of that choice."""
+
+from enum import StrEnum
+
+from cookscale.commands.cscd import ScaledRequest
+from cookscale.errors import UsageError
+from cookscale.influence.bootstrap import Bootstrap, draws_kept
+from cookscale.influence.distance import Distances
+from cookscale.influence.donors import Donors
+from cookscale.influence.own_outcome import OwnOutcomes, own_outcomes
+from cookscale.influence.stand_ins import StandIns
+from cookscale.study.study import Study
+
+_DRAWS, _REFITTED_DRAWS = 2_000, 200
+_ROWS_WITHOUT_DRAWS = 2_000  # from so many rows on, single counts are judged by their own outcomes' laws
+
+
+class Law(StrEnum):
+    """The values of `--null`, and of `null_law` in `method`."""
+
+    ANALYTIC = "analytic"
+    BOOTSTRAP = "bootstrap"
+    OUTCOMES = "outcomes"
+
+
+def law_of(method: Bootstrap | OwnOutcomes | None) -> Law:
+    return Law.ANALYTIC if method is None else Law.BOOTSTRAP if isinstance(method, Bootstrap) else Law.OUTCOMES
+
+
+def check_law(study: Study[ScaledRequest], has_donors: bool) -> Law:
+    """The law that was asked for, or the model's usual one. Refusals come from here, before the slow work."""
+    request, fit = study.request, study.fit
+    if fit.law is None and not fit.can_simulate:
+        raise UsageError(
+            f"{request.command} needs the law of the distances under the model, and with {fit.summary.kind} there "
+            "is none. Use cd, or fit --by."
+        )
+    is_analytic = fit.normal_errors and fit.response_count == 1 and not study.refits
+    law = Law(request.null or (Law.ANALYTIC if is_analytic else Law.BOOTSTRAP))
+    if law is Law.BOOTSTRAP and has_donors and study.refits:
+        raise UsageError(
+            "--given has no bootstrap that refits, since each set has donors of its own. Leave out --exact."
+        )
+    if law is not Law.BOOTSTRAP and request.draws:
+        raise UsageError(f"--draws applies to the bootstrap, and this null law is {_named(law)}. Add --null bootstrap.")
+    if law is Law.ANALYTIC:
+        _check_analytic(study)
+    return law
+
+
+def _named(law: Law) -> str:
+    return "analytic" if law is Law.ANALYTIC else "that of the outcomes"
+
+
+def _check_analytic(study: Study[ScaledRequest]) -> None:
+    fit = study.fit
+    if fit.law is None:
+        what = "--variances" if fit.measures_variances else f"a {fit.summary.kind} model"
+        raise UsageError(f"There is no analytic law for {what}. Use --null bootstrap, the default.")
+    if fit.response_count > 1:
+        raise UsageError("There is no analytic law for several responses. Use --null bootstrap, the default.")
+    if study.refits:
+        study.messages.warn(
+            "The analytic law is that of the first-order distance, which --exact replaces by the refitted one. "
+            "The p-values are then rough, and a set that acts only through a variance gets none. Use --null bootstrap."
+        )
+    if not fit.normal_errors:
+        study.messages.warn(
+            f"The analytic law is for Gaussian models. Under the {fit.summary.family} family it can flag "
+            "clean data far more often than --alpha says. Use --null bootstrap, the default."
+        )
+
+
+def method_for(
+    study: Study[ScaledRequest], law: Law, found: Distances, covariates: StandIns | Donors | None
+) -> Bootstrap | OwnOutcomes | None:
+    """None for the analytic law. A bootstrap that nobody asked for gives way to the outcomes' law in large data."""
+    request, fit, selection = study.request, study.fit, study.selection
+    if law is Law.ANALYTIC:
+        return None
+    is_free_choice = not (request.null or request.draws)
+    if law is Law.OUTCOMES or is_free_choice and fit.row_count >= _ROWS_WITHOUT_DRAWS:
+        # The stand-ins of a row are all the rows, so scd needs the law of each.
+        suits = covariates is None or isinstance(covariates, StandIns) and len(selection.sets) == fit.row_count
+        if suits and not study.refits and (outcomes := own_outcomes(fit, selection.sets, found, study.target)):
+            return outcomes
+        if law is Law.OUTCOMES:
+            raise UsageError(
+                "--null outcomes is for single rows of a binomial or Poisson model without random or absorbed "
+                "effects, where many rows bear on each estimate, and without --exact or --given. "
+                "Use --null bootstrap."
+            )
+
+    draws = request.draws or (_REFITTED_DRAWS if study.refits else _DRAWS)
+    if 1 / (1 + draws) > request.alpha and request.adjust != "fdr":
+        study.messages.warn(f"With {draws:,} draws no p-value can reach --alpha {request.alpha:g}. Raise --draws.")
+    if (kept := draws_kept(len(selection.sets), draws)) < draws:
+        study.messages.notice(f"To bound the memory, the null medians and MADs rest on the first {kept:,} draws.")
+    return Bootstrap(fit, study.target, study.refits, draws, request.seed, study.workers)

@@ -1,0 +1,25 @@
+"""Which of the measured quantities each deletion moves furthest."""
+
+import numpy as np
+
+from cookscale.arrays import Floats, Texts
+from cookscale.influence.target import Target
+from cookscale.models.fit import Fit, Refits
+from cookscale.numerics.segments import Sets
+
+
+def furthest_moved(fit: Fit, sets: Sets, target: Target, cd: Floats, refits: Refits | None) -> tuple[Texts, Floats]:
+    """Its name, and its estimate with the set less that without, in standard errors. For one response.
+
+    The change is (2.22), or the real one in `refits`. Both are empty where `cd` is missing or 0.
+    """
+    changes = np.empty((len(sets), fit.rank))
+    if refits is None:
+        for share in fit.shares(sets):
+            changes[share.index] = share.change[:, :, 0]
+    else:
+        changes = refits.change[:, :, 0]
+    moves = changes @ target.directions
+    furthest = np.nan_to_num(np.abs(moves)).argmax(axis=1)
+    names = np.where(cd > 0, np.array(target.names, dtype=object)[furthest], "")
+    return names, np.where(cd > 0, moves[np.arange(len(sets)), furthest], np.nan)
