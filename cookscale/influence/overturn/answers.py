@@ -8,7 +8,6 @@ from zlib import crc32
 import numpy as np
 
 from cookscale.influence.inference import Estimates
-from cookscale.influence.overturn import effort
 from cookscale.influence.overturn.bound import lower_bounds
 from cookscale.influence.overturn.exhaustive import try_larger_sets, try_singles
 from cookscale.influence.overturn.forecast import Forecast
@@ -52,7 +51,7 @@ def _searched(
     problem: Problem, ways: list[list[Record]], singles: Estimates | None, seed: int, workers: Workers
 ) -> list[list[Record]]:
     """The ways' records after their searches, which may have run in other processes."""
-    allowance = min(effort.ONE_SEARCH, effort.ALL_SEARCHES / max(len(ways), 1))
+    allowance = problem.costs.allowance(len(ways))
 
     def search(way: list[Record], on_spending: Callable[[float], None] = lambda cost: None) -> list[Record]:
         term, names = way[0].aim.term, problem.target.names

@@ -8,25 +8,27 @@ from math import log2
 
 from cookscale.models.fit import Fit
 
-# Allowances
 ALL_SINGLES = 10.0  # for refitting without each unit
 ALL_LARGER_SETS = 1.0  # for all pairs, then all triples, and so on
-ONE_SEARCH = 2.0  # for one term in one direction
+ONE_SEARCH = 1.0  # for one term in one direction
+REFITS_IN_A_SEARCH = 40  # a search may have this many, even if they cost more than that
 ALL_SEARCHES = 6.0
-DRAWS = 1.0
+DRAWS = 0.3
 TRAILS = 2.0
 
 _OVERHEAD = 5e-4  # of one pass over the data, however few the rows
+_PASSES_TO_ABSORB = 3
 _PASSES_TO_ITERATE = 4
-_PASSES_PER_VARIANCE = 3
-_OVERHEAD_PER_VARIANCE = 0.008
+_DRAWS_IN_A_PASS = 15
+_OVERHEAD_OF_A_VARIANCE, _PASSES_FOR_A_VARIANCE = 0.008, 3
+_GROWTH_IN_VARIANCES = 1.5  # the power of their number
 _TO_INTEGRATE = 5  # how many times slower a likelihood is where random effects have to be integrated out
 
 
 @dataclass(frozen=True)
 class Costs:
     refit: float  # one fit of the remaining rows, with its standard errors
-    in_batch: float  # the same for one small set among many, by `Fit.refit`
+    in_batch: float  # the same for one row among many, by `Fit.refit`
     forecast: float  # the shares of all units
     draw: float  # of the projected bootstrap
 
@@ -34,22 +36,29 @@ class Costs:
     def of(fit: Fit) -> "Costs":
         p = fit.rank
         rows = fit.row_count * (4e-7 + 5e-8 * p + 1e-9 * p * p)
-        one_pass, draw = _OVERHEAD + rows, (_OVERHEAD + rows) / 10
+        one_pass = _OVERHEAD + rows
+        shares = one_pass * (_PASSES_TO_ABSORB if fit.residual_df < fit.row_count - p else 1)
+        draw = shares / _DRAWS_IN_A_PASS
         if fit.first_order_is_exact:
-            return Costs(one_pass, 5e-6 + 1e-7 * p, one_pass, draw)
+            return Costs(one_pass, (5e-6 + 1e-7 * p) * shares / one_pass, shares, draw)
         if not fit.deviations:
-            return Costs(_PASSES_TO_ITERATE * one_pass, one_pass / 4, one_pass, draw)
-        refit = len(fit.summary.parameters) ** 1.5 * (_OVERHEAD_PER_VARIANCE + _PASSES_PER_VARIANCE * rows)
+            return Costs(_PASSES_TO_ITERATE * shares, shares / 4, shares, draw)
+        variances = len(fit.summary.parameters) ** _GROWTH_IN_VARIANCES
+        refit = variances * (_OVERHEAD_OF_A_VARIANCE + _PASSES_FOR_A_VARIANCE * rows)
         if fit.scale_estimated:
-            return Costs(refit, refit, 2 * one_pass, draw)
-        return Costs(_TO_INTEGRATE * refit, _TO_INTEGRATE * refit, 2 * one_pass, 2 * one_pass)
+            return Costs(refit, refit, 2 * shares, draw)
+        return Costs(_TO_INTEGRATE * refit, _TO_INTEGRATE * refit, 2 * shares, shares)
 
     def least_path(self, size: int, start: int = 1) -> float:
         """Of going from `start` units to `size`, with a refit each time that the set doubles."""
         return (1 + log2(max(size / start, 1))) * (self.refit + self.forecast)
 
+    def allowance(self, searches: int) -> float:
+        """For each of so many searches."""
+        return min(max(ONE_SEARCH, REFITS_IN_A_SEARCH * self.refit), ALL_SEARCHES / max(searches, 1))
+
 
 def scan_cost(units: int, axes: int, rank: int) -> float:
     """Of one look at every unit of a `Pool`."""
     solving = 0 if axes == 1 else units * (2e-6 + 1e-7 * axes**2)
-    return 1e-4 + 1e-9 * rank**3 + units * axes * (1e-7 + 1.5e-10 * rank * (rank + axes)) + solving
+    return 1.3e-4 + 1e-9 * rank**3 + units * axes * (1e-7 + 1.5e-10 * rank * (rank + axes)) + solving

@@ -17,7 +17,7 @@ from cookscale.influence.overturn.pool import Pool
 from cookscale.influence.overturn.problem import NO_UNITS, Problem, Remainder
 from cookscale.influence.overturn.record import Record
 
-_FIRST_PATH_SHARE = 0.5  # of the allowance
+_SHARE_FOR_BATCHES = 0.8  # of the allowance: past this, paths go on in strides
 _SHORTEST_STRIDE = 5
 _FAR = 0.4  # of the way to an aim, that the best set has left to go
 _TRIFLING = 0.1  # nominal seconds
@@ -111,7 +111,7 @@ class Search:
         """One batch while refits are affordable. After that the pool takes several, up to doubling the set."""
         known, deleted = self._forecast(here), len(here.deleted)
         to_finish = self.problem.costs.least_path(deleted + room, max(_SHORTEST_STRIDE, deleted))
-        strides = self.spent + to_finish > _FIRST_PATH_SHARE * self.allowance
+        strides = self.spent + to_finish > _SHARE_FOR_BATCHES * self.allowance
         count = min(room, max(_SHORTEST_STRIDE, deleted) if strides else batch_size(deleted))
         places = known.best(objective, (max(_LEAST_POOL, _POOL_PER_UNIT * count) if strides else count) + len(barred))
         places = places[~np.isin(known.units[places], barred)]
@@ -155,7 +155,7 @@ class Search:
         """One try at a set of `size` units that shares a random part with `members`."""
         rng = self.rng
         put_back = np.zeros(len(members), bool)
-        put_back[rng.permutation(len(members))[: rng.integers(1, min(size, _MOST_PUT_BACK) + 1)]] = True
+        put_back[rng.permutation(len(members))[: self._count_to_put_back(size)]] = True
         if (anchor := self._refit(members[~put_back])) is None:
             return None
         count, known = size - len(anchor.deleted), self._forecast(anchor)
@@ -170,3 +170,10 @@ class Search:
         swapped = swap(pool, filled.places, objective, _SWAPS_PER_UNIT * count, rng)
         self._spend((filled.scans + swapped.scans) * pool.cost)
         return self._refit(np.concatenate([anchor.deleted, pool.units[swapped.places]]))
+
+    def _count_to_put_back(self, size: int) -> int:
+        """Mostly few, unless the pool is exact: it is otherwise good only near the fit that it was made from."""
+        most = min(size, _MOST_PUT_BACK)
+        if self.problem.fit.shares_add_up:
+            return int(self.rng.integers(1, most + 1))
+        return int((most + 1) ** self.rng.random())

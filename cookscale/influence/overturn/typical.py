@@ -19,7 +19,7 @@ from cookscale.limits import DRAWS
 from cookscale.numerics.segments import BATCH_FLOATS
 from cookscale.numerics.workers import Workers
 
-_USUAL_DRAWS, _FEWEST_DRAWS = 999, 99
+_USUAL_DRAWS, _FEWEST_DRAWS = 999, 199
 _DRAWS_BEYOND_THE_LEVEL = 2  # expected under the model; with fewer than one, no p_few could reach the level
 _MOST_IN_A_CHUNK = 100
 _TIE = 1 - 1e-9
