@@ -26,7 +26,11 @@ def trial(make, units, most, rng):
         options = {"params": "x", "most": most, "seed": int(rng.integers(2**31))} | small.options
         found = running.table("overturn", small.formula, small.data, **options)
     true = found["goal"].map(small.true_sizes(most)).to_numpy(float)
-    size, bound, exists = found["size"].to_numpy(float, na_value=np.inf), found["lower_bound"].to_numpy(int), true < np.inf
+    size, bound, exists = (
+        found["size"].to_numpy(float, na_value=np.inf),
+        found["lower_bound"].to_numpy(int),
+        true < np.inf,
+    )
     return {
         "exists": exists,
         "right": (size == true)[exists],
@@ -59,5 +63,16 @@ def tables(samples):
         ]
         for sample in samples
     ]
-    header = ["Model", "Units", "`--most`", "Answers", "True size", "By search", "Proved", "Impossible", "Goal", *COUNTS]
+    header = [
+        "Model",
+        "Units",
+        "`--most`",
+        "Answers",
+        "True size",
+        "By search",
+        "Proved",
+        "Impossible",
+        "Goal",
+        *COUNTS,
+    ]
     return {"overturn-search": table(header, rows)}

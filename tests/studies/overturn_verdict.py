@@ -51,7 +51,10 @@ def _two_gross_errors(rng, x):
 def trial(make, options, rng):
     formula, data, settings = make(rng)
     found = running.findings("overturn", formula, data, seed=int(rng.integers(2**31)), **settings, **options)
-    return {"says few": any(line.few_carry_it for line in found.details.lines), "found": found.table["size"].notna().any()}
+    return {
+        "says few": any(line.few_carry_it for line in found.details.lines),
+        "found": found.table["size"].notna().any(),
+    }
 
 
 def one(term, goal):

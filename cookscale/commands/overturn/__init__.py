@@ -62,6 +62,7 @@ COMMAND = Command(
         "Default: the first grouping factor, or rows if there is none.",
         "rows": "Delete rows.",
         "exact": "Every answer here is refitted anyway.",
+        "sort": "Put the smallest sets first.",
         "top": "Only the N smallest sets; 0 shows all.",
     },
 )

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from cookscale.commands.overturn.details import Line
 from cookscale.influence.overturn.trail import Trail
-from cookscale.output.plots.canvas import BAND, FLAG, GUIDE, INK, PAGE_WIDTH, Plot, literal, new_plot, settle
+from cookscale.output.plots.canvas import BAND, FLAG, GUIDE, INK, PAGE_WIDTH, Plot, literal, new_plot, settle, title_of
 from cookscale.output.plots.labels import label_points
 from cookscale.output.text.numerals import percent
 from cookscale.study.findings import Findings
@@ -21,9 +21,10 @@ def plot(findings: Findings) -> Plot:
     drawn = [(term, line, line.trail) for term, line in lines if line.trail]
     abreast = 2 if len(drawn) == 4 else int(np.clip(len(drawn), 1, _ABREAST))
     down = max(math.ceil(len(drawn) / abreast), 1)
-    figure = new_plot(0.8 + 2.3 * down, findings.formula, PAGE_WIDTH if abreast > 1 else 5)
+    figure = new_plot(0.8 + 2.3 * down, title_of(findings), PAGE_WIDTH if abreast > 1 else 5)
     if not drawn:
         figure.text(0.5, 0.5, f"No set of up to {findings.method['most']:,} overturns a result.", ha="center")
+        settle(figure)
         return figure
     panels = [figure.add_subplot(down, abreast, place + 1) for place in range(len(drawn))]
     for axes, (term, line, trail) in zip(panels, drawn, strict=True):

@@ -24,6 +24,7 @@ def report(findings: Findings) -> list[Block]:
     details: Details = findings.details
     table = findings.table.assign(line=np.array(details.lines, dtype=object), rank=findings.set_ranks)
     shown = table[table["rank"] < findings.request.top] if findings.request.top else table
+    shown = shown.sort_values("rank") if findings.request.sort else shown
     found = table[table["size"].notna()].sort_values("rank")
     return [
         *model_summary(findings),
@@ -55,7 +56,7 @@ def _table(rows: pd.DataFrame, findings: Findings) -> Table:
 
     digits = map(digits_for, numbers(rows, "estimate"), numbers(rows, "std_error"))
     columns = [
-        Column("", rows["term"].mask(rows["term"].duplicated(), "").tolist(), words=True),
+        Column("", rows["term"].tolist(), words=True, ditto=True, positions=rows.index.tolist()),
         Column("goal", rows["goal"].tolist(), words=True),
         Column("size", counts("size")),
         Column("bound", counts("lower_bound")),
@@ -143,8 +144,8 @@ def _verdict(found: pd.DataFrame, findings: Findings) -> list[Block]:
     if not len(carried):
         return [
             Paragraph(
-                f"No size is unusually small (no p_few is {level} or less): results as weak or as borderline as "
-                "these are about as easily overturned in data from the model."
+                f"No size is clearly smaller than in data from the model: that would take a p_few of {level} or "
+                "less. A weak or borderline result is easily overturned in any data."
             )
         ]
     first = carried.iloc[0]

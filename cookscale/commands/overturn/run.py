@@ -13,10 +13,11 @@ from cookscale.errors import DataError, UsageError, counted, listing
 from cookscale.influence.overturn import effort
 from cookscale.influence.overturn.answers import smallest_sets
 from cookscale.influence.overturn.goals import Aim, Goal
-from cookscale.influence.overturn.problem import Problem
+from cookscale.influence.overturn.problem import NO_UNITS, Problem
 from cookscale.influence.overturn.trail import trail
 from cookscale.influence.overturn.typical import draw_count, typical_sizes
 from cookscale.influence.target import Target
+from cookscale.numerics.segments import Sets
 from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
@@ -66,10 +67,12 @@ def run(job: Job[OverturnRequest]) -> Findings:
         "units": len(problem.units),
         "most": most,
     }
+    members = Sets.of_lists([row.smallest.members if row.smallest else NO_UNITS for row in rows])
     # The table is not of the units, so no copy under --frequency is left out of it.
     return replace(study, selection=replace(study.selection, listed=None)).findings(
         table,
         method,
+        line_sets=problem.units.unions(members),
         details=Details(tuple(lines), comparison, _follow_up(study, lines[order[0]].members)),
         set_ranks=np.argsort(order),
         below_a_limit=bool(request.fail_below and sizes.min() < request.fail_below.of(len(problem.units))),

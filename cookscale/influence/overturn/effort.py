@@ -12,11 +12,12 @@ ALL_SINGLES = 10.0  # for refitting without each unit
 ALL_LARGER_SETS = 1.0  # for all pairs, then all triples, and so on
 ONE_SEARCH = 1.0  # for one term in one direction
 REFITS_IN_A_SEARCH = 40  # a search may have this many, even if they cost more than that
-ALL_SEARCHES = 6.0
+ALL_SEARCHES = 4.0
 DRAWS = 0.3
 TRAILS = 2.0
 
 _OVERHEAD = 5e-4  # of one pass over the data, however few the rows
+_FOR_EACH_ROW_OF_A_SET = 4e-6
 _PASSES_TO_ABSORB = 3
 _PASSES_TO_ITERATE = 4
 _DRAWS_IN_A_PASS = 15
@@ -45,9 +46,13 @@ class Costs:
             return Costs(_PASSES_TO_ITERATE * shares, shares / 4, shares, draw)
         variances = len(fit.summary.parameters) ** _GROWTH_IN_VARIANCES
         refit = variances * (_OVERHEAD_OF_A_VARIANCE + _PASSES_FOR_A_VARIANCE * rows)
-        if fit.scale_estimated:
+        if fit.law and fit.law.normal_errors:
             return Costs(refit, refit, 2 * shares, draw)
         return Costs(_TO_INTEGRATE * refit, _TO_INTEGRATE * refit, 2 * shares, shares)
+
+    def in_batch_of(self, rows: float) -> float:
+        """Of one set of so many rows among many sets."""
+        return max(self.in_batch, _FOR_EACH_ROW_OF_A_SET * rows)
 
     def least_path(self, size: int, start: int = 1) -> float:
         """Of going from `start` units to `size`, with a refit each time that the set doubles."""

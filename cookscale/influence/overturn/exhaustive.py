@@ -13,38 +13,42 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 _MOST_CHECKED = 5  # of the sets that a batch shows to reach an aim: those that get a fresh fit, until one holds
+_NEVER_AFFORDABLE = 20  # units in a set, and outside it
+_BATCHES_IN_A_SANDWICH = 5  # the cost of a set's robust errors, in refits of one row among many
 
 
 def try_singles(problem: Problem, records: list[Record], workers: Workers) -> Estimates | None:
     """Every term without each unit, (N, terms), unless that is too dear."""
-    quick = problem.covariance.cluster_codes is None and problem.fit.refits_are_quick(problem.units)
-    if not quick and _cost(problem, 1) > effort.ALL_SINGLES:
+    costs, units = problem.costs, problem.units
+    refitting = 0 if problem.fit.refits_are_quick(units) else len(units) * costs.in_batch
+    errors = 0 if problem.covariance.is_quick(units) else len(units) * costs.refit
+    if refitting + errors > effort.ALL_SINGLES:
         return None
-    return _try_all(problem, records, 1, workers)
+    return _try_all(problem, records, Sets.of_rows(len(units)), workers)
 
 
 def try_larger_sets(problem: Problem, records: list[Record], workers: Workers) -> None:
     """Pairs, then triples and so on, as long as they are cheap and some aim's lower bound stands at that size."""
-    left, size = effort.ALL_LARGER_SETS, 1
+    costs, count, left, size = problem.costs, len(problem.units), effort.ALL_LARGER_SETS, 1
     while bounds := [each.lower_bound for each in records if each.is_open and each.lower_bound > size]:
         size = min(bounds)
-        if (left := left - _cost(problem, size)) < 0:
+        if min(size, count - size) > _NEVER_AFFORDABLE:
             return
-        _try_all(problem, records, size, workers)
+        left -= (total := comb(count, size)) * costs.in_batch_of(size * float(problem.units.sizes.mean()))
+        if left < 0:
+            return
+        flat = np.fromiter(chain.from_iterable(combinations(range(count), size)), np.intp, total * size)
+        members = Sets(flat, np.arange(total + 1) * size)
+        if problem.covariance.cluster_codes is not None:
+            if not problem.covariance.is_quick(problem.units.unions(members)):
+                return
+            left -= total * min(costs.refit, _BATCHES_IN_A_SANDWICH * costs.in_batch)
+        _try_all(problem, records, members, workers)
 
 
-def _cost(problem: Problem, size: int) -> float:
-    costs, count = problem.costs, len(problem.units)
-    each = costs.in_batch * (size * problem.units.sizes.mean()) ** (0.5 * problem.fit.first_order_is_exact)
-    if problem.covariance.cluster_codes is not None:
-        each += costs.refit
-    return np.inf if min(size, count - size) > 20 else comb(count, size) * float(each)
-
-
-def _try_all(problem: Problem, records: list[Record], size: int, workers: Workers) -> Estimates:
-    count = len(problem.units)
-    flat = np.fromiter(chain.from_iterable(combinations(range(count), size)), np.intp, comb(count, size) * size)
-    members = Sets(flat, np.arange(0, len(flat) + 1, size))
+def _try_all(problem: Problem, records: list[Record], members: Sets, workers: Workers) -> Estimates:
+    """`members` are all the sets of one size."""
+    size = int(members.sizes[0])
     found, unconverged = problem.without_each(members, workers)
     for record in records:
         if record.lower_bound != size or not record.is_open:

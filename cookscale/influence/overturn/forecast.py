@@ -57,7 +57,9 @@ def forecast(problem: Problem, remainder: Remainder) -> Forecast:
         squares_lost[index] = share.removed_squares @ mixture @ mixture
         rows_lost[index] -= share.rank_lost
     if (clusters := remainder.covariance.cluster_codes) is None:
-        ratio = np.sqrt(np.maximum(pulls @ direction, _LEAST_SHARE_LEFT)) * scale_ratio(remainder, squares_lost, rows_lost)
+        ratio = np.sqrt(np.maximum(pulls @ direction, _LEAST_SHARE_LEFT)) * scale_ratio(
+            remainder, squares_lost, rows_lost
+        )
     else:
         ratio = _sandwich_ratio(remainder, sets, clusters, np.hstack([pulls, changes]))
     estimate = remainder.found.estimate - remainder.step * (changes @ direction)

@@ -23,9 +23,8 @@ _FAR = 0.4  # of the way to an aim, that the best set has left to go
 _TRIFLING = 0.1  # nominal seconds
 _MOST_FAILURES = 10  # on one path: units without which, it turns out, there is no fit
 _LEAST_POOL, _POOL_PER_UNIT = 100, 4
-_PATIENCE = 40  # tries in a row that find nothing smaller
+_PATIENCE, _PATIENCE_PER_UNIT = 40, 6  # tries in a row that find nothing smaller; fewer for a small set
 _MOST_PUT_BACK = 60
-_SWAPS_PER_UNIT = 1
 
 
 @dataclass
@@ -140,12 +139,14 @@ class Search:
         """Put some members back, fill the set up again by another way, and go on from the best set of that size."""
         limit, failures, size = self.spent + allowance, 0, 0
         members, shortfall = NO_UNITS, np.inf
-        while record.is_open and failures < _PATIENCE and self.spent < limit:
+        while record.is_open and self.spent < limit:
             if size != record.sought_size:
                 if (start := record.smallest or record.closest) is None:
                     return
                 size, failures = record.sought_size, 0
                 members, shortfall = start.members[:size], np.inf
+            if failures == min(_PATIENCE, _PATIENCE_PER_UNIT * size):
+                return
             found = self._vary(record.aim, members, size)
             failures += 1
             if found and (value := record.aim.shortfall(found.found)[0]) < shortfall:
@@ -167,7 +168,7 @@ class Search:
         pool = self._pool(anchor, known, places)
         start = rng.permutation(min(len(pool), _POOL_PER_UNIT * count))[: rng.integers(0, count + 1)]
         filled = extend(pool, start, objective, count)
-        swapped = swap(pool, filled.places, objective, _SWAPS_PER_UNIT * count, rng)
+        swapped = swap(pool, filled.places, objective, count, rng)
         self._spend((filled.scans + swapped.scans) * pool.cost)
         return self._refit(np.concatenate([anchor.deleted, pool.units[swapped.places]]))
 
