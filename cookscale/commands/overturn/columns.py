@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cookscale.commands.overturn.details import Comparison
-from cookscale.errors import counted
+from cookscale.commands.overturn.details import Comparison, several
 from cookscale.influence.inference import Estimates
 from cookscale.influence.notes import SEPARATOR
 from cookscale.influence.overturn.goals import Goal
@@ -17,6 +16,7 @@ from cookscale.influence.overturn.typical import Typical
 from cookscale.options.kinds import CommaList
 from cookscale.output.text.numerals import p_value, significant
 from cookscale.study.selection import Selection
+from cookscale.study.study import Study
 
 
 class Note(StrEnum):
@@ -46,9 +46,8 @@ def labels_of(attempt: Attempt | None, selection: Selection) -> tuple[str, ...]:
     return tuple(map(str, selection.unit_labels[attempt.members].tolist())) if attempt else ()
 
 
-def columns(
-    rows: list[Row], terms: list[str], full: Estimates, selection: Selection, comparison: Comparison
-) -> dict[str, Any]:
+def columns(study: Study, rows: list[Row], terms: list[str], full: Estimates, comparison: Comparison) -> dict[str, Any]:
+    selection = study.selection
     term, sets = np.array([row.term for row in rows]), [row.smallest for row in rows]
     sizes = [len(each.members) if each else None for each in sets]
     tested = comparison is Comparison.TESTED
@@ -67,7 +66,7 @@ def columns(
             for name in ("estimate", "std_error", "p_value")
         },
         "members": _texts([CommaList().written(labels_of(each, selection))[0] for each in sets]),
-        "note": _texts([SEPARATOR.join(_notes(row, full, selection.unit, comparison)) for row in rows]),
+        "note": _texts([SEPARATOR.join(_notes(study, row, full, comparison)) for row in rows]),
     }
 
 
@@ -79,13 +78,15 @@ def _counts(values: list[int | None]) -> Any:
     return pd.array(values, dtype="Int64")
 
 
-def _notes(row: Row, full: Estimates, unit: str, comparison: Comparison) -> list[str]:
+def _notes(study: Study, row: Row, full: Estimates, comparison: Comparison) -> list[str]:
     if (record := row.record) is None:
         return [Note.NO_TEST if np.isnan(full.p_value[row.term]) else Note.NO_SIGN]
     if record.smallest is None:
-        notes = [(Note.NONE_FOUND if record.is_open else Note.NONE_EXISTS).format(most=counted(record.most, unit))]
+        most = several(record.most, study.selection.unit, study.selection.grouping is not None)
+        notes = [(Note.NONE_FOUND if record.is_open else Note.NONE_EXISTS).format(most=most)]
         if closest := record.closest:
-            estimate, p = significant(closest.found.estimate[0]), p_value(closest.found.p_value[0], record.aim.alpha)
+            estimate = significant(study.scale.reported(closest.found.estimate[0]))
+            p = p_value(closest.found.p_value[0], record.aim.alpha)
             notes.append(Note.CLOSEST.format(size=len(closest.members), estimate=estimate, p=p))
         return notes
     if row.typical is None:

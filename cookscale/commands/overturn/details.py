@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from cookscale.errors import counted
 from cookscale.influence.overturn.trail import Trail
+from cookscale.output.sections.estimates import changes_sign
+from cookscale.study.scale import Scale
 from cookscale.study.verdicts.answers import FollowUp
 
 
@@ -13,7 +16,10 @@ class Change(StrEnum):
     LOSES_SIGNIFICANCE = "loses significance"
     GAINS_SIGNIFICANCE = "becomes significant"
     SIGN = "changes sign"
-    REVERSE = "is significant with the other sign"
+    REVERSE = "is significant the other way"
+
+    def on(self, scale: Scale) -> str:
+        return changes_sign(scale) if self is Change.SIGN else self.value
 
 
 class Comparison(StrEnum):
@@ -40,3 +46,8 @@ class Details:
     lines: tuple[Line, ...]
     comparison: Comparison
     follow_up: FollowUp | None  # shows the smallest set, if it is short enough to type
+
+
+def several(count: int, unit: str, grouped: bool) -> str:
+    """`3 rows`, or `3 levels of site`."""
+    return f"{counted(count, 'level')} of {unit}" if grouped else counted(count, unit)

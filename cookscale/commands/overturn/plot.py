@@ -1,6 +1,7 @@
 """The figure of `overturn`: an estimate and its interval as the members of a set go, one after another."""
 
 import math
+import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,9 +9,21 @@ from matplotlib.ticker import MaxNLocator
 
 from cookscale.commands.overturn.details import Line
 from cookscale.influence.overturn.trail import Trail
-from cookscale.output.plots.canvas import BAND, FLAG, GUIDE, INK, PAGE_WIDTH, Plot, literal, new_plot, settle, title_of
+from cookscale.output.plots.canvas import (
+    BAND,
+    FLAG,
+    GUIDE,
+    INK,
+    PAGE_WIDTH,
+    Plot,
+    estimate_label,
+    estimate_ticks,
+    literal,
+    new_plot,
+    settle,
+    title_of,
+)
 from cookscale.output.plots.labels import label_points
-from cookscale.output.text.numerals import percent
 from cookscale.study.findings import Findings
 
 _ABREAST = 3
@@ -23,18 +36,21 @@ def plot(findings: Findings) -> Plot:
     down = max(math.ceil(len(drawn) / abreast), 1)
     figure = new_plot(0.8 + 2.3 * down, title_of(findings), PAGE_WIDTH if abreast > 1 else 5)
     if not drawn:
-        figure.text(0.5, 0.5, f"No set of up to {findings.method['most']:,} overturns a result.", ha="center")
+        axes = figure.add_subplot()
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, f"No set of up to {findings.method['most']:,} was found.", ha="center")
         settle(figure)
         return figure
     panels = [figure.add_subplot(down, abreast, place + 1) for place in range(len(drawn))]
     for axes, (term, line, trail) in zip(panels, drawn, strict=True):
         _draw(axes, trail, reached=bool(line.members))
         name, font = literal(term, 90 // abreast)
-        outcome = f"{line.change}: {len(line.members):,}" if line.members else f"not found: {line.change}"
-        axes.set_title(f"{name}\n{outcome.replace('is significant with the', 'significant,')}", size=8, **font)
+        outcome = f"{line.change.on(findings.scale)}: {len(line.members) or 'not found'}"
+        axes.set_title(f"{name}\n{outcome}", size=8, **font)
+        estimate_ticks(axes.yaxis, findings, 5)
     text, font = literal(f"levels of {findings.unit}" if findings.grouped else "rows", 40)
     figure.supxlabel(f"{text} deleted", size=8, **font)
-    figure.supylabel(f"estimate and {percent(1 - findings.method['alpha'])} interval", size=8)
+    figure.supylabel(textwrap.fill(estimate_label(findings), 42 * down), size=8)
     settle(figure)
     for axes, (_, line, trail) in zip(panels, drawn, strict=True):
         _name_the_first(axes, line, trail)
@@ -50,7 +66,6 @@ def _draw(axes: Axes, trail: Trail, reached: bool) -> None:
         axes.vlines(trail.counts[-1], trail.low[-1], trail.high[-1], color=FLAG, linewidth=1.2)
         axes.plot(trail.counts[-1], trail.estimate[-1], color=FLAG, marker="D", markersize=4)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    axes.yaxis.set_major_locator(MaxNLocator(5))
 
 
 def _name_the_first(axes: Axes, line: Line, trail: Trail) -> None:

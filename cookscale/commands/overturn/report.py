@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cookscale.commands.overturn.details import Change, Comparison, Details, Line
+from cookscale.commands.overturn.details import Change, Comparison, Details, Line, several
 from cookscale.errors import counted, listing
 from cookscale.output.ranking import numbers
+from cookscale.output.sections.estimates import estimate_text, named
 from cookscale.output.sections.follow_up import follow_up
 from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import model_summary
 from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
-from cookscale.output.text.numerals import UNDEFINED, digits_for, p_value, significant
+from cookscale.output.text.numerals import UNDEFINED, p_value, significant
 from cookscale.study.findings import Findings
 
 _MOST_SENTENCES = 4
@@ -42,7 +43,7 @@ def _plural(findings: Findings) -> str:
 
 
 def _several(count: int, findings: Findings) -> str:
-    return f"{counted(count, 'level')} of {findings.unit}" if findings.grouped else counted(count, "row")
+    return several(count, findings.unit, findings.grouped)
 
 
 def _table(rows: pd.DataFrame, findings: Findings) -> Table:
@@ -54,7 +55,7 @@ def _table(rows: pd.DataFrame, findings: Findings) -> Table:
     def chances(name: str, level: float) -> list[str]:
         return [p_value(value, level) for value in numbers(rows, name)]
 
-    digits = map(digits_for, numbers(rows, "estimate"), numbers(rows, "std_error"))
+    values = zip(*(numbers(rows, name) for name in ("estimate_without", "estimate", "std_error")), strict=True)
     columns = [
         Column("", rows["term"].tolist(), words=True, ditto=True, positions=rows.index.tolist()),
         Column("goal", rows["goal"].tolist(), words=True),
@@ -67,7 +68,7 @@ def _table(rows: pd.DataFrame, findings: Findings) -> Table:
         columns.append(Column("p_few", chances("p_few", findings.method["cutoffs"]["p_few"])))
     if rows["size"].notna().any():
         columns += [
-            Column("estimate", list(map(significant, numbers(rows, "estimate_without"), digits)), group="without"),
+            Column(findings.scale.name, [estimate_text(findings.scale, *line) for line in values], group="without"),
             Column("p", chances("p_value_without", alpha), group="without"),
         ]
     return Table(columns, [_FEW * line.few_carry_it for line in rows["line"]])
@@ -115,17 +116,23 @@ def _sets(found: pd.DataFrame, findings: Findings) -> list[Block]:
 
 def _sentence(row: dict[Any, Any], findings: Findings) -> str:
     line: Line = row["line"]
-    size, alpha = len(line.members), findings.method["alpha"]
+    size, alpha, scale = len(line.members), findings.method["alpha"], findings.scale
+    assert line.change
     if size > _MOST_NAMED:
         deleted = f"{_several(size, findings)} ({significant(100 * row['share'], 2)}%)"
     else:
         deleted = f"{findings.unit if findings.grouped or size == 1 else 'rows'} {listing(line.members, _MOST_NAMED)}"
     if line.change in (Change.LOSES_SIGNIFICANCE, Change.GAINS_SIGNIFICANCE):
-        what, before, after = "p", p_value(row["p_value"], alpha), p_value(row["p_value_without"], alpha)
+        subject, what = row["term"], "p"
+        before, after = (p_value(row[name], alpha) for name in ("p_value", "p_value_without"))
     else:
-        what, before, after = "it", significant(row["estimate"]), significant(row["estimate_without"])
+        subject, what = named(scale, row["term"]), "it"
+        before, after = (
+            estimate_text(scale, row[name], row["estimate"], row["std_error"])
+            for name in ("estimate", "estimate_without")
+        )
     proof = " That set is the smallest." if size == row["lower_bound"] > 1 else ""
-    return f"Without {deleted}, {row['term']} {line.change}: {what} goes from {before} to {after}.{proof}"
+    return f"Without {deleted}, {subject} {line.change.on(scale)}: {what} goes from {before} to {after}.{proof}"
 
 
 def _verdict(found: pd.DataFrame, findings: Findings) -> list[Block]:

@@ -8,8 +8,8 @@ import numpy as np
 from cookscale.arrays import Integers
 from cookscale.commands.overturn import OverturnRequest
 from cookscale.commands.overturn.columns import Row, columns, labels_of
-from cookscale.commands.overturn.details import Change, Comparison, Details, Line
-from cookscale.errors import DataError, UsageError, counted, listing
+from cookscale.commands.overturn.details import Change, Comparison, Details, Line, several
+from cookscale.errors import DataError, UsageError, listing
 from cookscale.influence.overturn import effort
 from cookscale.influence.overturn.answers import smallest_sets
 from cookscale.influence.overturn.goals import Aim, Goal
@@ -48,7 +48,7 @@ def run(job: Job[OverturnRequest]) -> Findings:
     typical_of = {(each.aim.term, each.aim.goal): sizes for each, sizes in zip(found, typical, strict=False)}
     rows = [Row(*pair, record_of.get(pair), typical_of.get(pair)) for pair in pairs]
 
-    table = columns(rows, terms, problem.full, study.selection, comparison)
+    table = columns(study, rows, terms, problem.full, comparison)
     sizes = np.array([len(row.smallest.members) if row.smallest else np.inf for row in rows])
     order = np.argsort(sizes, kind="stable")
     lines = [
@@ -96,17 +96,18 @@ def _target(study: Study[OverturnRequest]) -> Target:
 
 def _most(study: Study[OverturnRequest]) -> int:
     """The largest size to look for. The search covers every size that would fail the gate."""
-    request, count, unit = study.request, len(study.selection.units), study.selection.unit
+    request, count = study.request, len(study.selection.units)
+    unit, grouped = study.selection.unit, study.selection.grouping is not None
     if count < 2:
-        raise DataError(f"There is only one {unit}, so there is no smaller set to look for.")
+        raise DataError(f"There is only {several(count, unit, grouped)}, so there is no smaller set to look for.")
     failing = min(ceil(request.fail_below.of(count)) - 1, count - 1) if request.fail_below else 0
     if request.most is None:
         return min(max(_DEFAULT_MOST, count // _DEFAULT_DIVISOR, failing), count - 1)
     if not (most := floor(request.most.of(count))):
-        raise UsageError(f"--most {request.most} of {counted(count, unit)} is less than one.")
+        raise UsageError(f"--most {request.most} of {several(count, unit, grouped)} is less than one.")
     if most < failing:
         raise UsageError(
-            f"--fail-below {request.fail_below} needs a search up to {counted(failing, unit)}, "
+            f"--fail-below {request.fail_below} needs a search up to {several(failing, unit, grouped)}, "
             f"but --most {request.most} stops it at {most:,}."
         )
     return min(most, count - 1)

@@ -1,6 +1,6 @@
 """What deleting each remaining unit would do to a term, without refitting. It ranks candidates and proves nothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,9 @@ class Forecast:
     units: Integers
     estimate: Floats
     std_error: Floats
+
+    def except_for(self, barred: Integers) -> "Forecast":
+        return replace(self, estimate=np.where(np.isin(self.units, barred), np.nan, self.estimate))
 
     def best(self, objective: Objective, count: int) -> Integers:
         """The places of up to `count` units, the most promising first. Ties go to the earlier unit."""

@@ -16,6 +16,24 @@ class Goal(StrEnum):
 
 
 @dataclass(frozen=True)
+class Objective:
+    """What a search drives down.
+
+    It is the oriented estimate plus `lean` standard errors, so 0 follows the estimate, and plus or minus the
+    critical value follows an end of its interval. Without a lean it is the test statistic.
+    """
+
+    orientation: int
+    lean: float | None
+
+    def __call__(self, estimate: Floats, std_error: Floats) -> Floats:
+        """Infinite where the term would have no estimate."""
+        oriented = self.orientation * estimate
+        value = oriented / std_error if self.lean is None else oriented + self.lean * std_error
+        return np.where(np.isfinite(value), value, np.inf)
+
+
+@dataclass(frozen=True)
 class Aim:
     """A goal for one term. It is reached when  orientation · estimate + side · critical value · std_error < 0."""
 
@@ -33,6 +51,11 @@ class Aim:
             return Aim(term, goal, sign, int(goal is Goal.REVERSE), alpha)
         return Aim(term, goal, sign, -1, alpha) if full.p_value[term] <= alpha else Aim(term, goal, -sign, 1, alpha)
 
+    @property
+    def objective(self) -> Objective:
+        """The one that measures this aim itself."""
+        return Objective(self.orientation, None if self.side else 0.0)
+
     def threshold(self, df: Floats) -> Floats:
         """The value that the oriented test statistic must fall below."""
         return -self.side * critical_value(df, self.alpha) if self.side else np.zeros(np.shape(df))
@@ -44,21 +67,3 @@ class Aim:
 
     def is_reached(self, found: Estimates) -> Booleans:
         return self.shortfall(found) < 0
-
-
-@dataclass(frozen=True)
-class Objective:
-    """What a search drives down.
-
-    It is the oriented estimate plus `lean` standard errors, so 0 follows the estimate, and plus or minus the
-    critical value follows an end of its interval. Without a lean it is the test statistic.
-    """
-
-    orientation: int
-    lean: float | None
-
-    def __call__(self, estimate: Floats, std_error: Floats) -> Floats:
-        """Infinite where the term would have no estimate."""
-        oriented = self.orientation * estimate
-        value = oriented / std_error if self.lean is None else oriented + self.lean * std_error
-        return np.where(np.isfinite(value), value, np.inf)

@@ -23,8 +23,13 @@ class Proposal:
     scans: int  # how many it took
 
 
-def extend(pool: Pool, start: Integers, objective: Objective, count: int, until: Aim | None = None) -> Proposal:
-    """Add to `start` greedily, in batches, up to `count` units in all or until the aim seems to be reached."""
+def extend(
+    pool: Pool, start: Integers, objective: Objective, count: int, until: Aim | None = None, least: int = 1
+) -> Proposal:
+    """Add to `start` greedily, in batches, up to `count` units in all.
+
+    It stops sooner if it has at least `least` units and `until` seems to be reached.
+    """
     out, order, scans = np.zeros(len(pool), bool), start, 0
     threshold = until.threshold(pool.anchor.found.df)[0] if until else -np.inf
     while len(order) < count:
@@ -35,7 +40,10 @@ def extend(pool: Pool, start: Integers, objective: Objective, count: int, until:
         batch = np.argsort(values, kind="stable")[:room]
         batch = batch[values[batch] < np.inf]
         order = np.concatenate([order, batch])
-        if not len(batch) or objective.orientation * scan.estimate[batch[0]] < threshold * scan.std_error[batch[0]]:
+        if not len(batch):
+            break
+        statistic = scan.estimate[batch[0]] / scan.std_error[batch[0]]
+        if len(order) >= least and objective.orientation * statistic < threshold:
             break
     return Proposal(order, scans)
 

@@ -37,8 +37,9 @@ class Pool:
         axes = max(share.values.shape[1] for share in shares)
         self.cost = scan_cost(count, axes, rank)
         self._rows, self._residuals = np.zeros((count, axes, rank)), np.zeros((count, axes))
-        self._sizes, self._squares = sets.sizes, np.empty(count)
+        self._df, self._squares = sets.sizes.copy(), np.empty(count)
         for share in shares:
+            self._df[share.index] -= share.rank_lost
             root = np.sqrt(np.where(share.values > _NO_INFORMATION, share.values, 0))
             along = np.einsum("bap,bp->ba", share.axes, share.score @ anchor.mixture)
             self._rows[share.index, : root.shape[1]] = root[:, :, None] * share.axes
@@ -79,7 +80,7 @@ class Pool:
         variance = direction @ inverse @ direction + switch * (pull * gained_pull).sum(axis=1)
         own_squares = self._squares_off_the_axes + (residuals * gained_residuals).sum(axis=1)
         squares_lost = self._squares[out].sum() + score @ change + switch * own_squares
-        ratio = np.sqrt(variance) * scale_ratio(anchor, squares_lost, total(self._sizes))
+        ratio = np.sqrt(variance) * scale_ratio(anchor, squares_lost, total(self._df))
         ratio[~((variance > 1 - 2 * _RIDGE) & (variance < _NO_ESTIMATE))] = np.nan
         return Scan(
             anchor.found.estimate - anchor.step * moved + total(self._extra_change),

@@ -78,7 +78,10 @@ class Search:
         self._spend(self.problem.costs.forecast)
         return forecast(self.problem, remainder)
 
-    def _pool(self, anchor: Remainder, known: Forecast, places: Integers) -> Pool:
+    def _pool(self, anchor: Remainder, known: Forecast, objective: Objective, count: int) -> Pool | None:
+        """Of the units that look best, enough to choose `count` from."""
+        if not len(places := known.best(objective, max(_LEAST_POOL, _POOL_PER_UNIT * count))):
+            return None
         pool = Pool(self.problem, anchor, known, places)
         self._spend(3 * pool.cost)
         return pool
@@ -90,10 +93,15 @@ class Search:
 
     def _follow(self, objective: Objective, records: list[Record]) -> None:
         """Delete the most promising units, refit, and go on until no smaller set can come of it."""
-        here, barred = self.problem.whole(records[0].aim.term), NO_UNITS
+        here, barred, least_stride = self.problem.whole(records[0].aim.term), NO_UNITS, 1
         while ahead := [each for each in records if each.is_open and each.sought_size > len(here.deleted)]:
-            room = max(each.sought_size for each in ahead) - len(here.deleted)
-            batch = self._next_batch(here, objective, ahead[0].aim, room, barred)
+            known, deleted = self._forecast(here).except_for(barred), len(here.deleted)
+            room = max(each.sought_size for each in ahead) - deleted
+            if self._can_afford_batches(deleted, room):
+                batch = known.units[known.best(objective, min(room, batch_size(deleted)))]
+            else:
+                batch = self._stride(here, known, objective, ahead[0].aim, least_stride, room)
+                least_stride *= 2  # or a forecast that keeps promising too much would cost a refit for each unit
             if not len(batch) or len(barred) > _MOST_FAILURES:
                 return
             while not (there := self._refit(np.concatenate([here.deleted, batch]))) and len(batch) > 1:
@@ -103,21 +111,22 @@ class Search:
                 continue
             for record in ahead:
                 if record.aim.is_reached(there.found)[0]:
-                    self._trim(record, there.deleted, len(here.deleted))
-            here = there
+                    self._trim(record, there.deleted, deleted)
+            went_all_the_way = len(batch) >= max(_SHORTEST_STRIDE, deleted) or ahead[0].aim.is_reached(there.found)[0]
+            here, least_stride = there, 1 if went_all_the_way else least_stride
 
-    def _next_batch(self, here: Remainder, objective: Objective, aim: Aim, room: int, barred: Integers) -> Integers:
-        """One batch while refits are affordable. After that the pool takes several, up to doubling the set."""
-        known, deleted = self._forecast(here), len(here.deleted)
+    def _can_afford_batches(self, deleted: int, room: int) -> bool:
         to_finish = self.problem.costs.least_path(deleted + room, max(_SHORTEST_STRIDE, deleted))
-        strides = self.spent + to_finish > _SHARE_FOR_BATCHES * self.allowance
-        count = min(room, max(_SHORTEST_STRIDE, deleted) if strides else batch_size(deleted))
-        places = known.best(objective, (max(_LEAST_POOL, _POOL_PER_UNIT * count) if strides else count) + len(barred))
-        places = places[~np.isin(known.units[places], barred)]
-        if not strides or not len(places):
-            return known.units[places[:count]]
-        pool = self._pool(here, known, places)
-        proposal = extend(pool, NO_UNITS, objective, count, until=aim)
+        return self.spent + to_finish <= _SHARE_FOR_BATCHES * self.allowance
+
+    def _stride(
+        self, here: Remainder, known: Forecast, objective: Objective, aim: Aim, least: int, room: int
+    ) -> Integers:
+        """Several batches from the pool with no refit between them: to the aim, or until the set has doubled."""
+        count = min(room, max(_SHORTEST_STRIDE, len(here.deleted)))
+        if (pool := self._pool(here, known, objective, count)) is None:
+            return NO_UNITS
+        proposal = extend(pool, NO_UNITS, objective, count, aim, least)
         self._spend(proposal.scans * pool.cost)
         return pool.units[proposal.places]
 
@@ -160,12 +169,9 @@ class Search:
         if (anchor := self._refit(members[~put_back])) is None:
             return None
         count, known = size - len(anchor.deleted), self._forecast(anchor)
-        statistic = Objective(aim.orientation, None)
-        objective = statistic if aim.side else Objective(aim.orientation, 0.0)
-        places = known.best(objective, max(_LEAST_POOL, _POOL_PER_UNIT * count))
-        if not len(places):
+        objective = aim.objective
+        if (pool := self._pool(anchor, known, objective, count)) is None:
             return None
-        pool = self._pool(anchor, known, places)
         start = rng.permutation(min(len(pool), _POOL_PER_UNIT * count))[: rng.integers(0, count + 1)]
         filled = extend(pool, start, objective, count)
         swapped = swap(pool, filled.places, objective, count, rng)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.influence.overturn.forecast import forecast
-from cookscale.influence.overturn.goals import Aim, Objective
+from cookscale.influence.overturn.goals import Aim
 from cookscale.influence.overturn.moves import extend
 from cookscale.influence.overturn.pool import Pool
 from cookscale.influence.overturn.problem import NO_UNITS, Problem
@@ -32,7 +32,7 @@ def strongest_first(problem: Problem, aim: Aim, members: Integers) -> Integers:
         return members
     whole, members = problem.whole(aim.term), np.sort(members)
     pool = Pool(problem, whole, forecast(problem, whole), members)
-    places = extend(pool, NO_UNITS, Objective(aim.orientation, None if aim.side else 0.0), len(members)).places
+    places = extend(pool, NO_UNITS, aim.objective, len(members)).places
     return np.concatenate([members[places], np.delete(members, places)])
 
 

@@ -17,7 +17,6 @@ from tests.support.running import studied, table
 )
 def test_the_search_alone_finds_the_true_size(make, units, most, seeds, monkeypatch):
     monkeypatch.setattr(effort, "ALL_LARGER_SETS", 0)
-    monkeypatch.setattr(effort, "ALL_SEARCHES", 0.6)
     true_sizes = []
     for seed in range(seeds):
         small = make(np.random.default_rng(seed), units)

@@ -57,7 +57,7 @@ def test_fit_confirms_each_set(model):
         turned = refit["estimate"] * refit["estimate_without"] < 0
         changed = (refit["p_value"] <= 0.05) != (refit["p_value_without"] <= 0.05 and not turned)
         assert turned if line.goal == "sign" else changed
-    assert found["typical_size"].isna().all() == (model == "instruments")
+    assert found["note"].str.contains("simulated").any() == (model == "instruments")
 
 
 def test_two_children_hold_up_the_gesell_slope():

@@ -22,7 +22,11 @@ def really(problem, sets, term=0):
 
 @pytest.mark.parametrize(
     ("formula", "options", "term"),
-    [("y ~ x + z", {"weights": "w"}, 0), ("y ~ x + z + id", {"by": "id"}, 0), ("cbind(y, y2) ~ x + z", {"by": "id"}, 1)],
+    [
+        ("y ~ x + z", {"weights": "w"}, 0),
+        ("y ~ x + z + id", {"by": "id"}, 0),
+        ("cbind(y, y2) ~ x + z", {"by": "id"}, 1),
+    ],
 )
 def test_in_a_linear_model_the_forecast_and_the_pool_are_exact(formula, options, term):
     problem = problem_of(formula, **options)
@@ -34,8 +38,7 @@ def test_in_a_linear_model_the_forecast_and_the_pool_are_exact(formula, options,
     scan = Pool(problem, anchor, known, np.arange(6)).scan(np.arange(6) < 3)
     expected = really(problem, [[20, *({0, 1, 2} ^ {unit})] for unit in range(6)], term)
     assert scan.estimate == pytest.approx(expected[0], rel=1e-5)
-    # The pool does not give back the degree of freedom of a dummy that goes with its level.
-    assert scan.std_error == pytest.approx(expected[1], rel=1e-3 if "id" in formula else 1e-5)
+    assert scan.std_error == pytest.approx(expected[1], rel=1e-5)
 
 
 @pytest.mark.parametrize("options", [{"vcov": "hc0"}, {"cluster": "id", "vcov": "cr0", "rows": True}])
