@@ -52,6 +52,14 @@ JOBS = {
     "linear": Job("`cd -o`, a million rows", "cd -o out.csv", "y ~ .", "linear", "lm", 0.67),
     "insteval": Job("`cscd`, InstEval", "cscd", "y ~ service + (1|d) + (1|s)", "insteval", "lmer", 0.33),
     "grouped": Job("`cscd -o`, 100,000 groups", "cscd -o out.csv", "y ~ x + (x|id)", "grouped", "lmer", 1),
+    "overturn": Job(
+        "`overturn --goal sign`, night lights",
+        "overturn --goal sign --params lndn13_fiw",
+        "lngdp14 ~ lndn13_fiw + fiw + fiw2 + lndn13 | year + countrycode",
+        "martinez",
+        "lm-steps",
+        15,
+    ),
 }
 
 
@@ -99,6 +107,11 @@ def report(options):
     measured = {}
     for name in options.jobs or JOBS:
         job = JOBS[name]
+        if job.data == "martinez":
+            if not options.martinez:
+                print(f"Skipped {name}, which needs --martinez FILE.", file=sys.stderr)
+                continue
+            (options.folder / "martinez.csv").write_bytes(options.martinez.read_bytes())
         # In turn, so that a slow spell of the machine falls on both.
         seconds, peak, in_r = medians(
             (*ours(job, job.data, options), theirs(job, options)) for _ in range(options.repeats)
@@ -120,6 +133,7 @@ def main():
     parser.add_argument("jobs", nargs="*", help=", ".join(JOBS))
     parser.add_argument("--command", default=str(Path(sys.executable).with_name("cookscale")))
     parser.add_argument("--folder", type=lambda text: Path(text).resolve(), help="keep the data here between runs")
+    parser.add_argument("--martinez", type=Path, metavar="FILE", help="martinez.csv, for the job overturn")
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     if unknown := set(options.jobs) - JOBS.keys():

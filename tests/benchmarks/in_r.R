@@ -21,6 +21,12 @@ if (kind == "lm") {
   fwrite(list(cooks_d = cooks.distance(lm(model, data))), tempfile())
 } else if (kind == "lmer") {
   fit <- lmer(model, data)
+} else if (kind == "lm-steps") {
+  # A greedy search for the sign, with dummies for the absorbed effects. It would take 110 steps.
+  sides <- model[[3]]
+  x <- model.matrix(reformulate(c(all.vars(sides[[2]]), sprintf("factor(%s)", all.vars(sides[[3]])))), data)
+  y <- data[[all.vars(model)[1]]]
+  unsampled <- sampled(1:110, 10, function(step) hat(lm.fit(x[-seq_len(step), ], y[-seq_len(step)])$qr))
 } else if (kind == "glm-refits") {
   x <- model.matrix(model, data)
   start <- glm.fit(x, data$y, family = binomial())$coefficients

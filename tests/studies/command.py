@@ -16,6 +16,8 @@ from tests.studies import (
     few_groups,
     more_models,
     other_models,
+    overturn_search,
+    overturn_verdict,
     paper,
     paper_design,
     power,
@@ -36,6 +38,8 @@ STUDIES = {
     "power": power,
     "wrong-models": wrong_models,
     "few-groups": few_groups,
+    "overturn-search": overturn_search,
+    "overturn-verdict": overturn_verdict,
 }
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 
