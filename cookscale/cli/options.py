@@ -7,7 +7,7 @@ import click
 from cookscale.commands import COMMANDS
 from cookscale.options.command import Command
 from cookscale.options.declaration import Option, Section
-from cookscale.options.kinds import Choice, CommaList, File, Repeatable, Switch, spelled
+from cookscale.options.kinds import Choice, CommaList, File, Repeatable, Settings, Switch, spelled
 
 _FILE = click.Path(readable=False)  # for completion; the analysis checks the path itself
 
@@ -50,7 +50,7 @@ def _click_option(name: str, option: Option) -> click.Option:
         callback=_all_values
         if isinstance(kind, Repeatable)
         else _joined_values
-        if isinstance(kind, CommaList)
+        if isinstance(kind, CommaList | Settings)
         else _only_value,
         shell_complete=complete if words else None,
     )

@@ -1,6 +1,7 @@
 """Text and a table to a Design, with R's meaning. A formula is data: it is never run as Python."""
 
-from cookscale.formula.coefficients.contrast import parse_contrast
+from cookscale.formula.coefficients.comparison import Comparing, comparisons
+from cookscale.formula.coefficients.contrast import named_contrast, parse_contrast
 from cookscale.formula.coefficients.params import parameter_columns
 from cookscale.formula.design import Design, Grouping, RandomTerm, Response
 from cookscale.formula.matrix.build import build_design
@@ -11,6 +12,7 @@ from cookscale.formula.syntax.groupings import parse_grouping
 from cookscale.formula.syntax.structure import Structure, parse_structure
 
 __all__ = [
+    "Comparing",
     "Design",
     "Expression",
     "FixedPart",
@@ -20,7 +22,9 @@ __all__ = [
     "Response",
     "Structure",
     "build_design",
+    "comparisons",
     "grouping_of",
+    "named_contrast",
     "parameter_columns",
     "parse_contrast",
     "parse_expression",

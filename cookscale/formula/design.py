@@ -59,6 +59,16 @@ class Survival:
 
 
 @dataclass(frozen=True)
+class Comparisons:
+    """Each level of a column against its first."""
+
+    column: str
+    names: tuple[str, ...]  # "B - A"
+    weights: Floats  # (p, levels − 1), of the design's columns
+    conditions: str  # "at week = 12, averaged equally over sex"; empty if the column interacts with nothing
+
+
+@dataclass(frozen=True)
 class Design:
     """The n rows in use. Every number is finite, and `matrix` still has its aliased columns."""
 
@@ -75,3 +85,4 @@ class Design:
     instruments: Instruments | None = None
     survival: Survival | None = None  # with it `matrix` has no intercept, and no columns for the strata
     fixed: FixedPart | None = None  # to make other rows of `matrix`
+    comparisons: Comparisons | None = None

@@ -70,7 +70,7 @@ class Command:
             if name not in self.options:
                 takers = [other.name for other in others if name in other.options]
                 raise UsageError(f"{spelled(name)} does not apply to {self.name}. It belongs to {listing(takers)}.")
-            if isinstance(value, Mapping):
+            if isinstance(value, Mapping) and not self.options[name].kind.takes_mapping:
                 example = ", as in contrast='x - 2*z'" if name == "contrast" else ""
                 raise UsageError(f"{name} cannot be a mapping. Write it as on the command line{example}.")
             given[name] = self.options[name].kind.checked(name, value)

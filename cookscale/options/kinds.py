@@ -3,7 +3,8 @@
 import csv
 import io
 import os
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from math import isfinite
 from numbers import Integral, Real
@@ -33,6 +34,7 @@ class Kind:
     """Any value, passed on as it came to the code that uses and checks it."""
 
     annotation = "str"  # of the Python keyword
+    takes_mapping = False
     converts: type = str  # what the command line's text becomes first
 
     def checked(self, name: str, value: Any) -> Any:
@@ -150,6 +152,29 @@ class CommaList(Kind):
         line = io.StringIO()
         csv.writer(line).writerow(value)
         return [line.getvalue().removesuffix("\r\n")]
+
+
+class Settings(Kind):
+    """`name=value`, with commas between several; in Python also a dictionary."""
+
+    annotation = "str | Mapping[str, object]"
+    takes_mapping = True
+
+    def checked(self, name: str, value: Any) -> tuple[str, ...]:
+        if isinstance(value, Mapping):
+            items = [f"{column}={setting}" for column, setting in value.items()]
+        else:  # a comma ends a setting only if another follows, so that a level may hold one
+            items = [item.strip() for text in _several(value) for item in re.split(r",(?=[^,=]+=)", str(text))]
+        columns = [item.partition("=")[0].strip() for item in items]
+        for item, column in zip(items, columns, strict=True):
+            if not (column and item.partition("=")[2].strip()):
+                raise UsageError(f"{spelled(name)} needs a column and its value, as in week=12, not '{item}'.")
+            if columns.count(column) > 1:
+                raise UsageError(f"{spelled(name)} gives {column} more than one value.")
+        return tuple(items)
+
+    def written(self, value: Any) -> list[str]:
+        return list(value)
 
 
 class Repeatable(Kind):

@@ -16,6 +16,7 @@ from cookscale.options.kinds import (
     Printed,
     Probability,
     Repeatable,
+    Settings,
     Text,
     WholeNumber,
 )
@@ -59,6 +60,12 @@ class Request:
     )
     subset: str | None = option(
         _MODEL, Text(), "EXPR", "Use only the rows where this R expression holds, such as \"dept != 'A'\"."
+    )
+    coding: str | None = option(
+        _MODEL,
+        Choice(("treatment", "sum")),
+        "HOW",
+        "The contrasts of unordered factors: treatment, against the first level, or sum. Default: treatment.",
     )
     ml: bool = switch(_MODEL, "Fit by maximum likelihood instead of REML.", group=Group.GENERAL_MODELS)
     correlation: str | None = option(
@@ -144,7 +151,23 @@ class Request:
         _MEASURED,
         Repeatable(Printed()),
         "EXPR",
-        'A linear combination of coefficients, such as "dietB - dietC".',
+        'A linear combination of coefficients, such as "dietB - dietC". Name it as in "B over C = dietB - dietC".',
+        group=Group.TARGET,
+    )
+    compare: str | None = option(
+        _MEASURED,
+        Text(),
+        "COL",
+        "Each level of this factor against its first, with other factors averaged equally and numbers at their means.",
+        group=Group.TARGET,
+        excludes=("params", "contrast"),
+    )
+    at: tuple[str, ...] = option(
+        _MEASURED,
+        Settings(),
+        "COL=VALUE",
+        "For --compare, fix another column, as in week=12.",
+        default=(),
         group=Group.TARGET,
     )
     exact: bool = switch(
@@ -237,6 +260,11 @@ class Request:
 
     def check(self, given: Collection[str]) -> None:
         """Refuse what a command cannot do with these options together. `given` are those that the user named."""
+
+    @property
+    def narrows(self) -> bool:
+        """Whether the user has said what to measure, in place of every coefficient."""
+        return bool(self.params or self.contrast or self.compare)
 
     @property
     def deletes(self) -> bool:

@@ -1,7 +1,7 @@
 """Read the data, choose the sets and fit the model: how every command starts."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from cookscale.formula import (
     Formula,
     Response,
     build_design,
+    comparisons,
     grouping_of,
     parse_expression,
     parse_formula,
@@ -24,6 +25,7 @@ from cookscale.models.families import Family, family_named
 from cookscale.options.request import Request
 from cookscale.study.frequency import copied_rows, warn_of_frequencies
 from cookscale.study.job import AnyRequest, Job
+from cookscale.study.measured import comparing_of
 from cookscale.study.rows import with_trials, without_idle_rows
 from cookscale.study.scale import scale_of
 from cookscale.study.selection import select
@@ -71,7 +73,10 @@ def _study(
         subset=parse_expression(request.subset, "--subset") if request.subset else None,
         required_numbers=numbers,
         required_labels=labels,
+        sum_coding=request.coding == "sum",
     )
+    if comparing := comparing_of(request):
+        design = replace(design, comparisons=comparisons(comparing, design, messages))
     scale = scale_of(specification, design.response, request.exponentiate)
     if not request.family and specification.is_gaussian and (looks := _looks_binomial(design.response)):
         messages.notice(f"{design.response.label} {looks}, and the model is linear. Did you mean --family binomial?")

@@ -1,14 +1,17 @@
-"""From `--params` and `--contrast` to the combinations of coefficients that are measured."""
+"""From `--params`, `--contrast` and `--compare` to the combinations of coefficients that are measured."""
 
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.errors import DataError, listing
-from cookscale.formula import Design, parameter_columns, parse_contrast
+from cookscale.errors import DataError, UsageError, listing
+from cookscale.formula import Comparing, Design, named_contrast, parameter_columns
+from cookscale.formula.design import Comparisons
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
 from cookscale.models.kinds import Dropped
 from cookscale.options.request import Request
+
+_ESTIMABLE = 1e-7  # of a comparison's largest weight
 
 
 def coefficient_target(fit: Fit, design: Design, columns: list[int] | None = None) -> Target:
@@ -21,15 +24,45 @@ def coefficient_target(fit: Fit, design: Design, columns: list[int] | None = Non
     return Target.of(fit, tuple(design.names[j] for j in kept[places]), np.eye(len(kept))[:, places])
 
 
-def _contrast(text: str, fit: Fit, design: Design) -> Floats:
-    weights = parse_contrast(text, design.names)
-    if len(dropped := np.setdiff1d(np.flatnonzero(weights), fit.kept)):
-        raise DataError(f"The contrast {text} uses {design.names[dropped[0]]}, which was dropped and has no estimate.")
-    return weights[fit.kept]
+def _contrast_target(texts: tuple[str, ...], fit: Fit, design: Design) -> Target:
+    contrasts: dict[str, Floats] = {}
+    for text in dict.fromkeys(text.strip() for text in texts):
+        name, weights = named_contrast(text, design.names)
+        if name in contrasts:
+            raise UsageError(f"Two contrasts are named '{name}'.")
+        if len(dropped := np.setdiff1d(np.flatnonzero(weights), fit.kept)):
+            raise DataError(
+                f"The contrast {text} uses {design.names[dropped[0]]}, which was dropped and has no estimate."
+            )
+        contrasts[name] = weights[fit.kept]
+    return Target.of(fit, tuple(contrasts), np.column_stack(list(contrasts.values())))
+
+
+def comparing_of(request: Request) -> Comparing | None:
+    if request.at and not request.compare:
+        raise UsageError("--at says where to make a comparison, so it needs --compare.")
+    settings = (setting.partition("=") for setting in request.at)
+    return Comparing(request.compare, {name: value.strip() for name, _, value in settings}) if request.compare else None
+
+
+def _comparison_target(compared: Comparisons, fit: Fit) -> Target:
+    """A comparison can be estimated only if it does not depend on which columns were dropped."""
+    of_kept, of_dropped = compared.weights[fit.kept], np.delete(compared.weights, fit.kept, axis=0)
+    implied = np.zeros_like(of_dropped) if fit.aliases is None else fit.aliases.T @ of_kept
+    lost = (np.abs(of_dropped - implied) > _ESTIMABLE * np.abs(compared.weights).max(axis=0)).any(axis=0)
+    if lost.any():
+        raise DataError(
+            f"{compared.names[int(lost.argmax())]} cannot be estimated: a combination of levels has no rows, or "
+            f"{compared.column} depends on other terms. Fix a level with --at, or simplify the model."
+        )
+    if (idle := ~of_kept.any(axis=0)).any():
+        raise DataError(f"{compared.names[int(idle.argmax())]} is zero by the model's form {compared.conditions}.")
+    return Target.of(fit, compared.names, of_kept)
 
 
 def measured_target(request: Request, fit: Fit, design: Design) -> Target:
+    if design.comparisons:
+        return _comparison_target(design.comparisons, fit)
     if request.contrast:
-        names = tuple(dict.fromkeys(text.strip() for text in request.contrast))
-        return Target.of(fit, names, np.column_stack([_contrast(text, fit, design) for text in names]))
+        return _contrast_target(request.contrast, fit, design)
     return coefficient_target(fit, design, parameter_columns(request.params, design) if request.params else None)

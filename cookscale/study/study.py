@@ -63,8 +63,7 @@ class Study(Generic[AnyRequest]):
 
     @cached_property
     def coefficients(self) -> Target:
-        narrowed = self.request.params or self.request.contrast
-        return coefficient_target(self.fit, self.design) if narrowed else self.target
+        return coefficient_target(self.fit, self.design) if self.request.narrows else self.target
 
     @property
     def responses(self) -> tuple[str, ...]:
@@ -150,7 +149,7 @@ class Study(Generic[AnyRequest]):
         }
 
     def _effects(self) -> tuple[Effect, ...]:
-        if not (self.job.wanted.verdicts and (self.request.params or self.request.contrast)):
+        if not (self.job.wanted.verdicts and self.request.narrows):
             return ()
         full = estimates(self.fit, self.target, self.covariance)
         values = np.column_stack([full.estimate, full.std_error, *full.interval(self.request.alpha), full.p_value])
@@ -181,12 +180,17 @@ class Study(Generic[AnyRequest]):
         warn_of_weak_errors(self.covariance, self.target, self.messages)
         usual: dict[str, Any] = {
             "unit": selection.unit if request.deletes else None,
-            "measured": list(self.target.names) if request.params or request.contrast else None,
+            "measured": list(self.target.names) if request.narrows else None,
             **dict.fromkeys(("alpha", "null_law", "draws", "seed", "adjustment")),
             "cutoffs": {},
         }
         if self.scale.exponentiated:
             method = method | {"scale": self.scale.name}
+        if self.design.comparisons:
+            usual["compared"] = {
+                "column": self.design.comparisons.column,
+                "conditions": self.design.comparisons.conditions,
+            }
         if "deletion" not in method:
             usual["deletion"] = "exact" if request.exact else self.fit.deletion_name(selection.sets)
         table = pd.DataFrame(columns, copy=False)

@@ -7,7 +7,7 @@ from cookscale.commands.fit.label_file import read_labels
 from cookscale.commands.samples import CHICKS, SLEEP
 from cookscale.errors import UsageError
 from cookscale.options.command import Command, Example
-from cookscale.options.declaration import Carried, Group, Section, option
+from cookscale.options.declaration import Carried, Group, Section, option, switch
 from cookscale.options.kinds import CommaList, File, FilePath, Label
 from cookscale.options.request import Request
 
@@ -30,6 +30,12 @@ class FitRequest(Request):
         "As --drop, with the labels in a file: a comma list, one on each line, or overturn's CSV with one set.",
         carried=Carried.NEVER,
         excludes=("drop",),
+    )
+    joint: bool = switch(
+        Section.MEASURED,
+        "One Wald test for each term, in place of the coefficients.",
+        carried=Carried.SAME_COMMAND,
+        excludes=("exponentiate",),
     )
 
     def __post_init__(self) -> None:

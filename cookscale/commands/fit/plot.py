@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from cookscale.arrays import Floats
 from cookscale.commands.fit.changes import any_changes
 from cookscale.commands.fit.forest import forests
+from cookscale.commands.fit.joint.plot import joint_plot
 from cookscale.errors import listing
 from cookscale.output.plots.canvas import (
     FLAG,
@@ -33,6 +34,8 @@ _CHANGED = "sign or significance changes"
 
 
 def plot(findings: Findings) -> Plot:
+    if "df_term" in findings.table:
+        return joint_plot(findings)
     if "set" in findings.table and not findings.method.get("dropped"):
         return forests(findings, *_terms_to_draw(findings, _MOST_FORESTS, intercept=False))
     return _strips(findings)

@@ -10,6 +10,7 @@ from cookscale.arrays import Booleans
 from cookscale.commands.fit.changes import any_changes, lost_estimates, sign_changes, significance_changes
 from cookscale.commands.fit.columns import WITHOUT, Estimates
 from cookscale.commands.fit.in_turn import APART, by_term, deletions_table, listed_deletions, range_of_estimates
+from cookscale.commands.fit.joint.report import joint_report
 from cookscale.errors import counted, listing
 from cookscale.output.ranking import numbers
 from cookscale.output.sections.meaning import cautions
@@ -26,6 +27,8 @@ _CHANGE = "The change is the estimate without minus with, in standard errors."
 
 
 def report(findings: Findings) -> list[Block]:
+    if "df_term" in findings.table:
+        return joint_report(findings)
     if "set" not in findings.table:
         blocks = _alone(findings)
     elif findings.method.get("dropped"):
@@ -171,6 +174,8 @@ def _apart(findings: Findings) -> list[Block]:
 
 def paper(findings: Findings) -> list[Block]:
     """One table for Markdown and LaTeX, with a panel for each of the report's."""
+    if "df_term" in findings.table:
+        return joint_report(findings)
     table, unit = findings.table, findings.unit
     fit = Estimates(table, findings)
     if "set" not in table:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.commands.fit import FitRequest
+from cookscale.commands.fit.joint.run import joint_findings
 from cookscale.errors import CookscaleError
 from cookscale.formula import parameter_columns
 from cookscale.influence.distance import add_note, distances
@@ -55,6 +56,8 @@ class _Layout:
 
 def run(job: Job[FitRequest]) -> Findings:
     study, request = begin(job), job.request
+    if request.joint:
+        return joint_findings(study)
     layout, full = _layout(study), estimates(study.fit, study.target, study.covariance)
     columns = _full_columns(layout, full, request.alpha)
     method: dict[str, Any] = {"deletion": "exact" if request.deletes else None, "alpha": request.alpha}
@@ -102,7 +105,7 @@ def _layout(study: Study[FitRequest]) -> _Layout:
     request, design, names = study.request, study.design, study.target.names
     if request.params:
         names = tuple(design.names[j] for j in parameter_columns(request.params, design))
-    elif not request.contrast:
+    elif not request.narrows:
         names = design.names
     estimable = np.tile(np.isin(names, study.target.names), len(study.responses))
     set_count = len(study.selection.sets) if request.deletes else 1

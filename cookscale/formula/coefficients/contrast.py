@@ -13,13 +13,40 @@ import numpy as np
 
 from cookscale import limits
 from cookscale.arrays import Floats
-from cookscale.errors import DataError
+from cookscale.errors import CookscaleError, DataError
 from cookscale.formula.coefficients.matching import Key, closest, in_other_notation, key_of
 from cookscale.formula.syntax.spelling import hint
 from cookscale.formula.syntax.tokens import Source
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _AFTER_OPERAND = "+-*/)^="
+
+
+def named_contrast(text: str, names: Sequence[str]) -> tuple[str, Floats]:
+    """The name and the weights of `name = combination`. Text that reads whole as a combination is its own name."""
+    try:
+        return text.strip(), parse_contrast(text, names)
+    except CookscaleError as error:
+        fault = error
+    # A name or a coefficient may hold '=' itself, so each is tried.
+    for sign in re.finditer(r"(?<![=!<>])=(?!=)", text):
+        name, combination = text[: sign.start()].strip(), text[sign.end() :].strip()
+        if name and _is_contrast(name, names):  # a hypothesis, such as armB = armC, and not a name
+            break
+        try:
+            if name:
+                return name, parse_contrast(combination, names)
+        except CookscaleError as error:
+            fault = error
+    raise fault
+
+
+def _is_contrast(text: str, names: Sequence[str]) -> bool:
+    try:
+        parse_contrast(text, names)
+    except CookscaleError:
+        return False
+    return True
 
 
 def parse_contrast(text: str, names: Sequence[str]) -> Floats:
@@ -174,6 +201,6 @@ class _Reader:
             "": "a ')' is missing",
             ")": "this ')' has no '(' before it",
             "^": "a power is not linear in the coefficients",
-            "=": "write the combination alone, without '='",
+            "=": "write the combination alone, without '=', or after a name that is no coefficient",
         }
         return self.source.error(problems.get(self.peek(), "an operator such as '+' is missing"), self.place)

@@ -14,7 +14,7 @@ from cookscale.data import Table
 from cookscale.errors import DataError, UsageError
 from cookscale.formula.design import Design, Grouping, Instruments, RandomTerm, Response
 from cookscale.formula.evaluation.evaluator import Evaluator
-from cookscale.formula.evaluation.values import Value, by_codes, coded, without_unused_levels
+from cookscale.formula.evaluation.values import Coding, Scheme, Value, by_codes, coded, without_unused_levels
 from cookscale.formula.matrix.columns import INTERCEPT, ModelMatrix, model_matrix
 from cookscale.formula.matrix.grouping import grouping_of
 from cookscale.formula.matrix.instruments import stage_terms
@@ -42,6 +42,7 @@ def build_design(
     subset: Expression | None = None,
     required_numbers: Sequence[str] = (),
     required_labels: Sequence[str] = (),
+    sum_coding: bool = False,
 ) -> Design:
     """Rows must also be complete in the `required_*` columns, which the formula itself does not use."""
     label = deparse(formula.response)
@@ -82,7 +83,7 @@ def build_design(
 
     rows = in_use.positions
     values = {key: _in_rows(whole[key], rows) for key in needed}
-    predictors = {key: _as_predictor(value) for key, value in values.items()}
+    predictors = {key: _as_predictor(value, sum_coding) for key, value in values.items()}
 
     strata = strata_labels(fixed)
     matrix = _finite_matrix(second_stage, predictors, in_use, skip=[label, *strata])
@@ -232,11 +233,13 @@ def _in_rows(value: Value, rows: Integers) -> Value:
     return without_unused_levels(value) if value.is_coded else value
 
 
-def _as_predictor(value: Value) -> Value:
-    """A logical keeps both its levels even if one is unused, as in R."""
-    if value.kind != "logical":
-        return value
-    return Value(value.data.astype(np.int8), "factor", ("FALSE", "TRUE"))
+def _as_predictor(value: Value, sum_coding: bool) -> Value:
+    """A logical keeps both its levels even if one is unused, as in R. An ordered factor keeps its polynomials."""
+    if value.kind == "logical":
+        value = Value(value.data.astype(np.int8), "factor", ("FALSE", "TRUE"))
+    if sum_coding and value.is_coded and not (value.ordered or value.coding):
+        return replace(value, coding=Coding(Scheme.SUM, is_numbered=True))
+    return value
 
 
 def _total(offsets: list[Floats]) -> Floats | None:

@@ -43,7 +43,7 @@ class FixedPart:
     skipped: tuple[str, ...]  # variables that get no columns when they are terms, such as the response
 
     @cached_property
-    def _columns_of(self) -> dict[str, tuple[str, ...]]:
+    def columns_of(self) -> dict[str, tuple[str, ...]]:
         terms = [term for term in self.terms.terms if len(term) > 1 or term[0] not in self.skipped]
         variables = dict.fromkeys(label for term in terms for label in term)
         return {
@@ -54,7 +54,7 @@ class FixedPart:
     @property
     def covariates(self) -> tuple[str, ...]:
         """The table's columns that the matrix depends on."""
-        return tuple(dict.fromkeys(name for names in self._columns_of.values() for name in names))
+        return tuple(dict.fromkeys(name for names in self.columns_of.values() for name in names))
 
     def is_constant_within(self, covariate: str, rows: Integers, first_rows: Integers) -> bool:
         """Whether the covariate is the same in each of `rows` as in the first row of that row's group."""
@@ -69,7 +69,7 @@ class FixedPart:
         """
         count = len(next(iter(rows_of.values())))
         values, defined = dict(self.values), np.ones(count, bool)
-        for label, columns in self._columns_of.items():
+        for label, columns in self.columns_of.items():
             sources = [rows_of[name] for name in columns]
             if all(rows is sources[0] for rows in sources):
                 data = self.values[label].data[self._place[sources[0]]]

@@ -220,7 +220,7 @@ def _flips_described(flips: Sequence[Change], findings: Findings) -> str:
         before, after = (significant(scale.reported(value), 3) for value in (flip.estimate, flip.estimate_without))
         estimates = f"{_what_moves(scale, flip.term)}{before} to {after}"
         chances = f"p from {p_value(flip.p_value, alpha)} to {p_value(flip.p_value_without, alpha)}"
-        parts.append(f"{flip.term} {' and '.join(what)} ({estimates}, {chances})")
+        parts.append(f"{flip.term} {' and '.join(what)} ({chances if flip.is_joint else f'{estimates}, {chances}'})")
     if (more := len(flips) - _MOST_TERMS) > 0:
         parts.append(f"and {more} more change{'s' if more == 1 else ''}")
     return "; ".join(parts)

@@ -1,6 +1,7 @@
 """The verdicts as data. Each is a table, and a few facts about it that go into JSON and a frame's `attrs`."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import astuple, dataclass, field
 from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple
 
@@ -121,6 +122,15 @@ class Change:
     p_value_without: float
     change_in_se: float
     change_in_statistic: float
+
+    @property
+    def row(self) -> tuple[Any, ...]:
+        return (self.deleted.value, *astuple(self)[1:])
+
+    @property
+    def is_joint(self) -> bool:
+        """A joint test has p-values, and no estimate."""
+        return math.isnan(self.estimate)
 
     @property
     def flips(self) -> bool:

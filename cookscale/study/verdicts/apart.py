@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cookscale.influence.apart import Apart, Budget, Extent, Reason, stand_apart
+from cookscale.influence.apart import Apart, Budget, Extent, Reason
+from cookscale.study.apart import search
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Apartness, FollowUp, Status
 
@@ -19,8 +20,7 @@ _BECAUSE = {
 
 def brief_search(study: Study) -> Apart:
     """Among the rows or levels, even where the command's own sets are unions of them."""
-    request = study.request
-    return stand_apart(study.fit, study.selection.units, study.target, request.alpha, request.seed, Budget.BRIEF)
+    return search(study, study.selection.units, Budget.BRIEF)
 
 
 def apartness(study: Study, found: Apart) -> Apartness:

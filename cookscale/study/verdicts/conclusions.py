@@ -1,7 +1,7 @@
 """Does a deletion change a conclusion? Each set is tried alone, and those that are marked are tried together."""
 
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from cookscale.models.refits import Refits
 from cookscale.numerics.segments import Sets, slices
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Change, Conclusions, Deleted, FollowUp, Status
+from cookscale.study.verdicts.joint_flips import covered_terms, flips_among, flips_together
 
 _ROWS_TO_REFIT = 15_000  # careful refits stop when they have covered about this many rows in all
 _FEWEST_REFITS, _MOST_REFITS = 2, 20
@@ -29,7 +30,7 @@ class _Survey:
 
     nearness: Floats  # to a flip, which is at 1
     largest_change: Floats  # in standard errors
-    flipping: Booleans
+    flipping: Booleans  # as a refit has shown
     untested: Booleans  # some coefficient has no test without it
     refitted: Booleans
     changes: dict[int, list[Change]]  # the flips and the largest change of some sets, worst first
@@ -55,10 +56,13 @@ class _Check:
         return estimates_without(fit, target, refits, distances(fit, sets, target).lost, study.covariance)[0]
 
     def screened(self, sets: Sets) -> Estimates:
-        """To first order, with the variance parameters held. Robust errors change as the model's would."""
-        fit, target = self.study.fit, self.study.target
-        refits = held_refits(fit, sets, target.directions)
-        without = estimates_without(fit, target, refits, distances(fit, sets, target).lost)[0]
+        """To first order, with the variance parameters held."""
+        fit, target, covariance = self.study.fit, self.study.target, self.study.covariance
+        refits, lost = held_refits(fit, sets, target.directions), distances(fit, sets, target).lost
+        if covariance.is_quick(sets, held=True):
+            return estimates_without(fit, target, refits, lost, covariance)[0]
+        # Robust errors that would be slow are taken to change as the model's do.
+        without = estimates_without(fit, target, refits, lost)[0]
         by_the_model = estimates(fit, target)
         std_error = without.std_error * self.full.std_error / by_the_model.std_error
         return Estimates(
@@ -70,7 +74,7 @@ class _Check:
         flipping = np.logical_or(*flips(self.full, without, self.alpha)) & self.judged
         survey.nearness[index] = np.nan_to_num(progress(self.full, without, self.alpha)[:, self.judged]).max(axis=1)
         survey.largest_change[index] = largest = self._sizes(without).max(axis=1)
-        survey.flipping[index] = flipping.any(axis=1)
+        survey.flipping[index] = flipping.any(axis=1) & refitted
         survey.untested[index] = np.isnan(without.std_error[:, self.judged]).any(axis=1)
         survey.refitted[index] = refitted
         moved = np.where(flipping, np.abs(without.statistic - self.full.statistic), 0).max(axis=1)
@@ -119,25 +123,26 @@ def conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | E
         changes = list(_together(check, deleted, units))
         together[deleted] = max(changes, key=lambda change: abs(change.change_in_se), default=None)
         listed += [(units, change) for change in changes if change.flips]
+    listed += _joint_flips(study, survey, marked)
     listed.sort(key=lambda pair: -abs(pair[1].change_in_statistic))
 
     # One set makes the plainest comparison. What stands apart has a command of its own.
-    shown = [units for kind in (Deleted.ONE_SET, Deleted.FLAGGED) for units, change in listed if change.deleted is kind]
+    shown = [pair for kind in (Deleted.ONE_SET, Deleted.FLAGGED) for pair in listed if pair[1].deleted is kind]
 
     not_refitted = int(np.count_nonzero(~survey.refitted))
     worst = tuple(dict.fromkeys(change for _, change in listed))[:_MOST_LISTED]  # copies of a row come to the same
     return Conclusions(
         Status.SCREEN if not_refitted else Status.FULL,
         "refitting every set would be slow" if not_refitted else None,
-        tuple((change.deleted.value, *astuple(change)[1:]) for change in worst),
+        tuple(change.row for change in worst),
         flips=worst,
-        flipping_sets=int(study.listed(survey.flipping & survey.refitted).sum()),
+        flipping_sets=int(study.listed(survey.flipping).sum()),
         largest=largest,
         largest_is_refitted=id(largest) in real,
         together=together,
         no_estimate=tuple(study.listed(selection.labels)[study.listed(survey.untested)].tolist()),
         not_refitted=not_refitted,
-        follow_up=_comparison(study, shown[0]) if shown else None,
+        follow_up=_comparison(study, *shown[0]) if shown else None,
     )
 
 
@@ -146,7 +151,7 @@ def _survey(check: _Check, known: Refits | Estimates | None) -> _Survey:
     study = check.study
     fit, sets = study.fit, study.selection.sets
     survey, everything = _Survey.empty(len(sets)), np.arange(len(sets))
-    affordable = int(np.clip(_ROWS_TO_REFIT // fit.row_count, _FEWEST_REFITS, _MOST_REFITS))
+    affordable = _affordable_refits(study)
     if known is not None or len(sets) <= affordable:
         check.record(survey, everything, known if isinstance(known, Estimates) else check.refitted(sets, known), True)
         return survey
@@ -171,15 +176,35 @@ def _survey(check: _Check, known: Refits | Estimates | None) -> _Survey:
     return survey
 
 
+def _affordable_refits(study: Study) -> int:
+    return int(np.clip(_ROWS_TO_REFIT // study.fit.row_count, _FEWEST_REFITS, _MOST_REFITS))
+
+
+def _joint_flips(study: Study, survey: _Survey, marked: dict[Deleted, Integers]) -> Iterator[tuple[Integers, Change]]:
+    """The flips of the joint tests that were asked about, each with the units that go. `survey` is updated."""
+    selection = study.selection
+    for hypothesis in covered_terms(study):
+        found, screened = flips_among(study, hypothesis, _affordable_refits(study))
+        survey.refitted[screened], survey.flipping[list(found)] = False, True
+        yield from ((selection.members[i], change) for i, changes in found.items() for change in changes)
+        for deleted, units in marked.items():
+            rows = selection.units.take(units).rows
+            if len(units) < len(selection.units):
+                yield from ((units, change) for change in flips_together(study, hypothesis, rows, deleted))
+
+
 def _together(check: _Check, deleted: Deleted, units: Integers) -> Iterator[Change]:
     all_units = check.study.selection.units
     if len(units) < len(all_units):
         yield from check.changes(check.refitted(Sets.of_lists([all_units.take(units).rows])), deleted, None)
 
 
-def _comparison(study: Study, units: Integers) -> FollowUp | None:
+def _comparison(study: Study, units: Integers, change: Change) -> FollowUp | None:
     """How `fit` shows this deletion."""
     if len(units) > _MOST_IN_A_COMMAND or study.request.row_noun != "row":
         return None
     labels = tuple(study.selection.unit_labels[units].tolist())
-    return FollowUp("fit", study.job.formula, study.request.carried() | {"drop": labels})
+    options = study.request.carried() | {"drop": labels}
+    if change.is_joint:  # which has no estimate to exponentiate
+        options = {name: value for name, value in options.items() if name != "exponentiate"} | {"joint": True}
+    return FollowUp("fit", study.job.formula, options)

@@ -28,13 +28,14 @@ def bs(
     degree: Value | None = None,
     intercept: Value | None = None,
     boundary_knots: Value | None = None,
+    data_rows: int | None = None,
 ) -> Value:
     power = 3 if degree is None else whole_number(degree, "the degree", 1)
     if power > _HIGHEST_DEGREE:
         raise BadArgument(f"the degree is over the limit of {_HIGHEST_DEGREE}")
     first = 0 if flag(intercept, "intercept") else 1
     data = finite_numbers(x)
-    ends, inner, caution = _knots(data, df, knots, boundary_knots, fewest_df=power + 1 - first)
+    ends, inner, caution = _knots(data[:data_rows], df, knots, boundary_knots, fewest_df=power + 1 - first)
     if ((data < ends[0]) | (data > ends[1])).any():
         caution = "some values lie beyond the boundary knots, where the basis may be ill-conditioned"
     basis = _b_splines(data, ends, inner, power)[:, first:]
@@ -47,11 +48,12 @@ def ns(
     knots: Value | None = None,
     intercept: Value | None = None,
     boundary_knots: Value | None = None,
+    data_rows: int | None = None,
 ) -> Value:
     """Not formulaic's cr(), which spans the same curves with another basis, and so has other coefficients than R."""
     first = 0 if flag(intercept, "intercept") else 1
     data = finite_numbers(x)
-    ends, inner, caution = _knots(data, df, knots, boundary_knots, fewest_df=2 - first)
+    ends, inner, caution = _knots(data[:data_rows], df, knots, boundary_knots, fewest_df=2 - first)
     cubics = np.eye(len(inner) + 4)[:, first:]
     # The natural splines are the combinations with no curvature at either end. Householder QR picks the
     # same ones as R, provided that no zero is negative.

@@ -1,0 +1,1 @@
+"""`fit --joint`: one test for each term."""

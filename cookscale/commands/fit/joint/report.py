@@ -1,0 +1,74 @@
+"""The report of `fit --joint`."""
+
+import numpy as np
+import pandas as pd
+
+from cookscale.commands.fit.changes import significance_changes
+from cookscale.errors import listing
+from cookscale.output.ranking import USUAL_SETS, chosen_table, numbers
+from cookscale.output.sections.model import model_heading
+from cookscale.output.sections.sets import notes
+from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
+from cookscale.output.text.numerals import fixed, p_value, percent, significant
+from cookscale.study.findings import Findings
+
+_SETS_ALWAYS_LISTED = 20
+
+
+def joint_report(findings: Findings) -> list[Block]:
+    table, alpha = findings.table, findings.request.alpha
+    full = table.drop_duplicates("term")
+    blocks = [*model_heading(findings), Gap(), Heading("Wald test of each term"), _tests(full, alpha)]
+    blocks += notes(full["term"], [_before_deletions(note) for note in full["note"]])
+    if "set" not in table:
+        return blocks
+    for term, rows in chosen_table(findings).groupby("term", sort=False):
+        if not np.isnan(numbers(rows, "statistic")).all():
+            blocks += [Gap(), *_deletions(findings, str(term), rows)]
+    flipped = table[significance_changes(table, alpha)].groupby("term", sort=False)["set"]
+    if affected := [f"{term} (without {listing(list(sets), 4, 'or')})" for term, sets in flipped]:
+        return [*blocks, Gap(), Paragraph(f"Significance at {percent(alpha)} changes for {listing(affected)}.", "*")]
+    return [*blocks, Gap(), Paragraph(f"No term's significance at {percent(alpha)} changes, where there is a test.")]
+
+
+def _before_deletions(note: str) -> str:
+    return "; ".join(part for part in note.split("; ") if not part.endswith("without the set"))
+
+
+def _tests(rows: pd.DataFrame, alpha: float) -> Table:
+    df = numbers(rows, "df")
+    columns = [
+        Column("", [str(term) for term in rows["term"]], words=True),
+        Column("F", [significant(value) for value in numbers(rows, "statistic")]),
+        Column("df of term", [fixed(value, 0) for value in numbers(rows, "df_term")]),
+        *([Column("df", [fixed(value, int(value % 1 > 1e-9)) for value in df])] if np.isfinite(df).any() else []),
+        Column("p", [p_value(value, alpha) for value in numbers(rows, "p_value")]),
+    ]
+    return Table(columns)
+
+
+def _deletions(findings: Findings, term: str, rows: pd.DataFrame) -> list[Block]:
+    alpha, chances = findings.request.alpha, numbers(findings.table[findings.table["term"] == term], "p_value_without")
+    total = len(chances)
+    if total > _SETS_ALWAYS_LISTED and findings.request.top is None:
+        # Those that take the test nearest to the other verdict, or past it.
+        toward = -1 if numbers(rows, "p_value")[0] <= alpha else 1
+        rows = rows.iloc[np.argsort(toward * chances, kind="stable")[:USUAL_SETS]]
+    columns = [
+        Column("without", [str(label) for label in rows["set"]], words=True),
+        Column("F", [significant(value) for value in numbers(rows, "statistic_without")]),
+        Column("p", [p_value(value, alpha) for value in numbers(rows, "p_value_without")]),
+    ]
+    later = ["; ".join(part for part in note.split("; ") if part.endswith("without the set")) for note in rows["note"]]
+    blocks: list[Block] = [
+        Heading(
+            f"{term}, after the deletion" if findings.together else f"{term}, without each {findings.unit} in turn"
+        ),
+        Table(columns, ["*" * bool(flip) for flip in significance_changes(rows, alpha)]),
+        *notes(rows["set"], later, "without "),
+    ]
+    if total > 1 and np.isfinite(chances).any():
+        shown = f"Showing {len(rows):,} of {total:,}; --top 0 lists all. " if len(rows) < total else ""
+        low, high = (p_value(float(end(chances)), alpha) for end in (np.nanmin, np.nanmax))
+        blocks.append(Paragraph(f"{shown}The p-values run from {low} to {high}.", aside=True))
+    return blocks

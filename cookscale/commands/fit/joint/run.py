@@ -1,0 +1,105 @@
+"""The table of joint tests: a row for each term, and with deletions for each set and term."""
+
+from dataclasses import astuple, replace
+from typing import Any
+
+import numpy as np
+
+from cookscale.arrays import Texts
+from cookscale.commands.fit import FitRequest
+from cookscale.influence.distance import add_note
+from cookscale.influence.joint import Hypothesis, JointTests, joint_test, tests_without
+from cookscale.study.findings import Findings
+from cookscale.study.hypotheses import hypotheses_of
+from cookscale.study.study import Study
+from cookscale.study.verdicts.answers import Conclusions, Deleted, Status, Verdicts
+from cookscale.study.verdicts.joint_flips import changes_of_test
+
+_MOST_LISTED = 1_000
+
+
+def joint_findings(study: Study[FitRequest]) -> Findings:
+    request, fit, selection = study.request, study.fit, study.selection
+    hypotheses = hypotheses_of(study)
+    testable = [each for each in hypotheses if each.combinations.size]
+    full = {each.name: joint_test(fit, study.covariance, each.combinations) for each in testable}
+    tests = _side_by_side(hypotheses, full, JointTests.empty(fit.response_count))
+    columns: dict[str, Any] = {
+        "term": np.array(study.terms(tuple(each.name for each in hypotheses)), dtype=object),
+        "statistic": tests.statistic,
+        "df_term": tests.df_term,
+        "df": np.where(np.isinf(tests.df), np.nan, tests.df),
+        "p_value": tests.p_value,
+        "note": _notes(study, hypotheses, tests),
+    }
+    method: dict[str, Any] = {"deletion": "exact" if request.deletes else None, "alpha": request.alpha}
+    if not request.deletes:
+        return study.findings(columns, method)
+
+    count = len(selection.sets)
+    each = dict(zip(full, tests_without(fit, study.covariance, testable, selection.sets, study.workers), strict=True))
+    without = _side_by_side(hypotheses, each, JointTests.empty(count, fit.response_count))
+    columns = {"set": np.repeat(selection.labels, len(tests.df))} | {
+        name: np.tile(values, count) for name, values in columns.items()
+    }
+    columns |= {"statistic_without": without.statistic.ravel(), "p_value_without": without.p_value.ravel()}
+    gone = np.isnan(without.statistic) & ~np.isnan(tests.statistic)
+    add_note(columns["note"], gone.ravel(), "it cannot be tested without the set")
+    add_note(columns["note"], (without.df_term < tests.df_term).ravel(), "fewer coefficients are left without the set")
+    if request.drop:
+        method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
+
+    moved = np.nan_to_num(np.abs(np.sqrt(without.statistic) - np.sqrt(tests.statistic)))
+    order = np.argsort(-study.listed(np.where(gone, np.inf, moved).max(axis=1)), kind="stable")
+    verdicts = replace(
+        Verdicts.none("this command does not check it"), conclusions=_conclusions(study, testable, full, each)
+    )
+    return study.findings(columns, method, set_ranks=np.repeat(np.argsort(order), len(tests.df)), verdicts=verdicts)
+
+
+def _side_by_side(hypotheses: list[Hypothesis], found: dict[str, JointTests], absent: JointTests) -> JointTests:
+    """The last axis runs over the terms, for one response after another."""
+    tests = [astuple(found.get(each.name, absent)) for each in hypotheses]
+    stacked = (np.stack(parts, axis=-1) for parts in zip(*tests, strict=True))
+    return JointTests(*(values.reshape(*values.shape[:-2], -1) for values in stacked))
+
+
+def _notes(study: Study[FitRequest], hypotheses: list[Hypothesis], tests: JointTests) -> Texts:
+    def for_each_response(values: list[Any]) -> Any:
+        return np.tile(np.array(values), study.fit.response_count)
+
+    notes = for_each_response([_interaction_note(study, each) for each in hypotheses]).astype(object)
+    tested = for_each_response([each.combinations.shape[1] for each in hypotheses])
+    add_note(notes, tested == 0, "dropped: it has no estimate")
+    add_note(
+        notes,
+        (tested > 0) & (tested < for_each_response([len(each.columns) for each in hypotheses])),
+        "some of its coefficients were dropped",
+    )
+    add_note(notes, (tested > 0) & np.isnan(tests.statistic), "its covariance is singular, as with too few clusters")
+    add_note(notes, np.isinf(tests.df), "chi-squared test of df_term times the statistic")
+    return notes
+
+
+def _interaction_note(study: Study[FitRequest], hypothesis: Hypothesis) -> str:
+    design = study.design
+    own = next((term for term, columns in design.terms.items() if set(columns) & set(hypothesis.columns)), None)
+    products = {":".join(parts): set(parts) for parts in design.fixed.terms.terms} if design.fixed else {}
+    higher = [term for term, parts in products.items() if own in products and products[own] < parts]
+    if not higher:
+        return ""
+    return f"it is part of {higher[0]}, so this tests it where the rest of that term is coded 0"
+
+
+def _conclusions(
+    study: Study[FitRequest], hypotheses: list[Hypothesis], full: dict[str, JointTests], without: dict[str, JointTests]
+) -> Conclusions:
+    labels = study.selection.labels.tolist()
+    changes = [
+        change
+        for each in hypotheses
+        for _, change in changes_of_test(study, each, full[each.name], without[each.name], Deleted.ONE_SET, labels)
+    ]
+    worst = tuple(dict.fromkeys(sorted(changes, key=lambda change: -abs(change.change_in_statistic))))[:_MOST_LISTED]
+    rows = tuple(change.row for change in worst)
+    return Conclusions(Status.FULL, None, rows, flips=worst, flipping_sets=len({change.set for change in changes}))

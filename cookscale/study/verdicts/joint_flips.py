@@ -1,0 +1,86 @@
+"""Does a deletion change the joint test of a term that has several coefficients?"""
+
+import numpy as np
+
+from cookscale.arrays import Integers
+from cookscale.influence.joint import (
+    Hypothesis,
+    JointTests,
+    has_closed_form,
+    joint_test,
+    tests_by_refitting,
+    tests_from_shares,
+)
+from cookscale.models.covariance import ModelCovariance
+from cookscale.numerics.segments import Sets
+from cookscale.study.hypotheses import hypotheses_of
+from cookscale.study.study import Study
+from cookscale.study.verdicts.answers import Change, Deleted
+
+_MOST_SCREENED = 40  # combinations in a term; beyond this the sets are not screened for it
+
+
+def covered_terms(study: Study) -> list[Hypothesis]:
+    """The terms with several coefficients that --params or --compare names."""
+    if not (study.request.params or study.request.compare):
+        return []
+    return [hypothesis for hypothesis in hypotheses_of(study) if hypothesis.combinations.shape[1] > 1]
+
+
+def flips_among(study: Study, hypothesis: Hypothesis, affordable: int) -> tuple[dict[int, list[Change]], Integers]:
+    """The flips of each set that has any, and the sets that were only screened. `affordable` counts refits."""
+    fit, covariance, sets, labels = study.fit, study.covariance, study.selection.sets, study.selection.labels
+    full, everything = joint_test(fit, covariance, hypothesis.combinations), np.arange(len(sets))
+    if has_closed_form(fit, covariance, hypothesis, sets):
+        chosen, without = everything, tests_from_shares(fit, covariance, hypothesis, sets)
+    else:
+        chosen = everything if len(sets) <= affordable else _nearest_to_a_flip(study, hypothesis, full)[:affordable]
+        (without,) = tests_by_refitting(fit, covariance, [hypothesis], sets.take(chosen), study.workers)
+    found: dict[int, list[Change]] = {}
+    for place, change in changes_of_test(study, hypothesis, full, without, Deleted.ONE_SET, labels[chosen].tolist()):
+        found.setdefault(int(chosen[place]), []).append(change)
+    return found, np.setdiff1d(everything, chosen)
+
+
+def flips_together(study: Study, hypothesis: Hypothesis, rows: Integers, deleted: Deleted) -> list[Change]:
+    full = joint_test(study.fit, study.covariance, hypothesis.combinations)
+    (without,) = tests_by_refitting(study.fit, study.covariance, [hypothesis], Sets.of_lists([rows]), study.workers)
+    return [change for _, change in changes_of_test(study, hypothesis, full, without, deleted, [None])]
+
+
+def _nearest_to_a_flip(study: Study, hypothesis: Hypothesis, full: JointTests) -> Integers:
+    """The sets in order of how far they move the statistic toward the other verdict, to first order."""
+    if hypothesis.combinations.shape[1] > _MOST_SCREENED:
+        return np.zeros(0, np.intp)
+    screen = tests_from_shares(study.fit, ModelCovariance(study.fit), hypothesis, study.selection.sets)
+    toward = np.where(full.p_value <= study.request.alpha, -1, 1)
+    return np.argsort(-np.nan_to_num(screen.statistic * toward, nan=np.inf).max(axis=1), kind="stable")
+
+
+def changes_of_test(
+    study: Study, hypothesis: Hypothesis, full: JointTests, without: JointTests, deleted: Deleted, labels: list[object]
+) -> list[tuple[int, Change]]:
+    """Each change of significance, with the place in `without` of the set that makes it."""
+    alpha, before, after = study.request.alpha, full.p_value, without.p_value
+    names = [f"the joint test of {name}" for name in study.terms((hypothesis.name,))]
+    moved = np.sqrt(without.statistic) - np.sqrt(full.statistic)  # on the scale of a t statistic
+    flipped = ((before <= alpha) & (after > alpha)) | ((before > alpha) & (after <= alpha))
+    return [
+        (
+            i,
+            Change(
+                deleted,
+                labels[i],
+                names[r],
+                False,
+                True,
+                np.nan,
+                np.nan,
+                float(before[r]),
+                float(after[i, r]),
+                np.nan,
+                float(moved[i, r]),
+            ),
+        )
+        for i, r in np.argwhere(flipped).tolist()
+    ]
