@@ -112,7 +112,8 @@ def test_every_command_on_every_model(model, command, options, tmp_path):
     if is_refused(command, model, options):
         with pytest.raises(
             CookscaleError,
-            match="(?i)binomial|failures|gaussian|random effects|response|absorbed|instrument|does not apply|known-variance",
+            match="(?i)binomial|failures|gaussian|random effects|response|absorbed|instrument|does not apply"
+            "|known-variance",
         ):
             run(command, formula, awkward(), **settings, **options)
     else:

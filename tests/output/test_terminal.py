@@ -32,8 +32,8 @@ def test_the_main_job():
         "",
         "Influence of each id, given its size and covariates",
         "  id   rows      cd   expected   cscd1   cscd2   adjusted p",
-        "  35     12   1.256      0.042    28.8    60.2      1.7e-12   **",
-        "  24     12   0.959      0.042    21.7    45.6      3.3e-09   **",
+        "  35     12   1.256      0.042    28.8    60.2      1.7e-12   *",
+        "  24     12   0.959      0.042    21.7    45.6      3.3e-09   *",
     ]
     assert "*  13 of 50 are flagged (5% chance of any flag if the model is true and normal)." in lines
 

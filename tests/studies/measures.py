@@ -1,5 +1,9 @@
 """Call cookscale on a simulated data set, and read the measures that several studies share."""
 
+from cookscale import Result
+from cookscale.commands import COMMANDS
+from cookscale.runner import findings_of
+from cookscale.study.job import Wanted
 from tests.studies.markdown import LEVEL
 
 # A Monte Carlo test has its level whenever 0.05 (draws + 1) is whole. More draws would only add power.
@@ -7,8 +11,13 @@ DRAWS = 199
 
 
 def analyse(command, formula, data, rng, **options):
-    """With a seed of its own, so that the data sets do not share their bootstrap draws and stand-ins."""
-    return command(formula, data, quiet=True, seed=int(rng.integers(2**31)), **options)
+    """As the command line runs it for CSV, without the closing lines.
+
+    Each has a seed of its own, so that the data sets do not share their bootstrap draws and stand-ins.
+    """
+    (declared,) = [each for each in COMMANDS if each.function_name == command.__name__]
+    request = declared.make_request({"quiet": True, "seed": int(rng.integers(2**31)), **options})
+    return Result(findings_of(declared, request, formula, data, Wanted(verdicts=False, figure=False)))
 
 
 def rejected(table):
