@@ -77,7 +77,9 @@ def _table(rows: pd.DataFrame, findings: Findings) -> Table:
 def _legend(rows: pd.DataFrame, findings: Findings) -> list[Block]:
     sentences = ["The size is that of the smallest set found; no set under the bound does it."]
     if rows["typical_size"].notna().any() or rows["p_few"].notna().any():
-        sentences.append("Data from the model would need the typical number to move as far.")
+        never = (rows["size"].notna() & rows["typical_size"].isna()).any()
+        ending = "; without one, most never do." if never else "."
+        sentences.append(f"Data from the model would need the typical number to move as far{ending}")
     if (rows["size"].isna() & rows["lower_bound"].notna()).any():
         sentences.append(f"Without a size, none was found within {findings.method['most']:,}; --most sets that limit.")
     idle = rows[rows["lower_bound"].isna()].drop_duplicates("term")
