@@ -148,6 +148,18 @@ class Fit(ABC):
     def first_stages(self) -> tuple[FirstStage, ...]:
         return ()
 
+    @property
+    def aic(self) -> float | None:
+        """Of the full likelihood, even under REML, so that a linear model and a mixed one can be compared."""
+        log_likelihood, n, p = self.summary.log_likelihood, self.row_count, self.rank
+        if log_likelihood is None:
+            return None
+        if self.summary.estimation == "REML":
+            # Undo the integral over the coefficients, and move the scale to its maximum likelihood estimate.
+            log_likelihood -= p / 2 * np.log(2 * np.pi) + np.linalg.slogdet(self.root)[1]
+            log_likelihood -= n / 2 * np.log(1 - p / n) + p / 2
+        return float(2 * (p + len(self.summary.parameters) - log_likelihood))
+
     # Between coefficients and standard coordinates
 
     def standardize(self, change: Floats) -> Floats:
@@ -199,7 +211,7 @@ class Fit(ABC):
         return False
 
     def score_shares(self, sets: Sets) -> Iterator[Share]:
-        """Shares whose information is the variance of their score. Only with instruments do `shares` differ."""
+        """Shares whose information is the variance of their score. Those of instruments and Cox models differ."""
         return self.shares(sets)
 
     def deletion_name(self, sets: Sets) -> Deletion:

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 from cookscale import CookscaleError
 from cookscale.models.cox import deletion
 from cookscale.models.cox.expansion import without_each_row
+from cookscale.models.cox.likelihood import PartialLikelihood
+from cookscale.models.cox.risk_sets import RiskSets
 from cookscale.models.cox.spans import Spans
 from cookscale.models.fit import Fit
 from cookscale.models.kinds import Failure
@@ -190,3 +192,15 @@ def test_refusals(formula, options, message):
 )
 def test_warnings(formula, message):
     assert any(message in warning for warning in findings("fit", formula, follow_up()).warnings)
+
+
+def test_the_variance_of_a_rows_score_does_not_rest_on_its_own_follow_up():
+    data, rng = follow_up(11, 200), np.random.default_rng(0)
+    fit = fitted(HARD, data, weights="w")
+    (share,) = fit.score_shares(Sets.of_rows(200))
+    stop, event = fit._survival_law.draw(rng, 300)
+    risk_sets = RiskSets(fit.model.follow_up.start, stop, event, fit.model.weights)
+    drawn = PartialLikelihood(risk_sets, fit.likelihood.design, fit.likelihood.predictor)
+    mean_squares = (drawn.row_scores**2).sum(axis=0).reshape(300, 200).mean(axis=0) / data["w"]
+    assert np.corrcoef(share.values.sum(axis=1), mean_squares)[0, 1] > 0.9
+    assert_allclose(share.values.sum(), 2)

@@ -81,3 +81,12 @@ def test_refusals(options, message):
 def test_warnings(formula, options, message):
     data = load("bcg").assign(w=lambda d: 1 / d["variance"], sei=lambda d: d["variance"] ** 0.5)
     assert any(message in warning for warning in findings("fit", formula, data, **options).warnings)
+
+
+def test_the_aic_counts_no_statistic_as_a_parameter():
+    common, random = (
+        fitted(f"log_rr ~ latitude{term}", load("bcg"), **KNOWN, ml=bool(term)) for term in ("", " + (1|trial)")
+    )
+    assert_allclose(
+        [common.aic, random.aic], [4 - 2 * common.summary.log_likelihood, 6 - 2 * random.summary.log_likelihood]
+    )

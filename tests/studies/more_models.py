@@ -20,7 +20,8 @@ class Case:
     formula: str
     options: dict = field(default_factory=dict)
     sizes: tuple = tuple(unequal_sizes(30))
-    data_sets: int = 300
+    data_sets: int = 200
+    commands: tuple = ("cscd", "scd")
 
 
 def _survival(rng, data):
@@ -57,17 +58,18 @@ def _inverse_gaussian(rng, data):
 
 _COX, _MIXED = "Surv(time, status) ~ x + u", "y ~ x + u + (1|g)"
 _DRAWN, _KNOWN = {"draws": DRAWS}, {"known_variance": "v"}
+_CONDITIONAL = ("cscd",)  # where the stand-ins of scd would take most of the time
 CASES = {
     "Cox": Case(_survival, _COX, _DRAWN),
-    "Cox, 50 single rows": Case(_survival, _COX, _DRAWN, (1,) * 50),
+    "Cox, 50 single rows": Case(_survival, _COX, _DRAWN, (1,) * 50, 400),
     "Cox, 300 single rows": Case(_survival, _COX, _DRAWN, (1,) * 300),
     "Cox, ties, strata, late entry": Case(_tied_and_late, "Surv(entry, time, status) ~ x + u + strata(s)", _DRAWN),
-    "common effect, 15 studies": Case(partial(_studies, 0, 0), "y ~ u + x", _KNOWN, (1,) * 15),
-    "meta-regression, 30 studies": Case(partial(_studies, 0.5, 0), _MIXED, _KNOWN, (1,) * 30),
-    "nested meta-regression": Case(partial(_studies, 0.5, 0.3), "y ~ x + u + (1|g/j)", _KNOWN, data_sets=200),
-    "gamma mixed": Case(_gamma, _MIXED, _DRAWN | {"family": "gamma", "link": "log"}, data_sets=200),
+    "common effect, 15 studies": Case(partial(_studies, 0, 0), "y ~ u + x", _KNOWN, (1,) * 15, 1_000),
+    "meta-regression, 30 studies": Case(partial(_studies, 0.5, 0), _MIXED, _KNOWN, (1,) * 30, 400),
+    "nested meta-regression": Case(partial(_studies, 0.5, 0.3), "y ~ x + u + (1|g/j)", _KNOWN, commands=_CONDITIONAL),
+    "gamma mixed": Case(_gamma, _MIXED, _DRAWN | {"family": "gamma", "link": "log"}, commands=_CONDITIONAL),
     "inverse Gaussian mixed": Case(
-        _inverse_gaussian, _MIXED, _DRAWN | {"family": "inverse-gaussian", "link": "log"}, data_sets=200
+        _inverse_gaussian, _MIXED, _DRAWN | {"family": "inverse-gaussian", "link": "log"}, commands=_CONDITIONAL
     ),
 }
 
@@ -75,7 +77,7 @@ CASES = {
 def trial(name, rng):
     case, measures = CASES[name], {}
     data = case.respond(rng, grouped(rng, np.array(case.sizes)))
-    for command in ("cscd", "scd"):
+    for command in case.commands:
         measures |= false_alarms(
             analyse(partial(findings, command), case.formula, data, rng, by="g", **case.options), command
         )
@@ -98,6 +100,6 @@ def tables(samples):
             *counts(sample),
         ]
         for sample in samples
-        for command in ("cscd", "scd")
+        for command in CASES[sample.cell.name].commands
     ]
     return {"more-models": table(["Model", "Command", "Small sets", "Large sets", "Any flag", "Goal", *COUNTS], rows)}

@@ -10,7 +10,7 @@ from cookscale.arrays import Floats
 from cookscale.models.cox.deletion import is_quick, refit_cox
 from cookscale.models.cox.draws import SurvivalLaw, projected_simulator
 from cookscale.models.cox.likelihood import PartialLikelihood
-from cookscale.models.cox.shares import cox_shares
+from cookscale.models.cox.shares import cox_shares, typical_information
 from cookscale.models.fit import AnalyticLaw, Fit, Refits, Simulator, Summary
 from cookscale.models.kinds import Dropped, Kind
 from cookscale.models.sandwich.scores import Scores
@@ -61,7 +61,10 @@ class CoxFit(Fit):
         return self.rank
 
     def shares(self, sets: Sets) -> Iterator[Share]:
-        return cox_shares(self, sets)
+        return cox_shares(self, sets, self.likelihood.information_of)
+
+    def score_shares(self, sets: Sets) -> Iterator[Share]:
+        return cox_shares(self, sets, typical_information(self._survival_law, self.likelihood))
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         return refit_cox(self, sets, workers, targets)

@@ -56,6 +56,11 @@ class CommonEffectFit(WeightedFit):
             warnings=(warning,) if special.chdtrc(df, q) < _HETEROGENEOUS else (),
         )
 
+    @property
+    def aic(self) -> float:
+        assert self.summary.log_likelihood is not None
+        return 2 * (self.rank - self.summary.log_likelihood)
+
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         return held_refits(self, sets, targets)
 

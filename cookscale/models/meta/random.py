@@ -46,6 +46,11 @@ class RandomEffectsFit(GaussianFit):
         between = sum(each.value**2 for each in random)
         return Parameter("I2", "I², in percent", float(100 * between / (between + typical_variance))), q
 
+    @property
+    def aic(self) -> float:
+        deviance = replace(self.problem, reml=False).deviance(self.point)
+        return deviance + 2 * (self.rank + len(self.point))
+
     def test_df(self, targets: Floats) -> Floats:
         return np.full(targets.shape[1], np.inf)
 
