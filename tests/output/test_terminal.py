@@ -40,11 +40,12 @@ def test_the_main_job():
 
 @pytest.mark.parametrize("job", JOBS)
 @pytest.mark.parametrize("width", [60, 80])
-def test_reports_fit_and_lose_nothing_by_it(job, width):
+def test_reports_fit_and_say_if_they_lose_anything_by_it(job, width):
     result = without_command(sample(job))
     text = report_text(result._findings, width)
     assert widest(text) <= width
-    assert set(re.findall(r"\d+\.\d+", unwrapped(result))) == set(re.findall(r"\d+\.\d+", text))
+    whole, kept = (set(re.findall(r"\d+\.\d+", report)) for report in (unwrapped(result), text))
+    assert kept == whole or (kept < whole and width < 80 and "No room for" in text)
     assert not re.search(r"\b(nan|None|inf)\b(?! of)", text)
 
 

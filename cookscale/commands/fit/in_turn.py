@@ -84,7 +84,8 @@ def range_of_estimates(rows: pd.DataFrame, findings: Findings) -> str:
         f"(without {findings.unit} {first}) to {high} (without {findings.unit} {last})"
     )
     if p_values := fit.p(WITHOUT).cells[2:]:
-        sentence += f", with p from {p_values[0]} to {p_values[1]}"
+        least, most = p_values
+        sentence += f", with p always {least}" if least == most else f", with p from {least} to {most}"
     return f"{sentence}."
 
 

@@ -156,10 +156,14 @@ def _about_deletions(listed: pd.DataFrame, rows: pd.DataFrame) -> list[Block]:
     return blocks
 
 
+def _asked_about(findings: Findings, terms: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """The intercept is nobody's result, unless it is named or all there is."""
+    slopes = {term: rows for term, rows in terms.items() if not term.endswith("(Intercept)")}
+    return terms if findings.method.get("measured") else slopes or terms
+
+
 def _ranges(findings: Findings, terms: dict[str, pd.DataFrame]) -> list[str]:
-    """The intercept is nobody's result, unless it is asked for or all there is."""
-    asked = [term for term in terms if findings.method.get("measured") or not term.endswith("(Intercept)")]
-    return list(filter(None, (range_of_estimates(terms[term], findings) for term in asked or terms)))
+    return list(filter(None, (range_of_estimates(rows, findings) for rows in _asked_about(findings, terms).values())))
 
 
 def _apart(findings: Findings) -> list[Block]:
@@ -198,13 +202,13 @@ def paper(findings: Findings) -> list[Block]:
             *_about_the_dropped(findings),
             *_conclusions(findings, each=False),
         ]
-    shown = _terms_shown(findings)
+    shown = _asked_about(findings, _terms_shown(findings))
     listed = {term: listed_deletions(rows, findings, len(shown)) for term, rows in shown.items()}
     return [
         Heading(f"Estimates without each {unit} in turn"),
         stacked({term: deletions_table(rows, findings) for term, rows in listed.items()}),
         *(block for term in shown for block in _about_deletions(listed[term], shown[term])),
-        *_terms_not_shown(findings, shown),
+        *_terms_not_shown(findings, _terms_shown(findings)),
         *(Paragraph(text, aside=True) for text in _ranges(findings, shown)),
         *_apart(findings),
         *_conclusions(findings, each=True),

@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from cookscale.output.plots.canvas import BAND, Plot, literal, name_rows
-from cookscale.output.plots.panels import Panels, largest_first, spread
+from cookscale.output.plots.panels import Panels, largest_first, spread, standing_out
 from cookscale.output.ranking import USUAL_SETS
 from cookscale.study.findings import Findings
 
@@ -18,7 +18,7 @@ def plot(findings: Findings) -> Plot:
     axes = panels.titled(0, "Hold against Cook's distance", "cooks_d", "mr")
     spread(axes, "x", distance)
     spread(axes, "y", hold)
-    leaders = dict.fromkeys([*largest_first(hold)[:5], *largest_first(distance)[:3]])
+    leaders = dict.fromkeys([*standing_out(hold, 5), *largest_first(distance)[:3]])
     panels.scatter(axes, distance, hold, named=np.array(list(leaders), dtype=int))
     _parts(panels, panels.titled(1, "Cook's distance by axis", "cooks_d", ""))
     return panels.finish()

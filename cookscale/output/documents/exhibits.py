@@ -28,6 +28,7 @@ class Exhibit:
     table: Table
     formula: str
     notes: Sequence[str]  # whole sentences
+    title: str = ""  # the user's, which the first exhibit bears
 
 
 @dataclass
@@ -53,11 +54,12 @@ def exhibits_of(findings: Findings) -> list[Exhibit]:
     exhibits = []
     for section in sections:
         table = section.table if request.sort or shortened else _in_order_of_appearance(section.table)
-        caption = section.heading
-        if request.title:
-            caption = request.title if section is sections[0] else f"{request.title}: {caption}"
-        notes = _notes(findings, blocks, section)
-        exhibits.append(Exhibit(plain(caption), _typeset(table, findings), plain(findings.formula), notes))
+        title = plain(request.title or "")
+        caption = f"{title}: {section.heading}" if title else section.heading
+        if section is not sections[0]:
+            title = ""
+        table, notes = _typeset(table, findings), _notes(findings, blocks, section)
+        exhibits.append(Exhibit(title or plain(caption), table, plain(findings.formula), notes, title))
     return exhibits
 
 
@@ -83,8 +85,8 @@ def _without_rows(findings: Findings, blocks: Sequence[Block]) -> Exhibit:
     caption, *said = (block.text for block in blocks[last:] if isinstance(block, Heading | Paragraph))
     column = Column(findings.noun, ["(none)"], words=True, from_data=True)
     notes = _sentences([*_about_the_model(findings), *said[:1], *findings.warnings])
-    caption = plain(findings.request.title or caption)
-    return Exhibit(caption, _typeset(Table([column]), findings), plain(findings.formula), notes)
+    title = plain(findings.request.title or "")
+    return Exhibit(title or plain(caption), _typeset(Table([column]), findings), plain(findings.formula), notes, title)
 
 
 def _in_order_of_appearance(table: Table) -> Table:
@@ -109,7 +111,7 @@ def _typeset(table: Table, findings: Findings) -> Table:
         replace(
             column,
             header=plain(header_of(column).title),
-            cells=[cell(text, column) for text in column.cells],
+            cells=[cell(text, column) for text in column.without_repeats()],
             group=plain(column.group),
         )
         for column in table.columns

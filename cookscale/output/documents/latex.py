@@ -1,11 +1,13 @@
 """Tables in LaTeX. They need only booktabs, and fit the page of the article class at 10 to 12 points."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from math import ceil
 
+from cookscale.errors import CookscaleWarning
 from cookscale.output.documents.exhibits import Exhibit
 from cookscale.output.documents.latex_text import definitions, escaped, numeric
 from cookscale.output.text.document import Column, Table
@@ -35,6 +37,10 @@ _LETTER_WIDTHS = {
 }
 _OTHER_WIDTH = 0.82
 _CODE_WIDTH = 4.6  # of [U+6771]
+_LETTERS_MISSING = (
+    "The LaTeX table has characters that pdfLaTeX shows only as codes, such as [U+6771]. "
+    "Compile it with XeLaTeX or LuaLaTeX, and a font that has them."
+)
 
 
 def latex(exhibits: Sequence[Exhibit]) -> str:
@@ -42,6 +48,8 @@ def latex(exhibits: Sequence[Exhibit]) -> str:
     for place in range(_FLOATS_BETWEEN_CLEARINGS, len(floats), _FLOATS_BETWEEN_CLEARINGS):
         floats[place] = "\\clearpage\n" + floats[place]
     body = "\n".join(floats)
+    if definitions(body):
+        warnings.warn(_LETTERS_MISSING, CookscaleWarning, stacklevel=2)
     return "\n".join([r"% Needs \usepackage{booktabs}.", *definitions(body), body])
 
 
@@ -86,7 +94,7 @@ def _floats(exhibit: Exhibit) -> list[str]:
         for rows in _row_runs(table, wrapped, room)
     ]
     return [
-        _float(exhibit.caption, size, tabular, notes if number == len(tabulars) else "", continued=number > 1)
+        _float(exhibit, size, tabular, notes if number == len(tabulars) else "", continued=number > 1)
         for number, tabular in enumerate(tabulars, start=1)
     ]
 
@@ -110,11 +118,13 @@ def _row_runs(table: Table, wrapped: Sequence[bool], room: int) -> list[range]:
     return list(map(range, starts, [*starts[1:], count]))
 
 
-def _float(caption: str, size: _Size, tabular: str, notes: str, continued: bool) -> str:
+def _float(exhibit: Exhibit, size: _Size, tabular: str, notes: str, continued: bool) -> str:
+    caption, label = _breakable(exhibit.caption), "-".join(re.findall("[a-z0-9]+", exhibit.title.lower()))
     lines = [
         r"\begin{table}[tbp]",
         *([r"\addtocounter{table}{-1}"] if continued else []),
-        rf"\caption[]{{{_breakable(caption)} (continued)}}" if continued else rf"\caption{{{_breakable(caption)}}}",
+        rf"\caption[]{{{caption} (continued)}}" if continued else rf"\caption{{{caption}}}",
+        *([rf"\label{{tab:{label}}}"] if label and not continued else []),
         rf"\smallskip{size.command}\setlength{{\tabcolsep}}{{{_LEAST_GAP / 2}em}}",
         tabular,
         *([rf"\par\smallskip{{\footnotesize\raggedright {notes}\par}}"] if notes else []),
@@ -153,9 +163,9 @@ def _tabular(table: Table, places: list[int], rows: range, wrapped: Sequence[boo
     lines += [*_group_lines(columns), _row(heads), r"\midrule"]
     for row, line in zip(rows, zip(*cells, strict=True), strict=True):
         if (row in table.panels or row == rows.start) and table.panels:
-            title = _breakable(table.panels[max(start for start in table.panels if start <= row)])
+            title = _wrapped(table.panels[max(start for start in table.panels if start <= row)], _SIZES[0].width)
             lines += [r"\addlinespace"] * (row > rows.start)
-            lines.append(_row([rf"\multicolumn{{{len(sides)}}}{{@{{}}p{{\linewidth}}@{{}}}}{{\textit{{{title}}}}}"]))
+            lines.append(_row([rf"\multicolumn{{{len(sides)}}}{{@{{}}l}}{{\rlap{{\itshape {title}}}}}"]))
         lines.append(_row(line))
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular*}"])
 
@@ -164,10 +174,10 @@ def _row(cells: Sequence[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _wrapped(text: str) -> str:
-    if _width(text) <= _WIDEST_WORDS:
+def _wrapped(text: str, width: float = _WIDEST_WORDS) -> str:
+    if _width(text) <= width:
         return escaped(text)
-    return rf"\parbox[t]{{{_WIDEST_WORDS:g}em}}{{\raggedright\strut {_breakable(text, _WIDEST_WORDS)}\strut}}"
+    return rf"\parbox[t]{{{width:g}em}}{{\raggedright\strut {_breakable(text, width)}\strut}}"
 
 
 def _head(column: Column, wraps: bool) -> str:

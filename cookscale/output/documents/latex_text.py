@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import reduce
 
 _ASCII = {
     **{sign: f"\\{sign}" for sign in "#$%&_"},
@@ -22,6 +23,7 @@ _LIGATURE = re.compile(r"([-,'])(?=\1)")
 # What pdfLaTeX reads as it stands, and what it reads only in the T1 encoding.
 _READ_AS_IT_IS = re.compile("(?![«»ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų\xad])[\xa0-žȘșȚț–—‘’“”†‡•…‰€™]")
 _NEEDS_T1 = "«»ÐÞðþĄąĐđĘęĮįŊŋŲų‚„"
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030c\u0323", "`'^~=u.\"vd", strict=True))
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau upsilon "
     "varphi chi psi omega"
@@ -70,6 +72,9 @@ def _letter(letter: str) -> str:
         return rf"{{\fontencoding{{T1}}\selectfont {letter}}}"
     if letter in _MATHEMATICS:
         return rf"\ensuremath{{{_MATHEMATICS[letter]}}}"
+    base, *marks = list(unicodedata.normalize("NFD", letter))
+    if base.isascii() and base.isalpha() and marks and set(marks) <= _ACCENTS.keys():
+        return reduce(lambda inner, mark: f"\\{_ACCENTS[mark]}{{{inner}}}", marks, base)
     return f"{_OTHER_LETTER}{{{letter}}}{{{ord(letter):04X}}}"
 
 

@@ -132,9 +132,9 @@ def largest_first(values: Floats) -> Integers:
     return np.argsort(-values, kind="stable")[: int((~np.isnan(values)).sum())]
 
 
-def standing_out(values: Floats) -> Integers:
+def standing_out(values: Floats, most: int = _LABELS_WITHOUT_FLAGS) -> Integers:
     """The largest few, less any that tie with the next: in a balanced design no set is special."""
-    order = largest_first(values)[: _LABELS_WITHOUT_FLAGS + 1]
+    order = largest_first(values)[: most + 1]
     return order[values[order] > values[order[-1:]] * (1 + 1e-6)] if len(values) > len(order) > 0 else order
 
 

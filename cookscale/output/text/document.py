@@ -28,7 +28,11 @@ class Column:
     group: str = ""  # a header over neighbouring columns
     from_data: bool = False  # the header is a name from the data, to be shown as it is
     positions: Sequence[int] = ()  # where the cells name sets: each one's row in the findings' table
-    ditto: bool = False  # the terminal leaves out a cell that repeats the one above
+    ditto: bool = False  # where rows keep their order, a cell that repeats the one above is left out
+
+    def without_repeats(self) -> list[str]:
+        cells = zip(self.cells, [None, *self.cells], strict=False)
+        return ["" if self.ditto and cell == above else cell for cell, above in cells]
 
 
 @dataclass(frozen=True)

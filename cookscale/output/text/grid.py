@@ -38,7 +38,10 @@ def table_lines(table: Table, width: int | None) -> list[Line]:
 
 def _laid_out(table: Table, width: int | None) -> list[list[Line]]:
     """All the columns, in as many tables as they need."""
-    columns = [replace(column, header=plain(column.header), cells=_printed_cells(column)) for column in table.columns]
+    columns = [
+        replace(column, header=plain(column.header), cells=list(map(plain, column.without_repeats())))
+        for column in table.columns
+    ]
     widths = [max(map(width_of, [column.header, *column.cells])) for column in columns]
     if width is None:
         return [_page(columns, widths, _GAP, table.marks)]
@@ -64,11 +67,6 @@ def _laid_out(table: Table, width: int | None) -> list[list[Line]]:
         widths[0] += 1
     pages = ([0, *others] for others in paged(widths[0]))
     return [_page([columns[i] for i in page], [widths[i] for i in page], _TIGHT_GAP, table.marks) for page in pages]
-
-
-def _printed_cells(column: Column) -> list[str]:
-    cells = zip(column.cells, [None, *column.cells], strict=False)
-    return ["" if column.ditto and cell == above else plain(cell) for cell, above in cells]
 
 
 def column_runs(columns: Sequence[Column], fits: Callable[[list[int]], bool]) -> list[list[int]]:

@@ -31,9 +31,6 @@ def _standardized(name: str) -> dict[str, Header]:
     }
 
 
-_CHANGE = Header("Change", "the estimate without minus with, in standard errors of the fit to all rows", Use.MUCH)
-_ADJUSTED_P = Header("Adjusted p", "allows for the number of tests", is_p_value=True)
-
 # By the header in the terminal, with spaces for underscores.
 _HEADERS = {
     "rows": Header("Rows", use=Use.SOME),
@@ -45,8 +42,7 @@ _HEADERS = {
     **_standardized("cscd"),
     **_standardized("scd"),
     "p": Header("p", is_p_value=True),
-    "adjusted p": _ADJUSTED_P,
-    "p adjusted": _ADJUSTED_P,
+    "adjusted p": Header("Adjusted p", "allows for the number of tests", is_p_value=True),
     "mr": Header("MR", "the variance that the deletion adds to the coefficients, over the dispersion"),
     "change norm": Header("Length", "of the change, in the coefficients' own units", Use.MUCH),
     "alignment": Header("Alignment", "the change's largest cosine with an axis of the information", Use.SOME),
@@ -65,13 +61,14 @@ _HEADERS = {
     "df": Header("df", use=Use.SOME),
     "t": Header("t", use=Use.SLIGHT),
     "z": Header("z", use=Use.SLIGHT),
-    "change": _CHANGE,
-    "change in se": _CHANGE,
+    "change": Header("Change", "the estimate without minus with, in standard errors of the fit to all rows", Use.MUCH),
     "cutoff": Header("Cutoff", use=Use.SOME),
     "in": Header("Coefficient", "the one on which it is most extreme"),
     "bound": Header("Bound", use=Use.MUCH),
     "typical": Header("Typical", use=Use.SOME),
-    "p few": Header("Few p", "the share of data sets from the model that need no more than the size", is_p_value=True),
+    "p few": Header(
+        "Rarity p", "the share of data sets from the model that need no more than the size", is_p_value=True
+    ),
 }
 
 
