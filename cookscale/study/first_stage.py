@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from cookscale.errors import FitError
+from cookscale.arrays import Floats
+from cookscale.errors import CookscaleError, FitError
 from cookscale.messages import Messages
 from cookscale.models.covariance import Covariance
-from cookscale.models.fit import FirstStage
+from cookscale.models.fit import FirstStage, Fit
 
 _WEAK = 10  # Staiger and Stock's (1997) rule of thumb for F
 _SINGULAR = 1e-10  # an eigenvalue of the correlations between the instruments' coefficients
@@ -42,16 +43,26 @@ def _test(stage: FirstStage, covariance: Covariance, messages: Messages) -> dict
         messages.warn(f"The instruments fit {stage.endogenous} perfectly, so it is treated as if it were exogenous.")
         return test
     combinations = (fit.kept[:, None] == stage.excluded).astype(float)
-    own = covariance.for_rows(fit, np.arange(fit.row_count))
-    errors = own.errors(combinations)
-    std_error, df = errors.std_error[:, 0], float(errors.df.min())
-    correlations = own.matrix(combinations)[0] / np.outer(std_error, std_error)
-    if not np.isfinite(correlations).all() or np.linalg.eigvalsh(correlations)[0] < _SINGULAR:
+    if (wald := _wald(fit, combinations, covariance)) is None:
         messages.warn(
             f"There is no first-stage F for {stage.endogenous}: with these standard errors its instruments cannot "
             "be tested together, as when there are too few clusters. They may be weak."
         )
         return test
-    t = combinations.T @ fit.estimates[:, 0] / std_error
-    statistic = float(t @ np.linalg.solve(correlations, t)) / count
+    statistic, df = wald
     return test | {"statistic": statistic, "df2": df, "p_value": float(special.fdtrc(count, df, statistic))}
+
+
+def _wald(fit: Fit, combinations: Floats, kind: Covariance) -> tuple[float, float] | None:
+    """F and its second degrees of freedom; None if the combinations' covariance has no inverse."""
+    try:
+        covariance = kind.for_rows(fit, np.arange(fit.row_count))
+        errors = covariance.errors(combinations)
+    except CookscaleError:  # the first stage has more coefficients than the second, so too few rows may be left
+        return None
+    std_error = errors.std_error[:, 0]
+    correlations = covariance.matrix(combinations)[0] / np.outer(std_error, std_error)
+    if not np.isfinite(correlations).all() or np.linalg.eigvalsh(correlations)[0] < _SINGULAR:
+        return None
+    t = combinations.T @ fit.estimates[:, 0] / std_error
+    return float(t @ np.linalg.solve(correlations, t)) / len(t), float(errors.df.min())

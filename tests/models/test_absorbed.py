@@ -199,3 +199,32 @@ def test_an_intercept_alone_stays_a_random_intercept():
 def test_factors_take_contrasts_and_a_dot_leaves_out_what_is_absorbed():
     data = panel(0)[["y", "arm", "x", "firm"]]
     assert fitted("y ~ 0 + . | firm", data).names == ("armb", "armc", "x")
+
+
+def test_a_covariate_that_varies_only_in_separated_rows_is_dropped():
+    data = two_islands().assign(count=np.r_[0, np.random.default_rng(0).poisson(5, 31) + 1])
+    fit = fitted("count ~ x + first | worker + firm", data.assign(first=data.index == 0), family="poisson")
+    assert fit.names == ("x",)
+
+
+@pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+def test_a_level_whose_means_are_extreme_is_not_taken_for_separated(link):
+    """Its effect is finite, but so barely determined that its rows have no say."""
+    data = panel(1, firms=15, missed=0).assign(event=lambda frame: frame["y2"] - frame["z"] + frame["x"] / 2 > 0)
+    extreme = data[:3].assign(firm="g", x=[-90.0, 70.0, 120.0], event=[False, True, True])
+    options = {"family": "binomial", "link": link}
+    without, with_it = (fitted("event ~ x | firm + year", each, **options) for each in (data, pd.concat([data, extreme], ignore_index=True)))
+    np.testing.assert_allclose(with_it.estimates, without.estimates, rtol=1e-7)
+
+
+def test_the_residual_variance_is_measured_as_with_dummies():
+    ours, theirs = (
+        table("cd", formula, panel(0), by="firm", variances=True) for formula in ("y ~ x | firm + year", "y ~ x + firm + year")
+    )
+    np.testing.assert_allclose(ours["cd"], theirs["cd"], rtol=1e-9)
+
+
+def test_a_deletion_that_makes_singletons_says_so():
+    data = panel(0, missed=0).query("firm != 'f0' or year in ('y0', 'y1')")
+    study = studied("fit", "y ~ x | firm + year", data, by="year", drop="y0")
+    assert any("leaves 1 more row" in notice for notice in study.messages.notices)

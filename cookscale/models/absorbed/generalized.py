@@ -1,5 +1,6 @@
 """Generalized linear models with absorbed effects."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,9 +14,10 @@ from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects, range_ends
 from cookscale.models.absorbed.linear import AbsorbedLinearModel
 from cookscale.models.absorbed.projection import Projection
-from cookscale.models.absorbed.scoring import AbsorbedScoring, Solution
-from cookscale.models.absorbed.within import AbsorbedFit, within
+from cookscale.models.absorbed.scoring import AbsorbedScoring, Solution, rows_not_separated
+from cookscale.models.absorbed.within import AbsorbedFit, swept_exactly, within
 from cookscale.models.afresh import refit_afresh
+from cookscale.models.basis import orthonormalize
 from cookscale.models.fit import AnalyticLaw, Fit, Refits
 from cookscale.models.generalized import build_generalized, summary_of
 from cookscale.models.kinds import Failure, NoEstimateError
@@ -52,45 +54,41 @@ class AbsorbedGeneralizedModel(Model):
 
     @np.errstate(all="ignore")
     def fit(self, start: Fit | None = None) -> "AbsorbedGeneralizedFit":
-        """Rows that the effects separate leave the fit as they are found. Separation by a covariate is an error."""
-        outcome = self.outcome
-        ends = range_ends(outcome.y, outcome.family)
+        """Rows that the effects alone separate have no part in the fit. Separation by a covariate is an error."""
+        ends = range_ends(self.outcome.y, self.outcome.family)
         in_use = ~np.logical_or(*self.effects.idle_rows(ends))
-        if ends is not None and not in_use.any():
-            raise NoEstimateError(f"The absorbed effects predict {outcome.name} perfectly.", Failure.SEPARATED)
-        swept, free = self._swept(in_use)
-        separated_count = 0
-        while True:
-            scoring = AbsorbedScoring(self.effects, free, swept.basis.columns, replace(outcome, prior=swept.weights))
-            found = scoring.solve(self._start(scoring, start))
-            if not found.separated.any():
-                return AbsorbedGeneralizedFit(self, swept, free, found, separated_count)
-            separated_count += int(found.separated.sum())
-            left = np.flatnonzero(in_use & ~found.separated)
-            in_use = np.zeros(self.row_count, bool)
-            in_use[left[~np.logical_or(*self.effects.take(left).idle_rows(None if ends is None else ends[left]))]] = (
-                True
-            )
-            swept, free = self._swept_after_separation(in_use, swept.basis.kept)
+        if ends is None or len(self.effects.codes) == 1:
+            return self._fit_to(in_use, start)
+        # Several factors can separate rows together. That is rare, and as costly to find as a fit.
+        with suppress(FitError):
+            if not (fit := self._fit_to(in_use, start)).has_vanished_rows:
+                return fit
+        left = rows_not_separated(self.effects, ends)
+        return self._fit_to(left, start, int(in_use.sum() - left.sum()))
 
-    def _swept(self, in_use: Booleans) -> tuple[Regressors, Integers]:
+    def _fit_to(self, in_use: Booleans, start: Fit | None, separated_count: int = 0) -> "AbsorbedGeneralizedFit":
+        if not in_use.any():
+            raise NoEstimateError(f"The absorbed effects predict {self.outcome.name} perfectly.", Failure.SEPARATED)
         projection = Projection(self.effects, self.outcome.prior * in_use)
-        return within(self.regressors, projection), projection.free
+        swept, free = within(self.regressors, projection), projection.free
+        scoring = AbsorbedScoring(self.effects, free, swept.basis.columns, replace(self.outcome, prior=swept.weights))
+        found = scoring.solve(self._start(scoring, start))
+        if found.vanished.any() and len(infinite := self._lost(swept.basis.kept, in_use & ~found.vanished)):
+            raise NoEstimateError(
+                f"The data are separated: with the absorbed effects, {listing([self.names[j] for j in infinite])} can "
+                f"predict {self.outcome.name} perfectly in some rows, so there is no finite estimate. "
+                "Leave out the term.",
+                Failure.SEPARATED,
+            )
+        return AbsorbedGeneralizedFit(self, swept, free, found, separated_count)
 
-    def _swept_after_separation(self, in_use: Booleans, kept: Integers) -> tuple[Regressors, Integers]:
-        """A coefficient that only the separated rows determine has no finite estimate."""
-        try:
-            swept, free = self._swept(in_use)
-        except DataError:
-            infinite = kept
-        else:
-            if not len(infinite := np.setdiff1d(kept, swept.basis.kept)):
-                return swept, free
-        raise NoEstimateError(
-            f"The data are separated: with the absorbed effects, {listing([self.names[j] for j in infinite])} can "
-            f"predict {self.outcome.name} perfectly in some rows, so there is no finite estimate. Leave out the term.",
-            Failure.SEPARATED,
-        )
+    def _lost(self, kept: Integers, rows: Booleans) -> Integers:
+        """The coefficients that these rows do not determine."""
+        if not rows.any():
+            return kept
+        projection = Projection(self.effects, self.outcome.prior * rows)
+        rest = orthonormalize(swept_exactly(self.regressors.matrix, projection), projection.weights)
+        return np.setdiff1d(kept, rest.kept)
 
     def _start(self, scoring: AbsorbedScoring, start: Fit | None) -> Floats:
         if isinstance(start, AbsorbedGeneralizedFit) and self.outcome.family.has_one_maximum:
@@ -117,6 +115,7 @@ class AbsorbedGeneralizedFit(AbsorbedFit):
         self, model: AbsorbedGeneralizedModel, swept: Regressors, free: Integers, found: Solution, separated_count: int
     ) -> None:
         self.model, self.unswept, self.swept, self.in_use = model, model.regressors, swept, swept.weights > 0
+        self.has_vanished_rows = bool(found.vanished.any())
         self._use_basis(swept.basis)
         self.outcome = outcome = replace(model.outcome, family=found.family)
         self.predictor, self.fitted = found.predictor, found.family.mean(found.predictor)

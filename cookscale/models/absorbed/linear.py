@@ -20,6 +20,7 @@ from cookscale.models.linear import LinearFit, LinearModel, build_linear
 from cookscale.models.model import Model
 from cookscale.models.regressors import Regressors
 from cookscale.models.specification import Specification
+from cookscale.models.variances.linear import LinearVariances
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -109,6 +110,9 @@ class AbsorbedLinearFit(AbsorbedFit):
 
     def draw(self, rng: np.random.Generator) -> Floats:
         return self._plain.draw(rng) + self.model.response - self._plain.model.response
+
+    def variances(self, workers: Workers) -> Fit:
+        return LinearVariances(self, self.model.response_names)
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         return exact_refits(self, sets, workers, targets)

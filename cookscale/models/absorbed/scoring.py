@@ -1,5 +1,6 @@
 """Newton's method for a generalized linear model with absorbed effects. It works on the linear predictor alone."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import FitError
 from cookscale.models.absorbed.effects import Effects, range_ends
 from cookscale.models.absorbed.projection import Projection
-from cookscale.models.families import Family
+from cookscale.models.families import Family, family_named
 from cookscale.models.kinds import Failure, NoEstimateError
 from cookscale.models.outcome import Outcome
 from cookscale.models.scoring import Scoring
@@ -18,16 +19,15 @@ _ITERATIONS = 200
 _SETTLED_NEWTON = 1e-7  # in the linear predictor; the step that follows squares it
 _SETTLED_FISHER = 1e-10  # Fisher's steps shrink only by a constant factor
 _SAFE_STEP = 0.05
-# Rows are separated if their means have all but reached the end of the range and keep going, while the rest stay.
-_AT_THE_END, _NEAR_THE_END = 1e-9, 1e-6  # relative gaps between a mean and its response
-_GOING, _STAYING = 1e-2, 1e-5  # steps of the predictor
+_VANISHED = 1e-11  # the relative gap between a mean and the end of the range, below which its row has no say
+_LEAST_CURVATURE = 0.01  # of a level's expected information, for its observed information to be used
 
 
 @dataclass(frozen=True)
 class Solution:
     predictor: Floats  # (n,), with the offset
     family: Family  # with the negative binomial's θ
-    separated: Booleans  # (n,). If there are any such rows, the fit must be made again without them.
+    vanished: Booleans  # (n,): rows whose means have reached an end of the range, as separated ones do
 
 
 class AbsorbedScoring:
@@ -41,9 +41,11 @@ class AbsorbedScoring:
     def _fitted(self, weights: Floats, weighted: Floats) -> Floats:
         """The weighted least-squares fit of a column v on the effects and the columns, from Wv."""
         projection = Projection(self.effects, weights, self.free)
-        swept = projection.sweep(self.columns)
-        step = solve_positive(((swept.T * weights) @ swept)[None], (weighted @ swept)[None])[0]
-        return np.where(self.present, projection.fitted(weighted) + swept @ step, 0)
+        fitted = projection.fitted(weighted)
+        if self.columns.shape[1]:
+            swept = projection.sweep(self.columns)
+            fitted += swept @ solve_positive(((swept.T * weights) @ swept)[None], (weighted @ swept)[None])[0]
+        return np.where(self.present, fitted, 0)
 
     def start(self) -> Floats:
         """The first of R's starting fit and a flat one whose means are all in range."""
@@ -59,34 +61,37 @@ class AbsorbedScoring:
                 return predictor
         raise FitError(f"No coefficients keep every mean of {outcome.name} in range under the {family.link.name} link.")
 
-    def _separated(self, mu: Floats, move: Floats, ends: Floats) -> Booleans:
+    def _vanished(self, mu: Floats, ends: Floats | None) -> Booleans:
+        if ends is None:
+            return np.zeros(len(mu), bool)
         y = self.outcome.y
-        gap = np.where(ends == 0, np.inf, np.abs(mu - y) / min(1.0, y[self.present].mean()))
-        others_stay = (np.abs(move[gap > _NEAR_THE_END]) < _STAYING).all()
-        return (gap < _AT_THE_END) & (ends * move > _GOING) & others_stay
+        return self.present & (ends != 0) & (np.abs(mu - y) < _VANISHED * min(1.0, y[self.present].mean()))
 
     def _step(self, family: Family, eta: Floats, mu: Floats) -> tuple[Floats, float]:
-        """The change in the predictor, and how small it must be to be the last."""
+        """Newton's change in the predictor where it leads uphill, else Fisher's; and how small the last must be."""
         score, expected, observed = family.derivatives(self.outcome.y, eta, mu, self.outcome.prior)
-        if (observed[self.present] > 0).all():
-            move = self._fitted(observed, score)
+        inner = self.effects.inner
+        is_flat = (np.bincount(inner, observed) < _LEAST_CURVATURE * np.bincount(inner, expected))[inner]
+        with suppress(FitError):
+            move = self._fitted(np.where(is_flat, expected, observed), score)
             if not np.isnan(family.mean(eta + move)).any():  # Newton's steps can jam at the edge of the range
                 return move, _SETTLED_NEWTON
-        return self._fitted(expected, score), _SETTLED_FISHER
+        with suppress(FitError):
+            return self._fitted(expected, score), _SETTLED_FISHER
+        return np.full(len(eta), np.nan), _SETTLED_FISHER
 
     def solve(self, eta: Floats) -> Solution:
-        """`eta` must be a predictor that the model can give."""
+        """`eta` must be a predictor that the model can give. The rows that vanish need not settle."""
         outcome, prior = self.outcome, self.outcome.prior[None]
-        ends, none = range_ends(outcome.y, outcome.family), np.zeros(len(eta), bool)
+        ends = range_ends(outcome.y, outcome.family)
         spread = np.array([0.5 if outcome.family.has_spread else 0.0])
         for _ in range(_ITERATIONS):
             family = outcome.family.with_spread(float(spread[0]))
             mu = family.mean(eta)
             move, settled = self._step(family, eta, mu)
-            if ends is not None and (separated := self._separated(mu, move, ends)).any():
-                return Solution(eta, family, separated)
+            vanished = self._vanished(mu, ends) & self._vanished(family.mean(eta + move), ends)
             scale = 1 if family.link.unit_free else np.maximum(np.abs(eta), 1e-6 * np.abs(eta).max())
-            size = np.abs(move / scale).max()
+            size = np.abs(move / scale)[~vanished].max(initial=0)
             careful = family.can_leave_range or size > _SAFE_STEP
             length = self._line_search._shorten(family, eta[None], move[None], prior)[0] if careful else 1.0
             if not np.isfinite(size) or length == 0:
@@ -98,7 +103,7 @@ class AbsorbedScoring:
                 # θ and the means take turns, so neither has Newton's last step.
                 done &= abs(shift[0]) < _SETTLED_NEWTON * max(spread[0], 0.1)
             if done:
-                return Solution(eta, outcome.family.with_spread(float(spread[0])), none)
+                return Solution(eta, outcome.family.with_spread(float(spread[0])), vanished)
         if outcome.family.can_leave_range:
             raise NoEstimateError(
                 f"The fit did not converge: the best means for {outcome.name} seem to lie at the edge of what the "
@@ -106,3 +111,19 @@ class AbsorbedScoring:
                 Failure.AT_THE_EDGE,
             )
         raise NoEstimateError(f"The fit of {outcome.name} did not converge. The data may be nearly separated.")
+
+
+def rows_not_separated(effects: Effects, ends: Floats) -> Booleans:
+    """The rows that are left when none is idle and the effects alone separate none.
+
+    That depends only on which rows are at which end, so a logistic fit to 0, ½ and 1 finds it for any family.
+    """
+    left = np.arange(len(ends))
+    while len(left := left[~np.logical_or(*effects.take(left).idle_rows(ends[left]))]):
+        own, ones, zeros = effects.take(left), np.ones(len(left)), np.zeros(len(left))
+        outcome = Outcome((ends[left] + 1) / 2, ones, zeros, family_named("binomial", "logit"), "the effects", zeros)
+        found = AbsorbedScoring(own, Projection(own, ones).free, np.empty((len(left), 0)), outcome).solve(zeros)
+        if not found.vanished.any():
+            break
+        left = left[~found.vanished]
+    return np.isin(np.arange(len(ends)), left)
