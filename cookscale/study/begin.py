@@ -26,7 +26,7 @@ from cookscale.options.request import Request
 from cookscale.study.frequency import copied_rows, warn_of_frequencies
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.measured import comparing_of
-from cookscale.study.rows import with_trials, without_idle_rows
+from cookscale.study.rows import note_idle_rows_without, with_trials, without_idle_rows
 from cookscale.study.scale import scale_of
 from cookscale.study.selection import select
 from cookscale.study.standard_errors import chosen_kind, cluster_columns, clusters_of, covariance_of
@@ -94,6 +94,8 @@ def _study(
     clusters = clusters_of(request, table, design.rows)
     # The sets come first, so that a wrong label does not wait for a fit.
     selection = select(request, design, table, groupings + clusters, originals, messages)
+    if request.deletes and len(selection.sets) == 1:
+        note_idle_rows_without(selection.sets.rows, design, table, family, messages)
     fit = fit_model(design, table, specification, messages)
     covariance = covariance_of(fit, chosen_kind(request), clusters, job.workers)
     return Study(job, table, originals, design, groupings, counts, event, fit, selection, clusters, covariance, scale)

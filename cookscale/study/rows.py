@@ -50,12 +50,16 @@ def with_trials(design: Design, family: Family, messages: Messages) -> Design:
     return replace(_restricted(design, np.flatnonzero(~empty)), left_out=left_out)
 
 
+def _idle_rows(design: Design, table: Table, family: Family, messages: Messages) -> tuple[Booleans, Booleans]:
+    ends = range_ends(outcome_of(design, table, family, messages).y, family) if family.discrete else None
+    return Effects.of(design).idle_rows(ends)
+
+
 def without_idle_rows(design: Design, table: Table, family: Family, messages: Messages) -> Design:
     """Without the singletons and the perfectly fitted levels of the absorbed factors."""
     if not design.absorbed:
         return design
-    ends = range_ends(outcome_of(design, table, family, messages).y, family) if family.discrete else None
-    singletons, perfect = Effects.of(design).idle_rows(ends)
+    singletons, perfect = _idle_rows(design, table, family, messages)
     factors = listing([factor.name for factor in design.absorbed], joint="or")
     unvarying = f"{design.response.label} " + ("has one outcome only" if family.is_binomial else "is always 0")
     if (idle := singletons | perfect).all():
@@ -76,6 +80,17 @@ def without_idle_rows(design: Design, table: Table, family: Family, messages: Me
         messages.notice(f"Left out {rows}, alone in a level of {factors}: {places(singletons)}.")
     restricted = _restricted(design, np.flatnonzero(~idle)) if idle.any() else design
     return replace(restricted, left_out=design.left_out | counts)
+
+
+def note_idle_rows_without(deleted: Integers, design: Design, table: Table, family: Family, messages: Messages) -> None:
+    """Say how many more rows the absorbed effects fit perfectly once these are deleted."""
+    if not design.absorbed or not len(rest := np.delete(np.arange(len(design.rows)), deleted)):
+        return
+    if count := int(np.logical_or(*_idle_rows(_restricted(design, rest), table, family, Messages())).sum()):
+        messages.notice(
+            f"The deletion leaves {counted(count, 'more row')} alone or perfectly fitted in an absorbed level, "
+            "and so out of the refit."
+        )
 
 
 def collapsed(design: Design, table: Table, family: Family, messages: Messages) -> Design:

@@ -213,13 +213,17 @@ def test_a_level_whose_means_are_extreme_is_not_taken_for_separated(link):
     data = panel(1, firms=15, missed=0).assign(event=lambda frame: frame["y2"] - frame["z"] + frame["x"] / 2 > 0)
     extreme = data[:3].assign(firm="g", x=[-90.0, 70.0, 120.0], event=[False, True, True])
     options = {"family": "binomial", "link": link}
-    without, with_it = (fitted("event ~ x | firm + year", each, **options) for each in (data, pd.concat([data, extreme], ignore_index=True)))
+    without, with_it = (
+        fitted("event ~ x | firm + year", each, **options)
+        for each in (data, pd.concat([data, extreme], ignore_index=True))
+    )
     np.testing.assert_allclose(with_it.estimates, without.estimates, rtol=1e-7)
 
 
 def test_the_residual_variance_is_measured_as_with_dummies():
     ours, theirs = (
-        table("cd", formula, panel(0), by="firm", variances=True) for formula in ("y ~ x | firm + year", "y ~ x + firm + year")
+        table("cd", formula, panel(0), by="firm", variances=True)
+        for formula in ("y ~ x | firm + year", "y ~ x + firm + year")
     )
     np.testing.assert_allclose(ours["cd"], theirs["cd"], rtol=1e-9)
 

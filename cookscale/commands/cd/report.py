@@ -43,9 +43,10 @@ def _verdict(listed: Listed) -> list[Block]:
         return [listed.verdict(f"{listed.flag_count()} for a cooks_d above your cutoff, {cutoffs['cooks_d']:g}.")]
     rule = "4K/G" if listed.findings.together else f"4/{listed.findings.set_count:,}"
     value = "" if cutoffs["cooks_d"] is None else f" = {significant(cutoffs['cooks_d'], 3)}"
+    tester = "outliers" if listed.findings.model["first_stage"] else "cscd"  # instruments have no null law
     return [
         listed.verdict(f"{listed.flag_count()} by the rule of thumb cooks_d > {rule}{value}."),
-        Paragraph("That rule is no test, and flags clean data routinely; cscd has a test."),
+        Paragraph(f"That rule is no test, and flags clean data routinely; {tester} has a test."),
     ]
 
 

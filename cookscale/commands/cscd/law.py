@@ -33,7 +33,7 @@ def check_law(study: Study[ScaledRequest], has_donors: bool) -> Law:
     if fit.law is None and not fit.can_simulate:
         raise UsageError(
             f"{request.command} needs the law of the distances under the model, and with {fit.summary.kind} there "
-            "is none. Use cd, or fit --by."
+            "is none. Use outliers, cd or fit --by."
         )
     is_analytic = fit.normal_errors and fit.response_count == 1 and not study.refits
     law = Law(request.null or (Law.ANALYTIC if is_analytic else Law.BOOTSTRAP))

@@ -8,7 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
-from cookscale.errors import DataError, FitError, counted, listing
+from cookscale.errors import FitError, counted, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects, range_ends
