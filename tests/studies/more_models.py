@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
+import cookscale
 from tests.studies.designs import effects, grouped, unequal_sizes
 from tests.studies.markdown import COUNTS, counts, judged, table
 from tests.studies.measures import DRAWS, analyse, false_alarms
 from tests.studies.runner import Cell
 from tests.studies.true_models import predictor
-from tests.support.running import findings
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def trial(name, rng):
     data = case.respond(rng, grouped(rng, np.array(case.sizes)))
     for command in case.commands:
         measures |= false_alarms(
-            analyse(partial(findings, command), case.formula, data, rng, by="g", **case.options), command
+            analyse(getattr(cookscale, command), case.formula, data, rng, by="g", **case.options), command
         )
     return measures
 
