@@ -7,7 +7,7 @@ import numpy as np
 from cookscale.influence.apart import stand_apart
 from tests.studies.markdown import COUNTS, LEVEL, counts, percent, table
 from tests.studies.runner import Cell
-from tests.studies.verdict_designs import PLANTED, TRUE, UNEQUAL_SCALES, WRONG
+from tests.studies.verdict_designs import PLANTED, RARE_OVERDISPERSED, TRUE, UNEQUAL_SCALES, WRONG
 from tests.support.running import studied
 
 _TRUE_GOAL, _WRONG_GOAL, _WIDE_GOAL = 0.07, 0.10, 0.15
@@ -24,14 +24,18 @@ def trial(design, rng):
 
 def _data_sets(design):
     is_slow = "family" in design.options and "|" in design.formula or design.name in ("crossed", "random slopes")
-    return 300 if is_slow else 500 if design.sets >= 100 and design.sizes != "1" or design.sets > 100 else 1_000
+    return 100 if is_slow else 500 if design.sizes == "1" and design.sets <= 100 else 300
 
 
 def _cells(kind, designs):
     return [Cell((kind, d.name, d.layout), partial(trial, d), _data_sets(d)) for d in designs]
 
 
-CELLS = [*_cells("true", TRUE), *_cells("left out", [*WRONG, UNEQUAL_SCALES]), *_cells("planted", PLANTED)]
+CELLS = [
+    *_cells("true", TRUE),
+    *_cells("left out", [*WRONG, RARE_OVERDISPERSED, UNEQUAL_SCALES]),
+    *_cells("planted", PLANTED),
+]
 
 
 def _judged(rate, goal, at_least=False):

@@ -127,6 +127,7 @@ WRONG = [
     ),
     *(Design("overdispersion", partial(counts, shape=2), FIXED, rows, "1", _POISSON) for rows in (100, 1_000)),
 ]
+RARE_OVERDISPERSED = Design("overdispersion, mean 0.3", partial(counts, mean=0.3, shape=1), FIXED, 300, "1", _POISSON)
 UNEQUAL_SCALES = Design("unequal error scales", partial(normal, scales=0.4), INTERCEPTS, 30)
 
 PLANTED = [

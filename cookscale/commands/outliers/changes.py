@@ -22,9 +22,13 @@ _MOST_EXTREME_REFITS = 10
 def single_changes(study: Study, apart: Apart) -> tuple[Floats, Deletion]:
     """Each set's change in its term, without minus with, in standard errors; and how it was found."""
     fit, sets, target = study.fit, study.selection.sets, study.target
-    is_small = fit.refits_are_quick(sets) or len(sets) * fit.row_count <= _ROWS_WORTH_REFITTING
-    refitting = not fit.first_order_is_exact and (study.request.exact or is_small)
-    standard_change = study.refit().change if refitting else held_refits(fit, sets, None).change
+    # A model without an analytic law has a bootstrap in `cscd`, beside which some refits cost little.
+    is_small = len(sets) * fit.row_count <= _ROWS_WORTH_REFITTING and not fit.normal_errors
+    refitting = not fit.first_order_is_exact and (study.request.exact or is_small or fit.refits_are_quick(sets))
+    if refitting:
+        standard_change = fit.refit(sets, study.workers, warm=not study.request.exact).change
+    else:
+        standard_change = held_refits(fit, sets, None).change
     response, term = np.divmod(apart.term.clip(min=0), len(target.names))
     directions, change = (target.directions * target.lengths).T, np.empty(len(sets))
     for part in slices(len(sets), fit.rank):

@@ -6,17 +6,20 @@ import numpy as np
 
 from cookscale.errors import counted, listing
 from cookscale.output.ranking import marked, numbers, shown_positions
+from cookscale.output.sections.estimates import changes_sign, error_header, estimate_text
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
 from cookscale.output.sections.verdicts import conclusion_lines, model_lines
 from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
-from cookscale.output.text.numerals import UNDEFINED, digits_for, fixed, p_value, percent, significant
+from cookscale.output.text.numerals import UNDEFINED, fixed, p_value, percent, significant
 from cookscale.study.findings import Findings
 
 _MOST_TERMS = 12
 _MANY_SETS, _MANY_OF_ALL = 5, 0.1  # together, these suggest a cause in common
 _MANY_IN_ANY_DATA = 30
 _FEW_SETS = 12
+_NEAR_THE_CUTOFF = 1.5  # times it
+_NOTABLE_CHANGE = 0.1  # of a variance parameter
 
 
 def report(findings: Findings) -> list[Block]:
@@ -34,7 +37,10 @@ def report(findings: Findings) -> list[Block]:
         "The statistic is in standard deviations of the others. The change is that from deleting it alone, "
         "in standard errors."
     )
-    closing = [_next_steps(findings, listed), model_lines(findings), conclusion_lines(findings)]
+    singly = conclusion_lines(findings)
+    if listed.flagged_count:
+        singly.insert(0, Heading(f"Deleting one {findings.noun} at a time from all the data"))
+    closing = [_next_steps(findings, listed), model_lines(findings), singly]
     return [
         *model_summary(findings),
         listed.heading("How far", " stands from the others"),
@@ -63,15 +69,14 @@ def _with_and_without(findings: Findings, count: int) -> list[Block]:
     if not (rows := findings.method["without_apart"]):
         return []
     alpha, shown = findings.method["alpha"], _leading(rows, findings)
-    digits = [digits_for(row["estimate"], row["std_error"]) for row in shown]
+    scale = findings.scale
     columns = [Column("", [row["term"] for row in shown], words=True)]
     for suffix, group in (("", "with"), ("_without", "without")):
         chances = [row[f"p_value{suffix}"] for row in shown]
+        values = [estimate_text(scale, row[f"estimate{suffix}"], row["estimate"], row["std_error"]) for row in shown]
         columns += [
-            Column(
-                "estimate", list(map(significant, (row[f"estimate{suffix}"] for row in shown), digits)), group=group
-            ),
-            Column("std error", [significant(row[f"std_error{suffix}"], 3) for row in shown], group=group),
+            Column(scale.name, values, group=group),
+            Column(error_header(scale), [significant(row[f"std_error{suffix}"], 3) for row in shown], group=group),
             Column("p", [UNDEFINED if p is None else p_value(p, alpha) for p in chances], group=group),
         ]
     them = "it" if count == 1 else f"the {count:,} that stand apart"
@@ -79,7 +84,7 @@ def _with_and_without(findings: Findings, count: int) -> list[Block]:
     blocks: list[Block] = [Gap(), Heading(f"With and without {them}"), Table(columns, marks)]
     if hidden := len(rows) - len(shown):
         blocks.append(Paragraph(f"JSON has {counted(hidden, 'more coefficient')}.", aside=True))
-    return [*blocks, *_variances(findings), _effect(rows, alpha, "it" if count == 1 else "them")]
+    return [*blocks, *_variances(findings), _effect(findings, rows, "it" if count == 1 else "them")]
 
 
 def _flips(row: dict[str, Any], alpha: float) -> bool:
@@ -109,20 +114,28 @@ def _variances(findings: Findings) -> list[Block]:
     changes = [
         f"{row['label']} {significant(row['value'], 3)} to {significant(without[row['name']], 3)}"
         for row in findings.model["variance_parameters"]
-        if row["name"] in without
+        if abs(without.get(row["name"], row["value"]) - row["value"]) > _NOTABLE_CHANGE * abs(row["value"])
     ]
     return [Paragraph(f"Other changes: {listing(changes, 4)}.", aside=True)] if changes else []
 
 
-def _effect(rows: list[dict[str, Any]], alpha: float, them: str) -> Paragraph:
-    if flipped := [row["term"] for row in rows if _flips(row, alpha)]:
-        what = f"significance at {percent(alpha)}, or a significant sign,"
-        return Paragraph(f"Without {them}, {what} changes for {listing(flipped)}.", "!")
+def _effect(findings: Findings, rows: list[dict[str, Any]], them: str) -> Paragraph:
+    alpha = findings.method["alpha"]
+    if flipped := [_flip_described(findings, row) for row in rows if _flips(row, alpha)]:
+        return Paragraph(f"Without {them}, {listing(flipped, 4)}.", "!")
     largest = max(rows, key=lambda row: (not row["term"].endswith("(Intercept)"), _move(row)))
     return Paragraph(
         f"Without {them} no conclusion changes. The largest change is {significant(_move(largest), 2)} standard "
         f"errors, in {largest['term']}."
     )
+
+
+def _flip_described(findings: Findings, row: dict[str, Any]) -> str:
+    alpha = findings.method["alpha"]
+    before, after = row["p_value"] <= alpha, row["p_value_without"] <= alpha
+    if before and after:
+        return f"{row['term']} {changes_sign(findings.scale)}"
+    return f"{row['term']} {'loses' if before else 'gains'} significance"
 
 
 def _next_steps(findings: Findings, listed: Listed) -> list[Block]:
@@ -151,14 +164,14 @@ def _limits_of_silence(findings: Findings) -> list[Block]:
 
 
 def _limits_of_flags(findings: Findings) -> list[Block]:
-    """A wrong covariance gives somewhat more false alarms than alpha, and nearly all of them are weak."""
+    """A wrong model gives more false alarms than alpha, and nearly all of them are near the cutoff."""
     table = findings.table
-    weak = marked(table) & (numbers(table, "p_adjusted") > findings.method["alpha"] / 10)
-    if not (weak.any() and findings.verdicts.model_check.blamed_rows and not findings.each_row):
+    weak = marked(table) & (numbers(table, "statistic") < _NEAR_THE_CUTOFF * findings.details.cutoff)
+    if not (weak.any() and findings.verdicts.model_check.blamed_rows):
         return []
     return [
         Paragraph(
-            f"The evidence on {findings.noun} {listing(table['set'][weak].tolist())} is weak, and the model is at "
-            "fault (below), which makes a false alarm up to twice as likely. Mend the model, and look again."
+            f"The model is at fault (see below), and then false alarms are more common. That could explain "
+            f"{findings.noun} {listing(table['set'][weak].tolist())}: mend the model, and look again."
         )
     ]

@@ -26,13 +26,13 @@ _NOTES = {
     Note.NO_BEARING: "it has no bearing on the coefficients that were searched",
     Note.INDISPENSABLE: "the others cannot estimate every coefficient without it, so they cannot judge it",
     Note.EXTREME_VALUE: "it has a value so extreme that the others were judged without it",
-    Note.WITHIN_THE_MODEL: "it is far from the others, but the model's distribution gives such sets by chance",
+    Note.WITHIN_THE_MODEL: "far from the others, but no further than chance under this family",
 }
 _SCREENS = {
     Reason.LARGE_MODEL: "The model is so large that the search was cut short, and sets that hide one another may be "
     "missed. Measuring fewer coefficients with --params can allow a full search.",
-    Reason.UNCONFIRMED: "Not every flag could be confirmed by a refit of its own. One may be only an echo of a more "
-    "extreme set: leave those out with --subset, and run this again.",
+    Reason.UNCONFIRMED: "Not every flag could be confirmed by refits and draws of its own, so a weak one may be only "
+    "an echo of a stronger. Leave the most extreme sets out with --subset, and run this again.",
 }
 
 

@@ -8,7 +8,7 @@
     search         all the searches of one fit
     stage, rounds  real refits, where one fit cannot be trusted about all the sets
     overwhelming   sets that can be judged by real refits only
-    chance         the further test outside Gaussian models
+    chance, skew   the further test outside Gaussian models
     effort         what is affordable
 
 docs/methods.md gives the method in the same notation.

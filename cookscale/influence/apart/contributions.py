@@ -171,13 +171,14 @@ def decompose(fit: Fit, sets: Sets) -> Decomposition:
     designs, residual_parts, owners, private = [], [], [], []
     private_counts = np.zeros(len(sets), np.intp)
     for share in fit.score_shares(sets):
-        kept = ~share.lost & (share.values > _ROUNDING * np.abs(share.values).max(axis=1, keepdims=True))
+        alone = share.lost | (share.values > 1 - NEGLIGIBLE_SHARE)
+        kept = ~alone & (share.values > _ROUNDING * np.abs(share.values).max(axis=1, keepdims=True))
         roots = np.sqrt(share.values[kept])[:, None]
         designs.append(share.axes[kept] * roots)
         residual_parts.append((share.axes @ share.score)[kept] / roots)
         owners.append(share.index[np.nonzero(kept)[0]])
-        private.append(share.axes[share.lost])
-        private_counts[share.index] = share.lost.sum(axis=1)
+        private.append(share.axes[alone])
+        private_counts[share.index] = alone.sum(axis=1)
     shared = _complement(np.concatenate(private))
     owner = np.concatenate(owners)
     order = np.argsort(owner, kind="stable")

@@ -10,7 +10,9 @@ from cookscale.influence.apart.effort import Effort
 from cookscale.influence.apart.question import Question
 from cookscale.numerics.matrices import inverse_root
 
-_STEPS_FROM_A_START = 4  # enough to tell the starts apart; only the best is followed to its end
+_STEPS_FROM_A_START = 8  # enough to tell the starts apart; only the best is followed to its end
+_MINORITY = 0.45  # of the information on a direction
+_LITTLE_SAY = 0.05  # of the largest insider's
 
 
 def find_core(question: Question, aside: int, effort: Effort, rng: np.random.Generator) -> Booleans:
@@ -27,6 +29,22 @@ def find_core(question: Question, aside: int, effort: Effort, rng: np.random.Gen
             return core
         seen.append(core)
         z = contributions.against(core, direction)[:, 0]
+
+
+def is_outvoted(contributions: Contributions, core: Booleans) -> bool:
+    """Whether the outsiders are most of a few sets that alone inform some direction, as a small level's rows do.
+
+    A random start can settle on such a level's one bad row, which then makes the good ones look extreme. No other set
+    has a say there, so nothing speaks for the minority.
+    """
+    values, vectors = np.linalg.eigh(contributions.normal_equations(core[None])[0][0])
+    if not (weak := values < _MINORITY).any():
+        return False
+    say = contributions.bearings(vectors[:, weak] / np.sqrt(values[weak].clip(min=NEGLIGIBLE_SHARE))).sum(axis=1)
+    others = core & (say < _LITTLE_SAY * say[core].max())
+    if contributions.lines.sizes[others].sum() < len(values) + 2:  # so few would lose a direction in any case
+        return False
+    return bool(contributions.lost_directions(others).size)
 
 
 def _trimmed(z: Floats, counted: Booleans, aside: int) -> Booleans:

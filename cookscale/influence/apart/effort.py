@@ -48,7 +48,7 @@ def effort_for(budget: Budget, *, rows: int, rank: int, sets: int, lines: int, s
     full = Effort(searches, sample=max(300, 5 * shared), trimmings=10 if sets <= _FEW_SETS else 2)
     for_a_line = _OVERHEAD_OF_A_LINE * (1 + lines / sets) + shared**2
     comparison = _OVERHEAD_OF_A_COMPARISON + lines * for_a_line + shared**3
-    starting = 5 * full.starts * (lines * min(1, full.sample / sets) * (_OVERHEAD_OF_A_LINE + shared**2) + shared**3)
+    starting = 9 * full.starts * (lines * min(1, full.sample / sets) * (_OVERHEAD_OF_A_LINE + shared**2) + shared**3)
     usual_comparisons = 16 if sets <= _FEW_SETS else 8
     if searches * (starting + usual_comparisons * comparison) <= allowance:
         return full

@@ -48,8 +48,9 @@ def _sole_informants(stage: Stage) -> Integers:
     """The sets of high leverage that hold, alone or together, all the information on some direction."""
     parts, contributions = stage.parts, stage.parts.first_response
     suspect = parts.private_counts > np.median(parts.private_counts)
-    if len(parts.members) >= 3:
-        light = contributions.leverage <= np.quantile(contributions.leverage, 2 / 3)
+    if len(parts.members):
+        of_all_sets = np.append(contributions.leverage, np.zeros(len(suspect) - len(parts.members)))
+        light = contributions.leverage <= np.quantile(of_all_sets, 2 / 3)
         design = contributions.design[light[contributions.lines.owner]]
         unknown = null_space(design.T @ design)
         if unknown.size:

@@ -51,6 +51,7 @@ class Apart:
     p_adjusted: Floats
     flagged: Booleans
     note: Integers  # (S,): a `Note`
+    simulated_cutoff: Floats  # (S,): outside Gaussian models, if any set came to that test; else 0
     core_fit: Fit | None = None  # the fit without the flagged sets, if the search happened to make it
 
     @staticmethod
@@ -59,14 +60,15 @@ class Apart:
         statistic, df, tests, p_adjusted = np.full((4, sets), np.nan)
         extent = Extent.NOT_DONE if reason else Extent.FULL
         term, flagged, note = np.full(sets, -1), np.zeros(sets, bool), np.zeros(sets, np.int8)
-        return Apart(extent, reason, np.zeros(terms, bool), term, statistic, df, tests, p_adjusted, flagged, note)
+        searched, simulated = np.zeros(terms, bool), np.zeros(sets)
+        return Apart(extent, reason, searched, term, statistic, df, tests, p_adjusted, flagged, note, simulated)
 
     def cutoffs(self, alpha: float) -> Floats:
         """The statistic that each set needs to stand apart if it is the only one. Several need somewhat more."""
         # Quantiles are slow, so each is found once, for its degrees of freedom to a tenth.
         cases, place = np.unique(np.nan_to_num(np.round(self.df, 1) + 1j * self.tests), return_inverse=True)
         with np.errstate(divide="ignore"):
-            return -special.stdtrit(cases.real, alpha / (2 * cases.imag))[place]
+            return np.maximum(-special.stdtrit(cases.real, alpha / (2 * cases.imag))[place], self.simulated_cutoff)
 
     def mark_as_screen(self, reason: Reason) -> None:
         self.extent, self.reason = Extent.SCREEN, reason

@@ -10,13 +10,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.influence.apart.chance import Chance, draws_needed
+from cookscale.influence.apart.chance import Chance, Observed, draws_needed
 from cookscale.influence.apart.effort import Budget
 from cookscale.influence.apart.overwhelming import RealTest, bending_sets, real_test, swamping_sets
 from cookscale.influence.apart.result import Apart, Note, Reason
 from cookscale.influence.apart.search import Standing, effort_of, search, standing
 from cookscale.influence.apart.stage import Stage
-from cookscale.influence.apart.steps import trimmed_deviation
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
 from cookscale.models.kinds import Deletion
@@ -25,7 +24,6 @@ from cookscale.numerics.segments import Sets
 _LEADING = 0.6  # of the largest statistic: a set below that may only be an echo of the largest
 _BEYOND_THE_DIGITS = 1e6  # a statistic so large leaves too few digits for the others
 _LEADING_IN_DIGITS = 1e-3  # of such a statistic
-_TOO_TIGHT = 3  # the model's spread over the core's
 _BENT_FAR = 30  # standard errors
 
 
@@ -147,25 +145,16 @@ class _Rounds:
         return self._last_refit[1]
 
     def _by_chance(self, stage: Stage, far: Booleans, result: Standing) -> Floats:
-        """For each set that is `far` from the others, the chance of one so far under the model's distribution.
-
-        The model is fitted without the leading sets only. With rare events the trimmed core can be all zeros.
-        """
+        """For each set that is `far` from the others, the chance of one so far under the model's distribution."""
         leading = _leading(result, far, _LEADING)
         rest = self._refit(stage, np.flatnonzero(leading))
-        against_rest = standing(stage, leading)
-        if rest is None or not rest.questions:
-            rest, in_model_units = stage, against_rest.z
-        else:
-            in_model_units = against_rest.statistic * np.mean(list(rest.deviations.values()))
-        # A core that is far tighter than the model is an effect of discreteness, and no measure of the spread.
-        is_too_tight = result.statistic > _TOO_TIGHT * in_model_units
-        sizes = np.minimum(in_model_units, np.where(is_too_tight, against_rest.statistic, result.statistic))
-        sizes = np.nan_to_num(sizes[far]) * trimmed_deviation(np.array(1 - (leading.sum() - 1) / len(far)))
+        rest = rest if rest and rest.questions else None
+        observed = Observed.of(stage, rest, far, leading, result)
         draws = min(draws_needed(self.alpha), self.budget.draws(stage.fit.row_count))
-        self.chance = self.chance or Chance(rest, draws, self.rng)
-        p_values = self.chance.p_values(sizes)
-        if draws < draws_needed(self.alpha) and not self.chance.is_far_beyond(sizes):
+        self.chance = self.chance or Chance(rest or stage, draws, self.rng)
+        p_values = self.chance.p_values(observed)
+        self.found.simulated_cutoff[stage.origin] = self.chance.cutoffs(observed, self.alpha)
+        if draws < draws_needed(self.alpha) and not self.chance.is_far_beyond(observed):
             self.found.mark_as_screen(Reason.UNCONFIRMED)
         return p_values
 

@@ -1,16 +1,16 @@
 """All the searches of one fit, and each set's statistic against the sets that they leave."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.influence.apart.core import find_core
+from cookscale.influence.apart.core import find_core, is_outvoted
 from cookscale.influence.apart.effort import Budget, Effort, effort_for
 from cookscale.influence.apart.question import Question
 from cookscale.influence.apart.spread import trend
 from cookscale.influence.apart.stage import Stage
-from cookscale.influence.apart.steps import above_rounding, adjusted_p, step_down
+from cookscale.influence.apart.steps import above_rounding, adjusted_p, p_alone, step_down
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,28 @@ def search(stage: Stage, most_aside: int, alpha: float, effort: Effort, rng: np.
         keys.sort(key=lambda key: -_tail_weight(stage.full_z[key]))
     least = np.ones(len(stage.parts.members))
     for key in keys[: effort.searches]:
-        core = find_core(questions[key], min(questions[key].most_aside, most_aside), effort, rng)
-        least = np.minimum(least, step_down(questions[key], core, searches, alpha, effort))
+        aside = min(questions[key].most_aside, most_aside)
+        for attempt in (effort, replace(effort, starts=0)):
+            p_values = step_down(
+                questions[key], find_core(questions[key], aside, attempt, rng), searches, alpha, effort
+            )
+            core = p_values > alpha
+            if not attempt.starts or (~core).sum() < 2 or not is_outvoted(questions[key].contributions, core):
+                break
+        least = np.minimum(least, p_values)
+    if (least > alpha).all():
+        # A set of high leverage can look ordinary to a small core, and so return before it is tested alone.
+        for key in keys[: effort.searches]:
+            question, z = questions[key], stage.full_z[key]
+            statistic, df = _studentized(question, z, np.ones(len(z), bool))
+            top = int(np.nan_to_num(statistic).argmax())
+            if adjusted_p(statistic[[top]], df[[top]], question.count * searches)[0] < least[top] / 2:
+                least[top] = min(least[top], p_alone(question, top, searches))
     if keys[effort.searches :]:
         core = least > alpha
-        z = stage.full_z if core.all() else stage.z_against(core)
+        all_z = stage.full_z if core.all() else stage.z_against(core)
         for key in keys[effort.searches :]:
-            statistic, df = _studentized(questions[key], z[key], core)
+            statistic, df = _studentized(questions[key], all_z[key], core)
             least = np.minimum(least, adjusted_p(statistic, df, questions[key].count * searches))
     p_adjusted = np.ones(len(stage.sets))
     p_adjusted[stage.parts.members] = least

@@ -20,7 +20,7 @@ def adjusted_p(statistic: Floats, df: Floats, tests: float) -> Floats:
     return p
 
 
-def trimmed_deviation(part: Floats) -> Floats:
+def trimmed_deviation(part: Floats | float) -> Floats:
     """The standard deviation of a standard normal variable that is cut to its central `part`."""
     edge = special.ndtri((1 + np.minimum(part, 1 - 1e-15)) / 2)
     return np.sqrt(1 - 2 * edge * np.exp(-(edge**2) / 2) / np.sqrt(2 * np.pi) / part)
@@ -46,6 +46,11 @@ def step_down(question: Question, core: Booleans, searches: int, alpha: float, e
         p_adjusted[queue] = np.minimum(p_adjusted[queue], np.append(least, np.full(len(queue) - returned, least[-1])))
         core[queue[:returned]] = True
     return p_adjusted
+
+
+def p_alone(question: Question, member: int, searches: int) -> float:
+    """The p-value of one set against all the others."""
+    return float(_steps_ahead(question, np.arange(len(question.counted)) != member, searches)[1][0])
 
 
 def _steps_ahead(question: Question, core: Booleans, searches: int) -> tuple[Integers, Floats]:
