@@ -42,6 +42,18 @@ def grouped(rows):
     return pd.DataFrame({"id": group, "x": x, "y": y})
 
 
+def linear_spoiled():
+    frame = linear(1_000_000)
+    frame.loc[::100, "y"] += np.random.default_rng(5).normal(0, 20, 10_000)
+    return frame
+
+
+def grouped_wide():
+    rng = np.random.default_rng(6)
+    frame, group = linear(1_000_000), np.arange(1_000_000) // 10
+    return frame.assign(y=frame["y"] + rng.normal(size=100_000)[group], id=group)
+
+
 def _covariates(rng, rows, count):
     return pd.DataFrame(rng.normal(size=(rows, count)), columns=[f"x{j + 1}" for j in range(count)])
 
@@ -52,6 +64,8 @@ SIMULATED = {
     "cox": cox,
     "linear": lambda: linear(1_000_000),
     "linear_tenth": lambda: linear(100_000),
+    "linear_spoiled": linear_spoiled,
+    "grouped_wide": grouped_wide,
     "grouped": lambda: grouped(1_000_000),
     "grouped_tenth": lambda: grouped(100_000),
 }
