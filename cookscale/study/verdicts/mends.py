@@ -9,7 +9,6 @@ import numpy as np
 from cookscale.errors import CookscaleError
 from cookscale.influence.model_check import LARGE_RATIO
 from cookscale.messages import Messages
-from cookscale.models.fit import Fit
 from cookscale.study.begin import variant
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Mend
@@ -55,21 +54,9 @@ def _fitted(study: Study, core: Core, proposal: Proposal, blamed: Sequence[str])
     if not were_blamed.any():
         return None
     ratio = float(ratios.ratio.T.ravel()[were_blamed].max())
-    before, after = _aic(core.fit), _aic(mended_core.fit)
+    before, after = core.fit.aic, mended_core.fit.aic
     if after is not None and proposal.takes_logarithm:  # the Jacobian, to compare likelihoods of the same response
         after += 2 * float(np.log(study.design.response.values[core.rows]).sum())
     fits_better = after is None or before is None or after < before
     works = ratio < LARGE_RATIO and fits_better and not ratios.excessive(request.alpha).any()
     return Mend(proposal.name, ratio, after, works, FollowUp(request.command, proposal.formula, request.carried(True)))
-
-
-def _aic(fit: Fit) -> float | None:
-    """Of the full likelihood, even under REML, so that a linear model and a mixed one can be compared."""
-    log_likelihood, n, p = fit.summary.log_likelihood, fit.row_count, fit.rank
-    if log_likelihood is None:
-        return None
-    if fit.summary.estimation == "REML":
-        # Undo the integral over the coefficients, and move the scale to its maximum likelihood estimate.
-        log_likelihood -= p / 2 * np.log(2 * np.pi) + np.linalg.slogdet(fit.root)[1]
-        log_likelihood -= n / 2 * np.log(1 - p / n) + p / 2
-    return float(2 * (p + len(fit.summary.parameters) - log_likelihood))

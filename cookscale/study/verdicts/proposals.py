@@ -40,7 +40,9 @@ def proposals(study: Study, blamed: Sequence[str]) -> Iterator[Proposal]:
         for other in _OVERDISPERSED.get(family, ()):
             yield Proposal(f"the {other} family", formula, {"family": other})
     values = study.design.response.values
-    if family == "gaussian" and values.shape[1] == 1 and values.min() > 0 and study.design.offset is None:
+    # Known variances and offsets are on the scale of the response itself.
+    can_rescale = family == "gaussian" and study.fit.scale_estimated and study.design.offset is None
+    if can_rescale and values.shape[1] == 1 and values.min() > 0:
         response, _, right = formula.partition("~")
         if not response.strip().startswith("log") and response.count("`") % 2 == 0:
             label = deparse(parse_formula(formula).response)
