@@ -1,6 +1,6 @@
 """Time whole commands beside R: python -m tests.benchmarks [JOB ...]
 
-Needs R with lme4, mlmRev, survival and data.table, and a Unix system.
+Needs R with lme4, mlmRev, survival, mmrm, fixest and data.table, and a Unix system.
 """
 
 import argparse
@@ -16,6 +16,10 @@ from pathlib import Path
 NINE = " + ".join(f"x{j}" for j in range(1, 10))
 CHEM = "score ~ gcsecnt + gender + age + "
 COX = "Surv(days, status) ~ x1 + x2 + x3 + x4 + x5"
+ANGER = "r2 ~ Anger + Gender + btype + situ + (1|id) + (1|item)"
+BINARY = "y ~ x1 + x2 + (1|id)"
+SLOPES = "y ~ x1 + x2 + x3 + (x1 + x2 + x3|id)"
+UNSTRUCTURED = "--correlation un(visit|id) --variance ident(visit)"
 USE = "use ~ age + I(age^2) + urban + livch + (1|district)"
 
 
@@ -52,6 +56,24 @@ JOBS = {
     "linear": Job("`cd -o`, a million rows", "cd -o out.csv", "y ~ .", "linear", "lm", 0.67),
     "insteval": Job("`cscd`, InstEval", "cscd", "y ~ service + (1|d) + (1|s)", "insteval", "lmer", 0.33),
     "grouped": Job("`cscd -o`, 100,000 groups", "cscd -o out.csv", "y ~ x + (x|id)", "grouped", "lmer", 1),
+    "binary-rows": Job("`cscd`, logistic, 100,000 rows", "cscd --family binomial", "y ~ .", "binary_rows", "glm", 0.3),
+    "verbagg": Job("`cscd`, VerbAgg", "cscd --family binomial", ANGER, "verbagg", "glmer", 0.6),
+    "binary-groups": Job("`cscd`, 2,000 binary groups", "cscd --family binomial", BINARY, "binary_groups", "glmer", 1),
+    "binary-by": Job(
+        "`fit --by`, the same", "fit --family binomial --by id", BINARY, "binary_groups", "glmer-refits", 1_000, "id"
+    ),
+    "slopes": Job("`cd --exact`, three slopes", "cd --exact", SLOPES, "three_slopes", "lmer-refits", 300, "id"),
+    "trial": Job("`cscd`, 300 patients, `un`", f"cscd {UNSTRUCTURED}", "y ~ base + arm * visit", "trial", "mmrm", 1),
+    "series": Job("`cscd`, one `ar1` series", "cscd --correlation ar1(1)", "y ~ x1 + x2", "series", "arima", 0.2),
+    "firms": Job(
+        "`fit --by`, 100,000 firms",
+        "fit --cluster firm --by firm",
+        "y ~ x1 + x2 | firm + year",
+        "firms",
+        "feols",
+        0.2,
+        "firm",
+    ),
     "overturn": Job(
         "`overturn --goal sign`, night lights",
         "overturn --goal sign --params lndn13_fiw",
@@ -93,7 +115,8 @@ def ours(job, data, options):
 
 def theirs(job, options):
     script = Path(__file__).with_name("in_r.R").resolve()
-    command = ["Rscript", script, job.in_r, job.formula, data_file(job.data, options.folder), job.group]
+    program = options.other_r if job.in_r in ("mmrm", "feols") else "Rscript"
+    command = [program, script, job.in_r, job.formula, data_file(job.data, options.folder), job.group]
     seconds, _, unsampled = measure(command, options.folder)
     return seconds + float(unsampled)
 
@@ -134,6 +157,7 @@ def main():
     parser.add_argument("--command", default=str(Path(sys.executable).with_name("cookscale")))
     parser.add_argument("--folder", type=lambda text: Path(text).resolve(), help="keep the data here between runs")
     parser.add_argument("--martinez", type=Path, metavar="FILE", help="martinez.csv, for the job overturn")
+    parser.add_argument("--other-r", default="Rscript", metavar="PROGRAM", help="an Rscript that has mmrm and fixest")
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     if unknown := set(options.jobs) - JOBS.keys():

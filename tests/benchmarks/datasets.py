@@ -1,6 +1,7 @@
 """The benchmarks' data: simulated here, or written out by R from lme4 and mlmRev."""
 
 import subprocess
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,66 @@ def grouped_wide():
     return frame.assign(y=frame["y"] + rng.normal(size=100_000)[group], id=group)
 
 
+def binary_rows(rows):
+    rng = np.random.default_rng(7)
+    frame = _covariates(rng, rows, 3)
+    return frame.assign(y=(rng.logistic(size=rows) < 0.5 * frame.sum(axis=1)).astype(int))
+
+
+def binary_groups(groups):
+    rng = np.random.default_rng(8)
+    frame, group = _covariates(rng, 10 * groups, 2), np.arange(10 * groups) // 10
+    predictor = 0.5 * frame.sum(axis=1) + rng.normal(size=groups)[group]
+    return frame.assign(y=(rng.logistic(size=len(frame)) < predictor).astype(int), id=group)
+
+
+def three_slopes(groups):
+    rng = np.random.default_rng(9)
+    frame, group = _covariates(rng, 12 * groups, 3), np.arange(12 * groups) // 12
+    effects = rng.multivariate_normal(np.zeros(4), 0.15 + 0.35 * np.eye(4), groups)[group]
+    y = effects[:, 0] + ((1 + effects[:, 1:]) * frame.to_numpy()).sum(axis=1) + rng.normal(size=len(frame))
+    return frame.assign(y=y, id=group)
+
+
+def trial(patients):
+    """Twelve visits, with errors that grow. About a third of the patients drop out."""
+    rng = np.random.default_rng(10)
+    patient, visit = np.divmod(np.arange(12 * patients), 12)
+    lags, deviations = np.abs(np.subtract.outer(range(12), range(12))), 1 + np.arange(12) / 11
+    errors = rng.multivariate_normal(np.zeros(12), 0.3 + 0.7 * 0.6**lags, patients) * deviations
+    base, arm = rng.normal(size=patients)[patient], patient % 2
+    y = 0.5 * base + 0.05 * visit * arm + errors.ravel()
+    frame = pd.DataFrame({"id": patient, "visit": [f"v{v + 1:02}" for v in visit], "arm": np.where(arm, "B", "A")})
+    return frame.assign(base=base, y=y)[visit < rng.geometric(0.036, patients)[patient]]
+
+
+def series(rows):
+    rng = np.random.default_rng(11)
+    frame, errors = _covariates(rng, rows, 2), rng.normal(size=rows)
+    for i in range(1, rows):
+        errors[i] += 0.7 * errors[i - 1]
+    return frame.assign(y=frame.sum(axis=1) + errors)
+
+
+def firms(count):
+    """Ten of eleven years for each firm."""
+    rng = np.random.default_rng(12)
+    firm, place = np.divmod(np.arange(10 * count), 10)
+    year = place + (place >= rng.integers(11, size=count)[firm])
+    frame = _covariates(rng, len(firm), 2)
+    y = frame.sum(axis=1) + rng.normal(size=count)[firm] + 0.1 * year + rng.normal(size=len(firm))
+    return frame.assign(y=y, firm=firm, year=year)
+
+
+def wide(coefficients):
+    """10,000 rows in 100 groups of unequal size."""
+    rng = np.random.default_rng(13)
+    frame = _covariates(rng, 10_000, coefficients - 1)
+    predictor = frame.sum(axis=1) / np.sqrt(4 * coefficients)
+    group = rng.choice(100, 10_000, p=np.arange(20, 120) / np.arange(20, 120).sum())
+    return frame.assign(y=rng.poisson(np.exp(2 + predictor)), id=group)
+
+
 def _covariates(rng, rows, count):
     return pd.DataFrame(rng.normal(size=(rows, count)), columns=[f"x{j + 1}" for j in range(count)])
 
@@ -68,8 +129,27 @@ SIMULATED = {
     "grouped_wide": grouped_wide,
     "grouped": lambda: grouped(1_000_000),
     "grouped_tenth": lambda: grouped(100_000),
+    "wide": lambda: wide(200),
+    "widest": lambda: wide(2_000),
+    **{
+        make.__name__ + suffix: partial(make, size // part)
+        for make, size in {
+            binary_rows: 100_000,
+            binary_groups: 2_000,
+            three_slopes: 1_000,
+            trial: 300,
+            series: 5_000,
+            firms: 100_000,
+        }.items()
+        for suffix, part in (("", 1), ("_tenth", 10))
+    },
 }
-FROM_R = {"chem97": "mlmRev::Chem97", "contraception": "mlmRev::Contraception", "insteval": "lme4::InstEval"}
+FROM_R = {
+    "chem97": "mlmRev::Chem97",
+    "contraception": "mlmRev::Contraception",
+    "insteval": "lme4::InstEval",
+    "verbagg": "lme4::VerbAgg",
+}
 
 
 def write(name, path):

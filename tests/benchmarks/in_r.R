@@ -21,6 +21,16 @@ if (kind == "lm") {
   fwrite(list(cooks_d = cooks.distance(lm(model, data))), tempfile())
 } else if (kind == "lmer") {
   fit <- lmer(model, data)
+} else if (kind == "glm") {
+  distances <- cooks.distance(glm(model, binomial, data))
+} else if (kind == "glmer") {
+  fit <- suppressWarnings(glmer(model, data, binomial))
+} else if (kind == "mmrm") {
+  fit <- mmrm::mmrm(update(model, ~ . + us(visit | id)), transform(data, id = factor(id)))
+} else if (kind == "arima") {
+  fit <- arima(data$y, c(1, 0, 0), xreg = model.matrix(model, data)[, -1])
+} else if (kind == "feols") {
+  fit <- fixest::feols(model, data, cluster = arguments[4])
 } else if (kind == "lm-steps") {
   # A greedy search for the sign, with dummies for the absorbed effects. It would take 110 steps.
   sides <- model[[3]]

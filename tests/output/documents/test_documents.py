@@ -162,6 +162,8 @@ def test_latex_compiles_and_fits_the_page(tmp_path):
     body = "".join(document(each, "tex") for each in tables)
     source = rf"\documentclass[12pt]{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
     (tmp_path / "a.tex").write_text(source, encoding="utf-8")
-    run = subprocess.run(["pdflatex", "-halt-on-error", "a"], cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
+    run = subprocess.run(
+        ["pdflatex", "-halt-on-error", "a"], cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL
+    )
     assert run.returncode == 0, run.stdout[-500:]
     assert not re.search(b"Overfull|Float too large", run.stdout)
