@@ -21,7 +21,7 @@ NEGLIGIBLE_SHARE = 1e-7  # of the information on a direction: a core with less h
 _RIDGE = 1e-11  # keeps a direction that a core has lost at the full fit's estimate
 _ROUNDING = 1e-10  # of a set's largest eigenvalue: a smaller one gives no line
 _ADDS_UP = 1e-6  # how far the sum of the sets' information may lie from the total
-_LIGHT_SHARE = 1e-3  # of the core's information: a search may neglect how so light a set changes it
+_LIGHT_SHARE = 3e-3  # of the core's information: a search may neglect how so light a set changes it
 
 
 @dataclass(frozen=True)
@@ -97,8 +97,8 @@ class Contributions:
         residuals = self.residuals - self.design @ (root @ (score[0] @ root))
         sign = np.where(core, -1.0, 1.0)
         if directions is not None:
-            # The trace of F_C⁻¹ bounds its eigenvalues.
-            heavy = exact | (self.leverage * (root**2).sum() > _LIGHT_SHARE)
+            # No eigenvalue of F_C⁻¹ exceeds its largest absolute row sum.
+            heavy = exact | (self.leverage * np.abs(root @ root.T).sum(axis=1).max() > _LIGHT_SHARE)
             return self._changes(root, residuals, sign, root.T @ directions, np.flatnonzero(heavy))
         variance = np.empty(len(self))
         for part in slices(len(self), len(root)):

@@ -12,6 +12,7 @@ _OVERHEAD_OF_A_LINE = 50
 
 _SMALL_DATA = 20_000  # rows
 _FEW_SETS = 1_000  # with more, a core seldom repeats, and the last trimmings change next to nothing
+_LIGHT_SETS = 500  # for each direction: among so many, no set or batch moves the core's fit
 FEWEST_DRAWS = 20
 
 
@@ -46,17 +47,19 @@ def effort_for(budget: Budget, *, rows: int, rank: int, sets: int, lines: int, s
     """`rank` is p, `shared` is q, and `lines` is m."""
     allowance = budget.value * (_START_UP + rows * (_READING_A_ROW + _PASSES_OF_A_FIT * rank**2))
     full = Effort(searches, sample=max(300, 5 * shared), trimmings=10 if sets <= _FEW_SETS else 2)
-    for_a_line = _OVERHEAD_OF_A_LINE * (1 + lines / sets) + shared**2
+    are_light = sets > _LIGHT_SETS * shared
+    for_a_line = _OVERHEAD_OF_A_LINE * (2 if are_light else 1 + lines / sets) + shared**2 / (3 if are_light else 1)
     comparison = _OVERHEAD_OF_A_COMPARISON + lines * for_a_line + shared**3
     starting = 9 * full.starts * (lines * min(1, full.sample / sets) * (_OVERHEAD_OF_A_LINE + shared**2) + shared**3)
     usual_comparisons = 16 if sets <= _FEW_SETS else 8
     if searches * (starting + usual_comparisons * comparison) <= allowance:
         return full
     # First give up the small steps, then the random starts, and then all but the most promising coefficients.
-    lean = replace(full, trimmings=1, batches=1, single_steps=0, is_cut_short=True)
+    lean = replace(full, trimmings=1, batches=1, single_steps=0)
     cost = 4 * comparison
     if cost + starting <= allowance / min(searches, 3):
         cost += starting
     else:
         lean = replace(lean, starts=0)
-    return replace(lean, searches=min(searches, max(1, int(allowance // cost))))
+    affordable = min(searches, max(1, int(allowance // cost)))
+    return replace(lean, searches=affordable, is_cut_short=not (are_light and lean.starts and affordable == searches))
