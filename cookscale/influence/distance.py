@@ -7,7 +7,6 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Texts
 from cookscale.errors import listing
 from cookscale.influence.notes import Note
-from cookscale.influence.notes import add_note as add_note
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit, Refits
 from cookscale.models.kinds import NO_FINITE_ESTIMATE

@@ -14,7 +14,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError, UsageError
 from cookscale.models.afresh import refit_afresh
-from cookscale.models.basis import Basis, null_space
+from cookscale.models.basis import null_space
 from cookscale.models.kinds import Deletion, Dropped, Kind
 from cookscale.models.model import Model
 from cookscale.models.outcome_laws import CountLaws
@@ -95,9 +95,6 @@ class Fit(ABC):
     can_simulate: bool = False  # whether `draw` is written
     first_order_is_exact: bool = False
     measures_variances: bool = False  # it is what another fit's `variances` gave
-
-    basis: Basis  # only in a `BasisFit`
-    coordinates: Floats  # only in a `BasisFit`
 
     @property
     def names(self) -> tuple[str, ...]:

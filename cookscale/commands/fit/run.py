@@ -10,9 +10,9 @@ from cookscale.commands.fit import FitRequest
 from cookscale.commands.fit.joint.run import joint_findings
 from cookscale.errors import CookscaleError
 from cookscale.formula import parameter_columns
-from cookscale.influence.distance import add_note, distances
+from cookscale.influence.distance import distances
 from cookscale.influence.inference import Estimates, estimates, estimates_without
-from cookscale.influence.notes import Note
+from cookscale.influence.notes import Note, add_note
 from cookscale.limits import require_memory
 from cookscale.models.fit import Refits
 from cookscale.models.kinds import Dropped
