@@ -111,12 +111,14 @@ def deleted_residuals(shares: Iterable[Share], sets: Sets, residuals: Floats) ->
     standardized, nu = np.empty((2, len(sets)))
     for share in shares:
         fitted_exactly = share.rank_lost > 0
+        size = np.sqrt(np.maximum(share.removed_squares[:, 0, 0], 0))
         if isinstance(share, DominantShare):
             signs, own_nu = np.array([share.first_residual_sign]), share.gains.sum(axis=1)
         else:
-            signs = np.sign(residuals[sets.rows[sets.starts[share.index]], 0])
-            own_nu = share.leverage / np.where(share.leverage < 1, 1 - share.leverage, np.nan)
-        size = np.sqrt(np.maximum(share.removed_squares[:, 0, 0], 0))
+            own = residuals[sets.rows[sets.starts[share.index]], 0]
+            signs, own_nu = np.sign(own), share.leverage / np.where(share.leverage < 1, 1 - share.leverage, np.nan)
+            if share.hat_sums is not None:  # the same in least squares, but two stages do not minimize the squares
+                size = np.abs(own) * np.sqrt(1 + own_nu)
         standardized[share.index] = np.where(fitted_exactly, np.nan, signs * size)
         nu[share.index] = np.where(fitted_exactly, np.nan, own_nu)
     return standardized, nu

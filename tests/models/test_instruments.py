@@ -23,25 +23,29 @@ MODELS = {
 }
 
 
-def two_stages(data, exogenous, endogenous, excluded, dummies):
-    """The coefficients and their covariance, apart from the dummies' and the intercept that goes with them."""
+def textbook(data, exogenous, endogenous, excluded, dummies):
+    """A function from deleted rows to the coefficients and their covariance, apart from those of the dummies."""
     root = np.sqrt(data[["w"]].to_numpy())
-    x, z = (matrix(data, dummies + exogenous + more) * root for more in (endogenous, excluded))
-    y = data["y"].to_numpy() * root[:, 0]
-    fitted_x = z @ np.linalg.lstsq(z, x)[0]
-    bread = np.linalg.pinv(fitted_x)
-    residuals = y - x @ bread @ y
-    variance = residuals @ residuals / (len(y) - np.linalg.matrix_rank(x))
+    whole = [matrix(data, dummies + exogenous + more) * root for more in (endogenous, excluded)]
+    whole.append(data["y"].to_numpy() * root[:, 0])
     first = matrix(data, dummies).shape[1] if dummies else 0
-    return (bread @ y)[first:], variance * (bread @ bread.T)[first:, first:]
+
+    def without(rows):
+        x, z, y = (np.delete(part, rows, axis=0) for part in whole)
+        bread = np.linalg.pinv(z @ np.linalg.lstsq(z, x)[0], 1e-10)
+        residuals = y - x @ bread @ y
+        variance = residuals @ residuals / (len(y) - np.linalg.matrix_rank(x))
+        return (bread @ y)[first:], variance * (bread @ bread.T)[first:, first:]
+
+    return without
 
 
 @pytest.mark.parametrize("by", [None, "firm", "batch"])
 @pytest.mark.parametrize("model", MODELS)
 def test_deletions_redo_both_stages(model, by):
     (formula, *columns), data = MODELS[model], panel(len(model), firms=9)
-    estimate, covariance = two_stages(data, *columns)
-    refits = [two_stages(data.drop(rows), *columns) for rows in rows_of(data, by)]
+    without = textbook(data, *columns)
+    (estimate, covariance), refits = without([]), [without(rows) for rows in rows_of(data, by)]
     found = table("fit", formula, data, weights="w", **deleting(by))
     np.testing.assert_allclose(found["estimate"][: len(estimate)], estimate, rtol=1e-9)
     np.testing.assert_allclose(found["std_error"][: len(estimate)], np.sqrt(np.diag(covariance)), rtol=1e-9)
@@ -55,7 +59,7 @@ def test_deletions_redo_both_stages(model, by):
 def test_a_far_value_does_not_spoil_the_fit_without_it(column):
     (formula, *columns), data = MODELS["two factors"], panel(1)
     data.loc[3, column] = 999_999_999
-    estimate, covariance = two_stages(data.drop(3), *columns)
+    estimate, covariance = textbook(data, *columns)([3])
     found = table("fit", formula, data, weights="w", drop=[3])
     np.testing.assert_allclose(found["estimate_without"], estimate, rtol=1e-7)
     np.testing.assert_allclose(found["std_error_without"] ** 2, np.diag(covariance), rtol=1e-7)
@@ -126,3 +130,21 @@ def test_against_fixest(formula, options, expected):
     row, (first_stage,) = found.table.iloc[-1], found.model["first_stage"]
     ours = [*row[["estimate", "std_error"]], first_stage["statistic"], *row[["estimate_without", "std_error_without"]]]
     np.testing.assert_allclose(ours, expected, rtol=1e-6)
+
+
+def test_a_studentized_residual_uses_the_second_stage_and_the_scale_without_its_row():
+    data = panel(2)
+    x, z, y = matrix(data, ["x", "price"]), matrix(data, ["x", "tax"]), data["y"].to_numpy()
+    leverage = (np.linalg.qr(z)[0] ** 2).sum(axis=1)  # just identified, so the fit of x spans z
+    residuals = y - x @ np.linalg.solve(z.T @ x, z.T @ y)
+    others = (y - x @ np.linalg.solve(z[1:].T @ x[1:], z[1:].T @ y[1:]))[1:]
+    found = table("cd", "y ~ x | price ~ tax", data, full=True).iloc[0]
+    assert found["leverage"] == pytest.approx(leverage[0])
+    scale = np.sqrt(others @ others / (len(others) - 3))
+    assert found["student_resid"] == pytest.approx(residuals[0] / scale / np.sqrt(1 - leverage[0]))
+
+
+def test_levels_are_compared_beside_an_endogenous_term():
+    formula = "y ~ arm | firm | price ~ tax"
+    compared, plain = table("fit", formula, panel(0), compare="arm"), table("fit", formula, panel(0), params="arm")
+    np.testing.assert_allclose(compared[["estimate", "std_error"]], plain[["estimate", "std_error"]])

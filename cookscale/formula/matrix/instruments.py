@@ -24,6 +24,14 @@ def stage_terms(exogenous: Terms, part: InstrumentPart, response: str) -> tuple[
                 )
             known[frozenset(term)] = role
     return (
-        replace(exogenous, terms=exogenous.terms + part.endogenous.terms),
-        replace(exogenous, terms=exogenous.terms + part.excluded.terms),
+        replace(
+            exogenous,
+            terms=exogenous.terms + part.endogenous.terms,
+            variables=exogenous.variables | part.endogenous.variables,
+        ),
+        replace(
+            exogenous,
+            terms=exogenous.terms + part.excluded.terms,
+            variables=exogenous.variables | part.excluded.variables,
+        ),
     )

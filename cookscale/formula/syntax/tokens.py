@@ -26,7 +26,7 @@ _STRAY = {
     **dict.fromkeys("'\"", "this quote is never closed"),
     **dict.fromkeys("‘’“”", "curly quotes are not understood; type straight ones"),
     **dict.fromkeys("−–—", "this dash is not a minus sign; type '-'"),
-    **dict.fromkeys("[]", "[ ] is not supported; --subset chooses rows, and c() lists values"),
+    **dict.fromkeys("[]", "[ ] is not supported; --subset chooses rows, c() lists values, and g[t] is factor(g):t"),
     "$": "'$' is not supported; write the column's name alone",
 }
 _WINDOW = 70
