@@ -13,6 +13,7 @@ from cookscale.commands.fit.in_turn import APART, by_term, deletions_table, list
 from cookscale.commands.fit.joint.report import joint_report
 from cookscale.errors import counted, listing
 from cookscale.output.ranking import numbers
+from cookscale.output.sections.estimates import changes_sign
 from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import fit_remarks, model_heading, model_summary, variance_table
 from cookscale.output.sections.sets import notes
@@ -200,6 +201,7 @@ def paper(findings: Findings) -> list[Block]:
             stacked(dict(zip(["All rows", f"Without {_dropped(findings)}"], both, strict=True))),
             *notes(table["term"], _remarks(table)),
             *_about_the_dropped(findings),
+            Paragraph(_CHANGE, aside=True),
             *_conclusions(findings, each=False),
         ]
     shown = _asked_about(findings, _terms_shown(findings))
@@ -207,6 +209,7 @@ def paper(findings: Findings) -> list[Block]:
     return [
         Heading(f"Estimates without each {unit} in turn"),
         stacked({term: deletions_table(rows, findings) for term, rows in listed.items()}),
+        Paragraph(_CHANGE, aside=True),
         *(block for term in shown for block in _about_deletions(listed[term], shown[term])),
         *_terms_not_shown(findings, _terms_shown(findings)),
         *(Paragraph(text, aside=True) for text in _ranges(findings, shown)),
@@ -237,14 +240,16 @@ def _conclusions(findings: Findings, each: bool) -> list[Block]:
     tested = ~np.isnan(numbers(table, "p_value") + numbers(table, "p_value_without"))
     untested = ~tested & ~np.isnan(numbers(table, "estimate_without"))
     if not blocks and not lost.all():
-        which = "of these coefficients" if findings.method.get("measured") else "coefficient"
+        noun = findings.scale.name if ratios else "coefficient"
+        which = f"of these {noun}s" if findings.method.get("measured") else noun
         none = "None" if findings.method.get("measured") else "No"
         when = f", whichever {findings.unit} is left out" if each else ""
         when = ", where there is an estimate" if lost.any() else when
         when = ", where there is a test" if untested.any() and tested.any() else when
-        what = "its side of 1" if ratios else "sign"
-        what += f", or significance at {percent(alpha)}" if tested.any() else ""
-        blocks.append(Paragraph(f"{none} {which} changes {what}{when}."))
+        what = changes_sign(findings.scale)
+        if tested.any():
+            what += f", or {'changes ' * ratios}significance at {percent(alpha)}"
+        blocks.append(Paragraph(f"{none} {which} {what}{when}."))
     if lost.any():
         blocks.append(Paragraph(f"There is no estimate for {affected(lost)}{'' if each else ' after the deletion'}."))
     return blocks

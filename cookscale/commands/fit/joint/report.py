@@ -8,6 +8,7 @@ from cookscale.errors import listing
 from cookscale.output.ranking import USUAL_SETS, chosen_table, numbers
 from cookscale.output.sections.model import model_heading
 from cookscale.output.sections.sets import notes
+from cookscale.output.sections.shown import shown_column
 from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
 from cookscale.output.text.numerals import fixed, p_value, percent, significant
 from cookscale.study.findings import Findings
@@ -58,6 +59,7 @@ def _deletions(findings: Findings, term: str, rows: pd.DataFrame) -> list[Block]
         Column("without", [str(label) for label in rows["set"]], words=True),
         Column("F", [significant(value) for value in numbers(rows, "statistic_without")]),
         Column("p", [p_value(value, alpha) for value in numbers(rows, "p_value_without")]),
+        *(shown_column(rows, name) for name in findings.shown),
     ]
     later = ["; ".join(part for part in note.split("; ") if part.endswith("without the set")) for note in rows["note"]]
     blocks: list[Block] = [
