@@ -102,6 +102,10 @@ class Linearization(ABC):
     def taken(self, sets: Sets, clusters: Integers | None = None) -> Terms:
         """What each deletion takes from the moments: from each of `clusters` if they are given, else in all."""
 
+    def holds_whole_levels(self, clusters: Integers) -> bool:
+        """Whether each level of the inner absorbed factor, if there is one, lies within one cluster."""
+        return True
+
     def entries_taken(self, sets: Sets, clusters: Integers) -> float:
         """About how many entries `taken` gives."""
         return 2.0 * len(sets.rows)
@@ -180,7 +184,7 @@ class FromRows(Linearization):
         self._nested: dict[int, tuple[Integers, bool]] = {}
 
     def holds_whole_levels(self, clusters: Integers) -> bool:
-        """Whether each level of the inner factor lies within one cluster."""
+        # The array is kept beside its answer, so that no other can come to have its id.
         if id(clusters) not in self._nested:
             self._nested[id(clusters)] = clusters, self.effects is None or is_nested(self.effects.inner, clusters)
         return self._nested[id(clusters)][1]

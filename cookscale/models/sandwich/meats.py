@@ -80,11 +80,9 @@ class FromMoments(Meat):
     def at(self, batch: Batch) -> tuple[Floats, Booleans]:
         meats, unmoved = self._unmended(batch)
         sizes = batch.variances(meats) + _along(unmoved, batch.rest.loadings)
-        terms = self.problem.taken(batch.sets, self.clusters)
-        owner, cluster, place = pairs(terms.sets.owner, self.clusters[terms.sets.rows])
-        taken = sum_by(place, len(owner), terms.scores(batch.rest.loadings, batch.rest.shift))
+        owner, cluster, rows_deleted, taken = self._touched(batch)
         before = taken.copy()  # right for a cluster that goes whole
-        if (stays := self._rows_deleted(batch.sets, owner, cluster) < self._members.sizes[cluster]).any():
+        if (stays := rows_deleted < self._members.sizes[cluster]).any():
             before[stays] = self._scores_of(owner[stays], cluster[stays], batch.rest)
         for sign, scores in ((-1, before), (1, before - taken)):
             squares = batch.squares((scores * self._scales[cluster, None])[:, None, :])
@@ -101,11 +99,18 @@ class FromMoments(Meat):
         unmoved = self._moments[:, :, -1] * self._scales[:, None]
         return np.concatenate(meats), unmoved.T @ unmoved
 
-    def _rows_deleted(self, sets: Sets, owner: Integers, cluster: Integers) -> Integers:
-        """How many rows the set `owner` has of `cluster`, for each of some pairs in their sorted order."""
-        keys = owner * len(self._members) + cluster
-        places = np.searchsorted(keys, sets.owner * len(self._members) + self.clusters[sets.rows])
-        return np.bincount(places, minlength=len(keys))
+    def _touched(self, batch: Batch) -> tuple[Integers, Integers, Integers, Floats]:
+        """Each pair of a set and a cluster whose score it changes, the rows that they share, and what it takes."""
+        sets, rest, of_entries = batch.sets, batch.rest, self.clusters[batch.sets.rows]
+        if sets.sizes.all() and self.problem.holds_whole_levels(self.clusters):
+            first = of_entries[sets.starts[:-1]]
+            if (first[sets.owner] == of_entries).all():  # each set lies within one cluster
+                return np.arange(len(sets)), first, sets.sizes, _scores(batch.taken, rest.loadings, rest.shift)
+        terms, count = self.problem.taken(sets, self.clusters), len(self._members)
+        owner, cluster, place = pairs(terms.sets.owner, self.clusters[terms.sets.rows])
+        shared = np.searchsorted(owner * count + cluster, sets.owner * count + of_entries)
+        taken = sum_by(place, len(owner), terms.scores(rest.loadings, rest.shift))
+        return owner, cluster, np.bincount(shared, minlength=len(owner)), taken
 
     def _scores_of(self, owner: Integers, cluster: Integers, rest: Remainder) -> Floats:
         """Of these whole clusters, each under the fit without the set `owner`, (pairs, j)."""
@@ -120,8 +125,7 @@ class FromMoments(Meat):
                 terms = self.problem.whole(self._members.take(cluster[index]))
                 scores[index] = terms.sets.sum(terms.scores(loadings, shift))
             else:
-                moved = np.einsum("pab,pb->pa", self._moments[cluster[index]], shift)
-                scores[index] = np.einsum("pa,paj->pj", moved, loadings)
+                scores[index] = _scores(self._moments[cluster[index]], loadings, shift)
         return scores
 
 
@@ -176,6 +180,11 @@ class Jackknifed(Meat):
         unmoved = self._moments[:, :, -1]
         cancelled = batch.are_cancelled(meats, CANCELLED * _along(unmoved.T @ unmoved, batch.rest.loadings))
         return meats, by_convention | cancelled | further.shaky.reshape(count, -1).any(axis=1)
+
+
+def _scores(moments: Floats, loadings: Floats, shift: Floats) -> Floats:
+    """w'M[δ 1] for each of B moments M, each under a fit of its own, (B, j)."""
+    return np.einsum("ba,baj->bj", np.einsum("bac,bc->ba", moments, shift), loadings)
 
 
 def _places(size: int) -> Integers:

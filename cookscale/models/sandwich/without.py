@@ -1,7 +1,7 @@
 """The sandwich without each of many sets, with no fresh fits: choosing the quickest way, and running it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property, partial
 
 import numpy as np
@@ -93,7 +93,7 @@ class Plan:
         summed = stored + (g + count) * distinct * (distinct * _PRODUCT + 4 * _ELEMENT)
         can_store, can_sum = g * m * m <= MOST_STORED_FLOATS, distinct**2 <= MOST_STORED_FLOATS / 4
         if self.kind is Vcov.CR3:
-            if can_store and (rows is None or rows.holds_whole_levels(clusters)):
+            if can_store and problem.holds_whole_levels(clusters):
                 seconds = stored + count * g * self._inverse_seconds
                 routes.append(_Route(seconds, partial(Jackknifed, problem, clusters), entries))
             return routes
@@ -119,8 +119,8 @@ class Plan:
         m, j = self.problem.width, self._directions.shape[1]
         terms_per_entry = max(1.0, max(route.entries for route in self._routes) / max(len(self.sets.rows), 1))
         chunks = [chunk for _, chunk in self.sets.chunks(terms_per_entry * (3 * m + j * j * self._two_way), 3 * m * m)]
-        # One process, since the meats' sums are made once and shared.
-        return Unscaled.joined(list(replace(workers, jobs=1).map(self.of, chunks, "Standard errors")))
+        # The first chunk runs before any worker starts, so all of them share the sums that it makes.
+        return Unscaled.joined(list(workers.map(self.of, chunks, "Standard errors")))
 
     def of(self, sets: Sets) -> Unscaled:
         taken = self.problem.taken(sets).moments()
