@@ -29,7 +29,6 @@ _UNSUPPORTED = {
         "tt": "split the rows in time, as survSplit does, and write Surv(start, stop, status)",
         "ridge": "penalized terms are not fitted",
         "Error": "write error strata as random terms, such as (1|subject)",
-        "i": "write a factor as relevel(factor(g), ref = 'a'), and its slopes as factor(g):x",
         "lag lead diff": "add that column to the data",
         "contrasts contr.sum contr.helmert contr.treatment contr.poly contr.SAS contr.sdif "
         "Treatment Sum Helmert Poly Diff": "contrasts go inside C(), as in C(g, contr.sum)",

@@ -19,6 +19,7 @@ from cookscale.numerics.segments import Sets, sum_by
 
 _ALL_INFORMATION = 1 - 1e-9
 _SURELY_INVERTIBLE = 0.99  # a bound on the trace of GG', and so on its eigenvalues
+_MANY_ROWS = 20  # to delete more than one row in so many, all the hat values are worth finding
 _MOST_FLOATS_IN_G = 10_000_000  # for one set; past it, the effects are fitted to the other rows
 
 
@@ -127,11 +128,17 @@ def delete(projection: Projection, sets: Sets, lines: Floats) -> Deleted:
         loadings[entries], leverage[index] = part.loadings, part.leverage
         effects_lost[index] += part.effects_lost
 
+    is_plain_row = np.zeros(len(sets), bool)  # for which Mᵢᵢ is just 1 − h, and far from zero
+    if _MANY_ROWS * len(single := np.flatnonzero(sets.sizes == 1)) > len(projection.weights):
+        hat = projection.leverages[sets.rows[sets.starts[single]]]
+        single, hat = single[hat < _SURELY_INVERTIBLE], hat[hat < _SURELY_INVERTIBLE]
+        is_plain_row[single], entries = True, sets.starts[single]
+        keep(single, entries, Deleted(lines[entries] / (1 - hat)[:, None], np.zeros(len(single), np.intp), hat))
     is_huge = sets.sizes * len(projection.free) > _MOST_FLOATS_IN_G
     for i in np.flatnonzero(is_huge)[:, None]:
         entries = sets.entries(i)
         keep(i, entries, _by_refitting(projection, sets.rows[entries], lines[entries]))
-    if len(others := np.flatnonzero(~is_huge)):
+    if len(others := np.flatnonzero(~is_huge & ~is_plain_row)):
         for index, chunk in sets.take(others).chunks(len(projection.free) + 1):
             entries = sets.entries(others[index])
             keep(others[index], entries, _in_closed_form(projection, chunk, lines[entries]))
