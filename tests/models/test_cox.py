@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import linprog
 
 from cookscale import CookscaleError
 from cookscale.models.cox import deletion
@@ -187,6 +188,7 @@ def test_refusals(formula, options, message):
     [
         ("Surv(time - 1, status) ~ x", "has a negative time"),
         ("Surv(pmin(month, 1), month, status) ~ x", "the stop equals the start"),
+        ("Surv(time, status) ~ x + z + I(1 - x - z)", "among the rows at risk together: I(1 - x - z)"),
         ("Surv(time, status) ~ x + site + strata(site)", "among the rows at risk together: sitec1"),
     ],
 )
@@ -204,3 +206,17 @@ def test_the_variance_of_a_rows_score_does_not_rest_on_its_own_follow_up():
     mean_squares = (drawn.row_scores**2).sum(axis=0).reshape(300, 200).mean(axis=0) / data["w"]
     assert np.corrcoef(share.values.sum(axis=1), mean_squares)[0, 1] > 0.9
     assert_allclose(share.values.sum(), 2)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_fit_is_refused_just_where_a_linear_program_finds_no_maximum(seed):
+    data = follow_up(seed, 9)
+    x, rows = data[["x", "z"]].to_numpy(), {name: column.to_numpy() for name, column in data.items()}
+    at_risk = (rows["entry"] < rows["month"][:, None]) & (rows["month"] >= rows["month"][:, None])
+    gaps = (x[:, None] - x)[at_risk & (rows["site"] == rows["site"][:, None]) & (rows["status"][:, None] == 1)]
+    if -linprog(-gaps.sum(axis=0), A_ub=-gaps, b_ub=np.zeros(len(gaps)), bounds=(-1, 1)).fun > 1e-7:
+        with pytest.raises(CookscaleError, match="to infinity"):
+            fitted(HARD, data, weights="w")
+    else:
+        scores = written_out(data, fitted(HARD, data, weights="w").estimates[:, 0])[1]
+        assert_allclose(scores.sum(axis=0), 0, atol=1e-8)

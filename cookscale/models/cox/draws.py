@@ -56,7 +56,7 @@ class SurvivalLaw:
         self._last: Floats = pd.Series(rows.stop).groupby(rows.strata).transform("max").to_numpy()
 
     def event_quantiles(self, count: int) -> tuple[Integers, Floats]:
-        """A rule for the expectation over each row's event: `count` ties (count, n), and the chance that each stands for.
+        """For expectations over each row's event: ties (count, n), and the chance that each stands for.
 
         They cut into equal parts the chance of an event before the stratum's end. Censoring takes its part of each.
         """

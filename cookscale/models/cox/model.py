@@ -58,21 +58,20 @@ class CoxModel(Model):
 
     @cached_property
     def _centred(self) -> Floats:
-        """The columns and then the offset, less their medians among the rows that are compared with each other.
+        """The columns and then the offset, less those of a middling row among the rows that are compared together.
 
-        The likelihood stays as it is, and an extreme row does not cost the others their digits.
+        The likelihood stays as it is, and what cancels from it becomes zero. Means would let an extreme row cost
+        the others their digits.
         """
         run = self.risk_sets.linked_rows()
         compared = np.flatnonzero(run >= 0)
-        run = run[compared]
-        sizes = np.bincount(run)
-        middles = np.cumsum(sizes) - sizes + (sizes - 1) // 2
-        centred = np.zeros((self.row_count, len(self.names) + 1), order="F")
-        for column, out in zip([*self.matrix.T, self.offset], centred.T, strict=True):
-            values = column[compared]
-            deviations = values - values[np.lexsort((values, run))[middles]][run]
-            if np.abs(deviations).max() > _ROUNDING * np.abs(values).max():
-                out[compared] = deviations
+        run, values = run[compared], np.column_stack([self.matrix, self.offset])[compared]
+        distances = np.abs(values - np.median(values, axis=0))
+        remoteness = distances @ (1 / np.maximum(distances.mean(axis=0), np.finfo(float).tiny))
+        order = np.lexsort((remoteness, run))
+        deviations = values - values[order[np.diff(run[order], prepend=-1) > 0]][run]
+        centred = np.zeros((self.row_count, values.shape[1]))
+        centred[compared] = deviations * (np.abs(deviations).max(axis=0) > _ROUNDING * np.abs(values).max(axis=0))
         return centred
 
     @cached_property

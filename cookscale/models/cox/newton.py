@@ -10,9 +10,10 @@ from cookscale.models.cox.risk_sets import RiskSets
 from cookscale.models.kinds import Failure, NoEstimateError
 from cookscale.numerics.matrices import diagonals, solve_positive
 
-_MOST_STEPS, _MOST_HALVINGS = 100, 40
+_MOST_STEPS = 100
 _SETTLED = 1e-6  # the most that a last step moves any predictor; the error left is about its square
 _NO_GAIN = 1e-12  # in the log-likelihood, for each event
+_ROUNDING = 1e-8  # of the same, at worst
 _FULL_STRIDE = 0.1  # on the way to infinity each step moves some predictor by about 1, and gains nothing
 _OUT_OF_SIGHT = 10.0  # a fit on its way to infinity has log hazard ratios beyond this
 _MOST_CANCELLATION = 1e12  # of the second moments over the information
@@ -49,14 +50,11 @@ def maximize(
             break
         if idle_strides > 2:
             break
-        # The likelihood is concave, so a short enough step gains. The slack allows for rounding.
-        lowest = here.value[0] - _NO_GAIN * (abs(here.value[0]) + events * np.abs(here.predictor).max())
-        for halvings in range(_MOST_HALVINGS):
-            if np.isfinite((there := at(coordinates + step / 2**halvings)).value[0]) and there.value[0] >= lowest:
-                break
-        else:
-            break
-        coordinates, here = coordinates + step / 2**halvings, there
+        # A short Newton step always gains, though rounding may hide that.
+        lowest = here.value[0] - _ROUNDING * events
+        while not lowest <= (there := at(coordinates + proposed)).value[0] < np.inf and stride > _FULL_STRIDE:
+            proposed, stride = proposed / 2, stride / 2
+        coordinates, here = coordinates + proposed, there
     raise _refusal(basis, coordinates, step if idle_strides else coordinates, names)
 
 
