@@ -53,7 +53,7 @@ def overdispersion(outcome: Outcome, mu: Floats, df: float, remedy: str) -> tupl
         return ()
     return (
         f"{outcome.name} varies {pearson / df:.1f} times as much as the {outcome.family.name} family allows. Unless a "
-        f"few outliers are the cause, standard errors are too small and flags too many: consider {remedy}.",
+        f"few outliers are the cause, flags are too many and classical errors too small: consider {remedy}.",
     )
 
 
