@@ -18,7 +18,9 @@ _BATCHES_IN_A_SANDWICH = 5  # the cost of a set's robust errors, in refits of on
 
 
 def try_singles(problem: Problem, records: list[Record], workers: Workers) -> Estimates | None:
-    """Every term without each unit, (N, terms), unless that is too dear."""
+    """Every term without each unit, (N, terms), unless that is too dear or the bounds have ruled them all out."""
+    if all(record.lower_bound > 1 for record in records):
+        return None
     costs, units = problem.costs, problem.units
     refitting = 0 if problem.fit.refits_are_quick(units) else len(units) * costs.in_batch
     errors = 0 if problem.covariance.is_quick(units) else len(units) * costs.refit

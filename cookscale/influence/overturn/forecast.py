@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
+from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.influence.overturn.goals import Objective
 from cookscale.influence.overturn.problem import Problem, Remainder
 from cookscale.models.shares import Share
@@ -33,7 +33,7 @@ class Forecast:
         return places[np.argsort(values[places], kind="stable")[:count]]
 
 
-def loses_the_term(share: Share, direction: Floats) -> Floats:
+def loses_the_term(share: Share, direction: Floats) -> Booleans:
     return (share.lost & (np.abs(share.axes @ direction) > _INVOLVED)).any(axis=1)
 
 

@@ -45,6 +45,8 @@ class Record:
                 self.closest = attempt
         elif not self.smallest or _rank(attempt) < _rank(self.smallest):
             self.smallest = attempt
+            # On the very edge of an aim, a fresh fit can pass where the refits behind the bound just did not.
+            self.lower_bound = min(self.lower_bound, len(attempt.members))
 
 
 def _rank(attempt: Attempt) -> tuple[int, float]:

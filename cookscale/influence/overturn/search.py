@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Integers
+from cookscale.errors import CookscaleError
 from cookscale.influence.overturn.forecast import Forecast, forecast
 from cookscale.influence.overturn.goals import Aim, Objective
 from cookscale.influence.overturn.moves import batch_size, extend, swap
@@ -65,9 +66,10 @@ class Search:
 
     def _refit(self, deleted: Integers) -> Remainder | None:
         remainder = self.problem.without(deleted, self.records[0].aim.term)
-        if len(deleted):
-            self._spend(self.problem.costs.refit)
-        if remainder and len(deleted):
+        if not len(deleted):
+            return remainder
+        self._spend(self.problem.costs.refit)
+        if remainder:
             for record in self.records:
                 record.consider(remainder)
         return remainder
@@ -76,7 +78,10 @@ class Search:
         if self.singles and not len(remainder.deleted):
             return self.singles
         self._spend(self.problem.costs.forecast)
-        return forecast(self.problem, remainder)
+        try:
+            return forecast(self.problem, remainder)
+        except CookscaleError:  # the remaining rows have a fit, but one too degenerate to delete from
+            return Forecast(NO_UNITS, np.zeros(0), np.zeros(0))
 
     def _pool(self, anchor: Remainder, known: Forecast, objective: Objective, count: int) -> Pool | None:
         """Of the units that look best, enough to choose `count` from."""

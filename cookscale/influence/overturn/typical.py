@@ -10,7 +10,7 @@ from math import ceil
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Booleans, Floats
 from cookscale.influence.overturn import effort
 from cookscale.influence.overturn.forecast import loses_the_term
 from cookscale.influence.overturn.problem import Problem
@@ -36,7 +36,7 @@ class Typical:
 class _Pull:
     direction: Floats  # (k,): the aim's, in the target's basis
     mixture: Floats  # (r,)
-    counted: Floats  # (N,): 0 for a unit without which the term has no estimate, and 1 for the others
+    uncounted: Booleans  # (N,): the units without which the term has no estimate
     size: int
     total: float
     spread: float  # the root sum of squares of all single changes
@@ -79,19 +79,21 @@ def _pull(problem: Problem, record: Record) -> _Pull:
     assert record.smallest
     whole, size = problem.whole(record.aim.term), len(record.smallest.members)
     direction = record.aim.orientation * whole.direction
-    changes, counted = np.empty((2, len(problem.units)))
+    changes, uncounted = np.empty(len(problem.units)), np.empty(len(problem.units), bool)
     for share in problem.fit.shares(problem.units):
-        counted[share.index] = ~loses_the_term(share, direction)
-        changes[share.index] = counted[share.index] * (share.change @ whole.mixture @ direction)
+        uncounted[share.index] = loses_the_term(share, direction)
+        changes[share.index] = share.change @ whole.mixture @ direction
+    changes[uncounted] = 0
     total = float(np.maximum(np.sort(changes)[-size:], 0).sum())
     spread = float(np.linalg.norm(changes))
-    return _Pull(problem.target.basis.T @ direction, whole.mixture, counted, size, total, spread)
+    return _Pull(problem.target.basis.T @ direction, whole.mixture, uncounted, size, total, spread)
 
 
 def _units_needed(changes: Floats, pull: _Pull, rescales: bool) -> Floats:
     """In each of D draws of the changes (N, k, r, D); infinite where all the units together fall short."""
     weights = np.outer(pull.direction, pull.mixture).ravel()
-    along = np.ascontiguousarray((weights @ changes.reshape(len(changes), len(weights), -1)).T) * pull.counted
+    along = np.ascontiguousarray((weights @ changes.reshape(len(changes), len(weights), -1)).T)
+    along[:, pull.uncounted] = 0
     if rescales:
         along *= pull.spread / np.linalg.norm(along, axis=1, keepdims=True)
     # A change without an estimate counts as beyond any pull, as it does in the scaled distances.
