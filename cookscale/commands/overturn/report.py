@@ -7,6 +7,7 @@ import pandas as pd
 
 from cookscale.commands.overturn.details import Change, Comparison, Details, Line, several
 from cookscale.errors import counted, listing
+from cookscale.influence.overturn.typical import MANY_TIMES
 from cookscale.output.ranking import numbers
 from cookscale.output.sections.estimates import estimate_text, named
 from cookscale.output.sections.follow_up import follow_up
@@ -150,6 +151,13 @@ def _verdict(found: pd.DataFrame, findings: Findings) -> list[Block]:
         ]
     level = significant(findings.method["cutoffs"]["p_few"], 2)
     carried = found[[line.few_carry_it for line in found["line"]]]
+    if not len(carried) and (found["p_few"] <= findings.method["cutoffs"]["p_few"]).any():
+        return [
+            Paragraph(
+                f"Some sizes are smaller than in data from the model (p_few is {level} or less), but not by much: "
+                f"the typical size is under {MANY_TIMES:g} times as large. Slightly heavy tails do that."
+            )
+        ]
     if not len(carried):
         return [
             Paragraph(
@@ -162,11 +170,12 @@ def _verdict(found: pd.DataFrame, findings: Findings) -> list[Block]:
     if pd.notna(first["typical_size"]):
         typical = f"{first['typical_size']:,} would be typical"
     terms = list(dict.fromkeys(carried["term"]))
-    which = f"{first['term']}'s goal {first['goal']}" if len(terms) > 1 else f"The goal {first['goal']}"
+    which = f"For {first['term']}, the goal" if len(terms) > 1 else "The goal"
     return [
         Paragraph(
-            f"A few {units} carry the result for {listing(terms)} (p_few is {level} or less). {which} takes "
-            f"{first['size']:,}, where {typical}. Look at them, and at whether the model suits them.",
+            f"A few {units} carry the result for {listing(terms)} (p_few is {level} or less). {which} "
+            f"{first['goal']} takes {first['size']:,}, where {typical}. "
+            "Look at them, and at whether the model suits them.",
             _FEW,
         )
     ]

@@ -51,10 +51,7 @@ def run(job: Job[OverturnRequest]) -> Findings:
     table = columns(study, rows, terms, problem.full, comparison)
     sizes = np.array([len(row.smallest.members) if row.smallest else np.inf for row in rows])
     order = np.argsort(sizes, kind="stable")
-    lines = [
-        Line(_change(row), labels_of(row.smallest, study.selection), bool(p_few <= level))
-        for row, p_few in zip(rows, table["p_few"], strict=True)
-    ]
+    lines = [_line(study, row, level if comparison is Comparison.TESTED else 0) for row in rows]
     if job.wanted.figure:
         lines = _with_trails(study, problem, rows, lines, order)
     method = {
@@ -117,6 +114,11 @@ def _comparison(problem: Problem) -> Comparison:
     if not problem.fit.can_simulate:
         return Comparison.NONE
     return Comparison.TESTED if problem.covariance.cluster_codes is None else Comparison.RESCALED
+
+
+def _line(study: Study[OverturnRequest], row: Row, level: float) -> Line:
+    members = labels_of(row.smallest, study.selection)
+    return Line(_change(row), members, bool(row.typical and row.typical.shows_that_few_carry(len(members), level)))
 
 
 def _change(row: Row) -> Change | None:

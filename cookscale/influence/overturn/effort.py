@@ -18,7 +18,7 @@ TRAILS = 2.0
 
 _OVERHEAD = 5e-4  # of one pass over the data, however few the rows
 _FOR_EACH_ROW_OF_A_SET = 4e-6
-_PASSES_TO_ABSORB = 3
+_PASSES_TO_UNTIE = 3
 _PASSES_TO_ITERATE = 4
 _DRAWS_IN_A_PASS = 15
 _OVERHEAD_OF_A_VARIANCE, _PASSES_FOR_A_VARIANCE = 0.008, 3
@@ -38,7 +38,9 @@ class Costs:
         p = fit.rank
         rows = fit.row_count * (4e-7 + 5e-8 * p + 1e-9 * p * p)
         one_pass = _OVERHEAD + rows
-        shares = one_pass * (_PASSES_TO_ABSORB if fit.residual_df < fit.row_count - p else 1)
+        # Absorbed effects and instruments tie the rows together, and a deletion has to undo that.
+        is_tied = fit.residual_df < fit.row_count - p or (fit.first_order_is_exact and not fit.shares_add_up)
+        shares = one_pass * (_PASSES_TO_UNTIE if is_tied else 1)
         draw = shares / _DRAWS_IN_A_PASS
         if fit.first_order_is_exact:
             return Costs(one_pass, (5e-6 + 1e-7 * p) * shares / one_pass, shares, draw)

@@ -1,5 +1,6 @@
 """What deleting each remaining unit would do to a term, without refitting. It ranks candidates and proves nothing."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,25 +52,29 @@ def forecast(problem: Problem, remainder: Remainder) -> Forecast:
     """From the units' shares: exact in a linear model, and otherwise with the variances and weights held."""
     units = np.delete(np.arange(len(problem.units)), remainder.deleted)
     sets, direction, mixture = problem.units_in(remainder, units), remainder.direction, remainder.mixture
+    clusters = remainder.covariance.cluster_codes
     changes, pulls = np.empty((2, len(units), len(direction)))  # Δ and (F − s)⁻¹ l
     squares_lost, rows_lost = np.empty(len(units)), sets.sizes.astype(float)
-    for share in remainder.fit.shares(sets):
+    shares = list(remainder.fit.shares(sets)) if clusters is not None else remainder.fit.shares(sets)
+    for share in shares:
         index = share.index
         changes[index] = np.where(loses_the_term(share, direction)[:, None], np.nan, share.change @ mixture)
         pulls[index] = direction + np.einsum("ba,bap->bp", share.gains * (share.axes @ direction), share.axes)
         squares_lost[index] = share.removed_squares @ mixture @ mixture
         rows_lost[index] -= share.rank_lost
-    if (clusters := remainder.covariance.cluster_codes) is None:
+    if clusters is None:
         ratio = np.sqrt(np.maximum(pulls @ direction, _LEAST_SHARE_LEFT)) * scale_ratio(
             remainder, squares_lost, rows_lost
         )
     else:
-        ratio = _sandwich_ratio(remainder, sets, clusters, np.hstack([pulls, changes]))
+        ratio = _sandwich_ratio(remainder, sets, shares, clusters, np.hstack([pulls, changes]))
     estimate = remainder.found.estimate - remainder.step * (changes @ direction)
     return Forecast(units, estimate, remainder.found.std_error * ratio)
 
 
-def _sandwich_ratio(remainder: Remainder, sets: Sets, clusters: Integers, moves: Floats) -> Floats:
+def _sandwich_ratio(
+    remainder: Remainder, sets: Sets, shares: Iterable[Share], clusters: Integers, moves: Floats
+) -> Floats:
     """Roughly, the robust standard error without each set over that with it.
 
     The variance is the sum over clusters of (l'f)². A deletion turns l into w = (F − s)⁻¹ l and adds sΔ to each
@@ -83,7 +88,7 @@ def _sandwich_ratio(remainder: Remainder, sets: Sets, clusters: Integers, moves:
     keys, codes = np.unique(owners * cluster_count + clusters, return_inverse=True)
     owner, cluster = np.divmod(keys, cluster_count)
     pieces = np.empty((len(keys), moves.shape[1]))
-    for share in remainder.fit.shares(Sets.of_codes(codes)):
+    for share in shares if len(keys) == len(sets) else remainder.fit.shares(Sets.of_codes(codes)):
         along = np.einsum("ba,bap->bp", share.values * (share.axes @ direction), share.axes)
         pieces[share.index] = np.hstack([share.score @ remainder.mixture, along])
     totals = sum_by(cluster, cluster_count, pieces)

@@ -19,6 +19,7 @@ from cookscale.limits import DRAWS
 from cookscale.numerics.segments import BATCH_FLOATS
 from cookscale.numerics.workers import Workers
 
+MANY_TIMES = 1.5
 _USUAL_DRAWS, _FEWEST_DRAWS = 999, 199
 _DRAWS_BEYOND_THE_LEVEL = 2  # expected under the model; with fewer than one, no p_few could reach the level
 _MOST_IN_A_CHUNK = 100
@@ -31,15 +32,18 @@ class Typical:
     size: int | None  # the median over the draws; None if most of them never get there
     p_few: float  # the share of draws that need no more units than the data did; the data count as one draw
 
+    def shows_that_few_carry(self, size: int, level: float) -> bool:
+        """In large data slightly heavy tails make p_few small too, so the sizes must also differ by much."""
+        return self.p_few <= level and (self.size is None or self.size >= MANY_TIMES * size)
+
 
 @dataclass(frozen=True)
-class _Pull:
-    direction: Floats  # (k,): the aim's, in the target's basis
-    mixture: Floats  # (r,)
-    uncounted: Booleans  # (N,): the units without which the term has no estimate
-    size: int
-    total: float
-    spread: float  # the root sum of squares of all single changes
+class _Term:
+    """What deleting each unit does to one term in the data."""
+
+    weights: Floats  # (k r,): from a change in the target's basis, for all responses, to the term's change
+    changes: Floats  # (N,), with minus without
+    uncounted: Booleans  # (N,): the units without which the term has no estimate; their changes are set to 0
 
 
 def draw_count(problem: Problem, level: float) -> int:
@@ -53,51 +57,56 @@ def typical_sizes(problem: Problem, records: list[Record], draws: int, seed: int
     """For records that have a set.
 
     Robust errors deny the model's account of how large the changes are. Each draw is then scaled to the data's
-    spread, so that only their shapes are compared.
+    root sum of squares, so that only their shapes are compared.
     """
     fit, units, basis = problem.fit, problem.units, problem.target.basis
-    pulls, simulate = [_pull(problem, record) for record in records], fit.simulator(units, basis)
-    rescales = problem.covariance.cluster_codes is not None
+    aims = [record.aim for record in records]
+    sizes = [len(record.smallest.members) for record in records if record.smallest]
+    terms = {number: _term(problem, number) for number in sorted({aim.term for aim in aims})}
+    observed = [
+        np.maximum(np.sort(aim.orientation * terms[aim.term].changes)[-size:], 0).sum()
+        for aim, size in zip(aims, sizes, strict=True)
+    ]
+    simulate, rescales = fit.simulator(units, basis), problem.covariance.cluster_codes is not None
     floats = max(fit.row_count, len(units) * basis.shape[1]) * fit.response_count
     step = int(np.clip(BATCH_FLOATS // floats, 1, _MOST_IN_A_CHUNK))
 
     @np.errstate(all="ignore")
-    def chunk(first: int) -> Floats:
+    def units_needed(first: int) -> Floats:
+        """For each aim in a chunk of draws; infinite where all the units together fall short."""
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, first)))
-        changes = simulate(rng, min(step, draws - first))
-        return np.array([_units_needed(changes, pull, rescales) for pull in pulls])
+        count = min(step, draws - first)
+        changes = np.ascontiguousarray(simulate(rng, count).reshape(len(units), -1, count).transpose(1, 2, 0))
+        ways = {(aim.term, aim.orientation) for aim in aims}
+        pulls = {(term, way): _pulls(changes, terms[term], way, rescales) for term, way in ways}
+        reached = [pulls[aim.term, aim.orientation] >= pull * _TIE for aim, pull in zip(aims, observed, strict=True)]
+        return np.array([np.where(each.any(axis=1), each.argmax(axis=1) + 1, np.inf) for each in reached])
 
-    needed = np.hstack(list(workers.map(chunk, range(0, draws, step), "Drawing")))
+    needed = np.hstack(list(workers.map(units_needed, range(0, draws, step), "Drawing")))
     medians = np.sort(needed, axis=1)[:, draws // 2]
     return [
-        Typical(int(median) if median < np.inf else None, (1 + int((line <= pull.size).sum())) / (1 + draws))
-        for line, median, pull in zip(needed, medians, pulls, strict=True)
+        Typical(int(median) if median < np.inf else None, (1 + int((line <= size).sum())) / (1 + draws))
+        for line, median, size in zip(needed, medians, sizes, strict=True)
     ]
 
 
-def _pull(problem: Problem, record: Record) -> _Pull:
-    assert record.smallest
-    whole, size = problem.whole(record.aim.term), len(record.smallest.members)
-    direction = record.aim.orientation * whole.direction
+def _term(problem: Problem, number: int) -> _Term:
+    whole = problem.whole(number)
     changes, uncounted = np.empty(len(problem.units)), np.empty(len(problem.units), bool)
     for share in problem.fit.shares(problem.units):
-        uncounted[share.index] = loses_the_term(share, direction)
-        changes[share.index] = share.change @ whole.mixture @ direction
+        uncounted[share.index] = loses_the_term(share, whole.direction)
+        changes[share.index] = share.change @ whole.mixture @ whole.direction
     changes[uncounted] = 0
-    total = float(np.maximum(np.sort(changes)[-size:], 0).sum())
-    spread = float(np.linalg.norm(changes))
-    return _Pull(problem.target.basis.T @ direction, whole.mixture, uncounted, size, total, spread)
+    return _Term(np.outer(problem.target.basis.T @ whole.direction, whole.mixture).ravel(), changes, uncounted)
 
 
-def _units_needed(changes: Floats, pull: _Pull, rescales: bool) -> Floats:
-    """In each of D draws of the changes (N, k, r, D); infinite where all the units together fall short."""
-    weights = np.outer(pull.direction, pull.mixture).ravel()
-    along = np.ascontiguousarray((weights @ changes.reshape(len(changes), len(weights), -1)).T)
-    along[:, pull.uncounted] = 0
+def _pulls(changes: Floats, term: _Term, orientation: int, rescales: bool) -> Floats:
+    """Of 1, 2, ... N units in each draw, (D, N), from the draws' changes (k r, D, N)."""
+    along = np.tensordot(orientation * term.weights, changes, 1)
+    along[:, term.uncounted] = 0
     if rescales:
-        along *= pull.spread / np.linalg.norm(along, axis=1, keepdims=True)
+        along *= np.linalg.norm(term.changes) / np.linalg.norm(along, axis=1, keepdims=True)
     # A change without an estimate counts as beyond any pull, as it does in the scaled distances.
     along[np.isnan(along)] = np.inf
     along.sort(axis=1)
-    reached = np.cumsum(along[:, ::-1], axis=1) >= pull.total * _TIE
-    return np.where(reached.any(axis=1), reached.argmax(axis=1) + 1, np.inf)
+    return np.cumsum(along[:, ::-1], axis=1)

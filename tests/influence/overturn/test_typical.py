@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from cookscale.influence.overturn import effort
 from tests.support.running import findings, table
 
 ROWS = 300
@@ -60,3 +61,13 @@ def test_robust_errors_give_no_verdict_and_are_not_fooled_by_a_larger_spread():
     assert np.isnan(robust["p_few"])
     assert "no p_few" in robust["note"]
     assert robust["typical_size"] <= 2 * robust["size"] + 1
+
+
+def test_slightly_heavy_tails_in_large_data_are_not_blamed_on_a_few(monkeypatch):
+    monkeypatch.setattr(effort, "ALL_SEARCHES", 0)
+    monkeypatch.setattr(effort, "DRAWS", 0)
+    rng = np.random.default_rng(5)
+    x = np.arange(6000) % 2
+    found = findings("overturn", "y ~ x", pd.DataFrame({"x": x, "y": 0.1 * x + rng.standard_t(8, 6000)}), goal="sign")
+    assert found.table["p_few"][0] < 0.01
+    assert not found.details.lines[0].few_carry_it
