@@ -133,6 +133,17 @@ def test_the_one_row_off_an_exact_line_is_named():
     assert named("y ~ x", pd.DataFrame({"x": x, "y": np.where(x == 11, 0, 0.1 * x)})) == [11]
 
 
+def test_ratings_are_not_named_for_differing_from_the_usual_one():
+    rng = np.random.default_rng(7)
+    data = pd.DataFrame({"x": rng.normal(size=200), "y": np.repeat([50, 3, 4, 5], [1, 20, 29, 150])})
+    assert named("y ~ x", data) == [0]
+
+
+def test_an_outlier_does_not_hide_a_wild_covariate(panel):
+    panel.loc[3, "y"], panel.loc[40, "x"] = 200, 1e12
+    assert named("y ~ x + u", panel) == [3, 40]
+
+
 def test_an_outlier_is_found_among_many_small_levels_and_a_lone_level_is_not_judged():
     rng = np.random.default_rng(2)
     data = normal(rng, grouped(rng, np.append(1, np.full(40, 3))))

@@ -17,7 +17,7 @@ def plot(findings: Findings) -> Plot:
 
     axes = panels.by_position(0, "Against the other sets", "statistic", statistic)
     spread(axes, "y", statistic)
-    _cutoffs(panels, details.cutoff, np.asarray(axes.lines[0].get_xdata()), np.asarray(axes.lines[1].get_xdata()))
+    common_cutoff = _draw_cutoffs(panels, details.cutoff)
 
     axes = panels.titled(1, "Those at the upper left hide in the fit", f"{details.influence_name} in the full data", "")
     axes.sharey(panels.axes[0])
@@ -27,19 +27,22 @@ def plot(findings: Findings) -> Plot:
     if np.isfinite(statistic + details.influence).any():
         named = np.append(named, np.setdiff1d(np.nanargmax(details.influence + 0 * statistic), named))
     panels.scatter(axes, details.influence, statistic, named)
-    if np.isfinite(details.cutoff).any():
-        panels.guide(axes, float(np.nanmedian(details.cutoff)))
+    if common_cutoff is not None:
+        panels.guide(axes, common_cutoff)
     return panels.finish(f"apart: {int(panels.flagged.sum()):,} of {len(statistic):,}")
 
 
-def _cutoffs(panels: Panels, cutoff: Floats, of_ordinary: Floats, of_flagged: Floats) -> None:
-    """One line where the cutoffs are alike or too many to draw, and otherwise a dash for each set."""
+def _draw_cutoffs(panels: Panels, cutoff: Floats) -> float | None:
+    """One line, whose level is returned, where the cutoffs are alike; otherwise a dash for each set."""
     axes, known = panels.axes[0], cutoff[np.isfinite(cutoff)]
     if not len(known):
-        return
+        return None
     if known.max() <= _ALIKE_CUTOFFS * known.min() or len(cutoff) > _MOST_OWN_CUTOFFS:
-        panels.legend.append(axes.axhline(np.median(known), color=GUIDE, linewidth=0.7, linestyle="--", label="cutoff"))
-        return
+        level = float(np.median(known))
+        label = "cutoff" if known.max() <= _ALIKE_CUTOFFS * known.min() else "median cutoff"
+        panels.legend.append(axes.axhline(level, color=GUIDE, linewidth=0.7, linestyle="--", label=label))
+        return level
     x = np.empty(len(cutoff))
-    x[~panels.flagged], x[panels.flagged] = of_ordinary, of_flagged
+    x[~panels.flagged], x[panels.flagged] = (line.get_xdata() for line in axes.lines[:2])
     panels.legend += axes.plot(x, cutoff, "_", color=GUIDE, markersize=4, mew=0.8, label="each set's cutoff")
+    return None

@@ -80,17 +80,25 @@ def _with_and_without(findings: Findings, count: int) -> list[Block]:
             Column("p", [UNDEFINED if p is None else p_value(p, alpha) for p in chances], group=group),
         ]
     them = "it" if count == 1 else f"the {count:,} that stand apart"
-    marks = ["!" * _flips(row, alpha) for row in shown]
+    marks = ["!" * _flips(findings, row) for row in shown]
     blocks: list[Block] = [Gap(), Heading(f"With and without {them}"), Table(columns, marks)]
     if hidden := len(rows) - len(shown):
         blocks.append(Paragraph(f"JSON has {counted(hidden, 'more coefficient')}.", aside=True))
     return [*blocks, *_variances(findings), _effect(findings, rows, "it" if count == 1 else "them")]
 
 
-def _flips(row: dict[str, Any], alpha: float) -> bool:
-    """A change of significance, or of a significant sign. The intercept is nobody's conclusion."""
-    if row["p_value"] is None or row["p_value_without"] is None or row["term"].endswith("(Intercept)"):
+def _is_judged(findings: Findings, row: dict[str, Any]) -> bool:
+    """Nobody's conclusion rests on the intercept, unless it is asked for or all there is."""
+    if findings.method["measured"] or not row["term"].endswith("(Intercept)"):
+        return True
+    return all(other["term"].endswith("(Intercept)") for other in findings.model["coefficients"])
+
+
+def _flips(findings: Findings, row: dict[str, Any]) -> bool:
+    """A change of significance, or of a significant sign."""
+    if row["p_value"] is None or row["p_value_without"] is None or not _is_judged(findings, row):
         return False
+    alpha = findings.method["alpha"]
     before, after = row["p_value"] <= alpha, row["p_value_without"] <= alpha
     return bool(before != after or (before and row["estimate"] * row["estimate_without"] < 0))
 
@@ -104,8 +112,7 @@ def _move(row: dict[str, Any]) -> float:
 
 def _leading(rows: list[dict[str, Any]], findings: Findings) -> list[dict[str, Any]]:
     """As many as there is room for, in their order. Flips get a place first, and lost estimates last."""
-    alpha = findings.method["alpha"]
-    order = sorted(range(len(rows)), key=lambda j: (not _flips(rows[j], alpha), rows[j]["estimate_without"] is None))
+    order = sorted(range(len(rows)), key=lambda j: (not _flips(findings, rows[j]), rows[j]["estimate_without"] is None))
     return [rows[j] for j in sorted(order[:_MOST_TERMS])]
 
 
@@ -120,10 +127,9 @@ def _variances(findings: Findings) -> list[Block]:
 
 
 def _effect(findings: Findings, rows: list[dict[str, Any]], them: str) -> Paragraph:
-    alpha = findings.method["alpha"]
-    if flipped := [_flip_described(findings, row) for row in rows if _flips(row, alpha)]:
+    if flipped := [_flip_described(findings, row) for row in rows if _flips(findings, row)]:
         return Paragraph(f"Without {them}, {listing(flipped, 4)}.", "!")
-    largest = max(rows, key=lambda row: (not row["term"].endswith("(Intercept)"), _move(row)))
+    largest = max(rows, key=lambda row: (_is_judged(findings, row), _move(row)))
     return Paragraph(
         f"Without {them} no conclusion changes. The largest change is {significant(_move(largest), 2)} standard "
         f"errors, in {largest['term']}."

@@ -53,6 +53,12 @@ def run(job: Job[Request]) -> Findings:
         study.messages.warn(_SCREENS[apart.reason])
     elif apart.reason:
         raise _refusal(study, apart.reason)
+    if (extreme := study.listed((apart.note == Note.EXTREME_VALUE) & ~apart.flagged)).any():
+        study.messages.warn(
+            f"A coefficient is decided by an extreme value in {study.selection.unit} "
+            f"{listing(study.listed(study.selection.labels)[extreme].tolist())}. The others do not contradict it, "
+            "but check that it is no error or code for a missing value."
+        )
     change_in_se, deletion = single_changes(study, apart)
     columns = study.set_columns() | {
         "term": terms[apart.term],
@@ -92,8 +98,8 @@ def _refusal(study: Study[Request], reason: Reason) -> CookscaleError:
     noun = "set" if selection.together else selection.unit
     if reason is Reason.NO_SHARED_COEFFICIENT:
         return DataError(
-            f"{listing(study.target.names, 3)} cannot be estimated without some one {noun}, so the others cannot judge "
-            "it. Measure a coefficient that several share, or compare single rows with --rows."
+            f"Each measured coefficient ({listing(study.target.names, 3)}) rests on one {noun} alone, so the others "
+            "cannot judge it. Measure a coefficient that several share, or compare single rows with --rows."
         )
     which = f"levels of {noun}" if selection.grouping and not selection.together else f"{noun}s"
     return DataError(

@@ -24,6 +24,7 @@ from cookscale.numerics.segments import Sets
 _LEADING = 0.6  # of the largest statistic: a set below that may only be an echo of the largest
 _BEYOND_THE_DIGITS = 1e6  # a statistic so large leaves too few digits for the others
 _LEADING_IN_DIGITS = 1e-3  # of such a statistic
+_FEWEST_UNTIED, _UNTIED_PART = 4, 0.1  # so many sets off an exact fit are the data's own variation
 _BENT_FAR = 30  # standard errors
 
 
@@ -42,6 +43,7 @@ def stand_apart(
     if not stage.questions:
         return Apart.blank(*shape, Reason.TOO_FEW_SETS if len(stage.terms) else Reason.NO_SHARED_COEFFICIENT)
     rounds.run(stage)
+    rounds.judge_extreme_values_again(first)
     return rounds.found
 
 
@@ -49,6 +51,12 @@ def _is_exact(stage: Stage) -> bool:
     """Whether the sets' shares give the fit without any of them, at least while the variance parameters are held."""
     is_linear = stage.fit.deletion_name(stage.sets) in (Deletion.EXACT, Deletion.VARIANCES_HELD)
     return is_linear and stage.fit.normal_errors and stage.parts.adds_up
+
+
+def _is_tied(stage: Stage, apart: Booleans) -> bool:
+    """Whether many sets stand apart only because the rest fit exactly, as where most responses are 0."""
+    are_many = apart.sum() >= max(_FEWEST_UNTIED, _UNTIED_PART * len(apart))
+    return bool(are_many) and stage.without(np.flatnonzero(apart)) is None
 
 
 def _leading(result: Standing, among: Booleans, part: float) -> Booleans:
@@ -102,6 +110,8 @@ class _Rounds:
         apart, is_exact = p_adjusted <= self.alpha, _is_exact(stage)
         if not apart.any() or (is_exact and not (result.statistic > _BEYOND_THE_DIGITS).any()):
             return None
+        if is_exact and most_aside > 1 and _is_tied(stage, apart):
+            return self._round(stage, most_aside=min(most_aside, int(apart.sum())) // 3)
         leading = np.flatnonzero(_leading(result, apart, _LEADING_IN_DIGITS if is_exact else _LEADING))
         following = self._refit(stage, leading) if most_aside > 0 else None
         if following is None or not following.questions:
@@ -168,15 +178,29 @@ class _Rounds:
             if not len(suspects) or (core := stage.without(suspects)) is None or not core.questions:
                 return stage
             self.refits_left -= 1
-            found, index = self.found, stage.origin[suspects]
-            for i, test in zip(index, self._tests_by_refits(stage, core, suspects), strict=True):
-                found.term[i], found.statistic[i], found.df[i], found.tests[i], found.p_adjusted[i] = test
-            found.flagged[index] = apart = found.p_adjusted[index] <= self.alpha
+            apart = self._judge_by_refits(stage, core, suspects)
             if is_swamped:
-                found.note[index] = Note.EXTREME_VALUE
+                self.found.note[stage.origin[suspects]] = Note.EXTREME_VALUE
             elif not apart.all():
                 return (stage.without(suspects[apart]) if apart.any() else None) or stage
             stage = core
+
+    def judge_extreme_values_again(self, first: Stage) -> None:
+        """They were judged before the search, by a core whose spread its outliers inflated."""
+        found = self.found
+        doubtful = (found.note == Note.EXTREME_VALUE) & ~found.flagged
+        if not (doubtful.any() and found.flagged.any()) or not (joined := first.without(np.flatnonzero(found.flagged))):
+            return
+        suspects = np.flatnonzero(doubtful[joined.origin])
+        if (core := joined.without(suspects)) and core.questions:
+            self._judge_by_refits(joined, core, suspects)
+
+    def _judge_by_refits(self, stage: Stage, core: Stage, suspects: Integers) -> Booleans:
+        found, index = self.found, stage.origin[suspects]
+        for i, test in zip(index, self._tests_by_refits(stage, core, suspects), strict=True):
+            found.term[i], found.statistic[i], found.df[i], found.tests[i], found.p_adjusted[i] = test
+        found.flagged[index] = found.p_adjusted[index] <= self.alpha
+        return found.flagged[index]
 
     def _tests_by_refits(self, stage: Stage, core: Stage, suspects: Integers) -> list[RealTest]:
         """Let each suspect join the core alone; or, if there are too many, all at once."""
