@@ -10,7 +10,7 @@ from cookscale.output.presentation import paper_of
 from cookscale.output.ranking import listed_count
 from cookscale.output.sections.model import fit_remarks, kind_of_errors, model_heading
 from cookscale.output.text.document import Block, Column, Heading, Paragraph, Table
-from cookscale.output.text.headers import header_of
+from cookscale.output.text.headers import Use, header_of
 from cookscale.output.text.plain import plain
 from cookscale.study.findings import Findings
 
@@ -29,6 +29,13 @@ class Exhibit:
     formula: str
     notes: Sequence[str]  # whole sentences
     title: str = ""  # the user's, which the first exhibit bears
+    spare: Sequence[str] = ()  # the headers that a narrow page can do without, the least useful first
+
+    def without(self, headers: Sequence[str]) -> "Exhibit":
+        """Less these columns, and the notes that define them."""
+        columns = [column for column in self.table.columns if column.from_data or column.header not in headers]
+        notes = [note for note in self.notes if note.partition(": ")[0] not in headers]
+        return replace(self, table=replace(self.table, columns=columns), notes=notes)
 
 
 @dataclass
@@ -58,8 +65,10 @@ def exhibits_of(findings: Findings) -> list[Exhibit]:
         caption = f"{title}: {section.heading}" if title else section.heading
         if section is not sections[0]:
             title = ""
+        headers = sorted(map(header_of, reversed(table.columns[1:])), key=lambda header: header.use)
+        spare = [header.title for header in headers if header.use <= Use.SOME]
         table, notes = _typeset(table, findings), _notes(findings, blocks, section)
-        exhibits.append(Exhibit(title or plain(caption), table, plain(findings.formula), notes, title))
+        exhibits.append(Exhibit(title or plain(caption), table, plain(findings.formula), notes, title, spare))
     return exhibits
 
 

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import groupby
 from math import ceil
 
@@ -29,6 +30,7 @@ _LINES_OF_FRAME = 6  # the caption, headers and rules
 _FEWEST_LINES_A_PAGE = 10
 _FLOATS_BETWEEN_CLEARINGS = 8  # LaTeX can hold only so many
 _DECIMAL = re.compile(r"<?-?\d+(\.\d+)?")
+_OPENING_MARK = re.compile(r"^([{*}!+]+) ")  # it stays on one line with its explanation
 _LETTER_WIDTHS = {
     **dict.fromkeys(" .,:;!'|ijlfrt()[]-I", 0.36),
     **dict.fromkeys("0123456789acegosz_*", 0.52),
@@ -55,9 +57,12 @@ def latex(exhibits: Sequence[Exhibit]) -> str:
 
 def _width(text: str) -> float:
     """Roughly, and rather too much than too little."""
-    return sum(
-        _CODE_WIDTH if definitions(escaped(letter)) else _LETTER_WIDTHS.get(letter, _OTHER_WIDTH) for letter in text
-    )
+    return sum(map(_letter_width, text))
+
+
+@cache
+def _letter_width(letter: str) -> float:
+    return _CODE_WIDTH if definitions(escaped(letter)) else _LETTER_WIDTHS.get(letter, _OTHER_WIDTH)
 
 
 def _natural_width(column: Column) -> float:
@@ -70,27 +75,37 @@ def _added_width(cell: str) -> float:
     return 0.45 * cell.count("-") + 0.9 * len(re.findall(r"\de[+-]", cell))
 
 
+def _is_wrapped(column: Column) -> bool:
+    return _natural_width(column) > _WIDEST_WORDS and (column.words or _width(column.header) > _WIDEST_WORDS)
+
+
+def _column_pages(table: Table, size: _Size) -> list[list[int]]:
+    """The columns after the first, in runs that fit on a line beside it."""
+    widths = [_WIDEST_WORDS if _is_wrapped(column) else _natural_width(column) for column in table.columns]
+    room = size.width - widths[0] - max(map(_width, table.marks), default=0)
+    return column_runs(table.columns, lambda others: sum(widths[place] + _LEAST_GAP for place in others) <= room)
+
+
+def _fitted(exhibit: Exhibit) -> tuple[Exhibit, _Size]:
+    """In the largest type that gives one table. If none does, the least useful columns go, provided that helps."""
+    for count in range(len(exhibit.spare) + 1):
+        narrower = exhibit.without(exhibit.spare[:count])
+        for size in _SIZES:
+            if len(_column_pages(narrower.table, size)) == 1:
+                return narrower, size
+    return exhibit, _SIZES[-1]
+
+
 def _floats(exhibit: Exhibit) -> list[str]:
-    """One table if it fits. Otherwise smaller type, and then more tables, for the other columns and the other rows."""
-    table = exhibit.table
-    natural = [_natural_width(column) for column in table.columns]
-    wrapped = [
-        width > _WIDEST_WORDS and (column.words or _width(column.header) > _WIDEST_WORDS)
-        for column, width in zip(table.columns, natural, strict=True)
-    ]
-    widths = [_WIDEST_WORDS if wraps else width for wraps, width in zip(wrapped, natural, strict=True)]
-    marks = max(map(_width, table.marks), default=0)
-
-    def fits(others: Sequence[int], size: _Size) -> bool:
-        return widths[0] + sum(widths[place] + _LEAST_GAP for place in others) + marks <= size.width
-
-    size = next((size for size in _SIZES if fits(range(1, len(widths)), size)), _SIZES[-1])
+    """One table, and more for the columns and rows that do not fit on its page."""
+    exhibit, size = _fitted(exhibit)
+    table, wrapped = exhibit.table, list(map(_is_wrapped, exhibit.table.columns))
     notes = _notes(exhibit)
     note_lines = ceil(_width(" ".join([exhibit.formula, *exhibit.notes])) / _NOTE_WIDTH * 0.9)
     room = max(_FEWEST_LINES_A_PAGE, size.lines - _LINES_OF_FRAME - ceil(note_lines * size.lines / _SIZES[1].lines))
     tabulars = [
         _tabular(table, [0, *others], rows, wrapped)
-        for others in column_runs(table.columns, lambda others: fits(others, size))
+        for others in _column_pages(table, size)
         for rows in _row_runs(table, wrapped, room)
     ]
     return [
@@ -135,7 +150,8 @@ def _float(exhibit: Exhibit, size: _Size, tabular: str, notes: str, continued: b
 
 def _notes(exhibit: Exhibit) -> str:
     sentences = [f"Model: {exhibit.formula}.", *exhibit.notes]
-    return "\n".join([r"\textit{Notes.}", *(_breakable(sentence) for sentence in sentences)])
+    lines = (_OPENING_MARK.sub(r"\1~", _breakable(sentence)) for sentence in sentences)
+    return "\n".join([r"\textit{Notes.}", *lines])
 
 
 def _breakable(text: str, longest: float = _NOTE_WIDTH / 2) -> str:

@@ -69,7 +69,7 @@ def _letter(letter: str) -> str:
     if _READ_AS_IT_IS.match(letter):
         return letter
     if letter in _NEEDS_T1:
-        return rf"{{\fontencoding{{T1}}\selectfont {letter}}}"
+        return rf"{{\ifdefined\Umathchar\else\fontencoding{{T1}}\selectfont\fi {letter}}}"
     if letter in _MATHEMATICS:
         return rf"\ensuremath{{{_MATHEMATICS[letter]}}}"
     base, *marks = list(unicodedata.normalize("NFD", letter))

@@ -20,8 +20,16 @@ def own_command(findings: Findings) -> Command:
         for field in fields(request)
         if field.name in declared and field.name not in _LEFT_OUT and getattr(request, field.name) != field.default
     }
+    # One option can fill in another that it excludes, as --drop-from does --drop.
+    filled_in = {other for name in options for other in declared[name].excludes}
+    options = {name: _as_given(value) for name, value in options.items() if name not in filled_in}
     again = FollowUp(findings.command.name, findings.formula, options)
     return python_call(again, findings.source) if findings.from_python else command_line(findings, again)
+
+
+def _as_given(value: object) -> object:
+    """A path or any other object as text, which reads the same in Python and in a shell."""
+    return value if isinstance(value, str | int | float | tuple) else str(value)
 
 
 def data_name(findings: Findings) -> str:

@@ -101,8 +101,9 @@ def test_the_page_has_its_figure_and_asks_for_nothing(monkeypatch, tmp_path):
     assert html == document(asking(found("fit"), jobs=7, output=("b.html",)), "html")
 
 
-def test_a_page_made_from_python_has_a_call_that_makes_it_again():
-    result = cookscale.fit(*GESELL, drop=[2, 18], alpha=0.1, title="Children's scores")
+def test_a_page_made_from_python_has_a_call_that_makes_it_again(tmp_path):
+    (labels := tmp_path / "labels.txt").write_text("2,18")
+    result = cookscale.fit(*GESELL, drop_from=labels, alpha=0.1, title="Children's scores")
     call = re.search(r"cookscale\.fit\(.*\)", Page(document(result._findings, "html")).text)[0]
     assert document(eval(call)._findings, "html") == document(result._findings, "html")
 
@@ -148,6 +149,12 @@ def test_text_from_the_data_stays_text():
     ]
     assert escaped("5% & _[a--b]ệ") == r"5\% \& \_{[}a-\/-b{]}\^{\d{e}}"
     assert numeric("-1.5e-07 to 2") == r"$-1.5{\times}10^{-7}$ to 2"
+
+
+def test_latex_drops_a_spare_column_and_its_note_before_it_splits():
+    wide = found("cscd").table.assign(**{f"c{n}": "a word" for n in range(5)})
+    tex = document(replace(found("cscd"), table=wide, shown=tuple(wide.columns[-5:])), "tex")
+    assert tex.count(r"\begin{table}") == 1 and "c4" in tex and "CSCD1" in tex and "CSCD2" not in tex
 
 
 def test_letters_that_pdflatex_lacks_are_warned_of():
