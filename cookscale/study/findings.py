@@ -32,8 +32,8 @@ class Findings:
     """`data`, `model` and `method` hold plain Python values and go into JSON as they are.
 
     data: rows_read, rows_used, left_out {reason: count}.
-    model: kind ("linear", "generalized linear", "linear mixed", "generalized least squares" or
-        "generalized linear mixed"), estimation ("least squares", "REML", "ML", "Laplace", "9-node
+    model: kind (a `Kind`, such as "linear", "generalized linear", "linear mixed", "Cox" or
+        "meta-analytic"), estimation ("least squares", "REML", "ML", "Laplace", "9-node
         quadrature"), family, link, responses [names], event (a binary response's, or None), correlation
         and variance (the options' text, or None), coefficients [{term, estimate, std_error}, None where
         aliased], groups [{name, levels, min_rows, max_rows}], variance_parameters [{name, label, value}]

@@ -31,7 +31,7 @@ def _survival(rng, data):
 
 
 def _tied_and_late(rng, data):
-    """Exponential times after a late entry, in three strata, recorded to the next tenth."""
+    """Exponential times after a late entry, in three strata, rounded up to whole numbers."""
     stratum, entry = rng.integers(3, size=len(data)), rng.integers(6, size=len(data))
     waiting = np.ceil(rng.exponential(10 * np.exp(-predictor(data) - 0.5 * (stratum - 1))))
     censoring = rng.integers(1, 31, len(data))
