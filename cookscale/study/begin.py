@@ -22,6 +22,7 @@ from cookscale.formula import (
 from cookscale.messages import Messages
 from cookscale.models.choose import Specification, fit_model
 from cookscale.models.families import Family, family_named
+from cookscale.numerics.segments import Sets
 from cookscale.options.request import Request
 from cookscale.study.frequency import copied_rows, warn_of_frequencies
 from cookscale.study.job import AnyRequest, Job
@@ -32,7 +33,7 @@ from cookscale.study.selection import select
 from cookscale.study.standard_errors import chosen_kind, cluster_columns, clusters_of, covariance_of
 from cookscale.study.study import Study
 
-Pooling = Callable[[Design, Table, Family, Messages], Design]
+Pooling = Callable[[Design, Table, Family, Messages], tuple[Design, Sets]]
 
 
 def begin(job: Job[AnyRequest], pool: Pooling | None = None) -> Study[AnyRequest]:
@@ -85,8 +86,9 @@ def _study(
     design = without_idle_rows(with_trials(design, family, messages), table, family, messages)
     counts = {"rows_read": table.n_rows, "rows_used": len(design.rows), "left_out": dict(design.left_out)}
     event = design.response.levels[-1] if design.response.levels and family.is_binomial else None
+    pooled = None
     if pool:
-        design = pool(design, table, family, messages)
+        design, pooled = pool(design, table, family, messages)
 
     groupings = [term.grouping for term in design.random]
     if specification.correlation and specification.correlation.group:
@@ -98,7 +100,9 @@ def _study(
         note_idle_rows_without(selection.sets.rows, design, table, family, messages)
     fit = fit_model(design, table, specification, messages)
     covariance = covariance_of(fit, chosen_kind(request), clusters, job.workers)
-    return Study(job, table, originals, design, groupings, counts, event, fit, selection, clusters, covariance, scale)
+    return Study(
+        job, table, originals, design, groupings, counts, event, fit, selection, clusters, covariance, scale, pooled
+    )
 
 
 def _specification(job: Job[Request], formula: Formula) -> Specification:

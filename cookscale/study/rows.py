@@ -14,6 +14,7 @@ from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects, range_ends
 from cookscale.models.families import Family
 from cookscale.models.outcome import outcome_of
+from cookscale.numerics.segments import Sets
 
 
 def _restricted_grouping(grouping: Grouping, keep: Integers) -> Grouping:
@@ -93,8 +94,11 @@ def note_idle_rows_without(deleted: Integers, design: Design, table: Table, fami
         )
 
 
-def collapsed(design: Design, table: Table, family: Family, messages: Messages) -> Design:
-    """One row of successes and failures for each pattern of covariates, in the place of its first row."""
+def collapsed(design: Design, table: Table, family: Family, messages: Messages) -> tuple[Design, Sets]:
+    """One row of successes and failures for each pattern of covariates, in the place of its first row.
+
+    With it come each pattern's rows of the table.
+    """
     outcome = outcome_of(design, table, family, messages)
     columns = np.column_stack([design.matrix, outcome.offset])
     # Equal covariates can differ in their last bits after poly() or ns().
@@ -104,4 +108,6 @@ def collapsed(design: Design, table: Table, family: Family, messages: Messages) 
     counts = np.column_stack([np.bincount(pattern, outcome.prior * share) for share in (outcome.y, 1 - outcome.y)])
     messages.notice(f"Pooled {counted(len(pattern), 'row')} into {counted(len(first), 'pattern')} of covariates.")
     response = Response(design.response.label, counts, ("successes", "failures"))
-    return replace(_restricted(design, first), response=response, weights=None)
+    members = Sets.of_codes(pattern)
+    pooled = replace(_restricted(design, first), response=response, weights=None)
+    return pooled, Sets(design.rows[members.rows], members.starts)

@@ -23,12 +23,12 @@ def shown_name(name: str, taken: Collection[str]) -> str:
     return shown_name(f"data:{name}", taken) if name in taken or name in _RESERVED else name
 
 
-def shown_values(table: Table, name: str, rows: Integers, sets: Sets) -> Any:
+def shown_values(table: Table, name: str, sets: Sets) -> Any:
     """For each set, the value that its rows share. Where they differ, numbers and dates give a range, and words a list.
 
-    `sets` count among `rows`, the table's rows that are in the fit. Missing values are passed over.
+    `sets` hold rows of the table. Missing values are passed over.
     """
-    column, members = table.column(name, as_factor=True), rows[sets.rows]
+    column, members = table.column(name, as_factor=True), sets.rows
     if isinstance(column, Numbers) and table.is_time(name):
         return _periods(column.values[members], table.labels(name), members, sets)
     if isinstance(column, Numbers) and not _holds_codes(table, name):

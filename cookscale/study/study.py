@@ -44,6 +44,7 @@ class Study(Generic[AnyRequest]):
     clusters: list[Grouping]  # the ways of --cluster
     covariance: Covariance  # behind every standard error and test
     scale: Scale
+    pooled: Sets | None = None  # where rows were merged, the table's rows behind each row of the design
 
     @property
     def request(self) -> AnyRequest:
@@ -164,7 +165,8 @@ class Study(Generic[AnyRequest]):
             if line_sets is None and "set" not in results:
                 raise UsageError(f"--show does not apply to {self.request.command}, whose lines are not sets.")
             sets = self.selection.sets if line_sets is None else line_sets
-            values = shown_values(self.table, name, self.design.rows, sets)
+            in_table = self.pooled.unions(sets) if self.pooled else Sets(self.design.rows[sets.rows], sets.starts)
+            values = shown_values(self.table, name, in_table)
             shown[shown_name(name, [*results.columns, *shown])] = np.repeat(values, len(results) // len(sets))
         return shown
 

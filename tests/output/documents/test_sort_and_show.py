@@ -52,6 +52,15 @@ def test_copies_of_a_row_show_its_values(visits):
     assert table("cd", "y ~ x", visits, frequency="size", show="x")["x"].tolist() == [1, 3, 4, 5, 6, 7, 9, 8]
 
 
+def test_a_pattern_shows_all_of_its_rows():
+    frame = pd.DataFrame({"x": [0, 1, 2] * 3, "y": [0, 1, 1, 1, 0, 1, 0, 0, 0], "n": range(9)})
+    assert table("logistic-cutoff", "y ~ x", frame, collapse=True, show="n")["n"].tolist() == [
+        "0 to 6",
+        "1 to 7",
+        "2 to 8",
+    ]
+
+
 def test_what_cannot_be_shown_is_refused(visits):
     with pytest.raises(DataError, match="--show: There is no column 'agee'. Did you mean 'age'"):
         table("cd", "y ~ x", visits, show="agee")
