@@ -10,6 +10,7 @@ from cookscale.errors import DataError, listing
 from cookscale.formula import Structure, grouping_of
 from cookscale.limits import CORRELATION_BLOCK_ROWS
 from cookscale.models.fit import Parameter
+from cookscale.models.mixed.chains import LONG_SERIES
 from cookscale.models.mixed.correlation import (
     Autoregressive,
     CompoundSymmetry,
@@ -44,10 +45,10 @@ class ErrorOptions:
         visits = listing(visit_places(column, self.rows, name)[1], _MOST_VISITS)
         return (f"{self.correlation.text} takes the visits to be equally spaced, in this order: {visits}.",)
 
-    def structure(self, weights: Floats) -> ResidualStructure:
+    def structure(self, weights: Floats, has_random: bool) -> ResidualStructure:
         return ResidualStructure(
             weights,
-            series_of(self.correlation, self.table, self.rows) if self.correlation else None,
+            series_of(self.correlation, self.table, self.rows, has_random) if self.correlation else None,
             variance_function_of(self.variance, self.table, self.rows) if self.variance else None,
         )
 
@@ -100,10 +101,11 @@ def _visits(table: Table, structure: Structure, rows: Integers) -> tuple[Floats,
     return codes.astype(float), names
 
 
-def series_of(structure: Structure, table: Table, rows: Integers) -> Series:
+def series_of(structure: Structure, table: Table, rows: Integers, has_random: bool) -> Series:
     codes = grouping_of(table, structure.group, rows).codes if structure.group else np.zeros(len(rows), np.intp)
     largest = int(np.bincount(codes).max())
-    if largest > CORRELATION_BLOCK_ROWS:
+    is_chain = not has_random and structure.kind in ("ar1", "car1") and largest > LONG_SERIES
+    if largest > CORRELATION_BLOCK_ROWS and not is_chain:
         raise DataError(
             f"{structure.text} puts {largest:,} rows in one dense correlation block, "
             f"over the limit of {CORRELATION_BLOCK_ROWS:,}."
@@ -143,7 +145,7 @@ def series_of(structure: Structure, table: Table, rows: Integers) -> Series:
     else:
         spacing = float(np.median(gaps[neighbours])) / largest ** (1 - 1 / positions.shape[1])
         correlation = ExponentialDecay(spacing, structure.kind == "car1")
-    return Series(correlation, codes, positions)
+    return Series(correlation, codes, positions, is_chain)
 
 
 def variance_function_of(structure: Structure, table: Table, rows: Integers) -> VarianceFunction:

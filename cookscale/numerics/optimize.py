@@ -6,12 +6,14 @@ roots, so zero is always a stationary point: a minimum is accepted only where no
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cookscale.arrays import Floats
 
 Objective = Callable[[Floats], tuple[float, Floats]]
+Curvature = Callable[[Floats, Floats], Floats]  # the Hessian, from a point and the gradient there
 
 _SOLVED = 1e-13  # in deviance: the parameters are then within 1e-6 standard errors
 _GOOD_ENOUGH = 1e-6  # accepted where rounding stops further progress
@@ -77,17 +79,20 @@ def minimize(
     hessian: Floats | None = None,
     verify: bool = True,
     is_extreme: Callable[[Floats], bool] = lambda point: False,
+    curvature: Curvature | None = None,
 ) -> Optimum:
     """`hessian` is a guess to start from. Without `verify`, the curvature at the end is not recomputed.
 
-    The search gives up if it still gains much at a point that `is_extreme`.
+    The search gives up if it still gains much at a point that `is_extreme`. Without `curvature`, the Hessian
+    is found by differencing the gradient.
     """
+    curvature = curvature or partial(hessian_at, objective)
     point = start
     value, gradient = objective(point)
     if not (np.isfinite(value) and np.isfinite(gradient).all()):
         return Optimum(point, np.inf, np.eye(len(point)), False)
     fresh = hessian is None
-    hessian = hessian_at(objective, point, gradient) if hessian is None else hessian
+    hessian = curvature(point, gradient) if hessian is None else hessian
     age = idle = 0
     for iteration in range(300 + 20 * len(point)):
         step, downhill = _newton(hessian, gradient, point)
@@ -98,7 +103,7 @@ def minimize(
         stuck = gain < _SOLVED or idle >= 6
         moved = None if stuck else _search(objective, point, value, step, -gain, noise)
         if moved is None and not fresh and (verify or gain >= _SOLVED):
-            hessian, fresh, age = hessian_at(objective, point, gradient), True, 0
+            hessian, fresh, age = curvature(point, gradient), True, 0
             continue
         if moved is None and downhill is not None:
             moved = _search(objective, point, value, downhill, 0.0, -1e-8) or _search(
@@ -113,7 +118,7 @@ def minimize(
         age += 1
         fresh = downhill is not None or length < 0.3 or age > 2 * len(point) + 6 or min(step @ turn, step @ pushed) <= 0
         if fresh:
-            hessian, age = hessian_at(objective, point, gradient), 0
+            hessian, age = curvature(point, gradient), 0
         else:
             hessian = hessian + np.outer(turn, turn) / (step @ turn) - np.outer(pushed, pushed) / (step @ pushed)
     return Optimum(point, value, hessian, False)

@@ -65,7 +65,9 @@ class Dependence:
         """It is an error if these rows cannot identify the variance parameters."""
         self.require_levels()
         columns = self.regressors.basis.columns
-        residual = self.errors.structure(self.weights) if self.errors else ResidualStructure(self.weights)
+        residual = (
+            self.errors.structure(self.weights, bool(self.random)) if self.errors else ResidualStructure(self.weights)
+        )
         terms, layout = arrange(self.random, self.weights, residual.series.codes if residual.series else None)
         try:
             notices = require_identified(Problem(columns, terms, layout, residual), with_scale=self.has_row_variance)

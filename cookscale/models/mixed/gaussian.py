@@ -31,7 +31,7 @@ from cookscale.models.specification import Specification
 from cookscale.models.structures import ErrorOptions
 from cookscale.models.variances.mixed import MixedVariances
 from cookscale.models.weighted import WeightedFit
-from cookscale.numerics.optimize import Optimum, differenced, hessian_at
+from cookscale.numerics.optimize import Optimum
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -203,7 +203,7 @@ class GaussianFit(WeightedFit):
 
     @cached_property
     def _optimum(self) -> Optimum:
-        return replace(self._found, hessian=hessian_at(self.problem.objective, self.point))
+        return replace(self._found, hessian=self.problem.hessian(self.point))
 
     def deletion_name(self, sets: Sets) -> Deletion:
         return Deletion.VARIANCES_HELD
@@ -254,9 +254,13 @@ class GaussianFit(WeightedFit):
     def draw(self, rng: np.random.Generator) -> Floats:
         return (self.basis.columns @ self.coordinates + np.sqrt(self.dispersion) * self.draw_errors(rng, 1))[:, 0]
 
+    @cached_property
+    def _crossproduct_slopes(self) -> Floats:
+        return self.problem.crossproduct_slopes(self.point)
+
     def test_df(self, targets: Floats) -> Floats:
         problem = self.problem
-        slopes = differenced(lambda x: problem.profile(problem.solver(x)).extras(targets)[0], self.point)
+        slopes = problem.profile(self.solver).extra_slopes(self._crossproduct_slopes, targets, problem.known_scale)
         scale_df = np.array([self.residual_df * self.law_scale])
         return satterthwaite(slopes[None, :, LOG_VARIANCES], self._optimum.hessian[None], scale_df)[0]
 
@@ -265,7 +269,7 @@ class GaussianFit(WeightedFit):
 
     def refits_are_quick(self, sets: Sets) -> bool:
         parameters, layout, series = len(self.point), self.problem.layout, self.problem.residual.series
-        densest = max(layout.width, np.bincount(series.codes).max() if series else 0)
+        densest = max(layout.width, np.bincount(series.codes).max() if series and not series.is_chain else 0)
         shared = parameters <= 3 and densest <= 100 and not self._optimum.needs_search
         return shared and self.row_count * parameters**2 * max(1, self.rank / 10) <= 50_000
 

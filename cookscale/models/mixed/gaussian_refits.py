@@ -12,7 +12,7 @@ from cookscale.models.mixed.pieces import Pieces
 from cookscale.models.mixed.problem import LOG_SCALE, LOG_VARIANCES, LOG_VOLUME, Problem, Profile, extra_count
 from cookscale.models.mixed.reestimate import Reestimation, identified, warm_minimum
 from cookscale.models.refits import Refits
-from cookscale.numerics.optimize import Optimum, differenced, hessian_at
+from cookscale.numerics.optimize import Optimum
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.stencil import Minima
 from cookscale.numerics.workers import Workers
@@ -118,7 +118,13 @@ class GaussianDeletion:
         bias = np.linalg.solve(weighted @ design, weighted @ response)
         rest = replace(rest, data=np.column_stack([design, response - design @ bias]))
         optimum = warm_minimum(
-            rest.objective, start, self.singular, partial(self.fresh_point, rows), rest.search, rest.is_extreme
+            rest.objective,
+            start,
+            self.singular,
+            partial(self.fresh_point, rows),
+            rest.search,
+            rest.is_extreme,
+            rest.hessian,
         )
         if not optimum.converged:
             return Failure.NOT_CONVERGED
@@ -126,7 +132,7 @@ class GaussianDeletion:
         profile = rest.profile(rest.solver(optimum.point))
         slopes, hessian = np.zeros((len(optimum.point), 0)), optimum.hessian
         if targets is not None:
-            slopes = differenced(lambda point: rest.profile(rest.solver(point)).extras(targets)[0], optimum.point)
-            hessian = hessian_at(rest.objective, optimum.point)
+            slopes = profile.extra_slopes(rest.crossproduct_slopes(optimum.point), targets, rest.known_scale)
+            hessian = rest.hessian(optimum.point)
         change = -axes @ (profile.coefficients[0] + bias)
         return Minima.of_one(optimum, change, profile.extras(targets)[0], slopes, hessian)

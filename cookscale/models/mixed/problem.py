@@ -1,18 +1,21 @@
 """The profiled criterion of a Gaussian model, and the search for its minimum."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.models.mixed.chains import covariance_at
 from cookscale.models.mixed.layout import Layout
+from cookscale.models.mixed.patterns import Patterns
 from cookscale.models.mixed.reduction import Reduction
 from cookscale.models.mixed.residual import ResidualCovariance, ResidualStructure
 from cookscale.models.mixed.solver import Solver
 from cookscale.models.mixed.terms import Terms
 from cookscale.numerics.matrices import inverse_root, log_pivots, product
-from cookscale.numerics.optimize import FAR_FALL, Optimum, best_of, minimize
+from cookscale.numerics.optimize import FAR_FALL, Optimum, best_of, differenced, hessian_at, minimize
 from cookscale.numerics.segments import sum_by
 
 _FLAT = 1e-2  # a curvature of the deviance
@@ -62,6 +65,15 @@ class Profile:
         variances = np.maximum(((root @ targets) ** 2).sum(axis=1), 1e-300)
         return np.column_stack([log_scale, -log_pivots(root).sum(axis=1), log_scale + np.log(variances)])
 
+    def extra_slopes(self, crossproduct_slopes: Floats, targets: Floats, known_scale: bool) -> Floats:
+        """The derivatives (d, extras) of one profile's `extras`, from those of its cross-products."""
+        root = self.root[0]
+        standard = root @ crossproduct_slopes @ root.T
+        of_scale, of_design = standard[:, -1, -1] * (not known_scale), standard[:, :-1, :-1]
+        along = root[:-1, :-1] @ targets
+        relative = ((of_design @ along) * along).sum(axis=1) / np.maximum((along**2).sum(axis=0), 1e-300)
+        return np.column_stack([of_scale, -np.trace(of_design, axis1=1, axis2=2), of_scale[:, None] - relative])
+
     def outputs(self, targets: Floats | None) -> Floats:
         """The lines that `Minima` holds. The response is the full fit's residual, so the change is −coefficients."""
         return np.column_stack([self.deviance, -self.coefficients, self.extras(targets)])
@@ -82,7 +94,7 @@ class Problem:
         return replace(self, data=self.data[rows], layout=self.layout.take(rows), residual=self.residual.take(rows))
 
     def _errors(self, point: Floats) -> ResidualCovariance:
-        return ResidualCovariance(self.residual, point[self.terms.count :])
+        return covariance_at(self.residual, point[self.terms.count :])
 
     @cached_property
     def _fixed_reduction(self) -> Reduction:
@@ -112,24 +124,66 @@ class Problem:
         """−2 log-likelihood, restricted or not."""
         return float(self.profile(self.solver(point)).deviance[0])
 
+    def _mix(self, profile: Profile) -> Floats:
+        """M for which the deviance's derivative in V is W − (W Y M)(W Y M)'.
+
+        That is W − W X (X'WX)⁻¹ X'W − W r r'W / σ², without the middle term under ML.
+        """
+        mix = profile.root[0].T.copy()
+        mix[:, -1] *= 1 / mix[-1, -1] if self.known_scale else np.sqrt(profile.df[0])
+        return mix if self.reml else mix[:, -1:]
+
     @np.errstate(all="ignore")
     def objective(self, point: Floats) -> tuple[float, Floats]:
         solver = self.solver(point)
         profile = self.profile(solver)
-        # The derivative in V is W − W X (X'WX)⁻¹ X'W − W r r'W / σ², without the middle term under ML.
-        mix = profile.root[0].T.copy()
-        mix[:, -1] *= 1 / mix[-1, -1] if self.known_scale else np.sqrt(profile.df[0])
-        mix = mix if self.reml else mix[:, -1:]
+        mix = self._mix(profile)
         gradient = solver.factor_gradient(mix)[self.terms.free]
         if self.residual.count:
-            weighted = solver.weigh(self.data @ mix)
+            weighted = cache(lambda: solver.weigh(self.data @ mix))
 
             def deficit(rows: Integers) -> Floats:
-                explained = product(weighted[rows], weighted[rows].mT)
+                explained = product(weighted()[rows], weighted()[rows].mT)
                 return explained + solver.shrinkage_among(rows) if self.terms.count else explained
 
-            gradient = np.concatenate([gradient, solver.errors.gradient(deficit)])
+            gradient = np.concatenate([gradient, solver.errors.gradient(deficit, lambda: self.data @ mix)])
         return np.inf if solver.errors.is_beyond_precision else float(profile.deviance[0]), gradient
+
+    @cached_property
+    def _patterns(self) -> Patterns | None:
+        series = self.residual.series
+        if self.terms.count or self.known_scale or (series and series.is_chain):
+            return None
+        return Patterns.of(self.residual, self.data.shape[1])
+
+    def _by_patterns(self, patterns: Patterns, point: Floats) -> tuple[Floats, Floats]:
+        """The slopes of the cross-products, and the Hessian."""
+        solver = self.solver(point)
+        profile = self.profile(solver)
+        slopes, hessian = patterns.derivatives(point, solver.weigh(self.data), self._mix(profile))
+        # The deviance has log det X'WX under REML, and df times log det C − log det X'WX.
+        standard = profile.root[0] @ slopes @ profile.root[0].T
+        whole, design = (part.reshape(len(point), -1) for part in (standard, standard[:, :-1, :-1]))
+        df = profile.df[0]
+        return slopes, hessian - df * whole @ whole.T + (df - self.reml) * design @ design.T
+
+    @np.errstate(all="ignore")
+    def hessian(self, point: Floats, gradient: Floats | None = None) -> Floats:
+        """With `gradient`, a rougher one at half the cost will do."""
+        if self._patterns:
+            with suppress(np.linalg.LinAlgError):
+                return np.nan_to_num(self._by_patterns(self._patterns, point)[1])
+        return hessian_at(self.objective, point, gradient)
+
+    def crossproduct_slopes(self, point: Floats) -> Floats:
+        """The derivatives (d, p + 1, p + 1) of [X y]' W [X y]."""
+        if self._patterns:
+            with suppress(np.linalg.LinAlgError):
+                return self._by_patterns(self._patterns, point)[0]
+        return differenced(lambda x: self.solver(x).crossproducts, point)
+
+    def _minimum_from(self, start: Floats) -> Optimum:
+        return minimize(self.objective, start, is_extreme=self.is_extreme, curvature=self.hessian)
 
     def _first_start(self, phi: Floats) -> Floats:
         """Equal variances, of the best size on a coarse ladder."""
@@ -148,7 +202,7 @@ class Problem:
         small = len(self.data) <= _SMALL_ROWS and self.layout.width <= _SMALL_WIDTH
         warm = []
         if warm_start is not None:
-            warm = [found := minimize(self.objective, warm_start, is_extreme=self.is_extreme)]
+            warm = [found := self._minimum_from(warm_start)]
             nearby = found.converged and self.deviance(warm_start) - found.value < FAR_FALL
             if nearby and not small and not self.is_on_plateau(found):
                 return found
@@ -162,7 +216,7 @@ class Problem:
             starts.sort(key=self.deviance)
         optima = []
         for start in starts:
-            optima.append(minimize(self.objective, start, is_extreme=self.is_extreme))
+            optima.append(self._minimum_from(start))
             if not small and optima[-1].converged and not self.is_on_plateau(optima[-1]):
                 break
         optima += warm

@@ -8,7 +8,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers, Texts
 from cookscale.models.kinds import Failure
 from cookscale.models.shares import remaining_axes
-from cookscale.numerics.optimize import FAR_FALL, Objective, Optimum, best_of, minimize, typical_size
+from cookscale.numerics.optimize import FAR_FALL, Curvature, Objective, Optimum, best_of, minimize, typical_size
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.stencil import STORED_FLOATS, Minima, minimize_each, points_needed
 from cookscale.numerics.workers import Workers
@@ -25,6 +25,7 @@ def warm_minimum(
     fresh_point: Callable[[], Floats | None],
     own_search: Callable[[], Optimum],
     is_extreme: Callable[[Floats], bool] = lambda point: False,
+    curvature: Curvature | None = None,
 ) -> Optimum:
     """From the full fit, and from afresh too where that may have led astray.
 
@@ -34,7 +35,7 @@ def warm_minimum(
 
     def search() -> Optimum:
         point = fresh_point()
-        found = None if point is None else minimize(objective, point, is_extreme=is_extreme)
+        found = None if point is None else minimize(objective, point, is_extreme=is_extreme, curvature=curvature)
         return found if found and found.converged else own_search()
 
     first = objective(start.point)
@@ -42,7 +43,7 @@ def warm_minimum(
     def remembered(point: Floats) -> tuple[float, Floats]:
         return first if point is start.point else objective(point)
 
-    warm = minimize(remembered, start.point, start.hessian, singular, is_extreme)
+    warm = minimize(remembered, start.point, start.hessian, singular, is_extreme, curvature)
     if not warm.converged:
         fresh = search()
         return fresh if is_extreme(warm.point) else best_of([warm, fresh])

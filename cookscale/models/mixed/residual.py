@@ -41,6 +41,14 @@ class Series:
     correlation: Correlation
     codes: Integers
     positions: Floats  # (n, dimensions)
+    is_chain: bool = False  # whether `ChainCovariance` takes the place of dense matrices
+
+    @cached_property
+    def chain(self) -> tuple[Integers, Floats]:
+        """The rows in order of series and time, and each one's lag from the row before; 0 where a series starts."""
+        order = np.lexsort((self.positions[:, 0], self.codes))
+        continues = np.diff(self.codes[order], prepend=-1) == 0
+        return order, continues * np.diff(self.positions[order, 0], prepend=0)
 
     @cached_property
     def panels(self) -> list[Panel]:
@@ -99,6 +107,12 @@ class ResidualStructure:
             self.has_far_response,
         )
 
+    def deviations(self, phi: Floats) -> Floats:
+        """Each row's standard deviation, over σ."""
+        if self.variance is None:
+            return self.weights**-0.5
+        return self.weights**-0.5 * np.exp(self.variance.covariates @ phi[self.correlation_count :])
+
     def starts(self) -> list[Floats]:
         equal = np.zeros(self.count - self.correlation_count)
         return [np.concatenate([phi, equal]) for phi in self.series.correlation.starts()] if self.series else [equal]
@@ -142,9 +156,7 @@ class ResidualCovariance:
 
     def __init__(self, structure: ResidualStructure, phi: Floats) -> None:
         self.structure, self._phi = structure, phi[: structure.correlation_count]
-        self.deviation = structure.weights**-0.5
-        if structure.variance:
-            self.deviation = self.deviation * np.exp(structure.variance.covariates @ phi[len(self._phi) :])
+        self.deviation = structure.deviations(phi)
         self.panels, self._correlations = [], []
         if series := structure.series:
             self.panels = series.panels
@@ -182,8 +194,16 @@ class ResidualCovariance:
             pivots[panel.rows[panel.real]] += log_pivots(root)[panel.pattern][panel.real]
         return pivots
 
+    @property
+    def _keeps_digits_near_one(self) -> bool:
+        return bool(self._shortfalls)
+
+    @property
+    def _room(self) -> float:
+        return _FAR_ROOM if self._keeps_digits_near_one else 1
+
     def _has_pivot_below(self, least: float) -> bool:
-        least /= _FAR_ROOM if self._shortfalls else 1
+        least /= self._room
         return any(not log_pivots(root).min() > np.log(least) for root in self._roots)
 
     @property
@@ -198,7 +218,7 @@ class ResidualCovariance:
         return self._has_pivot_below(_SMALLEST_PIVOT)
 
     def _times(self, matrices: list[Floats], values: Floats) -> Floats:
-        if not self.panels:
+        if not self.panels or not values.shape[1]:
             return values
         result = np.empty_like(values)
         for panel, stack in zip(self.panels, matrices, strict=True):
@@ -257,8 +277,11 @@ class ResidualCovariance:
             inverse = np.eye(rows.shape[1])
         return inverse / (self.deviation[rows][:, :, None] * self.deviation[rows][:, None, :])
 
-    def gradient(self, deficit: Callable[[Integers], Floats]) -> Floats:
-        """The derivatives in φ of a deviance whose derivative in R is R⁻¹ minus `deficit(rows)`."""
+    def gradient(self, deficit: Callable[[Integers], Floats], residuals: Callable[[], Floats]) -> Floats:
+        """The derivatives in φ of a deviance whose derivative in R is R⁻¹ minus `deficit(rows)`.
+
+        Without random effects the deficit is R⁻¹ e e' R⁻¹ for the `residuals` e, which a subclass may use instead.
+        """
         series, variance = self.structure.series, self.structure.variance
         by_correlation, by_row = np.zeros(len(self._phi)), np.empty(len(self.deviation))
         if series is None:

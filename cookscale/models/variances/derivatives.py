@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.models.mixed.chains import covariance_at
 from cookscale.models.mixed.problem import Problem
 from cookscale.models.mixed.residual import ResidualCovariance
 from cookscale.models.mixed.solver import Solver
@@ -46,7 +47,7 @@ class Derivatives:
     def _nudged_errors(self) -> list[tuple[ResidualCovariance, ResidualCovariance]]:
         structure, phi = self.problem.residual, self.point[self.problem.terms.count :]
         return [
-            (ResidualCovariance(structure, phi + step), ResidualCovariance(structure, phi - step))
+            (covariance_at(structure, phi + step), covariance_at(structure, phi - step))
             for step in STEP * np.eye(len(phi))
         ]
 

@@ -20,6 +20,7 @@ _ROWS_TO_REFIT = 15_000  # careful refits stop when they have covered about this
 _FEWEST_REFITS, _MOST_REFITS = 2, 20
 _CHEAP_ROWS, _LEADERS = 5_000, 3  # in data this small the largest changes are refitted even if no flip is near
 _NEAR_ON_A_SCREEN, _NEAR_AFTER_A_WARM_REFIT = 0.5, 0.9  # of the way to a flip
+_FEW_PARAMETERS = 4
 _MOST_LISTED = 1_000
 _MOST_IN_A_COMMAND = 50
 
@@ -52,6 +53,7 @@ class _Check:
 
     def refitted(self, sets: Sets, refits: Refits | None = None, warm: bool = False) -> Estimates:
         study, fit, target = self.study, self.study.fit, self.study.target
+        warm = warm or _cost_of_a_refit(study) > _CHEAP_ROWS  # large data seldom have a second maximum to search for
         refits = refits or fit.refit(sets, study.workers, target.directions, warm=warm)
         return estimates_without(fit, target, refits, distances(fit, sets, target).lost, study.covariance)[0]
 
@@ -169,15 +171,20 @@ def _survey(check: _Check, known: Refits | Estimates | None) -> _Survey:
 
     near = np.flatnonzero(survey.nearness > (_NEAR_AFTER_A_WARM_REFIT if quick else _NEAR_ON_A_SCREEN))
     chosen = near[np.argsort(-survey.nearness[near], kind="stable")[:affordable]]
-    if not quick and fit.row_count <= _CHEAP_ROWS:
+    if not quick and _cost_of_a_refit(study) <= _CHEAP_ROWS:
         chosen = np.union1d(chosen, np.argsort(-survey.largest_change)[:_LEADERS])
     if len(chosen):
         check.record(survey, chosen, check.refitted(sets.take(chosen)), True)
     return survey
 
 
+def _cost_of_a_refit(study: Study) -> int:
+    """In rows of a model with few variance parameters."""
+    return study.fit.row_count * max(1, len(study.fit.summary.parameters) // _FEW_PARAMETERS)
+
+
 def _affordable_refits(study: Study) -> int:
-    return int(np.clip(_ROWS_TO_REFIT // study.fit.row_count, _FEWEST_REFITS, _MOST_REFITS))
+    return int(np.clip(_ROWS_TO_REFIT // _cost_of_a_refit(study), _FEWEST_REFITS, _MOST_REFITS))
 
 
 def _joint_flips(study: Study, survey: _Survey, marked: dict[Deleted, Integers]) -> Iterator[tuple[Integers, Change]]:
