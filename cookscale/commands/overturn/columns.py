@@ -26,6 +26,7 @@ class Note(StrEnum):
     NONE_FOUND = "no set of up to {most} was found"
     CLOSEST = "the closest, of {size:,}, leaves an estimate of {estimate} with p = {p}"
     NEVER_TYPICAL = "most data sets from the model never move so far"
+    MASKED = "its members hide one another, which typical_size and p_few cannot see"
     NO_SIMULATION = "typical_size and p_few need a model that can be simulated"
     ROBUST_ERRORS = "robust errors deny the model's law, so typical_size is rough and there is no p_few"
 
@@ -91,5 +92,9 @@ def _notes(study: Study, row: Row, full: Estimates, comparison: Comparison) -> l
         return notes
     if row.typical is None:
         return [Note.NO_SIMULATION]
-    reasons = {Note.NEVER_TYPICAL: row.typical.size is None, Note.ROBUST_ERRORS: comparison is Comparison.RESCALED}
+    reasons = {
+        Note.NEVER_TYPICAL: row.typical.size is None,
+        Note.MASKED: row.typical.is_masked,
+        Note.ROBUST_ERRORS: comparison is Comparison.RESCALED,
+    }
     return [note for note, applies in reasons.items() if applies]

@@ -37,6 +37,7 @@ class Line:
     change: Change | None  # None where the estimate is zero
     members: tuple[str, ...] = ()  # the labels of the set, if one was found
     few_carry_it: bool = False
+    is_masked: bool = False
     trail: Trail | None = None  # for the plot: to the set, or as far as the search got
     trail_labels: tuple[str, ...] = ()  # of the first few units to go
 

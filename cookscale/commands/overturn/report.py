@@ -110,7 +110,7 @@ def _sets(found: pd.DataFrame, findings: Findings) -> list[Block]:
     details: Details = findings.details
     told = found if found["term"].nunique() == 1 else found.drop_duplicates("term")
     blocks: list[Block] = [Paragraph(_sentence(row, findings)) for row in told[:_MOST_SENTENCES].to_dict("records")]
-    blocks += [Gap(), *_verdict(found, findings)]
+    blocks += [Gap(), *_verdict(found, findings), *_masking(found)]
     blocks.append(Paragraph("A small size alone does not make a result wrong, and is no reason to delete anything."))
     if details.follow_up:
         return [*blocks, Gap(), *follow_up(findings, "To see the whole fit without the first set", details.follow_up)]
@@ -177,5 +177,18 @@ def _verdict(found: pd.DataFrame, findings: Findings) -> list[Block]:
             f"{first['goal']} takes {first['size']:,}, where {typical}. "
             "Look at them, and at whether the model suits them.",
             _FEW,
+        )
+    ]
+
+
+def _masking(found: pd.DataFrame) -> list[Block]:
+    masked = found[[line.is_masked and not line.few_carry_it for line in found["line"]]]
+    if not len(masked):
+        return []
+    which = [f"{term} ({', '.join(goals)})" for term, goals in masked.groupby("term", sort=False)["goal"]]
+    return [
+        Paragraph(
+            f"For {listing(which, 3)} the members hide one another: one at a time they move the estimate under half "
+            "as far as together. The typical size cannot see that, so look at what they have in common."
         )
     ]

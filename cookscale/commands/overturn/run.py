@@ -118,7 +118,9 @@ def _comparison(problem: Problem) -> Comparison:
 
 def _line(study: Study[OverturnRequest], row: Row, level: float) -> Line:
     members = labels_of(row.smallest, study.selection)
-    return Line(_change(row), members, bool(row.typical and row.typical.shows_that_few_carry(len(members), level)))
+    if row.typical is None:
+        return Line(_change(row), members)
+    return Line(_change(row), members, row.typical.shows_that_few_carry(len(members), level), row.typical.is_masked)
 
 
 def _change(row: Row) -> Change | None:

@@ -23,6 +23,7 @@ MANY_TIMES = 1.5
 _USUAL_DRAWS, _FEWEST_DRAWS = 999, 199
 _DRAWS_BEYOND_THE_LEVEL = 2  # expected under the model; with fewer than one, no p_few could reach the level
 _MOST_IN_A_CHUNK = 100
+_MASKED = 0.5  # of a set's real change: a pull below this does not account for it
 _TIE = 1 - 1e-9
 _STREAM = 0  # of the seed; the searches have the others
 
@@ -31,6 +32,7 @@ _STREAM = 0  # of the seed; the searches have the others
 class Typical:
     size: int | None  # the median over the draws; None if most of them never get there
     p_few: float  # the share of draws that need no more units than the data did; the data count as one draw
+    is_masked: bool  # the members act mostly together, which sums of single changes cannot see
 
     def shows_that_few_carry(self, size: int, level: float) -> bool:
         """In large data slightly heavy tails make p_few small too, so the sizes must also differ by much."""
@@ -84,10 +86,18 @@ def typical_sizes(problem: Problem, records: list[Record], draws: int, seed: int
 
     needed = np.hstack(list(workers.map(units_needed, range(0, draws, step), "Drawing")))
     medians = np.sort(needed, axis=1)[:, draws // 2]
+    p_few = (1 + (needed <= np.array(sizes)[:, None]).sum(axis=1)) / (1 + draws)
     return [
-        Typical(int(median) if median < np.inf else None, (1 + int((line <= size).sum())) / (1 + draws))
-        for line, median, size in zip(needed, medians, sizes, strict=True)
+        Typical(int(median) if median < np.inf else None, float(p), _is_masked(problem, record, pull))
+        for record, median, p, pull in zip(records, medians, p_few, observed, strict=True)
     ]
+
+
+def _is_masked(problem: Problem, record: Record, pull: float) -> bool:
+    assert record.smallest
+    whole = problem.whole(record.aim.term)
+    together = record.aim.orientation * (whole.found.estimate - record.smallest.found.estimate)[0] / whole.step
+    return len(record.smallest.members) > 1 and bool(pull < _MASKED * together)
 
 
 def _term(problem: Problem, number: int) -> _Term:

@@ -71,3 +71,12 @@ def test_slightly_heavy_tails_in_large_data_are_not_blamed_on_a_few(monkeypatch)
     found = findings("overturn", "y ~ x", pd.DataFrame({"x": x, "y": 0.1 * x + rng.standard_t(8, 6000)}), goal="sign")
     assert found.table["p_few"][0] < 0.01
     assert not found.details.lines[0].few_carry_it
+
+
+def test_rows_that_hide_one_another_are_not_passed_off_as_a_weak_effect():
+    data = trial(6, effect=-1)
+    assert "hide" not in table("overturn", "y ~ x", trial(6, effect=0.03), goal="sign")["note"][0]
+    data.loc[:1, ["x", "y"]] = 1e4
+    line = table("overturn", "y ~ x", data, goal="sign").iloc[0]
+    assert (line["size"], line["lower_bound"]) == (2, 2)
+    assert "hide one another" in line["note"]
