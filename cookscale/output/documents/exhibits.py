@@ -16,7 +16,7 @@ from cookscale.study.findings import Findings
 
 _MOST_LINES = 100  # past this, unless --top says otherwise, a table lists what the terminal does
 _SMALLEST_P = 0.001
-_TERMINAL_HINT = re.compile(r"; --[a-z][^.]*\.")  # as in "Changes are first-order; --exact refits."
+TERMINAL_HINT = re.compile(r"; --[a-z][^.]*\.")  # as in "Changes are first-order; --exact refits."
 _NUMBER = re.compile(r"<?-?\d+(\.\d+)?(e[+-]\d+)?")
 
 
@@ -148,5 +148,5 @@ def _about_the_model(findings: Findings) -> list[str]:
 
 def _sentences(texts: Iterable[str]) -> list[str]:
     """Each once, with a full stop and without advice on the command line."""
-    cleaned = (_TERMINAL_HINT.sub(".", plain(text)) for text in texts)
+    cleaned = (TERMINAL_HINT.sub(".", plain(text)) for text in texts)
     return list(dict.fromkeys(text if text.endswith((".", "?")) else f"{text}." for text in cleaned))

@@ -9,6 +9,7 @@ from importlib.util import find_spec
 
 from cookscale import __version__
 from cookscale.errors import counted
+from cookscale.output.documents.exhibits import TERMINAL_HINT
 from cookscale.output.documents.page_tables import escaped, meanings, report_table, results_table
 from cookscale.output.documents.provenance import data_name, own_command
 from cookscale.output.presentation import figure_of, report_of
@@ -26,6 +27,8 @@ _LEFT_OUT = {"subset": "outside the subset", "missing": "with a missing value", 
 def page(findings: Findings) -> str:
     listed = _within_limits(findings)
     blocks = report_of(replace(listed, request=replace(listed.request, title=None)))
+    if listed is not findings:
+        blocks = list(map(_without_advice_on_top, blocks))
     heading = model_heading(findings)
     body, verdict = _verdict_apart(blocks[len(heading) :] if blocks[: len(heading)] == heading else blocks, findings)
     opening, results = _opening_apart(body)
@@ -53,6 +56,14 @@ def _within_limits(findings: Findings) -> Findings:
     if asks_for_many and listed_count(findings) > _MOST_SETS:
         return replace(findings, request=replace(request, top=_MOST_SETS))
     return findings
+
+
+def _without_advice_on_top(block: Block) -> Block:
+    """Where the page's own limit has shortened a table, no --top would lengthen it."""
+    if not (isinstance(block, Paragraph) and block.aside):
+        return block
+    text = TERMINAL_HINT.sub(lambda hint: "; a page holds no more." if "--top" in hint[0] else hint[0], block.text)
+    return replace(block, text=text)
 
 
 def _verdict_apart(blocks: Sequence[Block], findings: Findings) -> tuple[list[Block], list[Block]]:

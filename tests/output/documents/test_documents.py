@@ -121,7 +121,7 @@ def test_many_sets_make_short_documents_that_say_so():
     leader = str(many.table["set"][many.table["cd"].idxmax()])
     web = Page(document(asking(many, top=0), "html"))
     assert [(len(table), table[1][0]) for table in web.tables[-2:]] == [(1_001, leader)] * 2
-    assert "Only 1,000 of its 5,000 lines" in web.text
+    assert "Only 1,000 of its 5,000 lines" in web.text and "a page holds no more" in web.text
     paper = document(many, "md")
     assert markdown_rows(paper)[1][0] == leader and "Showing 50 by cd." in paper and "--top" not in paper
 
