@@ -99,6 +99,7 @@ def test_units_rounding_and_splitting_change_nothing():
     split = data.assign(entry=0, status=data["status"].mask(data["month"] > 3, 0), month=data["month"].clip(upper=3))
     for formula, rows in {
         "Surv(month * 1e-9, status) ~ x + I(z + 1e6)": data,
+        "Surv(ifelse(month == max(month), 1e12, month), status) ~ x + z": data,
         "Surv(month / 10 + x - x, status) ~ x + z": data,
         "Surv(entry, month, status) ~ x + z": split.merge(long.assign(entry=3), how="outer"),
     }.items():
@@ -163,6 +164,7 @@ def test_the_projected_bootstrap_agrees_with_fitting_each_draw():
         ("Surv(time, entry + 1, status) ~ x", {}, r"A stop must come after its start.* at data row 1 "),
         ("Surv(time, status) ~ x + I(status == 0)", {}, r"coefficient of I\(status == 0\)TRUE runs to infinity"),
         ("Surv(time, status) ~ I(-time)", {}, r"coefficient of I\(-time\) runs to infinity"),
+        ("Surv(time - 1e-12, time, status) ~ x", {}, "differ only by rounding"),
         ("Surv(time, id) ~ x", {}, "the status must be 0 or 1, 1 or 2, or logical"),
         ("Surv(time, arm) ~ x", {}, "Name the event"),
         ("Surv(time, status, type = 'left') ~ x", {}, "only right censoring"),

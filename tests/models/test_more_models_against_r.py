@@ -15,21 +15,17 @@ TOLERANCES = {"cox": 1e-7, "meta": 1e-5, "gamma": 2e-4}
 
 
 @pytest.mark.parametrize("name", ANSWERS)
-def test_the_fit_and_real_deletions(name):
+def test_the_fit_and_a_real_deletion(name):
     answer, tolerance = ANSWERS[name], TOLERANCES[name.split()[0]]
-    data, by = load(answer["data"]), answer["by"]
-    # The levels that R did not delete become one set, which saves their refits.
-    data["deleted"] = data[by].astype(str).where(data[by].astype(str).isin(answer["without"]), "others")
-    found = findings("fit", answer["formula"], data, by="deleted", **answer["options"])
+    deletion = {"by": answer["by"], "drop": answer["dropped"]}
+    found = findings("fit", answer["formula"], load(answer["data"]), **deletion, **answer["options"])
     assert_allclose(found.model["log_likelihood"], answer["log_likelihood"], rtol=1e-7)
     if answer["parameters"]:
         ours = list(parameters(found).values())[: len(answer["parameters"])]
         assert_allclose(sorted(ours), sorted(answer["parameters"]), rtol=tolerance)
     assert np.isinf(found.table["df"].fillna(np.inf)).all()
-    for level, without in answer["without"].items():
-        lines = found.table[found.table["set"] == level]
-        assert lines["term"].tolist() == [term.replace("intrcpt", "(Intercept)") for term in answer["terms"]]
-        for expected, suffix in ((answer, ""), (without, "_without")):
-            errors = np.array(expected["std_error"])
-            assert_allclose(lines[f"std_error{suffix}"], errors, rtol=max(tolerance, 1e-5 * bool(suffix)))
-            assert_allclose(lines[f"estimate{suffix}"] / errors, expected["estimate"] / errors, atol=tolerance, rtol=0)
+    assert found.table["term"].tolist() == [term.replace("intrcpt", "(Intercept)") for term in answer["terms"]]
+    for expected, suffix in ((answer, ""), (answer["without"], "_without")):
+        errors, lines = np.array(expected["std_error"]), found.table
+        assert_allclose(lines[f"std_error{suffix}"], errors, rtol=max(tolerance, 1e-5 * bool(suffix)))
+        assert_allclose(lines[f"estimate{suffix}"] / errors, expected["estimate"] / errors, atol=tolerance, rtol=0)

@@ -2,7 +2,7 @@
 suppressMessages({library(survival); library(metafor); library(glmmTMB)})
 out <- file("data/r_more_models.jsonl", "w")
 
-# `call` fits `d`. It is fitted again without each of the first three levels of `by`.
+# `call` fits `d`. It is fitted again without the first three levels of `by`.
 answer <- function(name, data, formula, options, call, by) {
   whole <- read.csv(if (data == "bcg") "../../sample_data/bcg.csv" else paste0("data/", data, ".csv"))
   summarize <- function(d) {
@@ -16,8 +16,8 @@ answer <- function(name, data, formula, options, call, by) {
          std_error = I(unname(sqrt(diag(if (mixed) vcov(m)$cond else vcov(m))))))
   }
   levels <- unique(whole[[by]])[1:3]
-  without <- setNames(lapply(levels, function(level) summarize(whole[whole[[by]] != level, ])[c("estimate", "std_error")]), levels)
-  line <- c(list(name = name, data = data, formula = formula, options = options, call = deparse1(call), by = by), summarize(whole), list(without = without))
+  without <- summarize(whole[!whole[[by]] %in% levels, ])[c("estimate", "std_error")]
+  line <- c(list(name = name, data = data, formula = formula, options = options, call = deparse1(call), by = by), summarize(whole), list(dropped = as.character(levels), without = without))
   writeLines(jsonlite::toJSON(line, auto_unbox = TRUE, digits = I(10)), out)
 }
 none <- setNames(list(), character())

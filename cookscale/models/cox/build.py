@@ -33,11 +33,13 @@ def build_cox(design: Design, table: Table, specification: Specification, messag
         )
     if design.weights is not None and (design.weights != np.rint(design.weights)).any():
         messages.notice("Where weights are not whole numbers, R's coxph reports robust errors: those of --vcov hc0.")
-    count = len(stop)
+    count, follow_up = len(stop), FollowUp.of_times(start, stop, design.survival.event, design.survival.strata)
+    if len(empty := np.flatnonzero(follow_up.start == follow_up.stop)):
+        raise DataError(f"In {label} the stop and the start differ only by rounding {where(empty)}. Round them.")
     return CoxModel(
         design.names,
         design.matrix,
-        FollowUp.of_times(start, stop, design.survival.event, design.survival.strata),
+        follow_up,
         np.ones(count) if design.weights is None else design.weights,
         np.zeros(count) if design.offset is None else design.offset,
         label,

@@ -48,7 +48,7 @@ class CoxModel(Model):
     @cached_property
     def risk_sets(self) -> RiskSets:
         rows = self.follow_up
-        if not (rows.event & (rows.start < rows.stop)).any():
+        if not rows.event.any():
             raise NoEstimateError(
                 f"There are no events: by {self.response_name}, every row in use is censored. An event has the status "
                 "1, or 2 where the codes are 1 and 2.",

@@ -10,7 +10,7 @@ from cookscale.models.cox.spans import Spans
 
 _ALL = slice(None)
 _SAME_TIME = np.finfo(float).eps ** 0.5  # as in coxph, so that rounding does not break a tie
-_TINY_UNITS = 1e-3  # a mean time under this is taken for small units, and not for rounding about zero
+_TINY_UNITS = 1e-3  # a median time under this is taken for small units, and not for rounding about zero
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class FollowUp:
     def of_times(start: Floats | None, stop: Floats, event: Booleans, strata: Integers) -> "FollowUp":
         """Without `start`, every row is at risk from the beginning."""
         times, places = np.unique(stop if start is None else np.concatenate([stop, start]), return_inverse=True)
-        size = np.abs(times).mean()
+        size = float(np.median(np.abs(times)))
         apart = np.diff(times) > _SAME_TIME * max(size, min(1, size / _TINY_UNITS))
         ranks = np.cumsum(np.concatenate([[1.0], apart]))[places]
         origin = strata * (ranks.max() + 1)
