@@ -296,6 +296,10 @@ class Fit(ABC):
         """A response from the fitted model, for `model.with_response`."""
         raise UsageError(f"Responses cannot be simulated from a {self.summary.kind} model, so it has no bootstrap.")
 
+    def law_cautions(self, sets: Sets) -> tuple[str, ...]:
+        """Sentences on how the simulated law may misjudge these sets."""
+        return ()
+
     def resampled(self, rng: np.random.Generator) -> "Fit":
         """The same model, fitted to a response drawn from this one."""
         return self.model.with_response(self.draw(rng)).fit(self)

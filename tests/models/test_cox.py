@@ -222,3 +222,8 @@ def test_a_fit_is_refused_just_where_a_linear_program_finds_no_maximum(seed):
     else:
         scores = written_out(data, fitted(HARD, data, weights="w").estimates[:, 0])[1]
         assert_allclose(scores.sum(axis=0), 0, atol=1e-8)
+
+
+def test_subjects_with_several_rows_get_a_caution_on_their_p_values():
+    said = [findings("cscd", formula, follow_up(), by="id", draws=19).cautions for formula in (HARD, PLAIN)]
+    assert ["one subject's follow-up" in " ".join(cautions) for cautions in said] == [True, False]

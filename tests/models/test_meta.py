@@ -45,7 +45,9 @@ def test_shared_refits_agree_with_fresh_fits():
 def test_units_change_nothing(unit):
     data, formula = load("bcg"), "log_rr ~ latitude + (1|trial)"
     scaled = data.assign(log_rr=data["log_rr"] * unit, variance=data["variance"] * unit**2)
-    assert_allclose(*(table("cd", formula, d, exact=True, set="TPT 1980", **KNOWN)["cd"] for d in (scaled, data)), rtol=1e-4)
+    assert_allclose(
+        *(table("cd", formula, d, exact=True, set="TPT 1980", **KNOWN)["cd"] for d in (scaled, data)), rtol=1e-4
+    )
 
 
 def test_studies_that_agree_exactly_have_a_fit():

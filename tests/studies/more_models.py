@@ -38,6 +38,13 @@ def _tied_and_late(rng, data):
     return data.assign(s=stratum, entry=entry, time=entry + np.minimum(waiting, censoring), status=waiting <= censoring)
 
 
+def _changing(rng, data):
+    """A group is a subject, whose x changes at each whole time. Its rows end with its event."""
+    waiting = rng.exponential(6 * np.exp(-predictor(data)))
+    data = data.assign(entry=data["j"] - 1, time=data["j"] - 1 + np.minimum(waiting, 1), status=waiting < 1)
+    return data[data.groupby("g")["status"].cumsum() == data["status"]]
+
+
 def _studies(between, within, rng, data):
     variance = rng.lognormal(-1, 0.8, len(data))
     random = between * effects(rng, data["g"]) + within * rng.normal(size=len(data))
@@ -64,6 +71,9 @@ CASES = {
     "Cox, 50 single rows": Case(_survival, _COX, _DRAWN, (1,) * 50, 400),
     "Cox, 300 single rows": Case(_survival, _COX, _DRAWN, (1,) * 300),
     "Cox, ties, strata, late entry": Case(_tied_and_late, "Surv(entry, time, status) ~ x + u + strata(s)", _DRAWN),
+    "Cox, a changing covariate": Case(
+        _changing, "Surv(entry, time, status) ~ x + u", _DRAWN, (8,) * 60, commands=_CONDITIONAL
+    ),
     "common effect, 15 studies": Case(partial(_studies, 0, 0), "y ~ u + x", _KNOWN, (1,) * 15, 1_000),
     "meta-regression, 30 studies": Case(partial(_studies, 0.5, 0), _MIXED, _KNOWN, (1,) * 30, 400),
     "nested meta-regression": Case(partial(_studies, 0.5, 0.3), "y ~ x + u + (1|g/j)", _KNOWN, commands=_CONDITIONAL),

@@ -78,7 +78,7 @@ def scaled_findings(
     return study.findings(
         columns | variance_columns(measured, found, refits),
         method | variance_method(measured) | more_method,
-        cautions=binary_rows_caution(study),
+        cautions=binary_rows_caution(study) + study.fit.law_cautions(study.selection.sets),
         verdicts=variance_verdicts(study, flagged) if request.variances else all_verdicts(study, flagged, apart=apart),
         details=_envelope(study, scaled, found.perturbation, influence) if study.job.wanted.figure else None,
     )

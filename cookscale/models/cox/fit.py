@@ -82,6 +82,15 @@ class CoxFit(Fit):
     def draw(self, rng: np.random.Generator) -> Floats:
         return np.vstack(self._survival_law.draw(rng, 1)).T
 
+    def law_cautions(self, sets: Sets) -> tuple[str, ...]:
+        if not self.model.has_starts or sets.sizes.max() == 1:
+            return ()
+        return (
+            "If a set's rows are stretches of one subject's follow-up, their number depends on the outcome, and the "
+            "null law takes it as given. The p_value of an early event, or of many repeated ones, is then too small: "
+            "read the flags and p_adjusted instead.",
+        )
+
     def simulator(self, sets: Sets, target: Floats) -> Simulator:
         return projected_simulator(self._survival_law, self.likelihood, sets, target)
 

@@ -27,6 +27,7 @@ class CoxModel(Model):
     weights: Floats
     offset: Floats
     response_name: str
+    has_starts: bool  # the response is Surv(start, stop, status)
 
     @property
     def row_count(self) -> int:
