@@ -115,6 +115,12 @@ def wide(coefficients):
     return frame.assign(y=rng.poisson(np.exp(2 + predictor)), id=group)
 
 
+def dummies():
+    rng = np.random.default_rng(7)
+    frame, level = linear(8_000), np.arange(8_000) // 4
+    return frame.assign(y=frame["y"] + rng.normal(size=2_000)[level], id=level)
+
+
 def _covariates(rng, rows, count):
     return pd.DataFrame(rng.normal(size=(rows, count)), columns=[f"x{j + 1}" for j in range(count)])
 
@@ -126,6 +132,7 @@ SIMULATED = {
     "linear": lambda: linear(1_000_000),
     "linear_tenth": lambda: linear(100_000),
     "linear_spoiled": linear_spoiled,
+    "dummies": dummies,
     "grouped_wide": grouped_wide,
     "grouped": lambda: grouped(1_000_000),
     "grouped_tenth": lambda: grouped(100_000),

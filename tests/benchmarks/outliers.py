@@ -18,6 +18,7 @@ JOBS = {
     "grouped": ("100,000 groups", "y ~ x + (x|id)", "grouped"),
     "spoiled": ("A million rows, 1% of them wrong", "y ~ .", "linear_spoiled"),
     "wide": ("100,000 groups, 10 coefficients", "y ~ . - id + (1|id)", "grouped_wide"),
+    "dummies": ("8,000 rows, 2,009 coefficients", "y ~ . - id + factor(id)", "dummies"),
 }
 
 
