@@ -1,7 +1,7 @@
 """Exact deletion in a linear mixed model or generalized least squares."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from cookscale.numerics.workers import Workers
 _NO_CURVATURE = 1e-12  # of the largest
 # One real refit costs about this many evaluations of all sets' deviances; fewer where those have many rows.
 _REFIT_COST, _REFIT_COST_IN_LARGE_DATA, _LARGE_ROWS = 6, 3, 5_000
+_REFIT_COST_BY_LEVELS = 1.5  # such a refit makes no pass over the rows
 
 
 def satterthwaite(slopes: Floats, hessians: Floats, scale_df: Floats) -> Floats:
@@ -50,13 +51,17 @@ class GaussianDeletion:
     def minima(self, sets: Sets, lost: dict[int, Floats], workers: Workers, warm: bool) -> tuple[Minima, Texts]:
         """The minimum without each set, or its failure. `lost` has the axes that some sets take with them."""
         problem, row_count = self.problem, len(self.problem.data)
+        refit_cost: float = _REFIT_COST
+        if row_count >= _LARGE_ROWS and not problem.residual.count:
+            is_cheap = self.targets is None and problem.is_by_whole_levels(sets)
+            refit_cost = _REFIT_COST_BY_LEVELS if is_cheap else _REFIT_COST_IN_LARGE_DATA
         return Reestimation(
             self.full,
             self.rank,
             extra_count(self.targets),
             self._shared_outputs,
             self._refit_rows,
-            _REFIT_COST if problem.residual.count or row_count < _LARGE_ROWS else _REFIT_COST_IN_LARGE_DATA,
+            refit_cost,
             row_count,
         ).run(sets, lost, workers, warm)
 
@@ -109,14 +114,14 @@ class GaussianDeletion:
         """A real refit of these rows, for the `axes` (p, p − a) that they can estimate."""
         if len(rows) <= axes.shape[1] or not axes.shape[1]:
             return Failure.TOO_LITTLE
-        rest = self.problem.take(rows)
+        data = self.problem.data[rows]
+        design, response = data[:, :-1] @ axes, data[:, -1]
+        # Without a gross outlier the old residuals are mostly bias, which would swamp the cross-products.
+        weighted = design.T * self.problem.residual.weights[rows]
+        bias = np.linalg.solve(weighted @ design, weighted @ response)
+        rest = self.problem.for_rows(rows, np.block([[axes, -axes @ bias[:, None]], [np.zeros(len(bias)), 1]]))
         if rest.layout.has_lone_level():
             return Failure.TOO_LITTLE
-        design, response = rest.data[:, :-1] @ axes, rest.data[:, -1]
-        # Without a gross outlier the old residuals are mostly bias, which would swamp the cross-products.
-        weighted = design.T * rest.residual.weights
-        bias = np.linalg.solve(weighted @ design, weighted @ response)
-        rest = replace(rest, data=np.column_stack([design, response - design @ bias]))
         optimum = warm_minimum(
             rest.objective,
             start,

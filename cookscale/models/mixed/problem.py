@@ -16,7 +16,7 @@ from cookscale.models.mixed.solver import Solver
 from cookscale.models.mixed.terms import Terms
 from cookscale.numerics.matrices import inverse_root, log_pivots, product
 from cookscale.numerics.optimize import FAR_FALL, Optimum, best_of, differenced, hessian_at, minimize
-from cookscale.numerics.segments import sum_by
+from cookscale.numerics.segments import Sets, sum_by
 
 _FLAT = 1e-2  # a curvature of the deviance
 _LARGEST_THETA, _LARGEST_PHI = 1e9, 300.0
@@ -93,6 +93,26 @@ class Problem:
     def take(self, rows: Integers) -> "Problem":
         return replace(self, data=self.data[rows], layout=self.layout.take(rows), residual=self.residual.take(rows))
 
+    def is_by_whole_levels(self, sets: Sets) -> bool:
+        """Whether `for_rows` can reuse this problem's reduction for each of these sets."""
+        layout = self.layout
+        if layout.width or self.residual.count or not self.terms.count or not len(sets.rows):
+            return False
+        keys, counts = np.unique(sets.owner * layout.blocks + layout.block[sets.rows], return_counts=True)
+        return bool((counts == layout.block_sizes[keys % layout.blocks]).all())
+
+    def for_rows(self, rows: Integers, change: Floats) -> "Problem":
+        """For these rows, with the data times `change`."""
+        rest = self.take(rows)
+        rest = replace(rest, data=rest.data @ change)
+        gone = np.delete(np.arange(len(self.data)), rows)
+        if self.is_by_whole_levels(Sets.of_lists([gone])):
+            whitened = self.data[gone] * np.sqrt(self.residual.weights[gone, None])
+            errors = ResidualCovariance(rest.residual, np.zeros(0))
+            if reduction := self._fixed_reduction.without_levels(rest.layout, errors, gone, whitened, change):
+                vars(rest)["_fixed_reduction"] = reduction  # where the cached property keeps it
+        return rest
+
     def _errors(self, point: Floats) -> ResidualCovariance:
         return covariance_at(self.residual, point[self.terms.count :])
 
@@ -100,10 +120,19 @@ class Problem:
     def _fixed_reduction(self) -> Reduction:
         return Reduction(self.layout, ResidualCovariance(self.residual, np.zeros(0)), self.data)
 
+    @cached_property
+    def _last_solver(self) -> dict[bytes, Solver]:
+        """A search ends where it last evaluated, and the results are then wanted there."""
+        return {}
+
     def solver(self, point: Floats) -> Solver:
+        if (known := self._last_solver.get(point.tobytes())) is not None:
+            return known
+        self._last_solver.clear()
         varies = self.residual.count
         reduction = Reduction(self.layout, self._errors(point), self.data) if varies else self._fixed_reduction
-        return Solver(reduction, self.terms.factor(point[: self.terms.count]))
+        solver = self._last_solver[point.tobytes()] = Solver(reduction, self.terms.factor(point[: self.terms.count]))
+        return solver
 
     def covariance_times(self, point: Floats, values: Floats) -> Floats:
         """V values."""

@@ -4,14 +4,17 @@ This is the square-root form of the per-level cross-products. What varies within
 so the criterion is a sum of positive parts and keeps its digits however large the variance between levels.
 """
 
+from copy import copy
 from typing import Any
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Floats, Integers
 from cookscale.models.mixed.layout import Layout, sparse_rows
 from cookscale.models.mixed.residual import ResidualCovariance
 from cookscale.numerics.segments import sum_by
+
+_MOST_TAKEN = 0.5  # of a sum of squares within levels
 
 
 def to_bins(matrix: Any, layout: Layout) -> Floats:
@@ -67,6 +70,30 @@ class Reduction:
             self.outer_within = to_bins(self.outer.T @ self.outer, layout)
             self.outer_within -= to_bins(self.outer_between.T @ self.outer_between, layout)
             self.outer_data_within = self.outer.T @ within
+
+    def without_levels(
+        self, layout: Layout, errors: ResidualCovariance, gone: Integers, their_data: Floats, change: Floats
+    ) -> "Reduction | None":
+        """That of the other rows' data times `change`, without another pass over them.
+
+        `gone` are the rows of whole levels, `their_data` is whitened, and there are no outer effects. None where
+        the subtraction would lose digits.
+        """
+        levels = np.unique(self.layout.level[gone])
+        pseudo_rows = self.between[levels].reshape(-1, their_data.shape[1])
+        theirs = their_data.T @ their_data
+        # Only the response's sum is left to stand alone; the design's get the levels' part added.
+        if theirs[-1, -1] > _MOST_TAKEN * self.within[-1, -1]:
+            return None
+        rest = copy(self)
+        rest.layout, rest.errors, rest.directions = layout, errors, np.delete(self.directions, gone, axis=0)
+        rest.within = change.T @ (self.within - theirs + pseudo_rows.T @ pseudo_rows) @ change
+        rest.triangle, rest.between = (
+            self.triangle.copy(),
+            (self.between.reshape(-1, len(change)) @ change).reshape(*self.between.shape[:2], -1),
+        )
+        rest.triangle[levels] = rest.between[levels] = 0
+        return rest
 
     def collect(self, values: Floats) -> Floats:
         """Rows (n, c) to pseudo-rows (G, q, c)."""

@@ -19,7 +19,8 @@ class Solver:
         self.layout, self.errors = layout, errors = reduction.layout, reduction.errors
         levels, q, c = reduction.between.shape
         scaled = (reduction.triangle.reshape(levels * q, q) @ factor[:q, :q]).reshape(levels, q, q)
-        self._level_root = inverse_root(product(scaled, scaled.mT) + np.eye(q))
+        # With the copy, numpy takes its general product, which for many tiny matrices is twice as quick.
+        self._level_root = inverse_root(product(scaled, scaled.mT.copy()) + np.eye(q))
         self._between = product(self._level_root, reduction.between).reshape(levels * q, c)
         self.crossproducts = reduction.within + self._between.T @ self._between  # Y'WY
         self._pivots = [errors.log_pivots, log_pivots(self._level_root).sum(axis=1), np.zeros(0)]
