@@ -65,6 +65,17 @@ def test_a_far_value_does_not_spoil_the_fit_without_it(column):
     np.testing.assert_allclose(found["std_error_without"] ** 2, np.diag(covariance), rtol=1e-7)
 
 
+@pytest.mark.parametrize("column", ["x", "tax", "price"])
+def test_a_far_value_does_not_spoil_the_other_deletions(column):
+    (formula, *columns), data = MODELS["two factors"], panel(1)
+    data.loc[3, column] = 1e6
+    without = textbook(data, *columns)
+    refits = [without(rows) for rows in rows_of(data, "year")]
+    found = table("fit", formula, data, weights="w", by="year")
+    np.testing.assert_allclose(found["estimate_without"], np.ravel([b for b, _ in refits]), rtol=1e-6)
+    np.testing.assert_allclose(found["std_error_without"] ** 2, np.ravel([np.diag(v) for _, v in refits]), rtol=1e-6)
+
+
 def test_a_deletion_that_takes_the_only_instrument_leaves_no_estimate():
     data = panel(0).assign(tax=lambda frame: frame["tax"] * (frame["firm"] == "f1"))
     found = table("fit", "y ~ x | firm | price ~ tax", data, by="firm", drop="f1")

@@ -109,14 +109,13 @@ class InstrumentedFit(Fit):
         self.basis = self.swept.basis
         self.kept, self.aliases = self.basis.kept, self.basis.aliases
         self._instrument_basis = instruments = orthonormalize(z, weights)
-        exogenous = int((self.kept < model.exogenous_count).sum())
         self._excluded = instruments.kept[instruments.kept >= model.exogenous_count]
 
         # From here on the rows are weighted, so that the columns of z and of x are orthonormal.
         root_weights = np.sqrt(weights)[:, None]
         z, x = instruments.columns * root_weights, self.basis.columns * root_weights
         first_stage = z.T @ x
-        self._require_identified(instruments, first_stage[exogenous:, exogenous:])
+        self._require_identified(instruments, first_stage)
         turn, triangle = np.linalg.qr(first_stage)
         self.design = z @ turn  # X̂, in standard coordinates
         to_basis = np.linalg.inv(triangle)
@@ -130,7 +129,8 @@ class InstrumentedFit(Fit):
         self.residuals = residuals / deviation
         self.coordinates = coordinates + correction
         self.estimates, self.root = self.basis.transform @ self.coordinates, deviation * self.basis.transform @ to_basis
-        self._stages = Stages(z, x, to_basis, exogenous, self.residuals)
+        endogenous_axes = np.linalg.qr(self.basis.transform[self.kept >= model.exogenous_count].T)[0]
+        self._stages = Stages(z, x, to_basis, endogenous_axes, self.residuals)
         self.summary = Summary(
             Kind.INSTRUMENTAL,
             "two-stage least squares",
@@ -150,7 +150,7 @@ class InstrumentedFit(Fit):
         return self.kept[self.kept >= self.model.exogenous_count]
 
     def _require_identified(self, instruments: Basis, correlations: Floats) -> None:
-        """`correlations` are of the excluded instruments with the endogenous columns, given all else."""
+        """`correlations` are of the orthonormal instruments with the orthonormal regressors."""
         model = self.model
         endogenous = [model.names[j] for j in self._endogenous]
         if len(self._excluded) < len(endogenous):

@@ -22,12 +22,13 @@ class Stages:
     So U = [Z E] @ `parts`, and its residuals on Z are E @ `mix`.
     """
 
-    def __init__(self, z: Floats, x: Floats, to_basis: Floats, exogenous: int, residuals: Floats) -> None:
+    def __init__(self, z: Floats, x: Floats, to_basis: Floats, endogenous_axes: Floats, residuals: Floats) -> None:
+        """z, x and `endogenous_axes` (p, k) are orthonormal. Only along those axes does x leave the span of z."""
         self.instrument_count, self.rank = z.shape[1], x.shape[1]
-        outside = np.concatenate([x[:, exogenous:], residuals], axis=1)
+        outside = np.concatenate([x @ endogenous_axes, residuals], axis=1)
         self.columns = np.concatenate([z, outside - z @ (z.T @ outside)], axis=1)
         self.mix = np.zeros((outside.shape[1], self.rank + 1))
-        self.mix[:-1, :-1], self.mix[-1, -1] = to_basis[exogenous:], 1
+        self.mix[:-1, :-1], self.mix[-1, -1] = endogenous_axes.T @ to_basis, 1
         u = np.concatenate([x @ to_basis, residuals], axis=1)
         self.parts = np.concatenate([z.T @ u, self.mix])
         self.totals = u.T @ u
