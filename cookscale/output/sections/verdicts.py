@@ -171,7 +171,8 @@ def _no_flip(findings: Findings) -> str:
     terms = [row["term"].endswith("(Intercept)") for row in findings.model["coefficients"]]
     aside = ", the intercept aside" if any(terms) and not all(terms) and not findings.method.get("measured") else ""
     level = percent(findings.request.alpha)
-    return f"No single {findings.noun} {verb} a conclusion (at {level}{aside})."
+    opening = "By the errors as printed, no" if findings.verdicts.model_check.blamed_rows else "No"
+    return f"{opening} single {findings.noun} {verb} a conclusion (at {level}{aside})."
 
 
 def _largest(findings: Findings) -> str:
