@@ -9,7 +9,7 @@ from cookscale.numerics.segments import Sets
 
 
 def furthest_moved(fit: Fit, sets: Sets, target: Target, cd: Floats, refits: Refits | None) -> tuple[Texts, Floats]:
-    """Its name, and its estimate with the set less that without, in standard errors. For one response.
+    """Its name, and its estimate without the set less that with it, in standard errors. For one response.
 
     The change is (2.22), or the real one in `refits`. Both are empty where `cd` is missing or 0.
     """
@@ -19,7 +19,7 @@ def furthest_moved(fit: Fit, sets: Sets, target: Target, cd: Floats, refits: Ref
             changes[share.index] = share.change[:, :, 0]
     else:
         changes = refits.change[:, :, 0]
-    moves = changes @ target.directions
+    moves = -changes @ target.directions
     furthest = np.nan_to_num(np.abs(moves)).argmax(axis=1)
     names = np.where(cd > 0, np.array(target.names, dtype=object)[furthest], "")
     return names, np.where(cd > 0, moves[np.arange(len(sets)), furthest], np.nan)

@@ -85,7 +85,7 @@ class Findings:
     def measured_text(self, most: int) -> str:
         """What is measured, with at most so many names; empty for all the coefficients."""
         names = self.method.get("measured") or ()
-        if self.method.get("variances") and len(names) > most:
+        if self.method.get("variances") and len(names) > 2:
             return f"{len(names):,} variance parameters"
         return listing(names, most) if names else ""
 

@@ -86,6 +86,4 @@ def variance_columns(measured: Study[Measuring], found: Distances, refits: Refit
 def variance_verdicts(study: Study[Measuring], flagged: Booleans) -> Verdicts:
     """For the whole model's study. A set that moves a variance can change a conclusion, so that is still checked."""
     conclusions = conclusions_only(study, flagged).conclusions
-    return replace(
-        Verdicts.none("that check is for the coefficients, so leave out --variances"), conclusions=conclusions
-    )
+    return replace(Verdicts.none("that is for the coefficients, not --variances"), conclusions=conclusions)

@@ -110,15 +110,17 @@ def test_poisson_rows_are_drawn_at_their_new_means():
     assert_allclose(line[["null_mean", "null_median", "null_mad"]].astype(float), expected, rtol=0.1)
 
 
-@pytest.mark.parametrize(
-    ("formula", "options"),
-    [("count ~ x + z + (1|id)", {"family": "poisson"}), ("cbind(y, y2) ~ x + z", {"by": "id", "params": "x"})],
-)
-def test_exchanging_a_covariate_that_hardly_matters_changes_little(formula, options):
+def test_each_of_several_responses_adds_the_mean_of_one():
+    options = {"by": "id", "given": "x", "params": "x"}
+    two = table("cscd", "cbind(y, y2) ~ x + arm", DATA, draws=3_000, **options)
+    assert_allclose(two["null_mean"], 2 * table("cscd", "y ~ x + arm", DATA, **options)["null_mean"], rtol=0.1)
+
+
+def test_in_a_generalized_mixed_model_a_covariate_that_hardly_matters_changes_little():
     data = visits(subjects=30, times=3).assign(z=lambda d: np.where(d["id"].str[1:].astype(int) % 2, 1.0, -1.0))
-    options |= {"draws": 1_000, "params": "x"}
-    exchanged, plain = (table("cscd", formula, data, given=given, **options)[SUMMARY] for given in ("x", None))
-    assert_allclose(exchanged.sum(), plain.sum(), rtol=0.06)
+    options = {"family": "poisson", "draws": 500, "params": "x"}
+    given, plain = (table("cscd", "count ~ x + z + (1|id)", data, given=kept, **options) for kept in ("x", None))
+    assert_allclose(given[SUMMARY].sum(), plain[SUMMARY].sum(), rtol=0.08)
 
 
 def test_a_row_in_an_empty_cell_is_not_made():

@@ -14,6 +14,7 @@ from tests.support.running import findings, table
 from tests.support.samples import visits
 
 DATA = visits(subjects=100, missed=0, spread=0)
+DATA.loc[0, ["x", "event", "hits", "count"]] = [-6, 1, 6, 3]  # unlikely, but not beyond the bootstrap's reach
 
 
 @pytest.mark.parametrize("leverage", [1e-5, 0.01, 0.3, 0.99])

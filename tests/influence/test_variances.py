@@ -32,7 +32,7 @@ def test_exact_changes_are_those_of_a_fresh_fit(name, params):
     assert line["cd"] == pytest.approx(change @ np.linalg.solve(covariance, change), rel=1e-3)
     assert line["cooks_d"] == pytest.approx(line["cd"] / len(picked))
     assert line["parameter"] == names[picked[np.abs(in_errors).argmax()]]
-    assert line["change_in_se"] == pytest.approx(max(in_errors, key=abs), rel=1e-3)
+    assert line["change_in_se"] == pytest.approx(-max(in_errors, key=abs), rel=1e-3)
 
 
 def test_the_residual_covariance_of_several_responses():
@@ -46,6 +46,21 @@ def test_the_residual_covariance_of_several_responses():
     ]
     found = table("cd", "cbind(y, y2) ~ x", DATA, by="id", variances=True)
     assert_allclose(found["cd"], [(len(DATA) - 2) / 2 * np.trace(change @ change) for change in changes])
+
+
+def test_absorbed_effects_give_what_dummies_give():
+    options = {"by": "id", "variances": True}
+    assert_allclose(table("cd", "y ~ x | id", DATA, **options)["cd"], table("cd", "y ~ x + id", DATA, **options)["cd"])
+
+
+def test_a_meta_analysis_measures_its_heterogeneity_alone():
+    data, formula, options = load("bcg"), "log_rr ~ 1 + (1|trial)", {"known_variance": "variance"}
+    tau = [reported(formula, part, **options)["sd:trial:(Intercept)"] for part in (data, data.iloc[1:])]
+    w = np.diag(1 / (data["variance"] + tau[0] ** 2))
+    p = w - np.outer(w.sum(axis=0), w.sum(axis=0)) / w.sum()
+    result = findings("cd", formula, data, variances=True, exact=True, **options)
+    assert result.method["measured"] == ["var:trial:(Intercept)"]
+    assert result.table["cd"][0] == pytest.approx((tau[0] ** 2 - tau[1] ** 2) ** 2 * np.sum(p * p) / 2, rel=1e-3)
 
 
 def test_the_law_is_that_of_scoring_steps_in_simulated_data():
@@ -76,7 +91,8 @@ def test_the_report_and_the_verdicts():
     result = run("cd", "Reaction ~ Days + (1|Subject)", load("sleepstudy"), variances=True, params="residual")
     text = " ".join(str(result).split())
     assert "each Subject on var:residual" in text and "raises var:residual" in text
-    assert "not checked: that check is for the coefficients" in text and "changes a conclusion" in text
+    assert "not checked: that is for the coefficients, not --variances" in text and "changes a conclusion" in text
+    assert "cookscale.fit('Reaction ~ Days + (1|Subject)', data, drop=['332', '308', " in text
 
 
 @pytest.mark.parametrize(

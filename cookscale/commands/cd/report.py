@@ -6,7 +6,7 @@ from cookscale.output.ranking import numbers
 from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
-from cookscale.output.sections.variances import furthest_moved
+from cookscale.output.sections.variances import furthest_moved, variances_without_flags
 from cookscale.output.sections.verdicts import closing_lines
 from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
 from cookscale.output.text.numerals import significant
@@ -33,6 +33,7 @@ def report(findings: Findings) -> list[Block]:
         *_full_tables(listed),
         *_verdict(listed),
         *cautions(findings),
+        *variances_without_flags(findings),
         *closing_lines(findings),
     ]
 

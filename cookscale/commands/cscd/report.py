@@ -11,7 +11,7 @@ from cookscale.output.ranking import marked, numbers
 from cookscale.output.sections.meaning import meaning_of_tests
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
-from cookscale.output.sections.variances import furthest_moved
+from cookscale.output.sections.variances import furthest_moved, variances_without_flags
 from cookscale.output.sections.verdicts import apart_lines, closing_lines
 from cookscale.output.text.document import Block, Gap, Paragraph
 from cookscale.study.findings import Findings
@@ -50,6 +50,7 @@ def scaled_report(findings: Findings, given: str) -> list[Block]:
         listed.test_verdict(f"the model is true{normal}"),
         *_beyond_the_flags(findings, listed.flagged_count, denied),
         *meaning_of_tests(findings),
+        *variances_without_flags(findings),
         *closing_lines(findings, with_apart=not denied),
     ]
 

@@ -29,8 +29,9 @@ class Panels:
         self.noun = findings.noun
         self.flagged = marked(self.table)
         self.order = ranking(findings)
-        measured = findings.method.get("measured")
-        self.plot = new_plot(height, title_of(findings, f", on {', '.join(measured)}" if measured else ""), width)
+        measured, given = findings.measured_text(4), findings.method.get("given")
+        about = (f", on {measured}" if measured else "") + (f", given {', '.join(given)}" if given else "")
+        self.plot = new_plot(height, title_of(findings, about), width)
         self.axes: list[Axes] = list(self.plot.subplots(rows, columns, squeeze=False).flat)
         self.legend: list[Any] = []
         self._labels: list[tuple[Axes, Floats, Integers]] = []
