@@ -35,7 +35,7 @@ def with_far_value(data, value):
 
 
 @pytest.mark.parametrize("by", [None, "id", "site"])
-@pytest.mark.parametrize("far", [None, 300, 99999, -99999])
+@pytest.mark.parametrize("far", [None, 300, 99999])
 def test_first_order_distances(by, far):
     data = follow_up(1) if far is None else with_far_value(follow_up(1), far)
     fit = fitted(HARD, data, weights="w")
@@ -47,6 +47,18 @@ def test_first_order_distances(by, far):
     found = table("cd", HARD, data, weights="w", by=by)
     assert_allclose(found["cd"], [change @ total @ change for change in changes], rtol=1e-4, atol=1e-7)
     assert_allclose(found["perturbation"].sum(), 1, rtol=1e-5)
+
+
+@pytest.mark.parametrize("far", [-999, -9999999])
+def test_a_row_that_dwarfs_the_others_is_judged_by_their_own_newton_step(far):
+    data = with_far_value(follow_up(1, 200), far)
+    fit, row = fitted(HARD, data, weights="w"), data["x"].idxmin()
+    _, scores, information = written_out(data.drop(row), fit.estimates[:, 0])
+    step = np.linalg.solve(information.sum(axis=0), scores.sum(axis=0))
+    found = table("cscd", HARD, data, weights="w", draws=99)
+    assert_allclose(found["cd"][row], (fit.standardize(step[:, None]) ** 2).sum(), rtol=1e-3)
+    assert found["p_value"][row] == 0.01
+    assert table("outliers", HARD, data, weights="w")["flagged"][row]
 
 
 @pytest.mark.parametrize("far", [None, 99999, -99999])

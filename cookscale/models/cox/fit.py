@@ -10,11 +10,11 @@ from cookscale.arrays import Floats
 from cookscale.models.cox.deletion import is_quick, refit_cox
 from cookscale.models.cox.draws import SurvivalLaw, projected_simulator
 from cookscale.models.cox.likelihood import PartialLikelihood
-from cookscale.models.cox.shares import cox_shares, typical_information
+from cookscale.models.cox.shares import cox_shares, grip_of_rows, settle_dominant, typical_information
 from cookscale.models.fit import AnalyticLaw, Fit, Refits, Simulator, Summary
 from cookscale.models.kinds import Dropped, Kind
 from cookscale.models.sandwich.scores import Scores
-from cookscale.models.shares import Share
+from cookscale.models.shares import DominantShare, Share
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -53,6 +53,10 @@ class CoxFit(Fit):
         """At the estimates, in standard coordinates."""
         return PartialLikelihood(self.model.risk_sets, self.model.basis.columns @ self._whitening, self._predictor)
 
+    @cached_property
+    def grip(self) -> Floats:
+        return grip_of_rows(self.likelihood)
+
     def why_dropped(self, column: int) -> Dropped:
         return Dropped.DEPENDENT_AT_RISK
 
@@ -61,7 +65,8 @@ class CoxFit(Fit):
         return self.rank
 
     def shares(self, sets: Sets) -> Iterator[Share]:
-        return cox_shares(self, sets, self.likelihood.information_of)
+        for share in cox_shares(self, sets, self.likelihood.information_of):
+            yield from settle_dominant(self, share, sets)
 
     def score_shares(self, sets: Sets) -> Iterator[Share]:
         return cox_shares(self, sets, typical_information(self._survival_law, self.likelihood))
@@ -92,7 +97,18 @@ class CoxFit(Fit):
         )
 
     def simulator(self, sets: Sets, target: Floats) -> Simulator:
-        return projected_simulator(self._survival_law, self.likelihood, sets, target)
+        """The projected bootstrap. A dominant set's change is the other rows' error, so it is drawn as normal."""
+        projected = projected_simulator(self._survival_law, self.likelihood, sets, target)
+        dominant = [share for share in self.shares(sets) if isinstance(share, DominantShare)]
+
+        def simulate(rng: np.random.Generator, count: int) -> Floats:
+            changes = projected(rng, count)
+            for share in dominant:
+                loadings = target.T @ share.axes[0].T * np.sqrt(np.maximum(share.gains[0], 0))
+                changes[share.index[0], :, 0] = loadings @ rng.standard_normal((self.rank, count))
+            return changes
+
+        return simulate
 
 
 def _deviance_residuals(observed: Floats, expected: Floats) -> Floats:

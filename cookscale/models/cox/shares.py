@@ -8,8 +8,9 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.models.cox.draws import SurvivalLaw
 from cookscale.models.cox.likelihood import PartialLikelihood
+from cookscale.models.cox.risk_sets import RiskSets
 from cookscale.models.kinds import NoEstimateError
-from cookscale.models.shares import Share, share_of_totals
+from cookscale.models.shares import DominantShare, Share, share_of_totals
 from cookscale.numerics.matrices import solve_scaled
 from cookscale.numerics.segments import Sets
 
@@ -17,16 +18,16 @@ if TYPE_CHECKING:
     from cookscale.models.cox.fit import CoxFit
 
 _QUANTILES = 8
-_HALF_OF_ALL = 0.5  # of the bound of 1 in `_grip`, which ties loosen
+_DWARFED = 0.1  # the other rows' own information over F − s, along the axis where that is least
+_HALF_OF_ALL = 0.5  # of the bound of 1 in `grip_of_rows`, which ties loosen
 
 
 def cox_shares(fit: "CoxFit", sets: Sets, information_of: Callable[[Sets], Floats]) -> Iterator[Share]:
     """`information_of` gives some sets' information (S, p, p) in standard coordinates."""
     likelihood, rank = fit.likelihood, fit.rank
-    grip = _grip(likelihood)
     for index, chunk in sets.chunks(rank, rank**2 / 4):
         information = information_of(chunk)
-        for i in np.flatnonzero(chunk.sum(grip[chunk.rows]) > _HALF_OF_ALL):
+        for i in np.flatnonzero(chunk.sum(fit.grip[chunk.rows]) > _HALF_OF_ALL):
             # The other rows' distances from the terms' means are no information on an axis that the set takes away.
             if (lost := _lost_axes(fit, chunk[i])).size:
                 rest = np.eye(rank) - lost @ lost.T
@@ -34,6 +35,46 @@ def cox_shares(fit: "CoxFit", sets: Sets, information_of: Callable[[Sets], Float
         score = chunk.sum(likelihood.row_scores.T[chunk.rows])
         squares = chunk.sum(fit.residuals[chunk.rows] ** 2)
         yield share_of_totals(index, information, score[:, :, None], squares[:, :, None])
+
+
+def settle_dominant(fit: "CoxFit", share: Share, sets: Sets) -> Iterator[Share]:
+    """The same sets, with those that dwarf the other rows worked out from those rows.
+
+    A covariate of 9999 drags the terms' means, and the others' distances from those then pass for information.
+    """
+    members, settled = sets.take(share.index), {}
+    for b in np.flatnonzero((members.sum(fit.grip[members.rows]) > _HALF_OF_ALL) & ~share.lost.any(axis=1)):
+        if found := _from_other_rows(fit, share.take(np.array([b])), sets[share.index[b]]):
+            settled[b] = found
+    if len(settled) < len(share.index):
+        yield share.take(np.delete(np.arange(len(share.index)), list(settled))) if settled else share
+    yield from settled.values()
+
+
+def _from_other_rows(fit: "CoxFit", share: Share, rows: Integers) -> DominantShare | None:
+    """For a share of one set, the other rows' own Newton step. None if F − s is near enough to their information."""
+    follow_up, weights = fit.model.follow_up, fit.model.weights.copy()
+    weights[rows] = 0
+    risk_sets = RiskSets(follow_up.start, follow_up.stop, follow_up.event, weights)
+    others = PartialLikelihood(risk_sets, fit.likelihood.design, fit.likelihood.predictor)
+    remaining, vectors = np.linalg.eigh(others.information[0])
+    whitening = share.axes[0] / np.sqrt(1 - share.values[0])[:, None]
+    if not (remaining[0] > 0 and np.linalg.eigvalsh(whitening @ others.information[0] @ whitening.T)[0] < _DWARFED):
+        return None
+    step = (vectors / remaining @ vectors.T @ others.score[0])[:, None]
+    return DominantShare(
+        share.index,
+        1 - remaining[None],
+        vectors.T[None],
+        share.score,
+        share.squares,
+        remaining=remaining[None],
+        step=fit.root @ step,
+        standard_step=step,
+        explained=others.score @ step,
+        unknown_moves=np.zeros((fit.rank, 0)),
+        first_residual_sign=-float(np.sign(fit.likelihood.design[rows[0]] @ step[:, 0])),
+    )
 
 
 def typical_information(law: SurvivalLaw, likelihood: PartialLikelihood) -> Callable[[Sets], Floats]:
@@ -60,12 +101,12 @@ def typical_information(law: SurvivalLaw, likelihood: PartialLikelihood) -> Call
     return lambda sets: scaling @ unscaled(sets) @ scaling
 
 
-def _grip(likelihood: PartialLikelihood) -> Floats:
+def grip_of_rows(likelihood: PartialLikelihood) -> Floats:
     """For each row, m tr V of its own term, plus 2 Σ m π (tr V + |x − x̄|²), where V is a term's covariance of x.
 
     Take an axis along which the other rows do not vary. A term's variance along it goes with the term's event, or
     the set has half of the term's risk, or it has half of that variance. So for a set that takes an axis away,
-    its rows' sum of this is at least 1. Few sets come near that.
+    its rows' sum of this is at least 1, and nearly so for a set that dwarfs the others. Few sets come near that.
     """
     sets, risk, hazard = likelihood.risk_sets, likelihood.risk, likelihood.hazard
     x, means, lengths = likelihood.lines, likelihood.means, (likelihood.lines**2).sum(axis=0)
