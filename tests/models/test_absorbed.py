@@ -111,6 +111,14 @@ def test_a_far_value_does_not_spoil_the_fit_without_it(column):
     np.testing.assert_allclose(without["std_error_without"], expected["std_error"], rtol=1e-7)
 
 
+def test_a_far_value_that_a_deletion_leaves_as_a_singleton_has_no_bearing():
+    data = panel(4).query("firm != 'f0' or year in ('y0', 'y1')").reset_index(drop=True)
+    data.loc[0, "x"] = 999_999_999
+    without = table("fit", "y ~ x + z | firm + year", data, drop=[1])
+    expected = table("fit", "y ~ x + z + firm + year", data[2:], params=["x", "z"])
+    np.testing.assert_allclose(without["estimate_without"], expected["estimate"], rtol=1e-6)
+
+
 def test_singletons_go_repeatedly():
     """Firm g has two rows, one of them alone in its year. So the other then goes too."""
     data = panel(0)

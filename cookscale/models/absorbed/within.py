@@ -21,8 +21,14 @@ from cookscale.models.weighted import WeightedFit
 from cookscale.numerics.segments import Sets
 
 _ABSORBED = 1e-7  # of a column's spread, as for any column that depends on others
-_ROUNDING = 1e-13  # of its size
+_ROUNDING = 1e-14  # of its size
+_USUAL = 0.75  # the quantile of its deviations that stands for its spread
 _MOST_FLOATS_KEPT = 5_000_000
+
+
+def _usual_spread(column: Floats) -> float:
+    """A far value that an effect absorbs must not make the other rows' variation look like rounding."""
+    return float(np.quantile(np.abs(column - np.median(column)), _USUAL))
 
 
 def swept_exactly(values: Floats, projection: Projection, tolerance: float = _ABSORBED) -> Floats:
@@ -32,9 +38,9 @@ def swept_exactly(values: Floats, projection: Projection, tolerance: float = _AB
     swept[weights == 0] = 0
     for column, left in zip(values.T, swept.T, strict=True):
         size = np.abs(column).max() or 1.0  # so that the squares stay in range
-        mean = weights @ column / size
-        spread, left_spread = (np.sqrt(weights @ part**2) for part in (column / size - mean, left / size))
-        if left_spread <= max(tolerance * spread, _ROUNDING * abs(mean)):
+        left_spread = np.sqrt(weights @ (left / size) ** 2)
+        # The size bounds the spread, which is slow to find.
+        if left_spread <= tolerance and left_spread <= max(tolerance * _usual_spread(column / size), _ROUNDING):
             left[:] = 0
     return swept
 
