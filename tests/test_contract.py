@@ -128,6 +128,18 @@ def test_the_refitting_bootstrap(model, command, tmp_path):
     check(run(command, formula.format("x"), data, by="id", exact=True, **DRAWN, **settings), command, {}, tmp_path)
 
 
+@pytest.mark.parametrize(("command", "options"), [("outliers", {}), ("overturn", {"most": 1})])
+@pytest.mark.parametrize("model", ["cox", "common effect", "meta-analysis", "gamma mixed"])
+def test_the_searches(model, command, options, tmp_path):
+    formula, settings = MODELS[model]
+    result = run(command, formula.format("x + z + twice"), awkward(), params="x", **settings, **options)
+    assert result.table["note"][result.table.isna().any(axis=1)].ne("").all()
+    with strictly():
+        assert result.model["kind"].capitalize() in str(result).partition("\n")[0]
+        result.write(tmp_path / "out.json")
+    assert len(json.loads((tmp_path / "out.json").read_text())["results"]) == len(result.table) > 0
+
+
 @pytest.mark.parametrize("seed", range(len(MODELS) * 2))
 def test_tiny_data_give_a_result_or_a_refusal(seed, tmp_path):
     rng = np.random.default_rng(seed)
