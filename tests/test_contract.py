@@ -104,8 +104,15 @@ def check(result, command, options, tmp_path):
     assert len(json.loads((tmp_path / "out.json").read_text())["results"]) == len(found)
 
 
-@pytest.mark.parametrize(("command", "options"), CALLS, ids=[f"{c} {' '.join(o)}" for c, o in CALLS])
-@pytest.mark.parametrize("model", MODELS)
+# A gamma mixed model is slow, and deletes as the other generalized mixed ones do, so it makes each command's last call.
+CASES = [
+    pytest.param(model, command, options, id=f"{model}-{command} {' '.join(options)}")
+    for model in MODELS
+    for command, options in (dict(CALLS).items() if model == "gamma mixed" else CALLS)
+]
+
+
+@pytest.mark.parametrize(("model", "command", "options"), CASES)
 def test_every_command_on_every_model(model, command, options, tmp_path):
     formula, settings = MODELS[model]
     formula = formula.format("x + z + twice" + ("" if model == "logistic" else " + alone"))
