@@ -26,8 +26,8 @@ _VARIANCE_MISFIT = 0.02  # of a law, against the exact variance; beyond it the o
 _POINTS = 64  # of each law, for its median and MAD: about as steady as 2,000 draws
 _POINTS_FOR_ENVELOPES = 1_024
 _POOLED_LAWS = 3_000
-_SCORE_TOLERANCE = 3e-3  # of an interpolated tail, on the scale of normal scores
-_SMALLEST_TAIL, _LARGEST_TAIL = 1e-300, 1 - 1e-4
+_SCORE_TOLERANCE = 2e-3  # of an interpolated tail, on the scale of normal scores
+_SMALLEST_TAIL = 1e-300
 
 
 def _middle(ranked: Floats) -> Floats:
@@ -37,14 +37,17 @@ def _middle(ranked: Floats) -> Floats:
 
 def _mean_tail(laws: RowLaws, mass: Floats, centre: Floats | float, scale: Floats | float, points: Floats) -> Floats:
     """At each point, the weighted mean over the laws of P(cd ≥ centre + scale · point)."""
-
-    def normal_scores(some: Floats) -> Floats:
-        tails = np.array([laws.tail(centre + scale * point) @ mass for point in some])
-        return special.ndtri(tails.clip(_SMALLEST_TAIL, _LARGEST_TAIL))
-
     tail, known = np.full(len(points), np.nan), ~np.isnan(points)
-    if known.any():
-        tail[known] = special.ndtr(fill_smoothly(normal_scores, points[known], _SCORE_TOLERANCE))
+    if not known.any():
+        return tail
+    lowest = points[known].min()
+
+    # The |z| with the same tail is almost linear in the root of a distance, so few points need be worked out.
+    def normal_scores(roots: Floats) -> Floats:
+        tails = np.array([laws.tail(centre + scale * (lowest + root**2)) @ mass for root in roots])
+        return special.ndtri(tails.clip(_SMALLEST_TAIL, 1) / 2)
+
+    tail[known] = 2 * special.ndtr(fill_smoothly(normal_scores, np.sqrt(points[known] - lowest), _SCORE_TOLERANCE))
     return tail
 
 

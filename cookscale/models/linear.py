@@ -20,7 +20,7 @@ from cookscale.models.outcome import gaussian_response
 from cookscale.models.rebuilding import NormalSets, Rebuilding
 from cookscale.models.regressors import Regressors
 from cookscale.models.specification import Specification
-from cookscale.models.variances.linear import LinearVariances
+from cookscale.models.variances.linear import LeastSquaresVariances
 from cookscale.models.weighted import WeightedFit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -139,7 +139,7 @@ class LinearFit(WeightedFit):
         return self.basis.columns @ self.coordinates + noise
 
     def variances(self, workers: Workers) -> Fit:
-        return LinearVariances(self, self.model.response_names)
+        return LeastSquaresVariances(self, self.model.response_names, self.design)
 
     def rebuilding(self) -> Rebuilding:
         precision_roots = np.sqrt(self.model.regressors.weights / self.dispersion)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from cookscale import CookscaleError
 from tests.support.dense import MODELS
@@ -46,6 +47,16 @@ def test_the_residual_covariance_of_several_responses():
     ]
     found = table("cd", "cbind(y, y2) ~ x", DATA, by="id", variances=True)
     assert_allclose(found["cd"], [(len(DATA) - 2) / 2 * np.trace(change @ change) for change in changes])
+
+
+def test_a_linear_model_has_a_beta_law():
+    """The fraction of the residual sum of squares that goes with m rows is Beta(m/2, (d − m)/2)."""
+    line = table("cscd", "y ~ x + t", DATA, set=[[0, 1, 2, 3, 4]], variances=True, draws=20_000).iloc[0]
+    df = len(DATA) - 3
+    gone = stats.beta(5 / 2, (df - 5) / 2).ppf(np.linspace(0, 1, 2_001)[1::2])
+    cd = df / 2 * (1 - (1 - gone) * df / (df - 5)) ** 2
+    assert_allclose(line[["null_mean", "null_median"]].astype(float), [cd.mean(), np.median(cd)], rtol=0.05)
+    assert line["p_value"] == pytest.approx((cd >= line["cd"]).mean(), abs=0.012)
 
 
 def test_absorbed_effects_give_what_dummies_give():

@@ -18,13 +18,13 @@ LAWS = {
     "`cscd --given x`": (
         cookscale.cscd,
         {"given": "x"},
-        {"linear": 300, "random intercepts": 300, "Poisson": 300, "quasi-Poisson": 300, "binomial mixed": 100},
+        {"linear": 150, "random intercepts": 150, "Poisson": 300, "quasi-Poisson": 300, "binomial mixed": 100},
     ),
-    "`cscd --given u`": (cookscale.cscd, {"given": "u"}, {"random intercepts": 100}),
+    "`cscd --given u`": (cookscale.cscd, {"given": "u"}, {"random intercepts": 60}),
     "`cscd --variances`": (
         cookscale.cscd,
         _VARIANCES,
-        {"linear": 150, "random intercepts": 300, "random slopes": 150, "AR(1)": 150},
+        {"linear": 300, "random intercepts": 300, "random slopes": 150, "AR(1)": 150},
     ),
     "`scd --variances`": (cookscale.scd, _VARIANCES, {"random intercepts": 100}),
 }

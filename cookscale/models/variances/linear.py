@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cookscale.arrays import Floats
-from cookscale.models.fit import Fit, Refits
+from cookscale.arrays import Floats, Integers
+from cookscale.models.fit import Fit, Refits, Simulator
 from cookscale.models.kinds import Failure
 from cookscale.models.shares import Share
 from cookscale.models.variances.base import VarianceFit
-from cookscale.numerics.segments import Sets
+from cookscale.numerics.matrices import inverse_root
+from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
 
@@ -37,13 +38,17 @@ class LinearVariances(VarianceFit):
         )
         super().__init__(whole, names if r > 1 else ("var:residual",), (factor @ factor.T)[first, second], root)
 
+    def _scores(self, removed_squares: Floats, df_lost: Integers) -> Floats:
+        """f (B, D, q), from what the sets take from the residual sums of squares and products, (B, D, r, r)."""
+        excess = removed_squares - df_lost[:, None, None, None] * np.eye(self.whole.response_count)
+        return np.tensordot(excess, self._basis, ((2, 3), (1, 2))) / np.sqrt(2 * self.whole.residual_df)
+
     def shares(self, sets: Sets) -> Iterator[Share]:
         df, q = self.whole.residual_df, self.rank
         for of_coefficients in self.whole.shares(sets):
             index = of_coefficients.index
             df_lost = sets.sizes[index] - of_coefficients.rank_lost
-            excess = of_coefficients.removed_squares - df_lost[:, None, None] * np.eye(self.whole.response_count)
-            score = np.einsum("qij,bij->bq", self._basis, excess) / np.sqrt(2 * df)
+            score = self._scores(of_coefficients.removed_squares[:, None], df_lost)[:, 0]
             values = np.repeat(df_lost[:, None] / df, q, axis=1)
             axes = np.broadcast_to(np.eye(q), (len(index), q, q))
             yield Share(index, values, axes, score[:, :, None], np.zeros((len(index), 1, 1)))
@@ -54,3 +59,35 @@ class LinearVariances(VarianceFit):
             refits.change[share.index] = share.change
             refits.failure[share.index[share.lost.any(axis=1)]] = Failure.TOO_LITTLE
         return refits
+
+
+class LeastSquaresVariances(LinearVariances):
+    """Where `design` (n, p) is orthonormal and spans the whole model, a draw needs no fit."""
+
+    def __init__(self, whole: Fit, responses: tuple[str, ...], design: Floats) -> None:
+        super().__init__(whole, responses)
+        self._design = design
+
+    def simulator(self, sets: Sets, target: Floats) -> Simulator:
+        design, df, r = self._design, self.whole.residual_df, self.whole.response_count
+        batches = [(share, sets.take(share.index)) for share in self.whole.shares(sets)]
+
+        def simulate_some(rng: np.random.Generator, count: int) -> Floats:
+            noise = rng.standard_normal((len(design), count * r))
+            residuals = (noise - design @ (design.T @ noise)).reshape(-1, count, r)
+            covariances = np.einsum("ndi,ndj->dij", residuals, residuals) / df
+            residuals = np.einsum("ndj,dij->ndi", residuals, inverse_root(covariances))
+            changes = np.empty((len(sets), count, target.shape[1]))
+            for share, members in batches:
+                own = residuals[members.rows]
+                score = members.crossproducts(design[members.rows], own.reshape(len(own), -1))
+                pairs = (values.reshape(len(members), -1, count, r) for values in (score, share.solve(score)))
+                removed = members.sum(own[..., :, None] * own[..., None, :]) + np.einsum("bpdi,bpdj->bdij", *pairs)
+                df_lost = members.sizes - share.rank_lost
+                changes[share.index] = self._scores(removed, df_lost) @ target / (1 - df_lost / df)[:, None, None]
+            return changes.mT[:, :, None, :]
+
+        floats = r * max(len(design), len(sets.rows) * r, len(sets) * design.shape[1])
+        return lambda rng, count: np.concatenate(
+            [simulate_some(rng, part.stop - part.start) for part in slices(count, floats)], axis=3
+        )
