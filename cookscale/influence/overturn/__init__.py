@@ -5,7 +5,7 @@ The question is that of Broderick, Giordano and Meager, *An automatic finite-sam
 
     bound        a lower bound on the size, by algebra
     exhaustive   every set of one unit, and later of two or more, where that is cheap
-    search       greedy paths, then swaps and restarts; `forecast` and `pool` propose sets, and real refits judge them
+    search       greedy paths, then swaps and restarts. `clumps`, `forecast` and `pool` propose, and real refits judge
     typical      the size that the same change would take in data from the model
     trail        the estimate as the members of a set go, for the plot
 

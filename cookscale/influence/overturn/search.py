@@ -11,6 +11,7 @@ import numpy as np
 
 from cookscale.arrays import Integers
 from cookscale.errors import CookscaleError
+from cookscale.influence.overturn.clumps import clumps
 from cookscale.influence.overturn.forecast import Forecast, forecast
 from cookscale.influence.overturn.goals import Aim, Objective
 from cookscale.influence.overturn.moves import batch_size, extend, swap
@@ -43,6 +44,7 @@ class Search:
         leans = [None, 0.0] if any(record.aim.side for record in self.records) else [0.0, None]
         paths = [(Objective(orientation, lean), self.records) for lean in leans]
         paths += [(self._interval_end(record.aim), [record]) for record in self.records if record.aim.side]
+        self._start_from_clumps()
         self._follow(*paths[0])
         for objective, records in paths[1:]:
             if self.spent < self.allowance and (hopeful := list(filter(self._has_hope, records))):
@@ -96,9 +98,19 @@ class Search:
     def _interval_end(self, aim: Aim) -> Objective:
         return Objective(aim.orientation, -float(aim.threshold(self.problem.full.df[[aim.term]])[0]))
 
-    def _follow(self, objective: Objective, records: list[Record]) -> None:
+    def _start_from_clumps(self) -> None:
+        aim = self.records[0].aim
+        whole = self.problem.whole(aim.term)
+        for clump in clumps(self.problem, whole, max(record.sought_size for record in self.records)):
+            if (start := self._refit(clump)) and aim.shortfall(start.found) < aim.shortfall(whole.found):
+                for record in self.records:
+                    if record.aim.is_reached(start.found)[0]:
+                        self._trim(record, clump, 0)
+                self._follow(self.records[-1].aim.objective, self.records, start)
+
+    def _follow(self, objective: Objective, records: list[Record], start: Remainder | None = None) -> None:
         """Delete the most promising units, refit, and go on until no smaller set can come of it."""
-        here, barred, least_stride = self.problem.whole(records[0].aim.term), NO_UNITS, 1
+        here, barred, least_stride = start or self.problem.whole(records[0].aim.term), NO_UNITS, 1
         while ahead := [each for each in records if each.is_open and each.sought_size > len(here.deleted)]:
             known, deleted = self._forecast(here).except_for(barred), len(here.deleted)
             room = max(each.sought_size for each in ahead) - deleted

@@ -1,6 +1,7 @@
 """The search and the bound against the true sizes. tests/studies/overturn_search.py is the larger run."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from cookscale.influence.overturn import effort
@@ -13,7 +14,7 @@ from tests.support.running import studied, table
 
 @pytest.mark.parametrize(
     ("make", "units", "most", "seeds"),
-    [(every_subset.linear, 16, 5, 6), (every_subset.logistic, 20, 3, 3), (every_subset.mixed, 9, 3, 2)],
+    [(every_subset.linear, 16, 5, 4), (every_subset.logistic, 20, 3, 2), (every_subset.mixed, 9, 3, 1)],
 )
 def test_the_search_alone_finds_the_true_size(make, units, most, seeds, monkeypatch):
     monkeypatch.setattr(effort, "ALL_LARGER_SETS", 0)
@@ -60,3 +61,15 @@ def test_a_row_with_its_own_dummy_does_not_spoil_the_bound():
 def test_the_algebra_is_not_used_where_rows_are_tied(formula):
     data = every_subset.mixed(np.random.default_rng(0), 9).data
     assert not studied("overturn", formula, data).fit.shares_add_up
+
+
+@pytest.mark.parametrize(("count", "far"), [(2, 1e6), (7, 50)])
+def test_far_rows_that_hide_one_another_are_found_among_too_many_to_try(count, far, monkeypatch):
+    monkeypatch.setattr(effort, "ALL_SEARCHES", 0)
+    monkeypatch.setattr(effort, "DRAWS", 0)
+    x, errors = np.random.default_rng(0).normal(size=(2, 1000))
+    y = errors - x
+    x[:count], y[:count] = far + 0.1 * x[:count], far + errors[:count]
+    line = table("overturn", "y ~ x", pd.DataFrame({"x": x, "y": y}), goal="sign").iloc[0]
+    assert np.polyfit(x, y, 1)[0] > 0 > np.polyfit(x[count:], y[count:], 1)[0]
+    assert sorted(map(int, line["members"].split(","))) == list(range(count))

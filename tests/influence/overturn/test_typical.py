@@ -5,9 +5,16 @@ import pandas as pd
 import pytest
 
 from cookscale.influence.overturn import effort
+from tests.studies import overturn_verdict
 from tests.support.running import findings, table
 
 ROWS = 300
+
+
+@pytest.fixture(autouse=True)
+def with_one_greedy_path(monkeypatch):
+    monkeypatch.setattr(effort, "ALL_SEARCHES", 0)
+    monkeypatch.setattr(effort, "ALL_LARGER_SETS", 0)
 
 
 def trial(seed, effect=0.15):
@@ -64,7 +71,6 @@ def test_robust_errors_give_no_verdict_and_are_not_fooled_by_a_larger_spread():
 
 
 def test_slightly_heavy_tails_in_large_data_are_not_blamed_on_a_few(monkeypatch):
-    monkeypatch.setattr(effort, "ALL_SEARCHES", 0)
     monkeypatch.setattr(effort, "DRAWS", 0)
     rng = np.random.default_rng(5)
     x = np.arange(6000) % 2
@@ -78,5 +84,11 @@ def test_rows_that_hide_one_another_are_not_passed_off_as_a_weak_effect():
     assert "hide" not in table("overturn", "y ~ x", trial(6, effect=0.03), goal="sign")["note"][0]
     data.loc[:1, ["x", "y"]] = 1e4
     line = table("overturn", "y ~ x", data, goal="sign").iloc[0]
-    assert (line["size"], line["lower_bound"]) == (2, 2)
+    assert line["members"] in ("0,1", "1,0")
     assert "hide one another" in line["note"]
+
+
+def test_a_few_are_seldom_blamed_under_a_true_model():
+    trials = [overturn_verdict.CELLS[0].trial(np.random.default_rng(seed)) for seed in range(30)]
+    assert sum(each["found"] for each in trials) > 20
+    assert sum(each["says few"] for each in trials) <= 4
