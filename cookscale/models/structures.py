@@ -114,6 +114,8 @@ def series_of(structure: Structure, table: Table, rows: Integers, has_random: bo
         raise DataError(f"{structure.text} cannot be estimated: no level has two rows.")
     if structure.kind == "cs":
         return Series(CompoundSymmetry(largest), codes, np.zeros((len(rows), 1)))
+
+    # Where each row lies in time or space.
     if structure.kind == "un":
         visit, names = _visits(table, structure, rows)
         positions = visit[:, None]
@@ -132,6 +134,8 @@ def series_of(structure: Structure, table: Table, rows: Integers, has_random: bo
             f"{structure.text} needs distinct values of {listing(structure.covariates)} within a level, "
             f"but {listing(places)} share theirs."
         )
+
+    # The typical gap between neighbours sets the scale of the search's starts.
     correlation: Correlation
     if structure.kind == "un":
         correlation = Unstructured(names)

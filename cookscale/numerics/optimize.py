@@ -102,6 +102,7 @@ def minimize(
         noise = 1e-13 * (abs(value) + 1e3)
         stuck = gain < _SOLVED or idle >= 6
         moved = None if stuck else _search(objective, point, value, step, -gain, noise)
+        # No progress: first doubt the updated Hessian, then look for a way down from a saddle, and only then stop.
         if moved is None and not fresh and (verify or gain >= _SOLVED):
             hessian, fresh, age = curvature(point, gradient), True, 0
             continue
@@ -114,6 +115,8 @@ def minimize(
         step, turn = moved[0] - point, moved[2] - gradient
         idle = idle + 1 if value - moved[1] < noise else 0
         point, value, gradient, length = moved
+
+        # BFGS's update, until the Hessian is old or the step shows it to be wrong.
         pushed = hessian @ step
         age += 1
         fresh = downhill is not None or length < 0.3 or age > 2 * len(point) + 6 or min(step @ turn, step @ pushed) <= 0

@@ -79,10 +79,14 @@ def _study(
     if comparing := comparing_of(request):
         design = replace(design, comparisons=comparisons(comparing, design, messages))
     scale = scale_of(specification, design.response, request.exponentiate)
+
+    # Options that are allowed, but are probably not what was meant.
     if not request.family and specification.is_gaussian and (looks := _looks_binomial(design.response)):
         messages.notice(f"{design.response.label} {looks}, and the model is linear. Did you mean --family binomial?")
     if request.weights and not request.frequency:
         warn_of_frequencies(design, request.weights, family.is_binomial, messages)
+
+    # Rows that bear on nothing go before they are counted.
     design = without_idle_rows(with_trials(design, family, messages), table, family, messages)
     counts = {"rows_read": table.n_rows, "rows_used": len(design.rows), "left_out": dict(design.left_out)}
     event = design.response.levels[-1] if design.response.levels and family.is_binomial else None

@@ -12,21 +12,21 @@ from cookscale.data import Table, is_frame
 from cookscale.errors import DataError, UsageError, listing
 from cookscale.formula import Design, Grouping
 from cookscale.influence.distance import Distances, distances
-from cookscale.influence.inference import estimates, standard_errors, without_noise
+from cookscale.influence.inference import estimates
 from cookscale.influence.target import Target
 from cookscale.messages import Messages
 from cookscale.models.covariance import Covariance
 from cookscale.models.fit import Fit, Refits
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
+from cookscale.study.description import described_method, described_model
 from cookscale.study.findings import Effect, Findings
-from cookscale.study.first_stage import first_stage_tests
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.measured import coefficient_target, measured_target
 from cookscale.study.scale import Scale
 from cookscale.study.selection import Selection
 from cookscale.study.shown import shown_name, shown_values
-from cookscale.study.standard_errors import allows_errors, described_errors
+from cookscale.study.standard_errors import allows_errors
 from cookscale.study.weak_errors import warn_of_weak_errors
 
 
@@ -110,45 +110,6 @@ class Study(Generic[AnyRequest]):
         """How a table of the sets opens."""
         return {"set": self.selection.labels, "size": self.selection.sets.sizes}
 
-    def _described_model(self) -> dict[str, Any]:
-        fit, design, summary = self.fit, self.design, self.fit.summary
-        values = np.full((len(self.responses), len(design.names), 2), np.nan)
-        errors = standard_errors(fit, self.coefficients, self.covariance).T
-        values[:, fit.kept] = np.stack([without_noise(fit.estimates.T, errors), errors], axis=2)
-        sizes = {grouping.name: np.bincount(grouping.codes) for grouping in self.groupings}
-        return {
-            "kind": summary.kind,
-            "estimation": summary.estimation,
-            "family": summary.family,
-            "link": summary.link,
-            "responses": list(self.responses),
-            "event": self.event,
-            "correlation": self.request.correlation,
-            "variance": self.request.variance,
-            "coefficients": [
-                {"term": term, "estimate": None, "std_error": None}
-                if np.isnan(estimate)
-                else {"term": term, "estimate": estimate, "std_error": error}
-                for term, (estimate, error) in zip(
-                    self.terms(design.names), values.reshape(-1, 2).tolist(), strict=True
-                )
-            ],
-            "groups": [
-                {"name": name, "levels": len(rows), "min_rows": int(rows.min()), "max_rows": int(rows.max())}
-                for name, rows in sizes.items()
-            ],
-            "variance_parameters": [vars(parameter).copy() for parameter in summary.parameters],
-            "log_likelihood": summary.log_likelihood,
-            "converged": bool(summary.converged),
-            "singular": bool(summary.singular),
-            **described_errors(self.request, self.clusters),
-            "absorbed": [{"name": factor.name, "levels": len(factor.labels)} for factor in design.absorbed],
-            "first_stage": first_stage_tests(self.covariance, self.messages),
-            "known_variance": self.request.known_variance,
-            "events": summary.events,
-            "strata": summary.strata,
-        }
-
     def _effects(self) -> tuple[Effect, ...]:
         if not (self.job.wanted.verdicts and self.request.narrows):
             return ()
@@ -180,21 +141,6 @@ class Study(Generic[AnyRequest]):
         """
         request, selection = self.request, self.selection
         warn_of_weak_errors(self.covariance, self.target, self.messages)
-        usual: dict[str, Any] = {
-            "unit": selection.unit if request.deletes else None,
-            "measured": list(self.target.names) if request.narrows else None,
-            **dict.fromkeys(("alpha", "null_law", "draws", "seed", "adjustment")),
-            "cutoffs": {},
-        }
-        if self.scale.exponentiated:
-            method = method | {"scale": self.scale.name}
-        if self.design.comparisons:
-            usual["compared"] = {
-                "column": self.design.comparisons.column,
-                "conditions": self.design.comparisons.conditions,
-            }
-        if "deletion" not in method:
-            usual["deletion"] = "exact" if request.exact else self.fit.deletion_name(selection.sets)
         table = pd.DataFrame(columns, copy=False)
         shown = self._shown_columns(table, line_sets)
         table = pd.DataFrame(columns | shown, copy=False) if shown else table
@@ -209,8 +155,8 @@ class Study(Generic[AnyRequest]):
             table=table,
             set_count=len(selection.sets),
             data=self.row_counts,
-            model=self._described_model(),
-            method={"deletion": None} | usual | method,
+            model=described_model(self),
+            method=described_method(self, method),
             warnings=tuple(self.messages.warnings),
             unit=selection.unit,
             together=selection.together,

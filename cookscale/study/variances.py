@@ -8,7 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans
 from cookscale.errors import DataError, suggestion
-from cookscale.formula import parse_contrast
+from cookscale.formula import named_contrast
 from cookscale.influence.distance import Distances
 from cookscale.influence.movers import furthest_moved
 from cookscale.influence.target import Target
@@ -30,8 +30,8 @@ class _VarianceStudy(Study[Measuring]):
     def target(self) -> Target:
         names, request = self.fit.names, self.request
         if request.contrast:
-            texts = tuple(dict.fromkeys(text.strip() for text in request.contrast))
-            return Target.of(self.fit, texts, np.column_stack([parse_contrast(text, names) for text in texts]))
+            contrasts = dict(named_contrast(text, names) for text in request.contrast)
+            return Target.of(self.fit, tuple(contrasts), np.column_stack(list(contrasts.values())))
         chosen = sorted({j for wanted in request.params for j in _places(wanted, names)}) or list(range(len(names)))
         return Target.of(self.fit, tuple(names[j] for j in chosen), np.eye(len(names))[:, chosen])
 

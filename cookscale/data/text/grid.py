@@ -131,12 +131,13 @@ def rewritten_grid(records: Iterable[Record], header: Header, sep: str, messages
             if len(cells) == 1 < needed and _is_remark(cells[0]) and len(footnotes) < _MOST_FOOTNOTES:
                 footnotes.append((record, len(lines) + 1))
                 continue
-            if footnotes:
+            if footnotes:  # data follow, so those lines were no footnotes
                 raise _misfit(*footnotes[0], header)
             if not is_blank and (len(cells) < needed or any(map(str.strip, cells[width:]))):
                 raise _misfit(record, len(lines) + 1, header)
             if len(cells) != header.width and not is_blank and not cells[needed - 1].strip():
                 uneven = uneven or f"Line {record.line} (data row {len(lines) + 1})"
+            # Written again with tabs and one width, quoted only where a cell needs it.
             row = "\t".join(cells := (cells + [""] * width)[:width] if len(cells) != width else cells)
             if '"' in row or "\n" in row or "\r" in row or row.count("\t") >= width:
                 _check_spanning(record, len(lines) + 1, sep, messages)

@@ -48,43 +48,14 @@ def build_design(
     label = deparse(formula.response)
     fixed = _fixed_terms(formula, table, messages)
     second_stage, first_stage = stage_terms(fixed, formula.instruments, label) if formula.instruments else (fixed, None)
-    numeric = [*([] if weights is None else [weights]), *required_numbers]
-    nodes = dict(fixed.variables)
-    needed = {label, *fixed.offsets, *map(name_text, numeric)}
-    for terms in (fixed, *formula.instrument_terms, *(part.effects for part in formula.random)):
-        nodes |= terms.variables
-        needed.update(variable for term in terms.terms for variable in term)
-        for caution in terms.cautions:
-            messages.warn(caution)
-    nodes |= {name_text(name): Name(0, name) for name in numeric}
-    limits.require_memory(float(table.n_rows) * len(nodes), f"The formula's {len(nodes):,} variables")
-
-    # As in R, transforms see the whole table, and rows are left out afterwards.
-    evaluator = Evaluator(table, formula.source, messages)
-    in_use = RowsInUse(table, evaluator, messages)
-    whole = {key: evaluator.variable(node, as_labels=key not in needed) for key, node in nodes.items()}
-    for key in (*fixed.offsets, *map(name_text, numeric)):
-        if by_codes(whole[key]).is_coded or whole[key].data.ndim > 1:
-            raise DataError(f"{key} must be one column of numbers.")
-
-    if subset is not None:
-        in_use.apply_subset(subset)
-    for key, node in nodes.items():
-        in_use.note_missing(node, whole[key])
-    grouping_columns = [name for part in formula.random for name in part.columns]
-    for name in dict.fromkeys([*grouping_columns, *chain(*formula.absorbed), *required_labels]):
-        in_use.note_gaps(name, table.labels(name).codes < 0)
-    in_use.drop_missing()
-    if weights is not None:
-        in_use.drop_zero_weights(weights, by_codes(whole[name_text(weights)]).data)
-    for key, node in nodes.items():
-        if key in needed or whole[key].undefined is not None:
-            in_use.require_finite(node, whole[key])
-
+    whole, needed, in_use = _evaluated(
+        formula, fixed, table, messages, weights, subset, required_numbers, required_labels
+    )
     rows = in_use.positions
     values = {key: _in_rows(whole[key], rows) for key in needed}
     predictors = {key: _as_predictor(value, sum_coding) for key, value in values.items()}
 
+    # The fixed part's columns, and then the response and what else each row has.
     strata = strata_labels(fixed)
     matrix = _finite_matrix(second_stage, predictors, in_use, skip=[label, *strata])
     instruments = None
@@ -120,6 +91,52 @@ def build_design(
         survival=survival,
         fixed=FixedPart(second_stage, predictors, rows, table, formula.source, (label, *strata)),
     )
+
+
+def _evaluated(
+    formula: Formula,
+    fixed: Terms,
+    table: Table,
+    messages: Messages,
+    weights: str | None,
+    subset: Expression | None,
+    required_numbers: Sequence[str],
+    required_labels: Sequence[str],
+) -> tuple[dict[str, Value], set[str], RowsInUse]:
+    """Every variable on the whole table, the labels of those that the model needs, and the rows that it can use."""
+    numeric = [*([] if weights is None else [weights]), *required_numbers]
+    nodes = dict(fixed.variables)
+    needed = {deparse(formula.response), *fixed.offsets, *map(name_text, numeric)}
+    for terms in (fixed, *formula.instrument_terms, *(part.effects for part in formula.random)):
+        nodes |= terms.variables
+        needed.update(variable for term in terms.terms for variable in term)
+        for caution in terms.cautions:
+            messages.warn(caution)
+    nodes |= {name_text(name): Name(0, name) for name in numeric}
+    limits.require_memory(float(table.n_rows) * len(nodes), f"The formula's {len(nodes):,} variables")
+
+    # As in R, transforms see the whole table, and rows are left out afterwards.
+    evaluator = Evaluator(table, formula.source, messages)
+    in_use = RowsInUse(table, evaluator, messages)
+    whole = {key: evaluator.variable(node, as_labels=key not in needed) for key, node in nodes.items()}
+    for key in (*fixed.offsets, *map(name_text, numeric)):
+        if by_codes(whole[key]).is_coded or whole[key].data.ndim > 1:
+            raise DataError(f"{key} must be one column of numbers.")
+
+    if subset is not None:
+        in_use.apply_subset(subset)
+    for key, node in nodes.items():
+        in_use.note_missing(node, whole[key])
+    grouping_columns = [name for part in formula.random for name in part.columns]
+    for name in dict.fromkeys([*grouping_columns, *chain(*formula.absorbed), *required_labels]):
+        in_use.note_gaps(name, table.labels(name).codes < 0)
+    in_use.drop_missing()
+    if weights is not None:
+        in_use.drop_zero_weights(weights, by_codes(whole[name_text(weights)]).data)
+    for key, node in nodes.items():
+        if key in needed or whole[key].undefined is not None:
+            in_use.require_finite(node, whole[key])
+    return whole, needed, in_use
 
 
 def _fixed_terms(formula: Formula, table: Table, messages: Messages) -> Terms:

@@ -159,6 +159,8 @@ def arrange(random: Sequence[RandomTerm], weights: Floats, series: Integers | No
     codes = [term.grouping.codes for term in random]
     block = _independent_blocks(codes + ([] if series is None else [series]), len(weights))
     blocks = int(block.max()) + 1
+
+    # The inner terms are those of the grouping with the most effects.
     candidates = [
         [t for t, other in enumerate(codes) if np.array_equal(other, these)]
         for these in codes
@@ -170,6 +172,7 @@ def arrange(random: Sequence[RandomTerm], weights: Floats, series: Integers | No
     level = codes[inner[0]] if inner else block
     block_of_level = _parents(level, block)
 
+    # Each outer level gets a place among its block's columns, and each block a place in a bin.
     owners = [_parents(codes[t], block) for t in outer]
     sizes = np.zeros(blocks, np.intp)
     places = []

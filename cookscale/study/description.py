@@ -1,0 +1,75 @@
+"""What was fitted and how influence was measured, as the plain values that JSON's `model` and `method` hold."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cookscale.influence.inference import standard_errors, without_noise
+from cookscale.study.first_stage import first_stage_tests
+from cookscale.study.standard_errors import described_errors
+
+if TYPE_CHECKING:
+    from cookscale.study.study import Study
+
+
+def described_model(study: "Study") -> dict[str, Any]:
+    request, summary = study.request, study.fit.summary
+    sizes = {grouping.name: np.bincount(grouping.codes) for grouping in study.groupings}
+    return {
+        "kind": summary.kind,
+        "estimation": summary.estimation,
+        "family": summary.family,
+        "link": summary.link,
+        "responses": list(study.responses),
+        "event": study.event,
+        "correlation": request.correlation,
+        "variance": request.variance,
+        "coefficients": _coefficients(study),
+        "groups": [
+            {"name": name, "levels": len(rows), "min_rows": int(rows.min()), "max_rows": int(rows.max())}
+            for name, rows in sizes.items()
+        ],
+        "variance_parameters": [vars(parameter).copy() for parameter in summary.parameters],
+        "log_likelihood": summary.log_likelihood,
+        "converged": bool(summary.converged),
+        "singular": bool(summary.singular),
+        **described_errors(request, study.clusters),
+        "absorbed": [{"name": factor.name, "levels": len(factor.labels)} for factor in study.design.absorbed],
+        "first_stage": first_stage_tests(study.covariance, study.messages),
+        "known_variance": request.known_variance,
+        "events": summary.events,
+        "strata": summary.strata,
+    }
+
+
+def _coefficients(study: "Study") -> list[dict[str, Any]]:
+    """All of the design's, with None for those that were dropped."""
+    fit, names = study.fit, study.design.names
+    values = np.full((len(study.responses), len(names), 2), np.nan)
+    errors = standard_errors(fit, study.coefficients, study.covariance).T
+    values[:, fit.kept] = np.stack([without_noise(fit.estimates.T, errors), errors], axis=2)
+    return [
+        {"term": term, "estimate": None, "std_error": None}
+        if np.isnan(estimate)
+        else {"term": term, "estimate": estimate, "std_error": error}
+        for term, (estimate, error) in zip(study.terms(names), values.reshape(-1, 2).tolist(), strict=True)
+    ]
+
+
+def described_method(study: "Study", own: dict[str, Any]) -> dict[str, Any]:
+    """The keys that every command has, with the command's `own` in their places."""
+    request, selection, compared = study.request, study.selection, study.design.comparisons
+    method: dict[str, Any] = {
+        "deletion": None,
+        "unit": selection.unit if request.deletes else None,
+        "measured": list(study.target.names) if request.narrows else None,
+        **dict.fromkeys(("alpha", "null_law", "draws", "seed", "adjustment")),
+        "cutoffs": {},
+    }
+    if "deletion" not in own:
+        method["deletion"] = "exact" if request.exact else study.fit.deletion_name(selection.sets)
+    if study.scale.exponentiated:
+        method["scale"] = study.scale.name
+    if compared:
+        method["compared"] = {"column": compared.column, "conditions": compared.conditions}
+    return method | own
