@@ -35,7 +35,7 @@ class Bootstrap:
 
     def exact_moments(self, sets: Sets) -> tuple[Floats, Floats] | None:
         """The mean and variance of the drawn distances, where Theorem 3(b) gives them."""
-        return None if self.exact else count_moments(self.fit, sets, self.target)
+        return None if self.exact else count_moments(self.fit, sets, self.target, self.workers)
 
 
 def draws_kept(laws: int, draws: int) -> int:

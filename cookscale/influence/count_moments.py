@@ -12,6 +12,7 @@ from cookscale.models.fit import Fit
 from cookscale.models.shares import Share
 from cookscale.numerics.matrices import outer_squares
 from cookscale.numerics.segments import Sets, slices
+from cookscale.numerics.workers import Workers
 
 _MOST_TENSOR_COEFFICIENTS = 50
 _CANCELLING_GAIN = 1e3  # a set with a larger ν would swamp the sum over all rows, so the others are summed alone
@@ -73,17 +74,18 @@ def _moments(
     return np.trace(reduced, axis1=1, axis2=2), np.maximum(variance, 0)
 
 
-def count_moments(fit: Fit, sets: Sets, target: Target) -> tuple[Floats, Floats] | None:
+def count_moments(fit: Fit, sets: Sets, target: Target, workers: Workers) -> tuple[Floats, Floats] | None:
     """E[CD] and Var[CD] given the covariates, each (S,); None unless the fit knows them, or its rows' kurtoses."""
     if (known := fit.kurtoses()) is None:
         return fit.distance_moments(sets, target.basis)
     design, kurtosis = known
     sums = _KurtosisSums(design, kurtosis, len(sets))
     mean, variance = np.empty((2, len(sets)))
-    for share in fit.shares(sets):
-        for part in slices(len(share.index), sums.floats_for_each(share.axes.shape[1])):
-            batch = share.take(np.arange(part.start, part.stop))
-            mean[batch.index], variance[batch.index] = _moments(
-                batch, sets.take(batch.index), target, design, kurtosis, sums
-            )
+    with workers.track("Finding moments", len(sets)) as advance:
+        for share in fit.shares(sets):
+            for part in slices(len(share.index), sums.floats_for_each(share.axes.shape[1])):
+                batch = share.take(np.arange(part.start, part.stop))
+                found = _moments(batch, sets.take(batch.index), target, design, kurtosis, sums)
+                mean[batch.index], variance[batch.index] = found
+                advance(len(batch.index))
     return mean, variance

@@ -134,7 +134,7 @@ def analytic_given(fit: Fit, target: Target, donors: Donors, tested: Integers, c
     members = Sets.of_sizes(np.arange(len(tested) * len(ranks)), np.full(len(tested), len(ranks)))
     weights = sample.reshape(len(members.rows), -1)
     laws = SampledMixtures(weights, members, fit.law_df, np.tile(masses, len(tested)), mean, sd)
-    return analytic_null(laws, np.arange(len(tested)), cd, p_value)
+    return analytic_null(laws, np.arange(len(tested)), cd, donors.workers, p_value)
 
 
 def simulated_given(plan: Bootstrap, donors: Donors, tested: Integers, cd: Floats, lawless: Booleans) -> Null:

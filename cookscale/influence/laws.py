@@ -20,6 +20,7 @@ from cookscale.influence.stand_ins import StandIns
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
 from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class NullLaws:
     # Stand-ins keep a set's size alone (Definition 1), donors some of its covariates, and None all (Definition 2).
     covariates: StandIns | Donors | None
     method: Bootstrap | OwnOutcomes | None  # None for the analytic law
+    workers: Workers = Workers()
 
     @property
     def refits(self) -> bool:
@@ -61,6 +63,6 @@ class NullLaws:
             return analytic_given(fit, self.target, donors, tested, cd)
         if stand:
             laws = Mixtures(stand.weights * fit.law_scale, stand.members, fit.law_df)
-            return analytic_null(laws, stand.mixture_of[tested], cd)
+            return analytic_null(laws, stand.mixture_of[tested], cd, self.workers)
         laws = Mixtures(found.weights[tested] * fit.law_scale, Sets.of_rows(len(tested)), fit.law_df)
-        return analytic_null(laws, np.arange(len(tested)), cd)
+        return analytic_null(laws, np.arange(len(tested)), cd, self.workers)

@@ -21,8 +21,10 @@ from cookscale.influence.thinning import tail_sample
 from cookscale.models.fit import Fit
 from cookscale.numerics.roots import fill_smoothly
 from cookscale.numerics.segments import Sets, slices
+from cookscale.numerics.workers import Workers
 
 _VARIANCE_MISFIT = 0.02  # of a law, against the exact variance; beyond it the other rows' sum is not near normal
+_NEGLIGIBLE_VARIANCE = 1e-6  # of a row's variance
 _POINTS = 64  # of each law, for its median and MAD: about as steady as 2,000 draws
 _POINTS_FOR_ENVELOPES = 1_024
 _POOLED_LAWS = 3_000
@@ -62,16 +64,19 @@ class OwnOutcomes:
     laws: RowLaws
     mean: Floats
     sd: Floats
+    workers: Workers
 
     def conditional_null(self, cd: Floats) -> Null:
         """The law of Definition 2, given all the covariates."""
-        median, mad, p_value = np.empty((3, len(cd)))
-        for part in slices(len(cd), 4 * _POINTS):
+
+        def summarize(part: slice) -> Floats:
             laws = self.laws.take(np.arange(part.start, part.stop))
-            p_value[part] = laws.tail(cd[part])
             points = laws.sorted_points(_POINTS)
-            median[part] = _middle(points)
-            mad[part] = _middle(np.sort(np.abs(points - median[part, None]), axis=1))
+            median = _middle(points)
+            return np.array([median, _middle(np.sort(np.abs(points - median[:, None]), axis=1)), laws.tail(cd[part])])
+
+        parts = list(slices(len(cd), 4 * _POINTS))
+        median, mad, p_value = np.concatenate(list(self.workers.map(summarize, parts, "Finding laws")), axis=1)
 
         # 1 − P_B of (2.25). The most skewed counts make its far tail.
         picks, mass = tail_sample(np.abs(self.laws.counts.skewness), _POOLED_LAWS)
@@ -105,18 +110,31 @@ class OwnOutcomes:
         )
 
 
-def own_outcomes(fit: Fit, sets: Sets, found: Distances, target: Target) -> OwnOutcomes | None:
+def _bounds_on_the_others(design: Floats, kurtosis: Floats, rows: Integers) -> Floats:
+    """For each row i, a bound on |Σⱼ hᵢⱼ⁴ κⱼ|, the other rows' part in its variance. It uses hᵢⱼ² ≤ hᵢ hⱼ."""
+    leverage = np.einsum("np,np->n", design, design)
+    form = design.T @ (design * (leverage * np.abs(kurtosis))[:, None])
+    return (leverage * np.einsum("np,np->n", design @ form, design))[rows]
+
+
+def own_outcomes(fit: Fit, sets: Sets, found: Distances, target: Target, workers: Workers) -> OwnOutcomes | None:
     """For the sets with a first-order law. None unless they are single counts, and the others' sum is near normal."""
-    if sets.sizes.max() > 1 or not found.has_law.any() or (counts := fit.count_laws()) is None:
+    if sets.sizes.max() > 1 or not found.has_law.any():
         return None
-    tested = np.flatnonzero(found.has_law)
-    sets = sets.take(tested)
-    exact, known = count_moments(fit, sets, target), fit.kurtoses()
-    if exact is None or known is None:
+    counts, known = fit.count_laws(), fit.kurtoses()
+    if counts is None or known is None:
         return None
-    weight, leverage = found.weights[tested, 0], 2 * found.perturbation[tested]
-    # If the sum is normal, only the row's own kurtosis enters the variance.
-    variance = weight**2 * (2 + (1 - leverage) ** 2 * known[1][sets.rows])
-    if not (np.abs(variance - exact[1]) <= _VARIANCE_MISFIT * exact[1]).all():
-        return None
-    return OwnOutcomes(RowLaws.of(counts.take(sets.rows), weight, leverage), exact[0], np.sqrt(exact[1]))
+    (design, kurtosis), tested = known, np.flatnonzero(found.has_law)
+    rows, weight, leverage = sets.rows[tested], found.weights[tested, 0], 2 * found.perturbation[tested]
+
+    # If the sum is normal, only the row's own kurtosis enters the variance. Theorem 3(b) adds the others' part,
+    # which takes a pass over all rows, so it is worked out only where it can show.
+    relative_variance = 2 + (1 - leverage) ** 2 * kurtosis[rows]
+    variance = weight**2 * relative_variance
+    bounds = _bounds_on_the_others(design, kurtosis, rows)
+    if len(unsure := np.flatnonzero(bounds >= _NEGLIGIBLE_VARIANCE * relative_variance * (1 - leverage) ** 2)):
+        exact = count_moments(fit, sets.take(tested[unsure]), target, workers)
+        if exact is None or not (np.abs(variance[unsure] - exact[1]) <= _VARIANCE_MISFIT * exact[1]).all():
+            return None
+        variance[unsure] = exact[1]
+    return OwnOutcomes(RowLaws.of(counts.take(rows), weight, leverage), weight, np.sqrt(variance), workers)

@@ -61,7 +61,7 @@ def donors_for(study: Study, given: Sequence[str]) -> Donors | None:
         return None
     if (rebuilding := fit.rebuilding()) is None:
         kind = "absorbed effects" if study.design.absorbed else f"this model ({fit.summary.kind})"
-        raise UsageError(f"--given cannot exchange covariates with {kind}. Use plain cscd, or scd.")
+        raise UsageError(f"--given cannot exchange covariates with {kind}.")
 
     rows, first_rows = study.design.rows[units.rows], study.design.rows[units.rows[units.starts[units.owner]]]
     constant = tuple(name for name in others if fixed.is_constant_within(name, rows, first_rows))

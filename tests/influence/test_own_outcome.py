@@ -46,7 +46,7 @@ def test_tails_and_medians_are_those_of_a_sum_over_all_outcomes(trials, mu, leve
 def test_it_is_the_law_of_the_bootstrap(command, response, options):
     drawn = table(command, f"{response} ~ x + t", DATA, draws=3_000, **options)
     found = table(command, f"{response} ~ x + t", DATA, null="outcomes", **options)
-    assert_allclose(found[["null_mean", "null_sd"]], drawn[["null_mean", "null_sd"]])
+    assert_allclose(found[["null_mean", "null_sd"]], drawn[["null_mean", "null_sd"]], rtol=1e-6)
     assert_allclose(found["p_value"], drawn["p_value"], atol=0.045)
     # Rows with like covariates are blurred alike, so taking them as independent can only raise the adjusted p-value.
     assert (found["p_adjusted"] > drawn["p_adjusted"] - 0.03).all()

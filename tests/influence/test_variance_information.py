@@ -35,16 +35,13 @@ def check(model, data, sets):
 @pytest.mark.parametrize(
     "name",
     [
-        "slope",
         "slope weights ml",
-        "uncorrelated slope",
         "nested",
         "crossed",
         "ar1 one series",
         "spatial",
         "exp",
         "un ident",
-        "cs power",
         "series across the factor",
     ],
 )

@@ -111,6 +111,7 @@ def test_the_report_and_the_verdicts():
     [
         ("cd", "count ~ x + (1|id)", {"family": "poisson"}, "not for this model .generalized linear mixed"),
         ("cd", "y ~ x", {"full": True}, "exclude each other"),
+        ("cd", "y ~ arm", {"compare": "arm"}, "exclude each other"),
         ("cd", "y ~ x + (1|id)", {"params": "x"}, "names variance parameters, and there is none called 'x'"),
         ("cscd", "y ~ x", {"null": "analytic"}, "no analytic law for --variances"),
         ("mr", "y ~ x", {}, "belongs to"),

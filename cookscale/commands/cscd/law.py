@@ -82,7 +82,8 @@ def method_for(
     if law is Law.OUTCOMES or is_free_choice and fit.row_count >= _ROWS_WITHOUT_DRAWS:
         # The stand-ins of a row are all the rows, so scd needs the law of each.
         suits = covariates is None or isinstance(covariates, StandIns) and len(selection.sets) == fit.row_count
-        if suits and not study.refits and (outcomes := own_outcomes(fit, selection.sets, found, study.target)):
+        suits = suits and not study.refits
+        if suits and (outcomes := own_outcomes(fit, selection.sets, found, study.target, study.workers)):
             return outcomes
         if law is Law.OUTCOMES:
             raise UsageError(

@@ -55,7 +55,7 @@ def scaled_findings(
         found.use_refits(refits, measured.target)
     covariates = other_covariates()
     how = method_for(measured, law, found, covariates)
-    laws = NullLaws(measured.fit, measured.target, covariates, how)
+    laws = NullLaws(measured.fit, measured.target, covariates, how, study.workers)
     scaled = scaled_by(study.selection.sets, found, laws, request.adjust, request.alpha)
     if scaled.failed_fraction > request.alpha / 2:
         study.messages.warn(
