@@ -43,7 +43,7 @@ def test_its_law_is_that_of_real_refits(monkeypatch):
 
 
 def test_scd_tests_it_too():
-    line = table("scd", FORMULA, with_own_mean(4).head(20), draws=19, **OPTIONS).iloc[0]
+    line = table("scd", FORMULA, with_own_mean(4), draws=19, **OPTIONS).iloc[0]
     assert line["note"] == "" and line["p_value"] < 1
     assert line["scd1"] == pytest.approx((line["cd"] - line["null_mean"]) / line["null_sd"])
 
