@@ -153,6 +153,15 @@ def test_an_outlier_is_found_among_many_small_levels_and_a_lone_level_is_not_jud
     assert np.isnan(found.statistic[0]) and found.note[0] == Note.INDISPENSABLE
 
 
+def test_a_long_survivor_of_high_risk_is_named():
+    rng = np.random.default_rng(8)
+    x = np.append(2.5, rng.normal(size=99))
+    data = pd.DataFrame({"x": x, "time": rng.exponential(np.exp(-1.5 * x)), "status": 1})
+    assert named("Surv(time, status) ~ x", data) == []
+    data.loc[0, "time"] = 2 * data["time"].max()
+    assert named("Surv(time, status) ~ x", data) == [0]
+
+
 def test_rare_events_are_not_named_for_being_events():
     rng = np.random.default_rng(3)
     data = counts(rng, grouped(rng, np.ones(200, int)), mean=0.2)

@@ -11,8 +11,9 @@ from cookscale.errors import CookscaleError, DataError, UsageError, listing
 from cookscale.influence.apart import Apart, Budget, Note, Reason
 from cookscale.influence.bootstrap import Bootstrap
 from cookscale.influence.distance import distances
+from cookscale.influence.laws import NullLaws
 from cookscale.influence.notes import add_note
-from cookscale.influence.scaled import scaled_distances
+from cookscale.influence.scaled import scaled_by
 from cookscale.options.request import Request
 from cookscale.study.apart import search
 from cookscale.study.begin import begin
@@ -127,5 +128,6 @@ def _details(study: Study[Request], apart: Apart) -> Details | None:
     if not (is_analytic or fit.can_simulate):
         return Details(cutoff, study.listed(found.cd), "cd")
     draws = Bootstrap(fit, study.target, False, _DRAWS_FOR_THE_FIGURE, request.seed, study.workers)
-    scaled = scaled_distances(fit, sets, found, None, None if is_analytic else draws, "fwer", request.alpha)
+    laws = NullLaws(fit, study.target, None, None if is_analytic else draws)
+    scaled = scaled_by(sets, found, laws, "fwer", request.alpha)
     return Details(cutoff, study.listed(scaled.columns["cscd1"]), "cscd1")

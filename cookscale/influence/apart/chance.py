@@ -67,7 +67,7 @@ class Chance:
         basis, self._from_basis = np.linalg.qr(directions)
         self._simulate = stage.fit.simulator(stage.sets, basis)
         variances = np.empty((len(stage.sets), directions.shape[1]))
-        for share in stage.fit.shares(stage.sets):
+        for share in stage.fit.score_shares(stage.sets):
             variances[share.index] = np.einsum("bk,bkj->bj", share.gains, (share.axes @ directions) ** 2)
             if stage.single_rows:
                 variances[share.index[share.lost.any(axis=1)]] = 0
