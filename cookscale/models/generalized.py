@@ -18,7 +18,7 @@ from cookscale.models.families import Family
 from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
 from cookscale.models.kinds import Failure, Kind, NoEstimateError
 from cookscale.models.model import Model
-from cookscale.models.outcome import Outcome, outcome_of
+from cookscale.models.outcome import Outcome, outcome_of, warn_of_fractions
 from cookscale.models.outcome_laws import CountLaws, count_laws
 from cookscale.models.rebuilding import GeneralizedSets, Rebuilding
 from cookscale.models.regressors import Regressors
@@ -132,6 +132,10 @@ def build_generalized(
     design: Design, table: Table, specification: Specification, messages: Messages
 ) -> GeneralizedModel:
     outcome = outcome_of(design, table, specification.family, messages)
+    # With robust errors this is Poisson pseudo-likelihood, which needs only the mean to be right.
+    is_pseudo_likelihood = specification.robust_errors and outcome.family.name == "poisson" and not design.random
+    if not is_pseudo_likelihood:
+        warn_of_fractions(outcome, messages)
     return GeneralizedModel(design.names, Regressors(design.names, design.matrix, outcome.prior), outcome)
 
 

@@ -107,15 +107,20 @@ def outcome_of(design: Design, table: Table, family: Family, messages: Messages)
             _refuse(y < 0, y, design, table, f"The {family.name} family needs counts")
         elif family.lowest == 0:
             _refuse(y <= 0, y, design, table, f"The {family.name} family needs values above zero")
-    counts = np.concatenate([y * prior, prior]) if family.is_binomial else y
-    if family.discrete and not family.scale_estimated and _fractional(counts).any():
-        messages.warn(
-            f"The counts of {response.label} are not whole numbers, which the {family.name} law assumes. "
-            + ("Give the number of trials as --weights, or use" if family.is_binomial else "Consider")
-            + " a quasi family."
-        )
     constants = np.zeros(n)
     if response.values.shape[1] == 2 and design.weights is not None:  # a weight repeats a row, not its trials
         constants = design.weights * log_ways(y, prior / design.weights) - log_ways(y, prior)
     offset = np.zeros(n) if design.offset is None else design.offset
     return Outcome(y, prior, offset, family, response.label, constants)
+
+
+def warn_of_fractions(outcome: Outcome, messages: Messages) -> None:
+    """Warn if a family for counts is given something else."""
+    y, prior, family = outcome.y, outcome.prior, outcome.family
+    counts = np.concatenate([y * prior, prior]) if family.is_binomial else y
+    if family.discrete and not family.scale_estimated and _fractional(counts).any():
+        messages.warn(
+            f"The counts of {outcome.name} are not whole numbers, which the {family.name} law assumes. "
+            + ("Give the number of trials as --weights, or use" if family.is_binomial else "Consider")
+            + " a quasi family."
+        )

@@ -20,6 +20,7 @@ class Specification:
     quadrature: int | None = None
     known_variance: str | None = None  # a column
     survival: bool = False  # the response is Surv(), and `family` means nothing
+    robust_errors: bool = False
 
     @property
     def is_gaussian(self) -> bool:

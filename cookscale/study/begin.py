@@ -22,6 +22,7 @@ from cookscale.formula import (
 from cookscale.messages import Messages
 from cookscale.models.choose import Specification, fit_model
 from cookscale.models.families import Family, family_named
+from cookscale.models.sandwich.kinds import Vcov
 from cookscale.numerics.segments import Sets
 from cookscale.options.request import Request
 from cookscale.study.frequency import copied_rows, warn_of_frequencies
@@ -119,6 +120,7 @@ def _specification(job: Job[Request], formula: Formula) -> Specification:
         request.quadrature,
         request.known_variance,
         formula.is_survival,
+        robust_errors=chosen_kind(request) is not Vcov.CLASSICAL,
     )
     family = specification.family
     if only and formula.has_random:

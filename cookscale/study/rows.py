@@ -13,7 +13,7 @@ from cookscale.formula.evaluation.evaluator import rows_text
 from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects, range_ends
 from cookscale.models.families import Family
-from cookscale.models.outcome import outcome_of
+from cookscale.models.outcome import outcome_of, warn_of_fractions
 from cookscale.numerics.segments import Sets
 
 
@@ -100,6 +100,7 @@ def collapsed(design: Design, table: Table, family: Family, messages: Messages) 
     With it come each pattern's rows of the table.
     """
     outcome = outcome_of(design, table, family, messages)
+    warn_of_fractions(outcome, messages)
     columns = np.column_stack([design.matrix, outcome.offset])
     # Equal covariates can differ in their last bits after poly() or ns().
     rounded = np.round((columns - columns.min(axis=0)) / np.maximum(np.ptp(columns, axis=0), 1e-300), 11)
