@@ -19,8 +19,8 @@ _EXAMPLE_WIDTH = 74
 
 def shown(command: str, example: Example) -> ShownExample:
     """The example's command line, broken to fit the help."""
-    lines = [f'cookscale {command} "{example.formula}"']
-    for part in (f"sample_data/{example.file}", *re.split(r" (?=--)", example.options)):
+    lines = [f"cookscale {command}"]
+    for part in (f'"{example.formula}"', f"sample_data/{example.file}", *re.split(r" (?=--)", example.options)):
         if len(f"{lines[-1]} {part}") > _EXAMPLE_WIDTH:
             lines[-1] += " \\"
             lines.append(" ")

@@ -12,9 +12,9 @@ cookscale = Tool(
     "cookscale",
     commands=[Analysis(command) for command in COMMANDS],
     help="Find the rows, subjects or sites that drive a regression's results.\n\n"
-    "cookscale fits linear, generalized linear and mixed models from an R formula, and measures what "
-    "deleting each set of rows would change. A set is a level of the first grouping factor, or a row if "
-    "there is none, unless you choose otherwise.",
+    "cookscale fits linear, generalized linear, mixed, panel and Cox models from an R formula, and measures what "
+    "deleting each set of rows would change. A set is a level of the first grouping factor, else a cluster, "
+    "else a row, unless you choose otherwise.",
     examples=[
         shown("cscd", Example("Which chicks drive the growth curve", *CHICKS)),
         shown("fit", Example("What changes without two of them", *CHICKS, "--drop 35,21")),

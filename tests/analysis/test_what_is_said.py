@@ -118,3 +118,27 @@ def test_a_nested_factor_brings_its_parent_unless_told_not_to(capsys):
     assert len(nested) == len(data.groupby(["site", "arm"])) and '--by "factor(arm)"' in capsys.readouterr().err
     alone, copied = (run("cd", formula, data.assign(copy=data["arm"]), by=by).table for by in ("factor(arm)", "copy"))
     assert len(alone) == 2 and alone.equals(copied)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "warns"),
+    [
+        ("rate ~ x", {}, True),
+        ("rate ~ x | site", {}, True),
+        ("rate ~ x", {"vcov": "hc1"}, False),
+        ("rate ~ x | site", {"cluster": "site"}, False),
+        ("rate ~ x + (1|site)", {"cluster": "site"}, True),
+    ],
+)
+def test_poisson_with_robust_errors_needs_no_whole_counts(formula, options, warns):
+    data = sites(6, 0).assign(rate=lambda rows: np.exp(rows["y"] / 2))
+    said = findings("fit", formula, data, family="poisson", **options).warnings
+    assert any("not whole numbers" in warning for warning in said) == warns
+
+
+def test_a_paper_says_once_that_its_coefficients_list_different_numbers_of_sets(tmp_path):
+    data = sites(4, 0).assign(z=np.random.default_rng(1).normal(size=60))
+    data["y"] -= 0.999 * np.linalg.lstsq(data[["z", "x"]].assign(one=1), data["y"])[0][0] * data["z"]
+    run("fit", "y ~ x + z", data, rows=True).write(tmp_path / "table.md")
+    text = (tmp_path / "table.md").read_text("utf-8")
+    assert text.count("that matter most") == 1 and "Showing the 10 to " in text

@@ -122,7 +122,7 @@ def _each_in_turn(findings: Findings) -> list[Block]:
         elif term in shown:
             listed = listed_deletions(rows, findings, len(shown))
             blocks += [Heading(f"{term}, without each {findings.unit} in turn"), deletions_table(listed, findings)]
-            blocks += [*_about_deletions(listed, rows), Gap()]
+            blocks += [*_about_deletions([listed], len(rows)), Gap()]
     return [
         *blocks,
         Paragraph(_CHANGE, aside=True),
@@ -149,10 +149,13 @@ def _terms_not_shown(findings: Findings, shown: Collection[str]) -> list[Block]:
     return [Paragraph(remark, aside=True)] if hidden else []
 
 
-def _about_deletions(listed: pd.DataFrame, rows: pd.DataFrame) -> list[Block]:
-    blocks = notes(listed["set"], _remarks(listed), "without ")
-    if len(listed) < len(rows):
-        remark = f"Showing the {len(listed):,} of {len(rows):,} that matter most; --top 0 lists all."
+def _about_deletions(listings: Collection[pd.DataFrame], set_count: int) -> list[Block]:
+    """What goes under a table that has a listing of sets for each of its coefficients."""
+    blocks = [block for listed in listings for block in notes(listed["set"], _remarks(listed), "without ")]
+    lengths = [len(listed) for listed in listings]
+    if (fewest := min(lengths, default=set_count)) < set_count:
+        count = f"{fewest:,}" if fewest == max(lengths) else f"{fewest:,} to {max(lengths):,}"
+        remark = f"Showing the {count} of {set_count:,} that matter most; --top 0 lists all."
         blocks.append(Paragraph(remark, aside=True))
     return blocks
 
@@ -210,7 +213,7 @@ def paper(findings: Findings) -> list[Block]:
         Heading(f"Estimates without each {unit} in turn"),
         stacked({term: deletions_table(rows, findings) for term, rows in listed.items()}),
         Paragraph(_CHANGE, aside=True),
-        *(block for term in shown for block in _about_deletions(listed[term], shown[term])),
+        *_about_deletions(listed.values(), max(map(len, shown.values()), default=0)),
         *_terms_not_shown(findings, _terms_shown(findings)),
         *(Paragraph(text, aside=True) for text in _ranges(findings, shown)),
         *_apart(findings),

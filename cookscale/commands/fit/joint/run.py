@@ -88,7 +88,7 @@ def _interaction_note(study: Study[FitRequest], hypothesis: Hypothesis) -> str:
     higher = [term for term, parts in products.items() if own in products and products[own] < parts]
     if not higher:
         return ""
-    return f"it is part of {higher[0]}, so this tests it where the rest of that term is coded 0"
+    return f"part of {higher[0]}, so tested where the rest of that term is coded 0"
 
 
 def _conclusions(
