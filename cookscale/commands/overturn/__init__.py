@@ -51,7 +51,7 @@ COMMAND = Command(
     "set does it. A weak effect is easily overturned in any data, so typical_size says how many it would take in "
     "data from the fitted model. A small size is no reason to delete anything.",
     [
-        Example("How many children does the slope rest on?", *GESELL),
+        Example("How many children the slope rests on", *GESELL),
         Example("Up to half of the chicks, in a mixed model", *CHICKS, "--goal significance --most 50%"),
         Example("The sign of one coefficient", *HALD, "--params x1 --goal sign"),
     ],
@@ -59,7 +59,7 @@ COMMAND = Command(
     OverturnRequest,
     narrowed_help={
         "by": "Delete levels of this column, or of a combination such as a:b. "
-        "Default: the first grouping factor, or rows if there is none.",
+        "Default: the first grouping factor, else the clusters, else rows.",
         "rows": "Delete rows.",
         "exact": "Every answer here is refitted anyway.",
         "sort": "Put the smallest sets first.",

@@ -46,7 +46,7 @@ def plot(findings: Findings) -> Plot:
         _draw(axes, trail, reached=bool(line.members))
         name, font = literal(term, 90 // abreast)
         outcome = f"{line.change.on(findings.scale)}: {len(line.members) or 'not found'}"
-        axes.set_title(f"{name}\n{outcome}", size=8, **font)
+        axes.set_title(f"{name}\n{textwrap.fill(outcome, 96 // abreast)}", size=8, **font)
         estimate_ticks(axes.yaxis, findings, 5)
     text, font = literal(f"levels of {findings.unit}" if findings.grouped else "rows", 40)
     figure.supxlabel(f"{text} deleted", size=8, **font)
