@@ -14,8 +14,8 @@ from cookscale import api
 from cookscale.cli import run
 from cookscale.commands import COMMANDS
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(language):
@@ -24,6 +24,17 @@ def blocks(language):
         for page in PAGES
         for text in re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)
     ]
+
+
+def links(page):
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")):
+        yield (page.parent / name).resolve() if name else page, anchor
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def commands():
@@ -71,5 +82,9 @@ def test_the_example_in_a_docstring_runs(command):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#\s]+\.\w+|[^)#\s]*Makefile)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, _ in links(page):
+        assert path.exists()
+
+
+def test_the_readme_links_to_every_page():
+    assert set(PAGES[1:]) <= {path for path, _ in links(PAGES[0])}

@@ -41,7 +41,7 @@ class Findings:
     method: deletion ("exact", "variance parameters held", "first-order" or "first-order, working linear
         mixed model"; None for a plain fit), unit, measured ([names], or None for all coefficients), alpha,
         null_law, draws, seed, adjustment (each None where it plays no part), and cutoffs {}.
-        A command may add to it; docs/columns.md lists the keys.
+        A command may add to it; docs/json.md lists the keys.
     """
 
     command: Command

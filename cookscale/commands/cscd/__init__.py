@@ -16,8 +16,8 @@ class ScaledRequest(MeasuringRequest):
         Section.MEASURED,
         Choice(("analytic", "bootstrap", "outcomes")),
         "LAW",
-        "analytic, bootstrap or outcomes. Default: analytic for one Gaussian response without --exact or --variances; "
-        "outcomes for single binomial or Poisson rows in large data; else bootstrap.",
+        "analytic, bootstrap or outcomes. Default: analytic for one Gaussian response, unless --exact has to refit or "
+        "--variances is given; outcomes for single binomial or Poisson rows in large data; else bootstrap.",
         carried=Carried.SAME_COMMAND,
     )
     draws: int | None = option(
