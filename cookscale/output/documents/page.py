@@ -12,7 +12,7 @@ from cookscale.errors import counted
 from cookscale.output.documents.exhibits import TERMINAL_HINT
 from cookscale.output.documents.page_tables import escaped, meanings, report_table, results_table
 from cookscale.output.documents.provenance import data_name, own_command
-from cookscale.output.presentation import figure_of, report_of
+from cookscale.output.presentation import figure_of, paper_of, report_of
 from cookscale.output.ranking import chosen_table, listed_count
 from cookscale.output.sections.model import model_heading
 from cookscale.output.text.document import Beside, Block, Command, Heading, Paragraph, Table
@@ -32,9 +32,7 @@ def page(findings: Findings) -> str:
     heading = model_heading(findings)
     body, verdict = _verdict_apart(blocks[len(heading) :] if blocks[: len(heading)] == heading else blocks, findings)
     opening, results = _opening_apart(body)
-    title = findings.request.title or next(
-        (block.text for block in results if isinstance(block, Heading) and findings.request.deletes), "Estimates"
-    )
+    title = findings.request.title or _own_title(results, listed)
     parts = [
         f"<h1>{escaped(title)}</h1>",
         _facts(findings, heading),
@@ -47,6 +45,16 @@ def page(findings: Findings) -> str:
         _origin(findings),
     ]
     return _document(title, "\n".join(filter(None, parts)))
+
+
+def _own_title(results: Sequence[Block], findings: Findings) -> str:
+    """The heading of the results. Where each coefficient has its own, the paper's table has one for them all."""
+    headings = [block.text for block in results if isinstance(block, Heading)]
+    if not (headings and findings.request.deletes):
+        return "Estimates"
+    if len(headings) == 1:
+        return headings[0]
+    return next((block.text for block in paper_of(findings) if isinstance(block, Heading)), headings[0])
 
 
 def _within_limits(findings: Findings) -> Findings:

@@ -174,3 +174,8 @@ def test_latex_compiles_and_fits_the_page(tmp_path):
     )
     assert run.returncode == 0, run.stdout[-500:]
     assert not re.search(b"Overfull|Float too large", run.stdout)
+
+
+def test_a_page_with_several_coefficients_is_not_named_for_the_first():
+    assert "<h1>Estimates without each row in turn</h1>" in page.page(findings("fit", *GESELL, rows=True))
+    assert "<h1>age, without each row in turn</h1>" in page.page(findings("fit", *GESELL, rows=True, params="age"))
