@@ -19,12 +19,19 @@ def trial(design, rng):
     study = studied("outliers", design.formula, design.draw(rng), quiet=True, **design.options)
     named = stand_apart(study.fit, study.selection.sets, study.target, LEVEL, int(rng.integers(2**31))).flagged
     planted = np.arange(len(named)) < design.planted
-    return {"other": named[~planted].any(), "all planted": named[planted].all()}
+    measures = {"other": named[~planted].any(), "all planted": named[planted].all()}
+    return measures | ({"each planted": named[planted]} if design.planted else {})
 
 
 def _data_sets(design):
-    is_slow = "family" in design.options and "|" in design.formula or design.name in ("crossed", "random slopes")
-    return 100 if is_slow else 500 if design.sizes == "1" and design.sets <= 100 else 300
+    """Most where a data set is cheap, or where the rate is near its goal."""
+    if ("family" in design.options and "|" in design.formula) or design.name in ("crossed", "random slopes"):
+        return 100
+    if design.sizes == "1":
+        return 1_000 if design.sets == 20 and not design.options else 400 if design.sets <= 100 else 200
+    if design.planted:
+        return 400 if design.name in _POWER_GOALS else 100
+    return 150 if design.sets >= 100 or design.name.startswith("logistic") else 300
 
 
 def _cells(kind, designs):
@@ -51,7 +58,7 @@ def tables(samples):
         (kind, *labels), design = sample.cell.labels, sample.cell.trial.args[0]
         if kind == "planted":
             power = _judged(sample.mean("all planted"), _POWER_GOALS.get(design.name), at_least=True)
-            rates = [*power, percent(sample.mean("other"))]
+            rates = [percent(sample.mean("each planted")), *power, percent(sample.mean("other"))]
         else:
             goal = _TRUE_GOAL if kind == "true" else _WIDE_GOAL if design.sizes_differ_widely else _WRONG_GOAL
             rates = _judged(sample.mean("other"), None if design is UNEQUAL_SCALES else goal)
@@ -59,5 +66,7 @@ def tables(samples):
     return {
         "apart-true": table(["Model", "Sets", "Any named", "At most", *COUNTS], rows["true"]),
         "apart-wrong": table(["Left out", "Sets", "Any named", "At most", *COUNTS], rows["left out"]),
-        "apart-power": table(["Planted", "Sets", "All named", "At least", "Another named", *COUNTS], rows["planted"]),
+        "apart-power": table(
+            ["Planted", "Sets", "Each named", "All named", "At least", "Another named", *COUNTS], rows["planted"]
+        ),
     }

@@ -9,6 +9,7 @@ from cookscale.influence.apart.question import Question
 from cookscale.influence.apart.spread import Trend, trend
 
 _FINEST_SPREAD = 1e-9  # of the largest |z|: a core that is tighter shows only rounding
+_COST_OF_EARLIER_STEPS = 1.5
 _BATCH_DIVISOR = 400  # a batch of n² / (400 u) sets hardly moves the core's fit
 
 
@@ -71,4 +72,6 @@ def _steps_ahead(question: Question, core: Booleans, searches: int) -> tuple[Int
     deviation = above_rounding(np.sqrt(squares / np.maximum(insiders.sum() + before, 1)), size)
     outside = len(queue) - before  # k
     statistic = size[queue] / (deviation * spread.excess) * trimmed_deviation((n - outside + 1) / n)
-    return queue, adjusted_p(statistic, spread.df(n - outside - question.used_df), n * searches)
+    p = adjusted_p(statistic, spread.df(n - outside - question.used_df), n * searches)
+    # The last step alone spends all of alpha. Several searches overlap, which leaves room for the earlier steps too.
+    return queue, np.minimum(p * np.where((outside > 1) & (searches == 1), _COST_OF_EARLIER_STEPS, 1), 1)
