@@ -13,6 +13,7 @@ from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.basis import Basis, orthonormalize
 from cookscale.models.basis_fit import FirstOrder
+from cookscale.models.chord import Chord
 from cookscale.models.expansion import ScoreExpansion
 from cookscale.models.families import Family
 from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
@@ -32,6 +33,7 @@ from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
 _POISSON_LIKE = 1e-6  # the largest relative excess of variance that counts as none
+_DEAR_NEWTON = 1e9  # sets × rows × coefficients², past which the chord method is tried first
 
 
 def spread_report(family: Family, mu: Floats) -> tuple[tuple[Parameter, ...], tuple[str, ...]]:
@@ -97,6 +99,30 @@ def _starts(basis: Basis, outcome: Outcome) -> Floats:
     raise FitError(f"No coefficients keep every mean of {outcome.name} in range under the {family.link.name} link.")
 
 
+def _leave_false_boundaries(scoring: Scoring, found: Solutions, prior: Floats, unknown: Floats) -> None:
+    """The Poisson limit can be a lower maximum. Solve again from inside those that ended there, and keep the better."""
+    family = scoring.family
+
+    def predictors(coefficients: Floats) -> Floats:
+        return scoring.offset + coefficients @ scoring.design.T
+
+    def log_likelihoods(coefficients: Floats, spread: Floats, weights: Floats) -> Floats:
+        rows = family.with_spread(spread[:, None]).log_likelihood(scoring.y, predictors(coefficients), weights)
+        return np.where(weights > 0, rows, 0).sum(axis=1)
+
+    largest_mean = np.where(prior > 0, family.mean(predictors(found.coefficients)), 0).max(axis=1)
+    index = np.flatnonzero(found.converged & (found.spread**2 * largest_mean <= _POISSON_LIKE))
+    if not len(index):
+        return
+    weights, start = prior[index], found.coefficients[index]
+    again = scoring.solve(weights, start, np.full(len(index), family.starting_spread), unknown[index])
+    gain = log_likelihoods(again.coefficients, again.spread, weights) - log_likelihoods(
+        start, found.spread[index], weights
+    )
+    better = again.converged & (gain > 0)
+    found.coefficients[index[better]], found.spread[index[better]] = again.coefficients[better], again.spread[better]
+
+
 @dataclass(frozen=True, eq=False)
 class GeneralizedModel(Model):
     regressors: Regressors
@@ -119,7 +145,7 @@ class GeneralizedModel(Model):
     def _solve(self, start: Fit | None) -> Solutions:
         basis, outcome = self.regressors.basis, self.outcome
         scoring = Scoring(basis.columns, outcome.y, outcome.offset, outcome.family, basis.far_count > 0)
-        spread = np.array([0.5 if outcome.family.has_spread else 0.0])
+        spread = np.array([outcome.family.starting_spread if outcome.family.has_spread else 0.0])
         if start is not None and outcome.family.has_one_maximum:
             coordinates = self.regressors.coordinates_of(start.kept, start.estimates[:, 0])
             found = scoring.solve(outcome.prior[None], coordinates[None], spread)
@@ -266,6 +292,12 @@ class GeneralizedFit(WeightedFit):
                     sets, moves
                 )
             solved[list(lost)] = False
+        regular = np.setdiff1d(np.flatnonzero(~solved), list(lost))
+        plain = targets is None and not family.can_leave_range and not family.has_spread
+        if plain and len(regular) * n * p**2 > _DEAR_NEWTON:
+            chord = Chord(scoring.design, scoring.y, self.predictor, prior, family)
+            found, settled = chord.solve(sets.take(regular), workers)
+            moves[regular[settled]], solved[regular] = found[settled], settled
         refits.change[solved, :, 0] = -moves[solved]
         pending = np.flatnonzero(~solved)
 
@@ -288,6 +320,8 @@ class GeneralizedFit(WeightedFit):
         rash = ~(np.linalg.norm(start, axis=1) < 1) | np.isnan(family.mean(eta)).any(axis=1)
         spread = np.full(len(sets), max(float(family.spread), 0.01) if family.has_spread else 0.0)
         found = scoring.solve(prior, np.where(rash[:, None], 0, start), spread, unknown)
+        if family.has_spread:
+            _leave_false_boundaries(scoring, found, prior, unknown)
         refits = Refits.empty(sets, (self.rank, 1), targets)
         refits.failure[~found.converged] = Failure.NOT_CONVERGED
         refits.failure[found.at_the_edge] = Failure.AT_THE_EDGE

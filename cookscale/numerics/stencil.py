@@ -12,7 +12,7 @@ from math import comb
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.numerics.matrices import solve_positive
+from cookscale.numerics.matrices import inverse_root, solve_positive
 from cookscale.numerics.optimize import Optimum, typical_size
 from cookscale.numerics.polynomials import monomials
 from cookscale.numerics.segments import slices
@@ -24,6 +24,7 @@ _FARTHEST = 1.2
 _RELATIVE_AGREEMENT = 1e-4
 _ABSOLUTE_AGREEMENT = 1e-8
 _PARAMETER_AGREEMENT = 1e-4
+_HESSIAN_AGREEMENT = 1e-4  # relative, and so twice that of a standard error
 _MOST_POINTS = 4_000
 STORED_FLOATS = 30_000_000
 
@@ -116,7 +117,12 @@ def _interpolator(points: Floats, degree: int) -> Floats:
 
 
 def minimize_each(
-    outputs_at: Callable[[Floats], Floats], full: Optimum, changes: int, refit_cost: float, workers: Workers
+    outputs_at: Callable[[Floats], Floats],
+    full: Optimum,
+    changes: int,
+    refit_cost: float,
+    workers: Workers,
+    needs_hessians: bool = False,
 ) -> Minima:
     """`outputs_at` gives (S, outputs); `refit_cost` is one real refit's cost in such evaluations."""
     centre = outputs_at(full.point)
@@ -155,6 +161,8 @@ def minimize_each(
             lower, higher = (_minima(found, parameters, k, changes, start) for k, found in fitted.items())
             misfit = _misfit(points, seen, fitted[degree], degree)
             higher.found &= lower.found & _agree(lower, higher, misfit, changes, radius)
+            if needs_hessians:
+                higher.found &= _hessians_agree(lower, higher, degree * misfit[:, 0])
             higher.points = full.point + radius * higher.points @ axes.T
             higher.slopes = to_standard.T @ higher.slopes
             higher.hessians = to_standard.T @ higher.hessians @ to_standard
@@ -172,6 +180,13 @@ def _misfit(points: Floats, rises: Floats, coefficients: Floats, degree: int) ->
     residuals = rises - np.tensordot(powers.T, coefficients[1:], 1)
     lengths = np.linalg.norm(points, axis=1)
     return degree * np.sqrt(np.einsum("nso,nso,n->so", residuals, residuals, lengths**-2) / (len(points) - len(powers)))
+
+
+def _hessians_agree(lower: Minima, higher: Minima, misfit: Floats) -> Booleans:
+    """In every direction, against the curvature there. `misfit` (S,) is the error in curvature."""
+    root = inverse_root(higher.hessians)
+    gap = np.linalg.norm(root @ (lower.hessians - higher.hessians) @ root.mT, axis=(1, 2))
+    return np.maximum(gap, misfit * (root**2).sum(axis=2).max(axis=1)) <= _HESSIAN_AGREEMENT
 
 
 def _agree(lower: Minima, higher: Minima, misfit: Floats, changes: int, radius: float) -> Booleans:

@@ -30,7 +30,8 @@ class Binomial(Family):
         return y * np.log(mu) + (1 - y) * np.log(1 - mu)
 
     def log_likelihood(self, y: Floats, eta: Floats, prior: Floats) -> Floats:
-        return prior * self.kernel_at(y, eta) + log_ways(y, prior)
+        ways = log_ways(y, prior) if (y * (1 - y)).any() else 0
+        return prior * self.kernel_at(y, eta) + ways
 
     def kernel_at(self, y: Floats, eta: Floats) -> Floats:
         if self.link.name == self.canonical:

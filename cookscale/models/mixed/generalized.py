@@ -26,13 +26,14 @@ from cookscale.models.generalized import (
 )
 from cookscale.models.kinds import Deletion, Failure, Kind, NoEstimateError
 from cookscale.models.mixed.dependence import Dependence
+from cookscale.models.mixed.draws import StackedDraws
 from cookscale.models.mixed.likelihood import Likelihood
 from cookscale.models.mixed.marginal import has_weight
 from cookscale.models.mixed.pieces import Pieces
 from cookscale.models.mixed.rebuilt import RebuiltLevels
 from cookscale.models.mixed.reestimate import Reestimation, identified, warm_minimum
 from cookscale.models.mixed.terms import Terms
-from cookscale.models.mixed.working import WorkingModel, draw_responses, simulate_changes
+from cookscale.models.mixed.working import WorkingModel, draw_responses
 from cookscale.models.model import Model
 from cookscale.models.rebuilding import Rebuilding
 from cookscale.models.sandwich.profiled import profiled_scores
@@ -43,10 +44,13 @@ from cookscale.models.specification import Specification
 from cookscale.numerics.matrices import inverse_root, log_pivots
 from cookscale.numerics.optimize import Optimum, differenced, hessian_at
 from cookscale.numerics.segments import Sets, slices
-from cookscale.numerics.stencil import Minima
+from cookscale.numerics.stencil import Minima, points_needed
 from cookscale.numerics.workers import Workers
 
 _FAR = 4.0  # standard errors: a refit that moves so far is checked for separation
+_REFIT_COST = 8  # in evaluations of the likelihood; a Hessian adds two for each parameter
+_MANY_SETS = 200
+_QUICK_STENCIL, _ROWS_WORTH_OF_OVERHEAD = 2e6, 2_000  # in rows, over all its evaluations and for each
 
 
 def _variances(hessians: Floats, targets: Floats) -> Floats:
@@ -247,21 +251,11 @@ class GeneralizedMixedFit(BasisFit):
         layout = self.likelihood.layout
         floats = 16 * self.row_count + len(sets.rows) * p + unknown.size + 2 * layout.effects * layout.width
 
+        theta = self.likelihood.theta(self.point)
+        stacked = cache(partial(StackedDraws, self.likelihood, theta, self.marginal, sets, whole, unknown))
+
         def simulate(rng: np.random.Generator, count: int) -> Floats:
-            parts = [
-                simulate_changes(
-                    self.likelihood,
-                    self.point,
-                    self.marginal,
-                    sets,
-                    whole,
-                    unknown,
-                    target,
-                    rng,
-                    part.stop - part.start,
-                )
-                for part in slices(count, floats)
-            ]
+            parts = [stacked(part.stop - part.start).changes(rng, target) for part in slices(count, floats)]
             return np.concatenate(parts).transpose(1, 2, 0)[:, :, None, :]
 
         return simulate
@@ -346,6 +340,15 @@ class GeneralizedMixedFit(BasisFit):
             hessian += embed @ (hessian_at(rest.objective, optimum.point) - np.eye(embed.shape[1])) @ embed.T
         return Minima.of_one(replace(optimum, point=point), -point[:p], np.zeros(0), np.zeros((len(point), 0)), hessian)
 
+    def refits_are_quick(self, sets: Sets) -> bool:
+        """Where the stencil settles nearly all the sets: they are many, none is large, and no variance is zero."""
+        if len(sets) < _MANY_SETS or sets.sizes.max() * _MANY_SETS > 2 * self.row_count or self.summary.singular:
+            return False
+        evaluation = self.row_count * self.model.nodes * self.likelihood.terms.width + _ROWS_WORTH_OF_OVERHEAD
+        if points_needed(len(self.point), 5) * evaluation > _QUICK_STENCIL:
+            return False
+        return not self._found.needs_search and self._is_whole(sets)
+
     def _refit_fast(
         self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool
     ) -> Refits:
@@ -354,10 +357,11 @@ class GeneralizedMixedFit(BasisFit):
             self._optimum,
             p,
             0,
-            self._shared_outputs if targets is None and self._is_whole(sets) else None,
+            self._shared_outputs if self._is_whole(sets) else None,
             partial(self._refit_rows, detailed=targets is not None),
-            refit_cost=8,
+            refit_cost=_REFIT_COST + (0 if targets is None else 2 * len(self.point)),
             row_count=self.row_count,
+            needs_hessians=targets is not None,
         ).run(sets, lost, workers, warm)
         refits = Refits.empty(sets, (p, 1), targets)
         refits.change, refits.failure = minima.change[:, :, None], failure

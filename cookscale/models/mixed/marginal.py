@@ -9,12 +9,14 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from cookscale.arrays import Booleans, Floats
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.models.families import Family
 from cookscale.models.mixed.penalized import Effects, PenalizedSystem
 from cookscale.models.outcome import Outcome
 
 _SETTLED = 1e-6  # in units of the linear predictor; the step that follows squares it
 _SAFE_STEP = 0.5
+SAFE_CANONICAL_STEP = 1.5  # a weight then grows by at most exp(step), and any step under 1.79 gains
 _NUDGE = 1e-6
 _NO_WEIGHT = 1e-100
 
@@ -31,12 +33,18 @@ def has_weight(information: Floats) -> Booleans:
     return information > _NO_WEIGHT
 
 
-def find_modes(outcome: Outcome, effects: Effects, fixed: Floats, start: Floats) -> Floats:
+def is_canonical_count(family: Family) -> bool:
+    return family.discrete and family.link.name == family.canonical
+
+
+def find_modes(outcome: Outcome, effects: Effects, fixed: Floats, start: Floats, settled: float = _SETTLED) -> Floats:
     """Newton's method, halving its step in each independent block. NaN marks a block that did not settle."""
     layout, family = effects.layout, outcome.family
+    safe_step = SAFE_CANONICAL_STEP if is_canonical_count(family) else _SAFE_STEP * family.unit
 
-    def penalized(eta: Floats, modes: Floats) -> Floats:
-        fit = np.bincount(layout.block, outcome.prior * family.kernel_at(outcome.y, eta), layout.blocks)
+    def penalized(eta: Floats, modes: Floats, rows: Integers | slice = slice(None)) -> Floats:
+        kernels = outcome.prior[rows] * family.kernel_at(outcome.y[rows], eta)
+        fit = np.bincount(layout.block[rows], kernels, layout.blocks)
         return fit - np.bincount(layout.block_of_effect, modes**2 / 2, layout.blocks)
 
     modes = np.nan_to_num(start)
@@ -48,11 +56,16 @@ def find_modes(outcome: Outcome, effects: Effects, fixed: Floats, start: Floats)
         score, _, observed = family.derivatives(outcome.y, eta, family.mean(eta), outcome.prior)
         step = PenalizedSystem(effects, np.maximum(observed, 0)).solve(effects.transposed_times(score) - modes)
         move = effects.times(step)
-        unsettled = np.abs(move) > _SETTLED * family.unit
-        if family.can_leave_range or (np.abs(move) > _SAFE_STEP * family.unit).any():
-            before = penalized(eta, modes)
+        size = np.abs(move)
+        unsettled = size > settled * family.unit
+        risky = np.full(layout.blocks, family.can_leave_range)
+        risky[layout.block[size > safe_step]] = True
+        if risky.any():
+            rows = np.flatnonzero(risky[layout.block])
+            before = penalized(eta[rows], modes, rows)
             for _ in range(40):
-                worse = ~(penalized(eta + move, modes + step) >= before - 1e-10 * np.abs(before)) & np.isfinite(before)
+                after = penalized(eta[rows] + move[rows], modes + step, rows)
+                worse = risky & ~(after >= before - 1e-10 * np.abs(before)) & np.isfinite(before)
                 if not worse.any():
                     break
                 step, move = step / (1 + worse[layout.block_of_effect]), move / (1 + worse[layout.block])
@@ -82,7 +95,10 @@ class Marginal:
         self.mu = outcome.family.mean(self.eta)
         self.derivatives = outcome.family.derivatives(outcome.y, self.eta, self.mu, outcome.prior)
         self._curvature = outcome.family.curvature(self.derivatives)
-        self._system = PenalizedSystem(effects, self._curvature)
+
+    @cached_property
+    def _system(self) -> PenalizedSystem:
+        return PenalizedSystem(self.effects, self._curvature)
 
     @cached_property
     def _sensitivity(self) -> PenalizedSystem:
@@ -156,6 +172,8 @@ class Marginal:
 
     def row_information(self, design: Floats) -> Floats:
         """Minus the derivative (n, p) of `row_scores` along each column, with the modes following."""
+        if self.nodes == 1 and len(self.effects.loadings) == 1 and is_canonical_count(self.outcome.family):
+            return self._scalar_row_information(design)
         information = np.empty((design.shape[1], len(design)))
         weighty = has_weight(self.derivatives.expected)
         for j, column in enumerate(np.ascontiguousarray(design.T)):
@@ -165,4 +183,30 @@ class Marginal:
                 self.outcome, self.effects, self.nodes, self.fixed + nudge * column, self.modes + nudge * follow
             )
             information[j] = (self.row_scores - moved.row_scores) / nudge
+        return information.T
+
+    def _scalar_row_information(self, design: Floats) -> Floats:
+        """The same in closed form, for one effect in each level, a canonical link and Laplace's method.
+
+        For loadings a and weights w, whose derivatives in the predictor are w' and w'', a level has D = 1 + Σ a² w
+        and T = Σ a³ w'. Then a row's score is its own, less a² w' / 2D, plus a w T / 2D².
+        """
+        family, level, a = self.outcome.family, self.layout.level, self.effects.loadings[0]
+        w = self.derivatives.expected
+        aw = a * w
+        aw1 = aw * family.variance_slope(self.mu)
+        aaw1 = a * aw1
+        aaw2 = a * aw * (1 - 6 * family.variance(self.mu) if family.is_binomial else 1)
+        aaaw2 = a * aaw2
+
+        def total(values: Floats) -> Floats:
+            return np.bincount(level, values, self.layout.levels)
+
+        d, t = 1 + total(a * aw), total(a * aaw1)
+        direct = w + aaw2 * (0.5 / d)[level] - aw1 * (0.5 * t / d**2)[level]
+        information = np.empty((design.shape[1], len(design)))
+        for j, column in enumerate(design.T):
+            move = column - a * (total(aw * column) / d)[level]
+            d_slope, t_slope = total(aaw1 * move) / (2 * d**2), total(aaaw2 * move) / (2 * d**2)
+            information[j] = direct * move - aaw1 * d_slope[level] - aw * (t_slope - 2 * t * d_slope / d)[level]
         return information.T

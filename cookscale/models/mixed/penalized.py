@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Floats, Integers
 from cookscale.models.mixed.layout import Layout
 from cookscale.numerics.matrices import inverse_root, log_pivots, product
 from cookscale.numerics.segments import Sets
@@ -17,7 +17,8 @@ class Effects:
         self.layout, self.loadings = layout, factor.T @ layout.values.T
 
     def times(self, effects: Floats) -> Floats:
-        return np.einsum("kn,kn->n", self.loadings, effects[self.layout.effect_index])
+        by_row = effects.take(self.layout.effect_index)
+        return self.loadings[0] * by_row[0] if len(by_row) == 1 else np.einsum("kn,kn->n", self.loadings, by_row)
 
     def transposed_times(self, values: Floats) -> Floats:
         return np.bincount(self.layout.effect_index.ravel(), (self.loadings * values).ravel(), self.layout.effects)
@@ -26,6 +27,35 @@ class Effects:
     def pseudo_rows(self) -> Sets:
         """Each bin's inner effects."""
         return Sets.of_codes(np.repeat(self.layout.bin_of_level, self.layout.inner_width), self.layout.bins)
+
+    @cached_property
+    def bins_are_alike(self) -> bool:
+        """Whether the bins take equal runs of the inner effects, as one bin and its stacked copies do."""
+        bins = self.pseudo_rows
+        return len(bins.by_size) == 1 and bool(bins.sizes.all() and (np.diff(bins.rows) == 1).all())
+
+    def sum_in_bins(self, left: Floats, right: Floats) -> Floats:
+        """Each bin's left' right, from lines for the inner effects."""
+        bins = self.pseudo_rows
+        if self.bins_are_alike:
+            return left.reshape(len(bins), -1, left.shape[1]).mT @ right.reshape(len(bins), -1, right.shape[1])
+        return bins.crossproducts(left[bins.rows], right[bins.rows])
+
+    def times_in_bins(self, left: Floats, matrices: Floats) -> Floats:
+        """Each inner effect's line times its bin's matrix."""
+        bins = self.pseudo_rows
+        if self.bins_are_alike:
+            return (left.reshape(len(bins), -1, left.shape[1]) @ matrices).reshape(len(left), -1)
+        products = np.empty((len(left), matrices.shape[2]))
+        products[bins.rows] = bins.multiply(left[bins.rows], matrices)
+        return products
+
+    @cached_property
+    def cells(self) -> tuple[Integers, Integers]:
+        """Where each row's products of loadings go: inner by outer, and outer by outer."""
+        layout = self.layout
+        inner, outer = layout.effect_index[: layout.inner_width, None], layout.outer_column.T[:, None]
+        return (inner * layout.width + layout.outer_place).ravel(), (outer * layout.width + layout.outer_place).ravel()
 
 
 class PenalizedSystem:
@@ -42,29 +72,27 @@ class PenalizedSystem:
         self._inner_inverse = product(root.mT, root)
         self.log_pivots = log_pivots(root).ravel()  # by effect
         if width:
-            columns, local = layout.outer_column.T, layout.outer_place
-            cells = (layout.effect_index[:q, None] * width + local).ravel()
+            cells, outer_cells = effects.cells
             coupling = np.bincount(cells, (weighted[:q, None] * loadings[q:]).ravel(), levels * q * width)
             coupling = product(root, coupling.reshape(levels, q, width))
-            cells = (columns[:, None] * width + local).ravel()
-            outer: Floats = np.bincount(cells, (weighted[q:, None] * loadings[q:]).ravel(), layout.bins * width**2)
-            flat = coupling.reshape(-1, width)[effects.pseudo_rows.rows]
-            outer = outer.reshape(-1, width, width) - effects.pseudo_rows.crossproducts(flat, flat) + np.eye(width)
-            self._outer_root = inverse_root(outer)
+            products = (weighted[q:, None] * loadings[q:]).ravel()
+            outer = np.bincount(outer_cells, products, layout.bins * width**2).reshape(-1, width, width)
+            flat = coupling.reshape(-1, width)
+            system = outer - effects.sum_in_bins(flat, flat) + np.eye(width)
+            self._outer_root = inverse_root(system)
             self._reach = product(root.mT, coupling)  # how the inner effects answer the outer ones, (G, q, r)
             self.log_pivots = np.concatenate([self.log_pivots, log_pivots(self._outer_root).ravel()])
 
     def solve(self, totals: Floats) -> Floats:
-        layout, bins = self._effects.layout, self._effects.pseudo_rows if self._effects.layout.width else None
+        effects, layout = self._effects, self._effects.layout
         split = layout.levels * layout.inner_width
         inner = np.einsum("gij,gj->gi", self._inner_inverse, totals[:split].reshape(layout.levels, -1)).ravel()
-        if bins is None:
+        if not layout.width:
             return inner
         reach = self._reach.reshape(split, -1)
-        reach = reach if len(bins) == 1 else reach[bins.rows]
-        outer = totals[split:].reshape(layout.bins, -1, 1) - bins.crossproducts(totals[bins.rows, None], reach).mT
+        outer = totals[split:].reshape(layout.bins, -1, 1) - effects.sum_in_bins(totals[:split, None], reach).mT
         outer = product(self._outer_root.mT, product(self._outer_root, outer))
-        inner[bins.rows] -= bins.multiply(reach, outer)[:, 0]
+        inner -= effects.times_in_bins(reach, outer)[:, 0]
         return np.concatenate([inner, outer.ravel()])
 
     def row_covariances(self) -> Floats:
@@ -74,10 +102,9 @@ class PenalizedSystem:
         inner = self._inner_inverse
         result = np.zeros_like(loadings)
         if layout.width:
-            bins, local = self._effects.pseudo_rows, layout.outer_place
+            local = layout.outer_place
             outer = product(self._outer_root.mT, self._outer_root)
-            cross = np.empty((layout.levels * q, layout.width))
-            cross[bins.rows] = bins.multiply(self._reach.reshape(cross.shape)[bins.rows], outer)
+            cross = self._effects.times_in_bins(self._reach.reshape(-1, layout.width), outer)
             inner = inner + product(cross.reshape(self._reach.shape), self._reach.mT)
             between = cross[layout.effect_index[:q, None], local]  # (q, k, n)
             result[:q] -= np.einsum("qkn,kn->qn", between, loadings[q:])

@@ -78,6 +78,7 @@ class Reestimation:
     refit: Callable[[Integers, Floats, Optimum], Minima | Failure]
     refit_cost: float
     row_count: int
+    needs_hessians: bool = False  # whether standard errors will be taken from them
 
     def run(self, sets: Sets, lost: dict[int, Floats], workers: Workers, warm: bool) -> tuple[Minima, Texts]:
         small = self.row_count <= _FEW_ROWS or len(sets) <= _FEW_SETS and self.row_count <= _MODEST_ROWS
@@ -93,7 +94,10 @@ class Reestimation:
             for index in np.array_split(regular, -(-len(regular) // at_once)):
                 with np.errstate(all="ignore"):
                     outputs_at = self.shared_outputs(sets.take(index))
-                    minima.put(index, minimize_each(outputs_at, self.full, self.rank, self.refit_cost, workers))
+                    found = minimize_each(
+                        outputs_at, self.full, self.rank, self.refit_cost, workers, self.needs_hessians
+                    )
+                    minima.put(index, found)
 
         def refit(i: int) -> Minima | Failure:
             with np.errstate(all="ignore"):

@@ -1,0 +1,84 @@
+"""The projected bootstrap of a generalized mixed model, over stacked copies of the data."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cookscale.arrays import Floats
+from cookscale.models.mixed.level_deletion import LevelDeletion
+from cookscale.models.mixed.likelihood import Likelihood
+from cookscale.models.mixed.marginal import Marginal, find_modes
+from cookscale.models.mixed.penalized import Effects
+from cookscale.models.mixed.rough_modes import RoughModes
+from cookscale.models.mixed.working import WorkingModel, draw_responses
+from cookscale.numerics.matrices import inverse_root, nearest_orthonormal, solve_positive
+from cookscale.numerics.segments import Sets
+
+_SETTLED = 3e-4  # the last step of a draw's modes, in the predictor, which leaves an error of about its square
+
+
+class StackedDraws:
+    """`count` draws at a time, with the score and the information recomputed in each.
+
+    `whole` says that every set is made of independent blocks; `unknown` (S, p, p) projects on what each takes away.
+    """
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        theta: Floats,
+        fitted: Marginal,
+        sets: Sets,
+        whole: bool,
+        unknown: Floats,
+        count: int,
+    ) -> None:
+        self.likelihood, self.theta, self.whole, self.unknown, self.count = likelihood, theta, whole, unknown, count
+        n, layout, factor = len(likelihood.design), likelihood.layout, likelihood.terms.factor(theta)
+        rows = np.tile(np.arange(n), count)
+        self.design, self.fixed, self.outcome = likelihood.design[rows], fitted.fixed[rows], fitted.outcome.take(rows)
+        self.effects, self.sets = Effects(layout.tiled(count), factor), sets.tiled(count, n)
+        self._rough = RoughModes(self.outcome, self.effects)
+        by_level = not whole and not unknown.any() and LevelDeletion.suits(layout, likelihood.design.shape[1], sets)
+        self._levels = LevelDeletion(Effects(layout, factor), likelihood.design, sets) if by_level else None
+
+    @np.errstate(all="ignore")
+    def changes(self, rng: np.random.Generator, target: Floats) -> Floats:
+        """(D, S, k), each draw in its own standard units."""
+        y, drawn = draw_responses(self.outcome, self.effects, self.fixed, rng)
+        outcome = replace(self.outcome, y=y)
+        modes = find_modes(outcome, self.effects, self.fixed, self._rough.improve(y, self.fixed, drawn), _SETTLED)
+        marginal = Marginal(outcome, self.effects, self.likelihood.nodes, self.fixed, modes)
+        changes, root = self._levels.changes(marginal) if self._levels else self._changes_by_shares(marginal)
+        return changes @ nearest_orthonormal(np.nan_to_num(root @ target))
+
+    @cached_property
+    def _design_by_set(self) -> Any:
+        """The sparse matrix (S p, n) that takes each set's cross-products with the design."""
+        from scipy import sparse
+
+        rows, p = self.sets.rows, self.design.shape[1]
+        places = (self.sets.owner[:, None] * p + np.arange(p)).ravel(), np.repeat(rows, p)
+        return sparse.csr_array((self.design[rows].ravel(), places), shape=(len(self.sets) * p, len(self.design)))
+
+    def _changes_by_shares(self, marginal: Marginal) -> tuple[Floats, Floats]:
+        """A⁻ᵀ times each change (D, S, p), and A (D, p, p), where a draw's information has the inverse A'A."""
+        n, p = self.likelihood.design.shape
+        if self.whole:
+            weighted = np.column_stack([marginal.row_information(self.design), marginal.row_scores])
+            shares = self._design_by_set @ weighted
+        else:
+            model = WorkingModel(marginal, self.design, self.likelihood.terms, self.theta)
+            taken = model.loadings(self.sets)
+            weighted, shares = model.weighted, self.sets.crossproducts(taken.left[:, :p], taken.right)
+        shares = shares.reshape(self.count, -1, p, p + 1)
+        totals = self.likelihood.design.T @ weighted.reshape(self.count, n, p + 1)
+        information = totals[:, :, :p]
+        estimate = solve_positive(information, totals[:, :, p])
+        scores = shares[..., p] - np.einsum("dsij,dj->dsi", shares[..., :p], estimate)
+        remaining = information[:, None] - shares[..., :p] + self.unknown
+        changes = solve_positive(remaining.reshape(-1, p, p), scores.reshape(-1, p)).reshape(self.count, -1, p)
+        root = inverse_root(information)
+        return changes @ (root @ information).mT, root
