@@ -13,6 +13,7 @@ from cookscale.numerics.workers import Workers
 from cookscale.options.command import Command
 from cookscale.options.request import Request
 from cookscale.output.files.atomic import is_stream
+from cookscale.output.text.spinner import SPINNER
 from cookscale.output.text.stderr import progress, say_notice
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job, Wanted
@@ -22,7 +23,8 @@ def findings_of(command: Command, request: Request, formula: str, data: Any, wan
     messages = Messages(on_warning=_warn) if request.quiet else Messages(say_notice, _warn)
     workers = Workers(request.jobs, progress(request.quiet))
     job = Job(command, request, formula, data, _path(data), messages, workers, wanted)
-    return import_module(f"{command.package}.run").run(job)
+    with workers.step("Working"):
+        return import_module(f"{command.package}.run").run(job)
 
 
 def _path(data: Any) -> str | None:
@@ -35,4 +37,5 @@ def _warn(text: str) -> None:
     frame, depth = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("cookscale."):
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(text, CookscaleWarning, stacklevel=depth)
+    with SPINNER.paused():
+        warnings.warn(text, CookscaleWarning, stacklevel=depth)

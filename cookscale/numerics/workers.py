@@ -16,12 +16,12 @@ from cookscale.numerics.forks import in_forks
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 Advance = Callable[[int], None]
-Track = Callable[[str, int], AbstractContextManager[Advance]]
+Track = Callable[[str, int | None], AbstractContextManager[Advance]]
 
 _WORTH_A_POOL_SECONDS = 0.5
 
 
-def _untracked(description: str, total: int) -> AbstractContextManager[Advance]:
+def _untracked(description: str, total: int | None) -> AbstractContextManager[Advance]:
     return nullcontext(lambda count: None)
 
 
@@ -31,6 +31,10 @@ class Workers:
 
     jobs: int = 1
     track: Track = _untracked
+
+    def step(self, description: str) -> AbstractContextManager[Advance]:
+        """For work of unknown length."""
+        return self.track(description, None)
 
     def map(
         self,

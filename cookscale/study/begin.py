@@ -103,7 +103,8 @@ def _study(
     selection = select(request, design, table, groupings + clusters, originals, messages)
     if request.deletes and len(selection.sets) == 1:
         note_idle_rows_without(selection.sets.rows, design, table, family, messages)
-    fit = fit_model(design, table, specification, messages)
+    with job.workers.step("Fitting"):
+        fit = fit_model(design, table, specification, messages)
     covariance = covariance_of(fit, chosen_kind(request), clusters, job.workers)
     return Study(
         job, table, originals, design, groupings, counts, event, fit, selection, clusters, covariance, scale, pooled
@@ -166,7 +167,8 @@ def _read(job: Job[Request], formula: Formula, specification: Specification) -> 
     }
     options = ReadOptions(**{field.name: getattr(request, field.name) for field in fields(ReadOptions)})
     wanted = None if formula.columns is None else formula.columns | others
-    table = read_table(job.data, options, job.messages, wanted=wanted, as_labels=as_labels)
+    with job.workers.step("Reading"):
+        table = read_table(job.data, options, job.messages, wanted=wanted, as_labels=as_labels)
     for name in request.show:
         if not table.has(name):
             raise DataError(f"--show: {table.no_column(name)}")

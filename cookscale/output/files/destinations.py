@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,7 +15,7 @@ from cookscale.output.files.formats import delimited, json_object
 from cookscale.output.presentation import figure_of
 from cookscale.output.ranking import chosen_table, listed_count
 from cookscale.output.text.colour import takes_colour, write_coloured
-from cookscale.output.text.stderr import say_notice, terminal_width
+from cookscale.output.text.stderr import progress, say_notice, terminal_width
 from cookscale.study.findings import Findings
 from cookscale.study.job import Wanted
 
@@ -64,10 +65,19 @@ def wanted_by(formats: Iterable[str | None]) -> Wanted:
 
 def write_all(findings: Findings, destinations: Sequence[Destination], printed_format: str | None = None) -> None:
     """Write every file whole, or leave them all as they were. A failure of standard output counts as one of theirs."""
-    write_together(
-        [(path, _blocks(findings, form)) for path, form in destinations],
-        partial(_print, findings, printed_format) if printed_format else None,
-    )
+    track = progress(findings.request.quiet)
+
+    def to_a_file(form: str) -> Generator[bytes, None, None]:
+        with track("Writing", None):
+            yield from _blocks(findings, form)
+
+    with ExitStack() as stack:
+        # A stream may be the terminal itself, where a spinner would break into the lines.
+        contents = [
+            (path, _blocks(findings, form) if is_stream(path) else stack.enter_context(closing(to_a_file(form))))
+            for path, form in destinations
+        ]
+        write_together(contents, partial(_print, findings, printed_format) if printed_format else None)
     if not findings.request.quiet:
         _say_what_is_shortened(findings, destinations)
 
@@ -95,7 +105,8 @@ def _print(findings: Findings, form: str) -> None:
             return
         from cookscale.output.text.terminal import report_lines
 
-        lines = report_lines(findings, terminal_width(stream))
+        with progress(findings.request.quiet)("Writing", None):
+            lines = report_lines(findings, terminal_width(stream))
         if takes_colour(stream):
             write_coloured([piece for line in lines for piece in (line, ("\n", ""))], stream)
         else:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TextIO
 
 from cookscale.output.text.colour import takes_colour, write_coloured
 from cookscale.output.text.plain import plain
+from cookscale.output.text.spinner import SPINNER
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -54,7 +55,7 @@ def _say(kind: str, text: str) -> None:
         wrapper = textwrap.TextWrapper(width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
         lines[0] = wrapper.fill(lines[0])
     whole = "\n".join(lines) + "\n"
-    with suppress(OSError):  # a closed standard error must not stop the work
+    with SPINNER.paused(), suppress(OSError):  # a closed standard error must not stop the work
         if takes_colour(stream):
             write_coloured([(f"{kind}:", kind), (whole.removeprefix(f"{kind}:"), "")], stream)
         else:
@@ -63,12 +64,19 @@ def _say(kind: str, text: str) -> None:
 
 
 def progress(quiet: bool) -> "Track":
-    """`track(description, total)`: a context that yields `advance(count)`, and shows a bar for slow work."""
+    """`track(description, total)`: a context that yields `advance(count)`, and shows a bar for slow work.
+
+    Work without a total gets a spinner.
+    """
 
     @contextmanager
-    def track(description: str, total: int) -> Iterator["Advance"]:
+    def track(description: str, total: int | None) -> Iterator["Advance"]:
         if quiet or sys.stderr is None or not sys.stderr.isatty():
             yield lambda count: None
+            return
+        if total is None:
+            with SPINNER.step(description):
+                yield lambda count: None
             return
         bar = _Bar(description, total)
         try:
@@ -102,6 +110,7 @@ class _Bar:
     def close(self) -> None:
         if self._display:
             self._display.stop()
+            SPINNER.resume()
 
     def _open(self) -> "Progress":
         from rich.console import Console
@@ -119,6 +128,7 @@ class _Bar:
             redirect_stdout=False,
         )
         display.add_task(self._description, total=self._total, completed=self._done, left="")
+        SPINNER.pause()
         display.start()
         console.show_cursor(True)  # or a killed job would leave the shell without one
         return display
