@@ -3,13 +3,16 @@
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.models.afresh import refit_afresh
 from cookscale.models.fit import Fit, Refits
 from cookscale.models.shares import DominantShare, Share
 from cookscale.numerics.matrices import diagonals
 from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
 
 _NOTHING_LEFT = 1e-10  # of the residual sum of squares: below this, subtraction leaves only rounding
 _FEW_DIGITS_LEFT = 1e-6  # of the same: below this the other rows are asked
+_GROSS = 1e12  # a sum of squared standardized residuals
 
 
 def remaining_squares(fit: Fit, share: Share, sets: Sets) -> tuple[Floats, Integers]:
@@ -17,6 +20,16 @@ def remaining_squares(fit: Fit, share: Share, sets: Sets) -> tuple[Floats, Integ
     total = fit.residual_df * fit.law_scale
     squares = total * np.eye(share.squares.shape[1]) - share.removed_squares
     return squares, fit.residual_df - sets.sizes[share.index] + share.rank_lost
+
+
+def _refit_gross_outliers(fit: Fit, share: Share, sets: Sets, refits: Refits) -> None:
+    """Where the scale is known, the estimates less such a set's change would have lost their digits."""
+    removed = share.removed_squares[:, 0, 0]
+    if not (removed > _GROSS).any():
+        return
+    gross = share.index[(removed > (1 - _FEW_DIGITS_LEFT) * (fit.residuals**2).sum()) & ~share.lost.any(axis=1)]
+    for i, estimates in refit_afresh(fit, sets.take(gross), Workers(), None).estimates.items():
+        refits.estimates[int(gross[i])] = estimates
 
 
 def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
@@ -30,6 +43,8 @@ def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
             refits.estimates[int(index[0])] = fit.estimates + share.step @ fit.response_root.T
         if targets is None:
             continue
+        if fit.first_order_is_exact and not fit.scale_estimated:
+            _refit_gross_outliers(fit, share, sets, refits)
         rows_lost[index] -= share.rank_lost
         added = np.einsum("bj,bjk->bk", share.gains, (share.axes @ targets) ** 2)
         refits.variances[index] = (targets**2).sum(axis=0) + added

@@ -20,6 +20,9 @@ class Regressors:
     def take(self, rows: Integers) -> "Regressors":
         return Regressors(self.names, self.matrix[rows], self.weights[rows])
 
+    def _orthonormalized(self) -> Basis:
+        return orthonormalize(self.matrix, self.weights)
+
     @cached_property
     def basis(self) -> Basis:
         """It is an error if there is nothing to estimate, or too little to estimate it from."""
@@ -31,7 +34,7 @@ class Regressors:
         if not n:
             raise DataError("There are no rows to fit.")
         require_memory(4.0 * n * p + 8.0 * p * p, f"A model of {n:,} rows and {p:,} columns")
-        basis = orthonormalize(self.matrix, self.weights)
+        basis = self._orthonormalized()
         if not len(basis.kept):
             raise DataError(f"Every column of the model is zero: {listing(self.names)}.")
         if n <= len(basis.kept):

@@ -27,6 +27,7 @@ class Share:
     # the number of effects that go with it.
     hat_sums: Floats | None = None  # (B,)
     effects_lost: Integers | None = None  # (B,)
+    residual_signs: Floats | None = None  # (B,): of single rows whose lines of W r are all rounding
 
     @property
     def leverage(self) -> Floats:
@@ -117,6 +118,8 @@ def deleted_residuals(shares: Iterable[Share], sets: Sets, residuals: Floats) ->
         else:
             own = residuals[sets.rows[sets.starts[share.index]], 0]
             signs, own_nu = np.sign(own), share.leverage / np.where(share.leverage < 1, 1 - share.leverage, np.nan)
+            if share.residual_signs is not None:
+                signs = share.residual_signs
             if share.hat_sums is not None:  # the same in least squares, but two stages do not minimize the squares
                 size = np.abs(own) * np.sqrt(1 + own_nu)
         standardized[share.index] = np.where(fitted_exactly, np.nan, signs * size)

@@ -15,9 +15,8 @@ from cookscale.models.absorbed.effects import Effects, range_ends
 from cookscale.models.absorbed.linear import AbsorbedLinearModel
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.scoring import AbsorbedScoring, Solution, rows_not_separated
-from cookscale.models.absorbed.within import AbsorbedFit, swept_exactly, within
+from cookscale.models.absorbed.within import AbsorbedFit, swept_basis, swept_exactly, within
 from cookscale.models.afresh import refit_afresh
-from cookscale.models.basis import orthonormalize
 from cookscale.models.fit import AnalyticLaw, Fit, Refits
 from cookscale.models.generalized import build_generalized, summary_of
 from cookscale.models.kinds import Failure, NoEstimateError
@@ -87,7 +86,7 @@ class AbsorbedGeneralizedModel(Model):
         if not rows.any():
             return kept
         projection = Projection(self.effects, self.outcome.prior * rows)
-        rest = orthonormalize(swept_exactly(self.regressors.matrix, projection), projection.weights)
+        rest = swept_basis(self.regressors.matrix, swept_exactly(self.regressors.matrix, projection), projection)
         return np.setdiff1d(kept, rest.kept)
 
     def _start(self, scoring: AbsorbedScoring, start: Fit | None) -> Floats:

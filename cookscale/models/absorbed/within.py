@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from cookscale.errors import DataError, counted, listing
 from cookscale.models.absorbed.deletion import delete
 from cookscale.models.absorbed.dominant import settled
 from cookscale.models.absorbed.projection import Projection
+from cookscale.models.basis import Basis, orthonormalize
 from cookscale.models.dominant import in_doubt
+from cookscale.models.far_rows import find_far_rows, isolate
 from cookscale.models.kinds import Dropped
 from cookscale.models.model import Model
 from cookscale.models.regressors import Regressors
@@ -45,11 +47,40 @@ def swept_exactly(values: Floats, projection: Projection, tolerance: float = _AB
     return swept
 
 
+def swept_basis(matrix: Floats, swept: Floats, projection: Projection) -> Basis:
+    """Of `swept`, which is `matrix` after `swept_exactly`.
+
+    Sweeping spreads a far value over its level, after which x can look like x². So the columns are first recombined
+    to confine far values to a few of them, and swept after that.
+    """
+    varying = np.flatnonzero(swept.any(axis=0))
+    far = find_far_rows(matrix, matrix.min(axis=0), matrix.max(axis=0), has_intercept=True)
+    if far is None or len(varying) < 2:
+        return orthonormalize(swept, projection.weights)
+    columns, recipe, _ = isolate(((matrix - far.centre) * far.scale)[:, varying], far.rows)
+    basis = orthonormalize(swept_exactly(columns, projection), projection.weights)
+    if len(basis.kept) < len(varying):  # some columns truly depend on others
+        return orthonormalize(swept, projection.weights)
+    transform = far.scale[varying, None] * recipe @ basis.transform
+    aliases = np.zeros((len(varying), matrix.shape[1] - len(varying)))
+    return replace(basis, transform=transform, kept=varying, aliases=aliases)
+
+
+@dataclass(frozen=True, eq=False)
+class _SweptRegressors(Regressors):
+    unswept: Floats
+    projection: Projection
+
+    def _orthonormalized(self) -> Basis:
+        return swept_basis(self.unswept, self.matrix, self.projection)
+
+
 def within(regressors: Regressors, projection: Projection) -> Regressors:
     """The swept columns. It is an error if they leave nothing to estimate, or too little to estimate it from."""
     factors, row_count = listing(projection.effects.names), int(np.count_nonzero(projection.weights))
     if row_count > projection.rank:
-        swept = Regressors(regressors.names, swept_exactly(regressors.matrix, projection), projection.weights)
+        columns = swept_exactly(regressors.matrix, projection)
+        swept = _SweptRegressors(regressors.names, columns, projection.weights, regressors.matrix, projection)
         if not swept.matrix.any():
             raise DataError(
                 f"The effects of {factors} absorb {listing(regressors.names)}, so there is nothing to estimate. "

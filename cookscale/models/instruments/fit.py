@@ -19,7 +19,7 @@ from cookscale.models.absorbed.dominant import settled
 from cookscale.models.absorbed.effects import Effects
 from cookscale.models.absorbed.linear import PERFECT_FIT, AbsorbedLinearModel, exact_refits
 from cookscale.models.absorbed.projection import Projection
-from cookscale.models.absorbed.within import swept_effects, swept_exactly, why_dropped, within
+from cookscale.models.absorbed.within import swept_basis, swept_effects, swept_exactly, why_dropped, within
 from cookscale.models.basis import Basis, orthonormalize
 from cookscale.models.dominant import in_doubt
 from cookscale.models.fit import FirstStage, Fit, Parameter, Refits, Summary
@@ -108,7 +108,9 @@ class InstrumentedFit(Fit):
             response = swept_exactly(response, self.projection, PERFECT_FIT)
         self.basis = self.swept.basis
         self.kept, self.aliases = self.basis.kept, self.basis.aliases
-        self._instrument_basis = instruments = orthonormalize(z, weights)
+        self._instrument_basis = instruments = (
+            swept_basis(model.instruments.matrix, z, self.projection) if self.projection else orthonormalize(z, weights)
+        )
         self._excluded = instruments.kept[instruments.kept >= model.exogenous_count]
 
         # From here on the rows are weighted, so that the columns of z and of x are orthonormal.

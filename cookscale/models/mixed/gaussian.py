@@ -21,6 +21,7 @@ from cookscale.models.mixed.dependence import Dependence
 from cookscale.models.mixed.gaussian_refits import GaussianDeletion, satterthwaite
 from cookscale.models.mixed.pieces import Pieces
 from cookscale.models.mixed.problem import LOG_SCALE, LOG_VARIANCES, Problem
+from cookscale.models.mixed.solver import Solver
 from cookscale.models.model import Model
 from cookscale.models.outcome import gaussian_response
 from cookscale.models.rebuilding import Rebuilding, dependent_sets
@@ -232,9 +233,20 @@ class GaussianFit(WeightedFit):
             if not (mine := swamped[share.index]).all():
                 yield share.take(np.flatnonzero(~mine)) if mine.any() else share
         for i in np.flatnonzero(swamped):
-            rest = self.problem.take(np.delete(np.arange(self.row_count), sets[i]))
-            taken = (self.solver.crossproducts - rest.solver(self.point).crossproducts)[None]
-            yield share_of_totals(np.array([i]), taken[:, :-1, :-1], taken[:, :-1, -1:], taken[:, -1:, -1:])
+            rest = np.delete(np.arange(self.row_count), sets[i])
+            solver = self.problem.take(rest).solver(self.point)
+            taken = (self.solver.crossproducts - solver.crossproducts)[None]
+            share = share_of_totals(np.array([i]), taken[:, :-1, :-1], taken[:, :-1, -1:], taken[:, -1:, -1:])
+            yield replace(share, residual_signs=np.sign(self._prediction_errors(rest, solver)[sets[i][:1]]))
+
+    def _prediction_errors(self, rest: Integers, solver: Solver) -> Floats:
+        """Each row's response less what the coefficients and random effects of `rest` predict. `solver` is theirs."""
+        data, layout, totals = self.problem.data, self.problem.layout, solver.crossproducts
+        errors = data[:, -1:] - data[:, :-1] @ np.linalg.lstsq(totals[:-1, :-1], totals[:-1, -1:])[0]
+        weighted = solver.weigh(errors[rest])
+        loadings = layout.values[rest] @ solver.factor
+        effects = np.bincount(layout.effect_index[:, rest].ravel(), (loadings * weighted).T.ravel(), layout.effects)
+        return (errors - layout.effects_on_rows(solver.factor, effects[:, None]))[:, 0]
 
     def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
         solver = self.problem.take(rest).solver(self.point)
