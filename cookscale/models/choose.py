@@ -14,7 +14,7 @@ from cookscale.messages import Messages
 from cookscale.models.absorbed.generalized import build_absorbed_generalized
 from cookscale.models.absorbed.linear import build_absorbed_linear
 from cookscale.models.cox.build import build_cox
-from cookscale.models.culprits import far_value_advice
+from cookscale.models.culprits import far_culprit
 from cookscale.models.fit import Fit
 from cookscale.models.generalized import build_generalized
 from cookscale.models.instruments.fit import build_instrumented
@@ -54,11 +54,12 @@ def fit_model(design: Design, table: Table, specification: Specification, messag
     try:
         fit = model.fit()
     except NoEstimateError as error:
-        if error.failure is Failure.NOT_CONVERGED and (advice := far_value_advice(design, table)):
-            raise NoEstimateError(f"{advice} (With it: {error})") from error
+        if error.failure is Failure.NOT_CONVERGED and (culprit := far_culprit(design, table)):
+            # Beside a stray value the failure's own words would blame the model.
+            raise NoEstimateError(culprit.advice + f" (With it: {error})" * (not culprit.is_stray)) from error
         raise
-    if not fit.summary.converged and (advice := far_value_advice(design, table)):
-        messages.warn(advice)
+    if not fit.summary.converged and (culprit := far_culprit(design, table)):
+        messages.warn(culprit.advice)
     dropped = np.setdiff1d(np.arange(len(fit.model.names)), fit.kept).tolist()
     reasons = {fit.model.names[j]: fit.why_dropped(j) for j in dropped}
     for reason in dict.fromkeys(reasons.values()):

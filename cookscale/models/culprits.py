@@ -1,24 +1,49 @@
-"""When a fit fails beside a value that dwarfs its column, say which value: the model is not at fault."""
+"""Name a value that dwarfs its column, where it makes a fit fail or a first-order distance mislead."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from cookscale.arrays import Floats
 from cookscale.data import Table
+from cookscale.errors import counted
 from cookscale.formula import Design
-from cookscale.models.far_rows import far_in
+from cookscale.models.far_rows import FarRows, far_in
+
+_GAP = 100.0  # a ratio of successive distances from the centre that no mere long tail has
 
 
-def far_value_advice(design: Design, table: Table) -> str | None:
-    """Two sentences on the farthest value of the response, or else of a column. None if no value is far."""
-    columns = [
-        *zip(design.response.names, design.response.values.T, strict=True),
-        *zip(design.names, design.matrix.T, strict=True),
-        *(pair for term in design.random for pair in zip(term.names, term.matrix.T, strict=True)),
-    ]
+@dataclass(frozen=True)
+class Culprit:
+    finding: str  # "y is 1e+12 at line 9"
+    is_stray: bool  # a wide gap parts it from the other values, so it is no part of a long tail
+
+    @property
+    def advice(self) -> str:
+        return (
+            f"{self.finding}, too far from its other values for this fit. "
+            "Correct it, declare it missing with --na, or leave it out with --subset."
+        )
+
+
+def _beyond_gap(values: Floats, far: FarRows) -> int:
+    """How many far values lie beyond a wide gap; 0 if there is none."""
+    distances = np.sort(np.abs(values - far.centre[0]))[::-1][: len(far.rows) + 1]
+    gaps = np.flatnonzero(distances[:-1] > _GAP * distances[1:])
+    return int(gaps[-1]) + 1 if len(gaps) else 0
+
+
+def far_culprit(design: Design, table: Table, *, of_response: bool = False) -> Culprit | None:
+    """The farthest value of the response, or else of a column; a stray one comes first. None if no value is far."""
+    columns = list(zip(design.response.names, design.response.values.T, strict=True))
+    if not of_response:
+        columns += zip(design.names, design.matrix.T, strict=True)
+        columns += (pair for term in design.random for pair in zip(term.names, term.matrix.T, strict=True))
+    culprits = []
     for name, values in columns:
         if far := far_in(values):
-            row = int(np.argmin(far.taming))
-            return (
-                f"{name} is {values[row]:g} at {table.place(int(design.rows[row]))}, too far from its other values "
-                "for this fit. Correct it, declare it missing with --na, or leave it out with --subset."
-            )
-    return None
+            row, strays = int(np.argmin(far.taming)), _beyond_gap(values, far)
+            others = f" (and far off in {counted(strays - 1, 'more row')})" if strays > 1 else ""
+            place = table.place(int(design.rows[row]))
+            culprits.append(Culprit(f"{name} is {values[row]:g} at {place}{others}", strays > 0))
+    return max(culprits, key=lambda culprit: culprit.is_stray, default=None)

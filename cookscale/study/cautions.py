@@ -4,6 +4,8 @@ import numpy as np
 
 from cookscale.errors import listing
 from cookscale.influence.apart import Apart, Extent
+from cookscale.models.culprits import far_culprit
+from cookscale.models.kinds import Kind
 from cookscale.study.study import Study
 
 _FEW_GROUPS = 20
@@ -30,6 +32,17 @@ def warn_of_few_groups(study: Study, apart: Apart) -> None:
         f"{name} has only {len(labels)} levels, so an extreme one inflates the variance that judges it and can "
         f"escape a flag. {finding}"
     )
+
+
+def warn_of_stray_response(study: Study) -> None:
+    """A huge count draws the weights to itself, so one Newton step from the full fit can leave it looking harmless."""
+    if study.refits or study.fit.summary.kind not in (Kind.GENERALIZED, Kind.GENERALIZED_MIXED):
+        return
+    if (culprit := far_culprit(study.design, study.table, of_response=True)) and culprit.is_stray:
+        study.messages.warn(
+            f"{culprit.finding}, far from its other values. A first-order distance can miss such a row: "
+            "use --exact. If it is a code for a missing value, declare it with --na."
+        )
 
 
 def binary_rows_caution(study: Study) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from cookscale.influence.target import Target
 from cookscale.models.fit import Refits
 from cookscale.options.variances import MeasuringRequest
 from cookscale.study.begin import begin
+from cookscale.study.cautions import warn_of_stray_response
 from cookscale.study.job import Job
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Verdicts
@@ -54,6 +55,7 @@ def begin_measuring(job: Job[Measuring]) -> tuple[Study[Measuring], Study[Measur
     """The study of the model, and that of what is measured. They are one and the same without `--variances`."""
     if not job.request.variances:
         study = begin(job)
+        warn_of_stray_response(study)
         return study, study
     study = begin(replace(job, request=replace(job.request, params=(), contrast=())))
     parts: dict[str, Any] = {field.name: getattr(study, field.name) for field in fields(study)}

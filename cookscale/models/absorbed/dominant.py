@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cookscale.arrays import Booleans, Integers
+from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
 from cookscale.models.fit import Fit
 from cookscale.models.model import Model
@@ -18,12 +18,13 @@ from cookscale.numerics.segments import Sets
 
 
 def settled(
-    share: Share, sets: Sets, in_doubt: Booleans, fit: Fit, of_residuals: Model, used: Integers
+    share: Share, sets: Sets, in_doubt: Booleans, fit: Fit, design: Floats, of_residuals: Model, used: Integers
 ) -> Iterator[Share]:
     """The same sets, with those `in_doubt` worked out from the other rows.
 
     `of_residuals` is the least-squares model that `fit` is at its estimates, with `fit.residuals`, unweighted, as its
-    response. Only its rows `used` have any weight.
+    response. Only its rows `used` have any weight. `design` has its swept and weighted columns in standard
+    coordinates.
     """
     redone = {}
     for b in np.flatnonzero(in_doubt):
@@ -32,13 +33,13 @@ def settled(
             other = of_residuals.take(np.setdiff1d(used, rows, assume_unique=True)).fit()
         except CookscaleError:  # nothing is left to dwarf
             continue
-        redone[b] = _compared(share.take(np.array([b])), rows[0], fit, other)
+        redone[b] = _compared(share.take(np.array([b])), rows[0], fit, design, other)
     if len(redone) < len(share.index):
         yield share.take(np.delete(np.arange(len(share.index)), list(redone)))
     yield from redone.values()
 
 
-def _compared(share: Share, first_row: int, fit: Fit, other: Fit) -> DominantShare:
+def _compared(share: Share, first_row: int, fit: Fit, design: Floats, other: Fit) -> DominantShare:
     in_full = other.restate(np.eye(fit.rank), fit).T * np.sqrt(fit.dispersion)
     step, unknown_moves = in_full @ other.estimates, other.unknown_moves(fit)
     lost_axes = np.linalg.qr(solve_scaled(fit.root, unknown_moves))[0]
@@ -62,5 +63,5 @@ def _compared(share: Share, first_row: int, fit: Fit, other: Fit) -> DominantSha
         standard_step=standard_step,
         explained=np.zeros_like(squares_left),
         unknown_moves=unknown_moves,
-        first_residual_sign=float(np.sign(fit.residuals[first_row, 0])),
+        first_residual_sign=float(np.sign(fit.residuals[first_row, 0] - design[first_row] @ standard_step[:, 0])),
     )

@@ -61,8 +61,11 @@ def exact_refits(fit: Fit, sets: Sets, workers: Workers, targets: Floats | None)
     """`Fit.refit` where the shares are exact. Subtracting a gross outlier's would leave only rounding, though."""
     refits = held_refits(fit, sets, targets)
     if targets is not None:
-        gross = np.flatnonzero(~(refits.scale > _OVERWHELMING).all(axis=1) & (refits.df[:, 0] > 0))
+        overwhelming = np.asarray(~(refits.scale > _OVERWHELMING).all(axis=1))
+        overwhelming[list(refits.estimates)] = True  # dominant sets, whose huge gains magnify the rounding of axes
+        gross = np.flatnonzero(overwhelming & (refits.df[:, 0] > 0))
         afresh = refit_afresh(fit, sets.take(gross), workers, targets)
+        refits.variances[gross] = np.where(np.isnan(afresh.variances), refits.variances[gross], afresh.variances)
         refits.scale[gross] = np.where((afresh.failure == "")[:, None], afresh.scale, np.nan)
         refits.estimates |= {int(gross[i]): estimates for i, estimates in afresh.estimates.items()}
     return refits

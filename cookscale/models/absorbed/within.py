@@ -164,7 +164,7 @@ class AbsorbedFit(WeightedFit):
             if (doubt := in_doubt(share, sets, self.unswept, self.kept, self.root)).any():
                 weights = self.projection.weights
                 of_residuals = self._linear_model(self.residuals / np.sqrt(np.where(weights > 0, weights, 1))[:, None])
-                yield from settled(share, sets, doubt, self, of_residuals, np.flatnonzero(weights))
+                yield from settled(share, sets, doubt, self, self.design, of_residuals, np.flatnonzero(weights))
             else:
                 yield share
 

@@ -221,7 +221,8 @@ class InstrumentedFit(Fit):
         if not doubt.any():
             return [share]
         of_residuals = self.model.with_response(self.residuals / np.sqrt(self.model.regressors.weights)[:, None])
-        return settled(share, sets, doubt, self, of_residuals, np.arange(self.row_count))
+        design = self._stages.columns @ self._stages.parts[:, :-1]
+        return settled(share, sets, doubt, self, design, of_residuals, np.arange(self.row_count))
 
     def score_shares(self, sets: Sets) -> Iterator[Share]:
         """The shares in the second stage alone, with X̂ held."""

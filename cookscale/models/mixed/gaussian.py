@@ -112,6 +112,17 @@ def _require_maximum(problem: Problem, optimum: Optimum, relative_sigma: float, 
         )
 
 
+def _fit_of_ordinary_rows(model: GaussianModel) -> "GaussianFit | None":
+    """A start beside a far value under a random slope, to which the usual starts give next to no variance."""
+    tamings = [basis.taming for basis in model.dependence.arranged.terms.bases if basis.taming is not None]
+    if not tamings:
+        return None
+    try:
+        return model.take(np.flatnonzero(np.min(tamings, axis=0) == 1)).fit()
+    except CookscaleError:
+        return None
+
+
 class GaussianFit(WeightedFit):
     model: GaussianModel
     problem: Problem
@@ -135,6 +146,7 @@ class GaussianFit(WeightedFit):
         unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response))) if self.scale_estimated else 1.0
         data = np.column_stack([basis.columns, leftover / unit])
         problem = Problem(data, terms, layout, residual, reml, known_scale=not self.scale_estimated)
+        warm = warm or _fit_of_ordinary_rows(model)
         optimum = _snapped(problem, problem.search(warm._point_for(problem) if warm else None))
         self._found, self.point = optimum, optimum.point
         with np.errstate(all="ignore"):
