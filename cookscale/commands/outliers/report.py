@@ -43,13 +43,19 @@ def report(findings: Findings) -> list[Block]:
     closing = [_next_steps(findings, listed), model_lines(findings), singly]
     return [
         *model_summary(findings),
-        listed.heading("How far", " stands from the others"),
+        _heading(findings, listed),
         *listed.table(columns, listed.stars(), legend),
         *_not_searched(findings),
         _verdict(findings, listed),
         *_with_and_without(findings, listed.flagged_count),
         *(block for part in closing if part for block in (Gap(), *part)),
     ]
+
+
+def _heading(findings: Findings, listed: Listed) -> Heading:
+    if findings.method["measured"]:
+        return listed.heading("Influence of", ", against that of the others")
+    return listed.heading("How far", " stands from the others")
 
 
 def _verdict(findings: Findings, listed: Listed) -> Paragraph:

@@ -11,7 +11,7 @@
     chance, skew   the further test outside Gaussian models
     effort         what is affordable
 
-docs/methods.md gives the method in the same notation.
+docs/methods/outliers.md gives the method in the same notation.
 """
 
 from cookscale.influence.apart.effort import Budget

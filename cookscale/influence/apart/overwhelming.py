@@ -21,13 +21,14 @@ _HUGE_DISTANCE = 100  # a cd that is this large, and this many times the median,
 _MOST_SUSPECTS = 3
 
 
-def swamping_sets(stage: Stage) -> Integers:
+def swamping_sets(stage: Stage, jointly: bool) -> Integers:
     """The sets with a value so extreme that the others seem to know nothing of some coefficient.
 
     In the fit's coordinates they look like the rows of a rare level. A real refit tells the two apart: without a rare
     level its coefficient is lost, and without an extreme value it is only far less precise.
+    `jointly` also looks for several sets with the same extreme value. With dummies, that usually costs the refit.
     """
-    suspects = _sole_informants(stage)
+    suspects = _sole_informants(stage, jointly)
     if not 0 < len(suspects) <= len(stage.sets) / 3 or (rest := stage.without(suspects)) is None:
         return suspects[:0]
     fit, each = stage.fit, np.eye(stage.fit.rank)
@@ -44,11 +45,11 @@ def swamping_sets(stage: Stage) -> Integers:
     return suspects[(bearings >= _LEADING_BEARING * bearings.max(axis=0)).any(axis=1)]
 
 
-def _sole_informants(stage: Stage) -> Integers:
+def _sole_informants(stage: Stage, jointly: bool) -> Integers:
     """The sets of high leverage that hold, alone or together, all the information on some direction."""
     parts, contributions = stage.parts, stage.parts.first_response
     suspect = parts.private_counts > np.median(parts.private_counts)
-    if len(parts.members):
+    if jointly and len(parts.members):
         of_all_sets = np.append(contributions.leverage, np.zeros(len(suspect) - len(parts.members)))
         light = contributions.leverage <= np.quantile(of_all_sets, 2 / 3)
         design = contributions.design[light[contributions.lines.owner]]

@@ -171,7 +171,8 @@ class _Rounds:
     def without_overwhelming_sets(self, stage: Stage) -> Stage:
         """Judge by real refits the sets that overwhelm the fit, and give the stage that is left."""
         while True:
-            suspects = swamping_sets(stage)
+            is_too_wide = bool(stage.questions) and not effort_of(stage, self.budget).starts
+            suspects = swamping_sets(stage, jointly=not is_too_wide)
             is_swamped = len(suspects) > 0
             if not is_swamped and not _is_exact(stage):
                 suspects = bending_sets(stage)[: max(self.refits_left, 0)]
