@@ -14,11 +14,11 @@ from cookscale.messages import Messages
 from cookscale.models.absorbed.generalized import build_absorbed_generalized
 from cookscale.models.absorbed.linear import build_absorbed_linear
 from cookscale.models.cox.build import build_cox
-from cookscale.models.culprits import far_culprit
+from cookscale.models.culprits import far_culprit, slope_columns
 from cookscale.models.fit import Fit
 from cookscale.models.generalized import build_generalized
 from cookscale.models.instruments.fit import build_instrumented
-from cookscale.models.kinds import Failure, NoEstimateError
+from cookscale.models.kinds import Failure, Kind, NoEstimateError
 from cookscale.models.linear import build_linear
 from cookscale.models.meta.build import build_meta
 from cookscale.models.mixed.gaussian import build_gaussian
@@ -48,6 +48,15 @@ def build_model(design: Design, table: Table, specification: Specification, mess
     return _builder(design, specification)(design, table, specification, messages)
 
 
+def _warn_of_far_slopes(design: Design, table: Table, messages: Messages) -> None:
+    """The best maximum gives the far row's level a slope of almost exactly zero, which the search seldom finds."""
+    if (culprit := far_culprit(design, table, slope_columns(design))) and culprit.is_stray:
+        messages.warn(
+            f"{culprit.advice} With it under a random slope, the fit may have stopped at a lower maximum of the "
+            "likelihood, so trust only the results without it."
+        )
+
+
 def fit_model(design: Design, table: Table, specification: Specification, messages: Messages) -> Fit:
     """Build the model, fit it, and say what needs care."""
     model = build_model(design, table, specification, messages)
@@ -60,6 +69,8 @@ def fit_model(design: Design, table: Table, specification: Specification, messag
         raise
     if not fit.summary.converged and (culprit := far_culprit(design, table)):
         messages.warn(culprit.advice)
+    elif fit.summary.kind is Kind.GENERALIZED_MIXED:
+        _warn_of_far_slopes(design, table, messages)
     dropped = np.setdiff1d(np.arange(len(fit.model.names)), fit.kept).tolist()
     reasons = {fit.model.names[j]: fit.why_dropped(j) for j in dropped}
     for reason in dict.fromkeys(reasons.values()):

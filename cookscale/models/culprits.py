@@ -12,6 +12,8 @@ from cookscale.models.far_rows import FarRows, far_in
 
 _GAP = 100.0  # a ratio of successive distances from the centre that no mere long tail has
 
+Columns = list[tuple[str, Floats]]  # each with its name
+
 
 @dataclass(frozen=True)
 class Culprit:
@@ -33,12 +35,18 @@ def _beyond_gap(values: Floats, far: FarRows) -> int:
     return int(gaps[-1]) + 1 if len(gaps) else 0
 
 
-def far_culprit(design: Design, table: Table, *, of_response: bool = False) -> Culprit | None:
-    """The farthest value of the response, or else of a column; a stray one comes first. None if no value is far."""
-    columns = list(zip(design.response.names, design.response.values.T, strict=True))
-    if not of_response:
-        columns += zip(design.names, design.matrix.T, strict=True)
-        columns += (pair for term in design.random for pair in zip(term.names, term.matrix.T, strict=True))
+def response_columns(design: Design) -> Columns:
+    return list(zip(design.response.names, design.response.values.T, strict=True))
+
+
+def slope_columns(design: Design) -> Columns:
+    return [pair for term in design.random for pair in zip(term.names, term.matrix.T, strict=True)]
+
+
+def far_culprit(design: Design, table: Table, columns: Columns | None = None) -> Culprit | None:
+    """The farthest value of the first column that has a stray one, or else a far one. By default all are searched."""
+    if columns is None:
+        columns = [*response_columns(design), *zip(design.names, design.matrix.T, strict=True), *slope_columns(design)]
     culprits = []
     for name, values in columns:
         if far := far_in(values):

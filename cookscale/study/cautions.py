@@ -4,7 +4,7 @@ import numpy as np
 
 from cookscale.errors import listing
 from cookscale.influence.apart import Apart, Extent
-from cookscale.models.culprits import far_culprit
+from cookscale.models.culprits import far_culprit, response_columns
 from cookscale.models.kinds import Kind
 from cookscale.study.study import Study
 
@@ -38,7 +38,7 @@ def warn_of_stray_response(study: Study) -> None:
     """A huge count draws the weights to itself, so one Newton step from the full fit can leave it looking harmless."""
     if study.refits or study.fit.summary.kind not in (Kind.GENERALIZED, Kind.GENERALIZED_MIXED):
         return
-    if (culprit := far_culprit(study.design, study.table, of_response=True)) and culprit.is_stray:
+    if (culprit := far_culprit(study.design, study.table, response_columns(study.design))) and culprit.is_stray:
         study.messages.warn(
             f"{culprit.finding}, far from its other values. A first-order distance can miss such a row: "
             "use --exact. If it is a code for a missing value, declare it with --na."
