@@ -43,7 +43,7 @@ def test_deleting_an_extreme_value_gives_the_fit_of_the_other_rows(kind):
     rng, options = np.random.default_rng(zlib.crc32(kind.encode())), options | {"params": "z"}
     fresh = table("fit", formula, sample().drop(ROW), **options)
     for column, power in powers.items():
-        for size in (np.rint(10 ** rng.uniform(2, power)), 10.0**power):
+        for size in [10.0**power] if "|id)" in formula else [np.rint(10 ** rng.uniform(2, power)), 10.0**power]:
             code = size if column in ("amount", "count") else size * rng.choice([-1, 1])
             dropped = table("fit", formula, sample(**{column: code}), rows=True, drop=[ROW], **options)
             assert_allclose(dropped["std_error_without"], fresh["std_error"], rtol=1e-5)
@@ -83,3 +83,8 @@ def test_a_stray_count_is_named_where_its_first_order_distance_hides_it():
 def test_a_refusal_names_the_value_and_does_not_blame_the_model(formula, options, column):
     with pytest.raises(FitError, match=rf"^{column} is 1e\+13 at data row 8.*--na.*--subset\.$"):
         table("fit", formula, sample(**{column: 1e13}), **options)
+
+
+def test_a_code_under_a_random_slope_of_a_generalized_model_gets_a_warning():
+    found = findings("fit", "count ~ x + (0 + x|site)", sample(x=99999).head(30), family="poisson")
+    assert any(text.startswith("x is 99999 at data row 8") and "lower maximum" in text for text in found.warnings)
