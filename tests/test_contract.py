@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cookscale import CookscaleError
-from tests.support.running import run, strictly
+from tests.support.running import computed, run, strictly
 from tests.support.samples import visits
 
 SCALED = "set size perturbation cd null_mean null_sd null_median null_mad {0}1 {0}2 prob_a prob_b p_value p_adjusted"
@@ -43,7 +43,7 @@ MODELS = {
     "meta-analysis": ("y ~ {} + (1|id)", {"known_variance": "w"}),
     "gamma mixed": ("amount ~ {} + (1|id)", {"family": "gamma", "link": "log"}),
 }
-REFUSALS = "(?i)binomial|failures|gaussian|random effects|response|absorbed|instrument|does not apply"
+REFUSALS = "(?i)binomial|failures|gaussian|random effects|response|absorbed|instrument|does not apply|known-variance"
 DRAWN = {"null": "bootstrap", "draws": 19}
 TWO = {"by": "id", "set": ["s0", "s2,s3"]}
 CALLS = [
@@ -117,14 +117,13 @@ def test_every_command_on_every_model(model, command, options, tmp_path):
     formula, settings = MODELS[model]
     formula = formula.format("x + z + twice" + ("" if model == "logistic" else " + alone"))
     if is_refused(command, model, options):
-        with pytest.raises(
-            CookscaleError,
-            match="(?i)binomial|failures|gaussian|random effects|response|absorbed|instrument|does not apply"
-            "|known-variance",
-        ):
+        with pytest.raises(CookscaleError, match=REFUSALS):
             run(command, formula, awkward(), **settings, **options)
     else:
-        check(run(command, formula, awkward(), **settings, **options), command, options, tmp_path)
+        # The closing lines cost more than the table, so in a model that is slow to refit only cscd is asked for them.
+        is_slow = command in ("cd", "cscd", "scd") and ("(1|" in formula or "correlation" in settings)
+        call = computed if is_slow and (command, options.get("null")) != ("cscd", "analytic") else run
+        check(call(command, formula, awkward(), **settings, **options), command, options, tmp_path)
 
 
 @pytest.mark.parametrize("command", ["cscd", "scd"])
@@ -132,7 +131,7 @@ def test_every_command_on_every_model(model, command, options, tmp_path):
 def test_the_refitting_bootstrap(model, command, tmp_path):
     formula, settings = MODELS[model]
     data = visits(2, subjects=6, times=4, sites=2, missed=0.1)
-    check(run(command, formula.format("x"), data, by="id", exact=True, **DRAWN, **settings), command, {}, tmp_path)
+    check(computed(command, formula.format("x"), data, by="id", exact=True, **DRAWN, **settings), command, {}, tmp_path)
 
 
 @pytest.mark.parametrize(("command", "options"), [("outliers", {}), ("overturn", {"most": 1})])

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import threading
+import time
 
 from cookscale.cli.exits import TERMINATED
 from cookscale.errors import CookscaleError
@@ -26,8 +27,15 @@ def _send_again(lost: "sys.UnraisableHookArgs") -> None:
     """Python discards an exception that arises in a finalizer, and every import runs some."""
     if lost.exc_type in (KeyboardInterrupt, SystemExit):
         number = signal.SIGINT if lost.exc_type is KeyboardInterrupt else signal.SIGTERM
-        later = threading.Timer(0.01, os.kill, (os.getpid(), number))
-        later.daemon = True
-        later.start()
+        started = threading.Event()
+        threading.Thread(target=_send_after, args=(started, number), daemon=True).start()
+        started.set()
     else:
         sys.__unraisablehook__(lost)
+
+
+def _send_after(started: threading.Event, number: int) -> None:
+    """Starting a thread can be slow, and a signal that arrived meanwhile would be discarded too."""
+    started.wait()
+    time.sleep(0.01)
+    os.kill(os.getpid(), number)

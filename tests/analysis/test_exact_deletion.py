@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from tests.support.dense import MODELS
 from tests.support.marginal import GENERALIZED
-from tests.support.running import blanked, coefficients, deleting, fitted, parameters, rows_of, run, table
+from tests.support.running import blanked, coefficients, computed, deleting, fitted, parameters, rows_of, table
 from tests.support.samples import load, visits
 
 DATA = visits(subjects=18)
@@ -136,7 +136,7 @@ def near_zero(seed, shift, subjects=30):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_variance_that_reaches_zero(seed):
     data = near_zero(seed, (0.6, 3))
-    assert not run("fit", "y ~ x + (1|id)", data).model["singular"]
+    assert not computed("fit", "y ~ x + (1|id)", data).model["singular"]
     check_distances("y ~ x + (1|id)", data, "id", {})
     check_estimates("y ~ x + (1|id)", data, "id", {})
     assert table("cd", "y ~ x + (1|id)", data, exact=True, full=True)["sd:id:(Intercept)"][0] < 1e-4
@@ -152,7 +152,7 @@ def test_a_variance_that_leaves_zero(seed):
     )
     found = table("cd", formula, data, exact=True, full=True)
     largest = found["sd:id:(Intercept)"].idxmax()
-    rest = parameters(run("fit", formula, data[data["id"] != found["set"][largest]]))
+    rest = parameters(computed("fit", formula, data[data["id"] != found["set"][largest]]))
     assert rest["sd:id:(Intercept)"] > 0.02
     assert_allclose(found.loc[largest, list(rest)].astype(float), list(rest.values()), rtol=1e-3)
     check_distances(formula, data, "id", {}, picks=8)
@@ -185,7 +185,7 @@ def test_standard_deviations_after_each_deletion():
     formula = "y ~ x + (1|id) + (1|rater)"
     found = table("cd", formula, DATA, exact=True, full=True, variance="power(z)", set=["s2", "s4,s9"])
     for i, gone in enumerate([["s2"], ["s4", "s9"]]):
-        rest = parameters(run("fit", formula, DATA[~DATA["id"].isin(gone)], variance="power(z)"))
+        rest = parameters(computed("fit", formula, DATA[~DATA["id"].isin(gone)], variance="power(z)"))
         names = [name for name in rest if name.startswith("sd:")]
         assert_allclose(found.loc[i, names].astype(float), [rest[name] for name in names], rtol=1e-3, atol=1e-4)
 
@@ -214,7 +214,7 @@ def test_a_slope_outlives_a_lost_dummy(formula, options, site):
 
 def test_a_deletion_that_separates():
     data = pd.DataFrame({"x": np.arange(10.0), "y": [0, 0, 0, 0, 1, 0, 1, 1, 1, 1]})
-    result = run("cd", "y ~ x", data, family="binomial", exact=True)
+    result = computed("cd", "y ~ x", data, family="binomial", exact=True)
     empty = result.table[result.table["cd"].isna()]
     assert list(empty["set"]) == [4, 5]
     assert empty["flagged"].all() and empty["note"].str.contains("separated").all()
@@ -249,9 +249,9 @@ def test_several_responses_without_a_set():
 
 def test_flips_name_what_changes():
     formula, data = "score ~ age", load("gesell")
-    full, found = run("fit", formula, data), table("cd", formula, data, full=True)
+    full, found = computed("fit", formula, data), table("cd", formula, data, full=True)
     for i in data.index:
-        rest = run("fit", formula, data.drop(index=i))
+        rest = computed("fit", formula, data.drop(index=i))
         flipped = (coefficients(rest) * coefficients(full) < 0) | (
             (rest.table["p_value"] <= 0.05) != (full.table["p_value"] <= 0.05)
         )
@@ -261,7 +261,7 @@ def test_flips_name_what_changes():
 
 def test_a_correlation_that_leaves_zero():
     model, data = MODELS["site car1 exp"], visits(1, subjects=14, sites=5, spread=0)
-    assert parameters(run("fit", model.formula, data, **model.options))["rho"] < 1e-6
+    assert parameters(computed("fit", model.formula, data, **model.options))["rho"] < 1e-6
     check_one_subject(model.formula, data, model.options, "s4")
 
 
@@ -304,6 +304,6 @@ def test_variances_that_a_deletion_confounds_are_empty():
     found = table("cd", "y ~ x + (1|site) + (1|id)", data, by="id", exact=True, full=True).set_index("set")
     assert found.loc["s0", ["sd:site:(Intercept)", "sd:id:(Intercept)"]].isna().all()
     assert "cannot be estimated" in found.loc["s0", "note"]
-    rest = parameters(run("fit", "y ~ x + (1|id)", data[data["id"] != "s0"]))
+    rest = parameters(computed("fit", "y ~ x + (1|id)", data[data["id"] != "s0"]))
     assert found.loc["s0", "sd:residual"] == pytest.approx(rest["sd:residual"], rel=1e-4)
     assert found.loc["s2", ["sd:site:(Intercept)", "sd:id:(Intercept)"]].notna().all()

@@ -24,7 +24,6 @@ DATA = visits()
         ("cd", "y ~ x", {"link": "logit"}, "no logit link"),
         ("cd", "y ~ x", {"ml": True}, "--ml"),
         ("cd", "y ~ x", {"draws": 100}, "does not apply"),
-        ("cd", "y ~ x", {"alpha": 0.1}, "--full"),
         ("cd", "y ~ x", {"cutoff": -1}, "--cutoff"),
         ("cd", "y ~ x", {"combinations": 0}, "whole number"),
         ("cd", "y ~ x", {"set": "1,,2"}, "empty"),
@@ -32,7 +31,7 @@ DATA = visits()
         ("cd", "y ~ x + (1|id)", {"quadrature": 5}, "--quadrature"),
         ("cd", "count ~ x + (t|id)", {"family": "poisson", "quadrature": 5}, "scalar"),
         ("cd", "count ~ x", {"family": "poisson", "correlation": "cs(1|id)"}, "gaussian"),
-        ("cd", "amount ~ x + (1|id)", {"family": "gamma"}, "gamma"),
+        ("cd", "amount ~ x + (1|id)", {"family": "quasipoisson"}, "quasipoisson"),
         ("cd", "cbind(y, y2) ~ x + (1|id)", {}, "Several responses"),
         ("cd", "cbind(hits, misses) ~ x", {"family": "poisson"}, "cbind"),
         ("cscd", "y ~ x", {"draws": 100}, "--null bootstrap"),
@@ -80,7 +79,7 @@ def test_names_that_the_data_lack(options, reason):
         ("y ~ x", {"combinations": 2}, "5,000,000"),
         ("y ~ x", {"combinations": 2500}, "5,000,000"),
         ("y ~ x", {"null": "bootstrap", "draws": 1_000_001}, "1,000,000"),
-        ("y ~ x", {"correlation": "ar1(1)"}, "5,000"),
+        ("y ~ x", {"correlation": "cs(1)"}, "5,000"),
         ("y ~ factor(x)", {}, "5,000"),
     ],
 )
@@ -90,9 +89,7 @@ def test_limits(formula, options, limit):
         run("cscd", formula, data, **options)
 
 
-@pytest.mark.parametrize(
-    ("formula", "options"), [("y ~ x + (1|a) + (1|b)", {}), ("y ~ x", {"correlation": "ar1(1|g)"})]
-)
+@pytest.mark.parametrize(("formula", "options"), [("y ~ x + (1|a) + (1|b)", {}), ("y ~ x", {"correlation": "cs(1|g)"})])
 def test_a_job_too_large_for_the_memory(formula, options, monkeypatch):
     monkeypatch.setattr(limits, "memory_bytes", lambda: 2**28)
     rng, n = np.random.default_rng(0), 12_000

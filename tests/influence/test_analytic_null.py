@@ -10,7 +10,7 @@ from scipy import stats
 from cookscale.influence.quadratic import upper_tail
 from tests.support.dense import MODELS, least_squares
 from tests.support.laws import Law
-from tests.support.running import parameters, rows_of, run, table
+from tests.support.running import computed, parameters, rows_of, table
 from tests.support.samples import load, matrix, visits
 
 
@@ -39,7 +39,9 @@ def pooled(laws, z):
 )
 def test_conditional_laws(name, by, picked):
     model, data = MODELS[name], visits()
-    result = run("cscd", model.formula, data, by=by, params=["x", "t", "arm", "(Intercept)"][:picked], **model.options)
+    result = computed(
+        "cscd", model.formula, data, by=by, params=["x", "t", "arm", "(Intercept)"][:picked], **model.options
+    )
     dense, contrasts = model.at(data, parameters(result)), np.eye(4)[[1, 2, 3, 0][:picked]]
     scale = len(data) / dense.df if model.ml else 1
     laws = [Law([scale * dense.deletion(rows, contrasts)[2]], dense.df) for rows in rows_of(data, by)]
@@ -51,7 +53,7 @@ def test_conditional_laws(name, by, picked):
 @pytest.mark.parametrize("name", ["slope weights ml", "intercept ar1"])
 def test_the_law_is_that_of_simulated_data(name):
     model, data, draws = MODELS[name], visits(subjects=8, sites=2, raters=3), 100_000
-    result = run("cscd", model.formula, data, **model.options)
+    result = computed("cscd", model.formula, data, **model.options)
     dense = model.at(data, parameters(result))
     noise = np.linalg.cholesky(dense.v) @ np.random.default_rng(0).normal(size=(len(data), draws))
     residuals = noise - dense.x @ (dense.estimator @ noise)
@@ -112,7 +114,7 @@ def test_scd_mixes_the_laws_of_all_sets_of_one_size(kind):
 @pytest.mark.parametrize("contrasts", [None, [0, 1, 0, 0]])
 def test_scd_cuts_larger_groups_to_size(contrasts):
     model, data, rng = MODELS["intercept"], visits(subjects=20, missed=0.35), np.random.default_rng(0)
-    results = [run("scd", model.formula, data, seed=seed, params=contrasts and "x") for seed in range(5)]
+    results = [computed("scd", model.formula, data, seed=seed, params=contrasts and "x") for seed in range(5)]
     dense, groups = model.at(data, parameters(results[0])), rows_of(data, "id")
     for size in (2, 3):
         large, laws = [rows for rows in groups if len(rows) >= size], []

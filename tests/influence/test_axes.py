@@ -5,12 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.support.dense import MODELS
-from tests.support.running import coefficients, parameters, rows_of, run
+from tests.support.running import coefficients, computed, parameters, rows_of
 from tests.support.samples import load, visits
 
 
 def decomposed(formula, name):
-    result = run("mr", formula, load(name).rename(index=lambda i: i + 1), decompose=True)
+    result = computed("mr", formula, load(name).rename(index=lambda i: i + 1), decompose=True)
     return result.table.set_index("set"), result.method
 
 
@@ -40,11 +40,13 @@ def test_body_fat():
 @pytest.mark.parametrize("exact", [False, True])
 def test_a_mixed_model(exact):
     model, data = MODELS["nested"], visits()
-    result = run("mr", model.formula, data, decompose=True, exact=exact)
+    result = computed("mr", model.formula, data, decompose=True, exact=exact)
     dense = model.at(data, parameters(result))
     for (_, line), rows in zip(result.table.iterrows(), rows_of(data, "site"), strict=True):
         rest = dense.without(rows)
-        change = dense.beta - (coefficients(run("fit", model.formula, data.drop(index=rows))) if exact else rest.beta)
+        change = dense.beta - (
+            coefficients(computed("fit", model.formula, data.drop(index=rows))) if exact else rest.beta
+        )
         added = np.trace(rest.covariance - dense.covariance) / parameters(result)["sd:residual"] ** 2
         assert line["mr"] == pytest.approx(added)
         assert_allclose(line.filter(like="change:").astype(float), change, atol=1e-5)

@@ -13,7 +13,7 @@ from cookscale.influence import bootstrap
 from cookscale.numerics import workers
 from tests.support.dense import MODELS, Dense, Gaussian
 from tests.support.marginal import GENERALIZED
-from tests.support.running import coefficients, deleting, parameters, rows_of, run, table
+from tests.support.running import coefficients, computed, deleting, parameters, rows_of, table
 from tests.support.samples import matrix, visits
 
 DATA = visits(subjects=12)
@@ -92,7 +92,9 @@ def test_several_responses():
 def test_families_draw_from_their_own_laws(family):
     response = {"gamma": "amount", "inverse-gaussian": "amount", "quasibinomial": "cbind(hits, misses)"}
     link = "logit" if family == "quasibinomial" else "log"
-    result = run("cscd", f"{response.get(family, 'count')} ~ x", DATA, family=family, link=link, by="id", draws=10_000)
+    result = computed(
+        "cscd", f"{response.get(family, 'count')} ~ x", DATA, family=family, link=link, by="id", draws=10_000
+    )
     x, values, m = matrix(DATA, ["x"]), parameters(result), (DATA["hits"] + DATA["misses"]).to_numpy()
     phi, theta, mu = values.get("dispersion", 1), values.get("theta"), np.exp(x @ coefficients(result))
     slope = mu
@@ -116,7 +118,7 @@ def test_families_draw_from_their_own_laws(family):
 def test_binomial_moments_are_those_of_every_possible_outcome(options):
     data = pd.DataFrame({"x": [-2, -1, -0.5, 0, 0.2, 1, 1.5, 3], "y": [0, 1, 0, 1, 0, 2, 0, 1]})
     data["m"] = [1, 3, 1, 2, 1, 2, 1, 1]
-    result = run("cscd", "cbind(y, m - y) ~ x", data, family="binomial", draws=19, **options)
+    result = computed("cscd", "cbind(y, m - y) ~ x", data, family="binomial", draws=19, **options)
     x, m = matrix(data, ["x"]), data["m"].to_numpy()
     mu = expit(x @ coefficients(result))
     outcomes = np.array(list(product(*(range(k + 1) for k in m))))
@@ -133,7 +135,7 @@ def test_binomial_moments_are_those_of_every_possible_outcome(options):
 
 @pytest.mark.parametrize(("columns", "by"), [(["x"], None), (["x", "t", "z", "site"], None), (["x", "t"], "id")])
 def test_poisson_moments_are_those_of_a_quadratic_form(columns, by):
-    result = run("cscd", "count ~ " + "+".join(columns), DATA, family="poisson", draws=19, **deleting(by))
+    result = computed("cscd", "count ~ " + "+".join(columns), DATA, family="poisson", draws=19, **deleting(by))
     x = matrix(DATA, columns)
     mu = np.exp(x @ coefficients(result))
     x = x * np.sqrt(mu)[:, None]
@@ -163,7 +165,7 @@ def level_derivatives(x, counts, beta, sd):
 
 
 def test_a_generalized_mixed_model_against_a_literal_bootstrap():
-    result, rng = run("cscd", "count ~ x + (1|id)", DATA, family="poisson", draws=20_000), np.random.default_rng(0)
+    result, rng = computed("cscd", "count ~ x + (1|id)", DATA, family="poisson", draws=20_000), np.random.default_rng(0)
     x, beta, sd = matrix(DATA, ["x"]), coefficients(result), parameters(result)["sd:id:(Intercept)"]
     levels = [
         level_derivatives(x[rows], rng.poisson(np.exp(x[rows] @ beta + rng.normal(0, sd, (20_000, 1)))), beta, sd)
@@ -179,7 +181,7 @@ def test_a_generalized_mixed_model_against_a_literal_bootstrap():
 
 def test_a_crossed_generalized_model_against_a_literal_bootstrap():
     model, rng, sets = GENERALIZED["binomial crossed"], np.random.default_rng(0), rows_of(DATA, "rater")
-    result = run("cscd", model.formula, DATA, by="rater", draws=1500, **model.options)
+    result = computed("cscd", model.formula, DATA, by="rater", draws=1500, **model.options)
     beta, marginal, draws = coefficients(result), model.at(DATA, parameters(result)), []
     for _ in range(600):
         eta = marginal.x @ beta + marginal.z @ rng.normal(size=marginal.z.shape[1])

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.support.dense import MODELS
-from tests.support.running import deleting, parameters, rows_of, run
+from tests.support.running import computed, deleting, parameters, rows_of
 from tests.support.samples import visits
 
 
@@ -13,7 +13,7 @@ from tests.support.samples import visits
 @pytest.mark.parametrize("name", ["slope weights ml", "crossed", "cs power"])
 def test_gaussian_models(name, by):
     model, data = MODELS[name], visits(subjects=12)
-    result = run("cd", model.formula, data, full=True, **model.options, **deleting(by))
+    result = computed("cd", model.formula, data, full=True, **model.options, **deleting(by))
     dense = model.at(data, parameters(result))
     for i, rows in list(enumerate(rows_of(data, by)))[::3]:
         line, rest = result.table.loc[i], dense.without(rows).rescaled()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cookscale.models.mixed.gaussian import GaussianFit
-from tests.support.running import coefficients, run, table
+from tests.support.running import coefficients, computed, table
 from tests.support.samples import visits
 
 FORMULA = "y ~ x + own + (1|id)"
@@ -20,8 +20,8 @@ def with_own_mean(scatter):
 
 
 def refitted_distance(data):
-    full = run("fit", FORMULA, data)
-    rest = run("fit", "y ~ x + (1|id)", data[data["id"] != "s0"])
+    full = computed("fit", FORMULA, data)
+    rest = computed("fit", "y ~ x + (1|id)", data[data["id"] != "s0"])
     return ((coefficients(full)[1] - coefficients(rest)[1]) / coefficients(full, "std_error")[1]) ** 2
 
 

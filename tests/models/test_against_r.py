@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.support.running import parameters, run, table
+from tests.support.running import computed, parameters, table
 from tests.support.samples import STORED, load
 
 DATA = load("visits").eval("copies = t + 1")
@@ -19,7 +19,7 @@ def answers(*kinds):
 
 
 def compare(r, columns, tolerance):
-    result = run("fit", r["formula"], DATA, **r["options"])
+    result = computed("fit", r["formula"], DATA, **r["options"])
     assert list(result.table["term"]) == r["term"]
     assert result.model["converged"]
     for column in columns:

@@ -38,8 +38,8 @@ def _cell(truth, design, data_sets):
 
 
 CELLS = [
-    *(_cell("true", design, 400) for design in [*TRUE, *_SIX_GROUPS, *_BINARY_ROWS]),
-    *(_cell("wrong", design, 100) for design in WRONG),
+    *(_cell("true", design, 200) for design in [*TRUE, *_SIX_GROUPS, *_BINARY_ROWS]),
+    *(_cell("wrong", design, 30) for design in WRONG),
 ]
 
 

@@ -35,6 +35,10 @@ def findings(command, formula, data, **options):
         return findings_of(BY_NAME[command], request, formula, data, Wanted(verdicts=False, figure=False))
 
 
+def computed(command, formula, data, **options):
+    return cookscale.Result(findings(command, formula, data, **options))
+
+
 def table(command, formula, data, **options):
     return chosen_table(findings(command, formula, data, **options)).copy()
 

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 from tests.support.dense import Dense
 from tests.support.marginal import GENERALIZED, curvature
-from tests.support.running import coefficients, deleting, parameters, rows_of, run
+from tests.support.running import coefficients, computed, deleting, parameters, rows_of
 from tests.support.samples import matrix, visits
 
 DATA = visits(subjects=18)
@@ -16,7 +16,7 @@ DATA = visits(subjects=18)
 @pytest.mark.parametrize("name", [name for name in GENERALIZED if "crossed" not in name])
 def test_independent_blocks(name):
     model = GENERALIZED[name]
-    result = run("cd", model.formula, DATA, **model.options)
+    result = computed("cd", model.formula, DATA, **model.options)
     beta, values = coefficients(result), parameters(result)
     full = model.at(DATA, values)
     score, information = curvature(full.log_likelihood, beta)
@@ -51,7 +51,7 @@ def test_independent_blocks(name):
 )
 def test_parts_of_blocks_use_the_working_model(name, by):
     model = GENERALIZED[name]
-    result = run("cd", model.formula, DATA, **model.options, **deleting(by))
+    result = computed("cd", model.formula, DATA, **model.options, **deleting(by))
     working = Dense(*model.at(DATA, parameters(result)).working(coefficients(result)))
     assert "working" in result.method["deletion"]
     expected = [working.deletion(rows)[:2] for rows in rows_of(DATA, by)]
@@ -59,7 +59,7 @@ def test_parts_of_blocks_use_the_working_model(name, by):
 
 
 def test_many_nodes_give_the_integral():
-    result = run("fit", "count ~ x + (1|id)", DATA, family="poisson", quadrature=25)
+    result = computed("fit", "count ~ x + (1|id)", DATA, family="poisson", quadrature=25)
     eta, sd = matrix(DATA, ["x"]) @ coefficients(result), parameters(result)["sd:id:(Intercept)"]
     effects, total = np.linspace(-8 * sd, 8 * sd, 2001), 0
     for rows in rows_of(DATA, "id"):

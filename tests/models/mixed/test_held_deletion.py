@@ -6,14 +6,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.support.dense import AR1, ID, MODELS, RATER, SLOPE, Gaussian
-from tests.support.running import coefficients, deleting, parameters, rows_of, run
+from tests.support.running import coefficients, computed, deleting, parameters, rows_of
 from tests.support.samples import visits
 
 DATA = visits()
 
 
 def check(model, data, sets, contrasts=None, every=1, **options):
-    result = run("cd", model.formula, data, **model.options, **options)
+    result = computed("cd", model.formula, data, **model.options, **options)
     dense = model.at(data, parameters(result))
     assert result.model["converged"]
     assert result.model["log_likelihood"] == pytest.approx(dense.log_likelihood, abs=1e-6)
@@ -107,7 +107,7 @@ def test_sets_too_large_for_a_dense_inverse(name):
 def test_a_missing_row_leaves_a_gap_in_a_series():
     complete = visits(missed=0)
     data = complete.assign(y=complete["y"].mask(complete.index % 7 == 2))
-    by_place, by_time = (run("cd", "y ~ x", data, correlation=f"ar1({time}|id)") for time in ("1", "t"))
+    by_place, by_time = (computed("cd", "y ~ x", data, correlation=f"ar1({time}|id)") for time in ("1", "t"))
     assert_allclose(by_place.table["cd"], by_time.table["cd"], rtol=1e-6)
 
 
@@ -115,13 +115,13 @@ def test_a_missing_row_leaves_a_gap_in_a_series():
 def test_negative_correlation(name):
     noise = DATA["y2"] - DATA["x"]
     data = DATA.assign(y=noise - 0.7 * noise.groupby(DATA["id"]).shift(fill_value=0))
-    assert parameters(run("fit", MODELS[name].formula, data, **MODELS[name].options))["rho"] < 0
+    assert parameters(computed("fit", MODELS[name].formula, data, **MODELS[name].options))["rho"] < 0
     check(MODELS[name], data, rows_of(data, "id"))
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_search_toward_a_singular_correlation_stops_short_of_the_rounding(seed):
     model, data = MODELS["series above the factor"], DATA.sample(frac=1, random_state=seed)
-    result = run("fit", model.formula, data, **model.options)
+    result = computed("fit", model.formula, data, **model.options)
     assert result.model["log_likelihood"] == pytest.approx(model.at(data, parameters(result)).log_likelihood, abs=1e-6)
     assert result.model["converged"] and "singular at the estimate" in result.warnings[0]
