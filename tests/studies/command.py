@@ -14,6 +14,7 @@ from tests.studies import (
     calibration,
     elliptical,
     few_groups,
+    model_check,
     more_models,
     other_laws,
     other_models,
@@ -40,6 +41,7 @@ STUDIES = {
     "power": power,
     "wrong-models": wrong_models,
     "few-groups": few_groups,
+    "model-check": model_check,
     "overturn-search": overturn_search,
     "overturn-verdict": overturn_verdict,
 }

@@ -1,4 +1,4 @@
-"""With few sites: is a shifted one flagged, or named in a warning? And a clean one?"""
+"""With few sites: is a shifted one flagged? And a clean one?"""
 
 from functools import partial
 
@@ -20,21 +20,14 @@ def trial(sites, shift, rng):
     data = data.assign(site=labels[data["g"]], y=0.5 * data["x"] + intercepts[data["g"]] + rng.normal(size=len(data)))
     result = analyse(cookscale.cscd, "y ~ x + (1|site)", data, rng)
     flagged = result.table["flagged"].to_numpy()
-    named = np.array([any(label in warning for warning in result.warnings) for label in labels])
-    return {
-        "flagged": flagged[shifted],
-        "named": named[shifted],
-        "either": (flagged | named)[shifted],
-        "clean flagged": flagged[~shifted].any(),
-        "clean named": named[~shifted].any(),
-    }
+    return {"flagged": flagged[shifted], "clean flagged": flagged[~shifted].any()}
 
 
 CELLS = [Cell((sites, shift), partial(trial, sites, shift), 300) for sites in (4, 6, 8, 12) for shift in (0, 5, 25)]
 
 
 def tables(samples):
-    keys = ("flagged", "named", "either", "clean flagged", "clean named")
+    keys = ("flagged", "clean flagged")
     rows = [[*sample.cell.labels, *(percent(sample.mean(key)) for key in keys), *counts(sample)] for sample in samples]
-    header = ["Sites", "Shift", "Shifted: flagged", "Named", "Either", "Any clean: flagged", "Named", *COUNTS]
+    header = ["Sites", "Shift", "Shifted site flagged", "Any clean site flagged", *COUNTS]
     return {"few-groups": table(header, rows)}

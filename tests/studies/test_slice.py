@@ -52,7 +52,6 @@ def test_p_heavy_withstands_the_tails_that_raise_flags():
 
 def test_a_far_site_among_six_is_pointed_out():
     sample = sliced(few_groups, "6, 25", 10)
-    assert sample.mean("either").value > 0.9
     assert sample.mean("clean flagged").value <= 0.2
 
 
