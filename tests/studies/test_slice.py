@@ -50,7 +50,7 @@ def test_p_heavy_withstands_the_tails_that_raise_flags():
     assert sample.mean("heavy").value < 0.15
 
 
-def test_a_far_site_among_six_is_pointed_out():
+def test_a_far_site_among_six_brings_no_flags_on_the_others():
     sample = sliced(few_groups, "6, 25", 10)
     assert sample.mean("clean flagged").value <= 0.2
 
