@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from cookscale.models import generalized
 from cookscale.models.afresh import refit_afresh
-from cookscale.models.mixed import draws, marginal
+from cookscale.models.mixed import draws, marginal, scalar_levels
 from cookscale.models.mixed.generalized import GeneralizedMixedFit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -86,8 +86,10 @@ def test_the_quick_draws_are_the_general_ones(monkeypatch, formula, family):
     fit, sets = fitted(formula, data, family=family), Sets.of_lists(rows_of(data, "id")[::-1])
     assert draws.LevelDeletion.suits(fit.likelihood.layout, 2, sets)
     quick = fit.simulator(sets, np.eye(2))(np.random.default_rng(1), 20)
+    monkeypatch.setattr(scalar_levels, "_MOST_STEPS", 1)  # rough modes that are not good enough must be noticed
+    assert_allclose(quick, fit.simulator(sets, np.eye(2))(np.random.default_rng(1), 20), atol=2e-6)
     monkeypatch.setattr(draws.LevelDeletion, "suits", lambda *_: False)
-    monkeypatch.setattr(draws.RoughModes, "improve", lambda self, y, fixed, start: start)
+    monkeypatch.setattr(draws.ScalarLevels, "suits", lambda *_: False)
     monkeypatch.setattr(draws, "_SETTLED", 1e-8)
     monkeypatch.setattr(marginal, "is_canonical_count", lambda family: False)
     assert_allclose(quick, fit.simulator(sets, np.eye(2))(np.random.default_rng(1), 20), atol=2e-6)

@@ -1,7 +1,7 @@
 """The projected bootstrap of a generalized mixed model, over stacked copies of the data."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from cookscale.models.mixed.level_deletion import LevelDeletion
 from cookscale.models.mixed.likelihood import Likelihood
 from cookscale.models.mixed.marginal import Marginal, find_modes
 from cookscale.models.mixed.penalized import Effects
-from cookscale.models.mixed.rough_modes import RoughModes
+from cookscale.models.mixed.scalar_levels import ScalarLevels
 from cookscale.models.mixed.working import WorkingModel, draw_responses
 from cookscale.numerics.matrices import inverse_root, nearest_orthonormal, solve_positive
 from cookscale.numerics.segments import Sets
@@ -40,7 +40,8 @@ class StackedDraws:
         rows = np.tile(np.arange(n), count)
         self.design, self.fixed, self.outcome = likelihood.design[rows], fitted.fixed[rows], fitted.outcome.take(rows)
         self.effects, self.sets = Effects(layout.tiled(count), factor), sets.tiled(count, n)
-        self._rough = RoughModes(self.outcome, self.effects)
+        scalar = ScalarLevels.suits(self.outcome, self.effects)
+        self._scalar = ScalarLevels(self.outcome, self.effects, self.design) if scalar else None
         by_level = not whole and not unknown.any() and LevelDeletion.suits(layout, likelihood.design.shape[1], sets)
         self._levels = LevelDeletion(Effects(layout, factor), likelihood.design, sets) if by_level else None
 
@@ -49,9 +50,17 @@ class StackedDraws:
         """(D, S, k), each draw in its own standard units."""
         y, drawn = draw_responses(self.outcome, self.effects, self.fixed, rng)
         outcome = replace(self.outcome, y=y)
-        modes = find_modes(outcome, self.effects, self.fixed, self._rough.improve(y, self.fixed, drawn), _SETTLED)
-        marginal = Marginal(outcome, self.effects, self.likelihood.nodes, self.fixed, modes)
-        changes, root = self._levels.changes(marginal) if self._levels else self._changes_by_shares(marginal)
+        start = self._scalar.rough_modes(y, self.fixed, drawn) if self._scalar else drawn
+        modes = partial(find_modes, outcome, self.effects, self.fixed, start, _SETTLED)
+        if self._scalar and self.whole and self.likelihood.nodes == 1 and not self.effects.layout.width:
+            by_level, at_the_modes = self._scalar.shares(y, self.fixed, start)
+            if not at_the_modes:
+                by_level, _ = self._scalar.shares(y, self.fixed, modes())
+            totals = by_level.reshape(self.count, -1, *by_level.shape[1:]).sum(axis=1)
+            changes, root = self._solve(self._levels_by_set @ by_level.reshape(len(by_level), -1), totals)
+        else:
+            marginal = Marginal(outcome, self.effects, self.likelihood.nodes, self.fixed, modes())
+            changes, root = self._levels.changes(marginal) if self._levels else self._solve(*self._shares(marginal))
         return changes @ nearest_orthonormal(np.nan_to_num(root @ target))
 
     @cached_property
@@ -63,8 +72,19 @@ class StackedDraws:
         places = (self.sets.owner[:, None] * p + np.arange(p)).ravel(), np.repeat(rows, p)
         return sparse.csr_array((self.design[rows].ravel(), places), shape=(len(self.sets) * p, len(self.design)))
 
-    def _changes_by_shares(self, marginal: Marginal) -> tuple[Floats, Floats]:
-        """A⁻ᵀ times each change (D, S, p), and A (D, p, p), where a draw's information has the inverse A'A."""
+    @cached_property
+    def _levels_by_set(self) -> Any:
+        """The sparse matrix (S, G) that adds up each set's levels."""
+        from scipy import sparse
+
+        layout = self.effects.layout
+        owner, level = np.divmod(
+            np.unique(self.sets.owner * layout.levels + layout.level[self.sets.rows]), layout.levels
+        )
+        return sparse.csr_array((np.ones(len(level)), (owner, level)), shape=(len(self.sets), layout.levels))
+
+    def _shares(self, marginal: Marginal) -> tuple[Floats, Floats]:
+        """The information beside the score: of each set in each draw, and (D, p, p + 1) of each draw."""
         n, p = self.likelihood.design.shape
         if self.whole:
             weighted = np.column_stack([marginal.row_information(self.design), marginal.row_scores])
@@ -73,8 +93,12 @@ class StackedDraws:
             model = WorkingModel(marginal, self.design, self.likelihood.terms, self.theta)
             taken = model.loadings(self.sets)
             weighted, shares = model.weighted, self.sets.crossproducts(taken.left[:, :p], taken.right)
+        return shares, self.likelihood.design.T @ weighted.reshape(self.count, n, p + 1)
+
+    def _solve(self, shares: Floats, totals: Floats) -> tuple[Floats, Floats]:
+        """A⁻ᵀ times each change (D, S, p), and A (D, p, p), where a draw's information has the inverse A'A."""
+        p = totals.shape[1]
         shares = shares.reshape(self.count, -1, p, p + 1)
-        totals = self.likelihood.design.T @ weighted.reshape(self.count, n, p + 1)
         information = totals[:, :, :p]
         estimate = solve_positive(information, totals[:, :, p])
         scores = shares[..., p] - np.einsum("dsij,dj->dsi", shares[..., :p], estimate)

@@ -172,8 +172,6 @@ class Marginal:
 
     def row_information(self, design: Floats) -> Floats:
         """Minus the derivative (n, p) of `row_scores` along each column, with the modes following."""
-        if self.nodes == 1 and len(self.effects.loadings) == 1 and is_canonical_count(self.outcome.family):
-            return self._scalar_row_information(design)
         information = np.empty((design.shape[1], len(design)))
         weighty = has_weight(self.derivatives.expected)
         for j, column in enumerate(np.ascontiguousarray(design.T)):
@@ -183,30 +181,4 @@ class Marginal:
                 self.outcome, self.effects, self.nodes, self.fixed + nudge * column, self.modes + nudge * follow
             )
             information[j] = (self.row_scores - moved.row_scores) / nudge
-        return information.T
-
-    def _scalar_row_information(self, design: Floats) -> Floats:
-        """The same in closed form, for one effect in each level, a canonical link and Laplace's method.
-
-        For loadings a and weights w, whose derivatives in the predictor are w' and w'', a level has D = 1 + Σ a² w
-        and T = Σ a³ w'. Then a row's score is its own, less a² w' / 2D, plus a w T / 2D².
-        """
-        family, level, a = self.outcome.family, self.layout.level, self.effects.loadings[0]
-        w = self.derivatives.expected
-        aw = a * w
-        aw1 = aw * family.variance_slope(self.mu)
-        aaw1 = a * aw1
-        aaw2 = a * aw * (1 - 6 * family.variance(self.mu) if family.is_binomial else 1)
-        aaaw2 = a * aaw2
-
-        def total(values: Floats) -> Floats:
-            return np.bincount(level, values, self.layout.levels)
-
-        d, t = 1 + total(a * aw), total(a * aaw1)
-        direct = w + aaw2 * (0.5 / d)[level] - aw1 * (0.5 * t / d**2)[level]
-        information = np.empty((design.shape[1], len(design)))
-        for j, column in enumerate(design.T):
-            move = column - a * (total(aw * column) / d)[level]
-            d_slope, t_slope = total(aaw1 * move) / (2 * d**2), total(aaaw2 * move) / (2 * d**2)
-            information[j] = direct * move - aaw1 * d_slope[level] - aw * (t_slope - 2 * t * d_slope / d)[level]
         return information.T
