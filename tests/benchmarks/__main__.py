@@ -13,6 +13,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+EXACT = "cd --exact -o out.csv"
 NINE = " + ".join(f"x{j}" for j in range(1, 10))
 CHEM = "score ~ gcsecnt + gender + age + "
 COX = "Surv(days, status) ~ x1 + x2 + x3 + x4 + x5"
@@ -29,38 +30,44 @@ class Job:
     command: str
     formula: str
     data: str
-    in_r: str
-    goal: float
+    in_r: str = ""
+    goal: float = 0
     group: str = ""
 
 
 JOBS = {
-    "subjects": Job(
-        "`cd --exact`, 298 subjects", "cd --exact", f"y ~ {NINE} + (1|id)", "subjects", "lmer-refits", 8, "id"
-    ),
-    "chem": Job("`cd --exact`, Chem97", "cd --exact", CHEM + "(1|school)", "chem97", "lmer-refits", 150, "school"),
+    "subjects": Job("`cd --exact -o`, 298 subjects", EXACT, f"y ~ {NINE} + (1|id)", "subjects", "lmer-refits", 8, "id"),
+    "chem": Job("`cd --exact -o`, Chem97", EXACT, CHEM + "(1|school)", "chem97", "lmer-refits", 150, "school"),
     "chem-slope": Job(
-        "the same with a slope", "cd --exact", CHEM + "(gcsecnt|school)", "chem97", "lmer-refits", 150, "school"
+        "the same with a slope", EXACT, CHEM + "(gcsecnt|school)", "chem97", "lmer-refits", 150, "school"
     ),
     "contraception": Job(
-        "`cd --exact`, Contraception",
-        "cd --exact --family binomial",
+        "`cd --exact -o`, Contraception",
+        EXACT + " --family binomial",
         USE,
         "contraception",
         "glmer-refits",
         12,
         "district",
     ),
-    "logistic": Job("`logistic-cutoff`, 5,000 rows", "logistic-cutoff", "y ~ .", "logistic", "glm-refits", 10),
+    "logistic": Job(
+        "`logistic-cutoff -o`, 5,000 rows", "logistic-cutoff -o out.csv", "y ~ .", "logistic", "glm-refits", 10
+    ),
     "cox": Job("`cd --exact`, Cox, 10,000 rows", "cd --exact", COX, "cox", "coxph-refits", 50),
     "linear": Job("`cd -o`, a million rows", "cd -o out.csv", "y ~ .", "linear", "lm", 0.67),
-    "insteval": Job("`cscd`, InstEval", "cscd", "y ~ service + (1|d) + (1|s)", "insteval", "lmer", 0.33),
+    "insteval": Job("`cscd -o`, InstEval", "cscd -o out.csv", "y ~ service + (1|d) + (1|s)", "insteval", "lmer", 0.33),
     "grouped": Job("`cscd -o`, 100,000 groups", "cscd -o out.csv", "y ~ x + (x|id)", "grouped", "lmer", 1),
     "binary-rows": Job("`cscd`, logistic, 100,000 rows", "cscd --family binomial", "y ~ .", "binary_rows", "glm", 0.3),
     "verbagg": Job("`cscd`, VerbAgg", "cscd --family binomial", ANGER, "verbagg", "glmer", 0.6),
     "binary-groups": Job("`cscd`, 2,000 binary groups", "cscd --family binomial", BINARY, "binary_groups", "glmer", 1),
     "binary-by": Job(
-        "`fit --by`, the same", "fit --family binomial --by id", BINARY, "binary_groups", "glmer-refits", 1_000, "id"
+        "`fit --by`, 2,000 binary groups",
+        "fit --family binomial --by id",
+        BINARY,
+        "binary_groups",
+        "glmer-refits",
+        1_000,
+        "id",
     ),
     "slopes": Job("`cd --exact`, three slopes", "cd --exact", SLOPES, "three_slopes", "lmer-refits", 300, "id"),
     "trial": Job("`cscd`, 300 patients, `un`", f"cscd {UNSTRUCTURED}", "y ~ base + arm * visit", "trial", "mmrm", 1),
@@ -83,6 +90,14 @@ JOBS = {
         15,
     ),
 }
+# R has nothing to time against these. The goal for the first two is 30 seconds and 1 GB.
+WIDE_JOBS = {
+    "wide-scd": Job("`scd`, 100 groups, 200 coefficients", "scd --by id", "y ~ . - id", "wide"),
+    "wide-poisson": Job("`cd --exact`, Poisson, 200 coefficients", "cd --exact --family poisson", "y ~ . - id", "wide"),
+    "widest": Job("`cscd`, 2,000 coefficients", "cscd", "y ~ . - id", "widest"),
+    "widest-csv": Job("the same with `-o`", "cscd -o out.csv", "y ~ . - id", "widest"),
+}
+WITH_A_TENTH = {"linear", "grouped", "binary_rows", "binary_groups", "three_slopes", "trial", "series", "firms"}
 
 
 def measure(command, folder):
@@ -125,10 +140,10 @@ def medians(runs):
     return [statistics.median(values) for values in zip(*runs, strict=True)]
 
 
-def report(options):
+def report_ratios(options):
     print("| Job | R, s | cookscale, s | Ratio | Goal | Peak, MB |\n|---|--:|--:|--:|--:|--:|")
     measured = {}
-    for name in options.jobs or JOBS:
+    for name in filter(JOBS.__contains__, options.jobs):
         job = JOBS[name]
         if job.data == "martinez":
             if not options.martinez:
@@ -143,29 +158,41 @@ def report(options):
         missed = "" if in_r / seconds >= job.goal else ", missed"
         line = f"{in_r:.1f} | {seconds:.2f} | {in_r / seconds:.3g} | {job.goal:g}{missed} | {peak:.0f}"
         print(f"| {job.title} | {line} |", flush=True)
+    return measured
+
+
+def report_growth(options, measured):
     print("\n| Job | A tenth, s | Time, times | A tenth, MB | Memory, times |\n|---|--:|--:|--:|--:|")
-    for name in sorted(measured.keys() & {"linear", "grouped"}, reverse=True):
-        seconds, peak = medians(ours(JOBS[name], f"{name}_tenth", options) for _ in range(options.repeats))
-        full_seconds, full_peak = measured[name]
-        line = f"{seconds:.2f} | {full_seconds / seconds:.1f} | {peak:.0f} | {full_peak / peak:.1f}"
-        print(f"| {JOBS[name].title} | {line} |")
+    for name, (full_seconds, full_peak) in measured.items():
+        if (job := JOBS[name]).data in WITH_A_TENTH:
+            seconds, peak = medians(ours(job, f"{job.data}_tenth", options) for _ in range(options.repeats))
+            line = f"{seconds:.2f} | {full_seconds / seconds:.1f} | {peak:.0f} | {full_peak / peak:.1f}"
+            print(f"| {job.title} | {line} |", flush=True)
+
+
+def report_wide(options):
+    print("\n| Job | Seconds | Peak, MB |\n|---|--:|--:|")
+    for job in filter(None, map(WIDE_JOBS.get, options.jobs)):
+        seconds, peak = medians(ours(job, job.data, options) for _ in range(options.repeats))
+        print(f"| {job.title} | {seconds:.1f} | {peak:.0f} |", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", help=", ".join(JOBS))
+    parser.add_argument("jobs", nargs="*", default=[*JOBS, *WIDE_JOBS], help=", ".join(JOBS | WIDE_JOBS))
     parser.add_argument("--command", default=str(Path(sys.executable).with_name("cookscale")))
     parser.add_argument("--folder", type=lambda text: Path(text).resolve(), help="keep the data here between runs")
     parser.add_argument("--martinez", type=Path, metavar="FILE", help="martinez.csv, for the job overturn")
     parser.add_argument("--other-r", default="Rscript", metavar="PROGRAM", help="an Rscript that has mmrm and fixest")
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
-    if unknown := set(options.jobs) - JOBS.keys():
+    if unknown := set(options.jobs) - JOBS.keys() - WIDE_JOBS.keys():
         parser.error(f"no job named {', '.join(sorted(unknown))}")
     with tempfile.TemporaryDirectory() as scratch:
         options.folder = options.folder or Path(scratch)
         options.folder.mkdir(exist_ok=True)
-        report(options)
+        report_growth(options, report_ratios(options))
+        report_wide(options)
 
 
 if __name__ == "__main__":

@@ -96,7 +96,10 @@ def parsed(findings, table):
 def test_json_is_strict_and_holds_the_table(job):
     result = sample(job)
     found = parsed(result._findings, result.table)
-    assert list(found) == ["version", "command", "formula", "data", "model", "method", "warnings", "results"]
+    assert list(found) == [
+        *("version", "command", "formula", "data", "model", "method", "warnings"),
+        *("apart", "model_check", "conclusions", "results"),
+    ]
     assert found["model"]["coefficients"] == result.model["coefficients"]
     for name, column in result.table.items():
         expected = [None if pd.isna(cell) or cell in ("", np.inf) else cell for cell in column.tolist()]
