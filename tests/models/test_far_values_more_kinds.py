@@ -88,3 +88,13 @@ def test_a_refusal_names_the_value_and_does_not_blame_the_model(formula, options
 def test_a_code_under_a_random_slope_of_a_generalized_model_gets_a_warning():
     found = findings("fit", "count ~ x + (0 + x|site)", sample(x=99999).head(30), family="poisson")
     assert any(text.startswith("x is 99999 at data row 8") and "lower maximum" in text for text in found.warnings)
+
+
+@pytest.mark.parametrize(("group", "options"), [("id", {}), ("study", META)])
+def test_distances_settle_as_a_level_moves_far_off(group, options):
+    data = sample()
+    near, far = (
+        table("cd", f"y ~ x + (1|{group})", data.assign(y=data.y + size * (data[group] == data[group][ROW])), **options)
+        for size in (1e6, 1e9)
+    )
+    assert_allclose(far[["perturbation", "cd"]], near[["perturbation", "cd"]], rtol=1e-3, atol=1e-6)

@@ -10,6 +10,8 @@ from cookscale.models.mixed.reduction import Reduction, by_level, to_bins
 from cookscale.numerics.matrices import inverse_root, log_pivots, product
 from cookscale.numerics.segments import slices
 
+_HUGE_FACTOR = 1e3  # an element of Λ, as beside a level that lies far off
+
 
 class Solver:
     """Eliminates the inner levels, then factors what is left of the outer effects. Y stands for the data columns."""
@@ -73,7 +75,14 @@ class Solver:
         return np.eye(self.layout.inner_width) - product(self._level_root.mT, self._level_root)
 
     def _past_inner(self, values: Floats) -> Floats:
-        return values - self.reduction.expand(product(self._shrink, self.reduction.collect(values)))
+        reduction = self.reduction
+        between = reduction.collect(values)
+        if np.abs(self.factor).max(initial=0) < _HUGE_FACTOR:
+            return values - reduction.expand(product(self._shrink, between))
+        # So little of the levels' means is left that subtraction would lose it. Remove them fully, then add that.
+        within = values - reduction.expand(between)
+        within -= reduction.expand(reduction.collect(within))
+        return within + reduction.expand(product(self._level_root.mT, product(self._level_root, between)))
 
     def weigh(self, values: Floats) -> Floats:
         """W values, (n, c)."""
