@@ -133,12 +133,16 @@ def _independent_blocks(groupings: list[Integers], row_count: int) -> Integers:
     coarsest = min(groupings, key=lambda codes: int(codes.max()))
     if all(codes is coarsest or is_nested(codes, coarsest) for codes in groupings):
         return coarsest
-    from scipy.sparse.csgraph import connected_components
-
     firsts = np.cumsum([0] + [codes.max() + 1 for codes in groupings])
-    nodes = np.column_stack(groupings) + firsts[:-1]
-    touches = sparse_rows(np.ones(nodes.shape), nodes, firsts[-1])
-    return connected_components(touches.T @ touches, directed=False)[1][nodes[:, 0]].astype(np.intp)
+    nodes = np.array(groupings) + firsts[:-1, None]
+    # Join the levels that share a row, under the lowest of them. scipy's routine is slow to import.
+    root = np.arange(firsts[-1])
+    while ((roots := root[nodes]) != (lowest := roots.min(axis=0))).any():
+        for line in roots:
+            np.minimum.at(root, line, lowest)
+        while (root[root] != root).any():
+            root = root[root]
+    return np.unique(root, return_inverse=True)[1][nodes[0]]
 
 
 def _pack(sizes: Integers) -> tuple[Integers, Integers]:
