@@ -48,7 +48,7 @@ from cookscale.numerics.stencil import Minima, points_needed
 from cookscale.numerics.workers import Workers
 
 _FAR = 4.0  # standard errors: a refit that moves so far is checked for separation
-_REFIT_COST = 8  # in evaluations of the likelihood; a Hessian adds two for each parameter
+_REFIT_COST = 8  # in evaluations of the likelihood; a Hessian adds about one for each parameter
 _MANY_SETS = 200
 _QUICK_STENCIL, _ROWS_WORTH_OF_OVERHEAD = 2e6, 2_000  # in rows, over all its evaluations and for each
 
@@ -359,7 +359,7 @@ class GeneralizedMixedFit(BasisFit):
             0,
             self._shared_outputs if self._is_whole(sets) else None,
             partial(self._refit_rows, detailed=targets is not None),
-            refit_cost=_REFIT_COST + (0 if targets is None else 2 * len(self.point)),
+            refit_cost=_REFIT_COST + (0 if targets is None else len(self.point)),
             row_count=self.row_count,
             needs_hessians=targets is not None,
         ).run(sets, lost, workers, warm)

@@ -88,7 +88,10 @@ class Reestimation:
         minima = Minima.empty(len(sets), parameters, self.rank, self.extras)
         regular = np.delete(np.arange(len(sets)), list(lost))
         least_points = points_needed(parameters, 4)
-        pays = len(regular) > _FEW_SETS and points_needed(parameters, 3) + least_points < self.refit_cost * len(regular)
+        likely_points = points_needed(parameters, 3) + least_points
+        if self.needs_hessians:  # which settle a degree later than the minima
+            likely_points = max(likely_points, points_needed(parameters, 5))
+        pays = len(regular) > _FEW_SETS and likely_points < self.refit_cost * len(regular)
         if self.shared_outputs and pays and not start.needs_search:
             at_once = max(1, STORED_FLOATS // (least_points * (1 + self.rank + self.extras)))
             for index in np.array_split(regular, -(-len(regular) // at_once)):
