@@ -134,6 +134,7 @@ def minimize_each(
         points = list(full.point + offsets @ axes.T)
         return list(workers.map(lambda x: outputs_at(x) - centre, points, "Re-estimating"))
 
+    # In standard axes the Hessian is about twice the identity, so each set's gradient says how far its minimum lies.
     probes = _PROBE * np.concatenate([np.eye(parameters), -np.eye(parameters)])
     rises = rises_at(probes)
     first_step = np.array([rises[parameters + j][:, 0] - rises[j][:, 0] for j in range(parameters)]).T / (4 * _PROBE)
@@ -141,6 +142,7 @@ def minimize_each(
     reachable = np.sort(distance[distance < _FARTHEST])
     if len(reachable) < 3:
         return result
+    # The cloud covers all but the farthest set. Sets beyond it are left to real refits.
     radius = max(1.3 * reachable[-2], 4 * _PROBE)
     to_standard = np.linalg.inv(axes * radius)
     pending = np.flatnonzero(distance < radius)
@@ -149,7 +151,7 @@ def minimize_each(
         extra = needed + len(probes) - len(rises)
         if extra > refit_cost * len(pending) or needed > min(_MOST_POINTS, 2 * STORED_FLOATS / centre.size):
             break
-        cloud = _cloud(needed, parameters)
+        cloud = _cloud(needed, parameters)  # it begins with the points of the degree below
         rises += rises_at(radius * cloud[needed - extra :])
         points = np.concatenate([probes / radius, cloud])
         maps = {k: _interpolator(points, k) for k in (degree - 1, degree)}
@@ -163,6 +165,7 @@ def minimize_each(
             higher.found &= lower.found & _agree(lower, higher, misfit, changes, radius)
             if needs_hessians:
                 higher.found &= _hessians_agree(lower, higher, degree * misfit[:, 0])
+            # From the cloud's coordinates back to the parameters'.
             higher.points = full.point + radius * higher.points @ axes.T
             higher.slopes = to_standard.T @ higher.slopes
             higher.hessians = to_standard.T @ higher.hessians @ to_standard
