@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 from tests.studies import (
+    apart,
     calibration,
     elliptical,
     few_groups,
@@ -42,6 +43,7 @@ STUDIES = {
     "wrong-models": wrong_models,
     "few-groups": few_groups,
     "model-check": model_check,
+    "apart": apart,
     "overturn-search": overturn_search,
     "overturn-verdict": overturn_verdict,
 }
