@@ -67,7 +67,7 @@ def fit_model(design: Design, table: Table, specification: Specification, messag
             # Beside a stray value the failure's own words would blame the model.
             raise NoEstimateError(culprit.advice + f" (With it: {error})" * (not culprit.is_stray)) from error
         raise
-    if not fit.summary.converged and (culprit := far_culprit(design, table)):
+    if (fit.summary.short_of_digits or not fit.summary.converged) and (culprit := far_culprit(design, table)):
         messages.warn(culprit.advice)
     elif fit.summary.kind is Kind.GENERALIZED_MIXED:
         _warn_of_far_slopes(design, table, messages)

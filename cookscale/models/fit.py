@@ -56,6 +56,7 @@ class Summary:
     notices: tuple[str, ...] = ()
     events: int | None = None  # these two are of a survival model
     strata: int | None = None
+    short_of_digits: bool = False  # rounding may have reached the printed results
 
 
 @dataclass(frozen=True)

@@ -98,3 +98,9 @@ def test_distances_settle_as_a_level_moves_far_off(group, options):
         for size in (1e6, 1e9)
     )
     assert_allclose(far[["perturbation", "cd"]], near[["perturbation", "cd"]], rtol=1e-3, atol=1e-6)
+
+
+def test_crossed_effects_beside_a_level_too_far_off_get_a_warning_that_names_it():
+    data = sample().head(30)
+    found = findings("fit", "y ~ x + (1|id) + (1|rater)", data.assign(y=data.y + 1e7 * (data.id == "s2")))
+    assert any(text.startswith("y is 1e+07 at") for text in found.warnings)

@@ -40,6 +40,7 @@ _NO_RESIDUAL = 1e-7  # of the least-squares residual deviation
 _VANISHING_RESIDUAL = 1e-4  # the same, where the search was still going down
 _SMALL_RESIDUAL = 1e-3  # the same, for a warning
 _SAME_DEVIANCE = 1e-7
+_HUGE_THETA = 3e5  # with several grouping factors, rounding errors grow as its square
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,6 +198,9 @@ class GaussianFit(WeightedFit):
                 "The errors' covariance is singular at the estimate, so some rows are taken to have no error of "
                 "their own. Do not trust these results: try a simpler --correlation or --variance."
             )
+        short_of_digits = bool(self.problem.layout.width and np.abs(theta).max() > _HUGE_THETA)
+        if short_of_digits:
+            warnings.append("A random effect is so much larger than the errors that rounding may spoil these results.")
         return Summary(
             Kind.LINEAR_MIXED if terms.count else Kind.GENERALIZED_LEAST_SQUARES,
             "REML" if self.problem.reml else "ML",
@@ -212,6 +216,7 @@ class GaussianFit(WeightedFit):
             singular=terms.is_singular(theta),
             warnings=tuple(warnings),
             notices=self.model.dependence.arranged.notices,
+            short_of_digits=short_of_digits,
         )
 
     @cached_property
