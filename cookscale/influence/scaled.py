@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers, Texts
-from cookscale.influence.bootstrap import REFIT_NOISE, Bootstrap
+from cookscale.influence.bootstrap import REFIT_NOISE
 from cookscale.influence.distance import Distances
 from cookscale.influence.laws import NullLaws
 from cookscale.influence.multiplicity import adjusted, heavy_tailed
 from cookscale.influence.notes import Note, add_note
 from cookscale.influence.null import Null, standardized
 from cookscale.influence.stand_ins import NO_MIXTURE, StandIns
-from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
 from cookscale.numerics.segments import Sets
 
@@ -119,11 +118,3 @@ def scaled_by(sets: Sets, found: Distances, laws: NullLaws, adjust: str, alpha: 
         "note": notes,
     }
     return Scaled(columns, lambda index: roles.envelope(null, index), null.failed_fraction)
-
-
-def scaled_distances(
-    fit: Fit, sets: Sets, found: Distances, stand: None, plan: Bootstrap | None, adjust: str, alpha: float
-) -> Scaled:
-    """`scaled_by` the law given all the covariates."""
-    target = plan.target if plan else Target.of(fit, fit.names, np.eye(fit.rank))
-    return scaled_by(sets, found, NullLaws(fit, target, stand, plan), adjust, alpha)
