@@ -20,7 +20,7 @@ from cookscale.numerics.segments import Sets
 
 _MOST_FLOATS = 5_000_000
 _FEWEST_LEVELS = 30  # with fewer, the shares are not small
-_SOLVED = 1e-9  # the residual over the right side
+_SOLVED = 1e-7  # the residual over the right side
 
 
 class LevelDeletion:

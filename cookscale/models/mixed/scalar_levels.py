@@ -15,7 +15,6 @@ _ROUGH = np.float32  # several times as quick; its modes are checked, or only a 
 _CLOSE = 2e-3  # the last rough step, in the predictor, which leaves an error of under half its square
 _AT_THE_MODE = 3e-6  # in the predictor
 _MOST_STEPS = 8
-_ROWS_AT_ONCE = 20_000  # so that a part stays in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -54,10 +53,9 @@ class ScalarLevels:
         self.effects, self.family, self.rank = effects, outcome.family, design.shape[1]
         levels, self.parts = Sets.of_codes(effects.layout.level), []
         for index, entries in levels.by_size:
-            for chosen in np.array_split(np.arange(len(index)), min(len(index), 1 + entries.size // _ROWS_AT_ONCE)):
-                rows = np.ascontiguousarray(levels.rows[entries[chosen]].T)
-                columns = np.ascontiguousarray(design[rows].transpose(2, 0, 1))
-                self.parts.append(_Part(index[chosen], rows, effects.loadings[0][rows], outcome.prior[rows], columns))
+            rows = np.ascontiguousarray(levels.rows[entries].T)
+            columns = np.ascontiguousarray(design[rows].transpose(2, 0, 1))
+            self.parts.append(_Part(index, rows, effects.loadings[0][rows], outcome.prior[rows], columns))
 
     def rough_modes(self, y: Floats, fixed: Floats, drawn: Floats) -> Floats:
         """By Newton's method for each level alone, with any outer effects as they were drawn."""
