@@ -13,6 +13,7 @@ from cookscale.influence.apart.steps import trimmed_deviation
 from tests.studies.designs import grouped
 from tests.studies.verdict_designs import bad_leverage, counts, normal
 from tests.support.running import strictly, studied
+from tests.support.samples import visits
 
 
 def searched(formula, data, budget=Budget.THOROUGH, seed=1, **options):
@@ -101,6 +102,7 @@ MODELS = [
     ("count ~ x + u", "count", {"family": "negative-binomial"}),
     ("amount ~ x + u", "amount", {"family": "gamma", "link": "log"}),
     ("count ~ x + (1|g)", "count", {"family": "poisson"}),
+    ("count ~ x | g", "count", {"family": "poisson"}),
 ]
 
 
@@ -113,6 +115,13 @@ def test_a_wild_response_is_named_alone_in_every_model(panel, formula, response,
     assert np.flatnonzero(found.flagged).tolist() == [row if len(found.flagged) == 120 else row // 6]
     assert found.extent is Extent.FULL
     assert np.nanmedian(found.statistic) > 0.3, "the others are judged on their own scale"
+
+
+@pytest.mark.parametrize("value", [1e4, 1e6, 1e12])
+def test_a_wild_count_is_named_where_its_absorbed_level_hides_it(value):
+    data = visits(1).head(45).astype({"count": float})
+    data.loc[7, "count"] = value
+    assert named("count ~ x + z | id", data, family="poisson") == [7]
 
 
 @pytest.mark.parametrize(("formula", "response", "options"), [MODELS[i] for i in (0, 2, 3, 6, 9)])

@@ -71,6 +71,12 @@ def bending_sets(stage: Stage) -> Integers:
     return huge[np.argsort(-distance[huge])][: min(_MOST_SUSPECTS, len(stage.sets) // 3)]
 
 
+def worst_fitted_set(stage: Stage) -> Integers:
+    """The set with the largest residual, as a list of one."""
+    sizes = np.abs(stage.fit.residuals).reshape(stage.fit.row_count, -1).max(axis=1)
+    return np.searchsorted(stage.sets.starts, [sizes[stage.sets.rows].argmax()], side="right") - 1
+
+
 class RealTest(NamedTuple):
     term: int
     statistic: float

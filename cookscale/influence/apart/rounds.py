@@ -12,7 +12,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.influence.apart.chance import Chance, Observed, draws_needed
 from cookscale.influence.apart.effort import Budget
-from cookscale.influence.apart.overwhelming import RealTest, bending_sets, real_test, swamping_sets
+from cookscale.influence.apart.overwhelming import RealTest, bending_sets, real_test, swamping_sets, worst_fitted_set
 from cookscale.influence.apart.result import Apart, Note, Reason
 from cookscale.influence.apart.search import Standing, effort_of, search, standing
 from cookscale.influence.apart.stage import Stage
@@ -171,6 +171,8 @@ class _Rounds:
     def without_overwhelming_sets(self, stage: Stage) -> Stage:
         """Judge by real refits the sets that overwhelm the fit, and give the stage that is left."""
         while True:
+            if not _is_exact(stage) and (core := self._without_a_hidden_cause(stage)):
+                stage = core
             is_too_wide = bool(stage.questions) and not effort_of(stage, self.budget).starts
             suspects = swamping_sets(stage, jointly=not is_too_wide)
             is_swamped = len(suspects) > 0
@@ -185,6 +187,16 @@ class _Rounds:
             elif not apart.all():
                 return (stage.without(suspects[apart]) if apart.any() else None) or stage
             stage = core
+
+    def _without_a_hidden_cause(self, stage: Stage) -> Stage | None:
+        """A huge count hides in its own level's absorbed effect, and then it is the other rows that bend the fit."""
+        if self.refits_left <= 0 or not len(bending := bending_sets(stage)):
+            return None
+        cause = worst_fitted_set(stage)
+        if cause[0] in bending or not (core := stage.without(cause)) or not core.questions or len(bending_sets(core)):
+            return None
+        self.refits_left -= 1
+        return core if self._judge_by_refits(stage, core, cause).all() else None
 
     def judge_extreme_values_again(self, first: Stage) -> None:
         """They were judged before the search, by a core whose spread its outliers inflated."""

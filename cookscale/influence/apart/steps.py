@@ -9,7 +9,7 @@ from cookscale.influence.apart.question import Question
 from cookscale.influence.apart.spread import Trend, trend
 
 _FINEST_SPREAD = 1e-9  # of the largest |z|: a core that is tighter shows only rounding
-_COST_OF_EARLIER_STEPS = 1.5
+_COST_OF_EARLIER_STEPS, _COST_WHERE_SEARCHES_OVERLAP = 1.5, 2 / 3  # factors on p, set by simulation
 _BATCH_DIVISOR = 400  # a batch of n² / (400 u) sets hardly moves the core's fit
 
 
@@ -73,5 +73,9 @@ def _steps_ahead(question: Question, core: Booleans, searches: int) -> tuple[Int
     outside = len(queue) - before  # k
     statistic = size[queue] / (deviation * spread.excess) * trimmed_deviation((n - outside + 1) / n)
     p = adjusted_p(statistic, spread.df(n - outside - question.used_df), n * searches)
-    # The last step alone spends all of alpha. Several searches overlap, which leaves room for the earlier steps too.
-    return queue, np.minimum(p * np.where((outside > 1) & (searches == 1), _COST_OF_EARLIER_STEPS, 1), 1)
+    return queue, np.where((outside > 1) & (p < 1), np.minimum(p * _earlier_cost(question, searches), 1), p)
+
+
+def _earlier_cost(question: Question, searches: int) -> float:
+    """The last step alone spends all of alpha. The searches of groups overlap, which leaves room for the others."""
+    return _COST_WHERE_SEARCHES_OVERLAP if question.weights and searches > 1 else _COST_OF_EARLIER_STEPS
