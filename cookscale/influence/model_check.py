@@ -3,6 +3,9 @@
 For each measured combination l, ratio = Σ (l'Δ)² / Σ v over the sets, where v = l'((F − s)⁻¹ − F⁻¹) l is the
 expected square of a set's change. It is 1 under a true model. It is also about the jackknife's variance over the
 model's, so a large one means that the model's standard error is too small.
+
+That needs sets that carry all of the variance. Deleting subjects shows little of what crossed items add to it, and
+then Σ v is below the model's variance. The part that no deletion shows is taken from the model.
 """
 
 from dataclasses import dataclass
@@ -30,10 +33,11 @@ class Ratios:
     p_adjusted: Floats
     jackknife_error: Floats
     ratio_of_the_rest: Floats  # without the set that moves it most
+    whole_ratio: Floats  # with the variance that no deletion shows added above and below
 
     def excessive(self, alpha: float) -> Booleans:
         """Where the excess is beyond chance, large, and not one set's doing."""
-        return (self.p_adjusted <= alpha) & (self.ratio >= LARGE_RATIO) & (self.ratio_of_the_rest > 1)
+        return (self.p_adjusted <= alpha) & (self.whole_ratio >= LARGE_RATIO) & (self.ratio_of_the_rest > 1)
 
 
 @dataclass(frozen=True)
@@ -104,11 +108,14 @@ def variance_ratios(fit: Fit, sets: Sets, target: Target, alpha: float, rng: np.
     ratio = moves.squares / expected[:, None]
     tail = _tail(ratio, df[:, None])
     set_counts = moves.counted.sum(axis=0)[:, None]
+    unseen = np.maximum(1 - expected / fit.law_scale, 0)[:, None]
+    jackknife_variance = moves.squares * (set_counts - 1) / set_counts + unseen
     found = Ratios(
         ratio,
         np.minimum(tail * np.isfinite(tail).sum(), 1),
-        np.outer(target.lengths, fit.response_scales) * np.sqrt(moves.squares * (set_counts - 1) / set_counts),
+        np.outer(target.lengths, fit.response_scales) * np.sqrt(jackknife_variance),
         (moves.squares - moves.largest) / np.maximum(expected[:, None] - moves.its_expectation, _NO_BEARING),
+        (moves.squares + unseen) / (expected[:, None] + unseen),
     )
     if rng is not None and fit.can_simulate and not fit.normal_errors and found.excessive(alpha).any():
         as_extreme = np.searchsorted(np.sort(_simulated_least_tails(fit, sets, target, moves, df, rng)), tail, "right")

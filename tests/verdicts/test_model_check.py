@@ -123,3 +123,16 @@ def test_what_cannot_be_checked_is_said():
     result = run("cd", "sound ~ x", panel(1, groups=3), by="g")
     assert result.apart.attrs["status"] == result.model_check.attrs["status"] == "not done"
     assert said(result).count("was not checked") == 2
+
+
+def test_the_jackknife_keeps_the_variance_that_crossed_items_add():
+    """Subjects differ in the effect of an item's kind, but nearly all of its variance comes from the items."""
+    rng = np.random.default_rng(0)
+    subject, item = np.divmod(np.arange(40 * 10), 10)
+    kind = item % 2
+    y = 3 * rng.normal(size=10)[item] + (1 + 1.5 * kind) * rng.normal(size=40)[subject] + rng.normal(size=400)
+    data = pd.DataFrame({"y": y, "kind": kind, "subject": subject, "item": item})
+    check = run("cd", "y ~ kind + (1|subject) + (1|item)", data, by="subject").model_check.set_index("term").loc["kind"]
+    assert check["ratio"] > 2 and check["p_adjusted"] < 0.01 and not check["blamed"]
+    with_the_slope = run("fit", "y ~ kind + (kind|subject) + (1|item)", data).table["std_error"][1]
+    assert check["jackknife_error"] == pytest.approx(with_the_slope, rel=0.02)
