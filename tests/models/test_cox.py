@@ -236,6 +236,6 @@ def test_a_fit_is_refused_just_where_a_linear_program_finds_no_maximum(seed):
         assert_allclose(scores.sum(axis=0), 0, atol=1e-8)
 
 
-def test_subjects_with_several_rows_get_a_caution_on_their_p_values():
-    said = [findings("cscd", formula, follow_up(), by="id", draws=19).cautions for formula in (HARD, PLAIN)]
-    assert ["one subject's follow-up" in " ".join(cautions) for cautions in said] == [True, False]
+def test_subjects_with_several_rows_get_a_warning_on_their_p_values():
+    said = [findings("cscd", formula, follow_up(), by="id", draws=19).warnings for formula in (HARD, PLAIN)]
+    assert ["one subject's follow-up" in " ".join(warnings) for warnings in said] == [True, False]

@@ -72,13 +72,15 @@ def scaled_findings(
         "adjustment": request.adjust,
     }
     influence, flagged = columns[f"{request.command}1"], columns["flagged"]
+    for doubt in study.fit.law_cautions(study.selection.sets):
+        study.messages.warn(doubt)
     apart = None
     if has_few_groups(study):
         warn_of_few_groups(study, apart := brief_search(study))
     return study.findings(
         columns | variance_columns(measured, found, refits),
         method | variance_method(measured) | more_method,
-        cautions=binary_rows_caution(study) + study.fit.law_cautions(study.selection.sets),
+        cautions=binary_rows_caution(study),
         verdicts=variance_verdicts(study, flagged) if request.variances else all_verdicts(study, flagged, apart=apart),
         details=_envelope(study, scaled, found.perturbation, influence) if study.job.wanted.figure else None,
     )
