@@ -5,9 +5,7 @@ Warnings and refusals are counted in the tables and listed on standard error. Ex
 
 import argparse
 import os
-import platform
 import sys
-import time
 from pathlib import Path
 
 from tests.studies import (
@@ -84,17 +82,8 @@ def _log(sample):
         print(f"    {len(numbers):,} (first: data set {numbers[0]}) {text}", file=sys.stderr)
 
 
-def _cost(samples, options, seconds):
-    return (
-        f"The tables rest on {sum(len(sample.outcomes) for sample in samples):,} data sets "
-        f"(`--scale {options.scale:g} --jobs {options.jobs}`), which took {seconds / 60:.1f} minutes, or "
-        f"{sum(sample.seconds for sample in samples) / 60:.1f} of processor time, on {os.cpu_count()} "
-        f"{platform.machine()} cores under {platform.system()} and Python {platform.python_version()}."
-    )
-
-
 def main(arguments=None, page=PAGE):
-    options, start, everything = _options(arguments), time.monotonic(), []
+    options, everything = _options(arguments), []
 
     def publish(blocks):
         for name, text in blocks.items():
@@ -109,6 +98,4 @@ def main(arguments=None, page=PAGE):
             samples.append(sample)
         publish(STUDIES[name].tables(samples))
         everything += samples
-    if len(options.cells) == len(STUDIES) and not options.match:
-        publish({"cost": _cost(everything, options, time.monotonic() - start)})
     return int(any(outcome.crashed for sample in everything for outcome in sample.outcomes))
