@@ -82,8 +82,9 @@ def test_the_example_in_a_docstring_runs(command):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, _ in links(page):
+    for path, anchor in links(page):
         assert path.exists()
+        assert not anchor or anchor in anchors(path), f"{path.name} has no heading for #{anchor}"
 
 
 def test_the_readme_links_to_every_page():
