@@ -17,12 +17,14 @@ from cookscale.arrays import Booleans, Floats
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
 from cookscale.numerics.segments import Sets, slices
+from cookscale.numerics.workers import Workers
 
 LARGE_RATIO = 1.5  # the standard error is then too small by a fifth, which begins to matter
 DRAWS = 399
 
 _INVOLVED = 1e-5  # a cosine with a lost axis, above which a combination has no estimate without the set
 _NO_BEARING = 1e-12
+_COST = 8  # floats that a draw holds for each row
 
 
 @dataclass(frozen=True)
@@ -82,21 +84,26 @@ def _tail(ratio: Floats, df: Floats) -> Floats:
 
 
 def _simulated_least_tails(
-    fit: Fit, sets: Sets, target: Target, moves: _Moves, df: Floats, rng: np.random.Generator
+    fit: Fit, sets: Sets, target: Target, moves: _Moves, df: Floats, rng: np.random.Generator, workers: Workers
 ) -> Floats:
     """In each bootstrap draw, the least tail probability among the combinations."""
     simulate, along = fit.simulator(sets, target.basis), target.directions.T @ target.basis
-    least = np.empty(DRAWS)
-    for part in slices(DRAWS, max(fit.row_count, moves.counted.size)):
-        changes = np.einsum("jk,skd->sjd", along, simulate(rng, part.stop - part.start)[:, :, 0])
+    counts = [part.stop - part.start for part in slices(DRAWS, max(_COST * fit.row_count, moves.counted.size))]
+    streams = [rng, *rng.spawn(len(counts) - 1)]  # one for each chunk, whatever the number of workers
+
+    def least_tails(chunk: int) -> Floats:
+        changes = np.einsum("jk,skd->sjd", along, simulate(streams[chunk], counts[chunk])[:, :, 0])
         ratios = np.einsum("sj,sjd->jd", moves.counted, changes**2) / moves.expected[:, None]
         # A draw without an estimate counts as extreme.
-        least[part] = np.nan_to_num(_tail(ratios, df[:, None])[np.isfinite(df)]).min(axis=0)
-    return least
+        return np.nan_to_num(_tail(ratios, df[:, None])[np.isfinite(df)]).min(axis=0)
+
+    return np.concatenate(list(workers.map(least_tails, range(len(counts)), "Checking the model")))
 
 
 @np.errstate(all="ignore")
-def variance_ratios(fit: Fit, sets: Sets, target: Target, alpha: float, rng: np.random.Generator | None) -> Ratios:
+def variance_ratios(
+    fit: Fit, sets: Sets, target: Target, alpha: float, rng: np.random.Generator | None, workers: Workers
+) -> Ratios:
     """The ratios, with Bonferroni's adjustment.
 
     Where the errors are not normal, χ² can be too short in the tail. With `rng`, an excess is then referred to
@@ -118,7 +125,8 @@ def variance_ratios(fit: Fit, sets: Sets, target: Target, alpha: float, rng: np.
         (moves.squares + unseen) / (expected[:, None] + unseen),
     )
     if rng is not None and fit.can_simulate and not fit.normal_errors and found.excessive(alpha).any():
-        as_extreme = np.searchsorted(np.sort(_simulated_least_tails(fit, sets, target, moves, df, rng)), tail, "right")
+        simulated = _simulated_least_tails(fit, sets, target, moves, df, rng, workers)
+        as_extreme = np.searchsorted(np.sort(simulated), tail, "right")
         # No draw as extreme says only that p is small, and χ² says better how small.
         found.p_adjusted[:] = np.maximum(found.p_adjusted, np.where(as_extreme > 0, (1 + as_extreme) / (1 + DRAWS), 0))
     return found

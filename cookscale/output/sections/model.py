@@ -65,7 +65,7 @@ def model_heading(findings: Findings) -> list[Block]:
     details += [_first_stage(test) for test in model["first_stage"]]
     details += [*about_ratios(findings), *kind_of_errors(model)]
     if (compared := findings.method.get("compared")) and compared["conditions"]:
-        details.append(f"The levels of {compared['column']} are compared {compared['conditions']}.")
+        details.append(f"The levels of {compared['column']} are compared as follows: {compared['conditions']}.")
     return blocks + ([Paragraph(" ".join(details), aside=True)] if details else [])
 
 

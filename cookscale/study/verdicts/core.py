@@ -26,7 +26,7 @@ class Core:
     def ratios(self, study: Study) -> Ratios:
         can_draw = len(self.rows) * len(self.target.names) * DRAWS <= _MOST_SIMULATED
         rng = np.random.default_rng(study.request.seed) if can_draw else None
-        return variance_ratios(self.fit, self.units, self.target, study.request.alpha, rng)
+        return variance_ratios(self.fit, self.units, self.target, study.request.alpha, rng, study.workers)
 
 
 def core_of(study: Study, apart: Integers) -> Core:
