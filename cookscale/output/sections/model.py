@@ -65,7 +65,8 @@ def model_heading(findings: Findings) -> list[Block]:
     details += [_first_stage(test) for test in model["first_stage"]]
     details += [*about_ratios(findings), *kind_of_errors(model)]
     if (compared := findings.method.get("compared")) and compared["conditions"]:
-        details.append(f"The levels of {compared['column']} are compared as follows: {compared['conditions']}.")
+        verb = "compared" if compared["conditions"].startswith("at ") else "each"
+        details.append(f"The levels of {compared['column']} are {verb} {compared['conditions']}.")
     return blocks + ([Paragraph(" ".join(details), aside=True)] if details else [])
 
 
