@@ -7,6 +7,7 @@ import numpy as np
 from cookscale.errors import counted, listing
 from cookscale.output.ranking import marked, numbers, shown_positions
 from cookscale.output.sections.estimates import changes_sign, error_header, estimate_text
+from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
 from cookscale.output.sections.verdicts import conclusion_lines, model_lines
@@ -47,6 +48,7 @@ def report(findings: Findings) -> list[Block]:
         *listed.table(columns, listed.stars(), legend),
         *_not_searched(findings),
         _verdict(findings, listed),
+        *cautions(findings),
         *_with_and_without(findings, listed.flagged_count),
         *(block for part in closing if part for block in (Gap(), *part)),
     ]

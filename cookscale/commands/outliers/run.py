@@ -81,7 +81,16 @@ def run(job: Job[Request]) -> Findings:
         method |= with_and_without(study, apart)
     # The verdicts are about single rows or levels, which named sets are not.
     verdicts = all_verdicts(study, apart.flagged, apart=None if study.selection.together else apart)
-    return study.findings(columns, method, verdicts=verdicts, details=_details(study, apart))
+    cautions = _cautions(study, apart)
+    return study.findings(columns, method, cautions=cautions, verdicts=verdicts, details=_details(study, apart))
+
+
+def _cautions(study: Study[Request], apart: Apart) -> tuple[str, ...]:
+    """The simulated law comes from a fit without the extreme rows, which understates a continuous family's skew."""
+    is_skewed = study.fit.summary.family in ("gamma", "inverse-gaussian") and study.selection.sets.sizes.max() == 1
+    if not (is_skewed and apart.flagged.any()):
+        return ()
+    return ("With so skewed a response, chance names a row somewhat more often than that: doubt one near the cutoff.",)
 
 
 def _refusal(study: Study[Request], reason: Reason) -> CookscaleError:
