@@ -88,5 +88,8 @@ def test_the_rule_of_thumb_is_what_cd_flags():
 
 
 def test_every_cell_has_its_own_seed():
-    names = [cell.name for study in STUDIES.values() for cell in study.CELLS]
-    assert len(set(names)) == len(names)
+    """Only the check of the model shares data sets: a report makes it on those that `outliers` has just searched."""
+    names = {name: [cell.name for cell in study.CELLS] for name, study in STUDIES.items()}
+    names["model-check"] = [name for name in names["model-check"] if name not in names["apart"]]
+    everything = [name for each in names.values() for name in each]
+    assert len(set(everything)) == len(everything)
