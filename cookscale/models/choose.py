@@ -4,6 +4,7 @@ Each kind lies in its own file or folder, with a function that builds it. A new 
 """
 
 from collections.abc import Callable
+from importlib import import_module
 
 import numpy as np
 
@@ -11,41 +12,41 @@ from cookscale.data import Table
 from cookscale.errors import listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.absorbed.generalized import build_absorbed_generalized
-from cookscale.models.absorbed.linear import build_absorbed_linear
-from cookscale.models.cox.build import build_cox
 from cookscale.models.culprits import far_culprit, slope_columns
 from cookscale.models.fit import Fit
-from cookscale.models.generalized import build_generalized
-from cookscale.models.instruments.fit import build_instrumented
 from cookscale.models.kinds import Failure, Kind, NoEstimateError
-from cookscale.models.linear import build_linear
-from cookscale.models.meta.build import build_meta
-from cookscale.models.mixed.gaussian import build_gaussian
-from cookscale.models.mixed.generalized import build_generalized_mixed
 from cookscale.models.model import Model
 from cookscale.models.specification import Specification as Specification
 
 Builder = Callable[[Design, Table, Specification, Messages], Model]
 
 
-def _builder(design: Design, specification: Specification) -> Builder:
+def _builder(design: Design, specification: Specification) -> tuple[str, str]:
+    """A module of `models`, and its function. Only the one that is needed is imported, which shortens start-up."""
     if design.survival:
-        return build_cox
+        return "cox.build", "build_cox"
     if specification.known_variance:
-        return build_meta
+        return "meta.build", "build_meta"
     if design.instruments:
-        return build_instrumented
+        return "instruments.fit", "build_instrumented"
+    if design.absorbed and specification.is_gaussian:
+        return "absorbed.linear", "build_absorbed_linear"
     if design.absorbed:
-        return build_absorbed_linear if specification.is_gaussian else build_absorbed_generalized
+        return "absorbed.generalized", "build_absorbed_generalized"
+    if not specification.is_gaussian and design.random:
+        return "mixed.generalized", "build_generalized_mixed"
     if not specification.is_gaussian:
-        return build_generalized_mixed if design.random else build_generalized
-    return build_gaussian if design.random or specification.has_structure else build_linear
+        return "generalized", "build_generalized"
+    if design.random or specification.has_structure:
+        return "mixed.gaussian", "build_gaussian"
+    return "linear", "build_linear"
 
 
 def build_model(design: Design, table: Table, specification: Specification, messages: Messages) -> Model:
     """The model, not yet fitted."""
-    return _builder(design, specification)(design, table, specification, messages)
+    module, function = _builder(design, specification)
+    build: Builder = getattr(import_module(f"cookscale.models.{module}"), function)
+    return build(design, table, specification, messages)
 
 
 def _warn_of_far_slopes(design: Design, table: Table, messages: Messages) -> None:

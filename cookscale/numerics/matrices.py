@@ -5,6 +5,7 @@ import numpy as np
 from cookscale.arrays import Floats
 
 _LARGE = 64
+_MANY, _SMALL = 1_000, 8  # matrices in a stack, and rows in each
 
 
 def inverse_root(matrices: Floats) -> Floats:
@@ -67,8 +68,25 @@ def outer_squares(rows: Floats) -> Floats:
 
 def solve_positive(matrices: Floats, vectors: Floats) -> Floats:
     """Solve (B, k, k) for (B, k), with NaN where a matrix is not positive definite."""
+    if vectors.shape == matrices.shape[:2] and len(vectors) >= _MANY and 1 < vectors.shape[1] <= _SMALL:
+        return _solve_many_small(matrices, vectors)
     root = inverse_root(matrices)
     return np.einsum("bji,bj->bi", root, np.einsum("bij,bj->bi", root, vectors))
+
+
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
+def _solve_many_small(matrices: Floats, vectors: Floats) -> Floats:
+    """Elimination and back substitution, with the stack along the fast axis and no inverse."""
+    count, size = vectors.shape
+    work = np.empty((size, size + 1, count))
+    work[:, :size], work[:, size] = matrices.transpose(1, 2, 0), vectors.T
+    for j in range(size):
+        row = work[j, j + 1 :] / np.where(work[j, j] > 0, work[j, j], np.nan)
+        work[j + 1 :, j + 1 :] -= work[j, j + 1 : size, None] * row
+        work[j, j + 1 :] = row
+    for j in reversed(range(1, size)):
+        work[:j, size] -= work[:j, j] * work[j, size]
+    return np.ascontiguousarray(work[:, size].T)
 
 
 def solve_scaled(matrix: Floats, right: Floats) -> Floats:
