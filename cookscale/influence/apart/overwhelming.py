@@ -74,7 +74,7 @@ def bending_sets(stage: Stage) -> Integers:
 def worst_fitted_set(stage: Stage) -> Integers:
     """The set with the largest residual, as a list of one."""
     sizes = np.abs(stage.fit.residuals).reshape(stage.fit.row_count, -1).max(axis=1)
-    return np.searchsorted(stage.sets.starts, [sizes[stage.sets.rows].argmax()], side="right") - 1
+    return stage.sets.owner[[sizes[stage.sets.rows].argmax()]]
 
 
 class RealTest(NamedTuple):

@@ -26,6 +26,7 @@ _BEYOND_THE_DIGITS = 1e6  # a statistic so large leaves too few digits for the o
 _LEADING_IN_DIGITS = 1e-3  # of such a statistic
 _FEWEST_UNTIED, _UNTIED_PART = 4, 0.1  # so many sets off an exact fit are the data's own variation
 _BENT_FAR = 30  # standard errors
+_NO_SETS = np.zeros(0, np.intp)
 
 
 def stand_apart(
@@ -171,13 +172,14 @@ class _Rounds:
     def without_overwhelming_sets(self, stage: Stage) -> Stage:
         """Judge by real refits the sets that overwhelm the fit, and give the stage that is left."""
         while True:
-            if not _is_exact(stage) and (core := self._without_a_hidden_cause(stage)):
-                stage = core
+            bending = _NO_SETS if _is_exact(stage) else bending_sets(stage)
+            if core := self._without_a_hidden_cause(stage, bending):
+                stage, bending = core, _NO_SETS
             is_too_wide = bool(stage.questions) and not effort_of(stage, self.budget).starts
             suspects = swamping_sets(stage, jointly=not is_too_wide)
             is_swamped = len(suspects) > 0
-            if not is_swamped and not _is_exact(stage):
-                suspects = bending_sets(stage)[: max(self.refits_left, 0)]
+            if not is_swamped:
+                suspects = bending[: max(self.refits_left, 0)]
             if not len(suspects) or (core := stage.without(suspects)) is None or not core.questions:
                 return stage
             self.refits_left -= 1
@@ -188,9 +190,9 @@ class _Rounds:
                 return (stage.without(suspects[apart]) if apart.any() else None) or stage
             stage = core
 
-    def _without_a_hidden_cause(self, stage: Stage) -> Stage | None:
+    def _without_a_hidden_cause(self, stage: Stage, bending: Integers) -> Stage | None:
         """A huge count hides in its own level's absorbed effect, and then it is the other rows that bend the fit."""
-        if self.refits_left <= 0 or not len(bending := bending_sets(stage)):
+        if self.refits_left <= 0 or not len(bending):
             return None
         cause = worst_fitted_set(stage)
         if cause[0] in bending or not (core := stage.without(cause)) or not core.questions or len(bending_sets(core)):
