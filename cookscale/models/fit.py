@@ -297,7 +297,7 @@ class Fit(ABC):
         """A response from the fitted model, for `model.with_response`."""
         raise UsageError(f"Responses cannot be simulated from a {self.summary.kind} model, so it has no bootstrap.")
 
-    def law_cautions(self, sets: Sets) -> tuple[str, ...]:
+    def law_warnings(self, sets: Sets) -> tuple[str, ...]:
         """Sentences on how the simulated law may misjudge these sets."""
         return ()
 

@@ -72,7 +72,7 @@ def scaled_findings(
         "adjustment": request.adjust,
     }
     influence, flagged = columns[f"{request.command}1"], columns["flagged"]
-    for doubt in study.fit.law_cautions(study.selection.sets):
+    for doubt in study.fit.law_warnings(study.selection.sets):
         study.messages.warn(doubt)
     apart = None
     if has_few_groups(study):

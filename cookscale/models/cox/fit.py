@@ -87,7 +87,7 @@ class CoxFit(Fit):
     def draw(self, rng: np.random.Generator) -> Floats:
         return np.vstack(self._survival_law.draw(rng, 1)).T
 
-    def law_cautions(self, sets: Sets) -> tuple[str, ...]:
+    def law_warnings(self, sets: Sets) -> tuple[str, ...]:
         if not self.model.has_starts or sets.sizes.max() == 1:
             return ()
         return (
