@@ -1,6 +1,6 @@
 """The command line. Nothing here imports numpy, pandas or rich until an analysis runs."""
 
-import gc
+import atexit
 import os
 import sys
 from collections.abc import Sequence
@@ -33,9 +33,12 @@ def main() -> NoReturn:
     # Once it has freed a block this large, glibc reuses the memory of batches in place of asking for it anew.
     bytes(32_000_000)
     unwind_on_signals()
+    finished: list[int] = []
+    # Registered first, this runs after the libraries' own clean-ups. It spares the exit the undoing of every import.
+    atexit.register(lambda: os._exit(*finished) if finished else None)
     status = run(sys.argv[1:])
     _drop_unwritable_output()
-    gc.freeze()  # spares the exit a last collection over everything that was imported
+    finished.append(status)
     sys.exit(status)
 
 

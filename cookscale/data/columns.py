@@ -1,15 +1,16 @@
 """The typed columns that a table hands out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data.cells import Cells
+from cookscale.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Numbers:
     """NaN is missing. Dates are days, and times of day seconds, since 1970, as in R."""
 
@@ -17,14 +18,14 @@ class Numbers:
     single_precision: bool = False  # the file holds 4-byte floats, so a typed 99.9 means the nearest such float
 
 
-@dataclass(frozen=True)
+@frozen
 class Logicals:
     """1.0, 0.0, or NaN for missing."""
 
     values: Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class Categories:
     """R's factor: positions in `levels`, and -1 for missing."""
 

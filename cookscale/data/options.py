@@ -1,8 +1,7 @@
 """The options that override what the reader detects."""
 
-from dataclasses import dataclass
-
 from cookscale.errors import UsageError
+from cookscale.frozen import frozen
 
 SEPARATOR_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
 _SPELLED = {name: mark for mark, name in SEPARATOR_NAMES.items()} | {
@@ -18,7 +17,7 @@ _SPELLED = {name: mark for mark, name in SEPARATOR_NAMES.items()} | {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class ReadOptions:
     """None means detect. A space as `sep` stands for any run of spaces and tabs."""
 

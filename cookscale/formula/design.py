@@ -1,12 +1,11 @@
 """What a formula and a table come to: the arrays that a model is fitted to."""
 
-from dataclasses import dataclass
-
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.formula.matrix.splicing import FixedPart
+from cookscale.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Grouping:
     """The levels of a column, or of a combination, numbered in order of first appearance."""
 
@@ -16,7 +15,7 @@ class Grouping:
     labels: tuple[str, ...]  # the file's text: "007", "A:2"
 
 
-@dataclass(frozen=True)
+@frozen
 class RandomTerm:
     """One `(x|g)` with a free covariance matrix; `||` and `/` are already expanded."""
 
@@ -25,7 +24,7 @@ class RandomTerm:
     names: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Response:
     """The left side. Text and logical responses come as codes into `levels`."""
 
@@ -40,7 +39,7 @@ class Response:
         return self.levels not in (None, ("FALSE", "TRUE"))
 
 
-@dataclass(frozen=True)
+@frozen
 class Instruments:
     """The last `endogenous_count` columns of a design are endogenous. The others are their own instruments."""
 
@@ -49,7 +48,7 @@ class Instruments:
     names: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Survival:
     """What Surv() and strata() give beside the time at which each row stops, which is the response."""
 
@@ -58,7 +57,7 @@ class Survival:
     strata: Integers  # (n,), from 0
 
 
-@dataclass(frozen=True)
+@frozen
 class Comparisons:
     """Each level of a column against its first."""
 
@@ -68,7 +67,7 @@ class Comparisons:
     conditions: str  # "at week = 12, averaged equally over sex"; empty if the column interacts with nothing
 
 
-@dataclass(frozen=True)
+@frozen
 class Design:
     """The n rows in use. Every number is finite, and `matrix` still has its aliased columns."""
 

@@ -1,7 +1,5 @@
 """Read a model formula or a condition, and check all that can be checked without the data."""
 
-from dataclasses import dataclass
-
 from cookscale.formula.evaluation.calls import check_expression
 from cookscale.formula.syntax.parser import parse
 from cookscale.formula.syntax.parts import InstrumentPart, split_parts
@@ -10,9 +8,10 @@ from cookscale.formula.syntax.survival import check_survival_calls, is_call
 from cookscale.formula.syntax.terms import Terms, expand
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import Call, Chain, Node, String, Unary, names_in, operators_of
+from cookscale.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Formula:
     source: Source
     response: Node
@@ -45,7 +44,7 @@ class Formula:
         return (self.instruments.endogenous, self.instruments.excluded) if self.instruments else ()
 
 
-@dataclass(frozen=True)
+@frozen
 class Expression:
     source: Source
     tree: Node

@@ -1,11 +1,11 @@
 """The draws of the parametric bootstrap: Step 1 of section 2.4 with refits, and of section 2.6 without."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
+from cookscale.frozen import frozen
 from cookscale.influence.count_moments import count_moments
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit, Simulator
@@ -18,7 +18,7 @@ _LARGEST_CHUNK = 250  # draws
 REFIT_NOISE = 1e-8  # a refit's distance under this, 1e-4 standard errors, may be only the optimizer's error
 
 
-@dataclass(frozen=True)
+@frozen
 class Bootstrap:
     """What to draw from, what to measure, and how often."""
 

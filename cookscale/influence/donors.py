@@ -6,12 +6,12 @@ stays as it is.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.rebuilding import Rebuilding
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -24,7 +24,7 @@ _FEWEST_RANDOM_REBUILDINGS = 200  # where rows are drawn at random, each of a fe
 Exchange = Callable[[Integers, Integers, Integers], tuple[Floats, Booleans]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Donors:
     units: Sets
     members: Sets  # each set's units

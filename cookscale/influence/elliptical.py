@@ -6,13 +6,13 @@ Here m rows are tested for r responses, and e = n − p − m degrees of freedom
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats, Integers
 from cookscale.influence.distance import Distances
 from cookscale.influence.multiplicity import adjusted
 from cookscale.influence.notes import Note, add_note
 from cookscale.models.linear import LinearFit
+from cookscale.numerics import special
 from cookscale.numerics.segments import Sets, slices
 
 _SIMULATIONS = 200_000

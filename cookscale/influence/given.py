@@ -4,11 +4,11 @@ The other sets stay as they are, and the rebuilt set is added to them; `remainde
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.influence.analytic import analytic_null
 from cookscale.influence.bootstrap import Bootstrap, Draws
 from cookscale.influence.donors import Donors
@@ -97,7 +97,7 @@ def _batches(fit: Fit, donors: Donors, tested: Integers, rebuildings: int) -> It
                 yield share.take(places[part]), tested[share.index[places[part]]]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Summary:
     """Of the mixtures of one batch."""
 

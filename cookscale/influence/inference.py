@@ -1,15 +1,15 @@
 """Estimates, tests and intervals, with all the data and without each set."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Booleans, Floats
+from cookscale.frozen import frozen
 from cookscale.influence.target import Target
 from cookscale.models.covariance import Covariance, ModelCovariance
 from cookscale.models.fit import Fit, Refits
+from cookscale.numerics import special
 
 _ONLY_ROUNDING = 1e-10  # standard errors
 
@@ -20,7 +20,7 @@ def critical_value(df: Floats, alpha: float) -> Floats:
     return -np.where(np.isinf(distinct), special.ndtri(alpha / 2), special.stdtrit(distinct, alpha / 2))[place]
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimates:
     """Wald tests. Each array is (r j,) or (S, r j): the target's names for one response after another."""
 

@@ -4,19 +4,18 @@ For q combinations with estimates b and covariance V, F = b'V⁻¹b / q. Its den
 Cornelius's (1996), as in lmerTest: from those of the q uncorrelated combinations along V's eigenvectors.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import CookscaleError
+from cookscale.frozen import frozen
 from cookscale.influence.distance import distances
 from cookscale.influence.inference import estimates_without
 from cookscale.influence.target import Target
 from cookscale.models.covariance import Covariance
 from cookscale.models.fit import Fit
 from cookscale.models.held import held_refits
+from cookscale.numerics import special
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
@@ -25,14 +24,14 @@ _SINGULAR = 1e-10  # of the largest eigenvalue, where the model's covariance is 
 _MOST_IN_CLOSED_FORM = 25  # the work grows with the fourth power of q
 
 
-@dataclass(frozen=True)
+@frozen
 class Hypothesis:
     name: str
     combinations: Floats  # (p, q), of the fit's coefficients, independent of one another
     columns: tuple[int, ...] = ()  # of the model, if the combinations are just those coefficients
 
 
-@dataclass(frozen=True)
+@frozen
 class JointTests:
     """Each array is (r,), or without each of S sets (S, r). NaN where there is no test."""
 

@@ -1,11 +1,11 @@
 """Which null law a set is compared with: what it is conditional on, and how it is found."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Integers
+from cookscale.frozen import frozen
 from cookscale.influence.analytic import analytic_null
 from cookscale.influence.bootstrap import REFIT_NOISE, Bootstrap
 from cookscale.influence.distance import Distances
@@ -23,7 +23,7 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 
-@dataclass(frozen=True)
+@frozen
 class NullLaws:
     fit: Fit
     target: Target

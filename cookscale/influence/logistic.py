@@ -1,22 +1,22 @@
 """Martín and Pardo's (2008) cutoffs for the rows of a logistic regression."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from cookscale.frozen import frozen
 from cookscale.influence.distance import Distances
 from cookscale.models.generalized import GeneralizedFit
 from cookscale.models.shares import deleted_residuals
+from cookscale.numerics import special
 from cookscale.numerics.segments import Sets
 
 _HIGH_LEVERAGE = 2  # times the mean ν
 _LEAST_NU = 1e-300
 
 
-@dataclass(frozen=True)
+@frozen
 class Cutoffs:
     columns: dict[str, Any]
     method: dict[str, Any]

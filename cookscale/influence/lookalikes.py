@@ -4,13 +4,13 @@ A *unit* is a row or a group, and a real set is one unit or several. Its *patter
 Each of them is replaced by a unit that is at least as large, less a random *surplus* of that unit's rows.
 """
 
-from dataclasses import dataclass
 from itertools import combinations
 from math import comb
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Integers
+from cookscale.frozen import frozen
 from cookscale.numerics.segments import Sets
 
 FOR_EACH_PATTERN = 200  # where units differ in size
@@ -18,7 +18,7 @@ _FOR_EQUAL_UNITS = 1_000  # where they do not, and so there is a pattern only fo
 _ENOUGH_UNITS = 5
 
 
-@dataclass(frozen=True)
+@frozen
 class Lookalikes:
     """L random sets, those of one pattern after those of another."""
 

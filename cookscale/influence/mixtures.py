@@ -5,15 +5,15 @@ given all the covariates, is a mixture of one.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.influence.quadratic import moments, upper_tail
 from cookscale.influence.thinning import systematic_sample, thin
+from cookscale.numerics import special
 from cookscale.numerics.roots import fill_smoothly, solve_increasing
 from cookscale.numerics.segments import Sets, slices
 
@@ -39,7 +39,7 @@ def mixture_moments(members: Sets, means: Floats, variances: Floats) -> tuple[Fl
     return mean, np.sqrt(members.sum(second_moments) / members.sizes)
 
 
-@dataclass(frozen=True)
+@frozen
 class Mixtures:
     """M mixtures of L laws. An argument `which` holds numbers of mixtures, and may repeat them."""
 
@@ -152,7 +152,7 @@ class Mixtures:
         return fill_smoothly(probability, scaled, _PROB_B_TOLERANCE).clip(0, 1)
 
 
-@dataclass(frozen=True)
+@frozen
 class SampledMixtures(Mixtures):
     """Mixtures too large to keep, whose `members` are weighted samples of their laws."""
 

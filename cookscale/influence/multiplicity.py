@@ -1,9 +1,9 @@
 """Adjusting for many tests. NaN is no test."""
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats
+from cookscale.numerics import special
 
 
 def adjusted(p_values: Floats, method: str) -> Floats:

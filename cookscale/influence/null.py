@@ -1,17 +1,17 @@
 """What a null law says of each set, however the law was found."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 
 ENVELOPE = (0.05, 0.95)  # the quantiles that plots draw
 _POINT_LAW = 1e-7  # a law whose scale is under this fraction of its centre counts as one point
 
 
-@dataclass(frozen=True)
+@frozen
 class Null:
     """The ingredients of (2.15) and (2.20), and the probabilities (2.24) and (2.25). Each array is (S,)."""
 

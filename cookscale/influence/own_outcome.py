@@ -4,12 +4,10 @@ The rows' distances are nearly independent. So the number of rows that reach a h
 Poisson, and the chance that any does, the familywise p-value, follows from the mean of their tails.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.influence.count_moments import count_moments
 from cookscale.influence.distance import Distances
 from cookscale.influence.mixtures import mixture_moments
@@ -19,6 +17,7 @@ from cookscale.influence.row_laws import RowLaws
 from cookscale.influence.target import Target
 from cookscale.influence.thinning import tail_sample
 from cookscale.models.fit import Fit
+from cookscale.numerics import special
 from cookscale.numerics.roots import fill_smoothly
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
@@ -57,7 +56,7 @@ def _chance_of_any(mean_tail: Floats, p_value: Floats) -> Floats:
     return np.maximum(-np.expm1(-len(mean_tail) * mean_tail), p_value)
 
 
-@dataclass(frozen=True)
+@frozen
 class OwnOutcomes:
     """The laws of the S rows that have one, with their exact moments from Theorem 3(b)."""
 

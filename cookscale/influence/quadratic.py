@@ -5,10 +5,10 @@ This is the form in the proof of Theorem 2(a), with σ̂² written out. The rati
 """
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats
 from cookscale.influence.contour import FORMS_AT_ONCE, chance_positive
+from cookscale.numerics import special
 
 _KNOWN_SCALE_DF = 1e12  # stands for infinity
 

@@ -8,13 +8,12 @@ The sum has the variance h (1 − h). In large data it has many small terms and 
 mixture over the row's own outcomes, each a little blurred. It is what the bootstrap tends to with many draws.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.outcome_laws import CountLaws
+from cookscale.numerics import special
 
 _BLUR_REACH = 8.0  # standard deviations of the blur, past which its chance is under 1e-15
 _COUNT_REACH, _COUNT_MARGIN = 12.0, 40.0  # likewise of a count: so many standard deviations, and so many more units
@@ -23,7 +22,7 @@ _MOST_BINS = 32
 _NEARLY_CONTINUOUS = 6.0  # the standard deviation from which a count's quantiles follow from its skewness
 
 
-@dataclass(frozen=True)
+@frozen
 class RowLaws:
     """cd = scale · (Y + blur · Z − E Y)², for each row's count Y and a standard normal Z."""
 

@@ -1,11 +1,11 @@
 """The scaled Cook's distances: `cscd` of Definition 2, and with stand-ins `scd` of Definition 1."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers, Texts
+from cookscale.frozen import frozen
 from cookscale.influence.bootstrap import REFIT_NOISE
 from cookscale.influence.distance import Distances
 from cookscale.influence.laws import NullLaws
@@ -20,14 +20,14 @@ _LOG_HALF = np.log(0.5) - 1e-12  # less a rounding error, so that a chance of ju
 _SMALLEST_CHANCE = 1e-300
 
 
-@dataclass(frozen=True)
+@frozen
 class Scaled:
     columns: dict[str, Floats | Texts]  # from `null_mean` to `note`
     envelope: Callable[[Integers], Floats]  # as in `Null`, but by the numbers of all the sets
     failed_fraction: float
 
 
-@dataclass(frozen=True)
+@frozen
 class _Roles:
     """What becomes of each of the S sets."""
 

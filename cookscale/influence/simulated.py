@@ -1,11 +1,11 @@
 """Null laws in which each set is compared with its own draws: Step 2 of section 2.6."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.influence.bootstrap import Bootstrap, Draws, squared_lengths
 from cookscale.influence.null import ENVELOPE, Null, standardized
 from cookscale.numerics.segments import Sets, slices
@@ -13,7 +13,7 @@ from cookscale.numerics.segments import Sets, slices
 TIE = 1 - 1e-9  # a draw that reaches this fraction of the observed distance ties with it
 
 
-@dataclass(frozen=True)
+@frozen
 class AcrossSets:
     """Each set's scaled distance against those of all the sets in all the draws. Each array is (S,)."""
 

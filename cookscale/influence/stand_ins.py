@@ -3,11 +3,12 @@
 Definition 1 takes its moments over the covariates too. So a set's law is the equal mixture of its stand-ins' laws.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.influence.cut_laws import cut_metrics, cut_weights
 from cookscale.influence.distance import distances
 from cookscale.influence.lookalikes import FOR_EACH_PATTERN, draw_lookalikes, size_patterns
@@ -22,7 +23,7 @@ _DOMINANT_GAIN = 1e6
 _FLOATS_FOR_EACH_ROW = 6.0  # of a stand-in, at the peak
 
 
-@dataclass(frozen=True)
+@frozen
 class StandIns:
     """L stand-ins in M mixtures. One that is cut from larger groups is deleted from data that lack their surplus.
 

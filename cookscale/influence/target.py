@@ -1,10 +1,9 @@
 """What is measured: some coefficients, or linear combinations of them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cookscale.arrays import Floats
+from cookscale.frozen import frozen
 from cookscale.models.fit import Fit
 
 _REDUNDANT = 1e-10  # a singular value of the combinations, over their largest
@@ -17,7 +16,7 @@ def _orthonormal(columns: Floats) -> Floats:
     return columns
 
 
-@dataclass(frozen=True)
+@frozen
 class Target:
     """The matrix L of (2.3), whose distance is Δ'L (L'F⁻¹L)⁻¹ L'Δ for a change Δ of the coefficients."""
 

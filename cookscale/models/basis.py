@@ -1,11 +1,11 @@
 """Orthonormal coordinates for a model matrix, so that cross-products lose no digits."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.far_rows import FarRows, find_far_rows, isolate
 from cookscale.numerics.segments import Sets, slices
 
@@ -16,7 +16,7 @@ _ORTHONORMAL = 1e-13
 _NEARLY_ALL = 1 - 1e-6  # of a column's sum of squares
 
 
-@dataclass(frozen=True)
+@frozen
 class Basis:
     """`columns` is X[:, kept] @ transform, and orthonormal under the weights."""
 

@@ -2,11 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.afresh import refit_afresh
 from cookscale.models.basis import Basis
 from cookscale.models.dominant import Dominance, OtherRows
@@ -22,7 +22,7 @@ _HUGE_CHANGE = 1e3  # standard errors: the estimates less such a change have too
 _OVERWHELMING = 1 - 1e-6  # of the residual sum of squares
 
 
-@dataclass(frozen=True)
+@frozen
 class FirstOrder:
     """Where the refits of S sets start, for one response."""
 

@@ -2,18 +2,18 @@
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import CookscaleError
+from cookscale.frozen import frozen
 from cookscale.models.fit import Fit
 from cookscale.models.refits import Refits
 from cookscale.numerics.segments import Sets
 
 
-@dataclass(frozen=True)
+@frozen
 class Errors:
     """Of j combinations of the coefficients. Without each of S sets, both arrays have a first axis of S."""
 

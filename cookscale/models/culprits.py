@@ -1,13 +1,12 @@
 """Name a value that dwarfs its column, where it makes a fit fail or a first-order distance mislead."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.data import Table
 from cookscale.errors import counted
 from cookscale.formula import Design
+from cookscale.frozen import frozen
 from cookscale.models.far_rows import FarRows, far_in
 
 _GAP = 100.0  # a ratio of successive distances from the centre that no mere long tail has
@@ -15,7 +14,7 @@ _GAP = 100.0  # a ratio of successive distances from the centre that no mere lon
 Columns = list[tuple[str, Floats]]  # each with its name
 
 
-@dataclass(frozen=True)
+@frozen
 class Culprit:
     finding: str  # "y is 1e+12 at line 9"
     is_stray: bool  # a wide gap parts it from the other values, so it is no part of a long tail

@@ -5,11 +5,11 @@ know plenty and be dwarfed, as by a covariate of 9999999. Only those rows can te
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.basis import Basis, orthonormalize
 from cookscale.models.regressors import Regressors
 from cookscale.models.shares import DominantShare, Share
@@ -21,7 +21,7 @@ _NO_PART = 1e-9  # a coefficient's move in standard errors, over the largest
 _CANCELLED = 1e-11  # of the sizes of a sum's terms
 
 
-@dataclass(frozen=True)
+@frozen
 class OtherRows:
     """The m rows that a deletion leaves, with the variance parameters held and W their own precision."""
 
@@ -51,7 +51,7 @@ def _unfelt(moves: Floats, sets: Sets, regressors: Regressors, kept: Integers) -
     return ~felt.any(axis=0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Dominance:
     """What is needed of a fit to settle its dominant sets."""
 

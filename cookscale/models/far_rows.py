@@ -1,10 +1,9 @@
 """Find values that dwarf the rest of their column, such as a code for "missing" that was read as a number."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 
 _FAR = 1e4  # typical distances from the centre
 _FAR_RESPONSE = 300.0  # the same; variances are its square, and lose their digits sooner
@@ -13,7 +12,7 @@ _FEWEST_DISTANCES = 8  # in a sample; a sparser column is read whole
 _ROUNDING = 1e-12  # a distance below this, relative to the centre or to 1, may be all rounding
 
 
-@dataclass(frozen=True)
+@frozen
 class FarRows:
     """Once shrunk by `taming`, no row dwarfs the others, so that their rank can be judged."""
 

@@ -7,12 +7,12 @@ there is `root @ d @ response_root.T` in the coefficients. `targets` are directi
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError, UsageError
+from cookscale.frozen import frozen
 from cookscale.models.afresh import refit_afresh
 from cookscale.models.basis import null_space
 from cookscale.models.kinds import Deletion, Dropped, Kind
@@ -35,14 +35,14 @@ _ROUNDING = 1e-14  # of the sizes of a sum's terms: a sum this small is all roun
 Simulator = Callable[[np.random.Generator, int], Floats]
 
 
-@dataclass(frozen=True)
+@frozen
 class Parameter:
     name: str  # "sd:id:(Intercept)"
     label: str  # "sd of id (Intercept)"
     value: float
 
 
-@dataclass(frozen=True)
+@frozen
 class Summary:
     kind: Kind
     estimation: str
@@ -59,7 +59,7 @@ class Summary:
     short_of_digits: bool = False  # rounding may have reached the printed results
 
 
-@dataclass(frozen=True)
+@frozen
 class AnalyticLaw:
     """Declares that under the model cd ~ scale · df · Σ ν z² / χ²(df), for independent standard normal z."""
 
@@ -68,7 +68,7 @@ class AnalyticLaw:
     normal_errors: bool = False  # without them the law holds only for large sets
 
 
-@dataclass(frozen=True)
+@frozen
 class FirstStage:
     """The regression of an endogenous column on the instruments."""
 

@@ -1,7 +1,7 @@
 """Generalized linear models."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import FitError, listing
 from cookscale.formula import Design
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.basis import Basis, orthonormalize
 from cookscale.models.basis_fit import FirstOrder
@@ -123,7 +124,7 @@ def _leave_false_boundaries(scoring: Scoring, found: Solutions, prior: Floats, u
     found.coefficients[index[better]], found.spread[index[better]] = again.coefficients[better], again.spread[better]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class GeneralizedModel(Model):
     regressors: Regressors
     outcome: Outcome

@@ -1,7 +1,7 @@
 """Linear models, with one response or several."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from cookscale.arrays import Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import FitError, listing
 from cookscale.formula import Design
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.basis import Basis, orthonormalize
 from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
@@ -58,7 +59,7 @@ def least_squares(basis: Basis, response: Floats, weights: Floats, names: tuple[
     return coordinates, residuals
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class LinearModel(Model):
     regressors: Regressors
     response: Floats  # (n, r), less any offset

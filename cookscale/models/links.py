@@ -1,18 +1,18 @@
 """Link functions. Each gives the mean and its first two derivatives in the linear predictor."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats
+from cookscale.frozen import frozen
+from cookscale.numerics import special
 
 _LARGEST_LOG_RATE = 15
 _EPSILON = float(np.finfo(float).eps)
 
 
-@dataclass(frozen=True)
+@frozen
 class Link:
     name: str
     predictor: Callable[[Floats], Floats]  # of the mean
@@ -68,14 +68,14 @@ LINKS = {
         ),
         Link(
             "logit",
-            special.logit,
+            lambda mu: np.log(mu) - np.log1p(-mu),
             lambda eta: 1 / (1 + np.exp(-np.clip(eta, -36, 36))),
             lambda eta, mu: mu * (1 - mu),
             lambda eta, mu: 1 - 2 * mu,
         ),
         Link(
             "probit",
-            special.ndtri,
+            lambda mu: special.ndtri(mu),  # so that scipy is imported only for this link
             lambda eta: _probability(special.ndtr(eta)),
             lambda eta, mu: np.maximum(np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi), _EPSILON),
             lambda eta, mu: -eta,

@@ -1,16 +1,16 @@
 """A model with its data, before anything is estimated."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 
 if TYPE_CHECKING:
     from cookscale.models.fit import Fit
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Model(ABC):
     """Immutable, and cheap to make: only `fit` estimates anything.
 

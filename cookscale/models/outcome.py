@@ -1,6 +1,6 @@
 """Read a response as a family needs it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,12 +8,13 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError, counted, listing
 from cookscale.formula import Design
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.families import Family
 from cookscale.models.families.binomial import log_ways
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcome:
     """A generalized model's response, with its family."""
 

@@ -1,16 +1,16 @@
 """The laws of single rows whose outcome is a binomial or Poisson count."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.families import Family
+from cookscale.numerics import special
 
 
-@dataclass(frozen=True)
+@frozen
 class CountLaws(ABC):
     """One law for each row. A count may be any whole number, inside the law's range or not."""
 

@@ -6,13 +6,13 @@ rows of the model matrix, in standard coordinates.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import FitError
+from cookscale.frozen import frozen
 from cookscale.limits import require_memory
 from cookscale.numerics.matrices import inverse_root
 
@@ -47,7 +47,7 @@ class RebuiltSets(ABC):
 Rebuilding = Callable[[Integers], RebuiltSets]
 
 
-@dataclass(frozen=True)
+@frozen
 class NormalSets(RebuiltSets):
     """Sets that keep their covariance, so that Z is linear in the shift."""
 

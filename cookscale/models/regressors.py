@@ -1,17 +1,17 @@
 """A model's columns as the formula gave them, and the basis that its fits share."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import DataError, UsageError, counted, listing
+from cookscale.frozen import frozen
 from cookscale.limits import require_memory
 from cookscale.models.basis import Basis, orthonormalize
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Regressors:
     names: tuple[str, ...]
     matrix: Floats  # (n, P)

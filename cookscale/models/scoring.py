@@ -1,10 +1,9 @@
 """Newton's method with step-halving for generalized linear models, many weightings at once."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
+from cookscale.frozen import frozen
 from cookscale.models.families import Family
 from cookscale.numerics.matrices import diagonals, inverse_root, outer_squares, solve_positive
 from cookscale.numerics.segments import BATCH_FLOATS
@@ -16,7 +15,7 @@ _ITERATIONS_BESIDE_FAR_ROWS = 300  # a far row's predictor gains about 1 in each
 _SATURATED = 100.0  # a predictor past this has no weight left, and moves are judged relative to it
 
 
-@dataclass(frozen=True)
+@frozen
 class Solutions:
     coefficients: Floats  # (B, p)
     spread: Floats  # (B,), for the negative binomial

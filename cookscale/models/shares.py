@@ -1,12 +1,13 @@
 """What deleting a set takes from a fit, as low-rank factors in standard coordinates."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 
@@ -14,7 +15,7 @@ _ALL_INFORMATION = 1 - 1e-9
 _CANCELLED = 1e-6  # of the sizes of a sum's terms: a sum this small counts as zero
 
 
-@dataclass(frozen=True)
+@frozen
 class Share:
     """B sets, each with information s = axes' diag(values) axes and score f."""
 
@@ -69,7 +70,7 @@ class Share:
         return self.squares + self.score.mT @ self.change
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class DominantShare(Share):
     """One set whose λ is too near 1 to subtract, so that all here comes from the other rows.
 

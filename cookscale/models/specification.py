@@ -1,15 +1,14 @@
 """What the options say about the model."""
 
-from dataclasses import dataclass
-
 from cookscale.errors import UsageError, listing
 from cookscale.formula import Formula, Structure
+from cookscale.frozen import frozen
 from cookscale.models.families import Family
 
 _MIXED_FAMILIES = ("binomial", "poisson", "negative-binomial", "gamma", "inverse-gaussian")
 
 
-@dataclass(frozen=True)
+@frozen
 class Specification:
     """All that the options say about the model."""
 

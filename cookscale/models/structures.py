@@ -1,6 +1,6 @@
 """From `--correlation` and `--variance` to the errors' structure, with what can go wrong in the data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from cookscale.arrays import Floats, Integers
 from cookscale.data import Categories, Logicals, Table
 from cookscale.errors import DataError, listing
 from cookscale.formula import Structure, grouping_of
+from cookscale.frozen import frozen
 from cookscale.limits import CORRELATION_BLOCK_ROWS
 from cookscale.models.fit import Parameter
 from cookscale.models.mixed.chains import LONG_SERIES
@@ -26,7 +27,7 @@ _MOST_VISITS = 30
 _MOST_STRATA = 500
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class ErrorOptions:
     """The two options with the rows that they apply to. Fewer rows may have fewer visits or strata."""
 

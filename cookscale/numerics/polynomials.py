@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Floats, Integers
 
 
 class Monomials:
@@ -16,8 +16,6 @@ class Monomials:
         self.variables, self.degree = variables, degree
         terms = [term for k in range(degree + 1) for term in combinations_with_replacement(range(variables), k)]
         place = {term: i for i, term in enumerate(terms)}
-        self._parent = np.array([place[term[:-1]] for term in terms])
-        self._last = np.array([term[-1] if term else 0 for term in terms])
         lower = terms[: self.count(degree - 1)]
         self._raised = np.array([[place[tuple(sorted((*term, j)))] for term in lower] for j in range(variables)])
         self._power = np.array([[term.count(j) + 1.0 for term in lower] for j in range(variables)])
@@ -25,12 +23,21 @@ class Monomials:
     def count(self, degree: int) -> int:
         return comb(self.variables + degree, degree)
 
+    def times(self, terms: Integers | int, variables: Integers) -> Integers:
+        """The number of each term times its variable."""
+        return self._raised[variables, terms]
+
     def at(self, points: Floats, degree: int) -> Floats:
         """(terms, B) from points (B, variables)."""
-        values = np.ones((self.count(degree), len(points)))
+        values, filled = np.empty((self.count(degree), len(points))), 1
+        values[0], columns = 1, np.ascontiguousarray(points.T)
         for k in range(degree):
-            part = slice(self.count(k), self.count(k + 1))
-            values[part] = values[self._parent[part]] * points.T[self._last[part]]
+            end = filled
+            for j, column in enumerate(columns):
+                # The terms of degree k that have no variable before j are the last ones of that degree.
+                size = comb(self.variables - j - 1 + k, k)
+                np.multiply(values[end - size : end], column, out=values[filled : filled + size])
+                filled += size
         return values
 
     def derivatives(self, coefficients: Floats, degree: int) -> Floats:

@@ -5,7 +5,7 @@ through a cloud of such points, and its minimum counts only if the polynomial fi
 that of the degree below. The degree rises while that is cheaper than refitting the sets that are left.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from math import comb
 
@@ -23,7 +23,7 @@ _PROBE = 0.01
 _FARTHEST = 1.2
 _RELATIVE_AGREEMENT = 1e-4
 _ABSOLUTE_AGREEMENT = 1e-8
-_PARAMETER_AGREEMENT = 1e-4
+PARAMETER_AGREEMENT = 1e-4
 _HESSIAN_AGREEMENT = 1e-4  # relative, and so twice that of a standard error
 _MOST_POINTS = 4_000
 STORED_FLOATS = 30_000_000
@@ -49,6 +49,10 @@ class Minima:
     def of_one(optimum: Optimum, change: Floats, extras: Floats, slopes: Floats, hessian: Floats) -> "Minima":
         outputs = np.concatenate([[optimum.value], change, extras])
         return Minima(optimum.point[None], outputs[None], slopes[None], hessian[None], np.ones(1, bool))
+
+    @staticmethod
+    def joined(parts: Sequence["Minima"]) -> "Minima":
+        return Minima(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Minima)))
 
     @property
     def change(self) -> Floats:
@@ -76,7 +80,7 @@ def _cloud(count: int, parameters: int) -> Floats:
     return np.stack([points, -points], axis=1).reshape(-1, parameters)[:count]
 
 
-def _standard_axes(full: Optimum) -> Floats:
+def standard_axes(full: Optimum) -> Floats:
     """Columns of one standard error each; a flat direction gets the size of its parameters."""
     size = typical_size(full.point)
     values, vectors = np.linalg.eigh(full.hessian * size * size[:, None] / 2)
@@ -128,7 +132,7 @@ def minimize_each(
     centre = outputs_at(full.point)
     count, parameters = len(centre), len(full.point)
     result = Minima.empty(count, parameters, changes, centre.shape[1] - 1 - changes)
-    axes = _standard_axes(full)
+    axes = standard_axes(full)
 
     def rises_at(offsets: Floats) -> list[Floats]:
         points = list(full.point + offsets @ axes.T)
@@ -192,14 +196,21 @@ def _hessians_agree(lower: Minima, higher: Minima, misfit: Floats) -> Booleans:
     return np.maximum(gap, misfit * (root**2).sum(axis=2).max(axis=1)) <= _HESSIAN_AGREEMENT
 
 
+def is_accurate(in_parameters: Floats, in_change: Floats, change: Floats, in_extras: Floats) -> Booleans:
+    """Whether these errors, and those (S, e) in the extras, are within the tolerances. `change` is its length."""
+    return (
+        (in_parameters <= PARAMETER_AGREEMENT)
+        & (in_change <= _RELATIVE_AGREEMENT * change + _ABSOLUTE_AGREEMENT)
+        & (in_extras <= 0.1 * _RELATIVE_AGREEMENT).all(axis=1)
+    )
+
+
 def _agree(lower: Minima, higher: Minima, misfit: Floats, changes: int, radius: float) -> Booleans:
     gap = np.maximum(np.abs(lower.outputs - higher.outputs), misfit * np.linalg.norm(higher.points, axis=1)[:, None])
-    change = np.linalg.norm(higher.outputs[:, 1 : 1 + changes], axis=1)
     curvature_gap = np.abs(lower.hessians - higher.hessians).max(axis=(1, 2)) / radius**2
-    return (
-        (np.linalg.norm(gap[:, 1 : 1 + changes], axis=1) <= _RELATIVE_AGREEMENT * change + _ABSOLUTE_AGREEMENT)
-        & (gap[:, 1 + changes :] <= 0.1 * _RELATIVE_AGREEMENT).all(axis=1)
-        & (misfit[:, 0] / (2 * radius) <= _PARAMETER_AGREEMENT)
-        & (radius * np.linalg.norm(lower.points - higher.points, axis=1) <= _PARAMETER_AGREEMENT)
-        & ((curvature_gap <= 0.01) | (gap.shape[1] == 1 + changes))
-    )
+    return is_accurate(
+        np.maximum(misfit[:, 0] / (2 * radius), radius * np.linalg.norm(lower.points - higher.points, axis=1)),
+        np.linalg.norm(gap[:, 1 : 1 + changes], axis=1),
+        np.linalg.norm(higher.change, axis=1),
+        gap[:, 1 + changes :],
+    ) & ((curvature_gap <= 0.01) | (gap.shape[1] == 1 + changes))

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import copy_context
-from dataclasses import dataclass
 from typing import TypeVar
 
+from cookscale.frozen import frozen
 from cookscale.numerics.forks import in_forks
 
 Task = TypeVar("Task")
@@ -25,7 +25,7 @@ def _untracked(description: str, total: int | None) -> AbstractContextManager[Ad
     return nullcontext(lambda count: None)
 
 
-@dataclass(frozen=True)
+@frozen
 class Workers:
     """Answers come in the order of the tasks, so nothing depends on `jobs`."""
 

@@ -1,17 +1,18 @@
 """What a command declares about itself, and the checking of its options against that."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any
 
 from cookscale.errors import UsageError, listing, suggestion
+from cookscale.frozen import frozen
 from cookscale.options.declaration import Group, Option, declared_options
 from cookscale.options.kinds import is_boolean, spelled
 from cookscale.options.request import Request
 
 
-@dataclass(frozen=True)
+@frozen
 class Example:
     """For the help, the man page and the docstring. The data are in sample_data/."""
 
@@ -21,7 +22,7 @@ class Example:
     options: str = ""
 
 
-@dataclass(frozen=True)
+@frozen
 class OnlyModel:
     """The one family and link that a command is for, without random effects or anything else beyond `glm`."""
 
@@ -29,7 +30,7 @@ class OnlyModel:
     link: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Command:
     """`package` has the modules `run`, `report` and `plot`, each with a function of that name."""
 

@@ -1,12 +1,11 @@
 """The option that `cd`, `cscd` and `scd` share."""
 
-from dataclasses import dataclass
-
+from cookscale.frozen import frozen
 from cookscale.options.declaration import Carried, Section, switch
 from cookscale.options.request import Request
 
 
-@dataclass(frozen=True)
+@frozen
 class MeasuringRequest(Request):
     variances: bool = switch(
         Section.MEASURED,

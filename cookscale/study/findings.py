@@ -1,12 +1,12 @@
 """What a command found. It is all data: showing it fits nothing."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from cookscale.arrays import Integers
 from cookscale.errors import listing
+from cookscale.frozen import frozen
 from cookscale.options.command import Command
 from cookscale.options.request import Request
 from cookscale.study.scale import Scale
@@ -15,7 +15,7 @@ from cookscale.study.verdicts.answers import Verdicts
 _UNCHECKED = Verdicts.none("this command does not check it")
 
 
-@dataclass(frozen=True)
+@frozen
 class Effect:
     """A measured coefficient or contrast, in the fit to all rows."""
 
@@ -27,7 +27,7 @@ class Effect:
     p_value: float
 
 
-@dataclass(frozen=True)
+@frozen
 class Findings:
     """`data`, `model` and `method` hold plain Python values and go into JSON as they are.
 

@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats
 from cookscale.errors import CookscaleError, FitError
 from cookscale.messages import Messages
 from cookscale.models.covariance import Covariance
 from cookscale.models.fit import FirstStage, Fit
+from cookscale.numerics import special
 
 _WEAK = 10  # Staiger and Stock's (1997) rule of thumb for F
 _SINGULAR = 1e-10  # an eigenvalue of the correlations between the instruments' coefficients

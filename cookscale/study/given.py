@@ -1,13 +1,13 @@
 """`cscd --given`: which covariates a set keeps, and where the others come from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import DataError, UsageError, listing, suggestion
 from cookscale.formula import FixedPart, parse_formula, parse_structure
+from cookscale.frozen import frozen
 from cookscale.influence.donors import Donors
 from cookscale.study.study import Study
 
@@ -15,7 +15,7 @@ _CANCELLED = 1e-7  # of the sizes of a sum's terms: a sum this small counts as z
 _TRIAL_ROWS = 2_000
 
 
-@dataclass(frozen=True)
+@frozen
 class _Exchange:
     study: Study
     fixed: FixedPart

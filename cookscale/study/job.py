@@ -1,8 +1,9 @@
 """What a command is given to work on."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, Generic, TypeVar
 
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.numerics.workers import Workers
 from cookscale.options.command import Command
@@ -11,7 +12,7 @@ from cookscale.options.request import Request
 AnyRequest = TypeVar("AnyRequest", bound=Request, covariant=True)
 
 
-@dataclass(frozen=True)
+@frozen
 class Wanted:
     """What is worked out beyond the table. A run that only writes CSV spares both."""
 
@@ -19,7 +20,7 @@ class Wanted:
     figure: bool = True
 
 
-@dataclass(frozen=True)
+@frozen
 class Job(Generic[AnyRequest]):
     command: Command
     request: AnyRequest

@@ -1,6 +1,6 @@
 """The fitted model, the sets and what is measured: what every command works with."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Generic
 
@@ -11,6 +11,7 @@ from cookscale.arrays import Integers
 from cookscale.data import Table, is_frame
 from cookscale.errors import DataError, UsageError, listing
 from cookscale.formula import Design, Grouping
+from cookscale.frozen import frozen
 from cookscale.influence.distance import Distances, distances
 from cookscale.influence.inference import estimates
 from cookscale.influence.target import Target
@@ -30,7 +31,7 @@ from cookscale.study.standard_errors import allows_errors
 from cookscale.study.weak_errors import warn_of_weak_errors
 
 
-@dataclass(frozen=True)
+@frozen
 class Study(Generic[AnyRequest]):
     job: Job[AnyRequest]
     table: Table

@@ -1,12 +1,13 @@
 """A model apart from its fit: subsets, warm starts, and what a new kind gets without writing it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from cookscale.errors import UsageError
+from cookscale.frozen import frozen
 from cookscale.influence.distance import distances
 from cookscale.influence.inference import estimates_without
 from cookscale.influence.target import Target
@@ -30,7 +31,7 @@ KINDS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Rate(Model):
     """Exponential waiting times, with one coefficient: the log of their rate."""
 

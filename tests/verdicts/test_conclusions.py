@@ -152,8 +152,8 @@ def test_json_and_the_result_hold_the_same_verdicts(tmp_path):
 
 def test_printing_fits_nothing_and_csv_skips_the_verdicts(monkeypatch, capsys):
     result = run("cscd", "weight ~ age + (1|id)", SAMPLES / "chicks.csv")
-    monkeypatch.setattr("cookscale.study.verdicts.gather.brief_search", lambda study: pytest.fail("searched"))
-    monkeypatch.setattr("cookscale.study.verdicts.gather.conclusions", lambda *given: pytest.fail("checked"))
+    monkeypatch.setattr("cookscale.study.verdicts.apart.brief_search", lambda study: pytest.fail("searched"))
+    monkeypatch.setattr("cookscale.study.verdicts.conclusions.conclusions", lambda *given: pytest.fail("checked"))
     assert run_command(["cscd", *map(str, GESELL), "--format", "csv"]) == 0
     for kind in every_subclass(Fit):
         for name in ("__init__", "refit", "shares"):

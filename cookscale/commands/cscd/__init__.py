@@ -1,8 +1,7 @@
 """`cscd`: Cook's distance against its law for that very set."""
 
-from dataclasses import dataclass
-
 from cookscale.commands.samples import CHICKS, HERDS, SLEEP
+from cookscale.frozen import frozen
 from cookscale.limits import DRAWS
 from cookscale.options.command import Command, Example
 from cookscale.options.declaration import Carried, Group, Section, option
@@ -10,7 +9,7 @@ from cookscale.options.kinds import Choice, CommaList, WholeNumber
 from cookscale.options.variances import MeasuringRequest
 
 
-@dataclass(frozen=True)
+@frozen
 class ScaledRequest(MeasuringRequest):
     null: str | None = option(
         Section.MEASURED,
@@ -29,7 +28,7 @@ class ScaledRequest(MeasuringRequest):
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class ConditionalRequest(ScaledRequest):
     given: tuple[str, ...] = option(
         Section.MEASURED,

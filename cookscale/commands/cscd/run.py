@@ -1,7 +1,6 @@
 """Scale each distance by its null law. `details` holds the `Envelope` of the figure."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.commands.cscd import ConditionalRequest, ScaledRequest
 from cookscale.commands.cscd.law import Law, check_law, law_of, method_for
+from cookscale.frozen import frozen
 from cookscale.influence.bootstrap import Bootstrap
 from cookscale.influence.donors import Donors
 from cookscale.influence.laws import NullLaws
@@ -27,7 +27,7 @@ _MOST_ENVELOPES = 250
 _LEADERS_WITH_ENVELOPES = 20
 
 
-@dataclass(frozen=True)
+@frozen
 class Envelope:
     positions: Integers  # of some sets in the table
     bounds: Floats  # (sets, 2): the 5% and 95% points of their null laws

@@ -2,8 +2,8 @@
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
-from scipy import special
 
+from cookscale.numerics import special
 from cookscale.output.plots.canvas import BAND, GUIDE, Plot
 from cookscale.output.plots.panels import Panels, largest_first, spread
 from cookscale.study.findings import Findings

@@ -1,6 +1,6 @@
 """The table of estimates: a row for each coefficient, and with deletions for each set and coefficient."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from cookscale.commands.fit import FitRequest
 from cookscale.commands.fit.joint.run import joint_findings
 from cookscale.errors import CookscaleError
 from cookscale.formula import parameter_columns
+from cookscale.frozen import frozen
 from cookscale.influence.distance import distances
 from cookscale.influence.inference import Estimates, estimates, estimates_without
 from cookscale.influence.notes import Note, add_note
@@ -32,7 +33,7 @@ _DROPPED = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class _Layout:
     """The rows of the table: for each set, every listed term, those that were dropped from the model included."""
 

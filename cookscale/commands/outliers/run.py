@@ -1,6 +1,5 @@
 """Search for the sets that stand apart, and refit without them. `details` holds the `Details`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from cookscale.arrays import Floats, Texts
 from cookscale.commands.outliers.changes import single_changes, with_and_without
 from cookscale.errors import CookscaleError, DataError, UsageError, listing
+from cookscale.frozen import frozen
 from cookscale.influence.apart import Apart, Budget, Note, Reason
 from cookscale.influence.bootstrap import Bootstrap
 from cookscale.influence.distance import distances
@@ -37,7 +37,7 @@ _SCREENS = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Details:
     """Each array has a value for each row of the table."""
 

@@ -1,6 +1,5 @@
 """The table of `overturn`: a row for each term and goal."""
 
-from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cookscale.commands.overturn.details import Comparison, several
+from cookscale.frozen import frozen
 from cookscale.influence.inference import Estimates
 from cookscale.influence.notes import SEPARATOR
 from cookscale.influence.overturn.goals import Goal
@@ -31,7 +31,7 @@ class Note(StrEnum):
     ROBUST_ERRORS = "robust errors deny the model's law, so typical_size is rough and there is no p_few"
 
 
-@dataclass(frozen=True)
+@frozen
 class Row:
     term: int
     goal: Goal

@@ -1,9 +1,9 @@
 """What the report and the plot of `overturn` need beyond the table."""
 
-from dataclasses import dataclass
 from enum import StrEnum
 
 from cookscale.errors import counted
+from cookscale.frozen import frozen
 from cookscale.influence.overturn.trail import Trail
 from cookscale.output.sections.estimates import changes_sign
 from cookscale.study.scale import Scale
@@ -30,7 +30,7 @@ class Comparison(StrEnum):
     NONE = "none"  # the model cannot be simulated
 
 
-@dataclass(frozen=True)
+@frozen
 class Line:
     """One row of the table."""
 
@@ -42,7 +42,7 @@ class Line:
     trail_labels: tuple[str, ...] = ()  # of the first few units to go
 
 
-@dataclass(frozen=True)
+@frozen
 class Details:
     lines: tuple[Line, ...]
     comparison: Comparison

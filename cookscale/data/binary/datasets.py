@@ -4,7 +4,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from cookscale.data.columns import Numbers
 from cookscale.data.options import ReadOptions
 from cookscale.data.stored import StoredTable
 from cookscale.errors import DataError
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 STATA = "a Stata file"
@@ -64,7 +65,7 @@ def _read(
     return frame, about, Decoder(given or known_encoding(declared), bool(given), messages)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Variable:
     """A column's values as stored, with its value labels by code."""
 

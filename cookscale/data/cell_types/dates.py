@@ -3,13 +3,13 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans, Floats
+from cookscale.frozen import frozen
 
 TimeKind = Literal["date", "datetime"]
 SECONDS_A_DAY = 86_400
@@ -41,7 +41,7 @@ _ISO = re.compile(r"[12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)
 _EPOCH = dt.datetime(1970, 1, 1)
 
 
-@dataclass(frozen=True)
+@frozen
 class Dates:
     """Texts read as dates: `values` is NaN for one that is not, `dated` true for one shaped like a date.
 

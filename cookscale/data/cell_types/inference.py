@@ -15,12 +15,13 @@ from cookscale.data.columns import Categories, Column, Logicals, Numbers
 from cookscale.data.numbers import DecimalMark, Reading, plain_numbers, read_numbers
 from cookscale.data.text.summaries import is_summary
 from cookscale.errors import DataError, counted, listing
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 _TRUTH = {"true": 1.0, "false": 0.0, "t": 1.0, "f": 0.0}
 
 
-@dataclass(frozen=True)
+@frozen
 class Typed:
     column: Column
     time: TimeKind | None = None

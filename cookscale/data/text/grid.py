@@ -6,7 +6,6 @@ from array import array
 from codecs import BOM_UTF8
 from collections import deque
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from cookscale.data.text.header import Header
 from cookscale.data.text.records import Record, UnclosedQuote
 from cookscale.data.text.summaries import TAIL_ROWS
 from cookscale.errors import DataError, counted
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 _WORTH_HALVING_BYTES = 2**22
@@ -24,7 +24,7 @@ _QUOTE, _NEWLINE = ord('"'), ord("\n")
 _MOST_FOOTNOTES = 20
 
 
-@dataclass(frozen=True)
+@frozen
 class Grid:
     """Rows of `width` cells from byte `start` of `data`. `lines` holds each row's line in the source."""
 

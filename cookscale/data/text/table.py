@@ -3,7 +3,7 @@
 import io
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cache, cached_property
 from typing import Any, cast
 
@@ -22,6 +22,7 @@ from cookscale.data.text.grid import Grid
 from cookscale.data.text.header import Header
 from cookscale.data.text.summaries import ends_in_its_sum, summary_rows
 from cookscale.errors import DataError, counted, listing
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 _CHUNK_CELLS = 2**17
@@ -36,7 +37,7 @@ def _parser_is_exact() -> bool:
     return bool(pd.read_csv(io.StringIO(text), header=None).iloc[0, 0] == float(text))
 
 
-@dataclass(frozen=True)
+@frozen
 class Origin:
     """What sets a sheet apart from a text file. Messages are given if a column is used, by its place in a row."""
 

@@ -6,7 +6,7 @@ that hold the compared column matter, since the others cancel.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -19,13 +19,14 @@ from cookscale.formula.evaluation.values import Value, coded, positions, recoded
 from cookscale.formula.matrix.columns import model_matrix
 from cookscale.formula.matrix.splicing import FixedPart
 from cookscale.formula.syntax.tree import Node
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 _MOST_GRID_POINTS = 100_000
 _SAME = 1e-8  # of a variable's size: the most by which adding the grid to the data may change it
 
 
-@dataclass(frozen=True)
+@frozen
 class Comparing:
     """What the user asked for."""
 
@@ -33,7 +34,7 @@ class Comparing:
     at: Mapping[str, str] = field(default_factory=dict)  # values, as typed, of other columns
 
 
-@dataclass(frozen=True)
+@frozen
 class _Axis:
     """The values that one column takes on the grid."""
 

@@ -1,7 +1,7 @@
 """What an expression comes to, and the conversions between its kinds."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum, auto
 from typing import Literal
 
@@ -11,6 +11,7 @@ from cookscale import limits
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import sort_levels
 from cookscale.formula.syntax.tree import number_text
+from cookscale.frozen import frozen
 
 Kind = Literal["number", "logical", "date", "datetime", "text", "factor"]
 
@@ -36,7 +37,7 @@ class Scheme(Enum):
     DIFFERENCES = auto()
 
 
-@dataclass(frozen=True)
+@frozen
 class Coding:
     """The contrasts that C() gives a factor."""
 
@@ -45,7 +46,7 @@ class Coding:
     is_numbered: bool = False  # columns are named by the levels' positions, and not by their text
 
 
-@dataclass(frozen=True)
+@frozen
 class Value:
     """A column, a matrix of columns, or a few constants."""
 

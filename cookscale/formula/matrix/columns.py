@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -14,18 +13,19 @@ from cookscale.formula.evaluation.values import Value
 from cookscale.formula.matrix.codings import contrast_matrix, is_plain
 from cookscale.formula.matrix.naming import Piece, Recipe
 from cookscale.formula.syntax.terms import Terms
+from cookscale.frozen import frozen
 
 INTERCEPT = "(Intercept)"
 
 
-@dataclass(frozen=True)
+@frozen
 class ModelMatrix:
     values: Floats  # (n, p), stored by column
     recipes: tuple[Recipe, ...]  # what each column is made of
     terms: dict[str, tuple[int, ...]]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Entry:
     """How one variable enters one term."""
 

@@ -1,7 +1,7 @@
 """Rows of the model matrix whose columns come from different rows of the table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from cookscale.formula.matrix.columns import model_matrix
 from cookscale.formula.syntax.terms import Terms
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import names_in
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 
@@ -31,7 +32,7 @@ class _SplicedEvaluator(Evaluator):
         return self._readers[name].column(name, **how) if name in self._readers else super().column(name, **how)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class FixedPart:
     """What the model matrix was made from."""
 

@@ -1,23 +1,22 @@
 """Split a formula at fixest's bars: `y ~ terms | absorbed factors | endogenous terms ~ instruments`."""
 
-from dataclasses import dataclass
-
 from cookscale.errors import UsageError
 from cookscale.formula.syntax.groupings import nested_groupings
 from cookscale.formula.syntax.terms import Terms, expand
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import Chain, Node, Number, children, names_in, operators_of, unbracketed
+from cookscale.frozen import frozen
 
 _WHOLE_FORM = "y ~ w | firm | price ~ tax"
 
 
-@dataclass(frozen=True)
+@frozen
 class InstrumentPart:
     endogenous: Terms
     excluded: Terms  # the instruments that are not terms of the model
 
 
-@dataclass(frozen=True)
+@frozen
 class Parts:
     right: Node  # the fixed and random terms
     absorbed: tuple[tuple[str, ...], ...] = ()  # each factor's columns

@@ -1,6 +1,6 @@
 """Take lme4's random terms out of a right side, and expand `||` and `/`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from cookscale import limits
 from cookscale.formula.syntax.groupings import nested_groupings
@@ -19,9 +19,10 @@ from cookscale.formula.syntax.tree import (
     operators_of,
     unbracketed,
 )
+from cookscale.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class RandomPart:
     """Effects with a free covariance matrix, for each level of a combination of columns."""
 

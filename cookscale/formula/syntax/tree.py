@@ -3,10 +3,10 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from decimal import Decimal
 
 from cookscale.formula.syntax.tokens import NAME
+from cookscale.frozen import frozen
 
 CONSTANTS = frozenset({"TRUE", "FALSE", "NA", "NaN", "Inf", "NULL"})
 _RESERVED = CONSTANTS | {"if", "else", "repeat", "while", "function", "for", "in", "next", "break"}
@@ -14,52 +14,52 @@ _UNSPACED = frozenset({"/", "^", ":", "%%", "%/%"})
 _PLAIN_NAME = re.compile(NAME)
 
 
-@dataclass(frozen=True)
+@frozen
 class Number:
     place: int
     value: float
     digits: str = ""  # as typed
 
 
-@dataclass(frozen=True)
+@frozen
 class String:
     place: int
     value: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Constant:
     place: int
     word: str  # one of CONSTANTS
 
 
-@dataclass(frozen=True)
+@frozen
 class Name:
     place: int
     name: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Brackets:
     place: int
     inner: "Node"
 
 
-@dataclass(frozen=True)
+@frozen
 class Unary:
     place: int
     operator: str
     operand: "Node"
 
 
-@dataclass(frozen=True)
+@frozen
 class Link:
     place: int
     operator: str
     operand: "Node"
 
 
-@dataclass(frozen=True)
+@frozen
 class Chain:
     """Operators of one precedence, applied from the left. Flat, so that a long sum is not a deep tree."""
 
@@ -68,14 +68,14 @@ class Chain:
     links: tuple[Link, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Argument:
     place: int
     keyword: str | None
     value: "Node"
 
 
-@dataclass(frozen=True)
+@frozen
 class Call:
     place: int
     function: str

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
+from cookscale.frozen import frozen
 from cookscale.influence.apart.effort import FEWEST_DRAWS
 from cookscale.influence.apart.search import Standing, standing
 from cookscale.influence.apart.skew import Skew
@@ -28,7 +29,7 @@ def draws_needed(alpha: float) -> int:
     return min(math.ceil(_DRAWS_BEYOND_THE_CUTOFF / alpha), _MOST_DRAWS)
 
 
-@dataclass(frozen=True)
+@frozen
 class Observed:
     """The far sets' statistics, made comparable with simulated ones."""
 

@@ -7,12 +7,13 @@ Shapes: S sets, m lines, q directions that several sets inform, J measured coeff
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.fit import Fit
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets, slices
@@ -24,7 +25,7 @@ _ADDS_UP = 1e-6  # how far the sum of the sets' information may lie from the tot
 _LIGHT_SHARE = 3e-3  # of the core's information: a search may neglect how so light a set changes it
 
 
-@dataclass(frozen=True)
+@frozen
 class Contributions:
     design: Floats  # (m, q)
     residuals: Floats  # (m,)
@@ -144,7 +145,7 @@ class Contributions:
             yield index, slice(starts[0], starts[-1]), starts[:-1] - starts[0]
 
 
-@dataclass(frozen=True)
+@frozen
 class Decomposition:
     """A fit taken apart by sets, without the directions that one set alone informs, such as its own dummy."""
 

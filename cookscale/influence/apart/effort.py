@@ -1,7 +1,9 @@
 """How much searching is affordable. Sizes decide that, never the clock, so that results repeat."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum
+
+from cookscale.frozen import frozen
 
 # Costs are counted in multiplications, with the interpreter's overhead converted at about 3e9 a second.
 _START_UP = 3e9
@@ -32,7 +34,7 @@ class Budget(Enum):
         return max(FEWEST_DRAWS, (400_000 if self is Budget.BRIEF else 10_000_000) // rows)
 
 
-@dataclass(frozen=True)
+@frozen
 class Effort:
     searches: int  # how many coefficients are searched; the others' sets are only tested one at a time
     starts: int = 20  # random cores

@@ -1,9 +1,9 @@
 """One search: the sets' contributions, and the coefficient on which they are compared."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 from cookscale.arrays import Booleans, Floats
+from cookscale.frozen import frozen
 from cookscale.influence.apart.contributions import Contributions
 
 FEWEST_SETS = 4
@@ -11,7 +11,7 @@ _FEWEST_DF = 2
 _LARGEST_PART_ASIDE = 1 / 3
 
 
-@dataclass(frozen=True)
+@frozen
 class Question:
     contributions: Contributions
     direction: Floats | None  # (q, 1); None for single rows, which are compared on their residuals

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from enum import IntEnum, StrEnum, auto
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.models.fit import Fit
+from cookscale.numerics import special
 
 
 class Extent(StrEnum):

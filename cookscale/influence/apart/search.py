@@ -1,10 +1,11 @@
 """All the searches of one fit, and each set's statistic against the sets that they leave."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.influence.apart.core import find_core, is_outvoted
 from cookscale.influence.apart.effort import Budget, Effort, effort_for
 from cookscale.influence.apart.question import Question
@@ -13,7 +14,7 @@ from cookscale.influence.apart.stage import Stage
 from cookscale.influence.apart.steps import above_rounding, adjusted_p, p_alone, step_down
 
 
-@dataclass(frozen=True)
+@frozen
 class Standing:
     """Of a stage's sets, each in the search where it is most extreme. NaN or −1 for a set that cannot be judged."""
 

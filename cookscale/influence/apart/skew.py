@@ -4,11 +4,10 @@ A set's total is treated as a negative binomial count with the set's skewness, a
 The simulated statistics get the same treatment, so where it is rough it costs power, not false alarms.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
+from cookscale.frozen import frozen
 from cookscale.models.fit import Fit
 from cookscale.numerics.segments import Sets
 
@@ -22,7 +21,7 @@ def _poisson_half_deviance(excess: Floats) -> Floats:
     return (1 + excess) * np.log1p(excess) - excess
 
 
-@dataclass(frozen=True)
+@frozen
 class Skew:
     """Each array has a value for each set."""
 

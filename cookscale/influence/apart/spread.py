@@ -9,11 +9,10 @@ the coefficient. A few dozen groups say little about γ or about which x is righ
 their likelihood, and what is left in doubt about a group's variance comes off the degrees of freedom of its test.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 
 MOST_DF = 30  # real errors have heavier tails than normal ones, however many sets there are
 _GROWTHS = np.array([0.5, 1, 2, 4, 16])  # the candidates for γ, besides 0
@@ -23,7 +22,7 @@ _WILD_INFORMATION = 25  # for each row, over the upper quartile of the groups
 _NEGLIGIBLE_CHANCE = 1e-4
 
 
-@dataclass(frozen=True)
+@frozen
 class Trend:
     """For some sets, how their spread differs from the core's."""
 

@@ -1,12 +1,12 @@
 """A fit of the sets that are still in play, and the questions that can be asked of it."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
+from cookscale.frozen import frozen
 from cookscale.influence.apart.contributions import Decomposition, decompose
 from cookscale.influence.apart.question import Question
 from cookscale.influence.apart.spread import weights_of
@@ -20,7 +20,7 @@ _PRIVATE_PART = 1e-8  # of a coefficient's variance: with more in one set's own 
 Search = tuple[int, int]  # a response, and a place in `Stage.terms`; for rows the place is 0
 
 
-@dataclass(frozen=True)
+@frozen
 class Stage:
     full: Fit
     target: Target

@@ -1,12 +1,12 @@
 """Return the outsiders to the core, the least extreme first, and test each as it comes."""
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.influence.apart.effort import Effort
 from cookscale.influence.apart.question import Question
 from cookscale.influence.apart.spread import Trend, trend
+from cookscale.numerics import special
 
 _FINEST_SPREAD = 1e-9  # of the largest |z|: a core that is tighter shows only rounding
 _COST_OF_EARLIER_STEPS, _COST_WHERE_SEARCHES_OVERLAP = 1.5, 2 / 3  # factors on p, set by simulation

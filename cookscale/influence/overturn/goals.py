@@ -1,11 +1,11 @@
 """What it means to overturn a result, and how far an estimate is from that."""
 
-from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
+from cookscale.frozen import frozen
 from cookscale.influence.inference import Estimates, critical_value
 
 
@@ -15,7 +15,7 @@ class Goal(StrEnum):
     REVERSE = "reverse"  # significant with the other sign
 
 
-@dataclass(frozen=True)
+@frozen
 class Objective:
     """What a search drives down.
 
@@ -33,7 +33,7 @@ class Objective:
         return np.where(np.isfinite(value), value, np.inf)
 
 
-@dataclass(frozen=True)
+@frozen
 class Aim:
     """A goal for one term. It is reached when  orientation · estimate + side · critical value · std_error < 0."""
 

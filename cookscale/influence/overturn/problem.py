@@ -1,12 +1,12 @@
 """The fit, the units and the terms, and real refits without some of the units."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
+from cookscale.frozen import frozen
 from cookscale.influence.distance import distances
 from cookscale.influence.inference import Estimates, estimates, estimates_without, without_noise
 from cookscale.influence.overturn.effort import Costs
@@ -20,7 +20,7 @@ from cookscale.numerics.workers import Workers
 NO_UNITS: Integers = np.zeros(0, np.intp)
 
 
-@dataclass(frozen=True)
+@frozen
 class Remainder:
     """One term, really refitted without the units `deleted`."""
 
@@ -49,7 +49,7 @@ class Remainder:
         return float(np.linalg.norm(self.fit.root.T @ self.combination) * self.fit.response_scales[self.response])
 
 
-@dataclass(frozen=True)
+@frozen
 class Problem:
     """A *term* is one of the target's combinations for one response. They are numbered as in `Estimates`."""
 

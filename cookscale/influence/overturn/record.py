@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Integers
+from cookscale.frozen import frozen
 from cookscale.influence.inference import Estimates
 from cookscale.influence.overturn.goals import Aim
 from cookscale.influence.overturn.problem import Remainder
 
 
-@dataclass(frozen=True)
+@frozen
 class Attempt:
     """A set of units, and the term in a real refit without them."""
 

@@ -8,11 +8,12 @@ Mᵢᵢ = P − QᵢQᵢ', where P, the block of I − H_A, has an inverse root 
 is R (I − GG')⁻ R, and the matrix to invert is as small as the set or as the number of outer effects.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.shares import Share
 from cookscale.numerics.segments import Sets, sum_by
@@ -23,7 +24,7 @@ _MANY_ROWS = 20  # to delete more than one row in so many, all the hat values ar
 _MOST_FLOATS_IN_G = 10_000_000  # for one set; past it, the effects are fitted to the other rows
 
 
-@dataclass(frozen=True)
+@frozen
 class Deleted:
     loadings: Floats  # (entries, c): Mᵢᵢ⁻ times the set's lines of the columns
     effects_lost: Integers  # (S,)

@@ -1,7 +1,7 @@
 """Generalized linear models with absorbed effects."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import FitError, counted, listing
 from cookscale.formula import Design
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects, range_ends
 from cookscale.models.absorbed.linear import AbsorbedLinearModel
@@ -33,7 +34,7 @@ _QUICK_REFITS = 2e6  # rows refitted in about a second
 _ROWS_WORTH_OF_OVERHEAD = 5_000  # what any one fit costs
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class AbsorbedGeneralizedModel(Model):
     regressors: Regressors
     outcome: Outcome

@@ -1,6 +1,6 @@
 """Linear models with absorbed effects."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -9,6 +9,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.formula import Design
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects
 from cookscale.models.absorbed.projection import Projection
@@ -28,7 +29,7 @@ PERFECT_FIT = 1e-11  # of a response's spread
 _OVERWHELMING = 1e-3  # a set that leaves less of the residual scale than this is really deleted
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class AbsorbedLinearModel(Model):
     regressors: Regressors
     response: Floats  # (n, r), less any offset

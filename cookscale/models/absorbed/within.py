@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.errors import DataError, counted, listing
+from cookscale.frozen import frozen
 from cookscale.models.absorbed.deletion import delete
 from cookscale.models.absorbed.dominant import settled
 from cookscale.models.absorbed.projection import Projection
@@ -66,7 +67,7 @@ def swept_basis(matrix: Floats, swept: Floats, projection: Projection) -> Basis:
     return replace(basis, transform=transform, kept=varying, aliases=aliases)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _SweptRegressors(Regressors):
     unswept: Floats
     projection: Projection

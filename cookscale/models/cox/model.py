@@ -1,6 +1,6 @@
 """A Cox model with its data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import DataError, counted, listing
+from cookscale.frozen import frozen
 from cookscale.limits import require_memory
 from cookscale.models.basis import Basis, orthonormalize
 from cookscale.models.cox.fit import CoxFit
@@ -20,7 +21,7 @@ from cookscale.models.model import Model
 _ROUNDING = 1e-13  # of a column's size: a spread under this is none
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class CoxModel(Model):
     matrix: Floats  # (n, P), without an intercept
     follow_up: FollowUp

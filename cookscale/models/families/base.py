@@ -1,12 +1,13 @@
 """What a response distribution gives to a fit."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from cookscale.arrays import Floats
+from cookscale.frozen import frozen
 from cookscale.models.links import Link
 
 
@@ -18,7 +19,7 @@ class Derivatives(NamedTuple):
     observed: Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class Family(ABC):
     name: str
     link: Link

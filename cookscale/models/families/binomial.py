@@ -1,10 +1,10 @@
 """The binomial family. Its response is a proportion, and its prior weight the number of trials."""
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats
 from cookscale.models.families.base import Derivatives, Family
+from cookscale.numerics import special
 
 _LOGISTIC_TAIL = 15  # of the predictor: past it, 1 − μ has lost digits
 _CERTAIN = 1e3  # of the predictor: past it, a probability's tail is below the smallest number

@@ -1,10 +1,10 @@
 """The Gaussian, gamma and inverse Gaussian families."""
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats
 from cookscale.models.families.base import Family
+from cookscale.numerics import special
 
 
 def _deviance(family: Family, y: Floats, eta: Floats, prior: Floats) -> float:

@@ -1,10 +1,10 @@
 """The Poisson and negative binomial families."""
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats
 from cookscale.models.families.base import Family
+from cookscale.numerics import special
 
 
 def _log_ratio(ratio: Floats, excess: Floats) -> Floats:

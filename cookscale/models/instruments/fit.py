@@ -4,7 +4,7 @@ With Z the instruments, the exogenous columns among them, and X̂ the fit of X o
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError, counted, listing
 from cookscale.formula import Design
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.absorbed.deletion import Deleted, delete
 from cookscale.models.absorbed.dominant import settled
@@ -39,7 +40,7 @@ from cookscale.numerics.workers import Workers
 _UNRELATED = 1e-7  # a canonical correlation between the endogenous columns and the instruments
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class InstrumentedModel(Model):
     regressors: Regressors  # X: the exogenous columns, then the endogenous ones
     instruments: Regressors  # Z: the exogenous columns, then the excluded instruments

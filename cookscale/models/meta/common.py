@@ -1,26 +1,26 @@
 """The common-effect model: weighted least squares at a scale of 1."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import UsageError
+from cookscale.frozen import frozen
 from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
 from cookscale.models.held import held_refits
 from cookscale.models.kinds import Kind
 from cookscale.models.linear import LinearModel, project
 from cookscale.models.rebuilding import NormalSets, Rebuilding
 from cookscale.models.weighted import WeightedFit
+from cookscale.numerics import special
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 _HETEROGENEOUS = 0.01  # a p-value of Cochran's Q under this gets a warning
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class CommonEffectModel(LinearModel):
     """The regressors' weights are the inverses of the known variances."""
 

@@ -1,10 +1,11 @@
 """Meta-analysis with random terms: a linear mixed model whose errors' variances are known."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.basis import orthonormalize
 from cookscale.models.fit import Fit, Parameter, Summary
 from cookscale.models.kinds import Kind
@@ -12,7 +13,7 @@ from cookscale.models.linear import project
 from cookscale.models.mixed.gaussian import GaussianFit, GaussianModel
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class RandomEffectsModel(GaussianModel):
     def fit(self, start: Fit | None = None) -> "RandomEffectsFit":
         return RandomEffectsFit(self, start if isinstance(start, GaussianFit) else None)

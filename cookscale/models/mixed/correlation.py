@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import special
 
 from cookscale.arrays import Floats
 from cookscale.models.fit import Parameter
+from cookscale.numerics import special
 
 
 class Correlation(ABC):

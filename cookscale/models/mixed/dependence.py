@@ -1,6 +1,6 @@
 """What ties a model's rows together: its random terms, and the correlation and variance of its errors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import FitError
 from cookscale.formula import RandomTerm
+from cookscale.frozen import frozen
 from cookscale.models.mixed.identify import require_identified
 from cookscale.models.mixed.layout import Layout, arrange
 from cookscale.models.mixed.problem import Problem
@@ -18,7 +19,7 @@ from cookscale.models.structures import ErrorOptions
 from cookscale.numerics.segments import Sets
 
 
-@dataclass(frozen=True)
+@frozen
 class Arrangement:
     terms: Terms
     layout: Layout
@@ -26,7 +27,7 @@ class Arrangement:
     notices: tuple[str, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Dependence:
     """None of it involves the response, so the fits of a bootstrap share one `arranged`."""
 

@@ -1,7 +1,7 @@
 """Linear mixed models and generalized least squares."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Self
 
@@ -11,6 +11,7 @@ from cookscale.arrays import Booleans, Floats, Integers, Texts
 from cookscale.data import Table
 from cookscale.errors import CookscaleError, FitError, UsageError
 from cookscale.formula import Design
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.basis_fit import FirstOrder
 from cookscale.models.far_rows import unexplained_far_responses
@@ -43,7 +44,7 @@ _SAME_DEVIANCE = 1e-7
 _HUGE_THETA = 3e5  # with several grouping factors, rounding errors grow as its square
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class GaussianModel(Model):
     dependence: Dependence
     response: Floats  # (n,), less any offset

@@ -1,13 +1,14 @@
 """Exact deletion in a linear mixed model or generalized least squares."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers, Texts
+from cookscale.frozen import frozen
 from cookscale.models.kinds import Failure
+from cookscale.models.mixed.expanded_deletion import ExpandedDeletion
 from cookscale.models.mixed.pieces import Pieces
 from cookscale.models.mixed.problem import LOG_SCALE, LOG_VARIANCES, LOG_VOLUME, Problem, Profile, extra_count
 from cookscale.models.mixed.reestimate import Reestimation, identified, warm_minimum
@@ -35,7 +36,7 @@ def satterthwaite(slopes: Floats, hessians: Floats, scale_df: Floats) -> Floats:
     return 1 / (1 / scale_df[:, None] + np.einsum("sd,sdk->sk", inverse, (vectors.mT @ slopes) ** 2))
 
 
-@dataclass(frozen=True)
+@frozen
 class GaussianDeletion:
     problem: Problem  # in standard coordinates, with the residuals for its response
     full: Optimum
@@ -63,7 +64,11 @@ class GaussianDeletion:
             self._refit_rows,
             refit_cost,
             row_count,
+            expanded=self._expanded_minima if ExpandedDeletion.suits(problem, self.full.point) else None,
         ).run(sets, lost, workers, warm)
+
+    def _expanded_minima(self, sets: Sets, workers: Workers) -> Minima:
+        return ExpandedDeletion(self.problem, self.full, self.targets).minima(sets, workers)
 
     def refits(self, sets: Sets, lost: dict[int, Floats], workers: Workers, warm: bool) -> Refits:
         problem, row_count = self.problem, len(self.problem.data)

@@ -1,7 +1,7 @@
 """Generalized linear mixed models."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Self
 
@@ -11,6 +11,7 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import CookscaleError, UsageError
 from cookscale.formula import Design
+from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.basis_fit import BasisFit, FirstOrder
 from cookscale.models.dominant import OtherRows
@@ -69,7 +70,7 @@ def _family_report(family: Family, mu: Floats) -> tuple[tuple[Parameter, ...], t
     return spread_report(family, mu)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class GeneralizedMixedModel(Model):
     fixed: GeneralizedModel  # the same without the random effects
     dependence: Dependence

@@ -6,7 +6,7 @@ nothing outer; nested factors have many small bins; crossed factors have one lar
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +14,12 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.formula import RandomTerm
+from cookscale.frozen import frozen
 from cookscale.limits import require_memory
 from cookscale.models.mixed.terms import Terms
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     values: Floats  # (n, K): the inner columns, then the outer
     inner_width: int  # q

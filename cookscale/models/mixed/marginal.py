@@ -3,13 +3,13 @@
 The curvature in the approximation is the information at the conditional modes, expected or observed by the family.
 """
 
-from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.families import Family
 from cookscale.models.mixed.penalized import Effects, PenalizedSystem
 from cookscale.models.outcome import Outcome
@@ -75,7 +75,7 @@ def find_modes(outcome: Outcome, effects: Effects, fixed: Floats, start: Floats,
     return np.where(np.isin(layout.block_of_effect, layout.block[unsettled]), np.nan, modes)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Integrand:
     """Posterior averages over the nodes; under Laplace's method, the values at the mode."""
 

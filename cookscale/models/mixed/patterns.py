@@ -8,11 +8,10 @@ With V_a the derivative in parameter a, W = V⁻¹, U = WY and C = Y'WY, the dev
     H_ab = −tr(W V_a W V_b) + 2 tr(V_a W V_b D) + g''(C_a, C_b) + tr((W − D) V_ab)        for D = U g'(C) U'
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.mixed.residual import ResidualStructure
 from cookscale.numerics.optimize import differenced
 from cookscale.numerics.segments import Sets
@@ -22,7 +21,7 @@ _MOST_PATTERNS_FOR_EACH_PARAMETER = 5
 _MOST_FLOATS = 2e7
 
 
-@dataclass(frozen=True)
+@frozen
 class Patterns:
     """K patterns, padded to m rows. The series of one pattern have equal times, weights and variance covariates."""
 

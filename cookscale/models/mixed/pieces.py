@@ -1,10 +1,9 @@
 """Apply each set's Wᵢᵢ⁻¹, which is block diagonal over the set's pieces in the independent blocks."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cookscale.arrays import Floats
+from cookscale.frozen import frozen
 from cookscale.models.mixed.layout import Layout
 from cookscale.models.mixed.problem import Problem
 from cookscale.models.mixed.solver import Solver
@@ -14,7 +13,7 @@ from cookscale.numerics.segments import Sets, slices
 _LARGEST_DENSE = 3_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Loadings:
     """By entry: `right` is W Y, and `left` is Wᵢᵢ⁻¹ of it, or Y less its prediction from the other rows."""
 

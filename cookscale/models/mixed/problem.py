@@ -1,12 +1,13 @@
 """The profiled criterion of a Gaussian model, and the search for its minimum."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.mixed.chains import covariance_at
 from cookscale.models.mixed.layout import Layout
 from cookscale.models.mixed.patterns import Patterns
@@ -31,7 +32,7 @@ def extra_count(targets: Floats | None) -> int:
     return 0 if targets is None else int(LOG_VARIANCES.start + targets.shape[1])
 
 
-@dataclass(frozen=True)
+@frozen
 class Profile:
     """The coefficients and the scale, profiled out of B stacks of cross-products [X y]' W [X y]."""
 
@@ -57,6 +58,15 @@ class Profile:
     def coefficients(self) -> Floats:
         return -self.root[:, -1, :-1] / self.root[:, -1, -1:]
 
+    def mix(self, reml: bool, known_scale: bool) -> Floats:
+        """Each M for which the deviance's derivative in V is W − (W Y M)(W Y M)'.
+
+        That is W − W X (X'WX)⁻¹ X'W − W r r'W / σ², without the middle term under ML.
+        """
+        mix = self.root.mT.copy()
+        mix[:, :, -1] *= (1 / mix[:, -1, -1] if known_scale else np.sqrt(self.df))[:, None]
+        return mix if reml else mix[:, :, -1:]
+
     def extras(self, targets: Floats | None) -> Floats:
         """What standard errors are made from, in the columns that `LOG_SCALE` and its like name."""
         if targets is None:
@@ -79,7 +89,7 @@ class Profile:
         return np.column_stack([self.deviance, -self.coefficients, self.extras(targets)])
 
 
-@dataclass(frozen=True)
+@frozen
 class Problem:
     """Its parameters are θ of the random terms, then φ of the errors."""
 
@@ -154,13 +164,7 @@ class Problem:
         return float(self.profile(self.solver(point)).deviance[0])
 
     def _mix(self, profile: Profile) -> Floats:
-        """M for which the deviance's derivative in V is W − (W Y M)(W Y M)'.
-
-        That is W − W X (X'WX)⁻¹ X'W − W r r'W / σ², without the middle term under ML.
-        """
-        mix = profile.root[0].T.copy()
-        mix[:, -1] *= 1 / mix[-1, -1] if self.known_scale else np.sqrt(profile.df[0])
-        return mix if self.reml else mix[:, -1:]
+        return profile.mix(self.reml, self.known_scale)[0]
 
     @np.errstate(all="ignore")
     def objective(self, point: Floats) -> tuple[float, Floats]:

@@ -1,11 +1,12 @@
 """Exact deletion for models with variance parameters: a shared stencil first, and real refits for the rest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers, Texts
+from cookscale.frozen import frozen
 from cookscale.models.kinds import Failure
 from cookscale.models.shares import remaining_axes
 from cookscale.numerics.optimize import FAR_FALL, Curvature, Objective, Optimum, best_of, minimize, typical_size
@@ -67,7 +68,7 @@ def identified(minima: Minima, deviations_at: Callable[[Floats], dict[str, Float
     }
 
 
-@dataclass(frozen=True)
+@frozen
 class Reestimation:
     full: Optimum
     rank: int
@@ -79,6 +80,7 @@ class Reestimation:
     refit_cost: float
     row_count: int
     needs_hessians: bool = False  # whether standard errors will be taken from them
+    expanded: Callable[[Sets, Workers], Minima] | None = None  # a quicker way than the stencil, to try first
 
     def run(self, sets: Sets, lost: dict[int, Floats], workers: Workers, warm: bool) -> tuple[Minima, Texts]:
         small = self.row_count <= _FEW_ROWS or len(sets) <= _FEW_SETS and self.row_count <= _MODEST_ROWS
@@ -87,6 +89,10 @@ class Reestimation:
         parameters = len(self.full.point)
         minima = Minima.empty(len(sets), parameters, self.rank, self.extras)
         regular = np.delete(np.arange(len(sets)), list(lost))
+        if self.expanded and len(regular) > _FEW_SETS and not start.needs_search:
+            with np.errstate(all="ignore"):
+                minima.put(regular, self.expanded(sets.take(regular), workers))
+            regular = regular[~minima.found[regular]]
         least_points = points_needed(parameters, 4)
         likely_points = points_needed(parameters, 3) + least_points
         if self.needs_hessians:  # which settle a degree later than the minima

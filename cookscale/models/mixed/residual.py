@@ -1,13 +1,14 @@
 """The errors' covariance R = D C D: deviations D from weights and a variance function, correlations C by series."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.limits import require_memory
 from cookscale.models.fit import Parameter
 from cookscale.models.mixed.correlation import Correlation
@@ -20,7 +21,7 @@ _WIDEST_RATIO = 1e14  # of the variance function's variances
 _FAR_ROOM = 1e12  # by how much a far response widens both limits
 
 
-@dataclass(frozen=True)
+@frozen
 class Panel:
     """Series of like length, padded to m with independent phantom rows. Equal patterns share their matrices."""
 
@@ -34,7 +35,7 @@ class Panel:
         return matrices if len(matrices) == 1 else matrices[self.pattern]
 
 
-@dataclass(frozen=True)
+@frozen
 class Series:
     """Which rows are correlated, and where each lies in time or space."""
 
@@ -71,7 +72,7 @@ class Series:
         return panels
 
 
-@dataclass(frozen=True)
+@frozen
 class VarianceFunction:
     """log sd = `covariates` @ φ. nlme's varIdent, varPower and varExp all have this form."""
 
@@ -80,7 +81,7 @@ class VarianceFunction:
     report: Callable[[Floats], list[Parameter]]
 
 
-@dataclass(frozen=True)
+@frozen
 class ResidualStructure:
     """Its parameters φ are the correlation's, then the variance function's."""
 

@@ -1,11 +1,11 @@
 """The commonest case of the bootstrap, made quick: one inner effect in each level, and a logit or log link."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.mixed.marginal import SAFE_CANONICAL_STEP, is_canonical_count
 from cookscale.models.mixed.penalized import Effects
 from cookscale.models.outcome import Outcome
@@ -17,7 +17,7 @@ _AT_THE_MODE = 3e-6  # in the predictor
 _MOST_STEPS = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class _Part:
     """B levels of m rows each. The arrays are (m, B), so that sums within the levels are quick."""
 

@@ -121,6 +121,10 @@ class Solver:
                 blocks[part] += product(paths, paths.mT)
         return blocks
 
+    def squares_between_levels(self, mix: Floats) -> Floats:
+        """The part of tr mix' Y'WY mix that lies along each inner level's columns."""
+        return ((self._between @ mix) ** 2).reshape(self.layout.levels, -1).sum(axis=1)
+
     def factor_gradient(self, mix: Floats) -> Floats:
         """The derivative (K, K) in Λ of a deviance whose derivative in V is W − (W Y mix)(W Y mix)'."""
         layout = self.layout

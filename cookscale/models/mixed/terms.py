@@ -53,6 +53,11 @@ class Terms:
         far = (squares > _DWARFS * squares.sum(axis=0)).any(axis=1)
         return np.any([far, *(basis.taming < 1 for basis in self.bases if basis.taming is not None)], axis=0)
 
+    @property
+    def places(self) -> tuple[tuple[int, int], ...]:
+        """Where each element of θ stands in Λ."""
+        return tuple(zip(self.free[0].tolist(), self.free[1].tolist(), strict=True))
+
     def written(self, term: int) -> str:
         names = ["1" if name == "(Intercept)" else name for name in self.names[term]]
         return f"({' + '.join(names if names[0] == '1' else ['0', *names])}|{self.groups[term]})"

@@ -1,17 +1,17 @@
 """The counts behind small-sample factors and degrees of freedom: n, K and G, as fixest has them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.sandwich.kinds import Clusters, Vcov, cells, is_nested, pairs
 from cookscale.models.sandwich.scores import Scores
 from cookscale.numerics.segments import Sets
 
 
-@dataclass(frozen=True)
+@frozen
 class Counts:
     """Of S fits; each is (S,)."""
 

@@ -1,12 +1,12 @@
 """The kinds of standard error, and the clusters that some of them need."""
 
-from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Integers
+from cookscale.frozen import frozen
 
 
 class Vcov(StrEnum):
@@ -29,7 +29,7 @@ class Vcov(StrEnum):
         return {Vcov.HC2: 0.5, Vcov.HC3: 1.0}.get(self, 0.0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Clusters:
     name: str
     codes: Integers  # (n,), from 0, with every level present

@@ -6,12 +6,13 @@ models. In the others it holds the weights and the variance parameters, as `Fit.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.fit import Fit
 from cookscale.models.sandwich.kinds import is_nested, pairs
 from cookscale.models.sandwich.scores import LeastSquares
@@ -23,7 +24,7 @@ _LITTLE_LEFT = 1e-6  # between the two, subtraction has lost too many digits
 _INVOLVED = 1e-5  # a unit direction with more than this along lost axes has no estimate
 
 
-@dataclass(frozen=True)
+@frozen
 class Terms:
     """Moments as sums of outer products: each set's are Σ left right' over its entries."""
 
@@ -46,7 +47,7 @@ class Terms:
         return self.sets.multiply(self.left, loadings) * self.sets.multiply(self.right, shift[:, :, None])
 
 
-@dataclass(frozen=True)
+@frozen
 class Remainder:
     """The fits without B sets."""
 
@@ -61,7 +62,7 @@ class Remainder:
         return Remainder(*(getattr(self, each.name)[index] for each in fields(self)))
 
 
-@dataclass(frozen=True)
+@frozen
 class _Inverse:
     matrices: Floats  # (B, k, k), Moore and Penrose's
     lost: Integers  # (B,)

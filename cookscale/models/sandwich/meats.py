@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.sandwich.kinds import pairs
 from cookscale.models.sandwich.linearization import FromRows, Linearization, Remainder
 from cookscale.numerics.matrices import diagonals
@@ -17,7 +18,7 @@ MOST_STORED_FLOATS = 20_000_000
 CANCELLED = 1e-6  # a result below this share of the terms that made it has too few digits
 
 
-@dataclass(frozen=True)
+@frozen
 class Batch:
     """B sets, and the fits without them."""
 

@@ -1,11 +1,11 @@
 """A generalized linear model's sandwich without each set, from the estimates that its refits have already found."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.refits import Refits
 from cookscale.models.sandwich.scores import Reweighting, leverage_scales
 from cookscale.models.sandwich.two_way import mended
@@ -17,7 +17,7 @@ from cookscale.numerics.workers import Workers
 _MOST_VARIANCE_ADDED = 1e4  # in standard units: a set that adds more may have lost a coefficient
 
 
-@dataclass(frozen=True)
+@frozen
 class Reweighted:
     """`ways` are the clusters' codes for each sandwich in the sum, with its sign."""
 

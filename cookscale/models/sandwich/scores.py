@@ -1,17 +1,17 @@
 """What a fit declares so that it can have robust and clustered errors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 
 _FULL_LEVERAGE = 1 - 1e-9
 
 
-@dataclass(frozen=True)
+@frozen
 class SweptEffects:
     """Absorbed effects, whose hat matrix is that of the *inner* factor's dummies plus QQ'."""
 
@@ -21,7 +21,7 @@ class SweptEffects:
     outer_columns: Callable[[Integers], Floats]  # these rows of Q, (rows, q), whose columns are orthonormal
 
 
-@dataclass(frozen=True)
+@frozen
 class FirstStage:
     """Both are multiplied by W^½, and have any absorbed effects swept out."""
 
@@ -29,7 +29,7 @@ class FirstStage:
     regressors: Floats  # (n, p): X in standard coordinates
 
 
-@dataclass(frozen=True)
+@frozen
 class LeastSquares:
     """A fit of independent rows, as the weighted least squares that it is at its estimates."""
 
@@ -40,7 +40,7 @@ class LeastSquares:
     first_stage: FirstStage | None = None  # with it, `design` is the first stage's fit of X
 
 
-@dataclass(frozen=True)
+@frozen
 class Reweighting:
     """Independent rows whose scores and information depend on the coefficients through the predictor alone."""
 
@@ -49,7 +49,7 @@ class Reweighting:
     derivatives: Callable[[Floats], tuple[Floats, Floats]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Scores:
     """Only `rows` is needed. The defaults are those of independent rows, without hc2 and hc3."""
 

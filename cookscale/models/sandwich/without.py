@@ -1,12 +1,13 @@
 """The sandwich without each of many sets, with no fresh fits: choosing the quickest way, and running it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cached_property, partial
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.fit import Fit
 from cookscale.models.sandwich.kinds import Vcov
 from cookscale.models.sandwich.linearization import FromRows, FromShares, Linearization
@@ -26,14 +27,14 @@ _ELEMENT = 2e-9  # an element of an array that numpy passes over
 _SMALL_INVERSE = 1e-6
 
 
-@dataclass(frozen=True)
+@frozen
 class _Route:
     seconds: float
     meat: Callable[[], Meat]
     entries: float = 0  # of the terms that it asks for, over all the sets
 
 
-@dataclass(frozen=True)
+@frozen
 class Unscaled:
     """The plain sandwiches without S sets, for one response."""
 

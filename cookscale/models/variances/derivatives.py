@@ -4,12 +4,13 @@ V is in units of the fitted σ². It is differentiated in convenient parameters:
 covariance matrix for its orthonormal columns; a factor on the errors' covariance R; and the errors' φ.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.frozen import frozen
 from cookscale.models.mixed.chains import covariance_at
 from cookscale.models.mixed.problem import Problem
 from cookscale.models.mixed.residual import ResidualCovariance
@@ -25,7 +26,7 @@ def covariance_entries(terms: Terms) -> list[tuple[int, int]]:
     return [(i, j) for part in terms.columns for i in range(part.start, part.stop) for j in range(i, part.stop)]
 
 
-@dataclass(frozen=True)
+@frozen
 class Derivatives:
     problem: Problem
     point: Floats

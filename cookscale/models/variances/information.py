@@ -16,12 +16,12 @@ H enters by corrections of low rank.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import FitError
+from cookscale.frozen import frozen
 from cookscale.limits import require_memory
 from cookscale.models.variances.derivatives import Derivatives
 from cookscale.numerics.matrices import inverse_root
@@ -70,7 +70,7 @@ def totals(derivatives: Derivatives, projection: Projection, workers: Workers) -
     return traces - np.einsum("aii->a", projection.hvh), (products + products.T) / 4
 
 
-@dataclass(frozen=True)
+@frozen
 class Losses:
     """What deleting each of B sets of m rows takes away."""
 

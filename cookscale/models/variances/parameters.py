@@ -1,14 +1,13 @@
 """The variance parameters as users know them, and how they follow from those that V is differentiated in."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cookscale.arrays import Floats
+from cookscale.frozen import frozen
 from cookscale.models.variances.derivatives import STEP, Derivatives, covariance_entries
 
 
-@dataclass(frozen=True)
+@frozen
 class Parameters:
     """Random effects' variances and covariances, the residual variance, then those of the errors' structure.
 

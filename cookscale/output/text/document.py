@@ -4,23 +4,25 @@ Blocks hold text as it came from the data. Making it harmless is the job of what
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import accumulate
 
+from cookscale.frozen import frozen
 
-@dataclass(frozen=True)
+
+@frozen
 class Heading:
     text: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Paragraph:
     text: str
     mark: str = ""  # the mark in a table that this explains
     aside: bool = False  # a remark on the table above
 
 
-@dataclass(frozen=True)
+@frozen
 class Column:
     header: str
     cells: Sequence[str]
@@ -35,7 +37,7 @@ class Column:
         return ["" if self.ditto and cell == above else cell for cell, above in cells]
 
 
-@dataclass(frozen=True)
+@frozen
 class Table:
     """The first column names the rows."""
 
@@ -57,7 +59,7 @@ def stacked(tables: Mapping[str, Table]) -> Table:
     return Table(columns, marks, panels=dict(zip(accumulate([0, *lengths]), tables, strict=False)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Beside:
     """Two tables, side by side where there is room."""
 
@@ -65,13 +67,13 @@ class Beside:
     right: Table
 
 
-@dataclass(frozen=True)
+@frozen
 class Command:
     words: Sequence[str]  # already quoted for the shell
     continuation: str = "\\"  # ends a line that the next one continues
 
 
-@dataclass(frozen=True)
+@frozen
 class Gap:
     pass
 

@@ -1,11 +1,13 @@
 """The verdicts as data. Each is a table, and a few facts about it that go into JSON and a frame's `attrs`."""
 
 import math
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, field
 from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
+
+from cookscale.frozen import frozen
 
 
 class Status(StrEnum):
@@ -20,7 +22,7 @@ class Deleted(StrEnum):
     FLAGGED = "all flagged"
 
 
-@dataclass(frozen=True)
+@frozen
 class FollowUp:
     """Another command on the same data, for the report to print."""
 
@@ -29,7 +31,7 @@ class FollowUp:
     options: dict[str, Any]  # by keyword, as a `Request` holds them
 
 
-@dataclass(frozen=True)
+@frozen
 class Verdict:
     COLUMNS: ClassVar[tuple[str, ...]]
 
@@ -47,7 +49,7 @@ class Verdict:
         return {"status": self.status.value, "reason": self.reason}
 
 
-@dataclass(frozen=True)
+@frozen
 class Apartness(Verdict):
     """The rows or levels that stand apart from the others, the most extreme first."""
 
@@ -60,7 +62,7 @@ class Apartness(Verdict):
         return [row[0] for row in self.rows]
 
 
-@dataclass(frozen=True)
+@frozen
 class Mend:
     """Another model, really fitted to the same rows."""
 
@@ -82,7 +84,7 @@ class TermCheck(NamedTuple):
     blamed: bool
 
 
-@dataclass(frozen=True)
+@frozen
 class ModelCheck(Verdict):
     """A row for each measured coefficient, without the sets that stand apart; the blamed ones first."""
 
@@ -107,7 +109,7 @@ class ModelCheck(Verdict):
         }
 
 
-@dataclass(frozen=True)
+@frozen
 class Change:
     """What one deletion does to one coefficient."""
 
@@ -137,7 +139,7 @@ class Change:
         return self.sign_flips or self.significance_flips
 
 
-@dataclass(frozen=True)
+@frozen
 class Conclusions(Verdict):
     """The flips, worst first: by how far the test statistic moves."""
 
@@ -163,7 +165,7 @@ class Conclusions(Verdict):
         }
 
 
-@dataclass(frozen=True)
+@frozen
 class Verdicts:
     apart: Apartness
     model_check: ModelCheck

@@ -1,11 +1,10 @@
 """The fit without the units that stand apart."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cookscale.arrays import Integers
 from cookscale.errors import FitError
+from cookscale.frozen import frozen
 from cookscale.influence.model_check import DRAWS, Ratios, variance_ratios
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
@@ -15,7 +14,7 @@ from cookscale.study.study import Study
 _MOST_SIMULATED = 3e7  # rows × measured coefficients × draws; in larger data χ² is close enough
 
 
-@dataclass(frozen=True)
+@frozen
 class Core:
     apart: Integers  # the units that were left out
     rows: Integers  # of the full fit

@@ -1,21 +1,20 @@
-"""The verdicts of a command, if its output shows them."""
+"""The verdicts of a command, if its output shows them. Only then is their code imported."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Integers
 from cookscale.errors import CookscaleError
-from cookscale.influence.apart import Apart
 from cookscale.influence.inference import Estimates
 from cookscale.models.refits import Refits
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Apartness, Conclusions, Deleted, ModelCheck, Status, Verdict, Verdicts
-from cookscale.study.verdicts.apart import apartness, brief_search
-from cookscale.study.verdicts.conclusions import conclusions
-from cookscale.study.verdicts.model_check import model_check
+
+if TYPE_CHECKING:
+    from cookscale.influence.apart import Apart
 
 AnyVerdict = TypeVar("AnyVerdict", bound=Verdict)
 
@@ -24,11 +23,15 @@ _NO_UNITS = np.zeros(0, np.intp)
 
 
 def all_verdicts(
-    study: Study, flagged: Booleans | None = None, refits: Refits | None = None, apart: Apart | None = None
+    study: Study, flagged: Booleans | None = None, refits: Refits | None = None, apart: "Apart | None" = None
 ) -> Verdicts:
     """`flagged` marks the command's sets. `refits` of every set for the target, and `apart`, save work if at hand."""
     if not study.job.wanted.verdicts:
         return _SKIPPED
+    from cookscale.study.verdicts.apart import apartness, brief_search
+    from cookscale.study.verdicts.conclusions import conclusions
+    from cookscale.study.verdicts.model_check import model_check
+
     try:
         apart = apart or brief_search(study)
         standing_apart, units = apartness(study, apart), np.flatnonzero(apart.flagged)
@@ -44,6 +47,8 @@ def conclusions_only(study: Study, flagged: Booleans | None, known: Refits | Est
     """For a command that does not ask what stands apart, or whether the model is at fault."""
     if not study.job.wanted.verdicts:
         return _SKIPPED
+    from cookscale.study.verdicts.conclusions import conclusions
+
     verdicts = Verdicts.none("this command does not check it")
     marked = _marked(study, flagged, _NO_UNITS)
     return replace(verdicts, conclusions=_or_not_done(Conclusions, lambda: conclusions(study, marked, known)))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 from cookscale.arrays import Floats
 from cookscale.formula import Grouping, parse_formula
 from cookscale.formula.syntax.tree import deparse, name_text
+from cookscale.frozen import frozen
 from cookscale.study.study import Study
 
 _MOST_SLOPES = 2
@@ -18,7 +19,7 @@ _MOST_SERIES_WORK = 2e8  # the sum of the cubes of the series' lengths
 _OVERDISPERSED = {"poisson": ("negative-binomial", "quasipoisson"), "binomial": ("quasibinomial",)}
 
 
-@dataclass(frozen=True)
+@frozen
 class Proposal:
     name: str
     formula: str

@@ -1,7 +1,6 @@
 """Every function that a formula may call. Nothing else is ever run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -22,9 +21,10 @@ from cookscale.formula.evaluation.functions.mathematics import distribution, of_
 from cookscale.formula.evaluation.values import (
     Value,
 )
+from cookscale.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Function:
     run: Callable[..., Value]
     signature: str = "x"  # R's parameters, in R's order
