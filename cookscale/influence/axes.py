@@ -7,6 +7,7 @@ from cookscale.frozen import frozen
 from cookscale.influence.distance import Distances
 from cookscale.influence.notes import Note, add_note
 from cookscale.models.fit import Fit, Refits
+from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 
 _NO_CHANGE = 1e-26  # a Cook's distance that is only rounding
@@ -39,7 +40,9 @@ def along_axes(fit: Fit, sets: Sets, found: Distances, refits: Refits | None) ->
     """
     mr, standard_change = np.empty(len(sets)), np.empty((len(sets), fit.rank))
     for share in fit.shares(sets):
-        mr[share.index] = (share.gains * ((share.axes @ fit.root.T) ** 2).sum(axis=2)).sum(axis=1) / fit.dispersion
+        mr[share.index] = (share.gains * (product(share.axes, fit.root.T) ** 2).sum(axis=2)).sum(
+            axis=1
+        ) / fit.dispersion
         standard_change[share.index] = share.change[:, :, 0]
     if refits is not None:
         standard_change = refits.change[:, :, 0].copy()

@@ -10,7 +10,7 @@ from cookscale.arrays import Floats
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
 from cookscale.models.shares import Share
-from cookscale.numerics.matrices import outer_squares
+from cookscale.numerics.matrices import outer_squares, product
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
@@ -52,7 +52,7 @@ def _moments(
     share: Share, sets: Sets, target: Target, design: Floats, kurtosis: Floats, sums: _KurtosisSums
 ) -> tuple[Floats, Floats]:
     """For the B `sets` whose information `share` holds."""
-    along = share.axes @ target.basis
+    along = product(share.axes, target.basis)
     reduced = along @ along.mT * share.gains[:, None, :]  # (B, a, a), with the nonzero eigenvalues of W
 
     # For a row outside the set, wᵢᵢ is this quadratic form in the row's coordinates on the set's axes.

@@ -9,7 +9,7 @@ from cookscale.influence.remainder import Remainder, added_weights, without_roun
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
 from cookscale.models.rebuilding import Rebuilding
-from cookscale.numerics.matrices import inverse_root
+from cookscale.numerics.matrices import inverse_root, product
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
@@ -23,7 +23,7 @@ def _added_covariances(fit: Fit, sets: Sets, target: Target) -> Floats:
     k, filled = target.basis.shape[1], np.flatnonzero(sets.sizes)
     added = np.zeros((len(sets), k, k))
     for share in fit.shares(sets.take(filled)) if len(filled) else ():
-        along = share.axes @ target.basis
+        along = product(share.axes, target.basis)
         added[filled[share.index]] = along.mT @ (np.maximum(share.gains, 0)[:, :, None] * along)
     return added
 

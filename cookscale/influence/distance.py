@@ -11,6 +11,7 @@ from cookscale.influence.target import Target
 from cookscale.models.fit import Fit, Refits
 from cookscale.models.kinds import NO_FINITE_ESTIMATE
 from cookscale.models.shares import DominantShare, Share, unaffected
+from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 
 _NO_BEARING = 1e-12  # a sum of ν that is only rounding
@@ -36,7 +37,7 @@ class Distances:
 
     def use_refits(self, refits: Refits, target: Target) -> None:
         """Replace the first-order distance by the exact one of (2.2) and (2.3), with the same F."""
-        exact = ((target.basis.T @ refits.change) ** 2).sum(axis=(1, 2))
+        exact = (target.within(refits.change) ** 2).sum(axis=(1, 2))
         failed = (refits.failure != "") & ~self.infinite
         self.cd = np.where(self.infinite, np.nan, exact)
         self.notes[failed] = [str(failure) for failure in refits.failure[failed]]
@@ -48,7 +49,7 @@ def _law_weights(share: Share, target: Target) -> Floats:
     gains = np.maximum(share.gains, 0)
     if target.is_everything:
         return np.sort(gains, axis=1)[:, ::-1]
-    factor = np.sqrt(gains)[:, :, None] * (share.axes @ target.basis)
+    factor = np.sqrt(gains)[:, :, None] * product(share.axes, target.basis)
     gram = factor @ factor.mT if factor.shape[1] <= factor.shape[2] else factor.mT @ factor
     return (gram[:, 0] if gram.shape[1] == 1 else np.linalg.eigvalsh(gram))[:, ::-1]
 
@@ -86,7 +87,7 @@ def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
     adds_information = np.zeros(count, bool)  # as a deletion can with instruments
     for share in fit.shares(sets):
         index = share.index
-        change = share.change if target.is_everything else target.basis.T @ share.change
+        change = target.within(share.change)
         found.cd[index] = np.einsum("bkr,bkr->b", change, change)
         found.perturbation[index] = share.leverage / 2
         adds_information[index] = (share.gains < -_NO_BEARING).any(axis=1)

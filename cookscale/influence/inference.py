@@ -10,12 +10,15 @@ from cookscale.influence.target import Target
 from cookscale.models.covariance import Covariance, ModelCovariance
 from cookscale.models.fit import Fit, Refits
 from cookscale.numerics import special
+from cookscale.numerics.matrices import product
 
 _ONLY_ROUNDING = 1e-10  # standard errors
 
 
 def critical_value(df: Floats, alpha: float) -> Floats:
     """The upper α/2 point of Student's t on each of `df`, or of the normal law where that is infinite."""
+    if df.ndim == 2 and df.shape[1] > 1 and (df == df[:, :1]).all():
+        return np.broadcast_to(critical_value(df[:, :1], alpha), df.shape)
     distinct, place = np.unique(df, return_inverse=True)
     return -np.where(np.isinf(distinct), special.ndtri(alpha / 2), special.stdtrit(distinct, alpha / 2))[place]
 
@@ -61,7 +64,7 @@ def _by_response(values: Floats) -> Floats:
 
 def standard_errors(fit: Fit, target: Target, covariance: Covariance | None = None) -> Floats:
     """Of the target's j combinations for each response, (j, r). The default covariance is the model's."""
-    return (covariance or ModelCovariance(fit)).errors(target.combinations).std_error
+    return (covariance or ModelCovariance(fit)).standard_errors(target.combinations)
 
 
 def estimates(fit: Fit, target: Target, covariance: Covariance | None = None) -> Estimates:
@@ -81,7 +84,7 @@ def estimates_without(
 
     `refits` must have been made for `target.directions`, and `lost` is that of `Distances`.
     """
-    change = (target.directions * target.lengths).T @ refits.change @ fit.response_root.T
+    change = product(product((target.directions * target.lengths).T, refits.change), fit.response_root.T)
     full = target.combinations.T @ fit.estimates
     estimate = full - change
     for i, coefficients in refits.estimates.items():

@@ -15,6 +15,7 @@ from cookscale.frozen import frozen
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
 from cookscale.numerics import special
+from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
@@ -64,10 +65,10 @@ def _moves(fit: Fit, sets: Sets, directions: Floats) -> _Moves:
     expected, expected_squares = np.zeros((2, j))
     counted = np.empty((len(sets), j), bool)
     for share in fit.shares(sets):
-        cosines = share.axes @ directions  # (B, a, j)
+        cosines = product(share.axes, directions)  # (B, a, j)
         counted[share.index] = estimable = np.einsum("ba,baj->bj", share.lost, cosines**2) < _INVOLVED**2
         variances = estimable * fit.law_scale * np.einsum("ba,baj->bj", np.maximum(share.gains, 0), cosines**2)
-        terms = estimable[:, :, None] * (directions.T @ share.change @ _response_mix(fit)) ** 2
+        terms = estimable[:, :, None] * product(product(directions.T, share.change), _response_mix(fit)) ** 2
         squares += terms.sum(axis=0)
         expected += variances.sum(axis=0)
         expected_squares += (variances**2).sum(axis=0)

@@ -5,6 +5,7 @@ import numpy as np
 from cookscale.arrays import Floats
 from cookscale.frozen import frozen
 from cookscale.models.fit import Fit
+from cookscale.numerics.matrices import picked_columns, product
 
 _REDUNDANT = 1e-10  # a singular value of the combinations, over their largest
 
@@ -14,6 +15,17 @@ def _orthonormal(columns: Floats) -> Floats:
     for _ in range(2):
         columns = columns @ np.linalg.inv(np.linalg.qr(columns).R)
     return columns
+
+
+def _independent_span(combinations: Floats) -> Floats:
+    """The rank is judged on the combinations themselves, since estimates can be almost perfectly correlated."""
+    picks = picked_columns(combinations)
+    if picks is not None and len(np.unique(picks)) == len(picks):
+        return combinations
+    sizes = np.abs(combinations).max(axis=1, keepdims=True)
+    span, values, _ = np.linalg.svd(combinations / np.where(sizes > 0, sizes, 1), full_matrices=False)
+    span = span[:, values > _REDUNDANT * values[0]] * sizes
+    return combinations if span.shape[1] == combinations.shape[1] else span
 
 
 @frozen
@@ -29,17 +41,16 @@ class Target:
     @staticmethod
     def of(fit: Fit, names: tuple[str, ...], combinations: Floats) -> "Target":
         """One name for each column of `combinations`, which may depend on one another."""
-        directions = fit.root.T @ combinations
+        directions = fit.directions_of(combinations)
         lengths = np.linalg.norm(directions, axis=0)
-        # The rank is judged on the combinations themselves: estimates can be almost perfectly correlated.
-        sizes = np.abs(combinations).max(axis=1, keepdims=True)
-        span, values, _ = np.linalg.svd(combinations / np.where(sizes > 0, sizes, 1), full_matrices=False)
-        span = span[:, values > _REDUNDANT * values[0]] * sizes
-        if span.shape[1] == len(values) == len(names):
-            span = combinations
+        span = _independent_span(combinations)
         basis = np.eye(fit.rank) if span.shape[1] == fit.rank else _orthonormal(fit.root.T @ span)
         return Target(names, combinations, directions / lengths, lengths, basis)
 
     @property
     def is_everything(self) -> bool:
         return self.basis.shape[0] == self.basis.shape[1]
+
+    def within(self, changes: Floats) -> Floats:
+        """Changes (S, p, r) in standard coordinates, along `basis`."""
+        return changes if self.is_everything else product(self.basis.T, changes)

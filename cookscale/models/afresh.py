@@ -48,7 +48,7 @@ def _compare_errors(refits: Refits, fit: "Fit", other: "Fit", targets: Floats) -
     """Fill in the one line of `refits` that standard errors are made from."""
     combinations = fit.combinations_along(targets)
     known = other.can_estimate(combinations, fit)
-    directions = other.root.T @ other.restate(combinations[:, known], fit)
+    directions = other.directions_of(other.restate(combinations[:, known], fit))
     lengths = np.linalg.norm(directions, axis=0)
     growth = other.dispersion / fit.dispersion
     refits.scale[0] = np.sqrt(growth) * other.response_scales / fit.response_scales

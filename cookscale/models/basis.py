@@ -7,12 +7,15 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.frozen import frozen
 from cookscale.models.far_rows import FarRows, find_far_rows, isolate
+from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets, slices
+from cookscale.numerics.triangles import WIDE, inverse_of_upper, times_upper, weighted_gram
 
 _ALIASED = 1e-7  # R's tolerance, but of a column's length about its centre, so that timestamps survive
 _ROUNDING = 1e-13  # of its size
 _CANCELLED = 1e-11  # of the sizes of a sum's terms
 _ORTHONORMAL = 1e-13
+_SAFE_INFLATION = 1e8  # the sum of the columns' variance inflation factors; an aliased one has over 1e14
 _NEARLY_ALL = 1 - 1e-6  # of a column's sum of squares
 
 
@@ -47,9 +50,18 @@ def null_space(kept: Integers, aliases: Floats) -> Floats:
     return moves
 
 
+def _by_cholesky(gram: Floats) -> Floats | None:
+    """The same triangle as QR's at a fifth of the cost, unless squaring the columns has lost too many digits."""
+    root = inverse_root(gram[None])[0]
+    is_safe = np.diag(gram) @ np.einsum("ij,ij->j", root, root) <= _SAFE_INFLATION
+    return inverse_of_upper(root.T) if is_safe else None
+
+
 def _triangle(matrix: Floats, root_weights: Floats) -> Floats:
     """R of the weighted QR decomposition, a batch of rows at a time."""
     width = matrix.shape[1]
+    if width >= WIDE and (quick := _by_cholesky(weighted_gram(matrix, root_weights))) is not None:
+        return quick
     triangle: Any = np.zeros((width, width))
     step = max(4 * width, 40_000 // width)
     for start in range(0, len(matrix), step):
@@ -100,15 +112,16 @@ def _rank(columns: Floats, root_weights: Floats, scale: Floats, shift: Floats) -
 
 def _orthonormal(columns: Floats, triangle: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Overwrite independent columns with orthonormal ones. Also the triangular matrix that does so."""
-    width = len(triangle)
-    transform = np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
-    gram = np.zeros_like(transform)
-    for part in slices(len(columns), width):
-        columns[part] = columns[part] @ transform
-        gram += (columns[part].T * weights[part]) @ columns[part]
-    if np.abs(gram - np.eye(width)).max() > _ORTHONORMAL:
-        polish = np.linalg.inv(np.linalg.cholesky(gram).T)
-        columns, transform = columns @ polish, transform @ polish
+
+    def apply(upper: Floats) -> Floats:
+        for part in slices(len(columns), min(len(upper), 500)):
+            columns[part] = times_upper(columns[part], upper)
+        return upper
+
+    transform = apply(inverse_of_upper(triangle * np.sign(np.diag(triangle))[:, None]))
+    gram = weighted_gram(columns, np.sqrt(weights))
+    if np.abs(gram - np.eye(len(gram))).max() > _ORTHONORMAL:
+        transform = times_upper(transform, apply(inverse_of_upper(np.linalg.cholesky(gram).T)))
     return columns, transform
 
 

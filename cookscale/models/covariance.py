@@ -34,6 +34,10 @@ class Covariance(ABC):
     def errors(self, combinations: Floats) -> Errors:
         """With all the data."""
 
+    def standard_errors(self, combinations: Floats) -> Floats:
+        """Those of `errors`, for a caller that need not wait for the degrees of freedom."""
+        return self.errors(combinations).std_error
+
     @abstractmethod
     def matrix(self, combinations: Floats) -> Floats:
         """The covariance of the combinations for each response, (r, j, j)."""
@@ -65,17 +69,20 @@ class ModelCovariance(Covariance):
 
     def _from_information(self, combinations: Floats) -> tuple[Floats, Floats]:
         """The standard errors (j, r) that F⁻¹ gives, and the combinations' unit directions (p, j)."""
-        directions = self.fit.root.T @ combinations
+        directions = self.fit.directions_of(combinations)
         lengths = np.linalg.norm(directions, axis=0)
         return np.outer(lengths, self.fit.response_scales), directions / lengths
 
-    def errors(self, combinations: Floats) -> Errors:
+    def standard_errors(self, combinations: Floats) -> Floats:
         std_error, directions = self._from_information(combinations)
-        return Errors(std_error * np.sqrt(self.fit.inflation(directions))[:, None], self.fit.test_df(directions))
+        return std_error * np.sqrt(self.fit.inflation(directions))[:, None]
+
+    def errors(self, combinations: Floats) -> Errors:
+        return Errors(self.standard_errors(combinations), self.fit.test_df(self._from_information(combinations)[1]))
 
     def matrix(self, combinations: Floats) -> Floats:
         """With the correlations of F⁻¹."""
-        std_error, directions = self.errors(combinations).std_error.T, self._from_information(combinations)[1]
+        std_error, directions = self.standard_errors(combinations).T, self._from_information(combinations)[1]
         return std_error[:, :, None] * (directions.T @ directions) * std_error[:, None, :]
 
     def for_rows(self, fit: Fit, rows: Integers) -> "ModelCovariance":

@@ -22,7 +22,7 @@ from cookscale.models.rebuilding import Rebuilding
 from cookscale.models.refits import Refits as Refits
 from cookscale.models.sandwich.scores import Scores
 from cookscale.models.shares import Share, unaffected
-from cookscale.numerics.matrices import nearest_orthonormal, solve_scaled
+from cookscale.numerics.matrices import nearest_orthonormal, picked_columns, solve_scaled
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -163,6 +163,11 @@ class Fit(ABC):
     def standardize(self, change: Floats) -> Floats:
         """A change (p, r) of the coefficients, in standard coordinates."""
         return solve_scaled(self.root, change) @ np.linalg.inv(self.response_root).T
+
+    def directions_of(self, combinations: Floats) -> Floats:
+        """root' L: combinations (p, j) of the coefficients, in standard coordinates."""
+        picks = picked_columns(combinations)
+        return self.root.T @ combinations if picks is None else self.root[picks].T
 
     def combinations_along(self, targets: Floats) -> Floats:
         """The combinations L (p, k) of the coefficients for which root' L is `targets`."""

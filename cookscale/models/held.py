@@ -6,7 +6,7 @@ from cookscale.arrays import Floats, Integers
 from cookscale.models.afresh import refit_afresh
 from cookscale.models.fit import Fit, Refits
 from cookscale.models.shares import DominantShare, Share
-from cookscale.numerics.matrices import diagonals
+from cookscale.numerics.matrices import diagonals, product
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -46,7 +46,7 @@ def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
         if fit.first_order_is_exact and not fit.scale_estimated:
             _refit_gross_outliers(fit, share, sets, refits)
         rows_lost[index] -= share.rank_lost
-        added = np.einsum("bj,bjk->bk", share.gains, (share.axes @ targets) ** 2)
+        added = np.einsum("bj,bjk->bk", share.gains, product(share.axes, targets) ** 2)
         refits.variances[index] = (targets**2).sum(axis=0) + added
         refits.log_volume[index] = np.where(share.lost.any(axis=1), np.nan, np.log1p(share.gains).sum(axis=1))
         if fit.scale_estimated:

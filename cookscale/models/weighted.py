@@ -12,7 +12,7 @@ from cookscale.models.dominant import OtherRows
 from cookscale.models.fit import Simulator
 from cookscale.models.sandwich.scores import Scores
 from cookscale.models.shares import Share, shares_of_loadings
-from cookscale.numerics.matrices import inverse_root
+from cookscale.numerics.matrices import inverse_root, product
 from cookscale.numerics.segments import Sets
 
 _ROUNDING = 1e-14  # of the largest residual
@@ -66,7 +66,7 @@ class WeightedFit(BasisFit):
                 entries = chunk.entries(share.index)
                 for batch, places in members.by_size:
                     moves = share.take(batch).solve(left[entries[places], : self.rank].mT)
-                    pulls[sets.starts[index[0]] + entries[places]] = moves.mT @ target
+                    pulls[sets.starts[index[0]] + entries[places]] = product(moves.mT, target)
         return pulls
 
     def _projected_simulator(self, sets: Sets, target: Floats) -> Simulator:

@@ -1,8 +1,10 @@
 """Stacks of symmetric matrices."""
 
+from math import prod
+
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Floats, Integers
 
 _LARGE = 64
 _MANY, _SMALL = 1_000, 8  # matrices in a stack, and rows in each
@@ -57,8 +59,22 @@ def log_pivots(inverse_roots: Floats) -> Floats:
 
 
 def product(left: Floats, right: Floats) -> Floats:
-    """`left @ right`, quicker where the inner size is 1."""
-    return left * right if left.shape[-1] == 1 else left @ right
+    """`left @ right`, quicker where the inner size is 1, and where a whole stack meets one matrix."""
+    if left.shape[-1] == 1:
+        return left * right
+    if left.ndim > 2 and right.ndim == 2:
+        return (left.reshape(prod(left.shape[:-1]), len(right)) @ right).reshape(*left.shape[:-1], right.shape[1])
+    if left.ndim == 2 and right.ndim > 2:
+        return product(right.mT, left.T).mT
+    return left @ right
+
+
+def picked_columns(combinations: Floats) -> Integers | None:
+    """Which column of a matrix each of `combinations` (p, j) picks, if they are all columns of the identity."""
+    if np.count_nonzero(combinations) != combinations.shape[1]:
+        return None
+    places, picks = np.nonzero(combinations.T == 1)
+    return picks if np.array_equal(places, np.arange(combinations.shape[1])) else None
 
 
 def outer_squares(rows: Floats) -> Floats:

@@ -202,7 +202,7 @@ class TextTable(Table):
             "skip_blank_lines": False,
             "decimal": self._decimal.mark or ".",
             "nrows": count,
-            "chunksize": max(_CHUNK_CELLS // grid.width, 256),
+            "chunksize": max(_CHUNK_CELLS // grid.width, 1_024),
             "low_memory": False,
         }
         worth_it = len(grid.data) < _SMALL_BYTES or self._has_long_zeros

@@ -16,6 +16,7 @@ from cookscale.influence.apart.search import Standing, standing
 from cookscale.influence.apart.skew import Skew
 from cookscale.influence.apart.stage import Stage
 from cookscale.influence.apart.steps import adjusted_p, trimmed_deviation
+from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import slices
 
 _DRAWS_BEYOND_THE_CUTOFF = 10
@@ -69,7 +70,7 @@ class Chance:
         self._simulate = stage.fit.simulator(stage.sets, basis)
         variances = np.empty((len(stage.sets), directions.shape[1]))
         for share in stage.fit.score_shares(stage.sets):
-            variances[share.index] = np.einsum("bk,bkj->bj", share.gains, (share.axes @ directions) ** 2)
+            variances[share.index] = np.einsum("bk,bkj->bj", share.gains, product(share.axes, directions) ** 2)
             if stage.single_rows:
                 variances[share.index[share.lost.any(axis=1)]] = 0
         self._bears = variances > _NO_VARIANCE

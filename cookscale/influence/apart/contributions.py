@@ -17,6 +17,7 @@ from cookscale.frozen import frozen
 from cookscale.models.fit import Fit
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets, slices
+from cookscale.numerics.triangles import WIDE, times_upper
 
 NEGLIGIBLE_SHARE = 1e-7  # of the information on a direction: a core with less has lost it
 _RIDGE = 1e-11  # keeps a direction that a core has lost at the full fit's estimate
@@ -33,6 +34,7 @@ class Contributions:
     # Where the sets' information does not add up to the total, the remainder belongs to every core.
     remainder: Floats  # (q, q)
     remainder_score: Floats  # (q,)
+    information: Floats  # (q, q): of all the lines and the remainder
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -48,8 +50,8 @@ class Contributions:
         return np.maximum.reduceat(self.eigenvalues, self.lines.starts[:-1])
 
     @cached_property
-    def _totals(self) -> tuple[Floats, Floats]:
-        return self.design.T @ self.design + self.remainder, self.residuals @ self.design + self.remainder_score
+    def _score(self) -> Floats:
+        return self.residuals @ self.design + self.remainder_score
 
     def sum_by_set(self, values: Floats, axis: int = 0) -> Floats:
         return np.add.reduceat(values, self.lines.starts[:-1], axis=axis)
@@ -58,8 +60,10 @@ class Contributions:
         """A sample of the sets, with its part of the remainder."""
         lines, part = self.lines.entries(index), len(index) / len(self)
         consecutive = Sets.of_sizes(np.arange(len(lines)), self.lines.sizes[index])
+        design, remainder = self.design[lines], part * self.remainder
+        information = design.T @ design + remainder
         return Contributions(
-            self.design[lines], self.residuals[lines], consecutive, part * self.remainder, part * self.remainder_score
+            design, self.residuals[lines], consecutive, remainder, part * self.remainder_score, information
         )
 
     def normal_equations(self, cores: Booleans) -> tuple[Floats, Floats]:
@@ -67,8 +71,9 @@ class Contributions:
         lines = self.lines.entries(np.flatnonzero(~cores.all(axis=0)))
         design = self.design[lines]
         outside = design.T * ~cores[:, None, self.lines.owner[lines]]
-        information, score = self._totals
-        return information - outside @ design + _RIDGE * np.eye(len(score)), score - outside @ self.residuals[lines]
+        information = self.information - outside @ design
+        information += _RIDGE * np.eye(len(self.information))
+        return information, self._score - outside @ self.residuals[lines]
 
     def lost_directions(self, core: Booleans) -> Floats:
         """An orthonormal basis (q, j) of the directions about which the core knows next to nothing."""
@@ -93,19 +98,41 @@ class Contributions:
         For single rows `directions` is None: w cancels, and leaves the standardized residual.
         z is NaN for an insider that the core cannot do without.
         """
+        sign = np.where(core, -1.0, 1.0)
+        if directions is None and self._is_near_identity(core):
+            return _standardized(*self._rows_by_outsiders(core), sign)
         information, score = self.normal_equations(core[None])
         root = inverse_root(information)[0].T  # F_C⁻¹ = root root'
         residuals = self.residuals - self.design @ (root @ (score[0] @ root))
-        sign = np.where(core, -1.0, 1.0)
         if directions is not None:
             # No eigenvalue of F_C⁻¹ exceeds its largest absolute row sum.
             heavy = exact | (self.leverage * np.abs(root @ root.T).sum(axis=1).max() > _LIGHT_SHARE)
             return self._changes(root, residuals, sign, root.T @ directions, np.flatnonzero(heavy))
-        variance = np.empty(len(self))
+        hats = np.empty(len(self))
         for part in slices(len(self), len(root)):
-            whitened = self.design[part] @ root
-            variance[part] = 1 + sign[part] * np.einsum("mq,mq->m", whitened, whitened)
-        return (residuals / np.sqrt(np.where(variance > NEGLIGIBLE_SHARE, variance, np.nan)))[:, None]
+            whitened = times_upper(self.design[part], root)
+            hats[part] = np.einsum("mq,mq->m", whitened, whitened)
+        return _standardized(residuals, hats, sign)
+
+    def _is_near_identity(self, core: Booleans) -> bool:
+        """Whether the core's information is the identity less a part of low rank, in a model where that saves time."""
+        q = self.design.shape[1]
+        return q >= WIDE and 3 * np.count_nonzero(~core) < q and self._totals_are_identity
+
+    @cached_property
+    def _totals_are_identity(self) -> bool:
+        return bool(np.abs(self.information - np.eye(self.design.shape[1])).max() < _RIDGE / 10)
+
+    def _rows_by_outsiders(self, core: Booleans) -> tuple[Floats, Floats]:
+        """Each single row's e and H. With the outsiders' lines O, F_C⁻¹ is I + O'(I − OO')⁻¹O, but for the ridge."""
+        outsiders = self.design[~core]
+        score = self._score - self.residuals[~core] @ outsiders
+        added = inverse_root(((1 + _RIDGE) * np.eye(len(outsiders)) - outsiders @ outsiders.T)[None])[0] @ outsiders
+        hats = self.eigenvalues.copy()
+        for part in slices(len(self), len(added)):
+            hats[part] += ((self.design[part] @ added.T) ** 2).sum(axis=1)
+        shift = score + (added @ score) @ added
+        return self.residuals - self.design @ shift / (1 + _RIDGE), hats / (1 + _RIDGE)
 
     def _changes(self, root: Floats, residuals: Floats, sign: Floats, directions: Floats, heavy: Integers) -> Floats:
         """z for groups, with (I ∓ H)⁻¹ taken as I except in the `heavy` ones. `directions` are whitened by `root`."""
@@ -134,15 +161,25 @@ class Contributions:
     def bearings(self, directions: Floats) -> Floats:
         """l'sl (S, J): the part of each coefficient's variance that comes from each set."""
         found = np.empty((len(self), directions.shape[1]))
-        for index, lines, starts in self._batches(directions.shape[1]):
-            found[index] = np.add.reduceat((self.design[lines] @ directions) ** 2, starts)
+        for index, bearings in self.bearings_in_batches(directions):
+            found[index] = bearings
         return found
+
+    def bearings_in_batches(self, directions: Floats) -> Iterator[tuple[slice, Floats]]:
+        for index, lines, starts in self._batches(directions.shape[1]):
+            squares = (self.design[lines] @ directions) ** 2
+            yield index, squares if len(squares) == len(starts) else np.add.reduceat(squares, starts)
 
     def _batches(self, floats_per_line: int) -> Iterator[tuple[slice, slice, Integers]]:
         """Runs of sets of bounded memory: the sets, their lines, and where each set starts among those."""
         for index in slices(len(self), floats_per_line * len(self.design) / len(self)):
             starts = self.lines.starts[index.start : index.stop + 1]
             yield index, slice(starts[0], starts[-1]), starts[:-1] - starts[0]
+
+
+def _standardized(residuals: Floats, hats: Floats, sign: Floats) -> Floats:
+    variance = 1 + sign * hats
+    return (residuals / np.sqrt(np.where(variance > NEGLIGIBLE_SHARE, variance, np.nan)))[:, None]
 
 
 @frozen
@@ -183,20 +220,34 @@ def decompose(fit: Fit, sets: Sets) -> Decomposition:
     shared = _complement(np.concatenate(private))
     owner = np.concatenate(owners)
     order = np.argsort(owner, kind="stable")
-    design = np.concatenate([part if shared is None else part @ shared for part in designs])[order]
+    design = _in_order(designs, order, shared)
     # The responses are judged one at a time, as they were given, not in the fit's uncorrelated combinations.
     mix = fit.response_root / fit.response_scales[:, None]
     residuals = np.concatenate(residual_parts)[order] @ mix.T
     sizes = np.bincount(owner, minlength=len(sets))
-    remainder = np.eye(design.shape[1]) - design.T @ design
+    information = design.T @ design
+    remainder = np.eye(len(information)) - information
     if adds_up := bool(np.abs(remainder).max(initial=0) < _ADDS_UP):
-        remainder[:] = 0
+        remainder = np.broadcast_to(0.0, remainder.shape)
     else:
         values, vectors = np.linalg.eigh(remainder)
         remainder = (vectors * values.clip(min=0)) @ vectors.T
+        information += remainder
     lines = Sets.of_sizes(np.arange(len(design)), sizes[sizes > 0])
-    first = Contributions(design, residuals[:, 0], lines, remainder, -(residuals[:, 0] @ design) * (not adds_up))
+    remainder_score = -(residuals[:, 0] @ design) * (not adds_up)
+    first = Contributions(design, residuals[:, 0], lines, remainder, remainder_score, information)
     return Decomposition(np.flatnonzero(sizes), first, residuals, shared, private_counts, adds_up)
+
+
+def _in_order(parts: list[Floats], order: Integers, shared: Floats | None) -> Floats:
+    """The parts' lines within `shared`, stacked and then put in `order`. Each part is let go as it is copied."""
+    design = np.empty((len(order), parts[0].shape[1] if shared is None else shared.shape[1]))
+    places, end = np.argsort(order), len(order)
+    while parts:
+        part = parts.pop()
+        design[places[end - len(part) : end]] = part if shared is None else part @ shared
+        end -= len(part)
+    return design
 
 
 def null_space(information: Floats) -> Floats:

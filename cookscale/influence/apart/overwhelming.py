@@ -13,6 +13,7 @@ from cookscale.influence.apart.contributions import NEGLIGIBLE_SHARE, null_space
 from cookscale.influence.apart.spread import MOST_DF
 from cookscale.influence.apart.stage import Stage
 from cookscale.influence.apart.steps import adjusted_p
+from cookscale.numerics.matrices import product
 
 _SWAMPED = 1e3  # by how much a coefficient's standard error grows without the sets that swamp it
 _LEADING_BEARING = 0.25  # of the largest
@@ -33,7 +34,7 @@ def swamping_sets(stage: Stage, jointly: bool) -> Integers:
         return suspects[:0]
     fit, each = stage.fit, np.eye(stage.fit.rank)
     errors = np.linalg.norm(fit.root, axis=1)
-    errors_without = np.linalg.norm(rest.fit.root.T @ rest.fit.restate(each, fit), axis=0)
+    errors_without = np.linalg.norm(rest.fit.directions_of(rest.fit.restate(each, fit)), axis=0)
     growth = errors_without / errors * np.sqrt(fit.dispersion / rest.fit.dispersion)
     swamped = rest.fit.can_estimate(each, fit) & (growth > _SWAMPED)
     if not swamped.any():
@@ -41,7 +42,7 @@ def swamping_sets(stage: Stage, jointly: bool) -> Integers:
         return suspects[(stage.parts.private_counts[suspects] > 0) & (rest.fit.rank == fit.rank)]
     directions, bearings = (fit.root[swamped] / errors[swamped, None]).T, np.empty((len(suspects), swamped.sum()))
     for share in fit.score_shares(stage.sets.take(suspects)):
-        bearings[share.index] = np.einsum("bk,bkj->bj", share.values, (share.axes @ directions) ** 2)
+        bearings[share.index] = np.einsum("bk,bkj->bj", share.values, product(share.axes, directions) ** 2)
     return suspects[(bearings >= _LEADING_BEARING * bearings.max(axis=0)).any(axis=1)]
 
 
@@ -99,7 +100,7 @@ def real_test(joined: Stage, core: Stage) -> RealTest:
         own = fit.restate(combinations, full)
         change = joined.fit.restate(combinations, full).T @ joined.fit.estimates - own.T @ fit.estimates
         known = fit.can_estimate(combinations, full) & joined.fit.can_estimate(combinations, full)
-        errors = np.where(known, np.linalg.norm(fit.root.T @ own, axis=0) * np.sqrt(leverage), np.inf)
+        errors = np.where(known, np.linalg.norm(fit.directions_of(own), axis=0) * np.sqrt(leverage), np.inf)
         return (np.abs(change) / errors[:, None] / fit.response_scales).T
 
     spreads = np.full((fit.response_count, measured.shape[1]), np.inf)

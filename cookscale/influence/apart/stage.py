@@ -63,7 +63,7 @@ class Stage:
         if self.fit is self.full:
             return self.target.directions
         combinations = self.target.combinations
-        directions = self.fit.root.T @ self.fit.restate(combinations, self.full)
+        directions = self.fit.directions_of(self.fit.restate(combinations, self.full))
         lengths = np.linalg.norm(directions, axis=0)
         return directions / np.where(self.fit.can_estimate(combinations, self.full) & (lengths > 0), lengths, np.inf)
 
@@ -79,7 +79,8 @@ class Stage:
     @cached_property
     def directions(self) -> Floats:
         """Those coefficients in the shared directions, (q, len(terms))."""
-        return self.parts.project(self.standard_directions[:, self.terms])
+        every = self.standard_directions
+        return self.parts.project(every if len(self.terms) == every.shape[1] else every[:, self.terms])
 
     @cached_property
     def questions(self) -> dict[Search, Question]:
@@ -106,9 +107,11 @@ class Stage:
     @cached_property
     def _row_terms(self) -> tuple[Integers, Floats]:
         """For each row, the place in `terms` of the coefficient that it bears on most, and that bearing."""
-        bearings = self.parts.first_response.bearings(self.directions)
-        places = bearings.argmax(axis=1)
-        return places, bearings[np.arange(len(places)), places]
+        rows = self.parts.first_response
+        places, largest = np.empty(len(rows), np.intp), np.empty(len(rows))
+        for index, bearings in rows.bearings_in_batches(self.directions):
+            places[index], largest[index] = bearings.argmax(axis=1), bearings.max(axis=1)
+        return places, largest
 
     def term_numbers(self, response: int, place: int) -> Integers:
         """For each member, the number among all responses' terms of the one that this search is about."""

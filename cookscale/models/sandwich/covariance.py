@@ -98,7 +98,7 @@ class Sandwich(Covariance):
     def matrix(self, combinations: Floats) -> Floats:
         if len(self.clusters) == 2:
             return self._factor * mended(self._two_way, self.fit.root, combinations)
-        loadings = self._roots[0] @ (self.fit.root.T @ combinations)
+        loadings = self._roots[0] @ self.fit.directions_of(combinations)
         return self._factor * loadings.mT @ loadings
 
     def errors(self, combinations: Floats) -> Errors:
@@ -108,7 +108,7 @@ class Sandwich(Covariance):
 
     def _std_errors(self, variances: Floats, combinations: Floats) -> Floats:
         """From variances (..., j, r); NaN where the clusters' scores cancel."""
-        classical = np.outer(np.linalg.norm(self.fit.root.T @ combinations, axis=0), self.fit.response_scales)
+        classical = np.outer(np.linalg.norm(self.fit.directions_of(combinations), axis=0), self.fit.response_scales)
         return np.sqrt(np.where(variances > (_VANISHED * classical) ** 2, variances, np.nan))
 
     def for_rows(self, fit: Fit, rows: Integers) -> "Sandwich":

@@ -5,6 +5,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.models.fit import Fit
 from cookscale.models.sandwich.scores import Scores
+from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets, sum_by
 
 
@@ -15,7 +16,7 @@ def information_shares(fit: Fit, scores: Scores, clusters: Integers, directions:
         return sum_by(clusters, count, (scores.least_squares.design @ directions) ** 2)
     shares = np.empty((count, directions.shape[1]))
     for part in fit.shares(Sets.of_codes(clusters)):
-        shares[part.index] = np.einsum("gk,gkj->gj", part.values, (part.axes @ directions) ** 2)
+        shares[part.index] = np.einsum("gk,gkj->gj", part.values, product(part.axes, directions) ** 2)
     return shares
 
 

@@ -95,19 +95,21 @@ class _Check:
         sizes = self._sizes(without)[0]
         kept = (sign | significance) & self.judged
         kept[sizes.argmax()] |= self.judged[sizes.argmax()] and not np.isnan(without.estimate[0, sizes.argmax()])
-        numbers = np.stack(
+        shown = np.flatnonzero(kept)
+        after = Estimates(without.estimate[0, shown], without.std_error[0, shown], without.df[0, shown])
+        numbers = np.column_stack(
             [
-                full.estimate,
-                without.estimate[0],
-                full.p_value,
-                without.p_value[0],
-                (without.estimate[0] - full.estimate) / full.std_error,
-                without.statistic[0] - full.statistic,
+                full.estimate[shown],
+                after.estimate,
+                full.p_value[shown],
+                after.p_value,
+                (after.estimate - full.estimate[shown]) / full.std_error[shown],
+                after.statistic - full.statistic[shown],
             ]
         )
         return [
-            Change(deleted, label, self.terms[j], bool(sign[j]), bool(significance[j]), *numbers[:, j].tolist())
-            for j in np.flatnonzero(kept)
+            Change(deleted, label, self.terms[j], bool(sign[j]), bool(significance[j]), *values)
+            for j, values in zip(shown, numbers.tolist(), strict=True)
         ]
 
 
