@@ -76,6 +76,8 @@ def test_the_chord_method_gives_newtons_changes(monkeypatch, response, options, 
     ("formula", "family"),
     [
         ("event ~ x + (1|id)", "binomial"),
+        ("cbind(count, event + 1) ~ x + offset(x^2 / 4) + (1|id)", "binomial"),
+        ("event ~ x + (0 + x|id)", "binomial"),
         ("count ~ x + (0 + x|id)", "poisson"),
         ("event ~ x + (1|id) + (1|item)", "binomial"),
         ("count ~ x + (x|id) + (1|item)", "poisson"),
@@ -86,6 +88,9 @@ def test_the_quick_draws_are_the_general_ones(monkeypatch, formula, family):
     fit, sets = fitted(formula, data, family=family), Sets.of_lists(rows_of(data, "id")[::-1])
     assert draws.LevelDeletion.suits(fit.likelihood.layout, 2, sets)
     quick = fit.simulator(sets, np.eye(2))(np.random.default_rng(1), 20)
+    assert (fit._level_totals is not None) == (formula.endswith("+ (1|id)") and family == "binomial")
+    fit._level_totals = None
+    assert_allclose(quick, fit.simulator(sets, np.eye(2))(np.random.default_rng(1), 20), atol=2e-6)
     monkeypatch.setattr(scalar_levels, "_MOST_STEPS", 1)  # rough modes that are not good enough must be noticed
     assert_allclose(quick, fit.simulator(sets, np.eye(2))(np.random.default_rng(1), 20), atol=2e-6)
     monkeypatch.setattr(draws.LevelDeletion, "suits", lambda *_: False)

@@ -70,15 +70,13 @@ class Binomial(Family):
         return 2 * self.link.bend(eta, mu) - up + down
 
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
+        if np.max(prior) < 1.5:  # which rounds to one trial
+            return (rng.random(mu.shape) < mu).astype(float)
         trials = np.maximum(np.rint(prior), 1).astype(np.int64)
-        if (trials == 1).all():
-            drawn = (rng.random(mu.shape) < mu).astype(float)
-        elif dispersion > 1:
+        if dispersion > 1:
             size = 1 / np.minimum((dispersion - 1) / np.maximum(trials - 1, 1), 0.99) - 1
-            drawn = rng.binomial(trials, rng.beta(mu * size, (1 - mu) * size)) / trials
-        else:
-            drawn = rng.binomial(trials, mu) / trials
-        return drawn
+            mu = rng.beta(mu * size, (1 - mu) * size)
+        return rng.binomial(trials, mu) / trials
 
     def start(self, y: Floats, prior: Floats) -> Floats:
         return (prior * y + 0.5) / (prior + 1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.models.mixed.level_deletion import LevelDeletion
+from cookscale.models.mixed.level_totals import LevelTotals
 from cookscale.models.mixed.likelihood import Likelihood
 from cookscale.models.mixed.marginal import Marginal, find_modes
 from cookscale.models.mixed.penalized import Effects
@@ -33,6 +34,7 @@ class StackedDraws:
         sets: Sets,
         whole: bool,
         unknown: Floats,
+        table: LevelTotals | None,
         count: int,
     ) -> None:
         self.likelihood, self.theta, self.whole, self.unknown, self.count = likelihood, theta, whole, unknown, count
@@ -40,28 +42,33 @@ class StackedDraws:
         rows = np.tile(np.arange(n), count)
         self.design, self.fixed, self.outcome = likelihood.design[rows], fitted.fixed[rows], fitted.outcome.take(rows)
         self.effects, self.sets = Effects(layout.tiled(count), factor), sets.tiled(count, n)
-        scalar = ScalarLevels.suits(self.outcome, self.effects)
+        self._table, self._loses_axes = table, bool(unknown.any())
+        scalar = not table and ScalarLevels.suits(self.outcome, self.effects)
         self._scalar = ScalarLevels(self.outcome, self.effects, self.design) if scalar else None
-        by_level = not whole and not unknown.any() and LevelDeletion.suits(layout, likelihood.design.shape[1], sets)
+        by_level = not whole and not self._loses_axes and LevelDeletion.suits(layout, likelihood.design.shape[1], sets)
         self._levels = LevelDeletion(Effects(layout, factor), likelihood.design, sets) if by_level else None
 
     @np.errstate(all="ignore")
     def changes(self, rng: np.random.Generator, target: Floats) -> Floats:
         """(D, S, k), each draw in its own standard units."""
         y, drawn = draw_responses(self.outcome, self.effects, self.fixed, rng)
+        changes, root = self._solve_by_levels(self._table.shares(y)) if self._table else self._from_modes(y, drawn)
+        return changes @ nearest_orthonormal(np.nan_to_num(root @ target))
+
+    def _from_modes(self, y: Floats, drawn: Floats) -> tuple[Floats, Floats]:
         outcome = replace(self.outcome, y=y)
         start = self._scalar.rough_modes(y, self.fixed, drawn) if self._scalar else drawn
         modes = partial(find_modes, outcome, self.effects, self.fixed, start, _SETTLED)
         if self._scalar and self.whole and self.likelihood.nodes == 1 and not self.effects.layout.width:
             by_level, at_the_modes = self._scalar.shares(y, self.fixed, start)
-            if not at_the_modes:
-                by_level, _ = self._scalar.shares(y, self.fixed, modes())
-            totals = by_level.reshape(self.count, -1, *by_level.shape[1:]).sum(axis=1)
-            changes, root = self._solve(self._levels_by_set @ by_level.reshape(len(by_level), -1), totals)
-        else:
-            marginal = Marginal(outcome, self.effects, self.likelihood.nodes, self.fixed, modes())
-            changes, root = self._levels.changes(marginal) if self._levels else self._solve(*self._shares(marginal))
-        return changes @ nearest_orthonormal(np.nan_to_num(root @ target))
+            return self._solve_by_levels(by_level if at_the_modes else self._scalar.shares(y, self.fixed, modes())[0])
+        marginal = Marginal(outcome, self.effects, self.likelihood.nodes, self.fixed, modes())
+        return self._levels.changes(marginal) if self._levels else self._solve(*self._shares(marginal))
+
+    def _solve_by_levels(self, by_level: Floats) -> tuple[Floats, Floats]:
+        flat = by_level.reshape(len(by_level), -1)
+        totals = np.ones(len(flat) // self.count) @ flat.reshape(self.count, -1, flat.shape[1])
+        return self._solve(self._levels_by_set @ flat, totals.reshape(self.count, *by_level.shape[1:]))
 
     @cached_property
     def _design_by_set(self) -> Any:
@@ -101,8 +108,12 @@ class StackedDraws:
         shares = shares.reshape(self.count, -1, p, p + 1)
         information = totals[:, :, :p]
         estimate = solve_positive(information, totals[:, :, p])
-        scores = shares[..., p] - np.einsum("dsij,dj->dsi", shares[..., :p], estimate)
-        remaining = information[:, None] - shares[..., :p] + self.unknown
+        at_the_estimate = np.column_stack([-estimate, np.ones(self.count)])[:, :, None]
+        scores = shares.reshape(self.count, -1, p + 1) @ at_the_estimate
+        # Whole lines are subtracted, score and all, since that is quicker than picking the information out.
+        remaining = (totals[:, None] - shares)[..., :p]
+        if self._loses_axes:
+            remaining += self.unknown
         changes = solve_positive(remaining.reshape(-1, p, p), scores.reshape(-1, p)).reshape(self.count, -1, p)
         root = inverse_root(information)
         return changes @ (root @ information).mT, root

@@ -28,6 +28,7 @@ from cookscale.models.generalized import (
 from cookscale.models.kinds import Deletion, Failure, Kind, NoEstimateError
 from cookscale.models.mixed.dependence import Dependence
 from cookscale.models.mixed.draws import StackedDraws
+from cookscale.models.mixed.level_totals import LevelTotals
 from cookscale.models.mixed.likelihood import Likelihood
 from cookscale.models.mixed.marginal import has_weight
 from cookscale.models.mixed.pieces import Pieces
@@ -244,6 +245,11 @@ class GeneralizedMixedFit(BasisFit):
 
         return OtherRows(weigh, self.residuals[rest])
 
+    @cached_property
+    def _level_totals(self) -> LevelTotals | None:
+        suits = LevelTotals.suits(self.marginal, self.rank)
+        return LevelTotals(self.marginal, self.likelihood.design) if suits else None
+
     def _projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         whole, p = self._is_whole(sets), self.rank
         unknown = np.zeros((len(sets), p, p))
@@ -253,7 +259,8 @@ class GeneralizedMixedFit(BasisFit):
         floats = 16 * self.row_count + len(sets.rows) * p + unknown.size + 2 * layout.effects * layout.width
 
         theta = self.likelihood.theta(self.point)
-        stacked = cache(partial(StackedDraws, self.likelihood, theta, self.marginal, sets, whole, unknown))
+        table = self._level_totals if whole else None
+        stacked = cache(partial(StackedDraws, self.likelihood, theta, self.marginal, sets, whole, unknown, table))
 
         def simulate(rng: np.random.Generator, count: int) -> Floats:
             parts = [stacked(part.stop - part.start).changes(rng, target) for part in slices(count, floats)]

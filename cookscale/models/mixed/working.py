@@ -47,5 +47,7 @@ def draw_responses(
         if not outside.any():
             break
         drawn[outside] = rng.standard_normal(outside.sum())
-    mu = np.nan_to_num(family.link.mean(fixed + effects.times(drawn)))
+    mu = family.link.mean(fixed + effects.times(drawn))
+    if not np.isfinite(mu.sum()):
+        mu = np.nan_to_num(mu)
     return family.draw(rng, np.clip(mu, 1e-12, family.highest - 1e-12), outcome.prior, 1.0), drawn
