@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.influence.bootstrap import Bootstrap, Draws, squared_lengths
+from cookscale.influence.bootstrap import Bootstrap, Draws, draws_kept, squared_lengths
 from cookscale.influence.mixtures import mixture_moments
 from cookscale.influence.null import ENVELOPE, Null, standardized
 from cookscale.influence.simulated import TIE, across_sets
@@ -18,17 +18,17 @@ class Pool:
     """The draws of one mixture as a discrete law: their sorted values, each with its mass."""
 
     def __init__(self, drawn: Floats, law_masses: Floats) -> None:
-        self.values, self.mass = drawn.ravel(), np.repeat(law_masses / drawn.shape[1], drawn.shape[1])
-        if np.ptp(law_masses):
-            order = np.argsort(self.values)
-            self.values, self.mass = self.values[order], self.mass[order]
+        masses = law_masses / drawn.shape[1]
+        if np.ptp(masses):
+            order = np.argsort(drawn, axis=None)
+            self.values, self.mass = drawn.ravel()[order], masses[order // drawn.shape[1]]
         else:
-            self.values = np.sort(self.values)
-        self._mass_from = np.append(np.cumsum(self.mass[::-1])[::-1], 0)
+            self.values, self.mass = np.sort(drawn, axis=None), np.broadcast_to(masses[0], drawn.size)
 
     def tail(self, x: Floats) -> Floats:
         """P(cd ≥ x). A draw without an estimate is above every x."""
-        return np.minimum(self._mass_from[np.searchsorted(self.values, x)], 1)
+        mass_from = np.append(np.cumsum(self.mass[::-1])[::-1], 0)
+        return np.minimum(mass_from[np.searchsorted(self.values, x)], 1)
 
     def p_values(self, cd: Floats) -> Floats:
         """The tail, with the observed distance counted as one more draw."""
@@ -75,15 +75,32 @@ def _drawing(
     return draw
 
 
+def _drawn(plan: Bootstrap, sets: Sets, lawless: Booleans, stand: StandIns, chosen: Integers) -> tuple[Draws, Floats]:
+    """Draws that begin with the real sets', and the distances (L, ·) that are kept for the `chosen` stand-ins."""
+    is_by_rows = np.zeros(len(chosen), bool)
+    if stand.by_rows and not plan.exact:
+        is_by_rows = stand.by_rows.can_draw(stand.whole[chosen])
+    others = chosen[~is_by_rows]
+    draws = Draws(plan, _drawing(plan, sets, stand, others), np.append(lawless, stand.weights[others, 0] == 0))
+    of_others = draws.fill()[len(sets) :]
+    if not (stand.by_rows and is_by_rows.any()):
+        return draws, of_others
+    count, places = draws_kept(len(sets) + len(chosen), plan.draws), np.flatnonzero(is_by_rows)
+    kept = np.empty((len(chosen), count))
+    kept[~is_by_rows] = of_others[:, :count]
+    whole, surplus = stand.whole[chosen[places]], stand.surplus_rows(chosen[places])
+    rng = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=(plan.draws,)))  # which no chunk has
+    for index, part, drawn in stand.by_rows.draws(whole, surplus, rng, count, plan.workers):
+        kept[places[index], part] = np.where(np.isnan(drawn), np.inf, drawn)
+    return draws, kept
+
+
 def mixture_null(
     plan: Bootstrap, sets: Sets, cd: Floats, lawless: Booleans, stand: StandIns, mixture_of: Integers
 ) -> Null:
     """The law of Definition 1 by the bootstrap. Set i has the mixture `mixture_of[i]`; `lawless` is as in `Draws`."""
     members, masses = thin(stand.members, stand.weights.sum(axis=1))
-    draws = Draws(
-        plan, _drawing(plan, sets, stand, members.rows), np.append(lawless, stand.weights[members.rows, 0] == 0)
-    )
-    of_stand_ins = draws.fill()[len(sets) :]
+    draws, of_stand_ins = _drawn(plan, sets, lawless, stand, members.rows)
     pools = [Pool(of_stand_ins[part], masses[part]) for part in map(slice, members.starts[:-1], members.starts[1:])]
     mean, sd, median, mad, *envelope = np.array([pool.summary() for pool in pools]).T
     # Theorem 3(b) covers stand-ins that are deleted from the full data.

@@ -9,6 +9,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.frozen import frozen
+from cookscale.influence.cut_by_rows import DOMINANT_GAIN, CutByRows
 from cookscale.influence.cut_laws import cut_metrics, cut_weights
 from cookscale.influence.distance import distances
 from cookscale.influence.lookalikes import FOR_EACH_PATTERN, draw_lookalikes, size_patterns
@@ -19,7 +20,6 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 NO_SURPLUS = NO_MIXTURE = -1
-_DOMINANT_GAIN = 1e6
 _FLOATS_FOR_EACH_ROW = 6.0  # of a stand-in, at the peak
 
 
@@ -37,10 +37,17 @@ class StandIns:
     members: Sets  # each mixture's stand-ins
     mixture_of: Integers  # (S,): of each real set, or NO_MIXTURE if none of its stand-ins has an estimate
     scarce: Booleans  # (S,): few groups are as large as the real set's
+    by_rows: CutByRows | None  # the quicker way to the cut ones, if there is one
 
     @property
     def are_cut(self) -> bool:
         return bool((self.surplus != NO_SURPLUS).any())
+
+    def surplus_rows(self, index: Integers) -> Sets:
+        """Of these stand-ins, with an empty set for one that is not cut."""
+        numbers = self.surplus[index]
+        is_cut = numbers != NO_SURPLUS
+        return Sets.of_sizes(self.sets.take(numbers[is_cut]).rows, self.sets.sizes[numbers] * is_cut)
 
     def metrics(self, fit: Fit, target: Target, cut: Integers) -> Floats:
         """(·, k, k): for these cut stand-ins, to standard units in the data without their surplus."""
@@ -64,7 +71,7 @@ def _has_dominant_surplus(fit: Fit, groups: Sets, whole: Integers, surplus: Sets
     def dominates(sets: Sets) -> Booleans:
         found = np.zeros(len(sets), bool)
         for share in fit.shares(sets) if len(sets) else ():
-            found[share.index] = share.gains.max(axis=1) > _DOMINANT_GAIN
+            found[share.index] = share.gains.max(axis=1) > DOMINANT_GAIN
         return found
 
     suspect = dominates(groups)[whole] & (surplus.sizes > 0)
@@ -94,12 +101,16 @@ def stand_ins(
     found = distances(fit, sets, target)
 
     surplus, weights = np.full(len(whole), NO_SURPLUS), found.weights[whole]
-    is_usable = ~found.infinite[whole]
+    is_usable, by_rows = ~found.infinite[whole], None
     if drawn.surplus is not None:
         is_usable &= ~_has_dominant_surplus(fit, sets, whole, drawn.surplus)
         usable = np.flatnonzero(is_usable)
         if len(usable):
-            of_usable = cut_weights(fit, sets, whole[usable], drawn.surplus.take(usable), target, workers)
+            by_rows, their_surplus = CutByRows.of(fit, sets, target), drawn.surplus.take(usable)
+            if by_rows:
+                of_usable = by_rows.weights(whole[usable], their_surplus, workers)
+            else:
+                of_usable = cut_weights(fit, sets, whole[usable], their_surplus, target, workers)
             weights = np.zeros((len(whole), of_usable.shape[1]))
             weights[usable] = of_usable
         cut = np.flatnonzero(drawn.surplus.sizes)
@@ -109,5 +120,5 @@ def stand_ins(
     # One mixture for each pattern, of its stand-ins that leave the target an estimate.
     usable = np.flatnonzero(is_usable)
     mixtures = Sets.of_sizes(usable, np.bincount(drawn.pattern[usable], minlength=len(patterns)))
-    every = StandIns(sets, whole, surplus, weights, mixtures, pattern_of, drawn.scarce[pattern_of])
+    every = StandIns(sets, whole, surplus, weights, mixtures, pattern_of, drawn.scarce[pattern_of], by_rows)
     return every.keeping(mixtures.sizes > 0)

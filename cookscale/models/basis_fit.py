@@ -19,6 +19,7 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 _HUGE_CHANGE = 1e3  # standard errors: the estimates less such a change have too few of the fast paths' digits
+_KEPT_FLOATS = 2_000_000
 _OVERWHELMING = 1 - 1e-6  # of the residual sum of squares
 
 
@@ -41,6 +42,7 @@ class BasisFit(Fit):
     coordinates: Floats  # (p, r): the estimates, for `basis.columns`
     whitening: Floats  # (p, p): from standard coordinates to those of the basis
     regressors: Regressors | None = None  # behind `basis`; None where deleting rows would change the others' columns
+    _kept_shares: tuple[Sets, list[Share]] | None = None
 
     def _use_basis(self, basis: Basis) -> None:
         self.basis, self.kept, self.aliases = basis, basis.kept, basis.aliases
@@ -67,6 +69,16 @@ class BasisFit(Fit):
         return Dominance(self.regressors, self.root, self._other_rows) if self.regressors else None
 
     def shares(self, sets: Sets) -> Iterator[Share]:
+        """A report asks for the same sets' shares half a dozen times, so those of the most sets are kept if small."""
+        kept, floats = self._kept_shares, self.rank * np.minimum(sets.sizes, self.rank).sum()
+        if kept and kept[0].is_same_as(sets):
+            return iter(kept[1])
+        if floats > _KEPT_FLOATS or (kept and len(sets) < len(kept[0])):
+            return self._settled_shares(sets)
+        self._kept_shares = kept = sets, list(self._settled_shares(sets))
+        return iter(kept[1])
+
+    def _settled_shares(self, sets: Sets) -> Iterator[Share]:
         dominance = self._dominance
         for share in self._subtracted_shares(sets):
             yield from dominance.settle(share, sets) if dominance else [share]

@@ -302,6 +302,10 @@ class Fit(ABC):
         """A response from the fitted model, for `model.with_response`."""
         raise UsageError(f"Responses cannot be simulated from a {self.summary.kind} model, so it has no bootstrap.")
 
+    def draw_residuals(self, rng: np.random.Generator, count: int) -> Floats:
+        """The `residuals` (n, count, r) of the projected bootstrap."""
+        raise NotImplementedError("A fit that rebuilds independent rows must draw their residuals.")
+
     def law_warnings(self, sets: Sets) -> tuple[str, ...]:
         """Sentences on how the simulated law may misjudge these sets."""
         return ()

@@ -69,6 +69,15 @@ class WeightedFit(BasisFit):
                     pulls[sets.starts[index[0]] + entries[places]] = product(moves.mT, target)
         return pulls
 
+    def draw_residuals(self, rng: np.random.Generator, count: int) -> Floats:
+        noise, weighted = self._noise(rng, count)
+        total = self.design.T @ noise.reshape(self.row_count, -1)
+        residuals = weighted - (self.design @ total).reshape(weighted.shape)
+        if not self.scale_estimated:
+            return residuals
+        squares = np.einsum("ndi,ndj->dij", noise, residuals) / (self.residual_df * self.law_scale)
+        return np.einsum("ndj,dij->ndi", residuals, inverse_root(squares))
+
     def _projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         from scipy import sparse
 
@@ -81,12 +90,7 @@ class WeightedFit(BasisFit):
         )
 
         def simulate(rng: np.random.Generator, count: int) -> Floats:
-            noise, weighted = self._noise(rng, count)
-            total = self.design.T @ noise.reshape(self.row_count, -1)
-            residuals = weighted - (self.design @ total).reshape(weighted.shape)
-            if self.scale_estimated:
-                squares = np.einsum("ndi,ndj->dij", noise, residuals) / (self.residual_df * self.law_scale)
-                residuals = np.einsum("ndj,dij->ndi", residuals, inverse_root(squares))
+            residuals = self.draw_residuals(rng, count)
             changes = operator @ residuals.transpose(0, 2, 1).reshape(self.row_count, -1)
             return changes.reshape(len(sets), k, responses, count)
 

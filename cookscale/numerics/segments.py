@@ -68,6 +68,9 @@ class Sets:
     def __add__(self, other: "Sets") -> "Sets":
         return Sets.of_sizes(np.concatenate([self.rows, other.rows]), np.concatenate([self.sizes, other.sizes]))
 
+    def is_same_as(self, other: "Sets") -> bool:
+        return np.array_equal(self.starts, other.starts) and np.array_equal(self.rows, other.rows)
+
     @cached_property
     def sizes(self) -> Integers:
         return np.diff(self.starts)

@@ -5,7 +5,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import copy_context
 from typing import TypeVar
@@ -19,6 +19,7 @@ Advance = Callable[[int], None]
 Track = Callable[[str, int | None], AbstractContextManager[Advance]]
 
 _WORTH_A_POOL_SECONDS = 0.5
+_SECONDS_OF_A_WAIT = 0.1
 
 
 def _untracked(description: str, total: int | None) -> AbstractContextManager[Advance]:
@@ -74,12 +75,19 @@ def in_threads(function: Callable[[Task], Answer], tasks: Sequence[Task], jobs: 
                 # numpy keeps its error state in the context, which a new thread would start without.
                 waiting.append(pool.submit(copy_context().run, function, task))
             except RuntimeError:  # no thread can be started, as under ulimit -u
-                yield from (future.result() for future in waiting)
+                yield from map(_awaited, waiting)
                 yield from map(function, tasks[position:])
                 return
             if len(waiting) > 2 * jobs:
-                yield waiting.popleft().result()
+                yield _awaited(waiting.popleft())
         while waiting:
-            yield waiting.popleft().result()
+            yield _awaited(waiting.popleft())
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _awaited(future: Future[Answer]) -> Answer:
+    """In short waits, since a long one would keep the spinner's signal from being handled."""
+    while not wait([future], _SECONDS_OF_A_WAIT).done:
+        pass
+    return future.result()

@@ -90,12 +90,17 @@ JOBS = {
         15,
     ),
 }
-# R has nothing to time against these. The goal for the first two is 30 seconds and 1 GB.
+# R has nothing to time against these. The goal with 200 coefficients is 30 seconds and 1 GB.
 WIDE_JOBS = {
     "wide-scd": Job("`scd`, 100 groups, 200 coefficients", "scd --by id", "y ~ . - id", "wide"),
+    "wide-scd-poisson": Job("the same, Poisson", "scd --by id --family poisson", "y ~ . - id", "wide"),
     "wide-poisson": Job("`cd --exact`, Poisson, 200 coefficients", "cd --exact --family poisson", "y ~ . - id", "wide"),
     "widest": Job("`cscd`, 2,000 coefficients", "cscd", "y ~ . - id", "widest"),
     "widest-csv": Job("the same with `-o`", "cscd -o out.csv", "y ~ . - id", "widest"),
+    "dummies": Job(
+        "`cscd`, 8,000 rows, 2,009 coefficients from a factor", "cscd", "y ~ . - id + factor(id)", "dummies"
+    ),
+    "dummies-csv": Job("the same with `-o`", "cscd -o out.csv", "y ~ . - id + factor(id)", "dummies"),
 }
 WITH_A_TENTH = {"linear", "grouped", "binary_rows", "binary_groups", "three_slopes", "trial", "series", "firms"}
 

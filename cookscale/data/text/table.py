@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Collection, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import field
 from functools import cache, cached_property
 from typing import Any, cast
@@ -24,6 +23,7 @@ from cookscale.data.text.summaries import ends_in_its_sum, summary_rows
 from cookscale.errors import DataError, counted, listing
 from cookscale.frozen import frozen
 from cookscale.messages import Messages
+from cookscale.numerics.workers import in_threads
 
 _CHUNK_CELLS = 2**17
 _SMALL_BYTES = 2**20
@@ -174,11 +174,9 @@ class TextTable(Table):
                         mistyped.add(cast(int, index))
             return done - first
 
-        if len(parts := self._grid.parts()) == 1:
-            done = fill(parts[0])
-        else:
-            with ThreadPoolExecutor(len(parts)) as pool:  # the parser lets go of the interpreter's lock
-                done = sum(pool.map(fill, parts))
+        parts = self._grid.parts()
+        # The parser lets go of the interpreter's lock.
+        done = fill(parts[0]) if len(parts) == 1 else sum(in_threads(fill, parts, len(parts)))
         if done != self.n_rows:
             raise DataError(f"Only {done:,} of {self.n_rows:,} rows could be read. Check the quotation marks.")
         self._numbers |= {index: values for index, values in numbers.items() if index not in mistyped}
