@@ -10,6 +10,7 @@ from cookscale.influence.count_moments import count_moments
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit, Simulator
 from cookscale.numerics.segments import BATCH_FLOATS, Sets, slices
+from cookscale.numerics.spool import Spool
 from cookscale.numerics.workers import Workers
 
 _KEPT_FLOATS = 20_000_000
@@ -52,7 +53,7 @@ class Draws:
     """Simulated distances (L, D), infinite for a draw without an estimate. Iterating gives them in chunks of draws.
 
     Each chunk has its own seed. So the result does not depend on the number of workers, and the draws that
-    are too many to keep come out the same when they are drawn again.
+    find no room, in memory or on disk, come out the same when they are drawn again.
     """
 
     def __init__(self, plan: Bootstrap, draw: Callable[[np.random.Generator, int], Floats], lawless: Booleans) -> None:
@@ -62,7 +63,7 @@ class Draws:
         floats = max(plan.fit.row_count, len(lawless) * plan.target.basis.shape[1]) * plan.fit.response_count
         self._chunk_size = 1 if plan.exact else int(np.clip(BATCH_FLOATS // floats, 1, _LARGEST_CHUNK))
         self.kept = np.empty((len(lawless), draws_kept(len(lawless), plan.draws)))  # filled by the first pass
-        self._all_are_kept = False
+        self._is_filled, self._spool = False, Spool()
 
     def _chunk(self, first: int) -> Floats:
         rng = np.random.default_rng(np.random.SeedSequence(self._plan.seed, spawn_key=(first,)))
@@ -76,15 +77,31 @@ class Draws:
         return drawn
 
     def __iter__(self) -> Iterator[Floats]:
-        if self._all_are_kept:
-            yield from (self.kept[:, part] for part in slices(self.kept.shape[1], len(self.kept) / 4))
-            return
-        firsts = range(0, self._plan.draws, self._chunk_size)
+        return self._again() if self._is_filled else self._first_pass()
+
+    def _first_pass(self) -> Iterator[Floats]:
+        firsts = range(0, self.count, self._chunk_size)
         for first, drawn in zip(firsts, self._plan.workers.map(self._chunk, firsts, "Drawing"), strict=True):
             room = self.kept[:, first : first + self._chunk_size]
             room[:] = drawn[:, : room.shape[1]]
+            if room.shape != drawn.shape:
+                self._spool.put(first, drawn)
             yield drawn
-        self._all_are_kept = self.kept.shape[1] == self._plan.draws
+        self._is_filled = True
+
+    def _again(self) -> Iterator[Floats]:
+        """The same draws, in other chunks and another order."""
+        in_memory = self.kept.shape[1]
+        if in_memory < self.count:
+            in_memory -= in_memory % self._chunk_size
+        yield from (self.kept[:, part] for part in slices(in_memory, len(self.kept) / 4))
+        missing = []
+        for first in range(in_memory, self.count, self._chunk_size):
+            if (drawn := self._spool.get(first)) is None:
+                missing.append(first)
+            else:
+                yield drawn
+        yield from self._plan.workers.map(self._chunk, missing, "Drawing")
 
     def fill(self) -> Floats:
         """Make the first pass, and give the draws that are kept."""

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import expit
 
 from cookscale.influence import bootstrap
-from cookscale.numerics import workers
+from cookscale.numerics import spool, workers
 from tests.support.dense import MODELS, Dense, Gaussian
 from tests.support.marginal import GENERALIZED
 from tests.support.running import coefficients, computed, deleting, parameters, rows_of, table
@@ -198,8 +198,9 @@ def test_binary_rows_have_no_robust_score():
     assert found["cscd1"].notna().all()
 
 
-@pytest.mark.parametrize("command", ["cscd", "scd"])
-def test_draws_that_do_not_fit_in_memory_are_drawn_again(command, monkeypatch):
+@pytest.mark.parametrize(("command", "room"), [("cscd", 1e9), ("cscd", 1e4), ("cscd", 0), ("scd", 1e9)])
+def test_draws_that_do_not_fit_in_memory_wait_on_disk_or_are_drawn_again(command, room, monkeypatch):
+    monkeypatch.setattr(spool, "_MOST_BYTES", room)
     options = {"family": "gamma", "draws": 600, "by": "t" if command == "cscd" else None}
     kept = table(command, "amount ~ x", DATA, **options)
     monkeypatch.setattr(bootstrap, "_KEPT_FLOATS", 300 * len(kept) * (1 if command == "cscd" else 2))
