@@ -9,13 +9,14 @@ from cookscale.frozen import frozen
 from cookscale.models.far_rows import FarRows, find_far_rows, isolate
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets, slices
-from cookscale.numerics.triangles import WIDE, inverse_of_upper, times_upper, weighted_gram
+from cookscale.numerics.triangles import WIDE, inverse_of_upper, row_batches, times_upper, weighted_gram
 
 _ALIASED = 1e-7  # R's tolerance, but of a column's length about its centre, so that timestamps survive
 _ROUNDING = 1e-13  # of its size
 _CANCELLED = 1e-11  # of the sizes of a sum's terms
 _ORTHONORMAL = 1e-13
 _SAFE_INFLATION = 1e8  # the sum of the columns' variance inflation factors; an aliased one has over 1e14
+_MANY_VALUES = 2_000_000
 _NEARLY_ALL = 1 - 1e-6  # of a column's sum of squares
 
 
@@ -60,7 +61,8 @@ def _by_cholesky(gram: Floats) -> Floats | None:
 def _triangle(matrix: Floats, root_weights: Floats) -> Floats:
     """R of the weighted QR decomposition, a batch of rows at a time."""
     width = matrix.shape[1]
-    if width >= WIDE and (quick := _by_cholesky(weighted_gram(matrix, root_weights))) is not None:
+    is_large = width >= WIDE or matrix.size >= _MANY_VALUES
+    if is_large and (quick := _by_cholesky(weighted_gram(matrix, root_weights))) is not None:
         return quick
     triangle: Any = np.zeros((width, width))
     step = max(4 * width, 40_000 // width)
@@ -114,7 +116,7 @@ def _orthonormal(columns: Floats, triangle: Floats, weights: Floats) -> tuple[Fl
     """Overwrite independent columns with orthonormal ones. Also the triangular matrix that does so."""
 
     def apply(upper: Floats) -> Floats:
-        for part in slices(len(columns), min(len(upper), 500)):
+        for part in row_batches(*columns.shape):
             columns[part] = times_upper(columns[part], upper)
         return upper
 

@@ -143,7 +143,10 @@ def shares_of_loadings(index: Integers, sets: Sets, left: Floats, right: Floats,
     for members, entries in sets.by_size:
         if entries.shape[1] >= rank:
             break
-        near, far = left[entries], right[entries]
+        # Where all the sets have this size, the entries are in order and need no copy.
+        near, far = (
+            each.reshape(*entries.shape, -1) if len(members) == len(sets) else each[entries] for each in (left, right)
+        )
         design = far[:, :, :rank].mT
         if entries.shape[1] == 1:
             length = np.sqrt(np.einsum("bpm,bpm->b", design, design))

@@ -26,6 +26,18 @@ def inverse_root(matrices: Floats) -> Floats:
     return _by_elimination(matrices)
 
 
+def inverse_of_root(roots: Floats) -> Floats:
+    """The inverses of the matrices that `inverse_root` was given."""
+    if len(roots) > 1 or roots.shape[1] < _LARGE:
+        return product(roots.mT, roots)
+    from scipy.linalg import lapack
+
+    upper = lapack.dlauum(roots[0].T)[0]
+    inverse = upper + upper.T
+    np.fill_diagonal(inverse, upper.diagonal())
+    return np.asarray(inverse)[None]
+
+
 def _by_lapack(matrix: Floats) -> Floats:
     from scipy.linalg import lapack
 

@@ -1,11 +1,18 @@
 """Work with the triangular factor of a tall matrix. With many columns, BLAS's triangular routines halve it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.numerics.segments import slices
 
 WIDE = 200  # columns: with fewer, importing scipy would cost more than it saves
+
+
+def row_batches(count: int, width: int) -> Iterator[slice]:
+    """Narrow ones stay in the cache; wide ones have enough rows for BLAS's full speed."""
+    return slices(count, min(20 * width, 500))
 
 
 def inverse_of_upper(upper: Floats) -> Floats:
@@ -31,7 +38,7 @@ def weighted_gram(columns: Floats, root_weights: Floats) -> Floats:
     """X'WX, a batch of rows at a time."""
     width = columns.shape[1]
     gram = np.zeros((width, width))
-    for part in slices(len(columns), min(width, 500)):
+    for part in row_batches(*columns.shape):
         weighted = columns[part] * root_weights[part, None]
         gram += weighted.T @ weighted
     return gram

@@ -7,7 +7,7 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.models.mixed.reduction import Reduction, by_level, to_bins
-from cookscale.numerics.matrices import inverse_root, log_pivots, product
+from cookscale.numerics.matrices import inverse_of_root, inverse_root, log_pivots, product
 from cookscale.numerics.segments import slices
 
 _HUGE_FACTOR = 1e3  # an element of Λ, as beside a level that lies far off
@@ -30,9 +30,10 @@ class Solver:
             self._outer = by_level(self._level_root, reduction.outer_between)
             self._outer_gram = reduction.outer_within + to_bins(self._outer.T @ self._outer, layout)
             self._outer_data = reduction.outer_data_within + self._outer.T @ self._between
-            system = self._outer_factor_times(self._outer_factor_times(self._outer_gram, True).mT, True)
+            self._gram_factor = self._outer_factor_times(self._outer_gram, True).mT  # G Λ
+            system = self._outer_factor_times(self._gram_factor, True)
             system[:, np.arange(layout.width), np.arange(layout.width)] += 1
-            root = inverse_root(system)
+            self._system_root = root = inverse_root(system)
             self._pivots[2] = log_pivots(root).ravel()
             self._outer_root = self._outer_factor_times(root.mT, False)  # H: the effects' covariance given Y is HH'
             explained = self._outer_root.mT @ self._outer_data.reshape(layout.bins, layout.width, c)
@@ -134,6 +135,7 @@ class Solver:
         between = self._between @ mix
         flat_triangle = triangle.reshape(levels * q, q)
         slopes[:q, :q] = flat_triangle.T @ flat_triangle
+        traces = np.zeros_like(self.factor)  # the outer terms' part from W, which comes already times Λ
         if layout.width:
             effects = self._outer_effects(self._outer_data @ mix)
             between = between - self._outer @ effects
@@ -141,14 +143,15 @@ class Solver:
             slopes[:q, :q] -= _summed_squares(product(triangle.mT, reach))
             fitted = self._outer_gram @ effects.reshape(layout.bins, layout.width, -1)
             totals = self._outer_data @ mix - fitted.reshape(effects.shape)
-            explained = (self._outer_gram @ self._outer_root).reshape(-1, layout.width)
-            gram = self._outer_gram.reshape(-1, layout.width)
+            # With G for the outer columns' gram past the inner effects, their Z'WZ Λ is G Λ (I + Λ'GΛ)⁻¹.
+            gram_factor = self._gram_factor.reshape(-1, layout.width)
+            inverse = inverse_of_root(self._system_root).reshape(-1, layout.width)
             for part, first in layout.outer_terms:
                 columns = first[:, None] + np.arange(part.stop - part.start)
-                own = gram[columns[:, :, None], columns[:, None, :] % layout.width].sum(axis=0)
-                slopes[part, part] = own - _summed_squares(explained[columns]) - _summed_squares(totals[columns])
+                traces[part, part] = np.einsum("lik,ljk->ij", gram_factor[columns], inverse[columns])
+                slopes[part, part] = -_summed_squares(totals[columns])
         slopes[:q, :q] -= _summed_squares(product(triangle.mT, between.reshape(levels, q, mix.shape[1])))
-        return 2 * slopes @ self.factor
+        return 2 * (slopes @ self.factor + traces)
 
 
 def _summed_squares(stack: Floats) -> Floats:
