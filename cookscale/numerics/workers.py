@@ -1,6 +1,5 @@
 """Independent tasks, run in order or in parallel, with progress."""
 
-import multiprocessing
 import sys
 import time
 from collections import deque
@@ -11,7 +10,6 @@ from contextvars import copy_context
 from typing import TypeVar
 
 from cookscale.frozen import frozen
-from cookscale.numerics.forks import in_forks
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -59,6 +57,10 @@ class Workers:
 
 
 def _in_parallel(function: Callable[[Task], Answer], tasks: Sequence[Task], jobs: int) -> Iterator[Answer]:
+    import multiprocessing
+
+    from cookscale.numerics.forks import in_forks
+
     # Forking is safe on Linux alone, and a worker may not have workers of its own.
     if sys.platform == "linux" and not multiprocessing.current_process().daemon:
         return in_forks(function, tasks, jobs)
