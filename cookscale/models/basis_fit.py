@@ -19,7 +19,7 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 _HUGE_CHANGE = 1e3  # standard errors: the estimates less such a change have too few of the fast paths' digits
-_KEPT_FLOATS = 2_000_000
+_KEPT_FLOATS = 3_000_000
 _OVERWHELMING = 1 - 1e-6  # of the residual sum of squares
 
 
@@ -69,7 +69,10 @@ class BasisFit(Fit):
         return Dominance(self.regressors, self.root, self._other_rows) if self.regressors else None
 
     def shares(self, sets: Sets) -> Iterator[Share]:
-        """A report asks for the same sets' shares half a dozen times, so those of the most sets are kept if small."""
+        """A report asks for the same sets' shares half a dozen times, so those of the most sets are kept if small.
+
+        No caller may change a share's arrays.
+        """
         kept, floats = self._kept_shares, self.rank * np.minimum(sets.sizes, self.rank).sum()
         if kept and kept[0].is_same_as(sets):
             return iter(kept[1])

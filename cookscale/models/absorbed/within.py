@@ -1,7 +1,7 @@
 """The columns that are left when the effects have been swept out, and what every fit of them shares."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +26,6 @@ from cookscale.numerics.segments import Sets
 _ABSORBED = 1e-7  # of a column's spread, as for any column that depends on others
 _ROUNDING = 1e-14  # of its size
 _USUAL = 0.75  # the quantile of its deviations that stands for its spread
-_MOST_FLOATS_KEPT = 5_000_000
 
 
 def _usual_spread(column: Floats) -> float:
@@ -110,7 +109,6 @@ class AbsorbedFit(WeightedFit):
     unswept: Regressors
     swept: Regressors
     in_use: Booleans  # (n,): False for singletons and perfectly fitted rows
-    _known_shares: tuple[Sets | None, Sequence[Share]] = None, ()
 
     @property
     def residual_df(self) -> int:
@@ -148,17 +146,6 @@ class AbsorbedFit(WeightedFit):
     @abstractmethod
     def _linear_model(self, response: Floats) -> Model:
         """The same columns and effects, as a linear model with the weights of `projection`."""
-
-    def shares(self, sets: Sets) -> Iterator[Share]:
-        """A command asks several times for the same sets, so the answer for the most sets is kept if it is small."""
-        if len(sets) * self.rank * (self.rank + 2 * self.response_count + 2) > _MOST_FLOATS_KEPT:
-            return self._settled_shares(sets)
-        known, shares = self._known_shares
-        if not (known and np.array_equal(known.starts, sets.starts) and np.array_equal(known.rows, sets.rows)):
-            shares = list(self._settled_shares(sets))
-            if known is None or len(sets) >= len(known):
-                self._known_shares = sets, shares
-        return iter(shares)
 
     def _settled_shares(self, sets: Sets) -> Iterator[Share]:
         for share in self._subtracted_shares(sets):

@@ -12,7 +12,7 @@ from math import comb
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.models.mixed.expansion import Expansion, LevelParts, Remainder
+from cookscale.models.mixed.expansion import Expansion, LevelParts, Truncation
 from cookscale.models.mixed.problem import Problem, Profile, extra_count
 from cookscale.numerics.matrices import inverse_root, product
 from cookscale.numerics.optimize import FAR_FALL, Optimum
@@ -26,7 +26,7 @@ _REFIT_TERMS_PER_LEVEL, _REFIT_TERMS = 30, 15_000
 _LARGEST_SHRINKAGE = 1e5  # tr Λ'Z'R⁻¹ZΛ; the levels' cross-products lose as many digits as this has
 _HIGHEST_DEGREE, _MOST_TERMS, _MOST_FLOATS = 12, 4_000, 10_000_000
 # Lengths are in standard errors.
-_SETTLED, _PROBE = 1e-6, 1e-4
+_SETTLED, _PROBE, _RUNAWAY = 1e-6, 1e-4, 2.0
 _MOST_STEPS = 30
 _LEAST_CURVATURE = 0.01  # where the full fit has 2
 
@@ -59,6 +59,11 @@ def _grams(codes: Integers, count: int, left: Floats, right: Floats) -> Floats:
     return np.stack([sum_by(codes, count, column[:, None] * right) for column in left.T], axis=1)
 
 
+def _is_curved(hessians: Floats) -> Booleans:
+    """Whether each Hessian, on the standard axes, is that of a minimum without a flat direction."""
+    return np.isfinite(inverse_root(hessians - _LEAST_CURVATURE * np.eye(hessians.shape[1])).sum(axis=(1, 2)))
+
+
 def _highest_degree(problem: Problem) -> int:
     q, columns = problem.layout.inner_width, problem.data.shape[1]
 
@@ -71,11 +76,14 @@ def _highest_degree(problem: Problem) -> int:
 
 class ExpandedDeletion:
     @staticmethod
-    def suits(problem: Problem, point: Floats) -> bool:
+    def suits(problem: Problem, full: Optimum) -> bool:
         layout = problem.layout
         if layout.width or problem.residual.count or not problem.terms.count or not _highest_degree(problem):
             return False
-        squares = problem.residual.weights * ((layout.values @ problem.terms.factor(point)) ** 2).sum(axis=1)
+        axes = standard_axes(full)
+        if not _is_curved((axes.T @ full.hessian @ axes)[None])[0]:
+            return False
+        squares = problem.residual.weights * ((layout.values @ problem.terms.factor(full.point)) ** 2).sum(axis=1)
         return bool(np.bincount(layout.level, squares).max() <= _LARGEST_SHRINKAGE)
 
     def __init__(self, problem: Problem, full: Optimum, targets: Floats | None) -> None:
@@ -89,7 +97,7 @@ class ExpandedDeletion:
         self._covariance = solver.factor @ solver.factor.T
         self._axes = standard_axes(full)
         mix = problem.profile(solver).mix(problem.reml, problem.known_scale)[0]
-        self._remainder = Remainder(self._levels, solver.squares_between_levels(mix))
+        self._truncation = Truncation(self._levels, solver.squares_between_levels(mix))
 
     def minima(self, sets: Sets, workers: Workers) -> Minima:
         problem, (q, columns) = self.problem, self._levels.scores.shape[1:]
@@ -145,9 +153,9 @@ class ExpandedDeletion:
         """The cheapest degree, counting a real refit for each set that it leaves, and the sets that it promises."""
         near = np.flatnonzero((steps**2).sum(axis=1) <= FAR_FALL)
         shifts = self._shifts(self.full.point + 1.2 * steps[near] @ self._axes.T)  # the minimum may lie further
-        ratio, reach = self._remainder.ratio(shifts), self._reach(self.full.point[None], self._axes[None])
+        ratio, reach = self._truncation.ratio(shifts), self._reach(self.full.point[None], self._axes[None])
         promised = {
-            degree: near[reach * self._remainder.of_gradient(shifts, ratio, degree) / 2 <= PARAMETER_AGREEMENT]
+            degree: near[reach * self._truncation.of_gradient(shifts, ratio, degree) / 2 <= PARAMETER_AGREEMENT]
             for degree in range(2, _highest_degree(self.problem) + 1)
         }
         refit = _REFIT_TERMS + _REFIT_TERMS_PER_LEVEL * self.problem.layout.levels
@@ -158,7 +166,7 @@ class ExpandedDeletion:
         """The largest relative move of Ψ in a step of length 1 along the columns of `axes` (S, d, d)."""
         terms = self.problem.terms
         moves = product(terms.factor(axes.mT), terms.factor(points)[:, None].mT)
-        relative = self._remainder.relative(moves + moves.mT).reshape(*axes.shape[:2], -1)
+        relative = self._truncation.relative(moves + moves.mT).reshape(*axes.shape[:2], -1)
         return np.sqrt(np.linalg.eigvalsh(np.nan_to_num(relative @ relative.mT))[:, -1])
 
     def _minimize(self, evaluate: Evaluation, count: int, degree: int) -> Minima:
@@ -168,7 +176,7 @@ class ExpandedDeletion:
         for _ in range(_MOST_STEPS):
             step = self._step(gradients)
             length = np.linalg.norm(step, axis=1)
-            if not (moving := (length > _SETTLED) & (length < 2)).any():
+            if not (moving := (length > _SETTLED) & (length < _RUNAWAY)).any():
                 break
             points[moving] += step[moving] @ self._axes.T
             outputs, gradients = evaluate(points)
@@ -178,12 +186,15 @@ class ExpandedDeletion:
         slopes = np.stack([there - outputs for there, _ in probed], axis=1) / _PROBE
         hessians = np.stack([(there - gradients) @ self._axes for _, there in probed], axis=1) / _PROBE
         hessians = (hessians + hessians.mT) / 2
-        is_minimum = np.isfinite(inverse_root(hessians - _LEAST_CURVATURE * np.eye(len(self._axes))).sum(axis=(1, 2)))
-        found = is_minimum & (at_full_fit - outputs[:, 0] <= FAR_FALL)
-        found[found] = self._is_accurate(degree, *(a[found] for a in (points, outputs, gradients, slopes, hessians)))
-        to_standard, first_extra = np.linalg.inv(self._axes), self.problem.data.shape[1]
-        slopes, hessians = to_standard.T @ slopes[:, :, first_extra:], to_standard.T @ hessians @ to_standard
-        return Minima(points, outputs, slopes, hessians, found)
+        found = _is_curved(hessians) & (at_full_fit - outputs[:, 0] <= FAR_FALL)
+        if found.any():
+            found[found] = self._is_accurate(
+                degree, *(a[found] for a in (points, outputs, gradients, slopes, hessians))
+            )
+
+        # From the standard axes back to the parameters'.
+        back, of_extras = np.linalg.inv(self._axes), slopes[:, :, self.problem.data.shape[1] :]
+        return Minima(points, outputs, back.T @ of_extras, back.T @ hessians @ back, found)
 
     def _is_accurate(
         self, degree: int, points: Floats, outputs: Floats, gradients: Floats, slopes: Floats, hessians: Floats
@@ -191,8 +202,8 @@ class ExpandedDeletion:
         """`slopes` and `hessians` are on the standard axes. Here lengths are in each set's own standard errors."""
         root = inverse_root(hessians / 2)
         shifts = self._shifts(points)
-        ratio = self._remainder.ratio(shifts)
-        truncation = self._remainder.of_gradient(shifts, ratio, degree) * self._reach(points, self._axes @ root.mT)
+        ratio = self._truncation.ratio(shifts)
+        truncation = self._truncation.of_gradient(shifts, ratio, degree) * self._reach(points, self._axes @ root.mT)
         unfinished = np.linalg.norm(np.einsum("sij,sj->si", root, gradients @ self._axes), axis=1)
         in_parameters = (truncation + unfinished) / 2
         # An output errs through the parameters, and directly by the cross-products' relative error.

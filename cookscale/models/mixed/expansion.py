@@ -115,12 +115,14 @@ def _chains(q: int, places: Places, degree: int) -> tuple[Floats, Integers, Inte
     return counts, shifts, partners
 
 
-class Remainder:
+class Truncation:
     """Bounds on what an expansion leaves out. Sizes are taken against a multiple of the mean A that no A exceeds."""
 
     def __init__(self, levels: LevelParts, misfits: Floats) -> None:
         """`misfits` are at least each level's tr M'B'A⁻¹BM, with M from `Profile.mix`."""
-        root = inverse_root(levels.information.mean(axis=0)[None])[0]
+        mean = levels.information.mean(axis=0)
+        # It is singular where two terms share a column, and any larger matrix serves as well.
+        root = inverse_root((mean + 1e-9 * mean.trace() * np.eye(len(mean)))[None])[0]
         sizes = np.linalg.eigvalsh(root @ levels.information @ root.T)[:, -1]
         self._top_root = np.sqrt(sizes.max()) * np.linalg.inv(root)
         self._sizes, self._misfits = sizes / sizes.max(), misfits

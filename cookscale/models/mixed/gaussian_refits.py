@@ -64,7 +64,7 @@ class GaussianDeletion:
             self._refit_rows,
             refit_cost,
             row_count,
-            expanded=self._expanded_minima if ExpandedDeletion.suits(problem, self.full.point) else None,
+            expanded=self._expanded_minima if ExpandedDeletion.suits(problem, self.full) else None,
         ).run(sets, lost, workers, warm)
 
     def _expanded_minima(self, sets: Sets, workers: Workers) -> Minima:

@@ -1,4 +1,4 @@
-"""Exact deletion for models with variance parameters: a shared stencil first, and real refits for the rest."""
+"""Exact deletion for models with variance parameters: work that the sets share, then real refits for the rest."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cookscale.models.afresh import refit_afresh
-from cookscale.models.mixed.expansion import Expansion, LevelParts, Remainder
+from cookscale.models.mixed import expanded_deletion
+from cookscale.models.mixed.expansion import Expansion, LevelParts, Truncation
 from cookscale.models.mixed.gaussian_refits import GaussianDeletion
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -30,8 +31,8 @@ def test_each_degree_errs_by_less_than_its_bound(q, highest, correlated):
     levels = LevelParts.of(loadings.mT @ np.concatenate([loadings, data], axis=2), factor)
     # With M the identity, the deviance's terms are tr Y'WY + log det V.
     misfits = np.einsum("gic,gic->g", levels.scores, np.linalg.solve(levels.information, levels.scores))
-    remainder, weights = Remainder(levels, misfits), np.append(np.eye(3), 1)
-    shift = (move + move.T)[None] * 0.05 / remainder.ratio((move + move.T)[None])
+    truncation, weights = Truncation(levels, misfits), np.append(np.eye(3), 1)
+    shift = (move + move.T)[None] * 0.05 / truncation.ratio((move + move.T)[None])
     true = dense_totals(loadings, data, covariance + shift[0])
     ends = [dense_totals(loadings, data, covariance + shift[0] * (1 + step)) for step in (1e-3, -1e-3)]
     true_slope = (ends[0] - ends[1]) @ weights / 2e-3
@@ -40,7 +41,7 @@ def test_each_degree_errs_by_less_than_its_bound(q, highest, correlated):
     for degree in range(2, highest + 1):
         totals, derivatives = Expansion(levels, dense_totals(loadings, data, covariance), places, degree).at(shift)
         assert np.abs(totals[0] - true).max() <= ratios ** (degree + 1) @ np.maximum(misfits, q) / 0.95
-        bound = remainder.of_gradient(shift, np.array([0.05]), degree) * np.linalg.norm(remainder.relative(shift))
+        bound = truncation.of_gradient(shift, np.array([0.05]), degree) * np.linalg.norm(truncation.relative(shift))
         assert abs(shift[0][free] @ derivatives[0] @ weights - true_slope) <= bound[0]
 
 
@@ -89,3 +90,19 @@ def test_a_set_that_moves_the_variances_far_is_left_to_a_real_refit():
     data.loc[data["id"] == largest, "y"] += 25
     fit, sets = fitted("y ~ x1 + (1|id)", data), Sets.of_lists(rows_of(data, "id"))
     assert np.flatnonzero(~fit._deletion(None)._expanded_minima(sets, Workers()).found).tolist() == [largest]
+
+
+@pytest.mark.parametrize("random", ["(0 + arm|id)", "(arm|id)", "(1|id) + (x1|id)"])
+def test_variances_that_overlap_are_left_to_other_ways(random):
+    data = unequal_groups(60).assign(arm=lambda frame: np.where(frame["id"] % 2, "a", "b"))
+    fit, sets = fitted(f"y ~ x1 + {random}", data), Sets.of_lists(rows_of(data, "id"))
+    assert not fit._deletion(None)._expanded_minima(sets, Workers()).found.any()
+    expected = refit_afresh(fit, sets.take(np.array([3])), Workers(), None, from_full_fit=False)
+    assert_allclose(fit.refit(sets.take(np.arange(22)), Workers(), warm=True).change[[3]], expected.change, atol=1e-5)
+
+
+def test_a_chunk_may_settle_no_set(monkeypatch):
+    data = unequal_groups(100)
+    fit, sets = fitted("y ~ x1 + (1|id)", data), Sets.of_lists(rows_of(data, "id"))
+    monkeypatch.setattr(expanded_deletion, "_LEAST_CURVATURE", 10)
+    assert not fit._deletion(None)._expanded_minima(sets, Workers()).found.any()
