@@ -127,15 +127,17 @@ class CutByRows:
 
     def _distances(self, entries: Integers, errors: Floats) -> Floats:
         """What the target explains of the errors d: d'((I + R R')⁻¹ − (I + Z Z')⁻¹) d, where R is the rest of Z."""
+        from scipy.linalg import blas
+
+        def squares(root: Floats, own: Floats) -> Floats:
+            whitened = blas.dtrmm(1.0, root.T, own.T, side=1, overwrite_b=True)  # half the work of a full product
+            return np.einsum("dm,dm->d", whitened, whitened)
+
         of_all = whitener(self._lines(entries))
-        forms = -(of_all.mT @ of_all)
-        if self._rest is None:
-            forms += np.eye(entries.shape[1])
-        else:
-            of_rest = whitener(self._rest[entries])
-            forms += of_rest.mT @ of_rest
+        of_rest = None if self._rest is None else whitener(self._rest[entries])
         distances = np.empty((len(entries), errors.shape[1]))
-        for part in slices(len(entries), 10 * entries.shape[1] * errors.shape[1]):
-            own = errors[entries[part]]
-            distances[part] = np.einsum("bmd,bmd->bd", forms[part] @ own, own)
+        for b, its_entries in enumerate(entries):
+            own = errors[its_entries]
+            distances[b] = np.einsum("md,md->d", own, own) if of_rest is None else squares(of_rest[b], own.copy())
+            distances[b] -= squares(of_all[b], own)
         return np.maximum(distances, 0)
