@@ -161,7 +161,7 @@ def report_ratios(options):
         )
         measured[name] = seconds, peak
         missed = "" if in_r / seconds >= job.goal else ", missed"
-        line = f"{in_r:.1f} | {seconds:.2f} | {in_r / seconds:.3g} | {job.goal:g}{missed} | {peak:.0f}"
+        line = f"{in_r:.1f} | {seconds:.2f} | {float(format(in_r / seconds, '.3g')):,g} | {job.goal:g}{missed} | {peak:.0f}"
         print(f"| {job.title} | {line} |", flush=True)
     return measured
 
