@@ -160,8 +160,9 @@ def report_ratios(options):
             (*ours(job, job.data, options), theirs(job, options)) for _ in range(options.repeats)
         )
         measured[name] = seconds, peak
+        ratio = float(f"{in_r / seconds:.3g}")
         missed = "" if in_r / seconds >= job.goal else ", missed"
-        line = f"{in_r:.1f} | {seconds:.2f} | {float(format(in_r / seconds, '.3g')):,g} | {job.goal:g}{missed} | {peak:.0f}"
+        line = f"{in_r:.1f} | {seconds:.2f} | {ratio:,g} | {job.goal:g}{missed} | {peak:.0f}"
         print(f"| {job.title} | {line} |", flush=True)
     return measured
 
