@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import cookscale
 from cookscale import CookscaleError
 from tests.support.dense import MODELS, Dense, least_squares
 from tests.support.laws import Law
@@ -146,3 +147,9 @@ def test_a_row_in_an_empty_cell_is_not_made():
 def test_refusals(formula, options, message):
     with pytest.raises(CookscaleError, match=message):
         table("cscd", formula, DATA, **options)
+
+
+def test_a_mixed_model_for_binary_rows_is_warned_of():
+    with pytest.warns(cookscale.CookscaleWarning) as said:
+        cookscale.cscd("event ~ x + t + (1|id)", DATA, family="binomial", given="x", draws=19)
+    assert any("--given can flag clean data" in str(each.message) for each in said)

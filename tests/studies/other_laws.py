@@ -18,7 +18,7 @@ LAWS = {
     "`cscd --given x`": (
         cookscale.cscd,
         {"given": "x"},
-        {"linear": 150, "random intercepts": 150, "Poisson": 300, "quasi-Poisson": 300, "binomial mixed": 100},
+        {"linear": 150, "random intercepts": 150, "Poisson": 300, "quasi-Poisson": 300, "binomial mixed": 800},
     ),
     "`cscd --given u`": (cookscale.cscd, {"given": "u"}, {"random intercepts": 60}),
     "`cscd --variances`": (
@@ -73,7 +73,7 @@ CELLS = _GROUP_CELLS + [
         (cookscale.cscd, "logistic", 20_000, 200),
         (cookscale.cscd, "logistic, 2% events", 2_000, 300),
         (cookscale.cscd, "Poisson", 2_000, 300),
-        (cookscale.cscd, "Poisson, four means under 1", 2_000, 200),
+        (cookscale.cscd, "Poisson, four means under 1", 2_000, 2_000),
         (cookscale.scd, "logistic", 2_000, 200),
         (cookscale.scd, "Poisson", 2_000, 200),
     ]
