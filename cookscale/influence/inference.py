@@ -77,6 +77,18 @@ def estimates(fit: Fit, target: Target, covariance: Covariance | None = None) ->
     )
 
 
+def _in_own_units(fit: Fit, target: Target, changes: Floats) -> Floats:
+    """From (S, p, r) in standard coordinates to the target's changes (S, j, r)."""
+    return product(product((target.directions * target.lengths).T, changes), fit.response_root.T)
+
+
+def with_real_changes(fit: Fit, target: Target, screened: Estimates, changes: Floats) -> Estimates:
+    """The first-order tests without each set, but with the estimates that the refits' `changes` give, if any."""
+    real = _by_response(target.combinations.T @ fit.estimates - _in_own_units(fit, target, changes))
+    estimate = np.where(np.isnan(real + screened.estimate), screened.estimate, real)
+    return Estimates(without_noise(estimate, screened.std_error), screened.std_error, screened.df)
+
+
 def estimates_without(
     fit: Fit, target: Target, refits: Refits, lost: dict[int, Booleans], covariance: Covariance | None = None
 ) -> tuple[Estimates, Floats]:
@@ -84,7 +96,7 @@ def estimates_without(
 
     `refits` must have been made for `target.directions`, and `lost` is that of `Distances`.
     """
-    change = product(product((target.directions * target.lengths).T, refits.change), fit.response_root.T)
+    change = _in_own_units(fit, target, refits.change)
     full = target.combinations.T @ fit.estimates
     estimate = full - change
     for i, coefficients in refits.estimates.items():

@@ -43,11 +43,16 @@ class Refits:
             log_volume=np.full(rows, np.nan),
         )
 
+    @property
+    def has_errors(self) -> bool:
+        """Whether targets were given."""
+        return len(self.scale) > 0
+
     def put(self, index: Integers, part: "Refits") -> None:
         """Take the results for the sets `index` from `part`, which is of those sets alone."""
         self.change[index], self.failure[index] = part.change, part.failure
         self.estimates |= {int(index[i]): estimates for i, estimates in part.estimates.items()}
-        if len(self.scale):
+        if self.has_errors:
             self.scale[index], self.variances[index] = part.scale, part.variances
             self.df[index], self.log_volume[index] = part.df, part.log_volume
             for name in {**self.deviations, **part.deviations}:

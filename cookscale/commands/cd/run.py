@@ -44,7 +44,7 @@ def run(job: Job[CdRequest]) -> Findings:
         "note": found.notes,
     }
     flagged = columns["flagged"]
-    real_refits = refits if study.refits and request.full else None
+    real_refits = refits if study.refits else None
     return study.findings(
         columns | classical | variance_columns(measured, found, refits),
         {"alpha": request.alpha, "cutoffs": rule} | variance_method(measured),

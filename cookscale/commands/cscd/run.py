@@ -81,7 +81,9 @@ def scaled_findings(
         columns | variance_columns(measured, found, refits),
         method | variance_method(measured) | more_method,
         cautions=binary_rows_caution(study),
-        verdicts=variance_verdicts(study, flagged) if request.variances else all_verdicts(study, flagged, apart=apart),
+        verdicts=variance_verdicts(study, flagged)
+        if request.variances
+        else all_verdicts(study, flagged, refits, apart),
         details=_envelope(study, scaled, found.perturbation, influence) if study.job.wanted.figure else None,
     )
 

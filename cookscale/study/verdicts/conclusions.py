@@ -8,7 +8,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.influence.distance import distances
 from cookscale.influence.flips import flips, progress
-from cookscale.influence.inference import Estimates, estimates, estimates_without
+from cookscale.influence.inference import Estimates, estimates, estimates_without, with_real_changes
 from cookscale.models.held import held_refits
 from cookscale.models.refits import Refits
 from cookscale.numerics.segments import Sets, slices
@@ -114,7 +114,7 @@ class _Check:
 
 
 def conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | Estimates | None = None) -> Conclusions:
-    """`marked` are units to delete together. `known` are real refits of every set for the target, if at hand."""
+    """`marked` are units to delete together. `known` are real refits of every set, if at hand."""
     check, selection = _Check(study), study.selection
     survey = _survey(check, known)
     found = [(selection.members[i], change) for i, changes in survey.changes.items() for change in changes]
@@ -156,6 +156,9 @@ def _survey(check: _Check, known: Refits | Estimates | None) -> _Survey:
     fit, sets = study.fit, study.selection.sets
     survey, everything = _Survey.empty(len(sets)), np.arange(len(sets))
     affordable = _affordable_refits(study)
+    real_changes = None
+    if isinstance(known, Refits) and not known.has_errors:
+        real_changes, known = known.change, None
     if known is not None or len(sets) <= affordable:
         check.record(survey, everything, known if isinstance(known, Estimates) else check.refitted(sets, known), True)
         return survey
@@ -165,9 +168,10 @@ def _survey(check: _Check, known: Refits | Estimates | None) -> _Survey:
     in_one = quick and not fit.first_order_is_exact
     for part in [slice(None)] if in_one else slices(len(sets), fit.rank / 2):
         batch = sets.take(everything[part])
-        check.record(
-            survey, everything[part], check.refitted(batch, warm=True) if quick else check.screened(batch), quick
-        )
+        without = check.refitted(batch, warm=True) if quick else check.screened(batch)
+        if not quick and real_changes is not None:
+            without = with_real_changes(fit, study.target, without, real_changes[part])
+        check.record(survey, everything[part], without, quick)
     if quick and fit.first_order_is_exact:
         return survey
 

@@ -25,7 +25,7 @@ _NO_UNITS = np.zeros(0, np.intp)
 def all_verdicts(
     study: Study, flagged: Booleans | None = None, refits: Refits | None = None, apart: "Apart | None" = None
 ) -> Verdicts:
-    """`flagged` marks the command's sets. `refits` of every set for the target, and `apart`, save work if at hand."""
+    """`flagged` marks the command's sets. Real `refits` of every set, and `apart`, are used if at hand."""
     if not study.job.wanted.verdicts:
         return _SKIPPED
     from cookscale.study.verdicts.apart import apartness, brief_search
