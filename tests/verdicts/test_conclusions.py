@@ -162,14 +162,14 @@ def test_printing_fits_nothing_and_csv_skips_the_verdicts(monkeypatch, capsys):
     assert "jackknife" in str(result) and "jackknife" in result._repr_html_() and result.plot().axes
 
 
-@pytest.mark.parametrize("command", ["cd", "scd"])
+@pytest.mark.parametrize("command", ["cd", "cscd"])
 def test_a_screen_uses_the_changes_that_exact_has_found(command, monkeypatch):
     monkeypatch.setattr("cookscale.study.verdicts.conclusions._CHEAP_ROWS", 0)
     monkeypatch.setattr("cookscale.models.mixed.gaussian.GaussianFit.refits_are_quick", lambda *_: False)
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"id": np.repeat(np.arange(30), 4), "x": rng.normal(size=120)})
     data["y"] = 9 * data["x"] + rng.normal(size=30)[data["id"]] + rng.normal(size=120)
-    options = {"exact": True, "draws": 1, "adjust": "fdr"} if command == "scd" else {"exact": True}
+    options = {"exact": True, "draws": 19} if command == "cscd" else {"exact": True}
     checked = running.run(command, "y ~ x + (1|id)", data, **options)._findings.verdicts.conclusions
     whole, rest = (
         running.fitted("y ~ x + (1|id)", rows) for rows in (data, data[data["id"] != int(checked.largest.set)])
