@@ -40,9 +40,8 @@ def along_axes(fit: Fit, sets: Sets, found: Distances, refits: Refits | None) ->
     """
     mr, standard_change = np.empty(len(sets)), np.empty((len(sets), fit.rank))
     for share in fit.shares(sets):
-        mr[share.index] = (share.gains * (product(share.axes, fit.root.T) ** 2).sum(axis=2)).sum(
-            axis=1
-        ) / fit.dispersion
+        squared_lengths = (product(share.axes, fit.root.T) ** 2).sum(axis=2)
+        mr[share.index] = (share.gains * squared_lengths).sum(axis=1) / fit.dispersion
         standard_change[share.index] = share.change[:, :, 0]
     if refits is not None:
         standard_change = refits.change[:, :, 0].copy()

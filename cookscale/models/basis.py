@@ -115,15 +115,17 @@ def _rank(columns: Floats, root_weights: Floats, scale: Floats, shift: Floats) -
 def _orthonormal(columns: Floats, triangle: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Overwrite independent columns with orthonormal ones. Also the triangular matrix that does so."""
 
-    def apply(upper: Floats) -> Floats:
+    def multiply_columns(upper: Floats) -> None:
         for part in row_batches(*columns.shape):
             columns[part] = times_upper(columns[part], upper)
-        return upper
 
-    transform = apply(inverse_of_upper(triangle * np.sign(np.diag(triangle))[:, None]))
+    transform = inverse_of_upper(triangle * np.sign(np.diag(triangle))[:, None])
+    multiply_columns(transform)
     gram = weighted_gram(columns, np.sqrt(weights))
     if np.abs(gram - np.eye(len(gram))).max() > _ORTHONORMAL:
-        transform = times_upper(transform, apply(inverse_of_upper(np.linalg.cholesky(gram).T)))
+        polish = inverse_of_upper(np.linalg.cholesky(gram).T)
+        multiply_columns(polish)
+        transform = times_upper(transform, polish)
     return columns, transform
 
 

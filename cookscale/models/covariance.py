@@ -73,17 +73,22 @@ class ModelCovariance(Covariance):
         lengths = np.linalg.norm(directions, axis=0)
         return np.outer(lengths, self.fit.response_scales), directions / lengths
 
-    def standard_errors(self, combinations: Floats) -> Floats:
+    def _inflated(self, combinations: Floats) -> tuple[Floats, Floats]:
+        """The same, with what estimating the variance parameters adds to the standard errors."""
         std_error, directions = self._from_information(combinations)
-        return std_error * np.sqrt(self.fit.inflation(directions))[:, None]
+        return std_error * np.sqrt(self.fit.inflation(directions))[:, None], directions
+
+    def standard_errors(self, combinations: Floats) -> Floats:
+        return self._inflated(combinations)[0]
 
     def errors(self, combinations: Floats) -> Errors:
-        return Errors(self.standard_errors(combinations), self.fit.test_df(self._from_information(combinations)[1]))
+        std_error, directions = self._inflated(combinations)
+        return Errors(std_error, self.fit.test_df(directions))
 
     def matrix(self, combinations: Floats) -> Floats:
         """With the correlations of F⁻¹."""
-        std_error, directions = self.standard_errors(combinations).T, self._from_information(combinations)[1]
-        return std_error[:, :, None] * (directions.T @ directions) * std_error[:, None, :]
+        std_error, directions = self._inflated(combinations)
+        return std_error.T[:, :, None] * (directions.T @ directions) * std_error.T[:, None, :]
 
     def for_rows(self, fit: Fit, rows: Integers) -> "ModelCovariance":
         return ModelCovariance(fit)

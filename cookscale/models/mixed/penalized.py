@@ -6,7 +6,7 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.models.mixed.layout import Layout
-from cookscale.numerics.matrices import inverse_root, log_pivots, product
+from cookscale.numerics.matrices import inverse_of_root, inverse_root, log_pivots, product
 from cookscale.numerics.segments import Sets
 
 
@@ -69,7 +69,7 @@ class PenalizedSystem:
             for j in range(i + 1):
                 inner[:, i, j] = inner[:, j, i] = np.bincount(layout.level, weighted[i] * loadings[j], levels)
         root = inverse_root(inner + np.eye(q))
-        self._inner_inverse = product(root.mT, root)
+        self._inner_inverse = inverse_of_root(root)
         self.log_pivots = log_pivots(root).ravel()  # by effect
         if width:
             cells, outer_cells = effects.cells
@@ -103,7 +103,7 @@ class PenalizedSystem:
         result = np.zeros_like(loadings)
         if layout.width:
             local = layout.outer_place
-            outer = product(self._outer_root.mT, self._outer_root)
+            outer = inverse_of_root(self._outer_root)
             cross = self._effects.times_in_bins(self._reach.reshape(-1, layout.width), outer)
             inner = inner + product(cross.reshape(self._reach.shape), self._reach.mT)
             between = cross[layout.effect_index[:q, None], local]  # (q, k, n)

@@ -73,7 +73,7 @@ class Solver:
 
     @cached_property
     def _shrink(self) -> Floats:
-        return np.eye(self.layout.inner_width) - product(self._level_root.mT, self._level_root)
+        return np.eye(self.layout.inner_width) - inverse_of_root(self._level_root)
 
     def _past_inner(self, values: Floats) -> Floats:
         reduction = self.reduction

@@ -16,6 +16,7 @@ from cookscale.formula.evaluation.values import (
     numbers,
     scalar,
 )
+from cookscale.numerics import special as special_functions
 
 _DIGITS_OF_A_DOUBLE = 15
 _LARGEST_POWER_OF_TEN = 308
@@ -30,9 +31,7 @@ def special(name: str) -> Callable[..., Floats]:
     """A function of scipy.special, which is imported only when it is called."""
 
     def run(*arrays: Floats) -> Floats:
-        import scipy.special
-
-        return np.asarray(getattr(scipy.special, name)(*arrays))
+        return np.asarray(getattr(special_functions, name)(*arrays))
 
     return run
 
