@@ -1,7 +1,10 @@
 """Notices and warnings, gathered for the report and passed on as they arise."""
 
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+
+from cookscale.errors import CookscaleError, DataError
 
 
 def _ignore(text: str) -> None:
@@ -16,6 +19,7 @@ class Messages:
     on_warning: Callable[[str], None] = _ignore
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    accepted: Collection[str] = ()  # what --accept names
 
     def notice(self, text: str) -> None:
         if text not in self.notices:
@@ -26,3 +30,10 @@ class Messages:
         if text not in self.warnings:
             self.warnings.append(text)
             self.on_warning(text)
+
+    def doubt(
+        self, subject: str, text: str, otherwise: str = "If it is meant", error: type[CookscaleError] = DataError
+    ) -> None:
+        """Refuse what looks like a slip, unless --accept names `subject`: a column, "rows" or "formula"."""
+        if subject not in self.accepted:
+            raise error(f"{text} {otherwise}, add --accept {shlex.quote(subject)}.")

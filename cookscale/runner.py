@@ -21,6 +21,7 @@ from cookscale.study.job import Job, Wanted
 
 def findings_of(command: Command, request: Request, formula: str, data: Any, wanted: Wanted) -> Findings:
     messages = Messages(on_warning=_warn) if request.quiet else Messages(say_notice, _warn)
+    messages.accepted = request.accept
     workers = Workers(request.jobs, progress(request.quiet))
     job = Job(command, request, formula, data, _path(data), messages, workers, wanted)
     with workers.step("Working"):

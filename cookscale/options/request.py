@@ -255,6 +255,12 @@ class Request:
     na: tuple[str, ...] = option(
         _READING, Repeatable(Printed()), "TEXT", "Another spelling of a missing value, such as -99."
     )
+    accept: tuple[str, ...] = option(
+        _READING,
+        Repeatable(Text()),
+        "WHAT",
+        "Go on with what was refused as a likely slip. The refusal says what to name: a column, rows or formula.",
+    )
     sheet: str | int | None = option(
         _READING, NameOrNumber(), "NAME", "The sheet of a workbook, or the member of a SAS transport file."
     )
