@@ -139,6 +139,14 @@ class Change:
         return self.sign_flips or self.significance_flips
 
 
+class Growth(NamedTuple):
+    """By how much deleting one set multiplies a standard error."""
+
+    set: Any
+    term: str
+    factor: float
+
+
 @frozen
 class Conclusions(Verdict):
     """The flips, worst first: by how far the test statistic moves."""
@@ -151,6 +159,8 @@ class Conclusions(Verdict):
     largest_is_refitted: bool = True
     together: dict[Deleted, Change | None] = field(default_factory=dict)  # each one's largest; None without a fit
     no_estimate: tuple[Any, ...] = ()  # the sets without which some coefficient cannot be tested
+    lost_terms: dict[Any, tuple[str, ...]] = field(default_factory=dict)  # by set: those with no estimate at all
+    growth: Growth | None = None  # the largest that a refit has shown
     not_refitted: int = 0
     follow_up: FollowUp | None = None
 
@@ -162,6 +172,7 @@ class Conclusions(Verdict):
             and {"set": largest.set, "term": largest.term, "change_in_se": largest.change_in_se},
             "no_estimate": list(self.no_estimate),
             "not_refitted": self.not_refitted,
+            "largest_error_growth": self.growth and self.growth._asdict(),
         }
 
 
