@@ -4,6 +4,7 @@ import numpy as np
 
 from cookscale.influence.apart import Apart, Budget, Reason, stand_apart
 from cookscale.numerics.segments import Sets
+from cookscale.study.coding import measured_terms
 from cookscale.study.study import Study
 
 
@@ -12,4 +13,4 @@ def search(study: Study, sets: Sets, budget: Budget) -> Apart:
     response, target, request = study.design.response.values, study.target, study.request
     if sets.sizes.max() == 1 and response.shape[1] == 1 and np.isin(response, (response.min(), response.max())).all():
         return Apart.blank(len(sets), len(target.names), Reason.BINARY_ROWS)
-    return stand_apart(study.fit, sets, target, request.alpha, request.seed, budget)
+    return stand_apart(measured_terms(study), sets, request.alpha, request.seed, budget)

@@ -10,6 +10,7 @@ from cookscale.influence.apart.contributions import decompose
 from cookscale.influence.apart.effort import effort_for
 from cookscale.influence.apart.spread import trend
 from cookscale.influence.apart.steps import trimmed_deviation
+from cookscale.study.coding import measured_terms
 from tests.studies.designs import grouped
 from tests.studies.verdict_designs import bad_leverage, counts, normal
 from tests.support.running import strictly, studied
@@ -19,7 +20,7 @@ from tests.support.samples import visits
 def searched(formula, data, budget=Budget.THOROUGH, seed=1, **options):
     study = studied("outliers", formula, data, quiet=True, **options)
     with strictly():
-        return stand_apart(study.fit, study.selection.sets, study.target, 0.05, seed, budget)
+        return stand_apart(measured_terms(study), study.selection.sets, 0.05, seed, budget)
 
 
 def named(formula, data, **options):

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from cookscale.influence.apart import stand_apart
+from cookscale.study.coding import measured_terms
 from tests.studies.markdown import COUNTS, LEVEL, counts, percent, table
 from tests.studies.runner import Cell
 from tests.studies.verdict_designs import PLANTED, RARE_OVERDISPERSED, TRUE, UNEQUAL_SCALES, WRONG
@@ -17,7 +18,7 @@ _POWER_GOALS = {"one is 6 sd off": 0.85, "four are 8 sd off": 0.80, "one is 25 s
 def trial(design, rng):
     """The command's search, without the refits behind its report."""
     study = studied("outliers", design.formula, design.draw(rng), quiet=True, **design.options)
-    named = stand_apart(study.fit, study.selection.sets, study.target, LEVEL, int(rng.integers(2**31))).flagged
+    named = stand_apart(measured_terms(study), study.selection.sets, LEVEL, int(rng.integers(2**31))).flagged
     planted = np.arange(len(named)) < design.planted
     measures = {"other": named[~planted].any(), "all planted": named[planted].all()}
     return measures | ({"each planted": named[planted]} if design.planted else {})

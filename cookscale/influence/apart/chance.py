@@ -24,6 +24,7 @@ _MOST_DRAWS = 2_000
 _FAR_BEYOND = 2  # times the largest statistic of the first draws: more draws would not reach it
 _TOO_TIGHT = 1.25  # the model's spread over a core's
 _NO_VARIANCE = 1e-18
+_REDUNDANT = 1e-7
 
 
 def draws_needed(alpha: float) -> int:
@@ -63,10 +64,12 @@ class Chance:
 
     def __post_init__(self) -> None:
         stage = self.core
-        directions = stage.standard_directions[:, stage.terms]
+        directions = stage.standard_directions
         if stage.single_rows:  # a row's z is the same in any direction that it bears on
             directions = directions @ self.rng.uniform(1, 2, (directions.shape[1], 1))
-        basis, self._from_basis = np.linalg.qr(directions)
+        basis, lengths, _ = np.linalg.svd(directions, full_matrices=False)
+        basis = basis[:, lengths > _REDUNDANT * lengths[0]]  # k levels have k directions, which span k − 1
+        self._from_basis = basis.T @ directions
         self._simulate = stage.fit.simulator(stage.sets, basis)
         variances = np.empty((len(stage.sets), directions.shape[1]))
         for share in stage.fit.score_shares(stage.sets):

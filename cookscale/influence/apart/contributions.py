@@ -50,6 +50,11 @@ class Contributions:
         return np.maximum.reduceat(self.eigenvalues, self.lines.starts[:-1])
 
     @cached_property
+    def natural_order(self) -> Integers:
+        """The sets by their misfit and their weight, which neither the order of the rows nor any coding changes."""
+        return np.argsort(self.sum_by_set(self.residuals**2 + self.eigenvalues), kind="stable")
+
+    @cached_property
     def _score(self) -> Floats:
         return self.residuals @ self.design + self.remainder_score
 

@@ -15,11 +15,11 @@ _MINORITY = 0.45  # of the information on a direction
 _LITTLE_SAY = 0.05  # of the largest insider's
 
 
-def find_core(question: Question, aside: int, effort: Effort, rng: np.random.Generator) -> Booleans:
+def find_core(question: Question, aside: int, effort: Effort, seed: int) -> Booleans:
     """Set aside the `aside` sets of largest |z|, and repeat until a core does."""
     contributions, direction = question.contributions, question.direction
     if effort.starts:
-        z = contributions.rough_z(_best_start(question, aside, effort, rng)[None], direction)[0]
+        z = contributions.rough_z(_best_start(question, aside, effort, seed)[None], direction)[0]
     else:
         z = contributions.against(np.ones(len(contributions), bool), direction)[:, 0]
     seen: list[Booleans] = []
@@ -55,10 +55,13 @@ def _trimmed(z: Floats, counted: Booleans, aside: int) -> Booleans:
     return cores | ~counted
 
 
-def _best_start(question: Question, aside: int, effort: Effort, rng: np.random.Generator) -> Floats:
+def _best_start(question: Question, aside: int, effort: Effort, seed: int) -> Floats:
     """The estimate (q,) from the tightest core that the full fit or a random start leads to."""
-    if len(question.contributions) > effort.sample:
-        sample = np.sort(rng.choice(len(question.contributions), effort.sample, replace=False))
+    # Every search gets the same random numbers, and gives them to the sets in an order that is not the file's.
+    rng, order = np.random.default_rng(seed), question.contributions.natural_order
+    if len(order) > effort.sample:
+        sample = order[np.sort(rng.choice(len(order), effort.sample, replace=False))]
+        order = np.arange(len(sample))
         whole_count = question.count
         question = Question(question.contributions.take(sample), question.direction, question.counted[sample])
         aside = math.ceil(aside * question.count / whole_count)
@@ -67,7 +70,8 @@ def _best_start(question: Question, aside: int, effort: Effort, rng: np.random.G
         return np.zeros(contributions.design.shape[1])
     # A random core is just large enough to fit, so that it is likely to hold no outlier.
     just_enough = math.ceil(question.used_df * contributions.design.shape[1] / contributions.eigenvalues.sum() - 1e-9)
-    cores = _trimmed(rng.random((effort.starts, len(contributions))), counted, max(question.count - just_enough, 1))
+    lots = rng.random((effort.starts, len(order)))[:, np.argsort(order)]
+    cores = _trimmed(lots, counted, max(question.count - just_enough, 1))
     shifts = np.vstack([np.zeros(contributions.design.shape[1]), _estimates(contributions, cores)[0]])
     z = contributions.rough_z(shifts, direction)
     for _ in range(_STEPS_FROM_A_START):

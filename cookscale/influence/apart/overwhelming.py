@@ -13,7 +13,8 @@ from cookscale.influence.apart.contributions import NEGLIGIBLE_SHARE, null_space
 from cookscale.influence.apart.spread import MOST_DF
 from cookscale.influence.apart.stage import Stage
 from cookscale.influence.apart.steps import adjusted_p
-from cookscale.numerics.matrices import product
+from cookscale.models.fit import Fit
+from cookscale.numerics.matrices import product, solve_scaled
 
 _SWAMPED = 1e3  # by how much a coefficient's standard error grows without the sets that swamp it
 _LEADING_BEARING = 0.25  # of the largest
@@ -92,24 +93,34 @@ def real_test(joined: Stage, core: Stage) -> RealTest:
     A change's standard deviation is at most the core's standard error times the root of the set's leverage, and equals
     that for a set that swamps the core. So this is the usual statistic or less.
     """
-    fit, full, measured = core.fit, core.full, core.target.combinations
+    fit, full, measured = core.fit, core.measured.full, core.measured.target.combinations
     newcomers = joined.sets.take(np.flatnonzero(~np.isin(joined.origin, core.origin)))
     leverage = min(1.0, sum(share.values.max(axis=1).sum() for share in joined.fit.score_shares(newcomers)))
 
-    def moves(combinations: Floats) -> Floats:
-        own = fit.restate(combinations, full)
-        change = joined.fit.restate(combinations, full).T @ joined.fit.estimates - own.T @ fit.estimates
-        known = fit.can_estimate(combinations, full) & joined.fit.can_estimate(combinations, full)
-        errors = np.where(known, np.linalg.norm(fit.directions_of(own), axis=0) * np.sqrt(leverage), np.inf)
-        return (np.abs(change) / errors[:, None] / fit.response_scales).T
-
-    spreads = np.full((fit.response_count, measured.shape[1]), np.inf)
+    spreads = np.full((fit.response_count, len(core.terms)), np.inf)
     for (response, place), deviation in core.deviations.items():
-        spreads[response, slice(None) if core.single_rows else core.terms[place]] = deviation or np.inf
-    statistics = moves(measured) / spreads
+        spreads[response, slice(None) if core.single_rows else place] = deviation or np.inf
+    units = spreads * fit.response_scales[:, None] * np.sqrt(leverage)
+    combinations = measured[:, core.terms] if core.single_rows else core.free.combinations
+    own = fit.restate(combinations, full)
+    change = joined.fit.estimates.T @ joined.fit.restate(combinations, full) - fit.estimates.T @ own
+    statistics = np.abs(change) / np.linalg.norm(fit.directions_of(own), axis=0) / units
+    response, place = np.unravel_index(statistics.argmax(), statistics.shape)
     # A row is judged as a whole, whatever is measured.
-    statistic = (moves(np.eye(full.rank)) / spreads[:, :1] if core.single_rows else statistics).max()
+    statistic = (_whole_move(joined.fit, fit) / units[:, 0] if core.single_rows else statistics).max()
     question = next(iter(core.questions.values()))
     df, tests = min(question.count - question.used_df, MOST_DF), (question.count + 1) * len(core.questions)
     p_adjusted = adjusted_p(np.array([statistic]), np.array([df]), tests)[0]
-    return RealTest(int(statistics.argmax()), float(statistic), df, tests, float(p_adjusted))
+    return RealTest(
+        int(response * measured.shape[1] + core.terms[place]), float(statistic), df, tests, float(p_adjusted)
+    )
+
+
+def _whole_move(joined: Fit, core: Fit) -> Floats:
+    """For each response, the length of the change in the core's standard coordinates."""
+    estimates = np.zeros((len(core.model.names), core.response_count))
+    estimates[joined.kept] = joined.estimates
+    change = estimates[core.kept] - core.estimates
+    if core.aliases is not None:
+        change += core.aliases @ np.delete(estimates, core.kept, axis=0)
+    return np.linalg.norm(solve_scaled(core.root, change), axis=0)

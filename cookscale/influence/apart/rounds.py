@@ -16,8 +16,7 @@ from cookscale.influence.apart.overwhelming import RealTest, bending_sets, real_
 from cookscale.influence.apart.result import Apart, Note, Reason
 from cookscale.influence.apart.search import Standing, effort_of, search, standing
 from cookscale.influence.apart.stage import Stage
-from cookscale.influence.target import Target
-from cookscale.models.fit import Fit
+from cookscale.influence.coding import Measured
 from cookscale.models.kinds import Deletion
 from cookscale.numerics.segments import Sets
 
@@ -29,17 +28,16 @@ _BENT_FAR = 30  # standard errors
 _NO_SETS = np.zeros(0, np.intp)
 
 
-def stand_apart(
-    fit: Fit, sets: Sets, target: Target, alpha: float, seed: int, budget: Budget = Budget.THOROUGH
-) -> Apart:
+def stand_apart(measured: Measured, sets: Sets, alpha: float, seed: int, budget: Budget = Budget.THOROUGH) -> Apart:
     """Find the sets that stand apart from the others on what is measured, with a chance `alpha` of any false alarm."""
-    shape = (len(sets), len(target.names) * fit.response_count)
+    fit = measured.full
+    shape = (len(sets), len(measured.target.names) * fit.response_count)
     if np.bincount(sets.rows).max() > 1:
         return Apart.blank(*shape, Reason.OVERLAPPING_SETS)
     if sets.sizes.max() == 1 and fit.binary_rows()[sets.rows].mean() > 0.5:
         return Apart.blank(*shape, Reason.BINARY_ROWS)
-    first = Stage.first(fit, sets, target)
-    rounds = _Rounds(Apart.blank(*shape), alpha, budget, np.random.default_rng(seed), budget.refits(fit.row_count))
+    first = Stage.first(measured, sets)
+    rounds = _Rounds(Apart.blank(*shape), alpha, budget, seed, budget.refits(fit.row_count))
     stage = rounds.without_overwhelming_sets(first)
     if not stage.questions:
         return Apart.blank(*shape, Reason.TOO_FEW_SETS if len(stage.terms) else Reason.NO_SHARED_COEFFICIENT)
@@ -71,15 +69,15 @@ class _Rounds:
     found: Apart
     alpha: float
     budget: Budget
-    rng: np.random.Generator
+    seed: int
     refits_left: int
     chance: Chance | None = None
     _last_refit: tuple[Integers, Stage | None] | None = field(default=None, repr=False)
 
     def run(self, stage: Stage) -> None:
-        found, terms = self.found, len(stage.target.names)
+        found, terms = self.found, len(stage.measured.target.names)
         for response, place in stage.questions:
-            found.searched[response * terms + (stage.terms if stage.single_rows else stage.terms[place])] = True
+            found.searched[response * terms + stage.covered(place)] = True
         most_aside = max(question.most_aside for question in stage.questions.values())
         following: Stage | None = stage
         while following is not None:
@@ -99,7 +97,7 @@ class _Rounds:
         if effort.is_cut_short:
             self.found.mark_as_screen(Reason.LARGE_MODEL)
         # The sets that earlier rounds named count towards K, but one more can always be tested.
-        p_adjusted = search(stage, max(most_aside, 1), self.alpha, effort, self.rng)
+        p_adjusted = search(stage, max(most_aside, 1), self.alpha, effort, self.seed)
         far, by_chance = p_adjusted <= self.alpha, np.zeros(len(p_adjusted), bool)
         result = standing(stage, far)
         if far.any() and stage.fit.can_simulate and not stage.fit.normal_errors:
@@ -162,7 +160,7 @@ class _Rounds:
         rest = rest if rest and rest.questions else None
         observed = Observed.of(stage, rest, far, leading, result)
         draws = min(draws_needed(self.alpha), self.budget.draws(stage.fit.row_count))
-        self.chance = self.chance or Chance(rest or stage, draws, self.rng)
+        self.chance = self.chance or Chance(rest or stage, draws, np.random.default_rng(self.seed))
         p_values = self.chance.p_values(observed)
         self.found.simulated_cutoff[stage.origin] = self.chance.cutoffs(observed, self.alpha)
         if draws < draws_needed(self.alpha) and not self.chance.is_far_beyond(observed):

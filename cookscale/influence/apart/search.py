@@ -31,7 +31,7 @@ def effort_of(stage: Stage, budget: Budget) -> Effort:
     return effort_for(budget, **sizes, lines=lines, shared=shared, searches=len(stage.questions))
 
 
-def search(stage: Stage, most_aside: int, alpha: float, effort: Effort, rng: np.random.Generator) -> Floats:
+def search(stage: Stage, most_aside: int, alpha: float, effort: Effort, seed: int) -> Floats:
     """Each set's adjusted p-value: the least of all searches'."""
     questions, searches = stage.questions, len(stage.questions)
     keys = list(questions)
@@ -41,9 +41,8 @@ def search(stage: Stage, most_aside: int, alpha: float, effort: Effort, rng: np.
     for key in keys[: effort.searches]:
         aside = min(questions[key].most_aside, most_aside)
         for attempt in (effort, replace(effort, starts=0)):
-            p_values = step_down(
-                questions[key], find_core(questions[key], aside, attempt, rng), searches, alpha, effort
-            )
+            start = find_core(questions[key], aside, attempt, seed)
+            p_values = step_down(questions[key], start, searches, alpha, effort)
             core = p_values > alpha
             if not attempt.starts or (~core).sum() < 2 or not is_outvoted(questions[key].contributions, core):
                 break

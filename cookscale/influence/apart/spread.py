@@ -45,10 +45,11 @@ def weights_of(sizes: Floats, information: Floats, counted: Booleans) -> tuple[F
 def trend(z: Floats, insiders: Booleans, weights: tuple[Floats, ...], wanted: Integers) -> Trend:
     """The trend in the `insiders`' z, at the `wanted` sets."""
     sample = np.flatnonzero(insiders)
-    sample = sample[:: 1 + len(sample) // _ENOUGH_FOR_A_TREND]
-    squares = z[sample] ** 2
-    if not weights or not squares.sum() > 0:
+    if not weights or not z[sample].any():
         return Trend(np.ones(len(wanted)), np.zeros(len(wanted)))
+    if step := len(sample) // _ENOUGH_FOR_A_TREND:  # evenly through the sizes of z, whatever the order of the rows
+        sample = sample[np.argsort(-np.abs(z[sample]))[step // 2 :: step + 1]]
+    squares = z[sample] ** 2 + np.finfo(float).tiny
     relative = np.stack([weight / weight[sample].mean() for weight in weights])
     growths = np.append(0, np.tile(_GROWTHS, len(weights)))[:, None]
     measures = np.append(0, np.repeat(np.arange(len(weights)), len(_GROWTHS)))

@@ -10,7 +10,7 @@ from cookscale.frozen import frozen
 from cookscale.influence.apart.contributions import Decomposition, decompose
 from cookscale.influence.apart.question import Question
 from cookscale.influence.apart.spread import weights_of
-from cookscale.influence.target import Target
+from cookscale.influence.coding import CodingFree, Measured
 from cookscale.models.fit import Fit
 from cookscale.numerics.segments import Sets
 
@@ -22,15 +22,14 @@ Search = tuple[int, int]  # a response, and a place in `Stage.terms`; for rows t
 
 @frozen
 class Stage:
-    full: Fit
-    target: Target
+    measured: Measured
     fit: Fit
     sets: Sets  # in the rows of `fit`
     origin: Integers  # (S,): the sets' numbers in the full data
 
     @staticmethod
-    def first(fit: Fit, sets: Sets, target: Target) -> "Stage":
-        return Stage(fit, target, fit, sets, np.arange(len(sets)))
+    def first(measured: Measured, sets: Sets) -> "Stage":
+        return Stage(measured, measured.full, sets, np.arange(len(sets)))
 
     def without(self, gone: Integers) -> "Stage | None":
         """A real refit, or None if there is no trustworthy one."""
@@ -46,7 +45,7 @@ class Stage:
         others = np.delete(np.arange(len(self.sets)), gone)
         rest = self.sets.take(others)
         sets = Sets((np.cumsum(stays) - 1)[rest.rows], rest.starts)
-        return Stage(self.full, self.target, fit, sets, self.origin[others])
+        return Stage(self.measured, fit, sets, self.origin[others])
 
     @cached_property
     def parts(self) -> Decomposition:
@@ -58,29 +57,49 @@ class Stage:
         return bool(self.sets.sizes.max() == 1 and len(self.parts.members) == len(self.parts.residuals))
 
     @cached_property
-    def standard_directions(self) -> Floats:
+    def _coefficients(self) -> Floats:
         """The measured coefficients in this fit's standard coordinates (p, J): of unit length, or zero if lost."""
-        if self.fit is self.full:
-            return self.target.directions
-        combinations = self.target.combinations
-        directions = self.fit.directions_of(self.fit.restate(combinations, self.full))
+        full, target = self.measured.full, self.measured.target
+        if self.fit is full:
+            return target.directions
+        directions = self.fit.directions_of(self.fit.restate(target.combinations, full))
         lengths = np.linalg.norm(directions, axis=0)
-        return directions / np.where(self.fit.can_estimate(combinations, self.full) & (lengths > 0), lengths, np.inf)
+        return directions / np.where(self.fit.can_estimate(target.combinations, full) & (lengths > 0), lengths, np.inf)
+
+    @cached_property
+    def _shared_parts(self) -> Floats:
+        """Of each measured coefficient's variance."""
+        return (self.parts.project(self._coefficients) ** 2).sum(axis=0)
+
+    @cached_property
+    def free(self) -> CodingFree:
+        """The directions on which groups are compared. None depends on a single group."""
+        return self.measured.coding_free(self.fit, self.parts.shared)
 
     @cached_property
     def terms(self) -> Integers:
-        """The measured coefficients on which the sets can be compared.
+        """The measured coefficient that names each direction. Rows need none, being compared on their residuals."""
+        return np.flatnonzero(self._shared_parts > _PRIVATE_PART) if self.single_rows else self.free.coefficients
 
-        Groups cannot be compared on one that depends on a single group. Rows are compared on their residuals.
-        """
-        shared_part = (self.parts.project(self.standard_directions) ** 2).sum(axis=0)
-        return np.flatnonzero(shared_part > (_PRIVATE_PART if self.single_rows else 1 - _PRIVATE_PART))
+    def covered(self, place: int) -> Integers:
+        """The measured coefficients that a search speaks for."""
+        if self.single_rows:
+            return self.terms
+        is_shared = self._shared_parts > 1 - _PRIVATE_PART
+        return np.append(np.flatnonzero(self.free.related[place] & is_shared), self.terms[place])
+
+    @cached_property
+    def standard_directions(self) -> Floats:
+        """(p, len(terms)), of unit length."""
+        if not self.single_rows:
+            return self.free.target.directions
+        every = self._coefficients
+        return every if len(self.terms) == every.shape[1] else every[:, self.terms]
 
     @cached_property
     def directions(self) -> Floats:
-        """Those coefficients in the shared directions, (q, len(terms))."""
-        every = self.standard_directions
-        return self.parts.project(every if len(self.terms) == every.shape[1] else every[:, self.terms])
+        """The same in the shared directions, (q, len(terms))."""
+        return self.parts.project(self.standard_directions)
 
     @cached_property
     def questions(self) -> dict[Search, Question]:
@@ -116,7 +135,7 @@ class Stage:
     def term_numbers(self, response: int, place: int) -> Integers:
         """For each member, the number among all responses' terms of the one that this search is about."""
         places = self._row_terms[0] if self.single_rows else np.full(len(self.parts.members), place)
-        return response * len(self.target.names) + self.terms[places]
+        return response * len(self.measured.target.names) + self.terms[places]
 
     def z_against(self, core: Booleans) -> dict[Search, Floats]:
         """Every member's z in every search."""

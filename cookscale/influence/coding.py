@@ -1,0 +1,122 @@
+"""What is measured, along directions that no shift, unit or reference level changes.
+
+A coefficient's meaning can depend on the coding: the intercept is the mean in the year 0, and a dummy compares with
+whichever level came first. So each term is taken where it is uncorrelated with the terms that contain it, which for
+the intercept is at the columns' weighted means. Within a term, each level of a factor is set against the rest.
+A covariate that no other term contains is left as it is.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.frozen import frozen
+from cookscale.influence.target import Target
+from cookscale.models.fit import Fit
+
+_NEGLIGIBLE = 1e-8  # of a length, or of its square where that is a share of a variance
+
+
+@frozen
+class Term:
+    """Its places are among the target's names."""
+
+    own: Integers  # (k,)
+    higher: Integers  # of the terms that contain it
+    levels: Floats  # (k, m): the change in its own coefficients that raises one level, or one cell, alone
+
+
+@frozen
+class CodingFree:
+    """D directions in the standard coordinates of one fit."""
+
+    target: Target  # of that fit; each direction has the name of its nearest coefficient
+    combinations: Floats  # (p, D): the same, of the full fit's coefficients
+    coefficients: Integers  # (D,): the place of that nearest one among the J that are measured
+    related: Booleans  # (D, J): the measured coefficients of the same term
+
+
+@frozen
+class Measured:
+    full: Fit
+    target: Target
+    terms: Sequence[Term]
+
+    def coding_free(self, fit: Fit, shared: Floats | None = None) -> CodingFree:
+        """As far as `fit`, of these rows or fewer, can estimate it within the orthonormal directions `shared`."""
+        target, moves = self.target, fit.unknown_moves(self.full)
+        is_known = fit.can_estimate(target.combinations, self.full)
+        upsets = np.where(is_known, 0, moves.T @ target.combinations)
+        restated = fit.restate(target.combinations, self.full)
+        directions = fit.directions_of(restated)
+        weights, spans, nearest, related = [np.zeros((len(is_known), 0))], [np.zeros((fit.rank, 0))], [], []
+        for term in self.terms:
+            places = np.concatenate([term.higher, term.own])
+            span, own_weights = _directions_of(term, directions[:, places], upsets[:, places], shared)
+            weights.append(np.zeros((len(is_known), own_weights.shape[1])))
+            weights[-1][places] = own_weights
+            spans.append(span)
+            own_parts = np.abs(own_weights[len(term.higher) :]) * target.lengths[term.own, None]
+            nearest += term.own[own_parts.argmax(axis=0)].tolist()
+            related += [np.isin(np.arange(len(is_known)), term.own)] * own_weights.shape[1]
+        every, span = np.hstack(weights), np.hstack(spans)
+        found = directions @ every
+        lengths = np.linalg.norm(found, axis=0)
+        basis = np.eye(fit.rank) if span.shape[1] == fit.rank else np.linalg.qr(span).Q
+        return CodingFree(
+            Target(tuple(target.names[j] for j in nearest), restated @ every, found / lengths, lengths, basis),
+            target.combinations @ every,
+            np.array(nearest, np.intp),
+            np.array(related, bool).reshape(-1, len(is_known)),
+        )
+
+
+def _directions_of(term: Term, directions: Floats, upsets: Floats, shared: Floats | None) -> tuple[Floats, Floats]:
+    """An orthonormal basis of the term's directions, and each as weights of the higher coefficients and its own."""
+    count = len(term.higher)
+    known = _unaffected_weights(upsets)
+    basis, triangle = np.linalg.qr(directions @ known)
+    higher = basis.T @ directions[:, :count] @ _unaffected_weights(upsets[:, :count])
+    if shared is None:
+        inner, higher_count = np.eye(len(triangle)), higher.shape[1]
+    else:
+        inner, higher = _within(basis, shared), np.linalg.qr(higher).Q
+        higher = higher @ _within(basis @ higher, shared)
+        higher_count = higher.shape[1]
+    own = inner @ np.linalg.qr(inner.T @ higher, mode="complete").Q[:, higher_count:]
+    # A level's column, in standard coordinates, has these inner products with the coefficients' directions.
+    columns = np.linalg.solve(triangle.T, without_cancelled(known[count:].T, term.levels))
+    projected = own @ (own.T @ columns)
+    is_left = (projected**2).sum(axis=0) > _NEGLIGIBLE * (columns**2).sum(axis=0)
+    weights = known @ np.linalg.solve(triangle, _distinct(projected[:, is_left]))
+    return basis @ own, weights / weights[count + np.abs(weights[count:]).argmax(axis=0), np.arange(weights.shape[1])]
+
+
+def without_cancelled(left: Floats, right: Floats) -> Floats:
+    """Their product, with zeros for each column that is only rounding."""
+    found = left @ right
+    return found * (np.abs(found).sum(axis=0) > _NEGLIGIBLE * (np.abs(left) @ np.abs(right)).sum(axis=0))
+
+
+def _unaffected_weights(upsets: Floats) -> Floats:
+    """Columns that span the null space of `upsets`, whose own columns may be in any units."""
+    sizes, each = np.linalg.norm(upsets, axis=0), np.eye(upsets.shape[1])
+    if not (is_upset := sizes > 0).any():
+        return each
+    _, values, vectors = np.linalg.svd(upsets[:, is_upset] / sizes[is_upset])
+    null = vectors[np.count_nonzero(values > _NEGLIGIBLE) :].T
+    return np.hstack([each[:, ~is_upset], each[:, is_upset] / sizes[is_upset] @ null])
+
+
+def _within(basis: Floats, shared: Floats) -> Floats:
+    """Orthonormal weights of the columns of `basis` that give the part of their span which lies in `shared`."""
+    inside = shared.T @ basis
+    shares, vectors = np.linalg.eigh(inside.T @ inside)
+    return vectors[:, shares > 1 - _NEGLIGIBLE]
+
+
+def _distinct(columns: Floats) -> Floats:
+    """Without those that are parallel to an earlier one, as the second of two levels is."""
+    units = columns / np.linalg.norm(columns, axis=0)
+    return units[:, ~np.triu(np.abs(units.T @ units) > 1 - _NEGLIGIBLE, 1).any(axis=0)]
