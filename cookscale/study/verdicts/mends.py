@@ -12,6 +12,7 @@ from cookscale.messages import Messages
 from cookscale.study.begin import variant
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Mend
+from cookscale.study.verdicts.blame import blame_of
 from cookscale.study.verdicts.core import Core, core_of
 from cookscale.study.verdicts.proposals import Proposal, proposals
 
@@ -49,14 +50,14 @@ def _fitted(study: Study, core: Core, proposal: Proposal, blamed: Sequence[str])
         return None
 
     mended_core = core_of(mended, core.apart)
-    ratios = mended_core.ratios(mended)
+    blame = blame_of(mended, mended_core)
     were_blamed = np.isin(mended.terms(mended_core.target.names), blamed)
     if not were_blamed.any():
         return None
-    ratio = float(ratios.ratio.T.ravel()[were_blamed].max())
+    ratio = float(blame.ratio[were_blamed].max())
     before, after = core.fit.aic, mended_core.fit.aic
     if after is not None and proposal.takes_logarithm:  # the Jacobian, to compare likelihoods of the same response
         after += 2 * float(np.log(study.design.response.values[core.rows]).sum())
     fits_better = after is None or before is None or after < before
-    works = ratio < LARGE_RATIO and fits_better and not ratios.excessive(request.alpha).any()
+    works = ratio < LARGE_RATIO and fits_better and not blame.blamed.any()
     return Mend(proposal.name, ratio, after, works, FollowUp(request.command, proposal.formula, request.carried(True)))

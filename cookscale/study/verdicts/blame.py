@@ -1,0 +1,43 @@
+"""The terms whose variance the model understates, judged in directions that no coding changes."""
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats
+from cookscale.frozen import frozen
+from cookscale.influence.inference import estimates
+from cookscale.influence.model_check import DRAWS, LARGE_RATIO, variance_ratios
+from cookscale.models.covariance import Covariance, ModelCovariance
+from cookscale.study.coding import measured_terms
+from cookscale.study.study import Study
+from cookscale.study.verdicts.core import Core
+
+_MOST_SIMULATED = 3e7  # rows × directions × draws; in larger data χ² is close enough
+
+
+@frozen
+class Blame:
+    """For each of the core's measured coefficients, one response after another: the worst direction of its term."""
+
+    ratio: Floats
+    p_adjusted: Floats
+    blamed: Booleans
+
+
+def blame_of(study: Study, core: Core, covariance: Covariance | None = None) -> Blame:
+    """With a robust `covariance` of the core's fit, an excess that it allows for is not blamed."""
+    free, alpha = measured_terms(study).coding_free(core.fit), study.request.alpha
+    can_draw = len(core.rows) * len(free.coefficients) * DRAWS <= _MOST_SIMULATED
+    rng = np.random.default_rng(study.request.seed) if can_draw else None
+    ratios = variance_ratios(core.fit, core.units, free.target, alpha, rng, study.workers)
+    blamed = ratios.excessive(alpha).T  # (r, D)
+    if covariance is not None and not isinstance(covariance, ModelCovariance) and blamed.any():
+        robust = estimates(core.fit, free.target, covariance).std_error.reshape(blamed.shape)
+        blamed &= LARGE_RATIO * robust**2 <= ratios.jackknife_error.T**2
+
+    related = free.related[:, np.isin(study.target.names, core.target.names)].T  # (J, D)
+    of_term = related & blamed[:, None]
+    candidates = np.where(of_term.any(axis=2, keepdims=True), of_term, related)
+    worst = np.where(candidates, np.nan_to_num(ratios.ratio.T)[:, None], -1).argmax(axis=2)
+    values = (np.take_along_axis(each.T, worst, axis=1) for each in (ratios.ratio, ratios.p_adjusted))
+    ratio, p_adjusted = (np.where(related.any(axis=1), each, np.nan).ravel() for each in values)
+    return Blame(ratio, p_adjusted, of_term.any(axis=2).ravel())
