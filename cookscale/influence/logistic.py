@@ -34,7 +34,7 @@ def logistic_cutoffs(fit: GeneralizedFit, exact: Distances, alpha: float) -> Cut
     fitted_exactly = np.isnan(nu)
     mean_nu, critical = float(np.nanmean(nu)), float(special.chdtri(1, alpha))
     prob_influential = special.chdtrc(1, critical * mean_nu / np.maximum(nu, _LEAST_NU))
-    statistic, df = float(pearson @ pearson), fit.residual_df
+    statistic, df = float(pearson @ pearson) * fit.dispersion, fit.residual_df
     columns = {
         "fitted": fit.fitted,
         "std_resid": std_resid,

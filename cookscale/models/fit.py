@@ -92,6 +92,7 @@ class Fit(ABC):
     response_root: Floats = np.ones((1, 1))  # (r, r): of the responses' covariance, over the first's variance
     dispersion: float = 1.0
     scale_estimated: bool = False
+    pseudo: bool = False  # the estimated scale is in F and judges the sets, but has no part in errors and tests
     law: AnalyticLaw | None = None
     can_simulate: bool = False  # whether `draw` is written
     first_order_is_exact: bool = False
@@ -244,15 +245,24 @@ class Fit(ABC):
         """Whether a warm `refit` of them all, with targets, takes about a second or less."""
         return self.first_order_is_exact
 
+    def changes_are_quick(self, sets: Sets) -> bool:
+        """Whether a warm `refit` of them all, without targets, takes a few seconds at most."""
+        return self.refits_are_quick(sets)
+
     # Tests of the coefficients under the model
 
+    @property
+    def scale_in_errors(self) -> bool:
+        """Whether the standard errors have an estimated scale, so that tests are t tests."""
+        return self.scale_estimated and not self.pseudo
+
     def inflation(self, targets: Floats) -> Floats:
-        """By what factor estimating the variance parameters raises the variance of each unit column of `targets`."""
-        return np.ones(targets.shape[1])
+        """Each unit column's variance over that by F⁻¹, as where variance parameters are estimated."""
+        return np.full(targets.shape[1], 1 / self.dispersion if self.pseudo else 1.0)
 
     def test_df(self, targets: Floats) -> Floats:
         """The degrees of freedom for testing each column of `targets`; infinite for a z test."""
-        return np.full(targets.shape[1], float(self.residual_df) if self.scale_estimated else np.inf)
+        return np.full(targets.shape[1], float(self.residual_df) if self.scale_in_errors else np.inf)
 
     def df_after(self, targets: Floats, rows_lost: Integers) -> Floats:
         """The same after deletions, (S, k), without refitting."""
@@ -309,6 +319,10 @@ class Fit(ABC):
     def law_warnings(self, sets: Sets) -> tuple[str, ...]:
         """Sentences on how the simulated law may misjudge these sets."""
         return ()
+
+    def with_units(self, units: Sets) -> "Fit":
+        """The same fit, told which rows are deleted together, in case its law follows them."""
+        return self
 
     def resampled(self, rng: np.random.Generator) -> "Fit":
         """The same model, fitted to a response drawn from this one."""

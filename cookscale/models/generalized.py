@@ -17,6 +17,7 @@ from cookscale.models.basis_fit import FirstOrder
 from cookscale.models.chord import Chord
 from cookscale.models.expansion import ScoreExpansion
 from cookscale.models.families import Family
+from cookscale.models.families.quasi import suited_to
 from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
 from cookscale.models.kinds import Failure, Kind, NoEstimateError
 from cookscale.models.model import Model
@@ -34,6 +35,7 @@ from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
 _POISSON_LIKE = 1e-6  # the largest relative excess of variance that counts as none
+_PERFECT_FIT = 1e-11  # of the largest response
 _DEAR_NEWTON = 1e9  # sets × rows × coefficients², past which the chord method is tried first
 
 
@@ -80,6 +82,20 @@ def summary_of(outcome: Outcome, predictor: Floats, dispersion: float, residual_
         family.link.name,
         warnings=warnings + overdispersion(outcome, fitted, residual_df, f"--family quasi{family.name}"),
     )
+
+
+def set_scale(fit: Fit, outcome: Outcome, pearson: Floats, errors: Floats) -> None:
+    """Give a fit its dispersion and its law, from its Pearson residuals and the plain ones."""
+    family = outcome.family
+    is_perfect = fit.residual_df <= 0 or np.abs(errors).max() <= _PERFECT_FIT * np.abs(outcome.y).max()
+    if family.scale_estimated and is_perfect:
+        raise FitError(f"The model fits {outcome.name} perfectly: every residual is zero.")
+    fit.pseudo = family.pseudo and not is_perfect
+    fit.scale_estimated = family.scale_estimated or fit.pseudo
+    if fit.scale_estimated:
+        fit.dispersion = float(pearson @ pearson) / fit.residual_df
+    scale_df = float(fit.residual_df) if fit.scale_estimated else np.inf
+    fit.law = AnalyticLaw(scale_df, normal_errors=family.name == "gaussian")
 
 
 def _starts(basis: Basis, outcome: Outcome) -> Floats:
@@ -159,10 +175,18 @@ def build_generalized(
     design: Design, table: Table, specification: Specification, messages: Messages
 ) -> GeneralizedModel:
     outcome = outcome_of(design, table, specification.family, messages)
-    # With robust errors this is Poisson pseudo-likelihood, which needs only the mean to be right.
-    is_pseudo_likelihood = specification.robust_errors and outcome.family.name == "poisson" and not design.random
-    if not is_pseudo_likelihood:
+    if not design.random:
+        family = suited_to(outcome.family, outcome.y, outcome.prior, specification.robust_errors)
+        outcome = replace(outcome, family=family)
+    if not outcome.family.pseudo:
         warn_of_fractions(outcome, messages)
+    elif not specification.robust_errors:
+        name, is_binomial = outcome.family.name, outcome.family.is_binomial
+        messages.warn(
+            f"The counts of {outcome.name} are not whole numbers, which the {name} family's classical errors assume. "
+            + ("Give the number of trials as --weights, or use" if is_binomial else "Use")
+            + f" --vcov hc1 or --family quasi{name}. Distances and flags rest on an estimated dispersion."
+        )
     return GeneralizedModel(design.names, Regressors(design.names, design.matrix, outcome.prior), outcome)
 
 
@@ -182,13 +206,7 @@ class GeneralizedFit(WeightedFit):
             self._explain_failure(bool(found.converged[0]))
         score, expected, _ = family.derivatives(y, self.predictor, self.fitted, prior)
         pearson = score / np.sqrt(expected)
-        self.scale_estimated = family.scale_estimated
-        scale_df = float(self.residual_df) if self.scale_estimated else np.inf
-        self.law = AnalyticLaw(scale_df, normal_errors=family.name == "gaussian")
-        if self.scale_estimated:
-            if np.abs(y - self.fitted).max() <= 1e-11 * np.abs(y).max():
-                raise FitError(f"The model fits {outcome.name} perfectly: every residual is zero.")
-            self.dispersion = float(pearson @ pearson) / self.residual_df
+        set_scale(self, outcome, pearson, y - self.fitted)
         self.precision = expected / self.dispersion
         weighted = basis.columns * np.sqrt(self.precision)[:, None]
         self._set_estimates(found.coefficients.T, np.linalg.inv(np.linalg.qr(weighted, mode="r")))
@@ -257,7 +275,7 @@ class GeneralizedFit(WeightedFit):
 
     def modal_probabilities(self) -> Floats | None:
         family = self.outcome.family
-        return family.modal_probability(self.fitted, self.outcome.prior) if family.discrete else None
+        return family.modal_probability(self.fitted, self.outcome.prior, self.dispersion) if family.discrete else None
 
     def kurtoses(self) -> tuple[Floats, Floats] | None:
         kurtosis = self.outcome.family.kurtosis(self.fitted, self.outcome.prior)
@@ -274,6 +292,10 @@ class GeneralizedFit(WeightedFit):
 
     def refits_are_quick(self, sets: Sets) -> bool:
         return len(sets) * self.row_count * (self.rank + 5) <= 1e7
+
+    def changes_are_quick(self, sets: Sets) -> bool:
+        family, work = self.outcome.family, len(sets) * self.row_count * (self.rank + 5)
+        return work <= (3e7 if family.can_leave_range or family.has_spread else 3e8)
 
     def _refit_fast(
         self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool
@@ -343,5 +365,8 @@ class GeneralizedFit(WeightedFit):
             refits.df = self.df_after(targets, sets.sizes - lost)
             if self.scale_estimated:
                 pearson = (prior * (y - mu) ** 2 / family.variance(mu)).sum(axis=1, keepdims=True)
-                refits.scale = np.sqrt(pearson / np.where(refits.df[:, :1] > 0, refits.df[:, :1], np.nan))
+                df = (self.residual_df - sets.sizes + lost)[:, None]
+                refits.scale = np.sqrt(pearson / np.where(df > 0, df, np.nan))
+            if self.pseudo:
+                refits.variances *= self.inflation(targets) / refits.scale**2
         return refits

@@ -62,5 +62,5 @@ def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
             refits.scale[index] = np.sqrt(np.where(usable, left, np.nan) / np.maximum(divisor, 1)[:, None])
     if targets is not None:
         refits.df = fit.df_after(targets, rows_lost)
-        refits.variances *= fit.inflation(targets)
+        refits.variances *= fit.inflation(targets) / (refits.scale**2 if fit.pseudo else 1)
     return refits

@@ -91,8 +91,8 @@ def method_for(
         if law is Law.OUTCOMES:
             raise UsageError(
                 "--null outcomes is for single rows of a binomial or Poisson model without random or absorbed "
-                "effects, where many rows bear on each estimate, and without --exact or --given. "
-                "Use --null bootstrap."
+                "effects or an estimated dispersion, where many rows bear on each estimate, and without --exact or "
+                "--given. Use --null bootstrap."
             )
 
     draws = request.draws or (_REFITTED_DRAWS if study.refits else _DRAWS)

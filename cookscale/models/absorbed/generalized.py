@@ -18,8 +18,8 @@ from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.scoring import AbsorbedScoring, Solution, rows_not_separated
 from cookscale.models.absorbed.within import AbsorbedFit, swept_basis, swept_exactly, within
 from cookscale.models.afresh import refit_afresh
-from cookscale.models.fit import AnalyticLaw, Fit, Refits
-from cookscale.models.generalized import build_generalized, summary_of
+from cookscale.models.fit import Fit, Refits
+from cookscale.models.generalized import build_generalized, set_scale, summary_of
 from cookscale.models.kinds import Failure, NoEstimateError
 from cookscale.models.model import Model
 from cookscale.models.outcome import Outcome
@@ -28,7 +28,6 @@ from cookscale.models.specification import Specification
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
-_PERFECT_FIT = 1e-11  # of the largest response
 _FEW_CHANGES, _AFFORDABLE_CELLS = 1_000, 1e8  # the exact moments take a pass over the rows for each set and target
 _QUICK_REFITS = 2e6  # rows refitted in about a second
 _ROWS_WORTH_OF_OVERHEAD = 5_000  # what any one fit costs
@@ -122,13 +121,7 @@ class AbsorbedGeneralizedFit(AbsorbedFit):
         score, expected, _ = found.family.derivatives(outcome.y, self.predictor, self.fitted, swept.weights)
         self.projection = Projection(model.effects, expected, free)
         pearson = np.where(self.in_use, score / np.sqrt(expected), 0)
-        self.scale_estimated = found.family.scale_estimated
-        scale_df = float(self.residual_df) if self.scale_estimated else np.inf
-        self.law = AnalyticLaw(scale_df, normal_errors=found.family.name == "gaussian")
-        if self.scale_estimated:
-            if np.abs(outcome.y - self.fitted)[self.in_use].max() <= _PERFECT_FIT * np.abs(outcome.y).max():
-                raise FitError(f"The model fits {outcome.name} perfectly: every residual is zero.")
-            self.dispersion = float(pearson @ pearson) / self.residual_df
+        set_scale(self, outcome, pearson, (outcome.y - self.fitted)[self.in_use])
 
         # The basis is orthonormal, and orthogonal to the effects, under the prior weights.
         coordinates = (swept.weights * (self.predictor - outcome.offset)) @ self.basis.columns
@@ -184,7 +177,7 @@ class AbsorbedGeneralizedFit(AbsorbedFit):
 
     def modal_probabilities(self) -> Floats | None:
         family = self.outcome.family
-        return family.modal_probability(self.fitted, self.outcome.prior) if family.discrete else None
+        return family.modal_probability(self.fitted, self.outcome.prior, self.dispersion) if family.discrete else None
 
     def binary_rows(self) -> Booleans:
         return self.outcome.binary_rows

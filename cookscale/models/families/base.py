@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Booleans, Floats
 from cookscale.frozen import frozen
 from cookscale.models.links import Link
 
@@ -26,6 +26,9 @@ class Family(ABC):
     scale_estimated: bool = True
     spread: float | Floats = 0.0  # the negative binomial's θ^-½, so that the Poisson limit is a plain zero
     unit: float = 1.0  # a large step in a mixed model's linear predictor, by which its tolerances are set
+    # Only the mean is taken to be right. The errors are the family's own or robust; all else is as for a quasi family.
+    pseudo: bool = False
+    grain: float = 1.0  # how much of y · prior one count or trial is; infinite for 0 or 1 under any weight
 
     links: ClassVar[tuple[str, ...]]  # R's, the default first
     canonical: ClassVar[str] = ""
@@ -58,6 +61,14 @@ class Family(ABC):
     @property
     def is_binomial(self) -> bool:
         return self.highest == 1
+
+    @property
+    def knows_its_law(self) -> bool:
+        """Whether the mean settles the whole law of a response."""
+        return not (self.scale_estimated or self.pseudo)
+
+    def single_trials(self, prior: Floats) -> Booleans:
+        return self.is_binomial & (np.rint(prior / self.grain) <= 1)
 
     @property
     def can_leave_range(self) -> bool:
@@ -110,7 +121,7 @@ class Family(ABC):
         """The derivative of `curvature` in the linear predictor."""
         return derivatives.expected * self.information_growth(eta, mu)
 
-    def modal_probability(self, mu: Floats, prior: Floats) -> Floats:
+    def modal_probability(self, mu: Floats, prior: Floats, dispersion: float = 1.0) -> Floats:
         """For a discrete family: the chance of the likelier end of the range, the only outcomes that reach ½."""
         return np.exp(self.kernel(np.zeros_like(mu), mu) * prior)
 

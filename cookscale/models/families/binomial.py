@@ -70,6 +70,7 @@ class Binomial(Family):
         return 2 * self.link.bend(eta, mu) - up + down
 
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
+        prior, dispersion = prior / self.grain, dispersion / self.grain
         if np.max(prior) < 1.5:  # which rounds to one trial
             return (rng.random(mu.shape) < mu).astype(float)
         trials = np.maximum(np.rint(prior), 1).astype(np.int64)
@@ -81,10 +82,10 @@ class Binomial(Family):
     def start(self, y: Floats, prior: Floats) -> Floats:
         return (prior * y + 0.5) / (prior + 1)
 
-    def modal_probability(self, mu: Floats, prior: Floats) -> Floats:
-        return np.maximum(mu, 1 - mu) ** np.maximum(np.rint(prior), 1)
+    def modal_probability(self, mu: Floats, prior: Floats, dispersion: float = 1.0) -> Floats:
+        return np.maximum(mu, 1 - mu) ** np.maximum(np.rint(prior / self.grain), 1)
 
     def kurtosis(self, mu: Floats, prior: Floats) -> Floats | None:
-        if self.scale_estimated or not np.allclose(prior, np.rint(prior)):
+        if not self.knows_its_law or not np.allclose(prior, np.rint(prior)):
             return None
         return (1 / self.variance(mu) - 6) / prior

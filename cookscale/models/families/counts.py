@@ -45,16 +45,21 @@ class Poisson(Family):
         return prior * (self.kernel_at(y, eta) + _saturated_count(y, 1e100))
 
     def draw(self, rng: np.random.Generator, mu: Floats, prior: Floats, dispersion: float) -> Floats:
+        prior, dispersion = prior / self.grain, dispersion / self.grain
         total = mu * prior
         if dispersion > 1:
             total = rng.gamma(total / (dispersion - 1), dispersion - 1)
         return rng.poisson(np.minimum(total, 1e18)) / prior
 
+    def modal_probability(self, mu: Floats, prior: Floats, dispersion: float = 1.0) -> Floats:
+        excess = dispersion / self.grain - 1
+        return np.exp(-mu * prior / self.grain * (np.log1p(excess) / excess if excess > 0 else 1))
+
     def start(self, y: Floats, prior: Floats) -> Floats:
         return y + 0.1
 
     def kurtosis(self, mu: Floats, prior: Floats) -> Floats | None:
-        return None if self.scale_estimated else 1 / (mu * prior)
+        return 1 / (mu * prior) if self.knows_its_law else None
 
 
 class NegativeBinomial(Family):

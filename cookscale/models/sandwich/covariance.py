@@ -102,7 +102,7 @@ class Sandwich(Covariance):
         return self._factor * loadings.mT @ loadings
 
     def errors(self, combinations: Floats) -> Errors:
-        df = self.counts.df(self.kind, self.fit.scale_estimated)
+        df = self.counts.df(self.kind, self.fit.scale_in_errors)
         std_error = self._std_errors(diagonals(self.matrix(combinations)).T, combinations)
         return Errors(std_error, np.repeat(df, combinations.shape[1]))
 
@@ -212,5 +212,5 @@ class Sandwich(Covariance):
         counts = count_without(self.scores, self.fit.rank - responses[0].lost, self.clusters, sets)
         factors = counts.factor(self.kind, self.scores.counts_coefficients)
         variances = np.stack([each.variances for each in responses], axis=2) * factors[:, None, None]
-        df = np.repeat(counts.df(self.kind, self.fit.scale_estimated)[:, None], combinations.shape[1], axis=1)
+        df = np.repeat(counts.df(self.kind, self.fit.scale_in_errors)[:, None], combinations.shape[1], axis=1)
         return Errors(self._std_errors(variances, combinations), df)
