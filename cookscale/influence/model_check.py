@@ -36,6 +36,7 @@ class Ratios:
     jackknife_error: Floats
     ratio_of_the_rest: Floats  # without the set that moves it most
     whole_ratio: Floats  # with the variance that no deletion shows added above and below
+    needs_one_set: Booleans  # there is no estimate without some set, whose part the jackknife therefore misses
 
     def excessive(self, alpha: float) -> Booleans:
         """Where the excess is beyond chance, large, and not one set's doing."""
@@ -123,6 +124,7 @@ def variance_ratios(
         np.outer(target.lengths, fit.response_scales) * np.sqrt(jackknife_variance),
         (moves.squares - moves.largest) / np.maximum(expected[:, None] - moves.its_expectation, _NO_BEARING),
         (moves.squares + unseen) / (expected[:, None] + unseen),
+        np.broadcast_to(set_counts < len(sets), ratio.shape),
     )
     if rng is not None and fit.can_simulate and not fit.normal_errors and found.excessive(alpha).any():
         simulated = _simulated_least_tails(fit, sets, target, moves, df, rng, workers)

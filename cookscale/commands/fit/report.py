@@ -18,6 +18,8 @@ from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import fit_remarks, model_heading, model_summary, variance_table
 from cookscale.output.sections.sets import notes
 from cookscale.output.sections.shown import shown_column
+from cookscale.output.sections.standard_errors import about_the_errors, model_lines
+from cookscale.output.sections.unit_names import needed_sets
 from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table, stacked
 from cookscale.output.text.numerals import fixed, percent, significant
 from cookscale.study.findings import Findings
@@ -131,6 +133,8 @@ def _each_in_turn(findings: Findings) -> list[Block]:
         *map(Paragraph, _ranges(findings, shown)),
         *_apart(findings),
         *_conclusions(findings, each=True),
+        Gap(),
+        *model_lines(findings),
     ]
 
 
@@ -212,13 +216,19 @@ def paper(findings: Findings) -> list[Block]:
     return [
         Heading(f"Estimates without each {unit} in turn"),
         stacked({term: deletions_table(rows, findings) for term, rows in listed.items()}),
+        *_as_notes(needed_sets(findings)),
         Paragraph(_CHANGE, aside=True),
         *_about_deletions(listed.values(), max(map(len, shown.values()), default=0)),
         *_terms_not_shown(findings, _terms_shown(findings)),
         *(Paragraph(text, aside=True) for text in _ranges(findings, shown)),
+        *_as_notes(about_the_errors(findings)),
         *_apart(findings),
         *_conclusions(findings, each=True),
     ]
+
+
+def _as_notes(blocks: list[Block]) -> list[Block]:
+    return [replace(block, aside=True) for block in blocks if isinstance(block, Paragraph)]
 
 
 def _variances_in_words(findings: Findings) -> list[Block]:
@@ -252,6 +262,8 @@ def _conclusions(findings: Findings, each: bool) -> list[Block]:
         what = changes_sign(findings.scale)
         if tested.any():
             what += f", or {'changes ' * ratios}significance at {percent(alpha)}"
+        if findings.verdicts.model_check.blamed_rows:
+            none = f"By the errors as printed, {none.lower()}"
         blocks.append(Paragraph(f"{none} {which} {what}{when}."))
     if lost.any():
         blocks.append(Paragraph(f"There is no estimate for {affected(lost)}{'' if each else ' after the deletion'}."))

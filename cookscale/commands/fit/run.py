@@ -1,6 +1,5 @@
 """The table of estimates: a row for each coefficient, and with deletions for each set and coefficient."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.commands.fit import FitRequest
 from cookscale.commands.fit.joint.run import joint_findings
-from cookscale.errors import CookscaleError
 from cookscale.formula import parameter_columns
 from cookscale.frozen import frozen
 from cookscale.influence.distance import distances
@@ -21,9 +19,7 @@ from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
 from cookscale.study.study import Study
-from cookscale.study.verdicts.answers import Apartness, Status
-from cookscale.study.verdicts.apart import apartness, brief_search
-from cookscale.study.verdicts.gather import conclusions_only
+from cookscale.study.verdicts.gather import conclusions_only, verdicts_of_each_deletion
 
 _DROPPED = {
     Dropped.DEPENDENT: "dropped: it depends on the columns to its left",
@@ -75,9 +71,7 @@ def run(job: Job[FitRequest]) -> Findings:
     if request.drop:
         method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
         method["deviations_without"] = {name: float(sd[0]) for name, sd in refits.deviations.items() if sd[0] >= 0}
-    verdicts = conclusions_only(study, None, without)
-    if not request.drop and (job.wanted.verdicts or job.wanted.figure):
-        verdicts = replace(verdicts, apart=_standing_apart(study))
+    verdicts = conclusions_only(study, None, without) if request.drop else verdicts_of_each_deletion(study, without)
     return study.findings(
         columns,
         method,
@@ -85,14 +79,6 @@ def run(job: Job[FitRequest]) -> Findings:
         set_ranks=_ranks(study, columns, layout),
         details=layout.by_set(study.listed(selection.sets.sizes)),  # the rows that each line deletes
     )
-
-
-def _standing_apart(study: Study[FitRequest]) -> Apartness:
-    """A search that fails must not take the estimates with it."""
-    try:
-        return apartness(study, brief_search(study))
-    except CookscaleError as error:
-        return Apartness(Status.NOT_DONE, str(error).rstrip("."))
 
 
 def _lost(study: Study[FitRequest], refits: Refits) -> dict[int, Booleans]:

@@ -5,6 +5,7 @@ from typing import Any
 from cookscale.errors import counted, listing
 from cookscale.output.sections.effects import effects_asked_about
 from cookscale.output.sections.estimates import about_ratios, error_header, estimate_text
+from cookscale.output.sections.unit_names import needed_sets
 from cookscale.output.text.document import Beside, Block, Column, Gap, Heading, Paragraph, Table
 from cookscale.output.text.numerals import significant
 from cookscale.study.findings import Findings
@@ -35,7 +36,7 @@ def model_summary(findings: Findings) -> list[Block]:
     }
     if more := [counted(count, noun) for noun, count in hidden.items() if count > 0]:
         blocks.append(Paragraph(f"The fit command shows {listing(more)}.", aside=True))
-    return [*blocks, *fit_remarks(findings), *effects_asked_about(findings), Gap()]
+    return [*blocks, *fit_remarks(findings), *effects_asked_about(findings), *needed_sets(findings), Gap()]
 
 
 def model_heading(findings: Findings) -> list[Block]:

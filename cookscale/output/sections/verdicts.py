@@ -1,35 +1,28 @@
 """The closing lines of a report: what stands apart, whether the model is at fault, and what changes."""
 
+from collections import Counter
 from collections.abc import Sequence
 
-from cookscale.errors import counted, listing
+from cookscale.errors import counted
 from cookscale.output.ranking import marked
 from cookscale.output.sections.estimates import changes_sign
 from cookscale.output.sections.follow_up import follow_up
+from cookscale.output.sections.standard_errors import model_lines
+from cookscale.output.sections.unit_names import named_sets
 from cookscale.output.text.document import Block, Gap, Paragraph
-from cookscale.output.text.numerals import digits_for, fixed, p_value, percent, significant
+from cookscale.output.text.numerals import digits_for, p_value, percent, significant
 from cookscale.study.findings import Findings
 from cookscale.study.scale import Scale
 from cookscale.study.verdicts.answers import Change, Deleted, Status
 
-_MOST_DELETIONS = 3
+_MOST_DELETIONS, _MOST_TO_COVER_THE_TERMS = 3, 6
 _MOST_TERMS = 3
-_MOST_NAMED = 10
 
 
 def closing_lines(findings: Findings, with_apart: bool = True) -> list[Block]:
     """Only the lines that apply, each verdict after a gap."""
     parts = [apart_lines(findings) if with_apart else [], model_lines(findings), conclusion_lines(findings)]
     return [block for part in parts if part for block in (Gap(), *part)]
-
-
-def _named(findings: Findings, labels: Sequence[object], joint: str = "and", noun: str = "") -> str:
-    """As in `rows 2 and 18`, `id 35`, or with --id just `Malta`."""
-    noun, names = noun or findings.unit, listing(labels, _MOST_NAMED, joint)
-    if findings.request.id and not any(str(label).isdigit() for label in labels):
-        return names
-    plural = len(labels) > 1 and joint == "and" and not findings.grouped
-    return f"{noun}{'s' * plural} {names}"
 
 
 # What stands apart
@@ -41,14 +34,12 @@ def apart_lines(findings: Findings, even_if_blamed: bool = False) -> list[Block]
         return [Paragraph(f"Whether a {findings.unit} stands apart from the others was not checked: {apart.reason}.")]
     caveat = f" The search was a screen: {apart.reason}." if apart.status is Status.SCREEN else ""
     if not apart.rows:
-        if check.blamed_rows and not (caveat or even_if_blamed):  # the model's lines say it
+        if check.explains_flags and not (caveat or even_if_blamed):  # the model's lines say it
             return []
-        sound = check.status is Status.FULL and not check.blamed_rows
-        errors = ", and the standard errors hold up" if sound else ""
-        return [Paragraph(f"No {findings.unit} stands apart from the others{errors}.{caveat}")]
+        return [Paragraph(f"No {findings.unit} stands apart from the others.{caveat}")]
 
     one = len(apart.rows) == 1
-    sentences = [f"Standing apart from the others: {_named(findings, apart.labels)}"]
+    sentences = [f"Standing apart from the others: {named_sets(findings, apart.labels)}"]
     if unflagged := _unflagged(findings):
         who = ("It" if one else "They") if len(unflagged) == len(apart.rows) else f"{len(unflagged):,} of them"
         verb = "has" if len(unflagged) == 1 else "have"
@@ -75,60 +66,9 @@ def _without(findings: Findings, deleted: Deleted, them: str) -> str:
         return f"Without {them}, {_flips_described(flips, findings)}"
     if (largest := conclusions.together.get(deleted)) is None:
         return f"Without {them}, not every coefficient can be estimated"
-    return (
-        f"Without {them} no conclusion changes; {largest.term} moves most, {_move_described(largest, findings.scale)}"
-    )
-
-
-# Whether the model is at fault
-
-
-def model_lines(findings: Findings) -> list[Block]:
-    check, apart = findings.verdicts.model_check, findings.verdicts.apart
-    if check.status is Status.NOT_DONE:
-        return [Paragraph(f"Whether the model's standard errors hold up was not checked: {check.reason}.")]
-    if not check.blamed_rows:
-        return []
-    worst, *others = check.blamed_rows
-    plural = f"levels of {findings.unit}" if findings.grouped else f"{findings.unit}s"
-    if apart.rows:
-        opening = f"The model is at fault too: together the other {plural}"
-    else:
-        has_flags = findings.method["null_law"] and marked(findings.table).any()
-        opening = "The model is the cause: " if has_flags else "The model is at fault: "
-        searched = apart.status is Status.FULL
-        opening += (
-            f"no {findings.unit} stands apart from the others, but together they"
-            if searched
-            else f"together the {plural}"
-        )
-    whose = "its standard error in their fit" if apart.rows else "its standard error"
-    text = (
-        f"{opening} move {worst.term} {fixed(worst.ratio**0.5, 1)} times as far as it allows. So {whose}, "
-        f"{significant(worst.std_error, 3)}, is too small; the jackknife gives {significant(worst.jackknife_error, 2)}."
-    )
-    if others:
-        text += f" The same goes for {listing([row.term for row in others], _MOST_TERMS)}."
-    alpha = findings.request.alpha
-    doubtful = [row for row in check.blamed_rows if row.p_value <= alpha < row.p_value_jackknife]
-    if named := [
-        f"{row.term} (p = {p_value(row.p_value_jackknife, alpha)})" for row in doubtful if "(Intercept)" not in row.term
-    ]:
-        text += f" With the larger error, {listing(named, _MOST_TERMS)} would not be significant."
-    return [Paragraph(text), *_advice(findings)]
-
-
-def _advice(findings: Findings) -> list[Block]:
-    check = findings.verdicts.model_check
-    if check.mend:
-        return follow_up(findings, f"Refitting shows that {check.mend.name} mends that", check.mend.follow_up)
-    if check.tried:
-        searched = f"Refitting with {listing([mend.name for mend in check.tried], joint='or')} does not mend that. "
-    else:
-        searched = f"No mend was tried: {check.untried_reason}. " if check.untried_reason else ""
-    if check.fallback:
-        return follow_up(findings, f"{searched}Use standard errors that allow for it", check.fallback)
-    return [Paragraph(f"{searched}Report the larger error, or look for a term that the model lacks.")]
+    where = " that can still be tested" if conclusions.no_estimate else ""
+    move = _move_described(largest, findings.scale)
+    return f"Without {them} no conclusion{where} changes; {largest.term} moves most, {move}"
 
 
 # What changes
@@ -139,28 +79,41 @@ def conclusion_lines(findings: Findings) -> list[Block]:
     if found.status is Status.NOT_DONE:
         return [Paragraph(f"Whether a deletion changes a conclusion was not checked: {found.reason}.")]
     singly: dict[object, list[Change]] = {}
-    for change in found.flips:
-        if change.deleted is Deleted.ONE_SET:
-            singly.setdefault(change.set, []).append(change)
+    flips = _terms_first([change for change in found.flips if change.deleted is Deleted.ONE_SET], findings)
+    for change in flips:
+        singly.setdefault(change.set, []).append(change)
+    term_count = len({found.term_of.get(change.term, change.term) for change in flips})
+    covering = len({change.set for change in flips[:term_count]})
 
     alone = "" if findings.together else " alone"
     lines = [
-        f"Without {_named(findings, [label], noun=noun)}{alone}, {_flips_described(flips, findings)}."
-        for label, flips in list(singly.items())[:_MOST_DELETIONS]
+        f"Without {named_sets(findings, [label], noun=noun)}{alone}, {_flips_described(changes, findings)}."
+        for label, changes in list(singly.items())[: max(_MOST_DELETIONS, min(covering, _MOST_TO_COVER_THE_TERMS))]
     ]
     if (more := found.flipping_sets - len(lines)) > 0:
         count = f"{'At least ' if found.not_refitted else ''}{counted(more, 'more single deletion')}"
         lines.append(f"{count} change{'s' * (more == 1)} a conclusion too; JSON lists them.")
+    if untested := [label for label in found.no_estimate if label not in found.lost_terms]:
+        labels = named_sets(findings, untested, "or", noun)
+        lines.append(f"Without {labels}{alone}, not every coefficient can be tested.")
     lines.append(" ".join(filter(None, [_no_flip(findings) if not singly else "", _largest(findings)])))
     if together := _flagged_together(findings):
         lines.append(together)
-    if found.no_estimate:
-        labels = _named(findings, found.no_estimate, "or", noun)
-        lines.append(f"Without {labels}{alone}, not every coefficient can be estimated and tested.")
     if found.not_refitted:
         lines.append(_what_was_not_refitted(findings))
     comparison = follow_up(findings, "To compare the fits", found.follow_up)
     return [*(Paragraph(line) for line in lines if line), *comparison]
+
+
+def _terms_first(flips: Sequence[Change], findings: Findings) -> list[Change]:
+    """The worst flip of each term of the formula, before a second of any."""
+    term_of, seen = findings.verdicts.conclusions.term_of, Counter[str]()
+
+    def turn(flip: Change) -> int:
+        seen[term := term_of.get(flip.term, flip.term)] += 1
+        return seen[term]
+
+    return sorted(flips, key=turn)
 
 
 def _no_flip(findings: Findings) -> str:
@@ -172,7 +125,8 @@ def _no_flip(findings: Findings) -> str:
     aside = ", the intercept aside" if any(terms) and not all(terms) and not findings.method.get("measured") else ""
     level = percent(findings.request.alpha)
     opening = "By the errors as printed, no" if findings.verdicts.model_check.blamed_rows else "No"
-    return f"{opening} single {findings.noun} {verb} a conclusion (at {level}{aside})."
+    where = " that can still be tested" if found.no_estimate else ""
+    return f"{opening} single {findings.noun} {verb} a conclusion{where} (at {level}{aside})."
 
 
 def _largest(findings: Findings) -> str:
@@ -180,7 +134,7 @@ def _largest(findings: Findings) -> str:
     if (largest := found.largest) is None:
         return ""
     size = f"{'' if found.largest_is_refitted else 'about '}{significant(abs(largest.change_in_se), 2)}"
-    deleted = _named(findings, [largest.set], noun=findings.noun)
+    deleted = named_sets(findings, [largest.set], noun=findings.noun)
     return f"The largest change is {size} standard errors, in {largest.term} without {deleted}."
 
 
@@ -214,7 +168,7 @@ def _what_moves(scale: Scale, term: str) -> str:
 def _flips_described(flips: Sequence[Change], findings: Findings) -> str:
     alpha, scale = findings.request.alpha, findings.scale
     parts = []
-    for flip in flips[:_MOST_TERMS]:
+    for flip in _terms_first(flips, findings)[:_MOST_TERMS]:
         what = [changes_sign(scale)] * flip.sign_flips
         if flip.significance_flips:
             what.append(f"{'gains' if flip.p_value_without < flip.p_value else 'loses'} significance")

@@ -82,6 +82,23 @@ class TermCheck(NamedTuple):
     p_value: float  # of the coefficient, by `std_error`
     p_value_jackknife: float
     blamed: bool
+    by: str  # what was deleted: "row", or a grouping's name
+
+    @property
+    def factor(self) -> float:
+        """The jackknife's standard error over the printed one."""
+        return self.jackknife_error / self.std_error if self.std_error else math.nan
+
+
+@frozen
+class Jackknife:
+    """The check over one kind of set."""
+
+    by: str
+    grouped: bool
+    set_count: int
+    rows: tuple[TermCheck, ...]
+    unchecked: tuple[str, ...]  # the terms that have no estimate without one of the sets
 
 
 @frozen
@@ -90,6 +107,8 @@ class ModelCheck(Verdict):
 
     COLUMNS = TermCheck._fields
 
+    jackknives: tuple[Jackknife, ...] = ()  # over the command's units, then over a panel's
+    first_order: bool = False  # the jackknife's changes are not those of refits
     tried: tuple[Mend, ...] = ()
     mend: Mend | None = None  # the best of those that work
     untried_reason: str | None = None
@@ -99,10 +118,16 @@ class ModelCheck(Verdict):
     def blamed_rows(self) -> list[TermCheck]:
         return [row for row in map(TermCheck._make, self.rows) if row.blamed]
 
+    @property
+    def explains_flags(self) -> bool:
+        """Whether the command's own units move an estimate too far, and not only a panel's."""
+        return any(row.blamed for own in self.jackknives[:1] for row in own.rows)
+
     def facts(self) -> dict[str, Any]:
         advice = self.mend.follow_up if self.mend else self.fallback
         return super().facts() | {
             "blamed": bool(self.blamed_rows),
+            "by": [each.by for each in self.jackknives],
             "mend": self.mend and self.mend.name,
             "advice": advice and {"command": advice.command, "formula": advice.formula, **advice.options},
             "tried": [{"mend": m.name, "ratio": m.ratio, "aic": m.aic, "mends": m.mends} for m in self.tried],
@@ -161,6 +186,7 @@ class Conclusions(Verdict):
     no_estimate: tuple[Any, ...] = ()  # the sets without which some coefficient cannot be tested
     lost_terms: dict[Any, tuple[str, ...]] = field(default_factory=dict)  # by set: those with no estimate at all
     growth: Growth | None = None  # the largest that a refit has shown
+    term_of: dict[str, str] = field(default_factory=dict)  # each coefficient's term in the formula
     not_refitted: int = 0
     follow_up: FollowUp | None = None
 

@@ -28,30 +28,56 @@ def all_verdicts(
     """`flagged` marks the command's sets. Real `refits` of every set, and `apart`, are used if at hand."""
     if not study.job.wanted.verdicts:
         return _SKIPPED
-    from cookscale.study.verdicts.apart import apartness, brief_search
-    from cookscale.study.verdicts.conclusions import conclusions
     from cookscale.study.verdicts.model_check import model_check
 
-    try:
-        apart = apart or brief_search(study)
-        standing_apart, units = apartness(study, apart), np.flatnonzero(apart.flagged)
-    except CookscaleError as error:
-        standing_apart, units = Apartness(Status.NOT_DONE, _as_clause(error)), _NO_UNITS
+    standing_apart, units = what_stands_apart(study, apart)
     check = _or_not_done(ModelCheck, lambda: model_check(study, units))
     # Flags that the model's own fault has raised mean little, and deleting them together means less.
-    marked = _marked(study, None if check.blamed_rows else flagged, units)
-    return Verdicts(standing_apart, check, _or_not_done(Conclusions, lambda: conclusions(study, marked, refits)))
+    marked = _marked(study, None if check.explains_flags else flagged, units)
+    return Verdicts(standing_apart, check, _conclusions(study, marked, refits))
+
+
+def verdicts_of_each_deletion(study: Study, without: Estimates) -> Verdicts:
+    """For `fit --by`, which deletes no sets together. Its figure marks those that stand apart."""
+    wanted, verdicts = study.job.wanted, conclusions_only(study, None, without)
+    if not (wanted.verdicts or wanted.figure):
+        return verdicts
+    from cookscale.study.verdicts.model_check import model_check
+
+    standing_apart, units = what_stands_apart(study)
+    check = _or_not_done(ModelCheck, lambda: model_check(study, units)) if wanted.verdicts else verdicts.model_check
+    return replace(verdicts, apart=standing_apart, model_check=check)
 
 
 def conclusions_only(study: Study, flagged: Booleans | None, known: Refits | Estimates | None = None) -> Verdicts:
     """For a command that does not ask what stands apart, or whether the model is at fault."""
     if not study.job.wanted.verdicts:
         return _SKIPPED
+    found = _conclusions(study, _marked(study, flagged, _NO_UNITS), known)
+    return replace(Verdicts.none("this command does not check it"), conclusions=found)
+
+
+def what_stands_apart(study: Study, apart: "Apart | None" = None) -> tuple[Apartness, Integers]:
+    """The verdict, and the units that it names."""
+    from cookscale.study.verdicts.apart import apartness, brief_search
+
+    try:
+        apart = apart or brief_search(study)
+        return apartness(study, apart), np.flatnonzero(apart.flagged)
+    except CookscaleError as error:
+        return Apartness(Status.NOT_DONE, _as_clause(error)), _NO_UNITS
+
+
+def _conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | Estimates | None) -> Conclusions:
     from cookscale.study.verdicts.conclusions import conclusions
 
-    verdicts = Verdicts.none("this command does not check it")
-    marked = _marked(study, flagged, _NO_UNITS)
-    return replace(verdicts, conclusions=_or_not_done(Conclusions, lambda: conclusions(study, marked, known)))
+    design = study.design
+    term_of = {
+        name: term
+        for term, columns in design.terms.items()
+        for name in study.terms(tuple(design.names[j] for j in columns))
+    }
+    return replace(_or_not_done(Conclusions, lambda: conclusions(study, marked, known)), term_of=term_of)
 
 
 def _marked(study: Study, flagged: Booleans | None, apart: Integers) -> dict[Deleted, Integers]:

@@ -6,52 +6,111 @@ import numpy as np
 
 from cookscale.arrays import Integers
 from cookscale.errors import CookscaleError
+from cookscale.formula import Grouping, grouping_of
 from cookscale.influence.inference import Estimates, estimates
 from cookscale.influence.model_check import LARGE_RATIO
-from cookscale.models.covariance import ModelCovariance
+from cookscale.models.covariance import Covariance, ModelCovariance
+from cookscale.numerics.segments import Sets
 from cookscale.study.study import Study
-from cookscale.study.verdicts.answers import FollowUp, ModelCheck, Status, TermCheck
+from cookscale.study.verdicts.answers import FollowUp, Jackknife, ModelCheck, Status, TermCheck
 from cookscale.study.verdicts.core import Core, core_of
 from cookscale.study.verdicts.mends import tried_mends, why_not_try
 
 _FEWEST_UNITS = 4
+_FEWEST_DUMMIES = 9  # a factor with fewer is more likely a treatment than a panel's units
 
 
 def model_check(study: Study, apart: Integers) -> ModelCheck:
     """`apart` are the units that stand apart."""
-    if len(study.selection.units) - len(apart) < _FEWEST_UNITS:
-        return ModelCheck(Status.NOT_DONE, f"it needs {_FEWEST_UNITS} or more sets")
     if study.fit.law is None and not study.fit.can_simulate:
         return ModelCheck(Status.NOT_DONE, "this model does not say how far a set should move it")
+    if len(study.selection.units) - len(apart) < _FEWEST_UNITS:
+        return ModelCheck(Status.NOT_DONE, f"it needs {_FEWEST_UNITS} or more sets")
     try:
         core = core_of(study, apart)
-        ratios = core.ratios(study)
         covariance = study.covariance.for_rows(core.fit, core.rows) if len(apart) else study.covariance
-        usual = estimates(core.fit, core.target, covariance)
+        jackknives = [_jackknife(study, core, covariance, study.selection.grouping)]
     except CookscaleError:
+        if not len(apart):
+            raise
         return ModelCheck(Status.NOT_DONE, "the model cannot be fitted without the sets that stand apart")
+    panels = _panels(study)
+    for panel in panels:
+        levels = Sets.of_codes(np.unique(panel.codes[core.rows], return_inverse=True)[1])
+        if _FEWEST_UNITS <= len(levels) < len(core.rows):
+            jackknives.append(_jackknife(study, replace(core, units=levels), covariance, panel))
 
-    alpha = study.request.alpha
-    ratio, p_adjusted, jackknife_error, excessive = (
-        values.T.ravel()
-        for values in (ratios.ratio, ratios.p_adjusted, ratios.jackknife_error, ratios.excessive(alpha))
-    )
-    is_robust = not isinstance(covariance, ModelCovariance)
-    blamed = excessive & (jackknife_error**2 >= LARGE_RATIO * usual.std_error**2) if is_robust else excessive
-    with np.errstate(all="ignore"):
-        p_jackknife = Estimates(usual.estimate, jackknife_error, np.full(len(ratio), len(core.units) - 1.0)).p_value
-    numbers = (ratio, p_adjusted, usual.std_error, jackknife_error, usual.p_value, p_jackknife, blamed)
-    rows = list(map(TermCheck, study.terms(core.target.names), *(values.tolist() for values in numbers)))
+    rows = [
+        max(alike, key=lambda row: (row.blamed, np.nan_to_num(row.factor)))
+        for alike in zip(*(each.rows for each in jackknives), strict=True)
+    ]
     # The intercept's error is seldom what a reader is after, so any other blamed coefficient comes before it.
     rows.sort(
         key=lambda row: (not row.blamed, row.blamed and row.term.endswith("(Intercept)"), -np.nan_to_num(row.ratio))
     )
-    check = ModelCheck(Status.FULL, None, tuple(rows))
-    return _with_advice(check, study, core, is_robust) if blamed.any() else check
+    check = ModelCheck(Status.FULL, None, tuple(rows), tuple(jackknives), not core.fit.first_order_is_exact)
+    if not check.blamed_rows:  # a panel is no safer for an excess that could be chance
+        large = {row.by for row in rows if row.factor**2 >= LARGE_RATIO}
+        doubted = [panel for panel in panels if panel.name in large]
+        return replace(check, fallback=_robust_errors(study, doubted[:1])) if doubted else check
+    if panel_at_fault := [panel for panel in panels if any(row.by == panel.name for row in check.blamed_rows)]:
+        return replace(check, fallback=_robust_errors(study, panel_at_fault[:1]))
+    return _with_advice(check, study, core, not isinstance(covariance, ModelCovariance))
+
+
+def _panels(study: Study) -> list[Grouping]:
+    """The groupings, other than the command's own, whose rows are likely to err together."""
+    own = study.selection.grouping
+    effects = [*study.design.absorbed[:1]] or ([] if study.groupings else _first_wide_factor(study))
+    panels: list[Grouping] = []
+    for grouping in [*study.clusters[:1], *effects]:
+        if not any(_lies_within(grouping, other) for other in [*filter(None, [own]), *panels]):
+            panels.append(grouping)
+    return panels
+
+
+def _lies_within(inner: Grouping, outer: Grouping) -> bool:
+    around = np.empty(len(inner.labels), np.intp)
+    around[inner.codes] = outer.codes
+    return np.array_equal(around[inner.codes], outer.codes)
+
+
+def _first_wide_factor(study: Study) -> list[Grouping]:
+    """A panel is the same panel when its effects are written as dummies."""
+    for term, columns in study.design.terms.items():
+        name = term.removeprefix("as.").removeprefix("factor(").removesuffix(")").strip("`")
+        if len(columns) >= _FEWEST_DUMMIES and study.table.has(name):
+            return [grouping_of(study.table, (name,), study.design.rows)]
+    return []
+
+
+def _jackknife(study: Study, core: Core, covariance: Covariance, grouping: Grouping | None) -> Jackknife:
+    """`grouping` is that of the core's units."""
+    ratios, usual = core.ratios(study), estimates(core.fit, core.target, covariance)
+    ratio, p_adjusted, jackknife_error, blamed, needs_one_set = (
+        values.T.ravel()
+        for values in (
+            ratios.ratio,
+            ratios.p_adjusted,
+            ratios.jackknife_error,
+            ratios.excessive(study.request.alpha),
+            ratios.needs_one_set,
+        )
+    )
+    if not isinstance(covariance, ModelCovariance):
+        blamed = blamed & (jackknife_error**2 >= LARGE_RATIO * usual.std_error**2)
+    with np.errstate(all="ignore"):
+        p_jackknife = Estimates(usual.estimate, jackknife_error, np.full(len(ratio), len(core.units) - 1.0)).p_value
+    numbers = (ratio, p_adjusted, usual.std_error, jackknife_error, usual.p_value, p_jackknife, blamed)
+    terms, by = study.terms(core.target.names), grouping.name if grouping else study.selection.unit
+    rows = tuple(map(TermCheck, terms, *(values.tolist() for values in numbers), [by] * len(terms)))
+    unchecked = tuple(term for term, needs in zip(terms, needs_one_set, strict=True) if needs)
+    return Jackknife(by, grouping is not None, len(core.units), rows, unchecked)
 
 
 def _with_advice(check: ModelCheck, study: Study, core: Core, is_robust: bool) -> ModelCheck:
-    fallback = _robust_errors(study)
+    # Rows of a mixed model cannot be clusters, but the levels of its groupings may be.
+    fallback = _robust_errors(study, [*filter(None, [study.selection.grouping]), *study.groupings])
     if is_robust:  # the user has already chosen to keep the model and mend the errors
         return replace(check, fallback=fallback)
     if reason := why_not_try(study):
@@ -62,12 +121,10 @@ def _with_advice(check: ModelCheck, study: Study, core: Core, is_robust: bool) -
     return replace(check, tried=tried, mend=working[0] if working else None, fallback=fallback)
 
 
-def _robust_errors(study: Study) -> FollowUp | None:
-    """`fit` with standard errors that allow for the excess, if this model can have them."""
-    request, grouping = study.request, study.selection.grouping
+def _robust_errors(study: Study, groupings: list[Grouping]) -> FollowUp | None:
+    """`fit` with standard errors that allow for the excess, clustered by the first of `groupings` that can be."""
+    request, clusterings = study.request, [each.name for each in groupings]
     options = {name: value for name, value in request.carried().items() if name not in ("by", "rows", "id")}
-    # Rows of a mixed model cannot be clusters, but the levels of its groupings may be.
-    clusterings = [each.name for each in [*filter(None, [grouping]), *study.groupings]]
     for name in clusterings:
         if study.allows_errors(name, "cr3"):
             return FollowUp("fit", study.job.formula, options | {"cluster": (name,), "vcov": "cr3"})
