@@ -71,7 +71,7 @@ def test_the_ratio_and_the_jackknife_are_those_of_real_deletions():
 def test_the_right_mend_is_named(formula, options, advice):
     result = run("cd", formula, panel(1), **options)
     assert result.model_check.attrs["advice"] == {"command": "cd"} | advice
-    assert "jackknife" in said(result)
+    assert "is too small; the jackknife" in said(result)
 
 
 def test_a_series_in_no_order_is_given_its_time():
@@ -81,7 +81,7 @@ def test_a_series_in_no_order_is_given_its_time():
 
 def test_a_true_model_is_not_blamed():
     text = said(run("cscd", "sound ~ x + (1|g)", panel(1)))
-    assert "jackknife" not in text and "cookscale outliers" not in text and "standard errors hold up" in text
+    assert "too small" not in text and "cookscale outliers" not in text and "jackknife over 40 levels of g" in text
 
 
 def test_sets_that_stand_apart_do_not_get_the_model_blamed():
@@ -101,7 +101,7 @@ def test_the_printed_mend_runs_and_is_not_blamed(capsys):
     (line,) = [line for line in str(run("cscd", *CHICKS)).replace("\\\n", "").splitlines() if "(age|id)" in line]
     assert run_command(shlex.split(line)[1:]) == 0
     printed = capsys.readouterr().out
-    assert "sd of id age" in printed and "jackknife" not in printed
+    assert "sd of id age" in printed and "is too small" not in printed
 
 
 def test_clustering_is_the_fallback_and_its_call_runs(monkeypatch):

@@ -158,14 +158,19 @@ def _blame(findings: Findings) -> list[str]:
         says_none_apart = are_the_units and apart.status is Status.FULL and "flagged" in findings.table
         none_apart = f"no {findings.unit} stands apart from the others, but together they"
         opening += none_apart if says_none_apart else f"together the {plural}"
-    whose = "its standard error in that fit" if apart.rows else "its standard error"
-    sentences = [
-        f"{opening} move {worst.term} {fixed(worst.ratio**0.5, 1)} times as far as it allows.",
-        f"So {whose}, {significant(worst.std_error, 3)}, is too small; the jackknife gives "
-        f"{significant(worst.jackknife_error, 2)}.",
-    ]
-    if others:
-        sentences.append(f"The same goes for {listing([row.term for row in others], _MOST_TERMS)}.")
+    if worst.ratio >= LARGE_RATIO and worst.factor > 1:
+        whose = "its standard error in that fit" if apart.rows else "its standard error"
+        sentences = [
+            f"{opening} move {worst.term} {fixed(worst.ratio**0.5, 1)} times as far as it allows.",
+            f"So {whose}, {significant(worst.std_error, 3)}, is too small; the jackknife gives "
+            f"{significant(worst.jackknife_error, 2)}.",
+        ]
+    else:  # as it is coded, no coefficient of the term shows the excess
+        term = findings.verdicts.conclusions.term_of.get(worst.term, worst.term)
+        what = "the mean response" if _is_intercept(worst) else f"an average effect of {term}"
+        sentences = [f"{opening} move {what} {fixed(worst.term_ratio**0.5, 1)} times as far as it allows."]
+    if also := [row.term for row in others if row.ratio >= LARGE_RATIO and row.factor > 1]:
+        sentences.append(f"The same goes for {listing(also, _MOST_TERMS)}.")
     return [*sentences, *_significance(check.blamed_rows, findings.request.alpha)]
 
 

@@ -76,13 +76,14 @@ class Mend:
 class TermCheck(NamedTuple):
     term: str
     ratio: float
-    p_adjusted: float  # of the ratio
+    p_adjusted: float  # of `term_ratio`
     std_error: float
     jackknife_error: float
     p_value: float  # of the coefficient, by `std_error`
     p_value_jackknife: float
     blamed: bool
     by: str  # what was deleted: "row", or a grouping's name
+    term_ratio: float  # the largest of its term, in directions that no coding changes
 
     @property
     def factor(self) -> float:
@@ -186,6 +187,7 @@ class Conclusions(Verdict):
     no_estimate: tuple[Any, ...] = ()  # the sets without which some coefficient cannot be tested
     lost_terms: dict[Any, tuple[str, ...]] = field(default_factory=dict)  # by set: those with no estimate at all
     growth: Growth | None = None  # the largest that a refit has shown
+    flipped_terms: dict[int, list[str]] = field(default_factory=dict)  # of every flipping set, by its place
     term_of: dict[str, str] = field(default_factory=dict)  # each coefficient's term in the formula
     not_refitted: int = 0
     follow_up: FollowUp | None = None

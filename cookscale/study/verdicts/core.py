@@ -5,13 +5,10 @@ import numpy as np
 from cookscale.arrays import Integers
 from cookscale.errors import FitError
 from cookscale.frozen import frozen
-from cookscale.influence.model_check import DRAWS, Ratios, variance_ratios
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
 from cookscale.numerics.segments import Sets
 from cookscale.study.study import Study
-
-_MOST_SIMULATED = 3e7  # rows × measured coefficients × draws; in larger data χ² is close enough
 
 
 @frozen
@@ -21,11 +18,6 @@ class Core:
     fit: Fit
     units: Sets  # the others, by their places in `rows`
     target: Target  # what is measured, as far as these rows can estimate it
-
-    def ratios(self, study: Study) -> Ratios:
-        can_draw = len(self.rows) * len(self.target.names) * DRAWS <= _MOST_SIMULATED
-        rng = np.random.default_rng(study.request.seed) if can_draw else None
-        return variance_ratios(self.fit, self.units, self.target, study.request.alpha, rng, study.workers)
 
 
 def core_of(study: Study, apart: Integers) -> Core:

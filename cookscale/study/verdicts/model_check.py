@@ -8,11 +8,12 @@ from cookscale.arrays import Integers
 from cookscale.errors import CookscaleError
 from cookscale.formula import Grouping, grouping_of
 from cookscale.influence.inference import Estimates, estimates
-from cookscale.influence.model_check import LARGE_RATIO
+from cookscale.influence.model_check import LARGE_RATIO, variance_ratios
 from cookscale.models.covariance import Covariance, ModelCovariance
 from cookscale.numerics.segments import Sets
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Jackknife, ModelCheck, Status, TermCheck
+from cookscale.study.verdicts.blame import blame_of
 from cookscale.study.verdicts.core import Core, core_of
 from cookscale.study.verdicts.mends import tried_mends, why_not_try
 
@@ -40,14 +41,7 @@ def model_check(study: Study, apart: Integers) -> ModelCheck:
         if _FEWEST_UNITS <= len(levels) < len(core.rows):
             jackknives.append(_jackknife(study, replace(core, units=levels), covariance, panel))
 
-    rows = [
-        max(alike, key=lambda row: (row.blamed, np.nan_to_num(row.factor)))
-        for alike in zip(*(each.rows for each in jackknives), strict=True)
-    ]
-    # The intercept's error is seldom what a reader is after, so any other blamed coefficient comes before it.
-    rows.sort(
-        key=lambda row: (not row.blamed, row.blamed and row.term.endswith("(Intercept)"), -np.nan_to_num(row.ratio))
-    )
+    rows = sorted(map(_gravest, zip(*(each.rows for each in jackknives), strict=True)), key=_place)
     check = ModelCheck(Status.FULL, None, tuple(rows), tuple(jackknives), not core.fit.first_order_is_exact)
     if not check.blamed_rows:  # a panel is no safer for an excess that could be chance
         large = {row.by for row in rows if row.factor**2 >= LARGE_RATIO}
@@ -56,6 +50,19 @@ def model_check(study: Study, apart: Integers) -> ModelCheck:
     if panel_at_fault := [panel for panel in panels if any(row.by == panel.name for row in check.blamed_rows)]:
         return replace(check, fallback=_robust_errors(study, panel_at_fault[:1]))
     return _with_advice(check, study, core, not isinstance(covariance, ModelCovariance))
+
+
+def _gravest(rows: tuple[TermCheck, ...]) -> TermCheck:
+    """Of one coefficient's checks. Clustering a panel also allows for what is wrong with its rows."""
+    blamed = [row for row in rows if row.blamed]
+    return blamed[-1] if blamed else max(rows, key=lambda row: np.nan_to_num(row.factor))
+
+
+def _place(row: TermCheck) -> tuple[float, ...]:
+    """The intercept's error is seldom what a reader is after, so any other blamed coefficient comes before it."""
+    if not row.blamed:
+        return 1, -np.nan_to_num(row.ratio)
+    return 0, row.term.endswith("(Intercept)"), -row.term_ratio, -np.nan_to_num(row.ratio)
 
 
 def _panels(study: Study) -> list[Grouping]:
@@ -86,24 +93,18 @@ def _first_wide_factor(study: Study) -> list[Grouping]:
 
 def _jackknife(study: Study, core: Core, covariance: Covariance, grouping: Grouping | None) -> Jackknife:
     """`grouping` is that of the core's units."""
-    ratios, usual = core.ratios(study), estimates(core.fit, core.target, covariance)
-    ratio, p_adjusted, jackknife_error, blamed, needs_one_set = (
-        values.T.ravel()
-        for values in (
-            ratios.ratio,
-            ratios.p_adjusted,
-            ratios.jackknife_error,
-            ratios.excessive(study.request.alpha),
-            ratios.needs_one_set,
-        )
+    ratios = variance_ratios(core.fit, core.units, core.target, study.request.alpha, None, study.workers)
+    blame, usual = blame_of(study, core, covariance), estimates(core.fit, core.target, covariance)
+    ratio, jackknife_error, needs_one_set = (
+        values.T.ravel() for values in (ratios.ratio, ratios.jackknife_error, ratios.needs_one_set)
     )
-    if not isinstance(covariance, ModelCovariance):
-        blamed = blamed & (jackknife_error**2 >= LARGE_RATIO * usual.std_error**2)
     with np.errstate(all="ignore"):
         p_jackknife = Estimates(usual.estimate, jackknife_error, np.full(len(ratio), len(core.units) - 1.0)).p_value
-    numbers = (ratio, p_adjusted, usual.std_error, jackknife_error, usual.p_value, p_jackknife, blamed)
+    numbers = (ratio, blame.p_adjusted, usual.std_error, jackknife_error, usual.p_value, p_jackknife, blame.blamed)
     terms, by = study.terms(core.target.names), grouping.name if grouping else study.selection.unit
-    rows = tuple(map(TermCheck, terms, *(values.tolist() for values in numbers), [by] * len(terms)))
+    rows = tuple(
+        map(TermCheck, terms, *(values.tolist() for values in numbers), [by] * len(terms), blame.ratio.tolist())
+    )
     unchecked = tuple(term for term, needs in zip(terms, needs_one_set, strict=True) if needs)
     return Jackknife(by, grouping is not None, len(core.units), rows, unchecked)
 
