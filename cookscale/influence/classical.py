@@ -32,14 +32,6 @@ def _covariance_ratios(fit: Fit, refits: Refits) -> Floats:
         return np.exp(refits.log_volume + 2 * fit.rank * np.log(refits.scale[:, 0]))
 
 
-def _flip_names(flipped: Booleans, names: list[str]) -> Texts:
-    """From (S, r j) to one text for each set."""
-    texts = np.full(len(flipped), "", dtype=object)
-    for i in np.flatnonzero(flipped.any(axis=1)):
-        texts[i] = ";".join(name for name, flip in zip(names, flipped[i], strict=True) if flip)
-    return texts
-
-
 def _explain_gaps(found: Distances, refits: Refits, student: Floats, no_sandwich: Booleans) -> None:
     defined, single, one_response = ~np.isnan(found.cd), refits.sets.sizes == 1, refits.scale.shape[1] == 1
     unscaled = np.isnan(refits.scale).any(axis=1)
@@ -60,7 +52,6 @@ def classical_measures(
     names: list[str],
     found: Distances,
     refits: Refits,
-    alpha: float,
     covariance: Covariance | None = None,
 ) -> dict[str, Floats | Texts]:
     """The columns of `cd --full`, which for single rows of a linear model are those of their chapter 2.
@@ -73,6 +64,7 @@ def classical_measures(
     student, dffits = _row_measures(fit, sets, refits)
     # A set must not inflate its own yardstick. A sandwich has no residual scale to replace, so all of it is redone.
     rescaled = full.std_error * np.repeat(refits.scale, len(target.names), axis=1)
+    rescaled *= np.sqrt(fit.dispersion) if fit.pseudo else 1
     dfbetas = change / (without.std_error if isinstance(covariance, Sandwich) else rescaled)
     _explain_gaps(found, refits, student, np.isnan(without.std_error.sum(axis=1)) & isinstance(covariance, Sandwich))
     defined = ~np.isnan(found.cd)
@@ -83,7 +75,7 @@ def classical_measures(
     return {
         **where_defined({"leverage": 2 * found.perturbation, "student_resid": student, "dffits": dffits}),
         **where_defined({"covratio": _covariance_ratios(fit, refits)}),
-        "flips": _flip_names(np.logical_or(*full.flips(without, alpha)) & defined[:, None], names),
+        "flips": np.full(len(sets), "", dtype=object),  # for the check of conclusions to fill in
         **where_defined({f"dfbetas:{name}": column for name, column in zip(names, dfbetas.T, strict=True)}),
         **where_defined(refits.deviations),
     }

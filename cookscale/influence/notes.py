@@ -14,6 +14,9 @@ class Note(StrEnum):
     NO_BEARING = "it has no bearing on what is measured"
     NOT_ESTIMABLE = "without it {names} cannot be estimated"
     NO_OTHER_SETS = "prob_c needs other sets to compare with"
+    NOT_REFITTED = "cd_refit needs --exact in data this large"
+    APART_NOT_SOUGHT = "apart needs --flagged, --fail-on-flag or a report in data this large"
+    APART_NOT_JUDGED = "apart could not be judged: {reason}"
 
     # Null laws
     NO_STAND_IN = "no stand-in of its size leaves an estimate"

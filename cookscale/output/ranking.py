@@ -23,20 +23,24 @@ def marked(table: pd.DataFrame, column: str = "flagged") -> Booleans:
 
 def ranking_column(findings: Findings) -> str:
     assert findings.command.ranked_by, "only a table with one row for each set is ranked by a column"
-    return findings.command.ranked_by
+    return findings.command.ranked_by if findings.ranked is None else str(findings.ranked.name)
+
+
+def ranked_values(findings: Findings) -> Floats:
+    return numbers(findings.table, ranking_column(findings)) if findings.ranked is None else findings.ranked.to_numpy()
 
 
 def ranking(findings: Findings) -> Integers:
     """Positions in the table, the most influential first. A set that leaves no estimate outranks all."""
     table = findings.table
-    values = numbers(table, ranking_column(findings))
+    values = ranked_values(findings)
     unbounded = marked(table) if "flagged" in table else True
     return np.argsort(-np.where(np.isnan(values), np.where(unbounded, np.inf, -np.inf), values), kind="stable")
 
 
 def listed_count(findings: Findings) -> int:
     """The lines that a file has unless `top` shortens it."""
-    return int(marked(findings.table).sum()) if findings.request.flagged else len(findings.table)
+    return int(findings.singled_out.sum()) if findings.request.flagged else len(findings.table)
 
 
 def chosen_table(findings: Findings) -> pd.DataFrame:
@@ -49,7 +53,7 @@ def chosen_table(findings: Findings) -> pd.DataFrame:
         return table
     if findings.command.ranked_by:
         order = ranking(findings)
-        order = (order[marked(table)[order]] if request.flagged else order)[: request.top or None]
+        order = (order[findings.singled_out[order]] if request.flagged else order)[: request.top or None]
     elif findings.set_ranks is not None:
         order = np.argsort(findings.set_ranks, kind="stable")
         order = order[findings.set_ranks[order] < request.top] if request.top else order
@@ -61,7 +65,7 @@ def chosen_table(findings: Findings) -> pd.DataFrame:
 def shown_positions(findings: Findings) -> Integers:
     """The sets that the terminal lists, the most influential first."""
     order = ranking(findings)
-    flagged = marked(findings.table)[order]
+    flagged = findings.singled_out[order]
     if findings.request.flagged:
         order = order[flagged]
     if findings.request.flagged or findings.request.top is not None:

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from cookscale.errors import listing
-from cookscale.influence.apart import Apart, Extent
 from cookscale.models.culprits import far_culprit, response_columns
 from cookscale.models.kinds import Kind
 from cookscale.study.study import Study
@@ -11,37 +9,26 @@ from cookscale.study.study import Study
 _FEW_GROUPS = 20
 
 
-def has_few_groups(study: Study) -> bool:
-    """Whether the sets are the few levels of a factor whose variance the model estimates from them."""
+def few_groups_caution(study: Study) -> tuple[str, ...]:
+    """Where the sets are the few levels of a factor whose variance the model estimates from them."""
     grouping = study.selection.grouping
     if grouping is None or len(grouping.labels) >= _FEW_GROUPS:
-        return False
-    return any(np.array_equal(other.codes, grouping.codes) for other in study.groupings)
-
-
-def warn_of_few_groups(study: Study, apart: Apart) -> None:
-    """A warning, so that it reaches those who ask for CSV alone."""
-    name, labels = study.selection.unit, study.selection.unit_labels
-    if named := labels[apart.flagged].tolist():
-        finding = f"{name} {listing(named)} stand{'s' * (len(named) == 1)} apart: see cookscale outliers."
-    elif apart.extent is Extent.NOT_DONE:
-        finding = f"Nor can they be judged by one another, so look at fit --by {name}."
-    else:
-        finding = "Judged by one another, none stands apart."
-    study.messages.warn(
-        f"{name} has only {len(labels)} levels, so an extreme one inflates the variance that judges it and can "
-        f"escape a flag. {finding}"
+        return ()
+    if not any(np.array_equal(other.codes, grouping.codes) for other in study.groupings):
+        return ()
+    return (
+        f"With only {len(grouping.labels)} levels of {grouping.name}, an extreme one inflates the variance that "
+        "judges it, so a flag says less than whether it stands apart.",
     )
 
 
 def warn_of_stray_response(study: Study) -> None:
-    """A huge count draws the weights to itself, so one Newton step from the full fit can leave it looking harmless."""
-    if study.refits or study.fit.summary.kind not in (Kind.GENERALIZED, Kind.GENERALIZED_MIXED):
+    """Such a count is often a code for a missing value."""
+    if study.fit.summary.kind not in (Kind.GENERALIZED, Kind.GENERALIZED_MIXED):
         return
     if (culprit := far_culprit(study.design, study.table, response_columns(study.design))) and culprit.is_stray:
         study.messages.warn(
-            f"{culprit.finding}, far from its other values. A first-order distance can miss such a row: "
-            "use --exact. If it is a code for a missing value, declare it with --na."
+            f"{culprit.finding}, far from its other values. If it is a code for a missing value, declare it with --na."
         )
 
 

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from cookscale.arrays import Integers
+from cookscale.arrays import Booleans, Integers
 from cookscale.errors import listing
 from cookscale.frozen import frozen
 from cookscale.options.command import Command
@@ -65,6 +66,7 @@ class Findings:
     cautions: tuple[str, ...] = ()  # what a flag cannot see here, in whole sentences
     verdicts: Verdicts = _UNCHECKED
     set_ranks: Integers | None = None  # where a set has several rows of the table: each row's set's rank, from 0
+    ranked: pd.Series | None = None  # what ranks the table's sets and its name, if not the command's usual column
     details: Any = None  # whatever else the command's own report and plot need, as plain data
     below_a_limit: bool = False  # a set is smaller than `--fail-below` allows
 
@@ -80,7 +82,19 @@ class Findings:
             return True
         if self.request.fail_on_flip and self.verdicts.conclusions.flips:
             return True
-        return self.request.fail_on_flag and bool(self.table["flagged"].any())
+        return self.request.fail_on_flag and bool(self.singled_out.any())
+
+    @property
+    def standing_apart(self) -> Booleans:
+        """The table's column `apart`; false where it has none."""
+        if "apart" not in self.table or "apart" in self.shown:
+            return np.zeros(len(self.table), bool)
+        return self.table["apart"].to_numpy(dtype=bool, na_value=False)
+
+    @property
+    def singled_out(self) -> Booleans:
+        """The lines that `--flagged` keeps and `--fail-on-flag` counts."""
+        return self.standing_apart | (self.table["flagged"].to_numpy(dtype=bool) if "flagged" in self.table else False)
 
     def measured_text(self, most: int) -> str:
         """What is measured, with at most so many names; empty for all the coefficients."""

@@ -14,10 +14,11 @@ AnyRequest = TypeVar("AnyRequest", bound=Request, covariant=True)
 
 @frozen
 class Wanted:
-    """What is worked out beyond the table. A run that only writes CSV spares both."""
+    """What is worked out beyond the table. A run that only writes CSV spares the first two."""
 
     verdicts: bool = True
     figure: bool = True
+    last_columns: bool = True  # `apart` and `cd_refit` in scd and cscd, which a study of their flags spares
 
 
 @frozen

@@ -14,6 +14,7 @@ from cookscale.formula import Design, Grouping
 from cookscale.frozen import frozen
 from cookscale.influence.distance import Distances, distances
 from cookscale.influence.inference import estimates
+from cookscale.influence.refitted import Cost, Refitted, refitted
 from cookscale.influence.target import Target
 from cookscale.messages import Messages
 from cookscale.models.covariance import Covariance
@@ -46,6 +47,7 @@ class Study(Generic[AnyRequest]):
     covariance: Covariance  # behind every standard error and test
     scale: Scale
     pooled: Sets | None = None  # where rows were merged, the table's rows behind each row of the design
+    infinite: tuple[int, ...] = ()  # the design's columns that separated the rows which were left out
 
     @property
     def request(self) -> AnyRequest:
@@ -102,6 +104,15 @@ class Study(Generic[AnyRequest]):
             labels = self.selection.labels[refits.failure == reason].tolist()
             self.messages.warn(f"No result for {self.selection.unit} {listing(labels)}: {reason}.")
         return refits
+
+    @cached_property
+    def refit_cost(self) -> Cost:
+        return Cost.of(self.fit, len({grouping.name for grouping in self.groupings}))
+
+    @cached_property
+    def refitted(self) -> Refitted:
+        """The refits that are affordable without `--exact`. The table and the closing lines share them."""
+        return refitted(self.fit, self.selection.sets, self.target, self.refit_cost, self.workers)
 
     def listed(self, values: Any) -> Any:
         """Of an array with a line for each set, the lines of the sets that the table lists."""

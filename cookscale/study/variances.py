@@ -2,7 +2,7 @@
 
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -19,7 +19,10 @@ from cookscale.study.cautions import warn_of_stray_response
 from cookscale.study.job import Job
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Verdicts
-from cookscale.study.verdicts.gather import conclusions_only
+from cookscale.study.verdicts.gather import all_verdicts, conclusions_only
+
+if TYPE_CHECKING:
+    from cookscale.influence.apart import Apart
 
 Measuring = TypeVar("Measuring", bound=MeasuringRequest)
 
@@ -64,7 +67,7 @@ def begin_measuring(job: Job[Measuring]) -> tuple[Study[Measuring], Study[Measur
     if study.fit.summary.singular and not measured.refits:
         job.messages.warn(
             "An estimate of the random effects' covariance lies on its boundary, which a first-order change ignores. "
-            "So cd can be far from the real change; --exact refits."
+            "So cd can be far from the real change, which is cd_refit."
         )
     return study, measured
 
@@ -85,7 +88,9 @@ def variance_columns(measured: Study[Measuring], found: Distances, refits: Refit
     return {"parameter": names, "change_in_se": changes}
 
 
-def variance_verdicts(study: Study[Measuring], flagged: Booleans) -> Verdicts:
+def variance_verdicts(study: Study[Measuring], flagged: Booleans, apart: "Apart | None" = None) -> Verdicts:
     """For the whole model's study. A set that moves a variance can change a conclusion, so that is still checked."""
-    conclusions = conclusions_only(study, flagged).conclusions
-    return replace(Verdicts.none("that is for the coefficients, not --variances"), conclusions=conclusions)
+    unchecked = Verdicts.none("that is for the coefficients, not --variances")
+    if apart is None:
+        return replace(unchecked, conclusions=conclusions_only(study, flagged).conclusions)
+    return replace(all_verdicts(study, flagged, apart=apart), model_check=unchecked.model_check)

@@ -11,13 +11,13 @@ DRAWS = 199
 
 
 def analyse(command, formula, data, rng, **options):
-    """As the command line runs it for CSV, without the closing lines.
+    """As the command line runs it for CSV, without the closing lines, `apart` and `cd_refit`.
 
     Each has a seed of its own, so that the data sets do not share their bootstrap draws and stand-ins.
     """
     (declared,) = [each for each in COMMANDS if each.function_name == command.__name__]
     request = declared.make_request({"quiet": True, "seed": int(rng.integers(2**31)), **options})
-    return Result(findings_of(declared, request, formula, data, Wanted(verdicts=False, figure=False)))
+    return Result(findings_of(declared, request, formula, data, Wanted(verdicts=False, figure=False, last_columns=False)))
 
 
 def rejected(table):

@@ -14,7 +14,7 @@ class CdRequest(MeasuringRequest):
         Section.MEASURED,
         NotNegative(),
         "X",
-        "Flag cooks_d above X. Default: the rule of thumb 4K/G, for K deleted of G levels or rows.",
+        "Flag a refitted cooks_d above X. Default: the rule of thumb 4K/G, for K deleted of G levels or rows.",
         carried=Carried.SAME_COMMAND,
     )
     full: bool = switch(
@@ -31,6 +31,7 @@ COMMAND = Command(
     "Measure how far deleting each set moves the estimates.",
     "Cook's distance for rows, groups or any sets. cd is the squared move in the metric of the "
     "coefficients' information; cooks_d is cd over the number of coefficients, the scale of R and SAS. "
+    "Where cd is a short cut, cd_refit is the distance from a real refit, which ranks and flags the sets. "
     "The default cutoff is a rule of thumb that clean data pass routinely; cscd has a test.",
     [
         Example("Each row, with the classical measures", *GESELL, "--full"),

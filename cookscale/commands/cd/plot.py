@@ -8,9 +8,10 @@ from cookscale.study.findings import Findings
 
 def plot(findings: Findings) -> Plot:
     panels = Panels(findings, 1, 2, height=3.5)
-    distance, perturbation = panels.column("cooks_d"), panels.column("perturbation")
-    first = panels.by_position(0, "Cook's distance", "cooks_d", distance)
-    second = panels.titled(1, "Distance against perturbation", "perturbation", "cooks_d")
+    distance, perturbation = findings.details.cooks_d, panels.column("perturbation")
+    name = "cooks_d" if findings.ranked is None else "cooks_d, refitted"
+    first = panels.by_position(0, "Cook's distance", name, distance)
+    second = panels.titled(1, "Distance against perturbation", "perturbation", name)
     panels.scatter(second, perturbation, distance)
     spread(second, "x", perturbation)
     cutoffs = findings.method["cutoffs"]

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from cookscale.influence.notes import Note
+from cookscale.models.kinds import Deletion
 from cookscale.output.ranking import numbers
 from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import model_summary
@@ -24,12 +26,13 @@ def report(findings: Findings) -> list[Block]:
         listed.aligned("cd"),
         listed.aligned("cooks_d"),
         listed.fixed("prob_c", 2),
+        *([] if findings.ranked is None else [listed.aligned("cd_refit")]),
         *furthest_moved(listed),
     ]
     return [
         *model_summary(findings),
         listed.heading("Cook's distance of"),
-        *listed.table(columns, listed.stars()),
+        *listed.table(columns, listed.stars(), _about_the_refits(findings)),
         *_full_tables(listed),
         *_verdict(listed),
         *cautions(findings),
@@ -38,15 +41,27 @@ def report(findings: Findings) -> list[Block]:
     ]
 
 
+def _about_the_refits(findings: Findings) -> str:
+    if findings.ranked is None:
+        return ""
+    is_held = findings.method["deletion"] == Deletion.VARIANCES_HELD
+    text = f"cd {'holds the variance parameters' if is_held else 'is first-order'}; cd_refit is from a real refit."
+    if left := int(findings.table["note"].str.contains(Note.NOT_REFITTED, regex=False).sum()):
+        text += f" The {left:,} without one are ranked and flagged by cd; --exact refits all."
+    return text
+
+
 def _verdict(listed: Listed) -> list[Block]:
+    divisor = listed.findings.details.divisor
+    judged = "cooks_d" if listed.findings.ranked is None else "cd_refit" + f"/{divisor}" * (divisor > 1)
     cutoffs = listed.findings.method["cutoffs"]
     if cutoffs["rule"] == "given":
-        return [listed.verdict(f"{listed.flag_count()} for a cooks_d above your cutoff, {cutoffs['cooks_d']:g}.")]
+        return [listed.verdict(f"{listed.flag_count()} for a {judged} above your cutoff, {cutoffs['cooks_d']:g}.")]
     rule = "4K/G" if listed.findings.together else f"4/{listed.findings.set_count:,}"
     value = "" if cutoffs["cooks_d"] is None else f" = {significant(cutoffs['cooks_d'], 3)}"
     tester = "outliers" if listed.findings.model["first_stage"] else "cscd"  # instruments have no null law
     return [
-        listed.verdict(f"{listed.flag_count()} by the rule of thumb cooks_d > {rule}{value}."),
+        listed.verdict(f"{listed.flag_count()} by the rule of thumb {judged} > {rule}{value}."),
         Paragraph(f"That rule is no test, and flags clean data routinely; {tester} has a test."),
     ]
 

@@ -1,22 +1,40 @@
-"""Each set's distance, and with `--full` the classical measures."""
+"""Each set's distance, and with `--full` the classical measures. `details` holds the `Judged` values."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from cookscale.arrays import Booleans, Floats, Texts
 from cookscale.commands.cd import CdRequest
+from cookscale.frozen import frozen
 from cookscale.influence.classical import classical_measures
 from cookscale.influence.distance import rank_probability
 from cookscale.influence.notes import Note, add_note
 from cookscale.models.held import held_refits
+from cookscale.models.refits import Refits
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
+from cookscale.study.last_columns import refitted_distances
 from cookscale.study.study import Study
 from cookscale.study.variances import begin_measuring, variance_columns, variance_method, variance_verdicts
-from cookscale.study.verdicts.gather import all_verdicts
+from cookscale.study.verdicts.answers import Conclusions, Verdicts
+from cookscale.study.verdicts.gather import all_verdicts, conclusions_only
+
+
+@frozen
+class Judged:
+    """What is compared with the cutoff."""
+
+    cooks_d: Floats  # of the table's sets: from the refit where there is one
+    divisor: int  # the number of coefficients measured
 
 
 def run(job: Job[CdRequest]) -> Findings:
+    is_shown = job.wanted.verdicts
+    if job.request.full:  # `flips` are the report's, even where there is none
+        job = replace(job, wanted=replace(job.wanted, verdicts=True))
     study, measured = begin_measuring(job)
     request, fit, sets, target = job.request, measured.fit, study.selection.sets, measured.target
     found, refits = measured.distances(), None
@@ -29,27 +47,52 @@ def run(job: Job[CdRequest]) -> Findings:
         if refits is None:
             refits = study.refit(target) if fit.first_order_is_exact else held_refits(fit, sets, target.directions)
         terms = study.terms(target.names)
-        classical = classical_measures(fit, sets, target, terms, found, refits, request.alpha, study.covariance)
+        classical = classical_measures(fit, sets, target, terms, found, refits, study.covariance)
 
-    cooks_d = found.cd / (target.basis.shape[1] * fit.response_count)
-    cutoff, rule = _cutoff(study)
+    divisor = target.basis.shape[1] * fit.response_count
     prob_c = rank_probability(found.cd)
     add_note(found.notes, np.isnan(prob_c) & ~np.isnan(found.cd), Note.NO_OTHER_SETS)
+    cd_refit, infinite = refitted_distances(measured, found, found.notes)
+    best = np.where(np.isnan(cd_refit) & ~infinite, found.cd, cd_refit)
+    cutoff, rule = _cutoff(study)
+    flagged = (best / divisor > cutoff) | infinite
+
+    verdicts = _verdicts(study, flagged, refits if study.refits else None, is_shown)
+    if request.full:
+        classical["flips"] = _flips(verdicts.conclusions, len(sets))
     columns = study.set_columns() | {
         "perturbation": found.perturbation,
         "cd": found.cd,
-        "cooks_d": cooks_d,
+        "cooks_d": found.cd / divisor,
         "prob_c": prob_c,
-        "flagged": (cooks_d > cutoff) | found.infinite,
+        "flagged": flagged,
         "note": found.notes,
     }
-    flagged = columns["flagged"]
-    real_refits = refits if study.refits else None
+    is_short_cut = not (measured.refits or fit.first_order_is_exact)
     return study.findings(
-        columns | classical | variance_columns(measured, found, refits),
+        columns | classical | variance_columns(measured, found, refits) | {"cd_refit": cd_refit},
         {"alpha": request.alpha, "cutoffs": rule} | variance_method(measured),
-        verdicts=variance_verdicts(study, flagged) if request.variances else all_verdicts(study, flagged, real_refits),
+        verdicts=verdicts,
+        ranked=pd.Series(study.listed(best), name="cd_refit") if is_short_cut else None,
+        details=Judged(study.listed(best) / divisor, divisor),
     )
+
+
+def _verdicts(study: Study[CdRequest], flagged: Booleans, refits: Refits | None, is_shown: bool) -> Verdicts:
+    if study.request.variances:
+        return variance_verdicts(study, flagged)
+    if study.request.full and not is_shown:
+        verdicts = conclusions_only(study, None, refits)
+        if not verdicts.conclusions.not_refitted:  # after a screen, the sets that the other verdicts name are refitted
+            return verdicts
+    return all_verdicts(study, flagged, refits)
+
+
+def _flips(conclusions: Conclusions, count: int) -> Texts:
+    flips = np.full(count, "", dtype=object)
+    for place, terms in conclusions.flipped_terms.items():
+        flips[place] = ";".join(terms)
+    return flips
 
 
 def _cutoff(study: Study[CdRequest]) -> tuple[Any, dict[str, Any]]:

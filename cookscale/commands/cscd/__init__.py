@@ -50,7 +50,7 @@ COMMAND = Command(
     "The conditionally scaled Cook's distance (Zhu, Ibrahim and Cho) compares each set's distance with "
     "what the model predicts for that very set: cscd1 in standard deviations above the mean, and cscd2 "
     "in median absolute deviations above the median. A set is flagged if its adjusted p-value is at "
-    "most --alpha.",
+    "most --alpha. --flagged and --fail-on-flag also count a set that stands apart from the others.",
     [
         Example("Which chicks drive the growth curve", *CHICKS),
         Example("Influence on the slope alone, as CSV", *CHICKS, "--params age --format csv"),

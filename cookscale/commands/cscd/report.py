@@ -1,9 +1,7 @@
 """The report of `cscd` and `scd`."""
 
 import numpy as np
-import pandas as pd
 
-from cookscale.arrays import Booleans
 from cookscale.commands.cscd.law import Law
 from cookscale.errors import listing
 from cookscale.models.kinds import Kind
@@ -35,9 +33,9 @@ def scaled_report(findings: Findings, given: str) -> list[Block]:
         listed.adjusted_p(),
         *furthest_moved(listed),
     ]
-    marks = [
-        "**" if twice else star for star, twice in zip(listed.stars(), _also_apart(findings, listed.rows), strict=True)
-    ]
+    marks = np.where(
+        findings.standing_apart[listed.positions], np.where(marked(listed.rows), "**", "+"), listed.stars()
+    )
     normal = " and normal" if findings.model["family"] == "gaussian" else ""
     # Robust errors deny the covariance that the null law assumes, so what stands apart then matters more than a flag.
     denied = bool(findings.request.cluster or findings.request.vcov not in (None, "classical"))
@@ -46,7 +44,7 @@ def scaled_report(findings: Findings, given: str) -> list[Block]:
         *model_summary(findings),
         *([*lead, Gap()] if lead else []),
         listed.heading("Influence of", given),
-        *listed.table(columns, marks, _about_the_law(findings)),
+        *listed.table(columns, marks.tolist(), _about_the_law(findings)),
         listed.test_verdict(f"the model is true{normal}"),
         *_beyond_the_flags(findings, listed.flagged_count, denied),
         *meaning_of_tests(findings),
@@ -66,21 +64,27 @@ def _about_the_law(findings: Findings) -> str:
     return " ".join(sentences)
 
 
-def _also_apart(findings: Findings, rows: pd.DataFrame) -> Booleans:
-    return marked(rows) & rows["set"].isin(findings.verdicts.apart.labels).to_numpy() & (not findings.together)
+def _stands_apart(findings: Findings, count: int) -> str:
+    s = "s" * (count == 1)
+    return f"{f'hold{s} a {findings.unit} that stands' if findings.together else f'stand{s}'} apart from the others"
 
 
 def _beyond_the_flags(findings: Findings, flagged_count: int, denied: bool) -> list[Block]:
     """How much the flags mean, given the verdicts."""
     table, blocks = findings.table, []
-    if count := int(_also_apart(findings, table).sum()):
+    if count := int((findings.standing_apart & marked(table)).sum()):
         who = "It" if flagged_count == 1 else "All of them" if count == flagged_count else f"{count:,} of them"
-        blocks.append(Paragraph(f"{who} also stand{'s' * (count == 1)} apart from the others.", "**"))
-    elif flagged_count and not (denied or findings.verdicts.model_check.blamed_rows):
+        blocks.append(Paragraph(f"{who} also {_stands_apart(findings, count)}.", "**"))
+    elif flagged_count and not (denied or findings.verdicts.model_check.explains_flags):
         heavy = numbers(table, "p_heavy")[marked(table)]
         if not np.isnan(heavy).all() and not (heavy <= findings.request.alpha).any():
             flags = "this flag" if flagged_count == 1 else "these flags"
             blocks.append(Paragraph(f"Errors with heavier tails than normal could explain {flags}."))
+    if count := int((findings.standing_apart & ~marked(table)).sum()):
+        text = (
+            f"{count:,} without a flag {_stands_apart(findings, count)}; --flagged and --fail-on-flag count that too."
+        )
+        blocks.append(Paragraph(text, "+"))
     if denied and flagged_count:
         blocks.append(Paragraph("The flags assume the model's own covariance, which your standard errors do not."))
     if flagged_count and findings.method["variances"]:

@@ -14,13 +14,13 @@ from cookscale.influence.donors import Donors
 from cookscale.influence.laws import NullLaws
 from cookscale.influence.scaled import Scaled, scaled_by
 from cookscale.influence.stand_ins import StandIns
-from cookscale.study.cautions import binary_rows_caution, has_few_groups, warn_of_few_groups
+from cookscale.study.cautions import binary_rows_caution, few_groups_caution
 from cookscale.study.findings import Findings
 from cookscale.study.given import donors_for
 from cookscale.study.job import Job
+from cookscale.study.last_columns import apart_column, refitted_distances
 from cookscale.study.study import Study
 from cookscale.study.variances import begin_measuring, variance_columns, variance_method, variance_verdicts
-from cookscale.study.verdicts.apart import brief_search
 from cookscale.study.verdicts.gather import all_verdicts
 
 _MOST_ENVELOPES = 250
@@ -72,16 +72,16 @@ def scaled_findings(
         "adjustment": request.adjust,
     }
     influence, flagged = columns[f"{request.command}1"], columns["flagged"]
-    for doubt in study.fit.law_warnings(study.selection.sets):
-        study.messages.warn(doubt)
+    columns |= variance_columns(measured, found, refits)
     apart = None
-    if has_few_groups(study):
-        warn_of_few_groups(study, apart := brief_search(study))
+    if study.job.wanted.last_columns:
+        columns["apart"], apart = apart_column(study, columns["note"])
+        columns["cd_refit"], _ = refitted_distances(measured, found, columns["note"])
     return study.findings(
-        columns | variance_columns(measured, found, refits),
+        columns,
         method | variance_method(measured) | more_method,
-        cautions=binary_rows_caution(study),
-        verdicts=variance_verdicts(study, flagged)
+        cautions=binary_rows_caution(study) + few_groups_caution(study),
+        verdicts=variance_verdicts(study, flagged, apart)
         if request.variances
         else all_verdicts(study, flagged, refits, apart),
         details=_envelope(study, scaled, found.perturbation, influence) if study.job.wanted.figure else None,

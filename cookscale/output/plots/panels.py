@@ -13,7 +13,7 @@ from cookscale.errors import counted
 from cookscale.output.plots.canvas import FLAG, GUIDE, INK, PAGE_WIDTH, Plot, literal, new_plot, settle, title_of
 from cookscale.output.plots.labels import label_points
 from cookscale.output.plots.ticks import centre_if_equal, group_digits
-from cookscale.output.ranking import marked, numbers, ranking, ranking_column
+from cookscale.output.ranking import marked, numbers, ranked_values, ranking
 from cookscale.study.findings import Findings
 
 _MOST_LABELS = 20
@@ -111,7 +111,7 @@ class Panels:
                 0,
                 Line2D([], [], linestyle="none", marker="D", markersize=4, mew=0, color=FLAG, label=flag_meaning),
             )
-        if undefined := int(np.isnan(self.column(ranking_column(self.findings))).sum()):
+        if undefined := int(np.isnan(ranked_values(self.findings)).sum()):
             handles.append(
                 Line2D([], [], linestyle="none", label=f"not drawn: {counted(undefined, 'set')} with no value")
             )

@@ -10,7 +10,12 @@ from cookscale.output.text.document import Block, Column, Heading, Paragraph, Ta
 from cookscale.study.findings import Findings
 
 _MOST_NOTES = 8
-_NEVER_SHOWN_EMPTY = ("p_heavy ", "student_resid ")  # so their notes would explain nothing on the page
+_NEVER_SHOWN_EMPTY = (
+    "p_heavy ",
+    "student_resid ",
+    "cd_refit ",
+    "apart ",
+)  # so their notes would explain nothing on the page
 _DELETIONS = {
     "first-order": "Changes are first-order; --exact refits.",
     "first-order, working linear mixed model": "Changes are first-order, in the working linear mixed model; "
@@ -76,7 +81,8 @@ class Listed:
         """The table, then the notes of its rows, what it leaves out, and how its numbers were made."""
         if self.rows.empty:
             return []
-        deletion = _DELETIONS.get(self.findings.method["deletion"], "")
+        explained = any(column.header == "cd_refit" for column in columns)  # by the remark
+        deletion = "" if explained else _DELETIONS.get(self.findings.method["deletion"], "")
         remarks = " ".join(filter(None, [self._left_out(), deletion, remark]))
         return [
             Table([self.labels(), *columns], marks),
@@ -106,10 +112,11 @@ class Listed:
 
     def _left_out(self) -> str:
         findings, count = self.findings, len(self.rows)
-        if count == (self.flagged_count if findings.request.flagged else len(findings.table)):
+        singled_out = findings.singled_out
+        if count == (singled_out.sum() if findings.request.flagged else len(findings.table)):
             return ""
         ranked_by = ranking_column(findings)
-        if marked(self.rows).sum() < self.flagged_count:
+        if singled_out[self.positions].sum() < singled_out.sum():
             return f"Showing {count:,} by {ranked_by}; --flagged --top 0 lists every flag."
         return f"Showing {count:,} of {len(findings.table):,} by {ranked_by}; --top 0 lists all."
 

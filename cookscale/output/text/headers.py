@@ -36,6 +36,7 @@ _HEADERS = {
     "rows": Header("Rows", use=Use.SOME),
     "perturbation": Header("Perturbation", "half the share of the information that the deletion removes", Use.SOME),
     "cd": Header("Distance", "the squared length of the change in the estimates, in standard errors", Use.MUCH),
+    "cd refit": Header("Refitted", "the distance after really refitting the model"),
     "cooks d": Header("Cook's D", "Cook's distance, divided by the number of coefficients measured"),
     "prob c": Header("Quantile", "the share of the others whose distance is no larger", Use.SLIGHT),
     "expected": Header("Expected", "the mean distance under the model", Use.SOME),

@@ -1,7 +1,6 @@
 """Does a deletion change a conclusion? Each set is tried alone, and those that are marked are tried together."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator
 
 import numpy as np
 
@@ -10,36 +9,33 @@ from cookscale.influence.distance import distances
 from cookscale.influence.flips import flips, progress
 from cookscale.influence.inference import Estimates, estimates, estimates_without, with_real_changes
 from cookscale.models.held import held_refits
+from cookscale.models.kinds import Failure
 from cookscale.models.refits import Refits
 from cookscale.numerics.segments import Sets, slices
 from cookscale.study.study import Study
-from cookscale.study.verdicts.answers import Change, Conclusions, Deleted, FollowUp, Status
+from cookscale.study.verdicts.answers import Change, Conclusions, Deleted, FollowUp, Growth, Status
 from cookscale.study.verdicts.joint_flips import covered_terms, flips_among, flips_together
 
-_ROWS_TO_REFIT = 15_000  # careful refits stop when they have covered about this many rows in all
-_FEWEST_REFITS, _MOST_REFITS = 2, 20
-_CHEAP_ROWS, _LEADERS = 5_000, 3  # in data this small the largest changes are refitted even if no flip is near
 _NEAR_ON_A_SCREEN, _NEAR_AFTER_A_WARM_REFIT = 0.5, 0.9  # of the way to a flip
-_FEW_PARAMETERS = 4
+_MOST_NAMED = 10  # by a closing line
 _MOST_LISTED = 1_000
 _MOST_IN_A_COMMAND = 50
 
 
-@dataclass
 class _Survey:
     """What is known of each of the S sets, and the changes that are worth keeping."""
 
-    nearness: Floats  # to a flip, which is at 1
-    largest_change: Floats  # in standard errors
-    flipping: Booleans  # as a refit has shown
-    untested: Booleans  # some coefficient has no test without it
-    refitted: Booleans
-    changes: dict[int, list[Change]]  # the flips and the largest change of some sets, worst first
-
-    @staticmethod
-    def empty(count: int) -> "_Survey":
-        flipping, untested, refitted = np.zeros((3, count), bool)
-        return _Survey(np.zeros(count), np.zeros(count), flipping, untested, refitted, {})
+    def __init__(self, count: int) -> None:
+        self.nearness = np.zeros(count)  # to a flip, which is at 1
+        self.nearest = np.zeros(count, int)  # the coefficient that comes so near
+        self.largest_change = np.zeros(count)  # in standard errors
+        self.growth = np.zeros(count)  # the largest factor by which a standard error is multiplied
+        self.growing = np.zeros(count, int)  # the coefficient whose error that is
+        self.untested = np.zeros(count, bool)  # some coefficient has no test without it
+        self.refitted = np.zeros(count, bool)
+        self.flipped: dict[int, list[str]] = {}  # the terms, as a refit has shown
+        self.lost: dict[int, list[str]] = {}  # the terms that have no estimate without it
+        self.changes: dict[int, list[Change]] = {}  # the flips and the largest change of some sets
 
 
 class _Check:
@@ -50,12 +46,20 @@ class _Check:
         # Nobody's conclusion rests on the intercept, unless it is asked for or all there is.
         names = np.tile(study.target.names, len(study.responses))
         self.judged = (names != "(Intercept)") | bool(study.request.params) | (len(study.target.names) == 1)
+        # The dummies of a factor are one term of the model, and so are the comparisons of its levels.
+        design = study.design
+        owners = {design.names[j]: term for term, columns in design.terms.items() for j in columns}
+        self.model_terms = ["" if design.comparisons else owners.get(name, name) for name in names]
 
-    def refitted(self, sets: Sets, refits: Refits | None = None, warm: bool = False) -> Estimates:
-        study, fit, target = self.study, self.study.fit, self.study.target
-        warm = warm or _cost_of_a_refit(study) > _CHEAP_ROWS  # large data seldom have a second maximum to search for
-        refits = refits or fit.refit(sets, study.workers, target.directions, warm=warm)
-        return estimates_without(fit, target, refits, distances(fit, sets, target).lost, study.covariance)[0]
+    def refit(self, sets: Sets, warm: bool = False) -> Refits:
+        study = self.study
+        return study.fit.refit(sets, study.workers, study.target.directions, warm=warm or not study.refit_cost.is_small)
+
+    def tested(self, refits: Refits) -> Estimates:
+        fit, target = self.study.fit, self.study.target
+        return estimates_without(fit, target, refits, distances(fit, refits.sets, target).lost, self.study.covariance)[
+            0
+        ]
 
     def screened(self, sets: Sets) -> Estimates:
         """To first order, with the variance parameters held."""
@@ -71,16 +75,36 @@ class _Check:
             without.estimate, std_error, np.where(self.full.df == by_the_model.df, without.df, self.full.df)
         )
 
+    def record_refits(self, survey: _Survey, index: Integers, refits: Refits | None = None) -> None:
+        """Of the sets `index`, which are refitted unless that is at hand."""
+        if len(index):
+            refits = refits or self.refit(self.study.selection.sets.take(index))
+            self.record(survey, index, self.tested(refits), True)
+            for i in index[refits.failure == Failure.NOT_CONVERGED].tolist():
+                survey.lost.pop(i, None)  # an estimate may exist
+
+    def _note_terms(self, by_set: dict[int, list[str]], index: Integers, chosen: Booleans) -> None:
+        for i in index[np.isin(index, list(by_set))].tolist():
+            del by_set[i]
+        for i in np.flatnonzero(chosen.any(axis=1)):
+            by_set[int(index[i])] = [self.terms[j] for j in np.flatnonzero(chosen[i])]
+
     def record(self, survey: _Survey, index: Integers, without: Estimates, refitted: bool) -> None:
         """Enter what deleting each of the sets `index` does."""
         flipping = np.logical_or(*flips(self.full, without, self.alpha)) & self.judged
-        survey.nearness[index] = np.nan_to_num(progress(self.full, without, self.alpha)[:, self.judged]).max(axis=1)
+        nearness = np.where(self.judged, np.nan_to_num(progress(self.full, without, self.alpha)), 0)
+        growth = np.nan_to_num(without.std_error / self.full.std_error) * self.judged
+        survey.nearness[index], survey.nearest[index] = nearness.max(axis=1), nearness.argmax(axis=1)
+        survey.growth[index], survey.growing[index] = growth.max(axis=1), growth.argmax(axis=1)
         survey.largest_change[index] = largest = self._sizes(without).max(axis=1)
-        survey.flipping[index] = flipping.any(axis=1) & refitted
         survey.untested[index] = np.isnan(without.std_error[:, self.judged]).any(axis=1)
         survey.refitted[index] = refitted
-        moved = np.where(flipping, np.abs(without.statistic - self.full.statistic), 0).max(axis=1)
+        self._note_terms(survey.flipped, index, flipping & refitted)
+        self._note_terms(survey.lost, index, np.isnan(without.estimate) & self.judged)
+        moves = np.where(flipping, np.abs(without.statistic - self.full.statistic), 0)
+        moved = moves.max(axis=1)
         worst = np.flatnonzero(moved)[np.argsort(-moved[moved != 0], kind="stable")[:_MOST_LISTED]]
+        worst = np.union1d(worst, moves.argmax(axis=0)[flipping.any(axis=0)])  # so that no term goes unlisted
         labels = self.study.selection.labels
         for i in {*worst.tolist(), int(largest.argmax()), *np.flatnonzero(np.isin(index, list(survey.changes)))}:
             one = Estimates(without.estimate[[i]], without.std_error[[i]], without.df[[i]])
@@ -117,8 +141,10 @@ def conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | E
     """`marked` are units to delete together. `known` are real refits of every set, if at hand."""
     check, selection = _Check(study), study.selection
     survey = _survey(check, known)
+    named = _refit_named(check, survey, marked)
     found = [(selection.members[i], change) for i, changes in survey.changes.items() for change in changes]
     real = {id(change) for i, changes in survey.changes.items() if survey.refitted[i] for change in changes}
+    growth = _growth(check, survey)
     largest = max((change for _, change in found), key=lambda change: abs(change.change_in_se), default=None)
     listed = [(units, change) for units, change in found if change.flips and id(change) in real]
 
@@ -127,12 +153,14 @@ def conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | E
         changes = list(_together(check, deleted, units))
         together[deleted] = max(changes, key=lambda change: abs(change.change_in_se), default=None)
         listed += [(units, change) for change in changes if change.flips]
-    listed += _joint_flips(study, survey, marked)
-    listed.sort(key=lambda pair: -abs(pair[1].change_in_statistic))
+    listed += _joint_flips(study, survey, marked, named)
+    listed = [listed[i] for i in _listing_order(check, [change for _, change in listed])]
 
     # One set makes the plainest comparison. What stands apart has a command of its own.
     shown = [pair for kind in (Deleted.ONE_SET, Deleted.FLAGGED) for pair in listed if pair[1].deleted is kind]
 
+    places = study.listed(np.arange(len(selection.sets)))
+    lost = np.intersect1d(list(survey.lost), places).astype(int)
     not_refitted = int(np.count_nonzero(~survey.refitted))
     worst = tuple(dict.fromkeys(change for _, change in listed))[:_MOST_LISTED]  # copies of a row come to the same
     return Conclusions(
@@ -140,12 +168,17 @@ def conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | E
         "refitting every set would be slow" if not_refitted else None,
         tuple(change.row for change in worst),
         flips=worst,
-        flipping_sets=int(study.listed(survey.flipping).sum()),
+        flipping_sets=len(np.intersect1d(list(survey.flipped), places)),
         largest=largest,
         largest_is_refitted=id(largest) in real,
         together=together,
         no_estimate=tuple(study.listed(selection.labels)[study.listed(survey.untested)].tolist()),
         not_refitted=not_refitted,
+        lost_terms={
+            label: tuple(survey.lost[i]) for i, label in zip(lost, selection.labels[lost].tolist(), strict=True)
+        },
+        growth=growth,
+        flipped_terms=survey.flipped,
         follow_up=_comparison(study, *shown[0]) if shown else None,
     )
 
@@ -153,53 +186,104 @@ def conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | E
 def _survey(check: _Check, known: Refits | Estimates | None) -> _Survey:
     """Refit every set where that is quick. Otherwise screen them all, and refit those that come near a flip."""
     study = check.study
-    fit, sets = study.fit, study.selection.sets
-    survey, everything = _Survey.empty(len(sets)), np.arange(len(sets))
-    affordable = _affordable_refits(study)
-    real_changes = None
-    if isinstance(known, Refits) and not known.has_errors:
-        real_changes, known = known.change, None
-    if known is not None or len(sets) <= affordable:
-        check.record(survey, everything, known if isinstance(known, Estimates) else check.refitted(sets, known), True)
+    fit, sets, cost = study.fit, study.selection.sets, study.refit_cost
+    survey, everything = _Survey(len(sets)), np.arange(len(sets))
+    if isinstance(known, Estimates):
+        check.record(survey, everything, known, True)
+        return survey
+    if known and known.has_errors:
+        check.record_refits(survey, everything, known)
         return survey
 
-    quick = fit.refits_are_quick(sets) and study.covariance.is_quick(sets)
-    # A warm refit shares work among all the sets; the closed forms go in batches, to bound the memory.
-    in_one = quick and not fit.first_order_is_exact
-    for part in [slice(None)] if in_one else slices(len(sets), fit.rank / 2):
-        batch = sets.take(everything[part])
-        without = check.refitted(batch, warm=True) if quick else check.screened(batch)
-        if not quick and real_changes is not None:
-            without = with_real_changes(fit, study.target, without, real_changes[part])
-        check.record(survey, everything[part], without, quick)
-    if quick and fit.first_order_is_exact:
+    errors_are_quick = len(sets) <= cost.few_seconds or study.covariance.is_quick(sets)
+    batches = [everything[part] for part in slices(len(sets), fit.rank / 2)]  # which bound the memory
+    if fit.first_order_is_exact and errors_are_quick:
+        for index in batches:
+            check.record_refits(survey, index)
         return survey
 
-    near = np.flatnonzero(survey.nearness > (_NEAR_AFTER_A_WARM_REFIT if quick else _NEAR_ON_A_SCREEN))
-    chosen = near[np.argsort(-survey.nearness[near], kind="stable")[:affordable]]
-    if not quick and _cost_of_a_refit(study) <= _CHEAP_ROWS:
-        chosen = np.union1d(chosen, np.argsort(-survey.largest_change)[:_LEADERS])
-    if len(chosen):
-        check.record(survey, chosen, check.refitted(sets.take(chosen)), True)
+    made = None if fit.first_order_is_exact else study.refitted
+    if made and made.is_whole and made.refits.has_errors and errors_are_quick:
+        check.record_refits(survey, everything, made.refits)
+        if made.is_warm and cost.is_small:
+            check.record_refits(survey, _near_a_flip(check, survey, _NEAR_AFTER_A_WARM_REFIT)[: cost.searches])
+        return survey
+
+    known = known or (made.refits if made and made.is_whole else None)
+    for index in batches:
+        without = check.screened(sets.take(index))
+        if known:
+            without = with_real_changes(fit, study.target, without, known.change[index])
+        check.record(survey, index, without, False)
+    if (
+        made
+        and not made.is_whole
+        and (len(made.index) <= cost.few_seconds or study.covariance.is_quick(made.refits.sets))
+    ):
+        check.record_refits(survey, made.index, made.refits)
+    near = _near_a_flip(check, survey, _NEAR_ON_A_SCREEN)
+    near = np.sort(near[~survey.refitted[near]][: max(cost.searches, cost.refits_in(1))])
+    if len(near):
+        check.record_refits(survey, near, check.refit(sets.take(near), warm=len(near) > cost.searches))
     return survey
 
 
-def _cost_of_a_refit(study: Study) -> int:
-    """In rows of a model with few variance parameters."""
-    return study.fit.row_count * max(1, len(study.fit.summary.parameters) // _FEW_PARAMETERS)
+def _near_a_flip(check: _Check, survey: _Survey, least: float) -> Integers:
+    """The nearest first, but one for each term before a second for any."""
+    near = np.flatnonzero(survey.nearness > least)
+    near = near[np.argsort(-survey.nearness[near], kind="stable")]
+    return near[np.argsort(_repeats(check.model_terms[j] for j in survey.nearest[near]), kind="stable")]
 
 
-def _affordable_refits(study: Study) -> int:
-    return int(np.clip(_ROWS_TO_REFIT // _cost_of_a_refit(study), _FEWEST_REFITS, _MOST_REFITS))
+def _refit_named(check: _Check, survey: _Survey, marked: dict[Deleted, Integers]) -> Integers:
+    """Refit alone the sets that the report names, so that it cannot deny a flip beside the set that makes it."""
+    study = check.study
+    members, cost, named = study.selection.members, study.refit_cost, np.zeros(0, np.intp)
+    places = study.listed(np.arange(len(members)))
+    for deleted, units in marked.items():
+        within = places[members.sum(~np.isin(members.rows, units) * 1)[places] == 0]
+        most = max(cost.leaders, _MOST_NAMED * (deleted is Deleted.APART))
+        named = np.union1d(named, within[np.argsort(-survey.largest_change[within], kind="stable")[:most]])
+    check.record_refits(survey, named[~survey.refitted[named]])
+    for _ in range(cost.leaders):  # a refit can put another set in the lead
+        leaders = np.unique([survey.largest_change.argmax(), survey.growth.argmax()])
+        check.record_refits(survey, leaders[~survey.refitted[leaders]])
+    return named
 
 
-def _joint_flips(study: Study, survey: _Survey, marked: dict[Deleted, Integers]) -> Iterator[tuple[Integers, Change]]:
+def _growth(check: _Check, survey: _Survey) -> Growth | None:
+    most = int((survey.growth * survey.refitted).argmax())
+    if not (survey.refitted[most] and survey.growth[most]):
+        return None
+    (label,) = check.study.selection.labels[[most]].tolist()
+    return Growth(label, check.terms[survey.growing[most]], float(survey.growth[most]))
+
+
+def _repeats(keys: Iterable[Hashable]) -> Booleans:
+    """Where a key has come before."""
+    first: dict[Hashable, int] = {}
+    return np.array([first.setdefault(key, place) != place for place, key in enumerate(keys)], bool)
+
+
+def _listing_order(check: _Check, changes: list[Change]) -> Integers:
+    """Worst first, but one flip for each term before a second of any: overall, and within each deletion."""
+    model_terms = dict(zip(check.terms, check.model_terms, strict=True))
+    order = np.argsort([-abs(change.change_in_statistic) for change in changes], kind="stable")
+    keys = [(changes[i].deleted, model_terms.get(changes[i].term, changes[i].term), changes[i].set) for i in order]
+    return order[np.lexsort((_repeats(keys), _repeats(key[:2] for key in keys)))]
+
+
+def _joint_flips(
+    study: Study, survey: _Survey, marked: dict[Deleted, Integers], named: Integers
+) -> Iterator[tuple[Integers, Change]]:
     """The flips of the joint tests that were asked about, each with the units that go. `survey` is updated."""
     selection = study.selection
     for hypothesis in covered_terms(study):
-        found, screened = flips_among(study, hypothesis, _affordable_refits(study))
-        survey.refitted[screened], survey.flipping[list(found)] = False, True
-        yield from ((selection.members[i], change) for i, changes in found.items() for change in changes)
+        found, screened = flips_among(study, hypothesis, named)
+        survey.refitted[screened] = False
+        for i, changes in found.items():
+            survey.flipped.setdefault(i, []).extend(change.term for change in changes)
+            yield from ((selection.members[i], change) for change in changes)
         for deleted, units in marked.items():
             rows = selection.units.take(units).rows
             if len(units) < len(selection.units):
@@ -209,7 +293,8 @@ def _joint_flips(study: Study, survey: _Survey, marked: dict[Deleted, Integers])
 def _together(check: _Check, deleted: Deleted, units: Integers) -> Iterator[Change]:
     all_units = check.study.selection.units
     if len(units) < len(all_units):
-        yield from check.changes(check.refitted(Sets.of_lists([all_units.take(units).rows])), deleted, None)
+        refits = check.refit(Sets.of_lists([all_units.take(units).rows]))
+        yield from check.changes(check.tested(refits), deleted, None)
 
 
 def _comparison(study: Study, units: Integers, change: Change) -> FollowUp | None:

@@ -27,14 +27,16 @@ def covered_terms(study: Study) -> list[Hypothesis]:
     return [hypothesis for hypothesis in hypotheses_of(study) if hypothesis.combinations.shape[1] > 1]
 
 
-def flips_among(study: Study, hypothesis: Hypothesis, affordable: int) -> tuple[dict[int, list[Change]], Integers]:
-    """The flips of each set that has any, and the sets that were only screened. `affordable` counts refits."""
+def flips_among(study: Study, hypothesis: Hypothesis, named: Integers) -> tuple[dict[int, list[Change]], Integers]:
+    """The flips of each set that has any, and the sets that were only screened. Those `named` are refitted."""
     fit, covariance, sets, labels = study.fit, study.covariance, study.selection.sets, study.selection.labels
     full, everything = joint_test(fit, covariance, hypothesis.combinations), np.arange(len(sets))
     if has_closed_form(fit, covariance, hypothesis, sets):
         chosen, without = everything, tests_from_shares(fit, covariance, hypothesis, sets)
     else:
-        chosen = everything if len(sets) <= affordable else _nearest_to_a_flip(study, hypothesis, full)[:affordable]
+        chosen, cost = everything, study.refit_cost
+        if len(sets) > cost.searches:
+            chosen = np.union1d(_nearest_to_a_flip(study, hypothesis, full)[: cost.searches], named)
         (without,) = tests_by_refitting(fit, covariance, [hypothesis], sets.take(chosen), study.workers)
     found: dict[int, list[Change]] = {}
     for place, change in changes_of_test(study, hypothesis, full, without, Deleted.ONE_SET, labels[chosen].tolist()):
