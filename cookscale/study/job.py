@@ -18,7 +18,7 @@ class Wanted:
 
     verdicts: bool = True
     figure: bool = True
-    last_columns: bool = True  # `apart` and `cd_refit` in scd and cscd, which a study of their flags spares
+    columns: tuple[str, ...] = ("apart", "cd_refit")  # of scd and cscd; a simulation of their flags spares them
 
 
 @frozen

@@ -18,16 +18,16 @@ def trial(sites, shift, rng):
     shifted = (np.arange(sites) == sites - 1) & (shift != 0)
     intercepts[shifted] = shift
     data = data.assign(site=labels[data["g"]], y=0.5 * data["x"] + intercepts[data["g"]] + rng.normal(size=len(data)))
-    result = analyse(cookscale.cscd, "y ~ x + (1|site)", data, rng)
-    flagged = result.table["flagged"].to_numpy()
-    return {"flagged": flagged[shifted], "clean flagged": flagged[~shifted].any()}
+    result = analyse(cookscale.cscd, "y ~ x + (1|site)", data, rng, columns=("apart",))
+    flagged, apart = (result.table[name].to_numpy() for name in ("flagged", "apart"))
+    return {"flagged": flagged[shifted], "caught": (flagged | apart)[shifted], "clean flagged": flagged[~shifted].any()}
 
 
 CELLS = [Cell((sites, shift), partial(trial, sites, shift), 300) for sites in (4, 6, 8, 12) for shift in (0, 5, 25)]
 
 
 def tables(samples):
-    keys = ("flagged", "clean flagged")
+    keys = ("flagged", "caught", "clean flagged")
     rows = [[*sample.cell.labels, *(percent(sample.mean(key)) for key in keys), *counts(sample)] for sample in samples]
-    header = ["Sites", "Shift", "Shifted site flagged", "Any clean site flagged", *COUNTS]
+    header = ["Sites", "Shift", "Shifted site flagged", "Flagged or apart", "Any clean site flagged", *COUNTS]
     return {"few-groups": table(header, rows)}

@@ -10,14 +10,14 @@ from tests.studies.markdown import LEVEL
 DRAWS = 199
 
 
-def analyse(command, formula, data, rng, **options):
-    """As the command line runs it for CSV, without the closing lines, `apart` and `cd_refit`.
+def analyse(command, formula, data, rng, columns=(), **options):
+    """As the command line runs it for CSV, with only those of `apart` and `cd_refit` that `columns` names.
 
     Each has a seed of its own, so that the data sets do not share their bootstrap draws and stand-ins.
     """
     (declared,) = [each for each in COMMANDS if each.function_name == command.__name__]
     request = declared.make_request({"quiet": True, "seed": int(rng.integers(2**31)), **options})
-    return Result(findings_of(declared, request, formula, data, Wanted(verdicts=False, figure=False, last_columns=False)))
+    return Result(findings_of(declared, request, formula, data, Wanted(verdicts=False, figure=False, columns=columns)))
 
 
 def rejected(table):
@@ -37,7 +37,7 @@ def false_alarms(result, prefix):
 
 
 def rule_of_thumb(result):
-    """The sets that `cd` flags, Cook's D above 4/n for n sets, without fitting again."""
+    """The sets whose Cook's D, without a refit, is above 4/n for n sets."""
     table = result.table
     return (table["cd"] / len(result.model["coefficients"]) > 4 / len(table)).to_numpy()
 

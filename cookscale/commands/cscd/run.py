@@ -74,8 +74,9 @@ def scaled_findings(
     influence, flagged = columns[f"{request.command}1"], columns["flagged"]
     columns |= variance_columns(measured, found, refits)
     apart = None
-    if study.job.wanted.last_columns:
+    if "apart" in study.job.wanted.columns:
         columns["apart"], apart = apart_column(study, columns["note"])
+    if "cd_refit" in study.job.wanted.columns:
         columns["cd_refit"], _ = refitted_distances(measured, found, columns["note"])
     return study.findings(
         columns,
