@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cookscale.commands.overturn.details import Comparison, several
+from cookscale.commands.overturn.details import Comparison, deleted_set, several
 from cookscale.frozen import frozen
 from cookscale.influence.inference import Estimates
 from cookscale.influence.notes import SEPARATOR
 from cookscale.influence.overturn.goals import Goal
+from cookscale.influence.overturn.needed import Needed
 from cookscale.influence.overturn.record import Attempt, Record
 from cookscale.influence.overturn.typical import Typical
 from cookscale.options.kinds import CommaList
@@ -20,6 +21,8 @@ from cookscale.study.study import Study
 
 
 class Note(StrEnum):
+    NO_ESTIMATE = "it has no estimate without {deleted}"
+    NO_FINITE_ESTIMATE = "the fit has no finite estimate without {deleted}"
     NO_SIGN = "the estimate is zero, so it has no sign"
     NO_TEST = "it has no standard error with all the data"
     NONE_EXISTS = "no set of up to {most} does it"
@@ -37,13 +40,14 @@ class Row:
     goal: Goal
     record: Record | None  # None if there is no result to overturn
     typical: Typical | None
+    needed: Needed | None  # a set without which the term has no estimate
 
     @property
     def smallest(self) -> Attempt | None:
         return self.record.smallest if self.record else None
 
 
-def labels_of(attempt: Attempt | None, selection: Selection) -> tuple[str, ...]:
+def labels_of(attempt: Attempt | Needed | None, selection: Selection) -> tuple[str, ...]:
     return tuple(map(str, selection.unit_labels[attempt.members].tolist())) if attempt else ()
 
 
@@ -67,7 +71,7 @@ def columns(study: Study, rows: list[Row], terms: list[str], full: Estimates, co
             for name in ("estimate", "std_error", "p_value")
         },
         "members": _texts([CommaList().written(labels_of(each, selection))[0] for each in sets]),
-        "note": _texts([SEPARATOR.join(_notes(study, row, full, comparison)) for row in rows]),
+        "note": _texts([SEPARATOR.join([*_loss(study, row), *_notes(study, row, full, comparison)]) for row in rows]),
     }
 
 
@@ -77,6 +81,14 @@ def _texts(values: list[str]) -> Any:
 
 def _counts(values: list[int | None]) -> Any:
     return pd.array(values, dtype="Int64")
+
+
+def _loss(study: Study, row: Row) -> list[str]:
+    if row.needed is None:
+        return []
+    selection = study.selection
+    deleted = deleted_set(labels_of(row.needed, selection), selection.unit, selection.grouping is not None)
+    return [(Note.NO_FINITE_ESTIMATE if row.needed.is_infinite else Note.NO_ESTIMATE).format(deleted=deleted)]
 
 
 def _notes(study: Study, row: Row, full: Estimates, comparison: Comparison) -> list[str]:

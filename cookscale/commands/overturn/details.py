@@ -2,12 +2,14 @@
 
 from enum import StrEnum
 
-from cookscale.errors import counted
+from cookscale.errors import counted, listing
 from cookscale.frozen import frozen
 from cookscale.influence.overturn.trail import Trail
 from cookscale.output.sections.estimates import changes_sign
 from cookscale.study.scale import Scale
 from cookscale.study.verdicts.answers import FollowUp
+
+MOST_NAMED = 6
 
 
 class Change(StrEnum):
@@ -43,12 +45,29 @@ class Line:
 
 
 @frozen
+class Loss:
+    """A set without which a term has no estimate."""
+
+    term: str
+    members: tuple[str, ...]
+    is_infinite: bool
+
+
+@frozen
 class Details:
     lines: tuple[Line, ...]
     comparison: Comparison
     follow_up: FollowUp | None  # shows the smallest set, if it is short enough to type
+    losses: tuple[Loss, ...]  # the smallest first
 
 
 def several(count: int, unit: str, grouped: bool) -> str:
     """`3 rows`, or `3 levels of site`."""
     return f"{counted(count, 'level')} of {unit}" if grouped else counted(count, unit)
+
+
+def deleted_set(members: tuple[str, ...], unit: str, grouped: bool) -> str:
+    """`rows 2 and 18`, `site 4`, or past a few `9 rows`."""
+    if len(members) > MOST_NAMED:
+        return several(len(members), unit, grouped)
+    return f"{unit if grouped or len(members) == 1 else 'rows'} {listing(members, MOST_NAMED)}"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cookscale.commands.overturn.details import Change, Comparison, Details, Line, several
+from cookscale.commands.overturn.details import MOST_NAMED, Change, Comparison, Details, Line, deleted_set, several
 from cookscale.errors import counted, listing
 from cookscale.influence.overturn.typical import MANY_TIMES
 from cookscale.output.ranking import numbers
@@ -18,7 +18,6 @@ from cookscale.output.text.numerals import UNDEFINED, p_value, significant
 from cookscale.study.findings import Findings
 
 _MOST_SENTENCES = 4
-_MOST_NAMED = 6
 _FEW = "*"
 
 
@@ -30,6 +29,7 @@ def report(findings: Findings) -> list[Block]:
     found = table[table["size"].notna()].sort_values("rank")
     return [
         *model_summary(findings),
+        *_losses(findings),
         Heading(f"How many of the {findings.method['units']:,} {_plural(findings)} overturn each result"),
         _table(shown, findings),
         *_legend(shown, findings),
@@ -37,6 +37,19 @@ def report(findings: Findings) -> list[Block]:
         *(_sets(found, findings) if len(found) else _nothing_found(table, findings)),
         *cautions(findings),
     ]
+
+
+def _losses(findings: Findings) -> list[Block]:
+    terms_of: dict[tuple[tuple[str, ...], bool], list[str]] = {}
+    for loss in findings.details.losses:
+        terms_of.setdefault((loss.members, loss.is_infinite), []).append(loss.term)
+    sentences = [
+        f"Without {deleted_set(members, findings.unit, findings.grouped)} "
+        + ("the fit has no finite estimate." if is_infinite else f"there is no estimate of {listing(terms, 3, 'or')}.")
+        for (members, is_infinite), terms in terms_of.items()
+    ]
+    sentences += ["The sizes below count only sets that leave an estimate."]
+    return [Paragraph(" ".join(sentences)), Gap()] if terms_of else []
 
 
 def _plural(findings: Findings) -> str:
@@ -94,15 +107,16 @@ def _nothing_found(table: pd.DataFrame, findings: Findings) -> list[Block]:
     if table["lower_bound"].isna().all():
         return [Paragraph("There is no result to overturn.")]
     most, proved = findings.method["most"], int(table["lower_bound"].min()) - 1
+    sets = f"set of up to {_several(most, findings)}{_with_an_estimate(findings)}"
     if proved >= most:
-        return [Paragraph(f"No set of up to {_several(most, findings)} overturns any of these results.")]
+        return [Paragraph(f"No {sets} overturns any of these results.")]
     certainty = f"That is proved up to {proved:,}; beyond that" if proved else "That is no proof:"
-    return [
-        Paragraph(
-            f"The search found no set of up to {_several(most, findings)} that overturns any of these results. "
-            f"{certainty} it may have missed one."
-        )
-    ]
+    which = f"{sets} {'and' if findings.details.losses else 'that'} overturns any of these results"
+    return [Paragraph(f"The search found no {which}. {certainty} it may have missed one.")]
+
+
+def _with_an_estimate(findings: Findings) -> str:
+    return " that leaves an estimate" if findings.details.losses else ""
 
 
 def _sets(found: pd.DataFrame, findings: Findings) -> list[Block]:
@@ -121,10 +135,9 @@ def _sentence(row: dict[Any, Any], findings: Findings) -> str:
     line: Line = row["line"]
     size, alpha, scale = len(line.members), findings.method["alpha"], findings.scale
     assert line.change
-    if size > _MOST_NAMED:
-        deleted = f"{_several(size, findings)} ({significant(100 * row['share'], 2)}%)"
-    else:
-        deleted = f"{findings.unit if findings.grouped or size == 1 else 'rows'} {listing(line.members, _MOST_NAMED)}"
+    deleted = deleted_set(line.members, findings.unit, findings.grouped)
+    if size > MOST_NAMED:
+        deleted += f" ({significant(100 * row['share'], 2)}%)"
     if line.change in (Change.LOSES_SIGNIFICANCE, Change.GAINS_SIGNIFICANCE):
         subject, what = row["term"], "p"
         before, after = (p_value(row[name], alpha) for name in ("p_value", "p_value_without"))
@@ -134,7 +147,7 @@ def _sentence(row: dict[Any, Any], findings: Findings) -> str:
             estimate_text(scale, row[name], row["estimate"], row["std_error"])
             for name in ("estimate", "estimate_without")
         )
-    proof = " That set is the smallest." if size == row["lower_bound"] > 1 else ""
+    proof = f" That set is the smallest{_with_an_estimate(findings)}." if size == row["lower_bound"] > 1 else ""
     return f"Without {deleted}, {subject} {line.change.on(scale)}: {what} goes from {before} to {after}.{proof}"
 
 

@@ -8,12 +8,14 @@ import numpy as np
 from cookscale.arrays import Integers
 from cookscale.commands.overturn import OverturnRequest
 from cookscale.commands.overturn.columns import Row, columns, labels_of
-from cookscale.commands.overturn.details import Change, Comparison, Details, Line, several
+from cookscale.commands.overturn.details import Change, Comparison, Details, Line, Loss, several
 from cookscale.errors import DataError, UsageError, listing
 from cookscale.influence.overturn import effort
 from cookscale.influence.overturn.answers import smallest_sets
 from cookscale.influence.overturn.goals import Aim, Goal
+from cookscale.influence.overturn.needed import needed_sets
 from cookscale.influence.overturn.problem import NO_UNITS, Problem
+from cookscale.influence.overturn.record import Record
 from cookscale.influence.overturn.trail import trail
 from cookscale.influence.overturn.typical import draw_count, typical_sizes
 from cookscale.influence.target import Target
@@ -46,10 +48,18 @@ def run(job: Job[OverturnRequest]) -> Findings:
     typical = typical_sizes(problem, found, draws, request.seed, study.workers) if draws else []
     record_of = {(each.aim.term, each.aim.goal): each for each in records}
     typical_of = {(each.aim.term, each.aim.goal): sizes for each, sizes in zip(found, typical, strict=False)}
-    rows = [Row(*pair, record_of.get(pair), typical_of.get(pair)) for pair in pairs]
+    needed = needed_sets(problem, [_most_for_a_loss(problem, term, found, most) for term in range(len(terms))])
+    rows = [Row(*pair, record_of.get(pair), typical_of.get(pair), needed[pair[0]]) for pair in pairs]
+    losses = [
+        Loss(term, labels_of(each, study.selection), each.is_infinite)
+        for term, each in zip(terms, needed, strict=True)
+        if each
+    ]
+    losses.sort(key=lambda loss: len(loss.members))
 
     table = columns(study, rows, terms, problem.full, comparison)
     sizes = np.array([len(row.smallest.members) if row.smallest else np.inf for row in rows])
+    fewest = min([sizes.min(), *(len(loss.members) for loss in losses)])
     order = np.argsort(sizes, kind="stable")
     lines = [_line(study, row, level if comparison is Comparison.TESTED else 0) for row in rows]
     if job.wanted.figure:
@@ -70,9 +80,9 @@ def run(job: Job[OverturnRequest]) -> Findings:
         table,
         method,
         line_sets=problem.units.unions(members),
-        details=Details(tuple(lines), comparison, _follow_up(study, lines[order[0]].members)),
+        details=Details(tuple(lines), comparison, _follow_up(study, lines[order[0]].members), tuple(losses)),
         set_ranks=np.argsort(order),
-        below_a_limit=bool(request.fail_below and sizes.min() < request.fail_below.of(len(problem.units))),
+        below_a_limit=bool(request.fail_below and fewest < request.fail_below.of(len(problem.units))),
     )
 
 
@@ -108,6 +118,12 @@ def _most(study: Study[OverturnRequest]) -> int:
             f"but --most {request.most} stops it at {most:,}."
         )
     return min(most, count - 1)
+
+
+def _most_for_a_loss(problem: Problem, term: int, found: list[Record], most: int) -> int:
+    """It is news if it takes one unit, or fewer than any goal does. Deleting half of the data can take anything."""
+    sizes = [record.sought_size for record in found if record.aim.term == term]
+    return max(1, min([most, (len(problem.units) - 1) // 2, *sizes]))
 
 
 def _comparison(problem: Problem) -> Comparison:

@@ -26,6 +26,11 @@ def about_the_errors(findings: Findings) -> list[Block]:
         sentences = [f"Whether the standard errors are too small was not checked: {check.reason}."]
     else:
         sentences = _blame(findings) if check.blamed_rows else _comparison(findings)
+    if check.dispersion is not None:
+        sentences.append(
+            f"The classical errors ignore a dispersion of {significant(check.dispersion, 3)}, and so depend on the "
+            "response's unit: use --vcov hc1 or the quasi family."
+        )
     return [Paragraph(" ".join([*sentences, *_growth(findings)]))]
 
 
@@ -64,7 +69,7 @@ def _comparison(findings: Findings) -> list[str]:
     terms, sentences = {row.term for row in slopes}, []
 
     if any("standard error" in warning for warning in findings.warnings):
-        sentences.append("The warning about the standard errors stands, and a jackknife cannot lift it.")
+        sentences.append("The warning about the standard errors stands.")
     compared = [row for row in map(TermCheck._make, check.rows) if row.term in terms]
     if doubtful := sorted((row for row in compared if row.factor**2 >= LARGE_RATIO), key=lambda row: -row.factor):
         sentences += _doubt(findings, doubtful)
@@ -97,6 +102,8 @@ def _figures(findings: Findings, terms: set[str], intercept_aside: bool) -> list
     text += ", the intercept aside" * intercept_aside
     text += "".join(f"; over {_sets(each)}, {span} times" for each, span in zip(jackknives[1:], spans[1:], strict=True))
     sentences = [f"{text}."]
+    if len(jackknives) > 1 and not findings.model["clusters"]:
+        sentences.append(f"Errors that allow for dependence within each level need --cluster {jackknives[1].by}.")
     if kind in ("cr3", "hc3"):
         sentences.append(f"{kind} is itself a jackknife, so that is no independent check.")
     large = [row for each in jackknives for row in each.rows if row.term in terms and row.ratio >= LARGE_RATIO]
@@ -121,7 +128,8 @@ def _doubt(findings: Findings, rows: list[TermCheck]) -> list[str]:
     if others:
         names = listing([row.term for row in others], _MOST_TERMS)
         sentences.append(f"For {names} it is {'at least ' * (len(others) > 1)}{_times(others[-1].factor)} times.")
-    if findings.model["vcov"] == "classical" and worst.p_adjusted > alpha:
+    is_the_tested_excess = findings.model["vcov"] == "classical" and findings.verdicts.model_check.dispersion is None
+    if is_the_tested_excess and worst.p_adjusted > alpha:
         sentences.append(f"Chance could explain that (adjusted p = {p_value(worst.p_adjusted, alpha)}).")
     return [*sentences, *_significance(rows, alpha)]
 

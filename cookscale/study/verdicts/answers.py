@@ -110,6 +110,7 @@ class ModelCheck(Verdict):
 
     jackknives: tuple[Jackknife, ...] = ()  # over the command's units, then over a panel's
     first_order: bool = False  # the jackknife's changes are not those of refits
+    dispersion: float | None = None  # one that the ratios allow for, and the printed errors do not
     tried: tuple[Mend, ...] = ()
     mend: Mend | None = None  # the best of those that work
     untried_reason: str | None = None

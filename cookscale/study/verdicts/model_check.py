@@ -42,14 +42,16 @@ def model_check(study: Study, apart: Integers) -> ModelCheck:
             jackknives.append(_jackknife(study, replace(core, units=levels), covariance, panel))
 
     rows = sorted(map(_gravest, zip(*(each.rows for each in jackknives), strict=True)), key=_place)
-    check = ModelCheck(Status.FULL, None, tuple(rows), tuple(jackknives), not core.fit.first_order_is_exact)
+    fit, is_robust = core.fit, not isinstance(covariance, ModelCovariance)
+    dispersion = float(fit.dispersion) if fit.pseudo and not is_robust else None
+    check = ModelCheck(Status.FULL, None, tuple(rows), tuple(jackknives), not fit.first_order_is_exact, dispersion)
     if not check.blamed_rows:  # a panel is no safer for an excess that could be chance
         large = {row.by for row in rows if row.factor**2 >= LARGE_RATIO}
         doubted = [panel for panel in panels if panel.name in large]
         return replace(check, fallback=_robust_errors(study, doubted[:1])) if doubted else check
     if panel_at_fault := [panel for panel in panels if any(row.by == panel.name for row in check.blamed_rows)]:
         return replace(check, fallback=_robust_errors(study, panel_at_fault[:1]))
-    return _with_advice(check, study, core, not isinstance(covariance, ModelCovariance))
+    return _with_advice(check, study, core, is_robust)
 
 
 def _gravest(rows: tuple[TermCheck, ...]) -> TermCheck:

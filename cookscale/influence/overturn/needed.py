@@ -1,0 +1,81 @@
+"""A small set without which a term has no estimate at all, such as the only treated states.
+
+The units that hold most of a term's information are deleted in that order. The loss of an estimate is for good, so one
+refit shows whether the leaders take it, and bisection finds how many of them do.
+"""
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.errors import CookscaleError
+from cookscale.frozen import frozen
+from cookscale.influence.distance import distances
+from cookscale.influence.overturn.problem import Problem
+from cookscale.models.kinds import NO_FINITE_ESTIMATE, NoEstimateError
+from cookscale.numerics.matrices import product
+from cookscale.numerics.segments import Sets
+
+_MOST_PRUNED = 20
+_INVOLVED = 1e-5  # a cosine with a lost axis
+
+
+@frozen
+class Needed:
+    members: Integers
+    is_infinite: bool  # the fit without them is separated, and not merely short of information on the term
+
+
+def needed_sets(problem: Problem, limits: list[int]) -> list[Needed | None]:
+    """For each term, such a set within its limit on the size, if one is found."""
+    variances, changes = _rankings(problem)
+    # A lone event can keep an estimate finite with little information, but it pulls hard.
+    rankings = [variances] if problem.fit.normal_errors else [variances, changes, -changes]
+    found: list[Needed | None] = [None] * len(limits)
+    for term, most in enumerate(limits):
+        place = term % len(problem.target.names)
+        for ranking in rankings:
+            leaders = np.argsort(-ranking[:, place], kind="stable")[:most]
+            if len(leaders) and (loss := _loss(problem, leaders, place)):
+                found[term] = smallest = _fewest_of(problem, loss, place)
+                most = len(smallest.members) - 1
+    return found
+
+
+def _rankings(problem: Problem) -> tuple[Floats, Floats]:
+    """What deleting each unit adds to each combination's variance, and its first-order change. Both are (units, j)."""
+    directions = problem.target.directions
+    variances, changes = np.zeros((2, len(problem.units), directions.shape[1]))
+    for share in problem.fit.shares(problem.units):
+        squares = product(share.axes, directions) ** 2
+        is_lost = np.einsum("ba,baj->bj", share.lost, squares) > _INVOLVED**2
+        variances[share.index] = np.where(is_lost, np.inf, np.einsum("ba,baj->bj", np.abs(share.gains), squares))
+        changes[share.index] = product(directions.T, share.change)[:, :, 0]
+    return variances, changes
+
+
+def _fewest_of(problem: Problem, loss: Needed, place: int) -> Needed:
+    too_few = 0
+    while too_few + 1 < len(loss.members):
+        size = (too_few + len(loss.members)) // 2
+        if smaller := _loss(problem, loss.members[:size], place):
+            loss = smaller
+        else:
+            too_few = size
+    for unit in loss.members[:-1] if len(loss.members) <= _MOST_PRUNED else ():
+        loss = _loss(problem, loss.members[loss.members != unit], place) or loss
+    return loss
+
+
+def _loss(problem: Problem, units: Integers, place: int) -> Needed | None:
+    """By a real refit without the units."""
+    full, rows = problem.fit, problem.units.take(units).rows
+    try:
+        fit = full.model.take(np.delete(np.arange(full.row_count), rows)).fit(full)
+    except CookscaleError as error:
+        # A model that has lost its only coefficient is refused too.
+        lost = distances(full, Sets.of_lists([rows]), problem.target).lost
+        if lost and lost[0][place]:
+            return Needed(units, False)
+        is_infinite = isinstance(error, NoEstimateError) and error.failure in NO_FINITE_ESTIMATE
+        return Needed(units, True) if is_infinite else None
+    return None if fit.can_estimate(problem.target.combinations[:, [place]], full)[0] else Needed(units, False)
