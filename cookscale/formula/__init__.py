@@ -5,8 +5,8 @@ from cookscale.formula.coefficients.contrast import named_contrast, parse_contra
 from cookscale.formula.coefficients.params import parameter_columns
 from cookscale.formula.design import Design, Grouping, RandomTerm, Response
 from cookscale.formula.matrix.build import build_design
+from cookscale.formula.matrix.fixed_part import FixedPart
 from cookscale.formula.matrix.grouping import grouping_of
-from cookscale.formula.matrix.splicing import FixedPart
 from cookscale.formula.reading import Expression, Formula, parse_expression, parse_formula
 from cookscale.formula.syntax.groupings import parse_grouping
 from cookscale.formula.syntax.structure import Structure, parse_structure

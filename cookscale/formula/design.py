@@ -1,7 +1,8 @@
 """What a formula and a table come to: the arrays that a model is fitted to."""
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.formula.matrix.splicing import FixedPart
+from cookscale.formula.evaluation.new_rows import Settings
+from cookscale.formula.matrix.fixed_part import FixedPart
 from cookscale.frozen import frozen
 
 
@@ -85,3 +86,14 @@ class Design:
     survival: Survival | None = None  # with it `matrix` has no intercept, and no columns for the strata
     fixed: FixedPart | None = None  # to make other rows of `matrix`
     comparisons: Comparisons | None = None
+
+    def matrix_with(self, settings: Settings, rows: Integers | None = None) -> Floats:
+        """`matrix` as it would be with some columns set to other values, as in `{"week": 12, "arm": AsIn(row)}`.
+
+        Transforms keep the centres, knots, breaks and levels of the data. `rows` of the table, which may repeat, take
+        the place of those in use.
+        """
+        assert self.fixed is not None
+        matrix = self.fixed.matrix_with(settings, self.rows if rows is None else rows)
+        # Absorbed effects and a baseline hazard take the place of the first column.
+        return matrix[:, -len(self.names) :]

@@ -1,29 +1,37 @@
 """Each level of a factor against its first, as differences of estimated marginal means.
 
 The model is evaluated on a reference grid: every level of each factor, and each number at its mean. Only the terms
-that hold the compared column matter, since the others cancel.
+that change with the compared column matter, since the others cancel.
 """
 
 import math
 from collections.abc import Mapping
-from dataclasses import field, replace
+from dataclasses import field
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
-from cookscale.data import Table
+from cookscale.arrays import Floats
 from cookscale.errors import DataError, UsageError, listing, suggestion
+from cookscale.formula.coefficients.grid import (
+    WEIGHT,
+    Factor,
+    Predictors,
+    factor_from,
+    nests_in_data,
+    reference_grid,
+    with_nests,
+)
+from cookscale.formula.coefficients.matching import key_of
 from cookscale.formula.design import Comparisons, Design
-from cookscale.formula.evaluation.evaluator import Evaluator
-from cookscale.formula.evaluation.values import Value, coded, positions, recoded
-from cookscale.formula.matrix.columns import model_matrix
-from cookscale.formula.matrix.splicing import FixedPart
-from cookscale.formula.syntax.tree import Node
+from cookscale.formula.evaluation.new_rows import AsIn
+from cookscale.formula.evaluation.values import Value
+from cookscale.formula.syntax.tree import Node, deparse
 from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
-_MOST_GRID_POINTS = 100_000
-_SAME = 1e-8  # of a variable's size: the most by which adding the grid to the data may change it
+_CANCELLED = 1e-13  # of a column's means: a difference this small is rounding
+
+Part = str | Node  # a column, or a bin such as cut(age, 3)
 
 
 @frozen
@@ -34,55 +42,195 @@ class Comparing:
     at: Mapping[str, str] = field(default_factory=dict)  # values, as typed, of other columns
 
 
-@frozen
-class _Axis:
-    """The values that one column takes on the grid."""
-
-    donors: Integers  # for each value, a row of the table that has it
-    labels: tuple[str, ...]
-    number: float | None = None  # in place of the donor's value
-    is_mean: bool = False
-
-
 def comparisons(asked: Comparing, design: Design, messages: Messages) -> Comparisons:
-    model = design.fixed
-    assert model is not None
-    columns_of = model.columns_of
-    compared = _column_meant(asked.column, columns_of, "--compare")
-    at = {_column_meant(name, columns_of, "--at"): value for name, value in asked.at.items()}
-    if compared in at:
-        raise UsageError(f"--compare takes every level of {compared}, so --at cannot fix it.")
+    grid = _Grid(asked, design, messages)
+    means = grid.marginal_means()
+    differences = (means[1:] - means[0]).T
+    differences[np.abs(differences) <= _CANCELLED * np.abs(means).max(axis=0)[:, None]] = 0
+    first, *others = grid.compared.levels
+    return Comparisons(grid.compared.name, tuple(f"{level} - {first}" for level in others), differences, grid.described)
 
-    relevant = [term for term in model.terms.terms if any(compared in columns_of.get(label, ()) for label in term)]
-    variables = list(dict.fromkeys(label for term in relevant for label in term))
-    names = dict.fromkeys([compared, *(name for label in variables for name in columns_of[label])])
-    axes = {}
-    for name in dict.fromkeys([*names, *at]):
-        own = [model.values[label] for label, columns in columns_of.items() if columns == (name,)]
-        axes[name] = _axis(name, at.get(name), own, name == compared, model, messages)
-    if idle := [name for name in at if name not in names]:
-        messages.notice(f"{compared} does not interact with {listing(idle)}, so --at changes nothing there.")
-    axes = {name: axes[name] for name in names}
-    if axes[compared].number is not None:
-        raise DataError(
-            f"--compare needs a factor, and {compared} is a number. Write factor({compared}) in the formula."
+
+class _Grid:
+    """Which factors and numbers bear on a comparison, and the values that they take."""
+
+    def __init__(self, asked: Comparing, design: Design, messages: Messages) -> None:
+        self._design, self._data = design, Predictors(design)
+        self._model = model = self._data.model
+        name = _column_meant(asked.column, model.columns_of, "--compare")
+        at = {_column_meant(column, model.columns_of, "--at"): value for column, value in asked.at.items()}
+        if name in at:
+            raise UsageError(f"--compare takes every level of {name}, so --at cannot fix it.")
+        self.compared = _compared_factor(name, self._data)
+
+        # Every column or bin is a factor, which may be fixed at a level, or else a number.
+        columns = {each: self._data.as_factor(each) for each in model.covariates} | {name: self.compared}
+        self._factors: dict[Part, Factor] = {each: factor for each, factor in columns.items() if factor}
+        self._fixed: dict[Factor, int] = {}
+        self._numbers: dict[str, float] = {}
+        for column, typed in at.items():
+            self._fix(column, typed, messages)
+        self._parts = self._with_bins(held={name, *at})
+
+        outside = self._data.outside_the_matrix()
+        self._nests = nests_in_data([*self._factors.values(), *outside])
+        self._variables = self._variables_that_change(outside)
+        self._add_nests_of_the_formula()
+        self._used = self._parts_used()
+        needed = with_nests([self._factors[part] for part in self._used if part in self._factors], self._nests)
+        bearing = [each for each in self._fixed if set(with_nests([each], self._nests)) & set(needed)]
+        self._axes = with_nests([*needed, *bearing], self._nests)
+
+        used = {*self._used, *(axis.key for axis in self._axes)}
+        if idle := [column for column in at if column not in used]:
+            messages.notice(f"{name} does not interact with {listing(idle)}, so --at changes nothing there.")
+        self._at = {column: typed for column, typed in at.items() if column in used}
+        for part in self._used:
+            if isinstance(part, str) and part not in self._factors:
+                self._numbers.setdefault(part, float(np.nanmean(self._data.column(part).data)))
+
+    def marginal_means(self) -> Floats:
+        """(levels, p): the mean row of the matrix at each level, but for the terms that cancel."""
+        rows, axes = self._design.rows, self._axes
+        place = axes.index(self.compared)
+        grid = reference_grid(axes, self._nests, self._fixed).dropna(subset=[place])
+        if grid.isna().any(axis=None) or grid[place].nunique() < len(self.compared.levels):
+            raise DataError(
+                f"The levels of {self.compared.name} cannot be compared {self.described}: a combination of nested "
+                "levels has no rows. Choose other levels with --at or --subset, or simplify the model."
+            )
+        settings: dict[Part, AsIn | Floats | float] = {
+            self._model.terms.variables[label]: AsIn(rows[:1]) for label in self._parts if label not in self._variables
+        }
+        settings |= self._numbers.items()
+        for each, axis in enumerate(axes):
+            if axis.key is not None:
+                donors = AsIn(rows[axis.first_rows[grid[each].to_numpy(int)]])
+                settings |= {part: donors for part, factor in self._factors.items() if factor is axis}
+        matrix = self._design.matrix_with(settings, np.full(len(grid), rows[0]))
+        levels, weights = grid[place].to_numpy(int), grid[WEIGHT].to_numpy(float)
+        means = np.zeros((len(self.compared.levels), matrix.shape[1]))
+        for label in self._changing_terms:
+            for column in self._design.terms.get(label, ()):
+                means[:, column] = np.bincount(levels, weights * matrix[:, column]) / np.bincount(levels, weights)
+        return means
+
+    @property
+    def described(self) -> str:
+        """As in `at week = 12, averaged equally over sex and site within region`."""
+        values = self._at | {each.name: each.levels[level] for each, level in self._fixed.items() if each in self._axes}
+        for name, mean in self._numbers.items():
+            if name in self._used:
+                values.setdefault(name, f"{mean:.6g} (its mean)")
+        decided = with_nests([self.compared, *self._fixed], self._nests)
+        averaged = []
+        for axis in self._axes:
+            within = [
+                nest.name
+                for nest in self._nests[axis]
+                if len(nest.levels) != len(axis.levels) or not axis.determines(nest.codes)
+            ]
+            if axis not in decided and not (axis.key is None and len(within) < len(self._nests[axis])):
+                averaged.append(f"{axis.name} within {listing(within)}" if within else axis.name)
+        fixed = [f"{name} = {value}" for name, value in values.items()]
+        parts = [f"at {listing(fixed)}"] * bool(fixed) + [f"averaged equally over {listing(averaged)}"] * bool(averaged)
+        return ", ".join(parts)
+
+    def _fix(self, name: str, typed: str, messages: Messages) -> None:
+        column, whole = self._data.column(name), self._factors.get(name)
+        if whole and (level := _level_meant(typed, whole, column)) is not None:
+            self._fixed[whole] = level
+            return
+        made = self._data.factors_made_of(name)
+        if whole and (column.is_coded or column.kind == "logical" or whole.levels in [each.levels for each in made]):
+            raise DataError(
+                f"--at {name}={typed}: no row in use has that level. The levels are {listing(whole.levels, 12)}."
+            )
+        if made and typed in made[0].levels and _number(typed) is None and _says_all(made[0], self._data):
+            self._factors[name], self._fixed[made[0]] = made[0], made[0].levels.index(typed)
+            return
+        self._factors.pop(name, None)
+        self._numbers[name] = _number_meant(name, typed, column, messages)
+
+    def _with_bins(self, held: set[str]) -> dict[str, list[Part]]:
+        """What each variable is made of. Its bins join the factors."""
+        numbers = [name for name in self._model.covariates if name not in self._factors]
+        parts = {
+            label: list(self._data.parts(self._model.terms.variables[label], numbers, held))
+            for label in self._model.columns_of
+        }
+        by_name: dict[str, Factor] = {}
+        for part in (part for each in parts.values() for part in each if not isinstance(part, str)):
+            name = deparse(part)
+            self._factors[part] = by_name.setdefault(name, factor_from(name, part, self._data.value(part)))
+        return parts
+
+    def _variables_that_change(self, outside: list[Factor]) -> list[str]:
+        """Those of the terms that hold the compared factor, one of its nests, or a factor nested in those."""
+        above = set(with_nests([self.compared], self._nests))
+        moving = {factor for factor in self._nests if above.intersection([factor, *self._nests[factor]])}
+        if lost := [factor.name for factor in outside if factor in moving]:
+            raise DataError(
+                f"--compare cannot compare the levels of {self.compared.name}: their differences are part of "
+                f"{'the baseline hazards' if self._design.survival else 'the absorbed effects'} of {listing(lost)}, "
+                "which are not estimated. Measure a coefficient with --params or --contrast."
+            )
+        terms = [
+            term
+            for term in self._model.terms.terms
+            if any(self._factors.get(part) in moving for label in term for part in self._parts.get(label, ()))
+        ]
+        self._changing_terms = [":".join(term) for term in terms]
+        return list(dict.fromkeys(label for term in terms for label in term))
+
+    def _add_nests_of_the_formula(self) -> None:
+        """After region/site, a site is within its region even if the regions use the same labels."""
+        terms = [
+            {self._factors.get(part) for label in term for part in self._parts.get(label, ())}
+            for term in self._model.terms.terms
+        ]
+        for factor in dict.fromkeys(self._factors.values()):
+            if factor is not self.compared and factor not in self._fixed:
+                beside = set.intersection(*[term for term in terms if factor in term] or [set()])
+                elsewhere = set().union(*(term for term in terms if factor not in term))
+                self._nests[factor] += [
+                    other
+                    for other in self._nests
+                    if other in beside & elsewhere
+                    and other not in self._nests[factor]
+                    and factor not in with_nests([other], self._nests)
+                    and len(set(zip(factor.codes, other.codes, strict=True))) < len(factor.levels) * len(other.levels)
+                ]
+
+    def _parts_used(self) -> list[Part]:
+        """A bin of columns that also enter as numbers, as in x * (x > 0), is the one that their means fall in."""
+        parts = [self.compared.name, *(part for label in self._variables for part in self._parts[label])]
+        return list(
+            dict.fromkeys(
+                part for part in parts if isinstance(part, str) or not set(self._model.columns_in(part)) <= set(parts)
+            )
         )
 
-    shape = [len(axis.donors) for axis in axes.values()]
-    if (points := math.prod(shape)) > _MOST_GRID_POINTS:
-        raise DataError(f"--compare would average over {points:,} combinations of levels. Fix some with --at.")
-    grid = _GridEvaluator(model, axes, dict(zip(axes, np.indices(shape).reshape(len(shape), -1), strict=True)))
-    # The variables that cancel may take any value, so they take that of the first row.
-    values = {label: _rows_of(value, np.zeros(points, np.intp)) for label, value in model.values.items()}
-    values |= {label: grid.on_grid(label, model.terms.variables[label]) for label in variables}
-    # Absorbed effects and a baseline hazard take the place of the first column.
-    matrix = model_matrix(model.terms, values, points, skip=model.skipped).values[:, -len(design.names) :]
-    means = matrix.reshape(shape[0], points // shape[0], -1).mean(axis=1)
 
-    first, *others = axes.pop(compared).labels
-    differences = (means[1:] - means[0]).T
-    differences[np.abs(differences) <= 1e-13 * np.abs(means).max(axis=0)[:, None]] = 0
-    return Comparisons(compared, tuple(f"{level} - {first}" for level in others), differences, _described(axes, at))
+def _compared_factor(name: str, data: Predictors) -> Factor:
+    """The factor that the formula makes of the column, such as cut(age, 3), or else the column itself."""
+    made = data.factors_made_of(name)
+    if made and _says_all(made[0], data):
+        return made[0]
+    if whole := data.as_factor(name):
+        return whole
+    if made:
+        raise DataError(
+            f"--compare cannot take {name} by its bins, since it also enters the model in another way. "
+            "Make the bins a column of the data."
+        )
+    raise DataError(f"--compare needs a factor, and {name} is a number. Write factor({name}) in the formula.")
+
+
+def _says_all(factor: Factor, data: Predictors) -> bool:
+    """Whether the level of a factor made from a column is all that the model uses of that column."""
+    is_alone = all(used == (factor.name,) for used in data.model.columns_of.values() if factor.name in used)
+    return is_alone and all(factor.determines(value.data) for value in data.made_of(factor.name))
 
 
 def _column_meant(name: str, columns_of: Mapping[str, tuple[str, ...]], option: str) -> str:
@@ -91,43 +239,24 @@ def _column_meant(name: str, columns_of: Mapping[str, tuple[str, ...]], option: 
     name = name.strip()
     if name.strip("`") in known:
         return name.strip("`")
-    if len(columns_of.get(name, ())) == 1:
-        return columns_of[name][0]
+    for label, columns in columns_of.items():
+        if len(columns) == 1 and key_of(label) == key_of(name):
+            return columns[0]
     hint = suggestion(name, known, "columns of those terms") if known else "It has none."
     raise DataError(f"{option} names '{name}', which is not among the model's fixed terms. {hint}")
 
 
-def _axis(
-    name: str, fixed: str | None, own: list[Value], is_compared: bool, model: FixedPart, messages: Messages
-) -> _Axis:
-    """Every level of a factor, or a number's mean; or the one value that is `fixed`.
-
-    `own` are the model's variables that are made of this column alone.
-    """
-    column = _rows_of(Evaluator(model.table, model.source, Messages()).column(name, as_labels=True), model.rows)
-    distinct = len(np.unique(column.data))
-    # cut(age, 3) can be compared. Beside another factor, emmeans leaves age at its mean.
-    made = [value for value in own if value.is_coded and (is_compared or len(value.levels) == distinct)]
-    needs_a_level = bool(made) or column.is_coded or column.kind == "logical"
-    if needs_a_level or distinct <= 2:  # like emmeans, take a number with two values for a factor
-        factor = made[0] if made else coded(column)
-        codes, first = np.unique(factor.data, return_index=True)
-        axis = _Axis(model.rows[first], tuple(factor.levels[code] for code in codes))
-        if fixed is None:
-            return axis
-        if (place := _level_meant(fixed, axis.labels)) is not None:
-            return _Axis(axis.donors[[place]], (axis.labels[place],))
-        if needs_a_level:
-            levels = listing(axis.labels, 12)
-            raise DataError(f"--at {name}={fixed}: no row in use has that level. The levels are {levels}.")
-    return _number_axis(name, fixed, column, model.rows, messages)
-
-
-def _level_meant(typed: str, labels: tuple[str, ...]) -> int | None:
-    if (word := typed.strip("'\"")) in labels:
-        return labels.index(word)
-    numbers = [_number(label) for label in labels]
-    return numbers.index(number) if (number := _number(word)) is not None and number in numbers else None
+def _level_meant(typed: str, factor: Factor, column: Value) -> int | None:
+    """By its name in the model, or by the column's own value there."""
+    own = factor_from(factor.name, None, column)
+    word = typed.strip("'\"")
+    for labels in (factor.levels, [own.levels[code] for code in own.codes[factor.first_rows]]):
+        if word in labels:
+            return labels.index(word)
+        numbers = [_number(label) for label in labels]
+        if (number := _number(word)) is not None and number in numbers:
+            return numbers.index(number)
+    return None
 
 
 def _number(text: str) -> float | None:
@@ -137,18 +266,15 @@ def _number(text: str) -> float | None:
         return None
 
 
-def _number_axis(name: str, fixed: str | None, column: Value, rows: Integers, messages: Messages) -> _Axis:
-    if fixed is None:
-        mean = float(column.data.mean())
-        return _Axis(rows[:1], (f"{mean:.6g}",), mean, is_mean=True)
-    number = _moment(fixed, column) if column.is_time else _number(fixed)
+def _number_meant(name: str, typed: str, column: Value, messages: Messages) -> float:
+    number = _moment(typed, column) if column.is_time else _number(typed)
     if number is None:
         raise DataError(
-            f"--at {name}={fixed}: {name} needs {'a date such as 2024-01-31' if column.is_time else 'a number'}."
+            f"--at {name}={typed}: {name} needs {'a date such as 2024-01-31' if column.is_time else 'a number'}."
         )
-    if not column.data.min() <= number <= column.data.max():
-        messages.warn(f"--at {name}={fixed} lies outside the data, so the comparison is an extrapolation.")
-    return _Axis(rows[:1], (fixed,), number)
+    if not np.nanmin(column.data) <= number <= np.nanmax(column.data):
+        messages.warn(f"--at {name}={typed} lies outside the data, so the comparison is an extrapolation.")
+    return number
 
 
 def _moment(text: str, column: Value) -> float | None:
@@ -158,72 +284,3 @@ def _moment(text: str, column: Value) -> float | None:
     except ValueError:
         return None
     return seconds / 86_400 if column.kind == "date" else seconds
-
-
-def _rows_of(value: Value, rows: Integers) -> Value:
-    stored = None if value.stored is None else value.stored[rows]
-    return replace(value, data=value.data[rows], undefined=None, written=None, stored=stored, blank=None)
-
-
-def _described(axes: Mapping[str, _Axis], at: Mapping[str, str]) -> str:
-    """As in `at week = 12, averaged equally over sex`."""
-    fixed = [
-        f"{name} = {axis.labels[0]}{' (its mean)' * axis.is_mean}"
-        for name, axis in axes.items()
-        if name in at or axis.is_mean
-    ]
-    averaged = [name for name, axis in axes.items() if name not in at and not axis.is_mean]
-    parts = [f"at {listing(fixed)}"] * bool(fixed) + [f"averaged equally over {listing(averaged)}"] * bool(averaged)
-    return ", ".join(parts)
-
-
-class _GridEvaluator(Evaluator):
-    """Evaluates on the data with the grid below them, since a transform such as poly() depends on the data."""
-
-    def __init__(self, model: FixedPart, axes: Mapping[str, _Axis], places: Mapping[str, Integers]) -> None:
-        self._model, self._axes, self._places = model, axes, places
-        self.data_rows = model.table.n_rows
-        super().__init__(self._extended(next(iter(axes))), model.source, Messages())
-
-    def _extended(self, name: str) -> Table:
-        donors = self._axes[name].donors[self._places[name]]
-        return self._model.table.repeated(np.concatenate([np.arange(self._model.table.n_rows), donors]))
-
-    def column(self, name: str, *, as_labels: bool = False, as_text: bool = False) -> Value:
-        value = Evaluator(self._extended(name), self._model.source, Messages()).column(
-            name, as_labels=as_labels, as_text=as_text
-        )
-        if (number := self._axes[name].number) is None:
-            return value
-        data = value.data.copy()
-        data[self.data_rows :] = number
-        return replace(value, data=data, written=None)
-
-    def on_grid(self, label: str, node: Node) -> Value:
-        """The variable on the grid, with the levels or the basis that it has in the model."""
-        original, extended = self._model.values[label], self.variable(node)
-        if original.is_coded:
-            extended = coded(extended)
-            codes = recoded(extended.data, positions(extended.levels, original.levels))
-            in_data, on_grid = codes[self._model.rows], codes[self.data_rows :]
-            agrees = np.array_equal(in_data, original.data) and bool((on_grid >= 0).all())
-        else:
-            on_grid, agrees = self._in_the_models_basis(original.data, extended.data)
-        if not agrees:
-            raise DataError(
-                f"--compare cannot evaluate {label} at the reference values. "
-                "Choose others with --at, or make it a column of the data."
-            )
-        return replace(_rows_of(original, np.zeros(len(on_grid), np.intp)), data=on_grid, stored=None)
-
-    def _in_the_models_basis(self, original: Floats, extended: Floats) -> tuple[Floats, bool]:
-        """The grid's rows shift a mean or an orthogonal basis a little. A linear map undoes that."""
-        in_data, on_grid = extended[self._model.rows], extended[self.data_rows :]
-        if not np.isfinite(on_grid).all():
-            return on_grid, False
-        if np.array_equal(in_data, original):
-            return on_grid, True
-        centre = in_data.mean(axis=0)
-        in_data, on_grid = (np.column_stack([np.ones(len(part)), part - centre]) for part in (in_data, on_grid))
-        mapping = np.linalg.lstsq(in_data, original)[0]
-        return on_grid @ mapping, bool(np.abs(in_data @ mapping - original).max() <= _SAME * np.abs(original).max())

@@ -12,10 +12,9 @@ from cookscale.data.columns import Categories, Logicals
 from cookscale.errors import DataError, UsageError, listing
 from cookscale.formula.evaluation import identifiers, operators
 from cookscale.formula.evaluation.calls import function_of, match_arguments
-from cookscale.formula.evaluation.functions import splines
 from cookscale.formula.evaluation.functions.conversions import has_numerals
-from cookscale.formula.evaluation.functions.table import Function
-from cookscale.formula.evaluation.values import BadArgument, BadData, Kind, Value, by_codes, scalar, text
+from cookscale.formula.evaluation.functions.table import Function, OnNewRows
+from cookscale.formula.evaluation.values import BadArgument, BadData, Kind, State, Value, by_codes, scalar, text
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import (
     Brackets,
@@ -62,8 +61,6 @@ def rows_text(table: Table, marked: Booleans) -> str:
 
 
 class Evaluator:
-    data_rows: int | None = None  # if only the table's first rows are data, a spline takes its knots from those
-
     def __init__(self, table: Table, source: Source, messages: Messages) -> None:
         self._table = table
         self._source = source
@@ -185,9 +182,12 @@ class Evaluator:
             ]
         if call.function == "strata":
             keywords["titles"] = [deparse(argument.value) for argument in rest]
-        if self.data_rows and function.run in (splines.ns, splines.bs):
-            keywords["data_rows"] = self.data_rows
+        if function.on_new_rows is OnNewRows.WITH_STATE:
+            keywords["state"] = self._state(call)
         return self._warned(function.run(*positional, **keywords), call)
+
+    def _state(self, call: Call) -> State:
+        return State()
 
     def _argument(self, node: Node, function: Function) -> Value:
         column = node.name if isinstance(node, Name) and node.name in self._names else None

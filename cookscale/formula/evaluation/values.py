@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Enum, auto
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from cookscale.formula.syntax.tree import number_text
 from cookscale.frozen import frozen
 
 Kind = Literal["number", "logical", "date", "datetime", "text", "factor"]
+Learnt = TypeVar("Learnt")
 
 
 class BadArgument(Exception):
@@ -26,6 +27,20 @@ class BadData(Exception):
     def __init__(self, problem: str, rows: Booleans | None = None) -> None:
         super().__init__(problem)
         self.rows = rows
+
+
+class State:
+    """What one call, such as poly(x, 2), has learnt from the data, and applies to new rows."""
+
+    def __init__(self) -> None:
+        self._learnt: dict[object, Any] = {}
+
+    def kept(self, key: object, learn: Callable[[], Learnt]) -> Learnt:
+        """The data come first, so only they are learnt from."""
+        if key not in self._learnt:
+            self._learnt[key] = learn()
+        learnt: Learnt = self._learnt[key]
+        return learnt
 
 
 class Scheme(Enum):
@@ -82,6 +97,20 @@ class Value:
 
     def missing(self) -> Booleans:
         return self.absent() if self.undefined is None else self.absent() & ~self.undefined
+
+
+def take(value: Value, rows: Integers) -> Value:
+    """These rows of the value, with all its levels."""
+    parts: dict[str, Any] = {name: part[rows] for name, part in vars(value).items() if isinstance(part, np.ndarray)}
+    if written := value.written:
+        parts["written"] = lambda: None if (cells := written()) is None else take(cells, rows)
+    return replace(value, **parts)
+
+
+def with_levels(value: Value, levels: tuple[str, ...]) -> Value:
+    """A row whose level is not among these is missing."""
+    value = coded(value)
+    return replace(value, data=recoded(value.data, positions(value.levels, levels)), levels=levels)
 
 
 def in_any_column(marks: Booleans) -> Booleans:

@@ -14,13 +14,13 @@ from cookscale.data import Table
 from cookscale.errors import DataError, UsageError
 from cookscale.formula.design import Design, Grouping, Instruments, RandomTerm, Response
 from cookscale.formula.evaluation.evaluator import Evaluator
-from cookscale.formula.evaluation.values import Coding, Scheme, Value, by_codes, coded, without_unused_levels
+from cookscale.formula.evaluation.values import Coding, Scheme, Value, by_codes, coded, take, without_unused_levels
 from cookscale.formula.matrix.columns import INTERCEPT, ModelMatrix, model_matrix
+from cookscale.formula.matrix.fixed_part import FixedPart
 from cookscale.formula.matrix.grouping import grouping_of
 from cookscale.formula.matrix.instruments import stage_terms
 from cookscale.formula.matrix.naming import Recipe, column_names, note_shadowed_terms, numbered_apart
 from cookscale.formula.matrix.rows import RowsInUse
-from cookscale.formula.matrix.splicing import FixedPart
 from cookscale.formula.matrix.survival import split_survival
 from cookscale.formula.reading import Expression, Formula
 from cookscale.formula.syntax.random_terms import RandomPart
@@ -89,7 +89,7 @@ def build_design(
         absorbed=tuple(_absorbed_factor(table, columns, rows, messages) for columns in formula.absorbed),
         instruments=instruments,
         survival=survival,
-        fixed=FixedPart(second_stage, predictors, rows, table, formula.source, (label, *strata)),
+        fixed=FixedPart(second_stage, predictors, table, formula.source, (label, *strata)),
     )
 
 
@@ -246,7 +246,7 @@ def _own_groups(part: RandomPart, predictors: dict[str, Value], messages: Messag
 
 def _in_rows(value: Value, rows: Integers) -> Value:
     if len(rows) < len(value):
-        value = replace(value, data=value.data[rows], undefined=None, written=None, stored=None, blank=None)
+        value = take(value, rows)
     return without_unused_levels(value) if value.is_coded else value
 
 

@@ -6,6 +6,7 @@ formulaic is imported where it is used, because that takes a quarter of a second
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from cookscale.formula.evaluation.operators import traced
 from cookscale.formula.evaluation.values import (
     BadArgument,
     BadData,
+    State,
     Value,
     constant,
     finite_numbers,
@@ -31,18 +33,21 @@ HIGHEST_DEGREE = 94
 _ORTHONORMAL_WITHIN = 1e-12
 
 
-def scale(x: Value, center: Value | None = None, scale: Value | None = None) -> Value:
-    data = finite_numbers(x, allow_matrix=True)
-    columns = [_standardized(column, center, scale) for column in data.reshape(len(data), -1).T]
-    return traced(matrix(np.column_stack(columns), x.names), [x])
+def scale(x: Value, center: Value | None = None, scale: Value | None = None, *, state: State) -> Value:
+    def learn() -> Floats:
+        columns = finite_numbers(x, allow_matrix=True).reshape(len(x), -1).T
+        return np.array([_centre_and_spread(column, center, scale) for column in columns]).T
+
+    centres, spreads = state.kept("moments", learn)
+    return traced(matrix((x.data.reshape(len(x), -1) - centres) / spreads, x.names), [x])
 
 
-def center(x: Value) -> Value:
-    return scale(x, scale=scalar(0, "logical"))
+def center(x: Value, *, state: State) -> Value:
+    return scale(x, scale=scalar(0, "logical"), state=state)
 
 
 def standardize(
-    x: Value, center: Value | None = None, rescale: Value | None = None, ddof: Value | None = None
+    x: Value, center: Value | None = None, rescale: Value | None = None, ddof: Value | None = None, *, state: State
 ) -> Value:
     """As in patsy and formulaic, the variance is divided by n, where scale() divides by n - 1."""
     lost = 0 if ddof is None else whole_number(ddof, "ddof", 0)
@@ -50,18 +55,18 @@ def standardize(
     is_centred = flag(center, "center", True)
     if is_rescaled and not is_centred:
         raise BadArgument("patsy and formulaic differ on rescaling without centring; write I(x / sd(x))")
-    scaled = scale(single(x), scalar(is_centred, "logical"), scalar(is_rescaled, "logical"))
+    scaled = scale(single(x), scalar(is_centred, "logical"), scalar(is_rescaled, "logical"), state=state)
     if not is_rescaled:
         return scaled
-    count = np.count_nonzero(~x.absent())
+    count = state.kept("count", lambda: np.count_nonzero(~x.absent()))
     if count <= lost:
         raise BadData("ddof must be less than the number of values")
     return replace(scaled, data=scaled.data * math.sqrt((count - lost) / (count - 1)))
 
 
-def poly(x: Value, *others: Value, degree: Value | None = None, raw: Value | None = None) -> Value:
+def poly(x: Value, *others: Value, degree: Value | None = None, raw: Value | None = None, state: State) -> Value:
     """In one column or several. The basis comes from the values that are not missing."""
-    if len(others) == 1 and len(others[0]) == 1:
+    if state.kept("ends with the degree", lambda: len(others) == 1 and len(others[0]) == 1):
         degree, others = others[0], ()
     if any(len(other) != len(x) for other in others):
         raise BadArgument("name the arguments after the columns, as in poly(x, degree = 2, raw = TRUE)")
@@ -70,7 +75,10 @@ def poly(x: Value, *others: Value, degree: Value | None = None, raw: Value | Non
     require_room(len(x), math.comb(top + len(inputs), top) - 1)
     if len(inputs) > HIGHEST_DEGREE:
         raise BadArgument(f"poly() takes at most {HIGHEST_DEGREE} columns")
-    bases = [_powers(value, top) if flag(raw, "raw") else _orthogonal(value, top) for value in inputs]
+    bases = [
+        _powers(value, top) if flag(raw, "raw") else state.kept(place, partial(_Orthogonal, value, top)).at(value.data)
+        for place, value in enumerate(inputs)
+    ]
     if not others:
         return traced(matrix(bases[0]), inputs)
     degrees = list(_degrees(len(inputs), top))[1:]
@@ -93,21 +101,21 @@ def without_drift(basis: Floats, points: Floats) -> Floats:
     return _by_gram_schmidt(points, top)
 
 
-def _standardized(column: Floats, center: Value | None, spread: Value | None) -> Floats:
+def _centre_and_spread(column: Floats, center: Value | None, spread: Value | None) -> tuple[float, float]:
     # Not formulaic's scale(), in which one missing value makes every row missing. R leaves such values out.
-    if center is not None and center.kind != "logical":
-        column = column - constant(center, "center")
-    elif flag(center, "center", True):
-        column = column - accurate_mean(column[~np.isnan(column)])
-    if spread is not None and spread.kind != "logical":
-        return column / constant(spread, "scale")
-    if not flag(spread, "scale", True):
-        return column
     present = column[~np.isnan(column)]
-    if not present.any():
+    if center is not None and center.kind != "logical":
+        centre = constant(center, "center")
+    else:
+        centre = accurate_mean(present) if flag(center, "center", True) else 0.0
+    if spread is not None and spread.kind != "logical":
+        return centre, constant(spread, "scale")
+    if not flag(spread, "scale", True):
+        return centre, 1.0
+    if not (present := present - centre).any():
         raise BadData("every value is the same, so there is no spread to scale by")
     largest = np.abs(present).max()
-    return column / (largest * np.sqrt(np.sum((present / largest) ** 2) / max(len(present) - 1, 1)))
+    return centre, largest * np.sqrt(np.sum((present / largest) ** 2) / max(len(present) - 1, 1))
 
 
 def _powers(x: Value, top: int) -> Floats:
@@ -116,20 +124,36 @@ def _powers(x: Value, top: int) -> Floats:
     return np.asarray(formulaic_poly(numbers(x, allow_matrix=False), degree=top, raw=True))
 
 
-def _orthogonal(x: Value, top: int) -> Floats:
-    from formulaic.transforms import poly as formulaic_poly
+class _Orthogonal:
+    """The polynomials that are orthonormal over the values of x."""
 
-    present = ~x.absent()
-    points = finite_numbers(x)[present]
-    if top >= (distinct := len(np.unique(points))):
-        raise BadData(f"degree {top} needs more than {top} distinct values, and there are {distinct}")
-    if top > HIGHEST_DEGREE:
-        raise BadArgument(f"the degree is over the limit of {HIGHEST_DEGREE}")
-    points = points - np.mean(points)
-    points /= np.abs(points).max()
-    basis = np.full((len(x), top), np.nan)
-    basis[present] = without_drift(np.asarray(formulaic_poly(points, degree=top)), points)
-    return basis
+    def __init__(self, x: Value, top: int) -> None:
+        from formulaic.transforms import poly as formulaic_poly
+
+        data = finite_numbers(x)[~x.absent()]
+        self._known, first = np.unique(data, return_index=True)
+        if top >= len(first):
+            raise BadData(f"degree {top} needs more than {top} distinct values, and there are {len(first)}")
+        if top > HIGHEST_DEGREE:
+            raise BadArgument(f"the degree is over the limit of {HIGHEST_DEGREE}")
+        self._centre = np.mean(data)
+        self._width = np.abs(data - self._centre).max()
+        points = (data - self._centre) / self._width
+        basis = without_drift(np.asarray(formulaic_poly(points, degree=top)), points)
+        self._at_known, self._constant = basis[first], len(data) ** -0.5
+        basis = np.column_stack([np.full(len(data), self._constant), basis])
+        self._recurrence = basis.T @ (points[:, None] * basis[:, :-1])  # x times each polynomial, in terms of all
+
+    def at(self, data: Floats) -> Floats:
+        """The recurrence loses digits at high degrees, so it serves only between the values of the data."""
+        nearest = np.searchsorted(self._known, data).clip(max=len(self._known) - 1)
+        basis, is_new = self._at_known[nearest], self._known[nearest] != data
+        points = (data[is_new] - self._centre) / self._width
+        new = np.full((len(points), len(self._recurrence)), self._constant)
+        for degree, parts in enumerate(self._recurrence.T, start=1):
+            new[:, degree] = (points * new[:, degree - 1] - new[:, :degree] @ parts[:degree]) / parts[degree]
+        basis[is_new] = new[:, 1:]
+        return basis
 
 
 def _by_gram_schmidt(points: Floats, top: int) -> Floats:

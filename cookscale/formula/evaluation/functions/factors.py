@@ -12,6 +12,7 @@ from cookscale.formula.evaluation.operators import traced
 from cookscale.formula.evaluation.values import (
     BadArgument,
     BadData,
+    State,
     Value,
     by_codes,
     common_length,
@@ -159,11 +160,16 @@ def cut(
     right: Value | None = None,
     dig_lab: Value | None = None,
     ordered_result: Value | None = None,
+    *,
+    state: State,
 ) -> Value:
     if x.is_time:
         raise BadData("cut() of dates is not supported; compare them with dates, or cut as.numeric() of them")
     data = numbers(x, allow_matrix=False)
-    edges = _equal_intervals(x, breaks) if len(breaks) == 1 else np.sort(numbers(breaks, allow_matrix=False))
+    if len(breaks) == 1:
+        edges = state.kept("breaks", lambda: _equal_intervals(x, breaks))
+    else:
+        edges = np.sort(numbers(breaks, allow_matrix=False))
     if not (edges[1:] > edges[:-1]).all():
         raise BadArgument("the breaks must all differ, and none may be missing")
     closed_right, close_both = flag(right, "right", True), flag(include_lowest, "include.lowest")

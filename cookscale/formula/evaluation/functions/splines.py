@@ -10,6 +10,7 @@ from cookscale.formula.evaluation.operators import traced
 from cookscale.formula.evaluation.values import (
     BadArgument,
     BadData,
+    State,
     Value,
     finite_numbers,
     flag,
@@ -28,14 +29,15 @@ def bs(
     degree: Value | None = None,
     intercept: Value | None = None,
     boundary_knots: Value | None = None,
-    data_rows: int | None = None,
+    *,
+    state: State,
 ) -> Value:
     power = 3 if degree is None else whole_number(degree, "the degree", 1)
     if power > _HIGHEST_DEGREE:
         raise BadArgument(f"the degree is over the limit of {_HIGHEST_DEGREE}")
     first = 0 if flag(intercept, "intercept") else 1
-    data = finite_numbers(x)
-    ends, inner, caution = _knots(data[:data_rows], df, knots, boundary_knots, fewest_df=power + 1 - first)
+    ends, inner, caution = state.kept("knots", lambda: _knots(x, df, knots, boundary_knots, power + 1 - first))
+    data = x.data
     if ((data < ends[0]) | (data > ends[1])).any():
         caution = "some values lie beyond the boundary knots, where the basis may be ill-conditioned"
     basis = _b_splines(data, ends, inner, power)[:, first:]
@@ -48,12 +50,13 @@ def ns(
     knots: Value | None = None,
     intercept: Value | None = None,
     boundary_knots: Value | None = None,
-    data_rows: int | None = None,
+    *,
+    state: State,
 ) -> Value:
     """Not formulaic's cr(), which spans the same curves with another basis, and so has other coefficients than R."""
     first = 0 if flag(intercept, "intercept") else 1
-    data = finite_numbers(x)
-    ends, inner, caution = _knots(data[:data_rows], df, knots, boundary_knots, fewest_df=2 - first)
+    ends, inner, caution = state.kept("knots", lambda: _knots(x, df, knots, boundary_knots, 2 - first))
+    data = x.data
     cubics = np.eye(len(inner) + 4)[:, first:]
     # The natural splines are the combinations with no curvature at either end. Householder QR picks the
     # same ones as R, provided that no zero is negative.
@@ -91,12 +94,13 @@ def _b_splines(data: Floats, ends: Floats, inner: Floats, degree: int) -> Floats
 
 
 def _knots(
-    data: Floats, df: Value | None, knots: Value | None, boundary: Value | None, *, fewest_df: int
+    x: Value, df: Value | None, knots: Value | None, boundary: Value | None, fewest_df: int
 ) -> tuple[Floats, Floats, str | None]:
     """The two boundary knots, the inner ones, and any warning about them.
 
     formulaic would place the knots by all the values, and R does so by those within the boundary.
     """
+    data = finite_numbers(x)
     ends = np.array([np.nanmin(data), np.nanmax(data)]) if boundary is None else _given(boundary)
     if len(ends) != 2:
         raise BadArgument("Boundary.knots must be two numbers")

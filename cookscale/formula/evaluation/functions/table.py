@@ -1,6 +1,8 @@
 """Every function that a formula may call. Nothing else is ever run."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from enum import Enum, auto
 from functools import partial
 
 import numpy as np
@@ -24,6 +26,16 @@ from cookscale.formula.evaluation.values import (
 from cookscale.frozen import frozen
 
 
+class OnNewRows(Enum):
+    """How a function that has seen the data is applied to other rows."""
+
+    AS_EVER = auto()  # it works row by row
+    WITH_STATE = auto()  # it takes a `State`, which keeps what it learnt
+    AS_A_LIKE_ROW = auto()  # its levels are the data's, so a row gets what one with the same arguments got
+    UNCHANGED = auto()  # a summary of the data
+    NEVER = auto()  # a row's value depends on its place among the others
+
+
 @frozen
 class Function:
     run: Callable[..., Value]
@@ -35,6 +47,11 @@ class Function:
         False  # digits stored as text, or among words, are meant, so the table makes no remark on them
     )
     unevaluated: str = ""  # a parameter that names a function, and is passed on as it is written
+    on_new_rows: OnNewRows = OnNewRows.AS_EVER
+
+
+def _all(on_new_rows: OnNewRows, functions: dict[str, Function]) -> dict[str, Function]:
+    return {name: replace(function, on_new_rows=on_new_rows) for name, function in functions.items()}
 
 
 _of_labels = partial(Function, sees_labels=True, takes_mixed=True)
@@ -79,8 +96,10 @@ _GENERAL = {
     "xor": Function(general.xor, "x y", 2),
     "is.na": _of_labels(general.is_na),
     "is.finite": Function(general.is_finite),
+    "findInterval": Function(factors.find_interval, "x vec", 2),
+    "Surv": Function(survival.surv, "time time2 event type"),
 }
-_WHOLE_COLUMN = {
+_SUMMARIES = {
     "mean": Function(summaries.mean, "x trim na.rm"),
     "weighted.mean": Function(summaries.weighted_mean, "x w na.rm", 2),
     "median": Function(summaries.median, "x na.rm"),
@@ -94,16 +113,25 @@ _WHOLE_COLUMN = {
     "range": Function(summaries.range_, "... na.rm"),
     "sum": Function(summaries.sum_, "... na.rm"),
     "length": _of_labels(summaries.length),
+    **{f"np.{name}": Function(summaries.of_series(getattr(np, name))) for name in ("min", "max", "sum", "mean", "std")},
+    "np.median": Function(summaries.median, "x na.rm"),
+}
+_AMONG_ROWS = {
     "rank": Function(summaries.rank, "x na.last ties.method"),
     "cumsum": Function(summaries.running(np.add)),
     "cumprod": Function(summaries.running(np.multiply)),
     "cummin": Function(summaries.running(np.minimum)),
     "cummax": Function(summaries.running(np.maximum)),
     "ave": Function(summaries.ave, "... FUN", unevaluated="fun"),
+}
+_TRANSFORMS = {
     "scale": Function(bases.scale, "x center scale"),
     "poly": Function(bases.poly, "... degree raw"),
     "ns": Function(splines.ns, "x df knots intercept Boundary.knots"),
     "bs": Function(splines.bs, "x df knots degree intercept Boundary.knots"),
+    "cut": Function(factors.cut, "x breaks labels include.lowest right dig.lab ordered_result", 2),
+    "center": Function(bases.center),
+    "standardize": Function(bases.standardize, "x center rescale ddof"),
 }
 _FACTORS = {
     "factor": _of_labels(factors.factor, "x levels labels exclude ordered"),
@@ -116,8 +144,7 @@ _FACTORS = {
     "interaction": _of_labels(factors.interaction, "... drop sep"),
     "dummy": _of_labels(factors.dummy, "f levelsToKeep"),
     "C": _of_labels(contrasts.with_contrasts, "object contr how.many base levels", unevaluated="contr"),
-    "cut": Function(factors.cut, "x breaks labels include.lowest right dig.lab ordered_result", 2),
-    "findInterval": Function(factors.find_interval, "x vec", 2),
+    "strata": _of_labels(survival.strata, "..."),
 }
 _CONVERSIONS = {
     **dict.fromkeys(("as.numeric", "as.double"), _converting(conversions.as_numeric)),
@@ -138,7 +165,6 @@ _TEXT = {
     "endsWith": _of_labels(words.ends_with, "x suffix", 2),
     "grepl": _of_labels(words.grepl, "pattern x ignore.case perl fixed", 2),
 }
-_SURVIVAL = {"Surv": Function(survival.surv, "time time2 event type"), "strata": _of_labels(survival.strata, "...")}
 _NUMPY_OF_ONE = ("log", "abs", "absolute", "ceil", "rint", "square", "cbrt", "exp2", "radians", "deg2rad")
 _PYTHON = {
     **{
@@ -147,13 +173,15 @@ _PYTHON = {
     },
     **{f"np.arc{name}": _ROW_BY_ROW[f"a{name}"] for name in _TRIGONOMETRIC},
     **{f"np.{name}": Function(of_each_row(getattr(np, name)), "x y", 2) for name in ("power", "minimum", "maximum")},
-    **{f"np.{name}": Function(summaries.of_series(getattr(np, name))) for name in ("min", "max", "sum", "mean", "std")},
-    "np.median": Function(summaries.median, "x na.rm"),
     "np.round": Function(mathematics.numpy_round, "a decimals"),
     "np.clip": Function(mathematics.clip, "a a_min a_max", 3),
     "np.where": _GENERAL["ifelse"],
     "np.isnan": _GENERAL["is.na"],
-    "center": Function(bases.center),
-    "standardize": Function(bases.standardize, "x center rescale ddof"),
 }
-FUNCTIONS = _ROW_BY_ROW | _GENERAL | _WHOLE_COLUMN | _FACTORS | _CONVERSIONS | _TEXT | _SURVIVAL | _PYTHON
+FUNCTIONS = {
+    **_all(OnNewRows.AS_EVER, _ROW_BY_ROW | _GENERAL | _CONVERSIONS | _TEXT | _PYTHON),
+    **_all(OnNewRows.UNCHANGED, _SUMMARIES),
+    **_all(OnNewRows.NEVER, _AMONG_ROWS),
+    **_all(OnNewRows.WITH_STATE, _TRANSFORMS),
+    **_all(OnNewRows.AS_A_LIKE_ROW, _FACTORS),
+}
