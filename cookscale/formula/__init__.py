@@ -2,8 +2,9 @@
 
 from cookscale.formula.coefficients.comparison import Comparing, comparisons
 from cookscale.formula.coefficients.contrast import named_contrast, parse_contrast
-from cookscale.formula.coefficients.params import parameter_columns
+from cookscale.formula.coefficients.params import named_places, parameter_columns
 from cookscale.formula.design import Design, Grouping, RandomTerm, Response
+from cookscale.formula.evaluation.new_rows import AsIn
 from cookscale.formula.matrix.build import build_design
 from cookscale.formula.matrix.fixed_part import FixedPart
 from cookscale.formula.matrix.grouping import grouping_of
@@ -12,6 +13,7 @@ from cookscale.formula.syntax.groupings import parse_grouping
 from cookscale.formula.syntax.structure import Structure, parse_structure
 
 __all__ = [
+    "AsIn",
     "Comparing",
     "Design",
     "Expression",
@@ -25,6 +27,7 @@ __all__ = [
     "comparisons",
     "grouping_of",
     "named_contrast",
+    "named_places",
     "parameter_columns",
     "parse_contrast",
     "parse_expression",

@@ -154,6 +154,16 @@ class CommaList(Kind):
         return [line.getvalue().removesuffix("\r\n")]
 
 
+class NameList(CommaList):
+    """Names of coefficients. They may hold commas and quotes, so nothing is lost here, and the model parts them."""
+
+    def checked(self, name: str, value: Any) -> tuple[Label, ...]:
+        return tuple(value.split(",")) if isinstance(value, str) and value.strip() else super().checked(name, value)
+
+    def written(self, value: Any) -> list[str]:
+        return [",".join(value)]
+
+
 class Settings(Kind):
     """`name=value`, with commas between several; in Python also a dictionary."""
 

@@ -23,7 +23,6 @@ DATA = visits(1).assign(two=lambda data: 5.0 * (data["w"] > 1))
         ("y ~ arm * factor(t) * x", "t", None, "1 - 0", 0.6552803, 0.3750486),
         ("y ~ two * site", "two", None, "5 - 0", -0.3508569, 0.2997816),
         ("y ~ 0 + arm * ordered(t)", "arm", None, "b - a", 0.4322658, 0.2612967),
-        ("y ~ arm * I(x > 0)", "arm", None, "b - a", 0.5346936, 0.3735481),
     ],
 )
 @pytest.mark.parametrize("coding", ["treatment", "sum"])
@@ -62,7 +61,6 @@ def test_the_report_says_where_the_levels_are_compared():
         ("y ~ arm * log(z)", {"compare": "arm", "at": "z=-1"}, r"cannot evaluate log\(z\)"),
         ("y ~ arm * rank(z)", {"compare": "arm"}, r"cannot evaluate rank\(z\)"),
         ("y ~ arm * site", {"compare": "arm", "subset": "site != 'c1' | arm == 'a'"}, "cannot be estimated"),
-        ("y ~ arm + id", {"compare": "arm"}, "cannot be estimated"),
         ("y ~ arm + x", {"contrast": "armb = x"}, "without '='"),
         ("y ~ arm + x", {"contrast": ["a = x", "a = armb"]}, "Two contrasts are named"),
         ("y ~ arm + x", {"contrast": "gain = armc"}, "'armc' is not a coefficient"),

@@ -4,9 +4,10 @@ from cookscale.formula import build_design, parse_expression, parse_formula
 from tests.data.reading import read
 
 
-def built(source, formula="y ~ 1", subset=None, **options):
+def built(source, formula="y ~ 1", subset=None, accept=(), **options):
     if isinstance(source, list):
         source = "y,id\n" + "".join(f"{row},{label}\n" for row, label in enumerate(source))
     table, messages = read(source)
+    messages.accepted = accept
     condition = subset and parse_expression(subset, "--subset")
     return build_design(parse_formula(formula), table, messages, subset=condition, **options), messages

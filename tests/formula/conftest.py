@@ -32,7 +32,8 @@ def table_of():
 def design(trial, table_of, messages):
     """The design of a formula on the trial, or on the columns given."""
 
-    def build(formula, columns=None, *, subset=None, **options):
+    def build(formula, columns=None, *, subset=None, accept=(), **options):
+        messages.accepted = accept
         table = trial if columns is None else table_of(columns)
         condition = subset and parse_expression(subset, "--subset")
         return build_design(parse_formula(formula), table, messages, subset=condition, **options)

@@ -21,8 +21,8 @@ def assert_columns(matrix, stored):
 
 
 @pytest.mark.parametrize("answer", ANSWERS, ids=lambda answer: answer["formula"][:60])
-def test_design_is_that_of_r(design, answer):
-    built = design(answer["formula"], subset=answer.get("subset"))
+def test_design_is_that_of_r(design, trial, answer):
+    built = design(answer["formula"], subset=answer.get("subset"), accept=("formula", *trial.names))
     assert list(built.names) == answer["names"]
     assert sorted(set(range(1, 61)) - set(built.rows + 1)) == answer.get("left_out", [])
     assert_columns(built.matrix, answer["matrix"])

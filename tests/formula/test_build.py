@@ -108,16 +108,10 @@ def test_an_undefined_value_is_harmless_in_a_row_not_in_use(design):
 @pytest.mark.parametrize(
     ("formula", "subset", "words"),
     [
-        ("y ~ x + x^2", None, "I(x^2)"),
-        ("y ~ z + 1/x", None, "I()"),
-        ("y ~ x + y", None, "response"),
         ("log(y) ~ .", None, "leaves out the column log"),
-        ("y ~ x - offset(z)", None, "offset(z) is added"),
         ("y ~ cut(k, c(1, 3, 5))", None, "has no level for rows"),
         ("y ~ factor(k, levels = 1:3)", None, "no level"),
-        ("y ~ x", "arm != 'drug'", "Did you mean 'Drug'?"),
-        ("y ~ x", "ward %in% c('a', 'B')", "Did you mean 'b'?"),
-        ("y ~ as.numeric(arm)", None, "levels"),
+        ("y ~ x", "ward %in% c('a', 'b', 'theatre')", "no row has the value 'theatre'"),
         ("y ~ (0 + k|site:k)", None, "factor"),
         ("y ~ (1|ward) + (x|ward)", None, "(Intercept) is in two random terms of ward"),
     ],

@@ -54,7 +54,7 @@ def test_values_at_the_edges(design, term, x, expected):
     [("rank(gap)", "highest ranks"), ("paste(grade)", "text NA"), ("ave(gap, k)", "no summary")],
 )
 def test_surprising_rules_for_missing_values_are_said(design, messages, term, words):
-    design(f"y ~ {term}")
+    design(f"y ~ {term}", accept=("gap", "grade"))
     assert said(messages.warnings, words)
 
 

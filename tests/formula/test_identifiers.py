@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from cookscale.errors import DataError
 from tests.data.reading import said
 from tests.formula.building import built
 
@@ -43,10 +44,10 @@ def test_every_digit_of_a_long_id_is_compared(long_ids, subset, rows):
 
 
 def test_long_ids_in_other_places():
-    design, messages = built(LONG, subset="id != 123456789012345673")
+    design, messages = built(LONG, subset="id != 123456789012345673", accept=["id"])
     assert len(design.rows) == 4
     assert said(messages.warnings, "no row has the value '123456789012345673'")
-    assert said(built(LONG, subset="id >= 123456789012345671")[1].warnings, "too many digits")
+    assert said(built(LONG, subset="id >= 123456789012345671", accept=["id"])[1].warnings, "too many digits")
     assert built(f"y,a,b\n1,{LONG[0]},{LONG[1]}\n2,{LONG[0]},{LONG[0]}\n", subset="a == b")[0].rows.tolist() == [1]
     design, _ = built(LONG, f"y ~ 0 + factor(id, levels = c({LONG[0]}, {LONG[2]}, {LONG[1]}))")
     assert design.matrix.argmax(axis=1).tolist() == [0, 2, 1, 2]
@@ -57,7 +58,9 @@ def test_long_ids_in_other_places():
 @pytest.mark.parametrize("labels", [DOTTED, ["7", "007", "8"], ["1.12345678901234561", "1.1234567890123459", "2"]])
 @pytest.mark.parametrize("function", ["factor", "as.factor", "ordered"])
 def test_a_factor_that_merges_labels_says_so(labels, function):
-    design, messages = built(labels, f"y ~ {function}(id)")
+    with pytest.raises(DataError, match="one level.*--accept id"):
+        built(labels, f"y ~ {function}(id)")
+    design, messages = built(labels, f"y ~ {function}(id)", accept=["id"])
     assert len(design.names) == 2
     assert said(messages.warnings, f"'{labels[0]}' and '{labels[1]}'", "one level")
 
@@ -67,7 +70,7 @@ def test_a_factor_that_merges_labels_says_so(labels, function):
     [("id != '1.10'", [0, 2]), ("id == '1.1'", [0]), ("id %in% c('1.10', '1.2')", [1, 2, 3]), ("id != 1.10", [2])],
 )
 def test_quotes_choose_one_spelling(subset, rows):
-    design, messages = built(DOTTED, subset=subset)
+    design, messages = built(DOTTED, subset=subset, accept=[] if "'" in subset else ["id"])
     assert design.rows.tolist() == rows
     assert said(messages.warnings, "'1.1' and '1.10'")
 

@@ -32,7 +32,7 @@ FLAGS = "y,flag,x\n1,,1\n2,LOCF,2\n3,NA,3\n4,WOCF,4\n5,,NA\n"
     ],
 )
 def test_blank_text_compares_as_in_r(condition, rows):
-    assert built(FLAGS, subset=condition)[0].rows.tolist() == rows
+    assert built(FLAGS, subset=condition, accept=["flag"] * ("paste" in condition))[0].rows.tolist() == rows
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_single_precision_matches_the_typed_number(design, condition, rows):
     ],
 )
 def test_as_numeric_of_text_and_of_a_factor(design, messages, x, term, numbers, is_warned):
-    assert design(f"y ~ {term}", {"y": [1, 2, 3], "x": x}).matrix[:, 1].tolist() == numbers
+    assert design(f"y ~ {term}", {"y": [1, 2, 3], "x": x}, accept=["x"] * is_warned).matrix[:, 1].tolist() == numbers
     assert bool(messages.warnings) == is_warned
 
 

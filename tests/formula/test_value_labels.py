@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from cookscale.errors import DataError
 from tests.data.reading import said
 from tests.formula.building import built
 
@@ -43,8 +44,10 @@ def test_labelled_columns_compare_by_code_or_label(survey, subset, rows):
 
 
 def test_doubtful_codes(survey):
-    assert said(built(survey, subset="sx != 0")[1].warnings, "code 0", "1 (F) and 2 (M)")
-    assert said(built(survey, subset="dose == 2")[1].warnings, "taken as a code", "quotes")
+    assert said(built(survey, subset="sx != 0", accept=["sx"])[1].warnings, "code 0", "1 (F) and 2 (M)")
+    assert said(built(survey, subset="dose == 2", accept=["dose"])[1].warnings, "both a code and a label")
+    with pytest.raises(DataError, match="no row has the code 0"):
+        built(survey, subset="sx != 0")
 
 
 def test_a_labelled_response_and_weights(survey):

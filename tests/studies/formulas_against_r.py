@@ -135,7 +135,9 @@ def verdict(case, answer, table):
     """The outcome, a detail for the reader, and the largest difference."""
     try:
         subset = case["subset"] and parse_expression(case["subset"], "--subset")
-        design = build_design(parse_formula(case["formula"]), table, Messages(), subset=subset)
+        design = build_design(
+            parse_formula(case["formula"]), table, Messages(accepted=("formula", *table.names)), subset=subset
+        )
     except CookscaleError as error:
         if "error" in answer:
             return "both refuse", "", 0

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from cookscale.errors import listing
 from cookscale.formula.evaluation import identifiers
 from cookscale.formula.evaluation.values import (
     BadData,
+    Doubt,
     Value,
     by_codes,
     coded,
@@ -34,6 +36,7 @@ COMPARISONS: dict[str, Callable[..., Booleans]] = {
 _SIGNED_NUMBER = re.compile(rf"[+-]?(?!0[xX])(?:{NUMBER})")
 _MOMENT = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[ T](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?)?")
 DAY = 86_400.0
+_ALIKE = 0.75  # difflib's ratio, from which a word may be a misspelling
 
 
 def compare(operator: str, left: Value, right: Value) -> Value:
@@ -172,9 +175,13 @@ def _doubtful_code(asked: Value, column: Value) -> str | None:
         word = number_text(number)
         if number not in labels:
             known = listing([f"{number_text(code)} ({label})" for code, label in labels.items()], 12)
-            return f"no row has the code {word}. The codes are {known}."
+            text = f"no row has the code {word}. The codes are {known}."
+            return text if np.isin(asked.data, present).any() else Doubt(text)
         if word in labels.values() and labels[number] != word:
-            return f"{word} is taken as a code. For the label '{word}', put it in quotes"
+            return Doubt(
+                f"{word} is both a code and a label. For the label, write '{word}'. For the code, put as.numeric() "
+                "around the column"
+            )
     return None
 
 
@@ -183,8 +190,16 @@ def _never_found(asked: Value, column: Value) -> str | None:
     if not (column.is_coded or (column.kind == "logical" and asked.is_coded)) or asked.is_time:
         return None
     levels = column.levels if column.is_coded else ("FALSE", "TRUE")
-    known = set(levels)
-    for word in coded(asked).levels:
-        if word not in known:
-            return f"no row has the value '{word}'. {level_hint(word, levels, 'values')}"
-    return None
+    words = coded(asked).levels
+    # To test for blank text is a precaution, and a column that is all blank has nothing to misspell.
+    if not (absent := [word for word in words if word and word not in levels]) or not any(levels):
+        return None
+    # A list may be longer than one file needs, so there only a word that is like an unlisted level is a slip.
+    unlisted = [level.casefold() for level in levels if level not in words]
+    slips = [
+        word for word in absent if len(absent) == len(words) or get_close_matches(word.casefold(), unlisted, 1, _ALIKE)
+    ]
+    word = (slips or absent)[0]
+    advice = "A missing value is found by is.na()." if word == "NA" else level_hint(word, levels, "values")
+    caution = f"no row has the value '{word}'. {advice}"
+    return Doubt(caution) if slips else caution

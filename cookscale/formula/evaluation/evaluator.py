@@ -14,7 +14,7 @@ from cookscale.formula.evaluation import identifiers, operators
 from cookscale.formula.evaluation.calls import function_of, match_arguments
 from cookscale.formula.evaluation.functions.conversions import has_numerals
 from cookscale.formula.evaluation.functions.table import Function, OnNewRows
-from cookscale.formula.evaluation.values import BadArgument, BadData, Kind, State, Value, by_codes, scalar, text
+from cookscale.formula.evaluation.values import BadArgument, BadData, Doubt, Kind, State, Value, by_codes, scalar, text
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import (
     Brackets,
@@ -180,6 +180,8 @@ class Evaluator:
                 argument.keyword or (argument.value.name if isinstance(argument.value, Name) else "")
                 for argument in rest
             ]
+        if call.function == "Surv":
+            keywords["status"] = named.get("event", named.get("time2"))
         if call.function == "strata":
             keywords["titles"] = [deparse(argument.value) for argument in rest]
         if function.on_new_rows is OnNewRows.WITH_STATE:
@@ -200,6 +202,9 @@ class Evaluator:
     def _warned(self, value: Value, node: Node) -> Value:
         if value.caution is None:
             return value
+        if isinstance(value.caution, Doubt):
+            subject = next((name for name in names_in(node) if name in self._names), "formula")
+            self._messages.doubt(subject, _sentence(node, value.caution))
         self._messages.warn(_sentence(node, value.caution))
         return replace(value, caution=None)
 

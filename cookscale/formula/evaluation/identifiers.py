@@ -10,7 +10,16 @@ from cookscale.arrays import Booleans, Floats
 from cookscale.data.cells import quoted
 from cookscale.data.numbers import LONG_NUMBER
 from cookscale.errors import listing
-from cookscale.formula.evaluation.values import Value, coded, positions, recoded, scalar, text, without_unused_levels
+from cookscale.formula.evaluation.values import (
+    Doubt,
+    Value,
+    coded,
+    positions,
+    recoded,
+    scalar,
+    text,
+    without_unused_levels,
+)
 from cookscale.formula.syntax.tree import Number
 
 _LONG = re.compile(r"-?[0-9]{16,}")
@@ -35,7 +44,9 @@ def factor_of(value: Value) -> Value:
         return exact
     factor = coded(value)
     if twins := _twins(value, factor.data, ~value.absent()):
-        caution = f"{twins} are one number, so they are one level, as in R. If they differ, add a letter to each label"
+        caution = Doubt(
+            f"{twins} are one number, and so one level, as in R. If they differ, add a letter to each label"
+        )
         return replace(factor, caution=caution)
     return factor
 
@@ -71,7 +82,7 @@ def told_apart(column: Value, x: Floats, asked: Value, y: Floats) -> tuple[Float
 def merged(column: Value, x: Floats, y: Floats) -> str | None:
     """A caution if a test for equality takes different labels of `column`, whose numbers are x, for the same."""
     if column.written and (twins := _twins(column, x, np.isin(x, y))):
-        return f"{twins} are one number, so they count as equal. To match one alone, put it in quotes as it is written"
+        return Doubt(f"{twins} are one number, so they count as equal. To match one alone, quote it as it is written")
     return None
 
 
@@ -80,7 +91,7 @@ def rounded_ties(left: Value, right: Value) -> str | None:
     if left.kind == right.kind == "number":
         tied = (left.data == right.data) & (np.abs(left.data) >= 2.0**53)
         if tied.any() and (_long(left) or _long(right)):
-            return "the numbers have too many digits to be put in order exactly, so some count as equal"
+            return Doubt("the numbers have too many digits to be put in order exactly, so some count as equal")
     return None
 
 

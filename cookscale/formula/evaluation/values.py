@@ -29,6 +29,10 @@ class BadData(Exception):
         self.rows = rows
 
 
+class Doubt(str):
+    """A caution that stops the run unless --accept names the column, since a slip is likely."""
+
+
 class State:
     """What one call, such as poly(x, 2), has learnt from the data, and applies to new rows."""
 
@@ -79,6 +83,7 @@ class Value:
     factor_in_source: bool = False  # of kind "text", but the source holds codes and levels
     single_precision: bool = False  # the source holds 4-byte floats
     is_typed: bool = False  # written out in the formula, with no column in it
+    event: str | None = None  # for Surv(), what marks an event: "status == 2"
 
     def __len__(self) -> int:
         return len(self.data)

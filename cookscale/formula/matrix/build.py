@@ -18,7 +18,7 @@ from cookscale.formula.evaluation.values import Coding, Scheme, Value, by_codes,
 from cookscale.formula.matrix.columns import INTERCEPT, ModelMatrix, model_matrix
 from cookscale.formula.matrix.fixed_part import FixedPart
 from cookscale.formula.matrix.grouping import grouping_of
-from cookscale.formula.matrix.instruments import stage_terms
+from cookscale.formula.matrix.instruments import refuse_ivreg, stage_terms
 from cookscale.formula.matrix.naming import Recipe, column_names, note_shadowed_terms, numbered_apart
 from cookscale.formula.matrix.rows import RowsInUse
 from cookscale.formula.matrix.survival import split_survival
@@ -69,7 +69,7 @@ def build_design(
     note_shadowed_terms(names, matrix.terms, messages)
     response, survival = _response(formula.response, values[label]), None
     if formula.is_survival:
-        response, survival = split_survival(response, [values[key] for key in strata])
+        response, survival = split_survival(response, [values[key] for key in strata], whole[label].event, messages)
     random = _random_terms(formula, table, predictors, in_use, messages)
     offset = _total([values[key].data for key in fixed.offsets])
     if offset is not None:
@@ -110,8 +110,8 @@ def _evaluated(
     for terms in (fixed, *formula.instrument_terms, *(part.effects for part in formula.random)):
         nodes |= terms.variables
         needed.update(variable for term in terms.terms for variable in term)
-        for caution in terms.cautions:
-            messages.warn(caution)
+        for slip in terms.slips:
+            messages.doubt("formula", slip, "For R's reading", UsageError)
     nodes |= {name_text(name): Name(0, name) for name in numeric}
     limits.require_memory(float(table.n_rows) * len(nodes), f"The formula's {len(nodes):,} variables")
 
@@ -154,7 +154,10 @@ def _fixed_terms(formula: Formula, table: Table, messages: Messages) -> Terms:
     fixed = expand(formula.fixed, formula.source, response=formula.response, dot=dot)
     label = deparse(formula.response)
     if (label,) in fixed.terms:
-        messages.warn(f"The response {label} is also a term on the right, where it is dropped.")
+        slip = f"The response {label} is also a term on the right. Take it out there."
+        messages.doubt("formula", slip, "To have it dropped, as in R", UsageError)
+    if formula.absorbed and not formula.instruments:
+        refuse_ivreg(fixed, formula.absorbed, label, messages)
     if formula.is_bare_intercept:
         messages.notice("Without a covariate, 1 | g is a random intercept, (1|g), and not an absorbed effect.")
     if formula.is_survival and set(fixed.terms) <= {(key,) for key in (label, *strata_labels(fixed))}:
@@ -178,9 +181,12 @@ def _absorbed_factor(table: Table, columns: tuple[str, ...], rows: Integers, mes
     sample = factor.labels[:_LABELS_SAMPLED]
     if 2 * sum(bool(_FRACTION.fullmatch(label)) for label in sample) > len(sample):
         # ivreg writes its instruments after one bar.
-        messages.warn(
+        messages.doubt(
+            factor.name,
             f"{factor.name} looks like a measurement, but after a bar each of its values is absorbed as a level. "
-            f"An instrument is written as in y ~ w | price ~ {factor.name}."
+            f"An instrument is written as in y ~ w | price ~ {factor.name}.",
+            "If its values are labels",
+            UsageError,
         )
     return factor
 

@@ -26,7 +26,7 @@ class ModelMatrix:
 
 
 @frozen
-class _Entry:
+class Entry:
     """How one variable enters one term."""
 
     label: str
@@ -56,7 +56,7 @@ class _Entry:
 
 def model_matrix(terms: Terms, values: Mapping[str, Value], n: int, *, skip: Collection[str] = ()) -> ModelMatrix:
     """`values` holds each variable in the n rows in use. The variables in `skip` get no main effects."""
-    by_term = {":".join(term): parts for term, parts in _entries(terms, values, skip)}
+    by_term = {":".join(term): parts for term, parts in coded_terms(terms, values, skip)}
     widths = {label: math.prod(part.width for part in parts) for label, parts in by_term.items()}
     p = terms.intercept + sum(widths.values())
     if p > limits.MODEL_COLUMNS:
@@ -81,9 +81,9 @@ def model_matrix(terms: Terms, values: Mapping[str, Value], n: int, *, skip: Col
     return ModelMatrix(matrix, tuple(recipes), columns)
 
 
-def _entries(
+def coded_terms(
     terms: Terms, values: Mapping[str, Value], skip: Collection[str]
-) -> Iterator[tuple[tuple[str, ...], list[_Entry]]]:
+) -> Iterator[tuple[tuple[str, ...], list[Entry]]]:
     """A factor takes contrasts where the rest of its term lies within an earlier term.
 
     Without an intercept, the first factor of all has a column for every level.
@@ -106,14 +106,14 @@ def _entries(
                         within &= holders.get(other, 0)
                 contrasts = within != 0 and not needs_intercept
                 needs_intercept = False
-            parts.append(_Entry(label, value, contrasts))
+            parts.append(Entry(label, value, contrasts))
         for label in term:
             holders[label] = holders.get(label, 0) | 1 << index
         if not skipped:
             yield term, parts
 
 
-def _fill(block: Floats, parts: list[_Entry]) -> list[Recipe]:
+def _fill(block: Floats, parts: list[Entry]) -> list[Recipe]:
     """Write a term into its zeroed columns, and say what each is made of. The first variable varies fastest.
 
     Indicators are never formed: together they choose the one column in which a row is not zero.
@@ -151,3 +151,6 @@ def _next_cell(cell: Integers | None, level: Integers, stride: int) -> Integers:
     if cell is None:
         return stride * level
     return np.where((cell < 0) | (level < 0), -1, cell + stride * level)
+
+
+_entries = coded_terms

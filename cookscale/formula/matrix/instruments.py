@@ -1,10 +1,13 @@
-"""The terms of the two stages of an instrumented model."""
+"""The terms of the two stages of an instrumented model, and ivreg's way to write them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from cookscale.errors import UsageError
+from cookscale.errors import UsageError, listing
 from cookscale.formula.syntax.parts import InstrumentPart
 from cookscale.formula.syntax.terms import Terms
+from cookscale.formula.syntax.tree import Call, Name, Node, children, name_text
+from cookscale.messages import Messages
 
 
 def stage_terms(exogenous: Terms, part: InstrumentPart, response: str) -> tuple[Terms, Terms]:
@@ -12,6 +15,11 @@ def stage_terms(exogenous: Terms, part: InstrumentPart, response: str) -> tuple[
 
     Each list is coded as a whole, so that a factor takes contrasts as it would in one formula.
     """
+    controls = set(map(frozenset, exogenous.terms))
+    # A control is its own instrument, whether or not it is written among them.
+    if not (excluded := tuple(term for term in part.excluded.terms if frozenset(term) not in controls)):
+        raise UsageError("Every instrument is also a control. At least one must not be, as tax in y ~ w | price ~ tax.")
+    part = replace(part, excluded=replace(part.excluded, terms=excluded))
     known = {frozenset(term): "before the first bar" for term in exogenous.terms} | {
         frozenset([response]): "the response"
     }
@@ -35,3 +43,30 @@ def stage_terms(exogenous: Terms, part: InstrumentPart, response: str) -> tuple[
             variables=exogenous.variables | part.excluded.variables,
         ),
     )
+
+
+def refuse_ivreg(terms: Terms, absorbed: Sequence[tuple[str, ...]], response: str, messages: Messages) -> None:
+    """ivreg repeats the controls after the bar. Otherwise only an interaction, as in x * g | g, repeats one."""
+    columns = {term: frozenset(_column_of(terms.variables[label]) for label in term) for term in terms.terms}
+    repeated = [term for term in terms.terms if columns[term] in map(frozenset, absorbed)]
+    endogenous = [term for term in terms.terms if term not in repeated]
+    instruments = [factor for factor in absorbed if frozenset(factor) not in columns.values()]
+    idle = [":".join(term) for term in repeated if not any(columns[term] < columns[other] for other in endogenous)]
+    if idle and endogenous and instruments:
+        parts = (repeated, endogenous, [tuple(map(name_text, factor)) for factor in instruments])
+        spelling = "{} | {} ~ {}".format(*(" + ".join(map(":".join, part)) for part in parts))
+        messages.doubt(
+            "formula",
+            f"{listing(idle)} {'is' if len(idle) == 1 else 'are'} on both sides of the bar, as in ivreg's formulas, "
+            f"but what follows a bar is absorbed. For instruments, write {response} ~ {spelling}. To absorb "
+            "effects, write each name after the bar only.",
+            "To fit it as it stands",
+            UsageError,
+        )
+
+
+def _column_of(node: Node) -> str | None:
+    """Of g or factor(g)."""
+    if isinstance(node, Call) and node.function in ("factor", "as.factor", "C") and len(node.arguments) == 1:
+        node = children(node)[0]
+    return node.name if isinstance(node, Name) else None

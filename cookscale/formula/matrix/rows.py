@@ -48,6 +48,8 @@ class RowsInUse:
         self._leave_out(value.data == 0, "subset")
         if not (value.data == 1).any():
             raise DataError(f"No rows are left: {option} {subset.text.strip()} is true in none of them.")
+        if (value.data == 1).all():
+            self._messages.notice(f"{option} leaves out no rows.")
         self.note_missing(subset.tree, value)
 
     def note_missing(self, node: Node, value: Value) -> None:

@@ -8,17 +8,25 @@ from cookscale.formula.syntax.tree import Call, Chain, Name, Node, children, ope
 
 
 def parse_grouping(text: str, names: Sequence[str]) -> tuple[str, ...]:
-    """The columns in `a`, `a:b` or `a/b`. A column's own name needs no backticks."""
+    """The columns in `a`, `a:b`, `a^b` or `a/b`. A column's own name needs no backticks."""
     for candidate in (text, text.strip()):
         if candidate in names:
             return (candidate,)
     if "`" not in text and "(" not in text:
         # A name that is not in the table is left for the table to refuse, with its suggestion.
-        parts = [part.strip() for part in text.replace("/", ":").split(":")]
+        parts = [part.strip() for part in text.replace("/", ":").replace("^", ":").split(":")]
         if all(parts):
             return tuple(dict.fromkeys(parts))
     source = Source(text, "the grouping")
-    return nested_groupings(parse(source), source)[-1]
+    return combined_groupings(parse(source), source)[-1]
+
+
+def combined_groupings(node: Node, source: Source) -> list[tuple[str, ...]]:
+    """As `nested_groupings`, with fixest's `a^b` for `a:b`."""
+    if operators_of(node := unbracketed(node)) == {"^"}:
+        parts = [combined_groupings(part, source)[-1] for part in children(node)]
+        return [tuple(dict.fromkeys(name for part in parts for name in part))]
+    return nested_groupings(node, source)
 
 
 def nested_groupings(node: Node, source: Source) -> list[tuple[str, ...]]:

@@ -1,7 +1,7 @@
 """Split a formula at fixest's bars: `y ~ terms | absorbed factors | endogenous terms ~ instruments`."""
 
 from cookscale.errors import UsageError
-from cookscale.formula.syntax.groupings import nested_groupings
+from cookscale.formula.syntax.groupings import combined_groupings
 from cookscale.formula.syntax.terms import Terms, expand
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import Chain, Node, Number, children, names_in, operators_of, unbracketed
@@ -64,15 +64,11 @@ def _factors(node: Node, source: Source) -> tuple[tuple[str, ...], ...]:
 
 
 def _combinations(node: Node, source: Source) -> list[tuple[str, ...]]:
-    """`a^b` is fixest's spelling of `a:b`."""
-    node = unbracketed(node)
-    if operators_of(node) == {"^"}:
-        return [tuple(dict.fromkeys(name for part in children(node) for name in _combinations(part, source)[-1]))]
     try:
-        return nested_groupings(node, source)
+        return combined_groupings(node, source)
     except UsageError:
         problem = "an absorbed factor must be a column, or columns joined by '^', as in firm + sector^year"
-        raise source.error(problem, node.place) from None
+        raise source.error(f"{problem}. An instrument is written as in y ~ w | price ~ tax", node.place) from None
 
 
 def _instrument_part(endogenous: Node, excluded: Node, source: Source) -> InstrumentPart:

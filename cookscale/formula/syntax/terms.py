@@ -1,6 +1,7 @@
 """Expand the operators of a formula's right side into terms, in R's order."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from cookscale import limits
 from cookscale.formula.syntax.tokens import Source
@@ -32,7 +33,7 @@ class Terms:
     terms: tuple[tuple[str, ...], ...]  # each is the labels of its variables; main effects come first
     variables: dict[str, Node]  # by label; those of removed terms too, since their missing values count
     offsets: tuple[str, ...]
-    cautions: tuple[str, ...]
+    slips: tuple[str, ...]  # where R reads the terms in a way that is seldom meant
 
 
 def expand(right: Node, source: Source, *, response: Node | None = None, dot: Sequence[str] = ()) -> Terms:
@@ -46,9 +47,12 @@ def expand(right: Node, source: Source, *, response: Node | None = None, dot: Se
     terms = [tuple(labels[index] for index in _bits(mask)) for mask in masks]
     for offset in offsets:
         if [term for term in terms if offset in term] != [(offset,)]:
-            expander.cautions.append(f"{offset} is added as it stands: an offset is never removed or crossed.")
+            expander.slips.append(
+                f"An offset cannot be removed or crossed, so {offset} would be added as it stands. "
+                "Put any arithmetic inside it, as in offset(-x)."
+            )
     kept = tuple(term for term in terms if not any(offset in term for offset in offsets))
-    return Terms(expander.intercept, kept, expander.variables, offsets, tuple(expander.cautions))
+    return Terms(expander.intercept, kept, expander.variables, offsets, tuple(expander.slips))
 
 
 def is_term_operator(node: Node) -> bool:
@@ -63,7 +67,7 @@ class _Expander:
         self.dot = dot
         self.intercept = True
         self.variables: dict[str, Node] = {}
-        self.cautions: list[str] = []
+        self.slips: list[str] = []
         self._masks: dict[str, int] = {}
         self._products = 0
 
@@ -110,10 +114,17 @@ class _Expander:
             return self._distinct(left + right, link.place)
         if link.operator == "-":
             removed = set(right)
+            if removed and removed.isdisjoint(left) and "." not in names_in(chain) and not _is_offset(link.operand):
+                self.slips.append(
+                    f"In {deparse(chain)}, '-' removes terms, and {deparse(link.operand)} is not among them. "
+                    "A difference goes inside I(), as in I(a - b)."
+                )
             return [term for term in left if term not in removed]
         if not (left and right):
             problem = f"one side of '{link.operator}' has no terms; arithmetic goes inside I()"
-            self.cautions.append(f"In {deparse(chain)}, {problem}.")
+            self.slips.append(f"In {deparse(chain)}, {problem}.")
+        elif len(left) == 1 and left == right and "." not in names_in(chain):
+            self._crossed_with_itself(replace(chain, links=chain.links[: chain.links.index(link) + 1]))
         if not left:
             return []
         if link.operator == ":":
@@ -130,16 +141,20 @@ class _Expander:
             problem = "the power of terms must be a number, 2 or more; arithmetic goes inside I()"
             raise self.source.error(problem, order.place)
         if len(base) == 1 and "." not in names_in(chain):
-            written = deparse(chain)
-            self.cautions.append(
-                f"As a term, {written} is just {deparse(chain.first)}; for the power, write I({written})."
-            )
+            self._crossed_with_itself(chain)
         result = base
         for _ in range(int(order.value) - 1):
             previous, result = result, self._crossed(base, result, link.place)
             if result == previous:
                 break
         return result
+
+    def _crossed_with_itself(self, chain: Chain) -> None:
+        written = deparse(chain)
+        self.slips.append(
+            f"In {written}, a term is crossed with itself, which gives just that term. "
+            f"For the arithmetic, write I({written.replace(':', ' * ')})."
+        )
 
     def _crossed(self, left: list[int], right: list[int], place: int) -> list[int]:
         found: dict[int, None] = {}

@@ -12,6 +12,7 @@ from cookscale.formula.evaluation.comparisons import DAY, moment
 from cookscale.formula.evaluation.identifiers import factor_of
 from cookscale.formula.evaluation.operators import elementwise
 from cookscale.formula.evaluation.values import (
+    Doubt,
     Value,
     recoded,
     single,
@@ -33,9 +34,14 @@ def as_numeric(x: Value) -> Value:
     caution = None
     if x.kind == "factor" or x.factor_in_source:
         if x.factor_in_source and len(spelt) and not is_word.any():
-            caution = "a factor gives its levels' positions, as in R. For their text, use as.numeric(as.character())"
+            caution = Doubt(
+                "a factor gives its levels' positions, as in R. For their text, use as.numeric(as.character())"
+            )
     elif is_word.all():
-        caution = "text becomes the numbers of its levels: 1, 2 and so on"
+        caution = Doubt(
+            f"the text has no numbers, so its levels are numbered in alphabetical order: {listing(x.levels, 4)}. "
+            "To give the order, write as.numeric(factor(x, levels = c(...)))"
+        )
     else:
         if words := [quoted(x.levels[at]) for at in np.intersect1d(np.flatnonzero(is_word), x.data)]:
             caution = f"text that is not a number counts as missing, as in R: {listing(words, 4)}"

@@ -12,6 +12,7 @@ from cookscale.formula.evaluation.operators import traced
 from cookscale.formula.evaluation.values import (
     BadArgument,
     BadData,
+    Doubt,
     State,
     Value,
     by_codes,
@@ -65,7 +66,12 @@ def factor(
         titles = [f"{titles[0]}{number}" for number in range(1, len(wanted) + 1)]
     result = _labelled(codes, titles, len(wanted), flag(ordered, "ordered", x.ordered))
     blank = x.blank if levels is None and labels is None and "" not in excluded else None
-    return replace(result, undefined=x.undefined, blank=blank, caution=found.caution)
+    caution = found.caution
+    unlisted = [level for level in found.levels if level not in excluded and level not in wanted]
+    if unlisted and (stray := [word for word in wanted if word and word not in found.levels]):
+        advice = level_hint(stray[0], unlisted, "values left out")
+        caution = Doubt(f"no row has the level '{stray[0]}', and rows with other values are lost. {advice}")
+    return replace(result, undefined=x.undefined, blank=blank, caution=caution)
 
 
 def ordered(x: Value, levels: Value | None = None, labels: Value | None = None, exclude: Value | None = None) -> Value:
@@ -123,7 +129,7 @@ def interaction(*values: Value, drop: Value | None = None, sep: Value | None = N
     result = _labelled(codes, titles, len(titles), is_ordered=False)
     caution = next((part.caution for part in factors if part.caution), None)
     if len(np.unique(result.data)) < len(np.unique(codes)):
-        caution = "different combinations have one name, so they are one level, as in R. Give another sep"
+        caution = Doubt("different combinations have one name, so they are one level, as in R. Give another sep")
     return replace(traced(without_unused_levels(result) if flag(drop, "drop") else result, values), caution=caution)
 
 

@@ -11,6 +11,7 @@ from cookscale.formula.evaluation.functions.general import combine
 from cookscale.formula.evaluation.values import (
     BadArgument,
     BadData,
+    Doubt,
     Value,
     constant,
     finite_numbers,
@@ -137,7 +138,7 @@ def rank(x: Value, na_last: Value | None = None, ties_method: Value | None = Non
     else:
         ranks += count
         ranks[missing] = np.arange(1, count + 1)
-    caution = "missing values get the highest ranks, as in R. To leave them out, add na.last = 'keep'"
+    caution = Doubt("missing values get the highest ranks, as in R. To leave them out, add na.last = 'keep'")
     return Value(ranks, undefined=x.undefined, caution=caution if count and na_last is None else None)
 
 

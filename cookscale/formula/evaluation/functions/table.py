@@ -97,7 +97,7 @@ _GENERAL = {
     "is.na": _of_labels(general.is_na),
     "is.finite": Function(general.is_finite),
     "findInterval": Function(factors.find_interval, "x vec", 2),
-    "Surv": Function(survival.surv, "time time2 event type"),
+    "Surv": Function(survival.surv, "time time2 event type", sees_labels=True),
 }
 _SUMMARIES = {
     "mean": Function(summaries.mean, "x trim na.rm"),

@@ -10,6 +10,7 @@ import numpy as np
 from cookscale.formula.evaluation.functions.conversions import as_character
 from cookscale.formula.evaluation.values import (
     BadArgument,
+    Doubt,
     Value,
     common_length,
     constant,
@@ -44,12 +45,12 @@ def nchar(x: Value) -> Value:
 
 def starts_with(x: Value, prefix: Value) -> Value:
     start = one_word(prefix, "prefix")
-    return replace(_of_each_word(lambda word: word.startswith(start), x), kind="logical")
+    return _search(re.compile(rf"\A{re.escape(start)}"), start, x)
 
 
 def ends_with(x: Value, suffix: Value) -> Value:
     end = one_word(suffix, "suffix")
-    return replace(_of_each_word(lambda word: word.endswith(end), x), kind="logical")
+    return _search(re.compile(rf"{re.escape(end)}\Z"), end, x)
 
 
 def grepl(pattern: Value, x: Value, ignore_case: Value | None = None, **options: Value) -> Value:
@@ -63,8 +64,18 @@ def grepl(pattern: Value, x: Value, ignore_case: Value | None = None, **options:
             compiled = re.compile(re.escape(sought) if is_fixed else sought, flags | re.DOTALL)
     except (re.error, OverflowError, RecursionError, Warning) as problem:
         raise BadArgument(f"the pattern is not a regular expression: {problem}") from None
-    found = _of_each_word(lambda word: compiled.search(word) is not None, x)
-    return replace(found, data=np.where(found.missing(), 0.0, found.data), kind="logical")
+    found = _search(compiled, sought, x)
+    return replace(found, data=np.where(found.missing(), 0.0, found.data))
+
+
+def _search(pattern: re.Pattern[str], sought: str, x: Value) -> Value:
+    found = replace(_of_each_word(lambda word: pattern.search(word) is not None, x), kind="logical")
+    if (found.data == 1).any():
+        return found
+    in_any_case = re.compile(pattern.pattern, pattern.flags | re.IGNORECASE)
+    if meant := next(filter(in_any_case.search, x.levels), None):
+        return replace(found, caution=Doubt(f"no row matches '{sought}', but '{meant}' differs only in case"))
+    return replace(found, caution=f"no row matches '{sought}'")
 
 
 def paste(*values: Value, sep: Value | None = None) -> Value:
@@ -82,7 +93,7 @@ def paste(*values: Value, sep: Value | None = None) -> Value:
         undefined |= part.absent() & ~part.missing()
     caution = next((part.caution for part in parts if part.caution), None)
     if any(part.missing().any() for part in parts):
-        caution = "missing values become the text NA, as in R, so their rows are not left out"
+        caution = Doubt("missing values become the text NA, as in R. To leave their rows out, use interaction()")
     by_row = np.where(undefined, -1, pasted.data[which.ravel()])
     return Value(by_row, "text", pasted.levels, undefined=undefined, caution=caution)
 
