@@ -1,14 +1,14 @@
 """`--variances`: the same study, with the variance parameters in the place of the coefficients."""
 
 from dataclasses import fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from cookscale.arrays import Booleans
 from cookscale.errors import DataError, suggestion
-from cookscale.formula import named_contrast
+from cookscale.formula import named_contrast, named_places
 from cookscale.influence.distance import Distances
 from cookscale.influence.movers import furthest_moved
 from cookscale.influence.target import Target
@@ -36,22 +36,27 @@ class _VarianceStudy(Study[Measuring]):
         if request.contrast:
             contrasts = dict(named_contrast(text, names) for text in request.contrast)
             return Target.of(self.fit, tuple(contrasts), np.column_stack(list(contrasts.values())))
-        chosen = sorted({j for wanted in request.params for j in _places(wanted, names)}) or list(range(len(names)))
+        chosen = list(range(len(names)))
+        if request.params:
+            chosen = named_places(request.params, partial(_places, names), partial(_unknown, names))
         return Target.of(self.fit, tuple(names[j] for j in chosen), np.eye(len(names))[:, chosen])
 
 
-def _places(wanted: str, names: tuple[str, ...]) -> list[int]:
+def _places(names: tuple[str, ...], wanted: str) -> list[int]:
     """A whole name, such as var:id:age; or its first parts, with or without the kind: var:id, id, residual, rho."""
+    if not wanted:
+        return []
     if wanted in names:
         return [names.index(wanted)]
     places = [j for j, name in enumerate(names) if f"{name}:".startswith(f"{wanted}:")]
-    places = places or [j for j, name in enumerate(names) if f"{name.partition(':')[2]}:".startswith(f"{wanted}:")]
-    if not places:
-        raise DataError(
-            f"With --variances, --params names variance parameters, and there is none called '{wanted}'. "
-            + suggestion(wanted, names, "variance parameters")
-        )
-    return places
+    return places or [j for j, name in enumerate(names) if f"{name.partition(':')[2]}:".startswith(f"{wanted}:")]
+
+
+def _unknown(names: tuple[str, ...], wanted: str) -> DataError:
+    return DataError(
+        f"With --variances, --params names variance parameters, and there is none called '{wanted}'. "
+        + suggestion(wanted, names, "variance parameters")
+    )
 
 
 def begin_measuring(job: Job[Measuring]) -> tuple[Study[Measuring], Study[Measuring]]:

@@ -68,12 +68,10 @@ def test_a_code_under_a_random_slope_keeps_the_best_optimum_and_its_residuals_si
     assert student[1] == pytest.approx(student[0], rel=1e-3)
 
 
-def test_a_stray_count_is_named_where_its_first_order_distance_hides_it():
-    data, options = sample(count=1e12), {"family": "poisson", "params": "z"}
-    first_order, exact = (findings("cd", "count ~ x + z", data, exact=exact, **options) for exact in (False, True))
-    assert any(text.startswith("count is 1e+12 at data row 8") and "--exact" in text for text in first_order.warnings)
-    assert exact.table["flagged"][ROW]
-    assert not any("--exact" in text for text in exact.warnings)
+def test_a_stray_count_is_flagged_where_its_first_order_distance_hides_it():
+    found = findings("cd", "count ~ x + z", sample(count=1e12), family="poisson", params="z")
+    assert any(text.startswith("count is 1e+12 at data row 8") and "--na" in text for text in found.warnings)
+    assert found.table["flagged"][ROW]
 
 
 @pytest.mark.parametrize(

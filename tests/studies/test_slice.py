@@ -50,9 +50,9 @@ def test_p_heavy_withstands_the_tails_that_raise_flags():
     assert sample.mean("heavy").value < 0.15
 
 
-def test_a_far_site_among_six_brings_no_flags_on_the_others():
+def test_a_far_site_among_six_fails_the_gate_and_brings_no_flags_on_the_others():
     sample = sliced(few_groups, "6, 25", 10)
-    assert sample.mean("clean flagged").value <= 0.2
+    assert sample.mean("clean flagged").value <= 0.2 and sample.mean("caught").value >= 0.8
 
 
 def test_the_planted_clusters_have_the_distances_of_the_paper():
@@ -67,7 +67,6 @@ def test_other_families_have_their_level(model):
     assert 0.02 < sample.mean("cscd all").value < 0.08
 
 
-@pytest.mark.filterwarnings("ignore:g has only 12 levels")
 def test_the_dense_projected_law_is_ours_but_for_the_estimated_scale():
     data = paper_clusters(generator(paper_design.CELLS[0], 0), 12, [(5, 3)])
     design = np.column_stack([np.ones(len(data)), data["u"], data["t"]])
@@ -79,10 +78,10 @@ def test_the_dense_projected_law_is_ours_but_for_the_estimated_scale():
     assert dense == pytest.approx((ours["cd"] - mean) / known_scale_sd, rel=1e-3)
 
 
-def test_the_rule_of_thumb_is_what_cd_flags():
+def test_the_rule_of_thumb_is_that_for_cooks_d():
     model, rng = MODELS["random intercepts"], generator(calibration.CELLS[0], 0)
     data = model.respond(rng, grouped(rng, unequal_sizes(100)))
-    flagged = cookscale.cd(model.formula, data).table["flagged"]
+    flagged = cookscale.cd(model.formula, data).table["cooks_d"] > 4 / 100
     assert flagged.any()
     assert rule_of_thumb(cookscale.cscd(model.formula, data)).tolist() == flagged.tolist()
 
