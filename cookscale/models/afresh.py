@@ -1,5 +1,6 @@
 """Deletion by really fitting the other rows: slow, but right for every model."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from cookscale.arrays import Floats
 from cookscale.errors import CookscaleError
 from cookscale.models.kinds import Failure, NoEstimateError
+from cookscale.models.limit import ESCAPES, fit_or_limit
 from cookscale.models.refits import Refits
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -28,15 +30,33 @@ def refit_afresh(
 
 
 def _refit_one(fit: "Fit", one: Sets, targets: Floats | None, from_full_fit: bool) -> Refits:
-    refits = Refits.empty(one, fit.estimates.shape, targets)
     try:
         other = fit.model.take(np.delete(np.arange(fit.row_count), one.rows)).fit(fit if from_full_fit else None)
     except CookscaleError as error:
+        refits = Refits.empty(one, fit.estimates.shape, targets)
         refits.failure[0] = error.failure if isinstance(error, NoEstimateError) else Failure.TOO_LITTLE
         return refits
-    if not other.summary.converged:
-        refits.failure[0] = Failure.NOT_CONVERGED
-        return refits
+    return _compared(fit, other, one, targets)
+
+
+def refit_separated(fit: "Fit", refits: Refits, measured: Floats, targets: Floats | None) -> None:
+    """Give a result to each set whose deletion sends to infinity only what is not `measured`, (p, j).
+
+    `refits` must have been made for `targets`. The new changes are arbitrary in the coefficients that are infinite.
+    """
+    separating = np.flatnonzero(np.isin(refits.failure, ESCAPES))
+    if not len(separating) or np.linalg.matrix_rank(measured) == fit.rank:
+        return
+    for index in separating[:, None]:
+        one = refits.sets.take(index)
+        with suppress(CookscaleError):
+            other = fit_or_limit(fit, np.delete(np.arange(fit.row_count), one.rows))[0]
+            if other.can_estimate(measured, fit).all():
+                refits.put(index, _compared(fit, other, one, targets))
+
+
+def _compared(fit: "Fit", other: "Fit", one: Sets, targets: Floats | None) -> Refits:
+    refits = Refits.empty(one, fit.estimates.shape, targets)
     refits.estimates[0] = other.restate(np.eye(fit.rank), fit).T @ other.estimates
     refits.change[0] = fit.standardize(fit.estimates - refits.estimates[0])
     if targets is not None:

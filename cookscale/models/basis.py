@@ -13,6 +13,8 @@ from cookscale.numerics.triangles import WIDE, inverse_of_upper, row_batches, ti
 
 _ALIASED = 1e-7  # R's tolerance, but of a column's length about its centre, so that timestamps survive
 _ROUNDING = 1e-13  # of its size
+_SINGLE_ROUNDING = 2.0**-23  # the same, for a column that was stored in single precision
+_ALL_BUT_EXPLAINED = 1e-3  # of its length about its centre
 _CANCELLED = 1e-11  # of the sizes of a sum's terms
 _ORTHONORMAL = 1e-13
 _SAFE_INFLATION = 1e8  # the sum of the columns' variance inflation factors; an aliased one has over 1e14
@@ -49,6 +51,28 @@ def null_space(kept: Integers, aliases: Floats) -> Floats:
     moves = np.zeros((sum(aliases.shape), aliases.shape[1]))
     moves[np.setdiff1d(np.arange(len(moves)), kept)], moves[kept] = np.eye(aliases.shape[1]), -aliases
     return moves
+
+
+def _is_single(values: Floats) -> bool:
+    """Whether they look rounded to 4-byte floats, or to the 9 digits at most with which those are written out."""
+    size = np.abs(values[values != 0])
+    is_whole = not (size % 1).any()
+    with np.errstate(all="ignore"):
+        if (size.astype(np.float32) == size).all():
+            return not is_whole or bool(size.max(initial=0) > 1 / _SINGLE_ROUNDING * 2)
+        digits = size / 10 ** (np.floor(np.log10(size)) - 8)
+        return not is_whole and bool((np.abs(digits - np.rint(digits)) < 1e-5).all())
+
+
+def stored_rounding(stored: Floats, root_weights: Floats, spread: float, left: float) -> float:
+    """The part of a column's weighted length that may be single precision's rounding, if that covers all `left`.
+
+    `spread` is its length about its centre, and `left` its length beyond the other columns.
+    """
+    if left > _ALL_BUT_EXPLAINED * spread:
+        return 0.0
+    rounding = _SINGLE_ROUNDING * float(np.linalg.norm(stored * root_weights))
+    return min(rounding, _ALL_BUT_EXPLAINED * spread) if left <= rounding and _is_single(stored) else 0.0
 
 
 def _by_cholesky(gram: Floats) -> Floats | None:
@@ -103,11 +127,16 @@ def _aliases(triangle: Floats, kept: Integers, thresholds: Floats, scale: Floats
     return aliases / scale[dropped]
 
 
-def _rank(columns: Floats, root_weights: Floats, scale: Floats, shift: Floats) -> tuple[Floats, Integers, Floats]:
+def _rank(
+    columns: Floats, root_weights: Floats, scale: Floats, shift: Floats, stored: Floats
+) -> tuple[Floats, Integers, Floats]:
     """The triangle of the scaled and shifted columns, those to keep, and the others' aliases."""
     triangle = _triangle(columns, root_weights)
     rounding = _ROUNDING * np.abs(shift) * np.linalg.norm(root_weights)
-    thresholds = np.maximum(_ALIASED * np.linalg.norm(triangle, axis=0), rounding)
+    lengths, left = np.linalg.norm(triangle, axis=0), np.abs(np.diag(triangle))
+    thresholds = np.maximum(_ALIASED * lengths, rounding)
+    for j in np.flatnonzero(left <= _ALL_BUT_EXPLAINED * lengths):
+        thresholds[j] = max(thresholds[j], stored_rounding(stored[:, j], root_weights * scale[j], lengths[j], left[j]))
     kept = _independent(triangle, thresholds)
     return triangle, kept, _aliases(triangle, kept, thresholds, scale, shift)
 
@@ -136,23 +165,24 @@ def _for_raw_columns(transform: Floats, scale: Floats, shift: Floats) -> Floats:
     return raw
 
 
-def _beside_far_rows(matrix: Floats, weights: Floats, far: FarRows) -> Basis:
+def _beside_far_rows(matrix: Floats, weights: Floats, far: FarRows, stored: Floats) -> Basis:
     """A far value would swamp its column's mean, and make the column look like its own square."""
     scale, shift, root_weights = far.scale, far.centre * far.scale, np.sqrt(weights)
     columns = matrix * scale - shift
-    _, kept, aliases = _rank(columns, root_weights * far.taming, scale, shift)
+    _, kept, aliases = _rank(columns, root_weights * far.taming, scale, shift, stored)
     columns, recipe, far_count = isolate(columns[:, kept], far.rows)
     columns, transform = _orthonormal(columns, _triangle(columns, root_weights), weights)
     transform = _for_raw_columns(recipe @ transform, scale[kept], shift[kept])
     return Basis(columns, transform, kept, aliases, far_count, far.taming)
 
 
-def orthonormalize(matrix: Floats, weights: Floats) -> Basis:
-    """Columns that depend on those to their left are dropped."""
+def orthonormalize(matrix: Floats, weights: Floats, stored: Floats | None = None) -> Basis:
+    """Columns that depend on those to their left are dropped. `stored` has them before any centring or sweeping."""
+    stored = matrix if stored is None else stored
     width, has_intercept = matrix.shape[1], bool((matrix[:, 0] == 1).all())
     lowest, highest = matrix.min(axis=0), matrix.max(axis=0)
     if far := find_far_rows(matrix, lowest, highest, has_intercept):
-        return _beside_far_rows(matrix, weights, far)
+        return _beside_far_rows(matrix, weights, far, stored)
     scale = 2.0 ** -np.frexp(np.maximum(highest, -lowest))[1]  # powers of two, which round nothing
     shift = np.zeros(width)
     columns = np.empty(matrix.shape)
@@ -161,7 +191,7 @@ def orthonormalize(matrix: Floats, weights: Floats) -> Basis:
     if has_intercept:
         shift[1:] = (weights @ columns)[1:] / weights.sum()
         columns -= shift
-    triangle, kept, aliases = _rank(columns, np.sqrt(weights), scale, shift)
+    triangle, kept, aliases = _rank(columns, np.sqrt(weights), scale, shift, stored)
     if not len(kept):
         return Basis(columns[:, kept], np.zeros((0, 0)), kept, aliases)
     if len(kept) < width:

@@ -12,9 +12,9 @@ from cookscale.data import Table
 from cookscale.errors import listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.culprits import far_culprit, slope_columns
+from cookscale.models.culprits import far_culprit
 from cookscale.models.fit import Fit
-from cookscale.models.kinds import Failure, Kind, NoEstimateError
+from cookscale.models.kinds import Failure, NoEstimateError
 from cookscale.models.model import Model
 from cookscale.models.specification import Specification as Specification
 
@@ -49,31 +49,25 @@ def build_model(design: Design, table: Table, specification: Specification, mess
     return build(design, table, specification, messages)
 
 
-def _warn_of_far_slopes(design: Design, table: Table, messages: Messages) -> None:
-    """The best maximum gives the far row's level a slope of almost exactly zero, which the search seldom finds."""
-    if (culprit := far_culprit(design, table, slope_columns(design))) and culprit.is_stray:
-        messages.warn(
-            f"{culprit.advice} With it under a random slope, the fit may have stopped at a lower maximum of the "
-            "likelihood, so trust only the results without it."
-        )
-
-
-def fit_model(design: Design, table: Table, specification: Specification, messages: Messages) -> Fit:
-    """Build the model, fit it, and say what needs care."""
+def fit_model(
+    design: Design, table: Table, specification: Specification, messages: Messages, infinite: tuple[int, ...] = ()
+) -> Fit:
+    """Build the model, fit it, and say what needs care. The loss of the columns `infinite` has been explained."""
     model = build_model(design, table, specification, messages)
     try:
         fit = model.fit()
+        if fit.summary.short_of_digits:
+            raise NoEstimateError(
+                "A random effect is so much larger than the errors that rounding would spoil the results. "
+                "Look for a level with stray values, or make its factor a fixed term."
+            )
     except NoEstimateError as error:
         if error.failure is Failure.NOT_CONVERGED and (culprit := far_culprit(design, table)):
             # Beside a stray value the failure's own words would blame the model.
             raise NoEstimateError(culprit.advice + f" (With it: {error})" * (not culprit.is_stray)) from error
         raise
-    if (fit.summary.short_of_digits or not fit.summary.converged) and (culprit := far_culprit(design, table)):
-        messages.warn(culprit.advice)
-    elif fit.summary.kind is Kind.GENERALIZED_MIXED:
-        _warn_of_far_slopes(design, table, messages)
     dropped = np.setdiff1d(np.arange(len(fit.model.names)), fit.kept).tolist()
-    reasons = {fit.model.names[j]: fit.why_dropped(j) for j in dropped}
+    reasons = {fit.model.names[j]: fit.why_dropped(j) for j in dropped if j not in infinite}
     for reason in dict.fromkeys(reasons.values()):
         messages.warn(f"Dropped for {reason}: {listing([name for name in reasons if reasons[name] is reason])}.")
     for warning in fit.summary.warnings:

@@ -9,6 +9,7 @@ from cookscale.arrays import Floats, Integers
 from cookscale.errors import CookscaleError
 from cookscale.frozen import frozen
 from cookscale.models.fit import Fit
+from cookscale.models.limit import fit_or_limit
 from cookscale.models.refits import Refits
 from cookscale.numerics.segments import Sets
 
@@ -55,9 +56,8 @@ class Covariance(ABC):
         full, shape = self.fit, (len(refits.sets), combinations.shape[1])
         found = Errors(np.full((*shape, full.response_count), np.nan), np.full(shape, np.nan))
         for i in np.flatnonzero(refits.failure == ""):
-            rest = np.delete(np.arange(full.row_count), refits.sets[i])
             with suppress(CookscaleError):  # these rows have no fit, or no such covariance
-                other = full.model.take(rest).fit(full)
+                other, rest = fit_or_limit(full, np.delete(np.arange(full.row_count), refits.sets[i]))
                 known = other.can_estimate(combinations, full)
                 errors = self.for_rows(other, rest).errors(other.restate(combinations[:, known], full))
                 found.std_error[i, known], found.df[i, known] = errors.std_error, errors.df

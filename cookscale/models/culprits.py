@@ -38,14 +38,11 @@ def response_columns(design: Design) -> Columns:
     return list(zip(design.response.names, design.response.values.T, strict=True))
 
 
-def slope_columns(design: Design) -> Columns:
-    return [pair for term in design.random for pair in zip(term.names, term.matrix.T, strict=True)]
-
-
 def far_culprit(design: Design, table: Table, columns: Columns | None = None) -> Culprit | None:
     """The farthest value of the first column that has a stray one, or else a far one. By default all are searched."""
     if columns is None:
-        columns = [*response_columns(design), *zip(design.names, design.matrix.T, strict=True), *slope_columns(design)]
+        slopes = [pair for term in design.random for pair in zip(term.names, term.matrix.T, strict=True)]
+        columns = [*response_columns(design), *zip(design.names, design.matrix.T, strict=True), *slopes]
     culprits = []
     for name, values in columns:
         if far := far_in(values):

@@ -38,3 +38,15 @@ class Model(ABC):
 
         `start` is a fit of the same model to other rows or another response. It is a hint, which may be ignored.
         """
+
+    def escape(self) -> "Escape | None":
+        """What is left in the limit, where `fit` has found a coefficient to run to infinity. None if unknown."""
+        return None
+
+
+@frozen
+class Escape:
+    rows: Integers  # those that still bear on a coefficient
+    model: Model  # of those rows; more of its coefficients may run to infinity
+    kept: Integers  # the columns that were independent before
+    strata: Integers | None = None  # of those rows, in a survival model

@@ -12,6 +12,7 @@ from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.families import Family
 from cookscale.models.families.binomial import log_ways
+from cookscale.models.families.quasi import has_whole_counts
 
 
 @frozen
@@ -32,11 +33,7 @@ class Outcome:
 
     @property
     def binary_rows(self) -> Booleans:
-        return self.family.is_binomial & (np.rint(self.prior) <= 1)
-
-
-def _fractional(values: Floats) -> Booleans:
-    return np.abs(values - np.rint(values)) > 1e-3
+        return self.family.single_trials(self.prior)
 
 
 def _refuse(wrong: Booleans, values: Floats, design: Design, table: Table, need: str) -> None:
@@ -118,8 +115,7 @@ def outcome_of(design: Design, table: Table, family: Family, messages: Messages)
 def warn_of_fractions(outcome: Outcome, messages: Messages) -> None:
     """Warn if a family for counts is given something else."""
     y, prior, family = outcome.y, outcome.prior, outcome.family
-    counts = np.concatenate([y * prior, prior]) if family.is_binomial else y
-    if family.discrete and not family.scale_estimated and _fractional(counts).any():
+    if family.discrete and not family.scale_estimated and not has_whole_counts(family, y, prior):
         messages.warn(
             f"The counts of {outcome.name} are not whole numbers, which the {family.name} law assumes. "
             + ("Give the number of trials as --weights, or use" if family.is_binomial else "Consider")

@@ -3,7 +3,11 @@
 import numpy as np
 
 from cookscale.arrays import Floats
+from cookscale.models.basis import orthonormalize
 from cookscale.models.families import Family
+from cookscale.models.model import Escape, Model
+from cookscale.models.outcome import Outcome
+from cookscale.models.regressors import Regressors
 from cookscale.models.scoring import Scoring
 
 _ESCAPES = 1e-6
@@ -13,6 +17,17 @@ def is_separated(design: Floats, y: Floats, offset: Floats, prior: Floats, famil
     """A fit that converges with its information intact is proof enough that the data are not."""
     found = Scoring(design, y, offset, family).solve(prior[None], np.zeros((1, design.shape[1])), np.full(1, 0.5))
     return bool(found.fading[0] or not found.converged[0]) and escape_direction(design, y, family) is not None
+
+
+def escape_of(model: Model, regressors: Regressors, outcome: Outcome) -> Escape | None:
+    """The rows that a direction of escape moves are fitted perfectly in the limit, whatever the other coefficients."""
+    basis = regressors.basis
+    if basis.taming is not None:  # separation does not depend on the rows' sizes, but finding it does
+        basis = orthonormalize(regressors.matrix, regressors.weights * basis.taming**2)
+    if (direction := escape_direction(basis.columns, outcome.y, outcome.family)) is None:
+        return None
+    rows = np.flatnonzero(np.abs(basis.columns @ direction) <= _ESCAPES * np.linalg.norm(basis.columns, axis=1))
+    return Escape(rows, model.take(rows), basis.kept) if 0 < len(rows) < model.row_count else None
 
 
 def escape_direction(design: Floats, y: Floats, family: Family) -> Floats | None:

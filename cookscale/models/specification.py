@@ -1,11 +1,22 @@
 """What the options say about the model."""
 
+from dataclasses import replace
+
+from cookscale.arrays import Integers
+from cookscale.data import Table
 from cookscale.errors import UsageError, listing
-from cookscale.formula import Formula, Structure
+from cookscale.formula import Expression, Formula, Structure, grouping_of, parse_expression
+from cookscale.formula.syntax.tree import name_text
 from cookscale.frozen import frozen
+from cookscale.messages import Messages
 from cookscale.models.families import Family
 
 _MIXED_FAMILIES = ("binomial", "poisson", "negative-binomial", "gamma", "inverse-gaussian")
+
+
+def variance_expression(text: str, table: Table) -> Expression:
+    """What `--known-variance` says. A column's own name needs no backticks."""
+    return parse_expression(name_text(text) if text in table.names else text, "--known-variance")
 
 
 @frozen
@@ -17,7 +28,7 @@ class Specification:
     correlation: Structure | None = None
     variance: Structure | None = None
     quadrature: int | None = None
-    known_variance: str | None = None  # a column
+    known_variance: str | None = None  # a column, or an expression
     survival: bool = False  # the response is Surv(), and `family` means nothing
     robust_errors: bool = False
 
@@ -32,6 +43,23 @@ class Specification:
     @property
     def has_structure(self) -> bool:
         return bool(self.correlation or self.variance)
+
+    def for_rows(self, table: Table, rows: Integers, messages: Messages) -> "Specification":
+        """Without the parts of a repeated-measures model that have no parameter, since these rows are of one visit."""
+        correlation, variance = self.correlation, self.variance
+        if not (correlation and correlation.kind == "un" and correlation.group):
+            return self
+
+        def level_count(columns: tuple[str, ...]) -> int:
+            return len(grouping_of(table, columns, rows).labels) if columns else 1
+
+        if level_count(correlation.covariates) > 1 or level_count(correlation.group) < len(rows):
+            return self
+        idle = [correlation.text]
+        if variance and variance.kind == "ident" and level_count(variance.covariates) == 1:
+            idle, variance = [*idle, variance.text], None
+        messages.notice(f"The rows in use are of one visit, which leaves nothing for {listing(idle)} to estimate.")
+        return replace(self, correlation=None, variance=variance)
 
     def beyond_regression(self, formula: Formula) -> tuple[str, str] | None:
         """What the model has that plain linear and generalized linear ones lack, and a command that takes it."""

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Booleans, Floats
 from cookscale.frozen import frozen
 
 Objective = Callable[[Floats], tuple[float, Floats]]
@@ -125,6 +125,12 @@ def minimize(
         else:
             hessian = hessian + np.outer(turn, turn) / (step @ turn) - np.outer(pushed, pushed) / (step @ pushed)
     return Optimum(point, value, hessian, False)
+
+
+def dips(values: Floats) -> Booleans:
+    """Which values are lower than their neighbours along the first axis."""
+    beyond = np.full_like(values[:1], np.inf)
+    return (values < np.concatenate([beyond, values[:-1]])) & (values <= np.concatenate([values[1:], beyond]))
 
 
 def best_of(optima: Iterable[Optimum]) -> Optimum:

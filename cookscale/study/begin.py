@@ -1,6 +1,8 @@
 """Read the data, choose the sets and fit the model: how every command starts."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import fields, replace
 
 import numpy as np
@@ -22,16 +24,25 @@ from cookscale.formula import (
 from cookscale.messages import Messages
 from cookscale.models.choose import Specification, fit_model
 from cookscale.models.families import Family, family_named
+from cookscale.models.kinds import NoEstimateError
 from cookscale.models.sandwich.kinds import Vcov
+from cookscale.models.specification import variance_expression
 from cookscale.numerics.segments import Sets
 from cookscale.options.request import Request
 from cookscale.study.frequency import copied_rows, warn_of_frequencies
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.measured import comparing_of
 from cookscale.study.rows import note_idle_rows_without, with_trials, without_idle_rows
-from cookscale.study.scale import scale_of
+from cookscale.study.scale import Scale, scale_of
 from cookscale.study.selection import select
-from cookscale.study.standard_errors import chosen_kind, cluster_columns, clusters_of, covariance_of
+from cookscale.study.separated import without_separated_rows
+from cookscale.study.standard_errors import (
+    chosen_kind,
+    cluster_columns,
+    clusters_of,
+    covariance_of,
+    with_default_errors,
+)
 from cookscale.study.study import Study
 
 Pooling = Callable[[Design, Table, Family, Messages], tuple[Design, Sets]]
@@ -66,6 +77,8 @@ def _study(
 ) -> Study[AnyRequest]:
     request, messages, family = job.request, job.messages, specification.family
     numbers, labels = _structure_columns(specification)
+    if specification.known_variance:
+        numbers += sorted(variance_expression(specification.known_variance, table).columns)
     labels += [name for columns in cluster_columns(request, table) for name in columns]
     design = build_design(
         formula,
@@ -77,8 +90,7 @@ def _study(
         required_labels=labels,
         sum_coding=request.coding == "sum",
     )
-    if comparing := comparing_of(request):
-        design = replace(design, comparisons=comparisons(comparing, design, messages))
+    job = with_default_errors(job, design)
     scale = scale_of(specification, design.response, request.exponentiate)
 
     # Options that are allowed, but are probably not what was meant.
@@ -89,6 +101,29 @@ def _study(
 
     # Rows that bear on nothing go before they are counted.
     design = without_idle_rows(with_trials(design, family, messages), table, family, messages)
+    if comparing := comparing_of(request):
+        design = replace(design, comparisons=comparisons(comparing, design, messages))
+    try:
+        return _fitted(job, specification, table, originals, design, scale, pool)
+    except NoEstimateError as error:
+        if pool:
+            raise
+        design, infinite = without_separated_rows(error, job, design, table, specification)
+    design = without_idle_rows(design, table, family, messages)
+    return _fitted(job, specification, table, originals, design, scale, pool, tuple(infinite.tolist()))
+
+
+def _fitted(
+    job: Job[AnyRequest],
+    specification: Specification,
+    table: Table,
+    originals: Integers | None,
+    design: Design,
+    scale: Scale,
+    pool: Pooling | None,
+    infinite: tuple[int, ...] = (),
+) -> Study[AnyRequest]:
+    request, messages, family = job.request, job.messages, specification.family
     counts = {"rows_read": table.n_rows, "rows_used": len(design.rows), "left_out": dict(design.left_out)}
     event = design.response.levels[-1] if design.response.levels and family.is_binomial else None
     pooled = None
@@ -104,10 +139,24 @@ def _study(
     if request.deletes and len(selection.sets) == 1:
         note_idle_rows_without(selection.sets.rows, design, table, family, messages)
     with job.workers.step("Fitting"):
-        fit = fit_model(design, table, specification, messages)
+        fit = fit_model(design, table, specification.for_rows(table, design.rows, messages), messages, infinite)
+        fit = fit.with_units(selection.units)
     covariance = covariance_of(fit, chosen_kind(request), clusters, job.workers)
     return Study(
-        job, table, originals, design, groupings, counts, event, fit, selection, clusters, covariance, scale, pooled
+        job,
+        table,
+        originals,
+        design,
+        groupings,
+        counts,
+        event,
+        fit,
+        selection,
+        clusters,
+        covariance,
+        scale,
+        pooled,
+        infinite,
     )
 
 
@@ -141,8 +190,8 @@ def _specification(job: Job[Request], formula: Formula) -> Specification:
 
 
 def _structure_columns(specification: Specification) -> tuple[list[str], list[str]]:
-    """The columns that the model needs beyond its formula: those of numbers, and those of labels."""
-    numbers = [specification.known_variance] if specification.known_variance else []
+    """The columns of the errors' structure: those of numbers, and those of labels."""
+    numbers: list[str] = []
     labels: list[str] = []
     for structure in filter(None, (specification.correlation, specification.variance)):
         labels += structure.group
@@ -156,7 +205,11 @@ def _read(job: Job[Request], formula: Formula, specification: Specification) -> 
     numbers, labels = _structure_columns(specification)
     # Only a hint to the reader, so a loose split is enough.
     written = [request.by or "", *map(str, request.cluster)]
-    naming = [request.id, *written, *(part.strip() for text in written for part in text.replace("/", ":").split(":"))]
+    naming = [request.id, *written, *(part.strip() for text in written for part in re.split("[:/^]", text))]
+    if specification.known_variance:
+        numbers.append(specification.known_variance)
+        with suppress(UsageError):  # a column's own name need not parse
+            numbers += parse_expression(specification.known_variance, "--known-variance").columns
     as_labels = {*formula.grouping_columns, *labels, *filter(None, naming)}
     others = {
         *as_labels,

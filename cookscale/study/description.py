@@ -31,7 +31,7 @@ def described_model(study: "Study") -> dict[str, Any]:
         ],
         "variance_parameters": [vars(parameter).copy() for parameter in summary.parameters],
         "log_likelihood": summary.log_likelihood,
-        "converged": bool(summary.converged),
+        "converged": True,  # a fit that did not is an error
         "singular": bool(summary.singular),
         **described_errors(request, study.clusters),
         "absorbed": [{"name": factor.name, "levels": len(factor.labels)} for factor in study.design.absorbed],
@@ -43,11 +43,12 @@ def described_model(study: "Study") -> dict[str, Any]:
 
 
 def _coefficients(study: "Study") -> list[dict[str, Any]]:
-    """All of the design's, with None for those that were dropped."""
+    """All of the design's, with None for those that were dropped or are infinite."""
     fit, names = study.fit, study.design.names
     values = np.full((len(study.responses), len(names), 2), np.nan)
     errors = standard_errors(fit, study.coefficients, study.covariance).T
     values[:, fit.kept] = np.stack([without_noise(fit.estimates.T, errors), errors], axis=2)
+    values[:, list(study.infinite)] = np.nan
     return [
         {"term": term, "estimate": None, "std_error": None}
         if np.isnan(estimate)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Booleans, Floats
 from cookscale.errors import DataError, UsageError, listing
 from cookscale.formula import Comparing, Design, named_contrast, parameter_columns
 from cookscale.formula.design import Comparisons
@@ -24,13 +24,20 @@ def coefficient_target(fit: Fit, design: Design, columns: list[int] | None = Non
     return Target.of(fit, tuple(design.names[j] for j in kept[places]), np.eye(len(kept))[:, places])
 
 
+def _is_estimable(weights: Floats, fit: Fit) -> Booleans:
+    """Which combinations (P, j) do not depend on the choice of the columns that were dropped."""
+    of_dropped = np.delete(weights, fit.kept, axis=0)
+    implied = np.zeros_like(of_dropped) if fit.aliases is None else fit.aliases.T @ weights[fit.kept]
+    return (np.abs(of_dropped - implied) <= _ESTIMABLE * np.abs(weights).max(axis=0)).all(axis=0)
+
+
 def _contrast_target(texts: tuple[str, ...], fit: Fit, design: Design) -> Target:
     contrasts: dict[str, Floats] = {}
     for text in dict.fromkeys(text.strip() for text in texts):
         name, weights = named_contrast(text, design.names)
         if name in contrasts:
             raise UsageError(f"Two contrasts are named '{name}'.")
-        if len(dropped := np.setdiff1d(np.flatnonzero(weights), fit.kept)):
+        if len(dropped := np.setdiff1d(np.flatnonzero(weights), fit.kept)) and not _is_estimable(weights[:, None], fit):
             raise DataError(
                 f"The contrast {text} uses {design.names[dropped[0]]}, which was dropped and has no estimate."
             )
@@ -46,10 +53,7 @@ def comparing_of(request: Request) -> Comparing | None:
 
 
 def _comparison_target(compared: Comparisons, fit: Fit) -> Target:
-    """A comparison can be estimated only if it does not depend on which columns were dropped."""
-    of_kept, of_dropped = compared.weights[fit.kept], np.delete(compared.weights, fit.kept, axis=0)
-    implied = np.zeros_like(of_dropped) if fit.aliases is None else fit.aliases.T @ of_kept
-    lost = (np.abs(of_dropped - implied) > _ESTIMABLE * np.abs(compared.weights).max(axis=0)).any(axis=0)
+    of_kept, lost = compared.weights[fit.kept], ~_is_estimable(compared.weights, fit)
     if lost.any():
         raise DataError(
             f"{compared.names[int(lost.argmax())]} cannot be estimated: a combination of levels has no rows, or "
@@ -58,6 +62,16 @@ def _comparison_target(compared: Comparisons, fit: Fit) -> Target:
     if (idle := ~of_kept.any(axis=0)).any():
         raise DataError(f"{compared.names[int(idle.argmax())]} is zero by the model's form {compared.conditions}.")
     return Target.of(fit, compared.names, of_kept)
+
+
+def measured_weights(request: Request, design: Design) -> Floats:
+    """What is measured, as combinations (P, j) of all the design's columns."""
+    if design.comparisons:
+        return design.comparisons.weights
+    if request.contrast:
+        return np.column_stack([named_contrast(text.strip(), design.names)[1] for text in request.contrast])
+    every = np.eye(len(design.names))
+    return every[:, parameter_columns(request.params, design)] if request.params else every
 
 
 def measured_target(request: Request, fit: Fit, design: Design) -> Target:

@@ -9,6 +9,7 @@ from cookscale.arrays import Booleans, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, counted, listing
 from cookscale.formula import Design, Grouping, Response
+from cookscale.formula.design import Survival
 from cookscale.formula.evaluation.evaluator import rows_text
 from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects, range_ends
@@ -22,7 +23,12 @@ def _restricted_grouping(grouping: Grouping, keep: Integers) -> Grouping:
     return replace(grouping, codes=codes, labels=tuple(grouping.labels[level] for level in levels.tolist()))
 
 
-def _restricted(design: Design, keep: Integers) -> Design:
+def _restricted_survival(survival: Survival, keep: Integers) -> Survival:
+    start = None if survival.start is None else survival.start[keep]
+    return replace(survival, start=start, event=survival.event[keep], strata=survival.strata[keep])
+
+
+def restricted(design: Design, keep: Integers) -> Design:
     return replace(
         design,
         rows=design.rows[keep],
@@ -36,7 +42,15 @@ def _restricted(design: Design, keep: Integers) -> Design:
         ),
         absorbed=tuple(_restricted_grouping(factor, keep) for factor in design.absorbed),
         instruments=design.instruments and replace(design.instruments, matrix=design.instruments.matrix[keep]),
+        survival=design.survival and _restricted_survival(design.survival, keep),
     )
+
+
+def places_of(rows: Integers | Booleans, design: Design, table: Table) -> str:
+    """Where these rows of the design are in the file."""
+    in_table = np.zeros(table.n_rows, bool)
+    in_table[design.rows[rows]] = True
+    return rows_text(table, in_table)
 
 
 def with_trials(design: Design, family: Family, messages: Messages) -> Design:
@@ -48,7 +62,7 @@ def with_trials(design: Design, family: Family, messages: Messages) -> Design:
         raise DataError(f"{design.response.label} has no trials in any of the rows.")
     messages.notice(f"Left out {counted(int(empty.sum()), 'row')} with no trials.")
     left_out = design.left_out | {"zero_weight": design.left_out.get("zero_weight", 0) + int(empty.sum())}
-    return replace(_restricted(design, np.flatnonzero(~empty)), left_out=left_out)
+    return replace(restricted(design, np.flatnonzero(~empty)), left_out=left_out)
 
 
 def _idle_rows(design: Design, table: Table, family: Family, messages: Messages) -> tuple[Booleans, Booleans]:
@@ -67,27 +81,25 @@ def without_idle_rows(design: Design, table: Table, family: Family, messages: Me
         also = f", or in one where {unvarying}" if perfect.any() else ""
         raise DataError(f"No rows are left: each is alone in its level of {factors}{also}, so its effect fits it.")
 
-    def places(marked: Booleans) -> str:
-        in_table = np.zeros(table.n_rows, bool)
-        in_table[design.rows[marked]] = True
-        return rows_text(table, in_table)
-
     counts = {"singleton": int(singletons.sum()), "perfectly_fitted": int(perfect.sum())}
     if perfect.any():
         rows = counted(counts["perfectly_fitted"], "row")
-        messages.notice(f"Left out {rows} in levels of {factors} where {unvarying}: {places(perfect)}.")
+        messages.notice(
+            f"Left out {rows} in levels of {factors} where {unvarying}: {places_of(perfect, design, table)}."
+        )
     if singletons.any():
         rows = counted(counts["singleton"], "singleton")
-        messages.notice(f"Left out {rows}, alone in a level of {factors}: {places(singletons)}.")
-    restricted = _restricted(design, np.flatnonzero(~idle)) if idle.any() else design
-    return replace(restricted, left_out=design.left_out | counts)
+        messages.notice(f"Left out {rows}, alone in a level of {factors}: {places_of(singletons, design, table)}.")
+    rest = restricted(design, np.flatnonzero(~idle)) if idle.any() else design
+    totals = {reason: design.left_out.get(reason, 0) + count for reason, count in counts.items()}
+    return replace(rest, left_out=design.left_out | totals)
 
 
 def note_idle_rows_without(deleted: Integers, design: Design, table: Table, family: Family, messages: Messages) -> None:
     """Say how many more rows the absorbed effects fit perfectly once these are deleted."""
     if not design.absorbed or not len(rest := np.delete(np.arange(len(design.rows)), deleted)):
         return
-    if count := int(np.logical_or(*_idle_rows(_restricted(design, rest), table, family, Messages())).sum()):
+    if count := int(np.logical_or(*_idle_rows(restricted(design, rest), table, family, Messages())).sum()):
         messages.notice(
             f"The deletion leaves {counted(count, 'more row')} alone or perfectly fitted in an absorbed level, "
             "and so out of the refit."
@@ -110,5 +122,5 @@ def collapsed(design: Design, table: Table, family: Family, messages: Messages) 
     messages.notice(f"Pooled {counted(len(pattern), 'row')} into {counted(len(first), 'pattern')} of covariates.")
     response = Response(design.response.label, counts, ("successes", "failures"))
     members = Sets.of_codes(pattern)
-    pooled = replace(_restricted(design, first), response=response, weights=None)
+    pooled = replace(restricted(design, first), response=response, weights=None)
     return pooled, Sets(design.rows[members.rows], members.starts)

@@ -82,7 +82,9 @@ def _unknown(label: str, labels: list[str], grouping: Grouping | None, request: 
     in_file = grouping_of(table, columns, everything).labels if columns else map(str, table.row_labels(everything))
     what = grouping.name if grouping else request.id or "row"
     if label in set(in_file):
-        reasons = "a missing value, weight or --subset, or because absorbed effects fit it perfectly"
+        reasons = (
+            "a missing value, weight or --subset, or because absorbed effects or a separated term fit it perfectly"
+        )
         return DataError(f"{what} {label} is not in the fit: it was left out for {reasons}.")
     if columns:
         alike = [other for other in labels if other.lstrip("0") == label.lstrip("0")]

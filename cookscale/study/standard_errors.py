@@ -1,17 +1,19 @@
 """`--vcov` and `--cluster`: from the options to the covariance behind every standard error."""
 
+from dataclasses import replace
 from typing import Any
 
 from cookscale.arrays import Integers
 from cookscale.data import Table
 from cookscale.errors import CookscaleError, UsageError
-from cookscale.formula import Grouping, grouping_of, parse_grouping
+from cookscale.formula import Design, Grouping, grouping_of, parse_grouping
 from cookscale.models.covariance import Covariance, ModelCovariance
 from cookscale.models.fit import Fit
 from cookscale.models.sandwich.covariance import Sandwich
 from cookscale.models.sandwich.kinds import Clusters, Vcov
 from cookscale.numerics.workers import Workers
 from cookscale.options.request import Request
+from cookscale.study.job import AnyRequest, Job
 
 
 def chosen_kind(request: Request) -> Vcov:
@@ -27,6 +29,18 @@ def chosen_kind(request: Request) -> Vcov:
             "For the combinations of several columns write a:b."
         )
     return kind
+
+
+def with_default_errors(job: Job[AnyRequest], design: Design) -> Job[AnyRequest]:
+    """Fractional weights in a Cox model count no subjects, so that the classical errors would be too small."""
+    request, weights = job.request, design.weights
+    if request.vcov or request.cluster or not design.survival or weights is None or not (weights % 1).any():
+        return job
+    job.messages.notice(
+        f"The weights in {request.weights} are not whole numbers, so the standard errors are robust, as in R's coxph. "
+        "--vcov classical overrides this."
+    )
+    return replace(job, request=replace(request, vcov=Vcov.HC0.value))
 
 
 def cluster_columns(request: Request, table: Table) -> list[tuple[str, ...]]:

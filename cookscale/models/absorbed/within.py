@@ -12,7 +12,7 @@ from cookscale.frozen import frozen
 from cookscale.models.absorbed.deletion import delete
 from cookscale.models.absorbed.dominant import settled
 from cookscale.models.absorbed.projection import Projection
-from cookscale.models.basis import Basis, orthonormalize
+from cookscale.models.basis import Basis, orthonormalize, stored_rounding
 from cookscale.models.dominant import in_doubt
 from cookscale.models.far_rows import find_far_rows, isolate
 from cookscale.models.kinds import Dropped
@@ -41,8 +41,11 @@ def swept_exactly(values: Floats, projection: Projection, tolerance: float = _AB
     for column, left in zip(values.T, swept.T, strict=True):
         size = np.abs(column).max() or 1.0  # so that the squares stay in range
         left_spread = np.sqrt(weights @ (left / size) ** 2)
-        # The size bounds the spread, which is slow to find.
-        if left_spread <= tolerance and left_spread <= max(tolerance * _usual_spread(column / size), _ROUNDING):
+        if left_spread > 2 * tolerance:  # the size bounds the spread, which is slow to find
+            continue
+        spread = _usual_spread(column / size)
+        single = stored_rounding(column, np.sqrt(weights) / size, spread, left_spread)
+        if left_spread <= max(min(tolerance, tolerance * spread), _ROUNDING, single):
             left[:] = 0
     return swept
 
@@ -56,11 +59,11 @@ def swept_basis(matrix: Floats, swept: Floats, projection: Projection) -> Basis:
     varying = np.flatnonzero(swept.any(axis=0))
     far = find_far_rows(matrix, matrix.min(axis=0), matrix.max(axis=0), has_intercept=True)
     if far is None or len(varying) < 2:
-        return orthonormalize(swept, projection.weights)
+        return orthonormalize(swept, projection.weights, matrix)
     columns, recipe, _ = isolate(((matrix - far.centre) * far.scale)[:, varying], far.rows)
     basis = orthonormalize(swept_exactly(columns, projection), projection.weights)
     if len(basis.kept) < len(varying):  # some columns truly depend on others
-        return orthonormalize(swept, projection.weights)
+        return orthonormalize(swept, projection.weights, matrix)
     transform = far.scale[varying, None] * recipe @ basis.transform
     aliases = np.zeros((len(varying), matrix.shape[1] - len(varying)))
     return replace(basis, transform=transform, kept=varying, aliases=aliases)

@@ -1,4 +1,4 @@
-"""From a design with a `Surv()` response to a Cox model, with what is wrong or doubtful in its times."""
+"""From a design with a `Surv()` response to a Cox model, with what is wrong in its times."""
 
 import numpy as np
 
@@ -27,12 +27,11 @@ def build_cox(design: Design, table: Table, specification: Specification, messag
         )
     earliest = stop if start is None else start
     if len(negative := np.flatnonzero(earliest < 0)):
-        messages.warn(
-            f"{label} has a negative time, {earliest[negative[0]]:g}, {where(negative)}. Only the order of the times "
-            "counts, so it is taken as an early one, as in R. If it is a code for a missing value, name it with --na."
+        raise DataError(
+            f"{label} has a negative time, {earliest[negative[0]]:g}, {where(negative)}. If it is a code for a missing "
+            f"value, add --na={earliest[negative[0]]:g}. If it is a time, add a constant to all the times in Surv(), "
+            "which changes no result."
         )
-    if design.weights is not None and (design.weights != np.rint(design.weights)).any():
-        messages.notice("Where weights are not whole numbers, R's coxph reports robust errors: those of --vcov hc0.")
     count, follow_up = len(stop), FollowUp.of_times(start, stop, design.survival.event, design.survival.strata)
     if len(empty := np.flatnonzero(follow_up.start == follow_up.stop)):
         raise DataError(f"In {label} the stop and the start differ only by rounding {where(empty)}. Round them.")

@@ -1,5 +1,6 @@
 """A Cox model with its data."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -12,13 +13,15 @@ from cookscale.frozen import frozen
 from cookscale.limits import require_memory
 from cookscale.models.basis import Basis, orthonormalize
 from cookscale.models.cox.fit import CoxFit
-from cookscale.models.cox.newton import maximize
+from cookscale.models.cox.newton import MonotoneLikelihoodError, maximize
 from cookscale.models.cox.risk_sets import FollowUp, RiskSets
 from cookscale.models.fit import Fit
 from cookscale.models.kinds import Failure, NoEstimateError
-from cookscale.models.model import Model
+from cookscale.models.model import Escape, Model
 
 _ROUNDING = 1e-13  # of a column's size: a spread under this is none
+_SAME_PACE = 1e-4  # of the range of the rows' predictors along a direction
+_SAME_LIKELIHOOD = 1e-6  # for each event
 
 
 @frozen(eq=False)
@@ -81,7 +84,7 @@ class CoxModel(Model):
         """Of the columns that the risk sets say something about, which may be none."""
         n, width = self.matrix.shape
         require_memory(10.0 * n * width + 8.0 * width**2, f"A Cox model of {n:,} rows and {width:,} columns")
-        return orthonormalize(self._centred[:, :-1], self.weights)
+        return orthonormalize(self._centred[:, :-1], self.weights, self.matrix)
 
     def fit(self, start: Fit | None = None) -> CoxFit:
         basis = self.basis
@@ -95,3 +98,29 @@ class CoxModel(Model):
             hint = (self.weights * (self._centred[:, start.kept] @ start.estimates[:, 0])) @ basis.columns
         names = tuple(self.names[j] for j in basis.kept)
         return CoxFit(self, *maximize(self.risk_sets, basis, self._centred[:, -1], hint, names))
+
+    def escape(self) -> Escape | None:
+        """In the limit an event is compared only with the rows whose predictors keep pace with its own.
+
+        So each pace makes a stratum, and one without events drops out.
+        """
+        try:
+            self.fit()
+        except MonotoneLikelihoodError as error:
+            paces, bound = self.matrix[:, self.basis.kept] @ error.direction, error.bound
+        else:
+            return None
+        distinct, places = np.unique(paces, return_inverse=True)
+        levels = np.cumsum(np.append(False, np.diff(distinct) > _SAME_PACE * np.ptp(distinct)))[places]
+        old = self.follow_up
+        strata = levels * (old.strata.max() + 1) + old.strata
+        rows = np.flatnonzero(np.isin(strata, strata[old.event]))
+        rest, strata = self.take(rows), np.unique(strata[rows], return_inverse=True)[1]
+        rest = replace(rest, follow_up=FollowUp.of_times(old.start[rows], old.stop[rows], old.event[rows], strata))
+        if len(rest.basis.kept) == len(self.basis.kept):
+            return None
+        # Wrong strata would take more from the risk sets, and so reach a higher likelihood.
+        with suppress(MonotoneLikelihoodError):
+            if abs((rest.fit().summary.log_likelihood or 0) - bound) > _SAME_LIKELIHOOD * old.event.sum():
+                return None
+        return Escape(rows, rest, self.basis.kept, strata)

@@ -21,6 +21,14 @@ _EXTREME = 1e6  # a value over the median size of its column's values
 _INVOLVED = 1e-2  # of the largest column's part in a step
 
 
+class MonotoneLikelihoodError(NoEstimateError):
+    """The log-likelihood rises toward `bound` along `direction`, a change (p,) of the coefficients."""
+
+    def __init__(self, message: str, direction: Floats, bound: float) -> None:
+        super().__init__(message, Failure.RUNS_TO_INFINITY)
+        self.direction, self.bound = direction, bound
+
+
 @np.errstate(all="ignore")
 def maximize(
     risk_sets: RiskSets, basis: Basis, offset: Floats, start: Floats | None, names: tuple[str, ...]
@@ -55,7 +63,10 @@ def maximize(
         while not lowest <= (there := at(coordinates + proposed)).value[0] < np.inf and stride > _FULL_STRIDE:
             proposed, stride = proposed / 2, stride / 2
         coordinates, here = coordinates + proposed, there
-    raise _refusal(basis, coordinates, step if idle_strides else coordinates, names)
+    error = _refusal(basis, coordinates, step if idle_strides else coordinates, names)
+    if error.failure is Failure.RUNS_TO_INFINITY and idle_strides:
+        raise MonotoneLikelihoodError(str(error), basis.transform @ step, float(here.value[0]))
+    raise error
 
 
 def _refusal(basis: Basis, coordinates: Floats, direction: Floats, names: tuple[str, ...]) -> NoEstimateError:

@@ -6,6 +6,9 @@ from cookscale.arrays import Floats
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError, counted
 from cookscale.formula import Design
+from cookscale.formula.evaluation.evaluator import Evaluator
+from cookscale.formula.evaluation.values import by_codes
+from cookscale.formula.syntax.tree import Chain, Name, operators_of
 from cookscale.messages import Messages
 from cookscale.models.meta.common import CommonEffectModel
 from cookscale.models.meta.random import RandomEffectsModel
@@ -13,8 +16,7 @@ from cookscale.models.mixed.dependence import Dependence
 from cookscale.models.model import Model
 from cookscale.models.outcome import gaussian_response
 from cookscale.models.regressors import Regressors
-from cookscale.models.specification import Specification
-from cookscale.models.structures import numbers_of
+from cookscale.models.specification import Specification, variance_expression
 
 _NAMES_OF_ERRORS = {"se", "sei", "sd", "sete", "stderr", "stderror", "standarderror", "sees"}  # without . and _
 
@@ -35,13 +37,30 @@ def build_meta(design: Design, table: Table, specification: Specification, messa
 
 
 def _variances(name: str, design: Design, table: Table, messages: Messages) -> Floats:
-    variances = numbers_of(table, name, design.rows, "--known-variance")
-    if len(wrong := np.flatnonzero(variances <= 0)):
-        others = f", and not above zero in {counted(len(wrong) - 1, 'other row')}" if len(wrong) > 1 else ""
+    expression = variance_expression(name, table)
+    written = expression.text.strip()
+    if name.lower().replace("_", "").replace(".", "").strip() in _NAMES_OF_ERRORS:
+        raise DataError(
+            f"{name} sounds like standard errors, and --known-variance takes their squares. "
+            f"Write --known-variance '{written}^2', or 'I({written})' if it does hold variances."
+        )
+    evaluator = Evaluator(table, expression.source, messages)
+    value = by_codes(evaluator.variable(expression.tree))
+    if value.is_coded or value.kind == "logical" or value.data.ndim > 1:
+        raise DataError(f"--known-variance needs one column of numbers, and {name} is not.")
+    variances = value.data[design.rows]
+    if len(wrong := np.flatnonzero(~np.isfinite(variances) | (variances <= 0))):
+        others = f", and out of range in {counted(len(wrong) - 1, 'other row')}" if len(wrong) > 1 else ""
         raise DataError(
             f"--known-variance needs positive variances, but {name} is {variances[wrong[0]]:g} at "
-            f"{table.place(int(design.rows[wrong[0]]))}{others}. Correct that, or add --subset '{name} > 0'."
+            f"{table.place(int(design.rows[wrong[0]]))}{others}. Correct that, or leave it out with --subset."
         )
-    if name.lower().replace("_", "").replace(".", "") in _NAMES_OF_ERRORS:
-        messages.warn(f"{name} sounds like standard errors, but --known-variance takes their squares.")
+    if isinstance(tree := expression.tree, Chain) and operators_of(tree) == {"^"}:
+        # Squaring would hide a code for "missing", such as -99.
+        root = by_codes(evaluator.variable(tree.first)).data[design.rows]
+        if isinstance(tree.first, Name) and len(wrong := np.flatnonzero(root < 0)):
+            raise DataError(
+                f"A standard error cannot be negative, but {tree.first.name} is {root[wrong[0]]:g} at "
+                f"{table.place(int(design.rows[wrong[0]]))}. Correct it, or declare it missing with --na."
+            )
     return variances

@@ -6,14 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.errors import FitError
+from cookscale.errors import CookscaleError, FitError
 from cookscale.formula import RandomTerm
 from cookscale.frozen import frozen
+from cookscale.models.fit import Fit
 from cookscale.models.mixed.identify import require_identified
 from cookscale.models.mixed.layout import Layout, arrange
 from cookscale.models.mixed.problem import Problem
 from cookscale.models.mixed.residual import ResidualStructure
 from cookscale.models.mixed.terms import Terms
+from cookscale.models.model import Model
 from cookscale.models.regressors import Regressors
 from cookscale.models.structures import ErrorOptions
 from cookscale.numerics.segments import Sets
@@ -79,6 +81,16 @@ class Dependence:
                 raise
             return Arrangement(terms, layout, residual, self.take(ordinary).arranged.notices)
         return Arrangement(terms, layout, residual, notices + (self.errors.notices() if self.errors else ()))
+
+
+def fit_of_ordinary_rows(model: Model, terms: Terms) -> Fit | None:
+    """A start beside a far value under a random slope, to which the usual starts give next to no variance."""
+    if not terms.far_rows.any():
+        return None
+    try:
+        return model.take(np.flatnonzero(~terms.far_rows)).fit()
+    except CookscaleError:
+        return None
 
 
 def _term_for_rows(term: RandomTerm, rows: Integers) -> RandomTerm:

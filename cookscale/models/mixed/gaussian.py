@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.basis_fit import FirstOrder
 from cookscale.models.far_rows import unexplained_far_responses
-from cookscale.models.fit import UNCONVERGED_FIT, AnalyticLaw, Fit, Parameter, Refits, Summary
-from cookscale.models.kinds import Deletion, Kind, NoEstimateError
+from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
+from cookscale.models.kinds import UNCONVERGED, Deletion, Kind, NoEstimateError
 from cookscale.models.linear import least_squares, project
-from cookscale.models.mixed.dependence import Dependence
+from cookscale.models.mixed.dependence import Dependence, fit_of_ordinary_rows
+from cookscale.models.mixed.expanded_deletion import ExpandedDeletion
 from cookscale.models.mixed.gaussian_refits import GaussianDeletion, satterthwaite
 from cookscale.models.mixed.pieces import Pieces
 from cookscale.models.mixed.problem import LOG_SCALE, LOG_VARIANCES, Problem
@@ -112,17 +113,8 @@ def _require_maximum(problem: Problem, optimum: Optimum, relative_sigma: float, 
             "The likelihood has no proper maximum: it keeps rising as the covariance becomes singular. "
             "There are too few rows or levels for so many variance parameters. Simplify the model."
         )
-
-
-def _fit_of_ordinary_rows(model: GaussianModel) -> "GaussianFit | None":
-    """A start beside a far value under a random slope, to which the usual starts give next to no variance."""
-    tamings = [basis.taming for basis in model.dependence.arranged.terms.bases if basis.taming is not None]
-    if not tamings:
-        return None
-    try:
-        return model.take(np.flatnonzero(np.min(tamings, axis=0) == 1)).fit()
-    except CookscaleError:
-        return None
+    if not optimum.converged:
+        raise NoEstimateError(UNCONVERGED)
 
 
 class GaussianFit(WeightedFit):
@@ -148,7 +140,7 @@ class GaussianFit(WeightedFit):
         unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response))) if self.scale_estimated else 1.0
         data = np.column_stack([basis.columns, leftover / unit])
         problem = Problem(data, terms, layout, residual, reml, known_scale=not self.scale_estimated)
-        warm = warm or _fit_of_ordinary_rows(model)
+        warm = warm or cast("GaussianFit | None", fit_of_ordinary_rows(model, terms))
         optimum = _snapped(problem, problem.search(warm._point_for(problem) if warm else None))
         self._found, self.point = optimum, optimum.point
         with np.errstate(all="ignore"):
@@ -185,7 +177,7 @@ class GaussianFit(WeightedFit):
     def _summarize(self, log_likelihood: float, relative_sigma: float) -> Summary:
         terms, residual, sigma = self.problem.terms, self.problem.residual, float(np.sqrt(self.dispersion))
         theta, phi = np.split(self.point, [terms.count])
-        warnings = [] if self._found.converged else [UNCONVERGED_FIT]
+        warnings = []
         if (
             relative_sigma < _SMALL_RESIDUAL
             and self.problem.deviance(np.concatenate([3 * theta, phi])) < self._found.value + 1e-3
@@ -197,11 +189,9 @@ class GaussianFit(WeightedFit):
         if self.solver.errors.is_degenerate:
             warnings.append(
                 "The errors' covariance is singular at the estimate, so some rows are taken to have no error of "
-                "their own. Do not trust these results: try a simpler --correlation or --variance."
+                "their own. The model may be too rich for these data: try a simpler --correlation or --variance."
             )
         short_of_digits = bool(self.problem.layout.width and np.abs(theta).max() > _HUGE_THETA)
-        if short_of_digits:
-            warnings.append("A random effect is so much larger than the errors that rounding may spoil these results.")
         return Summary(
             Kind.LINEAR_MIXED if terms.count else Kind.GENERALIZED_LEAST_SQUARES,
             "REML" if self.problem.reml else "ML",
@@ -213,7 +203,6 @@ class GaussianFit(WeightedFit):
             ),
             "gaussian",
             "identity",
-            converged=self._found.converged,
             singular=terms.is_singular(theta),
             warnings=tuple(warnings),
             notices=self.model.dependence.arranged.notices,
@@ -302,6 +291,12 @@ class GaussianFit(WeightedFit):
         densest = max(layout.width, np.bincount(series.codes).max() if series and not series.is_chain else 0)
         shared = parameters <= 3 and densest <= 100 and not self._optimum.needs_search
         return shared and self.row_count * parameters**2 * max(1, self.rank / 10) <= 50_000
+
+    def changes_are_quick(self, sets: Sets) -> bool:
+        problem, optimum = self.problem, self._optimum
+        if self.row_count > 100_000 or optimum.needs_search or len(sets) < 100 or not problem.is_by_whole_levels(sets):
+            return self.refits_are_quick(sets)
+        return ExpandedDeletion.suits(problem, optimum) or self.refits_are_quick(sets)
 
     def variances_without(self, sets: Sets, workers: Workers, warm: bool) -> tuple[Floats, Floats, Texts]:
         """Without each set: the optimizer's point, σ², and the failure if there is one."""

@@ -65,6 +65,7 @@ class GaussianDeletion:
             refit_cost,
             row_count,
             expanded=self._expanded_minima if ExpandedDeletion.suits(problem, self.full) else None,
+            ladders=problem.ladders,
         ).run(sets, lost, workers, warm)
 
     def _expanded_minima(self, sets: Sets, workers: Workers) -> Minima:

@@ -17,7 +17,7 @@ from cookscale.models.basis_fit import BasisFit, FirstOrder
 from cookscale.models.dominant import OtherRows
 from cookscale.models.families import Family
 from cookscale.models.families.dispersed import Dispersed, predictor_unit, with_dispersion
-from cookscale.models.fit import UNCONVERGED_FIT, AnalyticLaw, Fit, Parameter, Refits, Simulator, Summary
+from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Simulator, Summary
 from cookscale.models.generalized import (
     GeneralizedFit,
     GeneralizedModel,
@@ -25,8 +25,8 @@ from cookscale.models.generalized import (
     overdispersion,
     spread_report,
 )
-from cookscale.models.kinds import Deletion, Failure, Kind, NoEstimateError
-from cookscale.models.mixed.dependence import Dependence
+from cookscale.models.kinds import UNCONVERGED, Deletion, Failure, Kind, NoEstimateError
+from cookscale.models.mixed.dependence import Dependence, fit_of_ordinary_rows
 from cookscale.models.mixed.draws import StackedDraws
 from cookscale.models.mixed.level_totals import LevelTotals
 from cookscale.models.mixed.likelihood import Likelihood
@@ -36,21 +36,22 @@ from cookscale.models.mixed.rebuilt import RebuiltLevels
 from cookscale.models.mixed.reestimate import Reestimation, identified, warm_minimum
 from cookscale.models.mixed.terms import Terms
 from cookscale.models.mixed.working import WorkingModel, draw_responses
-from cookscale.models.model import Model
+from cookscale.models.model import Escape, Model
 from cookscale.models.rebuilding import Rebuilding
 from cookscale.models.sandwich.profiled import profiled_scores
 from cookscale.models.sandwich.scores import Scores
-from cookscale.models.separation import is_separated
+from cookscale.models.separation import escape_of, is_separated
 from cookscale.models.shares import Share, share_of_totals, shares_of_loadings
 from cookscale.models.specification import Specification
 from cookscale.numerics.matrices import inverse_root, log_pivots
-from cookscale.numerics.optimize import Optimum, differenced, hessian_at
+from cookscale.numerics.optimize import Optimum, best_of, differenced, hessian_at, minimize
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.stencil import Minima, points_needed
 from cookscale.numerics.workers import Workers
 
 _FAR = 4.0  # standard errors: a refit that moves so far is checked for separation
 _REFIT_COST = 8  # in evaluations of the likelihood; a Hessian adds about one for each parameter
+_HUGE = 10.0  # the random effects' standard deviation in a typical row
 _MANY_SETS = 200
 _QUICK_STENCIL, _ROWS_WORTH_OF_OVERHEAD = 2e6, 2_000  # in rows, over all its evaluations and for each
 
@@ -93,6 +94,9 @@ class GeneralizedMixedModel(Model):
     def fit(self, start: Fit | None = None) -> "GeneralizedMixedFit":
         return GeneralizedMixedFit(self, start if isinstance(start, GeneralizedMixedFit) else None)
 
+    def escape(self) -> Escape | None:
+        return escape_of(self, self.fixed.regressors, self.fixed.outcome)
+
 
 def build_generalized_mixed(
     design: Design, table: Table, specification: Specification, messages: Messages
@@ -130,7 +134,13 @@ class GeneralizedMixedFit(BasisFit):
         family = with_dispersion(fixed.outcome.family, fixed.dispersion, model.unit)
         outcome = replace(fixed.outcome, offset=fixed.predictor, family=family)
         rough = Likelihood(self.basis.columns / size, outcome, terms, layout, nodes, np.zeros(layout.effects))
-        self._found = optimum = rough.search(warm._point_for(fixed, size, terms) if warm else None)
+        optimum = rough.search(warm._point_for(fixed, size, terms) if warm else None)
+        if isinstance(ordinary := fit_of_ordinary_rows(model, terms), GeneralizedMixedFit):
+            # Unless this search ends, nothing shows that the other found the higher maximum.
+            if not (other := minimize(rough.objective, ordinary._point_for(fixed, size, terms))).converged:
+                raise NoEstimateError(UNCONVERGED)
+            optimum = best_of([other, optimum])
+        self._found = optimum
         p = self.rank
         self.point = np.concatenate([np.zeros(p), optimum.point[p:]])
         self.point[p : p + terms.count] = terms.snapped(rough.theta(optimum.point))
@@ -144,6 +154,8 @@ class GeneralizedMixedFit(BasisFit):
                 f"The likelihood for {outcome.name} has no proper maximum: a variance grows without bound, or the "
                 "means leave the link's range. Simplify the random effects, or try another --link."
             )
+        if not optimum.converged:
+            raise NoEstimateError(UNCONVERGED)
         self._set_estimates(fixed.coordinates + (optimum.point[:p] / size)[:, None], to_standard / size[:, None])
         self.likelihood = replace(rough, design=rough.design @ to_standard, modes=self.marginal.modes)
         self._row_information, self.residuals = by_row @ to_standard, self.marginal.row_scores[:, None]
@@ -151,17 +163,16 @@ class GeneralizedMixedFit(BasisFit):
         parameters, warnings = _family_report(family, self.marginal.mu)
         remedy = "a random effect for each row" if family.is_binomial else "--family negative-binomial"
         warnings += overdispersion(self.marginal.outcome, self.marginal.mu, self.row_count - p, remedy)
-        if not optimum.converged:
-            warnings += (UNCONVERGED_FIT,)
         if not family.link.light_tailed:
             warnings += (
-                f"With the {family.link.name} link and random effects the likelihood can have several maxima, and a "
-                "fit or a deletion may end at a lower one. Check what matters with another --link.",
+                f"With the {family.link.name} link and random effects the likelihood can have several maxima. This is "
+                "the highest from several starts. Check what matters with another --link.",
             )
-        if family.discrete and family.link.unit_free and np.linalg.norm(theta) > 10:
+        loadings = terms.values[~terms.far_rows] @ terms.factor(theta)
+        if family.discrete and family.link.unit_free and np.linalg.norm(loadings) > _HUGE * np.sqrt(len(loadings)):
             warnings += (
-                "The random effects are huge on the link's scale: most levels have one outcome only, so the "
-                "approximate likelihood and these results are unreliable.",
+                "The random effects are huge on the link's scale: most levels have one outcome only, and then "
+                "Laplace's method is a poor approximation. With one scalar random effect, compare --quadrature 25.",
             )
         self.summary = Summary(
             Kind.GENERALIZED_MIXED,
@@ -170,10 +181,9 @@ class GeneralizedMixedFit(BasisFit):
             (*terms.report(theta, 1.0), *parameters),
             family.name,
             family.link.name,
-            optimum.converged,
-            terms.is_singular(theta),
-            warnings,
-            model.dependence.arranged.notices,
+            singular=terms.is_singular(theta),
+            warnings=warnings,
+            notices=model.dependence.arranged.notices,
         )
 
     def _point_for(self, fixed: GeneralizedFit, size: Floats, terms: Terms) -> Floats:

@@ -7,12 +7,21 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.models.mixed.layout import Layout
 from cookscale.models.mixed.marginal import Marginal, find_modes
-from cookscale.models.mixed.penalized import Effects
+from cookscale.models.mixed.penalized import Effects, PenalizedSystem
 from cookscale.models.mixed.terms import Terms
 from cookscale.models.outcome import Outcome
 from cookscale.numerics.optimize import FAR_FALL, Optimum, best_of, minimize
 
 _SMALL_ROWS = 400  # several minima arise in small data, where more starts are cheap
+
+
+def _modes_near_response(outcome: Outcome, effects: Effects, fixed: Floats) -> Floats:
+    """One step from the response itself. Beside a far value under a slope, any other start overflows its row's mean."""
+    family = outcome.family
+    mu = family.start(outcome.y, outcome.prior)
+    eta = family.link.predictor(mu)
+    weights = family.derivatives(outcome.y, eta, mu, outcome.prior).expected
+    return PenalizedSystem(effects, weights).solve(effects.transposed_times(weights * (eta - fixed)))
 
 
 @dataclass
@@ -40,7 +49,9 @@ class Likelihood:
             outcome = replace(outcome, family=outcome.family.with_spread(float(point[-1])))
         effects = Effects(self.layout, self.terms.factor(self.theta(point)))
         fixed = outcome.offset + self.design @ point[: self.design.shape[1]]
-        modes = find_modes(outcome, effects, fixed, self.modes if start is None else start)
+        if start is None:
+            start = _modes_near_response(outcome, effects, fixed) if self.terms.far_rows.any() else self.modes
+        modes = find_modes(outcome, effects, fixed, start)
         return Marginal(outcome, effects, self.nodes, fixed, modes)
 
     @np.errstate(all="ignore")
@@ -70,9 +81,9 @@ class Likelihood:
         betas, thetas = [np.zeros(self.design.shape[1])], [0.7 * self.terms.on_diagonal]
         if len(self.design) <= _SMALL_ROWS:
             thetas += [np.clip(theta, -3, 3) for theta in self.terms.starts(min(self.terms.count + 1, 5))]
-            if not self.outcome.family.link.light_tailed:
-                rough = np.linalg.lstsq(self.design, self.outcome.offset)[0]
-                betas += [-rough / 2, rough]
+        if not self.outcome.family.link.light_tailed:
+            rough = np.linalg.lstsq(self.design, self.outcome.offset)[0]
+            betas += [-rough / 2, rough]
         spread = [self.outcome.family.starting_spread] if self.outcome.family.has_spread else []
         starts = [np.concatenate([beta, theta, spread]) for beta in betas for theta in thetas]
         starts += [] if warm_start is None else [warm_start]

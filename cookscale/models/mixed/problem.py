@@ -16,12 +16,13 @@ from cookscale.models.mixed.residual import ResidualCovariance, ResidualStructur
 from cookscale.models.mixed.solver import Solver
 from cookscale.models.mixed.terms import Terms
 from cookscale.numerics.matrices import inverse_root, log_pivots, product
-from cookscale.numerics.optimize import FAR_FALL, Optimum, best_of, differenced, hessian_at, minimize
+from cookscale.numerics.optimize import FAR_FALL, Optimum, best_of, differenced, dips, hessian_at, minimize
 from cookscale.numerics.segments import Sets, sum_by
 
 _FLAT = 1e-2  # a curvature of the deviance
 _LARGEST_THETA, _LARGEST_PHI = 1e9, 300.0
 _RUNAWAY = 1e4  # a parameter this large, in a search that has not converged
+_LOWEST_RUNG, _RUNG_RATIO, _MOST_RUNGS = 0.05, 1.5, 40
 _SMALL_ROWS, _SMALL_WIDTH = 1_000, 200  # several minima arise in small data, where more starts are cheap
 
 # The columns of `Profile.extras`: log σ², log det (X'WX)⁻¹, and the log of each target's variance.
@@ -230,6 +231,21 @@ class Problem:
                 size, best = size * ratio, value
         return np.concatenate([size * plain, phi])
 
+    @cached_property
+    def ladders(self) -> list[Floats]:
+        """Lines of points (rungs, d) from no variance to more than the data show: for all variances, and for each.
+
+        Known variances of very different sizes give a meta-analysis one maximum for its precise rows and another for
+        the rest. A step from any one start can cross from the higher to the lower, so the whole range is scanned.
+        """
+        if not self.known_scale or self.layout.width > _SMALL_WIDTH:
+            return []
+        top = max(2 * np.abs(self.data[:, -1]).max() * np.sqrt(self.residual.weights.mean()), 1.0)
+        count = min(int(np.log(top / _LOWEST_RUNG) / np.log(_RUNG_RATIO)) + 2, _MOST_RUNGS)
+        sizes, plain = np.append(0, np.geomspace(_LOWEST_RUNG, top, count)), self.terms.on_diagonal
+        each = np.eye(len(plain))[plain] if len(plain) > 1 else []
+        return [np.outer(sizes, direction) for direction in (plain, *each)]
+
     def search(self, warm_start: Floats | None = None) -> Optimum:
         """Small data get many starts, and `warm_start` is one more. In large data it is enough if it ends nearby."""
         small = len(self.data) <= _SMALL_ROWS and self.layout.width <= _SMALL_WIDTH
@@ -237,7 +253,7 @@ class Problem:
         if warm_start is not None:
             warm = [found := self._minimum_from(warm_start)]
             nearby = found.converged and self.deviance(warm_start) - found.value < FAR_FALL
-            if nearby and not small and not self.is_on_plateau(found):
+            if nearby and not (small or self.ladders or self.is_on_plateau(found)):
                 return found
         phis = self.residual.starts()
         starts = [self._first_start(phi) for phi in phis]
@@ -252,6 +268,8 @@ class Problem:
             optima.append(self._minimum_from(start))
             if not small and optima[-1].converged and not self.is_on_plateau(optima[-1]):
                 break
+        for ladder in self.ladders:
+            optima += map(self._minimum_from, ladder[dips(np.array([self.deviance(rung) for rung in ladder]))])
         optima += warm
         best = best_of([optimum for optimum in optima if not self.is_spike(optimum)] or optima)
         return replace(best, needs_search=best.needs_search or self.is_on_plateau(best))

@@ -1,15 +1,15 @@
 """Exact deletion for models with variance parameters: work that the sets share, then real refits for the rest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers, Texts
+from cookscale.arrays import Booleans, Floats, Integers, Texts
 from cookscale.frozen import frozen
 from cookscale.models.kinds import Failure
 from cookscale.models.shares import remaining_axes
-from cookscale.numerics.optimize import FAR_FALL, Curvature, Objective, Optimum, best_of, minimize, typical_size
+from cookscale.numerics.optimize import FAR_FALL, Curvature, Objective, Optimum, best_of, dips, minimize, typical_size
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.stencil import STORED_FLOATS, Minima, minimize_each, points_needed
 from cookscale.numerics.workers import Workers
@@ -81,6 +81,16 @@ class Reestimation:
     row_count: int
     needs_hessians: bool = False  # whether standard errors will be taken from them
     expanded: Callable[[Sets, Workers], Minima] | None = None  # a quicker way than the stencil, to try first
+    ladders: Sequence[Floats] = ()  # lines of points, on which a deletion may leave a second minimum
+
+    def _has_several_dips(self, sets: Sets) -> Booleans:
+        several = np.zeros(len(sets), bool)
+        if self.shared_outputs and len(sets):
+            with np.errstate(all="ignore"):
+                outputs_at = self.shared_outputs(sets)
+                for ladder in self.ladders:
+                    several |= dips(np.array([outputs_at(point)[:, 0] for point in ladder])).sum(axis=0) > 1
+        return several
 
     def run(self, sets: Sets, lost: dict[int, Floats], workers: Workers, warm: bool) -> tuple[Minima, Texts]:
         small = self.row_count <= _FEW_ROWS or len(sets) <= _FEW_SETS and self.row_count <= _MODEST_ROWS
@@ -89,6 +99,10 @@ class Reestimation:
         parameters = len(self.full.point)
         minima = Minima.empty(len(sets), parameters, self.rank, self.extras)
         regular = np.delete(np.arange(len(sets)), list(lost))
+        searching = np.full(len(sets), start.needs_search or bool(self.ladders))
+        if self.ladders and not start.needs_search:
+            searching[regular] = self._has_several_dips(sets.take(regular))
+            regular = regular[~searching[regular]]
         if self.expanded and len(regular) > _FEW_SETS and not start.needs_search:
             with np.errstate(all="ignore"):
                 minima.put(regular, self.expanded(sets.take(regular), workers))
@@ -111,7 +125,9 @@ class Reestimation:
         def refit(i: int) -> Minima | Failure:
             with np.errstate(all="ignore"):
                 rows = np.delete(np.arange(self.row_count), sets[i])
-                return self.refit(rows, remaining_axes(lost.get(i), self.rank), start)
+                return self.refit(
+                    rows, remaining_axes(lost.get(i), self.rank), replace(start, needs_search=searching[i])
+                )
 
         failure = np.full(len(sets), "", dtype=object)
         pending = np.flatnonzero(~minima.found).tolist()

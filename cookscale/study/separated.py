@@ -1,0 +1,50 @@
+"""Go on without the rows that a term separates, as long as that term is not measured."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cookscale.arrays import Integers
+from cookscale.data import Table
+from cookscale.errors import counted, listing
+from cookscale.formula import Design
+from cookscale.messages import Messages
+from cookscale.models.choose import Specification, build_model
+from cookscale.models.kinds import NoEstimateError
+from cookscale.models.limit import ESCAPES, limit_of
+from cookscale.study.job import AnyRequest, Job
+from cookscale.study.measured import measured_weights
+from cookscale.study.rows import places_of, restricted
+
+
+def without_separated_rows(
+    error: NoEstimateError, job: Job[AnyRequest], design: Design, table: Table, specification: Specification
+) -> tuple[Design, Integers]:
+    """The rest of the design whose fit raised `error`, and the columns whose coefficients are infinite."""
+    if error.failure not in ESCAPES or not (
+        limit := limit_of(build_model(design, table, specification, Messages()), error)
+    ):
+        raise error
+    infinite = np.flatnonzero(~limit.is_finite(np.eye(len(design.names))))
+    if not limit.is_finite(measured_weights(job.request, design)).all():
+        finite = [design.names[j] for j in np.setdiff1d(limit.fit.kept, infinite) if design.names[j] != "(Intercept)"]
+        if finite and "params" in job.command.options:
+            advice = f"Or measure only what stays finite, by naming it with --params: {listing(finite)}."
+            raise NoEstimateError(f"{error} {advice}", error.failure) from error
+        raise error
+
+    gone = np.delete(np.arange(len(design.rows)), limit.rows)
+    names = listing([design.names[j] for j in infinite])
+    said = f"There is no finite estimate of {names}, which {'is' if len(infinite) == 1 else 'are'} not measured."
+    if len(gone):
+        said += (
+            f" Left out {counted(len(gone), 'separated row')}, with no bearing on the other estimates: "
+            f"{places_of(gone, design, table)}."
+        )
+    rest = replace(restricted(design, limit.rows), left_out=design.left_out | {"separated": len(gone)})
+    if rest.survival and (strata := limit.strata) is not None:
+        if strata.max() >= len(np.unique(rest.survival.strata)):
+            said += " Some levels have all their events before the others', and are taken as strata."
+        rest = replace(rest, survival=replace(rest.survival, strata=strata))
+    job.messages.notice(said)
+    return rest, infinite
