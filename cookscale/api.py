@@ -28,7 +28,7 @@ def function_of(command: Command) -> Callable[..., Result]:
         for name in options.keys() & command.options.keys() - keywords_of(command).keys():
             raise unknown_option(name, list(keywords_of(command)))
         request = command.make_request(options, COMMANDS)
-        destinations = checked_destinations(request.output, request.plot, data)
+        destinations = checked_destinations(request.output, request.plot, data, request)
         findings = replace(findings_of(command, request, formula, data, Wanted()), from_python=True)
         write_all(findings, destinations)
         return Result(findings)

@@ -34,6 +34,6 @@ class Messages:
     def doubt(
         self, subject: str, text: str, otherwise: str = "If it is meant", error: type[CookscaleError] = DataError
     ) -> None:
-        """Refuse what looks like a slip, unless --accept names `subject`: a column, "rows" or "formula"."""
+        """Refuse what looks like a slip, unless --accept names `subject`: a column, or a word such as "formula"."""
         if subject not in self.accepted:
             raise error(f"{text} {otherwise}, add --accept {shlex.quote(subject)}.")

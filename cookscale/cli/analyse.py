@@ -28,7 +28,7 @@ def analyse(command: Command, /, formula: str, data: str | None, **options: Any)
         from cookscale import runner
         from cookscale.output.files.destinations import checked_destinations, wanted_by, write_all
 
-    destinations = checked_destinations(files, request.plot, data)
+    destinations = checked_destinations(files, request.plot, data, request)
     wanted = wanted_by([printed_format, *(form for _, form in destinations)])
     if request.fail_on_flip:
         wanted = replace(wanted, verdicts=True)

@@ -8,8 +8,9 @@ import pandas as pd
 from cookscale.arrays import Integers
 from cookscale.data.binary.arrow import ArrowTable, as_series
 from cookscale.data.binary.extras import reading, require
-from cookscale.data.cells import cell_text
+from cookscale.data.cells import Cells, cell_text
 from cookscale.data.stored import StoredTable
+from cookscale.data.summaries import Survey
 from cookscale.messages import Messages
 
 _ARROW_FRAME = "a polars or Arrow frame"
@@ -51,6 +52,12 @@ class FrameTable(StoredTable):
         names = [cell_text(name) for name in frame.columns]
         super().__init__(names, len(frame), lambda at: _without_arrow(frame.iloc[:, at]), na, messages)
         self._index = frame.index
+
+    def _survey(self) -> Survey:
+        survey = super()._survey()
+        if survey.numbers and self._index.dtype.kind == "O":
+            survey.texts[-1] = Cells.of(np.array(list(map(cell_text, self.row_labels(np.arange(self.n_rows))))))
+        return survey
 
     def row_labels(self, rows: Integers) -> np.ndarray:
         chosen = self._index.take(np.asarray(rows, dtype=np.intp))

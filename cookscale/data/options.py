@@ -1,5 +1,7 @@
 """The options that override what the reader detects."""
 
+import re
+
 from cookscale.errors import UsageError
 from cookscale.frozen import frozen
 
@@ -28,6 +30,7 @@ class ReadOptions:
     na: tuple[str, ...] = ()
     sheet: str | int | None = None
     dates: str | None = None
+    latest_year: tuple[str, ...] = ()  # each as column=year
 
     def __post_init__(self) -> None:
         if self.sep is not None:
@@ -40,6 +43,13 @@ class ReadOptions:
             raise UsageError(f"--skip takes a number of lines, 0 or more, not {self.skip!r}.")
         spellings = [self.na] if isinstance(self.na, str | int | float) else self.na or ()
         object.__setattr__(self, "na", tuple(str(text).strip() for text in spellings))
+
+    def latest_years(self) -> dict[str, int]:
+        years = {name.strip(): year.strip() for name, _, year in (text.rpartition("=") for text in self.latest_year)}
+        for year in years.values():
+            if not re.fullmatch("[12][0-9]{3}", year):
+                raise UsageError(f"--latest-year takes a year of four digits, not '{year}'.")
+        return {name: int(year) for name, year in years.items()}
 
     def refuse(self, names: str, kind: str) -> None:
         """Raise if any of the space-separated options was given for this `kind` of input."""

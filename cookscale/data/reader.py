@@ -58,12 +58,15 @@ def read_table(
     labels. They only save time: any other column is read when it is asked for.
     """
     table = _open(source, options, messages)
-    table.date_order = options.dates
+    table.date_order, table.latest_years = options.dates, options.latest_years()
+    for name in table.latest_years:
+        if not table.has(name):
+            raise DataError(f"--latest-year: {table.no_column(name)}")
     if not table.n_rows:
         raise DataError("The data have no rows.")
     if isinstance(table, TextTable):
         table.load(wanted, as_labels)
-    return table
+    return table.without_summaries()
 
 
 def _open(source: Source, options: ReadOptions, messages: Messages) -> Table:

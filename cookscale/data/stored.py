@@ -1,6 +1,7 @@
 """Tables whose columns come with types: a DataFrame, or a file read into one."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from cookscale.data.cell_types.missing import given_numbers
 from cookscale.data.cells import Cells, cell_text
 from cookscale.data.columns import Categories, Logicals, Numbers
 from cookscale.data.numbers import LONG_NUMBER, DecimalMark
+from cookscale.data.summaries import Survey
 from cookscale.data.table import Table
 from cookscale.errors import DataError
 from cookscale.messages import Messages
 
+_MOST_SURVEYED_CELLS = 200_000
 _NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
@@ -62,6 +65,23 @@ class StoredTable(Table):
             return self._time_column(_floats(series.map(clock_seconds, na_action="ignore")), None, name)
         return None
 
+    def _survey(self) -> Survey:
+        survey = Survey({}, {})
+        if self.n_rows * len(self.names) <= _MOST_SURVEYED_CELLS:
+            for position in range(len(self.names)):
+                with suppress(DataError, TypeError, NotImplementedError):  # a column not in use may hold anything
+                    series = self._stored(position)
+                    if series.dtype.kind in "iuf":
+                        survey.numbers[position] = _floats(series)
+                    elif series.dtype.kind == "O":
+                        codes, distinct = pd.factorize(series)
+                        survey.texts[position] = Cells(codes, list(map(cell_text, distinct)))
+        return survey
+
+    def _stored(self, position: int) -> pd.Series:
+        """The column, with nothing said about it."""
+        return self._fetch(position)
+
     def _may_hold_days(self, position: int) -> bool:
         """Whether midnights stand for dates, and whole days for a count of days, as in pandas, which has no dates."""
         return True
@@ -92,8 +112,8 @@ class StoredTable(Table):
         ]
         if len(set(texts)) < len(texts):
             raise DataError(f"Column '{name}' has categories that read alike: {levels.twins(texts, str)}.")
-        cells = Cells(codes, texts).renamed(kept)
-        levels.check_words(name, cells.texts, self._messages)
+        cells = levels.composed(Cells(codes, texts).renamed(kept))
+        levels.check_words(name, cells, self.place, self._messages)
         return Categories(cells.codes, tuple(cells.texts), ordered, order_is_stored=True)
 
     def _moments(self, series: pd.Series, position: int) -> Typed:

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +10,11 @@ import numpy as np
 from cookscale.arrays import Integers
 from cookscale.data.cell_types.dates import TimeKind
 from cookscale.data.cell_types.inference import TextColumn, Typed
-from cookscale.data.cell_types.missing import without_given
-from cookscale.data.cells import Cells
+from cookscale.data.cell_types.missing import given_numbers, without_given
+from cookscale.data.cells import Cells, quoted
 from cookscale.data.columns import Categories, Column, Numbers, take_rows
-from cookscale.errors import DataError, suggestion
+from cookscale.data.summaries import Survey, summary_rows
+from cookscale.errors import DataError, counted, listing, suggestion
 from cookscale.messages import Messages
 
 _PLAIN_NAME = re.compile(r"(?![\d_])[\w.]+")
@@ -23,6 +24,7 @@ class Table(ABC):
     """Named columns of `n_rows` rows, counted from 0."""
 
     date_order: str | None = None  # of day and month in text, if the user gave it
+    latest_years: Mapping[str, int] = {}  # that two digits can mean, by column
 
     def __init__(self, names: Iterable[str], n_rows: int, na: tuple[str, ...], messages: Messages) -> None:
         self.names = tuple(names)
@@ -74,6 +76,23 @@ class Table(ABC):
         """A view whose row i is this table's row rows[i], and keeps that row's label and place."""
         return _RepeatedTable(self, np.asarray(rows, dtype=np.intp))
 
+    def without_summaries(self) -> "Table":
+        """This table, or a view of it without the rows that sum up the others. The rest keep their numbers."""
+        if "totals" in self._messages.accepted:
+            return self
+        if not (found := summary_rows(self._survey(), given_numbers(self._na), self.place, self._messages)):
+            return self
+        self._messages.notice(
+            f"Left out {counted(len(found), 'row')} of totals or other summaries: "
+            f"{listing([f'{quoted(found[row])} on {self.place(row)}' for row in sorted(found)], 3)}. "
+            "--accept totals reads every row as data."
+        )
+        return _PartTable(self, np.delete(np.arange(self.n_rows), list(found)))
+
+    def _survey(self) -> Survey:
+        """The columns to search for summaries: all of them, where that is quick."""
+        return Survey({}, {})
+
     @abstractmethod
     def _ready(self, position: int) -> Typed | None:
         """The column, if its type is known without looking at its text."""
@@ -87,7 +106,8 @@ class Table(ABC):
             return self._columns[name, False]
         if (name, as_factor) not in self._columns:
             position = self._position(name)
-            typed = self._ready(position) or self._text(position).typed(as_factor, self.date_order)
+            latest_year = self.latest_years.get(name)
+            typed = self._ready(position) or self._text(position).typed(as_factor, self.date_order, latest_year)
             if self._na and isinstance(typed.column, Numbers) and not typed.time:
                 typed = Typed(without_given(typed.column, self._na))
             self._columns[name, as_factor] = typed
@@ -102,16 +122,14 @@ class Table(ABC):
         return self._addressable.index(name)
 
 
-class _RepeatedTable(Table):
-    """The original types each column, so that what it says of a cell holds for the file as written."""
+class _PartTable(Table):
+    """Some rows of a table, with their labels and places. The other rows have no say in a column's type."""
 
     def __init__(self, original: Table, rows: Integers) -> None:
         super().__init__(original.names, len(rows), original._na, original._messages)
         self._original, self._rows = original, rows
         self._addressable = original._addressable
-
-    def labels(self, name: str) -> Categories:
-        return take_rows(self._original.labels(name), self._rows)
+        self.date_order, self.latest_years = original.date_order, original.latest_years
 
     def written(self, name: str) -> Cells | None:
         cells = self._original.written(name)
@@ -126,6 +144,22 @@ class _RepeatedTable(Table):
     def place(self, row: int) -> str:
         return self._original.place(int(self._rows[row]))
 
+    def _ready(self, position: int) -> Typed | None:
+        typed = self._original._ready(position)
+        return typed and replace(typed, column=take_rows(typed.column, self._rows))
+
+    def _text(self, position: int) -> TextColumn:
+        text = self._original._text(position)
+        cells = Cells.of(np.array([*text.cells.texts, None], dtype=object)[text.cells.codes[self._rows]])
+        return replace(text, cells=cells, place=self.place)
+
+
+class _RepeatedTable(_PartTable):
+    """The original types each column, so that what it says of a cell holds for the file as written."""
+
+    def labels(self, name: str) -> Categories:
+        return take_rows(self._original.labels(name), self._rows)
+
     def is_time(self, name: str) -> TimeKind | None:
         return self._original.is_time(name)
 
@@ -134,10 +168,3 @@ class _RepeatedTable(Table):
             typed = self._original._typed(name, as_factor)
             self._columns[name, as_factor] = replace(typed, column=take_rows(typed.column, self._rows))
         return self._columns[name, as_factor]
-
-    def _ready(self, position: int) -> Typed:
-        return self._typed(self._addressable[position], as_factor=False)
-
-    def _text(self, position: int) -> TextColumn:
-        text = self._original._text(position)
-        return replace(text, cells=take_rows(text.cells, self._rows), place=self.place)

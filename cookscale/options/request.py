@@ -88,7 +88,8 @@ class Request:
         _MODEL,
         Text(),
         "COL",
-        "Each row's sampling variance, for a meta-analysis. Without a random term the effect is common to all rows.",
+        "Each row's sampling variance, for a meta-analysis: a column, or an expression such as sei^2. "
+        "Without a random term the effect is common to all rows.",
         group=Group.GENERAL_MODELS,
     )
     quadrature: int | None = option(
@@ -250,6 +251,13 @@ class Request:
     dates: str | None = option(
         _READING, Choice(("dmy", "mdy")), "ORDER", "dmy or mdy, for dates such as 01/02/2024. Default: detected."
     )
+    latest_year: tuple[str, ...] = option(
+        _READING,
+        Settings(),
+        "COL=YEAR",
+        "The last year that a column's two-digit years can mean, as in born=2005.",
+        default=(),
+    )
     encoding: str | None = option(_READING, Text(), "NAME", "The text encoding. Default: detected.")
     skip: int | None = option(_READING, WholeNumber(0), "N", "Lines to pass over before the header. Default: detected.")
     na: tuple[str, ...] = option(
@@ -259,7 +267,7 @@ class Request:
         _READING,
         Repeatable(Text()),
         "WHAT",
-        "Go on with what was refused as a likely slip. The refusal says what to name: a column, rows or formula.",
+        "Go on with what was refused as a likely slip. The refusal says what to name, such as a column.",
     )
     sheet: str | int | None = option(
         _READING, NameOrNumber(), "NAME", "The sheet of a workbook, or the member of a SAS transport file."
@@ -287,6 +295,15 @@ class Request:
     def row_noun(self) -> str:
         """What the report calls a row of the fitted data."""
         return "row"
+
+    @property
+    def input_files(self) -> dict[str, FilePath]:
+        """The files that options name to be read, by option."""
+        return {
+            name: path
+            for name, declared in declared_options(self).items()
+            if isinstance(declared.kind, File) and declared.section is not _OUTPUT and (path := getattr(self, name))
+        }
 
     def carried(self, same_command: bool = False) -> dict[str, Any]:
         """The options, other than defaults, that a printed command must repeat to be about the same analysis."""

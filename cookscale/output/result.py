@@ -76,7 +76,8 @@ class Result:
         """Save the table (.csv, .tsv, .json, .md, .tex), the report (.html, .txt) or the plot (.png, .svg, .pdf)."""
         is_plot = Path(path).suffix.lower() in destinations.PLOT_FORMATS
         outputs, plot = ([], path) if is_plot else ([path], None)
-        destinations.write_all(self._findings, destinations.checked_destinations(outputs, plot, self._findings.source))
+        found = self._findings
+        destinations.write_all(found, destinations.checked_destinations(outputs, plot, found.source, found.request))
 
     def __repr__(self) -> str:
         from cookscale.output.text.terminal import report_text

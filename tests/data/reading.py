@@ -11,13 +11,13 @@ from cookscale.messages import Messages
 NA = None
 
 
-def read(content, **options):
+def read(content, accept=(), **options):
     """The table and its messages, from text, bytes or any source."""
     if isinstance(content, str):
         content = content.encode()
     if isinstance(content, bytes):
         content = io.BytesIO(content)
-    messages = Messages()
+    messages = Messages(accepted=accept)
     return read_table(content, ReadOptions(**options), messages), messages
 
 

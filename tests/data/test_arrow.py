@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from cookscale.data import is_frame
+from cookscale.errors import DataError
 from tests.data.reading import NA, contents, read, said, shown
 
 arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
@@ -49,11 +50,13 @@ def test_a_factor_keeps_its_stored_order(settings):
 
 
 def test_a_factor_saved_without_its_dictionary_says_so():
-    table, messages = read(DOSES.to_parquet(use_dictionary=False))
+    with pytest.raises(DataError, match="order of its levels"):
+        read(DOSES.to_parquet(use_dictionary=False))[0].column("g")
+    table, messages = read(DOSES.to_parquet(use_dictionary=False), accept=["g"])
     column = table.column("g")
     assert (column.levels, column.order_is_stored) == (("high", "low", "mid"), False)
     assert shown(column) == DOSES["g"].tolist()
-    assert said(messages.warnings, "'g'", "sorted")
+    assert said(messages.notices, "'g'", "sorted")
 
 
 def test_string_views():

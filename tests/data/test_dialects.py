@@ -59,7 +59,6 @@ SAVED = {
     + "".join(f"| {row} |\n" for row in ROWS.replace(",", " | ").splitlines()),
     "utf-8 mark": codecs.BOM_UTF8 + CLEAN.encode(),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
-    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "windows-1252": CLEAN.encode("cp1252"),
 }
 
@@ -171,16 +170,42 @@ def test_a_row_of_empty_cells_keeps_its_number():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("x,y\n26,2,5\n15,3,5\n", ["row names", "'26'"]),
-        ("g,x\na,1\nb,2\nTotal,3\n", ["'Total'", "line 4"]),
-        ('x,g,y\n1,",2\n3,",4\n5,a,6\n', ["line 2", "quotation"]),
-        ("x,y,z\n1,2,3\n1,2,5,\n4,5,6\n7,8,,\n1,1,1\n", ["separators"]),
-        ("x,y\n1,2\n3,4\nSource: the lab\n", ["line 4", "Source"]),
-        ("g,x\nä,1\n".encode() + "ä,2\n".encode("cp1252"), ["mix", "--encoding"]),
+        ("x,y\n26,2,5\n15,3,5\n", ["row names", "line 2"]),
+        ("x,y\n1,2\n3,4\nSource: the lab\n", ["below the table", "line 4"]),
     ],
 )
 def test_doubtful_files_get_a_warning(text, words):
     assert said(read(text)[1].warnings, *words)
+
+
+@pytest.mark.parametrize(
+    ("text", "match", "rows"),
+    [
+        ('x,g,y\n1,",2\n3,",4\n5,a,6\n', "quotation mark on line 2", 2),
+        ('x y g\n1 2 "late\n3 4 ok\n5 6 31"\n7 8 ok\n9 1 ok\n', "quotation mark on line 2", 3),
+        ("x,y,z\n1,2,3\n1,2,5,\n4,5,6\n7,8,,\n1,1,1\n", "Line 5.*separators", 5),
+        ("x,y\n2.6,2,5\n1.5,3,5\n", "one name short", 2),
+    ],
+)
+def test_doubtful_lines_are_refused_unless_accepted(text, match, rows):
+    with pytest.raises(DataError, match=f"{match}.*--accept lines"):
+        read(text)
+    assert read(text, accept=["lines"])[0].n_rows == rows
+
+
+def test_prose_over_several_lines_is_one_cell():
+    assert read('x,y,note\n1,2,"Came late.\nThen left, tired."\n3,4,ok\n')[0].n_rows == 2
+
+
+def test_utf16_without_its_mark_needs_the_option():
+    with pytest.raises(DataError, match="--encoding utf-16"):
+        read(CLEAN.encode("utf-16-le"))
+    assert contents(read(CLEAN.encode("utf-16-le"), encoding="utf-16-le")[0]) == contents(read(CLEAN)[0])
+
+
+def test_a_level_in_two_encodings_is_refused():
+    with pytest.raises(DataError, match="'Ã¤' and 'ä'"):
+        read("g,x\nä,1\n".encode() + "ä,2\n".encode("cp1252"))[0].column("g")
 
 
 @pytest.mark.parametrize(

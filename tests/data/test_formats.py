@@ -82,10 +82,11 @@ def test_value_labels(tmp_path):
     frame = pd.DataFrame({"arm": [2.0, 1, 9], "age": [30.0, 40, 99]})
     labels = {"arm": {1: "placebo", 2: "drug"}, "age": {99: "refused"}}
     data = written("write_sav", frame, tmp_path, variable_value_labels=labels, missing_ranges={"arm": [9]})
-    table, messages = read(data)
+    with pytest.raises(DataError, match="99, labelled 'refused', on data row 3.*--na 99"):
+        read(data)[0].column("age")
+    table, _ = read(data, accept=["age"])
     assert contents(table) == {"arm": ["drug", "placebo", NA], "age": [30, 40, 99]}
     assert table.column("arm").levels == ("placebo", "drug")
-    assert said(messages.warnings, "'age'", "refused", "--na")
     assert contents(read(data, na=["99"])[0])["age"] == [30, 40, NA]
 
 
@@ -105,7 +106,7 @@ def test_a_parquet_factor_of_numbers_stays_a_factor(ordered):
     table, messages = read(pd.DataFrame({"k": pd.Categorical([10, 8, None, 10], ordered=ordered)}).to_parquet())
     column = table.column("k")
     assert (column.levels, column.ordered, column.codes.tolist()) == (("8", "10"), ordered, [1, 0, -1, 1])
-    assert said(messages.warnings if ordered else messages.notices, "'k'", "sorted")
+    assert said(messages.notices, "'k'", "sorted")
 
 
 def test_a_parquet_dictionary_from_outside_pandas():
@@ -114,14 +115,12 @@ def test_a_parquet_dictionary_from_outside_pandas():
     assert read(out.getvalue())[0].column("k").levels == ("8", "10")
 
 
-def test_merged_cells_are_named_when_their_column_is_used():
+def test_merged_cells_are_filled():
     rows = [["Trial"], ["y", "arm", "x"], [1, "a", 5], [2, None, 6], [3, None, 7], [4, "b", 8]]
     book = pytest.importorskip("openpyxl").load_workbook(io.BytesIO(workbook(Data=rows)))
     for cells in ("A1:C1", "B3:B5"):
         book.active.merge_cells(cells)
     book.save(out := io.BytesIO())
     table, messages = read(out.getvalue())
-    table.column("y"), table.column("x")
-    assert not messages.warnings
-    assert shown(table.labels("arm")) == ["a", NA, NA, "b"]
-    assert said(messages.warnings, "'arm' has merged cells", "2 rows", "row 4")
+    assert shown(table.labels("arm")) == ["a", "a", "a", "b"]
+    assert said(messages.notices, "merged")

@@ -9,7 +9,7 @@ import pytest
 
 from cookscale.data import Categories, Logicals, Numbers
 from cookscale.errors import DataError, UsageError
-from tests.data.reading import NA, read, said, shown
+from tests.data.reading import NA, read, shown
 
 
 @pytest.mark.parametrize(
@@ -62,10 +62,11 @@ def test_naming_a_stray_word_as_missing_gives_numbers():
     assert shown(read(pd.DataFrame({"v": ["1", "2", "x"]}), na=["x"])[0].column("v")) == [1, 2, NA]
 
 
-def test_many_numbers_stored_as_text_get_a_warning():
-    table, messages = read(pd.DataFrame({"v": [str(number / 4) for number in range(20)]}))
-    table.column("v")
-    assert said(messages.warnings, "stored as text", "20 levels")
+def test_many_numbers_stored_as_text_are_refused():
+    table, _ = read(pd.DataFrame({"v": [str(number / 4) for number in range(20)]}))
+    with pytest.raises(DataError, match="stored as text.*20 levels.*as.numeric"):
+        table.column("v")
+    assert len(table.column("v", as_factor=True).levels) == 20
 
 
 def test_the_frame_is_left_alone():

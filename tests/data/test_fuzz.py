@@ -64,7 +64,7 @@ def test_what_the_csv_module_writes_is_read_back(seed):
         quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_NONNUMERIC, csv.QUOTE_ALL])
         writer = csv.writer(out := io.StringIO(), delimiter=rng.choice(",;\t|"), quoting=quoting)
         writer.writerows([["g", "x", "k"], *rows])
-        table, _ = read(out.getvalue())
+        table, _ = read(out.getvalue(), accept=["g", "lines"])
         columns = [shown(table.column(name)) for name in "gxk"]
         assert [list(row) for row in zip(*columns, strict=True)] == rows
 

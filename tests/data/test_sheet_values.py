@@ -6,6 +6,7 @@ import zipfile
 
 import pytest
 
+from cookscale.errors import DataError
 from tests.data.reading import NA, contents, read, said, shown, workbook
 
 pytest.importorskip("python_calamine")
@@ -72,10 +73,10 @@ def test_an_impossible_date_in_another_column_is_no_fault():
     assert shown(read(out.getvalue())[0].column("x")) == [1]
 
 
-def test_times_beside_plain_numbers_get_a_warning():
+def test_times_beside_plain_numbers_are_refused():
     table, messages = read(workbook(Data=[["k", "t"], [1, dt.time(1, 30)], [2, 1.5]]))
-    table.column("t")
-    assert said(messages.warnings, "'t'", "one format")
+    with pytest.raises(DataError, match="'t'.*one format"):
+        table.column("t")
 
 
 def test_an_empty_cell_is_not_empty_text():

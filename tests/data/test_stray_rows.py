@@ -1,5 +1,9 @@
-"""Rows that are not data: summaries at the end, and the header again."""
+"""Rows that are not data: summaries, and the header again."""
 
+import io
+
+import numpy as np
+import pandas as pd
 import pytest
 
 from cookscale.data.text import delimited
@@ -11,55 +15,104 @@ from tests.data.test_formats import workbook
 BODY = "y,x,id,arm\n" + "".join(f"{row + 1},{2 * row},s{row},{'ab'[row % 2]}\n" for row in range(1, 21))
 
 
-@pytest.mark.parametrize("as_sheet", [False, True])
+SOURCES = {
+    "text": lambda text: text,
+    "sheet": lambda text: workbook(Data=[line.split(",") for line in text.splitlines()]),
+    "frame": lambda text: pd.read_csv(io.StringIO(text)),
+}
+
+
+@pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize(
-    ("end", "words"),
+    "end",
     [
-        ("230,420,Total,\n", ["'Total'", "data row 21"]),
-        ("230,420,Grand total,both\n", ["'Grand total'"]),
-        ("11.5,21,Average,both\n", ["'Average'"]),
-        ("11.5,21,Mean,\n5.9,11.8,SD,\n", ["'Mean' and 'SD'", "data row 21"]),
-        ("11.5,21,Mean,\n0.51,0.56,spread,\n", ["'Mean'"]),
-        (",,,\n20,20,N,\n11.5,21,Mean,\n", ["'N' and 'Mean'", "data row 22"]),
-        ("5.9,11.8,Std. Dev.,\n", ["'Std. Dev.'"]),
-        ("230,420,,\n", ["sum of column 'y'"]),
+        "230,420,Total,\n",
+        "230,420,Total of all sites,both\n",
+        "230,21,Overall,\n",
+        "11.5,21,Average,both\n",
+        "11.5,21,Mean,\n5.9,11.8,SD,\n",
+        "20,20,N,\n11.5,21,Mean,\n2,2,Min,\n21,40,Max,\n",
+        "5.92,11.83,Std. Dev.,\n",
+        "110,200,Total,b\n120,220,Total,a\n230,420,Grand total,\n",
     ],
 )
-def test_summary_rows_get_one_warning(end, words, as_sheet):
-    text = BODY + end
-    table, messages = read(workbook(Data=[line.split(",") for line in text.splitlines()]) if as_sheet else text)
-    contents(table)
-    assert said(messages.warnings, "read as data", *words)
-    assert len(messages.warnings) == 1
+def test_summaries_are_left_out(end, source):
+    table, messages = read(SOURCES[source](BODY + end))
+    assert contents(table) == contents(read(BODY)[0])
+    assert said(messages.notices, "Left out", "data row 21")
+    assert read(SOURCES[source](BODY + end), accept=["totals"])[0].n_rows == 20 + end.count("\n")
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(("label", "statistic"), [("Subtotal", "sum"), ("{} total", "sum"), ("Mean", "mean")])
+@pytest.mark.parametrize("on_top", [False, True])
+def test_summaries_of_groups_are_left_out_and_the_other_rows_keep_their_numbers(seed, label, statistic, on_top):
+    rng = np.random.default_rng(seed)
+    lines, kept = [], []
+    for site in "ABCD":
+        part = pd.DataFrame(rng.normal(50, 15, (rng.integers(3, 9), 2)).round(1))
+        rows = [f"{site},{x},{y}" for x, y in part.to_numpy()]
+        summary = ",".join([label.format(site), *map(str, part.agg(statistic).round(2))])
+        kept += [len(lines) + on_top + row + 1 for row in range(len(rows))]
+        lines += [summary, *rows] if on_top else [*rows, summary]
+    table, _ = read("\n".join(["site,x,y", *lines]))
+    assert table.row_labels(np.arange(table.n_rows)).tolist() == kept
+    assert table.column("site").levels == tuple("ABCD")
+
+
+@pytest.mark.parametrize(
+    ("end", "match"),
+    [
+        ("230,420,,\n", "line 22.*sum of other rows"),
+        ("230,420,World,a\n", "line 22.*sum of other rows"),
+        ("11.5,21,Mean,\n0.51,0.56,spread,\n", "line 23.*comes after it"),
+    ],
+)
+def test_a_summary_with_no_label_is_refused(end, match):
+    with pytest.raises(DataError, match=f"{match}.*--accept totals"):
+        read(BODY + end)
 
 
 @pytest.mark.parametrize(
     "text",
     [
         BODY,
-        BODY + "3,4,SD,a\n",
         BODY + "3,,SD,a\n5,6,TN,b\n",
         BODY + "3,4,Max,a\n5,6,Min,b\n",
         BODY + "3,4,s21,Average\n",
         BODY + "3,4,s21,Total\n5,6,s22,Total\n",
         BODY + '3,4,"knee,total",\n',
-        BODY + "3,4,,\n",
         "stat,y\n" + "min,1\nmean,2\nmax,4\n" * 50,
+        "x,y\n1,0\n1,1\n0,1\n1,1\n1,1\n1,1\n5,5\n",
     ],
 )
-def test_ordinary_rows_get_none(text):
-    table, messages = read(text)
-    contents(table)
-    assert not messages.warnings
+def test_ordinary_rows_are_data(text):
+    assert read(text)[0].n_rows == text.count("\n") - 1
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_firm_called_total_is_data(seed):
+    rng = np.random.default_rng(seed)
+    firms = ["BP", "Eni", "Shell", "Total", "Repsol"]
+    rows = [
+        f"{firm},{year},{rng.integers(1, 9)},{rng.integers(20, 60)}" for year in range(1 + seed % 4) for firm in firms
+    ]
+    assert read("\n".join(["firm,year,x,y", *rows]))[0].n_rows == len(rows)
 
 
 def test_a_short_table_with_its_labels_first():
-    assert said(read("g,y\na,1\nb,2\nMean,1.5\nSD,0.7\n")[1].warnings, "'Mean' and 'SD'", "line 4")
+    assert contents(read("g,y\na,1\nb,2\nMean,1.5\nSD,0.7\n")[0]) == {"g": ["a", "b"], "y": [1, 2]}
 
 
-def test_looking_for_summaries_keeps_the_fast_path(monkeypatch):
+def test_a_label_in_a_column_of_numbers_or_in_the_index():
+    assert contents(read("id,y\n1,10\n2,25\n3,7\nTotal,42\n")[0]) == {"id": [1, 2, 3], "y": [10, 25, 7]}
+    assert read(pd.DataFrame({"y": [10, 25, 7, 42]}, index=[1, 2, 3, "Total"]))[0].n_rows == 3
+
+
+def test_a_total_in_a_large_file_is_found_on_the_fast_path(monkeypatch):
     monkeypatch.delattr(delimited, "rewritten_grid")
-    assert read(BODY + "230,420,Total,\n")[1].warnings
+    half = "some name,1.5,2\n" * 40_000
+    assert read(f"g,x,y\n{half}TOTAL,120000,160000\n{half}")[0].n_rows == 80_000
 
 
 @pytest.mark.parametrize("header", ["y,x,id,arm", '\ufeff"y","x","id","arm"'])

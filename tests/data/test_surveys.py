@@ -48,7 +48,7 @@ def test_a_list_of_codes_is_no_number_beside_decimal_points(sep, before):
     ticked = ["3"] * before + ["1", "1,2", "2,3", "1,2,3"]
     table, messages = read(as_text([["y", "v"], *([1.5, cell] for cell in ticked)], sep))
     assert shown(table.column("v")) == ticked
-    assert said(messages.warnings, "'1,2'", "factor")
+    assert said(messages.notices, "'1,2'", "factor")
 
 
 def test_a_slip_beside_decimal_points_is_an_error():
@@ -57,13 +57,13 @@ def test_a_slip_beside_decimal_points_is_an_error():
 
 
 def test_a_list_of_codes_stored_as_text():
-    assert shown(read(pd.DataFrame({"v": ["1", "1,2", None]}))[0].column("v")) == ["1", "1,2", NA]
+    assert shown(read(pd.DataFrame({"v": ["1", "1,2", None]}), accept=["v"])[0].column("v")) == ["1", "1,2", NA]
 
 
-def test_commas_that_could_be_lists_get_a_warning_where_no_point_decides():
-    table, messages = read('y,v\n1,"1,2"\n2,3\n')
-    assert shown(table.column("v")) == [1.2, 3]
-    assert said(messages.warnings, "'v'", "--decimal point")
+def test_commas_that_could_be_lists_need_the_option_where_no_point_decides():
+    with pytest.raises(DataError, match="--decimal point"):
+        read('y,v\n1,"1,2"\n2,3\n')[0].column("v")
+    assert shown(read('y,v\n1,"1,2"\n2,3\n', decimal="comma")[0].column("v")) == [1.2, 3]
     assert shown(read('y,v\n1,"1,2"\n2,3\n', decimal="point")[0].column("v")) == ["1,2", "3"]
 
 

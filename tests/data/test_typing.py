@@ -42,10 +42,10 @@ def test_a_mark_that_could_be_either_needs_the_option(cells, sep):
 
 
 @pytest.mark.parametrize("cells", [["1,234", "17"], ["1.5", "2.25", "2,125"]])
-def test_thousands_on_thin_evidence_get_a_warning(cells):
-    table, messages = one_column(cells)
-    table.column("v")
-    assert said(messages.warnings, "thousands")
+def test_thousands_that_look_like_a_slip_are_refused(cells):
+    with pytest.raises(DataError, match="thousands, add --accept v"):
+        one_column(cells)[0].column("v")
+    assert one_column(cells, accept=["v"])[0].column("v").values.max() > 1000
 
 
 def test_a_thousands_point_far_down_is_not_a_decimal_point():
@@ -97,34 +97,22 @@ def test_a_given_missing_number_covers_its_spellings():
 
 
 def test_words_that_may_be_levels_stay_levels():
-    table, messages = one_column(["None", "N/A", "-", "NA", ".", "", "Inf"])
+    table, messages = one_column(["None", "N/A", "-", "NA", ".", "", "Inf"], accept=["v"])
     assert shown(table.column("v")) == shown(table.labels("v")) == ["None", "N/A", "-", NA, NA, NA, "Inf"]
-    assert said(messages.warnings, "--na 'N/A'")
     assert said(messages.notices, "'.'", "missing")
 
 
-@pytest.mark.parametrize(
-    ("cells", "words"),
-    [
-        (["EU", "NA", "AS"], ["'NA'", "code"]),
-        (["drug", "Drug", "placebo"], ["'drug' and 'Drug'"]),
-        (["low dose", "low  dose"], ["spacing"]),
-        (["a", "a ", "b"], ["'a' and 'a '", "read as one"]),
-        (["5", "-", "7"], ["dash"]),
-        (["1 kg", "2", "3kg", "4.5 KG", "500 g", "6 kg", "lost"], ["7 levels"]),
-        ([f"{size} kg" for size in range(10)], ["'0 kg'", "10 levels"]),
-    ],
-)
-def test_doubtful_columns_get_a_warning(cells, words):
-    table, messages = one_column(cells)
-    table.column("v")
-    assert said(messages.warnings, *words)
+def test_spaces_around_a_level_are_dropped():
+    table, messages = one_column(["a", "a ", "b"])
+    assert table.column("v").levels == ("a", "b")
+    assert said(messages.warnings, "read as one")
 
 
 def test_labels_that_r_would_merge():
     table, messages = one_column(["7", "007", "1.1", "1.10", "8"])
     assert len(table.labels("v").levels) == 5
-    assert said(messages.warnings, "'7' and '007'", "'1.1' and '1.10'")
+    assert said(messages.notices, "'7' and '007'", "'1.1' and '1.10'")
+    assert said(messages.warnings, "kept apart")
 
 
 def test_logicals():

@@ -4,7 +4,8 @@ import csv
 import io
 import os
 
-from cookscale.errors import UsageError
+from cookscale.errors import DataError, UsageError
+from cookscale.messages import Messages
 from cookscale.options.kinds import FilePath
 
 _OVERTURN_HEADER = ["term", "goal", "size"]
@@ -32,12 +33,13 @@ def read_labels(path: FilePath) -> tuple[str, ...]:
 
 
 def _text(path: FilePath, where: str) -> str:
+    from cookscale.data.text.encoding import decoded  # which brings numpy, and --help must not
+
     try:
         with open(os.path.expanduser(path), "rb") as stream:
-            content = stream.read()
-        return content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
-    except UnicodeError:
-        raise UsageError(f"{where} is not UTF-8 text.") from None
+            return decoded(stream.read(), None, where, Messages())
+    except DataError:
+        raise UsageError(f"{where} is not UTF-8, UTF-16 or Windows-1252 text.") from None
     except (OSError, ValueError) as error:
         raise UsageError(f"Cannot read {where}: {getattr(error, 'strerror', None) or error}.") from None
 

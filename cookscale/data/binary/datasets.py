@@ -1,5 +1,6 @@
 """Reading the files of Stata, SPSS and SAS."""
 
+import re
 import tempfile
 from collections import Counter
 from collections.abc import Callable
@@ -33,6 +34,12 @@ SAS = "a SAS file"
 SAS_TRANSPORT = "a SAS transport file"
 _READERS = {STATA: "read_dta", SPSS: "read_sav", SAS: "read_sas7bdat", SAS_TRANSPORT: "read_xport"}
 _FORMATS = {STATA: date_formats.STATA, SPSS: date_formats.SPSS, SAS: date_formats.SAS, SAS_TRANSPORT: date_formats.SAS}
+_NO_ANSWER = re.compile(
+    r"refus|declin|missing|unknown|n.?t know|not (?:appl|asked|answered|stated|ascertained|recorded|reported|in univ)"
+    r"|no (?:answer|response|data)|non.?response|inapp|prefer not|skipped|^(?:n/?a|dk|iap|niu)$",
+    re.IGNORECASE,
+)
+_FILLER = re.compile(r"-[0-9]+|9+[0-9]|[789]|7{2,}|8{2,}")
 
 
 def read_dataset(data: bytes, kind: str, options: ReadOptions, messages: Messages) -> StoredTable:
@@ -102,10 +109,13 @@ class _DatasetTable(StoredTable):
         scale = date_formats.time_scale(self._about.original_variable_types[key], self._formats)
         return _Variable(values.astype(np.float32 if storage == "float" else float), labels, scale)
 
+    def _stored(self, position: int) -> pd.Series:
+        return self._frame.iloc[:, position]
+
     def _ready(self, position: int) -> Typed | None:
         variable, name = self._variable(position), self.names[position]
         if variable.scale:
-            self._warn_of_labels(variable, self._codes(variable), name)
+            self._check_labels(variable, self._codes(variable), name)
             return self._time_column(variable.scale.converted(self._numbers(variable)), variable.scale.kind, name)
         if not (labelled := self._labelled(variable, name)):
             return super()._ready(position)
@@ -149,17 +159,32 @@ class _DatasetTable(StoredTable):
         """A label for each code, in the order of the codes; None unless every value has one."""
         if not variable.labels or not (codes := self._codes(variable)):
             return None
+        self._check_labels(variable, codes, name)
         if not all(code in variable.labels for code in codes):
-            self._warn_of_labels(variable, codes, name)
             return None
         return Cells(pd.Index(codes).get_indexer(pd.Index(variable.values)), [variable.labels[code] for code in codes])
 
-    def _warn_of_labels(self, variable: _Variable, codes: list[Any], name: str) -> None:
-        if named := [code for code in codes if code in variable.labels]:
-            self._messages.warn(
-                f"Only some values of column '{name}' have labels, as {cell_text(named[0])} has "
-                f"'{variable.labels[named[0]]}', so its codes are used. If a code means missing, name it with --na."
-            )
+    def _check_labels(self, variable: _Variable, codes: list[Any], name: str) -> None:
+        """Refuse a code that seems to stand for no answer."""
+        named = {code: variable.labels[code] for code in codes if code in variable.labels}
+        plain = [code for code in codes if code not in named]
+        if variable.values.dtype.kind == "f":
+            answers = plain or [code for code in codes if not _NO_ANSWER.search(named[code])]
+            for code, label in named.items():
+                is_apart = bool(answers) and (code < 0 <= answers[0] or code > answers[-1] + 1)
+                # A label with a number, such as "90 or older", marks the end of a scale.
+                is_filler = is_apart and _FILLER.fullmatch(cell_text(code)) and not re.search("[0-9]", label)
+                says_so = _NO_ANSWER.search(label)
+                if label not in self._na and ((says_so or is_filler) if plain else (says_so and is_apart)):
+                    place = self.place(int(np.argmax(variable.values == code)))
+                    self._messages.doubt(
+                        name,
+                        f"Column '{name}' has the code {cell_text(code)}, labelled {quoted(label)}, on {place}. "
+                        f"If it means missing, add --na {cell_text(code)}.",
+                        "If it is a value",
+                    )
+        if named and plain:
+            self._messages.notice(f"Only some values of column '{name}' have labels, so its codes are used.")
 
     def _describe_factor(self, name: str, labelled: Cells, variable: _Variable) -> None:
         said = f"Read column '{name}' as a factor, by its value labels, in the order of their codes."

@@ -3,13 +3,13 @@
 import codecs
 from typing import Any
 
+from cookscale.data.text.encoding import decoded
 from cookscale.errors import DataError
 from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 # Read in this encoding, each byte becomes the character of the same number, and nothing is lost.
 BYTE_FOR_BYTE = "ISO-8859-1"
-_FALLBACK = "cp1252"
 
 
 @frozen
@@ -23,29 +23,19 @@ class Decoder:
     def name(self, raw: str) -> str:
         """A column's name, which must never stop the other columns from being read."""
         try:
-            return _decoded(raw, self.encoding)
-        except UnicodeError:
-            return raw.encode(BYTE_FOR_BYTE).decode(self.encoding if self.is_given else _FALLBACK, "replace")
+            return self._decoded(raw, "A column's name")
+        except DataError:
+            return raw
 
     def texts(self, values: list[Any], column: str) -> dict[Any, Any]:
         """What each of a column's values and labels reads as. Numbers stay as they are."""
         texts = [value for value in values if isinstance(value, str)]
-        for encoding in [self.encoding] if self.is_given else [self.encoding, _FALLBACK]:
-            try:
-                decoded = {text: _decoded(text, encoding) for text in texts}
-            except UnicodeError:
-                continue
-            if encoding != self.encoding:
-                self.messages.notice(
-                    f"Column '{column}' is not {self.encoding} text, so it was read as Windows-1252; "
-                    "--encoding overrides this."
-                )
-            return {value: value for value in values} | decoded
-        raise DataError(f"Column '{column}' is not {self.encoding} text. Name the file's encoding with --encoding.")
+        read = self._decoded("\0".join(texts), f"Column '{column}'").split("\0")
+        return {value: value for value in values} | dict(zip(texts, read, strict=False))
 
-
-def _decoded(raw: str, encoding: str) -> str:
-    return raw.encode(BYTE_FOR_BYTE).decode(encoding)
+    def _decoded(self, raw: str, what: str) -> str:
+        given = self.encoding if self.is_given else None
+        return raw and decoded(raw.encode(BYTE_FOR_BYTE), given, what, self.messages, self.encoding)
 
 
 def known_encoding(declared: str | None) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from cookscale import limits
 from cookscale.data.binary.arrow import ArrowTable
 from cookscale.data.binary.extras import reading, require
+from cookscale.data.numbers import is_number
 from cookscale.data.source import check_size
 from cookscale.messages import Messages
 
@@ -51,11 +52,15 @@ class _ParquetTable(ArrowTable):
         ordered = self._factors[name]
         if name in self._in_order:
             return series.cat.as_ordered() if ordered else series
-        (self._messages.warn if ordered else self._messages.notice)(
+        said = (
             f"Column '{name}' was saved as {'an ordered' if ordered else 'a'} factor, but the file does not keep the "
-            "order of its levels, so they are sorted. For another order, give factor() its levels."
+            "order of its levels"
         )
-        return self._sorted_factor(series, position, ordered)
+        factor = self._sorted_factor(series, position, ordered)
+        if ordered and not all(is_number(str(level)) for level in factor.cat.categories):
+            self._messages.doubt(name, f"{said}.", "To sort them, or to give factor() their order")
+        self._messages.notice(f"{said}, so they are sorted. For another order, give factor() its levels.")
+        return factor
 
 
 def _with_dictionaries(groups: list[Any], factors: set[str]) -> set[str]:

@@ -18,7 +18,7 @@ from cookscale.data.text.grid import rewritten_grid
 from cookscale.data.text.header import SAMPLE_LINES, read_header
 from cookscale.data.text.records import Record
 from cookscale.data.text.table import Origin, TextTable
-from cookscale.errors import DataError, counted, listing
+from cookscale.errors import DataError, listing
 from cookscale.messages import Messages
 
 KIND = "a workbook"
@@ -41,6 +41,7 @@ def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> Text
     sample = list(islice((record for record in records(options.skip or 0) if any(record.cells)), SAMPLE_LINES))
     header = read_header(sample, options.skip is None, "row", options.na, messages)
     first = header.last.line
+    _fill_merged(merges, rows, first, messages)
     times = convert_times(rows[first:])
     # The sample must show the times as the numbers that they now are.
     header = replace(
@@ -49,7 +50,7 @@ def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> Text
     grid = rewritten_grid(records(first), header, "", messages)
     source = Origin(
         line=f"row {{}} of sheet {quoted(name)}",
-        cautions=_merged_cells(merges, rows, header.names, grid.lines) | _mixed_times(times, header.names),
+        doubts=_mixed_times(times, header.names),
         notices={index: f"Read column '{header.names[index]}' as {TIME_UNITS[None]}." for index in times},
         has_empty_text=False,
     )
@@ -58,28 +59,21 @@ def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> Text
 
 def _mixed_times(times: dict[int, bool], names: Sequence[str | None]) -> dict[int, str]:
     return {
-        index: f"Column '{names[index]}' has times, which are read as seconds, beside plain numbers, which are "
-        "left as they are. Give all its cells one format."
+        index: f"Column '{names[index]}' has times, which are read as seconds, beside plain numbers. "
+        "Give all its cells one format."
         for index, has_numbers in times.items()
         if has_numbers
     }
 
 
-def _merged_cells(
-    merges: list[Any], rows: list[list[object]], names: Sequence[str | None], lines: Sequence[int]
-) -> dict[int, str]:
-    """A warning for each column that has empty cells because a merged range keeps its value in one corner."""
-    emptied: dict[int, list[range]] = {}
-    for (top, left), (bottom, right) in sorted(merges):
-        if lines and lines[0] <= top + 1 <= lines[-1] and left < len(rows[top]) and rows[top][left] != "":
-            for index in range(left, min(right + 1, len(names))):
-                if span := range(top + 1 + (index == left), min(bottom + 1, lines[-1]) + 1):
-                    emptied.setdefault(index, []).append(span)
-    return {
-        index: f"Column '{names[index]}' has merged cells, which leave {counted(sum(map(len, spans)), 'row')} "
-        f"without a value, from row {spans[0][0]} of the sheet. Unmerge them and fill in every row."
-        for index, spans in emptied.items()
-    }
+def _fill_merged(merges: list[Any], rows: list[list[object]], first: int, messages: Messages) -> None:
+    """A merged range keeps its value in one corner. Words across columns are a remark, and go only down."""
+    for (top, left), (bottom, right) in merges:
+        if first <= top < len(rows) and left < len(rows[top]) and (value := rows[top][left]) != "":
+            end = left + 1 if isinstance(value, str) else min(right + 1, len(rows[top]))
+            for row in rows[top : bottom + 1]:
+                row[left:end] = [value] * (end - left)
+            messages.notice("Gave the value of each merged range to its cells.")
 
 
 def _text(value: object, mark: str) -> str:

@@ -38,6 +38,7 @@ _FORMS = [
     )
 ]
 _ISO = re.compile(r"[12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
+USUAL_LATEST_YEAR = 2068  # for years of two digits, as in R
 _EPOCH = dt.datetime(1970, 1, 1)
 
 
@@ -52,7 +53,7 @@ class Dates:
     kind: TimeKind
     dated: Booleans
     ambiguous: Booleans
-    short_years: bool = False
+    short_years: frozenset[int] = frozenset()  # what the years of two digits were taken for
 
     def spelled(self, position: int) -> str:
         seconds = self.values[position] * (SECONDS_A_DAY if self.kind == "date" else 1)
@@ -60,13 +61,16 @@ class Dates:
         return f"{moment.day} {moment:%B %Y}" + (f", {moment:%H:%M} UTC" if self.kind == "datetime" else "")
 
 
-def read_dates(texts: Sequence[str], order: str | None = None) -> Dates | None:
+def read_dates(texts: Sequence[str], order: str | None = None, latest_year: int = USUAL_LATEST_YEAR) -> Dates | None:
     """None if the first texts hold no date. `order` is "dmy" or "mdy". Times with no zone are taken as UTC."""
     if not any(map(_parts, texts[:20])):
         return None
     if all(map(_ISO.fullmatch, texts)) and (dates := _iso_dates(texts)):
         return dates
     parts = [_parts(text) for text in texts]
+    short = [part for part in parts if len(part.get("year", "")) == 2]
+    for part in short:
+        part["year"] = str(latest_year - (latest_year - int(part["year"])) % 100)
     day_first, month_first = (np.array([_seconds(part, way) for part in parts]) for way in (True, False))
     lead = np.isnan(month_first).sum() - np.isnan(day_first).sum()
     if order:
@@ -81,7 +85,7 @@ def read_dates(texts: Sequence[str], order: str | None = None) -> Dates | None:
         "datetime" if timed else "date",
         np.array([bool(part) for part in parts]),
         ambiguous,
-        any(len(part["year"]) == 2 for part in parts if part),
+        frozenset(int(part["year"]) for part in short),
     )
 
 
@@ -131,8 +135,6 @@ def _seconds(parts: dict[str, str], day_first: bool) -> float:
     else:
         day, month = (parts["first"], parts["next"])[:: 1 if day_first else -1]
     year, hour = int(parts["year"]), int(parts.get("hour", 0))
-    if year < 100:
-        year += 1900 if year >= 69 else 2000
     if "half" in parts:
         hour = hour % 12 + (12 if parts["half"] == "pm" else 0)
     try:

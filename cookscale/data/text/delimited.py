@@ -46,7 +46,7 @@ def read_delimited(data: bytes, options: ReadOptions, messages: Messages) -> Tex
         grid = _grid(data, sep, header, sample, messages)
     given = options.decimal
     decimal = DecimalMark(given, "given") if given else detect_decimal(header.sample, sep, messages)
-    return TextTable(grid, header, decimal, options.na, messages, Origin())
+    return TextTable(grid, header, decimal, options.na, messages, Origin(source=data))
 
 
 def _grid(data: bytes, sep: str, header: Header, sample: str, messages: Messages) -> Grid:

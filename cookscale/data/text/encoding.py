@@ -8,19 +8,36 @@ from cookscale.data.source import line_too_long
 from cookscale.errors import DataError
 from cookscale.messages import Messages
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
-_CHUNK_BYTES = 2**22
+_WINDOWS = "windows-1252"
+_ANY_BYTES = "latin-1"  # it never fails, so the library stops there and neither guesses nor replaces
+
+
+def decoded(data: bytes, given: str | None, what: str, messages: Messages, expected: str = "utf-8") -> str:
+    """In the encoding that was given; or else by a byte order mark, as `expected`, or as Windows-1252."""
+    if given or not data.removeprefix(codecs.BOM_UTF8):
+        try:
+            return data.decode(given or "utf-8-sig")
+        except UnicodeError as error:
+            raise _not_text(what, data[: getattr(error, "start", 0)].count(b"\n"), str(given)) from None
+    from bs4.dammit import UnicodeDammit  # slow to import
+
+    found = UnicodeDammit(data, user_encodings=[expected, _WINDOWS, _ANY_BYTES])
+    text, expected = found.unicode_markup or "", expected.upper()
+    if found.original_encoding == _ANY_BYTES:
+        raise _not_text(what, re.split("[\x81\x8d\x8f\x90\x9d]", text)[0].count("\n"), f"{expected} or Windows-1252")
+    if found.original_encoding == _WINDOWS:
+        messages.notice(f"{what} is not {expected} text, so it was read as Windows-1252; --encoding overrides this.")
+    return text
+
+
+def _not_text(what: str, lines_before: int, encoding: str) -> DataError:
+    where = f", at line {lines_before + 1}" if lines_before else ""
+    return DataError(f"{what} is not {encoding} text{where}. Name the file's encoding with --encoding.")
 
 
 def plain_text(data: bytes, encoding: str | None, messages: Messages) -> bytes:
-    data = _transcoded(data, encoding) if encoding else _detected(data, messages)
-    if not data.isascii():
+    if encoding or not data.isascii():
+        data = decoded(data, encoding, "The input", messages).encode()
         # Files that were joined end to end have a mark each.
         data = data.replace(codecs.BOM_UTF8, b"")
     data = data.removesuffix(b"\x1a")
@@ -28,54 +45,13 @@ def plain_text(data: bytes, encoding: str | None, messages: Messages) -> bytes:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise DataError(
             f"Line {line} holds a zero byte: the input is damaged, or in no format that cookscale reads. "
-            "If it is text, name its encoding with --encoding."
+            "If it is text, name its encoding, as in --encoding utf-16-le."
         )
     if b"\r" in data:
         # A doubled carriage return comes from writing Windows line ends in text mode.
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     _check_lines(data)
     return data
-
-
-def _detected(data: bytes, messages: Messages) -> bytes:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return _transcoded(data, encoding)
-    head = data[:2000]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 + 4 * min(even, odd):
-        messages.notice("Read the text as UTF-16; --encoding overrides this.")
-        return _transcoded(data, "utf-16-le" if odd > even else "utf-16-be")
-    if data.isascii() or b"\0" in data or _is_utf8(data):
-        return data
-    text = _transcoded(data.removeprefix(codecs.BOM_UTF8), "cp1252")
-    if data.startswith(codecs.BOM_UTF8) or _UTF8_LETTER.search(data):
-        messages.warn(
-            "The text seems to mix UTF-8 with another encoding, and was read as Windows-1252: "
-            "one level may appear under two spellings. --encoding overrides this."
-        )
-    else:
-        messages.notice("The text is not UTF-8, so it was read as Windows-1252; --encoding overrides this.")
-    return text
-
-
-def _is_utf8(data: bytes) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for start in range(0, len(data), _CHUNK_BYTES):
-            decoder.decode(data[start : start + _CHUNK_BYTES])
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _transcoded(data: bytes, encoding: str) -> bytes:
-    try:
-        return data.decode(encoding).encode()
-    except UnicodeError as error:
-        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise DataError(f"Line {line} is not {encoding} text. Name the file's encoding with --encoding.") from None
 
 
 def _check_lines(data: bytes) -> None:

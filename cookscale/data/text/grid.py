@@ -1,19 +1,15 @@
 """Rows of equal width, ready for pandas' parser: a tidy file as it is, any other written out again."""
 
-import csv
 import io
 from array import array
 from codecs import BOM_UTF8
-from collections import deque
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from cookscale.data.cells import quoted
 from cookscale.data.numbers import is_number
 from cookscale.data.text.header import Header
 from cookscale.data.text.records import Record, UnclosedQuote
-from cookscale.data.text.summaries import TAIL_ROWS
 from cookscale.errors import DataError, counted
 from cookscale.frozen import frozen
 from cookscale.messages import Messages
@@ -33,7 +29,6 @@ class Grid:
     sep: str
     width: int
     lines: Sequence[int]
-    tail: dict[int, list[str]]  # the cells of the last few rows that are not blank, by row
 
     def parts(self) -> list[tuple[int, int, int]]:
         """Runs that can be parsed apart, as first byte, first row and rows: two halves of a large, simple grid."""
@@ -66,19 +61,7 @@ def tidy_grid(data: bytes, start: int, first_line: int, sep: str, header: Header
         n_rows, position = n_rows + count, stop
     if not n_rows:
         return None
-    tail = {}
-    for row in range(n_rows - 1, max(n_rows - TAIL_ROWS, 0) - 1, -1):
-        last = data.rfind(b"\n", start, end - 1) + 1 or start
-        tail[row], end = _cells(data[last:end].decode().rstrip("\n"), sep), last
-    tail = {row: cells for row, cells in reversed(tail.items()) if any(map(str.strip, cells))}
-    return Grid(data, start, sep, header.width, range(first_line, first_line + n_rows), tail)
-
-
-def _cells(line: str, sep: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=sep))
-    except (csv.Error, ValueError):  # such as a cell over the module's size limit
-        return line.replace('"', "").split(sep)
+    return Grid(data, start, sep, header.width, range(first_line, first_line + n_rows))
 
 
 def _count_tidy(chunk: bytes, sep: bytes, header: Header) -> int | None:
@@ -119,9 +102,8 @@ def rewritten_grid(records: Iterable[Record], header: Header, sep: str, messages
     width = len(header.names)
     needed = max((index + 1 for index, name in enumerate(header.names) if name), default=0)
     out, lines = io.BytesIO(), array("q")
-    tail: deque[tuple[int, list[str]]] = deque(maxlen=TAIL_ROWS)
     footnotes: list[tuple[Record, int]] = []
-    uneven = ""
+    kept = 0
     try:
         for record in records:
             cells = record.cells
@@ -136,7 +118,12 @@ def rewritten_grid(records: Iterable[Record], header: Header, sep: str, messages
             if not is_blank and (len(cells) < needed or any(map(str.strip, cells[width:]))):
                 raise _misfit(record, len(lines) + 1, header)
             if len(cells) != header.width and not is_blank and not cells[needed - 1].strip():
-                uneven = uneven or f"Line {record.line} (data row {len(lines) + 1})"
+                messages.doubt(
+                    "lines",
+                    f"Line {record.line} (data row {len(lines) + 1}) ends with more or fewer separators than the "
+                    "other rows, so its values may have slipped into the wrong columns.",
+                    "If they have not",
+                )
             # Written again with tabs and one width, quoted only where a cell needs it.
             row = "\t".join(cells := (cells + [""] * width)[:width] if len(cells) != width else cells)
             if '"' in row or "\n" in row or "\r" in row or row.count("\t") >= width:
@@ -145,24 +132,15 @@ def rewritten_grid(records: Iterable[Record], header: Header, sep: str, messages
             out.write(row.encode() + b"\n")
             lines.append(record.line)
             if not is_blank:
-                tail.append((len(lines) - 1, cells))
+                kept = len(lines)
     except UnclosedQuote as error:
         raise UnclosedQuote(error.line, len(lines) + 1) from None
-    kept = tail[-1][0] + 1 if tail else 0
-    if uneven:
-        messages.warn(
-            f"{uneven} ends with more or fewer separators than the other rows. "
-            "Check that its values stand in the right columns."
-        )
     if footnotes:
         if not kept:
             raise _misfit(*footnotes[0], header)
-        first = footnotes[0][0]
-        messages.warn(
-            f"Left out {counted(len(footnotes), 'line')} of text below the table, "
-            f"from line {first.line}: {quoted(first.cells[0])}."
-        )
-    return Grid(out.getvalue(), 0, "\t", width, lines[:kept], dict(tail))
+        first = footnotes[0][0].line
+        messages.warn(f"Left out {counted(len(footnotes), 'line')} of text below the table, from line {first}.")
+    return Grid(out.getvalue(), 0, "\t", width, lines[:kept])
 
 
 def _is_remark(text: str) -> bool:
@@ -171,7 +149,9 @@ def _is_remark(text: str) -> bool:
 
 
 def _misfit(record: Record, row: int, header: Header) -> DataError:
-    if len(record.cells) > len(header.names):
+    if any("\n" in cell for cell in record.cells):
+        advice = "A quoted cell there runs over several lines: look for a stray quotation mark."
+    elif len(record.cells) > len(header.names):
         advice = "A cell that holds the separator needs quotation marks."
     else:
         advice = "A missing value needs an empty cell or NA."
@@ -186,9 +166,19 @@ def _misfit(record: Record, row: int, header: Header) -> DataError:
 
 def _check_spanning(record: Record, row: int, sep: str, messages: Messages) -> None:
     """Two stray quotation marks swallow the rows between them, and the width may still fit."""
-    enough = len(record.cells) - 1
-    if sep.strip(" ") and any("\n" in cell and cell.count(sep) >= enough for cell in record.cells):
-        messages.warn(
-            f"A quoted cell on line {record.line} (data row {row}) runs over several lines that look "
-            "like rows. If a quotation mark is astray, those rows are lost."
+    if not sep or not any("\n" in cell for cell in record.cells):
+        return
+    first, *later = [line for line in sep.join(record.cells).split("\n") if line.strip()] or [""]
+    widths = [len(line.split(sep.strip(" ") or None)) for line in later]
+    # Prose has a space after its commas, and seldom a row's count of them.
+    like_rows = sum(
+        width >= len(record.cells) and (width == len(record.cells) or f"{sep} " not in line)
+        for width, line in zip(widths, later, strict=True)
+    )
+    if 2 * like_rows > len(later) and len(first.split(sep.strip(" ") or None)) >= len(record.cells):
+        messages.doubt(
+            "lines",
+            f"A quotation mark on line {record.line} (data row {row}) is closed only {counted(len(later), 'line')} "
+            "later, and those lines look like rows. Remove the stray mark.",
+            "If they are one cell",
         )

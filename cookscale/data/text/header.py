@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from cookscale.data.cells import quoted
 from cookscale.data.numbers import is_number
 from cookscale.data.text.descriptions import count_descriptions
 from cookscale.data.text.records import Record
@@ -116,6 +115,14 @@ def read_header(records: Sequence[Record], guess: bool, unit: str, na: tuple[str
 
 
 def _check_row_names(names: list[str], first_line: int, header_line: int, messages: Messages) -> None:
+    are_measures = all(map(is_number, names)) and any("." in name for name in names)
+    if are_measures and len(set(names)) == len(names):
+        messages.doubt(
+            "lines",
+            f"The header on line {header_line} is one name short, and the first column holds numbers with decimals. "
+            "Name every column.",
+            "If those are row names",
+        )
     if len(set(names)) < len(names):
         raise DataError(
             f"From line {first_line} (data row 1), the rows have one cell more than the header on line "
@@ -126,7 +133,7 @@ def _check_row_names(names: list[str], first_line: int, header_line: int, messag
     if len(numbers) == len(names) and numbers == sorted(numbers):
         messages.notice(said)
     else:
-        messages.warn(f"{said} Check that {quoted(names[0])} is a row's name and not a value.")
+        messages.warn(f"{said} Check that line {first_line} starts with a name and not a value.")
 
 
 def _named(cells: list[str], sample: list[list[str]], messages: Messages, has_first: bool) -> list[str | None]:

@@ -13,20 +13,21 @@ from cookscale import limits
 from cookscale.arrays import Floats, Integers
 from cookscale.data.cell_types import missing
 from cookscale.data.cell_types.inference import TextColumn, Typed
-from cookscale.data.cells import Cells, quoted
+from cookscale.data.cells import Cells
 from cookscale.data.columns import Numbers
 from cookscale.data.numbers import PLAIN, DecimalMark
+from cookscale.data.summaries import Survey, mentions_summary
 from cookscale.data.table import Table
 from cookscale.data.text.grid import Grid
 from cookscale.data.text.header import Header
-from cookscale.data.text.summaries import ends_in_its_sum, summary_rows
-from cookscale.errors import DataError, counted, listing
+from cookscale.errors import DataError, counted
 from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.numerics.workers import in_threads
 
 _CHUNK_CELLS = 2**17
 _SMALL_BYTES = 2**20
+_FEW_ROWS = 10_000
 _HEADER_WITNESSES = 2
 
 
@@ -42,9 +43,10 @@ class Origin:
     """What sets a sheet apart from a text file. Messages are given if a column is used, by its place in a row."""
 
     line: str = "line {}"  # how a person refers to a line, with {} for its number
-    cautions: Mapping[int, str] = field(default_factory=dict)
+    doubts: Mapping[int, str] = field(default_factory=dict)
     notices: Mapping[int, str] = field(default_factory=dict)
     has_empty_text: bool = True  # R reads an empty cell as "" from a text file, but as NA from a sheet
+    source: bytes = b""  # a text file as it was written
 
 
 class TextTable(Table):
@@ -70,7 +72,6 @@ class TextTable(Table):
         self._numbers: dict[int, Floats] = {}
         self._cells: dict[int, Cells] = {}
         self._spellings: dict[int, set[str] | None] = {}
-        self._has_summary = self._check_summary_rows()
 
     def load(self, wanted: Collection[str] | None, as_labels: Collection[str]) -> None:
         """Read in one pass the columns that are likely to be used."""
@@ -92,8 +93,8 @@ class TextTable(Table):
 
     def _index_in_use(self, position: int) -> int:
         index = self._indices[position]
-        if index in self._origin.cautions:
-            self._messages.warn(self._origin.cautions[index])
+        if index in self._origin.doubts:
+            self._messages.doubt(self._addressable[position], self._origin.doubts[index])
         if index in self._origin.notices:
             self._messages.notice(self._origin.notices[index])
         return index
@@ -104,9 +105,15 @@ class TextTable(Table):
             self._read({index}, set())
         if index not in self._numbers:
             return None
-        missing.report_missing(self._addressable[position], self._spellings[index] or (), self._na, self._messages)
-        self._check_unlabelled_total(self._addressable[position], self._numbers[index])
+        spellings = self._spellings[index] or ()
+        if "" in spellings and self._may_head_groups(self._numbers[index]):
+            return None
+        missing.report_missing(self._addressable[position], spellings, self._na, self._messages)
         return Typed(Numbers(self._numbers[index]))
+
+    @staticmethod
+    def _may_head_groups(values: Floats) -> bool:
+        return missing.heads_groups(~np.isnan(values), are_distinct=len(values) < _FEW_ROWS)
 
     def _text(self, position: int) -> TextColumn:
         index = self._index_in_use(position)
@@ -122,6 +129,7 @@ class TextTable(Table):
             self.place,
             self._messages,
             has_empty_text=self._origin.has_empty_text,
+            source=self._origin.source,
         )
 
     @cached_property
@@ -132,7 +140,7 @@ class TextTable(Table):
     def _missing_spellings(self, index: int) -> set[str] | None:
         """How the sample spells missing values, if the rest of it is plain numbers; else None."""
         texts = {row[index].strip() for row in self._sample if index < len(row)}
-        spellings = texts & (missing.AMONG_NUMBERS | {*self._na})
+        spellings = texts & (missing.AMONG_NUMBERS - missing.DASHES | {*self._na})
         are_numbers = texts > spellings and all(map(PLAIN[self._decimal.mark or "."].fullmatch, texts - spellings))
         return spellings if are_numbers or texts <= missing.PLAIN else None
 
@@ -212,33 +220,16 @@ class TextTable(Table):
         except ValueError as error:
             raise DataError(f"The rows cannot be read: {error}") from None
 
-    def _numeric_columns(self) -> list[Floats]:
-        self._read({index for index in self._indices if index not in self._spellings}, set())
-        return list(self._numbers.values())
-
-    def _check_summary_rows(self) -> bool:
-        tail = self._grid.tail
-        # The sample has no blank rows, so it may reach further than its length says.
-        head = [cells for cells in self._sample[: min(tail, default=0)] if cells not in tail.values()]
-        found = summary_rows(head, tail, self._numeric_columns)
-        if found:
-            first, labels = self.place(min(found)), listing([quoted(label) for label in found.values()])
-            self._messages.warn(
-                f"The row labelled {labels}, on {first}, is read as data. If it sums up the others, remove it."
-                if len(found) == 1
-                else f"The rows labelled {labels}, from {first}, are read as data. "
-                "If they sum up the others, remove them."
-            )
-        return bool(found)
-
-    def _check_unlabelled_total(self, name: str, values: Floats) -> None:
-        last = self._grid.tail.get(self.n_rows - 1, [])[: self._indices[-1] + 1]
-        if not self._has_summary and not all(map(str.strip, last)) and ends_in_its_sum(values):
-            self._has_summary = True
-            self._messages.warn(
-                f"The last row, on {self.place(self.n_rows - 1)}, holds the sum of column '{name}' but is read "
-                "as data. If it sums up the others, remove it."
-            )
+    def _survey(self) -> Survey:
+        grid = self._grid
+        if len(grid.data) > _SMALL_BYTES and not mentions_summary(grid.data, grid.start):
+            return Survey(dict(self._numbers), {}, is_whole=False)
+        # Row names count, since they may hold the label.
+        every = {0, *self._indices}
+        self._read(every - self._spellings.keys() - self._cells.keys(), set())
+        self._read(set(), every - self._numbers.keys() - self._cells.keys())
+        texts = {index: cells for index, cells in self._cells.items() if index not in self._numbers}
+        return Survey(dict(self._numbers), texts, self._decimal)
 
     def _refuse_repeated_header(self, index: int) -> None:
         """A column may have a level of its own name, so the other columns must agree."""

@@ -21,7 +21,12 @@ from cookscale.study.findings import Findings
 _MOST_SETS = 1_000
 _MOST_LINES = 5_000  # of the table of all results, where a set can have several
 _PIXELS_AN_INCH = 112  # so that the figure's type is near the text's in size
-_LEFT_OUT = {"subset": "outside the subset", "missing": "with a missing value", "zero_weight": "of zero weight"}
+_LEFT_OUT = {
+    "subset": "outside the subset",
+    "missing": "with a missing value",
+    "zero_weight": "of zero weight",
+    "separated": "separated by a term that is not measured",
+}
 
 
 def page(findings: Findings) -> str:

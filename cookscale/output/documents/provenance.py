@@ -1,5 +1,6 @@
 """What a document says of its origin."""
 
+import os
 from dataclasses import fields
 
 from cookscale.options.declaration import declared_options
@@ -20,6 +21,7 @@ def own_command(findings: Findings) -> Command:
         for field in fields(request)
         if field.name in declared and field.name not in _LEFT_OUT and getattr(request, field.name) != field.default
     }
+    options |= {name: os.path.basename(path) for name, path in request.input_files.items()}
     # One option can fill in another that it excludes, as --drop-from does --drop.
     filled_in = {other for name in options for other in declared[name].excludes}
     options = {name: _as_given(value) for name, value in options.items() if name not in filled_in}

@@ -1,15 +1,18 @@
 """Check where results are to go, and send them there."""
 
+import io
 import os
 import sys
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 from cookscale.errors import CookscaleError, UsageError, listing
 from cookscale.options.kinds import FilePath
+from cookscale.options.request import Request
 from cookscale.output.files.atomic import is_closed_pipe, is_stream, write_together
 from cookscale.output.files.formats import delimited, json_object
 from cookscale.output.presentation import figure_of
@@ -33,7 +36,9 @@ PLOT_FORMATS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
 Destination = tuple[Path, str]  # and its format
 
 
-def checked_destinations(outputs: Sequence[FilePath], plot: FilePath | None, source: object) -> list[Destination]:
+def checked_destinations(
+    outputs: Sequence[FilePath], plot: FilePath | None, source: object, request: Request
+) -> list[Destination]:
     """Refuse, before any work, what could not or must not be written. `source` is the data as given."""
     named = [(path, TABLE_FORMATS) for path in outputs] + ([] if plot is None else [(plot, PLOT_FORMATS)])
     destinations = [_destination(Path(os.path.expanduser(path)), formats) for path, formats in named]
@@ -46,8 +51,8 @@ def checked_destinations(outputs: Sequence[FilePath], plot: FilePath | None, sou
             _check_writable(path, target)
         except OSError as error:
             raise UsageError(f"Cannot write '{path}': {error.strerror}.") from error
-        if _is_input(target, source):
-            raise UsageError(f"'{path}' is the input file, which is never overwritten. Choose another name.")
+        if any(_is_input(target, each) for each in (source, *request.input_files.values())):
+            raise UsageError(f"'{path}' is an input file, which is never overwritten. Choose another name.")
         if target in seen:
             raise UsageError(f"'{path}' is named twice as an output.")
         seen.add(target)
@@ -66,15 +71,17 @@ def wanted_by(formats: Iterable[str | None]) -> Wanted:
 def write_all(findings: Findings, destinations: Sequence[Destination], printed_format: str | None = None) -> None:
     """Write every file whole, or leave them all as they were. A failure of standard output counts as one of theirs."""
     track = progress(findings.request.quiet)
+    # Files are passed on to others, and a folder's name may tell of a person or a client.
+    shared = replace(findings, source=findings.source and os.path.basename(findings.source))
 
     def to_a_file(form: str) -> Generator[bytes, None, None]:
         with track("Writing", None):
-            yield from _blocks(findings, form)
+            yield from _blocks(shared, form)
 
     with ExitStack() as stack:
         # A stream may be the terminal itself, where a spinner would break into the lines.
         contents = [
-            (path, _blocks(findings, form) if is_stream(path) else stack.enter_context(closing(to_a_file(form))))
+            (path, _blocks(shared, form) if is_stream(path) else stack.enter_context(closing(to_a_file(form))))
             for path, form in destinations
         ]
         write_together(contents, partial(_print, findings, printed_format) if printed_format else None)
@@ -180,6 +187,8 @@ def _is_input(target: Path, source: object) -> bool:
     try:
         if source is None or (isinstance(source, str) and source == "-"):
             return os.path.samestat(target.stat(), os.fstat(0))
+        if isinstance(source, io.IOBase):
+            return os.path.samestat(target.stat(), os.fstat(source.fileno()))
         return isinstance(source, str | os.PathLike) and target.samefile(os.path.expanduser(source))
-    except OSError:
+    except (OSError, ValueError):
         return False

@@ -1,0 +1,317 @@
+"""Finding the rows of a table that sum up the others: totals, subtotals, means and the like.
+
+A row is left out where a label and the arithmetic both show it. Arithmetic alone, if beyond chance, is refused.
+A chance here is a rough one: how often a row of data would come as close to the statistic as this row does.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.data.cells import Cells
+from cookscale.data.numbers import DecimalMark, is_number, read_numbers
+from cookscale.messages import Messages
+
+Statistic = Callable[[Floats], float]
+
+_WORDS = "total sum summe gesamt mean average avg median mittelwert moyenne promedio totale totaal insgesamt"
+_SUMMARY = re.compile(rf"(?<![a-z])(?:sub|zwischen|gesamt)?(?:{'|'.join(_WORDS.split())})s?(?![a-z])", re.IGNORECASE)
+_STEMS = (b"tota", b"sum", b"mean", b"av", b"medi", b"samt", b"mittelw", b"moyen", b"std")
+_TOTAL = re.compile("tota|sum|gesamt", re.IGNORECASE)
+_TOTALS: tuple[Statistic, ...] = (np.sum, np.mean)  # a row of totals has means where a sum makes no sense
+_CENTRES: tuple[Statistic, ...] = (np.mean, np.median)
+_SPREADS: tuple[Statistic, ...] = (
+    lambda x: x.std(ddof=1),
+    np.std,
+    lambda x: x.std(ddof=1) / math.sqrt(len(x)),
+    lambda x: x.var(ddof=1),
+)
+# Whole cells, since these are also names, states and answers: Max, SD, N.
+_OTHER_LABELS: dict[str, tuple[Statistic, ...]] = {
+    r"s\.?[de]\.?m?|std|st(?:d|andard)?[._ ]*(?:dev(?:iation)?|err(?:or)?)|var(?:iance)?": _SPREADS,
+    r"min(?:imum)?|max(?:imum)?|range": (np.min, np.max, np.ptp),
+    r"n|count": (len,),
+    r"all(?: \w+)?|overall|combined": _TOTALS,
+}
+_OTHER_LABEL = re.compile("(?:" + "|".join(f"({label})" for label in _OTHER_LABELS) + ")[.:]?", re.IGNORECASE)
+
+_WITH_LABEL = 2e-3  # a chance under this confirms a label
+_WITHOUT_LABEL = 1e-3  # for a grand total; a tenth of it where there are more ways to match
+_TRIES = 3  # a label that recurs is a level, once this many of its rows are no summaries
+_CHUNK_BYTES = 2**20
+
+
+@dataclass
+class Survey:
+    """Columns by position. Those of `texts` may hold numbers too. `is_whole` is false if some were not read."""
+
+    numbers: dict[int, Floats]
+    texts: dict[int, Cells]
+    decimal: DecimalMark = DecimalMark()
+    is_whole: bool = True
+
+
+def is_summary(text: str) -> bool:
+    """Whether this could label a row of totals or means."""
+    return len(text) < 60 and _SUMMARY.search(text) is not None
+
+
+def mentions_summary(data: bytes, start: int) -> bool:
+    """A quick look at a large text, to spare reading all its columns."""
+    for position in range(start, len(data), _CHUNK_BYTES):
+        chunk = data[position : position + _CHUNK_BYTES + 20]
+        # Every word has one of these letters, and a single byte is found many times faster than a word.
+        if any(letter in chunk for letter in b"mMtTvV"):
+            chunk = chunk.lower()
+            if any(_has_word(chunk, stem) for stem in _STEMS if all(letter in chunk for letter in stem)):
+                return True
+    return False
+
+
+def _has_word(chunk: bytes, stem: bytes) -> bool:
+    """A stem that comes often is part of a level, so its first few places tell enough."""
+    at = -1
+    for _ in range(50):
+        if (at := chunk.find(stem, at + 1)) < 0:
+            break
+        if stem == b"std" or _SUMMARY.search(chunk[max(at - 12, 0) : at + 14].decode("ascii", "ignore")):
+            return True
+    return False
+
+
+def summary_rows(
+    survey: Survey, missing: Sequence[float], place: Callable[[int], str], messages: Messages
+) -> dict[int, str]:
+    """The label of each row to leave out. `missing` are the numbers that stand for no value."""
+    columns = list(survey.numbers.values())
+    for cells in survey.texts.values():
+        if 2 * sum(map(is_number, cells.texts[:20])) > len(cells.texts[:20]):
+            columns.append(cells.spread(read_numbers([text.strip() for text in cells.texts], survey.decimal).values))
+    if not columns:
+        return {}
+    if missing:
+        columns = [np.where(np.isin(values, missing), np.nan, values) for values in columns]
+    with np.errstate(all="ignore"):
+        found = _Labelled(columns, list(survey.texts.values())).confirmed(place, messages) if survey.texts else {}
+        rows = np.delete(np.arange(len(columns[0])), list(found)) if found else range(len(columns[0]))
+        unlabelled = _unlabelled([values[rows] for values in columns] if found else columns, survey.is_whole)
+    if unlabelled:
+        messages.doubt(
+            "totals",
+            f"The numbers on {place(int(rows[unlabelled[0]]))} are the {unlabelled[1]} of other rows, too closely for "
+            "chance. Remove any row that sums up the others.",
+            "If every row is data",
+        )
+    return found
+
+
+class _Labelled:
+    """The rows whose label names a statistic, and the test of each against the rows that it could sum up."""
+
+    def __init__(self, columns: list[Floats], texts: list[Cells]) -> None:
+        self._columns, self._texts = columns, texts
+        self._labels: list[tuple[str, Integers, tuple[Statistic, ...]]] = []
+        self._marked = np.zeros(len(columns[0]), dtype=bool)
+        self._found: dict[int, str] = {}
+        self._closing: list[int] = []  # summaries of all the rows above them
+        for cells in texts:
+            for code, text in enumerate(map(str.strip, cells.texts)):
+                other = _OTHER_LABEL.fullmatch(text)
+                if other or is_summary(text):
+                    statistics = _TOTALS if _TOTAL.search(text) else _CENTRES
+                    if other:
+                        statistics = list(_OTHER_LABELS.values())[(other.lastindex or 1) - 1]
+                    if 0 < 2 * len(rows := np.flatnonzero(cells.codes == code)) < len(cells.codes):
+                        self._labels.append((text, rows, statistics))
+                if len(self._labels) > 2_000:  # these are remarks
+                    break
+
+    def confirmed(self, place: Callable[[int], str], messages: Messages) -> dict[int, str]:
+        # Which rows are data is not known at first. So try without all that have a label, then without those that
+        # have a plain one such as Total, and then without only the label's own and those already found.
+        tried = set()
+        for labels in (self._labels, [label for label in self._labels if is_summary(label[0])], [], []):
+            suspects = np.zeros_like(self._marked)
+            for _, rows, _ in labels:
+                suspects[rows] = True
+            for text, rows, statistics in self._labels:
+                if rows[0] not in self._found:
+                    self._marked = suspects.copy()
+                    self._marked[[*rows, *self._found]] = True
+                    if (state := (text, rows[0], self._marked.sum(), len(self._found))) not in tried:
+                        tried.add(state)
+                        self._test(text, rows, statistics)
+        last = len(self._marked) - 1
+        for row in self._closing:
+            if 0 < len(rest := [r for r in range(row, last + 1) if r not in self._found]) <= min(4, row / 4):
+                messages.doubt(
+                    "totals",
+                    f"The row on {place(row)} sums up those above it, but {place(rest[0])} comes after it. "
+                    "Remove every row that is not data.",
+                    "If they all are",
+                )
+        for text, rows, _ in self._labels:
+            if rows.tolist() == [last] and last not in self._found and _SUMMARY.fullmatch(text):
+                messages.warn(
+                    f"The last row, number {last + 1}, is labelled like a summary. "
+                    "Its numbers are not the others' total or mean, so it is read as data."
+                )
+        return self._found
+
+    def _test(self, text: str, rows: Integers, statistics: tuple[Statistic, ...]) -> None:
+        chances: dict[int, tuple[float, str]] = {}
+        for tried, row in enumerate(rows.tolist()):
+            if tried - len(chances) >= max(_TRIES, len(chances) / 3):
+                return
+            beside_one = row - 1 in self._found or row + 1 in self._found
+            fits = []
+            for scope, others in self._scopes(row, text):
+                chance, misses = _chance(self._columns, row, others, statistics)
+                is_plain = scope == "all" and len(rows) == 1 and _SUMMARY.fullmatch(text) and chance < 1
+                follows = beside_one and len(rows) == 1 and (chance < 1 or not is_summary(text))
+                if chance <= 1:
+                    fits.append((0.0 if not misses and (is_plain or follows) else chance, scope))
+            if fits:
+                chances[row] = min(fits)
+        # Many rows that each come near by chance are no evidence, since rows of one level resemble one another.
+        bar = min(_WITH_LABEL, 0.2 ** min(len(chances), 100))
+        if 4 * len(chances) > 3 * len(rows) and math.prod(fit[0] for fit in list(chances.values())[:100]) < bar:
+            self._found |= dict.fromkeys(chances, text)
+            if len(rows) == 1 and chances[rows[0]][1] == "top" and not text.lower().startswith("sub"):
+                self._closing.append(int(rows[0]))
+
+    def _scopes(self, row: int, text: str) -> Iterator[tuple[str, Integers]]:
+        """The sets of rows that this one could sum up."""
+        data = np.flatnonzero(~self._marked)
+        if not len(data):
+            return
+        at = int(np.searchsorted(data, row))
+        yield "all", data
+        if 0 < at < len(data):
+            yield "top", data[:at]
+        runs = np.flatnonzero(np.diff(data) > 1) + 1
+        start, end = runs[runs < at].max(initial=0), runs[runs > at].min(initial=len(data))
+        if 0 < start < at:
+            yield "above", data[start:at]
+        if at < end and end - at < len(data):
+            yield "below", data[at:end]
+        # Its group may be named in another column, or in the label, as in "North total".
+        group = _SUMMARY.sub("", text).strip(" :-()")
+        for cells in self._texts:
+            code = cells.texts.index(group) if group and group in cells.texts else cells.codes[row]
+            if 1 < len(members := data[cells.codes[data] == code]) < len(data):
+                yield "group", members
+
+
+def _chance(columns: list[Floats], row: int, others: Integers, statistics: tuple[Statistic, ...]) -> tuple[float, int]:
+    """The chance that the row would match one of the statistics in as many columns, and how many it misses.
+
+    It is infinite if the row is no summary of these others.
+    """
+    chances, misses, by_sums = [], 0, 1.0
+    for values in columns:
+        if not np.isfinite(value := values[row]) or not len(part := values[others][np.isfinite(values[others])]):
+            continue
+        if len(part) == 1:  # a group of one is its own total and mean
+            misses += statistics not in (_TOTALS, _CENTRES) or part[0] != value
+            continue
+        unit = _unit(np.array([value]))
+        if statistics is _TOTALS and np.count_nonzero(part) > 1 and _adds_up(value, part):
+            chances.append(max(_chance_of_sum(value, part), ((values == value).sum() - 2) / len(values)))
+            by_sums *= chances[-1]
+        elif statistics in (_TOTALS, _CENTRES) and (part == value).sum() > 1:
+            continue  # a year or a group's number
+        elif any(abs(statistic(part) - value) <= 0.51 * unit + 1e-7 * abs(value) for statistic in statistics):
+            # Data seldom have more decimals than the rest of their column.
+            width = max(unit, 1e-7 * abs(value)) * (0.01 if unit < _unit(part) else 1)
+            chances.append(min(1, max(width / (part.std() or width), (part == value).mean())))
+        elif (misses := misses + 1) > 8 + 2 * len(chances):
+            break
+    # Sums that are beyond chance by themselves may stand beside any number of rates.
+    allowed = math.inf if by_sums < _WITHOUT_LABEL else 0 if statistics is _TOTALS and by_sums == 1 else len(chances)
+    if misses > allowed:
+        return math.inf, misses
+    return min(1, math.prod(chances) * math.comb(len(chances) + misses, min(misses, len(chances)))), misses
+
+
+def _unit(values: Floats) -> float:
+    """The place of the last decimal that is written."""
+    values = values[:200]
+    return next((10.0**-places for places in range(8) if np.abs(values.round(places) - values).max() < 1e-9), 1e-8)
+
+
+def _adds_up(value: float, part: Floats) -> bool:
+    if abs(part.sum() - value) > 1 + 0.06 * math.sqrt(len(part)) + 1e-7 * abs(value):
+        return False
+    # A sheet adds its numbers before it rounds them for show.
+    unit = _unit(np.append(value, part[:200]))
+    slack = 0 if unit == 1 else 0.51 * _unit(np.array([value])) + 0.6 * unit * math.sqrt(len(part))
+    return bool(abs(part.sum() - value) <= slack + 1e-7 * abs(value))
+
+
+def _chance_of_sum(value: float, part: Floats) -> float:
+    """Small for a sum with many digits that is far larger than its terms."""
+    step = _unit(np.append(value, part[:200]))
+    if step == 1 and abs(value) < 1e15:
+        step = float(np.gcd.reduce(part[:200].astype(np.int64))) or 1
+    else:
+        step = max(step * math.sqrt(len(part)), 1e-7 * abs(value))
+    largest = np.abs(part).max()
+    return float(min(1, step / max(abs(value), largest) * min(1, largest / abs(value))))
+
+
+def _unlabelled(columns: list[Floats], is_whole: bool) -> tuple[int, str] | None:
+    """A row whose numbers are sums or means beyond chance, and which of the two they are."""
+    count = len(columns[0])
+    totals: dict[int, list[float]] = {}
+    for values in columns:
+        filled = values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0)
+        total = filled.sum()
+        row = int(filled.argmax() if total > 0 else filled.argmin())
+        if abs(2 * filled[row] - total) < 0.01 * abs(total) and np.count_nonzero(filled) > 4:
+            part = np.delete(filled, row)
+            if _adds_up(filled[row], part := part[part != 0]):
+                totals.setdefault(row, []).append(_chance_of_sum(filled[row], part))
+    for row, chances in totals.items():
+        if math.prod(chances) * math.sqrt(math.comb(len(columns), min(len(chances), 3))) < _WITHOUT_LABEL:
+            return row, "sum"
+    if (row := _subtotal(columns)) is not None:
+        return row, "sum"
+    if (row := _subtotal([values[::-1] for values in columns])) is not None:
+        return count - 1 - row, "sum"
+    if is_whole and count > 5:
+        # A row of means may have one of standard deviations after it.
+        for row, others in ((count - 1, (0, count - 1)), (count - 2, (0, count - 2)), (0, (1, count))):
+            chance, misses = _chance(columns, row, np.arange(*others), (np.mean,))
+            recurs = any((values == values[row]).sum() > 1 and values[row] % 1 for values in columns)  # as if imputed
+            if not misses and chance < _WITHOUT_LABEL / 100 and not recurs:
+                return row, "mean"
+    return None
+
+
+def _subtotal(columns: list[Floats]) -> int | None:
+    """The first of the rows that each hold the sum of the run since the one before."""
+    for leader in columns[:50]:
+        start, ends, chances = 0, [], {}
+        while len(ends) < 5 and (end := _end_of_run(leader, start)) is not None:
+            for values in columns:
+                part = values[start:end][np.isfinite(values[start:end])]
+                if np.count_nonzero(part) > 1 and _adds_up(values[end], part) and (values == values[end]).sum() < 3:
+                    # Columns that are multiples of one another, and runs that repeat, count once.
+                    chances[round(part[0] / values[end], 6)] = _chance_of_sum(values[end], part)
+            ends.append(end)
+            start = end + 1
+        if len(chances) > 1 and math.prod(chances.values()) * len(columns) ** 2 < _WITHOUT_LABEL / 100:
+            return ends[0]
+    return None
+
+
+def _end_of_run(values: Floats, start: int) -> int | None:
+    run = np.nan_to_num(values[start : start + 20_000])
+    closes: Booleans = np.isclose(run[2:], np.cumsum(run)[1:-1], rtol=1e-6, atol=0) & (run[2:] != 0)
+    closes &= np.cumsum(run != 0)[1:-1] > 1
+    return start + 2 + int(closes.argmax()) if closes.any() else None
