@@ -13,6 +13,7 @@ from cookscale.options.kinds import (
     FilePath,
     Kind,
     Label,
+    NameList,
     NameOrNumber,
     Printed,
     Probability,
@@ -142,7 +143,7 @@ class Request:
 
     params: tuple[str, ...] = option(
         _MEASURED,
-        CommaList(),
+        NameList(),
         "A,B",
         "Only these coefficients. A term's name means all of its own.",
         default=(),
