@@ -88,10 +88,16 @@ def stand_ins(
     fit: Fit, units: Sets, members: Sets, target: Target, rng: np.random.Generator, workers: Workers
 ) -> StandIns:
     """Stand-ins for the real sets, and their laws. `units` are the rows or groups; `members` lists each set's."""
-    patterns, pattern_of = size_patterns(units, members)
-    if np.ptp(units.sizes):
+    subjects, sized = fit.subjects(), units
+    if subjects is not None:  # sizes are counted in subjects, and none is cut in two
+        unit_of_row = units.owner[np.argsort(units.rows)]
+        sized = Sets.of_codes(unit_of_row[subjects.rows[subjects.starts[:-1]]])
+    patterns, pattern_of = size_patterns(sized, members)
+    if np.ptp(sized.sizes):
         _require_memory_to_cut(units, patterns)
-    drawn = draw_lookalikes(units, patterns, rng)
+    drawn = draw_lookalikes(sized, patterns, rng)
+    if subjects is not None and drawn.surplus is not None:
+        drawn = replace(drawn, surplus=subjects.unions(drawn.surplus))
 
     # Single units are drawn again and again, so each is deleted just once.
     if members.sizes.max() == 1:

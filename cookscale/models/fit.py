@@ -324,9 +324,24 @@ class Fit(ABC):
         """The same fit, told which rows are deleted together, in case its law follows them."""
         return self
 
+    def subjects(self) -> Sets | None:
+        """The rows of each subject, where their number says only how its follow-up was written down."""
+        return None
+
+    def sizes_of(self, sets: Sets) -> Integers:
+        """In rows, or in `subjects` if there are any."""
+        if (subjects := self.subjects()) is None:
+            return sets.sizes
+        opens = np.isin(sets.rows, subjects.rows[subjects.starts[:-1]])
+        return np.bincount(sets.owner[opens], minlength=len(sets))
+
     def resampled(self, rng: np.random.Generator) -> "Fit":
         """The same model, fitted to a response drawn from this one."""
         return self.model.with_response(self.draw(rng)).fit(self)
+
+    def resampled_with(self, sets: Sets, rng: np.random.Generator) -> tuple["Fit", Sets]:
+        """The same, with these sets as rows of the draw."""
+        return self.resampled(rng), sets
 
     def simulator(self, sets: Sets, target: Floats) -> Simulator:
         """The bootstrap of the first-order changes; `target` (p, k) is orthonormal.
@@ -334,31 +349,31 @@ class Fit(ABC):
         This fits every draw. A kind may override it with the projected bootstrap, which fits none.
         """
 
-        def first_order_changes(other: Fit) -> Floats:
+        def first_order_changes(other: Fit, sets: Sets) -> Floats:
             changes = np.empty((len(sets), *other.estimates.shape))
             for share in other.shares(sets):
                 changes[share.index] = share.change
             return changes
 
-        return self._fitting_simulator(len(sets), target, first_order_changes)
+        return self._fitting_simulator(sets, target, first_order_changes)
 
     def refitting_simulator(self, sets: Sets, target: Floats) -> Simulator:
         """The bootstrap that refits every draw and every deletion."""
-        return self._fitting_simulator(len(sets), target, lambda other: other.refit(sets, Workers(), warm=True).change)
+        return self._fitting_simulator(sets, target, lambda other, own: other.refit(own, Workers(), warm=True).change)
 
-    def _fitting_simulator(self, set_count: int, target: Floats, changes_in: Callable[["Fit"], Floats]) -> Simulator:
+    def _fitting_simulator(self, sets: Sets, target: Floats, changes_in: Callable[["Fit", Sets], Floats]) -> Simulator:
         combinations = self.combinations_along(target)
-        no_estimate = np.full((set_count, target.shape[1], self.response_count), np.nan)
+        no_estimate = np.full((len(sets), target.shape[1], self.response_count), np.nan)
 
         def one_draw(rng: np.random.Generator) -> Floats:
             try:
-                other = self.resampled(rng)
+                other, own_sets = self.resampled_with(sets, rng)
             except UsageError:
                 raise
             except CookscaleError:
                 return no_estimate
             if not other.summary.converged or other.rank < self.rank:
                 return no_estimate
-            return nearest_orthonormal(other.root.T @ combinations).T @ changes_in(other)
+            return nearest_orthonormal(other.root.T @ combinations).T @ changes_in(other, own_sets)
 
         return lambda rng, count: np.stack([one_draw(rng) for _ in range(count)], axis=-1)

@@ -151,7 +151,7 @@ def test_a_deletion_that_sends_a_coefficient_to_infinity():
 def test_draws_follow_the_fitted_hazard_and_the_censoring():
     data = follow_up(9, 1500)
     fit, rng = fitted(HARD, data), np.random.default_rng(0)
-    drawn = [fit.resampled(rng) for _ in range(20)]
+    drawn = [fit.resampled_with(Sets.of_rows(1), rng)[0] for _ in range(20)]
     moves = np.array([fit.standardize(other.estimates - fit.estimates)[:, 0] for other in drawn])
     assert np.abs(moves.mean(axis=0)).max() < 0.9
     assert_allclose(moves.std(), 1, atol=0.35)
@@ -214,8 +214,7 @@ def test_the_variance_of_a_rows_score_does_not_rest_on_its_own_follow_up():
     data, rng = follow_up(11, 200), np.random.default_rng(0)
     fit = fitted(HARD, data, weights="w")
     (share,) = fit.score_shares(Sets.of_rows(200))
-    stop, event = fit._survival_law.draw(rng, 300)
-    risk_sets = RiskSets(fit.model.follow_up.start, stop, event, fit.model.weights)
+    risk_sets = RiskSets(*fit._survival_law.draw(rng, 300))
     drawn = PartialLikelihood(risk_sets, fit.likelihood.design, fit.likelihood.predictor)
     mean_squares = (drawn.row_scores**2).sum(axis=0).reshape(300, 200).mean(axis=0) / data["w"]
     assert np.corrcoef(share.values.sum(axis=1), mean_squares)[0, 1] > 0.9
@@ -234,8 +233,3 @@ def test_a_fit_is_refused_just_where_a_linear_program_finds_no_maximum(seed):
     else:
         scores = written_out(data, fitted(HARD, data, weights="w").estimates[:, 0])[1]
         assert_allclose(scores.sum(axis=0), 0, atol=1e-8)
-
-
-def test_subjects_with_several_rows_get_a_warning_on_their_p_values():
-    said = [findings("cscd", formula, follow_up(), by="id", draws=19).warnings for formula in (HARD, PLAIN)]
-    assert ["one subject's follow-up" in " ".join(warnings) for warnings in said] == [True, False]

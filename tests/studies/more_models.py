@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 import cookscale
 from tests.studies.designs import effects, grouped, unequal_sizes
@@ -22,6 +23,7 @@ class Case:
     sizes: tuple = tuple(unequal_sizes(30))
     data_sets: int = 200
     commands: tuple = ("cscd", "scd")
+    by_size: bool = True  # not where a set's number of rows is an outcome
 
 
 def _survival(rng, data):
@@ -45,6 +47,25 @@ def _changing(rng, data):
     return data[data.groupby("g")["status"].cumsum() == data["status"]]
 
 
+def _recurring(rng, data):
+    """A group is a subject, followed for 2 to 8 time units, with a row up to each of its events and one after."""
+    end = rng.uniform(2, 8, len(data))
+    spells = data.assign(end=end).loc[data.index.repeat(1 + rng.poisson(end * np.exp(predictor(data)) / 4))]
+    spells["status"] = spells.duplicated("g", keep="last")
+    spells["time"] = spells["end"] * np.where(spells["status"], rng.random(len(spells)), 1)
+    spells = spells.sort_values(["g", "time"], ignore_index=True)
+    return spells.assign(entry=spells.groupby("g")["time"].shift(fill_value=0))
+
+
+def _two_periods(rng, data):
+    """As `_survival`, cut at time 0.5 so that x can have another coefficient after it."""
+    data = _survival(rng, data)
+    early = data.assign(entry=0, time=data["time"].clip(upper=0.5), status=data["status"] & (data["time"] <= 0.5))
+    return pd.concat(
+        [early.assign(period="early"), data[data["time"] > 0.5].assign(entry=0.5, period="late")], ignore_index=True
+    )
+
+
 def _studies(between, within, rng, data):
     variance = rng.lognormal(-1, 0.8, len(data))
     random = between * effects(rng, data["g"]) + within * rng.normal(size=len(data))
@@ -64,6 +85,7 @@ def _inverse_gaussian(rng, data):
 
 
 _COX, _MIXED = "Surv(time, status) ~ x + u", "y ~ x + u + (1|g)"
+_STRETCHES = "Surv(entry, time, status) ~ x + u"
 _DRAWN, _KNOWN = {"draws": DRAWS}, {"known_variance": "v"}
 _CONDITIONAL = ("cscd",)  # where the stand-ins of scd would take most of the time
 CASES = {
@@ -71,8 +93,10 @@ CASES = {
     "Cox, 50 single rows": Case(_survival, _COX, _DRAWN, (1,) * 50, 400),
     "Cox, 300 single rows": Case(_survival, _COX, _DRAWN, (1,) * 300),
     "Cox, ties, strata, late entry": Case(_tied_and_late, "Surv(entry, time, status) ~ x + u + strata(s)", _DRAWN),
-    "Cox, a changing covariate": Case(
-        _changing, "Surv(entry, time, status) ~ x + u", _DRAWN, (8,) * 60, commands=_CONDITIONAL
+    "Cox, a changing covariate": Case(_changing, _STRETCHES, _DRAWN, (8,) * 60, by_size=False),
+    "Cox, recurrent events": Case(_recurring, _STRETCHES, _DRAWN, (1,) * 60, by_size=False),
+    "Cox, a changing coefficient": Case(
+        _two_periods, "Surv(entry, time, status) ~ x:period + u", _DRAWN, (1,) * 60, by_size=False
     ),
     "common effect, 15 studies": Case(partial(_studies, 0, 0), "y ~ u + x", _KNOWN, (1,) * 15, 1_000),
     "meta-regression, 30 studies": Case(partial(_studies, 0.5, 0), _MIXED, _KNOWN, (1,) * 30, 400),
@@ -103,7 +127,10 @@ def tables(samples):
             sample.cell.name,
             f"`{command}`",
             *judged(
-                [sample.mean(f"{command} small"), sample.mean(f"{command} large")],
+                [
+                    sample.mean(f"{command} {size if CASES[sample.cell.name].by_size else 'all'}")
+                    for size in ("small", "large")
+                ],
                 [sample.mean(f"{command} any")],
                 False,
             ),

@@ -1,5 +1,7 @@
 """The bootstrap of a Cox model: event times from the fitted hazard, and censoring from its Kaplan-Meier estimate."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,11 +9,14 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.limits import require_memory
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.risk_sets import FollowUp, RiskSets
+from cookscale.models.cox.subjects import Subjects
 from cookscale.models.fit import Simulator
 from cookscale.numerics.matrices import inverse_root, nearest_orthonormal, solve_positive
 from cookscale.numerics.segments import Sets, slices
 
 _CERTAIN = 40.0  # a step of the cumulative hazard that nobody survives
+_SPARE_SLOTS = 4  # standard deviations of a spell's number of events
+_MOST_EVENTS = 3  # times as many as any subject has had
 _FLOATS_FOR_EACH = 6  # of a draw's rows and columns, so that a batch stays in the cache
 
 
@@ -31,68 +36,114 @@ class _Hazard:
         step = np.searchsorted(self.times, times, side="right") - 1
         return np.where(self._strata[step] == self._row_strata, self._cumulative[step], 0) - self._at_start
 
-    def reached(self, amounts: Floats) -> tuple[Integers, Floats]:
+    def reached(self, amounts: Floats, rows: Integers | slice = slice(None)) -> tuple[Integers, Floats]:
         """The step in which each row (D, n) has met this much hazard since its start, and the fraction of it left."""
-        goal, never = self._at_start + amounts, len(self.times) - 1
-        if self._row_strata.any():  # complex numbers sort by their real parts first
-            step = np.searchsorted((self._strata + 1j * self._cumulative)[:-1], self._row_strata + 1j * goal)
+        goal, strata, never = self._at_start[rows] + amounts, self._row_strata[rows], len(self.times) - 1
+        if strata.any():  # complex numbers sort by their real parts first
+            step = np.searchsorted((self._strata + 1j * self._cumulative)[:-1], strata + 1j * goal)
         else:
             step = np.searchsorted(self._cumulative[:-1], goal)
-        step = np.maximum(step, self._first)
-        step[self._strata[step] != self._row_strata] = never
+        step = np.maximum(step, self._first[rows])
+        step[self._strata[step] != strata] = never
         return step, np.clip((self._cumulative[step] - goal) / self.steps[step], 0, 1)
 
 
 class SurvivalLaw:
-    """The law of new follow-up for the same rows, each from its own start."""
+    """The law of new follow-up for the same subjects, each from its own start.
 
-    def __init__(self, rows: FollowUp, likelihood: PartialLikelihood) -> None:
-        self.rows, sets = rows, likelihood.risk_sets
-        opening = sets.events[sets.tie_starts]
-        self._events = _Hazard(rows.stop[opening], rows.strata[opening], np.bincount(sets.tie, likelihood.hazard), rows)
+    A subject goes through its spells, and stays in the last, until it is censored or has an event that cannot recur.
+    A draw has one *slot* for each spell, or with recurrent events several, and gives those that it leaves unused no
+    weight. `likelihood` is of the data's rows, with a design that holds for a row at any time.
+    """
+
+    def __init__(self, rows: FollowUp, subjects: Subjects, likelihood: PartialLikelihood) -> None:
+        self.subjects, self.likelihood, sets = subjects, likelihood, likelihood.risk_sets
+        first, last, self._continues = subjects.first_rows, subjects.last_rows, subjects.continues
+        self._spells = spells = replace(rows.take(first), stop=rows.stop[last], event=rows.event[last])
+        opening, steps = sets.events[sets.tie_starts], np.bincount(sets.tie, likelihood.hazard)
+        self._events = _Hazard(rows.stop[opening], rows.strata[opening], steps, spells)
         self._is_tied = np.append(sets.tie_sizes > 1, True)
-        self._relative_risk = likelihood.relative_risk
-        self._censoring = _censoring(rows, sets.weights)
-        self._last: Floats = pd.Series(rows.stop).groupby(rows.strata).transform("max").to_numpy()
+        self._relative_risk, self._weights = likelihood.relative_risk[first], sets.weights[first]
+        ends_with_event = spells.event & (not subjects.recurrent)
+        self._censoring = _censoring(spells, ends_with_event, ~(ends_with_event | self._continues), self._weights)
+        latest = pd.Series(spells.stop).groupby(spells.strata).transform("max").to_numpy()
+        self._ends: Floats = np.where(self._continues, spells.stop, latest)
+        self._exposure = self._relative_risk * self._events.met_by(self._ends)
+
+        room = np.ones(len(first), np.intp)
+        if subjects.recurrent:
+            expected = np.minimum(
+                self._exposure, _MOST_EVENTS * subjects.rows.sum(rows.event[subjects.rows.rows] * 1).max()
+            )
+            room += np.ceil(expected + _SPARE_SLOTS * np.sqrt(expected)).astype(np.intp)
+        self._spell_of_slot = np.repeat(np.arange(len(first)), room)
+        self.slot_rows: Integers = first[self._spell_of_slot]  # a row of the data that each slot is like
 
     def event_quantiles(self, count: int) -> tuple[Integers, Floats]:
-        """For expectations over each row's event: ties (count, n), and the chance that each stands for.
+        """For expectations over each spell's events: ties (count, m), and the number of events that each stands for.
 
-        They cut into equal parts the chance of an event before the stratum's end. Censoring takes its part of each.
+        They cut into equal parts the events to expect before the spell's end. Censoring takes its part of each.
         """
-        chance = -np.expm1(-self._relative_risk * self._events.met_by(self._last))
-        amounts = -np.log1p(-chance * (np.arange(count)[:, None] + 0.5) / count)
+        parts, leaving = (np.arange(count)[:, None] + 0.5) / count, self._censoring.met_by(self._ends)
+        if self.subjects.recurrent:
+            events, amounts = self._exposure, self._exposure * parts
+        else:
+            events, leaving = -np.expm1(-self._exposure), leaving + self._exposure
+            amounts = -np.log1p(-events * parts)
         tie = self._events.reached(amounts / self._relative_risk)[0]
         happens = tie < len(self._is_tied) - 1
-        uncensored = np.exp(-self._censoring.met_by(np.where(happens, self._events.times[tie] - 0.5, self.rows.start)))
-        return tie * happens, happens * uncensored * chance / count
+        censoring = self._censoring.met_by(np.where(happens, self._events.times[tie] - 0.5, self._spells.start))
+        earlier = _sums_before(np.minimum(leaving, _CERTAIN), self.subjects.of_spell)
+        return tie * happens, happens * np.exp(-censoring - earlier) * events / count
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Booleans]:
-        """The stops and the events, each (D, n)."""
-        amounts = rng.standard_exponential((2, count, len(self._last)))
-        step, left = self._events.reached(amounts[0] / self._relative_risk)
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Booleans, Floats]:
+        """The slots' starts, stops, events and weights, each broadcasting to (D, slots)."""
+        spell, start, weights = self._spell_of_slot, self._spells.start, self._weights
+        amounts = rng.standard_exponential((count, len(spell)))
+        if self.subjects.recurrent:
+            amounts += _sums_before(amounts, spell)
+        step, left = self._events.reached(amounts / self._relative_risk[spell], spell)
         # Draws are tied only where the data are. Elsewhere they spread over a moment just before the time.
         event_time = self._events.times[step] - np.where(self._is_tied[step], 0, left / 2)
-        censored_at = np.minimum(self._censoring.times[self._censoring.reached(amounts[1])[0]], self._last)
-        return np.minimum(event_time, censored_at), event_time <= censored_at
+        censored_at = self._censoring.times[self._censoring.reached(rng.standard_exponential((count, len(start))))[0]]
+        limit = np.minimum(censored_at, self._ends)[:, spell]
+        stop, event = np.minimum(event_time, limit), event_time <= limit
+
+        if self._continues.any():
+            is_last = (censored_at <= self._ends) | (False if self.subjects.recurrent else event)
+            weights = weights * (_sums_before(is_last, self.subjects.of_spell) == 0)
+        if self.subjects.recurrent:
+            start = np.where(np.diff(spell, prepend=-1) > 0, start[spell], np.roll(stop, 1, axis=1))
+            weights = weights[..., spell] * (start < stop)
+        return start, stop, event, weights
 
 
-def _censoring(rows: FollowUp, weights: Floats) -> _Hazard:
+def _sums_before(values: np.ndarray, runs: Integers) -> Floats:
+    """Along the last axis, the sum of the earlier values of the same run. `runs` is ascending."""
+    before = np.cumsum(values, axis=-1) - values
+    return before - before[..., np.searchsorted(runs, runs)]
+
+
+def _censoring(spells: FollowUp, event: Booleans, censored: Booleans, weights: Floats) -> _Hazard:
     """Kaplan and Meier's estimate. An event comes before a censoring at the same time."""
-    sets = RiskSets(
-        rows.start, np.where(rows.event, np.ceil(rows.stop) - 0.5, np.ceil(rows.stop)), ~rows.event, weights
-    )
+    sets = RiskSets(spells.start, np.ceil(spells.stop) - event / 2, censored, weights)
     opening = sets.tie_starts
     chance = (sets.term_weights[opening] * sets.tie_sizes) / sets.spans.over_rows(weights[None])[0, opening]
     steps = -np.log(np.maximum(1 - chance, np.exp(-_CERTAIN)))
-    return _Hazard(sets.times[opening], rows.strata[sets.events[opening]], steps, rows)
+    return _Hazard(sets.times[opening], spells.strata[sets.events[opening]], steps, spells)
 
 
-def projected_simulator(law: SurvivalLaw, fitted: PartialLikelihood, sets: Sets, target: Floats) -> Simulator:
+def places_of(sets: Sets, like: Integers) -> Sets:
+    """The same sets, as places in `like`, which names a row of the data for each spell or slot."""
+    return Sets.of_codes(like, int(sets.rows.max()) + 1).unions(sets)
+
+
+def projected_simulator(law: SurvivalLaw, sets: Sets, target: Floats) -> Simulator:
     """Each draw has risk sets of its own, and so its own F and s. Its scores are projected, to f − s F⁻¹ Σ f."""
     from scipy import sparse
 
-    (row_count, rank), weights = fitted.design.shape, fitted.risk_sets.weights
+    design, predictor = law.likelihood.design[law.slot_rows], law.likelihood.predictor[law.slot_rows]
+    (row_count, rank), sets = design.shape, places_of(sets, law.slot_rows)
 
     require_memory(3.0 * row_count * rank**2, f"The bootstrap of a Cox model of {rank:,} coefficients")
     is_each_row = len(sets) == row_count and np.array_equal(sets.rows, np.arange(row_count))
@@ -106,9 +157,9 @@ def projected_simulator(law: SurvivalLaw, fitted: PartialLikelihood, sets: Sets,
             *of_rows.shape[:-1], -1
         )
 
-    def changes(stop: Floats, event: Booleans) -> Floats:
+    def changes(start: Floats, stop: Floats, event: Booleans, weights: Floats) -> Floats:
         count = len(stop)
-        drawn = PartialLikelihood(RiskSets(law.rows.start, stop, event, weights), fitted.design, fitted.predictor)
+        drawn = PartialLikelihood(RiskSets(start, stop, event, weights), design, predictor)
         total_step = solve_positive(drawn.information, drawn.score)
         # The target's axes in each draw's standard coordinates.
         root = inverse_root(drawn.information)

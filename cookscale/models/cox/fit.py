@@ -1,16 +1,20 @@
 """A fitted Cox model."""
 
 from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from cookscale.arrays import Floats
 from cookscale.models.cox.deletion import is_quick, refit_cox
-from cookscale.models.cox.draws import SurvivalLaw, projected_simulator
+from cookscale.models.cox.draws import SurvivalLaw, places_of, projected_simulator
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.shares import cox_shares, grip_of_rows, settle_dominant, typical_information
+from cookscale.models.cox.subjects import Subjects, subjects_of
 from cookscale.models.fit import AnalyticLaw, Fit, Refits, Simulator, Summary
 from cookscale.models.kinds import Dropped, Kind
 from cookscale.models.sandwich.scores import Scores
@@ -69,7 +73,7 @@ class CoxFit(Fit):
             yield from settle_dominant(self, share, sets)
 
     def score_shares(self, sets: Sets) -> Iterator[Share]:
-        return cox_shares(self, sets, typical_information(self._survival_law, self.likelihood))
+        return cox_shares(self, sets, typical_information(self._survival_law))
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         return refit_cox(self, sets, workers, targets)
@@ -80,25 +84,44 @@ class CoxFit(Fit):
     def scores(self) -> Scores:
         return Scores(self.likelihood.row_scores.T[:, :, None], counts_coefficients=False)
 
+    def with_units(self, units: Sets) -> "CoxFit":
+        codes = np.empty(self.row_count, np.intp)
+        codes[units.rows] = units.owner
+        told = copy(self)
+        told.model = replace(self.model, follow_up=replace(self.model.follow_up, units=codes))
+        return told
+
+    @cached_property
+    def _subjects(self) -> Subjects:
+        model = self.model
+        return subjects_of(model.follow_up, np.column_stack([model.matrix[:, self.kept], model.offset, model.weights]))
+
+    def subjects(self) -> Sets | None:
+        return None if self._subjects.are_rows else self._subjects.rows
+
     @cached_property
     def _survival_law(self) -> SurvivalLaw:
-        return SurvivalLaw(self.model.follow_up, self.likelihood)
+        model, likelihood = self.model, self.likelihood
+        if not self._subjects.are_rows:
+            # The fit may centre each stretch of time apart, but a drawn subject can outlast its own rows.
+            columns = pd.DataFrame(np.column_stack([model.matrix[:, self.kept], model.offset]))
+            centred = (columns - columns.groupby(model.follow_up.strata).transform("median")).to_numpy()
+            predictor = centred @ np.append(self.estimates[:, 0], 1)
+            likelihood = PartialLikelihood(model.risk_sets, centred[:, :-1] @ self.root, predictor)
+        return SurvivalLaw(model.follow_up, self._subjects, likelihood)
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        return np.vstack(self._survival_law.draw(rng, 1)).T
-
-    def law_warnings(self, sets: Sets) -> tuple[str, ...]:
-        if not self.model.has_starts or sets.sizes.max() == 1:
-            return ()
-        return (
-            "If a set's rows are stretches of one subject's follow-up, their number depends on the outcome, and the "
-            "null law takes it as given. The p_value of an early event, or of many repeated ones, is then too small: "
-            "read the flags and p_adjusted instead.",
-        )
+    def resampled_with(self, sets: Sets, rng: np.random.Generator) -> tuple[Fit, Sets]:
+        """A draw has rows of its own, as many as its subjects' follow-up needs."""
+        law = self._survival_law
+        start, stop, event, weights = (each[0] for each in np.broadcast_arrays(*law.draw(rng, 1)))
+        used = weights > 0
+        model = self.model.take(law.slot_rows[used])
+        follow_up = replace(model.follow_up, start=start[used], stop=stop[used], event=event[used])
+        return replace(model, follow_up=follow_up).fit(self), places_of(sets, law.slot_rows[used])
 
     def simulator(self, sets: Sets, target: Floats) -> Simulator:
         """The projected bootstrap. A dominant set's change is the other rows' error, so it is drawn as normal."""
-        projected = projected_simulator(self._survival_law, self.likelihood, sets, target)
+        projected = projected_simulator(self._survival_law, sets, target)
         dominant = [share for share in self.shares(sets) if isinstance(share, DominantShare)]
 
         def simulate(rng: np.random.Generator, count: int) -> Floats:

@@ -24,6 +24,8 @@ class FollowUp:
     stop: Floats
     event: Booleans
     strata: Integers
+    period: float = 0.0  # from one stratum's ranks to the next one's
+    units: Integers | None = None  # the rows of one are deleted together, and may be one subject
 
     @staticmethod
     def of_times(start: Floats | None, stop: Floats, event: Booleans, strata: Integers) -> "FollowUp":
@@ -32,13 +34,23 @@ class FollowUp:
         size = float(np.median(np.abs(times)))
         apart = np.diff(times) > _SAME_TIME * max(size, min(1, size / _TINY_UNITS))
         ranks = np.cumsum(np.concatenate([[1.0], apart]))[places]
-        origin = strata * (ranks.max() + 1)
+        period = float(ranks.max() + 1)
+        origin = strata * period
         return FollowUp(
-            origin + (0 if start is None else ranks[len(stop) :]), origin + ranks[: len(stop)], event, strata
+            origin + (0 if start is None else ranks[len(stop) :]), origin + ranks[: len(stop)], event, strata, period
         )
 
+    def on_one_clock(self, times: Floats) -> Floats:
+        """`start` or `stop`, such that those of different strata can be compared."""
+        return times - self.strata * self.period
+
+    @property
+    def has_late_starts(self) -> bool:
+        return bool(np.ptp(self.on_one_clock(self.start)) > 0)
+
     def take(self, rows: Integers) -> "FollowUp":
-        return FollowUp(self.start[rows], self.stop[rows], self.event[rows], self.strata[rows])
+        units = None if self.units is None else self.units[rows]
+        return FollowUp(self.start[rows], self.stop[rows], self.event[rows], self.strata[rows], self.period, units)
 
 
 class RiskSets:

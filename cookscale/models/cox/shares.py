@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.models.cox.draws import SurvivalLaw
+from cookscale.models.cox.draws import SurvivalLaw, places_of
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.risk_sets import RiskSets
 from cookscale.models.kinds import NoEstimateError
@@ -77,23 +77,19 @@ def _from_other_rows(fit: "CoxFit", share: Share, rows: Integers) -> DominantSha
     )
 
 
-def typical_information(law: SurvivalLaw, likelihood: PartialLikelihood) -> Callable[[Sets], Floats]:
+def typical_information(law: SurvivalLaw) -> Callable[[Sets], Floats]:
     """The sets' information averaged over the follow-up that they might have had, and scaled to add up to F.
 
     A row's own is small if it ends early, so that any early event looks extreme against it.
     """
-    ties, chances = law.event_quantiles(_QUANTILES)
-    means, roots = (
-        likelihood.means[:, likelihood.risk_sets.tie_starts].T,
-        np.sqrt(chances * likelihood.risk_sets.weights),
-    )
+    likelihood, first, (ties, events) = law.likelihood, law.subjects.first_rows, law.event_quantiles(_QUANTILES)
+    design, means = likelihood.design[first], likelihood.means[:, likelihood.risk_sets.tie_starts].T
+    roots = np.sqrt(events * likelihood.risk_sets.weights[first])
 
-    def unscaled(sets: Sets) -> Floats:
-        rows = sets.rows
-        lines = (
-            root[rows, None] * (likelihood.design[rows] - means[tie[rows]])
-            for tie, root in zip(ties, roots, strict=True)
-        )
+    def unscaled(of_rows: Sets) -> Floats:
+        sets = places_of(of_rows, first)
+        at = sets.rows
+        lines = (root[at, None] * (design[at] - means[tie[at]]) for tie, root in zip(ties, roots, strict=True))
         return sum((sets.crossproducts(each, each) for each in lines), np.zeros(1))
 
     values, vectors = np.linalg.eigh(unscaled(Sets.of_lists([np.arange(len(likelihood.design))]))[0])
