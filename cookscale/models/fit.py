@@ -316,10 +316,6 @@ class Fit(ABC):
         """The `residuals` (n, count, r) of the projected bootstrap."""
         raise NotImplementedError("A fit that rebuilds independent rows must draw their residuals.")
 
-    def law_warnings(self, sets: Sets) -> tuple[str, ...]:
-        """Sentences on how the simulated law may misjudge these sets."""
-        return ()
-
     def with_units(self, units: Sets) -> "Fit":
         """The same fit, told which rows are deleted together, in case its law follows them."""
         return self

@@ -6,9 +6,10 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import DataError, UsageError, listing, suggestion
-from cookscale.formula import FixedPart, parse_formula, parse_structure
+from cookscale.formula import FixedPart, parse_formula, parse_grouping, parse_structure
 from cookscale.frozen import frozen
 from cookscale.influence.donors import Donors
+from cookscale.models.kinds import Kind
 from cookscale.study.study import Study
 
 _CANCELLED = 1e-7  # of the sizes of a sum's terms: a sum this small counts as zero
@@ -38,6 +39,13 @@ class _Exchange:
         return (matrix - own) @ fit.root, possible
 
 
+def given_columns(study: Study, written: Sequence[str]) -> tuple[str, ...]:
+    """Each once. A name may be in backticks, as the formula has it."""
+    quoted = [name for name in written if name.startswith("`") and not study.table.has(name)]
+    plain = {name: ":".join(parse_grouping(name, ())) for name in quoted}
+    return tuple(dict.fromkeys(plain.get(name, name) for name in written))
+
+
 def _check_names(study: Study, given: Sequence[str], covariates: tuple[str, ...]) -> None:
     """A column that the model uses in some other way, as for a slope or a correlation, is always kept."""
     request, formula = study.request, parse_formula(study.job.formula)
@@ -56,12 +64,20 @@ def donors_for(study: Study, given: Sequence[str]) -> Donors | None:
     """None if every covariate is given, which leaves the usual law."""
     fixed, fit, units = study.design.fixed, study.fit, study.selection.units
     assert fixed is not None
+    given = given_columns(study, given)
     _check_names(study, given, fixed.covariates)
     if not (others := [name for name in fixed.covariates if name not in given]):
         return None
     if (rebuilding := fit.rebuilding()) is None:
         kind = "absorbed effects" if study.design.absorbed else f"this model ({fit.summary.kind})"
         raise UsageError(f"--given cannot exchange covariates with {kind}.")
+
+    if fit.summary.kind is Kind.GENERALIZED_MIXED and fit.binary_rows().mean() > 0.5:
+        # A donor stays in the data, where it tames its own covariates. Binary rows leave little else to make a tail.
+        raise UsageError(
+            "--given cannot exchange covariates in a mixed model for binary rows, where it would flag clean data too "
+            "often. Leave it out to allow for every covariate, or use scd to allow for none."
+        )
 
     rows, first_rows = study.design.rows[units.rows], study.design.rows[units.rows[units.starts[units.owner]]]
     constant = tuple(name for name in others if fixed.is_constant_within(name, rows, first_rows))

@@ -18,7 +18,7 @@ LAWS = {
     "`cscd --given x`": (
         cookscale.cscd,
         {"given": "x"},
-        {"linear": 150, "random intercepts": 150, "Poisson": 300, "quasi-Poisson": 300, "binomial mixed": 800},
+        {"linear": 150, "random intercepts": 150, "Poisson": 300, "quasi-Poisson": 300},
     ),
     "`cscd --given u`": (cookscale.cscd, {"given": "u"}, {"random intercepts": 60}),
     "`cscd --variances`": (

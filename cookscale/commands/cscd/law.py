@@ -9,7 +9,6 @@ from cookscale.influence.distance import Distances
 from cookscale.influence.donors import Donors
 from cookscale.influence.own_outcome import OwnOutcomes, own_outcomes
 from cookscale.influence.stand_ins import StandIns
-from cookscale.study.cautions import warn_of_rebuilt_binary_groups
 from cookscale.study.study import Study
 
 _DRAWS, _REFITTED_DRAWS = 2_000, 200
@@ -46,8 +45,6 @@ def check_law(study: Study[ScaledRequest], has_donors: bool) -> Law:
         raise UsageError(f"--draws applies to the bootstrap, and this null law is {_named(law)}. Add --null bootstrap.")
     if law is Law.ANALYTIC:
         _check_analytic(study)
-    if has_donors:
-        warn_of_rebuilt_binary_groups(study)
     return law
 
 
