@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-import cookscale
 from cookscale import CookscaleError
 from tests.support.dense import MODELS, Dense, least_squares
 from tests.support.laws import Law
@@ -142,6 +141,7 @@ def test_a_row_in_an_empty_cell_is_not_made():
         ("y ~ x + t", {"given": "t", "variances": True}, "exclude each other"),
         ("y ~ x + t + (1|id)", {"given": "t", "exact": True}, "Leave out --exact"),
         ("count ~ x + t + (1|id)", {"given": "t", "family": "poisson", "rows": True}, "whole levels"),
+        ("event ~ x + t + (1|id)", {"given": "x", "family": "binomial"}, "mixed model for binary rows"),
     ],
 )
 def test_refusals(formula, options, message):
@@ -149,7 +149,7 @@ def test_refusals(formula, options, message):
         table("cscd", formula, DATA, **options)
 
 
-def test_a_mixed_model_for_binary_rows_is_warned_of():
-    with pytest.warns(cookscale.CookscaleWarning) as said:
-        cookscale.cscd("event ~ x + t + (1|id)", DATA, family="binomial", given="x", draws=19)
-    assert any("--given can flag clean data" in str(each.message) for each in said)
+def test_a_name_may_be_in_backticks():
+    data, formula = DATA.rename(columns={"x": "dose (mg)"}), "y ~ `dose (mg)` + t"
+    quoted, plain = (table("cscd", formula, data, given=name) for name in ("`dose (mg)`", "dose (mg)"))
+    assert_allclose(quoted[SUMMARY], plain[SUMMARY])
