@@ -15,6 +15,7 @@ from cookscale.influence.target import Target
 from cookscale.models.covariance import Covariance
 from cookscale.models.fit import Fit
 from cookscale.models.held import held_refits
+from cookscale.models.limit import fit_or_limit
 from cookscale.numerics import special
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets, slices
@@ -91,12 +92,10 @@ def tests_by_refitting(
     def without(i: int) -> list[JointTests | None]:
         rest = np.delete(np.arange(fit.row_count), sets[i])
         try:
-            other = fit.model.take(rest).fit(fit)
+            other, rest = fit_or_limit(fit, rest)
             errors = covariance.for_rows(other, rest)
             restated = [_restated(hypothesis, fit, other) for hypothesis in hypotheses]
-            return [
-                joint_test(other, errors, each) if each.size and other.summary.converged else None for each in restated
-            ]
+            return [joint_test(other, errors, each) if each.size else None for each in restated]
         except CookscaleError:
             return [None] * len(hypotheses)
 

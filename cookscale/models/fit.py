@@ -26,8 +26,6 @@ from cookscale.numerics.matrices import nearest_orthonormal, picked_columns, sol
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
-UNCONVERGED_FIT = "The fit did not converge, so no result can be trusted. Try a simpler model for the variances."
-
 _ROUNDING = 1e-14  # of the sizes of a sum's terms: a sum this small is all rounding
 
 # Given a generator and a count D, every set's change in the target, (S, k, r, D), each draw in its own
@@ -368,7 +366,7 @@ class Fit(ABC):
                 raise
             except CookscaleError:
                 return no_estimate
-            if not other.summary.converged or other.rank < self.rank:
+            if other.rank < self.rank:
                 return no_estimate
             return nearest_orthonormal(other.root.T @ combinations).T @ changes_in(other, own_sets)
 

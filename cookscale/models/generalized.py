@@ -20,14 +20,14 @@ from cookscale.models.families import Family
 from cookscale.models.families.quasi import suited_to
 from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
 from cookscale.models.kinds import Failure, Kind, NoEstimateError
-from cookscale.models.model import Model
+from cookscale.models.model import Escape, Model
 from cookscale.models.outcome import Outcome, outcome_of, warn_of_fractions
 from cookscale.models.outcome_laws import CountLaws, count_laws
 from cookscale.models.rebuilding import GeneralizedSets, Rebuilding
 from cookscale.models.regressors import Regressors
 from cookscale.models.sandwich.scores import Reweighting, Scores
 from cookscale.models.scoring import Scoring, Solutions
-from cookscale.models.separation import escape_direction
+from cookscale.models.separation import escape_direction, escape_of
 from cookscale.models.specification import Specification
 from cookscale.models.weighted import WeightedFit
 from cookscale.numerics.matrices import inverse_root, log_pivots
@@ -154,6 +154,9 @@ class GeneralizedModel(Model):
 
     def with_response(self, y: Floats) -> Self:
         return replace(self, outcome=replace(self.outcome, y=y))
+
+    def escape(self) -> Escape | None:
+        return escape_of(self, self.regressors, self.outcome)
 
     def fit(self, start: Fit | None = None) -> "GeneralizedFit":
         return GeneralizedFit(self, self._solve(start))

@@ -13,6 +13,7 @@ from cookscale.formula import Design
 from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects, range_ends
+from cookscale.models.absorbed.escape import absorbed_escape
 from cookscale.models.absorbed.linear import AbsorbedLinearModel
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.scoring import AbsorbedScoring, Solution, rows_not_separated
@@ -21,7 +22,7 @@ from cookscale.models.afresh import refit_afresh
 from cookscale.models.fit import Fit, Refits
 from cookscale.models.generalized import build_generalized, set_scale, summary_of
 from cookscale.models.kinds import Failure, NoEstimateError
-from cookscale.models.model import Model
+from cookscale.models.model import Escape, Model
 from cookscale.models.outcome import Outcome
 from cookscale.models.regressors import Regressors
 from cookscale.models.specification import Specification
@@ -50,6 +51,9 @@ class AbsorbedGeneralizedModel(Model):
 
     def with_response(self, y: Floats) -> Self:
         return replace(self, outcome=replace(self.outcome, y=y))
+
+    def escape(self) -> Escape | None:
+        return absorbed_escape(self, self.regressors, self.outcome, self.effects)
 
     @np.errstate(all="ignore")
     def fit(self, start: Fit | None = None) -> "AbsorbedGeneralizedFit":
