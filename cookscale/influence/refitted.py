@@ -9,6 +9,7 @@ from cookscale.arrays import Floats, Integers
 from cookscale.frozen import frozen
 from cookscale.influence.distance import distances
 from cookscale.influence.target import Target
+from cookscale.models.afresh import refit_separated
 from cookscale.models.fit import Fit, Refits
 from cookscale.models.kinds import Kind
 from cookscale.numerics.segments import Sets
@@ -70,15 +71,24 @@ class Refitted:
     doubts_left: int = 0  # the sets whose short cut is in doubt, and which were too many to refit
 
 
-def refitted(fit: Fit, sets: Sets, target: Target, cost: Cost, workers: Workers) -> Refitted:
+def refits_for(fit: Fit, sets: Sets, target: Target, workers: Workers, *, errors: bool, warm: bool) -> Refits:
+    """`Fit.refit`, in which a deletion that separates only an unmeasured term still has a result."""
+    directions = target.directions if errors else None
+    refits = fit.refit(sets, workers, directions, warm=warm)
+    refit_separated(fit, refits, target.combinations, directions)
+    return refits
+
+
+def refitted(fit: Fit, sets: Sets, target: Target, cost: Cost, workers: Workers, *, has_changes: bool) -> Refitted:
+    """`has_changes` says that every set's real change is known already, so that only standard errors are news."""
     index, doubts_left = np.arange(len(sets)), 0
     with_errors = len(sets) <= cost.few_seconds or _are_quick(fit, sets)
-    if not (with_errors or fit.changes_are_quick(sets)):
+    if not (with_errors or not has_changes and fit.changes_are_quick(sets)):
         doubtful, most = _doubtful(fit, sets), max(_FEWEST_DOUBTS, cost.refits_in(_FOR_DOUBTS))
         index = np.union1d(_leaders(fit, sets, target)[: cost.leaders], doubtful[:most])
         with_errors, doubts_left = True, len(np.setdiff1d(doubtful, index))
     warm = len(sets) > cost.searches or not cost.is_small
-    refits = fit.refit(sets.take(index), workers, target.directions if with_errors else None, warm=warm)
+    refits = refits_for(fit, sets.take(index), target, workers, errors=with_errors, warm=warm)
     return Refitted(index, refits, len(index) == len(sets), warm, doubts_left)
 
 

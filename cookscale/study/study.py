@@ -14,7 +14,7 @@ from cookscale.formula import Design, Grouping
 from cookscale.frozen import frozen
 from cookscale.influence.distance import Distances, distances
 from cookscale.influence.inference import estimates
-from cookscale.influence.refitted import Cost, Refitted, refitted
+from cookscale.influence.refitted import Cost, Refitted, refits_for, refitted
 from cookscale.influence.target import Target
 from cookscale.messages import Messages
 from cookscale.models.covariance import Covariance
@@ -99,7 +99,9 @@ class Study(Generic[AnyRequest]):
         return found
 
     def refit(self, targets: Target | None = None) -> Refits:
-        refits = self.fit.refit(self.selection.sets, self.workers, targets.directions if targets else None)
+        refits = refits_for(
+            self.fit, self.selection.sets, targets or self.target, self.workers, errors=bool(targets), warm=False
+        )
         for reason in dict.fromkeys(refits.failure[refits.failure != ""].tolist()):
             labels = self.selection.labels[refits.failure == reason].tolist()
             self.messages.warn(f"No result for {self.selection.unit} {listing(labels)}: {reason}.")
@@ -112,7 +114,9 @@ class Study(Generic[AnyRequest]):
     @cached_property
     def refitted(self) -> Refitted:
         """The refits that are affordable without `--exact`. The table and the closing lines share them."""
-        return refitted(self.fit, self.selection.sets, self.target, self.refit_cost, self.workers)
+        return refitted(
+            self.fit, self.selection.sets, self.target, self.refit_cost, self.workers, has_changes=self.refits
+        )
 
     def listed(self, values: Any) -> Any:
         """Of an array with a line for each set, the lines of the sets that the table lists."""

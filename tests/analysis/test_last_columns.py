@@ -8,7 +8,6 @@ import pytest
 
 from cookscale.cli import run as run_command
 from cookscale.models.generalized import GeneralizedFit
-from cookscale.models.mixed.gaussian import GaussianFit
 from tests.support.running import run, table
 from tests.support.samples import SAMPLES
 
@@ -35,15 +34,6 @@ def far_row(seed):
     data["y"] = (rng.logistic(size=60) < 1.5 * data["x"]).astype(int)
     data.loc[0] = 12, 0
     return data
-
-
-@pytest.fixture
-def slow_refits(monkeypatch):
-    monkeypatch.setattr("cookscale.influence.refitted._A_SECOND", 1)
-    monkeypatch.setattr("cookscale.influence.refitted._ROWS_TO_SEARCH", 1)
-    for kind in (GeneralizedFit, GaussianFit):
-        for name in ("refits_are_quick", "changes_are_quick"):
-            monkeypatch.setattr(kind, name, lambda *_: False)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -104,6 +94,7 @@ def test_the_gate_counts_what_stands_apart_even_in_large_data(
     command, shift, status, named, tmp_path, capsys, monkeypatch
 ):
     monkeypatch.setattr("cookscale.study.last_columns._LARGE_ROWS", 0)
+    monkeypatch.setattr("cookscale.influence.refitted._ROWS_TO_SEARCH", 1)  # warm refits are quicker
     eight_sites(shift).to_csv(path := tmp_path / "sites.csv", index=False)
 
     def written(*options):

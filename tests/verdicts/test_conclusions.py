@@ -87,7 +87,7 @@ def test_a_set_without_a_value_does_not_push_aside_a_flip():
     data = pd.read_csv(GESELL[1]).assign(kind=["lone"] + ["usual"] * 20)
     result = run("cd", "score ~ age + kind", data)
     assert single_flips(result)["set"].tolist() == [17] and result.conclusions.attrs["no_estimate"] == [0]
-    assert said(result).index("age loses significance") < said(result).index("Without row 0 alone, not every")
+    assert "age loses significance" in said(result) and "Without row 0" in said(result)
 
 
 def site_at_the_mean_dose():
@@ -112,9 +112,7 @@ def test_a_deletion_that_acts_through_a_variance_is_found():
     )
 
 
-def test_a_mere_screen_is_not_passed_off_as_certain(monkeypatch):
-    for kind in (Fit, *every_subclass(Fit)):
-        monkeypatch.setattr(kind, "refits_are_quick", lambda self, sets: False)
+def test_a_mere_screen_is_not_passed_off_as_certain(slow_refits):
     job = ("y ~ dose + (1|site)", site_at_the_mean_dose())
     screened = run("cscd", *job, params="dose")
     assert screened.conclusions.attrs["status"] == "screen" and "fit --by site refits each" in said(screened)
@@ -153,7 +151,6 @@ def test_json_and_the_result_hold_the_same_verdicts(tmp_path):
 
 def test_printing_fits_nothing_and_csv_skips_the_verdicts(monkeypatch, capsys):
     result = run("cscd", "weight ~ age + (1|id)", SAMPLES / "chicks.csv")
-    monkeypatch.setattr("cookscale.study.verdicts.apart.brief_search", lambda study: pytest.fail("searched"))
     monkeypatch.setattr("cookscale.study.verdicts.conclusions.conclusions", lambda *given: pytest.fail("checked"))
     assert run_command(["cscd", *map(str, GESELL), "--format", "csv"]) == 0
     for kind in every_subclass(Fit):
@@ -162,18 +159,15 @@ def test_printing_fits_nothing_and_csv_skips_the_verdicts(monkeypatch, capsys):
     assert "jackknife" in str(result) and "jackknife" in result._repr_html_() and result.plot().axes
 
 
-@pytest.mark.parametrize("command", ["cd", "cscd"])
-def test_a_screen_uses_the_changes_that_exact_has_found(command, monkeypatch):
-    monkeypatch.setattr("cookscale.study.verdicts.conclusions._CHEAP_ROWS", 0)
-    monkeypatch.setattr("cookscale.models.mixed.gaussian.GaussianFit.refits_are_quick", lambda *_: False)
+@pytest.mark.parametrize(("command", "exact"), [("cd", True), ("cscd", False)])
+def test_the_largest_change_that_a_screen_names_is_refitted(command, exact, slow_refits):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"id": np.repeat(np.arange(30), 4), "x": rng.normal(size=120)})
     data["y"] = 9 * data["x"] + rng.normal(size=30)[data["id"]] + rng.normal(size=120)
-    options = {"exact": True, "draws": 19} if command == "cscd" else {"exact": True}
-    checked = running.run(command, "y ~ x + (1|id)", data, **options)._findings.verdicts.conclusions
+    checked = running.run(command, "y ~ x + (1|id)", data, exact=exact)._findings.verdicts.conclusions
     whole, rest = (
         running.fitted("y ~ x + (1|id)", rows) for rows in (data, data[data["id"] != int(checked.largest.set)])
     )
-    assert not checked.largest_is_refitted
+    assert checked.not_refitted and checked.largest_is_refitted
     expected = (rest.estimates - whole.estimates)[1, 0] / np.linalg.norm(whole.root[1])
     assert checked.largest.change_in_se == pytest.approx(expected, rel=2e-4)

@@ -8,6 +8,7 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.influence.distance import distances
 from cookscale.influence.flips import flips, progress
 from cookscale.influence.inference import Estimates, estimates, estimates_without, with_real_changes
+from cookscale.influence.refitted import refits_for
 from cookscale.models.held import held_refits
 from cookscale.models.kinds import Failure
 from cookscale.models.refits import Refits
@@ -52,8 +53,8 @@ class _Check:
         self.model_terms = ["" if design.comparisons else owners.get(name, name) for name in names]
 
     def refit(self, sets: Sets, warm: bool = False) -> Refits:
-        study = self.study
-        return study.fit.refit(sets, study.workers, study.target.directions, warm=warm or not study.refit_cost.is_small)
+        study, warm = self.study, warm or not self.study.refit_cost.is_small
+        return refits_for(study.fit, sets, study.target, study.workers, errors=True, warm=warm)
 
     def tested(self, refits: Refits) -> Estimates:
         fit, target = self.study.fit, self.study.target
