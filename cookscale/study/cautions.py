@@ -32,14 +32,6 @@ def warn_of_stray_response(study: Study) -> None:
         )
 
 
-def warn_of_rebuilt_binary_groups(study: Study) -> None:
-    if study.fit.summary.kind is Kind.GENERALIZED_MIXED and study.fit.binary_rows().mean() > 0.5:
-        study.messages.warn(
-            "In a mixed model for binary rows, --given can flag clean data somewhat more often than --alpha says. "
-            "Check a narrow flag against cscd without --given."
-        )
-
-
 def binary_rows_caution(study: Study) -> tuple[str, ...]:
     fit, sets = study.fit, study.selection.sets
     if sets.sizes.max() > 1 or fit.binary_rows()[sets.rows].mean() <= 0.5:

@@ -1,5 +1,7 @@
 """`cscd`: Cook's distance against its law for that very set."""
 
+from typing import Any
+
 from cookscale.commands.samples import CHICKS, HERDS, SLEEP
 from cookscale.frozen import frozen
 from cookscale.limits import DRAWS
@@ -27,6 +29,11 @@ class ScaledRequest(MeasuringRequest):
         carried=Carried.SAME_COMMAND,
     )
 
+    def carried(self, same_command: bool = False) -> dict[str, Any]:
+        """The same command is printed for another model, and only the bootstrap suits them all."""
+        options = super().carried(same_command)
+        return {name: value for name, value in options.items() if name != "null" or value == "bootstrap"}
+
 
 @frozen
 class ConditionalRequest(ScaledRequest):
@@ -40,6 +47,13 @@ class ConditionalRequest(ScaledRequest):
         excludes=("variances",),
         empty_is_error=True,
     )
+
+    def carried(self, same_command: bool = False) -> dict[str, Any]:
+        """With random effects added, --given is sure to run only in a linear model without --exact."""
+        options = super().carried(same_command)
+        if self.exact or self.family not in (None, "gaussian") or self.link not in (None, "identity"):
+            options.pop("given", None)
+        return options
 
 
 COMMAND = Command(

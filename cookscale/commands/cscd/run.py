@@ -16,7 +16,7 @@ from cookscale.influence.scaled import Scaled, scaled_by
 from cookscale.influence.stand_ins import StandIns
 from cookscale.study.cautions import binary_rows_caution, few_groups_caution
 from cookscale.study.findings import Findings
-from cookscale.study.given import donors_for
+from cookscale.study.given import donors_for, given_columns
 from cookscale.study.job import Job
 from cookscale.study.last_columns import apart_column, refitted_distances
 from cookscale.study.study import Study
@@ -35,7 +35,7 @@ class Envelope:
 
 def run(job: Job[ConditionalRequest]) -> Findings:
     study, measured = begin_measuring(job)
-    given = tuple(dict.fromkeys(job.request.given))
+    given = given_columns(study, job.request.given)
     donors = donors_for(study, given) if given else None
     law = check_law(measured, has_donors=donors is not None)
     return scaled_findings(study, measured, law, lambda: donors, {"given": list(given) if donors else None})
