@@ -11,9 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.errors import CookscaleError
 from cookscale.frozen import frozen
 from cookscale.influence.target import Target
 from cookscale.models.fit import Fit
+from cookscale.numerics.segments import Sets
 
 _NEGLIGIBLE = 1e-8  # of a length, or of its square where that is a share of a variance
 
@@ -70,6 +72,19 @@ class Measured:
             np.array(nearest, np.intp),
             np.array(related, bool).reshape(-1, len(is_known)),
         )
+
+
+def in_natural_order(fit: Fit, sets: Sets) -> tuple[Fit, Sets]:
+    """The same fit and sets with the rows in the order of their residuals, so that draws do not follow the file's."""
+    order = np.argsort(fit.residuals.reshape(fit.row_count, -1)[:, 0], kind="stable")
+    try:
+        other = fit.model.take(order).fit(fit)
+    except CookscaleError:
+        return fit, sets
+    if not np.array_equal(other.kept, fit.kept):
+        return fit, sets
+    places = np.argsort(order)[sets.rows]
+    return other, Sets(places[np.lexsort((places, sets.owner))], sets.starts)
 
 
 def _directions_of(term: Term, directions: Floats, upsets: Floats, shared: Floats | None) -> tuple[Floats, Floats]:

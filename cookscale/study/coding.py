@@ -9,8 +9,7 @@ from cookscale.arrays import Floats, Integers
 from cookscale.formula import FixedPart
 from cookscale.formula.evaluation.values import Value
 from cookscale.formula.matrix.codings import contrast_matrix, is_plain
-from cookscale.formula.matrix.columns import INTERCEPT
-from cookscale.formula.matrix.columns import _entries as coded_terms
+from cookscale.formula.matrix.columns import INTERCEPT, coded_terms
 from cookscale.frozen import frozen
 from cookscale.influence.coding import Measured, Term, without_cancelled
 from cookscale.study.study import Study

@@ -1,10 +1,17 @@
-"""Results do not depend on the order of the rows, or on the units or origin of a column."""
+"""Results do not depend on the order of the rows, the units or origin of a column, or a reference level."""
+
+import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.support.running import table
+from cookscale.influence.apart import Budget
+from cookscale.study.apart import search
+from cookscale.study.verdicts import mends
+from cookscale.study.verdicts.model_check import model_check
+from tests.support.running import strictly, studied, table
 from tests.support.samples import visits
 
 DATA = visits(1)
@@ -39,6 +46,82 @@ def test_nothing_changes(case):
     for name, change in CHANGES.items():
         found = table(command, formula, change(DATA), **options).set_index("set").loc[plain.index, plain.columns]
         assert_allclose(found, plain, rtol=1e-3, atol=1e-5, err_msg=name)
+
+
+def trial(seed):
+    """Subject s3 is far off, and in `sloped` each subject has a slope of its own."""
+    rng, data = np.random.default_rng(seed), visits(seed, subjects=16, times=5, missed=0.1, spread=0.5)
+    n, is_off, subject = len(data), data["id"] == "s3", data["id"].factorize()[0]
+    return data.assign(
+        dose=rng.choice(list("abc"), n),
+        y=data["y"] + 9 * is_off,
+        sloped=data["y"] + 2 * rng.normal(size=16)[subject] * data["x"],
+        count=data["count"] + rng.poisson(25 * is_off),
+        took=data["z"] + 0.3 * rng.normal(size=n),
+        wait=rng.exponential(np.exp(-data["x"] * np.where(is_off, -2, 1))),
+        study=np.arange(n),
+    )
+
+
+def rewritten(data):
+    """Every change at once."""
+    responses = {name: 7 - 1e3 * data[name] for name in ("y", "sloped")}
+    covariates = {"t": data["t"] + 2015, "x": 50 - 10 * data["x"], "z": data["z"] / 1e3 + 1}
+    levels = {"dose": data["dose"].replace("a", "z"), "arm": data["arm"].replace("a", "z")}
+    others = {"w": 1e6 * data["w"], "wait": 365 * data["wait"], "amount": data["amount"] / 100}
+    return data.assign(**responses, **covariates, **levels, **others).sample(frac=1, random_state=0)
+
+
+BY_ID = {"by": "id"}
+VERDICT_CASES = {
+    "linear": ("y ~ t + x + dose", BY_ID),
+    "rows": ("y ~ t + x * dose", {}),
+    "interactions": ("sloped ~ t * dose + x * arm + I(x^2)", BY_ID),
+    "no intercept": ("y ~ 0 + dose + dose:t + x", BY_ID),
+    "raw polynomial": ("y ~ poly(t, 2, raw = TRUE) + ordered(dose)", BY_ID),
+    "one factor": ("sloped ~ t + dose", BY_ID | {"params": "dose"}),
+    "comparisons": ("y ~ t * dose", BY_ID | {"compare": "dose"}),
+    "clustered": ("sloped ~ t + x + dose", {"cluster": "id"}),
+    "poisson": ("count ~ t + x + dose", BY_ID | {"family": "poisson"}),
+    "gamma": ("amount ~ t + x + dose", {"family": "gamma", "link": "log"}),
+    "mixed": ("sloped ~ t + x + (1|id)", {}),
+    "generalized mixed": ("count ~ t + dose + (1|id)", {"family": "poisson"}),
+    "gls": ("y ~ t + x + dose", {"correlation": "ar1(t|id)"}),
+    "absorbed": ("sloped ~ x + x:arm + dose | id + t", BY_ID),
+    "instruments": ("y ~ t + dose | took ~ z", BY_ID),
+    "cox": ("Surv(wait) ~ x * t + dose", BY_ID),
+    "meta-analysis": ("y ~ t + dose + (1|study)", {"known_variance": "w"}),
+}
+
+
+def verdicts(formula, data, options):
+    study = studied("outliers", formula, data, quiet=True, **options)
+    with strictly():
+        apart = search(study, study.selection.sets, Budget.BRIEF)
+        check = model_check(study, np.flatnonzero(apart.flagged))
+    columns = {name: getattr(apart, name) for name in ("statistic", "p_adjusted", "flagged")}
+    # The coefficients of a factor have other names under another reference level.
+    blamed = {re.sub(r"(dose|arm)[a-z]", r"\1", row.term) for row in check.blamed_rows}
+    tried = [(mend.name, mend.mends) for mend in check.tried]
+    return pd.DataFrame(columns, study.selection.labels).sort_index(), blamed, tried
+
+
+@pytest.mark.parametrize("case", VERDICT_CASES)
+def test_no_verdict_depends_on_how_the_analysis_is_written(case, monkeypatch, seed=1):
+    if case != "mixed":  # trying the mends is slow
+        monkeypatch.setattr(mends, "_MOST_CROSSPRODUCTS", 0)
+    (formula, options), data = VERDICT_CASES[case], trial(seed)
+    (plain, *blame), (found, *other_blame) = (verdicts(formula, each, options) for each in (data, rewritten(data)))
+    assert found["flagged"].equals(plain["flagged"]) and other_blame == blame
+    assert_allclose(found[["statistic", "p_adjusted"]], plain[["statistic", "p_adjusted"]], rtol=2e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("formula", ["y ~ t + (1|id)", "y ~ t + lone + (1|id)"])
+def test_a_subject_far_off_is_named_with_calendar_years(formula):
+    """Also beside a reference level that one other subject has to itself."""
+    data = rewritten(trial(2))
+    found = table("outliers", formula, data.assign(lone=np.where(data["id"] == "s5", "a", data["dose"])))
+    assert found["set"][found["flagged"]].tolist() == ["s3"]
 
 
 def test_whole_weights_give_the_estimates_of_repeated_rows():

@@ -62,11 +62,3 @@ def test_an_extreme_value_that_the_others_agree_with_gets_a_warning():
 def test_what_cannot_be_compared_is_refused_by_name(formula, data, options, message):
     with pytest.raises(CookscaleError, match=message):
         table("outliers", formula, load(data), **options)
-
-
-@pytest.mark.parametrize("family", ["gamma", "gaussian"])
-def test_a_named_row_of_a_skewed_family_gets_a_caution(family):
-    rng = np.random.default_rng(0)
-    data = pd.DataFrame({"x": rng.normal(size=60), "y": np.append(rng.gamma(9, size=59), 90)})
-    text = " ".join(str(run("outliers", "y ~ x", data, family=family)).split())
-    assert ("so skewed a response" in text) == (family == "gamma")

@@ -74,9 +74,6 @@ def with_and_without(study: Study, apart: Apart) -> dict[str, Any]:
     except CookscaleError as error:
         study.messages.warn(f"There is no fit without the sets that stand apart. {error}")
         return compared
-    if not other.summary.converged:
-        study.messages.warn("The fit without the sets that stand apart did not converge, so it is not shown.")
-        return compared
     full = estimates(study.fit, study.target, study.covariance)
     without = _tests_of(study, other, np.delete(np.arange(study.fit.row_count), gone))
     columns = {

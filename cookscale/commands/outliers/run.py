@@ -81,16 +81,7 @@ def run(job: Job[Request]) -> Findings:
         method |= with_and_without(study, apart)
     # The verdicts are about single rows or levels, which named sets are not.
     verdicts = all_verdicts(study, apart.flagged, apart=None if study.selection.together else apart)
-    cautions = _cautions(study, apart)
-    return study.findings(columns, method, cautions=cautions, verdicts=verdicts, details=_details(study, apart))
-
-
-def _cautions(study: Study[Request], apart: Apart) -> tuple[str, ...]:
-    """The simulated law comes from a fit without the extreme rows, which understates a continuous family's skew."""
-    is_skewed = study.fit.summary.family in ("gamma", "inverse-gaussian") and study.selection.sets.sizes.max() == 1
-    if not (is_skewed and apart.flagged.any()):
-        return ()
-    return ("With so skewed a response, chance names a row somewhat more often than that: doubt one near the cutoff.",)
+    return study.findings(columns, method, verdicts=verdicts, details=_details(study, apart))
 
 
 def _refusal(study: Study[Request], reason: Reason) -> CookscaleError:
@@ -107,9 +98,11 @@ def _refusal(study: Study[Request], reason: Reason) -> CookscaleError:
         )
     noun = "set" if selection.together else selection.unit
     if reason is Reason.NO_SHARED_COEFFICIENT:
+        needed = selection.labels[sorted(distances(study.fit, selection.sets, study.target).lost)].tolist()
+        example = f": without {noun} {listing(needed, 3, 'or')} an estimate is lost" if needed else ""
         return DataError(
-            f"Each measured coefficient ({listing(study.target.names, 3)}) rests on one {noun} alone, so the others "
-            "cannot judge it. Measure a coefficient that several share, or compare single rows with --rows."
+            f"Each measured coefficient ({listing(study.target.names, 3)}) rests on one {noun} alone{example}. So the "
+            "others cannot judge it. Measure a coefficient that several share, or compare single rows with --rows."
         )
     which = f"levels of {noun}" if selection.grouping and not selection.together else f"{noun}s"
     return DataError(

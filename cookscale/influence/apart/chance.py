@@ -1,7 +1,7 @@
 """Outside Gaussian models: how often the fitted distribution itself gives a set that stands so far apart.
 
 A rare event or a small count has a skewed z, whose tail Student's t understates. So responses are drawn from the
-model fitted without the most extreme sets, and a set must also beat the largest statistic of nearly every draw.
+fitted model, and a set must also beat the largest statistic of nearly every draw.
 """
 
 import math
@@ -21,6 +21,7 @@ from cookscale.numerics.segments import slices
 
 _DRAWS_BEYOND_THE_CUTOFF = 10
 _MOST_DRAWS = 2_000
+_IN_DOUBT = 2  # Monte Carlo errors: so near alpha, a p-value gets the most draws
 _FAR_BEYOND = 2  # times the largest statistic of the first draws: more draws would not reach it
 _TOO_TIGHT = 1.25  # the model's spread over a core's
 _NO_VARIANCE = 1e-18
@@ -58,7 +59,7 @@ class Observed:
 @dataclass
 class Chance:
     core: Stage
-    draws: int  # the most to make
+    draws: int  # the most that are affordable
     rng: np.random.Generator
     maxima: Floats = field(default_factory=lambda: np.empty(0))  # the largest score of each draw so far
 
@@ -80,21 +81,27 @@ class Chance:
         self._deviations = np.sqrt(np.where(self._bears, variances, np.inf))
         self._skew = Skew.of(stage.fit, stage.sets)
 
-    def p_values(self, observed: Observed) -> Floats:
+    def p_values(self, observed: Observed, alpha: float) -> Floats:
         """The share of draws in which some set has a statistic as large."""
-        self._draw_up_to(FEWEST_DRAWS)
-        if not self.is_far_beyond(observed):
-            self._draw_up_to(self.draws)
+        if not self.is_far_beyond(observed.scores):
+            self._draw_up_to(min(self.draws, draws_needed(alpha)))
+            doubt = _IN_DOUBT * np.sqrt(alpha * (1 - alpha) / len(self.maxima))
+            if (np.abs(self._shares_as_large(observed) - alpha) < doubt).any():
+                self._draw_up_to(min(self.draws, _MOST_DRAWS))
+        return np.maximum(self._shares_as_large(observed), observed.least_p)
+
+    def _shares_as_large(self, observed: Observed) -> Floats:
         as_large = len(self.maxima) - np.searchsorted(np.sort(self.maxima), observed.scores)
         # Beyond every draw, the draws have no more to say, and the t test's p-value stands.
-        return np.maximum(np.where(as_large > 0, (1 + as_large) / (1 + len(self.maxima)), 0), observed.least_p)
+        return np.where(as_large > 0, (1 + as_large) / (1 + len(self.maxima)), 0)
 
     def cutoffs(self, observed: Observed, alpha: float) -> Floats:
         """The statistic that each of the stage's sets needs."""
         return observed.skew.statistics_at(float(np.quantile(self.maxima, 1 - alpha)))
 
-    def is_far_beyond(self, observed: Observed) -> bool:
-        return bool(observed.scores.min() > _FAR_BEYOND * self.maxima.max())
+    def is_far_beyond(self, scores: Floats) -> bool:
+        self._draw_up_to(FEWEST_DRAWS)
+        return bool(scores.min() > _FAR_BEYOND * self.maxima.max())
 
     def _draw_up_to(self, total: int) -> None:
         for part in slices(total - len(self.maxima), self.core.fit.row_count + self._deviations.size):

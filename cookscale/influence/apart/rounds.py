@@ -52,6 +52,11 @@ def _is_exact(stage: Stage) -> bool:
     return is_linear and stage.fit.normal_errors and stage.parts.adds_up
 
 
+def _shape_is_estimated(stage: Stage) -> bool:
+    """Whether the skewness of the draws rests on a dispersion, or a like parameter, that one extreme set decides."""
+    return stage.fit.scale_estimated or (stage.single_rows and bool(stage.fit.summary.parameters))
+
+
 def _is_tied(stage: Stage, apart: Booleans) -> bool:
     """Whether many sets stand apart only because the rest fit exactly, as where most responses are 0."""
     are_many = apart.sum() >= max(_FEWEST_UNTIED, _UNTIED_PART * len(apart))
@@ -159,11 +164,16 @@ class _Rounds:
         rest = self._refit(stage, np.flatnonzero(leading))
         rest = rest if rest and rest.questions else None
         observed = Observed.of(stage, rest, far, leading, result)
-        draws = min(draws_needed(self.alpha), self.budget.draws(stage.fit.row_count))
+        draws = self.budget.draws(stage.fit.row_count)
         self.chance = self.chance or Chance(rest or stage, draws, np.random.default_rng(self.seed))
-        p_values = self.chance.p_values(observed)
+        if not self.chance.is_far_beyond(observed.scores[leading[far]]):
+            # A close call. Without its largest rows a fit has too small a dispersion, and so too short a tail.
+            source = stage if rest is None or _shape_is_estimated(stage) else rest
+            source = source.in_natural_order() if self.refits_left > 0 else source
+            self.chance = Chance(source, draws, np.random.default_rng(self.seed))
+        p_values = self.chance.p_values(observed, self.alpha)
         self.found.simulated_cutoff[stage.origin] = self.chance.cutoffs(observed, self.alpha)
-        if draws < draws_needed(self.alpha) and not self.chance.is_far_beyond(observed):
+        if draws < draws_needed(self.alpha) and not self.chance.is_far_beyond(observed.scores):
             self.found.mark_as_screen(Reason.UNCONFIRMED)
         return p_values
 

@@ -10,7 +10,7 @@ from cookscale.frozen import frozen
 from cookscale.influence.apart.contributions import Decomposition, decompose
 from cookscale.influence.apart.question import Question
 from cookscale.influence.apart.spread import weights_of
-from cookscale.influence.coding import CodingFree, Measured
+from cookscale.influence.coding import CodingFree, Measured, in_natural_order
 from cookscale.models.fit import Fit
 from cookscale.numerics.segments import Sets
 
@@ -32,13 +32,11 @@ class Stage:
         return Stage(measured, measured.full, sets, np.arange(len(sets)))
 
     def without(self, gone: Integers) -> "Stage | None":
-        """A real refit, or None if there is no trustworthy one."""
+        """A real refit, or None if there is none."""
         rows = self.sets.take(gone).rows
         try:
             fit = self.fit.without(rows)
         except CookscaleError:
-            return None
-        if not fit.summary.converged:
             return None
         stays = np.ones(self.fit.row_count, bool)
         stays[rows] = False
@@ -47,6 +45,9 @@ class Stage:
         sets = Sets((np.cumsum(stays) - 1)[rest.rows], rest.starts)
         return Stage(self.measured, fit, sets, self.origin[others])
 
+    def in_natural_order(self) -> "Stage":
+        return Stage(self.measured, *in_natural_order(self.fit, self.sets), self.origin)
+
     @cached_property
     def parts(self) -> Decomposition:
         return decompose(self.fit, self.sets)
@@ -54,7 +55,7 @@ class Stage:
     @cached_property
     def single_rows(self) -> bool:
         """Whether each set is one row with one residual. A row of a Cox model has several, and counts as a group."""
-        return bool(self.sets.sizes.max() == 1 and len(self.parts.members) == len(self.parts.residuals))
+        return bool(self.fit.sizes_of(self.sets).max() == 1 and len(self.parts.members) == len(self.parts.residuals))
 
     @cached_property
     def _coefficients(self) -> Floats:
@@ -112,7 +113,7 @@ class Stage:
             if self.single_rows:
                 found[response, 0] = Question(contributions, None, self._row_terms[1] > _NO_BEARING)
                 continue
-            sizes = self.sets.sizes[self.parts.members].astype(float)
+            sizes = self.fit.sizes_of(self.sets)[self.parts.members].astype(float)
             for place, bearing in enumerate(self._bearings.T):
                 counted = bearing > _NO_BEARING
                 weights = weights_of(sizes, bearing, counted)

@@ -4,6 +4,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.frozen import frozen
+from cookscale.influence.coding import in_natural_order
 from cookscale.influence.inference import estimates
 from cookscale.influence.model_check import DRAWS, LARGE_RATIO, variance_ratios
 from cookscale.models.covariance import Covariance, ModelCovariance
@@ -25,10 +26,13 @@ class Blame:
 
 def blame_of(study: Study, core: Core, covariance: Covariance | None = None) -> Blame:
     """With a robust `covariance` of the core's fit, an excess that it allows for is not blamed."""
-    free, alpha = measured_terms(study).coding_free(core.fit), study.request.alpha
-    can_draw = len(core.rows) * len(free.coefficients) * DRAWS <= _MOST_SIMULATED
-    rng = np.random.default_rng(study.request.seed) if can_draw else None
-    ratios = variance_ratios(core.fit, core.units, free.target, alpha, rng, study.workers)
+    measured, alpha = measured_terms(study), study.request.alpha
+    free = measured.coding_free(core.fit)
+    ratios = variance_ratios(core.fit, core.units, free.target, alpha, None, study.workers)
+    can_draw = core.fit.can_simulate and len(core.rows) * len(free.coefficients) * DRAWS <= _MOST_SIMULATED
+    if can_draw and not core.fit.normal_errors and ratios.excessive(alpha).any():
+        (fit, units), rng = in_natural_order(core.fit, core.units), np.random.default_rng(study.request.seed)
+        ratios = variance_ratios(fit, units, measured.coding_free(fit).target, alpha, rng, study.workers)
     blamed = ratios.excessive(alpha).T  # (r, D)
     if covariance is not None and not isinstance(covariance, ModelCovariance) and blamed.any():
         robust = estimates(core.fit, free.target, covariance).std_error.reshape(blamed.shape)

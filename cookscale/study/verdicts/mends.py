@@ -46,7 +46,7 @@ def _fitted(study: Study, core: Core, proposal: Proposal, blamed: Sequence[str])
     request = replace(study.request, **proposal.options, **units)
     mended = variant(study, replace(study.job, request=request, formula=proposal.formula, messages=Messages()))
     same_sets = np.array_equal(mended.selection.units.starts, study.selection.units.starts)
-    if not (np.array_equal(mended.design.rows, study.design.rows) and same_sets and mended.fit.summary.converged):
+    if not (np.array_equal(mended.design.rows, study.design.rows) and same_sets):
         return None
 
     mended_core = core_of(mended, core.apart)

@@ -2,19 +2,24 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Floats, Integers
+from cookscale.data.columns import Numbers
+from cookscale.errors import CookscaleError
 from cookscale.formula import Grouping, parse_formula
+from cookscale.formula.matrix.columns import INTERCEPT
 from cookscale.formula.syntax.tree import deparse, name_text
 from cookscale.frozen import frozen
 from cookscale.study.study import Study
 
 _MOST_SLOPES = 2
+_MOST_COLUMNS = 50  # outside the model, among which a time is looked for
 _MOST_SERIES_WORK = 2e8  # the sum of the cubes of the series' lengths
 _OVERDISPERSED = {"poisson": ("negative-binomial", "quasipoisson"), "binomial": ("quasibinomial",)}
 
@@ -33,11 +38,11 @@ def proposals(study: Study, blamed: Sequence[str]) -> Iterator[Proposal]:
     formula, family = study.job.formula, study.fit.summary.family
     if grouping := study.selection.grouping or next(iter(study.groupings), None):
         yield from _random_terms(study, grouping, blamed)
-        if not study.request.correlation and (np.bincount(grouping.codes + 1) ** 3.0).sum() <= _MOST_SERIES_WORK:
-            correlation = f"ar1({_time(study, grouping)}|{_written(grouping)})"
+        is_affordable = (np.bincount(grouping.codes + 1) ** 3.0).sum() <= _MOST_SERIES_WORK
+        if is_affordable and not study.request.correlation and (correlation := _series(study, grouping)):
             name = f"serial correlation within each {grouping.name}"
             yield Proposal(name, formula, {"correlation": correlation}, keeps_rows_independent=False)
-    if not study.fit.binary_rows().all():
+    if not (study.fit.pseudo or study.fit.binary_rows().all()):
         for other in _OVERDISPERSED.get(family, ()):
             yield Proposal(f"the {other} family", formula, {"family": other})
     values = study.design.response.values
@@ -68,13 +73,21 @@ def _random_terms(study: Study, grouping: Grouping, blamed: Sequence[str]) -> It
     suspects = [name for name in _suspects(study, grouping, blamed) if not present & set(_names_of(study, name))]
     for variables in [*([name] for name in suspects[:_MOST_SLOPES]), *[suspects[:_MOST_SLOPES]] * (len(suspects) > 1)]:
         slopes = " + ".join(variables)
-        if own_term:
+        if own_term and INTERCEPT in present:
             effects = slopes if own_term[1] == "1" else f"{own_term[1]} + {slopes}"
             mended = f"{formula[: own_term.start()]}({effects}|{group}){formula[own_term.end() :]}"
+        elif present or has_own_levels:
+            mended = f"{formula} + (0 + {' + '.join(_centred(study, name) for name in variables)}|{group})"
         else:
-            mended = f"{formula} + ({'0 + ' if present or has_own_levels else ''}{slopes}|{group})"
+            mended = f"{formula} + ({slopes}|{group})"
         name = f"a slope of {' and '.join(variables)} for each {grouping.name}"
         yield Proposal(name, mended, keeps_rows_independent=False)
+
+
+def _centred(study: Study, term: str) -> str:
+    """A slope that is independent of the intercept would otherwise turn about whatever value is called 0."""
+    fixed = study.design.fixed
+    return term if fixed is None or fixed.values[term].is_coded else f"scale({term})"
 
 
 def _names_of(study: Study, term: str) -> list[str]:
@@ -87,25 +100,34 @@ def _suspects(study: Study, grouping: Grouping, blamed: Sequence[str]) -> list[s
     varying = [
         term
         for term, columns in design.terms.items()
-        if 0 < len(columns) <= _MOST_SLOPES
-        and ":" not in term
-        and _varies_within(design.matrix[:, columns[0]], grouping)
+        if 0 < len(columns) <= _MOST_SLOPES and ":" not in term and _varies_within(design.matrix[:, columns], grouping)
     ]
     term_of = {name: term for term in design.terms for name in _names_of(study, term)}
     involved = [part for name in blamed for part in term_of.get(name, "").split(":") if part in varying]
     return list(dict.fromkeys(involved)) or varying
 
 
-def _varies_within(values: Floats, grouping: Grouping) -> bool:
-    return bool((pd.Series(values).groupby(grouping.codes).nunique() > 1).mean() > 0.5)
+def _varies_within(columns: Floats, grouping: Grouping) -> bool:
+    return bool((pd.DataFrame(columns).groupby(grouping.codes).nunique() > 1).any(axis=1).mean() > 0.5)
 
 
-def _time(study: Study, grouping: Grouping) -> str:
-    """A column of the model that numbers each level's rows, unless the file is in its order: then "1" says so."""
-    design = study.design
-    for term, columns in design.terms.items():
-        if len(columns) == 1 and study.table.has(term) and not (design.matrix[:, columns[0]] % 1).any():
-            times = pd.Series(design.matrix[:, columns[0]]).groupby(grouping.codes)
-            if (times.nunique() == times.size()).all():
-                return "1" if times.is_monotonic_increasing.all() else name_text(term)
-    return "1"
+def _series(study: Study, grouping: Grouping) -> str | None:
+    """An autoregression along the first column that looks like time. The file's order is no part of the data."""
+    fixed, table = study.design.fixed, study.table
+    names = dict.fromkeys([*(fixed.covariates if fixed else ()), *table.names[:_MOST_COLUMNS]])
+    for name in (name for name in names if name not in study.design.response.names):
+        with suppress(CookscaleError):
+            # Labels first, since typing a column that the model does not use can bring notices about it.
+            if not _is_time(table.labels(name).codes[study.design.rows], grouping):
+                continue
+            if isinstance(column := table.column(name, as_factor=True), Numbers):
+                times = column.values[study.design.rows]
+                has_unit_steps = not (times % 1).any() and np.diff(np.unique(times)).min() == 1
+                return f"{'ar1' if has_unit_steps else 'car1'}({name_text(name)}|{_written(grouping)})"
+    return None
+
+
+def _is_time(values: Integers, grouping: Grouping) -> bool:
+    """Whether each level has each value once at most, and the levels share their values."""
+    within = pd.Series(values).groupby(grouping.codes)
+    return 1 < len(np.unique(values)) <= len(values) / 2 and bool((within.nunique() == within.size()).all())
