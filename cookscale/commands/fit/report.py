@@ -1,6 +1,6 @@
 """The report of `fit`: alone, beside the fit without some sets, or without each set in turn."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -227,7 +227,7 @@ def paper(findings: Findings) -> list[Block]:
     ]
 
 
-def _as_notes(blocks: list[Block]) -> list[Block]:
+def _as_notes(blocks: Sequence[Block]) -> list[Block]:
     return [replace(block, aside=True) for block in blocks if isinstance(block, Paragraph)]
 
 

@@ -19,7 +19,7 @@ from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
 from cookscale.study.study import Study
-from cookscale.study.verdicts.gather import conclusions_only, verdicts_of_each_deletion
+from cookscale.study.verdicts.gather import conclusions_only, with_checks
 
 _DROPPED = {
     Dropped.DEPENDENT: "dropped: it depends on the columns to its left",
@@ -71,11 +71,11 @@ def run(job: Job[FitRequest]) -> Findings:
     if request.drop:
         method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
         method["deviations_without"] = {name: float(sd[0]) for name, sd in refits.deviations.items() if sd[0] >= 0}
-    verdicts = conclusions_only(study, None, without) if request.drop else verdicts_of_each_deletion(study, without)
+    verdicts = conclusions_only(study, None, without)
     return study.findings(
         columns,
         method,
-        verdicts=verdicts,
+        verdicts=verdicts if request.drop else with_checks(study, verdicts),
         set_ranks=_ranks(study, columns, layout),
         details=layout.by_set(study.listed(selection.sets.sizes)),  # the rows that each line deletes
     )

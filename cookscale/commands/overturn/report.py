@@ -168,7 +168,7 @@ def _verdict(found: pd.DataFrame, findings: Findings) -> list[Block]:
         return [
             Paragraph(
                 f"Some sizes are smaller than in data from the model (p_few is {level} or less), but not by much: "
-                f"the typical size is under {MANY_TIMES:g} times as large. Slightly heavy tails do that."
+                f"the typical size is under {MANY_TIMES:g} times as large. Slightly heavy tails can do that."
             )
         ]
     if not len(carried):

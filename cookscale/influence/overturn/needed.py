@@ -4,6 +4,8 @@ The units that hold most of a term's information are deleted in that order. The 
 refit shows whether the leaders take it, and bisection finds how many of them do.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
@@ -63,7 +65,7 @@ def _fewest_of(problem: Problem, loss: Needed, place: int) -> Needed:
             too_few = size
     for unit in loss.members[:-1] if len(loss.members) <= _MOST_PRUNED else ():
         loss = _loss(problem, loss.members[loss.members != unit], place) or loss
-    return loss
+    return replace(loss, members=np.sort(loss.members))
 
 
 def _loss(problem: Problem, units: Integers, place: int) -> Needed | None:

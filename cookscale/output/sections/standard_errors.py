@@ -17,21 +17,23 @@ _LARGE_GROWTH = 1.5  # of a standard error, by one deletion
 
 
 def model_lines(findings: Findings) -> list[Block]:
-    return [*about_the_errors(findings), *_advice(findings)]
+    return [*about_the_errors(findings), *advice_on_errors(findings)]
 
 
-def about_the_errors(findings: Findings) -> list[Block]:
+def about_the_errors(findings: Findings) -> list[Paragraph]:
     check = findings.verdicts.model_check
     if check.status is Status.NOT_DONE:
-        sentences = [f"Whether the standard errors are too small was not checked: {check.reason}."]
+        sentences = [*_growth(findings), f"Whether the standard errors are too small was not checked: {check.reason}."]
+    elif check.blamed_rows:
+        sentences = [*_blame(findings), *_growth(findings)]
     else:
-        sentences = _blame(findings) if check.blamed_rows else _comparison(findings)
+        sentences = _comparison(findings)
     if check.dispersion is not None:
         sentences.append(
             f"The classical errors ignore a dispersion of {significant(check.dispersion, 3)}, and so depend on the "
             "response's unit: use --vcov hc1 or the quasi family."
         )
-    return [Paragraph(" ".join([*sentences, *_growth(findings)]))]
+    return [Paragraph(" ".join(sentences))]
 
 
 def _growth(findings: Findings) -> list[str]:
@@ -66,21 +68,20 @@ def _comparison(findings: Findings) -> list[str]:
     slopes = [row for row in rows if not _is_intercept(row)]
     if findings.method.get("measured") or all(map(_is_intercept, check.jackknives[0].rows)):
         slopes = rows
-    terms, sentences = {row.term for row in slopes}, []
+    terms, sentences = {row.term for row in slopes}, _growth(findings)
 
     if any("standard error" in warning for warning in findings.warnings):
         sentences.append("The warning about the standard errors stands.")
     compared = [row for row in map(TermCheck._make, check.rows) if row.term in terms]
     if doubtful := sorted((row for row in compared if row.factor**2 >= LARGE_RATIO), key=lambda row: -row.factor):
         sentences += _doubt(findings, doubtful)
-    elif terms and _growth(findings):
-        sentences.append("A jackknife is no safe check of these standard errors.")
-    if terms and not doubtful:
+    elif terms:
+        sentences += ["A jackknife cannot vouch for an error that depends so much on one set."] * bool(_growth(findings))
         sentences += _figures(findings, terms, len(slopes) < len(rows))
     if named := [term for term in unchecked if not term.endswith("(Intercept)")] or list(unchecked):
         by = listing([each.by for each in check.jackknives if each.unchecked], joint="or")
         sentences.append(
-            f"No jackknife can check the standard error of {listing(named, _MOST_TERMS)}, "
+            f"The standard error of {listing(named, _MOST_TERMS)} was not checked, "
             f"since the estimate needs one particular {by}."
         )
     return sentences or ["There is no standard error to compare with the jackknife's."]
@@ -159,7 +160,7 @@ def _blame(findings: Findings) -> list[str]:
     if apart.rows:
         opening = f"The model is at fault too: without what stands apart, the {plural} together"
     elif are_the_units and findings.method.get("null_law") and marked(findings.table).any():
-        opening = "The model is the cause: "
+        opening = "The model is the likely cause: "
     else:
         opening = "The model is at fault: "
     if not apart.rows:
@@ -182,7 +183,7 @@ def _blame(findings: Findings) -> list[str]:
     return [*sentences, *_significance(check.blamed_rows, findings.request.alpha)]
 
 
-def _advice(findings: Findings) -> list[Block]:
+def advice_on_errors(findings: Findings) -> list[Block]:
     check = findings.verdicts.model_check
     if not check.blamed_rows:
         return follow_up(findings, "Rows of one level may err together. To allow for that", check.fallback)

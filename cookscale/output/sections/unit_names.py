@@ -35,7 +35,9 @@ def needed_sets(findings: Findings) -> list[Block]:
         if len(losses) > 1:
             terms = tuple(dict.fromkeys(found.term_of.get(term, term) for term in losses[0]))
             what = f"some coefficient of {listing(terms, _MOST_TERMS)}"
-        sentences.append(f"Without {named_sets(findings, labels, 'or', findings.noun)} there is no estimate of {what}.")
+        dropped = findings.method.get("dropped")
+        deleted = named_sets(findings, dropped) if dropped else named_sets(findings, labels, "or", findings.noun)
+        sentences.append(f"Without {deleted} there is no estimate of {what}.")
     if others := [label for labels in groups[_MOST_SENTENCES:] for label in labels]:
         sentences.append(f"Other estimates are lost without {named_sets(findings, others, 'or', findings.noun)}.")
     return [Gap(), Paragraph(" ".join(sentences))] if sentences else []

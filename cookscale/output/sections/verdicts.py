@@ -1,9 +1,8 @@
 """The closing lines of a report: what stands apart, whether the model is at fault, and what changes."""
 
-from collections import Counter
 from collections.abc import Sequence
 
-from cookscale.errors import counted
+from cookscale.errors import counted, listing
 from cookscale.output.ranking import marked
 from cookscale.output.sections.estimates import changes_sign
 from cookscale.output.sections.follow_up import follow_up
@@ -43,7 +42,8 @@ def apart_lines(findings: Findings, even_if_blamed: bool = False) -> list[Block]
     if unflagged := _unflagged(findings):
         who = ("It" if one else "They") if len(unflagged) == len(apart.rows) else f"{len(unflagged):,} of them"
         verb = "has" if len(unflagged) == 1 else "have"
-        sentences.append(f"{who} {verb} no flag, since extreme sets can distort the fit that judges them")
+        why = "; extreme sets can distort the fit that a flag judges them by" if findings.method.get("null_law") else ""
+        sentences.append(f"{who} {verb} no flag{why}")
     sentences += [
         _without(findings, Deleted.APART, "it" if one else "them"),
         f"Check {'its' if one else 'their'} data; if those are right, report the fits with and without "
@@ -62,13 +62,15 @@ def _unflagged(findings: Findings) -> list[object]:
 def _without(findings: Findings, deleted: Deleted, them: str) -> str:
     """What deleting several sets together does, without a full stop."""
     conclusions = findings.verdicts.conclusions
-    if flips := [change for change in conclusions.flips if change.deleted is deleted]:
-        return f"Without {them}, {_flips_described(flips, findings)}"
-    if (largest := conclusions.together.get(deleted)) is None:
-        return f"Without {them}, not every coefficient can be estimated"
-    where = " that can still be tested" if conclusions.no_estimate else ""
-    move = _move_described(largest, findings.scale)
-    return f"Without {them} no conclusion{where} changes; {largest.term} moves most, {move}"
+    flips = [change for change in conclusions.flips if change.deleted is deleted]
+    largest, lost = conclusions.together.get(deleted), conclusions.lost_together.get(deleted)
+    loss = f"there is no estimate of {listing(lost, _MOST_TERMS, 'or')}" if lost else ""
+    if flips:
+        return f"Without {them}, {'; '.join(filter(None, [loss, _flips_described(flips, findings)]))}"
+    if largest is None:
+        return f"Without {them}, {loss or 'not every coefficient can be estimated'}"
+    verdict = f"{loss}, and no other conclusion changes" if lost else "no conclusion changes"
+    return f"Without {them} {verdict}; {largest.term} moves most, {_move_described(largest, findings.scale)}"
 
 
 # What changes
@@ -79,11 +81,11 @@ def conclusion_lines(findings: Findings) -> list[Block]:
     if found.status is Status.NOT_DONE:
         return [Paragraph(f"Whether a deletion changes a conclusion was not checked: {found.reason}.")]
     singly: dict[object, list[Change]] = {}
-    flips = _terms_first([change for change in found.flips if change.deleted is Deleted.ONE_SET], findings)
+    flips = [change for change in found.flips if change.deleted is Deleted.ONE_SET]
     for change in flips:
         singly.setdefault(change.set, []).append(change)
     term_count = len({found.term_of.get(change.term, change.term) for change in flips})
-    covering = len({change.set for change in flips[:term_count]})
+    covering = len({change.set for change in flips[:term_count]})  # those flips are one for each term
 
     alone = "" if findings.together else " alone"
     lines = [
@@ -105,17 +107,6 @@ def conclusion_lines(findings: Findings) -> list[Block]:
     return [*(Paragraph(line) for line in lines if line), *comparison]
 
 
-def _terms_first(flips: Sequence[Change], findings: Findings) -> list[Change]:
-    """The worst flip of each term of the formula, before a second of any."""
-    term_of, seen = findings.verdicts.conclusions.term_of, Counter[str]()
-
-    def turn(flip: Change) -> int:
-        seen[term := term_of.get(flip.term, flip.term)] += 1
-        return seen[term]
-
-    return sorted(flips, key=turn)
-
-
 def _no_flip(findings: Findings) -> str:
     found = findings.verdicts.conclusions
     if len(found.no_estimate) == len(findings.table):
@@ -135,7 +126,8 @@ def _largest(findings: Findings) -> str:
         return ""
     size = f"{'' if found.largest_is_refitted else 'about '}{significant(abs(largest.change_in_se), 2)}"
     deleted = named_sets(findings, [largest.set], noun=findings.noun)
-    return f"The largest change is {size} standard errors, in {largest.term} without {deleted}."
+    opening = "Where there is an estimate, the" if found.lost_terms else "The"
+    return f"{opening} largest change is {size} standard errors, in {largest.term} without {deleted}."
 
 
 def _flagged_together(findings: Findings) -> str:
@@ -168,7 +160,7 @@ def _what_moves(scale: Scale, term: str) -> str:
 def _flips_described(flips: Sequence[Change], findings: Findings) -> str:
     alpha, scale = findings.request.alpha, findings.scale
     parts = []
-    for flip in _terms_first(flips, findings)[:_MOST_TERMS]:
+    for flip in flips[:_MOST_TERMS]:
         what = [changes_sign(scale)] * flip.sign_flips
         if flip.significance_flips:
             what.append(f"{'gains' if flip.p_value_without < flip.p_value else 'loses'} significance")

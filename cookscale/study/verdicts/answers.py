@@ -185,6 +185,7 @@ class Conclusions(Verdict):
     largest: Change | None = None  # among single sets, in standard errors
     largest_is_refitted: bool = True
     together: dict[Deleted, Change | None] = field(default_factory=dict)  # each one's largest; None without a fit
+    lost_together: dict[Deleted, tuple[str, ...]] = field(default_factory=dict)  # the terms left without an estimate
     no_estimate: tuple[Any, ...] = ()  # the sets without which some coefficient cannot be tested
     lost_terms: dict[Any, tuple[str, ...]] = field(default_factory=dict)  # by set: those with no estimate at all
     growth: Growth | None = None  # the largest that a refit has shown

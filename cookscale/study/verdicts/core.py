@@ -28,7 +28,7 @@ def core_of(study: Study, apart: Integers) -> Core:
     rows = np.delete(everything, units.take(apart).rows)
     fit = full.model.take(rows).fit(full)
     known = fit.can_estimate(target.combinations, full)
-    if not (known.any() and fit.summary.converged):
+    if not known.any():
         raise FitError("Nothing that is measured can be estimated without the sets that stand apart.")
     names = tuple(name for name, kept in zip(target.names, known, strict=True) if kept)
     others = units.take(np.delete(np.arange(len(units)), apart))

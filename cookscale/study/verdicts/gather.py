@@ -30,21 +30,21 @@ def all_verdicts(
         return _SKIPPED
     from cookscale.study.verdicts.model_check import model_check
 
-    standing_apart, units = what_stands_apart(study, apart)
+    standing_apart, units = _what_stands_apart(study, apart)
     check = _or_not_done(ModelCheck, lambda: model_check(study, units))
     # Flags that the model's own fault has raised mean little, and deleting them together means less.
     marked = _marked(study, None if check.explains_flags else flagged, units)
     return Verdicts(standing_apart, check, _conclusions(study, marked, refits))
 
 
-def verdicts_of_each_deletion(study: Study, without: Estimates) -> Verdicts:
-    """For `fit --by`, which deletes no sets together. Its figure marks those that stand apart."""
-    wanted, verdicts = study.job.wanted, conclusions_only(study, None, without)
+def with_checks(study: Study, verdicts: Verdicts) -> Verdicts:
+    """For `fit --by`, which has its conclusions already. Its figure marks the sets that stand apart."""
+    wanted = study.job.wanted
     if not (wanted.verdicts or wanted.figure):
         return verdicts
     from cookscale.study.verdicts.model_check import model_check
 
-    standing_apart, units = what_stands_apart(study)
+    standing_apart, units = _what_stands_apart(study)
     check = _or_not_done(ModelCheck, lambda: model_check(study, units)) if wanted.verdicts else verdicts.model_check
     return replace(verdicts, apart=standing_apart, model_check=check)
 
@@ -57,7 +57,7 @@ def conclusions_only(study: Study, flagged: Booleans | None, known: Refits | Est
     return replace(Verdicts.none("this command does not check it"), conclusions=found)
 
 
-def what_stands_apart(study: Study, apart: "Apart | None" = None) -> tuple[Apartness, Integers]:
+def _what_stands_apart(study: Study, apart: "Apart | None" = None) -> tuple[Apartness, Integers]:
     """The verdict, and the units that it names."""
     from cookscale.study.verdicts.apart import apartness, brief_search
 

@@ -1,5 +1,7 @@
 """The report of `fit --joint`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,8 @@ from cookscale.output.ranking import USUAL_SETS, chosen_table, numbers
 from cookscale.output.sections.model import model_heading
 from cookscale.output.sections.sets import notes
 from cookscale.output.sections.shown import shown_column
+from cookscale.output.sections.standard_errors import about_the_errors, advice_on_errors
+from cookscale.output.sections.unit_names import named_sets
 from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
 from cookscale.output.text.numerals import fixed, p_value, percent, significant
 from cookscale.study.findings import Findings
@@ -19,17 +23,33 @@ _SETS_ALWAYS_LISTED = 20
 def joint_report(findings: Findings) -> list[Block]:
     table, alpha = findings.table, findings.request.alpha
     full = table.drop_duplicates("term")
-    blocks = [*model_heading(findings), Gap(), Heading("Wald test of each term"), _tests(full, alpha)]
+    lead = _untested(table, findings) if "set" in table else []
+    blocks = [*model_heading(findings), *lead, Gap(), Heading("Wald test of each term"), _tests(full, alpha)]
     blocks += notes(full["term"], [_before_deletions(note) for note in full["note"]])
     if "set" not in table:
         return blocks
     for term, rows in chosen_table(findings).groupby("term", sort=False):
         if not np.isnan(numbers(rows, "statistic")).all():
             blocks += [Gap(), *_deletions(findings, str(term), rows)]
+    # As remarks on the last table, these reach the documents.
+    if not findings.together:
+        blocks += [replace(block, aside=True) for block in about_the_errors(findings)]
     flipped = table[significance_changes(table, alpha)].groupby("term", sort=False)["set"]
     if affected := [f"{term} (without {listing(list(sets), 4, 'or')})" for term, sets in flipped]:
-        return [*blocks, Gap(), Paragraph(f"Significance at {percent(alpha)} changes for {listing(affected)}.", "*")]
-    return [*blocks, Gap(), Paragraph(f"No term's significance at {percent(alpha)} changes, where there is a test.")]
+        verdict = Paragraph(f"Significance at {percent(alpha)} changes for {listing(affected)}.", "*")
+    else:
+        opening = "By the errors as printed, no" if findings.verdicts.model_check.blamed_rows else "No"
+        verdict = Paragraph(f"{opening} term's significance at {percent(alpha)} changes, where there is a test.")
+    return [*blocks, *advice_on_errors(findings), Gap(), verdict]
+
+
+def _untested(table: pd.DataFrame, findings: Findings) -> list[Block]:
+    gone = table[np.isnan(numbers(table, "statistic_without")) & ~np.isnan(numbers(table, "statistic"))]
+    sentences = [
+        f"Without {named_sets(findings, list(sets), 'or')} there is no test of {term}."
+        for term, sets in gone.groupby("term", sort=False)["set"]
+    ]
+    return [Gap(), Paragraph(" ".join(sentences))] if sentences else []
 
 
 def _before_deletions(note: str) -> str:

@@ -13,6 +13,7 @@ from cookscale.study.findings import Findings
 from cookscale.study.hypotheses import hypotheses_of
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Conclusions, Deleted, Status, Verdicts
+from cookscale.study.verdicts.gather import with_checks
 from cookscale.study.verdicts.joint_flips import changes_of_test
 
 _MOST_LISTED = 1_000
@@ -54,6 +55,7 @@ def joint_findings(study: Study[FitRequest]) -> Findings:
     verdicts = replace(
         Verdicts.none("this command does not check it"), conclusions=_conclusions(study, testable, full, each)
     )
+    verdicts = verdicts if request.drop else with_checks(study, verdicts)
     return study.findings(columns, method, set_ranks=np.repeat(np.argsort(order), len(tests.df)), verdicts=verdicts)
 
 
