@@ -50,9 +50,14 @@ def test_a_sound_panel_gets_both_figures():
 
 
 def test_an_excess_short_of_blame_is_not_passed_over():
-    result = run("cd", "y ~ x1 + x2 + x3 + x4", SAMPLES / "hald.csv")
-    assert result.model_check["ratio"].max() > 1.5 and not result.model_check["blamed"].any()
-    assert "may be too small" in said(result)
+    result = run("cd", "drifting ~ law | state + year", states(count=6), by="state", alpha=1e-9)
+    assert result.model_check["ratio"][0] > 1.5 and not result.model_check["blamed"].any()
+    assert "The standard error of law may be too small" in said(result)
+
+
+def test_leverage_alone_throws_no_doubt():
+    text = said(run("cd", "y ~ x1 + x2 + x3 + x4", SAMPLES / "hald.csv"))
+    assert "too small" not in text and "high leverage" in text
 
 
 def test_a_deletion_that_multiplies_the_error_comes_before_the_figure():
@@ -77,7 +82,7 @@ def test_the_table_for_a_paper_carries_the_check(tmp_path, joint):
 
 @pytest.mark.parametrize("command", ["cd", "cscd", "fit", "overturn"])
 def test_a_report_leads_with_the_only_treated_state(command):
-    data = states(count=8, years=4).assign(law=lambda rows: rows["post"] * (rows["state"] == 5))
+    data = states(count=6, years=4).assign(law=lambda rows: rows["post"] * (rows["state"] == 5))
     text = said(run(command, "sound ~ law | state + year", data, by="state"))
     assert "sd of residual" in (opening := text.partition("Without state 5 there is no estimate of law.")[0])
     assert len(opening) < 250

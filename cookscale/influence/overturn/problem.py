@@ -86,7 +86,7 @@ class Problem:
         try:
             # Always from the full fit, so that the result does not depend on the way to it.
             fit = self.fit.model.take(rows).fit(self.fit)
-            if not fit.can_estimate(combination, self.fit)[0]:
+            if not (fit.summary.converged and fit.can_estimate(combination, self.fit)[0]):
                 return None
             combination, covariance = fit.restate(combination, self.fit), self.covariance.for_rows(fit, rows)
             errors = covariance.errors(combination)

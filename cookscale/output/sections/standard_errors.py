@@ -72,12 +72,16 @@ def _comparison(findings: Findings) -> list[str]:
 
     if any("standard error" in warning for warning in findings.warnings):
         sentences.append("The warning about the standard errors stands.")
-    compared = [row for row in map(TermCheck._make, check.rows) if row.term in terms]
-    if doubtful := sorted((row for row in compared if row.factor**2 >= LARGE_RATIO), key=lambda row: -row.factor):
-        sentences += _doubt(findings, doubtful)
+    large = [row for row in map(TermCheck._make, check.rows) if row.term in terms and row.factor**2 >= LARGE_RATIO]
+    # High leverage makes a jackknife large under a true model too, which the ratio allows for.
+    if doubtful := [row for row in large if row.ratio >= LARGE_RATIO or not _prints_the_models_errors(findings)]:
+        sentences += _doubt(findings, sorted(doubtful, key=lambda row: -row.factor))
     elif terms:
-        sentences += ["A jackknife cannot vouch for an error that depends so much on one set."] * bool(_growth(findings))
+        sentences += ["A jackknife cannot vouch for an error that depends so much on one set."] * bool(
+            _growth(findings)
+        )
         sentences += _figures(findings, terms, len(slopes) < len(rows))
+        sentences += ["A jackknife runs large where sets have high leverage, as here."] * bool(large)
     if named := [term for term in unchecked if not term.endswith("(Intercept)")] or list(unchecked):
         by = listing([each.by for each in check.jackknives if each.unchecked], joint="or")
         sentences.append(
@@ -85,6 +89,11 @@ def _comparison(findings: Findings) -> list[str]:
             f"since the estimate needs one particular {by}."
         )
     return sentences or ["There is no standard error to compare with the jackknife's."]
+
+
+def _prints_the_models_errors(findings: Findings) -> bool:
+    """Those that the ratio tests."""
+    return findings.model["vcov"] == "classical" and findings.verdicts.model_check.dispersion is None
 
 
 def _the_jackknife(findings: Findings) -> str:
@@ -129,8 +138,7 @@ def _doubt(findings: Findings, rows: list[TermCheck]) -> list[str]:
     if others:
         names = listing([row.term for row in others], _MOST_TERMS)
         sentences.append(f"For {names} it is {'at least ' * (len(others) > 1)}{_times(others[-1].factor)} times.")
-    is_the_tested_excess = findings.model["vcov"] == "classical" and findings.verdicts.model_check.dispersion is None
-    if is_the_tested_excess and worst.p_adjusted > alpha:
+    if _prints_the_models_errors(findings) and worst.p_adjusted > alpha:
         sentences.append(f"Chance could explain that (adjusted p = {p_value(worst.p_adjusted, alpha)}).")
     return [*sentences, *_significance(rows, alpha)]
 

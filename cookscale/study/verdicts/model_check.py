@@ -46,7 +46,7 @@ def model_check(study: Study, apart: Integers) -> ModelCheck:
     dispersion = float(fit.dispersion) if fit.pseudo and not is_robust else None
     check = ModelCheck(Status.FULL, None, tuple(rows), tuple(jackknives), not fit.first_order_is_exact, dispersion)
     if not check.blamed_rows:  # a panel is no safer for an excess that could be chance
-        large = {row.by for row in rows if row.factor**2 >= LARGE_RATIO}
+        large = {row.by for row in rows if min(row.factor**2, row.ratio) >= LARGE_RATIO}
         doubted = [panel for panel in panels if panel.name in large]
         return replace(check, fallback=_robust_errors(study, doubted[:1])) if doubted else check
     if panel_at_fault := [panel for panel in panels if any(row.by == panel.name for row in check.blamed_rows)]:
