@@ -9,6 +9,12 @@ from tests.support.running import findings, run, table
 from tests.support.samples import matrix, visits
 
 DATA = visits(1).assign(two=lambda data: 5.0 * (data["w"] > 1))
+SITES = DATA["site"].str[1].astype(int).to_numpy()
+DATA = DATA.assign(
+    region=np.array(["east", "north", "north", "west", "west", "west"])[SITES],
+    zone=np.array([*"pppqqq"])[SITES],
+    ward=np.array([*"uuvuvw"])[SITES],
+)
 
 
 @pytest.mark.parametrize(
@@ -31,6 +37,46 @@ def test_comparisons_are_those_of_emmeans(formula, column, at, name, estimate, s
     first = table("fit", formula, DATA, compare=column, at=at, coding=coding).iloc[0]
     assert first["term"] == name
     assert (first["estimate"], first["std_error"]) == pytest.approx((estimate, std_error), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("formula", "column", "at", "estimate", "std_error"),
+    [
+        ("y ~ arm * I(x > 0)", "arm", None, 0.4051892, 0.275943),
+        ("y ~ arm * as.numeric(x > 0)", "arm", None, 0.4051892, 0.275943),
+        ("y ~ arm * factor(z > median(z))", "arm", None, 0.4203711, 0.287114),
+        ("y ~ arm * cut(z, 3) + z", "arm", None, 0.4491533, 0.2904018),
+        ("y ~ arm * cut(z, 3)", "arm", "z=2.9", 1.026803, 0.548731),
+        ("y ~ arm * factor(x > z - 2)", "arm", None, 0.4186754, 0.2712148),
+        ("y ~ arm * x * I(x > 0)", "arm", None, -0.3914938, 0.5710697),
+        ("y ~ arm * site + region", "arm", None, 0.6926927, 0.3061008),
+        ("y ~ arm * region + site", "arm", "site=c4", -0.1903328, 0.3895977),
+        ("y ~ arm * site + region", "region", None, 0.08627833, 0.4168007),
+        ("y ~ arm + id", "arm", None, 0.4662551, 0.2598741),
+        ("y ~ arm * site | region", "arm", None, 0.6926927, 0.3061008),
+        ("y ~ arm * (region/ward)", "arm", None, 0.6926927, 0.3061008),
+        ("y ~ arm * site + region + zone", "arm", None, 0.4732573, 0.2837741),
+        ("y ~ arm * scale(x) * poly(z, 3)", "arm", "z=1.5", -0.1739246, 0.4992765),
+        ("y ~ arm * I(scale(x)^2)", "arm", "x=1", 0.7551409, 0.3009001),
+        ("y ~ interaction(arm, region)", "arm", None, 0.6869056, 0.3124487),
+        ("y ~ arm * z + rank(z)", "arm", None, 0.4333311, 0.2892224),
+        ("y ~ region + site", "site", None, 0.5073428, 0.49091),
+        ("y ~ cut(z, 3) * arm", "z", None, 0.1881346, 0.3325391),
+        ("y ~ arm * cut(z, 3) + (1|id)", "arm", None, 0.4111193, 0.3688382),
+        ("Surv(amount, event) ~ arm * strata(region)", "arm", None, -0.09717591, 0.4280659),
+    ],
+)
+def test_bins_and_nests_are_averaged_as_in_emmeans(formula, column, at, estimate, std_error):
+    """As above, with each bin stored as a column, an absorbed factor as a term, and lmer or coxph where they apply."""
+    first = table("fit", formula, DATA.sample(frac=1, random_state=0), compare=column, at=at).iloc[0]
+    assert (first["estimate"], first["std_error"]) == pytest.approx((estimate, std_error), rel=1e-5)
+
+
+def test_at_a_nest_only_its_own_levels_are_averaged():
+    cells = DATA[DATA["region"] == "west"].groupby(["arm", "site"])["y"].mean()
+    found = findings("fit", "y ~ arm * site + region", DATA, compare="arm", at="region=west")
+    assert found.table["estimate"].tolist() == pytest.approx([cells["b"].mean() - cells["a"].mean()])
+    assert found.method["compared"]["conditions"] == "at region = west, averaged equally over site within region"
 
 
 @pytest.mark.parametrize("command", ["cscd", "cd", "outliers", "overturn"])
@@ -61,6 +107,12 @@ def test_the_report_says_where_the_levels_are_compared():
         ("y ~ arm * log(z)", {"compare": "arm", "at": "z=-1"}, r"cannot evaluate log\(z\)"),
         ("y ~ arm * rank(z)", {"compare": "arm"}, r"cannot evaluate rank\(z\)"),
         ("y ~ arm * site", {"compare": "arm", "subset": "site != 'c1' | arm == 'a'"}, "cannot be estimated"),
+        ("y ~ arm:x | id", {"compare": "arm"}, "part of the absorbed effects of id"),
+        ("y ~ arm * x | arm", {"compare": "arm"}, "part of the absorbed effects of arm"),
+        ("y ~ site:x | region", {"compare": "site"}, "part of the absorbed effects of region"),
+        ("Surv(amount, event) ~ x * strata(arm)", {"compare": "arm"}, "part of the baseline hazards"),
+        ("y ~ z + cut(z, 3)", {"compare": "z"}, "also enters the model in another way"),
+        ("y ~ arm * site + region", {"compare": "arm", "at": "site=c0,region=west"}, "has no rows"),
         ("y ~ arm + x", {"contrast": "armb = x"}, "without '='"),
         ("y ~ arm + x", {"contrast": ["a = x", "a = armb"]}, "Two contrasts are named"),
         ("y ~ arm + x", {"contrast": "gain = armc"}, "'armc' is not a coefficient"),

@@ -84,7 +84,7 @@ class _Grid:
         used = {*self._used, *(axis.key for axis in self._axes)}
         if idle := [column for column in at if column not in used]:
             messages.notice(f"{name} does not interact with {listing(idle)}, so --at changes nothing there.")
-        self._at = {column: typed for column, typed in at.items() if column in used}
+        self._at = {column: typed.strip("'\"") for column, typed in at.items() if column in used}
         for part in self._used:
             if isinstance(part, str) and part not in self._factors:
                 self._numbers.setdefault(part, float(np.nanmean(self._data.column(part).data)))
@@ -118,20 +118,16 @@ class _Grid:
     @property
     def described(self) -> str:
         """As in `at week = 12, averaged equally over sex and site within region`."""
-        values = self._at | {each.name: each.levels[level] for each, level in self._fixed.items() if each in self._axes}
-        for name, mean in self._numbers.items():
-            if name in self._used:
-                values.setdefault(name, f"{mean:.6g} (its mean)")
+        means = {name: f"{mean:.6g} (its mean)" for name, mean in self._numbers.items() if name in self._used}
+        values = self._at | {name: text for name, text in means.items() if name not in self._at}
         decided = with_nests([self.compared, *self._fixed], self._nests)
+        # A factor that is both a term and absorbed is named once.
+        twins = [axis for axis in self._axes if any(map(axis.is_twin_of, self._nests[axis]))]
         averaged = []
         for axis in self._axes:
-            within = [
-                nest.name
-                for nest in self._nests[axis]
-                if len(nest.levels) != len(axis.levels) or not axis.determines(nest.codes)
-            ]
-            if axis not in decided and not (axis.key is None and len(within) < len(self._nests[axis])):
-                averaged.append(f"{axis.name} within {listing(within)}" if within else axis.name)
+            if axis not in decided and not (axis.key is None and axis in twins):
+                within = [nest.name for nest in self._nests[axis] if nest not in twins]
+                averaged.append(f"{axis.name} within {':'.join(within)}" if within else axis.name)
         fixed = [f"{name} = {value}" for name, value in values.items()]
         parts = [f"at {listing(fixed)}"] * bool(fixed) + [f"averaged equally over {listing(averaged)}"] * bool(averaged)
         return ", ".join(parts)

@@ -36,6 +36,9 @@ class Factor:
         one_for_each[self.codes] = values
         return np.array_equal(one_for_each[self.codes], values, equal_nan=True)
 
+    def is_twin_of(self, other: "Factor") -> bool:
+        return len(self.levels) == len(other.levels) and self.determines(other.codes)
+
 
 def factor_from(name: str, key: str | Node | None, value: Value) -> Factor:
     """A missing value, as in the column behind is.na(x), is a last level."""
