@@ -13,7 +13,7 @@ from tests.formula.building import built
     [
         ("y ~ x + x^2", "I(x^2)"),
         ("y ~ arm * log(k)**2", "I(log(k)^2)"),
-        ("y ~ (x - mean(x))^2", "I("),
+        ("y ~ (x - 1)^2", "I((x - 1)^2)"),
         ("y ~ x*x", "I(x * x)"),
         ("y ~ x + x:x", "I(x * x)"),
         ("y ~ z + 1/x", "I()"),
@@ -25,6 +25,7 @@ from tests.formula.building import built
         ("y ~ x - offset(z)", "offset(-x)"),
         ("y ~ x + k | smoker + k", "y ~ k | x ~ smoker"),
         ("y ~ x + factor(k) + site | smoker + ward + factor(k) + site", "y ~ factor(k) + site | x ~ smoker + ward"),
+        ("y ~ x * k | smoker + k + smoker:k", "y ~ k | x + x:k ~ smoker + smoker:k"),
         ("y ~ x + k * site | smoker + k + site + k:site", "y ~ k + site + k:site | x ~ smoker"),
     ],
 )

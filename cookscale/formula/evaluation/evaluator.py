@@ -204,7 +204,7 @@ class Evaluator:
             return value
         if isinstance(value.caution, Doubt):
             subject = next((name for name in names_in(node) if name in self._names), "formula")
-            self._messages.doubt(subject, _sentence(node, value.caution))
+            self._messages.doubt(subject, _sentence(node, value.caution), "To go on as written")
         self._messages.warn(_sentence(node, value.caution))
         return replace(value, caution=None)
 

@@ -48,10 +48,17 @@ def stage_terms(exogenous: Terms, part: InstrumentPart, response: str) -> tuple[
 def refuse_ivreg(terms: Terms, absorbed: Sequence[tuple[str, ...]], response: str, messages: Messages) -> None:
     """ivreg repeats the controls after the bar. Otherwise only an interaction, as in x * g | g, repeats one."""
     columns = {term: frozenset(_column_of(terms.variables[label]) for label in term) for term in terms.terms}
-    repeated = [term for term in terms.terms if columns[term] in map(frozenset, absorbed)]
+    repeated = [term for term in terms.terms if any(columns[term] == set(factor) for factor in absorbed)]
     endogenous = [term for term in terms.terms if term not in repeated]
     instruments = [factor for factor in absorbed if frozenset(factor) not in columns.values()]
-    idle = [":".join(term) for term in repeated if not any(columns[term] < columns[other] for other in endogenous)]
+    # In d * b | z * b, written out, the interaction is instrumented. To absorb z:b would leave z and b no purpose.
+    alone = {factor[0] for factor in absorbed if len(factor) == 1}
+    mirrored = {name for factor in instruments if alone.issuperset(factor) for name in factor}
+    idle = [
+        ":".join(term)
+        for term in repeated
+        if columns[term] <= mirrored or not any(columns[term] < columns[other] for other in endogenous)
+    ]
     if idle and endogenous and instruments:
         parts = (repeated, endogenous, [tuple(map(name_text, factor)) for factor in instruments])
         spelling = "{} | {} ~ {}".format(*(" + ".join(map(":".join, part)) for part in parts))

@@ -31,7 +31,7 @@ def as_numeric(x: Value) -> Value:
         return Value(x.data, undefined=x.undefined, written=x.written, single_precision=x.single_precision)
     spelt = np.array([_number(level) for level in x.levels], dtype=float)
     is_word = np.isnan(spelt)
-    caution = None
+    caution: str | None = None
     if x.kind == "factor" or x.factor_in_source:
         if x.factor_in_source and len(spelt) and not is_word.any():
             caution = Doubt(
