@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,6 @@ Statistic = Callable[[Floats], float]
 
 _WORDS = "total sum summe gesamt mean average avg median mittelwert moyenne promedio totale totaal insgesamt"
 _SUMMARY = re.compile(rf"(?<![a-z])(?:sub|zwischen|gesamt)?(?:{'|'.join(_WORDS.split())})s?(?![a-z])", re.IGNORECASE)
-_STEMS = (b"tota", b"sum", b"mean", b"av", b"medi", b"samt", b"mittelw", b"moyen", b"std")
 _TOTAL = re.compile("tota|sum|gesamt", re.IGNORECASE)
 _TOTALS: tuple[Statistic, ...] = (np.sum, np.mean)  # a row of totals has means where a sum makes no sense
 _CENTRES: tuple[Statistic, ...] = (np.mean, np.median)
@@ -40,19 +40,27 @@ _OTHER_LABELS: dict[str, tuple[Statistic, ...]] = {
 _OTHER_LABEL = re.compile("(?:" + "|".join(f"({label})" for label in _OTHER_LABELS) + ")[.:]?", re.IGNORECASE)
 
 _WITH_LABEL = 2e-3  # a chance under this confirms a label
-_WITHOUT_LABEL = 1e-3  # for a grand total; a tenth of it where there are more ways to match
+_WITHOUT_LABEL = 1e-3  # for a grand total; less where there are more ways to match
 _TRIES = 3  # a label that recurs is a level, once this many of its rows are no summaries
-_CHUNK_BYTES = 2**20
+_LONGEST_RUN = 20_000
+_END_BYTES = 2**12
 
 
 @dataclass
 class Survey:
-    """Columns by position. Those of `texts` may hold numbers too. `is_whole` is false if some were not read."""
+    """Columns by position. Those of `texts` may hold numbers too."""
 
     numbers: dict[int, Floats]
     texts: dict[int, Cells]
     decimal: DecimalMark = DecimalMark()
-    is_whole: bool = True
+
+
+class _Match(NamedTuple):
+    """A row against a statistic of other rows. `chance` is infinite if it is no summary of them."""
+
+    chance: float
+    misses: int  # the columns that do not match
+    has_sum: bool
 
 
 def is_summary(text: str) -> bool:
@@ -60,27 +68,14 @@ def is_summary(text: str) -> bool:
     return len(text) < 60 and _SUMMARY.search(text) is not None
 
 
-def mentions_summary(data: bytes, start: int) -> bool:
-    """A quick look at a large text, to spare reading all its columns."""
-    for position in range(start, len(data), _CHUNK_BYTES):
-        chunk = data[position : position + _CHUNK_BYTES + 20]
-        # Every word has one of these letters, and a single byte is found many times faster than a word.
-        if any(letter in chunk for letter in b"mMtTvV"):
-            chunk = chunk.lower()
-            if any(_has_word(chunk, stem) for stem in _STEMS if all(letter in chunk for letter in stem)):
-                return True
-    return False
-
-
-def _has_word(chunk: bytes, stem: bytes) -> bool:
-    """A stem that comes often is part of a level, so its first few places tell enough."""
-    at = -1
-    for _ in range(50):
-        if (at := chunk.find(stem, at + 1)) < 0:
-            break
-        if stem == b"std" or _SUMMARY.search(chunk[max(at - 12, 0) : at + 14].decode("ascii", "ignore")):
-            return True
-    return False
+def may_have_summaries(data: memoryview, columns: list[Floats]) -> bool:
+    """A quick look at a large text, to spare reading all its columns: for labels at its ends, and sums anywhere."""
+    head, tail = (str(part, "ascii", "ignore") for part in (data[:_END_BYTES], data[-_END_BYTES:]))
+    last_cells = re.split('[,;|\t"]', tail.rstrip().rpartition("\n")[2])
+    if _SUMMARY.search(head) or _SUMMARY.search(tail) or any(map(_OTHER_LABEL.fullmatch, last_cells)):
+        return True
+    with np.errstate(all="ignore"):
+        return bool(columns) and _unlabelled(columns) is not None
 
 
 def summary_rows(
@@ -98,7 +93,7 @@ def summary_rows(
     with np.errstate(all="ignore"):
         found = _Labelled(columns, list(survey.texts.values())).confirmed(place, messages) if survey.texts else {}
         rows = np.delete(np.arange(len(columns[0])), list(found)) if found else range(len(columns[0]))
-        unlabelled = _unlabelled([values[rows] for values in columns] if found else columns, survey.is_whole)
+        unlabelled = _unlabelled([values[rows] for values in columns] if found else columns)
     if unlabelled:
         messages.doubt(
             "totals",
@@ -167,14 +162,12 @@ class _Labelled:
         for tried, row in enumerate(rows.tolist()):
             if tried - len(chances) >= max(_TRIES, len(chances) / 3):
                 return
-            beside_one = row - 1 in self._found or row + 1 in self._found
             fits = []
             for scope, others in self._scopes(row, text):
-                chance, misses = _chance(self._columns, row, others, statistics)
-                is_plain = scope == "all" and len(rows) == 1 and _SUMMARY.fullmatch(text) and chance < 1
-                follows = beside_one and len(rows) == 1 and (chance < 1 or not is_summary(text))
-                if chance <= 1:
-                    fits.append((0.0 if not misses and (is_plain or follows) else chance, scope))
+                match = _match(self._columns, row, others, statistics)
+                if match.chance <= 1:
+                    is_evident = len(rows) == 1 and self._is_evident(text, row, scope, others, match)
+                    fits.append((0.0 if is_evident else match.chance, scope))
             if fits:
                 chances[row] = min(fits)
         # Many rows that each come near by chance are no evidence, since rows of one level resemble one another.
@@ -183,6 +176,17 @@ class _Labelled:
             self._found |= dict.fromkeys(chances, text)
             if len(rows) == 1 and chances[rows[0]][1] == "top" and not text.lower().startswith("sub"):
                 self._closing.append(int(rows[0]))
+
+    def _is_evident(self, text: str, row: int, scope: str, others: Integers, match: _Match) -> bool:
+        """Whether the label or the row's place make up for arithmetic that has few digits."""
+        if match.misses:
+            return False
+        if row - 1 in self._found or row + 1 in self._found:
+            return match.chance < 1 or not _TOTAL.search(text)
+        if match.has_sum:
+            return scope == "all" or text.lower().startswith("sub") or (len(others) > 2 and match.chance < 0.02)
+        is_at_an_end = scope == "all" and not others[0] < row < others[-1]
+        return is_at_an_end and match.chance < (1 if is_summary(text) and not _TOTAL.search(text) else 0.02)
 
     def _scopes(self, row: int, text: str) -> Iterator[tuple[str, Integers]]:
         """The sets of rows that this one could sum up."""
@@ -207,11 +211,7 @@ class _Labelled:
                 yield "group", members
 
 
-def _chance(columns: list[Floats], row: int, others: Integers, statistics: tuple[Statistic, ...]) -> tuple[float, int]:
-    """The chance that the row would match one of the statistics in as many columns, and how many it misses.
-
-    It is infinite if the row is no summary of these others.
-    """
+def _match(columns: list[Floats], row: int, others: Integers, statistics: tuple[Statistic, ...]) -> _Match:
     chances, misses, by_sums = [], 0, 1.0
     for values in columns:
         if not np.isfinite(value := values[row]) or not len(part := values[others][np.isfinite(values[others])]):
@@ -233,9 +233,8 @@ def _chance(columns: list[Floats], row: int, others: Integers, statistics: tuple
             break
     # Sums that are beyond chance by themselves may stand beside any number of rates.
     allowed = math.inf if by_sums < _WITHOUT_LABEL else 0 if statistics is _TOTALS and by_sums == 1 else len(chances)
-    if misses > allowed:
-        return math.inf, misses
-    return min(1, math.prod(chances) * math.comb(len(chances) + misses, min(misses, len(chances)))), misses
+    chance = min(1, math.prod(chances) * math.comb(len(chances) + misses, misses))
+    return _Match(math.inf if misses > allowed else chance, misses, by_sums < 1)
 
 
 def _unit(values: Floats) -> float:
@@ -264,31 +263,38 @@ def _chance_of_sum(value: float, part: Floats) -> float:
     return float(min(1, step / max(abs(value), largest) * min(1, largest / abs(value))))
 
 
-def _unlabelled(columns: list[Floats], is_whole: bool) -> tuple[int, str] | None:
+def _unlabelled(columns: list[Floats]) -> tuple[int, str] | None:
     """A row whose numbers are sums or means beyond chance, and which of the two they are."""
     count = len(columns[0])
     totals: dict[int, list[float]] = {}
     for values in columns:
-        filled = values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0)
-        total = filled.sum()
-        row = int(filled.argmax() if total > 0 else filled.argmin())
-        if abs(2 * filled[row] - total) < 0.01 * abs(total) and np.count_nonzero(filled) > 4:
-            part = np.delete(filled, row)
-            if _adds_up(filled[row], part := part[part != 0]):
-                totals.setdefault(row, []).append(_chance_of_sum(filled[row], part))
+        filled = values
+        if not np.isfinite(whole := filled.sum()):
+            whole = (filled := np.where(np.isfinite(values), values, 0)).sum()
+        row = int(filled.argmax() if whole > 0 else filled.argmin())
+        below = whole - filled[row] - (above := filled[:row].sum())
+        # A sum of one side only is judged among the subtotals, unless the table is too long for that.
+        sides = [(above + below, 0, count)] + [(above, 0, row), (below, row, count)] * (count > _LONGEST_RUN)
+        for total, start, end in sides:
+            if abs(filled[row] - total) < 0.01 * abs(total):
+                part = np.concatenate([filled[start:row], filled[row + 1 : end]])
+                if len(part := part[part != 0]) > 3 and _adds_up(filled[row], part):
+                    totals.setdefault(row, []).append(_chance_of_sum(filled[row], part))
+                    break
     for row, chances in totals.items():
         if math.prod(chances) * math.sqrt(math.comb(len(columns), min(len(chances), 3))) < _WITHOUT_LABEL:
             return row, "sum"
-    if (row := _subtotal(columns)) is not None:
-        return row, "sum"
-    if (row := _subtotal([values[::-1] for values in columns])) is not None:
-        return count - 1 - row, "sum"
-    if is_whole and count > 5:
+    if (below_its_rows := _subtotal(columns)) is not None:
+        return below_its_rows, "sum"
+    if (above_its_rows := _subtotal([values[::-1] for values in columns])) is not None:
+        return count - 1 - above_its_rows, "sum"
+    if 5 < count < 100_000:
         # A row of means may have one of standard deviations after it.
         for row, others in ((count - 1, (0, count - 1)), (count - 2, (0, count - 2)), (0, (1, count))):
-            chance, misses = _chance(columns, row, np.arange(*others), (np.mean,))
-            recurs = any((values == values[row]).sum() > 1 and values[row] % 1 for values in columns)  # as if imputed
-            if not misses and chance < _WITHOUT_LABEL / 100 and not recurs:
+            chance, misses, _ = _match(columns, row, np.arange(*others), (np.mean,))
+            # A mean that comes again in its column was filled in for missing values.
+            recurs = all((values == values[row]).sum() > 1 for values in columns)
+            if not misses and chance < _WITHOUT_LABEL / 5 and not recurs:
                 return row, "mean"
     return None
 
@@ -296,7 +302,8 @@ def _unlabelled(columns: list[Floats], is_whole: bool) -> tuple[int, str] | None
 def _subtotal(columns: list[Floats]) -> int | None:
     """The first of the rows that each hold the sum of the run since the one before."""
     for leader in columns[:50]:
-        start, ends, chances = 0, [], {}
+        ends: list[int] = []
+        start, chances = 0, {}
         while len(ends) < 5 and (end := _end_of_run(leader, start)) is not None:
             for values in columns:
                 part = values[start:end][np.isfinite(values[start:end])]
@@ -311,7 +318,7 @@ def _subtotal(columns: list[Floats]) -> int | None:
 
 
 def _end_of_run(values: Floats, start: int) -> int | None:
-    run = np.nan_to_num(values[start : start + 20_000])
+    run = np.nan_to_num(values[start : start + _LONGEST_RUN])
     closes: Booleans = np.isclose(run[2:], np.cumsum(run)[1:-1], rtol=1e-6, atol=0) & (run[2:] != 0)
     closes &= np.cumsum(run != 0)[1:-1] > 1
     return start + 2 + int(closes.argmax()) if closes.any() else None

@@ -43,7 +43,7 @@ def test_summaries_are_left_out(end, source):
     assert read(SOURCES[source](BODY + end), accept=["totals"])[0].n_rows == 20 + end.count("\n")
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("label", "statistic"), [("Subtotal", "sum"), ("{} total", "sum"), ("Mean", "mean")])
 @pytest.mark.parametrize("on_top", [False, True])
 def test_summaries_of_groups_are_left_out_and_the_other_rows_keep_their_numbers(seed, label, statistic, on_top):

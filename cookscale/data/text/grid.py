@@ -2,7 +2,6 @@
 
 import io
 from array import array
-from codecs import BOM_UTF8
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -29,16 +28,14 @@ class Grid:
     sep: str
     width: int
     lines: Sequence[int]
+    middle: tuple[int, int] | None = None  # the first byte and number of a row about halfway down a large grid
 
     def parts(self) -> list[tuple[int, int, int]]:
-        """Runs that can be parsed apart, as first byte, first row and rows: two halves of a large, simple grid."""
-        data, total = self.data, len(self.lines)
-        if len(data) >= _WORTH_HALVING_BYTES and (middle := data.find(b"\n", (self.start + len(data)) // 2) + 1):
-            rows = data.count(b"\n", self.start, middle)
-            # Without quotation marks, every line end is a row's end.
-            if rows < total and data.find(b'"', self.start, middle) < 0 and not data.startswith(BOM_UTF8, middle):
-                return [(self.start, 0, rows), (middle, rows, total - rows)]
-        return [(self.start, 0, total)]
+        """Runs that can be parsed apart, as first byte, first row and rows."""
+        if self.middle is None:
+            return [(self.start, 0, len(self.lines))]
+        byte, row = self.middle
+        return [(self.start, 0, row), (byte, row, len(self.lines) - row)]
 
 
 def tidy_grid(data: bytes, start: int, first_line: int, sep: str, header: Header) -> Grid | None:
@@ -51,8 +48,10 @@ def tidy_grid(data: bytes, start: int, first_line: int, sep: str, header: Header
         b" \t\n" + mark
     ):
         end = last
-    n_rows, position = 0, start
+    n_rows, position, middle = 0, start, None
     while position < end:
+        if not middle and end - start >= _WORTH_HALVING_BYTES and 2 * position >= start + end:
+            middle = position, n_rows
         stop = data.find(b"\n", position + _CHUNK_BYTES, end) + 1 or end
         chunk = data[position:stop]
         count = _count_tidy(chunk if chunk.endswith(b"\n") else chunk + b"\n", mark, header)
@@ -61,7 +60,7 @@ def tidy_grid(data: bytes, start: int, first_line: int, sep: str, header: Header
         n_rows, position = n_rows + count, stop
     if not n_rows:
         return None
-    return Grid(data, start, sep, header.width, range(first_line, first_line + n_rows))
+    return Grid(data, start, sep, header.width, range(first_line, first_line + n_rows), middle)
 
 
 def _count_tidy(chunk: bytes, sep: bytes, header: Header) -> int | None:

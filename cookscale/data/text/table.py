@@ -16,7 +16,7 @@ from cookscale.data.cell_types.inference import TextColumn, Typed
 from cookscale.data.cells import Cells
 from cookscale.data.columns import Numbers
 from cookscale.data.numbers import PLAIN, DecimalMark
-from cookscale.data.summaries import Survey, mentions_summary
+from cookscale.data.summaries import Survey, may_have_summaries
 from cookscale.data.table import Table
 from cookscale.data.text.grid import Grid
 from cookscale.data.text.header import Header
@@ -222,8 +222,10 @@ class TextTable(Table):
 
     def _survey(self) -> Survey:
         grid = self._grid
-        if len(grid.data) > _SMALL_BYTES and not mentions_summary(grid.data, grid.start):
-            return Survey(dict(self._numbers), {}, is_whole=False)
+        if len(grid.data) > _SMALL_BYTES and not may_have_summaries(
+            memoryview(grid.data)[grid.start :], list(self._numbers.values())
+        ):
+            return Survey({}, {})
         # Row names count, since they may hold the label.
         every = {0, *self._indices}
         self._read(every - self._spellings.keys() - self._cells.keys(), set())
