@@ -17,7 +17,7 @@ from cookscale.numerics.workers import Workers
 
 # Work is counted in rows of a model with few parameters, at about 250,000 a second.
 _A_SECOND, _OVERHEAD_OF_A_FIT = 250_000, 1_500
-_FOR_ALL, _FOR_LEADERS, _FOR_DOUBTS = 3, 1, 20  # seconds
+_FOR_ALL, _FOR_LEADERS, _FOR_DOUBTS = 3, 4, 20  # seconds
 _FEW_PARAMETERS, _FEW_COEFFICIENTS, _LAPLACE = 4, 10, 3
 _ROWS_TO_SEARCH, _MOST_SEARCHED = 15_000, 20
 _SMALL_ROWS = 5_000  # larger data seldom have a second maximum to search for

@@ -21,19 +21,19 @@ def sites(count, shift, seed=0):
 
 
 def test_a_site_that_hides_in_the_variance_is_named_even_for_csv():
-    (warning,) = findings("cscd", "y ~ x + (1|site)", sites(12, 8)).warnings
-    assert "site s11 stands apart" in warning
+    found = findings("cscd", "y ~ x + (1|site)", sites(12, 8)).table
+    assert found["set"][found["apart"]].tolist() == ["s11"] and not found["flagged"].any()
 
 
 def test_ordinary_sites_are_not_named():
-    (warning,) = run("cscd", "y ~ x + (1|site)", sites(12, 0)).warnings
-    assert warning.endswith("none stands apart.")
+    result = run("cscd", "y ~ x + (1|site)", sites(12, 0))
+    assert not result.warnings and not result.table["apart"].any() and "With only 12 levels" in repr(result)
 
 
 def test_failed_refits_reassure_nobody():
     result = run("cscd", "y ~ x + (1|site)", sites(2, 3))
-    assert "Nor can they be judged by one another" in result.warnings[0]
-    assert "No single" not in repr(result) and "not every coefficient" in " ".join(repr(result).split())
+    assert result.table["note"].str.contains("apart could not be judged").all()
+    assert "No single" not in repr(result) and result.conclusions.attrs["no_estimate"] == ["s00", "s01"]
 
 
 @pytest.mark.parametrize(("size", "warned"), [(1e9, False), (1.5, True)])

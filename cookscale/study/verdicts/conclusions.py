@@ -150,8 +150,10 @@ def conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | E
     listed = [(units, change) for units, change in found if change.flips and id(change) in real]
 
     together: dict[Deleted, Change | None] = {}
+    lost_together: dict[Deleted, tuple[str, ...]] = {}
     for deleted, units in marked.items():
-        changes = list(_together(check, deleted, units))
+        changes, terms = _together(check, deleted, units)
+        lost_together |= {deleted: terms} if terms else {}
         together[deleted] = max(changes, key=lambda change: abs(change.change_in_se), default=None)
         listed += [(units, change) for change in changes if change.flips]
     listed += _joint_flips(study, survey, marked, named)
@@ -178,6 +180,7 @@ def conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | E
         lost_terms={
             label: tuple(survey.lost[i]) for i, label in zip(lost, selection.labels[lost].tolist(), strict=True)
         },
+        lost_together=lost_together,
         growth=growth,
         flipped_terms=survey.flipped,
         follow_up=_comparison(study, *shown[0]) if shown else None,
@@ -291,11 +294,15 @@ def _joint_flips(
                 yield from ((units, change) for change in flips_together(study, hypothesis, rows, deleted))
 
 
-def _together(check: _Check, deleted: Deleted, units: Integers) -> Iterator[Change]:
+def _together(check: _Check, deleted: Deleted, units: Integers) -> tuple[list[Change], tuple[str, ...]]:
+    """The changes, and the terms that are left without an estimate."""
     all_units = check.study.selection.units
-    if len(units) < len(all_units):
-        refits = check.refit(Sets.of_lists([all_units.take(units).rows]))
-        yield from check.changes(check.tested(refits), deleted, None)
+    if len(units) == len(all_units):
+        return [], ()
+    refits = check.refit(Sets.of_lists([all_units.take(units).rows]))
+    without = check.tested(refits)
+    lost = np.isnan(without.estimate[0]) & check.judged & (refits.failure[0] != Failure.NOT_CONVERGED)
+    return check.changes(without, deleted, None), tuple(check.terms[j] for j in np.flatnonzero(lost))
 
 
 def _comparison(study: Study, units: Integers, change: Change) -> FollowUp | None:
