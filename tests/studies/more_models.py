@@ -93,10 +93,15 @@ CASES = {
     "Cox, 50 single rows": Case(_survival, _COX, _DRAWN, (1,) * 50, 400),
     "Cox, 300 single rows": Case(_survival, _COX, _DRAWN, (1,) * 300),
     "Cox, ties, strata, late entry": Case(_tied_and_late, "Surv(entry, time, status) ~ x + u + strata(s)", _DRAWN),
-    "Cox, a changing covariate": Case(_changing, _STRETCHES, _DRAWN, (8,) * 60, by_size=False),
-    "Cox, recurrent events": Case(_recurring, _STRETCHES, _DRAWN, (1,) * 60, by_size=False),
+    "Cox, a changing covariate": Case(_changing, _STRETCHES, _DRAWN, (8,) * 60, commands=_CONDITIONAL, by_size=False),
+    "Cox, recurrent events": Case(_recurring, _STRETCHES, _DRAWN, (1,) * 60, commands=_CONDITIONAL, by_size=False),
     "Cox, a changing coefficient": Case(
-        _two_periods, "Surv(entry, time, status) ~ x:period + u", _DRAWN, (1,) * 60, by_size=False
+        _two_periods,
+        "Surv(entry, time, status) ~ x:period + u",
+        _DRAWN,
+        (1,) * 60,
+        commands=_CONDITIONAL,
+        by_size=False,
     ),
     "common effect, 15 studies": Case(partial(_studies, 0, 0), "y ~ u + x", _KNOWN, (1,) * 15, 1_000),
     "meta-regression, 30 studies": Case(partial(_studies, 0.5, 0), _MIXED, _KNOWN, (1,) * 30, 400),

@@ -31,6 +31,20 @@ def _beta_binomial(rng, data):
     return data.assign(y=rng.binomial(20, rng.beta(8.5 * chance, 8.5 * (1 - chance))) / 20, w=20)
 
 
+def _amounts(rng, data):
+    """Sums of gamma amounts, with some zeros, whose variance is proportional to their mean."""
+    return data.assign(y=rng.gamma(2 * rng.poisson(np.exp(predictor(data))), 1e-4))
+
+
+def _shares(rng, data):
+    chance = expit(predictor(data))
+    return data.assign(y=rng.beta(5 * chance, 5 * (1 - chance)))
+
+
+def _sampled(rng, data):
+    return MODELS["logistic"].respond(rng, data).assign(w=rng.lognormal(3, 0.5, len(data)))
+
+
 def _weighted(rng, data):
     weights = rng.lognormal(size=len(data))
     return data.assign(w=weights, y=rng.normal(predictor(data) + effects(rng, data["g"]), weights**-0.5))
@@ -46,6 +60,10 @@ OTHERS = {
     "inverse Gaussian, log link": bootstrapped(_inverse_gaussian, "inverse-gaussian", discrete=False, link="log"),
     "negative binomial": bootstrapped(_negative_binomial, "negative-binomial"),
     "quasi-binomial": bootstrapped(_beta_binomial, "quasibinomial", weights="w"),
+    "Poisson, `--vcov hc1`": bootstrapped(MODELS["Poisson"].respond, "poisson", vcov="hc1"),
+    "Poisson of amounts, `--vcov hc1`": bootstrapped(_amounts, "poisson", vcov="hc1"),
+    "binomial of shares, `--vcov hc1`": bootstrapped(_shares, "binomial", vcov="hc1"),
+    "logistic, uneven `--weights`, `--vcov hc1`": bootstrapped(_sampled, "binomial", weights="w", vcov="hc1"),
     "Poisson, `--adjust fdr`": bootstrapped(MODELS["Poisson"].respond, "poisson", adjust="fdr"),
     "logistic, `--exact --draws 19`": bootstrapped(MODELS["logistic"].respond, "binomial", exact=True, draws=19),
     "random intercepts, `--weights`": Model(_weighted, " + (1|g)", {"weights": "w"}),
