@@ -36,6 +36,7 @@ from cookscale.numerics.workers import Workers
 
 _POISSON_LIKE = 1e-6  # the largest relative excess of variance that counts as none
 _PERFECT_FIT = 1e-11  # of the largest response
+_HOPELESS_START = 15  # in a log mean, above the largest response
 _DEAR_NEWTON = 1e9  # sets × rows × coefficients², past which the chord method is tried first
 
 
@@ -111,7 +112,10 @@ def _starts(basis: Basis, outcome: Outcome) -> Floats:
     for target, scale in tries:
         weighted = design * scale[:, None]
         start = np.linalg.lstsq(weighted.T @ weighted, weighted.T @ (target * scale))[0]
-        if np.isfinite(family.mean(outcome.offset + design @ start)).all():
+        predictor = outcome.offset + design @ start
+        # Newton's steps bring a log mean down by only 1 each, so one far row can make R's start useless.
+        is_hopeless = scale is root and family.link.name == "log" and predictor.max() > eta.max() + _HOPELESS_START
+        if np.isfinite(family.mean(predictor)).all() and not is_hopeless:
             return start
     raise FitError(f"No coefficients keep every mean of {outcome.name} in range under the {family.link.name} link.")
 
