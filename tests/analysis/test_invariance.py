@@ -101,7 +101,7 @@ def verdicts(formula, data, options):
         check = model_check(study, np.flatnonzero(apart.flagged))
     columns = {name: getattr(apart, name) for name in ("statistic", "p_adjusted", "flagged")}
     # The coefficients of a factor have other names under another reference level.
-    blamed = {re.sub(r"(dose|arm)[a-z]", r"\1", row.term) for row in check.blamed_rows}
+    blamed = {re.sub(r"(?<=dose|.arm).|^. - .$", "", row.term) for row in check.blamed_rows}
     tried = [(mend.name, mend.mends) for mend in check.tried]
     return pd.DataFrame(columns, study.selection.labels).sort_index(), blamed, tried
 

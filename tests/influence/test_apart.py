@@ -209,3 +209,25 @@ def test_the_largest_ordinary_jobs_get_a_full_search():
     rows = {"rows": 10**6, "rank": 10, "sets": 10**6, "lines": 10**6, "shared": 10, "searches": 1}
     groups = {"rows": 10**6, "rank": 3, "sets": 10**5, "lines": 3 * 10**5, "shared": 3, "searches": 3}
     assert not any(effort_for(budget, **sizes).is_cut_short for budget in Budget for sizes in (rows, groups))
+
+
+def test_a_close_call_among_gamma_rows_allows_for_the_estimated_shape():
+    """In R, with y <- rgamma(40, 2), max(y) is over 4.6 times the mean of the others in 6% of samples."""
+    y = stats.gamma.ppf((np.arange(40) + 0.5) / 40, 2)
+    assert named("y ~ 1", pd.DataFrame({"y": np.append(y[:-1], 4.6 * y[:-1].mean())}), family="gamma") == []
+    assert named("y ~ 1", pd.DataFrame({"y": np.append(y[:-1], 9 * y[:-1].mean())}), family="gamma") == [39]
+
+
+def test_without_a_refit_only_the_most_extreme_are_named(panel, monkeypatch):
+    panel.loc[[3, 40], "y"] += np.array([200, 12])
+    monkeypatch.setattr(Budget, "refits", lambda budget, rows: 0)
+    assert named("y ~ x | j", panel) == [3, 40]
+    brief = searched("y ~ x | j", panel, Budget.BRIEF)
+    assert np.flatnonzero(brief.flagged).tolist() == [3]
+    assert brief.note[40] == Note.OVERSHADOWED and brief.reason is Reason.UNCONFIRMED
+
+
+@pytest.mark.parametrize("levels", ["ab", "ba"])
+def test_two_wild_covariates_in_an_interaction_are_named_under_either_reference(panel, levels):
+    panel.loc[[6, 20], "x"] = 1e9, 1.3e9
+    assert named("y ~ x * arm", panel.assign(arm=list(levels) * 60)) == [6, 20]

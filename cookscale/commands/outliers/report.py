@@ -63,6 +63,7 @@ def _heading(findings: Findings, listed: Listed) -> Heading:
 def _verdict(findings: Findings, listed: Listed) -> Paragraph:
     count, level = listed.flagged_count, percent(findings.method["alpha"])
     found = f"{f'{count:,}' if count else 'None'} of {len(findings.table):,} stand{'s' * (count <= 1)} apart"
+    found += " in a search that was cut short" * findings.details.is_screen
     return listed.verdict(f"{found} (a {level} chance of naming any if all are alike).")
 
 
@@ -135,8 +136,10 @@ def _variances(findings: Findings) -> list[Block]:
 
 
 def _effect(findings: Findings, rows: list[dict[str, Any]], them: str) -> Paragraph:
-    if flipped := [_flip_described(findings, row) for row in rows if _flips(findings, row)]:
-        return Paragraph(f"Without {them}, {listing(flipped, 4)}.", "!")
+    lost = [row["term"] for row in rows if row["estimate_without"] is None and _is_judged(findings, row)]
+    changes = [f"there is no estimate of {listing(lost, 3, 'or')}"] if lost else []
+    if changes := changes + [_flip_described(findings, row) for row in rows if _flips(findings, row)]:
+        return Paragraph(f"Without {them}, {listing(changes, 4)}.", "!")
     largest = max(rows, key=lambda row: (_is_judged(findings, row), _move(row)))
     return Paragraph(
         f"Without {them} no conclusion changes. The largest change is {significant(_move(largest), 2)} standard "
@@ -181,7 +184,7 @@ def _limits_of_flags(findings: Findings) -> list[Block]:
     """A wrong model gives more false alarms than alpha, and nearly all of them are near the cutoff."""
     table = findings.table
     weak = marked(table) & (numbers(table, "statistic") < _NEAR_THE_CUTOFF * findings.details.cutoff)
-    if not (weak.any() and findings.verdicts.model_check.blamed_rows):
+    if not (weak.any() and findings.verdicts.model_check.explains_flags):
         return []
     return [
         Paragraph(

@@ -1,5 +1,6 @@
 """Search for the sets that stand apart, and refit without them. `details` holds the `Details`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,13 @@ _NOTES = {
     Note.INDISPENSABLE: "the others cannot estimate every coefficient without it, so they cannot judge it",
     Note.EXTREME_VALUE: "it has a value so extreme that the others were judged without it",
     Note.WITHIN_THE_MODEL: "far from the others, but no further than chance under this family",
+    Note.OVERSHADOWED: "it cannot be judged beside the more extreme sets",
 }
 _SCREENS = {
     Reason.LARGE_MODEL: "The model is so large that the search was cut short, and sets that hide one another may be "
     "missed. Measuring fewer coefficients with --params can allow a full search.",
-    Reason.UNCONFIRMED: "Not every flag could be confirmed by refits and draws of its own, so a weak one may be only "
-    "an echo of a stronger. Leave the most extreme sets out with --subset, and run this again.",
+    Reason.UNCONFIRMED: "Some sets are not judged, since they may only echo those that are named, and too little is "
+    "left to fit without those. The column note marks them.",
 }
 
 
@@ -41,6 +43,7 @@ _SCREENS = {
 class Details:
     """Each array has a value for each row of the table."""
 
+    is_screen: bool
     cutoff: Floats  # the statistic at which the set, if it were the only extreme one, would stand apart
     influence: Floats | None  # in the full data, for the figure
     influence_name: str
@@ -122,14 +125,14 @@ def _details(study: Study[Request], apart: Apart) -> Details | None:
     wanted, request, fit, sets = study.job.wanted, study.request, study.fit, study.selection.sets
     if not (wanted.verdicts or wanted.figure):
         return None
-    cutoff = study.listed(apart.cutoffs(request.alpha))
+    details = partial(Details, apart.reason is not None, study.listed(apart.cutoffs(request.alpha)))
     if not wanted.figure:
-        return Details(cutoff, None, "")
+        return details(None, "")
     found = distances(fit, sets, study.target)
     is_analytic = fit.normal_errors and fit.response_count == 1
     if not (is_analytic or fit.can_simulate):
-        return Details(cutoff, study.listed(found.cd), "cd")
+        return details(study.listed(found.cd), "cd")
     draws = Bootstrap(fit, study.target, False, _DRAWS_FOR_THE_FIGURE, request.seed, study.workers)
     laws = NullLaws(fit, study.target, None, None if is_analytic else draws)
     scaled = scaled_by(sets, found, laws, "fwer", request.alpha)
-    return Details(cutoff, study.listed(scaled.columns["cscd1"]), "cscd1")
+    return details(study.listed(scaled.columns["cscd1"]), "cscd1")

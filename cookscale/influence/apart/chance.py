@@ -28,10 +28,6 @@ _NO_VARIANCE = 1e-18
 _REDUNDANT = 1e-7
 
 
-def draws_needed(alpha: float) -> int:
-    return min(math.ceil(_DRAWS_BEYOND_THE_CUTOFF / alpha), _MOST_DRAWS)
-
-
 @frozen
 class Observed:
     """The far sets' statistics, made comparable with simulated ones."""
@@ -84,10 +80,12 @@ class Chance:
     def p_values(self, observed: Observed, alpha: float) -> Floats:
         """The share of draws in which some set has a statistic as large."""
         if not self.is_far_beyond(observed.scores):
-            self._draw_up_to(min(self.draws, draws_needed(alpha)))
+            # With fewer than 1/alpha draws, to beat them all would be too easy.
+            most = min(max(self.draws, math.ceil(1 / alpha)), _MOST_DRAWS)
+            self._draw_up_to(min(most, math.ceil(_DRAWS_BEYOND_THE_CUTOFF / alpha)))
             doubt = _IN_DOUBT * np.sqrt(alpha * (1 - alpha) / len(self.maxima))
             if (np.abs(self._shares_as_large(observed) - alpha) < doubt).any():
-                self._draw_up_to(min(self.draws, _MOST_DRAWS))
+                self._draw_up_to(most)
         return np.maximum(self._shares_as_large(observed), observed.least_p)
 
     def _shares_as_large(self, observed: Observed) -> Floats:

@@ -25,7 +25,7 @@ class Budget(Enum):
     THOROUGH = 1.8
 
     def refits(self, rows: int) -> int:
-        """How many times the model may be fitted afresh."""
+        """How many times the model may be fitted afresh. A thorough search's rounds go on beyond that."""
         small, large = (4, 1) if self is Budget.BRIEF else (16, 4)
         return small if rows <= _SMALL_DATA else large
 

@@ -16,7 +16,7 @@ from cookscale.influence.apart.steps import adjusted_p
 from cookscale.models.fit import Fit
 from cookscale.numerics.matrices import product, solve_scaled
 
-_SWAMPED = 1e3  # by how much a coefficient's standard error grows without the sets that swamp it
+_SWAMPED = 1e3  # by how much some standard error grows without the sets that swamp it
 _LEADING_BEARING = 0.25  # of the largest
 _HIGH_LEVERAGE = 0.1
 _HUGE_DISTANCE = 100  # a cd that is this large, and this many times the median, is beyond a first-order step
@@ -33,15 +33,14 @@ def swamping_sets(stage: Stage, jointly: bool) -> Integers:
     suspects = _sole_informants(stage, jointly)
     if not 0 < len(suspects) <= len(stage.sets) / 3 or (rest := stage.without(suspects)) is None:
         return suspects[:0]
-    fit, each = stage.fit, np.eye(stage.fit.rank)
-    errors = np.linalg.norm(fit.root, axis=1)
-    errors_without = np.linalg.norm(rest.fit.directions_of(rest.fit.restate(each, fit)), axis=0)
-    growth = errors_without / errors * np.sqrt(fit.dispersion / rest.fit.dispersion)
-    swamped = rest.fit.can_estimate(each, fit) & (growth > _SWAMPED)
+    fit = stage.fit
+    # What has a standard error of 1 without the suspects has these with them, along these directions.
+    directions, errors, _ = np.linalg.svd(fit.root.T @ _standard_combinations(rest.fit)[fit.kept], full_matrices=False)
+    swamped = errors * _SWAMPED < np.sqrt(fit.dispersion / rest.fit.dispersion)
     if not swamped.any():
         # Where no coefficient is lost either, what swamps the others is a set's weight, as that of a huge count.
         return suspects[(stage.parts.private_counts[suspects] > 0) & (rest.fit.rank == fit.rank)]
-    directions, bearings = (fit.root[swamped] / errors[swamped, None]).T, np.empty((len(suspects), swamped.sum()))
+    directions, bearings = directions[:, swamped], np.empty((len(suspects), swamped.sum()))
     for share in fit.score_shares(stage.sets.take(suspects)):
         bearings[share.index] = np.einsum("bk,bkj->bj", share.values, product(share.axes, directions) ** 2)
     return suspects[(bearings >= _LEADING_BEARING * bearings.max(axis=0)).any(axis=1)]
@@ -118,9 +117,14 @@ def real_test(joined: Stage, core: Stage) -> RealTest:
 
 def _whole_move(joined: Fit, core: Fit) -> Floats:
     """For each response, the length of the change in the core's standard coordinates."""
-    estimates = np.zeros((len(core.model.names), core.response_count))
-    estimates[joined.kept] = joined.estimates
-    change = estimates[core.kept] - core.estimates
-    if core.aliases is not None:
-        change += core.aliases @ np.delete(estimates, core.kept, axis=0)
-    return np.linalg.norm(solve_scaled(core.root, change), axis=0)
+    change = _standard_combinations(core)[joined.kept].T @ joined.estimates - solve_scaled(core.root, core.estimates)
+    return np.linalg.norm(change, axis=0)
+
+
+def _standard_combinations(fit: Fit) -> Floats:
+    """The combinations (P, p) of all the model's coefficients that are this fit's standard coordinates."""
+    combinations = np.zeros((len(fit.model.names), fit.rank))
+    combinations[fit.kept] = solve_scaled(fit.root, np.eye(fit.rank)).T
+    if fit.aliases is not None:
+        combinations[np.setdiff1d(np.arange(len(combinations)), fit.kept)] = fit.aliases.T @ combinations[fit.kept]
+    return combinations

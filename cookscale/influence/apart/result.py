@@ -26,7 +26,7 @@ class Reason(StrEnum):
     NO_SHARED_COEFFICIENT = auto()  # each measured coefficient depends on one set alone
     # A screen
     LARGE_MODEL = auto()  # fewer starts, steps or coefficients: sets that hide one another may be missed
-    UNCONFIRMED = auto()  # some sets were judged to first order, without the refit or the draws that confirm them
+    UNCONFIRMED = auto()  # some sets could not be judged, for want of a refit without the most extreme
 
 
 class Note(IntEnum):
@@ -35,6 +35,7 @@ class Note(IntEnum):
     INDISPENSABLE = auto()  # the sets that remain cannot estimate the coefficients without it
     EXTREME_VALUE = auto()  # it swamps the others' information on a coefficient, so they were judged without it
     WITHIN_THE_MODEL = auto()  # it is far from the others, but the fitted distribution gives such sets by chance
+    OVERSHADOWED = auto()  # it may only echo a more extreme set, and there was no refit without that
 
 
 @dataclass

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.influence.apart.chance import Chance, Observed, draws_needed
+from cookscale.influence.apart.chance import Chance, Observed
 from cookscale.influence.apart.effort import Budget
 from cookscale.influence.apart.overwhelming import RealTest, bending_sets, real_test, swamping_sets, worst_fitted_set
 from cookscale.influence.apart.result import Apart, Note, Reason
@@ -119,13 +119,19 @@ class _Rounds:
         leading = np.flatnonzero(_leading(result, apart, _LEADING_IN_DIGITS if is_exact else _LEADING))
         following = self._refit(stage, leading) if most_aside > 0 else None
         if following is None or not following.questions:
-            if len(leading) < apart.sum():
-                self.found.mark_as_screen(Reason.UNCONFIRMED)
+            self._withdraw(stage.origin[np.setdiff1d(np.flatnonzero(apart), leading)])
             return None
         if not is_exact:
             following = self._without_the_causes(stage, following, leading)
         self.found.flagged[following.origin] = False
         return following
+
+    def _withdraw(self, echoes: Integers) -> None:
+        """Sets that only a refit without the leading ones could judge are not named."""
+        if len(echoes):
+            found = self.found
+            found.flagged[echoes], found.p_adjusted[echoes], found.note[echoes] = False, np.nan, Note.OVERSHADOWED
+            found.mark_as_screen(Reason.UNCONFIRMED)
 
     def _without_the_causes(self, stage: Stage, rest: Stage, leading: Integers) -> Stage:
         """If the `leading` sets bent the fit far, some may be among them only because the others did."""
@@ -152,9 +158,9 @@ class _Rounds:
         """The stage without some sets, if that can be fitted and afforded."""
         rest = np.delete(stage.origin, gone)
         if self._last_refit is None or not np.array_equal(self._last_refit[0], rest):
-            if self.refits_left <= 0:
+            if self.refits_left <= 0 and self.budget is Budget.BRIEF:
                 return None
-            self.refits_left -= 1
+            self.refits_left = max(self.refits_left - 1, 0)
             self._last_refit = (rest, stage.without(gone))
         return self._last_refit[1]
 
@@ -173,8 +179,6 @@ class _Rounds:
             self.chance = Chance(source, draws, np.random.default_rng(self.seed))
         p_values = self.chance.p_values(observed, self.alpha)
         self.found.simulated_cutoff[stage.origin] = self.chance.cutoffs(observed, self.alpha)
-        if draws < draws_needed(self.alpha) and not self.chance.is_far_beyond(observed.scores):
-            self.found.mark_as_screen(Reason.UNCONFIRMED)
         return p_values
 
     def without_overwhelming_sets(self, stage: Stage) -> Stage:
@@ -228,8 +232,6 @@ class _Rounds:
     def _tests_by_refits(self, stage: Stage, core: Stage, suspects: Integers) -> list[RealTest]:
         """Let each suspect join the core alone; or, if there are too many, all at once."""
         if not 1 < len(suspects) <= self.refits_left + 1:
-            if len(suspects) > 1:
-                self.found.mark_as_screen(Reason.UNCONFIRMED)
             return [real_test(stage, core)] * len(suspects)
         self.refits_left -= len(suspects)
         return [real_test(stage.without(suspects[suspects != i]) or stage, core) for i in suspects]

@@ -14,7 +14,7 @@ _BECAUSE = {
     Reason.TOO_FEW_SETS: "there are too few sets to compare",
     Reason.NO_SHARED_COEFFICIENT: "each measured coefficient rests on one set alone",
     Reason.LARGE_MODEL: "the model is large, so sets that hide one another may be missed",
-    Reason.UNCONFIRMED: "the data are large, so some sets were judged without a refit",
+    Reason.UNCONFIRMED: "some sets could not be judged beside the most extreme",
 }
 
 
