@@ -62,6 +62,10 @@ def test_studies_that_agree_exactly_have_a_fit():
         ({"known_variance": "log_rr"}, r"needs positive variances, but log_rr is -0.889311 at data row 1 "),
         ({"known_variance": "zero"}, "needs positive variances, but zero is 0"),
         ({"known_variance": "trial"}, "numbers"),
+        ({"known_variance": "sei"}, r"Write --known-variance 'sei\^2', or 'I\(sei\)'"),
+        ({"known_variance": "log_rr^2"}, "A standard error cannot be negative, but log_rr is -0.889311 at data row 1 "),
+        ({"known_variance": "1 / zero"}, "1 / zero is inf at data row 1 "),
+        ({"known_variance": "zero > 1"}, "one column of numbers"),
         (KNOWN | {"weights": "latitude"}, "cannot go with --weights"),
         (KNOWN | {"variance": "exp(latitude)"}, "cannot go with --variance"),
         (KNOWN | {"family": "gamma"}, "needs the gaussian family"),
@@ -69,19 +73,18 @@ def test_studies_that_agree_exactly_have_a_fit():
 )
 def test_refusals(options, message):
     with pytest.raises(CookscaleError, match=message):
-        table("fit", "log_rr ~ 1 + (1|trial)", load("bcg").assign(zero=np.arange(13)), **options)
+        table("fit", "log_rr ~ 1 + (1|trial)", load("bcg").assign(zero=np.arange(13), sei=0.5), **options)
 
 
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
         ("log_rr ~ 1 + (1|trial)", {"weights": "w"}, "--known-variance"),
-        ("log_rr ~ 1 + (1|trial)", {"known_variance": "sei"}, "takes their squares"),
         ("log_rr ~ 1", KNOWN, "Q is 152.2 on 12 degrees"),  # metafor's rma() prints this
     ],
 )
 def test_warnings(formula, options, message):
-    data = load("bcg").assign(w=lambda d: 1 / d["variance"], sei=lambda d: d["variance"] ** 0.5)
+    data = load("bcg").assign(w=lambda d: 1 / d["variance"])
     assert any(message in warning for warning in findings("fit", formula, data, **options).warnings)
 
 

@@ -42,5 +42,4 @@ def build_cox(design: Design, table: Table, specification: Specification, messag
         np.ones(count) if design.weights is None else design.weights,
         np.zeros(count) if design.offset is None else design.offset,
         label,
-        has_starts=start is not None,
     )

@@ -31,7 +31,6 @@ class CoxModel(Model):
     weights: Floats
     offset: Floats
     response_name: str
-    has_starts: bool  # the response is Surv(start, stop, status)
 
     @property
     def row_count(self) -> int:

@@ -52,6 +52,7 @@ from cookscale.numerics.workers import Workers
 _FAR = 4.0  # standard errors: a refit that moves so far is checked for separation
 _REFIT_COST = 8  # in evaluations of the likelihood; a Hessian adds about one for each parameter
 _HUGE = 10.0  # the random effects' standard deviation in a typical row
+_LARGEST_LOG_MEAN = 35.0  # counts beyond this have no exact digits
 _MANY_SETS = 200
 _QUICK_STENCIL, _ROWS_WORTH_OF_OVERHEAD = 2e6, 2_000  # in rows, over all its evaluations and for each
 
@@ -261,6 +262,7 @@ class GeneralizedMixedFit(BasisFit):
         return LevelTotals(self.marginal, self.likelihood.design) if suits else None
 
     def _projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
+        self._require_drawable()
         whole, p = self._is_whole(sets), self.rank
         unknown = np.zeros((len(sets), p, p))
         for i, axes in self._first_order(sets)[0].lost.items():
@@ -278,7 +280,17 @@ class GeneralizedMixedFit(BasisFit):
 
         return simulate
 
+    def _require_drawable(self) -> None:
+        terms, marginal = self.likelihood.terms, self.marginal
+        reach = np.abs(marginal.fixed) + 2 * np.linalg.norm(marginal.effects.loadings, axis=0)
+        if marginal.outcome.family.link.name == "log" and (reach[terms.far_rows] > _LARGEST_LOG_MEAN).any():
+            raise UsageError(
+                "A value under a random slope is so far out that the model gives its row means beyond any data, so "
+                "there is no bootstrap. Use outliers or cd, or leave the row out with --subset."
+            )
+
     def draw(self, rng: np.random.Generator) -> Floats:
+        self._require_drawable()
         return draw_responses(self.marginal.outcome, self.marginal.effects, self.marginal.fixed, rng)[0]
 
     def rebuilding(self) -> Rebuilding:

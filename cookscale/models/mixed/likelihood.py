@@ -43,22 +43,22 @@ class Likelihood:
     def theta(self, point: Floats) -> Floats:
         return point[..., self.design.shape[1] :][..., : self.terms.count]
 
-    def marginal(self, point: Floats, start: Floats | None = None) -> Marginal:
+    def marginal(self, point: Floats) -> Marginal:
         outcome = self.outcome
         if outcome.family.has_spread:
             outcome = replace(outcome, family=outcome.family.with_spread(float(point[-1])))
         effects = Effects(self.layout, self.terms.factor(self.theta(point)))
         fixed = outcome.offset + self.design @ point[: self.design.shape[1]]
-        if start is None:
-            start = _modes_near_response(outcome, effects, fixed) if self.terms.far_rows.any() else self.modes
-        modes = find_modes(outcome, effects, fixed, start)
+        modes = None if self.terms.far_rows.any() else find_modes(outcome, effects, fixed, self.modes)
+        if modes is None or np.isnan(modes).any():  # the last modes can be a poor start after a long step
+            modes = find_modes(outcome, effects, fixed, _modes_near_response(outcome, effects, fixed))
+        if np.isnan(modes).any():
+            modes = find_modes(outcome, effects, fixed, np.zeros(self.layout.effects))
         return Marginal(outcome, effects, self.nodes, fixed, modes)
 
     @np.errstate(all="ignore")
     def objective(self, point: Floats) -> tuple[float, Floats]:
         marginal = self.marginal(point)
-        if np.isnan(marginal.modes).any():  # the last modes can be a poor start after a long step
-            marginal = self.marginal(point, np.zeros(self.layout.effects))
         self.modes = marginal.modes
         slopes = [marginal.row_scores @ self.design, marginal.factor_gradient()[self.terms.free]]
         if self.outcome.family.has_spread:

@@ -22,7 +22,8 @@ from cookscale.numerics.segments import Sets, sum_by
 _FLAT = 1e-2  # a curvature of the deviance
 _LARGEST_THETA, _LARGEST_PHI = 1e9, 300.0
 _RUNAWAY = 1e4  # a parameter this large, in a search that has not converged
-_LOWEST_RUNG, _RUNG_RATIO, _MOST_RUNGS = 0.05, 1.5, 40
+_LOWEST_RUNG, _TOP_RUNG, _RUNG_RATIO, _MOST_RUNGS = 0.05, 10.0, 1.5, 40
+_UNEVEN = 10  # the largest level's rows over the smallest's
 _SMALL_ROWS, _SMALL_WIDTH = 1_000, 200  # several minima arise in small data, where more starts are cheap
 
 # The columns of `Profile.extras`: log σ², log det (X'WX)⁻¹, and the log of each target's variance.
@@ -235,16 +236,21 @@ class Problem:
     def ladders(self) -> list[Floats]:
         """Lines of points (rungs, d) from no variance to more than the data show: for all variances, and for each.
 
-        Known variances of very different sizes give a meta-analysis one maximum for its precise rows and another for
-        the rest. A step from any one start can cross from the higher to the lower, so the whole range is scanned.
+        Levels of very different precision give one maximum for the precise levels and another for the rest. A step
+        from any one start can cross from the higher to the lower, so the whole range is scanned.
         """
-        if not self.known_scale or self.layout.width > _SMALL_WIDTH:
+        sizes = self.layout.block_sizes
+        is_uneven = sizes.max() >= _UNEVEN * sizes.min()
+        if self.known_scale and self.layout.width <= _SMALL_WIDTH:
+            top = max(2 * np.abs(self.data[:, -1]).max() * np.sqrt(self.residual.weights.mean()), 1.0)
+        elif (self.terms.count, self.residual.count) == (1, 0) and len(sizes) <= _SMALL_WIDTH and is_uneven:
+            top = _TOP_RUNG
+        else:
             return []
-        top = max(2 * np.abs(self.data[:, -1]).max() * np.sqrt(self.residual.weights.mean()), 1.0)
         count = min(int(np.log(top / _LOWEST_RUNG) / np.log(_RUNG_RATIO)) + 2, _MOST_RUNGS)
-        sizes, plain = np.append(0, np.geomspace(_LOWEST_RUNG, top, count)), self.terms.on_diagonal
+        rungs, plain = np.append(0, np.geomspace(_LOWEST_RUNG, top, count)), self.terms.on_diagonal
         each = np.eye(len(plain))[plain] if len(plain) > 1 else []
-        return [np.outer(sizes, direction) for direction in (plain, *each)]
+        return [np.outer(rungs, direction) for direction in (plain, *each)]
 
     def search(self, warm_start: Floats | None = None) -> Optimum:
         """Small data get many starts, and `warm_start` is one more. In large data it is enough if it ends nearby."""
