@@ -259,8 +259,11 @@ def _chance_of_sum(value: float, part: Floats) -> float:
         step = float(np.gcd.reduce(part[:200].astype(np.int64))) or 1
     else:
         step = max(step * math.sqrt(len(part)), 1e-7 * abs(value))
-    largest = np.abs(part).max()
-    return float(min(1, step / max(abs(value), largest) * min(1, largest / abs(value))))
+    sizes = np.abs(part)
+    # A term that dwarfs the rest, such as a code for missing that comes twice, is no evidence.
+    if (part == value).any() or not value:
+        return 1.0
+    return float(min(1, step / (sizes.sum() - sizes.max()) * min(1, sizes.max() / abs(value)) ** 2))
 
 
 def _unlabelled(columns: list[Floats]) -> tuple[int, str] | None:

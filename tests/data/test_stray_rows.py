@@ -82,6 +82,7 @@ def test_a_summary_with_no_label_is_refused(end, match):
         BODY + "3,4,s21,Average\n",
         BODY + "3,4,s21,Total\n5,6,s22,Total\n",
         BODY + '3,4,"knee,total",\n',
+        BODY + "3,1e12,s21,a\n4,1e12,s22,b\n",
         "stat,y\n" + "min,1\nmean,2\nmax,4\n" * 50,
         "x,y\n1,0\n1,1\n0,1\n1,1\n1,1\n1,1\n5,5\n",
     ],
