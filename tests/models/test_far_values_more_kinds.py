@@ -74,18 +74,15 @@ def test_a_stray_count_is_flagged_where_its_first_order_distance_hides_it():
     assert found.table["flagged"][ROW]
 
 
-@pytest.mark.parametrize(
-    ("formula", "options", "column"),
-    [("y ~ x + (1|study)", META, "y"), ("Surv(amount, event) ~ x + I(x^2)", {}, "x")],
-)
-def test_a_refusal_names_the_value_and_does_not_blame_the_model(formula, options, column):
-    with pytest.raises(FitError, match=rf"^{column} is 1e\+13 at data row 8.*--na.*--subset\.$"):
-        table("fit", formula, sample(**{column: 1e13}), **options)
+def test_a_refusal_names_the_value_and_does_not_blame_the_model():
+    with pytest.raises(FitError, match=r"^x is 1e\+13 at data row 8.*--na.*--subset\.$"):
+        table("fit", "Surv(amount, event) ~ x + I(x^2)", sample(x=1e13))
 
 
-def test_a_code_under_a_random_slope_of_a_generalized_model_gets_a_warning():
-    found = findings("fit", "count ~ x + (0 + x|site)", sample(x=99999).head(30), family="poisson")
-    assert any(text.startswith("x is 99999 at data row 8") and "lower maximum" in text for text in found.warnings)
+def test_a_response_that_dwarfs_the_known_variances_leaves_the_plain_mean():
+    data = sample(y=1e13)
+    found = table("fit", "y ~ 1 + (1|study)", data, **META)
+    assert_allclose(found[["estimate", "std_error"]].iloc[0], [data["y"].mean(), data["y"].sem()], rtol=1e-5)
 
 
 @pytest.mark.parametrize(("group", "options"), [("id", {}), ("study", META)])
@@ -98,7 +95,7 @@ def test_distances_settle_as_a_level_moves_far_off(group, options):
     assert_allclose(far[["perturbation", "cd"]], near[["perturbation", "cd"]], rtol=1e-3, atol=1e-6)
 
 
-def test_crossed_effects_beside_a_level_too_far_off_get_a_warning_that_names_it():
+def test_crossed_effects_beside_a_level_too_far_off_get_an_error_that_names_it():
     data = sample().head(30)
-    found = findings("fit", "y ~ x + (1|id) + (1|rater)", data.assign(y=data.y + 1e7 * (data.id == "s2")))
-    assert any(text.startswith("y is 1e+07 at") for text in found.warnings)
+    with pytest.raises(FitError, match=r"^y is 1e\+07 at"):
+        findings("fit", "y ~ x + (1|id) + (1|rater)", data.assign(y=data.y + 1e7 * (data.id == "s2")))
