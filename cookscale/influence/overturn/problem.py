@@ -86,7 +86,7 @@ class Problem:
         try:
             # Always from the full fit, so that the result does not depend on the way to it.
             fit = self.fit.model.take(rows).fit(self.fit)
-            if not (fit.summary.converged and fit.can_estimate(combination, self.fit)[0]):
+            if not fit.can_estimate(combination, self.fit)[0]:
                 return None
             combination, covariance = fit.restate(combination, self.fit), self.covariance.for_rows(fit, rows)
             errors = covariance.errors(combination)
@@ -106,12 +106,20 @@ class Problem:
         found, _ = estimates_without(self.fit, self.target, refits, lost, self.covariance)
         return found, refits.failure == Failure.NOT_CONVERGED
 
+    def units_left(self, remainder: Remainder) -> Integers:
+        """Those that are neither deleted, nor wholly separated by the deletion."""
+        return np.flatnonzero(self.units.sum((self._places_in(remainder)[self.units.rows] >= 0).astype(float)))
+
     def units_in(self, remainder: Remainder, units: Integers) -> Sets:
-        """These units, none of them deleted, as sets of the remainder's rows."""
-        place = np.empty(self.fit.row_count, np.intp)
-        place[remainder.rows] = np.arange(len(remainder.rows))
+        """These units, all of them left, as sets of the remainder's rows."""
         chosen = self.units.take(units)
-        return Sets(place[chosen.rows], chosen.starts)
+        places = self._places_in(remainder)[chosen.rows]
+        return Sets.of_sizes(places[places >= 0], np.bincount(chosen.owner[places >= 0], minlength=len(chosen)))
+
+    def _places_in(self, remainder: Remainder) -> Integers:
+        place = np.full(self.fit.row_count, -1)
+        place[remainder.rows] = np.arange(len(remainder.rows))
+        return place
 
 
 def only(found: Estimates, index: list[int] | int | Integers) -> Estimates:
