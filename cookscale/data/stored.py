@@ -15,7 +15,7 @@ from cookscale.data.cell_types.missing import given_numbers
 from cookscale.data.cells import Cells, cell_text
 from cookscale.data.columns import Categories, Logicals, Numbers
 from cookscale.data.numbers import LONG_NUMBER, DecimalMark
-from cookscale.data.summaries import Survey
+from cookscale.data.summaries import Survey, summary_rows
 from cookscale.data.table import Table
 from cookscale.errors import DataError
 from cookscale.messages import Messages
@@ -37,6 +37,7 @@ class StoredTable(Table):
     ) -> None:
         super().__init__(names, n_rows, na, messages)
         self._fetch = fetch
+        self._is_large = n_rows * len(self.names) > _MOST_SURVEYED_CELLS
 
     def written(self, name: str) -> Cells | None:
         series = self._fetch(self._position(name))
@@ -56,7 +57,10 @@ class StoredTable(Table):
         if kind == "b" or held == "boolean":
             return Typed(Logicals(_floats(series)))
         if kind in "iuf" or held in _NUMERIC_OBJECTS:
-            return Typed(Numbers(_floats(series), _is_single(series)))
+            values = _floats(series)
+            if self._is_large:  # and so was not surveyed: a total is refused, since its label is not known
+                summary_rows(Survey({position: values}, {}), given_numbers(self._na), self.place, self._messages)
+            return Typed(Numbers(values, _is_single(series)))
         if kind == "M":
             return self._moments(series, position)
         if kind == "m" or held == "timedelta":
@@ -67,7 +71,7 @@ class StoredTable(Table):
 
     def _survey(self) -> Survey:
         survey = Survey({}, {})
-        if self.n_rows * len(self.names) <= _MOST_SURVEYED_CELLS:
+        if not self._is_large:
             for position in range(len(self.names)):
                 with suppress(DataError, TypeError, NotImplementedError):  # a column not in use may hold anything
                     series = self._stored(position)

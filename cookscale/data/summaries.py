@@ -263,7 +263,8 @@ def _chance_of_sum(value: float, part: Floats) -> float:
     # A term that dwarfs the rest, such as a code for missing that comes twice, is no evidence.
     if (part == value).any() or not value:
         return 1.0
-    return float(min(1, step / (sizes.sum() - sizes.max()) * min(1, sizes.max() / abs(value)) ** 2))
+    share = sizes.max() / abs(value)
+    return float(min(1, step / (sizes.sum() - sizes.max()) * min(1, share, 8 * share**2)))
 
 
 def _unlabelled(columns: list[Floats]) -> tuple[int, str] | None:

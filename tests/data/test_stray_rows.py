@@ -110,6 +110,11 @@ def test_a_label_in_a_column_of_numbers_or_in_the_index():
     assert read(pd.DataFrame({"y": [10, 25, 7, 42]}, index=[1, 2, 3, "Total"]))[0].n_rows == 3
 
 
+def test_a_total_in_a_large_frame_is_refused():
+    with pytest.raises(DataError, match="data row 300001.*sum"):
+        read(pd.DataFrame({"y": [2.0] * 300_000 + [600_000]}))[0].column("y")
+
+
 def test_a_total_in_a_large_file_is_found_on_the_fast_path(monkeypatch):
     monkeypatch.delattr(delimited, "rewritten_grid")
     half = "some name,1.5,2\n" * 40_000

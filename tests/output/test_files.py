@@ -12,6 +12,7 @@ import pytest
 
 import cookscale
 from cookscale import CookscaleError, UsageError
+from cookscale.options.request import Request
 from cookscale.output.files import destinations
 from cookscale.output.files.atomic import write_together
 from cookscale.output.files.destinations import checked_destinations
@@ -181,10 +182,10 @@ def test_bad_destinations(old, monkeypatch, outputs, plot, says):
     Path("folder.csv").mkdir()
     Path("link.csv").symlink_to(old)
     with pytest.raises(UsageError, match=says):
-        checked_destinations(outputs, plot, old)
+        checked_destinations(outputs, plot, old, Request("cd"))
 
 
 def test_a_missing_plot_extra_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setattr(destinations, "find_spec", lambda name: None)
     with pytest.raises(UsageError, match=r'pip install "\.\[plot\]"'):
-        checked_destinations([], tmp_path / "a.png", None)
+        checked_destinations([], tmp_path / "a.png", None, Request("cd"))

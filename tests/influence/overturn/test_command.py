@@ -168,7 +168,7 @@ def test_a_file_of_labels_is_as_good_as_drop(content, tmp_path):
     [
         (None, "Cannot read"),
         (b"\n", "no labels"),
-        (b"\xe9", "UTF-8"),
+        (b"\x81", "UTF-8"),
         (b'2,"18', "quotation mark"),
         (b"term,goal,size,members\na,sign,1,2\nb,sign,1,3\n", "2 sets"),
     ],

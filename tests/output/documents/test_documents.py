@@ -98,10 +98,12 @@ def test_the_page_has_its_figure_and_asks_for_nothing(monkeypatch, tmp_path):
     assert not re.search(r"https?:|url\(|@import", html)
     script = re.search("<script>(.*)</script>", html, re.DOTALL)[1]
     assert f"'sha256-{b64encode(sha256(script.encode()).digest()).decode()}'" in html
-    assert html == document(asking(found("fit"), jobs=7, output=("b.html",)), "html")
+    Result(asking(found("fit"), jobs=7, output=("b.html",))).write(tmp_path / "b.html")
+    assert html == (tmp_path / "b.html").read_text()
 
 
-def test_a_page_made_from_python_has_a_call_that_makes_it_again(tmp_path):
+def test_a_page_made_from_python_has_a_call_that_makes_it_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (labels := tmp_path / "labels.txt").write_text("2,18")
     result = cookscale.fit(*GESELL, drop_from=labels, alpha=0.1, title="Children's scores")
     call = re.search(r"cookscale\.fit\(.*\)", Page(document(result._findings, "html")).text)[0]
