@@ -301,8 +301,24 @@ class GeneralizedFit(WeightedFit):
         return len(sets) * self.row_count * (self.rank + 5) <= 1e7
 
     def changes_are_quick(self, sets: Sets) -> bool:
-        family, work = self.outcome.family, len(sets) * self.row_count * (self.rank + 5)
-        return work <= (3e7 if family.can_leave_range or family.has_spread else 3e8)
+        family, n, p = self.outcome.family, self.row_count, self.rank
+        most = (3e7 if family.can_leave_range or family.has_spread else 3e8) / (n * (p + 5))  # sets that are iterated
+        if len(sets) <= most or n * (p**3 + 300) > 1e8:
+            return len(sets) <= most
+        return np.count_nonzero(~self._expanded(sets, self._first_order(sets)[0])[1]) <= most
+
+    def _expanded(self, sets: Sets, start: FirstOrder) -> tuple[Floats, Booleans]:
+        """Each set's move, and whether an expansion of the score has settled it."""
+        family, n, p = self.outcome.family, self.row_count, self.rank
+        is_worth_it = len(sets) * n > 1e6 and p**3 < 10 * min(n, len(sets)) and p <= 40
+        if not (is_worth_it and family.link.unit_free) or family.has_spread:
+            return -start.change, np.zeros(len(sets), bool)
+        design, prior = self.basis.columns @ self.whitening, self.outcome.prior / self.dispersion
+        with np.errstate(all="ignore"):
+            expansion = ScoreExpansion(design, self.outcome.y, self.predictor, prior, family)
+            moves, solved = expansion.solve(sets, -start.change)
+        solved[list(start.lost)] = False
+        return moves, solved
 
     def _refit_fast(
         self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool
@@ -314,14 +330,7 @@ class GeneralizedFit(WeightedFit):
             self.basis.columns @ self.whitening, self.outcome.y, self.predictor, family, self.basis.far_count > 0
         )
         prior = self.outcome.prior / self.dispersion
-        moves, solved = -change, np.zeros(len(sets), bool)
-        worth_expanding = len(sets) * n > 1e6 and p**3 < 10 * min(n, len(sets)) and p <= 40
-        if worth_expanding and targets is None and family.link.unit_free and not family.has_spread:
-            with np.errstate(all="ignore"):
-                moves, solved = ScoreExpansion(scoring.design, scoring.y, self.predictor, prior, family).solve(
-                    sets, moves
-                )
-            solved[list(lost)] = False
+        moves, solved = self._expanded(sets, start) if targets is None else (-change, np.zeros(len(sets), bool))
         regular = np.setdiff1d(np.flatnonzero(~solved), list(lost))
         plain = targets is None and not family.can_leave_range and not family.has_spread
         if plain and len(regular) * n * p**2 > _DEAR_NEWTON:

@@ -189,6 +189,7 @@ def test_the_projected_bootstrap_agrees_with_fitting_each_draw():
         ("Surv(time, status) ~ x", {"family": "poisson"}, "takes no --family"),
         ("log(Surv(time, status)) ~ x", {}, "the whole left side"),
         ("Surv(time, status) ~ x + factor(strata(site))", {}, "inside a function"),
+        ("Surv(time - 1, status) ~ x", {}, "has a negative time.*--na=-.*add a constant"),
         ("time ~ x + strata(site)", {}, "needs a Cox model"),
     ],
 )
@@ -200,7 +201,6 @@ def test_refusals(formula, options, message):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("Surv(time - 1, status) ~ x", "has a negative time"),
         ("Surv(pmin(month, 1), month, status) ~ x", "the stop equals the start"),
         ("Surv(time, status) ~ x + z + I(1 - x - z)", "among the rows at risk together: I(1 - x - z)"),
         ("Surv(time, status) ~ x + site + strata(site)", "among the rows at risk together: sitec1"),

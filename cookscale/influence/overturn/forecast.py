@@ -51,7 +51,7 @@ def scale_ratio(remainder: Remainder, squares_lost: Floats, rows_lost: Floats) -
 
 def forecast(problem: Problem, remainder: Remainder) -> Forecast:
     """From the units' shares: exact in a linear model, and otherwise with the variances and weights held."""
-    units = np.delete(np.arange(len(problem.units)), remainder.deleted)
+    units = problem.units_left(remainder)
     sets, direction, mixture = problem.units_in(remainder, units), remainder.direction, remainder.mixture
     clusters = remainder.covariance.cluster_codes
     changes, pulls = np.empty((2, len(units), len(direction)))  # Δ and (F − s)⁻¹ l
