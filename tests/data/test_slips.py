@@ -77,7 +77,7 @@ def test_values_missing_at_random_are_seldom_taken_for_heads_of_groups():
 @pytest.mark.parametrize(("year", "days"), [(2020, [-397, 167]), (2080, [36128, 36692])])
 def test_a_century_in_doubt_is_asked_for(year, days):
     cells = ["11/30/68", "06/17/70"]
-    with pytest.raises(DataError, match="line 2.*century.*1968 or 2068.*--latest-year v="):
+    with pytest.raises(DataError, match="line 2.*century.*1968 or 2068.*--latest-year v=1970"):
         one_column(cells)[0].column("v")
     assert shown(one_column(cells, latest_year=(f"v={year}",))[0].column("v")) == days
 

@@ -307,10 +307,11 @@ class TextColumn:
         run_on = years[0] < 2000 and gaps.argmax() == len(years) - 1 and years[-1] - years[0] < 45
         if years[-1] > today.year or (_BIRTH.search(self.name) and years[-1] >= 2000 and not run_on):
             latest = dates.values == dates.values.max()
+            likely = today.year - (today.year - years[gaps.argmax()]) % 100  # the end of the run, in the past
             raise DataError(
                 f"Column '{self.name}' has {self._first(latest)}, which does not show its century: the year could be "
                 f"{years[-1] - 100} or {years[-1]}. Give the last year that the column can hold, as in "
-                f"--latest-year {shlex.quote(f'{self.name}={min(years[-1] - 1, today.year)}')}."
+                f"--latest-year {shlex.quote(f'{self.name}={likely}')}."
             )
 
     def _refuse_dates(self, dates: Dates) -> NoReturn:
