@@ -3,6 +3,8 @@
 Sizes decide what is affordable, never the clock, so that results repeat.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
@@ -69,6 +71,12 @@ class Refitted:
     is_whole: bool
     is_warm: bool  # no refit searched afresh unless it moved far
     doubts_left: int = 0  # the sets whose short cut is in doubt, and which were too many to refit
+
+    def with_copies(self, sets: Sets, originals: Integers) -> "Refitted":
+        """For all `sets`, each a copy of the one that `originals` numbers among those here."""
+        index = np.flatnonzero(np.isin(originals, self.index))
+        refits = self.refits.repeated(sets.take(index), np.searchsorted(self.index, originals[index]))
+        return replace(self, index=index, refits=refits)
 
 
 def refits_for(fit: Fit, sets: Sets, target: Target, workers: Workers, *, errors: bool, warm: bool) -> Refits:

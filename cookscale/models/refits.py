@@ -48,6 +48,21 @@ class Refits:
         """Whether targets were given."""
         return len(self.scale) > 0
 
+    def repeated(self, sets: Sets, sources: Integers) -> "Refits":
+        """For `sets`, each of which leaves the same data as the one of these that `sources` names."""
+        lines = sources if self.has_errors else sources[:0]
+        return Refits(
+            sets,
+            self.change[sources],
+            self.failure[sources],
+            self.scale[lines],
+            self.variances[lines],
+            self.df[lines],
+            self.log_volume[lines],
+            deviations={name: values[lines] for name, values in self.deviations.items()},
+            estimates={i: self.estimates[k] for i, k in enumerate(sources.tolist()) if k in self.estimates},
+        )
+
     def put(self, index: Integers, part: "Refits") -> None:
         """Take the results for the sets `index` from `part`, which is of those sets alone."""
         self.change[index], self.failure[index] = part.change, part.failure

@@ -114,9 +114,13 @@ class Study(Generic[AnyRequest]):
     @cached_property
     def refitted(self) -> Refitted:
         """The refits that are affordable without `--exact`. The table and the closing lines share them."""
-        return refitted(
-            self.fit, self.selection.sets, self.target, self.refit_cost, self.workers, has_changes=self.refits
-        )
+        sets, listed = self.selection.sets, self.selection.listed
+        distinct = sets if listed is None else sets.take(np.flatnonzero(listed))
+        made = refitted(self.fit, distinct, self.target, self.refit_cost, self.workers, has_changes=self.refits)
+        if listed is None:
+            return made
+        originals = pd.factorize(self.selection.labels)[0] if self.selection.together else np.cumsum(listed) - 1
+        return made.with_copies(sets, originals)
 
     def listed(self, values: Any) -> Any:
         """Of an array with a line for each set, the lines of the sets that the table lists."""

@@ -55,6 +55,18 @@ def test_where_refits_are_slow_the_leaders_and_the_doubtful_have_one(command, sl
     assert found["note"].str.contains("cd_refit needs").tolist() == (~has).tolist()
 
 
+def test_copies_of_a_row_share_one_refit():
+    data = far_row(0).head(20).assign(n=np.resize([1, 3, 2], 20))
+    found = table("cd", "y ~ x", data, family="binomial", frequency="n")
+    real = real_distances(data.loc[data.index.repeat(data["n"])].reset_index())
+    assert found["cd_refit"].tolist() == pytest.approx(real[data["n"].cumsum() - 1], rel=1e-5)
+    pairs = [
+        table("cd", "y ~ x", data.head(12), family="binomial", frequency="n", combinations=2, exact=exact)
+        for exact in (False, True)
+    ]
+    assert pairs[0]["cd_refit"].tolist() == pytest.approx(pairs[1]["cd"].tolist(), rel=1e-5, nan_ok=True)
+
+
 def test_a_row_without_which_the_data_are_separated_comes_first():
     data = pd.DataFrame({"x": [-3, -2, -1, -0.5, 0.5, 1, 2, 3, -0.7, -1.5], "y": [0, 0, 0, 0, 1, 1, 1, 1, 0, 1]})
     first = table("cd", "y ~ x", data, family="binomial", sort=True).iloc[0]

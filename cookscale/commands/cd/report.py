@@ -46,6 +46,8 @@ def _about_the_refits(findings: Findings) -> str:
         return ""
     is_held = findings.method["deletion"] == Deletion.VARIANCES_HELD
     text = f"cd {'holds the variance parameters' if is_held else 'is first-order'}; cd_refit is from a real refit."
+    if "leverage" in findings.table:
+        text += " The measures below are made as cd is."
     if left := int(findings.table["note"].str.contains(Note.NOT_REFITTED, regex=False).sum()):
         text += f" The {left:,} without one are ranked and flagged by cd; --exact refits all."
     return text

@@ -19,7 +19,7 @@ from cookscale.study.job import Job
 from cookscale.study.last_columns import refitted_distances
 from cookscale.study.study import Study
 from cookscale.study.variances import begin_measuring, variance_columns, variance_method, variance_verdicts
-from cookscale.study.verdicts.answers import Conclusions, Verdicts
+from cookscale.study.verdicts.answers import Conclusions, Status, Verdicts
 from cookscale.study.verdicts.gather import all_verdicts, conclusions_only
 
 
@@ -59,7 +59,7 @@ def run(job: Job[CdRequest]) -> Findings:
 
     verdicts = _verdicts(study, flagged, refits if study.refits else None, is_shown)
     if request.full:
-        classical["flips"] = _flips(verdicts.conclusions, len(sets))
+        classical["flips"] = _flips(verdicts.conclusions, found.notes)
     columns = study.set_columns() | {
         "perturbation": found.perturbation,
         "cd": found.cd,
@@ -88,8 +88,10 @@ def _verdicts(study: Study[CdRequest], flagged: Booleans, refits: Refits | None,
     return all_verdicts(study, flagged, refits)
 
 
-def _flips(conclusions: Conclusions, count: int) -> Texts:
-    flips = np.full(count, "", dtype=object)
+def _flips(conclusions: Conclusions, notes: Texts) -> Texts:
+    flips = np.full(len(notes), "", dtype=object)
+    if conclusions.status is Status.NOT_DONE:
+        add_note(notes, flips == "", f"flips were not checked because {conclusions.reason}")
     for place, terms in conclusions.flipped_terms.items():
         flips[place] = ";".join(terms)
     return flips

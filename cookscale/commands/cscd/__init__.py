@@ -64,7 +64,7 @@ COMMAND = Command(
     "The conditionally scaled Cook's distance (Zhu, Ibrahim and Cho) compares each set's distance with "
     "what the model predicts for that very set: cscd1 in standard deviations above the mean, and cscd2 "
     "in median absolute deviations above the median. A set is flagged if its adjusted p-value is at "
-    "most --alpha. --flagged and --fail-on-flag also count a set that stands apart from the others.",
+    "most --alpha.",
     [
         Example("Which chicks drive the growth curve", *CHICKS),
         Example("Influence on the slope alone, as CSV", *CHICKS, "--params age --format csv"),
@@ -85,4 +85,8 @@ COMMAND = Command(
     ),
     ConditionalRequest,
     ranked_by="cscd1",
+    narrowed_help={
+        "flagged": "Only the sets that are flagged or stand apart.",
+        "fail_on_flag": "Write the output, then exit with 3 if any set is flagged or stands apart.",
+    },
 )

@@ -33,7 +33,7 @@ def plot(findings: Findings) -> Plot:
         else:  # the points would bury the bars
             label = "95% point of the null law"
             panels.legend += axes.plot(x, high, "_", color="black", markersize=2, mew=0.7, label=label, zorder=3)
-    named = panels.leading(panels.order[np.isfinite(cd[panels.order])], panels.flagged)
+    named = panels.leading(panels.order[np.isfinite(cd[panels.order])], findings.singled_out)
     if np.isfinite(cd).any() and (farthest := np.nanargmax(cd)) not in named:
         named = np.append(named, farthest)
     panels.scatter(axes, perturbation, cd, named)
@@ -46,7 +46,8 @@ def plot(findings: Findings) -> Plot:
     panels.scatter(axes, cd, scaled, named)
 
     _histogram(panels)
-    return panels.finish(panels.flag_count())
+    apart = np.count_nonzero(findings.standing_apart & ~panels.flagged)
+    return panels.finish(panels.flag_count() + (f"; apart without a flag: {apart:,}" if apart else ""))
 
 
 def _histogram(panels: Panels) -> None:

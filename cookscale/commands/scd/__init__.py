@@ -18,4 +18,5 @@ COMMAND = Command(
     cscd.COMMAND.groups,
     cscd.ScaledRequest,
     ranked_by="scd1",
+    narrowed_help=cscd.COMMAND.narrowed_help,
 )
