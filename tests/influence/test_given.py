@@ -136,7 +136,7 @@ def test_a_row_in_an_empty_cell_is_not_made():
     [
         ("y ~ x + time", {"given": "tim"}, "'tim' is not one. Did you mean 'time'"),
         ("y ~ x + t", {"given": "y"}, "'y' is not one"),
-        ("y ~ scale(x * t)", {"given": "t"}, r"cannot part x and t within scale\(x \* t\)"),
+        ("y ~ rank(x * t)", {"given": "t"}, "cannot part the columns of a term"),
         ("y ~ x + t | id", {"given": "t"}, "absorbed effects"),
         ("y ~ x + t", {"given": "t", "variances": True}, "exclude each other"),
         ("y ~ x + t + (1|id)", {"given": "t", "exact": True}, "Leave out --exact"),

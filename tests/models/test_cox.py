@@ -65,7 +65,7 @@ def test_a_row_that_dwarfs_the_others_is_judged_by_their_own_newton_step(far):
 @pytest.mark.parametrize("formula", [PLAIN, HARD])
 def test_refits_are_those_of_the_other_rows(formula, far):
     data = follow_up(2, 40) if far is None else with_far_value(follow_up(2, 40), far)
-    found = table("fit", formula, data, weights="w", rows=True)
+    found = table("fit", formula, data, weights="w", vcov="classical", rows=True)
     for row in [*range(0, len(data), 8), data["x"].abs().idxmax()]:
         rest, lines = fitted(formula, data.drop(row), weights="w"), found.iloc[2 * row : 2 * row + 2]
         assert_allclose(lines["estimate_without"], rest.estimates[:, 0], rtol=1e-6)

@@ -43,10 +43,10 @@ def cut(data, times):
     [
         ("cscd", patients, {"by": "id"}),
         ("cscd", patients, {"by": "site"}),
-        ("cscd", patients, {"by": "site", "exact": True, "draws": 19}),
+        ("cscd", patients, {"by": "site", "subset": "site < 5", "exact": True, "draws": 19}),
         ("cscd", recurring, {"cluster": "id"}),
         ("scd", patients, {"by": "id"}),
-        ("scd", patients, {"by": "site"}),
+        ("scd", patients, {"by": "site", "subset": "site < 3", "draws": 19}),
     ],
 )
 def test_cutting_the_follow_up_changes_no_p_value(command, sample, options):

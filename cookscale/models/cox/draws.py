@@ -15,7 +15,8 @@ from cookscale.numerics.matrices import inverse_root, nearest_orthonormal, solve
 from cookscale.numerics.segments import Sets, slices
 
 _CERTAIN = 40.0  # a step of the cumulative hazard that nobody survives
-_SPARE_SLOTS = 4  # standard deviations of a spell's number of events
+_NEVER = 1e30  # an amount of hazard that nobody meets
+_SPARE_SLOTS = 3  # standard deviations of a spell's number of events
 _MOST_EVENTS = 3  # times as many as any subject has had
 _FLOATS_FOR_EACH = 6  # of a draw's rows and columns, so that a batch stays in the cache
 
@@ -75,7 +76,7 @@ class SurvivalLaw:
             expected = np.minimum(
                 self._exposure, _MOST_EVENTS * subjects.rows.sum(rows.event[subjects.rows.rows] * 1).max()
             )
-            room += np.ceil(expected + _SPARE_SLOTS * np.sqrt(expected)).astype(np.intp)
+            room += 1 + np.ceil(expected + _SPARE_SLOTS * np.sqrt(expected)).astype(np.intp)
         self._spell_of_slot = np.repeat(np.arange(len(first)), room)
         self.slot_rows: Integers = first[self._spell_of_slot]  # a row of the data that each slot is like
 
@@ -102,6 +103,7 @@ class SurvivalLaw:
         amounts = rng.standard_exponential((count, len(spell)))
         if self.subjects.recurrent:
             amounts += _sums_before(amounts, spell)
+            amounts[:, np.diff(spell, append=-1) != 0] = _NEVER  # a spell's last slot sees it to its end
         step, left = self._events.reached(amounts / self._relative_risk[spell], spell)
         # Draws are tied only where the data are. Elsewhere they spread over a moment just before the time.
         event_time = self._events.times[step] - np.where(self._is_tied[step], 0, left / 2)
