@@ -37,6 +37,7 @@ class CodingFree:
     combinations: Floats  # (p, D): the same, of the full fit's coefficients
     coefficients: Integers  # (D,): the place of that nearest one among the J that are measured
     related: Booleans  # (D, J): the measured coefficients of the same term
+    involved: Booleans  # (D, J): those that it is made of
 
 
 @frozen
@@ -71,6 +72,7 @@ class Measured:
             target.combinations @ every,
             np.array(nearest, np.intp),
             np.array(related, bool).reshape(-1, len(is_known)),
+            every.T != 0,
         )
 
 

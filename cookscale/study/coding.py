@@ -1,7 +1,6 @@
 """The terms behind what is measured, from which `influence.coding` makes directions that no coding changes."""
 
 from collections.abc import Iterator
-from functools import reduce
 
 import numpy as np
 
@@ -59,7 +58,7 @@ def _terms(study: Study, parts: list[_Part]) -> Iterator[Term]:
     draws_on = np.array([made_of[:, part.columns].any(axis=1) for part in parts])
     for part, own in zip(parts, places, strict=True):
         if len(own):
-            implied = draws_on[:, own].any(axis=1)
+            implied = draws_on[:, own].sum(axis=1) > 0
             higher = [
                 places[i] for i, other in enumerate(parts) if other is not part and (implied[i] or part.lies_in(other))
             ]
@@ -74,7 +73,9 @@ def _parts(fixed: FixedPart, columns_of: dict[str, tuple[int, ...]]) -> Iterator
         factors = [entry for entry in entries if entry.value.is_coded]
         # The first variable varies fastest.
         each = [_levels(e.label, e.value) if e.contrasts else np.eye(e.width) for e in reversed(factors)]
-        levels = reduce(np.kron, each, np.ones((1, 1)))
+        levels: Floats = np.ones((1, 1))
+        for factor_levels in each:
+            levels = np.kron(levels, factor_levels)
         grid = np.reshape(columns_of[":".join(term)], [entry.width for entry in reversed(entries)])
         numeric_first = np.argsort([entry.value.is_coded for entry in reversed(entries)], kind="stable")
         variables = frozenset(name for label in term for name in fixed.columns_of[label])

@@ -62,3 +62,10 @@ def test_an_extreme_value_that_the_others_agree_with_gets_a_warning():
 def test_what_cannot_be_compared_is_refused_by_name(formula, data, options, message):
     with pytest.raises(CookscaleError, match=message):
         table("outliers", formula, load(data), **options)
+
+
+def test_a_set_is_listed_under_a_coefficient_that_it_bears_on(misweighed):
+    """The coefficient of age is the slope on diet A, which the other chicks cannot move."""
+    found = table("outliers", "weight ~ age * diet", misweighed, by="id").set_index("set")
+    on_other_diets = misweighed.loc[misweighed["diet"] != "A", "id"].astype(str).unique()
+    assert found.loc[on_other_diets, "term"].str.contains("diet").all()

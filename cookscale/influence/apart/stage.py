@@ -15,6 +15,7 @@ from cookscale.models.fit import Fit
 from cookscale.numerics.segments import Sets
 
 _NO_BEARING = 1e-18  # of a coefficient's variance
+_LITTLE_BEARING = 0.02  # of that on another coefficient
 _PRIVATE_PART = 1e-8  # of a coefficient's variance: with more in one set's own directions, it depends on that set
 
 Search = tuple[int, int]  # a response, and a place in `Stage.terms`; for rows the place is 0
@@ -135,8 +136,20 @@ class Stage:
 
     def term_numbers(self, response: int, place: int) -> Integers:
         """For each member, the number among all responses' terms of the one that this search is about."""
-        places = self._row_terms[0] if self.single_rows else np.full(len(self.parts.members), place)
-        return response * len(self.measured.target.names) + self.terms[places]
+        terms = self.terms[self._row_terms[0]] if self.single_rows else self._group_terms(place)
+        return response * len(self.measured.target.names) + terms
+
+    def _group_terms(self, place: int) -> Integers:
+        """A direction's nearest coefficient, unless a group hardly bears on it, as a boy does on the girls' slope."""
+        involved = np.flatnonzero(self.free.involved[place])
+        if len(involved) == 1:
+            return np.full(len(self.parts.members), involved[0])
+        preference = np.where(involved == self.terms[place], 1, _LITTLE_BEARING)
+        return involved[(self._coefficient_bearings[:, involved] * preference).argmax(axis=1)]
+
+    @cached_property
+    def _coefficient_bearings(self) -> Floats:
+        return self.parts.first_response.bearings(self.parts.project(self._coefficients))
 
     def z_against(self, core: Booleans) -> dict[Search, Floats]:
         """Every member's z in every search."""
