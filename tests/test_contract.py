@@ -88,7 +88,11 @@ def check(result, command, options, tmp_path):
     if command == "fit" and "by" in options:
         expected = ["set", *expected, *WITHOUT.split()]
     expected += FULL.split() if options.get("full") else []
-    extra = {name.partition(":")[0] for name in found.columns[len(expected) :]}
+    last = {"cd": ["cd_refit"], "cscd": ["apart", "cd_refit"], "scd": ["apart", "cd_refit"]}.get(command, [])
+    last = last[:1] if "cd_refit" not in found else last  # which `computed` spares scd and cscd
+    middle = found.shape[1] - len(last)
+    assert list(found.columns[middle:]) == last
+    extra = {name.partition(":")[0] for name in found.columns[len(expected) : middle]}
     assert list(found.columns[: len(expected)]) == expected
     if options.get("full"):
         assert extra - {"sd"} == {"dfbetas"}

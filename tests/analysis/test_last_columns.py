@@ -48,7 +48,7 @@ def test_cd_ranks_and_flags_by_the_real_distance(seed):
 @pytest.mark.parametrize("command", ["cd", "scd", "cscd"])
 def test_where_refits_are_slow_the_leaders_and_the_doubtful_have_one(command, slow_refits):
     data, draws = far_row(0), {} if command == "cd" else {"draws": 19}
-    found = table(command, "y ~ x", data, family="binomial", **draws)
+    found = table(command, "y ~ x", data, columns=("cd_refit",), family="binomial", **draws)
     has = found["cd_refit"].notna()
     assert has[found["cd"].nlargest(2).index].all() and has[found["cd"] > 0.25].all() and not has.all()
     assert found["cd_refit"][has].tolist() == pytest.approx(real_distances(data)[has], rel=1e-5)

@@ -28,11 +28,13 @@ def run(command, formula, data, **options):
         return getattr(cookscale, command.replace("-", "_"))(formula, data, quiet=True, **options)
 
 
-def findings(command, formula, data, **options):
-    """As for CSV output: without the verdicts and the figure's data, which cost time."""
+def findings(command, formula, data, columns=("apart",), **options):
+    """As for CSV output, without the verdicts and the figure's data; and in scd and cscd without the slow cd_refit."""
     request = BY_NAME[command].make_request(options | {"quiet": True}, COMMANDS)
     with strictly():
-        return findings_of(BY_NAME[command], request, formula, data, Wanted(verdicts=False, figure=False))
+        return findings_of(
+            BY_NAME[command], request, formula, data, Wanted(verdicts=False, figure=False, columns=columns)
+        )
 
 
 def computed(command, formula, data, **options):
