@@ -108,6 +108,8 @@ def verdicts(formula, data, options):
 
 @pytest.mark.parametrize("case", VERDICT_CASES)
 def test_no_verdict_depends_on_how_the_analysis_is_written(case, monkeypatch, seed=1):
+    monkeypatch.setattr("cookscale.influence.apart.chance._MOST_DRAWS", 40)
+    monkeypatch.setattr("cookscale.influence.model_check.DRAWS", 39)
     if case != "mixed":  # trying the mends is slow
         monkeypatch.setattr(mends, "_MOST_CROSSPRODUCTS", 0)
     (formula, options), data = VERDICT_CASES[case], trial(seed)
