@@ -6,7 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cookscale import DataError, FitError
-from tests.support.running import coefficients, computed, table
+from cookscale.influence.overturn.forecast import forecast
+from cookscale.influence.overturn.problem import Problem
+from tests.support.running import coefficients, computed, studied, table
 
 MODELS = {
     "logistic": ("event ~ x + race", {"family": "binomial"}),
@@ -76,3 +78,15 @@ def test_a_separated_row_cannot_be_deleted():
         table(
             "fit", "event ~ x + race", data, family="binomial", params="x", drop=[int(np.argmax(data["race"] == "d"))]
         )
+
+
+def test_overturn_goes_past_a_deletion_that_separates_another_term():
+    data = sample("d")
+    row = int(np.argmax(data["race"] == "d"))
+    data.loc[row, "event"] = 1
+    study = studied("fit", "event ~ x + race", data, family="binomial", params="x", rows=True)
+    problem = Problem(study.covariance, study.selection.units, study.target)
+    remainder = problem.without(np.array([row]), 0)
+    expected = table("fit", "event ~ x + race", data[data["race"] != "d"], family="binomial", params="x")
+    assert_allclose(remainder.found.estimate, expected["estimate"], rtol=1e-6)
+    assert forecast(problem, remainder).units.tolist() == np.flatnonzero(data["race"] != "d").tolist()

@@ -10,10 +10,12 @@ from cookscale.frozen import frozen
 from cookscale.influence.distance import distances
 from cookscale.influence.inference import Estimates, estimates, estimates_without, without_noise
 from cookscale.influence.overturn.effort import Costs
+from cookscale.influence.refitted import refits_for
 from cookscale.influence.target import Target
 from cookscale.models.covariance import Covariance
 from cookscale.models.fit import Fit
 from cookscale.models.kinds import Failure
+from cookscale.models.limit import fit_or_limit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -85,7 +87,7 @@ class Problem:
         combination = self.target.combinations[:, [place]]
         try:
             # Always from the full fit, so that the result does not depend on the way to it.
-            fit = self.fit.model.take(rows).fit(self.fit)
+            fit, rows = fit_or_limit(self.fit, rows)
             if not fit.can_estimate(combination, self.fit)[0]:
                 return None
             combination, covariance = fit.restate(combination, self.fit), self.covariance.for_rows(fit, rows)
@@ -101,7 +103,7 @@ class Problem:
     def without_each(self, members: Sets, workers: Workers) -> tuple[Estimates, Booleans]:
         """Every term without each set of units, (S, terms), and the sets (S,) whose refit did not converge."""
         sets = self.units.unions(members)
-        refits = self.fit.refit(sets, workers, self.target.directions)
+        refits = refits_for(self.fit, sets, self.target, workers, errors=True, warm=False)
         lost = distances(self.fit, sets, self.target).lost
         found, _ = estimates_without(self.fit, self.target, refits, lost, self.covariance)
         return found, refits.failure == Failure.NOT_CONVERGED
