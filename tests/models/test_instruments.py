@@ -94,7 +94,7 @@ def test_weak_instruments_get_a_warning():
         ("fit", "y ~ x | price + wage ~ tax", {}, DataError, "too few instruments: 1 instrument for 2"),
         ("fit", "y ~ x | firm | price ~ sector", {}, DataError, "too few instruments.*absorbed effects: sectors1"),
         ("fit", "y ~ price | price ~ tax", {}, UsageError, "price is both before the first bar and endogenous"),
-        ("fit", "y ~ x | price ~ x", {}, UsageError, "x is both"),
+        ("fit", "y ~ x | price ~ x", {}, UsageError, "instrument is also a control"),
         ("fit", "y ~ x | price ~ tax | firm", {}, UsageError, "the order is"),
         ("fit", "count ~ x | price ~ tax", {"family": "poisson"}, UsageError, "need a linear model"),
         ("fit", "cbind(y, y2) ~ x | price ~ tax", {}, UsageError, "one response"),

@@ -24,7 +24,7 @@ from cookscale.formula.coefficients.grid import (
 from cookscale.formula.coefficients.matching import key_of
 from cookscale.formula.design import Comparisons, Design
 from cookscale.formula.evaluation.new_rows import AsIn
-from cookscale.formula.evaluation.values import Value
+from cookscale.formula.evaluation.values import Value, coded, scalar
 from cookscale.formula.syntax.tree import Node, deparse
 from cookscale.frozen import frozen
 from cookscale.messages import Messages
@@ -118,7 +118,11 @@ class _Grid:
     @property
     def described(self) -> str:
         """As in `at week = 12, averaged equally over sex and site within region`."""
-        means = {name: f"{mean:.6g} (its mean)" for name, mean in self._numbers.items() if name in self._used}
+        means = {
+            name: f"{_mean_text(mean, self._data.column(name))} (its mean)"
+            for name, mean in self._numbers.items()
+            if name in self._used
+        }
         values = self._at | {name: text for name, text in means.items() if name not in self._at}
         decided = with_nests([self.compared, *self._fixed], self._nests)
         # A factor that is both a term and absorbed is named once.
@@ -271,6 +275,10 @@ def _number_meant(name: str, typed: str, column: Value, messages: Messages) -> f
     if not np.nanmin(column.data) <= number <= np.nanmax(column.data):
         messages.warn(f"--at {name}={typed} lies outside the data, so the comparison is an extrapolation.")
     return number
+
+
+def _mean_text(mean: float, column: Value) -> str:
+    return coded(scalar(mean, column.kind)).levels[0] if column.is_time else f"{mean:.6g}"
 
 
 def _moment(text: str, column: Value) -> float | None:

@@ -151,6 +151,3 @@ def _next_cell(cell: Integers | None, level: Integers, stride: int) -> Integers:
     if cell is None:
         return stride * level
     return np.where((cell < 0) | (level < 0), -1, cell + stride * level)
-
-
-_entries = coded_terms
