@@ -17,7 +17,7 @@ def patients(seed, count=40):
     rng = np.random.default_rng(seed)
     x, z = rng.normal(size=count), rng.integers(2, size=count)
     waiting, censoring = rng.exponential(5 * np.exp(-x / 2)), rng.uniform(2, 15, count)
-    columns = {"id": np.arange(count), "site": rng.integers(8, size=count), "x": x, "z": z, "start": 0.0}
+    columns = {"id": np.arange(count), "site": np.arange(count) * 2 // 5, "x": x, "z": z, "start": 0.0}
     return pd.DataFrame(columns | {"stop": np.minimum(waiting, censoring), "status": waiting <= censoring})
 
 
@@ -43,10 +43,10 @@ def cut(data, times):
     [
         ("cscd", patients, {"by": "id"}),
         ("cscd", patients, {"by": "site"}),
-        ("cscd", patients, {"by": "site", "subset": "site < 5", "exact": True, "draws": 19}),
+        ("cscd", patients, {"by": "site", "subset": "site < 8", "exact": True, "draws": 19}),
         ("cscd", recurring, {"cluster": "id"}),
         ("scd", patients, {"by": "id"}),
-        ("scd", patients, {"by": "site", "subset": "site < 3", "draws": 19}),
+        ("scd", patients, {"by": "site", "draws": 19}),
     ],
 )
 def test_cutting_the_follow_up_changes_no_p_value(command, sample, options):
