@@ -93,8 +93,8 @@ CASES = {
     "Cox, 50 single rows": Case(_survival, _COX, _DRAWN, (1,) * 50, 400),
     "Cox, 300 single rows": Case(_survival, _COX, _DRAWN, (1,) * 300),
     "Cox, ties, strata, late entry": Case(_tied_and_late, "Surv(entry, time, status) ~ x + u + strata(s)", _DRAWN),
-    "Cox, a changing covariate": Case(_changing, _STRETCHES, _DRAWN, (8,) * 60, commands=_CONDITIONAL, by_size=False),
-    "Cox, recurrent events": Case(_recurring, _STRETCHES, _DRAWN, (1,) * 60, commands=_CONDITIONAL, by_size=False),
+    "Cox, a changing covariate": Case(_changing, _STRETCHES, _DRAWN, (8,) * 60, 150, _CONDITIONAL, by_size=False),
+    "Cox, recurrent events": Case(_recurring, _STRETCHES, _DRAWN, (1,) * 60, 150, _CONDITIONAL, by_size=False),
     "Cox, a changing coefficient": Case(
         _two_periods,
         "Surv(entry, time, status) ~ x:period + u",
