@@ -305,7 +305,7 @@ class GeneralizedFit(WeightedFit):
         most = (3e7 if family.can_leave_range or family.has_spread else 3e8) / (n * (p + 5))  # sets that are iterated
         if len(sets) <= most or n * (p**3 + 300) > 1e8:
             return len(sets) <= most
-        return np.count_nonzero(~self._expanded(sets, self._first_order(sets)[0])[1]) <= most
+        return bool(np.count_nonzero(~self._expanded(sets, self._first_order(sets)[0])[1]) <= most)
 
     def _expanded(self, sets: Sets, start: FirstOrder) -> tuple[Floats, Booleans]:
         """Each set's move, and whether an expansion of the score has settled it."""
