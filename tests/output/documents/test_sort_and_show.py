@@ -30,7 +30,7 @@ def visits(tmp_path):
 
 def test_a_row_shows_its_own_values_although_another_is_left_out(visits):
     shown = table("cd", "y ~ x", visits, show="age,arm")
-    assert list(shown.columns[-3:]) == ["note", "age", "arm"]
+    assert list(shown.columns[-3:]) == ["cd_refit", "age", "arm"]
     np.testing.assert_array_equal(shown["age"], [30, 30, 41.5, 44, np.nan, np.nan, np.nan, 52])
     assert shown["arm"].tolist() == ["A", "B", "A", "A", "", "", "C", ""]
 
