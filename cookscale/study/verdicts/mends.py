@@ -44,7 +44,9 @@ def _fitted(study: Study, core: Core, proposal: Proposal, blamed: Sequence[str])
     by_the_user = study.request.by or study.request.rows or study.request.id
     units = {} if grouping or by_the_user or proposal.keeps_rows_independent else {"rows": True}
     request = replace(study.request, **proposal.options, **units)
-    mended = variant(study, replace(study.job, request=request, formula=proposal.formula, messages=Messages()))
+    mended = variant(
+        study, replace(study.job, request=request, formula=proposal.formula, messages=Messages(accepted=request.accept))
+    )
     same_sets = np.array_equal(mended.selection.units.starts, study.selection.units.starts)
     if not (np.array_equal(mended.design.rows, study.design.rows) and same_sets):
         return None
