@@ -14,6 +14,7 @@ from cookscale.frozen import frozen
 from cookscale.influence.distance import distances
 from cookscale.influence.overturn.problem import Problem
 from cookscale.models.kinds import NO_FINITE_ESTIMATE, NoEstimateError
+from cookscale.models.limit import fit_or_limit
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 
@@ -72,7 +73,7 @@ def _loss(problem: Problem, units: Integers, place: int) -> Needed | None:
     """By a real refit without the units."""
     full, rows = problem.fit, problem.units.take(units).rows
     try:
-        fit = full.model.take(np.delete(np.arange(full.row_count), rows)).fit(full)
+        fit = fit_or_limit(full, np.delete(np.arange(full.row_count), rows))[0]
     except CookscaleError as error:
         # A model that has lost its only coefficient is refused too.
         lost = distances(full, Sets.of_lists([rows]), problem.target).lost
@@ -80,4 +81,6 @@ def _loss(problem: Problem, units: Integers, place: int) -> Needed | None:
             return Needed(units, False)
         is_infinite = isinstance(error, NoEstimateError) and error.failure in NO_FINITE_ESTIMATE
         return Needed(units, True) if is_infinite else None
-    return None if fit.can_estimate(problem.target.combinations[:, [place]], full)[0] else Needed(units, False)
+    if fit.can_estimate(problem.target.combinations[:, [place]], full)[0]:
+        return None
+    return Needed(units, fit.row_count + len(rows) < full.row_count)  # other rows go only if they are separated

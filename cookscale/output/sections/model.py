@@ -94,12 +94,8 @@ def variance_table(parameters: list[dict[str, Any]]) -> Table:
 
 
 def fit_remarks(findings: Findings) -> list[Block]:
-    remarks = []
-    if findings.model["singular"]:
-        remarks.append("The fit is singular: a variance is zero, or a correlation is at its limit.")
-    if not findings.model["converged"]:
-        remarks.append("The fit did not converge, so every number here is in doubt.")
-    return [Paragraph(remark, aside=True) for remark in remarks]
+    remark = "The fit is singular: a variance is zero, or a correlation is at its limit."
+    return [Paragraph(remark, aside=True)] if findings.model["singular"] else []
 
 
 def _group(group: dict[str, Any]) -> str:
