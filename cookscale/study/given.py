@@ -73,7 +73,7 @@ def donors_for(study: Study, given: Sequence[str]) -> Donors | None:
         raise UsageError(f"--given cannot exchange covariates with {kind}.")
 
     if fit.summary.kind is Kind.GENERALIZED_MIXED and fit.binary_rows().mean() > 0.5:
-        # A donor stays in the data, where it tames its own covariates. Binary rows leave little else to make a tail.
+        # A donor stays in the data and tames the leverage of its own covariates, so the law's tail is too short.
         raise UsageError(
             "--given cannot exchange covariates in a mixed model for binary rows, where it would flag clean data too "
             "often. Leave it out to allow for every covariate, or use scd to allow for none."
