@@ -11,8 +11,8 @@ from cookscale.commands import COMMANDS
 PACKAGE = Path(__file__).parents[1] / "cookscale"
 FILES = sorted(path for path in PACKAGE.rglob("*.py") if path.parent != PACKAGE or path.stem != "__init__")
 LAYERS = (
-    *("frozen", "errors", "machine", "limits", "messages", "arrays", "options", "numerics", "data", "formula"),
-    *("models", "influence", "study", "output", "commands", "runner", "api", "cli", "__main__"),
+    *("errors", "machine", "limits", "messages", "arrays", "options", "numerics", "data", "formula"),
+    *("models", "inference", "influence", "study", "output", "commands", "runner", "api", "cli", "__main__"),
 )
 
 

@@ -2,16 +2,16 @@
 
 import datetime as dt
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.frozen import frozen
 
 
-@frozen
+@dataclass(frozen=True)
 class Cells:
     """Each row's position in `texts`, or -1 for missing."""
 

@@ -1,16 +1,15 @@
 """The typed columns that a table hands out."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data.cells import Cells
-from cookscale.frozen import frozen
 
 
-@frozen
+@dataclass(frozen=True)
 class Numbers:
     """NaN is missing. Dates are days, and times of day seconds, since 1970, as in R."""
 
@@ -18,14 +17,14 @@ class Numbers:
     single_precision: bool = False  # the file holds 4-byte floats, so a typed 99.9 means the nearest such float
 
 
-@frozen
+@dataclass(frozen=True)
 class Logicals:
     """1.0, 0.0, or NaN for missing."""
 
     values: Floats
 
 
-@frozen
+@dataclass(frozen=True)
 class Categories:
     """R's factor: positions in `levels`, and -1 for missing."""
 

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.frozen import frozen
 
 LONG_NUMBER = 1e15  # from here, R prints fewer digits than a whole number has
 
@@ -25,7 +25,7 @@ _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE | re.ASCII)
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
 
 
-@frozen
+@dataclass(frozen=True)
 class DecimalMark:
     """A file's decimal mark, if one is known, and on what grounds.
 
@@ -36,7 +36,7 @@ class DecimalMark:
     basis: Literal["given", "seen", "usual", "assumed"] = "assumed"
 
 
-@frozen
+@dataclass(frozen=True)
 class Reading:
     """Texts read as numbers, with one entry a text in each array.
 

@@ -1,9 +1,9 @@
 """The options that override what the reader detects."""
 
 import re
+from dataclasses import dataclass
 
 from cookscale.errors import UsageError
-from cookscale.frozen import frozen
 
 SEPARATOR_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
 _SPELLED = {name: mark for mark, name in SEPARATOR_NAMES.items()} | {
@@ -19,7 +19,7 @@ _SPELLED = {name: mark for mark, name in SEPARATOR_NAMES.items()} | {
 }
 
 
-@frozen
+@dataclass(frozen=True)
 class ReadOptions:
     """None means detect. A space as `sep` stands for any run of spaces and tabs."""
 

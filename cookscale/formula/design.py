@@ -1,12 +1,13 @@
 """What a formula and a table come to: the arrays that a model is fitted to."""
 
+from dataclasses import dataclass
+
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.formula.evaluation.new_rows import Settings
 from cookscale.formula.matrix.fixed_part import FixedPart
-from cookscale.frozen import frozen
 
 
-@frozen
+@dataclass(frozen=True)
 class Grouping:
     """The levels of a column, or of a combination, numbered in order of first appearance."""
 
@@ -16,7 +17,7 @@ class Grouping:
     labels: tuple[str, ...]  # the file's text: "007", "A:2"
 
 
-@frozen
+@dataclass(frozen=True)
 class RandomTerm:
     """One `(x|g)` with a free covariance matrix; `||` and `/` are already expanded."""
 
@@ -25,7 +26,7 @@ class RandomTerm:
     names: tuple[str, ...]
 
 
-@frozen
+@dataclass(frozen=True)
 class Response:
     """The left side. Text and logical responses come as codes into `levels`."""
 
@@ -40,7 +41,7 @@ class Response:
         return self.levels not in (None, ("FALSE", "TRUE"))
 
 
-@frozen
+@dataclass(frozen=True)
 class Instruments:
     """The last `endogenous_count` columns of a design are endogenous. The others are their own instruments."""
 
@@ -49,7 +50,7 @@ class Instruments:
     names: tuple[str, ...]
 
 
-@frozen
+@dataclass(frozen=True)
 class Survival:
     """What Surv() and strata() give beside the time at which each row stops, which is the response."""
 
@@ -58,7 +59,7 @@ class Survival:
     strata: Integers  # (n,), from 0
 
 
-@frozen
+@dataclass(frozen=True)
 class Comparisons:
     """Each level of a column against its first."""
 
@@ -68,7 +69,7 @@ class Comparisons:
     conditions: str  # "at week = 12, averaged equally over sex"; empty if the column interacts with nothing
 
 
-@frozen
+@dataclass(frozen=True)
 class Design:
     """The n rows in use. Every number is finite, and `matrix` still has its aliased columns."""
 

@@ -1,5 +1,7 @@
 """Read a model formula or a condition, and check all that can be checked without the data."""
 
+from dataclasses import dataclass
+
 from cookscale.formula.evaluation.calls import check_expression
 from cookscale.formula.syntax.parser import parse
 from cookscale.formula.syntax.parts import InstrumentPart, split_parts
@@ -8,10 +10,9 @@ from cookscale.formula.syntax.survival import check_survival_calls, is_call
 from cookscale.formula.syntax.terms import Terms, expand
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import Call, Chain, Node, String, Unary, names_in, operators_of
-from cookscale.frozen import frozen
 
 
-@frozen
+@dataclass(frozen=True)
 class Formula:
     source: Source
     response: Node
@@ -44,7 +45,7 @@ class Formula:
         return (self.instruments.endogenous, self.instruments.excluded) if self.instruments else ()
 
 
-@frozen
+@dataclass(frozen=True)
 class Expression:
     source: Source
     tree: Node

@@ -1,19 +1,20 @@
 """Kim's (2017) measure `mr`, and Cook's distance split along the eigenvectors of the information."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cookscale.arrays import Floats, Texts
-from cookscale.frozen import frozen
 from cookscale.influence.distance import Distances
 from cookscale.influence.notes import Note, add_note
-from cookscale.models.fit import Fit, Refits
+from cookscale.models.core.fit import Fit, Refits
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 
 _NO_CHANGE = 1e-26  # a Cook's distance that is only rounding
 
 
-@frozen
+@dataclass(frozen=True)
 class Axes:
     columns: dict[str, Floats | Texts]
     change: Floats  # (S, p): in the coefficients, with less without

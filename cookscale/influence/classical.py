@@ -3,14 +3,14 @@
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Texts
+from cookscale.inference.covariance import Covariance
+from cookscale.inference.estimands import Target
+from cookscale.inference.estimates import estimates, estimates_without
+from cookscale.inference.sandwich.covariance import Sandwich
 from cookscale.influence.distance import Distances
-from cookscale.influence.inference import estimates, estimates_without
 from cookscale.influence.notes import Note, add_note
-from cookscale.influence.target import Target
-from cookscale.models.covariance import Covariance
-from cookscale.models.fit import Fit, Refits
-from cookscale.models.sandwich.covariance import Sandwich
-from cookscale.models.shares import deleted_residuals
+from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.shares import deleted_residuals
 from cookscale.numerics.segments import Sets
 
 

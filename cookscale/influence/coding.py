@@ -7,20 +7,20 @@ A covariate that no other term contains is left as it is.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
-from cookscale.frozen import frozen
-from cookscale.influence.target import Target
-from cookscale.models.fit import Fit
+from cookscale.inference.estimands import Target
+from cookscale.models.core.fit import Fit
 from cookscale.numerics.segments import Sets
 
 _NEGLIGIBLE = 1e-8  # of a length, or of its square where that is a share of a variance
 
 
-@frozen
+@dataclass(frozen=True)
 class Term:
     """Its places are among the target's names."""
 
@@ -29,7 +29,7 @@ class Term:
     levels: Floats  # (k, m): the change in its own coefficients that raises one level, or one cell, alone
 
 
-@frozen
+@dataclass(frozen=True)
 class CodingFree:
     """D directions in the standard coordinates of one fit."""
 
@@ -40,7 +40,7 @@ class CodingFree:
     involved: Booleans  # (D, J): those that it is made of
 
 
-@frozen
+@dataclass(frozen=True)
 class Measured:
     full: Fit
     target: Target

@@ -6,11 +6,11 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Texts
 from cookscale.errors import listing
+from cookscale.inference.estimands import Target
 from cookscale.influence.notes import Note
-from cookscale.influence.target import Target
-from cookscale.models.fit import Fit, Refits
-from cookscale.models.kinds import NO_FINITE_ESTIMATE
-from cookscale.models.shares import DominantShare, Share, unaffected
+from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.kinds import NO_FINITE_ESTIMATE
+from cookscale.models.core.shares import DominantShare, Share, unaffected
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 

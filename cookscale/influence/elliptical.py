@@ -11,7 +11,7 @@ from cookscale.arrays import Floats, Integers
 from cookscale.influence.distance import Distances
 from cookscale.influence.multiplicity import adjusted
 from cookscale.influence.notes import Note, add_note
-from cookscale.models.linear import LinearFit
+from cookscale.models.linear.fit import LinearFit
 from cookscale.numerics import special
 from cookscale.numerics.segments import Sets, slices
 

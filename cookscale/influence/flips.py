@@ -7,7 +7,7 @@ about zero is no news.
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.influence.inference import Estimates, critical_value
+from cookscale.inference.estimates import Estimates, critical_value
 
 
 def flips(full: Estimates, without: Estimates, alpha: float) -> tuple[Booleans, Booleans]:

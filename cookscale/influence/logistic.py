@@ -1,14 +1,14 @@
 """Martín and Pardo's (2008) cutoffs for the rows of a logistic regression."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cookscale.frozen import frozen
 from cookscale.influence.distance import Distances
-from cookscale.models.generalized import GeneralizedFit
-from cookscale.models.shares import deleted_residuals
+from cookscale.models.core.shares import deleted_residuals
+from cookscale.models.glm.fit import GeneralizedFit
 from cookscale.numerics import special
 from cookscale.numerics.segments import Sets
 
@@ -16,7 +16,7 @@ _HIGH_LEVERAGE = 2  # times the mean ν
 _LEAST_NU = 1e-300
 
 
-@frozen
+@dataclass(frozen=True)
 class Cutoffs:
     columns: dict[str, Any]
     method: dict[str, Any]

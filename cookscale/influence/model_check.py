@@ -8,12 +8,13 @@ That needs sets that carry all of the variance. Deleting subjects shows little o
 then Σ v is below the model's variance. The part that no deletion shows is taken from the model.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.frozen import frozen
-from cookscale.influence.target import Target
-from cookscale.models.fit import Fit
+from cookscale.inference.estimands import Target
+from cookscale.models.core.fit import Fit
 from cookscale.numerics import special
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets, slices
@@ -27,7 +28,7 @@ _NO_BEARING = 1e-12
 _COST = 8  # floats that a draw holds for each row
 
 
-@frozen
+@dataclass(frozen=True)
 class Ratios:
     """Each array is (j, r), for the target's combinations and the responses."""
 
@@ -43,7 +44,7 @@ class Ratios:
         return (self.p_adjusted <= alpha) & (self.whole_ratio >= LARGE_RATIO) & (self.ratio_of_the_rest > 1)
 
 
-@frozen
+@dataclass(frozen=True)
 class _Moves:
     """Sums over the sets, in standard errors."""
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cookscale.arrays import Floats, Texts
-from cookscale.influence.target import Target
-from cookscale.models.fit import Fit, Refits
+from cookscale.inference.estimands import Target
+from cookscale.models.core.fit import Fit, Refits
 from cookscale.numerics.segments import Sets
 
 

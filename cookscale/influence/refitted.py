@@ -3,17 +3,16 @@
 Sizes decide what is affordable, never the clock, so that results repeat.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.frozen import frozen
+from cookscale.inference.estimands import Target
 from cookscale.influence.distance import distances
-from cookscale.influence.target import Target
-from cookscale.models.afresh import refit_separated
-from cookscale.models.fit import Fit, Refits
-from cookscale.models.kinds import Kind
+from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.kinds import Kind
+from cookscale.models.deletion.refitting import refit_separated
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -28,7 +27,7 @@ _FEWEST_DOUBTS = 10
 _DOUBTFUL = 0.25  # a move of half a standard error, or the loss of a fifth of the information along some axis
 
 
-@frozen
+@dataclass(frozen=True)
 class Cost:
     """What refitting costs in one model."""
 
@@ -64,7 +63,7 @@ class Cost:
         return int(np.clip(self.refits_in(_FOR_LEADERS), _FEWEST_LEADERS, _MOST_LEADERS))
 
 
-@frozen
+@dataclass(frozen=True)
 class Refitted:
     index: Integers  # of the sets that were refitted, ascending
     refits: Refits  # of those alone. It lacks standard errors where only the changes are quick.

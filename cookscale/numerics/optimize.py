@@ -5,12 +5,12 @@ roots, so zero is always a stationary point: a minimum is accepted only where no
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.frozen import frozen
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 Curvature = Callable[[Floats, Floats], Floats]  # the Hessian, from a point and the gradient there
@@ -22,7 +22,7 @@ FAR_FALL = 1.0  # a fall in deviance from a warm start, after which another mini
 _WITHIN_REACH = 20.0  # in deviance: a deletion might make such a minimum the lowest
 
 
-@frozen
+@dataclass(frozen=True)
 class Optimum:
     point: Floats
     value: float

@@ -1,12 +1,12 @@
 """Sets of rows of unequal size, and sums and products over each of them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.frozen import frozen
 
 BATCH_FLOATS = 1_000_000  # the size of one temporary array in batched work
 _FEW_COLUMNS = 12
@@ -36,7 +36,7 @@ def slices(total: int, floats_each: float) -> Iterator[slice]:
     return (slice(start, min(start + step, total)) for start in range(0, total, step))
 
 
-@frozen
+@dataclass(frozen=True)
 class Sets:
     """Set i is `rows[starts[i]:starts[i + 1]]`. Sets may overlap. An entry is a place in `rows`."""
 

@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import copy_context
+from dataclasses import dataclass
 from typing import TypeVar
-
-from cookscale.frozen import frozen
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -24,7 +23,7 @@ def _untracked(description: str, total: int | None) -> AbstractContextManager[Ad
     return nullcontext(lambda count: None)
 
 
-@frozen
+@dataclass(frozen=True)
 class Workers:
     """Answers come in the order of the tasks, so nothing depends on `jobs`."""
 

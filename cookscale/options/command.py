@@ -1,18 +1,17 @@
 """What a command declares about itself, and the checking of its options against that."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from cookscale.errors import UsageError, listing, suggestion
-from cookscale.frozen import frozen
 from cookscale.options.declaration import Group, Option, declared_options
 from cookscale.options.kinds import is_boolean, spelled
 from cookscale.options.request import Request
 
 
-@frozen
+@dataclass(frozen=True)
 class Example:
     """For the help, the man page and the docstring. The data are in sample_data/."""
 
@@ -22,7 +21,7 @@ class Example:
     options: str = ""
 
 
-@frozen
+@dataclass(frozen=True)
 class OnlyModel:
     """The one family and link that a command is for, without random effects or anything else beyond `glm`."""
 
@@ -30,7 +29,7 @@ class OnlyModel:
     link: str
 
 
-@frozen
+@dataclass(frozen=True)
 class Command:
     """`package` has the modules `run`, `report` and `plot`, each with a function of that name."""
 

@@ -1,10 +1,9 @@
 """How an option is declared. Help, man pages, checks, Python keywords and printed commands all come from this."""
 
-from dataclasses import field, fields
+from dataclasses import dataclass, field, fields
 from enum import Enum, StrEnum, auto
 from typing import Any
 
-from cookscale.frozen import frozen
 from cookscale.options.kinds import Kind, Repeatable, Switch
 
 
@@ -39,7 +38,7 @@ class Carried(Enum):
     NEVER = auto()
 
 
-@frozen
+@dataclass(frozen=True)
 class Option:
     kind: Kind
     metavar: str

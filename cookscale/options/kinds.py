@@ -5,12 +5,12 @@ import io
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from math import isfinite
 from numbers import Integral, Real
 from typing import Any
 
 from cookscale.errors import UsageError, listing
-from cookscale.frozen import frozen
 
 FilePath = str | os.PathLike[str]
 Label = str | tuple[object, ...]  # a tuple is a MultiIndex's label, or a combination of levels
@@ -63,7 +63,7 @@ class NameOrNumber(Kind):
     annotation = "str | int"
 
 
-@frozen
+@dataclass(frozen=True)
 class Text(Kind):
     hint: str = ""
 
@@ -75,7 +75,7 @@ class Text(Kind):
         return value
 
 
-@frozen
+@dataclass(frozen=True)
 class Choice(Kind):
     words: tuple[str, ...]
     respelled: Callable[[str], str] = str  # turns other spellings into these
@@ -86,7 +86,7 @@ class Choice(Kind):
         return word
 
 
-@frozen
+@dataclass(frozen=True)
 class WholeNumber(Kind):
     least: int
     most: int | None = None

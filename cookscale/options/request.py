@@ -1,10 +1,9 @@
 """The options that several commands share. A command declares its own in a subclass, in its folder."""
 
 from collections.abc import Collection
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any
 
-from cookscale.frozen import frozen
 from cookscale.options.declaration import Carried, Group, Section, declared_options, option, switch
 from cookscale.options.kinds import (
     Choice,
@@ -44,7 +43,7 @@ def _family_spelling(name: str) -> str:
     return name.lower().replace(".", "-")
 
 
-@frozen
+@dataclass(frozen=True)
 class Request:
     """A command's options, checked before any data are read. One that it does not take has its default."""
 

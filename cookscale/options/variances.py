@@ -1,11 +1,12 @@
 """The option that `cd`, `cscd` and `scd` share."""
 
-from cookscale.frozen import frozen
+from dataclasses import dataclass
+
 from cookscale.options.declaration import Carried, Section, switch
 from cookscale.options.request import Request
 
 
-@frozen
+@dataclass(frozen=True)
 class MeasuringRequest(Request):
     variances: bool = switch(
         Section.MEASURED,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cookscale.influence.apart import Apart, Budget, Reason, stand_apart
+from cookscale.influence.outliers import Apart, Budget, Reason, stand_apart
 from cookscale.numerics.segments import Sets
 from cookscale.study.coding import measured_terms
 from cookscale.study.study import Study

@@ -21,12 +21,12 @@ from cookscale.formula import (
     parse_formula,
     parse_structure,
 )
+from cookscale.inference.sandwich.kinds import Vcov
 from cookscale.messages import Messages
-from cookscale.models.choose import Specification, fit_model
+from cookscale.models.core.kinds import NoEstimateError
+from cookscale.models.core.specification import variance_expression
 from cookscale.models.families import Family, family_named
-from cookscale.models.kinds import NoEstimateError
-from cookscale.models.sandwich.kinds import Vcov
-from cookscale.models.specification import variance_expression
+from cookscale.models.registry import Specification, fit_model
 from cookscale.numerics.segments import Sets
 from cookscale.options.request import Request
 from cookscale.study.frequency import copied_rows, warn_of_frequencies

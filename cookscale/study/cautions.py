@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cookscale.models.culprits import far_culprit, response_columns
-from cookscale.models.kinds import Kind
+from cookscale.models.core.culprits import far_culprit, response_columns
+from cookscale.models.core.kinds import Kind
 from cookscale.study.study import Study
 
 _FEW_GROUPS = 20

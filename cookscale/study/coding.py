@@ -1,6 +1,7 @@
 """The terms behind what is measured, from which `influence.coding` makes directions that no coding changes."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,14 +10,13 @@ from cookscale.formula import FixedPart
 from cookscale.formula.evaluation.values import Value
 from cookscale.formula.matrix.codings import contrast_matrix, is_plain
 from cookscale.formula.matrix.columns import INTERCEPT, coded_terms
-from cookscale.frozen import frozen
 from cookscale.influence.coding import Measured, Term, without_cancelled
 from cookscale.study.study import Study
 
 _NONE = np.zeros(0, np.intp)
 
 
-@frozen
+@dataclass(frozen=True)
 class _Part:
     """A term of the formula; or, if it holds a polynomial or a spline, its columns for one column of that."""
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cookscale.influence.inference import standard_errors, without_noise
+from cookscale.inference.estimates import standard_errors, without_noise
 from cookscale.study.first_stage import first_stage_tests
 from cookscale.study.standard_errors import described_errors
 

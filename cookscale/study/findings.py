@@ -1,5 +1,6 @@
 """What a command found. It is all data: showing it fits nothing."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ import pandas as pd
 
 from cookscale.arrays import Booleans, Integers
 from cookscale.errors import listing
-from cookscale.frozen import frozen
 from cookscale.options.command import Command
 from cookscale.options.request import Request
 from cookscale.study.scale import Scale
@@ -16,7 +16,7 @@ from cookscale.study.verdicts.answers import Verdicts
 _UNCHECKED = Verdicts.none("this command does not check it")
 
 
-@frozen
+@dataclass(frozen=True)
 class Effect:
     """A measured coefficient or contrast, in the fit to all rows."""
 
@@ -28,7 +28,7 @@ class Effect:
     p_value: float
 
 
-@frozen
+@dataclass(frozen=True)
 class Findings:
     """`data`, `model` and `method` hold plain Python values and go into JSON as they are.
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.errors import CookscaleError, FitError
+from cookscale.inference.covariance import Covariance
 from cookscale.messages import Messages
-from cookscale.models.covariance import Covariance
-from cookscale.models.fit import FirstStage, Fit
+from cookscale.models.core.fit import FirstStage, Fit
 from cookscale.numerics import special
 
 _WEAK = 10  # Staiger and Stock's (1997) rule of thumb for F

@@ -1,22 +1,22 @@
 """`cscd --given`: which covariates a set keeps, and where the others come from."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import DataError, UsageError, listing, suggestion
 from cookscale.formula import FixedPart, parse_formula, parse_grouping, parse_structure
-from cookscale.frozen import frozen
-from cookscale.influence.donors import Donors
-from cookscale.models.kinds import Kind
+from cookscale.influence.null.covariates.donors import Donors
+from cookscale.models.core.kinds import Kind
 from cookscale.study.study import Study
 
 _CANCELLED = 1e-7  # of the sizes of a sum's terms: a sum this small counts as zero
 _TRIAL_ROWS = 2_000
 
 
-@frozen
+@dataclass(frozen=True)
 class _Exchange:
     study: Study
     fixed: FixedPart

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cookscale.formula import parameter_columns
-from cookscale.influence.joint import Hypothesis
+from cookscale.inference.joint import Hypothesis
 from cookscale.study.study import Study
 
 

@@ -1,9 +1,8 @@
 """What a command is given to work on."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.numerics.workers import Workers
 from cookscale.options.command import Command
@@ -12,7 +11,7 @@ from cookscale.options.request import Request
 AnyRequest = TypeVar("AnyRequest", bound=Request, covariant=True)
 
 
-@frozen
+@dataclass(frozen=True)
 class Wanted:
     """What is worked out beyond the table. A run that only writes CSV spares the first two."""
 
@@ -21,7 +20,7 @@ class Wanted:
     columns: tuple[str, ...] = ("apart", "cd_refit")  # of scd and cscd; a simulation of their flags spares them
 
 
-@frozen
+@dataclass(frozen=True)
 class Job(Generic[AnyRequest]):
     command: Command
     request: AnyRequest

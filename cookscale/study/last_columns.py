@@ -10,11 +10,11 @@ from cookscale.arrays import Booleans, Floats, Texts
 from cookscale.errors import CookscaleError, counted
 from cookscale.influence.distance import Distances
 from cookscale.influence.notes import Note, add_note
-from cookscale.models.refits import Refits
+from cookscale.models.core.refits import Refits
 from cookscale.study.study import Study
 
 if TYPE_CHECKING:
-    from cookscale.influence.apart import Apart
+    from cookscale.influence.outliers import Apart
 
 _LARGE_ROWS, _LARGE_WORK = 20_000, 3e8  # the second is rows times the squared number of coefficients
 

@@ -6,9 +6,9 @@ from cookscale.arrays import Booleans, Floats
 from cookscale.errors import DataError, UsageError, listing
 from cookscale.formula import Comparing, Design, named_contrast, parameter_columns
 from cookscale.formula.design import Comparisons
-from cookscale.influence.target import Target
-from cookscale.models.fit import Fit
-from cookscale.models.kinds import Dropped
+from cookscale.inference.estimands import Target
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.kinds import Dropped
 from cookscale.options.request import Request
 
 _ESTIMABLE = 1e-7  # of a comparison's largest weight

@@ -14,7 +14,7 @@ from cookscale.formula.evaluation.evaluator import rows_text
 from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects, range_ends
 from cookscale.models.families import Family
-from cookscale.models.outcome import outcome_of, warn_of_fractions
+from cookscale.models.families.outcome import outcome_of, warn_of_fractions
 from cookscale.numerics.segments import Sets
 
 

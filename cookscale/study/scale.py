@@ -4,6 +4,7 @@ Everything is computed on the model's scale, and converted only as it is shown o
 """
 
 import re
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
@@ -12,8 +13,7 @@ import pandas as pd
 
 from cookscale.errors import UsageError
 from cookscale.formula import Response
-from cookscale.frozen import frozen
-from cookscale.models.specification import Specification
+from cookscale.models.core.specification import Specification
 
 ESTIMATE_COLUMNS = [name + which for name in ("estimate", "conf_low", "conf_high") for which in ("", "_without")]
 _COUNTS = ("poisson", "quasipoisson", "negative-binomial")
@@ -32,7 +32,7 @@ class Ratio(StrEnum):
     OF_EFFECTS = "ratio"  # in a meta-analysis, if the effects are logarithms
 
 
-@frozen
+@dataclass(frozen=True)
 class Scale:
     ratio: Ratio | None = None  # None unless the coefficients are logarithms of ratios
     exponentiated: bool = False

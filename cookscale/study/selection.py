@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Container
+from dataclasses import dataclass
 from itertools import chain, combinations
 from math import comb
 
@@ -12,7 +13,6 @@ from cookscale.arrays import Booleans, Integers, Texts
 from cookscale.data import Table, cell_text
 from cookscale.errors import DataError, counted, listing, suggestion
 from cookscale.formula import Design, Grouping, grouping_of, parse_grouping
-from cookscale.frozen import frozen
 from cookscale.limits import COMBINATIONS, require_memory
 from cookscale.messages import Messages
 from cookscale.numerics.segments import Sets
@@ -20,7 +20,7 @@ from cookscale.options.kinds import Label
 from cookscale.options.request import Request
 
 
-@frozen
+@dataclass(frozen=True)
 class Selection:
     grouping: Grouping | None  # None for rows
     units: Sets

@@ -9,9 +9,9 @@ from cookscale.data import Table
 from cookscale.errors import counted, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.choose import Specification, build_model
-from cookscale.models.kinds import NoEstimateError
-from cookscale.models.limit import ESCAPES, limit_of
+from cookscale.models.core.kinds import NoEstimateError
+from cookscale.models.deletion.subfits import ESCAPES, limit_of
+from cookscale.models.registry import Specification, build_model
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.measured import measured_weights
 from cookscale.study.rows import places_of, restricted

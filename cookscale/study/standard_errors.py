@@ -7,10 +7,10 @@ from cookscale.arrays import Integers
 from cookscale.data import Table
 from cookscale.errors import CookscaleError, UsageError
 from cookscale.formula import Design, Grouping, grouping_of, parse_grouping
-from cookscale.models.covariance import Covariance, ModelCovariance
-from cookscale.models.fit import Fit
-from cookscale.models.sandwich.covariance import Sandwich
-from cookscale.models.sandwich.kinds import Clusters, Vcov
+from cookscale.inference.covariance import Covariance, ModelCovariance
+from cookscale.inference.sandwich.covariance import Sandwich
+from cookscale.inference.sandwich.kinds import Clusters, Vcov
+from cookscale.models.core.fit import Fit
 from cookscale.numerics.workers import Workers
 from cookscale.options.request import Request
 from cookscale.study.job import AnyRequest, Job

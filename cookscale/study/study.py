@@ -1,6 +1,6 @@
 """The fitted model, the sets and what is measured: what every command works with."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic
 
@@ -11,14 +11,13 @@ from cookscale.arrays import Integers
 from cookscale.data import Table, is_frame
 from cookscale.errors import DataError, UsageError, listing
 from cookscale.formula import Design, Grouping
-from cookscale.frozen import frozen
+from cookscale.inference.covariance import Covariance
+from cookscale.inference.estimands import Target
+from cookscale.inference.estimates import estimates
 from cookscale.influence.distance import Distances, distances
-from cookscale.influence.inference import estimates
 from cookscale.influence.refitted import Cost, Refitted, refits_for, refitted
-from cookscale.influence.target import Target
 from cookscale.messages import Messages
-from cookscale.models.covariance import Covariance
-from cookscale.models.fit import Fit, Refits
+from cookscale.models.core.fit import Fit, Refits
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from cookscale.study.description import described_method, described_model
@@ -32,7 +31,7 @@ from cookscale.study.standard_errors import allows_errors
 from cookscale.study.weak_errors import warn_of_weak_errors
 
 
-@frozen
+@dataclass(frozen=True)
 class Study(Generic[AnyRequest]):
     job: Job[AnyRequest]
     table: Table

@@ -9,10 +9,10 @@ import numpy as np
 from cookscale.arrays import Booleans
 from cookscale.errors import DataError, suggestion
 from cookscale.formula import named_contrast, named_places
+from cookscale.inference.estimands import Target
 from cookscale.influence.distance import Distances
 from cookscale.influence.movers import furthest_moved
-from cookscale.influence.target import Target
-from cookscale.models.fit import Refits
+from cookscale.models.core.fit import Refits
 from cookscale.options.variances import MeasuringRequest
 from cookscale.study.begin import begin
 from cookscale.study.cautions import warn_of_stray_response
@@ -22,7 +22,7 @@ from cookscale.study.verdicts.answers import Verdicts
 from cookscale.study.verdicts.gather import all_verdicts, conclusions_only
 
 if TYPE_CHECKING:
-    from cookscale.influence.apart import Apart
+    from cookscale.influence.outliers import Apart
 
 Measuring = TypeVar("Measuring", bound=MeasuringRequest)
 

@@ -4,13 +4,13 @@ import numpy as np
 
 from cookscale.arrays import Booleans
 from cookscale.errors import listing
+from cookscale.inference.covariance import Covariance
+from cookscale.inference.estimands import Target
+from cookscale.inference.sandwich.covariance import Sandwich
+from cookscale.inference.sandwich.effective import effective_clusters, information_shares
+from cookscale.inference.sandwich.kinds import Clusters, Vcov
 from cookscale.influence.distance import distances
-from cookscale.influence.target import Target
 from cookscale.messages import Messages
-from cookscale.models.covariance import Covariance
-from cookscale.models.sandwich.covariance import Sandwich
-from cookscale.models.sandwich.effective import effective_clusters, information_shares
-from cookscale.models.sandwich.kinds import Clusters, Vcov
 from cookscale.numerics.segments import Sets
 
 # The jackknife, of which hc3 is the case for rows, errs toward large errors, and so can do with fewer.

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from cookscale.influence.apart import Budget
+from cookscale.influence.outliers import Budget
 from cookscale.study.apart import search
 from cookscale.study.verdicts import mends
 from cookscale.study.verdicts.model_check import model_check
@@ -108,7 +108,7 @@ def verdicts(formula, data, options):
 
 @pytest.mark.parametrize("case", VERDICT_CASES)
 def test_no_verdict_depends_on_how_the_analysis_is_written(case, monkeypatch, seed=1):
-    monkeypatch.setattr("cookscale.influence.apart.chance._MOST_DRAWS", 40)
+    monkeypatch.setattr("cookscale.influence.outliers.chance._MOST_DRAWS", 40)
     monkeypatch.setattr("cookscale.influence.model_check.DRAWS", 39)
     if case != "mixed":  # trying the mends is slow
         monkeypatch.setattr(mends, "_MOST_CROSSPRODUCTS", 0)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from cookscale.cli import run as run_command
-from cookscale.models.generalized import GeneralizedFit
+from cookscale.models.glm.fit import GeneralizedFit
 from tests.support.running import run, table
 from tests.support.samples import SAMPLES
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from cookscale.influence.quadratic import upper_tail
+from cookscale.influence.null.gaussian.quadratic import upper_tail
 from tests.support.dense import MODELS, least_squares
 from tests.support.laws import Law
 from tests.support.running import computed, parameters, rows_of, table

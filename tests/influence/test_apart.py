@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from cookscale.influence.apart import Budget, Extent, Note, Reason, stand_apart
-from cookscale.influence.apart.contributions import decompose
-from cookscale.influence.apart.effort import effort_for
-from cookscale.influence.apart.spread import trend
-from cookscale.influence.apart.steps import trimmed_deviation
+from cookscale.influence.outliers import Budget, Extent, Note, Reason, stand_apart
+from cookscale.influence.outliers.contributions import decompose
+from cookscale.influence.outliers.effort import effort_for
+from cookscale.influence.outliers.spread import trend
+from cookscale.influence.outliers.steps import trimmed_deviation
 from cookscale.study.coding import measured_terms
 from tests.studies.designs import grouped
 from tests.studies.verdict_designs import bad_leverage, counts, normal

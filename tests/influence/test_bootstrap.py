@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit
 
-from cookscale.influence import bootstrap
+from cookscale.influence.null.drawn import bootstrap
 from cookscale.numerics import spool, workers
 from tests.support.dense import MODELS, Dense, Gaussian
 from tests.support.marginal import GENERALIZED

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from cookscale import CookscaleError
-from cookscale.influence.row_laws import RowLaws
-from cookscale.influence.thinning import tail_sample
+from cookscale.influence.null.counts.row_laws import RowLaws
+from cookscale.influence.null.gaussian.thinning import tail_sample
 from cookscale.models.families import family_named
-from cookscale.models.outcome_laws import count_laws
+from cookscale.models.families.count_laws import count_laws
 from tests.support.running import findings, table
 from tests.support.samples import visits
 

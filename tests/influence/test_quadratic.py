@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from cookscale.influence.quadratic import moments, upper_tail
+from cookscale.influence.null.gaussian.quadratic import moments, upper_tail
 from tests.support.laws import imhof_tail, two_weight_tail
 
 

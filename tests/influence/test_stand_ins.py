@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cookscale.influence import cut_by_rows, cut_laws
-from cookscale.influence.bootstrap import squared_lengths
-from cookscale.influence.cut_by_rows import CutByRows
-from cookscale.influence.target import Target
+from cookscale.inference.estimands import Target
+from cookscale.influence.null.covariates import cut_by_rows, cut_laws
+from cookscale.influence.null.covariates.cut_by_rows import CutByRows
+from cookscale.influence.null.drawn.bootstrap import squared_lengths
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.dense import MODELS, Gaussian

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cookscale.models.mixed.gaussian import GaussianFit
+from cookscale.models.mixed.gaussian.fit import GaussianFit
 from tests.support.running import coefficients, computed, table
 from tests.support.samples import visits
 

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 from cookscale import CookscaleError
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.kinds import Failure
 from cookscale.models.cox import deletion
 from cookscale.models.cox.expansion import without_each_row
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.risk_sets import RiskSets
 from cookscale.models.cox.spans import Spans
-from cookscale.models.fit import Fit
-from cookscale.models.kinds import Failure
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.running import findings, fitted, rows_of, table

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cookscale import FitError
-from cookscale.models import dominant
+from cookscale.models.deletion import dominant
 from tests.support.running import blanked, findings, table
 from tests.support.samples import matrix, visits
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cookscale.models import afresh
-from cookscale.models.generalized import GeneralizedFit
-from cookscale.models.linear import LinearFit
-from cookscale.models.mixed.gaussian_refits import GaussianDeletion
-from cookscale.models.mixed.generalized import GeneralizedMixedFit
+from cookscale.models.deletion import refitting as afresh
+from cookscale.models.glm.fit import GeneralizedFit
+from cookscale.models.linear.fit import LinearFit
+from cookscale.models.mixed.deletion.gaussian_refits import GaussianDeletion
+from cookscale.models.mixed.generalized.fit import GeneralizedMixedFit
 from tests.support.running import table
 
 

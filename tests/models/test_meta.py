@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from cookscale import CookscaleError
-from cookscale.models.fit import Fit
+from cookscale.models.core.fit import Fit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.running import findings, fitted, parameters, table

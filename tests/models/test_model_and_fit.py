@@ -1,21 +1,20 @@
 """A model apart from its fit: subsets, warm starts, and what a new kind gets without writing it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from cookscale.errors import UsageError
-from cookscale.frozen import frozen
+from cookscale.inference.covariance import Covariance, ModelCovariance
+from cookscale.inference.estimands import Target
+from cookscale.inference.estimates import estimates_without
 from cookscale.influence.distance import distances
-from cookscale.influence.inference import estimates_without
-from cookscale.influence.target import Target
-from cookscale.models.covariance import Covariance, ModelCovariance
-from cookscale.models.fit import Fit, Summary
-from cookscale.models.kinds import Failure, Kind
-from cookscale.models.model import Model
-from cookscale.models.shares import shares_of_loadings
+from cookscale.models.core.fit import Fit, Summary
+from cookscale.models.core.kinds import Failure, Kind
+from cookscale.models.core.model import Model
+from cookscale.models.core.shares import shares_of_loadings
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.fitting import model_of
@@ -31,7 +30,7 @@ KINDS = {
 }
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Rate(Model):
     """Exponential waiting times, with one coefficient: the log of their rate."""
 

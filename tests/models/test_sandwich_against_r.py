@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from cookscale.influence.inference import estimates, estimates_without
-from cookscale.models.sandwich.covariance import Sandwich
+from cookscale.inference.estimates import estimates, estimates_without
+from cookscale.inference.sandwich.covariance import Sandwich
 from cookscale.numerics.segments import Sets
 from tests.support.running import strictly, studied
 from tests.support.samples import STORED, load
@@ -18,7 +18,7 @@ SETS = Sets.of_lists([np.array([4]), np.flatnonzero(DATA["id"] == "s3"), np.flat
 
 @pytest.mark.parametrize("answer", ANSWERS, ids=lambda answer: f"{answer['formula']} {answer['options']}")
 def test_errors_and_p_values(answer, monkeypatch):
-    monkeypatch.setattr("cookscale.models.sandwich.covariance._FEW_SETS", 0)
+    monkeypatch.setattr("cookscale.inference.sandwich.covariance._FEW_SETS", 0)
     monkeypatch.setattr(Sandwich, "_seconds_afresh", lambda self, sets: np.inf)
     study = studied("fit", answer["formula"], DATA, params="x", **answer["options"])
     fit, target, kept = study.fit, study.target, study.design.rows

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cookscale.models.covariance import Covariance
-from cookscale.models.held import held_refits
-from cookscale.models.sandwich import rows
-from cookscale.models.sandwich.covariance import Sandwich
-from cookscale.models.sandwich.without import Plan
+from cookscale.inference.covariance import Covariance
+from cookscale.inference.sandwich import rows
+from cookscale.inference.sandwich.covariance import Sandwich
+from cookscale.inference.sandwich.without import Plan
+from cookscale.models.deletion.held import held_refits
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.running import rows_of, strictly, studied
@@ -40,7 +40,7 @@ def by_each_way(covariance, combinations, refits, monkeypatch):
     possible, afresh, found = Plan._possible, Sandwich._afresh, {}
     monkeypatch.setattr(Sandwich, "_seconds_afresh", lambda self, sets: np.inf)
     monkeypatch.setattr(rows, "LEVERAGES_REDONE", 20)
-    monkeypatch.setattr("cookscale.models.sandwich.without.LEVERAGES_REDONE", 20)
+    monkeypatch.setattr("cookscale.inference.sandwich.without.LEVERAGES_REDONE", 20)
     for way in WAYS:
         fits = []
 

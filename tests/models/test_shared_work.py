@@ -8,10 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from cookscale.models import generalized
-from cookscale.models.afresh import refit_afresh
-from cookscale.models.mixed import draws, marginal, scalar_levels
-from cookscale.models.mixed.generalized import GeneralizedMixedFit
+from cookscale.models.deletion.refitting import refit_afresh
+from cookscale.models.glm import fit as generalized
+from cookscale.models.mixed.generalized import draws, marginal, scalar_levels
+from cookscale.models.mixed.generalized.fit import GeneralizedMixedFit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.running import fitted, rows_of

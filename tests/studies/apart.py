@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from cookscale.influence.apart import stand_apart
+from cookscale.influence.outliers import stand_apart
 from cookscale.study.coding import measured_terms
 from tests.studies.markdown import COUNTS, LEVEL, counts, percent, table
 from tests.studies.runner import Cell

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from cookscale.cli import run as run_command
-from cookscale.models.fit import Fit
+from cookscale.models.core.fit import Fit
 from tests.support import running
 from tests.support.running import run, table
 from tests.support.samples import SAMPLES

@@ -1,14 +1,15 @@
 """`cd`: Cook's distance, unscaled."""
 
+from dataclasses import dataclass
+
 from cookscale.commands.samples import GESELL, SLEEP
-from cookscale.frozen import frozen
 from cookscale.options.command import Command, Example
 from cookscale.options.declaration import Carried, Group, Section, option, switch
 from cookscale.options.kinds import NotNegative
 from cookscale.options.variances import MeasuringRequest
 
 
-@frozen
+@dataclass(frozen=True)
 class CdRequest(MeasuringRequest):
     cutoff: float | None = option(
         Section.MEASURED,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cookscale.influence.notes import Note
-from cookscale.models.kinds import Deletion
+from cookscale.models.core.kinds import Deletion
 from cookscale.output.ranking import numbers
 from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import model_summary

@@ -1,6 +1,6 @@
 """Each set's distance, and with `--full` the classical measures. `details` holds the `Judged` values."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,11 @@ import pandas as pd
 
 from cookscale.arrays import Booleans, Floats, Texts
 from cookscale.commands.cd import CdRequest
-from cookscale.frozen import frozen
 from cookscale.influence.classical import classical_measures
 from cookscale.influence.distance import rank_probability
 from cookscale.influence.notes import Note, add_note
-from cookscale.models.held import held_refits
-from cookscale.models.refits import Refits
+from cookscale.models.core.refits import Refits
+from cookscale.models.deletion.held import held_refits
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
 from cookscale.study.last_columns import refitted_distances
@@ -23,7 +22,7 @@ from cookscale.study.verdicts.answers import Conclusions, Status, Verdicts
 from cookscale.study.verdicts.gather import all_verdicts, conclusions_only
 
 
-@frozen
+@dataclass(frozen=True)
 class Judged:
     """What is compared with the cutoff."""
 

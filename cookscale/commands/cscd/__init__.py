@@ -1,9 +1,9 @@
 """`cscd`: Cook's distance against its law for that very set."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from cookscale.commands.samples import CHICKS, HERDS, SLEEP
-from cookscale.frozen import frozen
 from cookscale.limits import DRAWS
 from cookscale.options.command import Command, Example
 from cookscale.options.declaration import Carried, Group, Section, option
@@ -11,7 +11,7 @@ from cookscale.options.kinds import Choice, CommaList, WholeNumber
 from cookscale.options.variances import MeasuringRequest
 
 
-@frozen
+@dataclass(frozen=True)
 class ScaledRequest(MeasuringRequest):
     null: str | None = option(
         Section.MEASURED,
@@ -35,7 +35,7 @@ class ScaledRequest(MeasuringRequest):
         return {name: value for name, value in options.items() if name != "null" or value == "bootstrap"}
 
 
-@frozen
+@dataclass(frozen=True)
 class ConditionalRequest(ScaledRequest):
     given: tuple[str, ...] = option(
         Section.MEASURED,

@@ -4,11 +4,11 @@ from enum import StrEnum
 
 from cookscale.commands.cscd import ScaledRequest
 from cookscale.errors import UsageError
-from cookscale.influence.bootstrap import Bootstrap, draws_kept
 from cookscale.influence.distance import Distances
-from cookscale.influence.donors import Donors
-from cookscale.influence.own_outcome import OwnOutcomes, own_outcomes
-from cookscale.influence.stand_ins import StandIns
+from cookscale.influence.null.counts.own_outcome import OwnOutcomes, own_outcomes
+from cookscale.influence.null.covariates.donors import Donors
+from cookscale.influence.null.covariates.stand_ins import StandIns
+from cookscale.influence.null.drawn.bootstrap import Bootstrap, draws_kept
 from cookscale.study.study import Study
 
 _DRAWS, _REFITTED_DRAWS = 2_000, 200

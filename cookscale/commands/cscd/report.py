@@ -4,7 +4,7 @@ import numpy as np
 
 from cookscale.commands.cscd.law import Law
 from cookscale.errors import listing
-from cookscale.models.kinds import Kind
+from cookscale.models.core.kinds import Kind
 from cookscale.output.ranking import marked, numbers
 from cookscale.output.sections.meaning import meaning_of_tests
 from cookscale.output.sections.model import model_summary

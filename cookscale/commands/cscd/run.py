@@ -1,6 +1,7 @@
 """Scale each distance by its null law. `details` holds the `Envelope` of the figure."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,11 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.commands.cscd import ConditionalRequest, ScaledRequest
 from cookscale.commands.cscd.law import Law, check_law, law_of, method_for
-from cookscale.frozen import frozen
-from cookscale.influence.bootstrap import Bootstrap
-from cookscale.influence.donors import Donors
-from cookscale.influence.laws import NullLaws
-from cookscale.influence.scaled import Scaled, scaled_by
-from cookscale.influence.stand_ins import StandIns
+from cookscale.influence.null.choice import NullLaws
+from cookscale.influence.null.covariates.donors import Donors
+from cookscale.influence.null.covariates.stand_ins import StandIns
+from cookscale.influence.null.drawn.bootstrap import Bootstrap
+from cookscale.influence.null.scaled import Scaled, scaled_by
 from cookscale.study.cautions import binary_rows_caution, few_groups_caution
 from cookscale.study.findings import Findings
 from cookscale.study.given import donors_for, given_columns
@@ -27,7 +27,7 @@ _MOST_ENVELOPES = 250
 _LEADERS_WITH_ENVELOPES = 20
 
 
-@frozen
+@dataclass(frozen=True)
 class Envelope:
     positions: Integers  # of some sets in the table
     bounds: Floats  # (sets, 2): the 5% and 95% points of their null laws

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cookscale.influence.elliptical import elliptical_tests
-from cookscale.models.linear import LinearFit
+from cookscale.models.linear.fit import LinearFit
 from cookscale.options.request import Request
 from cookscale.study.begin import begin
 from cookscale.study.findings import Findings

@@ -1,18 +1,18 @@
 """`fit`: the estimates, and the estimates without some sets or without each in turn."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 
 from cookscale.commands.fit.label_file import read_labels
 from cookscale.commands.samples import CHICKS, SLEEP
 from cookscale.errors import UsageError
-from cookscale.frozen import frozen
 from cookscale.options.command import Command, Example
 from cookscale.options.declaration import Carried, Group, Section, option, switch
 from cookscale.options.kinds import CommaList, File, FilePath, Label
 from cookscale.options.request import Request
 
 
-@frozen
+@dataclass(frozen=True)
 class FitRequest(Request):
     drop: tuple[Label, ...] = option(
         Section.DELETED,

@@ -1,6 +1,7 @@
 """The forest plot of `fit --by` and `--rows`: for each coefficient, a line for the fit without each set."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from cookscale.arrays import Booleans, Floats
 from cookscale.commands.fit.changes import any_changes
 from cookscale.commands.fit.columns import WITHOUT, Estimates
 from cookscale.commands.fit.in_turn import by_term, listed_deletions, size_cells, stands_apart, with_whole_fit
-from cookscale.frozen import frozen
 from cookscale.output.plots.canvas import (
     BAND,
     FLAG,
@@ -43,7 +43,7 @@ _LINE, _CROWD = 0.16, 2.4
 _TITLE, _ABOVE_PANEL, _BELOW_PANEL, _LEGEND = 0.3, 0.45, 0.42, 0.3
 
 
-@frozen
+@dataclass(frozen=True)
 class _Panel:
     term: str
     rows: pd.DataFrame  # the deletions that are drawn

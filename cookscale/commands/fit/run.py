@@ -1,5 +1,6 @@
 """The table of estimates: a row for each coefficient, and with deletions for each set and coefficient."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,12 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.commands.fit import FitRequest
 from cookscale.commands.fit.joint.run import joint_findings
 from cookscale.formula import parameter_columns
-from cookscale.frozen import frozen
+from cookscale.inference.estimates import Estimates, estimates, estimates_without
 from cookscale.influence.distance import distances
-from cookscale.influence.inference import Estimates, estimates, estimates_without
 from cookscale.influence.notes import Note, add_note
 from cookscale.limits import require_memory
-from cookscale.models.fit import Refits
-from cookscale.models.kinds import Dropped
+from cookscale.models.core.fit import Refits
+from cookscale.models.core.kinds import Dropped
 from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
@@ -29,7 +29,7 @@ _DROPPED = {
 }
 
 
-@frozen
+@dataclass(frozen=True)
 class _Layout:
     """The rows of the table: for each set, every listed term, those that were dropped from the model included."""
 

@@ -1,13 +1,14 @@
 """`logistic-cutoff`: Martín and Pardo's cutoffs."""
 
+from dataclasses import dataclass
+
 from cookscale.commands.samples import FINNEY
-from cookscale.frozen import frozen
 from cookscale.options.command import Command, Example, OnlyModel
 from cookscale.options.declaration import Carried, Group, Section, switch
 from cookscale.options.request import Request
 
 
-@frozen
+@dataclass(frozen=True)
 class LogisticRequest(Request):
     collapse: bool = switch(
         Section.DELETED, "First pool the rows that have the same covariates.", carried=Carried.SAME_COMMAND

@@ -2,7 +2,7 @@
 
 from cookscale.commands.logistic_cutoff import LogisticRequest
 from cookscale.influence.logistic import logistic_cutoffs
-from cookscale.models.generalized import GeneralizedFit
+from cookscale.models.glm.fit import GeneralizedFit
 from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job

@@ -1,13 +1,14 @@
 """`mr`: Kim's measure."""
 
+from dataclasses import dataclass
+
 from cookscale.commands.samples import HALD
-from cookscale.frozen import frozen
 from cookscale.options.command import Command, Example
 from cookscale.options.declaration import Carried, Group, Section, switch
 from cookscale.options.request import Request
 
 
-@frozen
+@dataclass(frozen=True)
 class MrRequest(Request):
     decompose: bool = switch(
         Section.MEASURED, "Add each change, and its parts along the eigenvectors.", carried=Carried.SAME_COMMAND

@@ -7,11 +7,11 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import CookscaleError
-from cookscale.influence.apart import Apart, Note
-from cookscale.influence.inference import Estimates, estimates, without_noise
-from cookscale.models.fit import Fit
-from cookscale.models.held import held_refits
-from cookscale.models.kinds import Deletion
+from cookscale.inference.estimates import Estimates, estimates, without_noise
+from cookscale.influence.outliers import Apart, Note
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.kinds import Deletion
+from cookscale.models.deletion.held import held_refits
 from cookscale.numerics.segments import slices
 from cookscale.study.study import Study
 

@@ -1,5 +1,6 @@
 """Search for the sets that stand apart, and refit without them. `details` holds the `Details`."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,13 +9,12 @@ import numpy as np
 from cookscale.arrays import Floats, Texts
 from cookscale.commands.outliers.changes import single_changes, with_and_without
 from cookscale.errors import CookscaleError, DataError, UsageError, listing
-from cookscale.frozen import frozen
-from cookscale.influence.apart import Apart, Budget, Note, Reason
-from cookscale.influence.bootstrap import Bootstrap
 from cookscale.influence.distance import distances
-from cookscale.influence.laws import NullLaws
 from cookscale.influence.notes import add_note
-from cookscale.influence.scaled import scaled_by
+from cookscale.influence.null.choice import NullLaws
+from cookscale.influence.null.drawn.bootstrap import Bootstrap
+from cookscale.influence.null.scaled import scaled_by
+from cookscale.influence.outliers import Apart, Budget, Note, Reason
 from cookscale.options.request import Request
 from cookscale.study.apart import search
 from cookscale.study.begin import begin
@@ -39,7 +39,7 @@ _SCREENS = {
 }
 
 
-@frozen
+@dataclass(frozen=True)
 class Details:
     """Each array has a value for each row of the table."""
 

@@ -1,8 +1,9 @@
 """`overturn`: the smallest set of rows or levels whose deletion overturns a result."""
 
+from dataclasses import dataclass
+
 from cookscale.commands.overturn.amounts import Amount, CountOrShare
 from cookscale.commands.samples import CHICKS, GESELL, HALD
-from cookscale.frozen import frozen
 from cookscale.options.command import Command, Example
 from cookscale.options.declaration import Carried, Group, Section, option
 from cookscale.options.kinds import Choice, Repeatable
@@ -11,7 +12,7 @@ from cookscale.options.request import Request
 GOALS = ("significance", "sign", "reverse")
 
 
-@frozen
+@dataclass(frozen=True)
 class OverturnRequest(Request):
     goal: tuple[str, ...] = option(
         Section.MEASURED,

@@ -1,18 +1,18 @@
 """A number of units, given as a count or as a percentage of them all."""
 
 import re
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 from cookscale.errors import UsageError
-from cookscale.frozen import frozen
 from cookscale.options.kinds import Kind, is_boolean, spelled
 
 _COUNT = re.compile(r"[0-9]{1,18}")
 _PERCENTAGE = re.compile(r"([0-9]{1,3}\.?[0-9]{0,18}|\.[0-9]{1,18}) ?%")
 
 
-@frozen
+@dataclass(frozen=True)
 class Amount:
     text: str  # as it was given
     value: Fraction  # exact, so that 10% of 30 is 3 and not a little more

@@ -1,5 +1,6 @@
 """The table of `overturn`: a row for each term and goal."""
 
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
@@ -7,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cookscale.commands.overturn.details import Comparison, deleted_set, several
-from cookscale.frozen import frozen
-from cookscale.influence.inference import Estimates
+from cookscale.inference.estimates import Estimates
 from cookscale.influence.notes import SEPARATOR
 from cookscale.influence.overturn.goals import Goal
 from cookscale.influence.overturn.needed import Needed
@@ -34,7 +34,7 @@ class Note(StrEnum):
     ROBUST_ERRORS = "robust errors deny the model's law, so typical_size is rough and there is no p_few"
 
 
-@frozen
+@dataclass(frozen=True)
 class Row:
     term: int
     goal: Goal

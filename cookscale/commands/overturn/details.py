@@ -1,9 +1,9 @@
 """What the report and the plot of `overturn` need beyond the table."""
 
+from dataclasses import dataclass
 from enum import StrEnum
 
 from cookscale.errors import counted, listing
-from cookscale.frozen import frozen
 from cookscale.influence.overturn.trail import Trail
 from cookscale.output.sections.estimates import changes_sign
 from cookscale.study.scale import Scale
@@ -32,7 +32,7 @@ class Comparison(StrEnum):
     NONE = "none"  # the model cannot be simulated
 
 
-@frozen
+@dataclass(frozen=True)
 class Line:
     """One row of the table."""
 
@@ -44,7 +44,7 @@ class Line:
     trail_labels: tuple[str, ...] = ()  # of the first few units to go
 
 
-@frozen
+@dataclass(frozen=True)
 class Loss:
     """A set without which a term has no estimate."""
 
@@ -53,7 +53,7 @@ class Loss:
     is_infinite: bool
 
 
-@frozen
+@dataclass(frozen=True)
 class Details:
     lines: tuple[Line, ...]
     comparison: Comparison

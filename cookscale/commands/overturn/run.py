@@ -10,6 +10,7 @@ from cookscale.commands.overturn import OverturnRequest
 from cookscale.commands.overturn.columns import Row, columns, labels_of
 from cookscale.commands.overturn.details import Change, Comparison, Details, Line, Loss, several
 from cookscale.errors import DataError, UsageError, listing
+from cookscale.inference.estimands import Target
 from cookscale.influence.overturn import effort
 from cookscale.influence.overturn.answers import smallest_sets
 from cookscale.influence.overturn.goals import Aim, Goal
@@ -18,7 +19,6 @@ from cookscale.influence.overturn.problem import NO_UNITS, Problem
 from cookscale.influence.overturn.record import Record
 from cookscale.influence.overturn.trail import trail
 from cookscale.influence.overturn.typical import draw_count, typical_sizes
-from cookscale.influence.target import Target
 from cookscale.numerics.segments import Sets
 from cookscale.study.begin import begin
 from cookscale.study.findings import Findings

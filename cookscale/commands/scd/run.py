@@ -5,7 +5,7 @@ import numpy as np
 from cookscale.commands.cscd import ScaledRequest
 from cookscale.commands.cscd.law import check_law
 from cookscale.commands.cscd.run import scaled_findings
-from cookscale.influence.stand_ins import StandIns, stand_ins
+from cookscale.influence.null.covariates.stand_ins import StandIns, stand_ins
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job
 from cookscale.study.study import Study

@@ -5,7 +5,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,6 @@ from cookscale.data.columns import Numbers
 from cookscale.data.options import ReadOptions
 from cookscale.data.stored import StoredTable
 from cookscale.errors import DataError
-from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 STATA = "a Stata file"
@@ -72,7 +71,7 @@ def _read(
     return frame, about, Decoder(given or known_encoding(declared), bool(given), messages)
 
 
-@frozen
+@dataclass(frozen=True)
 class _Variable:
     """A column's values as stored, with its value labels by code."""
 

@@ -1,16 +1,16 @@
 """What the display format of a Stata, SPSS or SAS column says about its numbers."""
 
 import re
+from dataclasses import dataclass
 
 from cookscale.arrays import Floats
 from cookscale.data.cell_types.dates import SECONDS_A_DAY, TimeKind
-from cookscale.frozen import frozen
 
 _DAYS_FROM_1960 = 3_653  # to 1970; Stata and SAS count from there
 _DAYS_FROM_1582 = 141_428  # SPSS counts from 14 October 1582
 
 
-@frozen
+@dataclass(frozen=True)
 class TimeScale:
     """How a file counts time. `kind` is None for a duration or a time of day, which has no origin."""
 

@@ -1,18 +1,18 @@
 """Decoding the text of a Stata, SPSS or SAS file a column at a time, so that a fault stays in its column."""
 
 import codecs
+from dataclasses import dataclass
 from typing import Any
 
 from cookscale.data.text.encoding import decoded
 from cookscale.errors import DataError
-from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 # Read in this encoding, each byte becomes the character of the same number, and nothing is lost.
 BYTE_FOR_BYTE = "ISO-8859-1"
 
 
-@frozen
+@dataclass(frozen=True)
 class Decoder:
     """For text that was read byte for byte. If the user did not give `encoding`, Windows-1252 is tried after it."""
 

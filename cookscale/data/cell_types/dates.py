@@ -3,13 +3,13 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.frozen import frozen
 
 TimeKind = Literal["date", "datetime"]
 SECONDS_A_DAY = 86_400
@@ -42,7 +42,7 @@ USUAL_LATEST_YEAR = 2068  # for years of two digits, as in R
 _EPOCH = dt.datetime(1970, 1, 1)
 
 
-@frozen
+@dataclass(frozen=True)
 class Dates:
     """Texts read as dates: `values` is NaN for one that is not, `dated` true for one shaped like a date.
 

@@ -18,7 +18,6 @@ from cookscale.data.columns import Categories, Column, Logicals, Numbers
 from cookscale.data.numbers import DecimalMark, Reading, plain_numbers, read_numbers
 from cookscale.data.summaries import is_summary
 from cookscale.errors import DataError, counted, listing
-from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 _BIRTH = re.compile(r"birth|born|(?<![a-z])(?:dob|bdate|bday)|brth|geb|naiss|nacim", re.IGNORECASE)
@@ -26,7 +25,7 @@ _ONE_MARK = re.compile(r"[-+]?[0-9]+[.,][0-9]{3}")
 _TRUTH = {"true": 1.0, "false": 0.0, "t": 1.0, "f": 0.0}
 
 
-@frozen
+@dataclass(frozen=True)
 class Typed:
     column: Column
     time: TimeKind | None = None

@@ -3,6 +3,7 @@
 import io
 from array import array
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from cookscale.data.numbers import is_number
 from cookscale.data.text.header import Header
 from cookscale.data.text.records import Record, UnclosedQuote
 from cookscale.errors import DataError, counted
-from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 _WORTH_HALVING_BYTES = 2**22
@@ -19,7 +19,7 @@ _QUOTE, _NEWLINE = ord('"'), ord("\n")
 _MOST_FOOTNOTES = 20
 
 
-@frozen
+@dataclass(frozen=True)
 class Grid:
     """Rows of `width` cells from byte `start` of `data`. `lines` holds each row's line in the source."""
 

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from cookscale.data.numbers import is_number
 from cookscale.data.text.descriptions import count_descriptions
 from cookscale.data.text.records import Record
 from cookscale.errors import DataError, counted, listing
-from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 SAMPLE_LINES = 100
@@ -15,7 +15,7 @@ SAMPLE_LINES = 100
 _ROW_NAMES = "Rows are numbered from 1; --id X uses these names."
 
 
-@frozen
+@dataclass(frozen=True)
 class Header:
     """`names` has one entry a cell of a row, and is None for row names and empty columns.
 

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Collection, Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any, cast
 
@@ -21,7 +21,6 @@ from cookscale.data.table import Table
 from cookscale.data.text.grid import Grid
 from cookscale.data.text.header import Header
 from cookscale.errors import DataError, counted
-from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.numerics.workers import in_threads
 
@@ -38,7 +37,7 @@ def _parser_is_exact() -> bool:
     return bool(pd.read_csv(io.StringIO(text), header=None).iloc[0, 0] == float(text))
 
 
-@frozen
+@dataclass(frozen=True)
 class Origin:
     """What sets a sheet apart from a text file. Messages are given if a column is used, by its place in a row."""
 

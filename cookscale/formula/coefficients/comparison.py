@@ -6,7 +6,7 @@ that change with the compared column matter, since the others cancel.
 
 import math
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,7 +26,6 @@ from cookscale.formula.design import Comparisons, Design
 from cookscale.formula.evaluation.new_rows import AsIn
 from cookscale.formula.evaluation.values import Value, coded, scalar
 from cookscale.formula.syntax.tree import Node, deparse
-from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 _CANCELLED = 1e-13  # of a column's means: a difference this small is rounding
@@ -34,7 +33,7 @@ _CANCELLED = 1e-13  # of a column's means: a difference this small is rounding
 Part = str | Node  # a column, or a bin such as cut(age, 3)
 
 
-@frozen
+@dataclass(frozen=True)
 class Comparing:
     """What the user asked for."""
 

@@ -7,6 +7,7 @@ operand the longest known name that fits is taken.
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from cookscale.errors import CookscaleError, DataError
 from cookscale.formula.coefficients.matching import Key, closest, in_other_notation, key_of
 from cookscale.formula.syntax.spelling import hint
 from cookscale.formula.syntax.tokens import Source
-from cookscale.frozen import frozen
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _AFTER_OPERAND = "+-*/)^="
@@ -67,7 +67,7 @@ def parse_contrast(text: str, names: Sequence[str]) -> Floats:
     return result.weights + 0.0
 
 
-@frozen
+@dataclass(frozen=True)
 class _Linear:
     constant: float
     weights: Floats | None = None

@@ -1,6 +1,7 @@
 """The factors of a model, how they are nested, and the weighted combinations of their levels."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -12,13 +13,12 @@ from cookscale.formula.design import Design
 from cookscale.formula.evaluation.values import Value, coded, take, without_unused_levels
 from cookscale.formula.matrix.fixed_part import FixedPart
 from cookscale.formula.syntax.tree import Call, Name, Node, children, deparse
-from cookscale.frozen import frozen
 
 WEIGHT = -1  # the grid's last column
 _MOST_GRID_POINTS = 100_000
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Factor:
     name: str
     key: str | Node | None  # the column, or the part of the formula, that it sets; None if it is absorbed or a stratum

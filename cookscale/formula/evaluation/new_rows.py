@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,11 +15,10 @@ from cookscale.formula.evaluation.functions.table import OnNewRows
 from cookscale.formula.evaluation.values import BadArgument, BadData, State, Value, take, with_levels
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import Call, Name, Node, deparse, names_in, walk
-from cookscale.frozen import frozen
 from cookscale.messages import Messages
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class AsIn:
     """The values that these rows of the table have: one row for all the new rows, or one for each."""
 

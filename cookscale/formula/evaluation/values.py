@@ -1,7 +1,7 @@
 """What an expression comes to, and the conversions between its kinds."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any, Literal, TypeVar
 
@@ -11,7 +11,6 @@ from cookscale import limits
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import sort_levels
 from cookscale.formula.syntax.tree import number_text
-from cookscale.frozen import frozen
 
 Kind = Literal["number", "logical", "date", "datetime", "text", "factor"]
 Learnt = TypeVar("Learnt")
@@ -56,7 +55,7 @@ class Scheme(Enum):
     DIFFERENCES = auto()
 
 
-@frozen
+@dataclass(frozen=True)
 class Coding:
     """The contrasts that C() gives a factor."""
 
@@ -65,7 +64,7 @@ class Coding:
     is_numbered: bool = False  # columns are named by the levels' positions, and not by their text
 
 
-@frozen
+@dataclass(frozen=True)
 class Value:
     """A column, a matrix of columns, or a few constants."""
 

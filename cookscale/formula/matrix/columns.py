@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -13,19 +14,18 @@ from cookscale.formula.evaluation.values import Value
 from cookscale.formula.matrix.codings import contrast_matrix, is_plain
 from cookscale.formula.matrix.naming import Piece, Recipe
 from cookscale.formula.syntax.terms import Terms
-from cookscale.frozen import frozen
 
 INTERCEPT = "(Intercept)"
 
 
-@frozen
+@dataclass(frozen=True)
 class ModelMatrix:
     values: Floats  # (n, p), stored by column
     recipes: tuple[Recipe, ...]  # what each column is made of
     terms: dict[str, tuple[int, ...]]
 
 
-@frozen
+@dataclass(frozen=True)
 class Entry:
     """How one variable enters one term."""
 

@@ -1,7 +1,7 @@
 """What the model matrix was made from, and its rows for other values of the columns."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,10 +15,9 @@ from cookscale.formula.matrix.columns import model_matrix
 from cookscale.formula.syntax.terms import Terms
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import Node, names_in
-from cookscale.frozen import frozen
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class FixedPart:
     terms: Terms
     values: Mapping[str, Value]  # each variable, such as log(x), as it entered the matrix

@@ -1,22 +1,23 @@
 """Split a formula at fixest's bars: `y ~ terms | absorbed factors | endogenous terms ~ instruments`."""
 
+from dataclasses import dataclass
+
 from cookscale.errors import UsageError
 from cookscale.formula.syntax.groupings import combined_groupings
 from cookscale.formula.syntax.terms import Terms, expand
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import Chain, Node, Number, children, names_in, operators_of, unbracketed
-from cookscale.frozen import frozen
 
 _WHOLE_FORM = "y ~ w | firm | price ~ tax"
 
 
-@frozen
+@dataclass(frozen=True)
 class InstrumentPart:
     endogenous: Terms
     excluded: Terms  # the instruments that are not terms of the model
 
 
-@frozen
+@dataclass(frozen=True)
 class Parts:
     right: Node  # the fixed and random terms
     absorbed: tuple[tuple[str, ...], ...] = ()  # each factor's columns

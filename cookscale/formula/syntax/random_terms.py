@@ -1,6 +1,6 @@
 """Take lme4's random terms out of a right side, and expand `||` and `/`."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from cookscale import limits
 from cookscale.formula.syntax.groupings import nested_groupings
@@ -19,10 +19,9 @@ from cookscale.formula.syntax.tree import (
     operators_of,
     unbracketed,
 )
-from cookscale.frozen import frozen
 
 
-@frozen
+@dataclass(frozen=True)
 class RandomPart:
     """Effects with a free covariance matrix, for each level of a combination of columns."""
 

@@ -1,11 +1,12 @@
 """Read the values of --correlation and --variance."""
 
+from dataclasses import dataclass
+
 from cookscale.errors import listing
 from cookscale.formula.syntax.groupings import nested_groupings
 from cookscale.formula.syntax.parser import parse
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import Call, Chain, Name, Node, Number, children, operators_of, unbracketed
-from cookscale.frozen import frozen
 
 _FORMS = {
     "--correlation": {
@@ -36,7 +37,7 @@ _WITH_VARIANCES = ("us", "unstructured")
 _COVARIATES = {"cs": (0, 0), "ar1": (0, 1), "spatial": (1, float("inf"))}
 
 
-@frozen
+@dataclass(frozen=True)
 class Structure:
     kind: str
     covariates: tuple[str, ...]  # empty for `1`; for ident, the columns whose levels have their own variance

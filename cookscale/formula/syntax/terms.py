@@ -1,7 +1,7 @@
 """Expand the operators of a formula's right side into terms, in R's order."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from cookscale import limits
 from cookscale.formula.syntax.tokens import Source
@@ -20,14 +20,13 @@ from cookscale.formula.syntax.tree import (
     names_in,
     operators_of,
 )
-from cookscale.frozen import frozen
 
 _OPERATORS = frozenset({"+", "-", "*", "/", ":", "^", "%in%"})
 # Products of long lists can repeat the same terms for minutes without ever passing the column limit.
 _MOST_PRODUCTS = 2_000_000
 
 
-@frozen
+@dataclass(frozen=True)
 class Terms:
     intercept: bool
     terms: tuple[tuple[str, ...], ...]  # each is the labels of its variables; main effects come first

@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
+from dataclasses import dataclass
 from typing import Literal
 
 from cookscale import limits
 from cookscale.errors import UsageError
-from cookscale.frozen import frozen
 
 NUMBER = r"0[xX][0-9a-fA-F]{1,16}|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 NAME = r"(?:[^\W\d_]|\.(?![0-9]))[\w.\u0300-\u036f\u0900-\u0e7f]*"
@@ -34,7 +34,7 @@ _WINDOW = 70
 Kind = Literal["number", "name", "quoted", "string", "symbol", "end"]
 
 
-@frozen
+@dataclass(frozen=True)
 class Source:
     """What the user typed, and what to call it: "the formula", "--subset"."""
 
@@ -68,7 +68,7 @@ class Source:
         return f"  {before}{after}\n  {' ' * _width(before)}^"
 
 
-@frozen
+@dataclass(frozen=True)
 class Token:
     kind: Kind
     text: str  # without quotes or escapes

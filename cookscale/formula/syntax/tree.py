@@ -3,10 +3,10 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from decimal import Decimal
 
 from cookscale.formula.syntax.tokens import NAME
-from cookscale.frozen import frozen
 
 CONSTANTS = frozenset({"TRUE", "FALSE", "NA", "NaN", "Inf", "NULL"})
 _RESERVED = CONSTANTS | {"if", "else", "repeat", "while", "function", "for", "in", "next", "break"}
@@ -14,52 +14,52 @@ _UNSPACED = frozenset({"/", "^", ":", "%%", "%/%"})
 _PLAIN_NAME = re.compile(NAME)
 
 
-@frozen
+@dataclass(frozen=True)
 class Number:
     place: int
     value: float
     digits: str = ""  # as typed
 
 
-@frozen
+@dataclass(frozen=True)
 class String:
     place: int
     value: str
 
 
-@frozen
+@dataclass(frozen=True)
 class Constant:
     place: int
     word: str  # one of CONSTANTS
 
 
-@frozen
+@dataclass(frozen=True)
 class Name:
     place: int
     name: str
 
 
-@frozen
+@dataclass(frozen=True)
 class Brackets:
     place: int
     inner: "Node"
 
 
-@frozen
+@dataclass(frozen=True)
 class Unary:
     place: int
     operator: str
     operand: "Node"
 
 
-@frozen
+@dataclass(frozen=True)
 class Link:
     place: int
     operator: str
     operand: "Node"
 
 
-@frozen
+@dataclass(frozen=True)
 class Chain:
     """Operators of one precedence, applied from the left. Flat, so that a long sum is not a deep tree."""
 
@@ -68,14 +68,14 @@ class Chain:
     links: tuple[Link, ...]
 
 
-@frozen
+@dataclass(frozen=True)
 class Argument:
     place: int
     keyword: str | None
     value: "Node"
 
 
-@frozen
+@dataclass(frozen=True)
 class Call:
     place: int
     function: str

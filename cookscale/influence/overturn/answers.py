@@ -7,7 +7,7 @@ from zlib import crc32
 
 import numpy as np
 
-from cookscale.influence.inference import Estimates
+from cookscale.inference.estimates import Estimates
 from cookscale.influence.overturn.bound import lower_bounds
 from cookscale.influence.overturn.exhaustive import try_larger_sets, try_singles
 from cookscale.influence.overturn.forecast import Forecast

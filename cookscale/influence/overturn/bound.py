@@ -14,20 +14,19 @@ The same expansion bounds the model's standard error. The variance l'(I − S)�
 top(squares) + (top‖f‖)² / (1 − top‖s‖). Of a robust standard error we use only that it is positive.
 """
 
-from dataclasses import fields
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.frozen import frozen
-from cookscale.influence.inference import critical_value
+from cookscale.inference.estimates import critical_value
 from cookscale.influence.overturn.goals import Aim
 from cookscale.influence.overturn.problem import Problem, Remainder
 
 _ROUNDING = 1e-8  # the relative benefit of the doubt that a set gets
 
 
-@frozen
+@dataclass(frozen=True)
 class _Parts:
     """One value for each unit."""
 

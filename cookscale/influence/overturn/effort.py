@@ -3,10 +3,10 @@
 Costs are in nominal seconds: rough timings on one core. They decide how hard the search tries, and nothing else.
 """
 
+from dataclasses import dataclass
 from math import log2
 
-from cookscale.frozen import frozen
-from cookscale.models.fit import Fit
+from cookscale.models.core.fit import Fit
 
 ALL_SINGLES = 10.0  # for refitting without each unit
 ALL_LARGER_SETS = 1.0  # for all pairs, then all triples, and so on
@@ -26,7 +26,7 @@ _GROWTH_IN_VARIANCES = 1.5  # the power of their number
 _TO_INTEGRATE = 5  # how many times slower a likelihood is where random effects have to be integrated out
 
 
-@frozen
+@dataclass(frozen=True)
 class Costs:
     refit: float  # one fit of the remaining rows, with its standard errors
     in_batch: float  # the same for one row among many, by `Fit.refit`

@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from cookscale.influence.inference import Estimates
+from cookscale.inference.estimates import Estimates
 from cookscale.influence.overturn import effort
 from cookscale.influence.overturn.problem import Problem, only
 from cookscale.influence.overturn.record import Record

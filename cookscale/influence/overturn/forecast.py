@@ -1,22 +1,21 @@
 """What deleting each remaining unit would do to a term, without refitting. It ranks candidates and proves nothing."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.frozen import frozen
 from cookscale.influence.overturn.goals import Objective
 from cookscale.influence.overturn.problem import Problem, Remainder
-from cookscale.models.shares import Share
+from cookscale.models.core.shares import Share
 from cookscale.numerics.segments import Sets, sum_by
 
 _INVOLVED = 1e-5  # the least part of l along a lost axis that leaves the term without an estimate
 _LEAST_SHARE_LEFT = 1e-12  # of a variance, since rounding can take more than all of it
 
 
-@frozen
+@dataclass(frozen=True)
 class Forecast:
     """The term without each of `units` in turn; NaN where it would have no estimate."""
 

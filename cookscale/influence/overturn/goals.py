@@ -1,12 +1,12 @@
 """What it means to overturn a result, and how far an estimate is from that."""
 
+from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.frozen import frozen
-from cookscale.influence.inference import Estimates, critical_value
+from cookscale.inference.estimates import Estimates, critical_value
 
 
 class Goal(StrEnum):
@@ -15,7 +15,7 @@ class Goal(StrEnum):
     REVERSE = "reverse"  # significant with the other sign
 
 
-@frozen
+@dataclass(frozen=True)
 class Objective:
     """What a search drives down.
 
@@ -33,7 +33,7 @@ class Objective:
         return np.where(np.isfinite(value), value, np.inf)
 
 
-@frozen
+@dataclass(frozen=True)
 class Aim:
     """A goal for one term. It is reached when  orientation · estimate + side · critical value · std_error < 0."""
 

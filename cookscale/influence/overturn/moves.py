@@ -1,9 +1,10 @@
 """Searches within a `Pool`. They refit nothing, and return places in the pool."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.frozen import frozen
 from cookscale.influence.overturn.goals import Aim, Objective
 from cookscale.influence.overturn.pool import Pool
 
@@ -16,7 +17,7 @@ def batch_size(deleted: int) -> int:
     return max(1, deleted // _BATCH_DIVISOR)
 
 
-@frozen
+@dataclass(frozen=True)
 class Proposal:
     places: Integers
     scans: int  # how many it took

@@ -4,17 +4,16 @@ The units that hold most of a term's information are deleted in that order. The 
 refit shows whether the leaders take it, and bisection finds how many of them do.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import CookscaleError
-from cookscale.frozen import frozen
 from cookscale.influence.distance import distances
 from cookscale.influence.overturn.problem import Problem
-from cookscale.models.kinds import NO_FINITE_ESTIMATE, NoEstimateError
-from cookscale.models.limit import fit_or_limit
+from cookscale.models.core.kinds import NO_FINITE_ESTIMATE, NoEstimateError
+from cookscale.models.deletion.subfits import fit_or_limit
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 
@@ -22,7 +21,7 @@ _MOST_PRUNED = 20
 _INVOLVED = 1e-5  # a cosine with a lost axis
 
 
-@frozen
+@dataclass(frozen=True)
 class Needed:
     members: Integers
     is_infinite: bool  # the fit without them is separated, and not merely short of information on the term

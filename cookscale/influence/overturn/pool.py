@@ -4,10 +4,11 @@ It treats the units' information and scores as adding up, which they do in a lin
 approximation near the fit that it was made from, so whatever it proposes is then really refitted.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.frozen import frozen
 from cookscale.influence.overturn.effort import scan_cost
 from cookscale.influence.overturn.forecast import Forecast, scale_ratio
 from cookscale.influence.overturn.problem import Problem, Remainder
@@ -17,7 +18,7 @@ _NO_ESTIMATE = 1e4  # a variance that grows more than this rests on the ridge
 _NO_INFORMATION = 1e-14
 
 
-@frozen
+@dataclass(frozen=True)
 class Scan:
     """The term after switching each unit of the pool: deleting it, or putting it back if it is out."""
 

@@ -1,28 +1,28 @@
 """The fit, the units and the terms, and real refits without some of the units."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
-from cookscale.frozen import frozen
+from cookscale.inference.covariance import Covariance
+from cookscale.inference.estimands import Target
+from cookscale.inference.estimates import Estimates, estimates, estimates_without, without_noise
 from cookscale.influence.distance import distances
-from cookscale.influence.inference import Estimates, estimates, estimates_without, without_noise
 from cookscale.influence.overturn.effort import Costs
 from cookscale.influence.refitted import refits_for
-from cookscale.influence.target import Target
-from cookscale.models.covariance import Covariance
-from cookscale.models.fit import Fit
-from cookscale.models.kinds import Failure
-from cookscale.models.limit import fit_or_limit
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.kinds import Failure
+from cookscale.models.deletion.subfits import fit_or_limit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 NO_UNITS: Integers = np.zeros(0, np.intp)
 
 
-@frozen
+@dataclass(frozen=True)
 class Remainder:
     """One term, really refitted without the units `deleted`."""
 
@@ -51,7 +51,7 @@ class Remainder:
         return float(np.linalg.norm(self.fit.root.T @ self.combination) * self.fit.response_scales[self.response])
 
 
-@frozen
+@dataclass(frozen=True)
 class Problem:
     """A *term* is one of the target's combinations for one response. They are numbered as in `Estimates`."""
 

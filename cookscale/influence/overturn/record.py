@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Integers
-from cookscale.frozen import frozen
-from cookscale.influence.inference import Estimates
+from cookscale.inference.estimates import Estimates
 from cookscale.influence.overturn.goals import Aim
 from cookscale.influence.overturn.problem import Remainder
 
 
-@frozen
+@dataclass(frozen=True)
 class Attempt:
     """A set of units, and the term in a real refit without them."""
 

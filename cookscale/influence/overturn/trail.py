@@ -1,9 +1,10 @@
 """A term's estimate as the members of a set go, one after another."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.frozen import frozen
 from cookscale.influence.overturn.forecast import forecast
 from cookscale.influence.overturn.goals import Aim
 from cookscale.influence.overturn.moves import extend
@@ -15,7 +16,7 @@ _FEWEST_POINTS, _MOST_POINTS = 3, 40
 _FIRST_FEW = 5
 
 
-@frozen
+@dataclass(frozen=True)
 class Trail:
     """Each point is a real refit."""
 

@@ -5,12 +5,12 @@ single changes in the aim's direction. Each draw of the projected bootstrap is a
 for the pull that the data have at the size of the overturning set.
 """
 
+from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.frozen import frozen
 from cookscale.influence.overturn import effort
 from cookscale.influence.overturn.forecast import loses_the_term
 from cookscale.influence.overturn.problem import Problem
@@ -28,7 +28,7 @@ _TIE = 1 - 1e-9
 _STREAM = 0  # of the seed; the searches have the others
 
 
-@frozen
+@dataclass(frozen=True)
 class Typical:
     size: int | None  # the median over the draws; None if most of them never get there
     p_few: float  # the share of draws that need no more units than the data did; the data count as one draw
@@ -39,7 +39,7 @@ class Typical:
         return self.p_few <= level and (self.size is None or self.size >= MANY_TIMES * size)
 
 
-@frozen
+@dataclass(frozen=True)
 class _Term:
     """What deleting each unit does to one term in the data."""
 

@@ -8,14 +8,13 @@ Mᵢᵢ = P − QᵢQᵢ', where P, the block of I − H_A, has an inverse root 
 is R (I − GG')⁻ R, and the matrix to invert is as small as the set or as the number of outer effects.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.frozen import frozen
 from cookscale.models.absorbed.projection import Projection
-from cookscale.models.shares import Share
+from cookscale.models.core.shares import Share
 from cookscale.numerics.segments import Sets, sum_by
 
 _ALL_INFORMATION = 1 - 1e-9
@@ -24,7 +23,7 @@ _MANY_ROWS = 20  # to delete more than one row in so many, all the hat values ar
 _MOST_FLOATS_IN_G = 10_000_000  # for one set; past it, the effects are fitted to the other rows
 
 
-@frozen
+@dataclass(frozen=True)
 class Deleted:
     loadings: Floats  # (entries, c): Mᵢᵢ⁻ times the set's lines of the columns
     effects_lost: Integers  # (S,)

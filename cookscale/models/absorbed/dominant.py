@@ -10,9 +10,9 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
-from cookscale.models.fit import Fit
-from cookscale.models.model import Model
-from cookscale.models.shares import DominantShare, Share
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.model import Model
+from cookscale.models.core.shares import DominantShare, Share
 from cookscale.numerics.matrices import solve_scaled
 from cookscale.numerics.segments import Sets
 

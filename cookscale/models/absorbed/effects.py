@@ -1,6 +1,6 @@
 """The absorbed factors, and the rows that they fit by themselves."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +8,11 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import DataError, listing
 from cookscale.formula import Design
-from cookscale.frozen import frozen
 from cookscale.limits import ABSORBED_LEVELS, require_memory
 from cookscale.models.families import Family
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Effects:
     """The factors, from the most levels to the fewest. The first is *inner*, and the others are *outer*."""
 

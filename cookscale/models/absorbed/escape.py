@@ -8,9 +8,9 @@ from cookscale.models.absorbed.effects import Effects, range_ends
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.scoring import AbsorbedScoring, rows_not_separated
 from cookscale.models.absorbed.within import within
-from cookscale.models.model import Escape, Model
-from cookscale.models.outcome import Outcome
-from cookscale.models.regressors import Regressors
+from cookscale.models.core.model import Escape, Model
+from cookscale.models.core.regressors import Regressors
+from cookscale.models.families.outcome import Outcome
 
 
 def absorbed_escape(model: Model, regressors: Regressors, outcome: Outcome, effects: Effects) -> Escape | None:

@@ -1,7 +1,7 @@
 """Generalized linear models with absorbed effects."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,7 +10,6 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import FitError, counted, listing
 from cookscale.formula import Design
-from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects, range_ends
 from cookscale.models.absorbed.escape import absorbed_escape
@@ -18,14 +17,14 @@ from cookscale.models.absorbed.linear import AbsorbedLinearModel
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.scoring import AbsorbedScoring, Solution, rows_not_separated
 from cookscale.models.absorbed.within import AbsorbedFit, swept_basis, swept_exactly, within
-from cookscale.models.afresh import refit_afresh
-from cookscale.models.fit import Fit, Refits
-from cookscale.models.generalized import build_generalized, set_scale, summary_of
-from cookscale.models.kinds import Failure, NoEstimateError
-from cookscale.models.model import Escape, Model
-from cookscale.models.outcome import Outcome
-from cookscale.models.regressors import Regressors
-from cookscale.models.specification import Specification
+from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.kinds import Failure, NoEstimateError
+from cookscale.models.core.model import Escape, Model
+from cookscale.models.core.regressors import Regressors
+from cookscale.models.core.specification import Specification
+from cookscale.models.deletion.refitting import refit_afresh
+from cookscale.models.families.outcome import Outcome
+from cookscale.models.glm.fit import build_generalized, set_scale, summary_of
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -34,7 +33,7 @@ _QUICK_REFITS = 2e6  # rows refitted in about a second
 _ROWS_WORTH_OF_OVERHEAD = 5_000  # what any one fit costs
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class AbsorbedGeneralizedModel(Model):
     regressors: Regressors
     outcome: Outcome

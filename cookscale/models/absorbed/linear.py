@@ -1,6 +1,6 @@
 """Linear models with absorbed effects."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,19 +9,18 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.formula import Design
-from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.within import AbsorbedFit, swept_exactly, within
-from cookscale.models.afresh import refit_afresh
-from cookscale.models.fit import Fit, Refits
-from cookscale.models.held import held_refits
-from cookscale.models.linear import LinearFit, LinearModel, build_linear
-from cookscale.models.model import Model
-from cookscale.models.regressors import Regressors
-from cookscale.models.specification import Specification
-from cookscale.models.variances.linear import LinearVariances
+from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.model import Model
+from cookscale.models.core.regressors import Regressors
+from cookscale.models.core.specification import Specification
+from cookscale.models.deletion.held import held_refits
+from cookscale.models.deletion.refitting import refit_afresh
+from cookscale.models.linear.fit import LinearFit, LinearModel, build_linear
+from cookscale.models.linear.variances import LinearVariances
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -29,7 +28,7 @@ PERFECT_FIT = 1e-11  # of a response's spread
 _OVERWHELMING = 1e-3  # a set that leaves less of the residual scale than this is really deleted
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class AbsorbedLinearModel(Model):
     regressors: Regressors
     response: Floats  # (n, r), less any offset

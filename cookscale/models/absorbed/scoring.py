@@ -1,18 +1,18 @@
 """Newton's method for a generalized linear model with absorbed effects. It works on the linear predictor alone."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import FitError
-from cookscale.frozen import frozen
 from cookscale.models.absorbed.effects import Effects, range_ends
 from cookscale.models.absorbed.projection import Projection
+from cookscale.models.core.kinds import Failure, NoEstimateError
 from cookscale.models.families import Family, family_named
-from cookscale.models.kinds import Failure, NoEstimateError
-from cookscale.models.outcome import Outcome
-from cookscale.models.scoring import Scoring
+from cookscale.models.families.outcome import Outcome
+from cookscale.models.glm.scoring import Scoring
 from cookscale.numerics.matrices import solve_positive
 
 _ITERATIONS = 200
@@ -23,7 +23,7 @@ _VANISHED = 1e-11  # the relative gap between a mean and the end of the range, b
 _LEAST_CURVATURE = 0.01  # of a level's expected information, for its observed information to be used
 
 
-@frozen
+@dataclass(frozen=True)
 class Solution:
     predictor: Floats  # (n,), with the offset
     family: Family  # with the negative binomial's θ

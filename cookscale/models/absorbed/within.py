@@ -2,25 +2,24 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.errors import DataError, counted, listing
-from cookscale.frozen import frozen
 from cookscale.models.absorbed.deletion import delete
 from cookscale.models.absorbed.dominant import settled
 from cookscale.models.absorbed.projection import Projection
-from cookscale.models.basis import Basis, orthonormalize, stored_rounding
-from cookscale.models.dominant import in_doubt
-from cookscale.models.far_rows import find_far_rows, isolate
-from cookscale.models.kinds import Dropped
-from cookscale.models.model import Model
-from cookscale.models.regressors import Regressors
-from cookscale.models.sandwich.scores import Scores, SweptEffects
-from cookscale.models.shares import Share, shares_of_loadings
-from cookscale.models.weighted import WeightedFit
+from cookscale.models.core.basis import Basis, orthonormalize, stored_rounding
+from cookscale.models.core.far_values import find_far_rows, isolate
+from cookscale.models.core.kinds import Dropped
+from cookscale.models.core.model import Model
+from cookscale.models.core.regressors import Regressors
+from cookscale.models.core.scores import Scores, SweptEffects
+from cookscale.models.core.shares import Share, shares_of_loadings
+from cookscale.models.deletion.dominant import in_doubt
+from cookscale.models.deletion.weighted import WeightedFit
 from cookscale.numerics.segments import Sets
 
 _ABSORBED = 1e-7  # of a column's spread, as for any column that depends on others
@@ -69,7 +68,7 @@ def swept_basis(matrix: Floats, swept: Floats, projection: Projection) -> Basis:
     return replace(basis, transform=transform, kept=varying, aliases=aliases)
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class _SweptRegressors(Regressors):
     unswept: Floats
     projection: Projection

@@ -7,9 +7,9 @@ from cookscale.data import Table
 from cookscale.errors import DataError, counted
 from cookscale.formula import Design
 from cookscale.messages import Messages
+from cookscale.models.core.specification import Specification
 from cookscale.models.cox.model import CoxModel
 from cookscale.models.cox.risk_sets import FollowUp
-from cookscale.models.specification import Specification
 
 
 def build_cox(design: Design, table: Table, specification: Specification, messages: Messages) -> CoxModel:

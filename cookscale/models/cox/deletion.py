@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.models.afresh import refit_afresh
+from cookscale.models.core.refits import Refits
 from cookscale.models.cox.expansion import is_worth_expanding, without_each_row
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.risk_sets import RiskSets
-from cookscale.models.refits import Refits
+from cookscale.models.deletion.refitting import refit_afresh
 from cookscale.numerics.matrices import inverse_root, log_pivots, solve_positive
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers

@@ -7,10 +7,10 @@ import pandas as pd
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.limits import require_memory
+from cookscale.models.core.fit import Simulator
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.risk_sets import FollowUp, RiskSets
 from cookscale.models.cox.subjects import Subjects
-from cookscale.models.fit import Simulator
 from cookscale.numerics.matrices import inverse_root, nearest_orthonormal, solve_positive
 from cookscale.numerics.segments import Sets, slices
 

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Floats
+from cookscale.models.core.fit import AnalyticLaw, Fit, Refits, Simulator, Summary
+from cookscale.models.core.kinds import Dropped, Kind
+from cookscale.models.core.scores import Scores
+from cookscale.models.core.shares import DominantShare, Share
 from cookscale.models.cox.deletion import is_quick, refit_cox
 from cookscale.models.cox.draws import SurvivalLaw, places_of, projected_simulator
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.shares import cox_shares, grip_of_rows, settle_dominant, typical_information
 from cookscale.models.cox.subjects import Subjects, subjects_of
-from cookscale.models.fit import AnalyticLaw, Fit, Refits, Simulator, Summary
-from cookscale.models.kinds import Dropped, Kind
-from cookscale.models.sandwich.scores import Scores
-from cookscale.models.shares import DominantShare, Share
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers

@@ -1,7 +1,7 @@
 """A Cox model with its data."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,22 +9,21 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import DataError, counted, listing
-from cookscale.frozen import frozen
 from cookscale.limits import require_memory
-from cookscale.models.basis import Basis, orthonormalize
+from cookscale.models.core.basis import Basis, orthonormalize
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.kinds import Failure, NoEstimateError
+from cookscale.models.core.model import Escape, Model
 from cookscale.models.cox.fit import CoxFit
 from cookscale.models.cox.newton import MonotoneLikelihoodError, maximize
 from cookscale.models.cox.risk_sets import FollowUp, RiskSets
-from cookscale.models.fit import Fit
-from cookscale.models.kinds import Failure, NoEstimateError
-from cookscale.models.model import Escape, Model
 
 _ROUNDING = 1e-13  # of a column's size: a spread under this is none
 _SAME_PACE = 1e-4  # of the range of the rows' predictors along a direction
 _SAME_LIKELIHOOD = 1e-6  # for each event
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class CoxModel(Model):
     matrix: Floats  # (n, P), without an intercept
     follow_up: FollowUp

@@ -4,10 +4,10 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.errors import listing
-from cookscale.models.basis import Basis
+from cookscale.models.core.basis import Basis
+from cookscale.models.core.kinds import Failure, NoEstimateError
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.risk_sets import RiskSets
-from cookscale.models.kinds import Failure, NoEstimateError
 from cookscale.numerics.matrices import diagonals, solve_positive
 
 _MOST_STEPS = 100

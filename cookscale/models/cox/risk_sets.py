@@ -1,11 +1,11 @@
 """Who is at risk at each event."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.frozen import frozen
 from cookscale.models.cox.spans import Spans
 
 _ALL = slice(None)
@@ -13,7 +13,7 @@ _SAME_TIME = np.finfo(float).eps ** 0.5  # as in coxph, so that rounding does no
 _TINY_UNITS = 1e-3  # a median time under this is taken for small units, and not for rounding about zero
 
 
-@frozen
+@dataclass(frozen=True)
 class FollowUp:
     """A row is at risk after `start`, up to and at `stop`.
 

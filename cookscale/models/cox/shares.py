@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.models.core.kinds import NoEstimateError
+from cookscale.models.core.shares import DominantShare, Share, share_of_totals
 from cookscale.models.cox.draws import SurvivalLaw, places_of
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.risk_sets import RiskSets
-from cookscale.models.kinds import NoEstimateError
-from cookscale.models.shares import DominantShare, Share, share_of_totals
 from cookscale.numerics.matrices import solve_scaled
 from cookscale.numerics.segments import Sets
 

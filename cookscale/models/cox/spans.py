@@ -4,15 +4,16 @@ Running sums give them in one pass, but subtract. Where risks differ so much tha
 the ranges are cut into halves, quarters and so on, and nothing is subtracted.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.frozen import frozen
 
 _MOST_CANCELLATION = 1e7  # of a running sum over a value that is found from it
 
 
-@frozen
+@dataclass(frozen=True)
 class Spans:
     """Row i spans the terms from `first[i]` up to, but without, `end[i]`. Both are 0 if it spans none."""
 

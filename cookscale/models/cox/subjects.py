@@ -3,18 +3,19 @@
 Nothing names the subjects, so they are read from the times, within the units that are deleted.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.frozen import frozen
 from cookscale.models.cox.risk_sets import FollowUp
 from cookscale.numerics.segments import Sets
 
 _NEARLY_ALL = 0.9  # of the units with several spells: so many do not take turns by chance
 
 
-@frozen
+@dataclass(frozen=True)
 class Subjects:
     """A *spell* is a run of rows that follow one another without any change. Each subject's are in order of time."""
 

@@ -5,7 +5,7 @@ from cookscale.models.families.base import Family
 from cookscale.models.families.binomial import Binomial
 from cookscale.models.families.continuous import Gamma, Gaussian, InverseGaussian
 from cookscale.models.families.counts import NegativeBinomial, Poisson
-from cookscale.models.links import LINKS
+from cookscale.models.families.links import LINKS
 
 _FAMILIES: dict[str, tuple[type[Family], bool]] = {
     "gaussian": (Gaussian, True),

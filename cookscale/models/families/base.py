@@ -1,14 +1,13 @@
 """What a response distribution gives to a fit."""
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.frozen import frozen
-from cookscale.models.links import Link
+from cookscale.models.families.links import Link
 
 
 class Derivatives(NamedTuple):
@@ -19,7 +18,7 @@ class Derivatives(NamedTuple):
     observed: Floats
 
 
-@frozen
+@dataclass(frozen=True)
 class Family(ABC):
     name: str
     link: Link

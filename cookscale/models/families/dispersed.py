@@ -3,12 +3,12 @@
 A row of weight w has the variance φ μᵏ / w, where k is 2 or 3.
 """
 
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.frozen import frozen
 from cookscale.models.families.base import Derivatives, Family
 from cookscale.models.families.continuous import Gamma, InverseGaussian
 from cookscale.numerics import special
@@ -17,7 +17,7 @@ _POWER_OF_LINK = {"identity": 1, "log": 0, "inverse": -1, "1/mu^2": -2}
 _LEAST_VARIATION = 1e-8
 
 
-@frozen
+@dataclass(frozen=True)
 class Dispersed(Family):
     """`spread` is log φ."""
 

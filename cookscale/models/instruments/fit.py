@@ -4,7 +4,7 @@ With Z the instruments, the exogenous columns among them, and X̂ the fit of X o
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,7 +13,6 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError, counted, listing
 from cookscale.formula import Design
-from cookscale.frozen import frozen
 from cookscale.messages import Messages
 from cookscale.models.absorbed.deletion import Deleted, delete
 from cookscale.models.absorbed.dominant import settled
@@ -21,26 +20,26 @@ from cookscale.models.absorbed.effects import Effects
 from cookscale.models.absorbed.linear import PERFECT_FIT, AbsorbedLinearModel, exact_refits
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.within import swept_basis, swept_effects, swept_exactly, why_dropped, within
-from cookscale.models.basis import Basis, orthonormalize
-from cookscale.models.dominant import in_doubt
-from cookscale.models.fit import FirstStage, Fit, Parameter, Refits, Summary
+from cookscale.models.core import scores as sandwich_scores
+from cookscale.models.core.basis import Basis, orthonormalize
+from cookscale.models.core.fit import FirstStage, Fit, Parameter, Refits, Summary
+from cookscale.models.core.kinds import Dropped, Kind
+from cookscale.models.core.model import Model
+from cookscale.models.core.regressors import Regressors
+from cookscale.models.core.scores import Scores
+from cookscale.models.core.shares import Share, shares_of_loadings
+from cookscale.models.core.specification import Specification
+from cookscale.models.deletion.dominant import in_doubt
+from cookscale.models.families.outcome import gaussian_response
 from cookscale.models.instruments.stages import Stages
-from cookscale.models.kinds import Dropped, Kind
-from cookscale.models.linear import LinearModel, least_squares
-from cookscale.models.model import Model
-from cookscale.models.outcome import gaussian_response
-from cookscale.models.regressors import Regressors
-from cookscale.models.sandwich import scores as sandwich_scores
-from cookscale.models.sandwich.scores import Scores
-from cookscale.models.shares import Share, shares_of_loadings
-from cookscale.models.specification import Specification
+from cookscale.models.linear.fit import LinearModel, least_squares
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 _UNRELATED = 1e-7  # a canonical correlation between the endogenous columns and the instruments
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class InstrumentedModel(Model):
     regressors: Regressors  # X: the exogenous columns, then the endogenous ones
     instruments: Regressors  # Z: the exogenous columns, then the excluded instruments

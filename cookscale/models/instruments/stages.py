@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.models.shares import Share, shares_of_loadings
+from cookscale.models.core.shares import Share, shares_of_loadings
 from cookscale.numerics.segments import Sets
 
 _STILL_VARIES = 1e-9  # of a combination's sum of squares

@@ -10,13 +10,13 @@ from cookscale.formula.evaluation.evaluator import Evaluator
 from cookscale.formula.evaluation.values import by_codes
 from cookscale.formula.syntax.tree import Chain, Name, operators_of
 from cookscale.messages import Messages
+from cookscale.models.core.model import Model
+from cookscale.models.core.regressors import Regressors
+from cookscale.models.core.specification import Specification, variance_expression
+from cookscale.models.families.outcome import gaussian_response
 from cookscale.models.meta.common import CommonEffectModel
 from cookscale.models.meta.random import RandomEffectsModel
-from cookscale.models.mixed.dependence import Dependence
-from cookscale.models.model import Model
-from cookscale.models.outcome import gaussian_response
-from cookscale.models.regressors import Regressors
-from cookscale.models.specification import Specification, variance_expression
+from cookscale.models.mixed.gaussian.dependence import Dependence
 
 _NAMES_OF_ERRORS = {"se", "sei", "sd", "sete", "stderr", "stderror", "standarderror", "sees"}  # without . and _
 

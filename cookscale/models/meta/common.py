@@ -1,18 +1,18 @@
 """The common-effect model: weighted least squares at a scale of 1."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import UsageError
-from cookscale.frozen import frozen
-from cookscale.models.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
-from cookscale.models.held import held_refits
-from cookscale.models.kinds import Kind
-from cookscale.models.linear import LinearModel, project
-from cookscale.models.rebuilding import NormalSets, Rebuilding
-from cookscale.models.weighted import WeightedFit
+from cookscale.models.core.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
+from cookscale.models.core.kinds import Kind
+from cookscale.models.core.rebuilding import NormalSets, Rebuilding
+from cookscale.models.deletion.held import held_refits
+from cookscale.models.deletion.weighted import WeightedFit
+from cookscale.models.linear.fit import LinearModel, project
 from cookscale.numerics import special
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -20,7 +20,7 @@ from cookscale.numerics.workers import Workers
 _HETEROGENEOUS = 0.01  # a p-value of Cochran's Q under this gets a warning
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class CommonEffectModel(LinearModel):
     """The regressors' weights are the inverses of the known variances."""
 

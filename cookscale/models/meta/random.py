@@ -1,19 +1,18 @@
 """Meta-analysis with random terms: a linear mixed model whose errors' variances are known."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.frozen import frozen
-from cookscale.models.basis import orthonormalize
-from cookscale.models.fit import Fit, Parameter, Summary
-from cookscale.models.kinds import Kind
-from cookscale.models.linear import project
-from cookscale.models.mixed.gaussian import GaussianFit, GaussianModel
+from cookscale.models.core.basis import orthonormalize
+from cookscale.models.core.fit import Fit, Parameter, Summary
+from cookscale.models.core.kinds import Kind
+from cookscale.models.linear.fit import project
+from cookscale.models.mixed.gaussian.fit import GaussianFit, GaussianModel
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class RandomEffectsModel(GaussianModel):
     def fit(self, start: Fit | None = None) -> "RandomEffectsFit":
         return RandomEffectsFit(self, start if isinstance(start, GaussianFit) else None)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cookscale.frozen import frozen
 from cookscale.output.presentation import paper_of
 from cookscale.output.ranking import listed_count
 from cookscale.output.sections.model import fit_remarks, kind_of_errors, model_heading
@@ -21,7 +20,7 @@ TERMINAL_HINT = re.compile(r"; --[a-z][^.]*\.")  # as in "Changes are first-orde
 _NUMBER = re.compile(r"<?-?\d+(\.\d+)?(e[+-]\d+)?")
 
 
-@frozen
+@dataclass(frozen=True)
 class Exhibit:
     """Its text is plain, but not yet escaped for any format."""
 

@@ -3,20 +3,19 @@
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import groupby
 from math import ceil
 
 from cookscale.errors import CookscaleWarning
-from cookscale.frozen import frozen
 from cookscale.output.documents.exhibits import Exhibit
 from cookscale.output.documents.latex_text import definitions, escaped, numeric
 from cookscale.output.text.document import Column, Table
 from cookscale.output.text.grid import column_runs
 
 
-@frozen
+@dataclass(frozen=True)
 class _Size:
     command: str
     width: float  # of the line, in ems of this size

@@ -4,13 +4,13 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cookscale import __version__
-from cookscale.frozen import frozen
 from cookscale.numerics.workers import in_threads
 from cookscale.output.files.bulk import DIGITS, PAD, Slots, join_slots, number_slots, text_slots
 from cookscale.output.text.plain import ACTIVE, plain
@@ -22,7 +22,7 @@ _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 _NUMBER = re.compile(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
-@frozen
+@dataclass(frozen=True)
 class _Spelling:
     text: Callable[[str], str]
     missing: bytes

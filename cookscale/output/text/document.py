@@ -4,25 +4,23 @@ Blocks hold text as it came from the data. Making it harmless is the job of what
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
-from cookscale.frozen import frozen
 
-
-@frozen
+@dataclass(frozen=True)
 class Heading:
     text: str
 
 
-@frozen
+@dataclass(frozen=True)
 class Paragraph:
     text: str
     mark: str = ""  # the mark in a table that this explains
     aside: bool = False  # a remark on the table above
 
 
-@frozen
+@dataclass(frozen=True)
 class Column:
     header: str
     cells: Sequence[str]
@@ -37,7 +35,7 @@ class Column:
         return ["" if self.ditto and cell == above else cell for cell, above in cells]
 
 
-@frozen
+@dataclass(frozen=True)
 class Table:
     """The first column names the rows."""
 
@@ -59,7 +57,7 @@ def stacked(tables: Mapping[str, Table]) -> Table:
     return Table(columns, marks, panels=dict(zip(accumulate([0, *lengths]), tables, strict=False)))
 
 
-@frozen
+@dataclass(frozen=True)
 class Beside:
     """Two tables, side by side where there is room."""
 
@@ -67,13 +65,13 @@ class Beside:
     right: Table
 
 
-@frozen
+@dataclass(frozen=True)
 class Command:
     words: Sequence[str]  # already quoted for the shell
     continuation: str = "\\"  # ends a line that the next one continues
 
 
-@frozen
+@dataclass(frozen=True)
 class Gap:
     pass
 

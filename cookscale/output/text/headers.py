@@ -1,8 +1,8 @@
 """What the columns of the reports' tables are called in a paper, what they mean, and which a narrow page can spare."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 
-from cookscale.frozen import frozen
 from cookscale.output.text.document import Column
 
 
@@ -15,7 +15,7 @@ class Use(IntEnum):
     NEEDED = 4
 
 
-@frozen
+@dataclass(frozen=True)
 class Header:
     title: str
     meaning: str = ""  # follows the title and a colon in a table's notes

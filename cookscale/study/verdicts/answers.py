@@ -1,13 +1,11 @@
 """The verdicts as data. Each is a table, and a few facts about it that go into JSON and a frame's `attrs`."""
 
 import math
-from dataclasses import astuple, field
+from dataclasses import astuple, dataclass, field
 from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
-
-from cookscale.frozen import frozen
 
 
 class Status(StrEnum):
@@ -22,7 +20,7 @@ class Deleted(StrEnum):
     FLAGGED = "all flagged"
 
 
-@frozen
+@dataclass(frozen=True)
 class FollowUp:
     """Another command on the same data, for the report to print."""
 
@@ -31,7 +29,7 @@ class FollowUp:
     options: dict[str, Any]  # by keyword, as a `Request` holds them
 
 
-@frozen
+@dataclass(frozen=True)
 class Verdict:
     COLUMNS: ClassVar[tuple[str, ...]]
 
@@ -49,7 +47,7 @@ class Verdict:
         return {"status": self.status.value, "reason": self.reason}
 
 
-@frozen
+@dataclass(frozen=True)
 class Apartness(Verdict):
     """The rows or levels that stand apart from the others, the most extreme first."""
 
@@ -62,7 +60,7 @@ class Apartness(Verdict):
         return [row[0] for row in self.rows]
 
 
-@frozen
+@dataclass(frozen=True)
 class Mend:
     """Another model, really fitted to the same rows."""
 
@@ -91,7 +89,7 @@ class TermCheck(NamedTuple):
         return self.jackknife_error / self.std_error if self.std_error else math.nan
 
 
-@frozen
+@dataclass(frozen=True)
 class Jackknife:
     """The check over one kind of set."""
 
@@ -102,7 +100,7 @@ class Jackknife:
     unchecked: tuple[str, ...]  # the terms that have no estimate without one of the sets
 
 
-@frozen
+@dataclass(frozen=True)
 class ModelCheck(Verdict):
     """A row for each measured coefficient, without the sets that stand apart; the blamed ones first."""
 
@@ -136,7 +134,7 @@ class ModelCheck(Verdict):
         }
 
 
-@frozen
+@dataclass(frozen=True)
 class Change:
     """What one deletion does to one coefficient."""
 
@@ -174,7 +172,7 @@ class Growth(NamedTuple):
     factor: float
 
 
-@frozen
+@dataclass(frozen=True)
 class Conclusions(Verdict):
     """The flips, worst first: by how far the test statistic moves."""
 
@@ -206,7 +204,7 @@ class Conclusions(Verdict):
         }
 
 
-@frozen
+@dataclass(frozen=True)
 class Verdicts:
     apart: Apartness
     model_check: ModelCheck

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cookscale.influence.apart import Apart, Budget, Extent, Reason
+from cookscale.influence.outliers import Apart, Budget, Extent, Reason
 from cookscale.study.apart import search
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Apartness, FollowUp, Status

@@ -1,13 +1,14 @@
 """The terms whose variance the model understates, judged in directions that no coding changes."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.frozen import frozen
+from cookscale.inference.covariance import Covariance, ModelCovariance
+from cookscale.inference.estimates import estimates
 from cookscale.influence.coding import in_natural_order
-from cookscale.influence.inference import estimates
 from cookscale.influence.model_check import DRAWS, LARGE_RATIO, variance_ratios
-from cookscale.models.covariance import Covariance, ModelCovariance
 from cookscale.study.coding import measured_terms
 from cookscale.study.study import Study
 from cookscale.study.verdicts.core import Core
@@ -15,7 +16,7 @@ from cookscale.study.verdicts.core import Core
 _MOST_SIMULATED = 3e7  # rows × directions × draws; in larger data χ² is close enough
 
 
-@frozen
+@dataclass(frozen=True)
 class Blame:
     """For each of the core's measured coefficients, one response after another: the worst direction of its term."""
 

@@ -5,13 +5,13 @@ from collections.abc import Hashable, Iterable, Iterator
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.inference.estimates import Estimates, estimates, estimates_without, with_real_changes
 from cookscale.influence.distance import distances
 from cookscale.influence.flips import flips, progress
-from cookscale.influence.inference import Estimates, estimates, estimates_without, with_real_changes
 from cookscale.influence.refitted import refits_for
-from cookscale.models.held import held_refits
-from cookscale.models.kinds import Failure
-from cookscale.models.refits import Refits
+from cookscale.models.core.kinds import Failure
+from cookscale.models.core.refits import Refits
+from cookscale.models.deletion.held import held_refits
 from cookscale.numerics.segments import Sets, slices
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Change, Conclusions, Deleted, FollowUp, Growth, Status

@@ -1,17 +1,18 @@
 """The fit without the units that stand apart."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cookscale.arrays import Integers
 from cookscale.errors import FitError
-from cookscale.frozen import frozen
-from cookscale.influence.target import Target
-from cookscale.models.fit import Fit
+from cookscale.inference.estimands import Target
+from cookscale.models.core.fit import Fit
 from cookscale.numerics.segments import Sets
 from cookscale.study.study import Study
 
 
-@frozen
+@dataclass(frozen=True)
 class Core:
     apart: Integers  # the units that were left out
     rows: Integers  # of the full fit

@@ -8,13 +8,13 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Integers
 from cookscale.errors import CookscaleError
-from cookscale.influence.inference import Estimates
-from cookscale.models.refits import Refits
+from cookscale.inference.estimates import Estimates
+from cookscale.models.core.refits import Refits
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Apartness, Conclusions, Deleted, ModelCheck, Status, Verdict, Verdicts
 
 if TYPE_CHECKING:
-    from cookscale.influence.apart import Apart
+    from cookscale.influence.outliers import Apart
 
 AnyVerdict = TypeVar("AnyVerdict", bound=Verdict)
 

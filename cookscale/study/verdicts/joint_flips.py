@@ -3,7 +3,8 @@
 import numpy as np
 
 from cookscale.arrays import Integers
-from cookscale.influence.joint import (
+from cookscale.inference.covariance import ModelCovariance
+from cookscale.inference.joint import (
     Hypothesis,
     JointTests,
     has_closed_form,
@@ -11,7 +12,6 @@ from cookscale.influence.joint import (
     tests_by_refitting,
     tests_from_shares,
 )
-from cookscale.models.covariance import ModelCovariance
 from cookscale.numerics.segments import Sets
 from cookscale.study.hypotheses import hypotheses_of
 from cookscale.study.study import Study

@@ -7,9 +7,9 @@ import numpy as np
 from cookscale.arrays import Integers
 from cookscale.errors import CookscaleError
 from cookscale.formula import Grouping, grouping_of
-from cookscale.influence.inference import Estimates, estimates
+from cookscale.inference.covariance import Covariance, ModelCovariance
+from cookscale.inference.estimates import Estimates, estimates
 from cookscale.influence.model_check import LARGE_RATIO, variance_ratios
-from cookscale.models.covariance import Covariance, ModelCovariance
 from cookscale.numerics.segments import Sets
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Jackknife, ModelCheck, Status, TermCheck

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,6 @@ from cookscale.errors import CookscaleError
 from cookscale.formula import Grouping, parse_formula
 from cookscale.formula.matrix.columns import INTERCEPT
 from cookscale.formula.syntax.tree import deparse, name_text
-from cookscale.frozen import frozen
 from cookscale.study.study import Study
 
 _MOST_SLOPES = 2
@@ -24,7 +23,7 @@ _MOST_SERIES_WORK = 2e8  # the sum of the cubes of the series' lengths
 _OVERDISPERSED = {"poisson": ("negative-binomial", "quasipoisson"), "binomial": ("quasibinomial",)}
 
 
-@frozen
+@dataclass(frozen=True)
 class Proposal:
     name: str
     formula: str

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from cookscale.models.links import LINKS
+from cookscale.models.families.links import LINKS
 from cookscale.numerics.optimize import differenced
 from tests.support.running import fitted, table
 from tests.support.samples import visits

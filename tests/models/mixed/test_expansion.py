@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from cookscale.models.afresh import refit_afresh
-from cookscale.models.mixed import expanded_deletion
-from cookscale.models.mixed.expansion import Expansion, LevelParts, Truncation
-from cookscale.models.mixed.gaussian_refits import GaussianDeletion
+from cookscale.models.deletion.refitting import refit_afresh
+from cookscale.models.mixed.deletion import expanded_deletion
+from cookscale.models.mixed.deletion.expansion import Expansion, LevelParts, Truncation
+from cookscale.models.mixed.deletion.gaussian_refits import GaussianDeletion
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.running import fitted, rows_of

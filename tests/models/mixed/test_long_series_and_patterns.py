@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cookscale.models.mixed.chains import ChainCovariance
+from cookscale.models.mixed.structure.chains import ChainCovariance
 from cookscale.numerics.optimize import differenced, hessian_at
 from tests.support.running import fitted, table
 from tests.support.samples import visits
@@ -29,7 +29,7 @@ def test_a_chain_gives_what_the_dense_matrices_give(command, options, monkeypatc
     model = {name: value for name, value in options.items() if name in ("correlation", "variance")}
     assert isinstance(fitted("y ~ x", two_series(), **model).solver.errors, ChainCovariance)
     found = table(command, "y ~ x", two_series(), **options)
-    monkeypatch.setattr("cookscale.models.structures.LONG_SERIES", 1_000)
+    monkeypatch.setattr("cookscale.models.mixed.structure.from_options.LONG_SERIES", 1_000)
     assert not isinstance(fitted("y ~ x", two_series(), **model).solver.errors, ChainCovariance)
     pd.testing.assert_frame_equal(found, table(command, "y ~ x", two_series(), **options), rtol=1e-4, atol=1e-8)
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cookscale import DataError
-from cookscale.models.visit_order import _wording_and_numbers
+from cookscale.models.mixed.structure.visit_order import _wording_and_numbers
 from tests.support.running import studied, table
 from tests.support.samples import load, visits
 

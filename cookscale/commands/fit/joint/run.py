@@ -7,7 +7,7 @@ import numpy as np
 
 from cookscale.arrays import Texts
 from cookscale.commands.fit import FitRequest
-from cookscale.influence.joint import Hypothesis, JointTests, joint_test, tests_without
+from cookscale.inference.joint import Hypothesis, JointTests, joint_test, tests_without
 from cookscale.influence.notes import add_note
 from cookscale.study.findings import Findings
 from cookscale.study.hypotheses import hypotheses_of

@@ -1,7 +1,7 @@
 """Every function that a formula may call. Nothing else is ever run."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import partial
 
@@ -23,7 +23,6 @@ from cookscale.formula.evaluation.functions.mathematics import distribution, of_
 from cookscale.formula.evaluation.values import (
     Value,
 )
-from cookscale.frozen import frozen
 
 
 class OnNewRows(Enum):
@@ -36,7 +35,7 @@ class OnNewRows(Enum):
     NEVER = auto()  # a row's value depends on its place among the others
 
 
-@frozen
+@dataclass(frozen=True)
 class Function:
     run: Callable[..., Value]
     signature: str = "x"  # R's parameters, in R's order

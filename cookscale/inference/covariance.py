@@ -1,0 +1,99 @@
+"""The covariance behind standard errors and tests. It is apart from the information F, the metric of cd."""
+
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.errors import CookscaleError
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.refits import Refits
+from cookscale.models.deletion.subfits import fit_or_limit
+from cookscale.numerics.segments import Sets
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Of j combinations of the coefficients. Without each of S sets, both arrays have a first axis of S."""
+
+    std_error: Floats  # (j, r); NaN where there is none
+    df: Floats  # (j,), of their tests; infinite for z
+
+
+class Covariance(ABC):
+    """A way to estimate the covariance of a fit's estimates. `combinations` (p, j) are of its coefficients."""
+
+    # (n,): each row's cluster, by the first way of two; under hc0 to hc3 each row is its own. None for the model's.
+    cluster_codes: Integers | None = None
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+
+    @abstractmethod
+    def errors(self, combinations: Floats) -> Errors:
+        """With all the data."""
+
+    def standard_errors(self, combinations: Floats) -> Floats:
+        """Those of `errors`, for a caller that need not wait for the degrees of freedom."""
+        return self.errors(combinations).std_error
+
+    @abstractmethod
+    def matrix(self, combinations: Floats) -> Floats:
+        """The covariance of the combinations for each response, (r, j, j)."""
+
+    @abstractmethod
+    def for_rows(self, fit: Fit, rows: Integers) -> "Covariance":
+        """The same kind of covariance for `fit`, a fit of `self.fit.model.take(rows)`."""
+
+    def is_quick(self, sets: Sets, held: bool = False) -> bool:
+        """Whether `errors_without` takes a few seconds at most. `held` says that the refits are `held_refits`."""
+        return True
+
+    def errors_without(self, combinations: Floats, refits: Refits) -> Errors:
+        """Without each of `refits.sets`, by a fresh fit of the other rows. A kind may override this for speed."""
+        full, shape = self.fit, (len(refits.sets), combinations.shape[1])
+        found = Errors(np.full((*shape, full.response_count), np.nan), np.full(shape, np.nan))
+        for i in np.flatnonzero(refits.failure == ""):
+            with suppress(CookscaleError):  # these rows have no fit, or no such covariance
+                other, rest = fit_or_limit(full, np.delete(np.arange(full.row_count), refits.sets[i]))
+                known = other.can_estimate(combinations, full)
+                errors = self.for_rows(other, rest).errors(other.restate(combinations[:, known], full))
+                found.std_error[i, known], found.df[i, known] = errors.std_error, errors.df
+        return found
+
+
+class ModelCovariance(Covariance):
+    """The covariance that holds if the model does: F⁻¹, with what estimating the variance parameters adds."""
+
+    def _from_information(self, combinations: Floats) -> tuple[Floats, Floats]:
+        """The standard errors (j, r) that F⁻¹ gives, and the combinations' unit directions (p, j)."""
+        directions = self.fit.directions_of(combinations)
+        lengths = np.linalg.norm(directions, axis=0)
+        return np.outer(lengths, self.fit.response_scales), directions / lengths
+
+    def _inflated(self, combinations: Floats) -> tuple[Floats, Floats]:
+        """The same, with what estimating the variance parameters adds to the standard errors."""
+        std_error, directions = self._from_information(combinations)
+        return std_error * np.sqrt(self.fit.inflation(directions))[:, None], directions
+
+    def standard_errors(self, combinations: Floats) -> Floats:
+        return self._inflated(combinations)[0]
+
+    def errors(self, combinations: Floats) -> Errors:
+        std_error, directions = self._inflated(combinations)
+        return Errors(std_error, self.fit.test_df(directions))
+
+    def matrix(self, combinations: Floats) -> Floats:
+        """With the correlations of F⁻¹."""
+        std_error, directions = self._inflated(combinations)
+        return std_error.T[:, :, None] * (directions.T @ directions) * std_error.T[:, None, :]
+
+    def for_rows(self, fit: Fit, rows: Integers) -> "ModelCovariance":
+        return ModelCovariance(fit)
+
+    def errors_without(self, combinations: Floats, refits: Refits) -> Errors:
+        """`refits` must have been made for the unit directions of `combinations`."""
+        std_error = self._from_information(combinations)[0]
+        return Errors(std_error * np.sqrt(refits.variances)[:, :, None] * refits.scale[:, None, :], refits.df)

@@ -1,0 +1,163 @@
+"""Wald's test that several combinations of the coefficients are all zero, as an F statistic.
+
+For q combinations with estimates b and covariance V, F = b'V⁻¹b / q. Its denominator's degrees of freedom are Fai and
+Cornelius's (1996), as in lmerTest: from those of the q uncorrelated combinations along V's eigenvectors.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.errors import CookscaleError
+from cookscale.inference.covariance import Covariance
+from cookscale.inference.estimands import Target
+from cookscale.inference.estimates import estimates_without
+from cookscale.influence.distance import distances
+from cookscale.models.core.fit import Fit
+from cookscale.models.deletion.held import held_refits
+from cookscale.models.deletion.subfits import fit_or_limit
+from cookscale.numerics import special
+from cookscale.numerics.matrices import inverse_root
+from cookscale.numerics.segments import Sets, slices
+from cookscale.numerics.workers import Workers
+
+_SINGULAR = 1e-10  # of the largest eigenvalue, where the model's covariance is the identity
+_MOST_IN_CLOSED_FORM = 25  # the work grows with the fourth power of q
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    name: str
+    combinations: Floats  # (p, q), of the fit's coefficients, independent of one another
+    columns: tuple[int, ...] = ()  # of the model, if the combinations are just those coefficients
+
+
+@dataclass(frozen=True)
+class JointTests:
+    """Each array is (r,), or without each of S sets (S, r). NaN where there is no test."""
+
+    statistic: Floats
+    df_term: Floats
+    df: Floats  # infinite where q F is χ²
+
+    @staticmethod
+    def empty(*shape: int) -> "JointTests":
+        return JointTests(*np.full((3, *shape), np.nan))
+
+    def put(self, index: Integers | int, other: "JointTests") -> None:
+        self.statistic[index], self.df_term[index], self.df[index] = other.statistic, other.df_term, other.df
+
+    @property
+    def p_value(self) -> Floats:
+        by_chi_square = special.chdtrc(self.df_term, self.df_term * self.statistic)
+        return np.where(np.isinf(self.df), by_chi_square, special.fdtrc(self.df_term, self.df, self.statistic))
+
+
+def _whitened(fit: Fit, combinations: Floats) -> Floats:
+    """Combinations with the same span that are uncorrelated, and of unit variance, under F⁻¹."""
+    return combinations @ np.linalg.inv(np.linalg.qr(fit.root.T @ combinations, mode="r"))
+
+
+def _wald(estimates: Floats, covariances: Floats) -> Floats:
+    """F from (B, q) and (B, q, q); NaN where V is singular, as with fewer clusters than combinations."""
+    values = np.linalg.eigvalsh(np.nan_to_num(covariances))
+    standardized = np.einsum("bij,bj->bi", inverse_root(covariances), estimates)
+    return np.where(values[:, 0] > _SINGULAR * values[:, -1], (standardized**2).mean(axis=1), np.nan)
+
+
+def _denominator_df(df: Floats) -> float:
+    """Match the mean of F to that of the mean of q squared t statistics."""
+    if np.allclose(df, df[0], rtol=1e-8):
+        return float(df[0])
+    if (df <= 2).any():
+        return 2.0
+    expected = (1 / (1 - 2 / df)).sum()
+    return float(2 * expected / (expected - len(df)))
+
+
+def joint_test(fit: Fit, covariance: Covariance, combinations: Floats) -> JointTests:
+    r, white = fit.response_count, _whitened(fit, combinations)
+    statistic = _wald((white.T @ fit.estimates).T, covariance.matrix(white))
+    directions = fit.root.T @ combinations
+    eigenvectors = np.linalg.svd(directions, full_matrices=False)[2].T
+    df = _denominator_df(covariance.errors(combinations @ eigenvectors).df)
+    return JointTests(statistic, np.full(r, float(combinations.shape[1])), np.full(r, df))
+
+
+def tests_by_refitting(
+    fit: Fit, covariance: Covariance, hypotheses: list[Hypothesis], sets: Sets, workers: Workers
+) -> list[JointTests]:
+    """Each hypothesis in a fresh fit without each set. A term that loses a level is tested on those that are left."""
+
+    def without(i: int) -> list[JointTests | None]:
+        rest = np.delete(np.arange(fit.row_count), sets[i])
+        try:
+            other, rest = fit_or_limit(fit, rest)
+            errors = covariance.for_rows(other, rest)
+            restated = [_restated(hypothesis, fit, other) for hypothesis in hypotheses]
+            return [joint_test(other, errors, each) if each.size else None for each in restated]
+        except CookscaleError:
+            return [None] * len(hypotheses)
+
+    found = [JointTests.empty(len(sets), fit.response_count) for _ in hypotheses]
+    for i, tests in enumerate(workers.map(without, range(len(sets)), "Refitting")):
+        for column, test in zip(found, tests, strict=True):
+            if test:
+                column.put(i, test)
+    return found
+
+
+def _restated(hypothesis: Hypothesis, full: Fit, other: Fit) -> Floats:
+    if hypothesis.columns:
+        return np.eye(other.rank)[:, np.isin(other.kept, hypothesis.columns)]
+    estimable = other.can_estimate(hypothesis.combinations, full).all()
+    return other.restate(hypothesis.combinations, full) if estimable else np.empty((other.rank, 0))
+
+
+def has_closed_form(fit: Fit, covariance: Covariance, hypothesis: Hypothesis, sets: Sets) -> bool:
+    small = hypothesis.combinations.shape[1] <= _MOST_IN_CLOSED_FORM
+    return small and fit.first_order_is_exact and covariance.is_quick(sets)
+
+
+def tests_from_shares(fit: Fit, covariance: Covariance, hypothesis: Hypothesis, sets: Sets) -> JointTests:
+    """Without each set, for all at once: exact where the first-order change is, and otherwise a screen.
+
+    Deletion gives standard errors and no covariances, so those come from var(a + b) = var a + var b + 2 cov(a, b).
+    """
+    white = _whitened(fit, hypothesis.combinations)
+    q, r = white.shape[1], fit.response_count
+    first, second = np.triu_indices(q, 1)
+    combinations = np.column_stack([white, white[:, first] + white[:, second]])
+    target = Target.of(fit, ("",) * combinations.shape[1], combinations)
+    found = JointTests.empty(len(sets), r)
+    for part in slices(len(sets), r * q * q + fit.rank):
+        batch = sets.take(index := np.arange(len(sets))[part])
+        if fit.first_order_is_exact:
+            refits = fit.refit(batch, Workers(), target.directions)
+        else:
+            refits = held_refits(fit, batch, target.directions)
+        without, _ = estimates_without(fit, target, refits, distances(fit, batch, target).lost, covariance)
+        variances = without.std_error.reshape(len(batch) * r, -1) ** 2
+        covariances = variances[:, :q, None] * np.eye(q)
+        between = (variances[:, q:] - variances[:, first] - variances[:, second]) / 2
+        covariances[:, first, second] = covariances[:, second, first] = between
+        statistic = _wald(without.estimate.reshape(len(batch) * r, -1)[:, :q], covariances).reshape(-1, r)
+        df = without.df.reshape(len(batch), r, -1)[:, :, :q].mean(axis=2)
+        found.put(index, JointTests(statistic, np.full_like(df, q), df))
+    return found
+
+
+def tests_without(
+    fit: Fit, covariance: Covariance, hypotheses: list[Hypothesis], sets: Sets, workers: Workers
+) -> list[JointTests]:
+    """Each hypothesis without each set, exactly."""
+    if not all(has_closed_form(fit, covariance, hypothesis, sets) for hypothesis in hypotheses):
+        return tests_by_refitting(fit, covariance, hypotheses, sets, workers)
+    found = [tests_from_shares(fit, covariance, hypothesis, sets) for hypothesis in hypotheses]
+    for hypothesis, tests in zip(hypotheses, found, strict=True):
+        # These sets may take a level with them, and leave a test of the others.
+        gaps = np.flatnonzero(np.isnan(tests.statistic).any(axis=1))
+        if len(gaps) and np.isfinite(joint_test(fit, covariance, hypothesis.combinations).statistic).any():
+            tests.put(gaps, tests_by_refitting(fit, covariance, [hypothesis], sets.take(gaps), workers)[0])
+    return found

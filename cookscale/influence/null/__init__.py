@@ -1,0 +1,1 @@
+"""The law of each set's distance under the fitted model."""

@@ -1,0 +1,68 @@
+"""Which null law a set is compared with: what it is conditional on, and how it is found."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cookscale.arrays import Integers
+from cookscale.inference.estimands import Target
+from cookscale.influence.distance import Distances
+from cookscale.influence.null.counts.own_outcome import OwnOutcomes
+from cookscale.influence.null.covariates.donors import Donors
+from cookscale.influence.null.covariates.given import analytic_given, simulated_given
+from cookscale.influence.null.covariates.pooled import mixture_null
+from cookscale.influence.null.covariates.stand_ins import StandIns
+from cookscale.influence.null.drawn.bootstrap import REFIT_NOISE, Bootstrap
+from cookscale.influence.null.drawn.simulated import conditional_null
+from cookscale.influence.null.gaussian.analytic import analytic_null
+from cookscale.influence.null.gaussian.mixtures import Mixtures
+from cookscale.influence.null.result import Null
+from cookscale.models.core.fit import Fit
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
+
+
+@dataclass(frozen=True)
+class NullLaws:
+    fit: Fit
+    target: Target
+    # Stand-ins keep a set's size alone (Definition 1), donors some of its covariates, and None all (Definition 2).
+    covariates: StandIns | Donors | None
+    method: Bootstrap | OwnOutcomes | None  # None for the analytic law
+    workers: Workers = Workers()
+
+    @property
+    def refits(self) -> bool:
+        return isinstance(self.method, Bootstrap) and self.method.exact
+
+    @cached_property
+    def stand_ins(self) -> StandIns | None:
+        if not isinstance(self.covariates, StandIns):
+            return None
+        return self.covariates if self.refits else self.covariates.with_first_order_laws()
+
+    def null(self, sets: Sets, found: Distances, tested: Integers) -> Null:
+        """The laws of the sets with these ascending numbers."""
+        if not len(tested):
+            return Null.of_no_sets()
+        fit, method, stand = self.fit, self.method, self.stand_ins
+        donors = self.covariates if isinstance(self.covariates, Donors) else None
+        lawless = ~found.has_law[tested]
+        cd = np.where(lawless & (found.cd[tested] < REFIT_NOISE), 0, found.cd[tested])
+
+        if isinstance(method, OwnOutcomes):
+            return method.mixture_null(cd) if stand else method.conditional_null(cd)
+        if method:
+            if donors:
+                return simulated_given(method, donors, tested, cd, lawless)
+            if stand:
+                return mixture_null(method, sets.take(tested), cd, lawless, stand, stand.mixture_of[tested])
+            return conditional_null(method, sets.take(tested), cd, lawless)
+        if donors:
+            return analytic_given(fit, self.target, donors, tested, cd)
+        if stand:
+            laws = Mixtures(stand.weights * fit.law_scale, stand.members, fit.law_df)
+            return analytic_null(laws, stand.mixture_of[tested], cd, self.workers)
+        laws = Mixtures(found.weights[tested] * fit.law_scale, Sets.of_rows(len(tested)), fit.law_df)
+        return analytic_null(laws, np.arange(len(tested)), cd, self.workers)

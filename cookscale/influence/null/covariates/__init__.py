@@ -1,0 +1,1 @@
+"""Laws over other covariates than a set's own: those of `scd` and of `--given`."""

@@ -1,0 +1,1 @@
+"""Laws from the parametric bootstrap."""

@@ -1,0 +1,112 @@
+"""Null laws in which each set is compared with its own draws: Step 2 of section 2.6."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.influence.null.drawn.bootstrap import Bootstrap, Draws, squared_lengths
+from cookscale.influence.null.result import ENVELOPE, Null, standardized
+from cookscale.numerics.segments import Sets, slices
+
+TIE = 1 - 1e-9  # a draw that reaches this fraction of the observed distance ties with it
+
+
+@dataclass(frozen=True)
+class AcrossSets:
+    """Each set's scaled distance against those of all the sets in all the draws. Each array is (S,)."""
+
+    prob_b: Floats
+    p_familywise: Floats
+    p_pooled: Floats
+    failed_fraction: float
+
+
+def across_sets(chunks: Iterable[Floats], cd: Floats, mean: Floats, sd: Floats, draws: int) -> AcrossSets:
+    """P_B of (2.25), and p-values adjusted by the largest scaled distance of each draw, from chunks (S, ·) of draws."""
+    scaled = standardized(cd * TIE, mean, sd)
+    varying = np.flatnonzero(~np.isnan(standardized(mean, mean, sd)))
+    order = np.argsort(scaled)[: np.count_nonzero(~np.isnan(scaled))]  # sorted queries are quicker to search for
+    values_reaching, maxima_reaching, failed = np.zeros(len(order)), np.zeros(len(order)), 0
+    for drawn in chunks if len(order) else ():
+        simulated = (drawn[varying] - mean[varying, None]) / sd[varying, None]
+        maxima = np.sort(simulated.max(axis=0))
+        values_reaching += simulated.size - np.searchsorted(np.sort(simulated, axis=None), scaled[order])
+        maxima_reaching += len(maxima) - np.searchsorted(maxima, scaled[order])
+        failed += int(np.isinf(maxima).sum())
+
+    prob_b, p_familywise, p_pooled = np.full((3, len(cd)), np.nan)
+    values = max(draws * len(varying), 1)
+    prob_b[order] = 1 - values_reaching / values
+    p_familywise[order] = (1 + maxima_reaching) / (1 + draws)
+    p_pooled[order] = (1 + values_reaching) / (1 + values)
+    return AcrossSets(prob_b, p_familywise, p_pooled, failed / draws)
+
+
+def _moments_and_ranks(draws: Draws, cd: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mean and variance of each set's finite draws, and how many draws reach its distance.
+
+    The observed distance counts as one draw in all three. That makes it exchangeable with the others.
+    """
+    count, total = np.isfinite(cd).astype(float), np.nan_to_num(cd)
+    squares, reaching = total**2, np.ones(len(cd))
+    for drawn in draws:
+        finite = np.isfinite(drawn)
+        values = np.where(finite, drawn, 0)
+        count, total = count + finite.sum(axis=1), total + values.sum(axis=1)
+        squares += np.einsum("sd,sd->s", values, values)
+        reaching += (drawn >= cd[:, None] * TIE).sum(axis=1)
+    count = np.where(count > 1, count, np.nan)
+    return total / count, np.maximum(squares - total**2 / count, 0) / (count - 1), reaching
+
+
+def _quantile(ranked: Floats, counts: Integers, probability: float) -> Floats:
+    """R's default sample quantile, of the first `counts` (B,) values in each sorted line of `ranked`."""
+    place, lines = probability * np.maximum(counts - 1, 0), np.arange(len(ranked))
+    low, high = (
+        np.where(counts > 0, ranked[lines, rounded.astype(int)], np.nan)
+        for rounded in (np.floor(place), np.ceil(place))
+    )
+    return low + place % 1 * (high - low)
+
+
+def _order_statistics(kept: Floats) -> tuple[Floats, Floats, Floats]:
+    """The median (S,), the MAD (S,) and the envelope (S, 2) of each set's finite draws."""
+    median, mad = np.empty((2, len(kept)))
+    envelope = np.empty((len(kept), len(ENVELOPE)))
+    for part in slices(*kept.shape):
+        ranked = np.sort(kept[part], axis=1)
+        counts = np.isfinite(ranked).sum(axis=1)
+        median[part] = _quantile(ranked, counts, 0.5)
+        envelope[part] = np.column_stack([_quantile(ranked, counts, probability) for probability in ENVELOPE])
+        mad[part] = _quantile(np.sort(np.abs(ranked - median[part, None]), axis=1), counts, 0.5)
+    return median, mad, envelope
+
+
+def simulated_null(draws: Draws, cd: Floats, exact_moments: tuple[Floats, Floats] | None = None) -> Null:
+    """The summaries of each set's own draws. An exact mean and variance replace the noisy simulated ones."""
+    mean, variance, reaching = _moments_and_ranks(draws, cd)
+    mean, variance = exact_moments or (mean, variance)
+    sd = np.sqrt(variance)
+    across = across_sets(draws, cd, mean, sd, draws.count)
+    median, mad, envelope = _order_statistics(draws.kept)
+    return Null(
+        mean,
+        sd,
+        median,
+        mad,
+        p_value=np.where(np.isnan(cd), np.nan, reaching / (1 + draws.count)),
+        prob_b=across.prob_b,
+        envelope=envelope.__getitem__,
+        p_familywise=across.p_familywise,
+        p_pooled=across.p_pooled,
+        failed_fraction=across.failed_fraction,
+    )
+
+
+def conditional_null(plan: Bootstrap, sets: Sets, cd: Floats, lawless: Booleans) -> Null:
+    """The law of Definition 2 given all the covariates, by the bootstrap. `lawless` is as in `Draws`."""
+    simulate = plan.simulator(sets)
+    draws = Draws(plan, lambda rng, count: squared_lengths(simulate(rng, count)), lawless)
+    return simulated_null(draws, cd, plan.exact_moments(sets))

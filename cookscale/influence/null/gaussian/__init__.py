@@ -1,0 +1,1 @@
+"""Laws that need no draws, for Gaussian errors."""

@@ -1,0 +1,111 @@
+"""Outside Gaussian models: how often the fitted distribution itself gives a set that stands so far apart.
+
+A rare event or a small count has a skewed z, whose tail Student's t understates. So responses are drawn from the
+fitted model, and a set must also beat the largest statistic of nearly every draw.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats
+from cookscale.influence.outliers.effort import FEWEST_DRAWS
+from cookscale.influence.outliers.search import Standing, standing
+from cookscale.influence.outliers.skew import Skew
+from cookscale.influence.outliers.stage import Stage
+from cookscale.influence.outliers.steps import adjusted_p, trimmed_deviation
+from cookscale.numerics.matrices import product
+from cookscale.numerics.segments import slices
+
+_DRAWS_BEYOND_THE_CUTOFF = 10
+_MOST_DRAWS = 2_000
+_IN_DOUBT = 2  # Monte Carlo errors: so near alpha, a p-value gets the most draws
+_FAR_BEYOND = 2  # times the largest statistic of the first draws: more draws would not reach it
+_TOO_TIGHT = 1.25  # the model's spread over a core's
+_NO_VARIANCE = 1e-18
+_REDUNDANT = 1e-7
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The far sets' statistics, made comparable with simulated ones."""
+
+    scores: Floats
+    least_p: Floats  # below which the t test's p-value is not to be believed
+    skew: Skew  # of all the stage's sets
+
+    @staticmethod
+    def of(stage: Stage, rest: Stage | None, far: Booleans, leading: Booleans, against_core: Standing) -> "Observed":
+        """`rest` is the refit without the `leading` sets, which are the most extreme of the `far` ones."""
+        against_rest = standing(stage, leading)
+        in_model_units = against_rest.statistic * np.mean(list(rest.deviations.values())) if rest else against_rest.z
+        # With rare events the trimmed core can be nearly all zeros. Its spread is then no measure of anything.
+        is_too_tight = against_core.statistic > _TOO_TIGHT * in_model_units
+        by_the_others = np.nan_to_num(np.where(is_too_tight, against_rest.statistic, against_core.statistic))[far]
+        by_the_model = np.nan_to_num(in_model_units)[far]
+        statistics = np.minimum(by_the_others, by_the_model) * trimmed_deviation(1 - (leading.sum() - 1) / len(far))
+        t_test = adjusted_p(statistics, against_rest.df[far], np.nan_to_num(against_rest.tests, nan=1).max())
+        ratio = by_the_model.max() / by_the_others.max() if by_the_others.any() else 1
+        skew = Skew.of(stage.fit, stage.sets, mean_square=float(ratio) ** 2)
+        return Observed(skew.take(far).scores(statistics), np.where(is_too_tight[far], t_test, 0), skew)
+
+
+@dataclass
+class Chance:
+    core: Stage
+    draws: int  # the most that are affordable
+    rng: np.random.Generator
+    maxima: Floats = field(default_factory=lambda: np.empty(0))  # the largest score of each draw so far
+
+    def __post_init__(self) -> None:
+        stage = self.core
+        directions = stage.standard_directions
+        if stage.single_rows:  # a row's z is the same in any direction that it bears on
+            directions = directions @ self.rng.uniform(1, 2, (directions.shape[1], 1))
+        basis, lengths, _ = np.linalg.svd(directions, full_matrices=False)
+        basis = basis[:, lengths > _REDUNDANT * lengths[0]]  # k levels have k directions, which span k − 1
+        self._from_basis = basis.T @ directions
+        self._simulate = stage.fit.simulator(stage.sets, basis)
+        variances = np.empty((len(stage.sets), directions.shape[1]))
+        for share in stage.fit.score_shares(stage.sets):
+            variances[share.index] = np.einsum("bk,bkj->bj", share.gains, product(share.axes, directions) ** 2)
+            if stage.single_rows:
+                variances[share.index[share.lost.any(axis=1)]] = 0
+        self._bears = variances > _NO_VARIANCE
+        self._deviations = np.sqrt(np.where(self._bears, variances, np.inf))
+        self._skew = Skew.of(stage.fit, stage.sets)
+
+    def p_values(self, observed: Observed, alpha: float) -> Floats:
+        """The share of draws in which some set has a statistic as large."""
+        if not self.is_far_beyond(observed.scores):
+            # With fewer than 1/alpha draws, to beat them all would be too easy.
+            most = min(max(self.draws, math.ceil(1 / alpha)), _MOST_DRAWS)
+            self._draw_up_to(min(most, math.ceil(_DRAWS_BEYOND_THE_CUTOFF / alpha)))
+            doubt = _IN_DOUBT * np.sqrt(alpha * (1 - alpha) / len(self.maxima))
+            if (np.abs(self._shares_as_large(observed) - alpha) < doubt).any():
+                self._draw_up_to(most)
+        return np.maximum(self._shares_as_large(observed), observed.least_p)
+
+    def _shares_as_large(self, observed: Observed) -> Floats:
+        as_large = len(self.maxima) - np.searchsorted(np.sort(self.maxima), observed.scores)
+        # Beyond every draw, the draws have no more to say, and the t test's p-value stands.
+        return np.where(as_large > 0, (1 + as_large) / (1 + len(self.maxima)), 0)
+
+    def cutoffs(self, observed: Observed, alpha: float) -> Floats:
+        """The statistic that each of the stage's sets needs."""
+        return observed.skew.statistics_at(float(np.quantile(self.maxima, 1 - alpha)))
+
+    def is_far_beyond(self, scores: Floats) -> bool:
+        self._draw_up_to(FEWEST_DRAWS)
+        return bool(scores.min() > _FAR_BEYOND * self.maxima.max())
+
+    def _draw_up_to(self, total: int) -> None:
+        for part in slices(total - len(self.maxima), self.core.fit.row_count + self._deviations.size):
+            changes = self._simulate(self.rng, part.stop - part.start)
+            z = np.einsum("skrd,kj->sjrd", np.nan_to_num(changes), self._from_basis)
+            squares = (z / self._deviations[:, :, None, None]) ** 2
+            others = np.maximum(self._bears.sum(axis=0) - 1, 1)[:, None, None]
+            mean_of_others = (squares.sum(axis=0) - squares).clip(min=0) / others + _NO_VARIANCE
+            statistics = np.sqrt((squares / mean_of_others).max(axis=(1, 2)))
+            self.maxima = np.append(self.maxima, self._skew.scores(statistics.T).max(axis=1))

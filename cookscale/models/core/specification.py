@@ -1,0 +1,137 @@
+"""What the options say about the model."""
+
+from dataclasses import dataclass, replace
+
+from cookscale.arrays import Integers
+from cookscale.data import Table
+from cookscale.errors import UsageError, listing
+from cookscale.formula import Expression, Formula, Structure, grouping_of, parse_expression
+from cookscale.formula.syntax.tree import name_text
+from cookscale.messages import Messages
+from cookscale.models.families import Family
+
+_MIXED_FAMILIES = ("binomial", "poisson", "negative-binomial", "gamma", "inverse-gaussian")
+
+
+def variance_expression(text: str, table: Table) -> Expression:
+    """What `--known-variance` says. A column's own name needs no backticks."""
+    return parse_expression(name_text(text) if text in table.names else text, "--known-variance")
+
+
+@dataclass(frozen=True)
+class Specification:
+    """All that the options say about the model."""
+
+    family: Family
+    ml: bool = False
+    correlation: Structure | None = None
+    variance: Structure | None = None
+    quadrature: int | None = None
+    known_variance: str | None = None  # a column, or an expression
+    survival: bool = False  # the response is Surv(), and `family` means nothing
+    robust_errors: bool = False
+
+    @property
+    def is_gaussian(self) -> bool:
+        return not self.survival and self._has_default_family
+
+    @property
+    def _has_default_family(self) -> bool:
+        return self.family.name == "gaussian" and self.family.link.name == "identity"
+
+    @property
+    def has_structure(self) -> bool:
+        return bool(self.correlation or self.variance)
+
+    def for_rows(self, table: Table, rows: Integers, messages: Messages) -> "Specification":
+        """Without the parts of a repeated-measures model that have no parameter, since these rows are of one visit."""
+        correlation, variance = self.correlation, self.variance
+        if not (correlation and correlation.kind == "un" and correlation.group):
+            return self
+
+        def level_count(columns: tuple[str, ...]) -> int:
+            return len(grouping_of(table, columns, rows).labels) if columns else 1
+
+        if level_count(correlation.covariates) > 1 or level_count(correlation.group) < len(rows):
+            return self
+        idle = [correlation.text]
+        if variance and variance.kind == "ident" and level_count(variance.covariates) == 1:
+            idle, variance = [*idle, variance.text], None
+        messages.notice(f"The rows in use are of one visit, which leaves nothing for {listing(idle)} to estimate.")
+        return replace(self, correlation=None, variance=variance)
+
+    def beyond_regression(self, formula: Formula) -> tuple[str, str] | None:
+        """What the model has that plain linear and generalized linear ones lack, and a command that takes it."""
+        parts = (
+            (self.survival, "a Surv() response", "cscd"),
+            (self.known_variance, "--known-variance", "cscd"),
+            (formula.instruments, "instruments", "cd"),
+            (formula.absorbed, "absorbed effects", "cscd"),
+        )
+        return next(((what, command) for present, what, command in parts if present), None)
+
+    def check_formula(self, formula: Formula) -> None:
+        """Refuse what cannot apply, before any data are read."""
+        if self.survival:
+            self._check_survival(formula)
+        if self.known_variance:
+            self._check_known_variance(formula)
+        self._check_bars(formula)
+        self._check_options(formula.has_random)
+
+    def _check_survival(self, formula: Formula) -> None:
+        if formula.has_random:
+            raise UsageError("A Cox model cannot have random terms, or frailties. Use --cluster or strata() instead.")
+        if formula.absorbed or formula.instruments:
+            raise UsageError("A Cox model cannot have absorbed effects or instruments. For a factor use strata().")
+        given = {
+            "--family or --link": not self._has_default_family,
+            "--correlation": self.correlation,
+            "--variance": self.variance,
+            "--known-variance": self.known_variance,
+        }
+        if option := next((option for option, value in given.items() if value), None):
+            raise UsageError(f"A Surv() response makes a Cox model, which takes no {option}.")
+
+    def _check_known_variance(self, formula: Formula) -> None:
+        if not self.is_gaussian:
+            raise UsageError("--known-variance needs the gaussian family with the identity link.")
+        if self.has_structure:
+            option = "--correlation" if self.correlation else "--variance"
+            raise UsageError(f"--known-variance cannot go with {option}. Use random terms, or --cluster.")
+        if formula.absorbed or formula.instruments:
+            raise UsageError("--known-variance cannot go with absorbed effects or instruments.")
+
+    def _check_bars(self, formula: Formula) -> None:
+        if not (formula.absorbed or formula.instruments):
+            return
+        what = "Instruments" if formula.instruments else "Absorbed effects"
+        dummies = "" if formula.instruments else " Or write the factors as terms, as in factor(g)."
+        if formula.has_random:
+            raise UsageError(
+                f"{what} cannot go with random terms. For dependence within groups use --cluster.{dummies}"
+            )
+        if self.has_structure:
+            option = "--correlation" if self.correlation else "--variance"
+            raise UsageError(f"{what} cannot go with {option}. Use --cluster or --vcov instead.{dummies}")
+        if formula.instruments and not self.is_gaussian:
+            raise UsageError(
+                f"Instruments need a linear model, not the {self.family.name} family "
+                f"with the {self.family.link.name} link."
+            )
+
+    def _check_options(self, has_random: bool) -> None:
+        if self.has_structure and not self.is_gaussian:
+            raise UsageError("--correlation and --variance need the gaussian family with the identity link.")
+        if has_random and not self.is_gaussian and self.family.name not in _MIXED_FAMILIES:
+            raise UsageError(
+                f"Random effects cannot go with the {self.family.name} family and the {self.family.link.name} link. "
+                f"They need a linear model or the family {listing(_MIXED_FAMILIES, joint='or')}."
+            )
+        if self.ml and not (self.is_gaussian and (has_random or self.has_structure)):
+            raise UsageError(
+                "--ml chooses maximum likelihood over REML, which only a linear model with random effects, "
+                "--correlation or --variance has."
+            )
+        if self.quadrature is not None and (self.is_gaussian or not has_random):
+            raise UsageError("--quadrature needs a generalized mixed model: random effects and a --family.")

@@ -1,0 +1,1 @@
+"""Deleting sets from any fit: by its shares, by refits, and in the bootstrap."""

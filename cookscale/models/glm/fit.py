@@ -1,0 +1,387 @@
+"""Generalized linear models."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.data import Table
+from cookscale.errors import FitError, listing
+from cookscale.formula import Design
+from cookscale.messages import Messages
+from cookscale.models.core.basis import Basis, orthonormalize
+from cookscale.models.core.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
+from cookscale.models.core.kinds import Failure, Kind, NoEstimateError
+from cookscale.models.core.model import Escape, Model
+from cookscale.models.core.rebuilding import GeneralizedSets, Rebuilding
+from cookscale.models.core.regressors import Regressors
+from cookscale.models.core.scores import Reweighting, Scores
+from cookscale.models.core.specification import Specification
+from cookscale.models.deletion.basis_fit import FirstOrder
+from cookscale.models.deletion.weighted import WeightedFit
+from cookscale.models.families import Family
+from cookscale.models.families.count_laws import CountLaws, count_laws
+from cookscale.models.families.outcome import Outcome, outcome_of, warn_of_fractions
+from cookscale.models.families.quasi import suited_to
+from cookscale.models.glm.chord import Chord
+from cookscale.models.glm.expansion import ScoreExpansion
+from cookscale.models.glm.scoring import Scoring, Solutions
+from cookscale.models.glm.separation import escape_direction, escape_of
+from cookscale.numerics.matrices import inverse_root, log_pivots
+from cookscale.numerics.segments import Sets, slices
+from cookscale.numerics.workers import Workers
+
+_POISSON_LIKE = 1e-6  # the largest relative excess of variance that counts as none
+_PERFECT_FIT = 1e-11  # of the largest response
+_HOPELESS_START = 15  # in a log mean, above the largest response
+_DEAR_NEWTON = 1e9  # sets × rows × coefficients², past which the chord method is tried first
+
+
+def spread_report(family: Family, mu: Floats) -> tuple[tuple[Parameter, ...], tuple[str, ...]]:
+    """The negative binomial's θ, or a warning that it has none."""
+    if not family.has_spread:
+        return (), ()
+    if family.spread**2 * mu.max() > _POISSON_LIKE:
+        return (Parameter("theta", "theta", float(family.spread**-2)),), ()
+    return (), ("The counts vary no more than Poisson counts: theta is infinite, and this is the Poisson fit.",)
+
+
+def overdispersion(outcome: Outcome, mu: Floats, df: float, remedy: str) -> tuple[str, ...]:
+    """A warning if Pearson's X² is both large and far beyond chance, where the family fixes the dispersion."""
+    kurtosis = outcome.family.kurtosis(mu, outcome.prior)
+    if kurtosis is None or outcome.binary_rows.all():
+        return ()
+    pearson = float(outcome.prior @ ((outcome.y - mu) ** 2 / outcome.family.variance(mu)))
+    if pearson < max(1.3 * df, df + 4 * np.sqrt((2 + kurtosis).sum())):
+        return ()
+    return (
+        f"{outcome.name} varies {pearson / df:.1f} times as much as the {outcome.family.name} family allows. Unless a "
+        f"few outliers are the cause, flags are too many and classical errors too small: consider {remedy}.",
+    )
+
+
+def summary_of(outcome: Outcome, predictor: Floats, dispersion: float, residual_df: int) -> Summary:
+    """Of a generalized linear model's fit. The outcome's family has the estimated θ."""
+    family = outcome.family
+    fitted, quasi = family.mean(predictor), family.name.startswith("quasi")
+    parameters, warnings = spread_report(family, fitted)
+    if family.scale_estimated:
+        parameters = (Parameter("dispersion", "dispersion", dispersion),)
+    log_likelihood = None
+    if not quasi:
+        by_row = family.log_likelihood(outcome.y, predictor, outcome.prior)
+        log_likelihood = float(by_row.sum()) + float(outcome.constants.sum())
+    return Summary(
+        Kind.GENERALIZED,
+        "quasi-likelihood" if quasi else "ML",
+        log_likelihood,
+        parameters,
+        family.name,
+        family.link.name,
+        warnings=warnings + overdispersion(outcome, fitted, residual_df, f"--family quasi{family.name}"),
+    )
+
+
+def set_scale(fit: Fit, outcome: Outcome, pearson: Floats, errors: Floats) -> None:
+    """Give a fit its dispersion and its law, from its Pearson residuals and the plain ones."""
+    family = outcome.family
+    is_perfect = fit.residual_df <= 0 or np.abs(errors).max() <= _PERFECT_FIT * np.abs(outcome.y).max()
+    if family.scale_estimated and is_perfect:
+        raise FitError(f"The model fits {outcome.name} perfectly: every residual is zero.")
+    fit.pseudo = family.pseudo and not is_perfect
+    fit.scale_estimated = family.scale_estimated or fit.pseudo
+    if fit.scale_estimated:
+        fit.dispersion = float(pearson @ pearson) / fit.residual_df
+    scale_df = float(fit.residual_df) if fit.scale_estimated else np.inf
+    fit.law = AnalyticLaw(scale_df, normal_errors=family.name == "gaussian")
+
+
+def _starts(basis: Basis, outcome: Outcome) -> Floats:
+    """The first of R's starting fit and a flat one whose means are all in range."""
+    family, design = outcome.family, basis.columns
+    mu = family.start(outcome.y, outcome.prior)
+    eta = family.link.predictor(mu)
+    root = np.sqrt(family.derivatives(outcome.y, eta, mu, outcome.prior).expected)
+    flat = family.link.predictor(np.average(mu, weights=outcome.prior))
+    tries = [(eta - outcome.offset, root)] + [
+        (np.full(len(eta), flat - shift), np.ones(len(eta))) for shift in (outcome.offset.max(), outcome.offset.min())
+    ]
+    for target, scale in tries:
+        weighted = design * scale[:, None]
+        start = np.linalg.lstsq(weighted.T @ weighted, weighted.T @ (target * scale))[0]
+        predictor = outcome.offset + design @ start
+        # Newton's steps bring a log mean down by only 1 each, so one far row can make R's start useless.
+        is_hopeless = scale is root and family.link.name == "log" and predictor.max() > eta.max() + _HOPELESS_START
+        if np.isfinite(family.mean(predictor)).all() and not is_hopeless:
+            return start
+    raise FitError(f"No coefficients keep every mean of {outcome.name} in range under the {family.link.name} link.")
+
+
+def _leave_false_boundaries(scoring: Scoring, found: Solutions, prior: Floats, unknown: Floats) -> None:
+    """The Poisson limit can be a lower maximum. Solve again from inside those that ended there, and keep the better."""
+    family = scoring.family
+
+    def predictors(coefficients: Floats) -> Floats:
+        return scoring.offset + coefficients @ scoring.design.T
+
+    def log_likelihoods(coefficients: Floats, spread: Floats, weights: Floats) -> Floats:
+        rows = family.with_spread(spread[:, None]).log_likelihood(scoring.y, predictors(coefficients), weights)
+        return np.where(weights > 0, rows, 0).sum(axis=1)
+
+    largest_mean = np.where(prior > 0, family.mean(predictors(found.coefficients)), 0).max(axis=1)
+    index = np.flatnonzero(found.converged & (found.spread**2 * largest_mean <= _POISSON_LIKE))
+    if not len(index):
+        return
+    weights, start = prior[index], found.coefficients[index]
+    again = scoring.solve(weights, start, np.full(len(index), family.starting_spread), unknown[index])
+    gain = log_likelihoods(again.coefficients, again.spread, weights) - log_likelihoods(
+        start, found.spread[index], weights
+    )
+    better = again.converged & (gain > 0)
+    found.coefficients[index[better]], found.spread[index[better]] = again.coefficients[better], again.spread[better]
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralizedModel(Model):
+    regressors: Regressors
+    outcome: Outcome
+
+    @property
+    def row_count(self) -> int:
+        return len(self.outcome.y)
+
+    def take(self, rows: Integers) -> Self:
+        return replace(self, regressors=self.regressors.take(rows), outcome=self.outcome.take(rows))
+
+    def with_response(self, y: Floats) -> Self:
+        return replace(self, outcome=replace(self.outcome, y=y))
+
+    def escape(self) -> Escape | None:
+        return escape_of(self, self.regressors, self.outcome)
+
+    def fit(self, start: Fit | None = None) -> "GeneralizedFit":
+        return GeneralizedFit(self, self._solve(start))
+
+    @np.errstate(all="ignore")
+    def _solve(self, start: Fit | None) -> Solutions:
+        basis, outcome = self.regressors.basis, self.outcome
+        scoring = Scoring(basis.columns, outcome.y, outcome.offset, outcome.family, basis.far_count > 0)
+        spread = np.array([outcome.family.starting_spread if outcome.family.has_spread else 0.0])
+        if start is not None and outcome.family.has_one_maximum:
+            coordinates = self.regressors.coordinates_of(start.kept, start.estimates[:, 0])
+            found = scoring.solve(outcome.prior[None], coordinates[None], spread)
+            if found.converged[0] and not found.fading[0]:
+                return found
+        return scoring.solve(outcome.prior[None], _starts(basis, outcome)[None], spread)
+
+
+def build_generalized(
+    design: Design, table: Table, specification: Specification, messages: Messages
+) -> GeneralizedModel:
+    outcome = outcome_of(design, table, specification.family, messages)
+    if not design.random:
+        family = suited_to(outcome.family, outcome.y, outcome.prior, specification.robust_errors)
+        outcome = replace(outcome, family=family)
+    if not outcome.family.pseudo:
+        warn_of_fractions(outcome, messages)
+    elif not specification.robust_errors:
+        name, is_binomial = outcome.family.name, outcome.family.is_binomial
+        messages.warn(
+            f"The counts of {outcome.name} are not whole numbers, which the {name} family's classical errors assume. "
+            + ("Give the number of trials as --weights, or use" if is_binomial else "Use")
+            + f" --vcov hc1 or --family quasi{name}. Distances and flags rest on an estimated dispersion."
+        )
+    return GeneralizedModel(design.names, Regressors(design.names, design.matrix, outcome.prior), outcome)
+
+
+class GeneralizedFit(WeightedFit):
+    model: GeneralizedModel
+
+    @np.errstate(all="ignore")
+    def __init__(self, model: GeneralizedModel, found: Solutions) -> None:
+        self.model, basis, outcome = model, model.regressors.basis, model.outcome
+        self._use_regressors(model.regressors)
+        y, prior, family = outcome.y, outcome.prior, outcome.family
+        family = family.with_spread(float(found.spread[0]))
+        self.outcome = replace(outcome, family=family)
+        self.predictor = outcome.offset + basis.columns @ found.coefficients[0]
+        self.fitted = family.mean(self.predictor)
+        if found.fading[0] or not found.converged[0]:
+            self._explain_failure(bool(found.converged[0]))
+        score, expected, _ = family.derivatives(y, self.predictor, self.fitted, prior)
+        pearson = score / np.sqrt(expected)
+        set_scale(self, outcome, pearson, y - self.fitted)
+        self.precision = expected / self.dispersion
+        weighted = basis.columns * np.sqrt(self.precision)[:, None]
+        self._set_estimates(found.coefficients.T, np.linalg.inv(np.linalg.qr(weighted, mode="r")))
+        self.design = weighted @ self.whitening
+        self.residuals = pearson[:, None] / np.sqrt(self.dispersion)
+        self.summary = summary_of(self.outcome, self.predictor, self.dispersion, self.residual_df)
+
+    def scores(self) -> Scores:
+        outcome, design = self.outcome, self.basis.columns @ self.whitening
+        if outcome.family.has_spread:  # a refit's changes do not say where the spread went
+            return super().scores()
+
+        def derivatives(changes: Floats) -> tuple[Floats, Floats]:
+            eta, family = self.predictor - changes @ design.T, outcome.family
+            return family.derivatives(outcome.y, eta, family.mean(eta), outcome.prior / self.dispersion)[:2]
+
+        return replace(super().scores(), reweighting=Reweighting(design, derivatives))
+
+    def _explain_failure(self, converged: bool) -> None:
+        outcome, basis, matrix = self.outcome, self.basis, self.model.regressors.matrix[:, self.kept]
+        weights = outcome.prior
+        if basis.taming is not None:  # separation does not depend on the rows' sizes, but finding it does
+            weights = weights * basis.taming**2
+            basis = orthonormalize(matrix, weights)
+        direction = escape_direction(basis.columns, outcome.y, outcome.family)
+        if direction is not None:
+            # Each column's part in the direction, apart from what the intercept takes up.
+            centre = np.average(matrix, axis=0, weights=weights) if self.names[0] == "(Intercept)" else 0
+            parts = np.abs(basis.transform @ direction) * np.sqrt(weights @ (matrix - centre) ** 2)
+            parts[0] *= self.names[0] != "(Intercept)"
+            named = [name for name, part in zip(self.names, parts, strict=True) if part > 1e-6 * parts.max()]
+            if np.ptp(outcome.y) == 0 or not named:
+                raise NoEstimateError(
+                    f"{outcome.name} is the same in every row, so the data are separated: no finite estimate.",
+                    Failure.SEPARATED,
+                )
+            raise NoEstimateError(
+                f"The data are separated: {listing(named)} can predict {outcome.name} perfectly in some rows, so "
+                "there is no finite estimate. Leave out the term, or merge the levels that have one outcome only.",
+                Failure.SEPARATED,
+            )
+        if not converged:
+            raise NoEstimateError(
+                f"The fit did not converge: the best means for {outcome.name} seem to lie at the edge of what the "
+                f"{outcome.family.link.name} link allows. Try another --link.",
+                Failure.AT_THE_EDGE,
+            )
+
+    def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
+        precision = self.precision[rest, None]
+        return lambda values: precision * values, self.residuals[rest] / np.sqrt(precision)
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
+        return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.dispersion)
+
+    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        family = self.outcome.family
+        scale = np.sqrt(self.outcome.prior / (self.dispersion * family.variance(self.fitted)))
+        scale *= np.sign(family.link.slope(self.predictor, self.fitted))
+        noise = ((self._draw(rng, count) - self.fitted[:, None]) * scale[:, None])[:, :, None]
+        return noise, noise
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return self._draw(rng, 1)[:, 0]
+
+    def modal_probabilities(self) -> Floats | None:
+        family = self.outcome.family
+        return family.modal_probability(self.fitted, self.outcome.prior, self.dispersion) if family.discrete else None
+
+    def kurtoses(self) -> tuple[Floats, Floats] | None:
+        kurtosis = self.outcome.family.kurtosis(self.fitted, self.outcome.prior)
+        return None if kurtosis is None else (self.design, kurtosis)
+
+    def count_laws(self) -> CountLaws | None:
+        return count_laws(self.outcome.family, self.fitted, self.outcome.prior)
+
+    def rebuilding(self) -> Rebuilding:
+        return lambda rows: GeneralizedSets(self, rows)
+
+    def binary_rows(self) -> Booleans:
+        return self.outcome.binary_rows
+
+    def refits_are_quick(self, sets: Sets) -> bool:
+        return len(sets) * self.row_count * (self.rank + 5) <= 1e7
+
+    def changes_are_quick(self, sets: Sets) -> bool:
+        family, n, p = self.outcome.family, self.row_count, self.rank
+        most = (3e7 if family.can_leave_range or family.has_spread else 3e8) / (n * (p + 5))  # sets that are iterated
+        if len(sets) <= most or n * (p**3 + 300) > 1e8:
+            return len(sets) <= most
+        return bool(np.count_nonzero(~self._expanded(sets, self._first_order(sets)[0])[1]) <= most)
+
+    def _expanded(self, sets: Sets, start: FirstOrder) -> tuple[Floats, Booleans]:
+        """Each set's move, and whether an expansion of the score has settled it."""
+        family, n, p = self.outcome.family, self.row_count, self.rank
+        is_worth_it = len(sets) * n > 1e6 and p**3 < 10 * min(n, len(sets)) and p <= 40
+        if not (is_worth_it and family.link.unit_free) or family.has_spread:
+            return -start.change, np.zeros(len(sets), bool)
+        design, prior = self.basis.columns @ self.whitening, self.outcome.prior / self.dispersion
+        with np.errstate(all="ignore"):
+            expansion = ScoreExpansion(design, self.outcome.y, self.predictor, prior, family)
+            moves, solved = expansion.solve(sets, -start.change)
+        solved[list(start.lost)] = False
+        return moves, solved
+
+    def _refit_fast(
+        self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool
+    ) -> Refits:
+        family, n, p = self.outcome.family, self.row_count, self.rank
+        refits = Refits.empty(sets, (p, 1), targets)
+        change, lost = start.change, start.lost
+        scoring = Scoring(
+            self.basis.columns @ self.whitening, self.outcome.y, self.predictor, family, self.basis.far_count > 0
+        )
+        prior = self.outcome.prior / self.dispersion
+        moves, solved = self._expanded(sets, start) if targets is None else (-change, np.zeros(len(sets), bool))
+        regular = np.setdiff1d(np.flatnonzero(~solved), list(lost))
+        plain = targets is None and not family.can_leave_range and not family.has_spread
+        if plain and len(regular) * n * p**2 > _DEAR_NEWTON:
+            chord = Chord(scoring.design, scoring.y, self.predictor, prior, family)
+            found, settled = chord.solve(sets.take(regular), workers)
+            moves[regular[settled]], solved[regular] = found[settled], settled
+        refits.change[solved, :, 0] = -moves[solved]
+        pending = np.flatnonzero(~solved)
+
+        def solve(index: Integers) -> Refits:
+            unknown = np.array([lost[i].T @ lost[i] if i in lost else np.zeros((p, p)) for i in index])
+            return self._newton(scoring, sets.take(index), moves[index], unknown, targets)
+
+        batches = [pending[part] for part in slices(len(pending), 8 * max(n, p * p))]
+        for index, part in zip(batches, workers.map(solve, batches, "Refitting"), strict=True):
+            refits.put(index, part)
+        return refits
+
+    @np.errstate(all="ignore")
+    def _newton(self, scoring: Scoring, sets: Sets, start: Floats, unknown: Floats, targets: Floats | None) -> Refits:
+        family, y = scoring.family, scoring.y
+        prior = np.tile(self.outcome.prior / self.dispersion, (len(sets), 1))
+        prior[sets.owner, sets.rows] = 0
+        # A first-order step that is long, or leaves the range, is a worse start than none.
+        eta = self.predictor + start @ scoring.design.T
+        rash = ~(np.linalg.norm(start, axis=1) < 1) | np.isnan(family.mean(eta)).any(axis=1)
+        spread = np.full(len(sets), max(float(family.spread), 0.01) if family.has_spread else 0.0)
+        found = scoring.solve(prior, np.where(rash[:, None], 0, start), spread, unknown)
+        if family.has_spread:
+            _leave_false_boundaries(scoring, found, prior, unknown)
+        refits = Refits.empty(sets, (self.rank, 1), targets)
+        refits.failure[~found.converged] = Failure.NOT_CONVERGED
+        refits.failure[found.at_the_edge] = Failure.AT_THE_EDGE
+        for i in np.flatnonzero(found.fading | ~found.converged):
+            if escape_direction(scoring.design[prior[i] > 0], y[prior[i] > 0], family) is not None:
+                refits.failure[i] = Failure.SEPARATED
+        refits.failure[sets.sizes == self.row_count] = Failure.TOO_LITTLE
+        good = refits.failure == ""
+        refits.change[good, :, 0] = -found.coefficients[good]
+        if targets is not None:
+            family = family.with_spread(found.spread[:, None])
+            eta = np.where(prior > 0, self.predictor + found.coefficients @ scoring.design.T, self.predictor)
+            mu = family.mean(eta)
+            root = inverse_root(scoring.information(family.derivatives(y, eta, mu, prior).expected) + unknown)
+            lost = np.rint(np.trace(unknown, axis1=1, axis2=2))
+            refits.variances[good] = ((root @ targets) ** 2).sum(axis=1)[good]
+            refits.log_volume = np.where(good & (lost == 0), -log_pivots(root).sum(axis=1), np.nan)
+            refits.df = self.df_after(targets, sets.sizes - lost)
+            if self.scale_estimated:
+                pearson = (prior * (y - mu) ** 2 / family.variance(mu)).sum(axis=1, keepdims=True)
+                df = (self.residual_df - sets.sizes + lost)[:, None]
+                refits.scale = np.sqrt(pearson / np.where(df > 0, df, np.nan))
+            if self.pseudo:
+                refits.variances *= self.inflation(targets) / refits.scale**2
+        return refits

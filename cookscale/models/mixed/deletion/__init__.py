@@ -1,0 +1,1 @@
+"""Deletion from models with variance parameters."""

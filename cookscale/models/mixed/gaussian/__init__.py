@@ -1,0 +1,1 @@
+"""Linear mixed models and generalized least squares, which share one solver."""

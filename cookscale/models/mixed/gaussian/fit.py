@@ -1,0 +1,332 @@
+"""Linear mixed models and generalized least squares."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self, cast
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers, Texts
+from cookscale.data import Table
+from cookscale.errors import CookscaleError, FitError, UsageError
+from cookscale.formula import Design
+from cookscale.messages import Messages
+from cookscale.models.core.far_values import unexplained_far_responses
+from cookscale.models.core.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
+from cookscale.models.core.kinds import UNCONVERGED, Deletion, Kind, NoEstimateError
+from cookscale.models.core.model import Model
+from cookscale.models.core.rebuilding import Rebuilding, dependent_sets
+from cookscale.models.core.regressors import Regressors
+from cookscale.models.core.scores import Scores
+from cookscale.models.core.shares import Share, share_of_totals
+from cookscale.models.core.specification import Specification
+from cookscale.models.deletion.basis_fit import FirstOrder
+from cookscale.models.deletion.weighted import WeightedFit
+from cookscale.models.families.outcome import gaussian_response
+from cookscale.models.linear.fit import least_squares, project
+from cookscale.models.mixed.deletion.expanded_deletion import ExpandedDeletion
+from cookscale.models.mixed.deletion.gaussian_refits import GaussianDeletion, satterthwaite
+from cookscale.models.mixed.deletion.pieces import Pieces
+from cookscale.models.mixed.gaussian.dependence import Dependence, fit_of_ordinary_rows
+from cookscale.models.mixed.gaussian.problem import LOG_SCALE, LOG_VARIANCES, Problem
+from cookscale.models.mixed.gaussian.solver import Solver
+from cookscale.models.mixed.structure.from_options import ErrorOptions
+from cookscale.models.mixed.variances.mixed import MixedVariances
+from cookscale.numerics.optimize import Optimum
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
+
+_NO_RESIDUAL = 1e-7  # of the least-squares residual deviation
+_VANISHING_RESIDUAL = 1e-4  # the same, where the search was still going down
+_SMALL_RESIDUAL = 1e-3  # the same, for a warning
+_SAME_DEVIANCE = 1e-7
+_HUGE_THETA = 3e5  # with several grouping factors, rounding errors grow as its square
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianModel(Model):
+    dependence: Dependence
+    response: Floats  # (n,), less any offset
+    response_name: str
+    reml: bool
+
+    @property
+    def row_count(self) -> int:
+        return len(self.response)
+
+    def take(self, rows: Integers) -> Self:
+        return replace(self, dependence=self.dependence.take(rows), response=self.response[rows])
+
+    def with_response(self, y: Floats) -> Self:
+        return replace(self, response=y.reshape(self.response.shape))
+
+    def fit(self, start: Fit | None = None) -> "GaussianFit":
+        return GaussianFit(self, start if isinstance(start, GaussianFit) else None)
+
+
+def build_gaussian(design: Design, table: Table, specification: Specification, messages: Messages) -> GaussianModel:
+    response, weights = gaussian_response(design, specification.family)
+    if response.shape[1] > 1:
+        raise UsageError(
+            "Several responses need a plain linear model, without random effects, --correlation or --variance. "
+            "For successes and failures add --family binomial."
+        )
+    alone = [term.grouping.name for term in design.random if len(term.grouping.labels) == len(weights)]
+    if alone and design.weights is not None:
+        messages.warn(
+            f"Each level of {alone[0]} has one row, as in a meta-analysis. But --weights gives the rows' variances "
+            "only up to a factor, which is estimated. If they are known, name their column with --known-variance."
+        )
+    errors = None
+    if specification.has_structure:
+        errors = ErrorOptions(specification.correlation, specification.variance, table, design.rows)
+    dependence = Dependence(
+        Regressors(design.names, design.matrix, weights),
+        design.random,
+        weights,
+        has_row_variance=True,
+        errors=errors,
+        weighted=design.weights is not None,
+    )
+    return GaussianModel(design.names, dependence, response[:, 0], design.response.label, not specification.ml)
+
+
+def _snapped(problem: Problem, optimum: Optimum) -> Optimum:
+    """With the variances that are all but zero made zero, if that costs nothing."""
+    theta, phi = np.split(optimum.point, [problem.terms.count])
+    point = np.concatenate([problem.terms.snapped(theta), phi])
+    free = (point != optimum.point).any() and problem.deviance(point) <= optimum.value + _SAME_DEVIANCE
+    return replace(optimum, point=point) if free else optimum
+
+
+def _require_maximum(problem: Problem, optimum: Optimum, relative_sigma: float, name: str) -> None:
+    """`relative_sigma` is over the deviation of the least-squares residuals, far ones apart."""
+    if not relative_sigma > (_NO_RESIDUAL if optimum.converged else _VANISHING_RESIDUAL):
+        raise NoEstimateError(
+            f"The residual variance of {name} goes to zero: within each level the model fits perfectly. "
+            "Is the response constant within levels, or are rows repeated?"
+        )
+    if problem.is_spike(optimum):
+        raise NoEstimateError(
+            "The likelihood has no proper maximum: it keeps rising as the covariance becomes singular. "
+            "There are too few rows or levels for so many variance parameters. Simplify the model."
+        )
+    if not optimum.converged:
+        raise NoEstimateError(UNCONVERGED)
+
+
+class GaussianFit(WeightedFit):
+    model: GaussianModel
+    problem: Problem
+    point: Floats  # θ of the random terms, then φ of the errors
+    scale_estimated = True
+
+    def __init__(self, model: GaussianModel, warm: "GaussianFit | None" = None) -> None:
+        self.model, arranged = model, model.dependence.arranged
+        terms, layout, residual = arranged.terms, arranged.layout, arranged.residual
+        basis, response, name, reml = model.dependence.regressors.basis, model.response, model.response_name, model.reml
+        self._use_regressors(model.dependence.regressors)
+        if self.scale_estimated:
+            start, leftover = least_squares(basis, response[:, None], residual.weights, (name,))
+        else:
+            start, leftover = project(basis, response[:, None], residual.weights)
+        if far := unexplained_far_responses(response, leftover[:, 0]):
+            # Start from the other rows, or their residuals would be mostly the far rows' pull.
+            root_weights = (np.sqrt(residual.weights) * far.taming**2)[:, None]
+            start = np.linalg.lstsq(basis.columns * root_weights, response[:, None] * root_weights)[0]
+            leftover, residual = response[:, None] - basis.columns @ start, replace(residual, has_far_response=True)
+        unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response))) if self.scale_estimated else 1.0
+        data = np.column_stack([basis.columns, leftover / unit])
+        problem = Problem(data, terms, layout, residual, reml, known_scale=not self.scale_estimated)
+        warm = warm or cast("GaussianFit | None", fit_of_ordinary_rows(model, terms))
+        optimum = _snapped(problem, problem.search(warm._point_for(problem) if warm else None))
+        self._found, self.point = optimum, optimum.point
+        with np.errstate(all="ignore"):
+            profile = problem.profile(problem.solver(self.point))
+        sigma = float(np.sqrt(profile.variance[0]))
+        _require_maximum(problem, optimum, sigma / (float(far.taming.min()) if far else 1), name)
+        to_standard = profile.root[0, :-1, :-1].T
+        self._set_estimates(start + unit * profile.coefficients.T, unit * sigma * to_standard)
+        self.dispersion = (unit * sigma) ** 2
+        self.law = AnalyticLaw(np.inf, normal_errors=True)
+        if self.scale_estimated:
+            self.law = AnalyticLaw(float(self.residual_df), float(profile.df[0] / self.residual_df), normal_errors=True)
+        # From here on the data are in standard coordinates: X'WX = I, and y is the residual over σ.
+        change = np.zeros_like(profile.root[0])
+        change[:-1, :-1], change[:, -1] = to_standard, np.append(-profile.coefficients[0], 1) / sigma
+        self.problem = replace(problem, data=problem.data @ change)
+        self.solver = self.problem.solver(self.point)
+        self._weighted = self.solver.weigh(self.problem.data)
+        self.design, self.residuals = self._weighted[:, :-1], self._weighted[:, -1:]
+        units = 2 * profile.df[0] * np.log(unit) - 2 * reml * np.linalg.slogdet(basis.transform)[1]
+        self.summary = self._summarize(-float(profile.deviance[0] + units) / 2, sigma)
+
+    def _point_for(self, other: Problem) -> Floats | None:
+        """These variance parameters as a start for other rows, unless those lack some of them."""
+        terms = self.problem.terms
+        if other.residual.count != self.problem.residual.count:
+            return None
+        return np.concatenate([other.terms.theta_like(terms, self.point[: terms.count]), self.point[terms.count :]])
+
+    @property
+    def deviations(self) -> dict[str, float]:
+        return {each.name: each.value for each in self.summary.parameters if each.name.startswith("sd:")}
+
+    def _summarize(self, log_likelihood: float, relative_sigma: float) -> Summary:
+        terms, residual, sigma = self.problem.terms, self.problem.residual, float(np.sqrt(self.dispersion))
+        theta, phi = np.split(self.point, [terms.count])
+        warnings = []
+        if (
+            relative_sigma < _SMALL_RESIDUAL
+            and self.problem.deviance(np.concatenate([3 * theta, phi])) < self._found.value + 1e-3
+        ):
+            warnings.append(
+                "The residual variance is estimated as zero: the random effects take up all the variation. "
+                "The model may be too rich for these data."
+            )
+        if self.solver.errors.is_degenerate:
+            warnings.append(
+                "The errors' covariance is singular at the estimate, so some rows are taken to have no error of "
+                "their own. The model may be too rich for these data: try a simpler --correlation or --variance."
+            )
+        short_of_digits = bool(self.problem.layout.width and np.abs(theta).max() > _HUGE_THETA)
+        return Summary(
+            Kind.LINEAR_MIXED if terms.count else Kind.GENERALIZED_LEAST_SQUARES,
+            "REML" if self.problem.reml else "ML",
+            log_likelihood,
+            (
+                *terms.report(theta, sigma),
+                Parameter("sd:residual", "sd of residual", sigma * float(residual.base_deviation(phi))),
+                *residual.report(phi),
+            ),
+            "gaussian",
+            "identity",
+            singular=terms.is_singular(theta),
+            warnings=tuple(warnings),
+            notices=self.model.dependence.arranged.notices,
+            short_of_digits=short_of_digits,
+        )
+
+    @cached_property
+    def _optimum(self) -> Optimum:
+        return replace(self._found, hessian=self.problem.hessian(self.point))
+
+    def deletion_name(self, sets: Sets) -> Deletion:
+        return Deletion.VARIANCES_HELD
+
+    def scores(self) -> Scores:
+        rows = self.problem.data[:, :-1, None] * self.residuals[:, None, :]
+        return Scores.of_blocks(rows, self.problem.layout.block)
+
+    def _loadings(self, sets: Sets) -> tuple[Floats, Floats]:
+        found = Pieces(self.problem.layout, sets).loadings(self.problem, self.point, self.solver, self._weighted)
+        if (swamped := self._swamps_its_level(sets)).any():
+            found.left[swamped[sets.owner]] = found.right[swamped[sets.owner]] = 0
+        if np.isnan(found.left).any():
+            raise FitError(
+                "The fitted covariance is too nearly singular to delete part of a level. Simplify the model."
+            )
+        return found.left, found.right
+
+    def _swamps_its_level(self, sets: Sets) -> Booleans:
+        far = self.problem.terms.far_rows
+        return sets.sum(far[sets.rows].astype(float)) > 0 if far.any() else np.zeros(len(sets), bool)
+
+    def _subtracted_shares(self, sets: Sets) -> Iterator[Share]:
+        swamped = self._swamps_its_level(sets) & (sets.sizes < self.row_count)
+        for share in super()._subtracted_shares(sets):
+            if not (mine := swamped[share.index]).all():
+                yield share.take(np.flatnonzero(~mine)) if mine.any() else share
+        for i in np.flatnonzero(swamped):
+            rest = np.delete(np.arange(self.row_count), sets[i])
+            solver = self.problem.take(rest).solver(self.point)
+            taken = (self.solver.crossproducts - solver.crossproducts)[None]
+            share = share_of_totals(np.array([i]), taken[:, :-1, :-1], taken[:, :-1, -1:], taken[:, -1:, -1:])
+            yield replace(share, residual_signs=np.sign(self._prediction_errors(rest, solver)[sets[i][:1]]))
+
+    def _prediction_errors(self, rest: Integers, solver: Solver) -> Floats:
+        """Each row's response less what the coefficients and random effects of `rest` predict. `solver` is theirs."""
+        data, layout, totals = self.problem.data, self.problem.layout, solver.crossproducts
+        errors = data[:, -1:] - data[:, :-1] @ np.linalg.lstsq(totals[:-1, :-1], totals[:-1, -1:])[0]
+        weighted = solver.weigh(errors[rest])
+        loadings = layout.values[rest] @ solver.factor
+        effects = np.bincount(layout.effect_index[:, rest].ravel(), (loadings * weighted).T.ravel(), layout.effects)
+        return (errors - layout.effects_on_rows(solver.factor, effects[:, None]))[:, 0]
+
+    def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
+        solver = self.problem.take(rest).solver(self.point)
+        residuals = self.problem.data[rest, -1:] * np.sqrt(self.dispersion)
+        return lambda values: solver.weigh(values) / self.dispersion, residuals
+
+    def draw_errors(self, rng: np.random.Generator, count: int) -> Floats:
+        """(n, count), random effects included, in units of σ."""
+        layout = self.problem.layout
+        effects = layout.effects_on_rows(self.solver.factor, rng.standard_normal((layout.effects, count)))
+        return effects + self.solver.errors.colour(rng.standard_normal((self.row_count, count)))
+
+    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        noise = self.draw_errors(rng, count)
+        return noise[:, :, None], self.solver.weigh(noise)[:, :, None]
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return (self.basis.columns @ self.coordinates + np.sqrt(self.dispersion) * self.draw_errors(rng, 1))[:, 0]
+
+    @cached_property
+    def _crossproduct_slopes(self) -> Floats:
+        return self.problem.crossproduct_slopes(self.point)
+
+    def test_df(self, targets: Floats) -> Floats:
+        problem = self.problem
+        slopes = problem.profile(self.solver).extra_slopes(self._crossproduct_slopes, targets, problem.known_scale)
+        scale_df = np.array([self.residual_df * self.law_scale])
+        return satterthwaite(slopes[None, :, LOG_VARIANCES], self._optimum.hessian[None], scale_df)[0]
+
+    def df_after(self, targets: Floats, rows_lost: Integers) -> Floats:
+        return self.test_df(targets) * (1 - rows_lost[:, None] / self.residual_df)
+
+    def refits_are_quick(self, sets: Sets) -> bool:
+        parameters, layout, series = len(self.point), self.problem.layout, self.problem.residual.series
+        densest = max(layout.width, np.bincount(series.codes).max() if series and not series.is_chain else 0)
+        shared = parameters <= 3 and densest <= 100 and not self._optimum.needs_search
+        return shared and self.row_count * parameters**2 * max(1, self.rank / 10) <= 50_000
+
+    def changes_are_quick(self, sets: Sets) -> bool:
+        problem, optimum = self.problem, self._optimum
+        if self.row_count > 100_000 or optimum.needs_search or len(sets) < 100 or not problem.is_by_whole_levels(sets):
+            return self.refits_are_quick(sets)
+        return ExpandedDeletion.suits(problem, optimum) or self.refits_are_quick(sets)
+
+    def variances_without(self, sets: Sets, workers: Workers, warm: bool) -> tuple[Floats, Floats, Texts]:
+        """Without each set: the optimizer's point, σ², and the failure if there is one."""
+        lost = self._first_order(sets)[0].lost
+        minima, failure = self._deletion(np.zeros((self.rank, 0))).minima(sets, lost, workers, warm)
+        return minima.points, self.dispersion * np.exp(minima.extras[:, LOG_SCALE]), failure
+
+    def variances(self, workers: Workers) -> Fit:
+        return MixedVariances(self, workers)
+
+    def rebuilding(self) -> Rebuilding:
+        return partial(dependent_sets, self)
+
+    @property
+    def _has_far_values(self) -> bool:
+        return self.basis.far_count > 0 or self.problem.residual.has_far_response
+
+    def _holds_far_values(self, sets: Sets) -> Booleans:
+        return self.model.dependence.holds_far_values(sets) | self._swamps_its_level(sets)
+
+    def _fresh_point(self, rows: Integers) -> Floats | None:
+        try:
+            return self.model.take(rows).fit()._point_for(self.problem)
+        except CookscaleError:
+            return None
+
+    def _deletion(self, targets: Floats | None) -> GaussianDeletion:
+        sigma = float(np.sqrt(self.dispersion))
+        return GaussianDeletion(self.problem, self._optimum, sigma, self.summary.singular, self._fresh_point, targets)
+
+    def _refit_fast(
+        self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool
+    ) -> Refits:
+        return self._deletion(targets).refits(sets, start.lost, workers, warm)

@@ -1,0 +1,1 @@
+"""The covariance of the rows: random terms, correlated errors and unequal variances."""
