@@ -15,8 +15,10 @@ from cookscale.options.request import Request
 from cookscale.output.files.atomic import is_stream
 from cookscale.output.text.spinner import SPINNER
 from cookscale.output.text.stderr import progress, say_notice
+from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job, Wanted
+from cookscale.study.study import Study
 
 
 def findings_of(command: Command, request: Request, formula: str, data: Any, wanted: Wanted) -> Findings:
@@ -25,7 +27,12 @@ def findings_of(command: Command, request: Request, formula: str, data: Any, wan
     workers = Workers(request.jobs, progress(request.quiet))
     job = Job(command, request, formula, data, _path(data), messages, workers, wanted)
     with workers.step("Working"):
-        return import_module(f"{command.package}.run").run(job)
+        return analyse(begin(job))
+
+
+def analyse(study: Study) -> Findings:
+    """What the study's own command finds in it."""
+    return import_module(f"{study.job.command.package}.run").analyse(study)
 
 
 def _path(data: Any) -> str | None:

@@ -8,9 +8,9 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import CookscaleError
-from cookscale.models.core.fit import Fit
+from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.core.refits import Refits
-from cookscale.models.deletion.subfits import fit_or_limit
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.segments import Sets
 
 
@@ -57,9 +57,9 @@ class Covariance(ABC):
         found = Errors(np.full((*shape, full.response_count), np.nan), np.full(shape, np.nan))
         for i in np.flatnonzero(refits.failure == ""):
             with suppress(CookscaleError):  # these rows have no fit, or no such covariance
-                other, rest = fit_or_limit(full, np.delete(np.arange(full.row_count), refits.sets[i]))
-                known = other.can_estimate(combinations, full)
-                errors = self.for_rows(other, rest).errors(other.restate(combinations[:, known], full))
+                other = Subfit.without(full, refits.sets[i], to_limit=True)
+                known = other.can_estimate(combinations)
+                errors = self.for_rows(other.fit, other.rows).errors(other.restate(combinations[:, known]))
                 found.std_error[i, known], found.df[i, known] = errors.std_error, errors.df
         return found
 
@@ -69,21 +69,21 @@ class ModelCovariance(Covariance):
 
     def _from_information(self, combinations: Floats) -> tuple[Floats, Floats]:
         """The standard errors (j, r) that F⁻¹ gives, and the combinations' unit directions (p, j)."""
-        directions = self.fit.directions_of(combinations)
+        directions = directions_of(self.fit, combinations)
         lengths = np.linalg.norm(directions, axis=0)
-        return np.outer(lengths, self.fit.response_scales), directions / lengths
+        return np.outer(lengths, self.fit.scale.response_scales), directions / lengths
 
     def _inflated(self, combinations: Floats) -> tuple[Floats, Floats]:
         """The same, with what estimating the variance parameters adds to the standard errors."""
         std_error, directions = self._from_information(combinations)
-        return std_error * np.sqrt(self.fit.inflation(directions))[:, None], directions
+        return std_error * np.sqrt(self.fit.tests.inflation(directions))[:, None], directions
 
     def standard_errors(self, combinations: Floats) -> Floats:
         return self._inflated(combinations)[0]
 
     def errors(self, combinations: Floats) -> Errors:
         std_error, directions = self._inflated(combinations)
-        return Errors(std_error, self.fit.test_df(directions))
+        return Errors(std_error, self.fit.tests.df(directions))
 
     def matrix(self, combinations: Floats) -> Floats:
         """With the correlations of F⁻¹."""

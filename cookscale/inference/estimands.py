@@ -1,14 +1,144 @@
-"""What is measured: some coefficients, or linear combinations of them."""
+"""What is measured: a function of the parameters, and that function as one fit sees it."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
-from cookscale.arrays import Floats
-from cookscale.models.core.fit import Fit
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.models.core.fit import Fit, directions_of
+from cookscale.models.core.parameters import Parameters
+from cookscale.models.core.shares import DominantShare, Share, unaffected
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.matrices import picked_columns, product
 
 _REDUNDANT = 1e-10  # a singular value of the combinations, over their largest
+_INVOLVED = 1e-5  # the cosine between a lost axis and a combination that needs it
+
+
+class Estimand(ABC):
+    """j quantities. Distances measure them through their gradient with all the data, and tests by the delta method."""
+
+    names: tuple[str, ...]
+
+    @abstractmethod
+    def at(self, parameters: Floats, rows: Integers) -> tuple[Floats, Floats]:
+        """Their values (j, r) and gradient (P, j) at `parameters` (P, r), as estimated from these rows of the model.
+
+        A parameter that was dropped is zero. A value of NaN says that the rows do not define the quantity.
+        """
+
+
+@dataclass(frozen=True)
+class Combinations(Estimand):
+    """The linear case, whose weights are the same for any rows. Only it has closed forms without each set."""
+
+    names: tuple[str, ...]
+    weights: Floats  # (P, j)
+
+    def at(self, parameters: Floats, rows: Integers) -> tuple[Floats, Floats]:
+        return self.weights.T @ parameters, self.weights
+
+
+@dataclass(frozen=True)
+class Coefficients(Combinations):
+    """Some of the parameters themselves."""
+
+    places: tuple[int, ...]
+
+    @staticmethod
+    def of(parameters: Parameters, places: list[int]) -> "Coefficients":
+        weights = np.zeros((len(parameters), len(places)))
+        weights[places, np.arange(len(places))] = 1
+        return Coefficients(tuple(parameters.names[j] for j in places), weights, tuple(places))
+
+
+def evaluated(estimand: Estimand, fit: Fit, rows: Integers) -> tuple[Floats, Floats]:
+    parameters = np.zeros((len(fit.model.parameters), fit.response_count))
+    parameters[fit.kept] = fit.estimates
+    return estimand.at(parameters, rows)
+
+
+@dataclass(frozen=True)
+class Target:
+    """The matrix L of (2.3), whose distance is Δ'L (L'F⁻¹L)⁻¹ L'Δ for a change Δ of the coefficients."""
+
+    names: tuple[str, ...]
+    values: Floats  # (j, r)
+    combinations: Floats  # (p, j), of the fit's coefficients: L, which is the gradient
+    directions: Floats  # (p, j): the same in standard coordinates, of unit length
+    lengths: Floats  # (j,): their standard errors
+    basis: Floats  # (p, k), orthonormal: cd is the squared length of a change along it
+    curved: Estimand | None = None  # where the values are not L'β for a fixed L
+
+    @staticmethod
+    def of(fit: Fit, estimand: Estimand) -> "Target":
+        values, gradient = evaluated(estimand, fit, np.arange(fit.row_count))
+        curved = None if isinstance(estimand, Combinations) else estimand
+        return Target._of(fit, estimand.names, values, gradient[fit.kept], curved)
+
+    @staticmethod
+    def linear(fit: Fit, names: tuple[str, ...], combinations: Floats) -> "Target":
+        """One name for each column of `combinations` (p, j), which may depend on one another."""
+        return Target._of(fit, names, combinations.T @ fit.estimates, combinations, None)
+
+    @staticmethod
+    def _of(fit: Fit, names: tuple[str, ...], values: Floats, gradient: Floats, curved: Estimand | None) -> "Target":
+        directions = directions_of(fit, gradient)
+        lengths = np.linalg.norm(directions, axis=0)
+        span = _independent_span(gradient)
+        basis = np.eye(fit.rank) if span.shape[1] == fit.rank else _orthonormal(fit.root.T @ span)
+        return Target(names, values, gradient, directions / lengths, lengths, basis, curved)
+
+    def part(self, fit: Fit, places: list[int]) -> "Target":
+        """Some of the quantities alone."""
+        names = tuple(self.names[j] for j in places)
+        curved = self.curved and _Part(names, self.curved, places)
+        return Target._of(fit, names, self.values[places], self.combinations[:, places], curved)
+
+    def in_subfit(self, subfit: Subfit) -> tuple[Floats, Floats, Booleans]:
+        """The values (j, r) that fewer rows give, their gradient (p, j) in that fit, and which of them are known."""
+        if self.curved is None:
+            combinations, known = subfit.restate(self.combinations), subfit.can_estimate(self.combinations)
+            values = combinations.T @ subfit.fit.estimates
+        else:
+            values, gradient = evaluated(self.curved, subfit.fit, subfit.rows)
+            combinations = gradient[subfit.fit.kept]
+            known = subfit.can_estimate(gradient[subfit.full.kept]) & np.isfinite(values).all(axis=1)
+            known &= combinations.any(axis=0)
+        return np.where(known[:, None], values, np.nan), combinations, known
+
+    @property
+    def is_everything(self) -> bool:
+        return self.basis.shape[0] == self.basis.shape[1]
+
+    def within(self, changes: Floats) -> Floats:
+        """Changes (S, p, r) in standard coordinates, along `basis`."""
+        return changes if self.is_everything else product(self.basis.T, changes)
+
+    def lost_with(self, share: Share) -> dict[int, Booleans]:
+        """For each set that takes part of the target with it, the names that involve that part."""
+        if isinstance(share, DominantShare):
+            gone = ~unaffected(self.combinations, share.unknown_moves)
+            return {int(share.index[0]): gone} if gone.any() else {}
+        lost = {}
+        for b in np.flatnonzero(share.lost.any(axis=1)):
+            axes = share.axes[b, share.lost[b]]
+            involved = np.linalg.norm(axes @ self.directions, axis=0)
+            if np.linalg.norm(axes @ self.basis) > _INVOLVED:
+                lost[int(share.index[b])] = involved >= min(_INVOLVED, involved.max())
+        return lost
+
+
+@dataclass(frozen=True)
+class _Part(Estimand):
+    names: tuple[str, ...]
+    whole: Estimand
+    places: list[int]
+
+    def at(self, parameters: Floats, rows: Integers) -> tuple[Floats, Floats]:
+        values, gradient = self.whole.at(parameters, rows)
+        return values[self.places], gradient[:, self.places]
 
 
 def _orthonormal(columns: Floats) -> Floats:
@@ -27,31 +157,3 @@ def _independent_span(combinations: Floats) -> Floats:
     span, values, _ = np.linalg.svd(combinations / np.where(sizes > 0, sizes, 1), full_matrices=False)
     span = span[:, values > _REDUNDANT * values[0]] * sizes
     return combinations if span.shape[1] == combinations.shape[1] else span
-
-
-@dataclass(frozen=True)
-class Target:
-    """The matrix L of (2.3), whose distance is Δ'L (L'F⁻¹L)⁻¹ L'Δ for a change Δ of the coefficients."""
-
-    names: tuple[str, ...]
-    combinations: Floats  # (p, j), of the coefficients
-    directions: Floats  # (p, j): the same in standard coordinates, of unit length
-    lengths: Floats  # (j,): their standard errors
-    basis: Floats  # (p, k), orthonormal: cd is the squared length of a change along it
-
-    @staticmethod
-    def of(fit: Fit, names: tuple[str, ...], combinations: Floats) -> "Target":
-        """One name for each column of `combinations`, which may depend on one another."""
-        directions = fit.directions_of(combinations)
-        lengths = np.linalg.norm(directions, axis=0)
-        span = _independent_span(combinations)
-        basis = np.eye(fit.rank) if span.shape[1] == fit.rank else _orthonormal(fit.root.T @ span)
-        return Target(names, combinations, directions / lengths, lengths, basis)
-
-    @property
-    def is_everything(self) -> bool:
-        return self.basis.shape[0] == self.basis.shape[1]
-
-    def within(self, changes: Floats) -> Floats:
-        """Changes (S, p, r) in standard coordinates, along `basis`."""
-        return changes if self.is_everything else product(self.basis.T, changes)

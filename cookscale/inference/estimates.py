@@ -1,16 +1,17 @@
-"""Estimates, tests and intervals, with all the data and without each set."""
+"""Estimates with their tests and intervals, and when a deletion changes a conclusion.
+
+A *flip* is a change of significance, or a change of sign that is significant on either side. A sign that wanders
+about zero is no news.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.inference.covariance import Covariance, ModelCovariance
-from cookscale.inference.estimands import Target
-from cookscale.models.core.fit import Fit, Refits
 from cookscale.numerics import special
-from cookscale.numerics.matrices import product
 
 _ONLY_ROUNDING = 1e-10  # standard errors
 
@@ -23,6 +24,11 @@ def critical_value(df: Floats, alpha: float) -> Floats:
     return -np.where(np.isinf(distinct), special.ndtri(alpha / 2), special.stdtrit(distinct, alpha / 2))[place]
 
 
+def without_noise(estimate: Floats, std_error: Floats) -> Floats:
+    """Zero where only rounding is left, as in balanced designs: it has no sign to change."""
+    return np.where(np.abs(estimate) < _ONLY_ROUNDING * std_error, 0.0, estimate)
+
+
 @dataclass(frozen=True)
 class Estimates:
     """Wald tests. Each array is (r j,) or (S, r j): the target's names for one response after another."""
@@ -30,6 +36,9 @@ class Estimates:
     estimate: Floats
     std_error: Floats
     df: Floats
+
+    def __getitem__(self, index: Any) -> "Estimates":
+        return Estimates(self.estimate[index], self.std_error[index], self.df[index])
 
     @cached_property
     def statistic(self) -> Floats:
@@ -46,70 +55,22 @@ class Estimates:
         margin = critical_value(self.df, alpha) * self.std_error
         return self.estimate - margin, self.estimate + margin
 
-    def flips(self, without: "Estimates", alpha: float) -> tuple[Booleans, Booleans]:
+    def changes(self, without: "Estimates", alpha: float) -> tuple[Booleans, Booleans]:
         """Where the sign changes, and where the significance does."""
         excess = np.abs(without.statistic) - critical_value(without.df, alpha)
         return self.estimate * without.estimate < 0, ((excess >= 0) != (self.p_value <= alpha)) & ~np.isnan(excess)
 
+    def flips(self, without: "Estimates", alpha: float) -> tuple[Booleans, Booleans]:
+        """Where the sign flips, and where the significance does, (S, j)."""
+        sign, significance = self.changes(without, alpha)
+        return sign & ~np.isnan(without.std_error) & (significance | (self.p_value <= alpha)), significance
 
-def without_noise(estimate: Floats, std_error: Floats) -> Floats:
-    """Zero where only rounding is left, as in balanced designs: it has no sign to change."""
-    return np.where(np.abs(estimate) < _ONLY_ROUNDING * std_error, 0.0, estimate)
-
-
-def _by_response(values: Floats) -> Floats:
-    """From (..., j, r) to (..., r j)."""
-    return values.mT.reshape(*values.shape[:-2], -1)
-
-
-def standard_errors(fit: Fit, target: Target, covariance: Covariance | None = None) -> Floats:
-    """Of the target's j combinations for each response, (j, r). The default covariance is the model's."""
-    return (covariance or ModelCovariance(fit)).standard_errors(target.combinations)
-
-
-def estimates(fit: Fit, target: Target, covariance: Covariance | None = None) -> Estimates:
-    """The target's estimates and Wald tests with all the data."""
-    errors = (covariance or ModelCovariance(fit)).errors(target.combinations)
-    return Estimates(
-        _by_response(without_noise(target.combinations.T @ fit.estimates, errors.std_error)),
-        _by_response(errors.std_error),
-        np.tile(errors.df, fit.response_count),
-    )
-
-
-def _in_own_units(fit: Fit, target: Target, changes: Floats) -> Floats:
-    """From (S, p, r) in standard coordinates to the target's changes (S, j, r)."""
-    return product(product((target.directions * target.lengths).T, changes), fit.response_root.T)
-
-
-def with_real_changes(fit: Fit, target: Target, screened: Estimates, changes: Floats) -> Estimates:
-    """The first-order tests without each set, but with the estimates that the refits' `changes` give, if any."""
-    real = _by_response(target.combinations.T @ fit.estimates - _in_own_units(fit, target, changes))
-    estimate = np.where(np.isnan(real + screened.estimate), screened.estimate, real)
-    return Estimates(without_noise(estimate, screened.std_error), screened.std_error, screened.df)
-
-
-def estimates_without(
-    fit: Fit, target: Target, refits: Refits, lost: dict[int, Booleans], covariance: Covariance | None = None
-) -> tuple[Estimates, Floats]:
-    """The same without each set, and the change, with minus without.
-
-    `refits` must have been made for `target.directions`, and `lost` is that of `Distances`.
-    """
-    change = _in_own_units(fit, target, refits.change)
-    full = target.combinations.T @ fit.estimates
-    estimate = full - change
-    for i, coefficients in refits.estimates.items():
-        estimate[i] = target.combinations.T @ coefficients
-        change[i] = full - estimate[i]
-    for i, names in lost.items():
-        change[i, names] = estimate[i, names] = np.nan
-    errors = (covariance or ModelCovariance(fit)).errors_without(target.combinations, refits)
-    df = errors.df[:, :, None]
-    known = ~np.isnan(change) & (errors.std_error > 0) & (df > 0)
-    without = Estimates(
-        _by_response(without_noise(estimate, errors.std_error)),
-        _by_response(np.where(known, errors.std_error, np.nan)),
-        _by_response(np.where(known, df, np.nan)),
-    )
-    return without, _by_response(change)
+    @np.errstate(all="ignore")
+    def progress(self, without: "Estimates", alpha: float) -> Floats:
+        """How far each deletion takes each statistic toward the nearest flip, which is at 1; NaN if it has no test."""
+        before, after = np.abs(self.statistic), without.statistic * np.where(self.statistic < 0, -1, 1)
+        critical = critical_value(without.df, alpha)
+        toward_losing = (before - after) / np.maximum(before - critical, 0)
+        toward_gaining = (after - before) / np.maximum(critical - before, 0)
+        toward_reversing = (before - after) / (before + critical)
+        return np.where(self.p_value <= alpha, toward_losing, np.maximum(toward_gaining, toward_reversing))

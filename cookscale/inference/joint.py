@@ -4,7 +4,7 @@ For q combinations with estimates b and covariance V, F = b'V⁻¹b / q. Its den
 Cornelius's (1996), as in lmerTest: from those of the q uncorrelated combinations along V's eigenvectors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from cookscale.arrays import Floats, Integers
 from cookscale.errors import CookscaleError
 from cookscale.inference.covariance import Covariance
 from cookscale.inference.estimands import Target
-from cookscale.inference.estimates import estimates_without
-from cookscale.influence.distance import distances
-from cookscale.models.core.fit import Fit
+from cookscale.inference.testing import Inference
+from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.deletion.held import held_refits
-from cookscale.models.deletion.subfits import fit_or_limit
+from cookscale.models.deletion.refitting import refit
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics import special
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets, slices
@@ -31,6 +31,21 @@ class Hypothesis:
     name: str
     combinations: Floats  # (p, q), of the fit's coefficients, independent of one another
     columns: tuple[int, ...] = ()  # of the model, if the combinations are just those coefficients
+    curved: Target | None = None  # what is tested, where the combinations are only its gradient
+
+    def test(self, covariance: Covariance) -> "JointTests":
+        return joint_test(covariance, self.combinations, self.curved.values if self.curved else None)
+
+    def in_subfit(self, other: Subfit, covariance: Covariance) -> "JointTests | None":
+        """`covariance` is that of the subfit. A term that loses a level is tested on those that are left."""
+        if self.curved:
+            values, gradient, known = self.curved.in_subfit(other)
+            return joint_test(covariance, gradient, values) if known.all() else None
+        if self.columns:
+            left = np.eye(other.fit.rank)[:, np.isin(other.fit.kept, self.columns)]
+            return joint_test(covariance, left) if left.size else None
+        is_known = other.can_estimate(self.combinations).all()
+        return joint_test(covariance, other.restate(self.combinations)) if is_known else None
 
 
 @dataclass(frozen=True)
@@ -54,9 +69,9 @@ class JointTests:
         return np.where(np.isinf(self.df), by_chi_square, special.fdtrc(self.df_term, self.df, self.statistic))
 
 
-def _whitened(fit: Fit, combinations: Floats) -> Floats:
-    """Combinations with the same span that are uncorrelated, and of unit variance, under F⁻¹."""
-    return combinations @ np.linalg.inv(np.linalg.qr(fit.root.T @ combinations, mode="r"))
+def _whitening(fit: Fit, combinations: Floats) -> Floats:
+    """(q, q): it makes the combinations uncorrelated, and of unit variance, under F⁻¹."""
+    return np.linalg.inv(np.linalg.qr(directions_of(fit, combinations), mode="r"))
 
 
 def _wald(estimates: Floats, covariances: Floats) -> Floats:
@@ -76,10 +91,14 @@ def _denominator_df(df: Floats) -> float:
     return float(2 * expected / (expected - len(df)))
 
 
-def joint_test(fit: Fit, covariance: Covariance, combinations: Floats) -> JointTests:
-    r, white = fit.response_count, _whitened(fit, combinations)
-    statistic = _wald((white.T @ fit.estimates).T, covariance.matrix(white))
-    directions = fit.root.T @ combinations
+def joint_test(covariance: Covariance, combinations: Floats, values: Floats | None = None) -> JointTests:
+    """`values` (q, r) are what is tested, where the combinations are only its gradient."""
+    fit = covariance.fit
+    r, whitening = fit.response_count, _whitening(fit, combinations)
+    white = combinations @ whitening
+    estimates = white.T @ fit.estimates if values is None else whitening.T @ values
+    statistic = _wald(estimates.T, covariance.matrix(white))
+    directions = directions_of(fit, combinations)
     eigenvectors = np.linalg.svd(directions, full_matrices=False)[2].T
     df = _denominator_df(covariance.errors(combinations @ eigenvectors).df)
     return JointTests(statistic, np.full(r, float(combinations.shape[1])), np.full(r, df))
@@ -88,15 +107,13 @@ def joint_test(fit: Fit, covariance: Covariance, combinations: Floats) -> JointT
 def tests_by_refitting(
     fit: Fit, covariance: Covariance, hypotheses: list[Hypothesis], sets: Sets, workers: Workers
 ) -> list[JointTests]:
-    """Each hypothesis in a fresh fit without each set. A term that loses a level is tested on those that are left."""
+    """Each hypothesis in a fresh fit without each set."""
 
     def without(i: int) -> list[JointTests | None]:
-        rest = np.delete(np.arange(fit.row_count), sets[i])
         try:
-            other, rest = fit_or_limit(fit, rest)
-            errors = covariance.for_rows(other, rest)
-            restated = [_restated(hypothesis, fit, other) for hypothesis in hypotheses]
-            return [joint_test(other, errors, each) if each.size else None for each in restated]
+            other = Subfit.without(fit, sets[i], to_limit=True)
+            errors = covariance.for_rows(other.fit, other.rows)
+            return [hypothesis.in_subfit(other, errors) for hypothesis in hypotheses]
         except CookscaleError:
             return [None] * len(hypotheses)
 
@@ -108,16 +125,9 @@ def tests_by_refitting(
     return found
 
 
-def _restated(hypothesis: Hypothesis, full: Fit, other: Fit) -> Floats:
-    if hypothesis.columns:
-        return np.eye(other.rank)[:, np.isin(other.kept, hypothesis.columns)]
-    estimable = other.can_estimate(hypothesis.combinations, full).all()
-    return other.restate(hypothesis.combinations, full) if estimable else np.empty((other.rank, 0))
-
-
 def has_closed_form(fit: Fit, covariance: Covariance, hypothesis: Hypothesis, sets: Sets) -> bool:
-    small = hypothesis.combinations.shape[1] <= _MOST_IN_CLOSED_FORM
-    return small and fit.first_order_is_exact and covariance.is_quick(sets)
+    small = hypothesis.combinations.shape[1] <= _MOST_IN_CLOSED_FORM and not hypothesis.curved
+    return small and fit.traits.first_order_is_exact and covariance.is_quick(sets)
 
 
 def tests_from_shares(fit: Fit, covariance: Covariance, hypothesis: Hypothesis, sets: Sets) -> JointTests:
@@ -125,19 +135,23 @@ def tests_from_shares(fit: Fit, covariance: Covariance, hypothesis: Hypothesis, 
 
     Deletion gives standard errors and no covariances, so those come from var(a + b) = var a + var b + 2 cov(a, b).
     """
-    white = _whitened(fit, hypothesis.combinations)
+    whitening = _whitening(fit, hypothesis.combinations)
+    white = hypothesis.combinations @ whitening
     q, r = white.shape[1], fit.response_count
     first, second = np.triu_indices(q, 1)
     combinations = np.column_stack([white, white[:, first] + white[:, second]])
-    target = Target.of(fit, ("",) * combinations.shape[1], combinations)
+    target = Target.linear(fit, ("",) * combinations.shape[1], combinations)
+    if hypothesis.curved:
+        values = whitening.T @ hypothesis.curved.values
+        target = replace(target, values=np.vstack([values, values[first] + values[second]]))
     found = JointTests.empty(len(sets), r)
     for part in slices(len(sets), r * q * q + fit.rank):
         batch = sets.take(index := np.arange(len(sets))[part])
-        if fit.first_order_is_exact:
-            refits = fit.refit(batch, Workers(), target.directions)
+        if fit.traits.first_order_is_exact:
+            refits = refit(fit, batch, Workers(), target.directions)
         else:
             refits = held_refits(fit, batch, target.directions)
-        without, _ = estimates_without(fit, target, refits, distances(fit, batch, target).lost, covariance)
+        without, _ = Inference(covariance, target).after(refits)
         variances = without.std_error.reshape(len(batch) * r, -1) ** 2
         covariances = variances[:, :q, None] * np.eye(q)
         between = (variances[:, q:] - variances[:, first] - variances[:, second]) / 2
@@ -158,6 +172,6 @@ def tests_without(
     for hypothesis, tests in zip(hypotheses, found, strict=True):
         # These sets may take a level with them, and leave a test of the others.
         gaps = np.flatnonzero(np.isnan(tests.statistic).any(axis=1))
-        if len(gaps) and np.isfinite(joint_test(fit, covariance, hypothesis.combinations).statistic).any():
+        if len(gaps) and np.isfinite(hypothesis.test(covariance).statistic).any():
             tests.put(gaps, tests_by_refitting(fit, covariance, [hypothesis], sets.take(gaps), workers)[0])
     return found

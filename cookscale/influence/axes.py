@@ -7,7 +7,8 @@ import numpy as np
 from cookscale.arrays import Floats, Texts
 from cookscale.influence.distance import Distances
 from cookscale.influence.notes import Note, add_note
-from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.refits import Refits
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 
@@ -42,7 +43,7 @@ def along_axes(fit: Fit, sets: Sets, found: Distances, refits: Refits | None) ->
     mr, standard_change = np.empty(len(sets)), np.empty((len(sets), fit.rank))
     for share in fit.shares(sets):
         squared_lengths = (product(share.axes, fit.root.T) ** 2).sum(axis=2)
-        mr[share.index] = (share.gains * squared_lengths).sum(axis=1) / fit.dispersion
+        mr[share.index] = (share.gains * squared_lengths).sum(axis=1) / fit.scale.dispersion
         standard_change[share.index] = share.change[:, :, 0]
     if refits is not None:
         standard_change = refits.change[:, :, 0].copy()
@@ -64,4 +65,4 @@ def along_axes(fit: Fit, sets: Sets, found: Distances, refits: Refits | None) ->
         "aligned_share": parts[nearest_axis] / np.where(unchanged, np.nan, cooks_d),
         "note": found.notes,
     }
-    return Axes(columns, change, cosines, parts, fit.dispersion / deviations**2, eigenvectors)
+    return Axes(columns, change, cosines, parts, fit.scale.dispersion / deviations**2, eigenvectors)

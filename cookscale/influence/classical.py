@@ -3,13 +3,12 @@
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Texts
-from cookscale.inference.covariance import Covariance
-from cookscale.inference.estimands import Target
-from cookscale.inference.estimates import estimates, estimates_without
 from cookscale.inference.sandwich.covariance import Sandwich
+from cookscale.inference.testing import Inference
 from cookscale.influence.distance import Distances
 from cookscale.influence.notes import Note, add_note
-from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.shares import deleted_residuals
 from cookscale.numerics.segments import Sets
 
@@ -46,25 +45,19 @@ def _explain_gaps(found: Distances, refits: Refits, student: Floats, no_sandwich
 
 
 def classical_measures(
-    fit: Fit,
-    sets: Sets,
-    target: Target,
-    names: list[str],
-    found: Distances,
-    refits: Refits,
-    covariance: Covariance | None = None,
+    inference: Inference, names: list[str], found: Distances, refits: Refits
 ) -> dict[str, Floats | Texts]:
     """The columns of `cd --full`, which for single rows of a linear model are those of their chapter 2.
 
     DFBETAS is a coefficient's change over its standard error, with the scale taken from the other rows. `names`
     has one name for each of the target's, for each response. The notes go into `found`.
     """
-    full = estimates(fit, target, covariance)
-    without, change = estimates_without(fit, target, refits, found.lost, covariance)
+    fit, target, covariance, sets = inference.fit, inference.target, inference.covariance, refits.sets
+    full, (without, change) = inference.full, inference.along_gradient(refits)
     student, dffits = _row_measures(fit, sets, refits)
     # A set must not inflate its own yardstick. A sandwich has no residual scale to replace, so all of it is redone.
     rescaled = full.std_error * np.repeat(refits.scale, len(target.names), axis=1)
-    rescaled *= np.sqrt(fit.dispersion) if fit.pseudo else 1
+    rescaled *= np.sqrt(fit.scale.dispersion) if fit.scale.is_pseudo else 1
     dfbetas = change / (without.std_error if isinstance(covariance, Sandwich) else rescaled)
     _explain_gaps(found, refits, student, np.isnan(without.std_error.sum(axis=1)) & isinstance(covariance, Sandwich))
     defined = ~np.isnan(found.cd)

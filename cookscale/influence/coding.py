@@ -14,7 +14,8 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
 from cookscale.inference.estimands import Target
-from cookscale.models.core.fit import Fit
+from cookscale.models.core.fit import Fit, directions_of
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.segments import Sets
 
 _NEGLIGIBLE = 1e-8  # of a length, or of its square where that is a share of a variance
@@ -46,13 +47,13 @@ class Measured:
     target: Target
     terms: Sequence[Term]
 
-    def coding_free(self, fit: Fit, shared: Floats | None = None) -> CodingFree:
-        """As far as `fit`, of these rows or fewer, can estimate it within the orthonormal directions `shared`."""
-        target, moves = self.target, fit.unknown_moves(self.full)
-        is_known = fit.can_estimate(target.combinations, self.full)
+    def coding_free(self, subfit: Subfit, shared: Floats | None = None) -> CodingFree:
+        """As far as `subfit` can estimate it within the orthonormal directions `shared`."""
+        target, fit, moves = self.target, subfit.fit, subfit.unknown_moves
+        is_known = subfit.can_estimate(target.combinations)
         upsets = np.where(is_known, 0, moves.T @ target.combinations)
-        restated = fit.restate(target.combinations, self.full)
-        directions = fit.directions_of(restated)
+        restated = subfit.restate(target.combinations)
+        directions = directions_of(fit, restated)
         weights, spans, nearest, related = [np.zeros((len(is_known), 0))], [np.zeros((fit.rank, 0))], [], []
         for term in self.terms:
             places = np.concatenate([term.higher, term.own])
@@ -67,8 +68,9 @@ class Measured:
         found = directions @ every
         lengths = np.linalg.norm(found, axis=0)
         basis = np.eye(fit.rank) if span.shape[1] == fit.rank else np.linalg.qr(span).Q
+        names, combinations = tuple(target.names[j] for j in nearest), restated @ every
         return CodingFree(
-            Target(tuple(target.names[j] for j in nearest), restated @ every, found / lengths, lengths, basis),
+            Target(names, combinations.T @ fit.estimates, combinations, found / lengths, lengths, basis),
             target.combinations @ every,
             np.array(nearest, np.intp),
             np.array(related, bool).reshape(-1, len(is_known)),
@@ -76,15 +78,15 @@ class Measured:
         )
 
 
-def in_natural_order(fit: Fit, sets: Sets) -> tuple[Fit, Sets]:
+def in_natural_order(subfit: Subfit, sets: Sets) -> tuple[Subfit, Sets]:
     """The same fit and sets with the rows in the order of their residuals, so that draws do not follow the file's."""
-    order = np.argsort(fit.residuals.reshape(fit.row_count, -1)[:, 0], kind="stable")
+    order = np.argsort(subfit.fit.residuals.reshape(len(subfit.rows), -1)[:, 0], kind="stable")
     try:
-        other = fit.model.take(order).fit(fit)
+        other = subfit.taking(order)
     except CookscaleError:
-        return fit, sets
-    if not np.array_equal(other.kept, fit.kept):
-        return fit, sets
+        return subfit, sets
+    if not np.array_equal(other.fit.kept, subfit.fit.kept):
+        return subfit, sets
     places = np.argsort(order)[sets.rows]
     return other, Sets(places[np.lexsort((places, sets.owner))], sets.starts)
 

@@ -8,15 +8,15 @@ from cookscale.arrays import Booleans, Floats, Texts
 from cookscale.errors import listing
 from cookscale.inference.estimands import Target
 from cookscale.influence.notes import Note
-from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.fit import Fit
 from cookscale.models.core.kinds import NO_FINITE_ESTIMATE
-from cookscale.models.core.shares import DominantShare, Share, unaffected
+from cookscale.models.core.refits import Refits
+from cookscale.models.core.shares import Share
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 
 _NO_BEARING = 1e-12  # a sum of ν that is only rounding
 _NO_WEIGHT = 1e-9  # a ν that is only rounding, over the set's largest
-_INVOLVED = 1e-5  # the cosine between a lost axis and a combination that needs it
 _TIE = 1e-10  # the relative gap within which two distances are equal
 
 
@@ -54,20 +54,6 @@ def _law_weights(share: Share, target: Target) -> Floats:
     return (gram[:, 0] if gram.shape[1] == 1 else np.linalg.eigvalsh(gram))[:, ::-1]
 
 
-def _lost_names(share: Share, target: Target) -> dict[int, Booleans]:
-    """For each set that takes part of the target with it, the names that involve that part."""
-    if isinstance(share, DominantShare):
-        gone = ~unaffected(target.combinations, share.unknown_moves)
-        return {int(share.index[0]): gone} if gone.any() else {}
-    lost = {}
-    for b in np.flatnonzero(share.lost.any(axis=1)):
-        axes = share.axes[b, share.lost[b]]
-        involved = np.linalg.norm(axes @ target.directions, axis=0)
-        if np.linalg.norm(axes @ target.basis) > _INVOLVED:
-            lost[int(share.index[b])] = involved >= min(_INVOLVED, involved.max())
-    return lost
-
-
 def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
     """Each set's first-order Cook's distance, its degree of perturbation, and the weights of its null law.
 
@@ -75,11 +61,11 @@ def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
     (F − s)⁻¹ f. For a target it is the length within that target, as in (2.3). The degree of perturbation (2.7)
     is ½ tr(F⁻¹s), which for one row of a linear model is the ½ h of (2.9).
     """
-    count = len(sets)
+    count, most_axes = len(sets), int(sets.sizes.max()) if fit.traits.rows_have_rank_one else fit.rank
     found = Distances(
         np.empty(count),
         np.empty(count),
-        np.zeros((count, min(target.basis.shape[1], fit.row_rank * int(sets.sizes.max())))),
+        np.zeros((count, min(target.basis.shape[1], most_axes))),
         {},
         np.zeros(count, bool),
         np.full(count, "", dtype=object),
@@ -93,7 +79,7 @@ def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
         adds_information[index] = (share.gains < -_NO_BEARING).any(axis=1)
         weights = _law_weights(share, target)[:, : found.weights.shape[1]]
         found.weights[index, : weights.shape[1]] = np.where(weights > _NO_WEIGHT * weights[:, :1], weights, 0)
-        found.lost |= _lost_names(share, target)
+        found.lost |= target.lost_with(share)
     idle = (found.weights.sum(axis=1) < _NO_BEARING) & ~adds_information
     found.cd[idle], found.weights[idle] = 0, 0
     for i, involved in found.lost.items():

@@ -61,7 +61,7 @@ def trace_test(trace: Floats, r: int, m: int, e: int, rng: np.random.Generator) 
 
 def _trace_by_deletion(fit: LinearFit, rows: Integers) -> float:
     """The trace from the other rows' own residuals; infinite if those are singular."""
-    residuals = fit.residuals_without(rows) @ np.linalg.inv(fit.response_root).T
+    residuals = fit.residuals_without(rows) @ np.linalg.inv(fit.scale.response_root).T
     values = np.linalg.svd(residuals, compute_uv=False)
     return float((fit.residual_df / values**2 - 1).sum()) if values[-1] > _SINGULAR * values[0] else np.inf
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cookscale.influence.distance import Distances
+from cookscale.models.core.capabilities import binary_rows
 from cookscale.models.core.shares import deleted_residuals
 from cookscale.models.glm.fit import GeneralizedFit
 from cookscale.numerics import special
@@ -34,7 +35,7 @@ def logistic_cutoffs(fit: GeneralizedFit, exact: Distances, alpha: float) -> Cut
     fitted_exactly = np.isnan(nu)
     mean_nu, critical = float(np.nanmean(nu)), float(special.chdtri(1, alpha))
     prob_influential = special.chdtrc(1, critical * mean_nu / np.maximum(nu, _LEAST_NU))
-    statistic, df = float(pearson @ pearson) * fit.dispersion, fit.residual_df
+    statistic, df = float(pearson @ pearson) * fit.scale.dispersion, fit.residual_df
     columns = {
         "fitted": fit.fitted,
         "std_resid": std_resid,
@@ -57,6 +58,6 @@ def logistic_cutoffs(fit: GeneralizedFit, exact: Distances, alpha: float) -> Cut
         },
         "expected_flags": float(np.nansum(prob_influential)),
         "pearson": {"statistic": statistic, "df": df, "p_value": float(special.chdtrc(df, statistic))},
-        "single_trials": bool(fit.binary_rows().mean() > 0.5),
+        "single_trials": bool(binary_rows(fit).mean() > 0.5),
     }
     return Cutoffs(columns, method)

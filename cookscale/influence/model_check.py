@@ -14,7 +14,9 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.inference.estimands import Target
+from cookscale.models.core.capabilities import Simulates
 from cookscale.models.core.fit import Fit
+from cookscale.models.deletion.simulation import simulator
 from cookscale.numerics import special
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets, slices
@@ -58,7 +60,7 @@ class _Moves:
 
 def _response_mix(fit: Fit) -> Floats:
     """From standard coordinates' uncorrelated responses to the real ones, each in its own standard errors."""
-    return (fit.response_root / fit.response_scales[:, None]).T
+    return (fit.scale.response_root / fit.scale.response_scales[:, None]).T
 
 
 def _moves(fit: Fit, sets: Sets, directions: Floats) -> _Moves:
@@ -69,7 +71,7 @@ def _moves(fit: Fit, sets: Sets, directions: Floats) -> _Moves:
     for share in fit.shares(sets):
         cosines = product(share.axes, directions)  # (B, a, j)
         counted[share.index] = estimable = np.einsum("ba,baj->bj", share.lost, cosines**2) < _INVOLVED**2
-        variances = estimable * fit.law_scale * np.einsum("ba,baj->bj", np.maximum(share.gains, 0), cosines**2)
+        variances = estimable * fit.scale.ml_factor * np.einsum("ba,baj->bj", np.maximum(share.gains, 0), cosines**2)
         terms = estimable[:, :, None] * product(product(directions.T, share.change), _response_mix(fit)) ** 2
         squares += terms.sum(axis=0)
         expected += variances.sum(axis=0)
@@ -89,7 +91,7 @@ def _simulated_least_tails(
     fit: Fit, sets: Sets, target: Target, moves: _Moves, df: Floats, rng: np.random.Generator, workers: Workers
 ) -> Floats:
     """In each bootstrap draw, the least tail probability among the combinations."""
-    simulate, along = fit.simulator(sets, target.basis), target.directions.T @ target.basis
+    simulate, along = simulator(fit, sets, target.basis), target.directions.T @ target.basis
     counts = [part.stop - part.start for part in slices(DRAWS, max(_COST * fit.row_count, moves.counted.size))]
     streams = [rng, *rng.spawn(len(counts) - 1)]  # one for each chunk, whatever the number of workers
 
@@ -117,17 +119,17 @@ def variance_ratios(
     ratio = moves.squares / expected[:, None]
     tail = _tail(ratio, df[:, None])
     set_counts = moves.counted.sum(axis=0)[:, None]
-    unseen = np.maximum(1 - expected / fit.law_scale, 0)[:, None]
+    unseen = np.maximum(1 - expected / fit.scale.ml_factor, 0)[:, None]
     jackknife_variance = moves.squares * (set_counts - 1) / set_counts + unseen
     found = Ratios(
         ratio,
         np.minimum(tail * np.isfinite(tail).sum(), 1),
-        np.outer(target.lengths, fit.response_scales) * np.sqrt(jackknife_variance),
+        np.outer(target.lengths, fit.scale.response_scales) * np.sqrt(jackknife_variance),
         (moves.squares - moves.largest) / np.maximum(expected[:, None] - moves.its_expectation, _NO_BEARING),
         (moves.squares + unseen) / (expected[:, None] + unseen),
         np.broadcast_to(set_counts < len(sets), ratio.shape),
     )
-    if rng is not None and fit.can_simulate and not fit.normal_errors and found.excessive(alpha).any():
+    if rng is not None and isinstance(fit, Simulates) and not fit.traits.normal_errors and found.excessive(alpha).any():
         simulated = _simulated_least_tails(fit, sets, target, moves, df, rng, workers)
         as_extreme = np.searchsorted(np.sort(simulated), tail, "right")
         # No draw as extreme says only that p is small, and χ² says better how small.

@@ -4,7 +4,8 @@ import numpy as np
 
 from cookscale.arrays import Floats, Texts
 from cookscale.inference.estimands import Target
-from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.refits import Refits
 from cookscale.numerics.segments import Sets
 
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.inference.estimands import Target
+from cookscale.inference.testing import refits_for
 from cookscale.influence.distance import distances
-from cookscale.models.core.fit import Fit, Refits
-from cookscale.models.core.kinds import Kind
-from cookscale.models.deletion.refitting import refit_separated
+from cookscale.models.core.capabilities import HasBlocks, QuickRefits, refits_are_quick
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.refits import Refits
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -38,7 +39,7 @@ class Cost:
     def of(fit: Fit, grouping_factors: int) -> "Cost":
         weight = max(1, len(fit.summary.parameters) // _FEW_PARAMETERS)
         a_pass = fit.row_count * max(1, grouping_factors) ** 2 * max(1, fit.rank / _FEW_COEFFICIENTS)
-        passes = weight * (_LAPLACE if fit.summary.kind is Kind.GENERALIZED_MIXED else 1)
+        passes = weight * (_LAPLACE if isinstance(fit, HasBlocks) else 1)
         return Cost(fit.row_count * weight, (a_pass + _OVERHEAD_OF_A_FIT) * passes)
 
     def refits_in(self, seconds: float) -> int:
@@ -78,19 +79,11 @@ class Refitted:
         return replace(self, index=index, refits=refits)
 
 
-def refits_for(fit: Fit, sets: Sets, target: Target, workers: Workers, *, errors: bool, warm: bool) -> Refits:
-    """`Fit.refit`, in which a deletion that separates only an unmeasured term still has a result."""
-    directions = target.directions if errors else None
-    refits = fit.refit(sets, workers, directions, warm=warm)
-    refit_separated(fit, refits, target.combinations, directions)
-    return refits
-
-
 def refitted(fit: Fit, sets: Sets, target: Target, cost: Cost, workers: Workers, *, has_changes: bool) -> Refitted:
     """`has_changes` says that every set's real change is known already, so that only standard errors are news."""
     index, doubts_left = np.arange(len(sets)), 0
     with_errors = len(sets) <= cost.few_seconds or _are_quick(fit, sets)
-    if not (with_errors or not has_changes and fit.changes_are_quick(sets)):
+    if not (with_errors or not has_changes and isinstance(fit, QuickRefits) and fit.changes_are_quick(sets)):
         doubtful, most = _doubtful(fit, sets), max(_FEWEST_DOUBTS, cost.refits_in(_FOR_DOUBTS))
         index = np.union1d(_leaders(fit, sets, target)[: cost.leaders], doubtful[:most])
         with_errors, doubts_left = True, len(np.setdiff1d(doubtful, index))
@@ -101,7 +94,7 @@ def refitted(fit: Fit, sets: Sets, target: Target, cost: Cost, workers: Workers,
 
 def _are_quick(fit: Fit, sets: Sets) -> bool:
     """A fit knows what takes one second."""
-    return fit.refits_are_quick(sets) or fit.refits_are_quick(sets.take(np.arange(0, len(sets), _FOR_ALL)))
+    return refits_are_quick(fit, sets) or refits_are_quick(fit, sets.take(np.arange(0, len(sets), _FOR_ALL)))
 
 
 def _largest_first(values: Floats) -> Integers:

@@ -1,10 +1,7 @@
-"""Choose the model that a design and the options call for.
-
-Each kind lies in its own file or folder, with a function that builds it. A new kind adds one branch to `_builder`.
-"""
+"""The kinds of model: which one a design and the options call for, and what to say of its fit."""
 
 from collections.abc import Callable
-from importlib import import_module
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,40 +10,91 @@ from cookscale.errors import listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.core.culprits import far_culprit
-from cookscale.models.core.fit import Fit
+from cookscale.models.core.fit import Fit, Model
 from cookscale.models.core.kinds import Failure, NoEstimateError
-from cookscale.models.core.model import Model
-from cookscale.models.core.specification import Specification as Specification
+from cookscale.models.core.specification import Specification
 
 Builder = Callable[[Design, Table, Specification, Messages], Model]
 
 
-def _builder(design: Design, specification: Specification) -> tuple[str, str]:
-    """A module of `models`, and its function. Only the one that is needed is imported, which shortens start-up."""
-    if design.survival:
-        return "cox.build", "build_cox"
-    if specification.known_variance:
-        return "meta.build", "build_meta"
-    if design.instruments:
-        return "instruments.fit", "build_instrumented"
-    if design.absorbed and specification.is_gaussian:
-        return "absorbed.linear", "build_absorbed_linear"
-    if design.absorbed:
-        return "absorbed.generalized", "build_absorbed_generalized"
-    if not specification.is_gaussian and design.random:
-        return "mixed.generalized.fit", "build_generalized_mixed"
-    if not specification.is_gaussian:
-        return "glm.fit", "build_generalized"
-    if design.random or specification.has_structure:
-        return "mixed.gaussian.fit", "build_gaussian"
-    return "linear.fit", "build_linear"
+@dataclass(frozen=True)
+class ModelKind:
+    applies: Callable[[Design, Specification], object]
+    load: Callable[[], Builder]  # only the kind that is needed is imported, which shortens start-up
+
+
+def _cox() -> Builder:
+    from cookscale.models.cox.build import build_cox
+
+    return build_cox
+
+
+def _meta() -> Builder:
+    from cookscale.models.meta.build import build_meta
+
+    return build_meta
+
+
+def _instrumented() -> Builder:
+    from cookscale.models.instruments.fit import build_instrumented
+
+    return build_instrumented
+
+
+def _absorbed_linear() -> Builder:
+    from cookscale.models.absorbed.linear import build_absorbed_linear
+
+    return build_absorbed_linear
+
+
+def _absorbed_generalized() -> Builder:
+    from cookscale.models.absorbed.generalized import build_absorbed_generalized
+
+    return build_absorbed_generalized
+
+
+def _generalized_mixed() -> Builder:
+    from cookscale.models.mixed.generalized.fit import build_generalized_mixed
+
+    return build_generalized_mixed
+
+
+def _generalized() -> Builder:
+    from cookscale.models.glm.fit import build_generalized
+
+    return build_generalized
+
+
+def _gaussian() -> Builder:
+    from cookscale.models.mixed.gaussian.fit import build_gaussian
+
+    return build_gaussian
+
+
+def _linear() -> Builder:
+    from cookscale.models.linear.fit import build_linear
+
+    return build_linear
+
+
+# The first that applies is taken.
+MODEL_KINDS = [
+    ModelKind(lambda design, _: design.survival, _cox),
+    ModelKind(lambda _, options: options.known_variance, _meta),
+    ModelKind(lambda design, _: design.instruments, _instrumented),
+    ModelKind(lambda design, options: design.absorbed and options.is_gaussian, _absorbed_linear),
+    ModelKind(lambda design, _: design.absorbed, _absorbed_generalized),
+    ModelKind(lambda design, options: design.random and not options.is_gaussian, _generalized_mixed),
+    ModelKind(lambda _, options: not options.is_gaussian, _generalized),
+    ModelKind(lambda design, options: design.random or options.has_structure, _gaussian),
+    ModelKind(lambda *_: True, _linear),
+]
 
 
 def build_model(design: Design, table: Table, specification: Specification, messages: Messages) -> Model:
     """The model, not yet fitted."""
-    module, function = _builder(design, specification)
-    build: Builder = getattr(import_module(f"cookscale.models.{module}"), function)
-    return build(design, table, specification, messages)
+    kind = next(kind for kind in MODEL_KINDS if kind.applies(design, specification))
+    return kind.load()(design, table, specification, messages)
 
 
 def fit_model(

@@ -292,6 +292,16 @@ class Request:
         return self.set
 
     @property
+    def pools_rows(self) -> bool:
+        """Whether rows with the same covariates are merged before anything is fitted."""
+        return False
+
+    @property
+    def measures_variances(self) -> bool:
+        """Whether `params` and `contrast` name variance parameters."""
+        return False
+
+    @property
     def row_noun(self) -> str:
         """What the report calls a row of the fitted data."""
         return "row"

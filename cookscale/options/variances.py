@@ -14,3 +14,7 @@ class MeasuringRequest(Request):
         carried=Carried.SAME_COMMAND,
         excludes=("compare", "exponentiate"),
     )
+
+    @property
+    def measures_variances(self) -> bool:
+        return self.variances

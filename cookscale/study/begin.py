@@ -1,7 +1,6 @@
 """Read the data, choose the sets and fit the model: how every command starts."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields, replace
 
@@ -22,17 +21,16 @@ from cookscale.formula import (
     parse_structure,
 )
 from cookscale.inference.sandwich.kinds import Vcov
-from cookscale.messages import Messages
+from cookscale.models.core.capabilities import HasSubjects
 from cookscale.models.core.kinds import NoEstimateError
-from cookscale.models.core.specification import variance_expression
-from cookscale.models.families import Family, family_named
-from cookscale.models.registry import Specification, fit_model
-from cookscale.numerics.segments import Sets
+from cookscale.models.core.specification import Specification, variance_expression
+from cookscale.models.families import family_named
+from cookscale.models.registry import fit_model
 from cookscale.options.request import Request
 from cookscale.study.frequency import copied_rows, warn_of_frequencies
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.measured import comparing_of
-from cookscale.study.rows import note_idle_rows_without, with_trials, without_idle_rows
+from cookscale.study.rows import collapsed, note_idle_rows_without, with_trials, without_idle_rows
 from cookscale.study.scale import Scale, scale_of
 from cookscale.study.selection import select
 from cookscale.study.separated import without_separated_rows
@@ -45,11 +43,8 @@ from cookscale.study.standard_errors import (
 )
 from cookscale.study.study import Study
 
-Pooling = Callable[[Design, Table, Family, Messages], tuple[Design, Sets]]
 
-
-def begin(job: Job[AnyRequest], pool: Pooling | None = None) -> Study[AnyRequest]:
-    """`pool` may merge rows of the design before anything is fitted."""
+def begin(job: Job[AnyRequest]) -> Study[AnyRequest]:
     if not isinstance(job.formula, str):
         raise UsageError(f"The formula must be text such as 'y ~ x', not {type(job.formula).__name__}.")
     formula = parse_formula(job.formula)
@@ -58,7 +53,7 @@ def begin(job: Job[AnyRequest], pool: Pooling | None = None) -> Study[AnyRequest
     if job.request.frequency:
         originals = copied_rows(table, job.request.frequency, job.messages)
         table = table.repeated(originals)
-    return _study(job, formula, specification, table, originals, pool)
+    return _study(job, formula, specification, table, originals)
 
 
 def variant(study: Study[Request], job: Job[AnyRequest]) -> Study[AnyRequest]:
@@ -73,7 +68,6 @@ def _study(
     specification: Specification,
     table: Table,
     originals: Integers | None,
-    pool: Pooling | None = None,
 ) -> Study[AnyRequest]:
     request, messages, family = job.request, job.messages, specification.family
     numbers, labels = _structure_columns(specification)
@@ -104,13 +98,13 @@ def _study(
     if comparing := comparing_of(request):
         design = replace(design, comparisons=comparisons(comparing, design, messages))
     try:
-        return _fitted(job, specification, table, originals, design, scale, pool)
+        return _fitted(job, specification, table, originals, design, scale)
     except NoEstimateError as error:
-        if pool:
+        if request.pools_rows:
             raise
         design, infinite = without_separated_rows(error, job, design, table, specification)
     design = without_idle_rows(design, table, family, messages)
-    return _fitted(job, specification, table, originals, design, scale, pool, tuple(infinite.tolist()))
+    return _fitted(job, specification, table, originals, design, scale, tuple(infinite.tolist()))
 
 
 def _fitted(
@@ -120,15 +114,14 @@ def _fitted(
     originals: Integers | None,
     design: Design,
     scale: Scale,
-    pool: Pooling | None,
     infinite: tuple[int, ...] = (),
 ) -> Study[AnyRequest]:
     request, messages, family = job.request, job.messages, specification.family
     counts = {"rows_read": table.n_rows, "rows_used": len(design.rows), "left_out": dict(design.left_out)}
     event = design.response.levels[-1] if design.response.levels and family.is_binomial else None
     pooled = None
-    if pool:
-        design, pooled = pool(design, table, family, messages)
+    if request.pools_rows:
+        design, pooled = collapsed(design, table, family, messages)
 
     groupings = [term.grouping for term in design.random]
     if specification.correlation and specification.correlation.group:
@@ -140,6 +133,7 @@ def _fitted(
         note_idle_rows_without(selection.sets.rows, design, table, family, messages)
     with job.workers.step("Fitting"):
         fit = fit_model(design, table, specification.for_rows(table, design.rows, messages), messages, infinite)
+    if isinstance(fit, HasSubjects):
         fit = fit.with_units(selection.units)
     covariance = covariance_of(fit, chosen_kind(request), clusters, job.workers)
     return Study(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cookscale.models.core.capabilities import binary_rows
 from cookscale.models.core.culprits import far_culprit, response_columns
 from cookscale.models.core.kinds import Kind
 from cookscale.study.study import Study
@@ -34,7 +35,7 @@ def warn_of_stray_response(study: Study) -> None:
 
 def binary_rows_caution(study: Study) -> tuple[str, ...]:
     fit, sets = study.fit, study.selection.sets
-    if sets.sizes.max() > 1 or fit.binary_rows()[sets.rows].mean() <= 0.5:
+    if sets.sizes.max() > 1 or binary_rows(fit)[sets.rows].mean() <= 0.5:
         return ()
     logistic = (fit.summary.family, fit.summary.link) == ("binomial", "logit") and not study.groupings
     advice = "read the ranking" + ", and see logistic-cutoff" * logistic

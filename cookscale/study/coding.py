@@ -1,7 +1,7 @@
 """The terms behind what is measured, from which `influence.coding` makes directions that no coding changes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from cookscale.formula import FixedPart
 from cookscale.formula.evaluation.values import Value
 from cookscale.formula.matrix.codings import contrast_matrix, is_plain
 from cookscale.formula.matrix.columns import INTERCEPT, coded_terms
+from cookscale.inference.estimands import Coefficients
 from cookscale.influence.coding import Measured, Term, without_cancelled
 from cookscale.study.study import Study
 
@@ -20,7 +21,7 @@ _NONE = np.zeros(0, np.intp)
 class _Part:
     """A term of the formula; or, if it holds a polynomial or a spline, its columns for one column of that."""
 
-    columns: Integers  # of the design
+    columns: Integers  # of the design, or places among the parameters
     levels: Floats  # as in `Term`
     variables: frozenset[str] = frozenset()  # the table's columns that it depends on
     needed: frozenset[str] = frozenset()  # the same, without the factors that have a column for every level
@@ -37,15 +38,15 @@ def measured_terms(study: Study) -> Measured:
     each = np.arange(len(target.names))
     if study.design.comparisons:
         terms = [Term(each, _NONE, _against_the_first(len(each)))]
-    elif study.request.contrast or study.fit.measures_variances or fixed is None:
+    elif not isinstance(study.estimand, Coefficients) or study.fit.traits.measures_variances or fixed is None:
         terms = [Term(each[[j]], _NONE, np.ones((1, 1))) for j in each]
     else:
-        terms = list(_terms(study, list(_parts(fixed, study.design.terms))))
+        terms = list(_terms(study, _parts_of_parameters(study, fixed)))
     return Measured(study.fit, target, terms)
 
 
 def _terms(study: Study, parts: list[_Part]) -> Iterator[Term]:
-    kept, width = study.fit.kept, len(study.design.names)
+    kept, width = study.fit.kept, len(study.parameters)
     measured = np.abs(study.target.combinations).argmax(axis=0)  # among the kept columns
     # Each of the design's columns as a combination of the measured ones
     made_of = np.zeros((len(kept), width))
@@ -64,6 +65,19 @@ def _terms(study: Study, parts: list[_Part]) -> Iterator[Term]:
             ]
             levels = without_cancelled(made_of[np.ix_(own, part.columns)], part.levels)
             yield Term(own, np.concatenate([_NONE, *higher]), levels)
+
+
+def _parts_of_parameters(study: Study, fixed: FixedPart) -> list[_Part]:
+    """The formula's parts, and one for each parameter that is no column of the design."""
+    columns = study.parameters.columns
+    place_of = {column: place for place, column in enumerate(columns)}
+    parts = [
+        replace(part, columns=np.array([place_of[column] for column in part.columns.tolist()]))
+        for part in _parts(fixed, study.design.terms)
+        if part.columns[0] in place_of
+    ]
+    alone = [(place, frozenset([f"parameter {place}"])) for place, column in enumerate(columns) if column is None]
+    return parts + [_Part(np.array([place]), np.ones((1, 1)), name, name) for place, name in alone]
 
 
 def _parts(fixed: FixedPart, columns_of: dict[str, tuple[int, ...]]) -> Iterator[_Part]:

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cookscale.inference.estimates import standard_errors, without_noise
+from cookscale.inference.estimates import without_noise
+from cookscale.models.core.capabilities import deletion_of
 from cookscale.study.first_stage import first_stage_tests
 from cookscale.study.standard_errors import described_errors
 
@@ -43,17 +44,17 @@ def described_model(study: "Study") -> dict[str, Any]:
 
 
 def _coefficients(study: "Study") -> list[dict[str, Any]]:
-    """All of the design's, with None for those that were dropped or are infinite."""
-    fit, names = study.fit, study.design.names
-    values = np.full((len(study.responses), len(names), 2), np.nan)
-    errors = standard_errors(fit, study.coefficients, study.covariance).T
+    """All that are listed, with None for those that were dropped."""
+    fit, listed = study.fit, study.parameters.listed
+    values = np.full((len(study.responses), len(study.parameters), 2), np.nan)
+    errors = study.covariance.standard_errors(np.eye(fit.rank)).T
     values[:, fit.kept] = np.stack([without_noise(fit.estimates.T, errors), errors], axis=2)
-    values[:, list(study.infinite)] = np.nan
+    terms = study.terms(tuple(study.parameters.names[j] for j in listed))
     return [
         {"term": term, "estimate": None, "std_error": None}
         if np.isnan(estimate)
         else {"term": term, "estimate": estimate, "std_error": error}
-        for term, (estimate, error) in zip(study.terms(names), values.reshape(-1, 2).tolist(), strict=True)
+        for term, (estimate, error) in zip(terms, values[:, listed].reshape(-1, 2).tolist(), strict=True)
     ]
 
 
@@ -63,12 +64,12 @@ def described_method(study: "Study", own: dict[str, Any]) -> dict[str, Any]:
     method: dict[str, Any] = {
         "deletion": None,
         "unit": selection.unit if request.deletes else None,
-        "measured": list(study.target.names) if request.narrows else None,
+        "measured": list(study.target.names) if study.narrows else None,
         **dict.fromkeys(("alpha", "null_law", "draws", "seed", "adjustment")),
         "cutoffs": {},
     }
     if "deletion" not in own:
-        method["deletion"] = "exact" if request.exact else study.fit.deletion_name(selection.sets)
+        method["deletion"] = "exact" if request.exact else deletion_of(study.fit, selection.sets)
     if study.scale.exponentiated:
         method["scale"] = study.scale.name
     if compared:

@@ -8,7 +8,8 @@ from cookscale.arrays import Floats
 from cookscale.errors import CookscaleError, FitError
 from cookscale.inference.covariance import Covariance
 from cookscale.messages import Messages
-from cookscale.models.core.fit import FirstStage, Fit
+from cookscale.models.core.capabilities import FirstStage, HasFirstStages
+from cookscale.models.core.fit import Fit
 from cookscale.numerics import special
 
 _WEAK = 10  # Staiger and Stock's (1997) rule of thumb for F
@@ -17,7 +18,8 @@ _SINGULAR = 1e-10  # an eigenvalue of the correlations between the instruments' 
 
 def first_stage_tests(covariance: Covariance, messages: Messages) -> list[dict[str, Any]]:
     """For `Findings.model`: Wald's F that all the excluded instruments' coefficients are zero."""
-    tests = [_test(stage, covariance, messages) for stage in covariance.fit.first_stages()]
+    stages = covariance.fit.first_stages() if isinstance(covariance.fit, HasFirstStages) else ()
+    tests = [_test(stage, covariance, messages) for stage in stages]
     for test in tests:
         if test["statistic"] is not None and test["statistic"] < _WEAK:
             messages.warn(

@@ -9,7 +9,7 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import DataError, UsageError, listing, suggestion
 from cookscale.formula import FixedPart, parse_formula, parse_grouping, parse_structure
 from cookscale.influence.null.covariates.donors import Donors
-from cookscale.models.core.kinds import Kind
+from cookscale.models.core.capabilities import Rebuildable, binary_rows
 from cookscale.study.study import Study
 
 _CANCELLED = 1e-7  # of the sizes of a sum's terms: a sum this small counts as zero
@@ -68,11 +68,11 @@ def donors_for(study: Study, given: Sequence[str]) -> Donors | None:
     _check_names(study, given, fixed.covariates)
     if not (others := [name for name in fixed.covariates if name not in given]):
         return None
-    if (rebuilding := fit.rebuilding()) is None:
+    if not isinstance(fit, Rebuildable):
         kind = "absorbed effects" if study.design.absorbed else f"this model ({fit.summary.kind})"
         raise UsageError(f"--given cannot exchange covariates with {kind}.")
 
-    if fit.summary.kind is Kind.GENERALIZED_MIXED and fit.binary_rows().mean() > 0.5:
+    if study.design.random and binary_rows(fit).mean() > 0.5:
         # A donor stays in the data and tames the leverage of its own covariates, so the law's tail is too short.
         raise UsageError(
             "--given cannot exchange covariates in a mixed model for binary rows, where it would flag clean data too "
@@ -90,5 +90,5 @@ def donors_for(study: Study, given: Sequence[str]) -> Donors | None:
             "model has no estimate. A set that would get such a row keeps its own covariates."
         )
     return Donors(
-        units, study.selection.members, exchange, bool(varying), rebuilding, study.request.seed, study.workers
+        units, study.selection.members, exchange, bool(varying), fit.rebuilt, study.request.seed, study.workers
     )

@@ -21,7 +21,7 @@ _LARGE_ROWS, _LARGE_WORK = 20_000, 3e8  # the second is rows times the squared n
 
 def refitted_distances(study: Study, found: Distances, notes: Texts) -> tuple[Floats, Booleans]:
     """Each set's distance from a real refit, and where that shows it to be infinite. `notes` explain the gaps."""
-    if study.refits or study.fit.first_order_is_exact:
+    if study.refits or study.fit.traits.first_order_is_exact:
         return found.cd, found.infinite
     made, real = study.refitted, deepcopy(found)
     refits = Refits.empty(study.selection.sets, study.fit.estimates.shape, None)

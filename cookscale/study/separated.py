@@ -8,12 +8,14 @@ from cookscale.arrays import Integers
 from cookscale.data import Table
 from cookscale.errors import counted, listing
 from cookscale.formula import Design
+from cookscale.inference.estimands import evaluated
 from cookscale.messages import Messages
-from cookscale.models.core.kinds import NoEstimateError
-from cookscale.models.deletion.subfits import ESCAPES, limit_of
-from cookscale.models.registry import Specification, build_model
+from cookscale.models.core.kinds import ESCAPES, NoEstimateError
+from cookscale.models.core.specification import Specification
+from cookscale.models.deletion.subfits import limit_of
+from cookscale.models.registry import build_model
 from cookscale.study.job import AnyRequest, Job
-from cookscale.study.measured import measured_weights
+from cookscale.study.measured import named_estimand
 from cookscale.study.rows import places_of, restricted
 
 
@@ -21,20 +23,22 @@ def without_separated_rows(
     error: NoEstimateError, job: Job[AnyRequest], design: Design, table: Table, specification: Specification
 ) -> tuple[Design, Integers]:
     """The rest of the design whose fit raised `error`, and the columns whose coefficients are infinite."""
-    if error.failure not in ESCAPES or not (
-        limit := limit_of(build_model(design, table, specification, Messages()), error)
-    ):
+    if error.failure not in ESCAPES:
         raise error
-    infinite = np.flatnonzero(~limit.is_finite(np.eye(len(design.names))))
-    if not limit.is_finite(measured_weights(job.request, design)).all():
-        finite = [design.names[j] for j in np.setdiff1d(limit.fit.kept, infinite) if design.names[j] != "(Intercept)"]
+    model = build_model(design, table, specification, Messages())
+    if not (limit := limit_of(model, error)):
+        raise error
+    infinite = np.flatnonzero(~limit.is_finite(np.eye(len(model.names))))
+    measured = named_estimand(job.request, design, model.parameters)
+    if not (measured and limit.is_finite(evaluated(measured, limit.fit, limit.rows)[1]).all()):
+        finite = [model.names[j] for j in np.setdiff1d(limit.fit.kept, infinite) if model.names[j] != "(Intercept)"]
         if finite and "params" in job.command.options:
             advice = f"Or measure only what stays finite, by naming it with --params: {listing(finite)}."
             raise NoEstimateError(f"{error} {advice}", error.failure) from error
         raise error
 
     gone = np.delete(np.arange(len(design.rows)), limit.rows)
-    names = listing([design.names[j] for j in infinite])
+    names = listing([model.names[j] for j in infinite])
     said = f"There is no finite estimate of {names}, which {'is' if len(infinite) == 1 else 'are'} not measured."
     if len(gone):
         said += (

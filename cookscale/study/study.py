@@ -12,18 +12,20 @@ from cookscale.data import Table, is_frame
 from cookscale.errors import DataError, UsageError, listing
 from cookscale.formula import Design, Grouping
 from cookscale.inference.covariance import Covariance
-from cookscale.inference.estimands import Target
-from cookscale.inference.estimates import estimates
+from cookscale.inference.estimands import Coefficients, Estimand, Target
+from cookscale.inference.testing import Inference, refits_for
 from cookscale.influence.distance import Distances, distances
-from cookscale.influence.refitted import Cost, Refitted, refits_for, refitted
+from cookscale.influence.refitted import Cost, Refitted, refitted
 from cookscale.messages import Messages
-from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.parameters import Parameters, Role
+from cookscale.models.core.refits import Refits
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from cookscale.study.description import described_method, described_model
 from cookscale.study.findings import Effect, Findings
 from cookscale.study.job import AnyRequest, Job
-from cookscale.study.measured import coefficient_target, measured_target
+from cookscale.study.measured import named_estimand, target_of
 from cookscale.study.scale import Scale
 from cookscale.study.selection import Selection
 from cookscale.study.shown import shown_name, shown_values
@@ -47,6 +49,8 @@ class Study(Generic[AnyRequest]):
     scale: Scale
     pooled: Sets | None = None  # where rows were merged, the table's rows behind each row of the design
     infinite: tuple[int, ...] = ()  # the design's columns that separated the rows which were left out
+    chosen: Estimand | None = None  # what is measured, in place of what the options name
+    default_roles: tuple[Role, ...] = (Role.COEFFICIENT,)  # of the parameters that are measured if nothing is named
 
     @property
     def request(self) -> AnyRequest:
@@ -60,13 +64,40 @@ class Study(Generic[AnyRequest]):
     def workers(self) -> Workers:
         return self.job.workers
 
-    @cached_property
-    def target(self) -> Target:
-        return measured_target(self.request, self.fit, self.design)
+    @property
+    def parameters(self) -> Parameters:
+        return self.fit.model.parameters
 
     @cached_property
-    def coefficients(self) -> Target:
-        return coefficient_target(self.fit, self.design) if self.request.narrows else self.target
+    def _named(self) -> Estimand | None:
+        return self.chosen or named_estimand(self.request, self.design, self.parameters)
+
+    @property
+    def narrows(self) -> bool:
+        """Whether something was named, in place of every coefficient."""
+        return self._named is not None
+
+    @cached_property
+    def estimand(self) -> Estimand:
+        return self._named or Coefficients.of(self.parameters, self.parameters.with_role(*self.default_roles))
+
+    @cached_property
+    def target(self) -> Target:
+        return target_of(self.estimand, self.fit, self.design.comparisons)
+
+    @cached_property
+    def inference(self) -> Inference:
+        return Inference(self.covariance, self.target)
+
+    @cached_property
+    def term_of(self) -> dict[str, str]:
+        """Each coefficient's term, by its name in `terms`."""
+        names = self.parameters.names
+        return {
+            name: term
+            for term, places in self.parameters.terms.items()
+            for name in self.terms(tuple(names[j] for j in places))
+        }
 
     @property
     def responses(self) -> tuple[str, ...]:
@@ -80,7 +111,7 @@ class Study(Generic[AnyRequest]):
     @property
     def refits(self) -> bool:
         """Whether `--exact` asks for more than the first-order change gives."""
-        return self.request.exact and not self.fit.first_order_is_exact
+        return self.request.exact and not self.fit.traits.first_order_is_exact
 
     def allows_errors(self, cluster: str | None = None, vcov: str | None = None) -> bool:
         """Whether this model and these rows can have the errors that these two options ask for."""
@@ -130,9 +161,9 @@ class Study(Generic[AnyRequest]):
         return {"set": self.selection.labels, "size": self.selection.sets.sizes}
 
     def _effects(self) -> tuple[Effect, ...]:
-        if not (self.job.wanted.verdicts and self.request.narrows):
+        if not (self.job.wanted.verdicts and self.narrows):
             return ()
-        full = estimates(self.fit, self.target, self.covariance)
+        full = self.inference.full
         values = np.column_stack([full.estimate, full.std_error, *full.interval(self.request.alpha), full.p_value])
         return tuple(
             Effect(term, *row) for term, row in zip(self.terms(self.target.names), values.tolist(), strict=True)

@@ -1,22 +1,21 @@
 """`--variances`: the same study, with the variance parameters in the place of the coefficients."""
 
-from dataclasses import fields, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
-
 from cookscale.arrays import Booleans
-from cookscale.errors import DataError, suggestion
-from cookscale.formula import named_contrast, named_places
-from cookscale.inference.estimands import Target
+from cookscale.errors import DataError, UsageError, suggestion
+from cookscale.formula import named_places
+from cookscale.inference.estimands import Coefficients, Estimand
 from cookscale.influence.distance import Distances
 from cookscale.influence.movers import furthest_moved
-from cookscale.models.core.fit import Refits
+from cookscale.models.core.capabilities import HasVariances, deletion_of
+from cookscale.models.core.parameters import Parameters
+from cookscale.models.core.refits import Refits
 from cookscale.options.variances import MeasuringRequest
-from cookscale.study.begin import begin
 from cookscale.study.cautions import warn_of_stray_response
-from cookscale.study.job import Job
+from cookscale.study.measured import contrasts_of
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Verdicts
 from cookscale.study.verdicts.gather import all_verdicts, conclusions_only
@@ -27,19 +26,12 @@ if TYPE_CHECKING:
 Measuring = TypeVar("Measuring", bound=MeasuringRequest)
 
 
-class _VarianceStudy(Study[Measuring]):
-    """Ask it for the `fit`, the `target`, the distances and the refits. The rest is for the whole model's study."""
-
-    @cached_property
-    def target(self) -> Target:
-        names, request = self.fit.names, self.request
-        if request.contrast:
-            contrasts = dict(named_contrast(text, names) for text in request.contrast)
-            return Target.of(self.fit, tuple(contrasts), np.column_stack(list(contrasts.values())))
-        chosen = list(range(len(names)))
-        if request.params:
-            chosen = named_places(request.params, partial(_places, names), partial(_unknown, names))
-        return Target.of(self.fit, tuple(names[j] for j in chosen), np.eye(len(names))[:, chosen])
+def _estimand(request: MeasuringRequest, parameters: Parameters) -> Estimand:
+    names = parameters.names
+    if request.contrast:
+        return contrasts_of(request.contrast, names)
+    places = named_places(request.params, partial(_places, names), partial(_unknown, names)) if request.params else None
+    return Coefficients.of(parameters, places or parameters.listed)
 
 
 def _places(names: tuple[str, ...], wanted: str) -> list[int]:
@@ -59,16 +51,23 @@ def _unknown(names: tuple[str, ...], wanted: str) -> DataError:
     )
 
 
-def begin_measuring(job: Job[Measuring]) -> tuple[Study[Measuring], Study[Measuring]]:
-    """The study of the model, and that of what is measured. They are one and the same without `--variances`."""
+def whole_and_measured(study: Study[Measuring]) -> tuple[Study[Measuring], Study[Measuring]]:
+    """The study of the model, and that of what is measured. They are one and the same without `--variances`.
+
+    Ask the second for the fit, the target, the distances and the refits.
+    """
+    job = study.job
     if not job.request.variances:
-        study = begin(job)
         warn_of_stray_response(study)
         return study, study
-    study = begin(replace(job, request=replace(job.request, params=(), contrast=())))
-    parts: dict[str, Any] = {field.name: getattr(study, field.name) for field in fields(study)}
-    parts.update(job=job, fit=study.fit.variances(job.workers))
-    measured: Study[Measuring] = _VarianceStudy(**parts)
+    if not isinstance(study.fit, HasVariances):
+        raise UsageError(
+            "--variances is for linear models, linear mixed models and generalized least squares, "
+            f"not for this model ({study.fit.summary.kind})."
+        )
+    fit = study.fit.variances(job.workers)
+    measured = replace(study, fit=fit, chosen=_estimand(job.request, fit.model.parameters))
+    study = replace(study, job=replace(job, request=replace(job.request, params=(), contrast=())))
     if study.fit.summary.singular and not measured.refits:
         job.messages.warn(
             "An estimate of the random effects' covariance lies on its boundary, which a first-order change ignores. "
@@ -81,7 +80,7 @@ def variance_method(measured: Study[Measuring]) -> dict[str, Any]:
     """What `method` says of it."""
     if not measured.request.variances:
         return {"variances": False}
-    deletion = "exact" if measured.request.exact else measured.fit.deletion_name(measured.selection.sets)
+    deletion = "exact" if measured.request.exact else deletion_of(measured.fit, measured.selection.sets)
     return {"variances": True, "measured": list(measured.target.names), "deletion": deletion}
 
 

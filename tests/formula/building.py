@@ -1,6 +1,7 @@
 """A design and its messages from a source, or from a list of the cells of a column id."""
 
 from cookscale.formula import build_design, parse_expression, parse_formula
+from cookscale.formula.coefficients.params import parameter_columns
 from tests.data.reading import read
 
 
@@ -11,3 +12,8 @@ def built(source, formula="y ~ 1", subset=None, accept=(), **options):
     messages.accepted = accept
     condition = subset and parse_expression(subset, "--subset")
     return build_design(parse_formula(formula), table, messages, subset=condition, **options), messages
+
+
+def columns_named(params, made):
+    places = {name: place for place, name in enumerate(made.names)}
+    return parameter_columns(params, places, made.terms, made.response.names)

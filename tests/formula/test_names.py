@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cookscale.errors import DataError
-from cookscale.formula import parameter_columns, parse_contrast
+from cookscale.formula import parse_contrast
 from tests.data.reading import said
-from tests.formula.building import built
+from tests.formula.building import built, columns_named
 
 COLUMNS = {
     "y": np.arange(6.0),
@@ -33,7 +33,7 @@ def test_names_differ_and_each_can_be_asked_for(design, messages, right, names):
     assert list(made.names[1:]) == names
     assert messages.warnings
     for column, name in enumerate(made.names):
-        assert parameter_columns(name.split(","), made) == [column]
+        assert columns_named(name.split(","), made) == [column]
         assert np.flatnonzero(parse_contrast(name, made.names)).tolist() == [column]
 
 
@@ -51,7 +51,7 @@ def test_levels_of_two_factors_clash(design):
 def test_a_term_with_the_name_of_another_terms_coefficient(design, messages):
     made = design("y ~ diet + dietC", COLUMNS)
     assert made.names == ("(Intercept)", "dietB", "dietC", "dietCv", "dietCw")
-    assert (parameter_columns(["dietC"], made), parameter_columns(["`dietC`"], made)) == ([2], [3, 4])
+    assert (columns_named(["dietC"], made), columns_named(["`dietC`"], made)) == ([2], [3, 4])
     assert said(messages.notices, "`dietC`")
 
 
@@ -90,7 +90,7 @@ def test_terms_of_long_ids_stay_apart():
 )
 def test_params_in_any_order_and_spacing(design, written, meant):
     made = design("y ~ age * diet + poly(dietB, 2) + `body mass`", COLUMNS)
-    assert [made.names[column] for column in parameter_columns(written.split(","), made)] == meant
+    assert [made.names[column] for column in columns_named(written.split(","), made)] == meant
 
 
 def test_a_contrast_takes_an_interaction_in_either_order():
@@ -101,7 +101,7 @@ def test_a_contrast_takes_an_interaction_in_either_order():
 @pytest.mark.parametrize("written", ["dietA:age", "dietA", "age:dietD", "wage", "poly(dietB, 3)"])
 def test_no_hint_names_a_coefficient_that_only_looks_alike(design, written):
     made = design("y ~ age * diet + poly(dietB, 2)", COLUMNS)
-    for ask in (lambda: parameter_columns(written.split(","), made), lambda: parse_contrast(written, made.names)):
+    for ask in (lambda: columns_named(written.split(","), made), lambda: parse_contrast(written, made.names)):
         with pytest.raises(DataError, match="coefficients are") as caught:
             ask()
         assert f"'{written}'" in str(caught.value)
@@ -110,4 +110,4 @@ def test_no_hint_names_a_coefficient_that_only_looks_alike(design, written):
 @pytest.mark.parametrize(("written", "meant"), [("Age", "age"), ("deit", "diet"), ("diet[T.B]:age", "age:dietB")])
 def test_a_plain_slip_gets_a_hint(design, written, meant):
     with pytest.raises(DataError, match=f"Did you mean '{meant}'"):
-        parameter_columns([written], design("y ~ age * diet", COLUMNS))
+        columns_named([written], design("y ~ age * diet", COLUMNS))

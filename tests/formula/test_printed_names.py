@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from cookscale.errors import DataError, UsageError
-from cookscale.formula import named_contrast, parameter_columns
+from cookscale.formula import named_contrast
 from cookscale.options.kinds import NameList
+from tests.formula.building import columns_named
 from tests.support.running import table
 from tests.support.samples import visits
 
@@ -28,7 +29,7 @@ def pasted(text, design):
     kind = NameList()
     params = kind.checked("params", text)
     assert kind.checked("params", *kind.written(params)) == params
-    return parameter_columns(params, design)
+    return columns_named(params, design)
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -8,6 +8,7 @@ from cookscale.inference.estimands import Target
 from cookscale.influence.null.covariates import cut_by_rows, cut_laws
 from cookscale.influence.null.covariates.cut_by_rows import CutByRows
 from cookscale.influence.null.drawn.bootstrap import squared_lengths
+from cookscale.models.deletion.simulation import simulator
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.dense import MODELS, Gaussian
@@ -23,7 +24,7 @@ def test_both_ways_give_the_law_without_the_surplus(model, measured, by_rows, mo
     monkeypatch.setattr(cut_by_rows, "_MANY_COEFFICIENTS", 1)
     fit, groups = fitted(model.formula, DATA, **model.options), rows_of(DATA, "site")
     dense = model.at(DATA, {each.name: each.value for each in fit.summary.parameters})
-    target = Target.of(fit, tuple(fit.names[j] for j in measured), np.eye(4)[:, measured])
+    target = Target.linear(fit, tuple(fit.names[j] for j in measured), np.eye(4)[:, measured])
     whole, surplus = np.array([0, 0, 1, 2]), [groups[0][:0], groups[0][2:], groups[1][::2], groups[2][1:-1]]
     if by_rows:
         found = CutByRows.of(fit, Sets.of_lists(groups), target).weights(whole, Sets.of_lists(surplus), Workers())
@@ -42,10 +43,10 @@ def test_both_ways_give_the_law_without_the_surplus(model, measured, by_rows, mo
 def test_draws_by_rows_are_those_of_deleting_the_group_and_the_surplus(formula, options, measured, monkeypatch):
     monkeypatch.setattr(cut_by_rows, "_MANY_COEFFICIENTS", 1)
     fit, lists = fitted(formula, DATA, **options), rows_of(DATA, "site")
-    target = Target.of(fit, tuple(fit.names[j] for j in measured), np.eye(3)[:, measured])
+    target = Target.linear(fit, tuple(fit.names[j] for j in measured), np.eye(3)[:, measured])
     groups, whole = Sets.of_lists(lists), np.array([0, 1, 2, 2])
     surplus = Sets.of_lists([lists[0][2:], lists[1][::2], lists[2][1:-1], lists[2][:3]])
-    changes = fit.simulator(groups.take(whole) + surplus, target.basis)(np.random.default_rng(0), 7)
+    changes = simulator(fit, groups.take(whole) + surplus, target.basis)(np.random.default_rng(0), 7)
     ((_, metrics),) = cut_laws.cut_metrics(fit, groups, whole, surplus, target)
     expected = squared_lengths(np.einsum("sjk,skrd->sjrd", metrics, changes[:4] - changes[4:]))
     found = np.zeros((4, 7))

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 from cookscale import CookscaleError
-from cookscale.models.core.fit import Fit
+from cookscale.models.core.fit import Fit, standardized
 from cookscale.models.core.kinds import Failure
 from cookscale.models.cox import deletion
 from cookscale.models.cox.expansion import without_each_row
@@ -56,7 +56,7 @@ def test_a_row_that_dwarfs_the_others_is_judged_by_their_own_newton_step(far):
     _, scores, information = written_out(data.drop(row), fit.estimates[:, 0])
     step = np.linalg.solve(information.sum(axis=0), scores.sum(axis=0))
     found = table("cscd", HARD, data, weights="w", draws=99)
-    assert_allclose(found["cd"][row], (fit.standardize(step[:, None]) ** 2).sum(), rtol=1e-3)
+    assert_allclose(found["cd"][row], (standardized(fit, step[:, None]) ** 2).sum(), rtol=1e-3)
     assert found["p_value"][row] == 0.01
     assert table("outliers", HARD, data, weights="w")["flagged"][row]
 
@@ -151,8 +151,8 @@ def test_a_deletion_that_sends_a_coefficient_to_infinity():
 def test_draws_follow_the_fitted_hazard_and_the_censoring():
     data = follow_up(9, 1500)
     fit, rng = fitted(HARD, data), np.random.default_rng(0)
-    drawn = [fit.resampled_with(Sets.of_rows(1), rng)[0] for _ in range(20)]
-    moves = np.array([fit.standardize(other.estimates - fit.estimates)[:, 0] for other in drawn])
+    drawn = [fit.resampled(Sets.of_rows(1), rng)[0] for _ in range(20)]
+    moves = np.array([standardized(fit, other.estimates - fit.estimates)[:, 0] for other in drawn])
     assert np.abs(moves.mean(axis=0)).max() < 0.9
     assert_allclose(moves.std(), 1, atol=0.35)
     assert_allclose(np.mean([other.summary.events for other in drawn]), data["status"].sum(), rtol=0.02)

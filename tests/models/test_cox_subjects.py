@@ -60,7 +60,7 @@ def test_draws_have_as_many_events_as_the_data_and_one_row_at_risk_for_each_subj
     data, rng = cut(sample(2, 300), [1, 2.5, 6]), np.random.default_rng(0)
     data["z"] = rng.normal(size=len(data))
     fit, subjects = fitted(FORMULA, data, by="id"), Sets.of_codes(data["id"].to_numpy())
-    drawn = [fit.resampled_with(subjects, rng) for _ in range(20)]
+    drawn = [fit.resampled(subjects, rng) for _ in range(20)]
     assert_allclose(np.mean([other.summary.events for other, _ in drawn]), data["status"].sum(), rtol=0.04)
     for other, sets in drawn:
         in_time = sets.rows[np.lexsort((other.model.follow_up.start[sets.rows], sets.owner))]

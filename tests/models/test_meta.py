@@ -93,5 +93,5 @@ def test_the_aic_counts_no_statistic_as_a_parameter():
         fitted(f"log_rr ~ latitude{term}", load("bcg"), **KNOWN, ml=bool(term)) for term in ("", " + (1|trial)")
     )
     assert_allclose(
-        [common.aic, random.aic], [4 - 2 * common.summary.log_likelihood, 6 - 2 * random.summary.log_likelihood]
+        [common.aic(), random.aic()], [4 - 2 * common.summary.log_likelihood, 6 - 2 * random.summary.log_likelihood]
     )

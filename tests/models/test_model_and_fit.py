@@ -9,12 +9,15 @@ from numpy.testing import assert_allclose
 from cookscale.errors import UsageError
 from cookscale.inference.covariance import Covariance, ModelCovariance
 from cookscale.inference.estimands import Target
-from cookscale.inference.estimates import estimates_without
-from cookscale.influence.distance import distances
-from cookscale.models.core.fit import Fit, Summary
+from cookscale.inference.testing import Inference
+from cookscale.models.core.fit import Fit, Model
 from cookscale.models.core.kinds import Failure, Kind
-from cookscale.models.core.model import Model
+from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.shares import shares_of_loadings
+from cookscale.models.core.summary import Summary
+from cookscale.models.deletion.refitting import refit, refit_afresh
+from cookscale.models.deletion.simulation import simulator
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.fitting import model_of
@@ -64,20 +67,20 @@ class RateFit(Fit):
 
 
 def everything(fit):
-    return Target.of(fit, fit.names, np.eye(fit.rank))
+    return Target.linear(fit, fit.names, np.eye(fit.rank))
 
 
 def test_a_new_kind_gets_a_right_refit_and_no_law():
     times = np.random.default_rng(0).exponential(size=12)
-    fit, sets = Rate(("log rate",), times).fit(), Sets.of_lists([np.array([0]), np.array([3, 4, 5])])
+    fit, sets = Rate(Parameters.named(["log rate"]), times).fit(), Sets.of_lists([np.array([0]), np.array([3, 4, 5])])
     target = everything(fit)
-    without, _ = estimates_without(fit, target, fit.refit(sets, Workers(), target.directions), {})
+    without, _ = Inference(ModelCovariance(fit), target).after(refit(fit, sets, Workers(), target.directions))
     assert_allclose(without.estimate[:, 0], [-np.log(np.delete(times, sets[i]).mean()) for i in range(2)])
     assert_allclose(without.std_error[:, 0], [11**-0.5, 9**-0.5])
     assert np.isinf(without.df).all()
-    assert fit.law is None
+    assert not fit.traits.has_analytic_law
     with pytest.raises(UsageError, match="cannot be simulated"):
-        fit.simulator(sets, target.basis)(np.random.default_rng(0), 1)
+        simulator(fit, sets, target.basis)(np.random.default_rng(0), 1)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -100,12 +103,11 @@ def test_fast_refits_agree_with_the_default(kind):
     fit = model_of(formula, data, **options).fit()
     sets = Sets.of_lists([np.array([5]), np.flatnonzero(data.site == "c2")])
     target = everything(fit)
-    lost = distances(fit, sets, target).lost
-    fast, slow = (refit(fit, sets, Workers(), target.directions) for refit in (type(fit).refit, Fit.refit))
+    fast, slow = (way(fit, sets, Workers(), target.directions) for way in (refit, refit_afresh))
     assert_allclose(slow.change[0], fast.change[0], atol=1e-4)
     assert_allclose(*(each.log_volume + 2 * fit.rank * np.log(each.scale[:, 0]) for each in (slow, fast)), atol=1e-3)
     assert slow.deviations.keys() == fast.deviations.keys()
-    ours, theirs = (estimates_without(fit, target, refits, lost)[0] for refits in (fast, slow))
+    ours, theirs = (Inference(ModelCovariance(fit), target).after(refits)[0] for refits in (fast, slow))
     for name in ("estimate", "std_error", "df"):
         assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=2e-3)
 
@@ -114,20 +116,20 @@ def test_a_subset_says_what_it_cannot_estimate():
     data = visits()
     full = model_of("y ~ x + I(2 * x) + site", data).fit()
     assert full.names == ("(Intercept)", "x", "sitec1", "sitec2", "sitec3", "sitec4", "sitec5")
-    rest = full.without(np.flatnonzero(data.site == "c0"))
+    rest = Subfit.without(full, np.flatnonzero(data.site == "c0"))
     each = np.eye(full.rank)
-    assert rest.can_estimate(each, full).tolist() == [False, True] + 5 * [False]
+    assert rest.can_estimate(each).tolist() == [False, True] + 5 * [False]
     contrast = each[:, [2]] - each[:, [6]]
-    assert rest.can_estimate(contrast, full).all()
+    assert rest.can_estimate(contrast).all()
     fresh = model_of("y ~ x + site", data[data.site != "c0"]).fit()
-    assert_allclose(rest.restate(contrast, full).T @ rest.estimates, -fresh.estimates[-1:])
+    assert_allclose(rest.restate(contrast).T @ rest.fit.estimates, -fresh.estimates[-1:])
 
 
 def test_the_default_refit_names_its_failures():
     data = visits().assign(event=lambda d: (d.x > 0) ^ (d.index == d.x.idxmax()))
     fit = model_of("event ~ x", data, family="binomial").fit()
     sets = Sets.of_lists([np.array([data.x.idxmax()]), np.arange(len(data)), np.array([1])])
-    assert Fit.refit(fit, sets, Workers()).failure.tolist() == [Failure.SEPARATED, Failure.TOO_LITTLE, ""]
+    assert refit_afresh(fit, sets, Workers(), None).failure.tolist() == [Failure.SEPARATED, Failure.TOO_LITTLE, ""]
 
 
 def test_a_new_covariance_gets_right_errors_without_each_set():

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from cookscale.inference.estimates import estimates, estimates_without
 from cookscale.inference.sandwich.covariance import Sandwich
+from cookscale.inference.testing import Inference
 from cookscale.numerics.segments import Sets
 from tests.support.running import strictly, studied
 from tests.support.samples import STORED, load
@@ -24,9 +24,9 @@ def test_errors_and_p_values(answer, monkeypatch):
     fit, target, kept = study.fit, study.target, study.design.rows
     sets = Sets.of_lists([np.flatnonzero(np.isin(kept, SETS[i])) for i in range(len(SETS))])
     with strictly():
-        full = estimates(fit, target, study.covariance)
+        full = Inference(study.covariance, target).full
         refits = fit.refit(sets, study.workers, target.directions)
-        without = estimates_without(fit, target, refits, {}, study.covariance)[0]
+        without = Inference(study.covariance, target).after(refits)[0]
     tolerance = 1e-4 if fit.summary.estimation in ("REML", "20-node quadrature") else 1e-6  # R's optimizers
     np.testing.assert_allclose(np.append(full.std_error, without.std_error), answer["std_error"], rtol=tolerance)
     np.testing.assert_allclose(

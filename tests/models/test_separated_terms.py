@@ -85,7 +85,7 @@ def test_overturn_goes_past_a_deletion_that_separates_another_term():
     row = int(np.argmax(data["race"] == "d"))
     data.loc[row, "event"] = 1
     study = studied("fit", "event ~ x + race", data, family="binomial", params="x", rows=True)
-    problem = Problem(study.covariance, study.selection.units, study.target)
+    problem = Problem(study.inference, study.selection.units)
     remainder = problem.without(np.array([row]), 0)
     expected = table("fit", "event ~ x + race", data[data["race"] != "d"], family="binomial", params="x")
     assert_allclose(remainder.found.estimate, expected["estimate"], rtol=1e-6)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from cookscale.models.deletion.refitting import refit_afresh
+from cookscale.models.deletion.simulation import simulator
 from cookscale.models.glm import fit as generalized
 from cookscale.models.mixed.generalized import draws, marginal, scalar_levels
 from cookscale.models.mixed.generalized.fit import GeneralizedMixedFit
@@ -27,7 +28,7 @@ def answers(subjects, items):
 
 
 def fresh(fit, sets, targets=None):
-    return refit_afresh(fit, sets, Workers(), targets, from_full_fit=False)
+    return refit_afresh(fit, sets, Workers(), targets, warm=False)
 
 
 def test_a_negative_binomial_refit_leaves_a_lower_maximum_at_the_poisson_limit():
@@ -87,14 +88,14 @@ def test_the_quick_draws_are_the_general_ones(monkeypatch, formula, family):
     data = answers(50, 8)
     fit, sets = fitted(formula, data, family=family), Sets.of_lists(rows_of(data, "id")[::-1])
     assert draws.LevelDeletion.suits(fit.likelihood.layout, 2, sets)
-    quick = fit.simulator(sets, np.eye(2))(np.random.default_rng(1), 20)
+    quick = simulator(fit, sets, np.eye(2))(np.random.default_rng(1), 20)
     assert (fit._level_totals is not None) == (formula.endswith("+ (1|id)") and family == "binomial")
     fit._level_totals = None
-    assert_allclose(quick, fit.simulator(sets, np.eye(2))(np.random.default_rng(1), 20), atol=2e-6)
+    assert_allclose(quick, simulator(fit, sets, np.eye(2))(np.random.default_rng(1), 20), atol=2e-6)
     monkeypatch.setattr(scalar_levels, "_MOST_STEPS", 1)  # rough modes that are not good enough must be noticed
-    assert_allclose(quick, fit.simulator(sets, np.eye(2))(np.random.default_rng(1), 20), atol=2e-6)
+    assert_allclose(quick, simulator(fit, sets, np.eye(2))(np.random.default_rng(1), 20), atol=2e-6)
     monkeypatch.setattr(draws.LevelDeletion, "suits", lambda *_: False)
     monkeypatch.setattr(draws.ScalarLevels, "suits", lambda *_: False)
     monkeypatch.setattr(draws, "_SETTLED", 1e-8)
     monkeypatch.setattr(marginal, "is_canonical_count", lambda family: False)
-    assert_allclose(quick, fit.simulator(sets, np.eye(2))(np.random.default_rng(1), 20), atol=2e-6)
+    assert_allclose(quick, simulator(fit, sets, np.eye(2))(np.random.default_rng(1), 20), atol=2e-6)

@@ -3,8 +3,9 @@
 from cookscale.data import ReadOptions, read_table
 from cookscale.formula import build_design, parse_formula, parse_structure
 from cookscale.messages import Messages
+from cookscale.models.core.specification import Specification
 from cookscale.models.families import family_named
-from cookscale.models.registry import Specification, build_model
+from cookscale.models.registry import build_model
 
 
 def model_of(formula, data, family="gaussian", link=None, weights=None, correlation=None, variance=None, **options):

@@ -14,10 +14,9 @@ from cookscale.influence.notes import Note, add_note
 from cookscale.models.core.refits import Refits
 from cookscale.models.deletion.held import held_refits
 from cookscale.study.findings import Findings
-from cookscale.study.job import Job
 from cookscale.study.last_columns import refitted_distances
 from cookscale.study.study import Study
-from cookscale.study.variances import begin_measuring, variance_columns, variance_method, variance_verdicts
+from cookscale.study.variances import variance_columns, variance_method, variance_verdicts, whole_and_measured
 from cookscale.study.verdicts.answers import Conclusions, Status, Verdicts
 from cookscale.study.verdicts.gather import all_verdicts, conclusions_only
 
@@ -30,11 +29,11 @@ class Judged:
     divisor: int  # the number of coefficients measured
 
 
-def run(job: Job[CdRequest]) -> Findings:
-    is_shown = job.wanted.verdicts
+def analyse(study: Study[CdRequest]) -> Findings:
+    job, is_shown = study.job, study.job.wanted.verdicts
     if job.request.full:  # `flips` are the report's, even where there is none
-        job = replace(job, wanted=replace(job.wanted, verdicts=True))
-    study, measured = begin_measuring(job)
+        study = replace(study, job=replace(job, wanted=replace(job.wanted, verdicts=True)))
+    study, measured = whole_and_measured(study)
     request, fit, sets, target = job.request, measured.fit, study.selection.sets, measured.target
     found, refits = measured.distances(), None
     if measured.refits:
@@ -44,9 +43,11 @@ def run(job: Job[CdRequest]) -> Findings:
     classical = {}
     if request.full:
         if refits is None:
-            refits = study.refit(target) if fit.first_order_is_exact else held_refits(fit, sets, target.directions)
+            refits = (
+                study.refit(target) if fit.traits.first_order_is_exact else held_refits(fit, sets, target.directions)
+            )
         terms = study.terms(target.names)
-        classical = classical_measures(fit, sets, target, terms, found, refits, study.covariance)
+        classical = classical_measures(study.inference, terms, found, refits)
 
     divisor = target.basis.shape[1] * fit.response_count
     prob_c = rank_probability(found.cd)
@@ -67,7 +68,7 @@ def run(job: Job[CdRequest]) -> Findings:
         "flagged": flagged,
         "note": found.notes,
     }
-    is_short_cut = not (measured.refits or fit.first_order_is_exact)
+    is_short_cut = not (measured.refits or fit.traits.first_order_is_exact)
     return study.findings(
         columns | classical | variance_columns(measured, found, refits) | {"cd_refit": cd_refit},
         {"alpha": request.alpha, "cutoffs": rule} | variance_method(measured),

@@ -9,6 +9,7 @@ from cookscale.influence.null.counts.own_outcome import OwnOutcomes, own_outcome
 from cookscale.influence.null.covariates.donors import Donors
 from cookscale.influence.null.covariates.stand_ins import StandIns
 from cookscale.influence.null.drawn.bootstrap import Bootstrap, draws_kept
+from cookscale.models.core.capabilities import Simulates
 from cookscale.study.study import Study
 
 _DRAWS, _REFITTED_DRAWS = 2_000, 200
@@ -30,12 +31,12 @@ def law_of(method: Bootstrap | OwnOutcomes | None) -> Law:
 def check_law(study: Study[ScaledRequest], has_donors: bool) -> Law:
     """The law that was asked for, or the model's usual one. Refusals come from here, before the slow work."""
     request, fit = study.request, study.fit
-    if fit.law is None and not fit.can_simulate:
+    if not fit.traits.has_analytic_law and not isinstance(fit, Simulates):
         raise UsageError(
             f"{request.command} needs the law of the distances under the model, and with {fit.summary.kind} there "
             "is none. Use outliers, cd or fit --by."
         )
-    is_analytic = fit.normal_errors and fit.response_count == 1 and not study.refits
+    is_analytic = fit.traits.normal_errors and fit.response_count == 1 and not study.refits
     law = Law(request.null or (Law.ANALYTIC if is_analytic else Law.BOOTSTRAP))
     if law is Law.BOOTSTRAP and has_donors and study.refits:
         raise UsageError(
@@ -54,8 +55,8 @@ def _named(law: Law) -> str:
 
 def _check_analytic(study: Study[ScaledRequest]) -> None:
     fit = study.fit
-    if fit.law is None:
-        what = "--variances" if fit.measures_variances else f"a {fit.summary.kind} model"
+    if not fit.traits.has_analytic_law:
+        what = "--variances" if fit.traits.measures_variances else f"a {fit.summary.kind} model"
         raise UsageError(f"There is no analytic law for {what}. Use --null bootstrap, the default.")
     if fit.response_count > 1:
         raise UsageError("There is no analytic law for several responses. Use --null bootstrap, the default.")
@@ -64,7 +65,7 @@ def _check_analytic(study: Study[ScaledRequest]) -> None:
             "The analytic law is that of the first-order distance, which --exact replaces by the refitted one. "
             "The p-values are then rough, and a set that acts only through a variance gets none. Use --null bootstrap."
         )
-    if not fit.normal_errors:
+    if not fit.traits.normal_errors:
         study.messages.warn(
             f"The analytic law is for Gaussian models. Under the {fit.summary.family} family it can flag "
             "clean data far more often than --alpha says. Use --null bootstrap, the default."

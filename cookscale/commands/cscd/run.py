@@ -17,10 +17,9 @@ from cookscale.influence.null.scaled import Scaled, scaled_by
 from cookscale.study.cautions import binary_rows_caution, few_groups_caution
 from cookscale.study.findings import Findings
 from cookscale.study.given import donors_for, given_columns
-from cookscale.study.job import Job
 from cookscale.study.last_columns import apart_column, refitted_distances
 from cookscale.study.study import Study
-from cookscale.study.variances import begin_measuring, variance_columns, variance_method, variance_verdicts
+from cookscale.study.variances import variance_columns, variance_method, variance_verdicts, whole_and_measured
 from cookscale.study.verdicts.gather import all_verdicts
 
 _MOST_ENVELOPES = 250
@@ -33,9 +32,9 @@ class Envelope:
     bounds: Floats  # (sets, 2): the 5% and 95% points of their null laws
 
 
-def run(job: Job[ConditionalRequest]) -> Findings:
-    study, measured = begin_measuring(job)
-    given = given_columns(study, job.request.given)
+def analyse(study: Study[ConditionalRequest]) -> Findings:
+    study, measured = whole_and_measured(study)
+    given = given_columns(study, study.request.given)
     donors = donors_for(study, given) if given else None
     law = check_law(measured, has_donors=donors is not None)
     return scaled_findings(study, measured, law, lambda: donors, {"given": list(given) if donors else None})

@@ -5,14 +5,12 @@ import numpy as np
 from cookscale.influence.elliptical import elliptical_tests
 from cookscale.models.linear.fit import LinearFit
 from cookscale.options.request import Request
-from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
-from cookscale.study.job import Job
+from cookscale.study.study import Study
 from cookscale.study.verdicts.gather import conclusions_only
 
 
-def run(job: Job[Request]) -> Findings:
-    study = begin(job)
+def analyse(study: Study[Request]) -> Findings:
     assert isinstance(study.fit, LinearFit)
     request, rng = study.request, np.random.default_rng(study.request.seed)
     columns = elliptical_tests(study.fit, study.selection.sets, study.distances(), request.adjust, request.alpha, rng)

@@ -1,6 +1,6 @@
 """The table of estimates: a row for each coefficient, and with deletions for each set and coefficient."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,16 +8,13 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.commands.fit import FitRequest
 from cookscale.commands.fit.joint.run import joint_findings
-from cookscale.formula import parameter_columns
-from cookscale.inference.estimates import Estimates, estimates, estimates_without
-from cookscale.influence.distance import distances
+from cookscale.inference.estimates import Estimates
 from cookscale.influence.notes import Note, add_note
 from cookscale.limits import require_memory
-from cookscale.models.core.fit import Refits
 from cookscale.models.core.kinds import Dropped
-from cookscale.study.begin import begin
+from cookscale.models.core.parameters import Role
+from cookscale.models.core.refits import Refits
 from cookscale.study.findings import Findings
-from cookscale.study.job import Job
 from cookscale.study.study import Study
 from cookscale.study.verdicts.gather import conclusions_only, with_checks
 
@@ -51,19 +48,20 @@ class _Layout:
         return np.repeat(values, len(self.terms))
 
 
-def run(job: Job[FitRequest]) -> Findings:
-    study, request = begin(job), job.request
+def analyse(study: Study[FitRequest]) -> Findings:
+    request = study.request
     if request.joint:
         return joint_findings(study)
-    layout, full = _layout(study), estimates(study.fit, study.target, study.covariance)
+    if not study.narrows:  # what is listed is more than what distances measure
+        study = replace(study, default_roles=(Role.COEFFICIENT, Role.THRESHOLD))
+    layout, full = _layout(study), study.inference.full
     columns = _full_columns(layout, full, request.alpha)
     method: dict[str, Any] = {"deletion": "exact" if request.deletes else None, "alpha": request.alpha}
     if not request.deletes:
         return study.findings(columns, method)
 
     selection, refits = study.selection, study.refit(study.target)
-    lost = _lost(study, refits)
-    without, change = estimates_without(study.fit, study.target, refits, lost, study.covariance)
+    without, change = study.inference.after(refits, study.workers)
     columns = (
         {"set": layout.by_set(selection.labels)} | columns | _columns_without(study, layout, full, without, change)
     )
@@ -81,24 +79,13 @@ def run(job: Job[FitRequest]) -> Findings:
     )
 
 
-def _lost(study: Study[FitRequest], refits: Refits) -> dict[int, Booleans]:
-    """As `Distances.lost`. Only a set that leaves the covariance without a volume can have taken an estimate."""
-    suspects = np.flatnonzero(~np.isfinite(refits.log_volume))
-    found = distances(study.fit, refits.sets.take(suspects), study.target).lost if len(suspects) else {}
-    return {int(suspects[i]): names for i, names in found.items()}
-
-
 def _layout(study: Study[FitRequest]) -> _Layout:
-    request, design, names = study.request, study.design, study.target.names
-    if request.params:
-        names = tuple(design.names[j] for j in parameter_columns(request.params, design))
-    elif not request.narrows:
-        names = design.names
+    request, parameters, names = study.request, study.parameters, study.estimand.names
     estimable = np.tile(np.isin(names, study.target.names), len(study.responses))
     set_count = len(study.selection.sets) if request.deletes else 1
     require_memory(30.0 * set_count * len(estimable), f"A table of {set_count * len(estimable):,} estimates")
     fit = study.fit
-    dropped = {name: _DROPPED[fit.why_dropped(j)] for j, name in enumerate(design.names) if j not in fit.kept}
+    dropped = {name: _DROPPED[fit.why_dropped(j)] for j, name in enumerate(parameters.names) if j not in fit.kept}
     notes = [dropped.get(name, "") for name in names] * len(study.responses)
     return _Layout(set_count, study.terms(names), estimable, notes)
 

@@ -15,6 +15,10 @@ class LogisticRequest(Request):
     )
 
     @property
+    def pools_rows(self) -> bool:
+        return self.collapse
+
+    @property
     def row_noun(self) -> str:
         return "pattern" if self.collapse else "row"
 

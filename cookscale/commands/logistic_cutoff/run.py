@@ -3,15 +3,12 @@
 from cookscale.commands.logistic_cutoff import LogisticRequest
 from cookscale.influence.logistic import logistic_cutoffs
 from cookscale.models.glm.fit import GeneralizedFit
-from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
-from cookscale.study.job import Job
-from cookscale.study.rows import collapsed
+from cookscale.study.study import Study
 from cookscale.study.verdicts.gather import conclusions_only
 
 
-def run(job: Job[LogisticRequest]) -> Findings:
-    study = begin(job, collapsed if job.request.collapse else None)
+def analyse(study: Study[LogisticRequest]) -> Findings:
     assert isinstance(study.fit, GeneralizedFit)
     found = study.distances()
     found.use_refits(study.refit(), study.target)

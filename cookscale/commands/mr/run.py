@@ -3,13 +3,11 @@
 from cookscale.commands.mr import MrRequest
 from cookscale.errors import UsageError
 from cookscale.influence.axes import along_axes
-from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
-from cookscale.study.job import Job
+from cookscale.study.study import Study
 
 
-def run(job: Job[MrRequest]) -> Findings:
-    study = begin(job)
+def analyse(study: Study[MrRequest]) -> Findings:
     if len(study.responses) > 1:
         raise UsageError("mr measures coefficients in their own units, so it takes one response at a time.")
     found, refits = study.distances(), study.refit() if study.refits else None

@@ -10,7 +10,8 @@ from cookscale.output.sections.estimates import changes_sign, error_header, esti
 from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
-from cookscale.output.sections.verdicts import conclusion_lines, model_lines
+from cookscale.output.sections.standard_errors import model_lines
+from cookscale.output.sections.verdicts import conclusion_lines
 from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
 from cookscale.output.text.numerals import UNDEFINED, fixed, p_value, percent, significant
 from cookscale.study.findings import Findings

@@ -15,11 +15,10 @@ from cookscale.influence.null.choice import NullLaws
 from cookscale.influence.null.drawn.bootstrap import Bootstrap
 from cookscale.influence.null.scaled import scaled_by
 from cookscale.influence.outliers import Apart, Budget, Note, Reason
+from cookscale.models.core.capabilities import Simulates
 from cookscale.options.request import Request
 from cookscale.study.apart import search
-from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
-from cookscale.study.job import Job
 from cookscale.study.study import Study
 from cookscale.study.verdicts.gather import all_verdicts
 
@@ -49,8 +48,8 @@ class Details:
     influence_name: str
 
 
-def run(job: Job[Request]) -> Findings:
-    study, request = begin(job), job.request
+def analyse(study: Study[Request]) -> Findings:
+    request = study.request
     sets, terms = study.selection.sets, np.array([*study.terms(study.target.names), None], dtype=object)
     apart = search(study, sets, Budget.THOROUGH)
     if apart.reason in _SCREENS:
@@ -80,7 +79,7 @@ def run(job: Job[Request]) -> Findings:
         "adjustment": "fwer",
         "not_searched": terms[:-1][~apart.searched].tolist(),
     }
-    if job.wanted.verdicts:
+    if study.job.wanted.verdicts:
         method |= with_and_without(study, apart)
     # The verdicts are about single rows or levels, which named sets are not.
     verdicts = all_verdicts(study, apart.flagged, apart=None if study.selection.together else apart)
@@ -129,8 +128,8 @@ def _details(study: Study[Request], apart: Apart) -> Details | None:
     if not wanted.figure:
         return details(None, "")
     found = distances(fit, sets, study.target)
-    is_analytic = fit.normal_errors and fit.response_count == 1
-    if not (is_analytic or fit.can_simulate):
+    is_analytic = fit.traits.normal_errors and fit.response_count == 1
+    if not (is_analytic or isinstance(fit, Simulates)):
         return details(study.listed(found.cd), "cd")
     draws = Bootstrap(fit, study.target, False, _DRAWS_FOR_THE_FIGURE, request.seed, study.workers)
     laws = NullLaws(fit, study.target, None, None if is_analytic else draws)

@@ -10,7 +10,7 @@ from cookscale.commands.overturn import OverturnRequest
 from cookscale.commands.overturn.columns import Row, columns, labels_of
 from cookscale.commands.overturn.details import Change, Comparison, Details, Line, Loss, several
 from cookscale.errors import DataError, UsageError, listing
-from cookscale.inference.estimands import Target
+from cookscale.inference.testing import Inference
 from cookscale.influence.overturn import effort
 from cookscale.influence.overturn.answers import smallest_sets
 from cookscale.influence.overturn.goals import Aim, Goal
@@ -19,10 +19,9 @@ from cookscale.influence.overturn.problem import NO_UNITS, Problem
 from cookscale.influence.overturn.record import Record
 from cookscale.influence.overturn.trail import trail
 from cookscale.influence.overturn.typical import draw_count, typical_sizes
+from cookscale.models.core.capabilities import Simulates
 from cookscale.numerics.segments import Sets
-from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
-from cookscale.study.job import Job
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp
 
@@ -33,13 +32,13 @@ _MOST_PANELS = 9
 _MOST_LABELS = 5
 
 
-def run(job: Job[OverturnRequest]) -> Findings:
-    study, request = begin(job), job.request
-    problem = Problem(study.covariance, study.selection.units, _target(study))
-    terms, goals, most = study.terms(problem.target.names), list(map(Goal, request.goals)), _most(study)
-    has_result = np.abs(problem.full.statistic) > 0
+def analyse(study: Study[OverturnRequest]) -> Findings:
+    request = study.request
+    problem = Problem(_claims(study), study.selection.units)
+    terms, goals, most = study.terms(problem.inference.target.names), list(map(Goal, request.goals)), _most(study)
+    has_result = np.abs(problem.inference.full.statistic) > 0
     pairs = [(term, goal) for term in range(len(terms)) for goal in goals]
-    aims = [Aim.of(term, goal, problem.full, request.alpha) for term, goal in pairs if has_result[term]]
+    aims = [Aim.of(term, goal, problem.inference.full, request.alpha) for term, goal in pairs if has_result[term]]
     records = smallest_sets(problem, aims, most, request.seed, study.workers)
 
     level, comparison = request.alpha / len(pairs), _comparison(problem)
@@ -57,12 +56,12 @@ def run(job: Job[OverturnRequest]) -> Findings:
     ]
     losses.sort(key=lambda loss: len(loss.members))
 
-    table = columns(study, rows, terms, problem.full, comparison)
+    table = columns(study, rows, terms, problem.inference.full, comparison)
     sizes = np.array([len(row.smallest.members) if row.smallest else np.inf for row in rows])
     fewest = min([sizes.min(), *(len(loss.members) for loss in losses)])
     order = np.argsort(sizes, kind="stable")
     lines = [_line(study, row, level if comparison is Comparison.TESTED else 0) for row in rows]
-    if job.wanted.figure:
+    if study.job.wanted.figure:
         lines = _with_trails(study, problem, rows, lines, order)
     method = {
         "deletion": "exact",
@@ -86,11 +85,11 @@ def run(job: Job[OverturnRequest]) -> Findings:
     )
 
 
-def _target(study: Study[OverturnRequest]) -> Target:
+def _claims(study: Study[OverturnRequest]) -> Inference:
     """Nobody's result is the intercept, unless it is asked for or all there is."""
     target, request = study.target, study.request
     if request.params or request.contrast:
-        return target
+        return study.inference
     kept = [j for j, name in enumerate(target.names) if name != "(Intercept)"] or [0]
     names = tuple(target.names[j] for j in kept)
     if len(names) > _MOST_TERMS:
@@ -98,7 +97,7 @@ def _target(study: Study[OverturnRequest]) -> Target:
             f"The model has {len(names):,} coefficients to overturn: {listing(names)}. "
             f"Past {_MOST_TERMS}, name those that matter with --params."
         )
-    return Target.of(study.fit, names, target.combinations[:, kept])
+    return study.inference.part(kept)
 
 
 def _most(study: Study[OverturnRequest]) -> int:
@@ -127,9 +126,9 @@ def _most_for_a_loss(problem: Problem, term: int, found: list[Record], most: int
 
 
 def _comparison(problem: Problem) -> Comparison:
-    if not problem.fit.can_simulate:
+    if not isinstance(problem.fit, Simulates):
         return Comparison.NONE
-    return Comparison.TESTED if problem.covariance.cluster_codes is None else Comparison.RESCALED
+    return Comparison.TESTED if problem.inference.covariance.cluster_codes is None else Comparison.RESCALED
 
 
 def _line(study: Study[OverturnRequest], row: Row, level: float) -> Line:

@@ -7,13 +7,12 @@ from cookscale.commands.cscd.law import check_law
 from cookscale.commands.cscd.run import scaled_findings
 from cookscale.influence.null.covariates.stand_ins import StandIns, stand_ins
 from cookscale.study.findings import Findings
-from cookscale.study.job import Job
 from cookscale.study.study import Study
-from cookscale.study.variances import begin_measuring
+from cookscale.study.variances import whole_and_measured
 
 
-def run(job: Job[ScaledRequest]) -> Findings:
-    study, measured = begin_measuring(job)
+def analyse(study: Study[ScaledRequest]) -> Findings:
+    study, measured = whole_and_measured(study)
     return scaled_findings(study, measured, check_law(measured, has_donors=False), lambda: _stand_ins(measured), {})
 
 

@@ -1,19 +1,22 @@
 """Find the columns that --params names."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from cookscale.errors import DataError, UsageError, listing
 from cookscale.formula.coefficients.matching import Key, closest, in_other_notation, key_of
-from cookscale.formula.design import Design
 from cookscale.formula.syntax.spelling import hint, misspelt
 
 _MOST_COMMAS_IN_A_NAME = 40
 
+Terms = Mapping[str, tuple[int, ...]]
 
-def parameter_columns(params: Sequence[str], design: Design) -> list[int]:
-    """The design's columns, in order, of the terms and coefficients in `params`."""
-    names = _Names(design)
+
+def parameter_columns(
+    params: Sequence[str], coefficients: Mapping[str, int], terms: Terms, responses: Sequence[str]
+) -> list[int]:
+    """The places, in order, of the terms and coefficients in `params`."""
+    names = _Names(coefficients, terms, responses)
     return named_places(params, names.columns, names.unknown)
 
 
@@ -54,9 +57,9 @@ def _first_name(pieces: Sequence[str]) -> str:
 
 
 class _Names:
-    def __init__(self, design: Design) -> None:
-        self.terms, self.responses = design.terms, design.response.names
-        self.coefficients = {name: (column,) for column, name in enumerate(design.names)}
+    def __init__(self, coefficients: Mapping[str, int], terms: Terms, responses: Sequence[str]) -> None:
+        self.terms, self.responses = dict(terms), responses
+        self.coefficients = {name: (column,) for name, column in coefficients.items()}
         # Where a term and a coefficient share a name, it is the coefficient's.
         self.known = self.terms | self.coefficients
         self.by_key: dict[Key, list[str]] = defaultdict(list)

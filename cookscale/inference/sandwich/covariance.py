@@ -15,7 +15,9 @@ from cookscale.inference.sandwich.linearization import Linearization
 from cookscale.inference.sandwich.reweighted import Reweighted
 from cookscale.inference.sandwich.two_way import is_indefinite, mended
 from cookscale.inference.sandwich.without import Plan, Unscaled, linearized
-from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.capabilities import HasScores
+from cookscale.models.core.fit import Fit, directions_of
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.scores import Reweighting, leverage_scales
 from cookscale.numerics.matrices import diagonals
 from cookscale.numerics.segments import Sets, sum_by
@@ -36,6 +38,10 @@ class Sandwich(Covariance):
     def __init__(self, fit: Fit, kind: Vcov, clusters: Sequence[Clusters] = (), workers: Workers | None = None) -> None:
         super().__init__(fit)
         self.kind, self.clusters, self.workers = kind, tuple(clusters), workers or Workers()
+        if not isinstance(fit, HasScores):
+            raise UsageError(
+                f"A {fit.summary.kind} model has classical errors only, so it takes no --vcov or --cluster."
+            )
         self.scores = fit.scores()
         self.counts = count_all(self.scores, fit.rank, self.clusters)
         self.cluster_codes = self.clusters[0].codes if self.clusters else np.arange(fit.row_count)
@@ -82,7 +88,7 @@ class Sandwich(Covariance):
     @cached_property
     def _roots(self) -> list[Floats]:
         """For each way, R (r, k, p) for which R'R is each response's plain sandwich in standard coordinates."""
-        each = (self._contributions(clusters) @ self.fit.response_root.T for _, clusters in self.ways)
+        each = (self._contributions(clusters) @ self.fit.scale.response_root.T for _, clusters in self.ways)
         return [np.asarray(np.linalg.qr(contributions.transpose(2, 0, 1), mode="r")) for contributions in each]
 
     @cached_property
@@ -98,17 +104,19 @@ class Sandwich(Covariance):
     def matrix(self, combinations: Floats) -> Floats:
         if len(self.clusters) == 2:
             return self._factor * mended(self._two_way, self.fit.root, combinations)
-        loadings = self._roots[0] @ self.fit.directions_of(combinations)
+        loadings = self._roots[0] @ directions_of(self.fit, combinations)
         return self._factor * loadings.mT @ loadings
 
     def errors(self, combinations: Floats) -> Errors:
-        df = self.counts.df(self.kind, self.fit.scale_in_errors)
+        df = self.counts.df(self.kind, self.fit.scale.is_in_errors)
         std_error = self._std_errors(diagonals(self.matrix(combinations)).T, combinations)
         return Errors(std_error, np.repeat(df, combinations.shape[1]))
 
     def _std_errors(self, variances: Floats, combinations: Floats) -> Floats:
         """From variances (..., j, r); NaN where the clusters' scores cancel."""
-        classical = np.outer(np.linalg.norm(self.fit.directions_of(combinations), axis=0), self.fit.response_scales)
+        classical = np.outer(
+            np.linalg.norm(directions_of(self.fit, combinations), axis=0), self.fit.scale.response_scales
+        )
         return np.sqrt(np.where(variances > (_VANISHED * classical) ** 2, variances, np.nan))
 
     def for_rows(self, fit: Fit, rows: Integers) -> "Sandwich":
@@ -176,7 +184,7 @@ class Sandwich(Covariance):
 
     def _plans(self, combinations: Floats, sets: Sets, held: bool) -> list[Plan]:
         """One for each response; or none, where fresh fits are needed or are quicker."""
-        if not (self._is_linear or (held and not self.fit.first_order_is_exact)):
+        if not (self._is_linear or (held and not self.fit.traits.first_order_is_exact)):
             return []
         if self._is_linear and len(sets) <= _FEW_SETS:
             return []
@@ -212,5 +220,5 @@ class Sandwich(Covariance):
         counts = count_without(self.scores, self.fit.rank - responses[0].lost, self.clusters, sets)
         factors = counts.factor(self.kind, self.scores.counts_coefficients)
         variances = np.stack([each.variances for each in responses], axis=2) * factors[:, None, None]
-        df = np.repeat(counts.df(self.kind, self.fit.scale_in_errors)[:, None], combinations.shape[1], axis=1)
+        df = np.repeat(counts.df(self.kind, self.fit.scale.is_in_errors)[:, None], combinations.shape[1], axis=1)
         return Errors(self._std_errors(variances, combinations), df)

@@ -5,7 +5,8 @@ import numpy as np
 from cookscale.arrays import Floats
 from cookscale.errors import FitError
 from cookscale.inference.sandwich.kinds import Clusters
-from cookscale.models.core.fit import Fit
+from cookscale.models.core.fit import Fit, standardized
+from cookscale.models.deletion.refitting import refit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -17,7 +18,7 @@ def jackknife_changes(fit: Fit, clusters: Clusters, workers: Workers) -> Floats:
     Moore-Penrose inverse. That matters only to the coefficients which it leaves without an estimate.
     """
     sets = Sets.of_codes(clusters.codes)
-    refits = fit.refit(sets, workers)
+    refits = refit(fit, sets, workers)
     if len(failed := np.flatnonzero(refits.failure != "")):
         which = f"{clusters.name} {clusters.labels[failed[0]]}" if clusters.labels else f"a level of {clusters.name}"
         raise FitError(
@@ -29,6 +30,6 @@ def jackknife_changes(fit: Fit, clusters: Clusters, workers: Workers) -> Floats:
         for b in np.flatnonzero(share.lost.any(axis=1)):
             cluster = share.index[b]
             unfelt = np.linalg.qr(fit.root @ share.axes[b, share.lost[b]].T)[0]
-            without = fit.estimates - fit.root @ changes[cluster] @ fit.response_root.T
-            changes[cluster] += fit.standardize(unfelt @ (unfelt.T @ without))
+            without = fit.estimates - fit.root @ changes[cluster] @ fit.scale.response_root.T
+            changes[cluster] += standardized(fit, unfelt @ (unfelt.T @ without))
     return changes

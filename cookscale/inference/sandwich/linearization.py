@@ -133,7 +133,7 @@ class FromShares(Linearization):
     """For any model, from the information and the score that it says a set takes away."""
 
     def __init__(self, fit: Fit, response: int) -> None:
-        self.fit, self.width, self._mix = fit, fit.rank, fit.response_root[response]
+        self.fit, self.width, self._mix = fit, fit.rank, fit.scale.response_root[response]
 
     def whole(self, sets: Sets) -> Terms:
         return self._terms(sets, np.arange(len(sets)), len(sets))

@@ -60,7 +60,7 @@ def linearized(fit: Fit, declared: LeastSquares | None, response: int) -> Linear
     outer_count = declared.effects.outer_count if declared.effects else 0
     if outer_count * max(fit.row_count, 10 * outer_count) > _MOST_FLOATS_IN_COLUMNS:
         return None
-    return FromRows(declared, fit.response_root[response])
+    return FromRows(declared, fit.scale.response_root[response])
 
 
 class Plan:

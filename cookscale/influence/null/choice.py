@@ -62,7 +62,7 @@ class NullLaws:
         if donors:
             return analytic_given(fit, self.target, donors, tested, cd)
         if stand:
-            laws = Mixtures(stand.weights * fit.law_scale, stand.members, fit.law_df)
+            laws = Mixtures(stand.weights * fit.scale.ml_factor, stand.members, fit.scale.df)
             return analytic_null(laws, stand.mixture_of[tested], cd, self.workers)
-        laws = Mixtures(found.weights[tested] * fit.law_scale, Sets.of_rows(len(tested)), fit.law_df)
+        laws = Mixtures(found.weights[tested] * fit.scale.ml_factor, Sets.of_rows(len(tested)), fit.scale.df)
         return analytic_null(laws, np.arange(len(tested)), cd, self.workers)

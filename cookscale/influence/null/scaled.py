@@ -13,6 +13,7 @@ from cookscale.influence.null.choice import NullLaws
 from cookscale.influence.null.covariates.stand_ins import NO_MIXTURE, StandIns
 from cookscale.influence.null.drawn.bootstrap import REFIT_NOISE
 from cookscale.influence.null.result import Null, standardized
+from cookscale.models.core.capabilities import HasOutcomes
 from cookscale.models.core.fit import Fit
 from cookscale.numerics.segments import Sets
 
@@ -70,7 +71,7 @@ def _adjusted_p_values(null: Null, roles: _Roles, adjust: str) -> Floats:
 
 def _has_dominant_outcome(fit: Fit, sets: Sets) -> Booleans:
     """Whether one outcome of a set's rows has a chance of ½ or more. The MAD of its distance is then noise."""
-    if (modal := fit.modal_probabilities()) is None:
+    if not isinstance(fit, HasOutcomes) or (modal := fit.modal_probabilities()) is None:
         return np.zeros(len(sets), bool)
     return sets.sum(np.log(np.maximum(modal[sets.rows], _SMALLEST_CHANCE))) >= _LOG_HALF
 
@@ -97,9 +98,11 @@ def scaled_by(sets: Sets, found: Distances, laws: NullLaws, adjust: str, alpha: 
     add_note(notes, np.isnan(by_median) & ~np.isnan(by_mean), Note.TOO_DISCRETE.format(column=f"{name}2"))
     if stand is not None:
         add_note(notes, roles.reported & stand.scarce, Note.FEW_STAND_INS)
-    if not fit.normal_errors:
+    if not fit.traits.normal_errors:
         add_note(
-            notes, ~np.isnan(found.cd), Note.HEAVY_IS_FOR_MEANS if fit.measures_variances else Note.HEAVY_IS_GAUSSIAN
+            notes,
+            ~np.isnan(found.cd),
+            Note.HEAVY_IS_FOR_MEANS if fit.traits.measures_variances else Note.HEAVY_IS_GAUSSIAN,
         )
 
     columns = {
@@ -113,7 +116,7 @@ def scaled_by(sets: Sets, found: Distances, laws: NullLaws, adjust: str, alpha: 
         "prob_b": roles.column(null.prob_b),
         "p_value": p_value,
         "p_adjusted": p_adjusted,
-        "p_heavy": heavy_tailed(p_value) if fit.normal_errors else np.full(len(sets), np.nan),
+        "p_heavy": heavy_tailed(p_value) if fit.traits.normal_errors else np.full(len(sets), np.nan),
         "flagged": (p_adjusted <= alpha) | found.infinite,
         "note": notes,
     }

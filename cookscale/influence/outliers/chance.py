@@ -15,6 +15,8 @@ from cookscale.influence.outliers.search import Standing, standing
 from cookscale.influence.outliers.skew import Skew
 from cookscale.influence.outliers.stage import Stage
 from cookscale.influence.outliers.steps import adjusted_p, trimmed_deviation
+from cookscale.models.core.capabilities import score_shares
+from cookscale.models.deletion.simulation import simulator
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import slices
 
@@ -66,9 +68,9 @@ class Chance:
         basis, lengths, _ = np.linalg.svd(directions, full_matrices=False)
         basis = basis[:, lengths > _REDUNDANT * lengths[0]]  # k levels have k directions, which span k − 1
         self._from_basis = basis.T @ directions
-        self._simulate = stage.fit.simulator(stage.sets, basis)
+        self._simulate = simulator(stage.fit, stage.sets, basis)
         variances = np.empty((len(stage.sets), directions.shape[1]))
-        for share in stage.fit.score_shares(stage.sets):
+        for share in score_shares(stage.fit, stage.sets):
             variances[share.index] = np.einsum("bk,bkj->bj", share.gains, product(share.axes, directions) ** 2)
             if stage.single_rows:
                 variances[share.index[share.lost.any(axis=1)]] = 0

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.models.core.capabilities import score_shares
 from cookscale.models.core.fit import Fit
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets, slices
@@ -212,7 +213,7 @@ class Decomposition:
 def decompose(fit: Fit, sets: Sets) -> Decomposition:
     designs, residual_parts, owners, private = [], [], [], []
     private_counts = np.zeros(len(sets), np.intp)
-    for share in fit.score_shares(sets):
+    for share in score_shares(fit, sets):
         alone = share.lost | (share.values > 1 - NEGLIGIBLE_SHARE)
         kept = ~alone & (share.values > _ROUNDING * np.abs(share.values).max(axis=1, keepdims=True))
         roots = np.sqrt(share.values[kept])[:, None]
@@ -226,7 +227,7 @@ def decompose(fit: Fit, sets: Sets) -> Decomposition:
     order = np.argsort(owner, kind="stable")
     design = _in_order(designs, order, shared)
     # The responses are judged one at a time, as they were given, not in the fit's uncorrelated combinations.
-    mix = fit.response_root / fit.response_scales[:, None]
+    mix = fit.scale.response_root / fit.scale.response_scales[:, None]
     residuals = np.concatenate(residual_parts)[order] @ mix.T
     sizes = np.bincount(owner, minlength=len(sets))
     information = design.T @ design

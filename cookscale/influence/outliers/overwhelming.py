@@ -13,7 +13,8 @@ from cookscale.influence.outliers.contributions import NEGLIGIBLE_SHARE, null_sp
 from cookscale.influence.outliers.spread import MOST_DF
 from cookscale.influence.outliers.stage import Stage
 from cookscale.influence.outliers.steps import adjusted_p
-from cookscale.models.core.fit import Fit
+from cookscale.models.core.capabilities import score_shares
+from cookscale.models.core.fit import Fit, directions_of
 from cookscale.numerics.matrices import product, solve_scaled
 
 _SWAMPED = 1e3  # by how much some standard error grows without the sets that swamp it
@@ -36,12 +37,12 @@ def swamping_sets(stage: Stage, jointly: bool) -> Integers:
     fit = stage.fit
     # What has a standard error of 1 without the suspects has these with them, along these directions.
     directions, errors, _ = np.linalg.svd(fit.root.T @ _standard_combinations(rest.fit)[fit.kept], full_matrices=False)
-    swamped = errors * _SWAMPED < np.sqrt(fit.dispersion / rest.fit.dispersion)
+    swamped = errors * _SWAMPED < np.sqrt(fit.scale.dispersion / rest.fit.scale.dispersion)
     if not swamped.any():
         # Where no coefficient is lost either, what swamps the others is a set's weight, as that of a huge count.
         return suspects[(stage.parts.private_counts[suspects] > 0) & (rest.fit.rank == fit.rank)]
     directions, bearings = directions[:, swamped], np.empty((len(suspects), swamped.sum()))
-    for share in fit.score_shares(stage.sets.take(suspects)):
+    for share in score_shares(fit, stage.sets.take(suspects)):
         bearings[share.index] = np.einsum("bk,bkj->bj", share.values, product(share.axes, directions) ** 2)
     return suspects[(bearings >= _LEADING_BEARING * bearings.max(axis=0)).any(axis=1)]
 
@@ -92,18 +93,18 @@ def real_test(joined: Stage, core: Stage) -> RealTest:
     A change's standard deviation is at most the core's standard error times the root of the set's leverage, and equals
     that for a set that swamps the core. So this is the usual statistic or less.
     """
-    fit, full, measured = core.fit, core.measured.full, core.measured.target.combinations
+    fit, measured = core.fit, core.measured.target.combinations
     newcomers = joined.sets.take(np.flatnonzero(~np.isin(joined.origin, core.origin)))
-    leverage = min(1.0, sum(share.values.max(axis=1).sum() for share in joined.fit.score_shares(newcomers)))
+    leverage = min(1.0, sum(share.values.max(axis=1).sum() for share in score_shares(joined.fit, newcomers)))
 
     spreads = np.full((fit.response_count, len(core.terms)), np.inf)
     for (response, place), deviation in core.deviations.items():
         spreads[response, slice(None) if core.single_rows else place] = deviation or np.inf
-    units = spreads * fit.response_scales[:, None] * np.sqrt(leverage)
+    units = spreads * fit.scale.response_scales[:, None] * np.sqrt(leverage)
     combinations = measured[:, core.terms] if core.single_rows else core.free.combinations
-    own = fit.restate(combinations, full)
-    change = joined.fit.estimates.T @ joined.fit.restate(combinations, full) - fit.estimates.T @ own
-    statistics = np.abs(change) / np.linalg.norm(fit.directions_of(own), axis=0) / units
+    own = core.subfit.restate(combinations)
+    change = joined.fit.estimates.T @ joined.subfit.restate(combinations) - fit.estimates.T @ own
+    statistics = np.abs(change) / np.linalg.norm(directions_of(fit, own), axis=0) / units
     response, place = np.unravel_index(statistics.argmax(), statistics.shape)
     # A row is judged as a whole, whatever is measured.
     statistic = (_whole_move(joined.fit, fit) / units[:, 0] if core.single_rows else statistics).max()

@@ -6,7 +6,7 @@ from enum import IntEnum, StrEnum, auto
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.models.core.fit import Fit
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics import special
 
 
@@ -53,7 +53,7 @@ class Apart:
     flagged: Booleans
     note: Integers  # (S,): a `Note`
     simulated_cutoff: Floats  # (S,): outside Gaussian models, if any set came to that test; else 0
-    core_fit: Fit | None = None  # the fit without the flagged sets, if the search happened to make it
+    core_fit: Subfit | None = None  # the fit without the flagged sets, if the search happened to make it
 
     @staticmethod
     def blank(sets: int, terms: int, reason: Reason | None = None) -> "Apart":

@@ -17,6 +17,7 @@ from cookscale.influence.outliers.overwhelming import RealTest, bending_sets, re
 from cookscale.influence.outliers.result import Apart, Note, Reason
 from cookscale.influence.outliers.search import Standing, effort_of, search, standing
 from cookscale.influence.outliers.stage import Stage
+from cookscale.models.core.capabilities import Simulates, binary_rows, deletion_of
 from cookscale.models.core.kinds import Deletion
 from cookscale.numerics.segments import Sets
 
@@ -34,7 +35,7 @@ def stand_apart(measured: Measured, sets: Sets, alpha: float, seed: int, budget:
     shape = (len(sets), len(measured.target.names) * fit.response_count)
     if np.bincount(sets.rows).max() > 1:
         return Apart.blank(*shape, Reason.OVERLAPPING_SETS)
-    if sets.sizes.max() == 1 and fit.binary_rows()[sets.rows].mean() > 0.5:
+    if sets.sizes.max() == 1 and binary_rows(fit)[sets.rows].mean() > 0.5:
         return Apart.blank(*shape, Reason.BINARY_ROWS)
     first = Stage.first(measured, sets)
     rounds = _Rounds(Apart.blank(*shape), alpha, budget, seed, budget.refits(fit.row_count))
@@ -48,13 +49,13 @@ def stand_apart(measured: Measured, sets: Sets, alpha: float, seed: int, budget:
 
 def _is_exact(stage: Stage) -> bool:
     """Whether the sets' shares give the fit without any of them, at least while the variance parameters are held."""
-    is_linear = stage.fit.deletion_name(stage.sets) in (Deletion.EXACT, Deletion.VARIANCES_HELD)
-    return is_linear and stage.fit.normal_errors and stage.parts.adds_up
+    is_linear = deletion_of(stage.fit, stage.sets) in (Deletion.EXACT, Deletion.VARIANCES_HELD)
+    return is_linear and stage.fit.traits.normal_errors and stage.parts.adds_up
 
 
 def _shape_is_estimated(stage: Stage) -> bool:
     """Whether the skewness of the draws rests on a dispersion, or a like parameter, that one extreme set decides."""
-    return stage.fit.scale_estimated or (stage.single_rows and bool(stage.fit.summary.parameters))
+    return stage.fit.scale.is_estimated or (stage.single_rows and bool(stage.fit.summary.parameters))
 
 
 def _is_tied(stage: Stage, apart: Booleans) -> bool:
@@ -92,7 +93,7 @@ class _Rounds:
                 most_aside -= len(stage.sets) - len(following.sets)
                 following = self.without_overwhelming_sets(following)
         if np.array_equal(stage.origin, np.flatnonzero(~found.flagged)):
-            found.core_fit = stage.fit
+            found.core_fit = stage.subfit
 
     def _round(self, stage: Stage, most_aside: int) -> Stage | None:
         """Judge the stage's sets, and give the next stage if some of them must be judged again."""
@@ -105,7 +106,7 @@ class _Rounds:
         p_adjusted = search(stage, max(most_aside, 1), self.alpha, effort, self.seed)
         far, by_chance = p_adjusted <= self.alpha, np.zeros(len(p_adjusted), bool)
         result = standing(stage, far)
-        if far.any() and stage.fit.can_simulate and not stage.fit.normal_errors:
+        if far.any() and isinstance(stage.fit, Simulates) and not stage.fit.traits.normal_errors:
             p_adjusted[far] = np.maximum(p_adjusted[far], self._by_chance(stage, far, result))
             by_chance = _leading(result, far, _LEADING) & (p_adjusted > self.alpha)
             if (p_adjusted[far] > self.alpha).any():

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
+from cookscale.models.core.capabilities import HasOutcomes
 from cookscale.models.core.fit import Fit
 from cookscale.numerics.segments import Sets
 
@@ -34,7 +35,7 @@ class Skew:
     def of(fit: Fit, sets: Sets, mean_square: float | None = None) -> "Skew":
         """Under the model; or with the overdispersion that a `mean_square` of z shows, most of it in large counts."""
         ones = np.ones(len(sets))
-        if (laws := fit.count_laws()) is None:
+        if not isinstance(fit, HasOutcomes) or (laws := fit.count_laws()) is None:
             return Skew(_LEAST_SKEWNESS * ones, ones, ones)
         sd = laws.sd[sets.rows]
         variance = sets.sum(sd**2) + _TINY

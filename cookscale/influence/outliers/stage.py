@@ -11,7 +11,9 @@ from cookscale.influence.coding import CodingFree, Measured, in_natural_order
 from cookscale.influence.outliers.contributions import Decomposition, decompose
 from cookscale.influence.outliers.question import Question
 from cookscale.influence.outliers.spread import weights_of
-from cookscale.models.core.fit import Fit
+from cookscale.models.core.capabilities import sizes_of
+from cookscale.models.core.fit import Fit, directions_of
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.segments import Sets
 
 _NO_BEARING = 1e-18  # of a coefficient's variance
@@ -24,30 +26,33 @@ Search = tuple[int, int]  # a response, and a place in `Stage.terms`; for rows t
 @dataclass(frozen=True)
 class Stage:
     measured: Measured
-    fit: Fit
+    subfit: Subfit
     sets: Sets  # in the rows of `fit`
     origin: Integers  # (S,): the sets' numbers in the full data
 
     @staticmethod
     def first(measured: Measured, sets: Sets) -> "Stage":
-        return Stage(measured, measured.full, sets, np.arange(len(sets)))
+        return Stage(measured, Subfit.whole(measured.full), sets, np.arange(len(sets)))
+
+    @property
+    def fit(self) -> Fit:
+        return self.subfit.fit
 
     def without(self, gone: Integers) -> "Stage | None":
         """A real refit, or None if there is none."""
-        rows = self.sets.take(gone).rows
+        stays = np.ones(self.fit.row_count, bool)
+        stays[self.sets.take(gone).rows] = False
         try:
-            fit = self.fit.without(rows)
+            subfit = self.subfit.taking(np.flatnonzero(stays))
         except CookscaleError:
             return None
-        stays = np.ones(self.fit.row_count, bool)
-        stays[rows] = False
         others = np.delete(np.arange(len(self.sets)), gone)
         rest = self.sets.take(others)
         sets = Sets((np.cumsum(stays) - 1)[rest.rows], rest.starts)
-        return Stage(self.measured, fit, sets, self.origin[others])
+        return Stage(self.measured, subfit, sets, self.origin[others])
 
     def in_natural_order(self) -> "Stage":
-        return Stage(self.measured, *in_natural_order(self.fit, self.sets), self.origin)
+        return Stage(self.measured, *in_natural_order(self.subfit, self.sets), self.origin)
 
     @cached_property
     def parts(self) -> Decomposition:
@@ -56,7 +61,7 @@ class Stage:
     @cached_property
     def single_rows(self) -> bool:
         """Whether each set is one row with one residual. A row of a Cox model has several, and counts as a group."""
-        return bool(self.fit.sizes_of(self.sets).max() == 1 and len(self.parts.members) == len(self.parts.residuals))
+        return bool(sizes_of(self.fit, self.sets).max() == 1 and len(self.parts.members) == len(self.parts.residuals))
 
     @cached_property
     def _coefficients(self) -> Floats:
@@ -64,9 +69,9 @@ class Stage:
         full, target = self.measured.full, self.measured.target
         if self.fit is full:
             return target.directions
-        directions = self.fit.directions_of(self.fit.restate(target.combinations, full))
+        directions = directions_of(self.fit, self.subfit.restate(target.combinations))
         lengths = np.linalg.norm(directions, axis=0)
-        return directions / np.where(self.fit.can_estimate(target.combinations, full) & (lengths > 0), lengths, np.inf)
+        return directions / np.where(self.subfit.can_estimate(target.combinations) & (lengths > 0), lengths, np.inf)
 
     @cached_property
     def _shared_parts(self) -> Floats:
@@ -76,7 +81,7 @@ class Stage:
     @cached_property
     def free(self) -> CodingFree:
         """The directions on which groups are compared. None depends on a single group."""
-        return self.measured.coding_free(self.fit, self.parts.shared)
+        return self.measured.coding_free(self.subfit, self.parts.shared)
 
     @cached_property
     def terms(self) -> Integers:
@@ -114,7 +119,7 @@ class Stage:
             if self.single_rows:
                 found[response, 0] = Question(contributions, None, self._row_terms[1] > _NO_BEARING)
                 continue
-            sizes = self.fit.sizes_of(self.sets)[self.parts.members].astype(float)
+            sizes = sizes_of(self.fit, self.sets)[self.parts.members].astype(float)
             for place, bearing in enumerate(self._bearings.T):
                 counted = bearing > _NO_BEARING
                 weights = weights_of(sizes, bearing, counted)

@@ -54,7 +54,7 @@ def _searched(
     allowance = problem.costs.allowance(len(ways))
 
     def search(way: list[Record], on_spending: Callable[[float], None] = lambda cost: None) -> list[Record]:
-        term, names = way[0].aim.term, problem.target.names
+        term, names = way[0].aim.term, problem.inference.target.names
         # Seeded by name, so that a term meets the same random numbers whatever else is measured.
         stream = 1 + crc32(names[term % len(names)].encode("utf-8", "replace"))
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,)))

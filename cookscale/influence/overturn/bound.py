@@ -41,7 +41,7 @@ class _Parts:
 
 def lower_bounds(problem: Problem, aims: list[Aim]) -> list[int]:
     """For aims of one term: a size below which no set reaches each. It is 1 where the algebra does not hold."""
-    if not problem.fit.shares_add_up:
+    if not problem.fit.traits.shares_add_up:
         return [1] * len(aims)
     whole = problem.whole(aims[0].term)
     parts = _parts(problem, whole)
@@ -80,13 +80,13 @@ def _first_possible_size(whole: Remainder, parts: _Parts, aim: Aim) -> int:
         margin = np.full(len(room), -np.inf if aim.side < 0 else 0)
     elif aim.side > 0:
         squares_left = 1 - (_top(parts.squares)[sizes] + score**2 / room) / fit.residual_df
-        scale = np.sqrt(np.maximum(squares_left, 0)) if fit.scale_estimated else 1
+        scale = np.sqrt(np.maximum(squares_left, 0)) if fit.scale.is_estimated else 1
         margin = critical_value(whole.found.df, aim.alpha) * scale
     else:
         variance = 1 + _top(parts.information_along)[sizes] + pull**2 / room
         # A set that counts leaves at least one degree of freedom.
         df = np.maximum(whole.found.df - _top(parts.rows)[sizes], 1)
-        growth = fit.residual_df / df if fit.scale_estimated else 1
+        growth = fit.residual_df / df if fit.scale.is_estimated else 1
         margin = -critical_value(df, aim.alpha) * np.sqrt(variance * growth)
 
     start = aim.orientation * whole.found.estimate / whole.step

@@ -39,16 +39,18 @@ class Costs:
         rows = fit.row_count * (4e-7 + 5e-8 * p + 1e-9 * p * p)
         one_pass = _OVERHEAD + rows
         # Absorbed effects and instruments tie the rows together, and a deletion has to undo that.
-        is_tied = fit.residual_df < fit.row_count - p or (fit.first_order_is_exact and not fit.shares_add_up)
+        is_tied = fit.residual_df < fit.row_count - p or (
+            fit.traits.first_order_is_exact and not fit.traits.shares_add_up
+        )
         shares = one_pass * (_PASSES_TO_UNTIE if is_tied else 1)
         draw = shares / _DRAWS_IN_A_PASS
-        if fit.first_order_is_exact:
+        if fit.traits.first_order_is_exact:
             return Costs(one_pass, (5e-6 + 1e-7 * p) * shares / one_pass, shares, draw)
-        if not fit.deviations:
+        if not fit.summary.deviations:
             return Costs(_PASSES_TO_ITERATE * shares, shares / 4, shares, draw)
         variances = len(fit.summary.parameters) ** _GROWTH_IN_VARIANCES
         refit = variances * (_OVERHEAD_OF_A_VARIANCE + _PASSES_FOR_A_VARIANCE * rows)
-        if fit.law and fit.law.normal_errors:
+        if fit.traits.normal_errors:
             return Costs(refit, refit, 2 * shares, draw)
         return Costs(_TO_INTEGRATE * refit, _TO_INTEGRATE * refit, 2 * shares, shares)
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from cookscale.inference.estimates import Estimates
 from cookscale.influence.overturn import effort
-from cookscale.influence.overturn.problem import Problem, only
+from cookscale.influence.overturn.problem import Problem
 from cookscale.influence.overturn.record import Record
+from cookscale.models.core.capabilities import refits_are_quick
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -22,8 +23,8 @@ def try_singles(problem: Problem, records: list[Record], workers: Workers) -> Es
     if all(record.lower_bound > 1 for record in records):
         return None
     costs, units = problem.costs, problem.units
-    refitting = 0 if problem.fit.refits_are_quick(units) else len(units) * costs.in_batch
-    errors = 0 if problem.covariance.is_quick(units) else len(units) * costs.refit
+    refitting = 0 if refits_are_quick(problem.fit, units) else len(units) * costs.in_batch
+    errors = 0 if problem.inference.covariance.is_quick(units) else len(units) * costs.refit
     if refitting + errors > effort.ALL_SINGLES:
         return None
     return _try_all(problem, records, Sets.of_rows(len(units)), workers)
@@ -41,8 +42,8 @@ def try_larger_sets(problem: Problem, records: list[Record], workers: Workers) -
             return
         flat = np.fromiter(chain.from_iterable(combinations(range(count), size)), np.intp, total * size)
         members = Sets(flat, np.arange(total + 1) * size)
-        if problem.covariance.cluster_codes is not None:
-            if not problem.covariance.is_quick(problem.units.unions(members)):
+        if problem.inference.covariance.cluster_codes is not None:
+            if not problem.inference.covariance.is_quick(problem.units.unions(members)):
                 return
             left -= total * min(costs.refit, _BATCHES_IN_A_SANDWICH * costs.in_batch)
         _try_all(problem, records, members, workers)
@@ -55,7 +56,7 @@ def _try_all(problem: Problem, records: list[Record], members: Sets, workers: Wo
     for record in records:
         if record.lower_bound != size or not record.is_open:
             continue
-        shortfall = record.aim.shortfall(only(found, record.aim.term))
+        shortfall = record.aim.shortfall(found[..., record.aim.term])
         reaching = np.flatnonzero(shortfall < 0)
         if not len(reaching) and not unconverged.any():
             record.lower_bound = size + 1

@@ -41,9 +41,9 @@ def loses_the_term(share: Share, direction: Floats) -> Booleans:
 def scale_ratio(remainder: Remainder, squares_lost: Floats, rows_lost: Floats) -> Floats:
     """The residual scale after a deletion over that before it; NaN if no degree of freedom is left."""
     fit = remainder.fit
-    if not fit.scale_in_errors:
+    if not fit.scale.is_in_errors:
         return np.ones(np.shape(squares_lost))
-    squares_left = np.maximum(1 - squares_lost / (fit.residual_df * fit.law_scale), _LEAST_SHARE_LEFT)
+    squares_left = np.maximum(1 - squares_lost / (fit.residual_df * fit.scale.ml_factor), _LEAST_SHARE_LEFT)
     df_left = 1 - rows_lost / fit.residual_df
     return np.sqrt(squares_left / np.where(df_left > 0, df_left, np.nan))
 

@@ -13,7 +13,7 @@ from cookscale.errors import CookscaleError
 from cookscale.influence.distance import distances
 from cookscale.influence.overturn.problem import Problem
 from cookscale.models.core.kinds import NO_FINITE_ESTIMATE, NoEstimateError
-from cookscale.models.deletion.subfits import fit_or_limit
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 
@@ -31,10 +31,10 @@ def needed_sets(problem: Problem, limits: list[int]) -> list[Needed | None]:
     """For each term, such a set within its limit on the size, if one is found."""
     variances, changes = _rankings(problem)
     # A lone event can keep an estimate finite with little information, but it pulls hard.
-    rankings = [variances] if problem.fit.normal_errors else [variances, changes, -changes]
+    rankings = [variances] if problem.fit.traits.normal_errors else [variances, changes, -changes]
     found: list[Needed | None] = [None] * len(limits)
     for term, most in enumerate(limits):
-        place = term % len(problem.target.names)
+        place = term % len(problem.inference.target.names)
         for ranking in rankings:
             leaders = np.argsort(-ranking[:, place], kind="stable")[:most]
             if len(leaders) and (loss := _loss(problem, leaders, place)):
@@ -45,7 +45,7 @@ def needed_sets(problem: Problem, limits: list[int]) -> list[Needed | None]:
 
 def _rankings(problem: Problem) -> tuple[Floats, Floats]:
     """What deleting each unit adds to each combination's variance, and its first-order change. Both are (units, j)."""
-    directions = problem.target.directions
+    directions = problem.inference.target.directions
     variances, changes = np.zeros((2, len(problem.units), directions.shape[1]))
     for share in problem.fit.shares(problem.units):
         squares = product(share.axes, directions) ** 2
@@ -72,14 +72,14 @@ def _loss(problem: Problem, units: Integers, place: int) -> Needed | None:
     """By a real refit without the units."""
     full, rows = problem.fit, problem.units.take(units).rows
     try:
-        fit = fit_or_limit(full, np.delete(np.arange(full.row_count), rows))[0]
+        other = Subfit.without(full, rows, to_limit=True)
     except CookscaleError as error:
         # A model that has lost its only coefficient is refused too.
-        lost = distances(full, Sets.of_lists([rows]), problem.target).lost
+        lost = distances(full, Sets.of_lists([rows]), problem.inference.target).lost
         if lost and lost[0][place]:
             return Needed(units, False)
         is_infinite = isinstance(error, NoEstimateError) and error.failure in NO_FINITE_ESTIMATE
         return Needed(units, True) if is_infinite else None
-    if fit.can_estimate(problem.target.combinations[:, [place]], full)[0]:
+    if other.can_estimate(problem.inference.target.combinations[:, [place]])[0]:
         return None
-    return Needed(units, fit.row_count + len(rows) < full.row_count)  # other rows go only if they are separated
+    return Needed(units, len(other.rows) + len(rows) < full.row_count)  # other rows go only if they are separated

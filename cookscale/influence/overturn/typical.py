@@ -16,6 +16,7 @@ from cookscale.influence.overturn.forecast import loses_the_term
 from cookscale.influence.overturn.problem import Problem
 from cookscale.influence.overturn.record import Record
 from cookscale.limits import DRAWS
+from cookscale.models.deletion.simulation import simulator
 from cookscale.numerics.segments import BATCH_FLOATS
 from cookscale.numerics.workers import Workers
 
@@ -61,7 +62,7 @@ def typical_sizes(problem: Problem, records: list[Record], draws: int, seed: int
     Robust errors deny the model's account of how large the changes are. Each draw is then scaled to the data's
     root sum of squares, so that only their shapes are compared.
     """
-    fit, units, basis = problem.fit, problem.units, problem.target.basis
+    fit, units, basis = problem.fit, problem.units, problem.inference.target.basis
     aims = [record.aim for record in records]
     sizes = [len(record.smallest.members) for record in records if record.smallest]
     terms = {number: _term(problem, number) for number in sorted({aim.term for aim in aims})}
@@ -69,7 +70,7 @@ def typical_sizes(problem: Problem, records: list[Record], draws: int, seed: int
         np.maximum(np.sort(aim.orientation * terms[aim.term].changes)[-size:], 0).sum()
         for aim, size in zip(aims, sizes, strict=True)
     ]
-    simulate, rescales = fit.simulator(units, basis), problem.covariance.cluster_codes is not None
+    simulate, rescales = simulator(fit, units, basis), problem.inference.covariance.cluster_codes is not None
     floats = max(fit.row_count, len(units) * basis.shape[1]) * fit.response_count
     step = int(np.clip(BATCH_FLOATS // floats, 1, _MOST_IN_A_CHUNK))
 
@@ -107,7 +108,9 @@ def _term(problem: Problem, number: int) -> _Term:
         uncounted[share.index] = loses_the_term(share, whole.direction)
         changes[share.index] = share.change @ whole.mixture @ whole.direction
     changes[uncounted] = 0
-    return _Term(np.outer(problem.target.basis.T @ whole.direction, whole.mixture).ravel(), changes, uncounted)
+    return _Term(
+        np.outer(problem.inference.target.basis.T @ whole.direction, whole.mixture).ravel(), changes, uncounted
+    )
 
 
 def _pulls(changes: Floats, term: _Term, orientation: int, rescales: bool) -> Floats:

@@ -10,9 +10,9 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
-from cookscale.models.core.fit import Fit
-from cookscale.models.core.model import Model
+from cookscale.models.core.fit import Fit, Model
 from cookscale.models.core.shares import DominantShare, Share
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.matrices import solve_scaled
 from cookscale.numerics.segments import Sets
 
@@ -30,25 +30,27 @@ def settled(
     for b in np.flatnonzero(in_doubt):
         rows = sets[share.index[b]]
         try:
-            other = of_residuals.take(np.setdiff1d(used, rows, assume_unique=True)).fit()
+            rest = np.setdiff1d(used, rows, assume_unique=True)
+            other = Subfit(fit, of_residuals.take(rest).fit(), rest)
         except CookscaleError:  # nothing is left to dwarf
             continue
-        redone[b] = _compared(share.take(np.array([b])), rows[0], fit, design, other)
+        redone[b] = _compared(share.take(np.array([b])), rows[0], design, other)
     if len(redone) < len(share.index):
         yield share.take(np.delete(np.arange(len(share.index)), list(redone)))
     yield from redone.values()
 
 
-def _compared(share: Share, first_row: int, fit: Fit, design: Floats, other: Fit) -> DominantShare:
-    in_full = other.restate(np.eye(fit.rank), fit).T * np.sqrt(fit.dispersion)
-    step, unknown_moves = in_full @ other.estimates, other.unknown_moves(fit)
+def _compared(share: Share, first_row: int, design: Floats, subfit: Subfit) -> DominantShare:
+    fit, other = subfit.full, subfit.fit
+    in_full = subfit.restate(np.eye(fit.rank)).T * np.sqrt(fit.scale.dispersion)
+    step, unknown_moves = in_full @ other.estimates, subfit.unknown_moves
     lost_axes = np.linalg.qr(solve_scaled(fit.root, unknown_moves))[0]
     # The root of the other rows' covariance, with the scale held, has the singular values (1 − λ)^-½.
-    root = solve_scaled(fit.root, in_full @ other.root / np.sqrt(other.dispersion))
+    root = solve_scaled(fit.root, in_full @ other.root / np.sqrt(other.scale.dispersion))
     axes, deviations, _ = np.linalg.svd(root - lost_axes @ (lost_axes.T @ root), full_matrices=False)
     count = fit.rank - lost_axes.shape[1]
     remaining = np.concatenate([deviations[:count] ** -2, np.zeros(lost_axes.shape[1])])[None]
-    squares_left = other.residual_df * other.dispersion * other.response_root @ other.response_root.T
+    squares_left = other.residual_df * other.scale.dispersion * other.scale.response_root @ other.scale.response_root.T
     standard_step = solve_scaled(fit.root, step)
     return DominantShare(
         share.index,

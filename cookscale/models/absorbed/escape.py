@@ -8,7 +8,7 @@ from cookscale.models.absorbed.effects import Effects, range_ends
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.scoring import AbsorbedScoring, rows_not_separated
 from cookscale.models.absorbed.within import within
-from cookscale.models.core.model import Escape, Model
+from cookscale.models.core.fit import Escape, Model
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.families.outcome import Outcome
 

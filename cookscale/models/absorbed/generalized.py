@@ -17,9 +17,10 @@ from cookscale.models.absorbed.linear import AbsorbedLinearModel
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.scoring import AbsorbedScoring, Solution, rows_not_separated
 from cookscale.models.absorbed.within import AbsorbedFit, swept_basis, swept_exactly, within
-from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.capabilities import HasOutcomes
+from cookscale.models.core.fit import Escape, Fit, Model
 from cookscale.models.core.kinds import Failure, NoEstimateError
-from cookscale.models.core.model import Escape, Model
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.specification import Specification
 from cookscale.models.deletion.refitting import refit_afresh
@@ -107,10 +108,10 @@ def build_absorbed_generalized(
 ) -> AbsorbedGeneralizedModel:
     plain = build_generalized(design, table, specification, messages)
     origins = np.arange(plain.row_count)
-    return AbsorbedGeneralizedModel(plain.names, plain.regressors, plain.outcome, Effects.of(design), origins)
+    return AbsorbedGeneralizedModel(plain.parameters, plain.regressors, plain.outcome, Effects.of(design), origins)
 
 
-class AbsorbedGeneralizedFit(AbsorbedFit):
+class AbsorbedGeneralizedFit(AbsorbedFit, HasOutcomes):
     model: AbsorbedGeneralizedModel
 
     def __init__(
@@ -128,12 +129,12 @@ class AbsorbedGeneralizedFit(AbsorbedFit):
 
         # The basis is orthonormal, and orthogonal to the effects, under the prior weights.
         coordinates = (swept.weights * (self.predictor - outcome.offset)) @ self.basis.columns
-        weighted = self.projection.sweep(self.basis.columns) * np.sqrt(expected / self.dispersion)[:, None]
+        weighted = self.projection.sweep(self.basis.columns) * np.sqrt(expected / self.scale.dispersion)[:, None]
         self._set_estimates(coordinates[:, None], np.linalg.inv(np.linalg.qr(weighted, mode="r")))
         self.design = weighted @ self.whitening
-        self.residuals = pearson[:, None] / np.sqrt(self.dispersion)
+        self.residuals = pearson[:, None] / np.sqrt(self.scale.dispersion)
         rows = np.flatnonzero(self.in_use)
-        self.summary = summary_of(outcome.take(rows), self.predictor[rows], self.dispersion, self.residual_df)
+        self.summary = summary_of(outcome.take(rows), self.predictor[rows], self.scale.dispersion, self.residual_df)
         if separated_count:
             notice = (
                 f"Together, the effects of {listing(model.effects.names)} predict {outcome.name} perfectly in "
@@ -143,7 +144,7 @@ class AbsorbedGeneralizedFit(AbsorbedFit):
 
     def _linear_model(self, response: Floats) -> Model:
         model, regressors = self.model, replace(self.unswept, weights=self.projection.weights)
-        return AbsorbedLinearModel(model.names, regressors, response, (self.outcome.name,), model.effects)
+        return AbsorbedLinearModel(model.parameters, regressors, response, (self.outcome.name,), model.effects)
 
     def distance_moments(self, sets: Sets, target: Floats) -> tuple[Floats, Floats] | None:
         """A set's change is A'ε for the standardized errors ε, where A (n, k) is its pulls, swept and projected.
@@ -167,11 +168,11 @@ class AbsorbedGeneralizedFit(AbsorbedFit):
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
-        return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.dispersion)
+        return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.scale.dispersion)
 
     def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         family = self.outcome.family
-        scale = np.sqrt(self.swept.weights / (self.dispersion * family.variance(self.fitted)))
+        scale = np.sqrt(self.swept.weights / (self.scale.dispersion * family.variance(self.fitted)))
         scale *= np.sign(family.link.slope(self.predictor, self.fitted))
         return self._with_swept(((self._draw(rng, count) - self.fitted[:, None]) * scale[:, None])[:, :, None])
 
@@ -180,7 +181,11 @@ class AbsorbedGeneralizedFit(AbsorbedFit):
 
     def modal_probabilities(self) -> Floats | None:
         family = self.outcome.family
-        return family.modal_probability(self.fitted, self.outcome.prior, self.dispersion) if family.discrete else None
+        return (
+            family.modal_probability(self.fitted, self.outcome.prior, self.scale.dispersion)
+            if family.discrete
+            else None
+        )
 
     def binary_rows(self) -> Booleans:
         return self.outcome.binary_rows

@@ -13,13 +13,14 @@ from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.within import AbsorbedFit, swept_exactly, within
-from cookscale.models.core.fit import Fit, Refits
-from cookscale.models.core.model import Model
+from cookscale.models.core.capabilities import HasVariances
+from cookscale.models.core.fit import Fit, Model
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.specification import Specification
 from cookscale.models.deletion.held import held_refits
 from cookscale.models.deletion.refitting import refit_afresh
-from cookscale.models.linear.fit import LinearFit, LinearModel, build_linear
+from cookscale.models.linear.fit import EXACT_AND_NORMAL, LinearFit, LinearModel, build_linear
 from cookscale.models.linear.variances import LinearVariances
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -54,7 +55,9 @@ def build_absorbed_linear(
     design: Design, table: Table, specification: Specification, messages: Messages
 ) -> AbsorbedLinearModel:
     plain = build_linear(design, table, specification, messages)
-    return AbsorbedLinearModel(plain.names, plain.regressors, plain.response, plain.response_names, Effects.of(design))
+    return AbsorbedLinearModel(
+        plain.parameters, plain.regressors, plain.response, plain.response_names, Effects.of(design)
+    )
 
 
 def exact_refits(fit: Fit, sets: Sets, workers: Workers, targets: Floats | None) -> Refits:
@@ -83,23 +86,26 @@ class _SweptFit(LinearFit):
         return super().residual_df - self._effect_count
 
 
-class AbsorbedLinearFit(AbsorbedFit):
+class AbsorbedLinearFit(AbsorbedFit, HasVariances):
     """A singleton stays among the rows. It has an effect of its own, so it changes nothing."""
 
     model: AbsorbedLinearModel
-    scale_estimated = True
-    first_order_is_exact = True
+    traits = replace(EXACT_AND_NORMAL, shares_add_up=False)  # the effects tie the rows together
 
     def __init__(self, model: AbsorbedLinearModel) -> None:
         self.model, self.projection = model, Projection(model.effects, model.regressors.weights)
         self.unswept, self.swept = model.regressors, within(model.regressors, self.projection)
         response = swept_exactly(model.response, self.projection, PERFECT_FIT)
-        swept_model = LinearModel(model.names, self.swept, response, model.response_names)
+        swept_model = LinearModel(model.parameters, self.swept, response, model.response_names)
         self._plain = plain = _SweptFit(swept_model, self.projection.rank)
         self._use_basis(plain.basis)
         self._set_estimates(plain.coordinates, plain.whitening)
-        self.design, self.residuals, self.summary, self.law = plain.design, plain.residuals, plain.summary, plain.law
-        self.dispersion, self.response_root = plain.dispersion, plain.response_root
+        self.design, self.residuals, self.summary, self.scale = (
+            plain.design,
+            plain.residuals,
+            plain.summary,
+            plain.scale,
+        )
 
     @cached_property
     def in_use(self) -> Booleans:  # type: ignore[override]

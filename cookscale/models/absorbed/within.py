@@ -13,8 +13,8 @@ from cookscale.models.absorbed.dominant import settled
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.core.basis import Basis, orthonormalize, stored_rounding
 from cookscale.models.core.far_values import find_far_rows, isolate
+from cookscale.models.core.fit import Model
 from cookscale.models.core.kinds import Dropped
-from cookscale.models.core.model import Model
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.scores import Scores, SweptEffects
 from cookscale.models.core.shares import Share, shares_of_loadings
@@ -123,7 +123,7 @@ class AbsorbedFit(WeightedFit):
         return Scores.of_least_squares(
             self.design,
             self.residuals,
-            exact=self.first_order_is_exact,
+            exact=self.traits.first_order_is_exact,
             effects=swept_effects(self.projection),
             absorbed=self.projection.effects.codes,
             counted=None if self.in_use.all() else self.in_use,

@@ -53,6 +53,8 @@ class Failure(_Text):
 
 # A set with one of these failures has an infinite distance, where with the others its distance is unknown.
 NO_FINITE_ESTIMATE = (Failure.SEPARATED, Failure.AT_THE_EDGE, Failure.RUNS_TO_INFINITY)
+# After these the other coefficients may still have a limit.
+ESCAPES = (Failure.SEPARATED, Failure.RUNS_TO_INFINITY)
 
 UNCONVERGED = "The fit did not converge, so there is no estimate. Try a simpler model for the variances."
 

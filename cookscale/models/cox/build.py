@@ -7,6 +7,7 @@ from cookscale.data import Table
 from cookscale.errors import DataError, counted
 from cookscale.formula import Design
 from cookscale.messages import Messages
+from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.specification import Specification
 from cookscale.models.cox.model import CoxModel
 from cookscale.models.cox.risk_sets import FollowUp
@@ -36,7 +37,7 @@ def build_cox(design: Design, table: Table, specification: Specification, messag
     if len(empty := np.flatnonzero(follow_up.start == follow_up.stop)):
         raise DataError(f"In {label} the stop and the start differ only by rounding {where(empty)}. Round them.")
     return CoxModel(
-        design.names,
+        Parameters.of(design),
         design.matrix,
         follow_up,
         np.ones(count) if design.weights is None else design.weights,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.limits import require_memory
-from cookscale.models.core.fit import Simulator
+from cookscale.models.core.capabilities import Simulator
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.risk_sets import FollowUp, RiskSets
 from cookscale.models.cox.subjects import Subjects

@@ -10,10 +10,21 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Floats
-from cookscale.models.core.fit import AnalyticLaw, Fit, Refits, Simulator, Summary
+from cookscale.models.core.capabilities import (
+    HasLikelihood,
+    HasScores,
+    HasScoreShares,
+    HasSubjects,
+    QuickRefits,
+    Simulates,
+    Simulator,
+)
+from cookscale.models.core.fit import Fit, Traits
 from cookscale.models.core.kinds import Dropped, Kind
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.scores import Scores
 from cookscale.models.core.shares import DominantShare, Share
+from cookscale.models.core.summary import Summary
 from cookscale.models.cox.deletion import is_quick, refit_cox
 from cookscale.models.cox.draws import SurvivalLaw, places_of, projected_simulator
 from cookscale.models.cox.likelihood import PartialLikelihood
@@ -27,10 +38,9 @@ if TYPE_CHECKING:
     from cookscale.models.cox.model import CoxModel
 
 
-class CoxFit(Fit):
+class CoxFit(QuickRefits, Simulates, HasScores, HasScoreShares, HasLikelihood, HasSubjects):
     model: "CoxModel"
-    can_simulate = True
-    law = AnalyticLaw(np.inf)
+    traits = Traits(rows_have_rank_one=False, has_analytic_law=True)
 
     def __init__(self, model: "CoxModel", coordinates: Floats, maximum: PartialLikelihood) -> None:
         self.model, self.kept, self.aliases = model, model.basis.kept, model.basis.aliases
@@ -61,12 +71,8 @@ class CoxFit(Fit):
     def grip(self) -> Floats:
         return grip_of_rows(self.likelihood)
 
-    def why_dropped(self, column: int) -> Dropped:
+    def why_dropped(self, place: int) -> Dropped:
         return Dropped.DEPENDENT_AT_RISK
-
-    @property
-    def row_rank(self) -> int:
-        return self.rank
 
     def shares(self, sets: Sets) -> Iterator[Share]:
         for share in cox_shares(self, sets, self.likelihood.information_of):
@@ -110,7 +116,7 @@ class CoxFit(Fit):
             likelihood = PartialLikelihood(model.risk_sets, centred[:, :-1] @ self.root, predictor)
         return SurvivalLaw(model.follow_up, self._subjects, likelihood)
 
-    def resampled_with(self, sets: Sets, rng: np.random.Generator) -> tuple[Fit, Sets]:
+    def resampled(self, sets: Sets, rng: np.random.Generator) -> tuple[Fit, Sets]:
         """A draw has rows of its own, as many as its subjects' follow-up needs."""
         law = self._survival_law
         start, stop, event, weights = (each[0] for each in np.broadcast_arrays(*law.draw(rng, 1)))
@@ -119,7 +125,7 @@ class CoxFit(Fit):
         follow_up = replace(model.follow_up, start=start[used], stop=stop[used], event=event[used])
         return replace(model, follow_up=follow_up).fit(self), places_of(sets, law.slot_rows[used])
 
-    def simulator(self, sets: Sets, target: Floats) -> Simulator:
+    def projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         """The projected bootstrap. A dominant set's change is the other rows' error, so it is drawn as normal."""
         projected = projected_simulator(self._survival_law, sets, target)
         dominant = [share for share in self.shares(sets) if isinstance(share, DominantShare)]

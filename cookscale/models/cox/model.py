@@ -11,9 +11,8 @@ from cookscale.arrays import Floats, Integers
 from cookscale.errors import DataError, counted, listing
 from cookscale.limits import require_memory
 from cookscale.models.core.basis import Basis, orthonormalize
-from cookscale.models.core.fit import Fit
+from cookscale.models.core.fit import Escape, Fit, Model
 from cookscale.models.core.kinds import Failure, NoEstimateError
-from cookscale.models.core.model import Escape, Model
 from cookscale.models.cox.fit import CoxFit
 from cookscale.models.cox.newton import MonotoneLikelihoodError, maximize
 from cookscale.models.cox.risk_sets import FollowUp, RiskSets

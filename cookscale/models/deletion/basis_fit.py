@@ -8,7 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.models.core.basis import Basis
-from cookscale.models.core.fit import Fit, Simulator
+from cookscale.models.core.capabilities import HasLikelihood, HasScores, QuickRefits, Simulates, Simulator
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.shares import DominantShare, Share
@@ -35,7 +35,7 @@ class FirstOrder:
         return FirstOrder(self.change[index], {int(i): self.lost[index[i]] for i in places})
 
 
-class BasisFit(Fit):
+class BasisFit(QuickRefits, Simulates, HasScores, HasLikelihood):
     """Its kinds delete a set by subtracting it from totals. This class steps in where that leaves too few digits."""
 
     basis: Basis
@@ -95,7 +95,7 @@ class BasisFit(Fit):
         """Which sets have a far value under a random slope, so that their rows of W X are all rounding."""
         return np.zeros(len(sets), bool)
 
-    def simulator(self, sets: Sets, target: Floats) -> Simulator:
+    def projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         """The projected bootstrap. A dominant set's change is the other rows' error, so it is drawn as normal."""
         projected = self._projected_simulator(sets, target)
         dominant, swamped = [], self._swamps_its_level(sets)
@@ -115,10 +115,10 @@ class BasisFit(Fit):
 
     def _standard_normals(self, rng: np.random.Generator, count: int, axes: int) -> Floats:
         """(D, a, r), over a scale that is estimated from them and from the other residuals, if the fit has one."""
-        if not self.scale_estimated:
+        if not self.scale.is_estimated:
             return rng.standard_normal((count, axes, self.response_count))
         normals = rng.standard_normal((count, max(self.residual_df, axes), self.response_count))
-        squares = normals.mT @ normals / (self.residual_df * self.law_scale)
+        squares = normals.mT @ normals / (self.residual_df * self.scale.ml_factor)
         return normals[:, :axes] @ inverse_root(squares).mT
 
     # Refits
@@ -146,8 +146,8 @@ class BasisFit(Fit):
                 start.lost[int(share.index[b])] = share.axes[b, share.lost[b]]
             if isinstance(share, DominantShare):
                 dwarfing[share.index] = True
-            elif self.scale_estimated:
-                total = self.residual_df * self.law_scale
+            elif self.scale.is_estimated:
+                total = self.residual_df * self.scale.ml_factor
                 dwarfing[share.index] |= share.removed_squares[:, 0, 0] > _OVERWHELMING * total
         return start, dwarfing | ~(np.linalg.norm(start.change, axis=1) < _HUGE_CHANGE)
 
@@ -162,5 +162,5 @@ class BasisFit(Fit):
         if self._has_far_values:
             afresh |= refits.failure != ""
         if len(slow := np.flatnonzero(afresh)):
-            refits.put(slow, refit_afresh(self, sets.take(slow), workers, targets, from_full_fit=False))
+            refits.put(slow, refit_afresh(self, sets.take(slow), workers, targets, warm=False))
         return refits

@@ -1,9 +1,12 @@
 """The fit without each set when only the coefficients and the scale are re-estimated."""
 
+from abc import abstractmethod
+
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.models.core.fit import Fit, Refits
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.shares import DominantShare, Share
 from cookscale.models.deletion.refitting import refit_afresh
 from cookscale.numerics.matrices import diagonals, product
@@ -15,9 +18,17 @@ _FEW_DIGITS_LEFT = 1e-6  # of the same: below this the other rows are asked
 _GROSS = 1e12  # a sum of squared standardized residuals
 
 
+class KeepsDigits(Fit):
+    """It can find what is left where subtracting a gross outlier's part from the total would leave only rounding."""
+
+    @abstractmethod
+    def squares_without(self, rows: Integers) -> Floats | None:
+        """The other rows' r'Wr (r, r) about their own fit, with the variance parameters held."""
+
+
 def remaining_squares(fit: Fit, share: Share, sets: Sets) -> tuple[Floats, Integers]:
     """The residual sums of squares and products (B, r, r) without each set, and their degrees of freedom."""
-    total = fit.residual_df * fit.law_scale
+    total = fit.residual_df * fit.scale.ml_factor
     squares = total * np.eye(share.squares.shape[1]) - share.removed_squares
     return squares, fit.residual_df - sets.sizes[share.index] + share.rank_lost
 
@@ -40,27 +51,27 @@ def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
         index = share.index
         refits.change[index] = share.change
         if isinstance(share, DominantShare):
-            refits.estimates[int(index[0])] = fit.estimates + share.step @ fit.response_root.T
+            refits.estimates[int(index[0])] = fit.estimates + share.step @ fit.scale.response_root.T
         if targets is None:
             continue
-        if fit.first_order_is_exact and not fit.scale_estimated:
+        if fit.traits.first_order_is_exact and not fit.scale.is_estimated:
             _refit_gross_outliers(fit, share, sets, refits)
         rows_lost[index] -= share.rank_lost
         added = np.einsum("bj,bjk->bk", share.gains, product(share.axes, targets) ** 2)
         refits.variances[index] = (targets**2).sum(axis=0) + added
         refits.log_volume[index] = np.where(share.lost.any(axis=1), np.nan, np.log1p(share.gains).sum(axis=1))
-        if fit.scale_estimated:
+        if fit.scale.is_estimated:
             squares, df = remaining_squares(fit, share, sets)
-            mix = fit.response_root / np.linalg.norm(fit.response_root, axis=1, keepdims=True)
+            mix = fit.scale.response_root / np.linalg.norm(fit.scale.response_root, axis=1, keepdims=True)
             left = diagonals(mix @ squares @ mix.T).copy()
             least = np.full((len(index), 1), _NOTHING_LEFT * fit.residual_df)
             for b in np.flatnonzero((df > 0) & (left < _FEW_DIGITS_LEFT * fit.residual_df).any(axis=1)):
-                if (own := fit.squares_without(sets[index[b]])) is not None:
+                if isinstance(fit, KeepsDigits) and (own := fit.squares_without(sets[index[b]])) is not None:
                     left[b], least[b] = diagonals(mix @ own @ mix.T), 0
-            divisor = df if fit.law_scale == 1 else fit.row_count - sets.sizes[index]
+            divisor = df if fit.scale.ml_factor == 1 else fit.row_count - sets.sizes[index]
             usable = (df[:, None] > 0) & (left > least)
             refits.scale[index] = np.sqrt(np.where(usable, left, np.nan) / np.maximum(divisor, 1)[:, None])
     if targets is not None:
-        refits.df = fit.df_after(targets, rows_lost)
-        refits.variances *= fit.inflation(targets) / (refits.scale**2 if fit.pseudo else 1)
+        refits.df = fit.tests.df_after(targets, rows_lost)
+        refits.variances *= fit.tests.inflation(targets) / (refits.scale**2 if fit.scale.is_pseudo else 1)
     return refits

@@ -1,28 +1,100 @@
-"""The model that is left when some coefficients have run to infinity. The others tend to its estimates."""
+"""A fresh fit of some of the rows, and how its coefficients compare with those of all the rows.
+
+Where a deletion sends some coefficients to infinity, the others tend to the estimates of a *limit*: the model of the
+rows that are not separated.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
 from cookscale.models.core.basis import null_space
-from cookscale.models.core.kinds import Failure, NoEstimateError
-from cookscale.models.core.model import Escape, Model
+from cookscale.models.core.fit import Escape, Fit, Model
+from cookscale.models.core.kinds import ESCAPES, NoEstimateError
 from cookscale.models.core.shares import unaffected
+from cookscale.numerics.segments import Sets
 
-if TYPE_CHECKING:
-    from cookscale.models.core.fit import Fit
 
-ESCAPES = (Failure.SEPARATED, Failure.RUNS_TO_INFINITY)
+@dataclass(frozen=True)
+class Subfit:
+    full: Fit
+    fit: Fit
+    rows: Integers  # of `full`
+
+    @staticmethod
+    def whole(full: Fit) -> "Subfit":
+        return Subfit(full, full, np.arange(full.row_count))
+
+    @staticmethod
+    def of(full: Fit, rows: Integers, *, warm: bool = True, to_limit: bool = False) -> "Subfit":
+        """A `CookscaleError` says why these rows have no fit. `to_limit` leaves out those that are separated."""
+        model = full.model.take(rows)
+        try:
+            return Subfit(full, model.fit(full if warm else None), rows)
+        except NoEstimateError as error:
+            if not (to_limit and (limit := limit_of(model, error))):
+                raise
+            return Subfit(full, limit.fit, rows[limit.rows])
+
+    @staticmethod
+    def without(full: Fit, gone: Integers, *, warm: bool = True, to_limit: bool = False) -> "Subfit":
+        return Subfit.of(full, np.delete(np.arange(full.row_count), gone), warm=warm, to_limit=to_limit)
+
+    def taking(self, places: Integers) -> "Subfit":
+        """A fresh fit of these among its own rows, started from this one."""
+        return Subfit(self.full, Subfit.of(self.fit, places).fit, self.rows[places])
+
+    def own_sets(self, sets: Sets) -> Sets:
+        """What is left of sets of the full fit's rows, as rows of this one. Some may be empty."""
+        place = np.full(self.full.row_count, -1)
+        place[self.rows] = np.arange(len(self.rows))
+        places = place[sets.rows]
+        return Sets.of_sizes(places[places >= 0], np.bincount(sets.owner[places >= 0], minlength=len(sets)))
+
+    def restate(self, combinations: Floats) -> Floats:
+        """Combinations of the full fit's coefficients as combinations (p, j) of these. Ask `can_estimate` too."""
+        if np.array_equal(self.fit.kept, self.full.kept):
+            return combinations
+        of_all = np.zeros((len(self.fit.model.parameters), combinations.shape[1]))
+        of_all[self.full.kept] = combinations
+        return of_all[self.fit.kept]
+
+    @property
+    def estimates(self) -> Floats:
+        """Of the full fit's coefficients, with zeros for those that these rows have dropped."""
+        return self.restate(np.eye(self.full.rank)).T @ self.fit.estimates
+
+    @cached_property
+    def unknown_moves(self) -> Floats:
+        """Columns that span the changes of the full fit's coefficients which these rows cannot feel."""
+        if np.array_equal(self.fit.kept, self.full.kept):
+            return np.zeros((self.full.rank, 0))
+        return _unfelt_moves(self.fit, self.full.kept)[self.full.kept]
+
+    def can_estimate(self, combinations: Floats) -> Booleans:
+        """Which combinations (j,) of the full fit's coefficients these rows determine.
+
+        Without a factor's first level its other coefficients are still estimated, but they compare with
+        another level. This says no to them, and yes to their differences.
+        """
+        return unaffected(combinations, self.unknown_moves)
+
+
+def _unfelt_moves(fit: Fit, once_kept: Integers) -> Floats:
+    """(P, a): a change that `fit` cannot feel for each parameter that it has dropped from `once_kept`."""
+    dropped = np.setdiff1d(np.arange(len(fit.model.parameters)), fit.kept)
+    aliases = np.zeros((fit.rank, len(dropped))) if fit.aliases is None else fit.aliases
+    return null_space(fit.kept, aliases)[:, np.isin(dropped, once_kept)]
 
 
 @dataclass(frozen=True)
 class Limit:
     rows: Integers  # of the whole model: those that still bear on a coefficient
-    fit: "Fit"  # of those rows
+    fit: Fit  # of those rows
     moves: Floats  # (P, a): changes of the coefficients that only the other rows could feel
     strata: Integers | None
 
@@ -44,21 +116,8 @@ def limit_of(model: Model, error: NoEstimateError) -> Limit | None:
             continue
         except CookscaleError:
             return None
-        dropped = np.setdiff1d(np.arange(len(model.names)), fit.kept)
-        assert fit.aliases is not None
-        return Limit(rows, fit, null_space(fit.kept, fit.aliases)[:, np.isin(dropped, kept)], escape.strata)
+        return Limit(rows, fit, _unfelt_moves(fit, kept), escape.strata)
     return None
-
-
-def fit_or_limit(full: "Fit", rows: Integers) -> tuple["Fit", Integers]:
-    """A fit of these rows, or of those among them that are not separated; and its rows. Ask it `can_estimate`."""
-    model = full.model.take(rows)
-    try:
-        return model.fit(full), rows
-    except NoEstimateError as error:
-        if not (limit := limit_of(model, error)):
-            raise
-        return limit.fit, rows[limit.rows]
 
 
 def _escape(model: Model, error: NoEstimateError) -> Escape | None:

@@ -7,19 +7,19 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.limits import require_memory
-from cookscale.models.core.fit import Simulator
+from cookscale.models.core.capabilities import Simulator
 from cookscale.models.core.scores import Scores
 from cookscale.models.core.shares import Share, shares_of_loadings
 from cookscale.models.deletion.basis_fit import BasisFit
 from cookscale.models.deletion.dominant import OtherRows
+from cookscale.models.deletion.held import KeepsDigits
 from cookscale.numerics.matrices import inverse_root, product
 from cookscale.numerics.segments import Sets
 
 _ROUNDING = 1e-14  # of the largest residual
 
 
-class WeightedFit(BasisFit):
-    can_simulate = True
+class WeightedFit(BasisFit, KeepsDigits):
     design: Floats  # (n, p): W X in standard coordinates, or W^½ X where W is diagonal
 
     @abstractmethod
@@ -54,7 +54,7 @@ class WeightedFit(BasisFit):
             yield from shares_of_loadings(index, chunk, *self._loadings(chunk), self.rank)
 
     def scores(self) -> Scores:
-        return Scores.of_least_squares(self.design, self.residuals, exact=self.first_order_is_exact)
+        return Scores.of_least_squares(self.design, self.residuals, exact=self.traits.first_order_is_exact)
 
     def _pulls(self, sets: Sets, target: Floats) -> Floats:
         """How a unit of weighted residual at each entry moves the target when its set goes, (entries, k)."""
@@ -73,9 +73,9 @@ class WeightedFit(BasisFit):
         noise, weighted = self._noise(rng, count)
         total = self.design.T @ noise.reshape(self.row_count, -1)
         residuals = weighted - (self.design @ total).reshape(weighted.shape)
-        if not self.scale_estimated:
+        if not self.scale.is_estimated:
             return residuals
-        squares = np.einsum("ndi,ndj->dij", noise, residuals) / (self.residual_df * self.law_scale)
+        squares = np.einsum("ndi,ndj->dij", noise, residuals) / (self.residual_df * self.scale.ml_factor)
         return np.einsum("ndj,dij->ndi", residuals, inverse_root(squares))
 
     def _projected_simulator(self, sets: Sets, target: Floats) -> Simulator:

@@ -12,13 +12,15 @@ from cookscale.errors import FitError, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.core.basis import Basis, orthonormalize
-from cookscale.models.core.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
+from cookscale.models.core.capabilities import HasOutcomes, Rebuildable
+from cookscale.models.core.fit import Escape, Fit, Model, ResidualScale, Traits
 from cookscale.models.core.kinds import Failure, Kind, NoEstimateError
-from cookscale.models.core.model import Escape, Model
-from cookscale.models.core.rebuilding import GeneralizedSets, Rebuilding
+from cookscale.models.core.parameters import Parameters
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.scores import Reweighting, Scores
 from cookscale.models.core.specification import Specification
+from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.basis_fit import FirstOrder
 from cookscale.models.deletion.weighted import WeightedFit
 from cookscale.models.families import Family
@@ -27,6 +29,7 @@ from cookscale.models.families.outcome import Outcome, outcome_of, warn_of_fract
 from cookscale.models.families.quasi import suited_to
 from cookscale.models.glm.chord import Chord
 from cookscale.models.glm.expansion import ScoreExpansion
+from cookscale.models.glm.rebuilt import GeneralizedSets
 from cookscale.models.glm.scoring import Scoring, Solutions
 from cookscale.models.glm.separation import escape_direction, escape_of
 from cookscale.numerics.matrices import inverse_root, log_pivots
@@ -39,12 +42,12 @@ _HOPELESS_START = 15  # in a log mean, above the largest response
 _DEAR_NEWTON = 1e9  # sets × rows × coefficients², past which the chord method is tried first
 
 
-def spread_report(family: Family, mu: Floats) -> tuple[tuple[Parameter, ...], tuple[str, ...]]:
+def spread_report(family: Family, mu: Floats) -> tuple[tuple[VarianceParameter, ...], tuple[str, ...]]:
     """The negative binomial's θ, or a warning that it has none."""
     if not family.has_spread:
         return (), ()
     if family.spread**2 * mu.max() > _POISSON_LIKE:
-        return (Parameter("theta", "theta", float(family.spread**-2)),), ()
+        return (VarianceParameter("theta", "theta", float(family.spread**-2)),), ()
     return (), ("The counts vary no more than Poisson counts: theta is infinite, and this is the Poisson fit.",)
 
 
@@ -68,7 +71,7 @@ def summary_of(outcome: Outcome, predictor: Floats, dispersion: float, residual_
     fitted, quasi = family.mean(predictor), family.name.startswith("quasi")
     parameters, warnings = spread_report(family, fitted)
     if family.scale_estimated:
-        parameters = (Parameter("dispersion", "dispersion", dispersion),)
+        parameters = (VarianceParameter("dispersion", "dispersion", dispersion),)
     log_likelihood = None
     if not quasi:
         by_row = family.log_likelihood(outcome.y, predictor, outcome.prior)
@@ -90,12 +93,11 @@ def set_scale(fit: Fit, outcome: Outcome, pearson: Floats, errors: Floats) -> No
     is_perfect = fit.residual_df <= 0 or np.abs(errors).max() <= _PERFECT_FIT * np.abs(outcome.y).max()
     if family.scale_estimated and is_perfect:
         raise FitError(f"The model fits {outcome.name} perfectly: every residual is zero.")
-    fit.pseudo = family.pseudo and not is_perfect
-    fit.scale_estimated = family.scale_estimated or fit.pseudo
-    if fit.scale_estimated:
-        fit.dispersion = float(pearson @ pearson) / fit.residual_df
-    scale_df = float(fit.residual_df) if fit.scale_estimated else np.inf
-    fit.law = AnalyticLaw(scale_df, normal_errors=family.name == "gaussian")
+    is_pseudo = family.pseudo and not is_perfect
+    if family.scale_estimated or is_pseudo:
+        df = float(fit.residual_df)
+        fit.scale = ResidualScale(float(pearson @ pearson) / df, df, is_pseudo=is_pseudo)
+    fit.traits = Traits(has_analytic_law=True, normal_errors=family.name == "gaussian")
 
 
 def _starts(basis: Basis, outcome: Outcome) -> Floats:
@@ -193,10 +195,10 @@ def build_generalized(
             + ("Give the number of trials as --weights, or use" if is_binomial else "Use")
             + f" --vcov hc1 or --family quasi{name}. Distances and flags rest on an estimated dispersion."
         )
-    return GeneralizedModel(design.names, Regressors(design.names, design.matrix, outcome.prior), outcome)
+    return GeneralizedModel(Parameters.of(design), Regressors(design.names, design.matrix, outcome.prior), outcome)
 
 
-class GeneralizedFit(WeightedFit):
+class GeneralizedFit(WeightedFit, HasOutcomes, Rebuildable):
     model: GeneralizedModel
 
     @np.errstate(all="ignore")
@@ -213,12 +215,12 @@ class GeneralizedFit(WeightedFit):
         score, expected, _ = family.derivatives(y, self.predictor, self.fitted, prior)
         pearson = score / np.sqrt(expected)
         set_scale(self, outcome, pearson, y - self.fitted)
-        self.precision = expected / self.dispersion
+        self.precision = expected / self.scale.dispersion
         weighted = basis.columns * np.sqrt(self.precision)[:, None]
         self._set_estimates(found.coefficients.T, np.linalg.inv(np.linalg.qr(weighted, mode="r")))
         self.design = weighted @ self.whitening
-        self.residuals = pearson[:, None] / np.sqrt(self.dispersion)
-        self.summary = summary_of(self.outcome, self.predictor, self.dispersion, self.residual_df)
+        self.residuals = pearson[:, None] / np.sqrt(self.scale.dispersion)
+        self.summary = summary_of(self.outcome, self.predictor, self.scale.dispersion, self.residual_df)
 
     def scores(self) -> Scores:
         outcome, design = self.outcome, self.basis.columns @ self.whitening
@@ -227,7 +229,7 @@ class GeneralizedFit(WeightedFit):
 
         def derivatives(changes: Floats) -> tuple[Floats, Floats]:
             eta, family = self.predictor - changes @ design.T, outcome.family
-            return family.derivatives(outcome.y, eta, family.mean(eta), outcome.prior / self.dispersion)[:2]
+            return family.derivatives(outcome.y, eta, family.mean(eta), outcome.prior / self.scale.dispersion)[:2]
 
         return replace(super().scores(), reweighting=Reweighting(design, derivatives))
 
@@ -267,11 +269,11 @@ class GeneralizedFit(WeightedFit):
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
-        return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.dispersion)
+        return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.scale.dispersion)
 
     def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         family = self.outcome.family
-        scale = np.sqrt(self.outcome.prior / (self.dispersion * family.variance(self.fitted)))
+        scale = np.sqrt(self.outcome.prior / (self.scale.dispersion * family.variance(self.fitted)))
         scale *= np.sign(family.link.slope(self.predictor, self.fitted))
         noise = ((self._draw(rng, count) - self.fitted[:, None]) * scale[:, None])[:, :, None]
         return noise, noise
@@ -281,7 +283,11 @@ class GeneralizedFit(WeightedFit):
 
     def modal_probabilities(self) -> Floats | None:
         family = self.outcome.family
-        return family.modal_probability(self.fitted, self.outcome.prior, self.dispersion) if family.discrete else None
+        return (
+            family.modal_probability(self.fitted, self.outcome.prior, self.scale.dispersion)
+            if family.discrete
+            else None
+        )
 
     def kurtoses(self) -> tuple[Floats, Floats] | None:
         kurtosis = self.outcome.family.kurtosis(self.fitted, self.outcome.prior)
@@ -290,8 +296,10 @@ class GeneralizedFit(WeightedFit):
     def count_laws(self) -> CountLaws | None:
         return count_laws(self.outcome.family, self.fitted, self.outcome.prior)
 
-    def rebuilding(self) -> Rebuilding:
-        return lambda rows: GeneralizedSets(self, rows)
+    def rebuilt(self, rows: Integers) -> GeneralizedSets:
+        columns, outcome = self.basis.columns[rows] @ self.whitening, self.outcome.take(rows.ravel())
+        estimates = np.linalg.solve(self.whitening, self.coordinates[:, 0])
+        return GeneralizedSets(outcome, self.scale.dispersion, columns, estimates, self.predictor[rows])
 
     def binary_rows(self) -> Booleans:
         return self.outcome.binary_rows
@@ -312,7 +320,7 @@ class GeneralizedFit(WeightedFit):
         is_worth_it = len(sets) * n > 1e6 and p**3 < 10 * min(n, len(sets)) and p <= 40
         if not (is_worth_it and family.link.unit_free) or family.has_spread:
             return -start.change, np.zeros(len(sets), bool)
-        design, prior = self.basis.columns @ self.whitening, self.outcome.prior / self.dispersion
+        design, prior = self.basis.columns @ self.whitening, self.outcome.prior / self.scale.dispersion
         with np.errstate(all="ignore"):
             expansion = ScoreExpansion(design, self.outcome.y, self.predictor, prior, family)
             moves, solved = expansion.solve(sets, -start.change)
@@ -328,7 +336,7 @@ class GeneralizedFit(WeightedFit):
         scoring = Scoring(
             self.basis.columns @ self.whitening, self.outcome.y, self.predictor, family, self.basis.far_count > 0
         )
-        prior = self.outcome.prior / self.dispersion
+        prior = self.outcome.prior / self.scale.dispersion
         moves, solved = self._expanded(sets, start) if targets is None else (-change, np.zeros(len(sets), bool))
         regular = np.setdiff1d(np.flatnonzero(~solved), list(lost))
         plain = targets is None and not family.can_leave_range and not family.has_spread
@@ -351,7 +359,7 @@ class GeneralizedFit(WeightedFit):
     @np.errstate(all="ignore")
     def _newton(self, scoring: Scoring, sets: Sets, start: Floats, unknown: Floats, targets: Floats | None) -> Refits:
         family, y = scoring.family, scoring.y
-        prior = np.tile(self.outcome.prior / self.dispersion, (len(sets), 1))
+        prior = np.tile(self.outcome.prior / self.scale.dispersion, (len(sets), 1))
         prior[sets.owner, sets.rows] = 0
         # A first-order step that is long, or leaves the range, is a worse start than none.
         eta = self.predictor + start @ scoring.design.T
@@ -377,11 +385,11 @@ class GeneralizedFit(WeightedFit):
             lost = np.rint(np.trace(unknown, axis1=1, axis2=2))
             refits.variances[good] = ((root @ targets) ** 2).sum(axis=1)[good]
             refits.log_volume = np.where(good & (lost == 0), -log_pivots(root).sum(axis=1), np.nan)
-            refits.df = self.df_after(targets, sets.sizes - lost)
-            if self.scale_estimated:
+            refits.df = self.tests.df_after(targets, sets.sizes - lost)
+            if self.scale.is_estimated:
                 pearson = (prior * (y - mu) ** 2 / family.variance(mu)).sum(axis=1, keepdims=True)
                 df = (self.residual_df - sets.sizes + lost)[:, None]
                 refits.scale = np.sqrt(pearson / np.where(df > 0, df, np.nan))
-            if self.pseudo:
-                refits.variances *= self.inflation(targets) / refits.scale**2
+            if self.scale.is_pseudo:
+                refits.variances *= self.tests.inflation(targets) / refits.scale**2
         return refits

@@ -22,13 +22,16 @@ from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.within import swept_basis, swept_effects, swept_exactly, why_dropped, within
 from cookscale.models.core import scores as sandwich_scores
 from cookscale.models.core.basis import Basis, orthonormalize
-from cookscale.models.core.fit import FirstStage, Fit, Parameter, Refits, Summary
-from cookscale.models.core.kinds import Dropped, Kind
-from cookscale.models.core.model import Model
+from cookscale.models.core.capabilities import FirstStage, HasFirstStages, HasScores, HasScoreShares, QuickRefits
+from cookscale.models.core.fit import Fit, Model, ResidualScale, Traits
+from cookscale.models.core.kinds import Deletion, Dropped, Kind
+from cookscale.models.core.parameters import Parameters
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.scores import Scores
 from cookscale.models.core.shares import Share, shares_of_loadings
 from cookscale.models.core.specification import Specification
+from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.dominant import in_doubt
 from cookscale.models.families.outcome import gaussian_response
 from cookscale.models.instruments.stages import Stages
@@ -69,7 +72,8 @@ class InstrumentedModel(Model):
 
     def first_stage(self, column: int) -> Model:
         """The regression of one of `regressors` on the instruments."""
-        parts = self.instruments.names, self.instruments, self.regressors.matrix[:, [column]], (self.names[column],)
+        parameters = Parameters.named(self.instruments.names)
+        parts = parameters, self.instruments, self.regressors.matrix[:, [column]], (self.names[column],)
         return AbsorbedLinearModel(*parts, self.effects) if self.effects else LinearModel(*parts)
 
 
@@ -84,7 +88,7 @@ def build_instrumented(
     names = design.names[:exogenous_count] + design.instruments.names
     matrix = np.concatenate([design.matrix[:, :exogenous_count], design.instruments.matrix], axis=1)
     return InstrumentedModel(
-        design.names,
+        Parameters.of(design),
         Regressors(design.names, design.matrix, weights),
         Regressors(names, matrix, weights),
         exogenous_count,
@@ -94,10 +98,9 @@ def build_instrumented(
     )
 
 
-class InstrumentedFit(Fit):
+class InstrumentedFit(QuickRefits, HasScores, HasScoreShares, HasFirstStages):
     model: InstrumentedModel
-    scale_estimated = True
-    first_order_is_exact = True
+    traits = Traits(Deletion.EXACT)
 
     def __init__(self, model: InstrumentedModel) -> None:
         self.model, weights = model, model.regressors.weights
@@ -126,8 +129,8 @@ class InstrumentedFit(Fit):
         coordinates, residuals = least_squares(self.basis, response, weights, (model.response_name,))
         correction = to_basis @ (self.design.T @ (residuals * root_weights))
         residuals = residuals * root_weights - x @ correction
-        self.dispersion = float((residuals**2).sum()) / self.residual_df
-        deviation = float(np.sqrt(self.dispersion))
+        self.scale = ResidualScale(float((residuals**2).sum()) / self.residual_df, float(self.residual_df))
+        deviation = float(np.sqrt(self.scale.dispersion))
         self.residuals = residuals / deviation
         self.coordinates = coordinates + correction
         self.estimates, self.root = self.basis.transform @ self.coordinates, deviation * self.basis.transform @ to_basis
@@ -137,7 +140,7 @@ class InstrumentedFit(Fit):
             Kind.INSTRUMENTAL,
             "two-stage least squares",
             None,
-            (Parameter("sd:residual", "sd of residual", deviation),),
+            (VarianceParameter("sd:residual", "sd of residual", deviation),),
             "gaussian",
             "identity",
             warnings=self._idle_instruments(),

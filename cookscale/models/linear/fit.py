@@ -12,12 +12,15 @@ from cookscale.errors import FitError, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.core.basis import Basis, orthonormalize
-from cookscale.models.core.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
-from cookscale.models.core.kinds import Kind
-from cookscale.models.core.model import Model
-from cookscale.models.core.rebuilding import NormalSets, Rebuilding
+from cookscale.models.core.capabilities import HasVariances, Rebuildable
+from cookscale.models.core.fit import Fit, Model, ResidualScale, Traits
+from cookscale.models.core.kinds import Deletion, Kind
+from cookscale.models.core.parameters import Parameters
+from cookscale.models.core.rebuilding import NormalSets
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.specification import Specification
+from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.held import held_refits
 from cookscale.models.deletion.weighted import WeightedFit
 from cookscale.models.families.outcome import gaussian_response
@@ -30,6 +33,8 @@ _PERFECT = 1e-11  # of its range
 _SQUARABLE = 1e140
 _DEPENDENT = 1e-12  # the least eigenvalue of the residuals' correlations
 _OVERWHELMING = 1e-3  # a set that leaves less of the residual scale than this is really deleted
+
+EXACT_AND_NORMAL = Traits(Deletion.EXACT, shares_add_up=True, has_analytic_law=True, normal_errors=True)
 
 
 def project(basis: Basis, response: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -80,20 +85,20 @@ class LinearModel(Model):
 
 def build_linear(design: Design, table: Table, specification: Specification, messages: Messages) -> LinearModel:
     response, weights = gaussian_response(design, specification.family)
-    return LinearModel(design.names, Regressors(design.names, design.matrix, weights), response, design.response.names)
+    return LinearModel(
+        Parameters.of(design), Regressors(design.names, design.matrix, weights), response, design.response.names
+    )
 
 
-class LinearFit(WeightedFit):
+class LinearFit(WeightedFit, HasVariances, Rebuildable):
     model: LinearModel
-    scale_estimated = True
-    first_order_is_exact = True
+    traits = EXACT_AND_NORMAL
 
     def __init__(self, model: LinearModel) -> None:
         self.model = model
         basis, weights = model.regressors.basis, model.regressors.weights
         response, names = model.response, model.response_names
         self._use_regressors(model.regressors)
-        self.law = AnalyticLaw(float(self.residual_df), normal_errors=True)
         coordinates, residuals = least_squares(basis, response, weights, names)
         root_weights = np.sqrt(weights)[:, None]
         self.design = basis.columns if (weights == 1).all() else basis.columns * root_weights
@@ -107,8 +112,7 @@ class LinearFit(WeightedFit):
             )
         root = np.linalg.cholesky(covariance)
         self.residuals = residuals @ np.linalg.inv(root).T
-        self.dispersion = float(covariance[0, 0])
-        self.response_root = root / root[0, 0]
+        self.scale = ResidualScale(float(covariance[0, 0]), float(self.residual_df), response_root=root / root[0, 0])
         self._set_estimates(coordinates, root[0, 0] * np.eye(self.rank))
         n, r = response.shape
         log_volume = 2 * np.log(np.diag(root)).sum() + r * np.log(2 * np.pi * np.e * self.residual_df / n)
@@ -118,35 +122,31 @@ class LinearFit(WeightedFit):
             "least squares",
             float(r * np.log(weights).sum() - n * log_volume) / 2,
             tuple(
-                Parameter(f"sd:residual{name}", f"sd of residual{label}", float(deviation))
+                VarianceParameter(f"sd:residual{name}", f"sd of residual{label}", float(deviation))
                 for (name, label), deviation in zip(suffixes, deviations, strict=True)
             ),
             "gaussian",
             "identity",
         )
 
-    @property
-    def shares_add_up(self) -> bool:
-        return type(self) is LinearFit  # in a subclass, absorbed effects may tie the rows together
-
     def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         noise = rng.standard_normal((self.row_count, count, self.response_count))
         return noise, noise
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        noise = rng.standard_normal(self.residuals.shape) @ self.response_root.T
-        noise *= np.sqrt(self.dispersion / self.model.regressors.weights)[:, None]
+        noise = rng.standard_normal(self.residuals.shape) @ self.scale.response_root.T
+        noise *= np.sqrt(self.scale.dispersion / self.model.regressors.weights)[:, None]
         return self.basis.columns @ self.coordinates + noise
 
     def variances(self, workers: Workers) -> Fit:
         return LeastSquaresVariances(self, self.model.response_names, self.design)
 
-    def rebuilding(self) -> Rebuilding:
-        precision_roots = np.sqrt(self.model.regressors.weights / self.dispersion)
-        return lambda rows: NormalSets(self.design[rows], precision_roots[rows], self.response_count)
+    def rebuilt(self, rows: Integers) -> NormalSets:
+        precision_roots = np.sqrt(self.model.regressors.weights[rows] / self.scale.dispersion)
+        return NormalSets(self.design[rows], precision_roots, self.response_count)
 
     def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
-        precision = self.model.regressors.weights[rest, None] / self.dispersion
+        precision = self.model.regressors.weights[rest, None] / self.scale.dispersion
         return lambda values: precision * values, self.residuals[rest] / np.sqrt(precision)
 
     def _least_squares_without(self, rows: Integers) -> tuple[Floats, Floats]:
@@ -165,13 +165,13 @@ class LinearFit(WeightedFit):
 
         Subtracting a gross outlier's part from the total would leave only rounding.
         """
-        return self._least_squares_without(rows)[1] / np.sqrt(self.dispersion)
+        return self._least_squares_without(rows)[1] / np.sqrt(self.scale.dispersion)
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         refits = held_refits(self, sets, targets)
         if targets is not None:
             for i in np.flatnonzero(~(refits.scale > _OVERWHELMING).all(axis=1) & (refits.df[:, 0] > 0)):
                 refits.estimates[int(i)], residuals = self._least_squares_without(sets[i])
-                deviations = np.linalg.norm(residuals, axis=0) / np.sqrt(refits.df[i, 0] * self.dispersion)
-                refits.scale[i] = np.where(deviations > 0, deviations, np.nan) / self.response_scales
+                deviations = np.linalg.norm(residuals, axis=0) / np.sqrt(refits.df[i, 0] * self.scale.dispersion)
+                refits.scale[i] = np.where(deviations > 0, deviations, np.nan) / self.scale.response_scales
         return refits

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.models.core.fit import Fit, Refits, Simulator
-from cookscale.models.core.kinds import Failure
+from cookscale.models.core.capabilities import Simulates, Simulator
+from cookscale.models.core.fit import Traits
+from cookscale.models.core.kinds import Deletion, Failure
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.shares import Share
 from cookscale.models.core.variance_fit import VarianceFit
 from cookscale.numerics.matrices import inverse_root
@@ -20,9 +22,9 @@ class LinearVariances(VarianceFit):
     A set that takes away δ of them holds the fraction δ/d of the information, and one scoring step is exact.
     """
 
-    first_order_is_exact = True
+    traits = Traits(Deletion.EXACT, measures_variances=True)
 
-    def __init__(self, whole: Fit, responses: tuple[str, ...]) -> None:
+    def __init__(self, whole: Simulates, responses: tuple[str, ...]) -> None:
         r = len(responses)
         self._pairs = first, second = np.triu_indices(r)
         # An orthonormal basis (q, r, r) of the symmetric matrices.
@@ -30,7 +32,7 @@ class LinearVariances(VarianceFit):
         self._basis[np.arange(len(first)), first, second] = np.where(first == second, 0.5, np.sqrt(0.5))
         self._basis += self._basis.mT
 
-        factor = np.sqrt(whole.dispersion) * whole.response_root
+        factor = np.sqrt(whole.scale.dispersion) * whole.scale.response_root
         root = (factor @ self._basis @ factor.T)[:, first, second].T * np.sqrt(2 / whole.residual_df)
         names = tuple(
             f"var:residual:{responses[i]}" if i == j else f"cov:residual:{responses[i]}:{responses[j]}"
@@ -64,11 +66,11 @@ class LinearVariances(VarianceFit):
 class LeastSquaresVariances(LinearVariances):
     """Where `design` (n, p) is orthonormal and spans the whole model, a draw needs no fit."""
 
-    def __init__(self, whole: Fit, responses: tuple[str, ...], design: Floats) -> None:
+    def __init__(self, whole: Simulates, responses: tuple[str, ...], design: Floats) -> None:
         super().__init__(whole, responses)
         self._design = design
 
-    def simulator(self, sets: Sets, target: Floats) -> Simulator:
+    def projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         design, df, r = self._design, self.whole.residual_df, self.whole.response_count
         batches = [(share, sets.take(share.index)) for share in self.whole.shares(sets)]
 

@@ -10,7 +10,8 @@ from cookscale.formula.evaluation.evaluator import Evaluator
 from cookscale.formula.evaluation.values import by_codes
 from cookscale.formula.syntax.tree import Chain, Name, operators_of
 from cookscale.messages import Messages
-from cookscale.models.core.model import Model
+from cookscale.models.core.fit import Model
+from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.specification import Specification, variance_expression
 from cookscale.models.families.outcome import gaussian_response
@@ -31,9 +32,9 @@ def build_meta(design: Design, table: Table, specification: Specification, messa
     weights = 1 / _variances(specification.known_variance, design, table, messages)
     regressors, name = Regressors(design.names, design.matrix, weights), design.response.label
     if not design.random:
-        return CommonEffectModel(design.names, regressors, response, (name,))
+        return CommonEffectModel(Parameters.of(design), regressors, response, (name,))
     dependence = Dependence(regressors, design.random, weights, has_row_variance=False)
-    return RandomEffectsModel(design.names, dependence, response[:, 0], name, not specification.ml)
+    return RandomEffectsModel(Parameters.of(design), dependence, response[:, 0], name, not specification.ml)
 
 
 def _variances(name: str, design: Design, table: Table, messages: Messages) -> Floats:

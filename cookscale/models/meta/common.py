@@ -1,18 +1,21 @@
 """The common-effect model: weighted least squares at a scale of 1."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import UsageError
-from cookscale.models.core.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
+from cookscale.models.core.capabilities import HasVariances, Rebuildable
+from cookscale.models.core.fit import Fit
 from cookscale.models.core.kinds import Kind
-from cookscale.models.core.rebuilding import NormalSets, Rebuilding
+from cookscale.models.core.rebuilding import NormalSets
+from cookscale.models.core.refits import Refits
+from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.held import held_refits
 from cookscale.models.deletion.weighted import WeightedFit
-from cookscale.models.linear.fit import LinearModel, project
+from cookscale.models.linear.fit import EXACT_AND_NORMAL, LinearModel, project
 from cookscale.numerics import special
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -28,10 +31,9 @@ class CommonEffectModel(LinearModel):
         return CommonEffectFit(self)
 
 
-class CommonEffectFit(WeightedFit):
+class CommonEffectFit(WeightedFit, HasVariances, Rebuildable):
     model: CommonEffectModel
-    first_order_is_exact = True
-    law = AnalyticLaw(np.inf, normal_errors=True)
+    traits = replace(EXACT_AND_NORMAL, shares_add_up=False)
 
     def __init__(self, model: CommonEffectModel) -> None:
         self.model, weights = model, model.regressors.weights
@@ -50,13 +52,12 @@ class CommonEffectFit(WeightedFit):
             Kind.META_ANALYSIS,
             "common effect",
             float(np.log(weights / (2 * np.pi)).sum() - q) / 2,
-            (Parameter("Q", "Cochran's Q", q),),
+            (VarianceParameter("Q", "Cochran's Q", q),),
             "gaussian",
             "identity",
             warnings=(warning,) if special.chdtrc(df, q) < _HETEROGENEOUS else (),
         )
 
-    @property
     def aic(self) -> float:
         assert self.summary.log_likelihood is not None
         return 2 * (self.rank - self.summary.log_likelihood)
@@ -78,5 +79,5 @@ class CommonEffectFit(WeightedFit):
     def variances(self, workers: Workers) -> Fit:
         raise UsageError("--variances has nothing to measure: a common effect has no variance. Add (1|study).")
 
-    def rebuilding(self) -> Rebuilding:
-        return lambda rows: NormalSets(self.design[rows], self._root_weights[rows, 0], 1)
+    def rebuilt(self, rows: Integers) -> NormalSets:
+        return NormalSets(self.design[rows], self._root_weights[rows, 0], 1)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
 from cookscale.models.core.basis import orthonormalize
-from cookscale.models.core.fit import Fit, Parameter, Summary
+from cookscale.models.core.fit import Fit, ModelTests
 from cookscale.models.core.kinds import Kind
+from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.linear.fit import project
 from cookscale.models.mixed.gaussian.fit import GaussianFit, GaussianModel
 
@@ -19,7 +19,7 @@ class RandomEffectsModel(GaussianModel):
 
 
 class RandomEffectsFit(GaussianFit):
-    scale_estimated = False
+    _estimates_scale = False
 
     def _summarize(self, log_likelihood: float, relative_sigma: float) -> Summary:
         summary, regressors = super()._summarize(log_likelihood, relative_sigma), self.model.dependence.regressors
@@ -34,25 +34,22 @@ class RandomEffectsFit(GaussianFit):
             parameters=random + self._heterogeneity(random),
         )
 
-    def _heterogeneity(self, random: tuple[Parameter, ...]) -> tuple[Parameter, ...]:
+    def _heterogeneity(self, random: tuple[VarianceParameter, ...]) -> tuple[VarianceParameter, ...]:
         """Cochran's Q, and for random intercepts Higgins and Thompson's (2002) I², of all their variances together."""
         weights = self.model.dependence.weights
         residuals = project(self.basis, self.model.response[:, None], weights)[1][:, 0]
-        q = Parameter("Q", "Cochran's Q", float(weights @ residuals**2))
+        q = VarianceParameter("Q", "Cochran's Q", float(weights @ residuals**2))
         if not all((term.matrix == 1).all() for term in self.model.dependence.random):
             return (q,)
         leverage = weights * (self.basis.columns**2).sum(axis=1)
         typical_variance = self.residual_df / (weights @ (1 - leverage))
         between = sum(each.value**2 for each in random)
-        return Parameter("I2", "I², in percent", float(100 * between / (between + typical_variance))), q
+        return VarianceParameter("I2", "I², in percent", float(100 * between / (between + typical_variance))), q
 
-    @property
     def aic(self) -> float:
         deviance = replace(self.problem, reml=False).deviance(self.point)
         return deviance + 2 * (self.rank + len(self.point))
 
-    def test_df(self, targets: Floats) -> Floats:
-        return np.full(targets.shape[1], np.inf)
-
-    def df_after(self, targets: Floats, rows_lost: Integers) -> Floats:
-        return np.full((len(rows_lost), targets.shape[1]), np.inf)
+    @property
+    def tests(self) -> ModelTests:
+        return ModelTests(self)

@@ -6,9 +6,10 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.inference.covariance import Covariance, ModelCovariance
-from cookscale.inference.estimates import estimates
+from cookscale.inference.testing import Inference
 from cookscale.influence.coding import in_natural_order
 from cookscale.influence.model_check import DRAWS, LARGE_RATIO, variance_ratios
+from cookscale.models.core.capabilities import Simulates
 from cookscale.study.coding import measured_terms
 from cookscale.study.study import Study
 from cookscale.study.verdicts.core import Core
@@ -28,15 +29,17 @@ class Blame:
 def blame_of(study: Study, core: Core, covariance: Covariance | None = None) -> Blame:
     """With a robust `covariance` of the core's fit, an excess that it allows for is not blamed."""
     measured, alpha = measured_terms(study), study.request.alpha
-    free = measured.coding_free(core.fit)
+    free = measured.coding_free(core.subfit)
     ratios = variance_ratios(core.fit, core.units, free.target, alpha, None, study.workers)
-    can_draw = core.fit.can_simulate and len(core.rows) * len(free.coefficients) * DRAWS <= _MOST_SIMULATED
-    if can_draw and not core.fit.normal_errors and ratios.excessive(alpha).any():
-        (fit, units), rng = in_natural_order(core.fit, core.units), np.random.default_rng(study.request.seed)
-        ratios = variance_ratios(fit, units, measured.coding_free(fit).target, alpha, rng, study.workers)
+    can_draw = (
+        isinstance(core.fit, Simulates) and core.fit.row_count * len(free.coefficients) * DRAWS <= _MOST_SIMULATED
+    )
+    if can_draw and not core.fit.traits.normal_errors and ratios.excessive(alpha).any():
+        (ordered, units), rng = in_natural_order(core.subfit, core.units), np.random.default_rng(study.request.seed)
+        ratios = variance_ratios(ordered.fit, units, measured.coding_free(ordered).target, alpha, rng, study.workers)
     blamed = ratios.excessive(alpha).T  # (r, D)
     if covariance is not None and not isinstance(covariance, ModelCovariance) and blamed.any():
-        robust = estimates(core.fit, free.target, covariance).std_error.reshape(blamed.shape)
+        robust = Inference(covariance, free.target).full.std_error.reshape(blamed.shape)
         blamed &= LARGE_RATIO * robust**2 <= ratios.jackknife_error.T**2
 
     related = free.related[:, np.isin(study.target.names, core.target.names)].T  # (J, D)

@@ -5,13 +5,10 @@ from collections.abc import Hashable, Iterable, Iterator
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.inference.estimates import Estimates, estimates, estimates_without, with_real_changes
-from cookscale.influence.distance import distances
-from cookscale.influence.flips import flips, progress
-from cookscale.influence.refitted import refits_for
+from cookscale.inference.estimates import Estimates
+from cookscale.inference.testing import refits_for
 from cookscale.models.core.kinds import Failure
 from cookscale.models.core.refits import Refits
-from cookscale.models.deletion.held import held_refits
 from cookscale.numerics.segments import Sets, slices
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Change, Conclusions, Deleted, FollowUp, Growth, Status
@@ -42,39 +39,21 @@ class _Survey:
 class _Check:
     def __init__(self, study: Study) -> None:
         self.study, self.alpha = study, study.request.alpha
-        self.full = estimates(study.fit, study.target, study.covariance)
+        self.full = study.inference.full
         self.terms = study.terms(study.target.names)
         # Nobody's conclusion rests on the intercept, unless it is asked for or all there is.
         names = np.tile(study.target.names, len(study.responses))
         self.judged = (names != "(Intercept)") | bool(study.request.params) | (len(study.target.names) == 1)
         # The dummies of a factor are one term of the model, and so are the comparisons of its levels.
-        design = study.design
-        owners = {design.names[j]: term for term, columns in design.terms.items() for j in columns}
-        self.model_terms = ["" if design.comparisons else owners.get(name, name) for name in names]
+        compares = study.design.comparisons
+        self.model_terms = ["" if compares else study.term_of.get(term, term) for term in self.terms]
 
     def refit(self, sets: Sets, warm: bool = False) -> Refits:
         study, warm = self.study, warm or not self.study.refit_cost.is_small
         return refits_for(study.fit, sets, study.target, study.workers, errors=True, warm=warm)
 
     def tested(self, refits: Refits) -> Estimates:
-        fit, target = self.study.fit, self.study.target
-        return estimates_without(fit, target, refits, distances(fit, refits.sets, target).lost, self.study.covariance)[
-            0
-        ]
-
-    def screened(self, sets: Sets) -> Estimates:
-        """To first order, with the variance parameters held."""
-        fit, target, covariance = self.study.fit, self.study.target, self.study.covariance
-        refits, lost = held_refits(fit, sets, target.directions), distances(fit, sets, target).lost
-        if covariance.is_quick(sets, held=True):
-            return estimates_without(fit, target, refits, lost, covariance)[0]
-        # Robust errors that would be slow are taken to change as the model's do.
-        without = estimates_without(fit, target, refits, lost)[0]
-        by_the_model = estimates(fit, target)
-        std_error = without.std_error * self.full.std_error / by_the_model.std_error
-        return Estimates(
-            without.estimate, std_error, np.where(self.full.df == by_the_model.df, without.df, self.full.df)
-        )
+        return self.study.inference.after(refits, self.study.workers)[0]
 
     def record_refits(self, survey: _Survey, index: Integers, refits: Refits | None = None) -> None:
         """Of the sets `index`, which are refitted unless that is at hand."""
@@ -92,8 +71,8 @@ class _Check:
 
     def record(self, survey: _Survey, index: Integers, without: Estimates, refitted: bool) -> None:
         """Enter what deleting each of the sets `index` does."""
-        flipping = np.logical_or(*flips(self.full, without, self.alpha)) & self.judged
-        nearness = np.where(self.judged, np.nan_to_num(progress(self.full, without, self.alpha)), 0)
+        flipping = np.logical_or(*self.full.flips(without, self.alpha)) & self.judged
+        nearness = np.where(self.judged, np.nan_to_num(self.full.progress(without, self.alpha)), 0)
         growth = np.nan_to_num(without.std_error / self.full.std_error) * self.judged
         survey.nearness[index], survey.nearest[index] = nearness.max(axis=1), nearness.argmax(axis=1)
         survey.growth[index], survey.growing[index] = growth.max(axis=1), growth.argmax(axis=1)
@@ -108,7 +87,7 @@ class _Check:
         worst = np.union1d(worst, moves.argmax(axis=0)[flipping.any(axis=0)])  # so that no term goes unlisted
         labels = self.study.selection.labels
         for i in {*worst.tolist(), int(largest.argmax()), *np.flatnonzero(np.isin(index, list(survey.changes)))}:
-            one = Estimates(without.estimate[[i]], without.std_error[[i]], without.df[[i]])
+            one = without[[i]]
             survey.changes[int(index[i])] = self.changes(one, Deleted.ONE_SET, labels[index[[i]]].tolist()[0])
 
     def _sizes(self, without: Estimates) -> Floats:
@@ -116,12 +95,12 @@ class _Check:
 
     def changes(self, without: Estimates, deleted: Deleted, label: object) -> list[Change]:
         """For one deletion: its flips, and its largest change if that is not among them."""
-        full, (sign, significance) = self.full, (found[0] for found in flips(self.full, without, self.alpha))
+        full, (sign, significance) = self.full, (found[0] for found in self.full.flips(without, self.alpha))
         sizes = self._sizes(without)[0]
         kept = (sign | significance) & self.judged
         kept[sizes.argmax()] |= self.judged[sizes.argmax()] and not np.isnan(without.estimate[0, sizes.argmax()])
         shown = np.flatnonzero(kept)
-        after = Estimates(without.estimate[0, shown], without.std_error[0, shown], without.df[0, shown])
+        after = without[0, shown]
         numbers = np.column_stack(
             [
                 full.estimate[shown],
@@ -199,14 +178,14 @@ def _survey(check: _Check, known: Refits | Estimates | None) -> _Survey:
         check.record_refits(survey, everything, known)
         return survey
 
-    errors_are_quick = len(sets) <= cost.few_seconds or study.covariance.is_quick(sets)
+    errors_are_quick = len(sets) <= cost.few_seconds or study.inference.is_quick(sets)
     batches = [everything[part] for part in slices(len(sets), fit.rank / 2)]  # which bound the memory
-    if fit.first_order_is_exact and errors_are_quick:
+    if fit.traits.first_order_is_exact and errors_are_quick:
         for index in batches:
             check.record_refits(survey, index)
         return survey
 
-    made = None if fit.first_order_is_exact else study.refitted
+    made = None if fit.traits.first_order_is_exact else study.refitted
     if made and made.is_whole and made.refits.has_errors and errors_are_quick:
         check.record_refits(survey, everything, made.refits)
         if made.is_warm and cost.is_small:
@@ -215,14 +194,12 @@ def _survey(check: _Check, known: Refits | Estimates | None) -> _Survey:
 
     known = known or (made.refits if made and made.is_whole else None)
     for index in batches:
-        without = check.screened(sets.take(index))
-        if known:
-            without = with_real_changes(fit, study.target, without, known.change[index])
+        without = study.inference.screened(sets.take(index), known.change[index] if known else None)
         check.record(survey, index, without, False)
     if (
         made
         and not made.is_whole
-        and (len(made.index) <= cost.few_seconds or study.covariance.is_quick(made.refits.sets))
+        and (len(made.index) <= cost.few_seconds or study.inference.is_quick(made.refits.sets))
     ):
         check.record_refits(survey, made.index, made.refits)
     near = _near_a_flip(check, survey, _NEAR_ON_A_SCREEN)

@@ -71,13 +71,7 @@ def _what_stands_apart(study: Study, apart: "Apart | None" = None) -> tuple[Apar
 def _conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | Estimates | None) -> Conclusions:
     from cookscale.study.verdicts.conclusions import conclusions
 
-    design = study.design
-    term_of = {
-        name: term
-        for term, columns in design.terms.items()
-        for name in study.terms(tuple(design.names[j] for j in columns))
-    }
-    return replace(_or_not_done(Conclusions, lambda: conclusions(study, marked, known)), term_of=term_of)
+    return replace(_or_not_done(Conclusions, lambda: conclusions(study, marked, known)), term_of=study.term_of)
 
 
 def _marked(study: Study, flagged: Booleans | None, apart: Integers) -> dict[Deleted, Integers]:

@@ -8,7 +8,6 @@ from cookscale.inference.joint import (
     Hypothesis,
     JointTests,
     has_closed_form,
-    joint_test,
     tests_by_refitting,
     tests_from_shares,
 )
@@ -30,7 +29,7 @@ def covered_terms(study: Study) -> list[Hypothesis]:
 def flips_among(study: Study, hypothesis: Hypothesis, named: Integers) -> tuple[dict[int, list[Change]], Integers]:
     """The flips of each set that has any, and the sets that were only screened. Those `named` are refitted."""
     fit, covariance, sets, labels = study.fit, study.covariance, study.selection.sets, study.selection.labels
-    full, everything = joint_test(fit, covariance, hypothesis.combinations), np.arange(len(sets))
+    full, everything = hypothesis.test(covariance), np.arange(len(sets))
     if has_closed_form(fit, covariance, hypothesis, sets):
         chosen, without = everything, tests_from_shares(fit, covariance, hypothesis, sets)
     else:
@@ -45,7 +44,7 @@ def flips_among(study: Study, hypothesis: Hypothesis, named: Integers) -> tuple[
 
 
 def flips_together(study: Study, hypothesis: Hypothesis, rows: Integers, deleted: Deleted) -> list[Change]:
-    full = joint_test(study.fit, study.covariance, hypothesis.combinations)
+    full = hypothesis.test(study.covariance)
     (without,) = tests_by_refitting(study.fit, study.covariance, [hypothesis], Sets.of_lists([rows]), study.workers)
     return [change for _, change in changes_of_test(study, hypothesis, full, without, deleted, [None])]
 

@@ -9,6 +9,7 @@ import numpy as np
 from cookscale.errors import CookscaleError
 from cookscale.influence.model_check import LARGE_RATIO
 from cookscale.messages import Messages
+from cookscale.models.core.capabilities import HasLikelihood
 from cookscale.study.begin import variant
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Mend
@@ -24,7 +25,7 @@ _MOST_CROSSPRODUCTS = 3e7  # rows × coefficients²
 
 def why_not_try(study: Study) -> str | None:
     fit = study.fit
-    most_rows = _MOST_ROWS if fit.normal_errors else _MOST_ROWS_WITHOUT_NORMAL_ERRORS
+    most_rows = _MOST_ROWS if fit.traits.normal_errors else _MOST_ROWS_WITHOUT_NORMAL_ERRORS
     if fit.row_count > most_rows or fit.row_count * fit.rank**2 > _MOST_CROSSPRODUCTS:
         return "fitting other models to data this large would be slow"
     return None
@@ -57,9 +58,9 @@ def _fitted(study: Study, core: Core, proposal: Proposal, blamed: Sequence[str])
     if not were_blamed.any():
         return None
     ratio = float(blame.ratio[were_blamed].max())
-    before, after = core.fit.aic, mended_core.fit.aic
+    before, after = (each.aic() if isinstance(each, HasLikelihood) else None for each in (core.fit, mended_core.fit))
     if after is not None and proposal.takes_logarithm:  # the Jacobian, to compare likelihoods of the same response
-        after += 2 * float(np.log(study.design.response.values[core.rows]).sum())
+        after += 2 * float(np.log(study.design.response.values[core.subfit.rows]).sum())
     fits_better = after is None or before is None or after < before
     works = ratio < LARGE_RATIO and fits_better and not blame.blamed.any()
     return Mend(proposal.name, ratio, after, works, FollowUp(request.command, proposal.formula, request.carried(True)))

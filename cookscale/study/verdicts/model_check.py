@@ -7,9 +7,10 @@ import numpy as np
 from cookscale.arrays import Integers
 from cookscale.errors import CookscaleError
 from cookscale.formula import Grouping, grouping_of
-from cookscale.inference.covariance import Covariance, ModelCovariance
-from cookscale.inference.estimates import Estimates, estimates
+from cookscale.inference.covariance import ModelCovariance
+from cookscale.inference.estimates import Estimates
 from cookscale.influence.model_check import LARGE_RATIO, variance_ratios
+from cookscale.models.core.capabilities import Simulates
 from cookscale.numerics.segments import Sets
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Jackknife, ModelCheck, Status, TermCheck
@@ -23,28 +24,29 @@ _FEWEST_DUMMIES = 9  # a factor with fewer is more likely a treatment than a pan
 
 def model_check(study: Study, apart: Integers) -> ModelCheck:
     """`apart` are the units that stand apart."""
-    if study.fit.law is None and not study.fit.can_simulate:
+    if not study.fit.traits.has_analytic_law and not isinstance(study.fit, Simulates):
         return ModelCheck(Status.NOT_DONE, "this model does not say how far a set should move it")
     if len(study.selection.units) - len(apart) < _FEWEST_UNITS:
         return ModelCheck(Status.NOT_DONE, f"it needs {_FEWEST_UNITS} or more sets")
     try:
         core = core_of(study, apart)
-        covariance = study.covariance.for_rows(core.fit, core.rows) if len(apart) else study.covariance
-        jackknives = [_jackknife(study, core, covariance, study.selection.grouping)]
+        jackknives = [_jackknife(study, core, study.selection.grouping)]
     except CookscaleError:
         if not len(apart):
             raise
         return ModelCheck(Status.NOT_DONE, "the model cannot be fitted without the sets that stand apart")
     panels = _panels(study)
     for panel in panels:
-        levels = Sets.of_codes(np.unique(panel.codes[core.rows], return_inverse=True)[1])
-        if _FEWEST_UNITS <= len(levels) < len(core.rows):
-            jackknives.append(_jackknife(study, replace(core, units=levels), covariance, panel))
+        levels = Sets.of_codes(np.unique(panel.codes[core.subfit.rows], return_inverse=True)[1])
+        if _FEWEST_UNITS <= len(levels) < core.fit.row_count:
+            jackknives.append(_jackknife(study, replace(core, units=levels), panel))
 
     rows = sorted(map(_gravest, zip(*(each.rows for each in jackknives), strict=True)), key=_place)
-    fit, is_robust = core.fit, not isinstance(covariance, ModelCovariance)
-    dispersion = float(fit.dispersion) if fit.pseudo and not is_robust else None
-    check = ModelCheck(Status.FULL, None, tuple(rows), tuple(jackknives), not fit.first_order_is_exact, dispersion)
+    fit, is_robust = core.fit, not isinstance(study.covariance, ModelCovariance)
+    dispersion = float(fit.scale.dispersion) if fit.scale.is_pseudo and not is_robust else None
+    check = ModelCheck(
+        Status.FULL, None, tuple(rows), tuple(jackknives), not fit.traits.first_order_is_exact, dispersion
+    )
     if not check.blamed_rows:  # a panel is no safer for an excess that could be chance
         large = {row.by for row in rows if min(row.factor**2, row.ratio) >= LARGE_RATIO}
         doubted = [panel for panel in panels if panel.name in large]
@@ -93,10 +95,10 @@ def _first_wide_factor(study: Study) -> list[Grouping]:
     return []
 
 
-def _jackknife(study: Study, core: Core, covariance: Covariance, grouping: Grouping | None) -> Jackknife:
+def _jackknife(study: Study, core: Core, grouping: Grouping | None) -> Jackknife:
     """`grouping` is that of the core's units."""
     ratios = variance_ratios(core.fit, core.units, core.target, study.request.alpha, None, study.workers)
-    blame, usual = blame_of(study, core, covariance), estimates(core.fit, core.target, covariance)
+    blame, usual = blame_of(study, core, core.inference.covariance), core.inference.full
     ratio, jackknife_error, needs_one_set = (
         values.T.ravel() for values in (ratios.ratio, ratios.jackknife_error, ratios.needs_one_set)
     )

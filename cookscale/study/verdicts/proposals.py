@@ -15,6 +15,7 @@ from cookscale.errors import CookscaleError
 from cookscale.formula import Grouping, parse_formula
 from cookscale.formula.matrix.columns import INTERCEPT
 from cookscale.formula.syntax.tree import deparse, name_text
+from cookscale.models.core.capabilities import binary_rows
 from cookscale.study.study import Study
 
 _MOST_SLOPES = 2
@@ -41,12 +42,12 @@ def proposals(study: Study, blamed: Sequence[str]) -> Iterator[Proposal]:
         if is_affordable and not study.request.correlation and (correlation := _series(study, grouping)):
             name = f"serial correlation within each {grouping.name}"
             yield Proposal(name, formula, {"correlation": correlation}, keeps_rows_independent=False)
-    if not (study.fit.pseudo or study.fit.binary_rows().all()):
+    if not (study.fit.scale.is_pseudo or binary_rows(study.fit).all()):
         for other in _OVERDISPERSED.get(family, ()):
             yield Proposal(f"the {other} family", formula, {"family": other})
     values = study.design.response.values
     # Known variances and offsets are on the scale of the response itself.
-    can_rescale = family == "gaussian" and study.fit.scale_estimated and study.design.offset is None
+    can_rescale = family == "gaussian" and study.fit.scale.is_estimated and study.design.offset is None
     if can_rescale and values.shape[1] == 1 and values.min() > 0:
         response, _, right = formula.partition("~")
         if not response.strip().startswith("log") and response.count("`") % 2 == 0:

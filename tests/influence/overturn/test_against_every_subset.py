@@ -42,8 +42,8 @@ def test_the_algebra_never_exceeds_the_true_size_and_often_meets_it():
     for seed in range(40):
         small = every_subset.linear(np.random.default_rng(seed), 24)
         study = studied("overturn", small.formula, small.data, params="x")
-        problem, true = Problem(study.covariance, study.selection.units, study.target), small.true_sizes(3)
-        aims = [Aim.of(0, goal, problem.full, every_subset.ALPHA) for goal in Goal]
+        problem, true = Problem(study.inference, study.selection.units), small.true_sizes(3)
+        aims = [Aim.of(0, goal, problem.inference.full, every_subset.ALPHA) for goal in Goal]
         for goal, bound in zip(Goal, lower_bounds(problem, aims), strict=True):
             assert bound <= true[goal]
             met[goal] += 1 < bound == true[goal]
@@ -60,7 +60,7 @@ def test_a_row_with_its_own_dummy_does_not_spoil_the_bound():
 @pytest.mark.parametrize("formula", ["y ~ x | g", "y ~ 1 | x ~ z", "y ~ x + (1|g)"])
 def test_the_algebra_is_not_used_where_rows_are_tied(formula):
     data = every_subset.mixed(np.random.default_rng(0), 9).data
-    assert not studied("overturn", formula, data).fit.shares_add_up
+    assert not studied("overturn", formula, data).fit.traits.shares_add_up
 
 
 @pytest.mark.parametrize(("count", "far"), [(2, 1e6), (7, 50)])

@@ -12,7 +12,7 @@ from tests.support.samples import visits
 
 def problem_of(formula="y ~ x + z + arm", **options):
     study = studied("overturn", formula, visits(1), params="x", **options)
-    return Problem(study.covariance, study.selection.units, study.target)
+    return Problem(study.inference, study.selection.units)
 
 
 def really(problem, sets, term=0):

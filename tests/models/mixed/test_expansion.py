@@ -76,7 +76,7 @@ def test_it_settles_nearly_every_set_as_a_fresh_fit_does(formula, by, options):
         patch.setattr(GaussianDeletion, "_shared_outputs", None)
         found = fit.refit(sets, Workers(), targets)
     chosen = np.argsort(np.abs(found.log_volume - np.median(found.log_volume)))[[0, -20, -1]]
-    expected = refit_afresh(fit, sets.take(chosen), Workers(), targets, from_full_fit=False)
+    expected = refit_afresh(fit, sets.take(chosen), Workers(), targets, warm=False)
     assert_allclose(found.change[chosen], expected.change, atol=2e-6)
     assert_allclose(found.variances[chosen], expected.variances, rtol=1e-5)
     assert_allclose(found.df[chosen], expected.df, rtol=1e-3)
@@ -97,7 +97,7 @@ def test_variances_that_overlap_are_left_to_other_ways(random):
     data = unequal_groups(60).assign(arm=lambda frame: np.where(frame["id"] % 2, "a", "b"))
     fit, sets = fitted(f"y ~ x1 + {random}", data), Sets.of_lists(rows_of(data, "id"))
     assert not fit._deletion(None)._expanded_minima(sets, Workers()).found.any()
-    expected = refit_afresh(fit, sets.take(np.array([3])), Workers(), None, from_full_fit=False)
+    expected = refit_afresh(fit, sets.take(np.array([3])), Workers(), None, warm=False)
     assert_allclose(fit.refit(sets.take(np.arange(22)), Workers(), warm=True).change[[3]], expected.change, atol=1e-5)
 
 

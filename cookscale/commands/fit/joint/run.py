@@ -7,7 +7,7 @@ import numpy as np
 
 from cookscale.arrays import Texts
 from cookscale.commands.fit import FitRequest
-from cookscale.inference.joint import Hypothesis, JointTests, joint_test, tests_without
+from cookscale.inference.joint import Hypothesis, JointTests, tests_without
 from cookscale.influence.notes import add_note
 from cookscale.study.findings import Findings
 from cookscale.study.hypotheses import hypotheses_of
@@ -23,7 +23,7 @@ def joint_findings(study: Study[FitRequest]) -> Findings:
     request, fit, selection = study.request, study.fit, study.selection
     hypotheses = hypotheses_of(study)
     testable = [each for each in hypotheses if each.combinations.size]
-    full = {each.name: joint_test(fit, study.covariance, each.combinations) for each in testable}
+    full = {each.name: each.test(study.covariance) for each in testable}
     tests = _side_by_side(hypotheses, full, JointTests.empty(fit.response_count))
     columns: dict[str, Any] = {
         "term": np.array(study.terms(tuple(each.name for each in hypotheses)), dtype=object),
@@ -85,7 +85,9 @@ def _notes(study: Study[FitRequest], hypotheses: list[Hypothesis], tests: JointT
 
 def _interaction_note(study: Study[FitRequest], hypothesis: Hypothesis) -> str:
     design = study.design
-    own = next((term for term, columns in design.terms.items() if set(columns) & set(hypothesis.columns)), None)
+    own = next(
+        (term for term, columns in study.parameters.terms.items() if set(columns) & set(hypothesis.columns)), None
+    )
     products = {":".join(parts): set(parts) for parts in design.fixed.terms.terms} if design.fixed else {}
     higher = [term for term, parts in products.items() if own in products and products[own] < parts]
     if not higher:

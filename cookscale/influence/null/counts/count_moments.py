@@ -8,6 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.inference.estimands import Target
+from cookscale.models.core.capabilities import HasOutcomes
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.shares import Share
 from cookscale.numerics.matrices import outer_squares, product
@@ -76,6 +77,8 @@ def _moments(
 
 def count_moments(fit: Fit, sets: Sets, target: Target, workers: Workers) -> tuple[Floats, Floats] | None:
     """E[CD] and Var[CD] given the covariates, each (S,); None unless the fit knows them, or its rows' kurtoses."""
+    if not isinstance(fit, HasOutcomes):
+        return None
     if (known := fit.kurtoses()) is None:
         return fit.distance_moments(sets, target.basis)
     design, kurtosis = known

@@ -17,6 +17,7 @@ from cookscale.influence.null.covariates.pooled import Pool
 from cookscale.influence.null.gaussian.mixtures import mixture_moments
 from cookscale.influence.null.gaussian.thinning import tail_sample
 from cookscale.influence.null.result import ENVELOPE, Null, standardized
+from cookscale.models.core.capabilities import HasOutcomes
 from cookscale.models.core.fit import Fit
 from cookscale.numerics import special
 from cookscale.numerics.roots import fill_smoothly
@@ -121,7 +122,7 @@ def own_outcomes(fit: Fit, sets: Sets, found: Distances, target: Target, workers
     """For the sets with a first-order law. None unless they are single counts, and the others' sum is near normal."""
     if sets.sizes.max() > 1 or not found.has_law.any():
         return None
-    counts, known = fit.count_laws(), fit.kurtoses()
+    counts, known = (fit.count_laws(), fit.kurtoses()) if isinstance(fit, HasOutcomes) else (None, None)
     if counts is None or known is None:
         return None
     (design, kurtosis), tested = known, np.flatnonzero(found.has_law)

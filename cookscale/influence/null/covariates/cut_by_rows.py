@@ -11,8 +11,8 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.inference.estimands import Target
 from cookscale.influence.null.covariates.remainder import Remainder, added_weights, whitener
+from cookscale.models.core.capabilities import Rebuildable
 from cookscale.models.core.fit import Fit
-from cookscale.models.core.rebuilding import Rebuilding
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
@@ -32,12 +32,11 @@ class CutByRows:
         """None where this way is slower, or cannot be taken."""
         if fit.rank < _MANY_COEFFICIENTS or groups.sizes.max() > _LARGEST_GROUP or np.bincount(groups.rows).max() > 1:
             return None
-        rebuilding = fit.rebuilding()
-        if rebuilding and rebuilding(groups[0][None]).by_row():
-            return CutByRows(fit, rebuilding, groups, target)
+        if isinstance(fit, Rebuildable) and fit.rebuilt(groups[0][None]).by_row():
+            return CutByRows(fit, groups, target)
         return None
 
-    def __init__(self, fit: Fit, rebuilding: Rebuilding, groups: Sets, target: Target) -> None:
+    def __init__(self, fit: Rebuildable, groups: Sets, target: Target) -> None:
         self._fit, self._groups, self._covariances = fit, groups, dict[int, Floats]()
         self._place = np.empty(fit.row_count, np.intp)  # of each row in its group
         self._place[groups.rows] = np.arange(len(groups.rows)) - groups.starts[groups.owner]
@@ -48,7 +47,7 @@ class CutByRows:
         for share in fit.shares(groups):
             self._is_dominant[share.index] = share.gains.max(axis=1) > DOMINANT_GAIN
             for b, i in enumerate(share.index.tolist()):
-                by_row = rebuilding(groups[i][None]).by_row()
+                by_row = fit.rebuilt(groups[i][None]).by_row()
                 assert by_row is not None
                 lines, covariance = by_row
                 along, rest = Remainder(share.take(np.array([b])), target).reduce(lines)

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.models.core.rebuilding import Rebuilding
+from cookscale.models.core.rebuilding import RebuiltSets
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -30,7 +30,7 @@ class Donors:
     members: Sets  # each set's units
     exchange: Exchange
     uses_random_rows: bool  # some covariate that is not given varies within units
-    rebuilding: Rebuilding
+    rebuilding: Callable[[Integers], RebuiltSets]
     seed: int
     workers: Workers
 

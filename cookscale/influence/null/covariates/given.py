@@ -66,10 +66,10 @@ class _Batch:
         # Cook's distance is what the residual sum of squares falls by, when the target is let move.
         with_all_free = gram(product(whitener(z), surprise).mT)
         moved = gram((surprise if rest is None else product(whitener(rest), surprise)).mT) - with_all_free
-        if fit.scale_estimated:
+        if fit.scale.is_estimated:
             others_df = np.broadcast_to((fit.residual_df - self._df_lost)[:, None], moved.shape[:2])
             total = with_all_free + beyond_the_span + _wishart(others_df, moved.shape[2], rng)
-            scale = total / (fit.residual_df * fit.law_scale)
+            scale = total / (fit.residual_df * fit.scale.ml_factor)
             moved = moved / scale if moved.shape[2] == 1 else np.linalg.solve(scale, moved)
         return np.maximum(np.einsum("bnrr->bn", moved), 0)
 
@@ -116,9 +116,9 @@ def analytic_given(fit: Fit, target: Target, donors: Donors, tested: Integers, c
     def summarize(number: int) -> _Summary:
         share, index = batches[number]
         rng = np.random.default_rng(np.random.SeedSequence(donors.seed, spawn_key=(number,)))
-        weights = _Batch(share, index, donors, target).weights(rng) * fit.law_scale
+        weights = _Batch(share, index, donors, target).weights(rng) * fit.scale.ml_factor
         members = Sets.of_sizes(np.arange(len(index) * count), np.full(len(index), count))
-        laws = Mixtures(weights.reshape(len(members.rows), -1), members, fit.law_df)
+        laws = Mixtures(weights.reshape(len(members.rows), -1), members, fit.scale.df)
         observed = cd[np.searchsorted(tested, index)]
         p_value = np.where(np.isnan(observed), np.nan, laws.tail(np.arange(len(index)), np.nan_to_num(observed))[0])
         picks = np.argsort(-weights.sum(axis=2), axis=1, kind="stable")[:, ranks, None]
@@ -133,7 +133,7 @@ def analytic_given(fit: Fit, target: Target, donors: Donors, tested: Integers, c
         sample[place, :, : found.sample.shape[2]] = found.sample
     members = Sets.of_sizes(np.arange(len(tested) * len(ranks)), np.full(len(tested), len(ranks)))
     weights = sample.reshape(len(members.rows), -1)
-    laws = SampledMixtures(weights, members, fit.law_df, np.tile(masses, len(tested)), mean, sd)
+    laws = SampledMixtures(weights, members, fit.scale.df, np.tile(masses, len(tested)), mean, sd)
     return analytic_null(laws, np.arange(len(tested)), cd, donors.workers, p_value)
 
 

@@ -14,6 +14,7 @@ from cookscale.influence.null.covariates.cut_by_rows import DOMINANT_GAIN, CutBy
 from cookscale.influence.null.covariates.cut_laws import cut_metrics, cut_weights
 from cookscale.influence.null.covariates.lookalikes import FOR_EACH_PATTERN, draw_lookalikes, size_patterns
 from cookscale.limits import require_memory
+from cookscale.models.core.capabilities import subjects_of
 from cookscale.models.core.fit import Fit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -87,7 +88,7 @@ def stand_ins(
     fit: Fit, units: Sets, members: Sets, target: Target, rng: np.random.Generator, workers: Workers
 ) -> StandIns:
     """Stand-ins for the real sets, and their laws. `units` are the rows or groups; `members` lists each set's."""
-    subjects, sized = fit.subjects(), units
+    subjects, sized = subjects_of(fit), units
     if subjects is not None:  # sizes are counted in subjects, and none is cut in two
         unit_of_row = units.owner[np.argsort(units.rows)]
         sized = Sets.of_codes(unit_of_row[subjects.rows[subjects.starts[:-1]]])

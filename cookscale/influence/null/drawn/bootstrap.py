@@ -8,7 +8,9 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats
 from cookscale.inference.estimands import Target
 from cookscale.influence.null.counts.count_moments import count_moments
-from cookscale.models.core.fit import Fit, Simulator
+from cookscale.models.core.capabilities import Simulator
+from cookscale.models.core.fit import Fit
+from cookscale.models.deletion.simulation import refitting_simulator, simulator
 from cookscale.numerics.segments import BATCH_FLOATS, Sets, slices
 from cookscale.numerics.spool import Spool
 from cookscale.numerics.workers import Workers
@@ -32,7 +34,7 @@ class Bootstrap:
 
     def simulator(self, sets: Sets) -> Simulator:
         """What draws the changes in the target, for these sets."""
-        return (self.fit.refitting_simulator if self.exact else self.fit.simulator)(sets, self.target.basis)
+        return (refitting_simulator if self.exact else simulator)(self.fit, sets, self.target.basis)
 
     def exact_moments(self, sets: Sets) -> tuple[Floats, Floats] | None:
         """The mean and variance of the drawn distances, where Theorem 3(b) gives them."""

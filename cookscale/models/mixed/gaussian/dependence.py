@@ -8,8 +8,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError, FitError
 from cookscale.formula import RandomTerm
-from cookscale.models.core.fit import Fit
-from cookscale.models.core.model import Model
+from cookscale.models.core.fit import Fit, Model
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.mixed.gaussian.identify import require_identified
 from cookscale.models.mixed.gaussian.problem import Problem

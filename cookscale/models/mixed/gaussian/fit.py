@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
@@ -11,16 +11,20 @@ from cookscale.arrays import Booleans, Floats, Integers, Texts
 from cookscale.data import Table
 from cookscale.errors import CookscaleError, FitError, UsageError
 from cookscale.formula import Design
+from cookscale.limits import require_memory
 from cookscale.messages import Messages
+from cookscale.models.core.capabilities import HasVariances, Rebuildable
 from cookscale.models.core.far_values import unexplained_far_responses
-from cookscale.models.core.fit import AnalyticLaw, Fit, Parameter, Refits, Summary
+from cookscale.models.core.fit import Fit, Model, ModelTests, ResidualScale, Traits
 from cookscale.models.core.kinds import UNCONVERGED, Deletion, Kind, NoEstimateError
-from cookscale.models.core.model import Model
-from cookscale.models.core.rebuilding import Rebuilding, dependent_sets
+from cookscale.models.core.parameters import Parameters
+from cookscale.models.core.rebuilding import NormalSets
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.scores import Scores
 from cookscale.models.core.shares import Share, share_of_totals
 from cookscale.models.core.specification import Specification
+from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.basis_fit import FirstOrder
 from cookscale.models.deletion.weighted import WeightedFit
 from cookscale.models.families.outcome import gaussian_response
@@ -33,6 +37,7 @@ from cookscale.models.mixed.gaussian.problem import LOG_SCALE, LOG_VARIANCES, Pr
 from cookscale.models.mixed.gaussian.solver import Solver
 from cookscale.models.mixed.structure.from_options import ErrorOptions
 from cookscale.models.mixed.variances.mixed import MixedVariances
+from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.optimize import Optimum
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -41,6 +46,7 @@ _NO_RESIDUAL = 1e-7  # of the least-squares residual deviation
 _VANISHING_RESIDUAL = 1e-4  # the same, where the search was still going down
 _SMALL_RESIDUAL = 1e-3  # the same, for a warning
 _SAME_DEVIANCE = 1e-7
+_MATRICES_AT_THE_PEAK = 6.0
 _HUGE_THETA = 3e5  # with several grouping factors, rounding errors grow as its square
 
 
@@ -89,7 +95,7 @@ def build_gaussian(design: Design, table: Table, specification: Specification, m
         errors=errors,
         weighted=design.weights is not None,
     )
-    return GaussianModel(design.names, dependence, response[:, 0], design.response.label, not specification.ml)
+    return GaussianModel(Parameters.of(design), dependence, response[:, 0], design.response.label, not specification.ml)
 
 
 def _snapped(problem: Problem, optimum: Optimum) -> Optimum:
@@ -116,18 +122,32 @@ def _require_maximum(problem: Problem, optimum: Optimum, relative_sigma: float, 
         raise NoEstimateError(UNCONVERGED)
 
 
-class GaussianFit(WeightedFit):
+class SatterthwaiteTests(ModelTests):
+    fit: "GaussianFit"
+
+    def df(self, targets: Floats) -> Floats:
+        fit, problem = self.fit, self.fit.problem
+        slopes = problem.profile(fit.solver).extra_slopes(fit.crossproduct_slopes, targets, problem.known_scale)
+        scale_df = np.array([fit.residual_df * fit.scale.ml_factor])
+        return satterthwaite(slopes[None, :, LOG_VARIANCES], fit.optimum.hessian[None], scale_df)[0]
+
+    def df_after(self, targets: Floats, rows_lost: Integers) -> Floats:
+        return self.df(targets) * (1 - rows_lost[:, None] / self.fit.residual_df)
+
+
+class GaussianFit(WeightedFit, HasVariances, Rebuildable):
     model: GaussianModel
     problem: Problem
     point: Floats  # θ of the random terms, then φ of the errors
-    scale_estimated = True
+    traits = Traits(Deletion.VARIANCES_HELD, has_analytic_law=True, normal_errors=True)
+    _estimates_scale = True
 
     def __init__(self, model: GaussianModel, warm: "GaussianFit | None" = None) -> None:
         self.model, arranged = model, model.dependence.arranged
         terms, layout, residual = arranged.terms, arranged.layout, arranged.residual
         basis, response, name, reml = model.dependence.regressors.basis, model.response, model.response_name, model.reml
         self._use_regressors(model.dependence.regressors)
-        if self.scale_estimated:
+        if self._estimates_scale:
             start, leftover = least_squares(basis, response[:, None], residual.weights, (name,))
         else:
             start, leftover = project(basis, response[:, None], residual.weights)
@@ -136,9 +156,9 @@ class GaussianFit(WeightedFit):
             root_weights = (np.sqrt(residual.weights) * far.taming**2)[:, None]
             start = np.linalg.lstsq(basis.columns * root_weights, response[:, None] * root_weights)[0]
             leftover, residual = response[:, None] - basis.columns @ start, replace(residual, has_far_response=True)
-        unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response))) if self.scale_estimated else 1.0
+        unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response))) if self._estimates_scale else 1.0
         data = np.column_stack([basis.columns, leftover / unit])
-        problem = Problem(data, terms, layout, residual, reml, known_scale=not self.scale_estimated)
+        problem = Problem(data, terms, layout, residual, reml, known_scale=not self._estimates_scale)
         warm = warm or cast("GaussianFit | None", fit_of_ordinary_rows(model, terms))
         optimum = _snapped(problem, problem.search(warm._point_for(problem) if warm else None))
         self._found, self.point = optimum, optimum.point
@@ -148,10 +168,10 @@ class GaussianFit(WeightedFit):
         _require_maximum(problem, optimum, sigma / (float(far.taming.min()) if far else 1), name)
         to_standard = profile.root[0, :-1, :-1].T
         self._set_estimates(start + unit * profile.coefficients.T, unit * sigma * to_standard)
-        self.dispersion = (unit * sigma) ** 2
-        self.law = AnalyticLaw(np.inf, normal_errors=True)
-        if self.scale_estimated:
-            self.law = AnalyticLaw(float(self.residual_df), float(profile.df[0] / self.residual_df), normal_errors=True)
+        self.scale = ResidualScale((unit * sigma) ** 2)
+        if self._estimates_scale:
+            df = float(self.residual_df)
+            self.scale = replace(self.scale, df=df, ml_factor=float(profile.df[0] / df))
         # From here on the data are in standard coordinates: X'WX = I, and y is the residual over σ.
         change = np.zeros_like(profile.root[0])
         change[:-1, :-1], change[:, -1] = to_standard, np.append(-profile.coefficients[0], 1) / sigma
@@ -169,12 +189,8 @@ class GaussianFit(WeightedFit):
             return None
         return np.concatenate([other.terms.theta_like(terms, self.point[: terms.count]), self.point[terms.count :]])
 
-    @property
-    def deviations(self) -> dict[str, float]:
-        return {each.name: each.value for each in self.summary.parameters if each.name.startswith("sd:")}
-
     def _summarize(self, log_likelihood: float, relative_sigma: float) -> Summary:
-        terms, residual, sigma = self.problem.terms, self.problem.residual, float(np.sqrt(self.dispersion))
+        terms, residual, sigma = self.problem.terms, self.problem.residual, float(np.sqrt(self.scale.dispersion))
         theta, phi = np.split(self.point, [terms.count])
         warnings = []
         if (
@@ -197,7 +213,7 @@ class GaussianFit(WeightedFit):
             log_likelihood,
             (
                 *terms.report(theta, sigma),
-                Parameter("sd:residual", "sd of residual", sigma * float(residual.base_deviation(phi))),
+                VarianceParameter("sd:residual", "sd of residual", sigma * float(residual.base_deviation(phi))),
                 *residual.report(phi),
             ),
             "gaussian",
@@ -206,14 +222,12 @@ class GaussianFit(WeightedFit):
             warnings=tuple(warnings),
             notices=self.model.dependence.arranged.notices,
             short_of_digits=short_of_digits,
+            reports_deviations=True,
         )
 
     @cached_property
-    def _optimum(self) -> Optimum:
+    def optimum(self) -> Optimum:
         return replace(self._found, hessian=self.problem.hessian(self.point))
-
-    def deletion_name(self, sets: Sets) -> Deletion:
-        return Deletion.VARIANCES_HELD
 
     def scores(self) -> Scores:
         rows = self.problem.data[:, :-1, None] * self.residuals[:, None, :]
@@ -256,8 +270,8 @@ class GaussianFit(WeightedFit):
 
     def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
         solver = self.problem.take(rest).solver(self.point)
-        residuals = self.problem.data[rest, -1:] * np.sqrt(self.dispersion)
-        return lambda values: solver.weigh(values) / self.dispersion, residuals
+        residuals = self.problem.data[rest, -1:] * np.sqrt(self.scale.dispersion)
+        return lambda values: solver.weigh(values) / self.scale.dispersion, residuals
 
     def draw_errors(self, rng: np.random.Generator, count: int) -> Floats:
         """(n, count), random effects included, in units of σ."""
@@ -270,29 +284,31 @@ class GaussianFit(WeightedFit):
         return noise[:, :, None], self.solver.weigh(noise)[:, :, None]
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        return (self.basis.columns @ self.coordinates + np.sqrt(self.dispersion) * self.draw_errors(rng, 1))[:, 0]
+        return (self.basis.columns @ self.coordinates + np.sqrt(self.scale.dispersion) * self.draw_errors(rng, 1))[:, 0]
 
     @cached_property
-    def _crossproduct_slopes(self) -> Floats:
+    def crossproduct_slopes(self) -> Floats:
         return self.problem.crossproduct_slopes(self.point)
 
-    def test_df(self, targets: Floats) -> Floats:
-        problem = self.problem
-        slopes = problem.profile(self.solver).extra_slopes(self._crossproduct_slopes, targets, problem.known_scale)
-        scale_df = np.array([self.residual_df * self.law_scale])
-        return satterthwaite(slopes[None, :, LOG_VARIANCES], self._optimum.hessian[None], scale_df)[0]
+    @property
+    def tests(self) -> ModelTests:
+        return SatterthwaiteTests(self)
 
-    def df_after(self, targets: Floats, rows_lost: Integers) -> Floats:
-        return self.test_df(targets) * (1 - rows_lost[:, None] / self.residual_df)
+    def aic(self) -> float | None:
+        aic, n, p = super().aic(), self.row_count, self.rank
+        if aic is None or not self.problem.reml:
+            return aic
+        # Undo the integral over the coefficients, and move the scale to its maximum likelihood estimate.
+        return float(aic + p * np.log(2 * np.pi) + 2 * np.linalg.slogdet(self.root)[1] + n * np.log(1 - p / n) + p)
 
     def refits_are_quick(self, sets: Sets) -> bool:
         parameters, layout, series = len(self.point), self.problem.layout, self.problem.residual.series
         densest = max(layout.width, np.bincount(series.codes).max() if series and not series.is_chain else 0)
-        shared = parameters <= 3 and densest <= 100 and not self._optimum.needs_search
+        shared = parameters <= 3 and densest <= 100 and not self.optimum.needs_search
         return shared and self.row_count * parameters**2 * max(1, self.rank / 10) <= 50_000
 
     def changes_are_quick(self, sets: Sets) -> bool:
-        problem, optimum = self.problem, self._optimum
+        problem, optimum = self.problem, self.optimum
         if self.row_count > 100_000 or optimum.needs_search or len(sets) < 100 or not problem.is_by_whole_levels(sets):
             return self.refits_are_quick(sets)
         return ExpandedDeletion.suits(problem, optimum) or self.refits_are_quick(sets)
@@ -301,13 +317,21 @@ class GaussianFit(WeightedFit):
         """Without each set: the optimizer's point, σ², and the failure if there is one."""
         lost = self._first_order(sets)[0].lost
         minima, failure = self._deletion(np.zeros((self.rank, 0))).minima(sets, lost, workers, warm)
-        return minima.points, self.dispersion * np.exp(minima.extras[:, LOG_SCALE]), failure
+        return minima.points, self.scale.dispersion * np.exp(minima.extras[:, LOG_SCALE]), failure
 
     def variances(self, workers: Workers) -> Fit:
         return MixedVariances(self, workers)
 
-    def rebuilding(self) -> Rebuilding:
-        return partial(dependent_sets, self)
+    def rebuilt(self, rows: Integers) -> NormalSets:
+        """With W = V⁻¹ a set's information is (WX)ᵢ' Wᵢᵢ⁻¹ (WX)ᵢ, and the shift D adds Wᵢᵢ D to (WX)ᵢ."""
+        require_memory(_MATRICES_AT_THE_PEAK * rows.size * rows.shape[1], f"--given for sets of {rows.shape[1]:,} rows")
+        block = self.problem.layout.block[rows]
+        precision = self.solver.errors.precision_among(rows) - self.solver.shrinkage_among(rows)
+        precision *= block[:, :, None] == block[:, None, :]
+        root = inverse_root(precision)
+        if np.isnan(root).any():
+            raise FitError("The fitted covariance is too nearly singular for --given. Simplify the model.")
+        return NormalSets(root @ self.design[rows], root @ precision / np.sqrt(self.scale.dispersion))
 
     @property
     def _has_far_values(self) -> bool:
@@ -323,8 +347,8 @@ class GaussianFit(WeightedFit):
             return None
 
     def _deletion(self, targets: Floats | None) -> GaussianDeletion:
-        sigma = float(np.sqrt(self.dispersion))
-        return GaussianDeletion(self.problem, self._optimum, sigma, self.summary.singular, self._fresh_point, targets)
+        sigma = float(np.sqrt(self.scale.dispersion))
+        return GaussianDeletion(self.problem, self.optimum, sigma, self.summary.singular, self._fresh_point, targets)
 
     def _refit_fast(
         self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool

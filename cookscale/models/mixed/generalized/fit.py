@@ -12,15 +12,18 @@ from cookscale.data import Table
 from cookscale.errors import CookscaleError, UsageError
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.core.fit import AnalyticLaw, Fit, Parameter, Refits, Simulator, Summary
+from cookscale.models.core.capabilities import HasBlocks, HasOutcomes, Rebuildable, Simulator
+from cookscale.models.core.fit import Escape, Fit, Model, ModelTests, Traits, standardized
 from cookscale.models.core.kinds import UNCONVERGED, Deletion, Failure, Kind, NoEstimateError
-from cookscale.models.core.model import Escape, Model
-from cookscale.models.core.rebuilding import Rebuilding
+from cookscale.models.core.parameters import Parameters
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.scores import Scores
 from cookscale.models.core.shares import Share, share_of_totals, shares_of_loadings
 from cookscale.models.core.specification import Specification
+from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.basis_fit import BasisFit, FirstOrder
 from cookscale.models.deletion.dominant import OtherRows
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.models.families import Family
 from cookscale.models.families.dispersed import Dispersed, predictor_unit, with_dispersion
 from cookscale.models.glm.fit import (
@@ -65,10 +68,10 @@ def _variances(hessians: Floats, targets: Floats) -> Floats:
     return ((root @ targets) ** 2).sum(axis=1)
 
 
-def _family_report(family: Family, mu: Floats) -> tuple[tuple[Parameter, ...], tuple[str, ...]]:
+def _family_report(family: Family, mu: Floats) -> tuple[tuple[VarianceParameter, ...], tuple[str, ...]]:
     """The family's own parameter, and any warning about it."""
     if isinstance(family, Dispersed):
-        return (Parameter("dispersion", "dispersion", family.dispersion),), ()
+        return (VarianceParameter("dispersion", "dispersion", family.dispersion),), ()
     return spread_report(family, mu)
 
 
@@ -111,15 +114,23 @@ def build_generalized_mixed(
     has_row_variance = not family.discrete or bool(fixed.outcome.binary_rows.all())
     unit = predictor_unit(family, fixed.outcome.y)
     dependence = Dependence(fixed.regressors, design.random, np.full(fixed.row_count, unit**-2), has_row_variance)
-    return GeneralizedMixedModel(design.names, fixed, dependence, nodes, unit)
+    return GeneralizedMixedModel(Parameters.of(design), fixed, dependence, nodes, unit)
 
 
-class GeneralizedMixedFit(BasisFit):
+class _InflatedTests(ModelTests):
+    """The coefficients move with the variance parameters, so their variances come from the whole Hessian."""
+
+    fit: "GeneralizedMixedFit"
+
+    def inflation(self, targets: Floats) -> Floats:
+        return _variances(self.fit.optimum.hessian[None], targets)[0]
+
+
+class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
     model: GeneralizedMixedModel
     likelihood: Likelihood
     point: Floats  # zero for each coefficient, then θ, then the family's spread if it has one
-    law = AnalyticLaw(np.inf)
-    can_simulate = True
+    traits = Traits(has_analytic_law=True)
 
     @np.errstate(all="ignore")
     def __init__(self, model: GeneralizedMixedModel, warm: "GeneralizedMixedFit | None" = None) -> None:
@@ -131,7 +142,7 @@ class GeneralizedMixedFit(BasisFit):
         # Columns of about unit size in the predictor, like θ.
         columns = self.basis.columns[has_weight(fixed.precision)]
         size = (np.abs(columns).max(axis=0) + np.sqrt(np.mean(columns**2, axis=0))) / (2 * model.unit)
-        family = with_dispersion(fixed.outcome.family, fixed.dispersion, model.unit)
+        family = with_dispersion(fixed.outcome.family, fixed.scale.dispersion, model.unit)
         outcome = replace(fixed.outcome, offset=fixed.predictor, family=family)
         rough = Likelihood(self.basis.columns / size, outcome, terms, layout, nodes, np.zeros(layout.effects))
         optimum = rough.search(warm._point_for(fixed, size, terms) if warm else None)
@@ -184,6 +195,7 @@ class GeneralizedMixedFit(BasisFit):
             singular=terms.is_singular(theta),
             warnings=warnings,
             notices=model.dependence.arranged.notices,
+            reports_deviations=True,
         )
 
     def _point_for(self, fixed: GeneralizedFit, size: Floats, terms: Terms) -> Floats:
@@ -193,14 +205,10 @@ class GeneralizedMixedFit(BasisFit):
         spread = self.point[self.rank + terms.count :]
         return np.concatenate([(coordinates - fixed.coordinates[:, 0]) * size, theta, spread])
 
-    @property
-    def deviations(self) -> dict[str, float]:
-        return {each.name: each.value for each in self.summary.parameters if each.name.startswith("sd:")}
-
     def _is_whole(self, sets: Sets) -> bool:
         return all(Pieces(self.likelihood.layout, chunk).all_whole for _, chunk in sets.chunks(1))
 
-    def deletion_name(self, sets: Sets) -> Deletion:
+    def deletion_of(self, sets: Sets) -> Deletion:
         return Deletion.FIRST_ORDER if self._is_whole(sets) else Deletion.WORKING_MODEL
 
     @cached_property
@@ -238,7 +246,7 @@ class GeneralizedMixedFit(BasisFit):
         """Unlike a Gaussian model's, these coefficients move with the variance parameters, so their scores count."""
         likelihood, p, blocks = self.likelihood, self.rank, self.likelihood.layout.block
         others = differenced(lambda x: likelihood.marginal(np.append(np.zeros(p), x)).log_likelihoods, self.point[p:])
-        rows = profiled_scores(likelihood.design * self.residuals, blocks, others.T, self._optimum.hessian / 2)
+        rows = profiled_scores(likelihood.design * self.residuals, blocks, others.T, self.optimum.hessian / 2)
         return Scores.of_blocks(rows[:, :, None], blocks)
 
     def _other_rows(self, rest: Integers) -> OtherRows:
@@ -292,8 +300,8 @@ class GeneralizedMixedFit(BasisFit):
         self._require_drawable()
         return draw_responses(self.marginal.outcome, self.marginal.effects, self.marginal.fixed, rng)[0]
 
-    def rebuilding(self) -> Rebuilding:
-        return lambda rows: RebuiltLevels(self, rows)
+    def rebuilt(self, rows: Integers) -> RebuiltLevels:
+        return RebuiltLevels(self, rows)
 
     def modal_probabilities(self) -> Floats | None:
         outcome = self.marginal.outcome
@@ -305,13 +313,14 @@ class GeneralizedMixedFit(BasisFit):
         return self.likelihood.outcome.binary_rows
 
     @cached_property
-    def _optimum(self) -> Optimum:
+    def optimum(self) -> Optimum:
         return replace(
             self._found, point=self.point, hessian=hessian_at(replace(self.likelihood).objective, self.point)
         )
 
-    def inflation(self, targets: Floats) -> Floats:
-        return _variances(self._optimum.hessian[None], targets)[0]
+    @property
+    def tests(self) -> ModelTests:
+        return _InflatedTests(self)
 
     def _shared_outputs(self, sets: Sets) -> Callable[[Floats], Floats]:
         plan = Pieces(self.likelihood.layout, sets)
@@ -329,10 +338,11 @@ class GeneralizedMixedFit(BasisFit):
     def _fresh_point(self, rows: Integers) -> Floats | None:
         """Where a fresh fit of these rows ends, in this fit's parameters."""
         try:
-            fresh = self.model.take(rows).fit()
+            subfit = Subfit.of(self, rows, warm=False)
         except CookscaleError:
             return None
-        step = self.standardize(fresh.restate(np.eye(self.rank), self).T @ fresh.estimates - self.estimates)
+        step, fresh = standardized(self, subfit.estimates - self.estimates), subfit.fit
+        assert isinstance(fresh, GeneralizedMixedFit)
         terms = fresh.likelihood.terms
         theta = self.likelihood.terms.theta_like(terms, fresh.likelihood.theta(fresh.point))
         return np.concatenate([step[:, 0], theta, fresh.point[fresh.rank + terms.count :]])
@@ -383,7 +393,7 @@ class GeneralizedMixedFit(BasisFit):
     ) -> Refits:
         p, lost = self.rank, start.lost
         minima, failure = Reestimation(
-            self._optimum,
+            self.optimum,
             p,
             0,
             self._shared_outputs if self._is_whole(sets) else None,

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.models.core.fit import Parameter
+from cookscale.models.core.summary import VarianceParameter
 from cookscale.numerics import special
 
 
@@ -33,7 +33,7 @@ class Correlation(ABC):
     def starts(self) -> list[Floats]: ...
 
     @abstractmethod
-    def report(self, phi: Floats) -> list[Parameter]: ...
+    def report(self, phi: Floats) -> list[VarianceParameter]: ...
 
     def owners(self) -> list[str]:
         return ["the correlation"] * self.count
@@ -58,8 +58,8 @@ class CompoundSymmetry(Correlation):
     def starts(self) -> list[Floats]:
         return [np.arctanh([2 * (rho - self._lowest) / (1 - self._lowest) - 1]) for rho in (0.2, 0.0, 0.9)]
 
-    def report(self, phi: Floats) -> list[Parameter]:
-        return [Parameter("rho", "correlation (cs)", self._rho(phi))]
+    def report(self, phi: Floats) -> list[VarianceParameter]:
+        return [VarianceParameter("rho", "correlation (cs)", self._rho(phi))]
 
 
 class Autoregressive(Correlation):
@@ -80,8 +80,8 @@ class Autoregressive(Correlation):
     def starts(self) -> list[Floats]:
         return [np.arctanh([np.sign(rho) * abs(rho) ** (1 / self._spacing)]) for rho in (0.5, -0.6, 0.95)]
 
-    def report(self, phi: Floats) -> list[Parameter]:
-        return [Parameter("rho", "correlation (ar1)", float(np.tanh(phi[0])))]
+    def report(self, phi: Floats) -> list[VarianceParameter]:
+        return [VarianceParameter("rho", "correlation (ar1)", float(np.tanh(phi[0])))]
 
 
 class ExponentialDecay(Correlation):
@@ -105,10 +105,10 @@ class ExponentialDecay(Correlation):
     def starts(self) -> list[Floats]:
         return [np.array([value]) for value in (0.0, 2.5, -2.0, -4.0)]
 
-    def report(self, phi: Floats) -> list[Parameter]:
+    def report(self, phi: Floats) -> list[VarianceParameter]:
         if self._in_time:
-            return [Parameter("rho", "correlation at lag 1 (car1)", float(np.exp(-1 / self._range(phi))))]
-        return [Parameter("range", "range (spatial)", self._range(phi))]
+            return [VarianceParameter("rho", "correlation at lag 1 (car1)", float(np.exp(-1 / self._range(phi))))]
+        return [VarianceParameter("range", "range (spatial)", self._range(phi))]
 
 
 class Unstructured(Correlation):
@@ -149,10 +149,12 @@ class Unstructured(Correlation):
         factors = [np.linalg.cholesky(rho + (1 - rho) * np.eye(size)) for rho in (0.3, 0.0)]
         return [(factor / np.diag(factor)[:, None])[self._free] for factor in factors]
 
-    def report(self, phi: Floats) -> list[Parameter]:
+    def report(self, phi: Floats) -> list[VarianceParameter]:
         rows, visits = self._rows(phi)[0], self._visits
         return [
-            Parameter(f"rho:{visits[i]}:{visits[j]}", f"cor of {visits[i]}, {visits[j]}", float(rows[i] @ rows[j]))
+            VarianceParameter(
+                f"rho:{visits[i]}:{visits[j]}", f"cor of {visits[i]}, {visits[j]}", float(rows[i] @ rows[j])
+            )
             for i, j in zip(*np.triu_indices(len(visits), 1), strict=True)
         ]
 

@@ -9,7 +9,7 @@ from cookscale.data import Categories, Logicals, Table
 from cookscale.errors import DataError, listing
 from cookscale.formula import Structure, grouping_of
 from cookscale.limits import CORRELATION_BLOCK_ROWS
-from cookscale.models.core.fit import Parameter
+from cookscale.models.core.summary import VarianceParameter
 from cookscale.models.mixed.structure.chains import LONG_SERIES
 from cookscale.models.mixed.structure.correlation import (
     Autoregressive,
@@ -160,9 +160,11 @@ def variance_function_of(structure: Structure, table: Table, rows: Integers) -> 
         dummies = (strata.codes[:, None] == np.arange(1, len(strata.labels))).astype(float)
         frequencies = dummies.mean(axis=0)
 
-        def ratios(phi: Floats) -> list[Parameter]:
+        def ratios(phi: Floats) -> list[VarianceParameter]:
             return [
-                Parameter(f"ratio:{strata.name}:{label}", f"sd of {strata.name} {label} / {strata.labels[0]}", ratio)
+                VarianceParameter(
+                    f"ratio:{strata.name}:{label}", f"sd of {strata.name} {label} / {strata.labels[0]}", ratio
+                )
                 for label, ratio in zip(strata.labels[1:], np.exp(phi).tolist(), strict=True)
             ]
 
@@ -182,6 +184,8 @@ def variance_function_of(structure: Structure, table: Table, rows: Integers) -> 
         ((values - centre) / deviation)[:, None],
         np.array([-centre / deviation]),
         lambda phi: [
-            Parameter(f"{structure.kind}:{name}", f"{structure.kind}({name}) of the sd", float(phi[0] / deviation))
+            VarianceParameter(
+                f"{structure.kind}:{name}", f"{structure.kind}({name}) of the sd", float(phi[0] / deviation)
+            )
         ],
     )

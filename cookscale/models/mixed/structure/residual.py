@@ -9,7 +9,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.limits import require_memory
-from cookscale.models.core.fit import Parameter
+from cookscale.models.core.summary import VarianceParameter
 from cookscale.models.mixed.structure.correlation import Correlation
 from cookscale.numerics.matrices import inverse_root, log_pivots
 from cookscale.numerics.segments import Sets, sum_by
@@ -77,7 +77,7 @@ class VarianceFunction:
 
     covariates: Floats  # (n, d), centred and scaled
     origin: Floats  # (d,): the covariates at which the sd is the reported residual sd
-    report: Callable[[Floats], list[Parameter]]
+    report: Callable[[Floats], list[VarianceParameter]]
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ class ResidualStructure:
         """The reported residual sd over σ, for φ of any leading shape."""
         return np.exp(phi[..., self.correlation_count :] @ (self.variance.origin if self.variance else np.zeros(0)))
 
-    def report(self, phi: Floats) -> list[Parameter]:
+    def report(self, phi: Floats) -> list[VarianceParameter]:
         split = self.correlation_count
         found = self.series.correlation.report(phi[:split]) if self.series else []
         return found + (self.variance.report(phi[split:]) if self.variance else [])

@@ -10,7 +10,7 @@ from cookscale.arrays import Booleans, Floats
 from cookscale.errors import FitError, listing
 from cookscale.formula import RandomTerm
 from cookscale.models.core.basis import Basis, orthonormalize
-from cookscale.models.core.fit import Parameter
+from cookscale.models.core.summary import VarianceParameter
 from cookscale.numerics.matrices import solve_scaled
 
 _ZERO = 1e-4  # lme4's threshold for a singular fit
@@ -102,17 +102,17 @@ class Terms:
             for j, name in enumerate(names)
         }
 
-    def report(self, theta: Floats, scale: float) -> list[Parameter]:
+    def report(self, theta: Floats, scale: float) -> list[VarianceParameter]:
         found = []
         for group, names, root in zip(self.groups, self.names, self._roots(theta), strict=True):
             sd = np.linalg.norm(root, axis=1)
             for name, value in zip(names, sd, strict=True):
-                found.append(Parameter(f"sd:{group}:{name}", f"sd of {group} {name}", float(scale * value)))
+                found.append(VarianceParameter(f"sd:{group}:{name}", f"sd of {group} {name}", float(scale * value)))
             for i, j in zip(*np.triu_indices(len(names), 1), strict=True):
                 if sd[i] > 0 and sd[j] > 0:
                     value = float(np.clip(root[i] @ root[j] / sd[i] / sd[j], -1, 1))
                     name = f"cor:{group}:{names[i]}:{names[j]}"
-                    found.append(Parameter(name, f"cor of {group} {names[i]}, {names[j]}", value))
+                    found.append(VarianceParameter(name, f"cor of {group} {names[i]}, {names[j]}", value))
         return found
 
     def starts(self, count: int) -> list[Floats]:

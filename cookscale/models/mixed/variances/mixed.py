@@ -8,12 +8,13 @@ import numpy as np
 from cookscale.arrays import Floats
 from cookscale.errors import FitError, UsageError, listing
 from cookscale.limits import require_memory
-from cookscale.models.core.fit import Refits, Simulator
+from cookscale.models.core.capabilities import Simulator
+from cookscale.models.core.refits import Refits
 from cookscale.models.core.shares import Share, share_of_totals
 from cookscale.models.core.variance_fit import VarianceFit
 from cookscale.models.mixed.variances.derivatives import Derivatives
 from cookscale.models.mixed.variances.information import Losses, Projection, losses, totals
-from cookscale.models.mixed.variances.parameters import Parameters
+from cookscale.models.mixed.variances.parameters import ReportedVariances
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
@@ -48,16 +49,16 @@ class MixedVariances(VarianceFit):
 
     def __init__(self, whole: "GaussianFit", workers: Workers) -> None:
         self._workers = workers
-        self._derivatives = derivatives = Derivatives(whole.problem, whole.point, whole.scale_estimated)
+        self._derivatives = derivatives = Derivatives(whole.problem, whole.point, whole.scale.is_estimated)
         if not derivatives.count:
             raise UsageError("--variances has nothing to measure: this model estimates no variance.")
-        self._parameters = parameters = Parameters(derivatives, whole.dispersion)
+        self._parameters = parameters = ReportedVariances(derivatives, whole.scale.dispersion)
         self._of_scores = Projection(derivatives, whole.design)
         self._of_traces = self._of_scores if whole.problem.reml else Projection(derivatives, whole.design[:, :0])
         self._traces, information = totals(derivatives, self._of_traces, workers)
         self._whitening = _whitening(information, parameters.names)
 
-        self._balanced = parameters.balanced(whole.point, whole.dispersion)
+        self._balanced = parameters.balanced(whole.point, whole.scale.dispersion)
         self._balanced_root = parameters.jacobian() @ self._whitening
         to_units = parameters.from_balanced()
         super().__init__(whole, parameters.names, to_units @ self._balanced, to_units @ self._balanced_root)
@@ -93,7 +94,7 @@ class MixedVariances(VarianceFit):
         for lost in self._losses(sets):
             yield self._share(lost, self._projected_scores(lost, self.residuals, *products))
 
-    def simulator(self, sets: Sets, target: Floats) -> Simulator:
+    def projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         whole, q = self.whole, self.rank
         require_memory((q + 1.0) * (sets.sizes**2.0).sum(), f"--variances for sets of up to {sets.sizes.max():,} rows")
         batches = [(lost, self._share(lost, np.zeros((len(lost.index), q, 1)))) for lost in self._losses(sets)]
@@ -104,8 +105,8 @@ class MixedVariances(VarianceFit):
             for part in slices(count, floats_for_each_draw):
                 errors = whole.draw_errors(rng, part.stop - part.start)
                 u = self._project(errors)
-                if whole.scale_estimated:  # each draw is measured in units of its own σ̂
-                    u /= np.sqrt(np.einsum("nd,nd->d", errors, u) / (whole.law_df * whole.law_scale))
+                if whole.scale.is_estimated:  # each draw is measured in units of its own σ̂
+                    u /= np.sqrt(np.einsum("nd,nd->d", errors, u) / (whole.scale.df * whole.scale.ml_factor))
                 products = self._products(u)
                 for lost, share in batches:
                     changes[lost.index, :, 0, part] = target.T @ share.solve(self._projected_scores(lost, u, *products))

@@ -9,7 +9,7 @@ from cookscale.models.mixed.variances.derivatives import STEP, Derivatives, cova
 
 
 @dataclass(frozen=True)
-class Parameters:
+class ReportedVariances:
     """Random effects' variances and covariances, the residual variance, then those of the errors' structure.
 
     The *balanced* ones are the same, but with the covariances for orthonormal random columns. That is a linear

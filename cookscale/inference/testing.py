@@ -1,0 +1,146 @@
+"""A target's estimates and tests, with all the data and without each set. Every command gets them here."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats
+from cookscale.errors import CookscaleError, FitError
+from cookscale.inference.covariance import Covariance, Errors, ModelCovariance
+from cookscale.inference.estimands import Target
+from cookscale.inference.estimates import Estimates, without_noise
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.refits import Refits
+from cookscale.models.deletion.held import held_refits
+from cookscale.models.deletion.refitting import refit, refit_separated
+from cookscale.models.deletion.subfits import Subfit
+from cookscale.numerics.matrices import product
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
+
+
+def refits_for(fit: Fit, sets: Sets, target: Target, workers: Workers, *, errors: bool, warm: bool) -> Refits:
+    """Real refits, in which a deletion that separates only an unmeasured term still has a result."""
+    directions = target.directions if errors else None
+    refits = refit(fit, sets, workers, directions, warm=warm)
+    refit_separated(fit, refits, target.combinations, directions)
+    return refits
+
+
+@dataclass(frozen=True)
+class Inference:
+    covariance: Covariance
+    target: Target
+
+    @property
+    def fit(self) -> Fit:
+        return self.covariance.fit
+
+    @cached_property
+    def full(self) -> Estimates:
+        """With all the data."""
+        return _tested(self.target.values, self.covariance.errors(self.target.combinations))
+
+    def part(self, places: list[int]) -> "Inference":
+        """Of some of the target's quantities."""
+        return replace(self, target=self.target.part(self.fit, places))
+
+    def for_subfit(self, subfit: Subfit) -> "Inference":
+        """The analysis of fewer rows, as far as they can estimate the target. It is an error if they cannot at all."""
+        values, combinations, known = self.target.in_subfit(subfit)
+        if not known.any():
+            raise FitError("Nothing that is measured can be estimated from these rows.")
+        names = tuple(compress(self.target.names, known))
+        target = replace(Target.linear(subfit.fit, names, combinations[:, known]), values=values[known])
+        return replace(self, covariance=self.covariance.for_rows(subfit.fit, subfit.rows), target=target)
+
+    def in_subfit(self, subfit: Subfit) -> Estimates:
+        """What a fresh analysis of fewer rows gives."""
+        values, combinations, known = self.target.in_subfit(subfit)
+        errors = Errors(np.full(values.shape, np.nan), np.full(len(values), np.nan))
+        with suppress(CookscaleError):  # as when one cluster is left
+            if known.any():
+                found = self.covariance.for_rows(subfit.fit, subfit.rows).errors(combinations[:, known])
+                errors.std_error[known], errors.df[known] = found.std_error, found.df
+        return _tested_if_known(values, errors)
+
+    def is_quick(self, sets: Sets) -> bool:
+        """Whether `after` takes a few seconds at most for refits of these sets."""
+        return self.target.curved is None and self.covariance.is_quick(sets)
+
+    def after(self, refits: Refits, workers: Workers | None = None) -> tuple[Estimates, Floats]:
+        """Without each set, and the change, with minus without. `refits` must be for `target.directions`."""
+        return self._afresh(refits.sets, workers or Workers()) if self.target.curved else self.along_gradient(refits)
+
+    def along_gradient(self, refits: Refits) -> tuple[Estimates, Floats]:
+        """The same through the gradient with all the data, which is exact for a linear estimand."""
+        target, change = self.target, self._in_own_units(refits.change)
+        values = target.values - change
+        for i, coefficients in refits.estimates.items() if target.curved is None else ():
+            values[i] = target.combinations.T @ coefficients
+            change[i] = target.values - values[i]
+        for i, names in self._lost(refits).items():
+            change[i, names] = values[i, names] = np.nan
+        errors = self.covariance.errors_without(target.combinations, refits)
+        return _tested_if_known(values, errors), _by_response(change)
+
+    def screened(self, sets: Sets, real_changes: Floats | None = None) -> Estimates:
+        """To first order, with the variance parameters held. `real_changes` of refits give better estimates."""
+        refits = held_refits(self.fit, sets, self.target.directions)
+        if self.covariance.is_quick(sets, held=True):
+            found = self.along_gradient(refits)[0]
+        else:  # robust errors that would be slow are taken to change as the model's do
+            classical = replace(self, covariance=ModelCovariance(self.fit))
+            found = classical.along_gradient(refits)[0]
+            found = replace(
+                found,
+                std_error=found.std_error * self.full.std_error / classical.full.std_error,
+                df=np.where(self.full.df == classical.full.df, found.df, self.full.df),
+            )
+        if real_changes is None:
+            return found
+        real = _by_response(self.target.values - self._in_own_units(real_changes))
+        estimate = np.where(np.isnan(real + found.estimate), found.estimate, real)
+        return replace(found, estimate=without_noise(estimate, found.std_error))
+
+    def _afresh(self, sets: Sets, workers: Workers) -> tuple[Estimates, Floats]:
+        def without(i: int) -> Floats:
+            try:
+                found = self.in_subfit(Subfit.without(self.fit, sets[i], to_limit=True))
+            except CookscaleError:
+                return np.full((3, self.target.values.size), np.nan)
+            return np.array([found.estimate, found.std_error, found.df])
+
+        found = Estimates(*np.stack(list(workers.map(without, range(len(sets)), "Refitting")), axis=1))
+        return found, self.full.estimate - found.estimate
+
+    def _in_own_units(self, changes: Floats) -> Floats:
+        """From (S, p, r) in standard coordinates to the target's changes (S, j, r)."""
+        target = self.target
+        return product(product((target.directions * target.lengths).T, changes), self.fit.scale.response_root.T)
+
+    def _lost(self, refits: Refits) -> dict[int, Booleans]:
+        """As `Target.lost_with`. Only a set that leaves the covariance without a volume can have taken an estimate."""
+        suspects = np.flatnonzero(~np.isfinite(refits.log_volume))
+        shares = self.fit.shares(refits.sets.take(suspects)) if len(suspects) else ()
+        return {int(suspects[i]): names for share in shares for i, names in self.target.lost_with(share).items()}
+
+
+def _by_response(values: Floats) -> Floats:
+    """From (..., j, r) to (..., r j)."""
+    return values.mT.reshape(*values.shape[:-2], -1)
+
+
+def _tested(values: Floats, errors: Errors) -> Estimates:
+    df = np.broadcast_to(errors.df[..., None], values.shape)
+    return Estimates(*map(_by_response, (without_noise(values, errors.std_error), errors.std_error, df)))
+
+
+def _tested_if_known(values: Floats, errors: Errors) -> Estimates:
+    """Without a test where a deletion leaves no estimate, no error or no degrees of freedom."""
+    found = _tested(values, errors)
+    known = ~np.isnan(found.estimate) & (found.std_error > 0) & (found.df > 0)
+    return Estimates(found.estimate, np.where(known, found.std_error, np.nan), np.where(known, found.df, np.nan))

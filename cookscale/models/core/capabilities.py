@@ -1,0 +1,182 @@
+"""What only some fits offer. A kind inherits those that it has, and a diagnostic asks with `isinstance`."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.models.core.fit import Fit, Model
+from cookscale.models.core.kinds import Deletion
+from cookscale.models.core.rebuilding import RebuiltSets
+from cookscale.models.core.refits import Refits
+from cookscale.models.core.scores import Scores
+from cookscale.models.core.shares import Share
+from cookscale.models.families.count_laws import CountLaws
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
+
+# Given a generator and a count D, every set's change in the target, (S, k, r, D), each draw in its own
+# standard units. NaN stands for a draw without a finite estimate.
+Simulator = Callable[[np.random.Generator, int], Floats]
+
+
+class QuickRefits(Fit):
+    """It has a quicker way to the true changes than a fresh fit for each set."""
+
+    @abstractmethod
+    def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
+        """As `deletion.refitting.refit`."""
+
+    def refits_are_quick(self, sets: Sets) -> bool:
+        """Whether a warm `refit` of them all, with targets, takes about a second or less."""
+        return self.traits.first_order_is_exact
+
+    def changes_are_quick(self, sets: Sets) -> bool:
+        """Whether a warm `refit` of them all, without targets, takes a few seconds at most."""
+        return self.refits_are_quick(sets)
+
+
+class Simulates(Fit):
+    """Data can be drawn from it, so it has a bootstrap. It writes `draw`, or else `resampled`."""
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """A response from the fitted model, for `model.with_response`."""
+        raise NotImplementedError
+
+    def resampled(self, sets: Sets, rng: np.random.Generator) -> tuple[Fit, Sets]:
+        """The same model fitted to data drawn from this one, and the sets as rows of those data."""
+        return self.model.with_response(self.draw(rng)).fit(self), sets
+
+    def projected_simulator(self, sets: Sets, target: Floats) -> Simulator | None:
+        """A bootstrap of the first-order changes that fits no draw, if there is one. `target` (p, k) is orthonormal."""
+        return None
+
+
+class HasScores(Fit):
+    """It can have robust and clustered errors."""
+
+    @abstractmethod
+    def scores(self) -> Scores: ...
+
+
+class HasLikelihood(Fit):
+    def aic(self) -> float | None:
+        """Of the full likelihood, even under REML, so that a linear model and a mixed one can be compared."""
+        log_likelihood, count = self.summary.log_likelihood, self.rank + len(self.summary.parameters)
+        return None if log_likelihood is None else 2 * (count - log_likelihood)
+
+
+class HasVariances(Fit):
+    @abstractmethod
+    def variances(self, workers: Workers) -> Fit:
+        """This fit as an estimate of its variance parameters, which then take the place of the coefficients."""
+
+
+class Rebuildable(Fit):
+    """It gives the information of its sets with other covariates."""
+
+    @abstractmethod
+    def rebuilt(self, rows: Integers) -> RebuiltSets:
+        """For a batch of sets, (B, m)."""
+
+    def draw_residuals(self, rng: np.random.Generator, count: int) -> Floats:
+        """The `residuals` (n, count, r) of the projected bootstrap, where `RebuiltSets.by_row` has an answer."""
+        raise NotImplementedError
+
+
+class HasOutcomes(Fit):
+    """Its response may be discrete. Each answer is None where the family has none."""
+
+    @abstractmethod
+    def binary_rows(self) -> Booleans: ...
+
+    @abstractmethod
+    def modal_probabilities(self) -> Floats | None:
+        """The probability of each row's likeliest outcome."""
+
+    def kurtoses(self) -> tuple[Floats, Floats] | None:
+        """For independent rows of known dispersion: their standard design (n, p) and excess kurtosis (n,)."""
+        return None
+
+    def distance_moments(self, sets: Sets, target: Floats) -> tuple[Floats, Floats] | None:
+        """The exact mean and variance (S,) of the first-order distance, from a kind that has no `kurtoses`."""
+        return None
+
+    def count_laws(self) -> CountLaws | None:
+        """For independent binomial or Poisson rows, the law of each row's count."""
+        return None
+
+
+class HasScoreShares(Fit):
+    """The information in its `shares` is not the variance of their score, as with instruments and in a Cox model."""
+
+    @abstractmethod
+    def score_shares(self, sets: Sets) -> Iterator[Share]:
+        """Shares whose information is the variance of their score."""
+
+
+class HasBlocks(Fit):
+    """Its rows are tied in blocks, and `shares` is rougher for sets that cut through those."""
+
+    @abstractmethod
+    def deletion_of(self, sets: Sets) -> Deletion: ...
+
+
+class HasSubjects(Fit):
+    """A subject's number of rows says only how its follow-up was written down."""
+
+    @abstractmethod
+    def with_units(self, units: Sets) -> Self:
+        """The same fit, told which rows are deleted together."""
+
+    @abstractmethod
+    def subjects(self) -> Sets | None:
+        """The rows of each; None if every row is one."""
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    """The regression of an endogenous column on the instruments."""
+
+    endogenous: str
+    model: Model
+    excluded: Integers  # the places in `model.names` of the instruments that are not terms of the second stage
+
+
+class HasFirstStages(Fit):
+    @abstractmethod
+    def first_stages(self) -> tuple[FirstStage, ...]: ...
+
+
+# Questions that any fit can be asked, with the answer of one that lacks the capability
+
+
+def refits_are_quick(fit: Fit, sets: Sets) -> bool:
+    return isinstance(fit, QuickRefits) and fit.refits_are_quick(sets)
+
+
+def binary_rows(fit: Fit) -> Booleans:
+    return fit.binary_rows() if isinstance(fit, HasOutcomes) else np.zeros(fit.row_count, bool)
+
+
+def score_shares(fit: Fit, sets: Sets) -> Iterator[Share]:
+    return fit.score_shares(sets) if isinstance(fit, HasScoreShares) else fit.shares(sets)
+
+
+def deletion_of(fit: Fit, sets: Sets) -> Deletion:
+    return fit.deletion_of(sets) if isinstance(fit, HasBlocks) else fit.traits.deletion
+
+
+def subjects_of(fit: Fit) -> Sets | None:
+    return fit.subjects() if isinstance(fit, HasSubjects) else None
+
+
+def sizes_of(fit: Fit, sets: Sets) -> Integers:
+    """In subjects if there are any, and otherwise in rows."""
+    if (subjects := subjects_of(fit)) is None:
+        return sets.sizes
+    opens = np.isin(sets.rows, subjects.rows[subjects.starts[:-1]])
+    return np.bincount(sets.owner[opens], minlength=len(sets))

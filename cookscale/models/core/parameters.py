@@ -1,0 +1,59 @@
+"""What a model estimates: the names of its parameters, the terms that they make up, and their roles."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from cookscale.arrays import Floats
+from cookscale.formula import Design
+
+
+class Role(Enum):
+    COEFFICIENT = auto()  # of a linear predictor; measured by default
+    THRESHOLD = auto()  # listed by `fit`, but measured only where it is named
+    NUISANCE = auto()  # estimated with the others, and never listed
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """All P of them, even those that a fit will drop."""
+
+    names: tuple[str, ...]
+    terms: Mapping[str, tuple[int, ...]]  # each term's places
+    roles: tuple[Role, ...]
+    columns: tuple[int | None, ...]  # for each parameter, the design's column that it multiplies
+
+    @staticmethod
+    def of(design: Design) -> "Parameters":
+        """One coefficient for each of the design's columns."""
+        count = len(design.names)
+        return Parameters(design.names, design.terms, (Role.COEFFICIENT,) * count, tuple(range(count)))
+
+    @staticmethod
+    def named(names: Sequence[str], role: Role = Role.COEFFICIENT) -> "Parameters":
+        """Parameters that are no columns of the design, each a term of its own."""
+        terms = {name: (place,) for place, name in enumerate(names) if role is Role.COEFFICIENT}
+        return Parameters(tuple(names), terms, (role,) * len(names), (None,) * len(names))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __add__(self, later: "Parameters") -> "Parameters":
+        shifted = {term: tuple(len(self) + place for place in places) for term, places in later.terms.items()}
+        return Parameters(
+            self.names + later.names, {**self.terms, **shifted}, self.roles + later.roles, self.columns + later.columns
+        )
+
+    def with_role(self, *roles: Role) -> list[int]:
+        return [place for place, role in enumerate(self.roles) if role in roles]
+
+    @property
+    def listed(self) -> list[int]:
+        return self.with_role(Role.COEFFICIENT, Role.THRESHOLD)
+
+    def weights_of(self, column_weights: Floats) -> Floats:
+        """Combinations of the design's columns as combinations (P, j) of these parameters."""
+        nothing = np.zeros(column_weights.shape[1])
+        return np.array([nothing if column is None else column_weights[column] for column in self.columns])
