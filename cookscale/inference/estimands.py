@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.models.core.contributions import Contribution, DominantContribution, unaffected
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.core.parameters import Parameters
-from cookscale.models.core.shares import DominantShare, Share, unaffected
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.matrices import picked_columns, product
 
@@ -116,17 +116,17 @@ class Target:
         """Changes (S, p, r) in standard coordinates, along `basis`."""
         return changes if self.is_everything else product(self.basis.T, changes)
 
-    def lost_with(self, share: Share) -> dict[int, Booleans]:
+    def lost_with(self, contribution: Contribution) -> dict[int, Booleans]:
         """For each set that takes part of the target with it, the names that involve that part."""
-        if isinstance(share, DominantShare):
-            gone = ~unaffected(self.combinations, share.unknown_moves)
-            return {int(share.index[0]): gone} if gone.any() else {}
+        if isinstance(contribution, DominantContribution):
+            gone = ~unaffected(self.combinations, contribution.unknown_moves)
+            return {int(contribution.index[0]): gone} if gone.any() else {}
         lost = {}
-        for b in np.flatnonzero(share.lost.any(axis=1)):
-            axes = share.axes[b, share.lost[b]]
+        for b in np.flatnonzero(contribution.lost.any(axis=1)):
+            axes = contribution.axes[b, contribution.lost[b]]
             involved = np.linalg.norm(axes @ self.directions, axis=0)
             if np.linalg.norm(axes @ self.basis) > _INVOLVED:
-                lost[int(share.index[b])] = involved >= min(_INVOLVED, involved.max())
+                lost[int(contribution.index[b])] = involved >= min(_INVOLVED, involved.max())
         return lost
 
 

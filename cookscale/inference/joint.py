@@ -130,7 +130,7 @@ def has_closed_form(fit: Fit, covariance: Covariance, hypothesis: Hypothesis, se
     return small and fit.traits.first_order_is_exact and covariance.is_quick(sets)
 
 
-def tests_from_shares(fit: Fit, covariance: Covariance, hypothesis: Hypothesis, sets: Sets) -> JointTests:
+def tests_from_contributions(fit: Fit, covariance: Covariance, hypothesis: Hypothesis, sets: Sets) -> JointTests:
     """Without each set, for all at once: exact where the first-order change is, and otherwise a screen.
 
     Deletion gives standard errors and no covariances, so those come from var(a + b) = var a + var b + 2 cov(a, b).
@@ -168,7 +168,7 @@ def tests_without(
     """Each hypothesis without each set, exactly."""
     if not all(has_closed_form(fit, covariance, hypothesis, sets) for hypothesis in hypotheses):
         return tests_by_refitting(fit, covariance, hypotheses, sets, workers)
-    found = [tests_from_shares(fit, covariance, hypothesis, sets) for hypothesis in hypotheses]
+    found = [tests_from_contributions(fit, covariance, hypothesis, sets) for hypothesis in hypotheses]
     for hypothesis, tests in zip(hypotheses, found, strict=True):
         # These sets may take a level with them, and leave a test of the others.
         gaps = np.flatnonzero(np.isnan(tests.statistic).any(axis=1))

@@ -125,8 +125,12 @@ class Inference:
     def _lost(self, refits: Refits) -> dict[int, Booleans]:
         """As `Target.lost_with`. Only a set that leaves the covariance without a volume can have taken an estimate."""
         suspects = np.flatnonzero(~np.isfinite(refits.log_volume))
-        shares = self.fit.shares(refits.sets.take(suspects)) if len(suspects) else ()
-        return {int(suspects[i]): names for share in shares for i, names in self.target.lost_with(share).items()}
+        contributions = self.fit.contributions(refits.sets.take(suspects)) if len(suspects) else ()
+        return {
+            int(suspects[i]): names
+            for contribution in contributions
+            for i, names in self.target.lost_with(contribution).items()
+        }
 
 
 def _by_response(values: Floats) -> Floats:

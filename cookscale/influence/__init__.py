@@ -5,7 +5,7 @@ Bare equation numbers, such as (2.21), and numbered definitions and theorems are
 
 Symbols
     F       the information in all the data. Standard coordinates make it the identity
-    s, f    the information and the score that deleting a set takes away, which a `Share` holds
+    s, f    the information and the score that deleting a set takes away, which a `Contribution` holds
     λ       an eigenvalue of F⁻¹s
     ν       a weight of a set's null law: λ / (1 − λ), where every coefficient is measured
     d       the degrees of freedom of the estimated scale; infinite where the scale is known

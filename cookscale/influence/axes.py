@@ -41,10 +41,10 @@ def along_axes(fit: Fit, sets: Sets, found: Distances, refits: Refits | None) ->
     eigenvalues l of X'X and the angles θ between the change Δ and their eigenvectors.
     """
     mr, standard_change = np.empty(len(sets)), np.empty((len(sets), fit.rank))
-    for share in fit.shares(sets):
-        squared_lengths = (product(share.axes, fit.root.T) ** 2).sum(axis=2)
-        mr[share.index] = (share.gains * squared_lengths).sum(axis=1) / fit.scale.dispersion
-        standard_change[share.index] = share.change[:, :, 0]
+    for contribution in fit.contributions(sets):
+        squared_lengths = (product(contribution.axes, fit.root.T) ** 2).sum(axis=2)
+        mr[contribution.index] = (contribution.gains * squared_lengths).sum(axis=1) / fit.scale.dispersion
+        standard_change[contribution.index] = contribution.change[:, :, 0]
     if refits is not None:
         standard_change = refits.change[:, :, 0].copy()
     standard_change[np.isnan(found.cd)] = mr[np.isnan(found.cd)] = np.nan

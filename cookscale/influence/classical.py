@@ -7,9 +7,9 @@ from cookscale.inference.sandwich.covariance import Sandwich
 from cookscale.inference.testing import Inference
 from cookscale.influence.distance import Distances
 from cookscale.influence.notes import Note, add_note
+from cookscale.models.core.contributions import deleted_residuals
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.shares import deleted_residuals
 from cookscale.numerics.segments import Sets
 
 
@@ -17,7 +17,7 @@ def _row_measures(fit: Fit, sets: Sets, refits: Refits) -> tuple[Floats, Floats]
     """The residual studentized by the scale without its row, and DFFITS, which is that times √(h / (1 − h))."""
     if fit.response_count > 1 or not (single := sets.sizes == 1).any():
         return np.full(len(sets), np.nan), np.full(len(sets), np.nan)
-    standardized, nu = deleted_residuals(fit.shares(sets), sets, fit.residuals)
+    standardized, nu = deleted_residuals(fit.contributions(sets), sets, fit.residuals)
     student = np.where(single, standardized, np.nan) / refits.scale[:, 0]
     with np.errstate(invalid="ignore"):
         return student, student * np.sqrt(nu)

@@ -8,10 +8,10 @@ from cookscale.arrays import Booleans, Floats, Texts
 from cookscale.errors import listing
 from cookscale.inference.estimands import Target
 from cookscale.influence.notes import Note
+from cookscale.models.core.contributions import Contribution
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.kinds import NO_FINITE_ESTIMATE
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.shares import Share
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 
@@ -44,12 +44,12 @@ class Distances:
         self.infinite |= np.isin(refits.failure, NO_FINITE_ESTIMATE)
 
 
-def _law_weights(share: Share, target: Target) -> Floats:
+def _law_weights(contribution: Contribution, target: Target) -> Floats:
     """The ν, largest first: the eigenvalues of (F − s)⁻¹ − F⁻¹, which is the change's covariance, within the target."""
-    gains = np.maximum(share.gains, 0)
+    gains = np.maximum(contribution.gains, 0)
     if target.is_everything:
         return np.sort(gains, axis=1)[:, ::-1]
-    factor = np.sqrt(gains)[:, :, None] * product(share.axes, target.basis)
+    factor = np.sqrt(gains)[:, :, None] * product(contribution.axes, target.basis)
     gram = factor @ factor.mT if factor.shape[1] <= factor.shape[2] else factor.mT @ factor
     return (gram[:, 0] if gram.shape[1] == 1 else np.linalg.eigvalsh(gram))[:, ::-1]
 
@@ -71,15 +71,15 @@ def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
         np.full(count, "", dtype=object),
     )
     adds_information = np.zeros(count, bool)  # as a deletion can with instruments
-    for share in fit.shares(sets):
-        index = share.index
-        change = target.within(share.change)
+    for contribution in fit.contributions(sets):
+        index = contribution.index
+        change = target.within(contribution.change)
         found.cd[index] = np.einsum("bkr,bkr->b", change, change)
-        found.perturbation[index] = share.leverage / 2
-        adds_information[index] = (share.gains < -_NO_BEARING).any(axis=1)
-        weights = _law_weights(share, target)[:, : found.weights.shape[1]]
+        found.perturbation[index] = contribution.leverage / 2
+        adds_information[index] = (contribution.gains < -_NO_BEARING).any(axis=1)
+        weights = _law_weights(contribution, target)[:, : found.weights.shape[1]]
         found.weights[index, : weights.shape[1]] = np.where(weights > _NO_WEIGHT * weights[:, :1], weights, 0)
-        found.lost |= target.lost_with(share)
+        found.lost |= target.lost_with(contribution)
     idle = (found.weights.sum(axis=1) < _NO_BEARING) & ~adds_information
     found.cd[idle], found.weights[idle] = 0, 0
     for i, involved in found.lost.items():

@@ -76,8 +76,8 @@ def elliptical_tests(
     """
     r, notes = fit.response_count, found.notes
     roots = np.empty((len(sets), r))
-    for share in fit.shares(sets):
-        roots[share.index] = np.linalg.eigvalsh(share.removed_squares / fit.residual_df).clip(0, 1)
+    for contribution in fit.contributions(sets):
+        roots[contribution.index] = np.linalg.eigvalsh(contribution.removed_squares / fit.residual_df).clip(0, 1)
     roots[found.infinite] = np.nan
     error_df = fit.residual_df - sets.sizes
     testable = ~found.infinite & (error_df >= r)

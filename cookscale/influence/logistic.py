@@ -8,7 +8,7 @@ import pandas as pd
 
 from cookscale.influence.distance import Distances
 from cookscale.models.core.capabilities import binary_rows
-from cookscale.models.core.shares import deleted_residuals
+from cookscale.models.core.contributions import deleted_residuals
 from cookscale.models.glm.fit import GeneralizedFit
 from cookscale.numerics import special
 from cookscale.numerics.segments import Sets
@@ -31,7 +31,7 @@ def logistic_cutoffs(fit: GeneralizedFit, exact: Distances, alpha: float) -> Cut
     mean(ν) times the upper α point of χ²₁; their (24) is the chance of that under the model.
     """
     leverage, pearson, rows = 2 * exact.perturbation, fit.residuals[:, 0], Sets.of_rows(fit.row_count)
-    std_resid, nu = deleted_residuals(fit.shares(rows), rows, fit.residuals)
+    std_resid, nu = deleted_residuals(fit.contributions(rows), rows, fit.residuals)
     fitted_exactly = np.isnan(nu)
     mean_nu, critical = float(np.nanmean(nu)), float(special.chdtri(1, alpha))
     prob_influential = special.chdtrc(1, critical * mean_nu / np.maximum(nu, _LEAST_NU))

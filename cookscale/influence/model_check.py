@@ -68,11 +68,13 @@ def _moves(fit: Fit, sets: Sets, directions: Floats) -> _Moves:
     squares, largest, its_expectation = np.zeros((3, j, fit.response_count))
     expected, expected_squares = np.zeros((2, j))
     counted = np.empty((len(sets), j), bool)
-    for share in fit.shares(sets):
-        cosines = product(share.axes, directions)  # (B, a, j)
-        counted[share.index] = estimable = np.einsum("ba,baj->bj", share.lost, cosines**2) < _INVOLVED**2
-        variances = estimable * fit.scale.ml_factor * np.einsum("ba,baj->bj", np.maximum(share.gains, 0), cosines**2)
-        terms = estimable[:, :, None] * product(product(directions.T, share.change), _response_mix(fit)) ** 2
+    for contribution in fit.contributions(sets):
+        cosines = product(contribution.axes, directions)  # (B, a, j)
+        counted[contribution.index] = estimable = np.einsum("ba,baj->bj", contribution.lost, cosines**2) < _INVOLVED**2
+        variances = (
+            estimable * fit.scale.ml_factor * np.einsum("ba,baj->bj", np.maximum(contribution.gains, 0), cosines**2)
+        )
+        terms = estimable[:, :, None] * product(product(directions.T, contribution.change), _response_mix(fit)) ** 2
         squares += terms.sum(axis=0)
         expected += variances.sum(axis=0)
         expected_squares += (variances**2).sum(axis=0)

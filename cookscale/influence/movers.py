@@ -16,8 +16,8 @@ def furthest_moved(fit: Fit, sets: Sets, target: Target, cd: Floats, refits: Ref
     """
     changes = np.empty((len(sets), fit.rank))
     if refits is None:
-        for share in fit.shares(sets):
-            changes[share.index] = share.change[:, :, 0]
+        for contribution in fit.contributions(sets):
+            changes[contribution.index] = contribution.change[:, :, 0]
     else:
         changes = refits.change[:, :, 0]
     moves = -changes @ target.directions

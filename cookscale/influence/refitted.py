@@ -116,6 +116,8 @@ def _doubtful(fit: Fit, sets: Sets) -> Integers:
     All the coefficients count, since a set that moves an unmeasured one changes the weights of the others.
     """
     doubt = np.zeros(len(sets))
-    for share in fit.shares(sets):
-        doubt[share.index] = np.maximum((share.change**2).sum(axis=(1, 2)), np.abs(share.gains).max(axis=1, initial=0))
+    for contribution in fit.contributions(sets):
+        doubt[contribution.index] = np.maximum(
+            (contribution.change**2).sum(axis=(1, 2)), np.abs(contribution.gains).max(axis=1, initial=0)
+        )
     return _largest_first(doubt)[: np.count_nonzero(doubt > _DOUBTFUL)]

@@ -8,7 +8,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import DataError, UsageError, listing, suggestion
 from cookscale.formula import FixedPart, parse_formula, parse_grouping, parse_structure
-from cookscale.influence.null.covariates.donors import Donors
+from cookscale.influence.null.covariates.exchanged import ExchangedCovariates
 from cookscale.models.core.capabilities import Rebuildable, binary_rows
 from cookscale.study.study import Study
 
@@ -60,7 +60,7 @@ def _check_names(study: Study, given: Sequence[str], covariates: tuple[str, ...]
             raise DataError(f"--given takes columns that are covariates of the model, and '{name}' is not one. {hint}")
 
 
-def donors_for(study: Study, given: Sequence[str]) -> Donors | None:
+def exchanged_covariates(study: Study, given: Sequence[str]) -> ExchangedCovariates | None:
     """None if every covariate is given, which leaves the usual law."""
     fixed, fit, units = study.design.fixed, study.fit, study.selection.units
     assert fixed is not None
@@ -89,6 +89,6 @@ def donors_for(study: Study, given: Sequence[str]) -> Donors | None:
             f"Exchanging {listing(others)} makes about {max(impossible, 0.01):.0%} of the rows ones for which the "
             "model has no estimate. A set that would get such a row keeps its own covariates."
         )
-    return Donors(
+    return ExchangedCovariates(
         units, study.selection.members, exchange, bool(varying), fit.rebuilt, study.request.seed, study.workers
     )

@@ -7,7 +7,7 @@ from cookscale.errors import listing
 from cookscale.inference.covariance import Covariance
 from cookscale.inference.estimands import Target
 from cookscale.inference.sandwich.covariance import Sandwich
-from cookscale.inference.sandwich.effective import effective_clusters, information_shares
+from cookscale.inference.sandwich.effective import effective_clusters, information_contributions
 from cookscale.inference.sandwich.kinds import Clusters, Vcov
 from cookscale.influence.distance import distances
 from cookscale.messages import Messages
@@ -23,7 +23,7 @@ def warn_of_weak_errors(covariance: Covariance, target: Target, messages: Messag
     """Each coefficient is named for its gravest weakness only."""
     if not isinstance(covariance, Sandwich):
         return
-    if covariance.is_mended:
+    if covariance.is_clipped:
         messages.warn(
             "The two-way covariance had negative eigenvalues, which were set to zero. "
             "Compare its standard errors with those from each way alone."
@@ -60,7 +60,7 @@ def _warn_of_single_sources(
 ) -> Booleans:
     """Of the coefficients that some one cluster is needed for, as with a dummy for each cluster."""
     fit, found = covariance.fit, np.zeros(len(among), bool)
-    leverages = information_shares(fit, covariance.scores, way.codes, np.eye(fit.rank)).sum(axis=1)
+    leverages = information_contributions(fit, covariance.scores, way.codes, np.eye(fit.rank)).sum(axis=1)
     if len(suspects := np.flatnonzero(leverages > _MAY_HOLD_AN_AXIS)):
         for lost in distances(fit, Sets.of_codes(way.codes).take(suspects), target).lost.values():
             found |= lost & among
@@ -77,7 +77,9 @@ def _warn_of_few_sources(
     covariance: Sandwich, way: Clusters, target: Target, among: Booleans, messages: Messages
 ) -> Booleans:
     is_jackknife = covariance.kind in (Vcov.CR3, Vcov.HC3)
-    effective = effective_clusters(information_shares(covariance.fit, covariance.scores, way.codes, target.directions))
+    effective = effective_clusters(
+        information_contributions(covariance.fit, covariance.scores, way.codes, target.directions)
+    )
     least = min(_FEW_EFFECTIVE_FOR_A_JACKKNIFE if is_jackknife else _FEW_EFFECTIVE, way.count / 2)
     if (found := (effective < least) & among).any():
         units, safer = (f"levels of {way.name}", Vcov.CR3) if covariance.clusters else ("rows", Vcov.HC3)

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from cookscale.influence.outliers import Budget, Extent, Note, Reason, stand_apart
-from cookscale.influence.outliers.contributions import decompose
 from cookscale.influence.outliers.effort import effort_for
+from cookscale.influence.outliers.pseudo_rows import decompose
 from cookscale.influence.outliers.spread import trend
 from cookscale.influence.outliers.steps import trimmed_deviation
 from cookscale.study.coding import measured_terms
@@ -57,8 +57,8 @@ def test_z_is_the_change_from_really_deleting_or_adding_a_set_over_its_deviation
     for one in np.eye(10, dtype=bool):
         (with_it, less), (without, more) = fitted(core | one), fitted(core & ~one)
         expected.append((with_it - without) / np.sqrt(more - less))
-    contributions = decompose(study.fit, study.selection.sets).first_response
-    np.testing.assert_allclose(contributions.against(core, study.target.directions, exact=True), expected, rtol=1e-6)
+    pseudo_rows = decompose(study.fit, study.selection.sets).first_response
+    np.testing.assert_allclose(pseudo_rows.against(core, study.target.directions, exact=True), expected, rtol=1e-6)
 
 
 def test_one_outlier_in_a_plain_sample_gets_bonferronis_t_test():

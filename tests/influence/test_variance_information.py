@@ -22,8 +22,8 @@ def check(model, data, sets):
     assert_allclose(variances.estimates[:, 0], dense.estimates, atol=1e-12)
     assert_allclose(variances.root.T @ dense.information() @ variances.root, np.eye(variances.rank), atol=1e-5)
     seen = 0
-    for share in variances.shares(Sets.of_lists([np.array(rows) for rows in sets])):
-        for i, change, values in zip(share.index, share.change, share.values, strict=True):
+    for contribution in variances.contributions(Sets.of_lists([np.array(rows) for rows in sets])):
+        for i, change, values in zip(contribution.index, contribution.change, contribution.values, strict=True):
             expected = np.linalg.solve(variances.root, dense.step() - dense.step(sets[i]))
             assert_allclose(change[:, 0], expected, rtol=1e-4, atol=1e-6)
             remaining = variances.root.T @ dense.information(sets[i]) @ variances.root

@@ -213,12 +213,12 @@ def test_warnings(formula, message):
 def test_the_variance_of_a_rows_score_does_not_rest_on_its_own_follow_up():
     data, rng = follow_up(11, 200), np.random.default_rng(0)
     fit = fitted(HARD, data, weights="w")
-    (share,) = fit.score_shares(Sets.of_rows(200))
+    (contribution,) = fit.score_contributions(Sets.of_rows(200))
     risk_sets = RiskSets(*fit._survival_law.draw(rng, 300))
     drawn = PartialLikelihood(risk_sets, fit.likelihood.design, fit.likelihood.predictor)
     mean_squares = (drawn.row_scores**2).sum(axis=0).reshape(300, 200).mean(axis=0) / data["w"]
-    assert np.corrcoef(share.values.sum(axis=1), mean_squares)[0, 1] > 0.9
-    assert_allclose(share.values.sum(), 2)
+    assert np.corrcoef(contribution.values.sum(axis=1), mean_squares)[0, 1] > 0.9
+    assert_allclose(contribution.values.sum(), 2)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -10,10 +10,10 @@ from cookscale.errors import UsageError
 from cookscale.inference.covariance import Covariance, ModelCovariance
 from cookscale.inference.estimands import Target
 from cookscale.inference.testing import Inference
+from cookscale.models.core.contributions import contributions_of_loadings
 from cookscale.models.core.fit import Fit, Model
 from cookscale.models.core.kinds import Failure, Kind
 from cookscale.models.core.parameters import Parameters
-from cookscale.models.core.shares import shares_of_loadings
 from cookscale.models.core.summary import Summary
 from cookscale.models.deletion.refitting import refit, refit_afresh
 from cookscale.models.deletion.simulation import simulator
@@ -61,9 +61,9 @@ class RateFit(Fit):
         self.residuals = 1 - model.times[:, None] / model.times.mean()
         self.summary = Summary(Kind.GENERALIZED, "ML", None, (), "exponential", "log")
 
-    def shares(self, sets):
+    def contributions(self, sets):
         lines = np.column_stack([np.full(len(sets.rows), self.root[0, 0]), self.residuals[sets.rows]])
-        return shares_of_loadings(np.arange(len(sets)), sets, lines, lines, 1)
+        return contributions_of_loadings(np.arange(len(sets)), sets, lines, lines, 1)
 
 
 def everything(fit):

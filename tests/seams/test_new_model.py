@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 import cookscale
 from cookscale.models import registry
 from cookscale.models.core.capabilities import Simulates
+from cookscale.models.core.contributions import contribution_of_totals
 from cookscale.models.core.fit import Model, Traits
 from cookscale.models.core.kinds import Kind
 from cookscale.models.core.parameters import Parameters, Role
-from cookscale.models.core.shares import share_of_totals
 from cookscale.models.core.summary import Summary
 from tests.support.samples import visits
 
@@ -52,12 +52,12 @@ class NormalFit(Simulates):
 
     traits = Traits(rows_have_rank_one=False)
 
-    def shares(self, sets):
+    def contributions(self, sets):
         x, r = self.x[sets.rows], self.residuals[sets.rows]
         information = sets.crossproducts(x, x) + sets.sizes[:, None, None] * self.of_sigma
         score = sets.sum(x * r + (self.kept == 0) * (r**2 - 1))[:, :, None]
         information, score = self.root.T @ information @ self.root, self.root.T @ score
-        yield share_of_totals(np.arange(len(sets)), information, score, sets.crossproducts(r, r))
+        yield contribution_of_totals(np.arange(len(sets)), information, score, sets.crossproducts(r, r))
 
     def draw(self, rng):
         return self.mean + self.sigma * rng.standard_normal(self.row_count)

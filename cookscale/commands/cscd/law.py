@@ -6,8 +6,8 @@ from cookscale.commands.cscd import ScaledRequest
 from cookscale.errors import UsageError
 from cookscale.influence.distance import Distances
 from cookscale.influence.null.counts.own_outcome import OwnOutcomes, own_outcomes
-from cookscale.influence.null.covariates.donors import Donors
-from cookscale.influence.null.covariates.stand_ins import StandIns
+from cookscale.influence.null.covariates.exchanged import ExchangedCovariates
+from cookscale.influence.null.covariates.same_size_sets import SameSizeSets
 from cookscale.influence.null.drawn.bootstrap import Bootstrap, draws_kept
 from cookscale.models.core.capabilities import Simulates
 from cookscale.study.study import Study
@@ -28,7 +28,7 @@ def law_of(method: Bootstrap | OwnOutcomes | None) -> Law:
     return Law.ANALYTIC if method is None else Law.BOOTSTRAP if isinstance(method, Bootstrap) else Law.OUTCOMES
 
 
-def check_law(study: Study[ScaledRequest], has_donors: bool) -> Law:
+def check_law(study: Study[ScaledRequest], exchanges: bool) -> Law:
     """The law that was asked for, or the model's usual one. Refusals come from here, before the slow work."""
     request, fit = study.request, study.fit
     if not fit.traits.has_analytic_law and not isinstance(fit, Simulates):
@@ -38,7 +38,7 @@ def check_law(study: Study[ScaledRequest], has_donors: bool) -> Law:
         )
     is_analytic = fit.traits.normal_errors and fit.response_count == 1 and not study.refits
     law = Law(request.null or (Law.ANALYTIC if is_analytic else Law.BOOTSTRAP))
-    if law is Law.BOOTSTRAP and has_donors and study.refits:
+    if law is Law.BOOTSTRAP and exchanges and study.refits:
         raise UsageError(
             "--given has no bootstrap that refits, since each set has donors of its own. Leave out --exact."
         )
@@ -73,7 +73,7 @@ def _check_analytic(study: Study[ScaledRequest]) -> None:
 
 
 def method_for(
-    study: Study[ScaledRequest], law: Law, found: Distances, covariates: StandIns | Donors | None
+    study: Study[ScaledRequest], law: Law, found: Distances, covariates: SameSizeSets | ExchangedCovariates | None
 ) -> Bootstrap | OwnOutcomes | None:
     """None for the analytic law. A bootstrap that nobody asked for gives way to the outcomes' law in large data."""
     request, fit, selection = study.request, study.fit, study.selection
@@ -82,7 +82,7 @@ def method_for(
     is_free_choice = not (request.null or request.draws)
     if law is Law.OUTCOMES or is_free_choice and fit.row_count >= _ROWS_WITHOUT_DRAWS:
         # The stand-ins of a row are all the rows, so scd needs the law of each.
-        suits = covariates is None or isinstance(covariates, StandIns) and len(selection.sets) == fit.row_count
+        suits = covariates is None or isinstance(covariates, SameSizeSets) and len(selection.sets) == fit.row_count
         suits = suits and not study.refits
         if suits and (outcomes := own_outcomes(fit, selection.sets, found, study.target, study.workers)):
             return outcomes

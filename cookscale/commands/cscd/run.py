@@ -10,13 +10,13 @@ from cookscale.arrays import Floats, Integers
 from cookscale.commands.cscd import ConditionalRequest, ScaledRequest
 from cookscale.commands.cscd.law import Law, check_law, law_of, method_for
 from cookscale.influence.null.choice import NullLaws
-from cookscale.influence.null.covariates.donors import Donors
-from cookscale.influence.null.covariates.stand_ins import StandIns
+from cookscale.influence.null.covariates.exchanged import ExchangedCovariates
+from cookscale.influence.null.covariates.same_size_sets import SameSizeSets
 from cookscale.influence.null.drawn.bootstrap import Bootstrap
 from cookscale.influence.null.scaled import Scaled, scaled_by
 from cookscale.study.cautions import binary_rows_caution, few_groups_caution
 from cookscale.study.findings import Findings
-from cookscale.study.given import donors_for, given_columns
+from cookscale.study.given import exchanged_covariates, given_columns
 from cookscale.study.last_columns import apart_column, refitted_distances
 from cookscale.study.study import Study
 from cookscale.study.variances import variance_columns, variance_method, variance_verdicts, whole_and_measured
@@ -35,16 +35,16 @@ class Envelope:
 def analyse(study: Study[ConditionalRequest]) -> Findings:
     study, measured = whole_and_measured(study)
     given = given_columns(study, study.request.given)
-    donors = donors_for(study, given) if given else None
-    law = check_law(measured, has_donors=donors is not None)
-    return scaled_findings(study, measured, law, lambda: donors, {"given": list(given) if donors else None})
+    exchanged = exchanged_covariates(study, given) if given else None
+    law = check_law(measured, exchanges=exchanged is not None)
+    return scaled_findings(study, measured, law, lambda: exchanged, {"given": list(given) if exchanged else None})
 
 
 def scaled_findings(
     study: Study[ScaledRequest],
     measured: Study[ScaledRequest],
     law: Law,
-    other_covariates: Callable[[], StandIns | Donors | None],
+    other_covariates: Callable[[], SameSizeSets | ExchangedCovariates | None],
     more_method: dict[str, Any],
 ) -> Findings:
     """`measured` is as `begin_measuring` gives it. Without other covariates, each law is given the set's own."""

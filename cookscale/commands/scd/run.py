@@ -5,7 +5,7 @@ import numpy as np
 from cookscale.commands.cscd import ScaledRequest
 from cookscale.commands.cscd.law import check_law
 from cookscale.commands.cscd.run import scaled_findings
-from cookscale.influence.null.covariates.stand_ins import StandIns, stand_ins
+from cookscale.influence.null.covariates.same_size_sets import SameSizeSets, same_size_sets
 from cookscale.study.findings import Findings
 from cookscale.study.study import Study
 from cookscale.study.variances import whole_and_measured
@@ -13,9 +13,9 @@ from cookscale.study.variances import whole_and_measured
 
 def analyse(study: Study[ScaledRequest]) -> Findings:
     study, measured = whole_and_measured(study)
-    return scaled_findings(study, measured, check_law(measured, has_donors=False), lambda: _stand_ins(measured), {})
+    return scaled_findings(study, measured, check_law(measured, exchanges=False), lambda: _same_size_sets(measured), {})
 
 
-def _stand_ins(study: Study[ScaledRequest]) -> StandIns:
+def _same_size_sets(study: Study[ScaledRequest]) -> SameSizeSets:
     selection, rng = study.selection, np.random.default_rng(study.request.seed)
-    return stand_ins(study.fit, selection.units, selection.members, study.target, rng, study.workers)
+    return same_size_sets(study.fit, selection.units, selection.members, study.target, rng, study.workers)

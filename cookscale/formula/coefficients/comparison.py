@@ -104,8 +104,8 @@ class _Grid:
         settings |= self._numbers.items()
         for each, axis in enumerate(axes):
             if axis.key is not None:
-                donors = AsIn(rows[axis.first_rows[grid[each].to_numpy(int)]])
-                settings |= {part: donors for part, factor in self._factors.items() if factor is axis}
+                exchanged = AsIn(rows[axis.first_rows[grid[each].to_numpy(int)]])
+                settings |= {part: exchanged for part, factor in self._factors.items() if factor is axis}
         matrix = self._design.matrix_with(settings, np.full(len(grid), rows[0]))
         levels, weights = grid[place].to_numpy(int), grid[WEIGHT].to_numpy(float)
         means = np.zeros((len(self.compared.levels), matrix.shape[1]))

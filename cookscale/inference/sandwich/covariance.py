@@ -13,7 +13,7 @@ from cookscale.inference.sandwich.jackknife import jackknife_changes
 from cookscale.inference.sandwich.kinds import Clusters, Vcov, is_nested
 from cookscale.inference.sandwich.linearization import Linearization
 from cookscale.inference.sandwich.reweighted import Reweighted
-from cookscale.inference.sandwich.two_way import is_indefinite, mended
+from cookscale.inference.sandwich.two_way import clipped, is_indefinite
 from cookscale.inference.sandwich.without import Plan, Unscaled, linearized
 from cookscale.models.core.capabilities import HasScores
 from cookscale.models.core.fit import Fit, directions_of
@@ -97,13 +97,13 @@ class Sandwich(Covariance):
         return np.sum([sign * root.mT @ root for (sign, _), root in zip(self.ways, self._roots, strict=True)], axis=0)
 
     @property
-    def is_mended(self) -> bool:
+    def is_clipped(self) -> bool:
         """Whether negative eigenvalues were set to zero."""
         return len(self.clusters) == 2 and bool(is_indefinite(self._two_way).any())
 
     def matrix(self, combinations: Floats) -> Floats:
         if len(self.clusters) == 2:
-            return self._factor * mended(self._two_way, self.fit.root, combinations)
+            return self._factor * clipped(self._two_way, self.fit.root, combinations)
         loadings = self._roots[0] @ directions_of(self.fit, combinations)
         return self._factor * loadings.mT @ loadings
 

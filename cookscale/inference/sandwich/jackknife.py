@@ -26,10 +26,10 @@ def jackknife_changes(fit: Fit, clusters: Clusters, workers: Workers) -> Floats:
             f"{refits.failure[failed[0]]}. Use --vcov cr1."
         )
     changes = refits.change
-    for share in fit.shares(sets):
-        for b in np.flatnonzero(share.lost.any(axis=1)):
-            cluster = share.index[b]
-            unfelt = np.linalg.qr(fit.root @ share.axes[b, share.lost[b]].T)[0]
+    for contribution in fit.contributions(sets):
+        for b in np.flatnonzero(contribution.lost.any(axis=1)):
+            cluster = contribution.index[b]
+            unfelt = np.linalg.qr(fit.root @ contribution.axes[b, contribution.lost[b]].T)[0]
             without = fit.estimates - fit.root @ changes[cluster] @ fit.scale.response_root.T
             changes[cluster] += standardized(fit, unfelt @ (unfelt.T @ without))
     return changes

@@ -2,7 +2,7 @@
 
 After a deletion, row i adds (uᵢ'w)(eᵢ + uᵢ'δ) to a combination of the estimates, where w and δ depend on the set
 alone. So all that matters of a cluster is its *moments* U'[U e], which are (m, m + 1). This is exact in linear
-models. In the others it holds the weights and the variance parameters, as `Fit.shares` does.
+models. In the others it holds the weights and the variance parameters, as `Fit.contributions` does.
 """
 
 from abc import ABC, abstractmethod
@@ -18,7 +18,7 @@ from cookscale.models.core.scores import LeastSquares
 from cookscale.numerics.matrices import diagonals
 from cookscale.numerics.segments import Sets, slices, sum_by
 
-_NOTHING_LEFT = 1e-9  # of the information along an axis, as in `shares`
+_NOTHING_LEFT = 1e-9  # of the information along an axis, as in `contributions`
 _LITTLE_LEFT = 1e-6  # between the two, subtraction has lost too many digits
 _INVOLVED = 1e-5  # a unit direction with more than this along lost axes has no estimate
 
@@ -129,7 +129,7 @@ class Linearization(ABC):
         return Remainder(loadings, shift, inverse.matrices, lost, inverse.involved <= _INVOLVED, inverse.shaky)
 
 
-class FromShares(Linearization):
+class FromContributions(Linearization):
     """For any model, from the information and the score that it says a set takes away."""
 
     def __init__(self, fit: Fit, response: int) -> None:
@@ -148,11 +148,11 @@ class FromShares(Linearization):
     def _terms(self, pieces: Sets, owner: Integers, count: int) -> Terms:
         """Each piece has an entry for each axis of its information, and one for its score."""
         parts = [(owner[:0], owner[:0], np.zeros((0, self.width)), np.zeros((0, self.width + 1)))]
-        for share in self.fit.shares(pieces) if len(pieces.rows) else ():
-            left = np.concatenate([share.axes, (share.score @ self._mix)[:, None]], axis=1)
+        for contribution in self.fit.contributions(pieces) if len(pieces.rows) else ():
+            left = np.concatenate([contribution.axes, (contribution.score @ self._mix)[:, None]], axis=1)
             right = np.zeros((*left.shape[:2], self.width + 1))
-            right[:, :-1, :-1], right[:, -1, -1] = share.axes * share.values[:, :, None], 1
-            piece = np.repeat(share.index, left.shape[1])
+            right[:, :-1, :-1], right[:, -1, -1] = contribution.axes * contribution.values[:, :, None], 1
+            piece = np.repeat(contribution.index, left.shape[1])
             first_rows = pieces.rows[pieces.starts[piece]]
             parts.append((owner[piece], first_rows, left.reshape(len(piece), -1), right.reshape(len(piece), -1)))
         return Terms.gathered(count, *parts)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.inference.sandwich.two_way import mended
+from cookscale.inference.sandwich.two_way import clipped
 from cookscale.inference.sandwich.without import Unscaled
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.scores import Reweighting, leverage_scales
@@ -52,7 +52,7 @@ class Reweighted:
         breads = roots.mT @ roots
         sandwiches, directions = breads @ meats @ breads, self.root.T @ self.combinations
         if len(self.ways) > 1:
-            variances = diagonals(mended(sandwiches, self.root, self.combinations))
+            variances = diagonals(clipped(sandwiches, self.root, self.combinations))
         else:
             variances = np.einsum("pj,bpj->bj", directions, sandwiches @ directions)
         return Unscaled(variances, np.zeros(len(sets), np.intp), doubts)

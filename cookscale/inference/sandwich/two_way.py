@@ -13,7 +13,7 @@ def is_indefinite(sandwiches: Floats) -> Booleans:
     return values[:, 0] < -_ROUNDING * np.abs(values).max(axis=1)
 
 
-def mended(sandwiches: Floats, root: Floats, combinations: Floats) -> Floats:
+def clipped(sandwiches: Floats, root: Floats, combinations: Floats) -> Floats:
     """The covariances (B, j, j) of the combinations, after the coefficients' negative eigenvalues are set to zero."""
     directions = root.T @ combinations
     found, wrong = directions.T @ sandwiches @ directions, is_indefinite(sandwiches)

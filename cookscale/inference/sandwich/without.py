@@ -8,7 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.inference.sandwich.kinds import Vcov
-from cookscale.inference.sandwich.linearization import FromRows, FromShares, Linearization
+from cookscale.inference.sandwich.linearization import FromRows, Linearization
 from cookscale.inference.sandwich.meats import (
     MOST_STORED_FLOATS,
     Batch,
@@ -18,7 +18,7 @@ from cookscale.inference.sandwich.meats import (
     Meat,
 )
 from cookscale.inference.sandwich.rows import LEVERAGES_REDONE, LargestLeverages, RowByRow
-from cookscale.inference.sandwich.two_way import mended
+from cookscale.inference.sandwich.two_way import clipped
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.scores import LeastSquares
 from cookscale.numerics.matrices import diagonals
@@ -56,7 +56,7 @@ class Unscaled:
 def linearized(fit: Fit, declared: LeastSquares | None, response: int) -> Linearization | None:
     """None if the absorbed effects would need too many columns."""
     if declared is None:
-        return FromShares(fit, response)
+        return FromContributions(fit, response)
     outer_count = declared.effects.outer_count if declared.effects else 0
     if outer_count * max(fit.row_count, 10 * outer_count) > _MOST_FLOATS_IN_COLUMNS:
         return None
@@ -139,5 +139,5 @@ class Plan:
         if not self._two_way:
             return Unscaled(np.where(rest.known, total, np.nan), rest.lost, doubtful)
         # Eigenvalues depend on the coding of the columns, which a fresh fit that has lost one decides anew.
-        variances = diagonals(mended(total, self._root, self._combinations))
+        variances = diagonals(clipped(total, self._root, self._combinations))
         return Unscaled(variances, rest.lost, doubtful | (rest.lost > 0))

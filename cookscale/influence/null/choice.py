@@ -9,10 +9,10 @@ from cookscale.arrays import Integers
 from cookscale.inference.estimands import Target
 from cookscale.influence.distance import Distances
 from cookscale.influence.null.counts.own_outcome import OwnOutcomes
-from cookscale.influence.null.covariates.donors import Donors
+from cookscale.influence.null.covariates.exchanged import ExchangedCovariates
 from cookscale.influence.null.covariates.given import analytic_given, simulated_given
 from cookscale.influence.null.covariates.pooled import mixture_null
-from cookscale.influence.null.covariates.stand_ins import StandIns
+from cookscale.influence.null.covariates.same_size_sets import SameSizeSets
 from cookscale.influence.null.drawn.bootstrap import REFIT_NOISE, Bootstrap
 from cookscale.influence.null.drawn.simulated import conditional_null
 from cookscale.influence.null.gaussian.analytic import analytic_null
@@ -28,7 +28,7 @@ class NullLaws:
     fit: Fit
     target: Target
     # Stand-ins keep a set's size alone (Definition 1), donors some of its covariates, and None all (Definition 2).
-    covariates: StandIns | Donors | None
+    covariates: SameSizeSets | ExchangedCovariates | None
     method: Bootstrap | OwnOutcomes | None  # None for the analytic law
     workers: Workers = Workers()
 
@@ -37,8 +37,8 @@ class NullLaws:
         return isinstance(self.method, Bootstrap) and self.method.exact
 
     @cached_property
-    def stand_ins(self) -> StandIns | None:
-        if not isinstance(self.covariates, StandIns):
+    def same_size_sets(self) -> SameSizeSets | None:
+        if not isinstance(self.covariates, SameSizeSets):
             return None
         return self.covariates if self.refits else self.covariates.with_first_order_laws()
 
@@ -46,21 +46,21 @@ class NullLaws:
         """The laws of the sets with these ascending numbers."""
         if not len(tested):
             return Null.of_no_sets()
-        fit, method, stand = self.fit, self.method, self.stand_ins
-        donors = self.covariates if isinstance(self.covariates, Donors) else None
+        fit, method, stand = self.fit, self.method, self.same_size_sets
+        exchanged = self.covariates if isinstance(self.covariates, ExchangedCovariates) else None
         lawless = ~found.has_law[tested]
         cd = np.where(lawless & (found.cd[tested] < REFIT_NOISE), 0, found.cd[tested])
 
         if isinstance(method, OwnOutcomes):
             return method.mixture_null(cd) if stand else method.conditional_null(cd)
         if method:
-            if donors:
-                return simulated_given(method, donors, tested, cd, lawless)
+            if exchanged:
+                return simulated_given(method, exchanged, tested, cd, lawless)
             if stand:
                 return mixture_null(method, sets.take(tested), cd, lawless, stand, stand.mixture_of[tested])
             return conditional_null(method, sets.take(tested), cd, lawless)
-        if donors:
-            return analytic_given(fit, self.target, donors, tested, cd)
+        if exchanged:
+            return analytic_given(fit, self.target, exchanged, tested, cd)
         if stand:
             laws = Mixtures(stand.weights * fit.scale.ml_factor, stand.members, fit.scale.df)
             return analytic_null(laws, stand.mixture_of[tested], cd, self.workers)

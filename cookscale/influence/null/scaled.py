@@ -10,7 +10,7 @@ from cookscale.influence.distance import Distances
 from cookscale.influence.multiplicity import adjusted, heavy_tailed
 from cookscale.influence.notes import Note, add_note
 from cookscale.influence.null.choice import NullLaws
-from cookscale.influence.null.covariates.stand_ins import NO_MIXTURE, StandIns
+from cookscale.influence.null.covariates.same_size_sets import NO_MIXTURE, SameSizeSets
 from cookscale.influence.null.drawn.bootstrap import REFIT_NOISE
 from cookscale.influence.null.result import Null, standardized
 from cookscale.models.core.capabilities import HasOutcomes
@@ -37,7 +37,7 @@ class _Roles:
     reported: Booleans  # tested, not idle, and with a distance
 
     @staticmethod
-    def of(found: Distances, stand: StandIns | None, refits: bool) -> "_Roles":
+    def of(found: Distances, stand: SameSizeSets | None, refits: bool) -> "_Roles":
         has_distance = ~np.isnan(found.cd)
         lawless = ~found.has_law & has_distance
         idle = lawless & (found.cd < REFIT_NOISE)
@@ -78,7 +78,7 @@ def _has_dominant_outcome(fit: Fit, sets: Sets) -> Booleans:
 
 def scaled_by(sets: Sets, found: Distances, laws: NullLaws, adjust: str, alpha: float) -> Scaled:
     """CSCD₁ and CSCD₂ of (2.20), or with stand-ins SCD₁ and SCD₂ of (2.15), and the tests that go with them."""
-    fit, stand, refits = laws.fit, laws.stand_ins, laws.refits
+    fit, stand, refits = laws.fit, laws.same_size_sets, laws.refits
     roles = _Roles.of(found, stand, refits)
     null = laws.null(sets, found, np.flatnonzero(roles.tested))
 

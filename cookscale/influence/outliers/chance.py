@@ -15,7 +15,7 @@ from cookscale.influence.outliers.search import Standing, standing
 from cookscale.influence.outliers.skew import Skew
 from cookscale.influence.outliers.stage import Stage
 from cookscale.influence.outliers.steps import adjusted_p, trimmed_deviation
-from cookscale.models.core.capabilities import score_shares
+from cookscale.models.core.capabilities import score_contributions
 from cookscale.models.deletion.simulation import simulator
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import slices
@@ -70,10 +70,12 @@ class Chance:
         self._from_basis = basis.T @ directions
         self._simulate = simulator(stage.fit, stage.sets, basis)
         variances = np.empty((len(stage.sets), directions.shape[1]))
-        for share in score_shares(stage.fit, stage.sets):
-            variances[share.index] = np.einsum("bk,bkj->bj", share.gains, product(share.axes, directions) ** 2)
+        for contribution in score_contributions(stage.fit, stage.sets):
+            variances[contribution.index] = np.einsum(
+                "bk,bkj->bj", contribution.gains, product(contribution.axes, directions) ** 2
+            )
             if stage.single_rows:
-                variances[share.index[share.lost.any(axis=1)]] = 0
+                variances[contribution.index[contribution.lost.any(axis=1)]] = 0
         self._bears = variances > _NO_VARIANCE
         self._deviations = np.sqrt(np.where(self._bears, variances, np.inf))
         self._skew = Skew.of(stage.fit, stage.sets)
@@ -85,11 +87,11 @@ class Chance:
             most = min(max(self.draws, math.ceil(1 / alpha)), _MOST_DRAWS)
             self._draw_up_to(min(most, math.ceil(_DRAWS_BEYOND_THE_CUTOFF / alpha)))
             doubt = _IN_DOUBT * np.sqrt(alpha * (1 - alpha) / len(self.maxima))
-            if (np.abs(self._shares_as_large(observed) - alpha) < doubt).any():
+            if (np.abs(self._contributions_as_large(observed) - alpha) < doubt).any():
                 self._draw_up_to(most)
-        return np.maximum(self._shares_as_large(observed), observed.least_p)
+        return np.maximum(self._contributions_as_large(observed), observed.least_p)
 
-    def _shares_as_large(self, observed: Observed) -> Floats:
+    def _contributions_as_large(self, observed: Observed) -> Floats:
         as_large = len(self.maxima) - np.searchsorted(np.sort(self.maxima), observed.scores)
         # Beyond every draw, the draws have no more to say, and the t test's p-value stands.
         return np.where(as_large > 0, (1 + as_large) / (1 + len(self.maxima)), 0)

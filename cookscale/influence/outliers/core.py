@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.influence.outliers.contributions import NEGLIGIBLE_SHARE, Contributions
 from cookscale.influence.outliers.effort import Effort
+from cookscale.influence.outliers.pseudo_rows import NEGLIGIBLE_SHARE, PseudoRows
 from cookscale.influence.outliers.question import Question
 from cookscale.numerics.matrices import inverse_root
 
@@ -17,34 +17,34 @@ _LITTLE_SAY = 0.05  # of the largest insider's
 
 def find_core(question: Question, aside: int, effort: Effort, seed: int) -> Booleans:
     """Set aside the `aside` sets of largest |z|, and repeat until a core does."""
-    contributions, direction = question.contributions, question.direction
+    pseudo_rows, direction = question.pseudo_rows, question.direction
     if effort.starts:
-        z = contributions.rough_z(_best_start(question, aside, effort, seed)[None], direction)[0]
+        z = pseudo_rows.rough_z(_best_start(question, aside, effort, seed)[None], direction)[0]
     else:
-        z = contributions.against(np.ones(len(contributions), bool), direction)[:, 0]
+        z = pseudo_rows.against(np.ones(len(pseudo_rows), bool), direction)[:, 0]
     seen: list[Booleans] = []
     while True:
-        core = _made_complete(contributions, _trimmed(z[None], question.counted, aside)[0], z)
+        core = _made_complete(pseudo_rows, _trimmed(z[None], question.counted, aside)[0], z)
         if len(seen) == effort.trimmings or any(np.array_equal(core, earlier) for earlier in seen):
             return core
         seen.append(core)
-        z = contributions.against(core, direction)[:, 0]
+        z = pseudo_rows.against(core, direction)[:, 0]
 
 
-def is_outvoted(contributions: Contributions, core: Booleans) -> bool:
+def is_outvoted(pseudo_rows: PseudoRows, core: Booleans) -> bool:
     """Whether the outsiders are most of a few sets that alone inform some direction, as a small level's rows do.
 
     A random start can settle on such a level's one bad row, which then makes the good ones look extreme. No other set
     has a say there, so nothing speaks for the minority.
     """
-    values, vectors = np.linalg.eigh(contributions.normal_equations(core[None])[0][0])
+    values, vectors = np.linalg.eigh(pseudo_rows.normal_equations(core[None])[0][0])
     if not (weak := values < _MINORITY).any():
         return False
-    say = contributions.bearings(vectors[:, weak] / np.sqrt(values[weak].clip(min=NEGLIGIBLE_SHARE))).sum(axis=1)
+    say = pseudo_rows.bearings(vectors[:, weak] / np.sqrt(values[weak].clip(min=NEGLIGIBLE_SHARE))).sum(axis=1)
     others = core & (say < _LITTLE_SAY * say[core].max())
-    if contributions.lines.sizes[others].sum() < len(values) + 2:  # so few would lose a direction in any case
+    if pseudo_rows.lines.sizes[others].sum() < len(values) + 2:  # so few would lose a direction in any case
         return False
-    return bool(contributions.lost_directions(others).size)
+    return bool(pseudo_rows.lost_directions(others).size)
 
 
 def _trimmed(z: Floats, counted: Booleans, aside: int) -> Booleans:
@@ -58,48 +58,48 @@ def _trimmed(z: Floats, counted: Booleans, aside: int) -> Booleans:
 def _best_start(question: Question, aside: int, effort: Effort, seed: int) -> Floats:
     """The estimate (q,) from the tightest core that the full fit or a random start leads to."""
     # Every search gets the same random numbers, and gives them to the sets in an order that is not the file's.
-    rng, order = np.random.default_rng(seed), question.contributions.natural_order
+    rng, order = np.random.default_rng(seed), question.pseudo_rows.natural_order
     if len(order) > effort.sample:
         sample = order[np.sort(rng.choice(len(order), effort.sample, replace=False))]
         order = np.arange(len(sample))
         whole_count = question.count
-        question = Question(question.contributions.take(sample), question.direction, question.counted[sample])
+        question = Question(question.pseudo_rows.take(sample), question.direction, question.counted[sample])
         aside = math.ceil(aside * question.count / whole_count)
-    contributions, direction, counted = question.contributions, question.direction, question.counted
+    pseudo_rows, direction, counted = question.pseudo_rows, question.direction, question.counted
     if not aside:
-        return np.zeros(contributions.design.shape[1])
+        return np.zeros(pseudo_rows.design.shape[1])
     # A random core is just large enough to fit, so that it is likely to hold no outlier.
-    just_enough = math.ceil(question.used_df * contributions.design.shape[1] / contributions.eigenvalues.sum() - 1e-9)
+    just_enough = math.ceil(question.used_df * pseudo_rows.design.shape[1] / pseudo_rows.eigenvalues.sum() - 1e-9)
     lots = rng.random((effort.starts, len(order)))[:, np.argsort(order)]
     cores = _trimmed(lots, counted, max(question.count - just_enough, 1))
-    shifts = np.vstack([np.zeros(contributions.design.shape[1]), _estimates(contributions, cores)[0]])
-    z = contributions.rough_z(shifts, direction)
+    shifts = np.vstack([np.zeros(pseudo_rows.design.shape[1]), _estimates(pseudo_rows, cores)[0]])
+    z = pseudo_rows.rough_z(shifts, direction)
     for _ in range(_STEPS_FROM_A_START):
         cores = _trimmed(z, counted, aside)
-        shifts, complete = _estimates(contributions, cores)
-        z = contributions.rough_z(shifts, direction)
+        shifts, complete = _estimates(pseudo_rows, cores)
+        z = pseudo_rows.rough_z(shifts, direction)
     squares = (z**2 * (cores & counted)).sum(axis=1)
     return shifts[np.lexsort((squares, ~complete))[0]]
 
 
-def _estimates(contributions: Contributions, cores: Booleans) -> tuple[Floats, Booleans]:
+def _estimates(pseudo_rows: PseudoRows, cores: Booleans) -> tuple[Floats, Booleans]:
     """Each core's estimate less the full fit's (T, q), and whether it has lost no direction."""
-    information, score = contributions.normal_equations(cores)
+    information, score = pseudo_rows.normal_equations(cores)
     roots = np.nan_to_num(inverse_root(information))
     shifts = (roots.mT @ (roots @ score[:, :, None]))[:, :, 0]
     return shifts, (roots**2).sum(axis=(1, 2)) < 1 / NEGLIGIBLE_SHARE
 
 
-def _made_complete(contributions: Contributions, core: Booleans, z: Floats) -> Booleans:
+def _made_complete(pseudo_rows: PseudoRows, core: Booleans, z: Floats) -> Booleans:
     """Take back the least extreme outsiders that the core needs, so as to lose no direction."""
-    lost = contributions.lost_directions(core)
+    lost = pseudo_rows.lost_directions(core)
     if not lost.size:
         return core
-    loads = contributions.design @ lost
-    informants = np.flatnonzero(~core & (contributions.sum_by_set((loads**2).sum(axis=1)) > NEGLIGIBLE_SHARE))
+    loads = pseudo_rows.design @ lost
+    informants = np.flatnonzero(~core & (pseudo_rows.sum_by_set((loads**2).sum(axis=1)) > NEGLIGIBLE_SHARE))
     core, regained = core.copy(), np.empty((0, loads.shape[1]))
     for informant in informants[np.argsort(np.abs(z[informants]))]:
-        own = loads[contributions.lines[informant]]
+        own = loads[pseudo_rows.lines[informant]]
         _, lengths, axes = np.linalg.svd(own - own @ regained.T @ regained, full_matrices=False)
         new = axes[lengths**2 > NEGLIGIBLE_SHARE]
         core[informant], regained = len(new) > 0, np.vstack([regained, new])

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.influence.outliers.contributions import NEGLIGIBLE_SHARE, null_space
+from cookscale.influence.outliers.pseudo_rows import NEGLIGIBLE_SHARE, null_space
 from cookscale.influence.outliers.spread import MOST_DF
 from cookscale.influence.outliers.stage import Stage
 from cookscale.influence.outliers.steps import adjusted_p
-from cookscale.models.core.capabilities import score_shares
+from cookscale.models.core.capabilities import score_contributions
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.numerics.matrices import product, solve_scaled
 
@@ -42,24 +42,26 @@ def swamping_sets(stage: Stage, jointly: bool) -> Integers:
         # Where no coefficient is lost either, what swamps the others is a set's weight, as that of a huge count.
         return suspects[(stage.parts.private_counts[suspects] > 0) & (rest.fit.rank == fit.rank)]
     directions, bearings = directions[:, swamped], np.empty((len(suspects), swamped.sum()))
-    for share in score_shares(fit, stage.sets.take(suspects)):
-        bearings[share.index] = np.einsum("bk,bkj->bj", share.values, product(share.axes, directions) ** 2)
+    for contribution in score_contributions(fit, stage.sets.take(suspects)):
+        bearings[contribution.index] = np.einsum(
+            "bk,bkj->bj", contribution.values, product(contribution.axes, directions) ** 2
+        )
     return suspects[(bearings >= _LEADING_BEARING * bearings.max(axis=0)).any(axis=1)]
 
 
 def _sole_informants(stage: Stage, jointly: bool) -> Integers:
     """The sets of high leverage that hold, alone or together, all the information on some direction."""
-    parts, contributions = stage.parts, stage.parts.first_response
+    parts, pseudo_rows = stage.parts, stage.parts.first_response
     suspect = parts.private_counts > np.median(parts.private_counts)
     if jointly and len(parts.members):
-        of_all_sets = np.append(contributions.leverage, np.zeros(len(suspect) - len(parts.members)))
-        light = contributions.leverage <= np.quantile(of_all_sets, 2 / 3)
-        design = contributions.design[light[contributions.lines.owner]]
+        of_all_sets = np.append(pseudo_rows.leverage, np.zeros(len(suspect) - len(parts.members)))
+        light = pseudo_rows.leverage <= np.quantile(of_all_sets, 2 / 3)
+        design = pseudo_rows.design[light[pseudo_rows.lines.owner]]
         unknown = null_space(design.T @ design)
         if unknown.size:
-            suspect[parts.members[contributions.bearings(unknown).sum(axis=1) > NEGLIGIBLE_SHARE]] = True
+            suspect[parts.members[pseudo_rows.bearings(unknown).sum(axis=1) > NEGLIGIBLE_SHARE]] = True
         if not parts.adds_up:  # an extreme value also shows in its neighbours' shares, so none holds it all
-            heavy = contributions.leverage > max(_HIGH_LEVERAGE, 2 * np.median(contributions.leverage))
+            heavy = pseudo_rows.leverage > max(_HIGH_LEVERAGE, 2 * np.median(pseudo_rows.leverage))
             suspect[parts.members[heavy]] = True
     return np.flatnonzero(suspect)
 
@@ -67,8 +69,8 @@ def _sole_informants(stage: Stage, jointly: bool) -> Integers:
 def bending_sets(stage: Stage) -> Integers:
     """The few sets whose first-order change is too large to be believed, the largest first."""
     distance = np.empty(len(stage.sets))
-    for share in stage.fit.shares(stage.sets):
-        distance[share.index] = (share.change**2).sum(axis=(1, 2))
+    for contribution in stage.fit.contributions(stage.sets):
+        distance[contribution.index] = (contribution.change**2).sum(axis=(1, 2))
     huge = np.flatnonzero(distance > _HUGE_DISTANCE * max(1, np.median(distance)))
     return huge[np.argsort(-distance[huge])][: min(_MOST_SUSPECTS, len(stage.sets) // 3)]
 
@@ -95,7 +97,9 @@ def real_test(joined: Stage, core: Stage) -> RealTest:
     """
     fit, measured = core.fit, core.measured.target.combinations
     newcomers = joined.sets.take(np.flatnonzero(~np.isin(joined.origin, core.origin)))
-    leverage = min(1.0, sum(share.values.max(axis=1).sum() for share in score_shares(joined.fit, newcomers)))
+    leverage = min(
+        1.0, sum(contribution.values.max(axis=1).sum() for contribution in score_contributions(joined.fit, newcomers))
+    )
 
     spreads = np.full((fit.response_count, len(core.terms)), np.inf)
     for (response, place), deviation in core.deviations.items():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.influence.outliers.contributions import Contributions
+from cookscale.influence.outliers.pseudo_rows import PseudoRows
 
 FEWEST_SETS = 4
 _FEWEST_DF = 2
@@ -13,7 +13,7 @@ _LARGEST_PART_ASIDE = 1 / 3
 
 @dataclass(frozen=True)
 class Question:
-    contributions: Contributions
+    pseudo_rows: PseudoRows
     direction: Floats | None  # (q, 1); None for single rows, which are compared on their residuals
     counted: Booleans  # (S,): the sets with a bearing on it; the others stay in every core
     # (S,) each: the measures of a group's weight that the spread of z may grow with. Rows have none.
@@ -27,7 +27,7 @@ class Question:
     @cached_property
     def used_df(self) -> float:
         """u: the degrees of freedom that the fit takes from the sets, which is p for rows."""
-        return float(self.contributions.leverage @ self.counted)
+        return float(self.pseudo_rows.leverage @ self.counted)
 
     @property
     def has_enough_sets(self) -> bool:

@@ -43,7 +43,7 @@ def search(stage: Stage, most_aside: int, alpha: float, effort: Effort, seed: in
             start = find_core(questions[key], aside, attempt, seed)
             p_values = step_down(questions[key], start, searches, alpha, effort)
             core = p_values > alpha
-            if not attempt.starts or (~core).sum() < 2 or not is_outvoted(questions[key].contributions, core):
+            if not attempt.starts or (~core).sum() < 2 or not is_outvoted(questions[key].pseudo_rows, core):
                 break
         least = np.minimum(least, p_values)
     if (least > alpha).all():

@@ -8,7 +8,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
 from cookscale.influence.coding import CodingFree, Measured, in_natural_order
-from cookscale.influence.outliers.contributions import Decomposition, decompose
+from cookscale.influence.outliers.pseudo_rows import Decomposition, decompose
 from cookscale.influence.outliers.question import Question
 from cookscale.influence.outliers.spread import weights_of
 from cookscale.models.core.capabilities import sizes_of
@@ -115,15 +115,15 @@ class Stage:
             return {}
         found = {}
         for response in range(self.fit.response_count):
-            contributions = self.parts.of_response(response)
+            pseudo_rows = self.parts.of_response(response)
             if self.single_rows:
-                found[response, 0] = Question(contributions, None, self._row_terms[1] > _NO_BEARING)
+                found[response, 0] = Question(pseudo_rows, None, self._row_terms[1] > _NO_BEARING)
                 continue
             sizes = sizes_of(self.fit, self.sets)[self.parts.members].astype(float)
             for place, bearing in enumerate(self._bearings.T):
                 counted = bearing > _NO_BEARING
                 weights = weights_of(sizes, bearing, counted)
-                found[response, place] = Question(contributions, self.directions[:, [place]], counted, weights)
+                found[response, place] = Question(pseudo_rows, self.directions[:, [place]], counted, weights)
         return {key: question for key, question in found.items() if question.has_enough_sets}
 
     @cached_property

@@ -60,7 +60,7 @@ def _steps_ahead(question: Question, core: Booleans, searches: int) -> tuple[Int
     The first is exact. The later ones allow for the core's growing spread, but hold its estimate.
     """
     n = question.count
-    z = question.contributions.against(core, question.direction)[:, 0]
+    z = question.pseudo_rows.against(core, question.direction)[:, 0]
     insiders = core & question.counted & ~np.isnan(z)
     size = np.abs(np.nan_to_num(z))
     outsiders = np.flatnonzero(~core)

@@ -41,7 +41,7 @@ class _Parts:
 
 def lower_bounds(problem: Problem, aims: list[Aim]) -> list[int]:
     """For aims of one term: a size below which no set reaches each. It is 1 where the algebra does not hold."""
-    if not problem.fit.traits.shares_add_up:
+    if not problem.fit.traits.contributions_add_up:
         return [1] * len(aims)
     whole = problem.whole(aims[0].term)
     parts = _parts(problem, whole)
@@ -51,15 +51,15 @@ def lower_bounds(problem: Problem, aims: list[Aim]) -> list[int]:
 def _parts(problem: Problem, whole: Remainder) -> _Parts:
     parts = _Parts(*np.empty((len(fields(_Parts)), len(problem.units))))
     parts.rows[:] = problem.units.sizes
-    for share in problem.fit.shares(problem.units):
+    for contribution in problem.fit.contributions(problem.units):
         # An axis that one unit alone informs, such as its own dummy, has no score and goes with that unit. Either
         # the term goes too, and the set does not count, or the axis plays no part.
-        index, values = share.index, np.where(share.lost, 0, share.values)
-        score, along = share.score @ whole.mixture, share.axes @ whole.direction
+        index, values = contribution.index, np.where(contribution.lost, 0, contribution.values)
+        score, along = contribution.score @ whole.mixture, contribution.axes @ whole.direction
         parts.score_along[index], parts.score[index] = score @ whole.direction, np.linalg.norm(score, axis=1)
         parts.information[index], parts.information_along[index] = values.max(axis=1), (values * along**2).sum(axis=1)
         parts.pull[index] = np.linalg.norm(values * along, axis=1)
-        parts.squares[index] = share.squares @ whole.mixture @ whole.mixture
+        parts.squares[index] = contribution.squares @ whole.mixture @ whole.mixture
     return parts
 
 

@@ -18,9 +18,9 @@ _MOST_CLUMPS = 2
 def clumps(problem: Problem, whole: Remainder, most: int) -> list[Integers]:
     """Sets of 2 to `most` units with the largest l's l, each ending at a wide gap; the smallest first."""
     held = np.empty(len(problem.units))
-    for share in problem.fit.shares(problem.units):
-        along = (share.values * (share.axes @ whole.direction) ** 2).sum(axis=1)
-        held[share.index] = np.where(loses_the_term(share, whole.direction), 0, along)
+    for contribution in problem.fit.contributions(problem.units):
+        along = (contribution.values * (contribution.axes @ whole.direction) ** 2).sum(axis=1)
+        held[contribution.index] = np.where(loses_the_term(contribution, whole.direction), 0, along)
     order = np.argsort(-held, kind="stable")[: most + 1]
     ranked = np.maximum(held[order], np.finfo(float).eps)
     sizes, gaps = np.arange(1, len(order)), ranked[:-1] / ranked[1:]

@@ -40,19 +40,19 @@ class Costs:
         one_pass = _OVERHEAD + rows
         # Absorbed effects and instruments tie the rows together, and a deletion has to undo that.
         is_tied = fit.residual_df < fit.row_count - p or (
-            fit.traits.first_order_is_exact and not fit.traits.shares_add_up
+            fit.traits.first_order_is_exact and not fit.traits.contributions_add_up
         )
-        shares = one_pass * (_PASSES_TO_UNTIE if is_tied else 1)
-        draw = shares / _DRAWS_IN_A_PASS
+        contributions = one_pass * (_PASSES_TO_UNTIE if is_tied else 1)
+        draw = contributions / _DRAWS_IN_A_PASS
         if fit.traits.first_order_is_exact:
-            return Costs(one_pass, (5e-6 + 1e-7 * p) * shares / one_pass, shares, draw)
+            return Costs(one_pass, (5e-6 + 1e-7 * p) * contributions / one_pass, contributions, draw)
         if not fit.summary.deviations:
-            return Costs(_PASSES_TO_ITERATE * shares, shares / 4, shares, draw)
+            return Costs(_PASSES_TO_ITERATE * contributions, contributions / 4, contributions, draw)
         variances = len(fit.summary.parameters) ** _GROWTH_IN_VARIANCES
         refit = variances * (_OVERHEAD_OF_A_VARIANCE + _PASSES_FOR_A_VARIANCE * rows)
         if fit.traits.normal_errors:
-            return Costs(refit, refit, 2 * shares, draw)
-        return Costs(_TO_INTEGRATE * refit, _TO_INTEGRATE * refit, 2 * shares, shares)
+            return Costs(refit, refit, 2 * contributions, draw)
+        return Costs(_TO_INTEGRATE * refit, _TO_INTEGRATE * refit, 2 * contributions, contributions)
 
     def in_batch_of(self, rows: float) -> float:
         """Of one set of so many rows among many sets."""

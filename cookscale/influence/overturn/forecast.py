@@ -8,7 +8,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.influence.overturn.goals import Objective
 from cookscale.influence.overturn.problem import Problem, Remainder
-from cookscale.models.core.shares import Share
+from cookscale.models.core.contributions import Contribution
 from cookscale.numerics.segments import Sets, sum_by
 
 _INVOLVED = 1e-5  # the least part of l along a lost axis that leaves the term without an estimate
@@ -34,8 +34,8 @@ class Forecast:
         return places[np.argsort(values[places], kind="stable")[:count]]
 
 
-def loses_the_term(share: Share, direction: Floats) -> Booleans:
-    return (share.lost & (np.abs(share.axes @ direction) > _INVOLVED)).any(axis=1)
+def loses_the_term(contribution: Contribution, direction: Floats) -> Booleans:
+    return (contribution.lost & (np.abs(contribution.axes @ direction) > _INVOLVED)).any(axis=1)
 
 
 def scale_ratio(remainder: Remainder, squares_lost: Floats, rows_lost: Floats) -> Floats:
@@ -55,25 +55,31 @@ def forecast(problem: Problem, remainder: Remainder) -> Forecast:
     clusters = remainder.covariance.cluster_codes
     changes, pulls = np.empty((2, len(units), len(direction)))  # Δ and (F − s)⁻¹ l
     squares_lost, rows_lost = np.empty(len(units)), sets.sizes.astype(float)
-    shares = list(remainder.fit.shares(sets)) if clusters is not None else remainder.fit.shares(sets)
-    for share in shares:
-        index = share.index
-        changes[index] = np.where(loses_the_term(share, direction)[:, None], np.nan, share.change @ mixture)
-        pulls[index] = direction + np.einsum("ba,bap->bp", share.gains * (share.axes @ direction), share.axes)
-        squares_lost[index] = share.removed_squares @ mixture @ mixture
-        rows_lost[index] -= share.rank_lost
+    contributions = (
+        list(remainder.fit.contributions(sets)) if clusters is not None else remainder.fit.contributions(sets)
+    )
+    for contribution in contributions:
+        index = contribution.index
+        changes[index] = np.where(
+            loses_the_term(contribution, direction)[:, None], np.nan, contribution.change @ mixture
+        )
+        pulls[index] = direction + np.einsum(
+            "ba,bap->bp", contribution.gains * (contribution.axes @ direction), contribution.axes
+        )
+        squares_lost[index] = contribution.removed_squares @ mixture @ mixture
+        rows_lost[index] -= contribution.rank_lost
     if clusters is None:
         ratio = np.sqrt(np.maximum(pulls @ direction, _LEAST_SHARE_LEFT)) * scale_ratio(
             remainder, squares_lost, rows_lost
         )
     else:
-        ratio = _sandwich_ratio(remainder, sets, shares, clusters, np.hstack([pulls, changes]))
+        ratio = _sandwich_ratio(remainder, sets, contributions, clusters, np.hstack([pulls, changes]))
     estimate = remainder.found.estimate - remainder.step * (changes @ direction)
     return Forecast(units, estimate, remainder.found.std_error * ratio)
 
 
 def _sandwich_ratio(
-    remainder: Remainder, sets: Sets, shares: Iterable[Share], clusters: Integers, moves: Floats
+    remainder: Remainder, sets: Sets, contributions: Iterable[Contribution], clusters: Integers, moves: Floats
 ) -> Floats:
     """Roughly, the robust standard error without each set over that with it.
 
@@ -88,9 +94,9 @@ def _sandwich_ratio(
     keys, codes = np.unique(owners * cluster_count + clusters, return_inverse=True)
     owner, cluster = np.divmod(keys, cluster_count)
     pieces = np.empty((len(keys), moves.shape[1]))
-    for share in shares if len(keys) == len(sets) else remainder.fit.shares(Sets.of_codes(codes)):
-        along = np.einsum("ba,bap->bp", share.values * (share.axes @ direction), share.axes)
-        pieces[share.index] = np.hstack([share.score @ remainder.mixture, along])
+    for contribution in contributions if len(keys) == len(sets) else remainder.fit.contributions(Sets.of_codes(codes)):
+        along = np.einsum("ba,bap->bp", contribution.values * (contribution.axes @ direction), contribution.axes)
+        pieces[contribution.index] = np.hstack([contribution.score @ remainder.mixture, along])
     totals = sum_by(cluster, cluster_count, pieces)
     meat = totals.T @ totals
 

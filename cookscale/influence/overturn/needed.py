@@ -47,11 +47,13 @@ def _rankings(problem: Problem) -> tuple[Floats, Floats]:
     """What deleting each unit adds to each combination's variance, and its first-order change. Both are (units, j)."""
     directions = problem.inference.target.directions
     variances, changes = np.zeros((2, len(problem.units), directions.shape[1]))
-    for share in problem.fit.shares(problem.units):
-        squares = product(share.axes, directions) ** 2
-        is_lost = np.einsum("ba,baj->bj", share.lost, squares) > _INVOLVED**2
-        variances[share.index] = np.where(is_lost, np.inf, np.einsum("ba,baj->bj", np.abs(share.gains), squares))
-        changes[share.index] = product(directions.T, share.change)[:, :, 0]
+    for contribution in problem.fit.contributions(problem.units):
+        squares = product(contribution.axes, directions) ** 2
+        is_lost = np.einsum("ba,baj->bj", contribution.lost, squares) > _INVOLVED**2
+        variances[contribution.index] = np.where(
+            is_lost, np.inf, np.einsum("ba,baj->bj", np.abs(contribution.gains), squares)
+        )
+        changes[contribution.index] = product(directions.T, contribution.change)[:, :, 0]
     return variances, changes
 
 

@@ -33,18 +33,18 @@ class Pool:
         """`places` choose the units from `known`, which is the best account of single deletions from `anchor`."""
         self.anchor, self.units = anchor, known.units[places]
         sets, rank, count = problem.units_in(anchor, self.units), anchor.fit.rank, len(places)
-        shares = list(anchor.fit.shares(sets))
-        axes = max(share.values.shape[1] for share in shares)
+        contributions = list(anchor.fit.contributions(sets))
+        axes = max(contribution.values.shape[1] for contribution in contributions)
         self.cost = scan_cost(count, axes, rank)
         self._rows, self._residuals = np.zeros((count, axes, rank)), np.zeros((count, axes))
         self._df, self._squares = sets.sizes.copy(), np.empty(count)
-        for share in shares:
-            self._df[share.index] -= share.rank_lost
-            root = np.sqrt(np.where(share.values > _NO_INFORMATION, share.values, 0))
-            along = np.einsum("bap,bp->ba", share.axes, share.score @ anchor.mixture)
-            self._rows[share.index, : root.shape[1]] = root[:, :, None] * share.axes
-            self._residuals[share.index, : root.shape[1]] = along / np.where(root > 0, root, np.inf)
-            self._squares[share.index] = share.squares @ anchor.mixture @ anchor.mixture
+        for contribution in contributions:
+            self._df[contribution.index] -= contribution.rank_lost
+            root = np.sqrt(np.where(contribution.values > _NO_INFORMATION, contribution.values, 0))
+            along = np.einsum("bap,bp->ba", contribution.axes, contribution.score @ anchor.mixture)
+            self._rows[contribution.index, : root.shape[1]] = root[:, :, None] * contribution.axes
+            self._residuals[contribution.index, : root.shape[1]] = along / np.where(root > 0, root, np.inf)
+            self._squares[contribution.index] = contribution.squares @ anchor.mixture @ anchor.mixture
         self._squares_off_the_axes = self._squares - (self._residuals**2).sum(axis=1)
 
         # What the algebra misses of each single deletion, such as its effect on a sandwich, is taken to add up too.

@@ -198,6 +198,6 @@ class Search:
     def _count_to_put_back(self, size: int) -> int:
         """Mostly few, unless the pool is exact: it is otherwise good only near the fit that it was made from."""
         most = min(size, _MOST_PUT_BACK)
-        if self.problem.fit.traits.shares_add_up:
+        if self.problem.fit.traits.contributions_add_up:
             return int(self.rng.integers(1, most + 1))
         return int((most + 1) ** self.rng.random())

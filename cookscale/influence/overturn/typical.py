@@ -104,9 +104,9 @@ def _is_masked(problem: Problem, record: Record, pull: float) -> bool:
 def _term(problem: Problem, number: int) -> _Term:
     whole = problem.whole(number)
     changes, uncounted = np.empty(len(problem.units)), np.empty(len(problem.units), bool)
-    for share in problem.fit.shares(problem.units):
-        uncounted[share.index] = loses_the_term(share, whole.direction)
-        changes[share.index] = share.change @ whole.mixture @ whole.direction
+    for contribution in problem.fit.contributions(problem.units):
+        uncounted[contribution.index] = loses_the_term(contribution, whole.direction)
+        changes[contribution.index] = contribution.change @ whole.mixture @ whole.direction
     changes[uncounted] = 0
     return _Term(
         np.outer(problem.inference.target.basis.T @ whole.direction, whole.mixture).ravel(), changes, uncounted

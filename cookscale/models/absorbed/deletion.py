@@ -14,7 +14,7 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.models.absorbed.projection import Projection
-from cookscale.models.core.shares import Share
+from cookscale.models.core.contributions import Contribution
 from cookscale.numerics.segments import Sets, sum_by
 
 _ALL_INFORMATION = 1 - 1e-9
@@ -29,10 +29,12 @@ class Deleted:
     effects_lost: Integers  # (S,)
     leverage: Floats  # (S,): the trace of the set's block of the dummies' hat matrix
 
-    def added_to(self, share: Share, leverage: Floats) -> Share:
-        """`share.index` counts among these sets. `leverage` (S,) is that of the model's own columns."""
-        place = share.index
-        return replace(share, hat_sums=self.leverage[place] + leverage[place], effects_lost=self.effects_lost[place])
+    def added_to(self, contribution: Contribution, leverage: Floats) -> Contribution:
+        """`contribution.index` counts among these sets. `leverage` (S,) is that of the model's own columns."""
+        place = contribution.index
+        return replace(
+            contribution, hat_sums=self.leverage[place] + leverage[place], effects_lost=self.effects_lost[place]
+        )
 
 
 class _InnerRoot:

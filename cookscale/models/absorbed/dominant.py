@@ -10,16 +10,22 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
+from cookscale.models.core.contributions import Contribution, DominantContribution
 from cookscale.models.core.fit import Fit, Model
-from cookscale.models.core.shares import DominantShare, Share
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.matrices import solve_scaled
 from cookscale.numerics.segments import Sets
 
 
 def settled(
-    share: Share, sets: Sets, in_doubt: Booleans, fit: Fit, design: Floats, of_residuals: Model, used: Integers
-) -> Iterator[Share]:
+    contribution: Contribution,
+    sets: Sets,
+    in_doubt: Booleans,
+    fit: Fit,
+    design: Floats,
+    of_residuals: Model,
+    used: Integers,
+) -> Iterator[Contribution]:
     """The same sets, with those `in_doubt` worked out from the other rows.
 
     `of_residuals` is the least-squares model that `fit` is at its estimates, with `fit.residuals`, unweighted, as its
@@ -28,19 +34,19 @@ def settled(
     """
     redone = {}
     for b in np.flatnonzero(in_doubt):
-        rows = sets[share.index[b]]
+        rows = sets[contribution.index[b]]
         try:
             rest = np.setdiff1d(used, rows, assume_unique=True)
             other = Subfit(fit, of_residuals.take(rest).fit(), rest)
         except CookscaleError:  # nothing is left to dwarf
             continue
-        redone[b] = _compared(share.take(np.array([b])), rows[0], design, other)
-    if len(redone) < len(share.index):
-        yield share.take(np.delete(np.arange(len(share.index)), list(redone)))
+        redone[b] = _compared(contribution.take(np.array([b])), rows[0], design, other)
+    if len(redone) < len(contribution.index):
+        yield contribution.take(np.delete(np.arange(len(contribution.index)), list(redone)))
     yield from redone.values()
 
 
-def _compared(share: Share, first_row: int, design: Floats, subfit: Subfit) -> DominantShare:
+def _compared(contribution: Contribution, first_row: int, design: Floats, subfit: Subfit) -> DominantContribution:
     fit, other = subfit.full, subfit.fit
     in_full = subfit.restate(np.eye(fit.rank)).T * np.sqrt(fit.scale.dispersion)
     step, unknown_moves = in_full @ other.estimates, subfit.unknown_moves
@@ -52,14 +58,14 @@ def _compared(share: Share, first_row: int, design: Floats, subfit: Subfit) -> D
     remaining = np.concatenate([deviations[:count] ** -2, np.zeros(lost_axes.shape[1])])[None]
     squares_left = other.residual_df * other.scale.dispersion * other.scale.response_root @ other.scale.response_root.T
     standard_step = solve_scaled(fit.root, step)
-    return DominantShare(
-        share.index,
+    return DominantContribution(
+        contribution.index,
         1 - remaining,
         np.concatenate([axes[:, :count], lost_axes], axis=1).T[None],
-        share.score,
+        contribution.score,
         (fit.residuals.T @ fit.residuals - squares_left)[None],
-        share.hat_sums,
-        share.effects_lost,
+        contribution.hat_sums,
+        contribution.effects_lost,
         remaining=remaining,
         step=step,
         standard_step=standard_step,

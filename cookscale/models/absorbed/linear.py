@@ -90,7 +90,7 @@ class AbsorbedLinearFit(AbsorbedFit, HasVariances):
     """A singleton stays among the rows. It has an effect of its own, so it changes nothing."""
 
     model: AbsorbedLinearModel
-    traits = replace(EXACT_AND_NORMAL, shares_add_up=False)  # the effects tie the rows together
+    traits = replace(EXACT_AND_NORMAL, contributions_add_up=False)  # the effects tie the rows together
 
     def __init__(self, model: AbsorbedLinearModel) -> None:
         self.model, self.projection = model, Projection(model.effects, model.regressors.weights)

@@ -12,12 +12,12 @@ from cookscale.models.absorbed.deletion import delete
 from cookscale.models.absorbed.dominant import settled
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.core.basis import Basis, orthonormalize, stored_rounding
+from cookscale.models.core.contributions import Contribution, contributions_of_loadings
 from cookscale.models.core.far_values import find_far_rows, isolate
 from cookscale.models.core.fit import Model
 from cookscale.models.core.kinds import Dropped
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.scores import Scores, SweptEffects
-from cookscale.models.core.shares import Share, shares_of_loadings
 from cookscale.models.deletion.dominant import in_doubt
 from cookscale.models.deletion.weighted import WeightedFit
 from cookscale.numerics.segments import Sets
@@ -137,26 +137,28 @@ class AbsorbedFit(WeightedFit):
         lines = self._lines(sets)
         return delete(self.projection, sets, lines).loadings, lines
 
-    def _subtracted_shares(self, sets: Sets) -> Iterator[Share]:
+    def _subtracted_contributions(self, sets: Sets) -> Iterator[Contribution]:
         for index, chunk in sets.chunks(2 * self.rank + 2):
             lines = self._lines(chunk)
             deleted = delete(self.projection, chunk, lines)
             leverage = chunk.sum(np.einsum("ep,ep->e", lines[:, : self.rank], lines[:, : self.rank]))
-            for share in shares_of_loadings(np.arange(len(chunk)), chunk, deleted.loadings, lines, self.rank):
-                yield replace(deleted.added_to(share, leverage), index=index[share.index])
+            for contribution in contributions_of_loadings(
+                np.arange(len(chunk)), chunk, deleted.loadings, lines, self.rank
+            ):
+                yield replace(deleted.added_to(contribution, leverage), index=index[contribution.index])
 
     @abstractmethod
     def _linear_model(self, response: Floats) -> Model:
         """The same columns and effects, as a linear model with the weights of `projection`."""
 
-    def _settled_shares(self, sets: Sets) -> Iterator[Share]:
-        for share in self._subtracted_shares(sets):
-            if (doubt := in_doubt(share, sets, self.unswept, self.kept, self.root)).any():
+    def _settled_contributions(self, sets: Sets) -> Iterator[Contribution]:
+        for contribution in self._subtracted_contributions(sets):
+            if (doubt := in_doubt(contribution, sets, self.unswept, self.kept, self.root)).any():
                 weights = self.projection.weights
                 of_residuals = self._linear_model(self.residuals / np.sqrt(np.where(weights > 0, weights, 1))[:, None])
-                yield from settled(share, sets, doubt, self, self.design, of_residuals, np.flatnonzero(weights))
+                yield from settled(contribution, sets, doubt, self, self.design, of_residuals, np.flatnonzero(weights))
             else:
-                yield share
+                yield contribution
 
     def _with_swept(self, noise: Floats) -> tuple[Floats, Floats]:
         """What `_noise` returns, for independent errors (n, count, r)."""

@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.models.core.contributions import Contribution
 from cookscale.models.core.fit import Fit, Model
 from cookscale.models.core.kinds import Deletion
 from cookscale.models.core.rebuilding import RebuiltSets
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.scores import Scores
-from cookscale.models.core.shares import Share
 from cookscale.models.families.count_laws import CountLaws
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -110,16 +110,16 @@ class HasOutcomes(Fit):
         return None
 
 
-class HasScoreShares(Fit):
-    """The information in its `shares` is not the variance of their score, as with instruments and in a Cox model."""
+class HasScoreContributions(Fit):
+    """The information in its `contributions` is not the variance of their score, as in a Cox model."""
 
     @abstractmethod
-    def score_shares(self, sets: Sets) -> Iterator[Share]:
+    def score_contributions(self, sets: Sets) -> Iterator[Contribution]:
         """Shares whose information is the variance of their score."""
 
 
 class HasBlocks(Fit):
-    """Its rows are tied in blocks, and `shares` is rougher for sets that cut through those."""
+    """Its rows are tied in blocks, and `contributions` is rougher for sets that cut through those."""
 
     @abstractmethod
     def deletion_of(self, sets: Sets) -> Deletion: ...
@@ -162,8 +162,8 @@ def binary_rows(fit: Fit) -> Booleans:
     return fit.binary_rows() if isinstance(fit, HasOutcomes) else np.zeros(fit.row_count, bool)
 
 
-def score_shares(fit: Fit, sets: Sets) -> Iterator[Share]:
-    return fit.score_shares(sets) if isinstance(fit, HasScoreShares) else fit.shares(sets)
+def score_contributions(fit: Fit, sets: Sets) -> Iterator[Contribution]:
+    return fit.score_contributions(sets) if isinstance(fit, HasScoreContributions) else fit.contributions(sets)
 
 
 def deletion_of(fit: Fit, sets: Sets) -> Deletion:

@@ -13,9 +13,9 @@ from typing import Self
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.models.core.contributions import Contribution
 from cookscale.models.core.kinds import Deletion, Dropped
 from cookscale.models.core.parameters import Parameters
-from cookscale.models.core.shares import Share
 from cookscale.models.core.summary import Summary
 from cookscale.numerics.matrices import picked_columns, solve_scaled
 from cookscale.numerics.segments import Sets
@@ -99,8 +99,10 @@ class ResidualScale:
 class Traits:
     """What a diagnostic may assume of a fit. The defaults assume nothing."""
 
-    deletion: Deletion = Deletion.FIRST_ORDER  # how the changes of `shares` are found
-    shares_add_up: bool = False  # deletion is exact, and a union's share is the sum of its parts'. Proofs rest on this.
+    deletion: Deletion = Deletion.FIRST_ORDER  # how the changes of `contributions` are found
+    contributions_add_up: bool = (
+        False  # deletion is exact, and a union's share is the sum of its parts'. Proofs rest on this.
+    )
     rows_have_rank_one: bool = True  # a row holds information along one axis only
     has_analytic_law: bool = False  # that of `ResidualScale`, if only for large sets
     normal_errors: bool = False  # with them that law holds for sets of any size
@@ -133,7 +135,7 @@ class ModelTests:
 
 
 class Fit(ABC):
-    """A new kind sets the first six attributes and writes `shares`. The rest has defaults."""
+    """A new kind sets the first six attributes and writes `contributions`. The rest has defaults."""
 
     model: Model
     kept: Integers  # (p,): the places among the model's parameters of those that were estimated
@@ -176,7 +178,7 @@ class Fit(ABC):
         return Dropped.DEPENDENT
 
     @abstractmethod
-    def shares(self, sets: Sets) -> Iterator[Share]:
+    def contributions(self, sets: Sets) -> Iterator[Contribution]:
         """The information and score that deleting each set takes away, in batches."""
 
 

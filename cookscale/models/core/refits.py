@@ -26,7 +26,7 @@ class Refits:
     # For the sets that were worked out from the other rows, the coefficients (p, r) without them. Where a change is
     # huge, these have the digits that the full estimates minus that change have lost.
     estimates: dict[int, Floats] = field(default_factory=dict)
-    held: bool = False  # whether the changes are those of `Fit.shares`, and not of real refits
+    held: bool = False  # whether the changes are those of `Fit.contributions`, and not of real refits
 
     @staticmethod
     def empty(sets: Sets, shape: tuple[int, ...], targets: Floats | None) -> "Refits":

@@ -12,23 +12,23 @@ import pandas as pd
 from cookscale.arrays import Floats
 from cookscale.models.core.capabilities import (
     HasLikelihood,
+    HasScoreContributions,
     HasScores,
-    HasScoreShares,
     HasSubjects,
     QuickRefits,
     Simulates,
     Simulator,
 )
+from cookscale.models.core.contributions import Contribution, DominantContribution
 from cookscale.models.core.fit import Fit, Traits
 from cookscale.models.core.kinds import Dropped, Kind
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.scores import Scores
-from cookscale.models.core.shares import DominantShare, Share
 from cookscale.models.core.summary import Summary
+from cookscale.models.cox.contributions import cox_contributions, grip_of_rows, settle_dominant, typical_information
 from cookscale.models.cox.deletion import is_quick, refit_cox
 from cookscale.models.cox.draws import SurvivalLaw, places_of, projected_simulator
 from cookscale.models.cox.likelihood import PartialLikelihood
-from cookscale.models.cox.shares import cox_shares, grip_of_rows, settle_dominant, typical_information
 from cookscale.models.cox.subjects import Subjects, subjects_of
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from cookscale.models.cox.model import CoxModel
 
 
-class CoxFit(QuickRefits, Simulates, HasScores, HasScoreShares, HasLikelihood, HasSubjects):
+class CoxFit(QuickRefits, Simulates, HasScores, HasScoreContributions, HasLikelihood, HasSubjects):
     model: "CoxModel"
     traits = Traits(rows_have_rank_one=False, has_analytic_law=True)
 
@@ -74,12 +74,12 @@ class CoxFit(QuickRefits, Simulates, HasScores, HasScoreShares, HasLikelihood, H
     def why_dropped(self, place: int) -> Dropped:
         return Dropped.DEPENDENT_AT_RISK
 
-    def shares(self, sets: Sets) -> Iterator[Share]:
-        for share in cox_shares(self, sets, self.likelihood.information_of):
-            yield from settle_dominant(self, share, sets)
+    def contributions(self, sets: Sets) -> Iterator[Contribution]:
+        for contribution in cox_contributions(self, sets, self.likelihood.information_of):
+            yield from settle_dominant(self, contribution, sets)
 
-    def score_shares(self, sets: Sets) -> Iterator[Share]:
-        return cox_shares(self, sets, typical_information(self._survival_law))
+    def score_contributions(self, sets: Sets) -> Iterator[Contribution]:
+        return cox_contributions(self, sets, typical_information(self._survival_law))
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         return refit_cox(self, sets, workers, targets)
@@ -128,13 +128,15 @@ class CoxFit(QuickRefits, Simulates, HasScores, HasScoreShares, HasLikelihood, H
     def projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         """The projected bootstrap. A dominant set's change is the other rows' error, so it is drawn as normal."""
         projected = projected_simulator(self._survival_law, sets, target)
-        dominant = [share for share in self.shares(sets) if isinstance(share, DominantShare)]
+        dominant = [
+            contribution for contribution in self.contributions(sets) if isinstance(contribution, DominantContribution)
+        ]
 
         def simulate(rng: np.random.Generator, count: int) -> Floats:
             changes = projected(rng, count)
-            for share in dominant:
-                loadings = target.T @ share.axes[0].T * np.sqrt(np.maximum(share.gains[0], 0))
-                changes[share.index[0], :, 0] = loadings @ rng.standard_normal((self.rank, count))
+            for contribution in dominant:
+                loadings = target.T @ contribution.axes[0].T * np.sqrt(np.maximum(contribution.gains[0], 0))
+                changes[contribution.index[0], :, 0] = loadings @ rng.standard_normal((self.rank, count))
             return changes
 
         return simulate

@@ -9,9 +9,9 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.models.core.basis import Basis
 from cookscale.models.core.capabilities import HasLikelihood, HasScores, QuickRefits, Simulates, Simulator
+from cookscale.models.core.contributions import Contribution, DominantContribution
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.regressors import Regressors
-from cookscale.models.core.shares import DominantShare, Share
 from cookscale.models.deletion.dominant import Dominance, OtherRows
 from cookscale.models.deletion.refitting import refit_afresh
 from cookscale.numerics.matrices import inverse_root
@@ -42,7 +42,7 @@ class BasisFit(QuickRefits, Simulates, HasScores, HasLikelihood):
     coordinates: Floats  # (p, r): the estimates, for `basis.columns`
     whitening: Floats  # (p, p): from standard coordinates to those of the basis
     regressors: Regressors | None = None  # behind `basis`; None where deleting rows would change the others' columns
-    _kept_shares: tuple[Sets, list[Share]] | None = None
+    _kept_contributions: tuple[Sets, list[Contribution]] | None = None
 
     def _use_basis(self, basis: Basis) -> None:
         self.basis, self.kept, self.aliases = basis, basis.kept, basis.aliases
@@ -58,8 +58,8 @@ class BasisFit(QuickRefits, Simulates, HasScores, HasLikelihood):
     # Shares
 
     @abstractmethod
-    def _subtracted_shares(self, sets: Sets) -> Iterator[Share]:
-        """`shares`, from the sets' own rows alone."""
+    def _subtracted_contributions(self, sets: Sets) -> Iterator[Contribution]:
+        """`contributions`, from the sets' own rows alone."""
 
     @abstractmethod
     def _other_rows(self, rest: Integers) -> OtherRows: ...
@@ -68,23 +68,23 @@ class BasisFit(QuickRefits, Simulates, HasScores, HasLikelihood):
     def _dominance(self) -> Dominance | None:
         return Dominance(self.regressors, self.root, self._other_rows) if self.regressors else None
 
-    def shares(self, sets: Sets) -> Iterator[Share]:
+    def contributions(self, sets: Sets) -> Iterator[Contribution]:
         """A report asks for the same sets' shares half a dozen times, so those of the most sets are kept if small.
 
         No caller may change a share's arrays.
         """
-        kept, floats = self._kept_shares, self.rank * np.minimum(sets.sizes, self.rank).sum()
+        kept, floats = self._kept_contributions, self.rank * np.minimum(sets.sizes, self.rank).sum()
         if kept and kept[0].is_same_as(sets):
             return iter(kept[1])
         if floats > _KEPT_FLOATS or (kept and len(sets) < len(kept[0])):
-            return self._settled_shares(sets)
-        self._kept_shares = kept = sets, list(self._settled_shares(sets))
+            return self._settled_contributions(sets)
+        self._kept_contributions = kept = sets, list(self._settled_contributions(sets))
         return iter(kept[1])
 
-    def _settled_shares(self, sets: Sets) -> Iterator[Share]:
+    def _settled_contributions(self, sets: Sets) -> Iterator[Contribution]:
         dominance = self._dominance
-        for share in self._subtracted_shares(sets):
-            yield from dominance.settle(share, sets) if dominance else [share]
+        for contribution in self._subtracted_contributions(sets):
+            yield from dominance.settle(contribution, sets) if dominance else [contribution]
 
     # The bootstrap
 
@@ -99,16 +99,16 @@ class BasisFit(QuickRefits, Simulates, HasScores, HasLikelihood):
         """The projected bootstrap. A dominant set's change is the other rows' error, so it is drawn as normal."""
         projected = self._projected_simulator(sets, target)
         dominant, swamped = [], self._swamps_its_level(sets)
-        for share in self.shares(sets):
-            chosen = swamped[share.index] | isinstance(share, DominantShare)
-            dominant += [share.take(np.array([b])) for b in np.flatnonzero(chosen)]
+        for contribution in self.contributions(sets):
+            chosen = swamped[contribution.index] | isinstance(contribution, DominantContribution)
+            dominant += [contribution.take(np.array([b])) for b in np.flatnonzero(chosen)]
 
         def simulate(rng: np.random.Generator, count: int) -> Floats:
             changes = projected(rng, count)
-            for share in dominant:
-                loadings = target.T @ share.axes[0].T * np.sqrt(np.maximum(share.gains[0], 0))
+            for contribution in dominant:
+                loadings = target.T @ contribution.axes[0].T * np.sqrt(np.maximum(contribution.gains[0], 0))
                 normals = self._standard_normals(rng, count, loadings.shape[1])
-                changes[share.index[0]] = np.einsum("ka,dar->krd", loadings, normals)
+                changes[contribution.index[0]] = np.einsum("ka,dar->krd", loadings, normals)
             return changes
 
         return simulate
@@ -140,15 +140,15 @@ class BasisFit(QuickRefits, Simulates, HasScores, HasLikelihood):
     def _first_order(self, sets: Sets) -> tuple[FirstOrder, Booleans]:
         """Also which sets dwarf the other rows, by their covariates, their weights or their responses."""
         start, dwarfing = FirstOrder(np.empty((len(sets), self.rank)), {}), self._holds_far_values(sets)
-        for share in self.shares(sets):
-            start.change[share.index] = share.change[:, :, 0]
-            for b in np.flatnonzero(share.lost.any(axis=1)):
-                start.lost[int(share.index[b])] = share.axes[b, share.lost[b]]
-            if isinstance(share, DominantShare):
-                dwarfing[share.index] = True
+        for contribution in self.contributions(sets):
+            start.change[contribution.index] = contribution.change[:, :, 0]
+            for b in np.flatnonzero(contribution.lost.any(axis=1)):
+                start.lost[int(contribution.index[b])] = contribution.axes[b, contribution.lost[b]]
+            if isinstance(contribution, DominantContribution):
+                dwarfing[contribution.index] = True
             elif self.scale.is_estimated:
                 total = self.residual_df * self.scale.ml_factor
-                dwarfing[share.index] |= share.removed_squares[:, 0, 0] > _OVERWHELMING * total
+                dwarfing[contribution.index] |= contribution.removed_squares[:, 0, 0] > _OVERWHELMING * total
         return start, dwarfing | ~(np.linalg.norm(start.change, axis=1) < _HUGE_CHANGE)
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:

@@ -11,8 +11,8 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.models.core.basis import Basis, orthonormalize
+from cookscale.models.core.contributions import Contribution, DominantContribution
 from cookscale.models.core.regressors import Regressors
-from cookscale.models.core.shares import DominantShare, Share
 from cookscale.numerics.matrices import inverse_root, solve_scaled
 from cookscale.numerics.segments import Sets, slices
 
@@ -29,16 +29,16 @@ class OtherRows:
     scores: Floats  # (m, r): W times the full fit's residuals
 
 
-def in_doubt(share: Share, sets: Sets, regressors: Regressors, kept: Integers, root: Floats) -> Booleans:
+def in_doubt(contribution: Contribution, sets: Sets, regressors: Regressors, kept: Integers, root: Floats) -> Booleans:
     """The sets with a dominant axis that is not proved lost. The proof needs no decomposition, so it is cheap."""
-    doubt = np.zeros(len(share.index), bool)
-    members, axes = np.nonzero(share.values > _NEARLY_ALL)
+    doubt = np.zeros(len(contribution.index), bool)
+    members, axes = np.nonzero(contribution.values > _NEARLY_ALL)
     for part in slices(len(members), 4 * len(regressors.matrix)):
-        moves = root @ share.axes[members[part], axes[part]].T
+        moves = root @ contribution.axes[members[part], axes[part]].T
         in_errors = np.abs(moves) / np.linalg.norm(root, axis=1, keepdims=True)
         moves[in_errors <= _NO_PART * in_errors.max(axis=0)] = 0
-        unfelt = _unfelt(moves, sets.take(share.index[members[part]]), regressors, kept)
-        doubt[members[part][~(unfelt & share.lost[members[part], axes[part]])]] = True
+        unfelt = _unfelt(moves, sets.take(contribution.index[members[part]]), regressors, kept)
+        doubt[members[part][~(unfelt & contribution.lost[members[part], axes[part]])]] = True
     return doubt
 
 
@@ -59,16 +59,16 @@ class Dominance:
     root: Floats
     other_rows: Callable[[Integers], OtherRows]
 
-    def settle(self, share: Share, sets: Sets) -> Iterator[Share]:
+    def settle(self, contribution: Contribution, sets: Sets) -> Iterator[Contribution]:
         """The same sets, with those that subtraction cannot settle worked out from the other rows."""
         settled = {}
-        for b in np.flatnonzero(in_doubt(share, sets, self.regressors, self.regressors.basis.kept, self.root)):
-            if found := self._from_other_rows(share.take(np.array([b])), sets[share.index[b]]):
+        for b in np.flatnonzero(in_doubt(contribution, sets, self.regressors, self.regressors.basis.kept, self.root)):
+            if found := self._from_other_rows(contribution.take(np.array([b])), sets[contribution.index[b]]):
                 settled[b] = found
         if not settled:
-            yield share
-        elif len(settled) < len(share.index):
-            yield share.take(np.delete(np.arange(len(share.index)), list(settled)))
+            yield contribution
+        elif len(settled) < len(contribution.index):
+            yield contribution.take(np.delete(np.arange(len(contribution.index)), list(settled)))
         yield from settled.values()
 
     def basis_without(self, rows: Integers) -> tuple[Integers, Basis]:
@@ -77,7 +77,7 @@ class Dominance:
         rest = np.delete(np.arange(len(regressors.matrix)), rows)
         return rest, orthonormalize(regressors.matrix[np.ix_(rest, regressors.basis.kept)], regressors.weights[rest])
 
-    def _from_other_rows(self, share: Share, rows: Integers) -> DominantShare | None:
+    def _from_other_rows(self, contribution: Contribution, rows: Integers) -> DominantContribution | None:
         """For a share of one set. None if the other rows have no information at all."""
         rest, basis = self.basis_without(rows)
         if not len(basis.kept):
@@ -95,19 +95,19 @@ class Dominance:
         unknown_moves = basis.unknown_moves()
         lost_axes = np.linalg.qr(solve_scaled(self.root, unknown_moves))[0].T
         # The dominant axes that are not lost: along them the variance without the set is 1 / (1 − λ).
-        dominant = share.values[0] > _NEARLY_ALL
-        span = share.axes[0, dominant] - share.axes[0, dominant] @ lost_axes.T @ lost_axes
+        dominant = contribution.values[0] > _NEARLY_ALL
+        span = contribution.axes[0, dominant] - contribution.axes[0, dominant] @ lost_axes.T @ lost_axes
         _, deviations, turn = np.linalg.svd(span @ standard_root, full_matrices=False)
         count = max(int(dominant.sum()) - len(lost_axes), 0)
         deviations, axes = deviations[:count], (standard_root @ turn[:count].T / deviations[:count]).T
-        remaining = np.concatenate([1 - share.values[0, ~dominant], deviations**-2, np.zeros(len(lost_axes))])
+        remaining = np.concatenate([1 - contribution.values[0, ~dominant], deviations**-2, np.zeros(len(lost_axes))])
         step = own_root @ own_step
-        return DominantShare(
-            share.index,
+        return DominantContribution(
+            contribution.index,
             1 - remaining[None],
-            np.concatenate([share.axes[0, ~dominant], axes, lost_axes])[None],
-            share.score,
-            share.squares,
+            np.concatenate([contribution.axes[0, ~dominant], axes, lost_axes])[None],
+            contribution.score,
+            contribution.squares,
             remaining=remaining[None],
             standard_step=standard_root @ own_step,
             explained=own_step.T @ own_step,

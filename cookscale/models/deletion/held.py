@@ -5,9 +5,9 @@ from abc import abstractmethod
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.models.core.contributions import Contribution, DominantContribution
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.shares import DominantShare, Share
 from cookscale.models.deletion.refitting import refit_afresh
 from cookscale.numerics.matrices import diagonals, product
 from cookscale.numerics.segments import Sets
@@ -26,19 +26,21 @@ class KeepsDigits(Fit):
         """The other rows' r'Wr (r, r) about their own fit, with the variance parameters held."""
 
 
-def remaining_squares(fit: Fit, share: Share, sets: Sets) -> tuple[Floats, Integers]:
+def remaining_squares(fit: Fit, contribution: Contribution, sets: Sets) -> tuple[Floats, Integers]:
     """The residual sums of squares and products (B, r, r) without each set, and their degrees of freedom."""
     total = fit.residual_df * fit.scale.ml_factor
-    squares = total * np.eye(share.squares.shape[1]) - share.removed_squares
-    return squares, fit.residual_df - sets.sizes[share.index] + share.rank_lost
+    squares = total * np.eye(contribution.squares.shape[1]) - contribution.removed_squares
+    return squares, fit.residual_df - sets.sizes[contribution.index] + contribution.rank_lost
 
 
-def _refit_gross_outliers(fit: Fit, share: Share, sets: Sets, refits: Refits) -> None:
+def _refit_gross_outliers(fit: Fit, contribution: Contribution, sets: Sets, refits: Refits) -> None:
     """Where the scale is known, the estimates less such a set's change would have lost their digits."""
-    removed = share.removed_squares[:, 0, 0]
+    removed = contribution.removed_squares[:, 0, 0]
     if not (removed > _GROSS).any():
         return
-    gross = share.index[(removed > (1 - _FEW_DIGITS_LEFT) * (fit.residuals**2).sum()) & ~share.lost.any(axis=1)]
+    gross = contribution.index[
+        (removed > (1 - _FEW_DIGITS_LEFT) * (fit.residuals**2).sum()) & ~contribution.lost.any(axis=1)
+    ]
     for i, estimates in refit_afresh(fit, sets.take(gross), Workers(), None).estimates.items():
         refits.estimates[int(gross[i])] = estimates
 
@@ -47,21 +49,23 @@ def held_refits(fit: Fit, sets: Sets, targets: Floats | None) -> Refits:
     refits = Refits.empty(sets, fit.estimates.shape, targets)
     refits.held = True
     rows_lost = sets.sizes.copy()
-    for share in fit.shares(sets):
-        index = share.index
-        refits.change[index] = share.change
-        if isinstance(share, DominantShare):
-            refits.estimates[int(index[0])] = fit.estimates + share.step @ fit.scale.response_root.T
+    for contribution in fit.contributions(sets):
+        index = contribution.index
+        refits.change[index] = contribution.change
+        if isinstance(contribution, DominantContribution):
+            refits.estimates[int(index[0])] = fit.estimates + contribution.step @ fit.scale.response_root.T
         if targets is None:
             continue
         if fit.traits.first_order_is_exact and not fit.scale.is_estimated:
-            _refit_gross_outliers(fit, share, sets, refits)
-        rows_lost[index] -= share.rank_lost
-        added = np.einsum("bj,bjk->bk", share.gains, product(share.axes, targets) ** 2)
+            _refit_gross_outliers(fit, contribution, sets, refits)
+        rows_lost[index] -= contribution.rank_lost
+        added = np.einsum("bj,bjk->bk", contribution.gains, product(contribution.axes, targets) ** 2)
         refits.variances[index] = (targets**2).sum(axis=0) + added
-        refits.log_volume[index] = np.where(share.lost.any(axis=1), np.nan, np.log1p(share.gains).sum(axis=1))
+        refits.log_volume[index] = np.where(
+            contribution.lost.any(axis=1), np.nan, np.log1p(contribution.gains).sum(axis=1)
+        )
         if fit.scale.is_estimated:
-            squares, df = remaining_squares(fit, share, sets)
+            squares, df = remaining_squares(fit, contribution, sets)
             mix = fit.scale.response_root / np.linalg.norm(fit.scale.response_root, axis=1, keepdims=True)
             left = diagonals(mix @ squares @ mix.T).copy()
             least = np.full((len(index), 1), _NOTHING_LEFT * fit.residual_df)

@@ -32,8 +32,8 @@ def _simulating(fit: Fit) -> Simulates:
 
 def _first_order_changes(fit: Fit, sets: Sets) -> Floats:
     changes = np.empty((len(sets), *fit.estimates.shape))
-    for share in fit.shares(sets):
-        changes[share.index] = share.change
+    for contribution in fit.contributions(sets):
+        changes[contribution.index] = contribution.change
     return changes
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.limits import require_memory
 from cookscale.models.core.capabilities import Simulator
+from cookscale.models.core.contributions import Contribution, contributions_of_loadings
 from cookscale.models.core.scores import Scores
-from cookscale.models.core.shares import Share, shares_of_loadings
 from cookscale.models.deletion.basis_fit import BasisFit
 from cookscale.models.deletion.dominant import OtherRows
 from cookscale.models.deletion.held import KeepsDigits
@@ -27,7 +27,7 @@ class WeightedFit(BasisFit, KeepsDigits):
         """Simulated errors (n, count, r): scaled to pair with `design`, and then as `residuals` are."""
 
     def _loadings(self, sets: Sets) -> tuple[Floats, Floats]:
-        """The two arguments of `shares_of_loadings`; they are equal where rows are independent."""
+        """The two arguments of `contributions_of_loadings`; they are equal where rows are independent."""
         both = np.concatenate([self.design[sets.rows], self.residuals[sets.rows]], axis=1)
         return both, both
 
@@ -49,9 +49,9 @@ class WeightedFit(BasisFit, KeepsDigits):
             residuals = residuals - basis.columns @ np.linalg.solve(weighted.T @ basis.columns, weighted.T @ residuals)
         return residuals.T @ weigh(residuals) * (np.abs(residuals).max() > rounding)
 
-    def _subtracted_shares(self, sets: Sets) -> Iterator[Share]:
+    def _subtracted_contributions(self, sets: Sets) -> Iterator[Contribution]:
         for index, chunk in sets.chunks(2 * self.rank + 2):
-            yield from shares_of_loadings(index, chunk, *self._loadings(chunk), self.rank)
+            yield from contributions_of_loadings(index, chunk, *self._loadings(chunk), self.rank)
 
     def scores(self) -> Scores:
         return Scores.of_least_squares(self.design, self.residuals, exact=self.traits.first_order_is_exact)
@@ -61,11 +61,11 @@ class WeightedFit(BasisFit, KeepsDigits):
         pulls = np.empty((len(sets.rows), target.shape[1]))
         for index, chunk in sets.chunks(2 * self.rank + 2):
             left, right = self._loadings(chunk)
-            for share in shares_of_loadings(np.arange(len(chunk)), chunk, left, right, self.rank):
-                members = chunk.take(share.index)
-                entries = chunk.entries(share.index)
+            for contribution in contributions_of_loadings(np.arange(len(chunk)), chunk, left, right, self.rank):
+                members = chunk.take(contribution.index)
+                entries = chunk.entries(contribution.index)
                 for batch, places in members.by_size:
-                    moves = share.take(batch).solve(left[entries[places], : self.rank].mT)
+                    moves = contribution.take(batch).solve(left[entries[places], : self.rank].mT)
                     pulls[sets.starts[index[0]] + entries[places]] = product(moves.mT, target)
         return pulls
 

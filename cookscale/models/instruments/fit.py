@@ -22,14 +22,14 @@ from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.within import swept_basis, swept_effects, swept_exactly, why_dropped, within
 from cookscale.models.core import scores as sandwich_scores
 from cookscale.models.core.basis import Basis, orthonormalize
-from cookscale.models.core.capabilities import FirstStage, HasFirstStages, HasScores, HasScoreShares, QuickRefits
+from cookscale.models.core.capabilities import FirstStage, HasFirstStages, HasScoreContributions, HasScores, QuickRefits
+from cookscale.models.core.contributions import Contribution, contributions_of_loadings
 from cookscale.models.core.fit import Fit, Model, ResidualScale, Traits
 from cookscale.models.core.kinds import Deletion, Dropped, Kind
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.scores import Scores
-from cookscale.models.core.shares import Share, shares_of_loadings
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.dominant import in_doubt
@@ -98,7 +98,7 @@ def build_instrumented(
     )
 
 
-class InstrumentedFit(QuickRefits, HasScores, HasScoreShares, HasFirstStages):
+class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstStages):
     model: InstrumentedModel
     traits = Traits(Deletion.EXACT)
 
@@ -203,35 +203,39 @@ class InstrumentedFit(QuickRefits, HasScores, HasScoreShares, HasFirstStages):
             return delete(self.projection, sets, lines)
         return Deleted(lines, np.zeros(len(sets), np.intp), np.zeros(len(sets)))
 
-    def shares(self, sets: Sets) -> Iterator[Share]:
+    def contributions(self, sets: Sets) -> Iterator[Contribution]:
         """A set's leverage is that in the second stage."""
         stages, model = self._stages, self.model
         for index, chunk in sets.chunks(4 * stages.columns.shape[1], 4 * stages.mix.size):
             lines = stages.columns[chunk.rows]
             deleted, leverage = self._deleted(chunk, lines), chunk.sum((self.design[chunk.rows] ** 2).sum(axis=1))
-            first_stage = list(stages.first_stage_shares(chunk, deleted.loadings, lines))
+            first_stage = list(stages.first_stage_contributions(chunk, deleted.loadings, lines))
             doubt = np.empty(len(chunk), bool)
-            for share in first_stage:
+            for contribution in first_stage:
                 basis = self._instrument_basis
-                doubt[share.index] = in_doubt(share, chunk, model.instruments, basis.kept, basis.transform)
-            for share in stages.shares(chunk, deleted.loadings, lines, first_stage):
-                either = doubt[share.index] | in_doubt(share, chunk, model.regressors, self.kept, self.root)
+                doubt[contribution.index] = in_doubt(
+                    contribution, chunk, model.instruments, basis.kept, basis.transform
+                )
+            for contribution in stages.contributions(chunk, deleted.loadings, lines, first_stage):
+                either = doubt[contribution.index] | in_doubt(
+                    contribution, chunk, model.regressors, self.kept, self.root
+                )
                 yield from self._settled(
-                    replace(deleted.added_to(share, leverage), index=index[share.index]), sets, either
+                    replace(deleted.added_to(contribution, leverage), index=index[contribution.index]), sets, either
                 )
 
-    def _settled(self, share: Share, sets: Sets, doubt: Booleans) -> Iterable[Share]:
+    def _settled(self, contribution: Contribution, sets: Sets, doubt: Booleans) -> Iterable[Contribution]:
         if not doubt.any():
-            return [share]
+            return [contribution]
         of_residuals = self.model.with_response(self.residuals / np.sqrt(self.model.regressors.weights)[:, None])
         design = self._stages.columns @ self._stages.parts[:, :-1]
-        return settled(share, sets, doubt, self, design, of_residuals, np.arange(self.row_count))
+        return settled(contribution, sets, doubt, self, design, of_residuals, np.arange(self.row_count))
 
-    def score_shares(self, sets: Sets) -> Iterator[Share]:
+    def score_contributions(self, sets: Sets) -> Iterator[Contribution]:
         """The shares in the second stage alone, with X̂ held."""
         for index, chunk in sets.chunks(2 * self.rank + 2):
             lines = np.concatenate([self.design[chunk.rows], self.residuals[chunk.rows]], axis=1)
-            yield from shares_of_loadings(index, chunk, self._deleted(chunk, lines).loadings, lines, self.rank)
+            yield from contributions_of_loadings(index, chunk, self._deleted(chunk, lines).loadings, lines, self.rank)
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         return exact_refits(self, sets, workers, targets)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.models.core.shares import Share, shares_of_loadings
+from cookscale.models.core.contributions import Contribution, contributions_of_loadings
 from cookscale.numerics.segments import Sets
 
 _STILL_VARIES = 1e-9  # of a combination's sum of squares
@@ -33,29 +33,31 @@ class Stages:
         self.parts = np.concatenate([z.T @ u, self.mix])
         self.totals = u.T @ u
 
-    def first_stage_shares(self, sets: Sets, loadings: Floats, lines: Floats) -> Iterator[Share]:
+    def first_stage_contributions(self, sets: Sets, loadings: Floats, lines: Floats) -> Iterator[Contribution]:
         """In the regression of E on Z. `lines` are the sets' rows of `columns`, and `loadings` as in `Deleted`."""
-        return shares_of_loadings(np.arange(len(sets)), sets, loadings, lines, self.instrument_count)
+        return contributions_of_loadings(np.arange(len(sets)), sets, loadings, lines, self.instrument_count)
 
-    def shares(self, sets: Sets, loadings: Floats, lines: Floats, first_stage: list[Share]) -> Iterator[Share]:
+    def contributions(
+        self, sets: Sets, loadings: Floats, lines: Floats, first_stage: list[Contribution]
+    ) -> Iterator[Contribution]:
         """A set takes from U'P_Z U its own part of U'U, less mix' R mix, where R is what it takes from E'E.
 
         The latter enters as k + 1 more entries of the set. It can outweigh the rest: a deletion can add information.
         """
         count, extra = len(sets), len(self.mix)
         removed = np.empty((count, extra, extra))
-        for share in first_stage:
-            removed[share.index] = share.removed_squares
+        for contribution in first_stage:
+            removed[contribution.index] = contribution.removed_squares
         left, right = loadings @ self.parts, lines @ self.parts
         after_each_set = np.repeat(sets.starts[1:], extra)
         longer_left = np.insert(left, after_each_set, -(removed @ self.mix).reshape(count * extra, -1), axis=0)
         longer_right = np.insert(right, after_each_set, np.tile(self.mix, (count, 1)), axis=0)
         longer = Sets.of_sizes(np.arange(len(longer_left)), sets.sizes + extra)
-        for share in shares_of_loadings(np.arange(count), longer, longer_left, longer_right, self.rank):
-            members, entries = sets.take(share.index), sets.entries(share.index)
-            yield self._with_squares(share, members, left[entries], right[entries])
+        for contribution in contributions_of_loadings(np.arange(count), longer, longer_left, longer_right, self.rank):
+            members, entries = sets.take(contribution.index), sets.entries(contribution.index)
+            yield self._with_squares(contribution, members, left[entries], right[entries])
 
-    def _with_squares(self, share: Share, sets: Sets, left: Floats, right: Floats) -> Share:
+    def _with_squares(self, contribution: Contribution, sets: Sets, left: Floats, right: Floats) -> Contribution:
         """Without a set the residuals are e + XΔ. `squares` is made such that `removed_squares` agrees with them."""
 
         def squares_left(combinations: Floats) -> tuple[Floats, Floats]:
@@ -64,11 +66,11 @@ class Stages:
             total = np.einsum("bi,bi->b", combinations @ self.totals, combinations)
             return total, total - sets.sum((left * each).sum(axis=1) * (right * each).sum(axis=1))
 
-        change = share.change[:, :, 0]
+        change = contribution.change[:, :, 0]
         removed = self.totals[-1, -1] - squares_left(np.column_stack([change, np.ones(len(change))]))[1]
-        if share.lost.any():
+        if contribution.lost.any():
             # If the other rows still vary along an axis that they cannot identify, they have no residuals.
-            for lost, axes in zip(share.lost.T, share.axes.transpose(1, 0, 2), strict=True):
+            for lost, axes in zip(contribution.lost.T, contribution.axes.transpose(1, 0, 2), strict=True):
                 total, rest = squares_left(np.column_stack([axes, np.zeros(len(axes))]))
                 removed[lost & (rest > _STILL_VARIES * total)] = np.nan
-        return replace(share, squares=removed[:, None, None] - share.score.mT @ share.change)
+        return replace(contribution, squares=removed[:, None, None] - contribution.score.mT @ contribution.change)

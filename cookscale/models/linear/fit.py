@@ -34,7 +34,7 @@ _SQUARABLE = 1e140
 _DEPENDENT = 1e-12  # the least eigenvalue of the residuals' correlations
 _OVERWHELMING = 1e-3  # a set that leaves less of the residual scale than this is really deleted
 
-EXACT_AND_NORMAL = Traits(Deletion.EXACT, shares_add_up=True, has_analytic_law=True, normal_errors=True)
+EXACT_AND_NORMAL = Traits(Deletion.EXACT, contributions_add_up=True, has_analytic_law=True, normal_errors=True)
 
 
 def project(basis: Basis, response: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -6,10 +6,10 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.models.core.capabilities import Simulates, Simulator
+from cookscale.models.core.contributions import Contribution
 from cookscale.models.core.fit import Traits
 from cookscale.models.core.kinds import Deletion, Failure
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.shares import Share
 from cookscale.models.core.variance_fit import VarianceFit
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets, slices
@@ -45,21 +45,21 @@ class LinearVariances(VarianceFit):
         excess = removed_squares - df_lost[:, None, None, None] * np.eye(self.whole.response_count)
         return np.tensordot(excess, self._basis, ((2, 3), (1, 2))) / np.sqrt(2 * self.whole.residual_df)
 
-    def shares(self, sets: Sets) -> Iterator[Share]:
+    def contributions(self, sets: Sets) -> Iterator[Contribution]:
         df, q = self.whole.residual_df, self.rank
-        for of_coefficients in self.whole.shares(sets):
+        for of_coefficients in self.whole.contributions(sets):
             index = of_coefficients.index
             df_lost = sets.sizes[index] - of_coefficients.rank_lost
             score = self._scores(of_coefficients.removed_squares[:, None], df_lost)[:, 0]
             values = np.repeat(df_lost[:, None] / df, q, axis=1)
             axes = np.broadcast_to(np.eye(q), (len(index), q, q))
-            yield Share(index, values, axes, score[:, :, None], np.zeros((len(index), 1, 1)))
+            yield Contribution(index, values, axes, score[:, :, None], np.zeros((len(index), 1, 1)))
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         refits = Refits.empty(sets, self.estimates.shape, None)
-        for share in self.shares(sets):
-            refits.change[share.index] = share.change
-            refits.failure[share.index[share.lost.any(axis=1)]] = Failure.TOO_LITTLE
+        for contribution in self.contributions(sets):
+            refits.change[contribution.index] = contribution.change
+            refits.failure[contribution.index[contribution.lost.any(axis=1)]] = Failure.TOO_LITTLE
         return refits
 
 
@@ -72,7 +72,7 @@ class LeastSquaresVariances(LinearVariances):
 
     def projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         design, df, r = self._design, self.whole.residual_df, self.whole.response_count
-        batches = [(share, sets.take(share.index)) for share in self.whole.shares(sets)]
+        batches = [(contribution, sets.take(contribution.index)) for contribution in self.whole.contributions(sets)]
 
         def simulate_some(rng: np.random.Generator, count: int) -> Floats:
             noise = rng.standard_normal((len(design), count * r))
@@ -80,13 +80,15 @@ class LeastSquaresVariances(LinearVariances):
             covariances = np.einsum("ndi,ndj->dij", residuals, residuals) / df
             residuals = np.einsum("ndj,dij->ndi", residuals, inverse_root(covariances))
             changes = np.empty((len(sets), count, target.shape[1]))
-            for share, members in batches:
+            for contribution, members in batches:
                 own = residuals[members.rows]
                 score = members.crossproducts(design[members.rows], own.reshape(len(own), -1))
-                pairs = (values.reshape(len(members), -1, count, r) for values in (score, share.solve(score)))
+                pairs = (values.reshape(len(members), -1, count, r) for values in (score, contribution.solve(score)))
                 removed = members.sum(own[..., :, None] * own[..., None, :]) + np.einsum("bpdi,bpdj->bdij", *pairs)
-                df_lost = members.sizes - share.rank_lost
-                changes[share.index] = self._scores(removed, df_lost) @ target / (1 - df_lost / df)[:, None, None]
+                df_lost = members.sizes - contribution.rank_lost
+                changes[contribution.index] = (
+                    self._scores(removed, df_lost) @ target / (1 - df_lost / df)[:, None, None]
+                )
             return changes.mT[:, :, None, :]
 
         floats = r * max(len(design), len(sets.rows) * r, len(sets) * design.shape[1])

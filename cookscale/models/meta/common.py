@@ -33,7 +33,7 @@ class CommonEffectModel(LinearModel):
 
 class CommonEffectFit(WeightedFit, HasVariances, Rebuildable):
     model: CommonEffectModel
-    traits = replace(EXACT_AND_NORMAL, shares_add_up=False)
+    traits = replace(EXACT_AND_NORMAL, contributions_add_up=False)
 
     def __init__(self, model: CommonEffectModel) -> None:
         self.model, weights = model, model.regressors.weights

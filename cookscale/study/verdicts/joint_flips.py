@@ -9,7 +9,7 @@ from cookscale.inference.joint import (
     JointTests,
     has_closed_form,
     tests_by_refitting,
-    tests_from_shares,
+    tests_from_contributions,
 )
 from cookscale.numerics.segments import Sets
 from cookscale.study.hypotheses import hypotheses_of
@@ -31,7 +31,7 @@ def flips_among(study: Study, hypothesis: Hypothesis, named: Integers) -> tuple[
     fit, covariance, sets, labels = study.fit, study.covariance, study.selection.sets, study.selection.labels
     full, everything = hypothesis.test(covariance), np.arange(len(sets))
     if has_closed_form(fit, covariance, hypothesis, sets):
-        chosen, without = everything, tests_from_shares(fit, covariance, hypothesis, sets)
+        chosen, without = everything, tests_from_contributions(fit, covariance, hypothesis, sets)
     else:
         chosen, cost = everything, study.refit_cost
         if len(sets) > cost.searches:
@@ -53,7 +53,7 @@ def _nearest_to_a_flip(study: Study, hypothesis: Hypothesis, full: JointTests) -
     """The sets in order of how far they move the statistic toward the other verdict, to first order."""
     if hypothesis.combinations.shape[1] > _MOST_SCREENED:
         return np.zeros(0, np.intp)
-    screen = tests_from_shares(study.fit, ModelCovariance(study.fit), hypothesis, study.selection.sets)
+    screen = tests_from_contributions(study.fit, ModelCovariance(study.fit), hypothesis, study.selection.sets)
     toward = np.where(full.p_value <= study.request.alpha, -1, 1)
     return np.argsort(-np.nan_to_num(screen.statistic * toward, nan=np.inf).max(axis=1), kind="stable")
 

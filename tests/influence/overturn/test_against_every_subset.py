@@ -60,7 +60,7 @@ def test_a_row_with_its_own_dummy_does_not_spoil_the_bound():
 @pytest.mark.parametrize("formula", ["y ~ x | g", "y ~ 1 | x ~ z", "y ~ x + (1|g)"])
 def test_the_algebra_is_not_used_where_rows_are_tied(formula):
     data = every_subset.mixed(np.random.default_rng(0), 9).data
-    assert not studied("overturn", formula, data).fit.traits.shares_add_up
+    assert not studied("overturn", formula, data).fit.traits.contributions_add_up
 
 
 @pytest.mark.parametrize(("count", "far"), [(2, 1e6), (7, 50)])

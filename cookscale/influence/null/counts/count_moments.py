@@ -9,8 +9,8 @@ import numpy as np
 from cookscale.arrays import Floats
 from cookscale.inference.estimands import Target
 from cookscale.models.core.capabilities import HasOutcomes
+from cookscale.models.core.contributions import Contribution
 from cookscale.models.core.fit import Fit
-from cookscale.models.core.shares import Share
 from cookscale.numerics.matrices import outer_squares, product
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
@@ -50,24 +50,24 @@ class _KurtosisSums:
 
 
 def _moments(
-    share: Share, sets: Sets, target: Target, design: Floats, kurtosis: Floats, sums: _KurtosisSums
+    contribution: Contribution, sets: Sets, target: Target, design: Floats, kurtosis: Floats, sums: _KurtosisSums
 ) -> tuple[Floats, Floats]:
-    """For the B `sets` whose information `share` holds."""
-    along = product(share.axes, target.basis)
-    reduced = along @ along.mT * share.gains[:, None, :]  # (B, a, a), with the nonzero eigenvalues of W
+    """For the B `sets` whose information `contribution` holds."""
+    along = product(contribution.axes, target.basis)
+    reduced = along @ along.mT * contribution.gains[:, None, :]  # (B, a, a), with the nonzero eigenvalues of W
 
     # For a row outside the set, wᵢᵢ is this quadratic form in the row's coordinates on the set's axes.
-    form = share.gains[:, :, None] * reduced
-    kurtosis_term = sums.of(share.axes, form)
+    form = contribution.gains[:, :, None] * reduced
+    kurtosis_term = sums.of(contribution.axes, form)
 
     # That sum took in the set's own rows too. Their wᵢᵢ is really their leverage on the target.
     own_design = design[sets.rows]
-    on_axes = sets.multiply(own_design, share.axes.mT)
+    on_axes = sets.multiply(own_design, contribution.axes.mT)
     as_if_outside = (sets.multiply(on_axes, form) * on_axes).sum(axis=1)
     leverage = ((own_design @ target.basis) ** 2).sum(axis=1)
     kurtosis_term -= sets.sum(as_if_outside**2 * kurtosis[sets.rows])
-    for b in np.flatnonzero(share.gains.max(axis=1) > _CANCELLING_GAIN):
-        outside = np.delete(design, sets[b], axis=0) @ share.axes[b].T
+    for b in np.flatnonzero(contribution.gains.max(axis=1) > _CANCELLING_GAIN):
+        outside = np.delete(design, sets[b], axis=0) @ contribution.axes[b].T
         kurtosis_term[b] = ((outside @ form[b]) * outside).sum(axis=1) ** 2 @ np.delete(kurtosis, sets[b])
     kurtosis_term += sets.sum(leverage**2 * kurtosis[sets.rows])
 
@@ -85,9 +85,9 @@ def count_moments(fit: Fit, sets: Sets, target: Target, workers: Workers) -> tup
     sums = _KurtosisSums(design, kurtosis, len(sets))
     mean, variance = np.empty((2, len(sets)))
     with workers.track("Finding moments", len(sets)) as advance:
-        for share in fit.shares(sets):
-            for part in slices(len(share.index), sums.floats_for_each(share.axes.shape[1])):
-                batch = share.take(np.arange(part.start, part.stop))
+        for contribution in fit.contributions(sets):
+            for part in slices(len(contribution.index), sums.floats_for_each(contribution.axes.shape[1])):
+                batch = contribution.take(np.arange(part.start, part.stop))
                 found = _moments(batch, sets.take(batch.index), target, design, kurtosis, sums)
                 mean[batch.index], variance[batch.index] = found
                 advance(len(batch.index))

@@ -44,13 +44,13 @@ class CutByRows:
         self._along = np.empty((len(groups.rows), target.basis.shape[1]))
         self._rest = None if target.is_everything else np.empty((len(groups.rows), fit.rank))
         self._is_dominant = np.zeros(len(groups), bool)
-        for share in fit.shares(groups):
-            self._is_dominant[share.index] = share.gains.max(axis=1) > DOMINANT_GAIN
-            for b, i in enumerate(share.index.tolist()):
+        for contribution in fit.contributions(groups):
+            self._is_dominant[contribution.index] = contribution.gains.max(axis=1) > DOMINANT_GAIN
+            for b, i in enumerate(contribution.index.tolist()):
                 by_row = fit.rebuilt(groups[i][None]).by_row()
                 assert by_row is not None
                 lines, covariance = by_row
-                along, rest = Remainder(share.take(np.array([b])), target).reduce(lines)
+                along, rest = Remainder(contribution.take(np.array([b])), target).reduce(lines)
                 entries = slice(groups.starts[i], groups.starts[i + 1])
                 self._along[entries] = along[0]
                 if self._rest is not None and rest is not None:

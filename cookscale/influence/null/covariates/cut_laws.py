@@ -17,9 +17,9 @@ def _added_covariances(fit: Fit, sets: Sets, target: Target) -> Floats:
     """What each deletion adds to the target's covariance, (S, k, k); 0 for an empty set."""
     k, filled = target.basis.shape[1], np.flatnonzero(sets.sizes)
     added = np.zeros((len(sets), k, k))
-    for share in fit.shares(sets.take(filled)) if len(filled) else ():
-        along = product(share.axes, target.basis)
-        added[filled[share.index]] = along.mT @ (np.maximum(share.gains, 0)[:, :, None] * along)
+    for contribution in fit.contributions(sets.take(filled)) if len(filled) else ():
+        along = product(contribution.axes, target.basis)
+        added[filled[contribution.index]] = along.mT @ (np.maximum(contribution.gains, 0)[:, :, None] * along)
     return added
 
 

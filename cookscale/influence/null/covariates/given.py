@@ -10,7 +10,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.inference.estimands import Target
-from cookscale.influence.null.covariates.donors import Donors
+from cookscale.influence.null.covariates.exchanged import ExchangedCovariates
 from cookscale.influence.null.covariates.remainder import Remainder, added_weights, gram, whitener
 from cookscale.influence.null.drawn.bootstrap import Bootstrap, Draws
 from cookscale.influence.null.drawn.simulated import simulated_null
@@ -18,9 +18,9 @@ from cookscale.influence.null.gaussian.analytic import analytic_null
 from cookscale.influence.null.gaussian.mixtures import Mixtures, SampledMixtures
 from cookscale.influence.null.gaussian.thinning import few_ranks
 from cookscale.influence.null.result import Null
+from cookscale.models.core.contributions import Contribution
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.rebuilding import RebuiltSets
-from cookscale.models.core.shares import Share
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets, slices
 
@@ -32,19 +32,21 @@ _DRAWS_IN_A_BATCH = 20  # as far as memory goes
 class _Batch:
     """B sets of m rows, and the data without each."""
 
-    def __init__(self, share: Share, index: Integers, donors: Donors, target: Target) -> None:
-        self.index, self._donors = index, donors
-        rows = donors.sets.take(index).rows.reshape(len(index), -1)
-        self._rebuilt: RebuiltSets = donors.rebuilding(rows)
-        self._df_lost = rows.shape[1] - share.lost.sum(axis=1)
+    def __init__(
+        self, contribution: Contribution, index: Integers, exchanged: ExchangedCovariates, target: Target
+    ) -> None:
+        self.index, self._donors = index, exchanged
+        rows = exchanged.sets.take(index).rows.reshape(len(index), -1)
+        self._rebuilt: RebuiltSets = exchanged.rebuilding(rows)
+        self._df_lost = rows.shape[1] - contribution.lost.sum(axis=1)
         self._floats_for_each = rows.size * target.basis.shape[0]
-        self._remainder = Remainder(share, target)
+        self._remainder = Remainder(contribution, target)
 
     def weights(self, rng: np.random.Generator) -> Floats:
         """The ν (B, N, ·) of each rebuilding, largest first."""
-        donors, parts = self._donors.for_mixture(self.index, rng), []
-        for part in slices(donors.shape[1], self._floats_for_each):
-            factor = self._rebuilt.factor(self._donors.shifts(self.index, donors[:, part], rng))
+        exchanged, parts = self._donors.for_mixture(self.index, rng), []
+        for part in slices(exchanged.shape[1], self._floats_for_each):
+            factor = self._rebuilt.factor(self._donors.shifts(self.index, exchanged[:, part], rng))
             parts.append(added_weights(*self._remainder.reduce(factor)))
         weights = np.concatenate(parts, axis=1)
         weights[..., 0] = np.maximum(weights[..., 0], _SMALLEST_WEIGHT)
@@ -87,14 +89,16 @@ def _wishart(df: Integers, size: int, rng: np.random.Generator) -> Floats:
     return gram(factor * (left > 0)[..., None, :])
 
 
-def _batches(fit: Fit, donors: Donors, tested: Integers, rebuildings: int) -> Iterator[tuple[Share, Integers]]:
+def _batches(
+    fit: Fit, exchanged: ExchangedCovariates, tested: Integers, rebuildings: int
+) -> Iterator[tuple[Contribution, Integers]]:
     """Runs of tested sets of one size, with their shares and their numbers among all the sets."""
-    sets = donors.sets.take(tested)
-    for share in fit.shares(sets):
-        for places, entries in sets.take(share.index).by_size:
+    sets = exchanged.sets.take(tested)
+    for contribution in fit.contributions(sets):
+        for places, entries in sets.take(contribution.index).by_size:
             size = entries.shape[1]
             for part in slices(len(places), size * max(rebuildings * fit.rank, size)):
-                yield share.take(places[part]), tested[share.index[places[part]]]
+                yield contribution.take(places[part]), tested[contribution.index[places[part]]]
 
 
 @dataclass(frozen=True)
@@ -107,16 +111,16 @@ class _Summary:
     sample: Floats  # (B, ·, ·): the weights of a few laws that stand for each mixture
 
 
-def analytic_given(fit: Fit, target: Target, donors: Donors, tested: Integers, cd: Floats) -> Null:
+def analytic_given(fit: Fit, target: Target, exchanged: ExchangedCovariates, tested: Integers, cd: Floats) -> Null:
     """For the sets `tested`, ascending. The moments and p-values use every rebuilding; the quantiles a sample."""
-    count = donors.count
+    count = exchanged.count
     ranks, masses = few_ranks(count, max(_LAWS_FOR_QUANTILES // len(tested), _FEWEST_FOR_QUANTILES))
-    batches = list(_batches(fit, donors, tested, count))
+    batches = list(_batches(fit, exchanged, tested, count))
 
     def summarize(number: int) -> _Summary:
-        share, index = batches[number]
-        rng = np.random.default_rng(np.random.SeedSequence(donors.seed, spawn_key=(number,)))
-        weights = _Batch(share, index, donors, target).weights(rng) * fit.scale.ml_factor
+        contribution, index = batches[number]
+        rng = np.random.default_rng(np.random.SeedSequence(exchanged.seed, spawn_key=(number,)))
+        weights = _Batch(contribution, index, exchanged, target).weights(rng) * fit.scale.ml_factor
         members = Sets.of_sizes(np.arange(len(index) * count), np.full(len(index), count))
         laws = Mixtures(weights.reshape(len(members.rows), -1), members, fit.scale.df)
         observed = cd[np.searchsorted(tested, index)]
@@ -125,8 +129,8 @@ def analytic_given(fit: Fit, target: Target, donors: Donors, tested: Integers, c
         return _Summary(*laws.moments, p_value, np.take_along_axis(weights, picks, axis=1))
 
     mean, sd, p_value = np.empty((3, len(tested)))
-    sample = np.zeros((len(tested), len(ranks), min(target.basis.shape[1], donors.sets.sizes.max())))
-    summaries = donors.workers.map(summarize, range(len(batches)), "Exchanging covariates")
+    sample = np.zeros((len(tested), len(ranks), min(target.basis.shape[1], exchanged.sets.sizes.max())))
+    summaries = exchanged.workers.map(summarize, range(len(batches)), "Exchanging covariates")
     for (_, index), found in zip(batches, summaries, strict=True):
         place = np.searchsorted(tested, index)
         mean[place], sd[place], p_value[place] = found.mean, found.sd, found.p_value
@@ -134,14 +138,16 @@ def analytic_given(fit: Fit, target: Target, donors: Donors, tested: Integers, c
     members = Sets.of_sizes(np.arange(len(tested) * len(ranks)), np.full(len(tested), len(ranks)))
     weights = sample.reshape(len(members.rows), -1)
     laws = SampledMixtures(weights, members, fit.scale.df, np.tile(masses, len(tested)), mean, sd)
-    return analytic_null(laws, np.arange(len(tested)), cd, donors.workers, p_value)
+    return analytic_null(laws, np.arange(len(tested)), cd, exchanged.workers, p_value)
 
 
-def simulated_given(plan: Bootstrap, donors: Donors, tested: Integers, cd: Floats, lawless: Booleans) -> Null:
+def simulated_given(
+    plan: Bootstrap, exchanged: ExchangedCovariates, tested: Integers, cd: Floats, lawless: Booleans
+) -> Null:
     """The same mixtures by the bootstrap of section 2.5, in which the sets are drawn independently."""
     batches = [
-        _Batch(share, index, donors, plan.target)
-        for share, index in _batches(plan.fit, donors, tested, _DRAWS_IN_A_BATCH)
+        _Batch(contribution, index, exchanged, plan.target)
+        for contribution, index in _batches(plan.fit, exchanged, tested, _DRAWS_IN_A_BATCH)
     ]
 
     def draw(rng: np.random.Generator, count: int) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.influence.null.covariates.stand_ins import NO_SURPLUS, StandIns
+from cookscale.influence.null.covariates.same_size_sets import NO_SURPLUS, SameSizeSets
 from cookscale.influence.null.drawn.bootstrap import Bootstrap, Draws, draws_kept, squared_lengths
 from cookscale.influence.null.drawn.simulated import TIE, across_sets
 from cookscale.influence.null.gaussian.mixtures import mixture_moments
@@ -48,7 +48,7 @@ class Pool:
 
 
 def _drawing(
-    plan: Bootstrap, sets: Sets, stand: StandIns, chosen: Integers
+    plan: Bootstrap, sets: Sets, stand: SameSizeSets, chosen: Integers
 ) -> Callable[[np.random.Generator, int], Floats]:
     """What draws the distances (S + L, D) of the real sets, and then of the `chosen` stand-ins."""
     is_cut = stand.surplus[chosen] != NO_SURPLUS
@@ -75,7 +75,9 @@ def _drawing(
     return draw
 
 
-def _drawn(plan: Bootstrap, sets: Sets, lawless: Booleans, stand: StandIns, chosen: Integers) -> tuple[Draws, Floats]:
+def _drawn(
+    plan: Bootstrap, sets: Sets, lawless: Booleans, stand: SameSizeSets, chosen: Integers
+) -> tuple[Draws, Floats]:
     """Draws that begin with the real sets', and the distances (L, ·) that are kept for the `chosen` stand-ins."""
     is_by_rows = np.zeros(len(chosen), bool)
     if stand.by_rows and not plan.exact:
@@ -96,7 +98,7 @@ def _drawn(plan: Bootstrap, sets: Sets, lawless: Booleans, stand: StandIns, chos
 
 
 def mixture_null(
-    plan: Bootstrap, sets: Sets, cd: Floats, lawless: Booleans, stand: StandIns, mixture_of: Integers
+    plan: Bootstrap, sets: Sets, cd: Floats, lawless: Booleans, stand: SameSizeSets, mixture_of: Integers
 ) -> Null:
     """The law of Definition 1 by the bootstrap. Set i has the mixture `mixture_of[i]`; `lawless` is as in `Draws`."""
     members, masses = thin(stand.members, stand.weights.sum(axis=1))

@@ -9,7 +9,7 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.inference.estimands import Target
-from cookscale.models.core.shares import Share
+from cookscale.models.core.contributions import Contribution
 from cookscale.numerics.matrices import inverse_root, product
 
 _LEAST_INFORMATION = 1e-9  # stands for none, along an unmeasured axis that only the deleted set informs
@@ -41,10 +41,12 @@ def without_rounding(weights: Floats) -> Floats:
 class Remainder:
     """The data without each of B sets."""
 
-    def __init__(self, share: Share, target: Target) -> None:
+    def __init__(self, contribution: Contribution, target: Target) -> None:
         # (F − s)^-½ is the identity, but for a stretch along each of the set's axes.
-        self._axes = share.axes
-        self._stretch = (np.sqrt(np.where(share.lost, 1 / _LEAST_INFORMATION, 1 + share.gains)) - 1)[:, None, :]
+        self._axes = contribution.axes
+        self._stretch = (np.sqrt(np.where(contribution.lost, 1 / _LEAST_INFORMATION, 1 + contribution.gains)) - 1)[
+            :, None, :
+        ]
         self._measured = None if target.is_everything else np.linalg.qr(self._stretched(target.basis.T[None]).mT)[0]
 
     def _stretched(self, lines: Floats) -> Floats:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers, Texts
+from cookscale.models.core.contributions import remaining_axes
 from cookscale.models.core.kinds import Failure
-from cookscale.models.core.shares import remaining_axes
 from cookscale.numerics.optimize import FAR_FALL, Curvature, Objective, Optimum, best_of, dips, minimize, typical_size
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.stencil import STORED_FLOATS, Minima, minimize_each, points_needed

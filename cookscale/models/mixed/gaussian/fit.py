@@ -14,6 +14,7 @@ from cookscale.formula import Design
 from cookscale.limits import require_memory
 from cookscale.messages import Messages
 from cookscale.models.core.capabilities import HasVariances, Rebuildable
+from cookscale.models.core.contributions import Contribution, contribution_of_totals
 from cookscale.models.core.far_values import unexplained_far_responses
 from cookscale.models.core.fit import Fit, Model, ModelTests, ResidualScale, Traits
 from cookscale.models.core.kinds import UNCONVERGED, Deletion, Kind, NoEstimateError
@@ -22,7 +23,6 @@ from cookscale.models.core.rebuilding import NormalSets
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.scores import Scores
-from cookscale.models.core.shares import Share, share_of_totals
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.basis_fit import FirstOrder
@@ -247,17 +247,19 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable):
         far = self.problem.terms.far_rows
         return sets.sum(far[sets.rows].astype(float)) > 0 if far.any() else np.zeros(len(sets), bool)
 
-    def _subtracted_shares(self, sets: Sets) -> Iterator[Share]:
+    def _subtracted_contributions(self, sets: Sets) -> Iterator[Contribution]:
         swamped = self._swamps_its_level(sets) & (sets.sizes < self.row_count)
-        for share in super()._subtracted_shares(sets):
-            if not (mine := swamped[share.index]).all():
-                yield share.take(np.flatnonzero(~mine)) if mine.any() else share
+        for contribution in super()._subtracted_contributions(sets):
+            if not (mine := swamped[contribution.index]).all():
+                yield contribution.take(np.flatnonzero(~mine)) if mine.any() else contribution
         for i in np.flatnonzero(swamped):
             rest = np.delete(np.arange(self.row_count), sets[i])
             solver = self.problem.take(rest).solver(self.point)
             taken = (self.solver.crossproducts - solver.crossproducts)[None]
-            share = share_of_totals(np.array([i]), taken[:, :-1, :-1], taken[:, :-1, -1:], taken[:, -1:, -1:])
-            yield replace(share, residual_signs=np.sign(self._prediction_errors(rest, solver)[sets[i][:1]]))
+            contribution = contribution_of_totals(
+                np.array([i]), taken[:, :-1, :-1], taken[:, :-1, -1:], taken[:, -1:, -1:]
+            )
+            yield replace(contribution, residual_signs=np.sign(self._prediction_errors(rest, solver)[sets[i][:1]]))
 
     def _prediction_errors(self, rest: Integers, solver: Solver) -> Floats:
         """Each row's response less what the coefficients and random effects of `rest` predict. `solver` is theirs."""

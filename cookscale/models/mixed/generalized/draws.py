@@ -52,7 +52,9 @@ class StackedDraws:
     def changes(self, rng: np.random.Generator, target: Floats) -> Floats:
         """(D, S, k), each draw in its own standard units."""
         y, drawn = draw_responses(self.outcome, self.effects, self.fixed, rng)
-        changes, root = self._solve_by_levels(self._table.shares(y)) if self._table else self._from_modes(y, drawn)
+        changes, root = (
+            self._solve_by_levels(self._table.contributions(y)) if self._table else self._from_modes(y, drawn)
+        )
         return changes @ nearest_orthonormal(np.nan_to_num(root @ target))
 
     def _from_modes(self, y: Floats, drawn: Floats) -> tuple[Floats, Floats]:
@@ -60,10 +62,12 @@ class StackedDraws:
         start = self._scalar.rough_modes(y, self.fixed, drawn) if self._scalar else drawn
         modes = partial(find_modes, outcome, self.effects, self.fixed, start, _SETTLED)
         if self._scalar and self.whole and self.likelihood.nodes == 1 and not self.effects.layout.width:
-            by_level, at_the_modes = self._scalar.shares(y, self.fixed, start)
-            return self._solve_by_levels(by_level if at_the_modes else self._scalar.shares(y, self.fixed, modes())[0])
+            by_level, at_the_modes = self._scalar.contributions(y, self.fixed, start)
+            return self._solve_by_levels(
+                by_level if at_the_modes else self._scalar.contributions(y, self.fixed, modes())[0]
+            )
         marginal = Marginal(outcome, self.effects, self.likelihood.nodes, self.fixed, modes())
-        return self._levels.changes(marginal) if self._levels else self._solve(*self._shares(marginal))
+        return self._levels.changes(marginal) if self._levels else self._solve(*self._contributions(marginal))
 
     def _solve_by_levels(self, by_level: Floats) -> tuple[Floats, Floats]:
         flat = by_level.reshape(len(by_level), -1)
@@ -90,28 +94,28 @@ class StackedDraws:
         )
         return sparse.csr_array((np.ones(len(level)), (owner, level)), shape=(len(self.sets), layout.levels))
 
-    def _shares(self, marginal: Marginal) -> tuple[Floats, Floats]:
+    def _contributions(self, marginal: Marginal) -> tuple[Floats, Floats]:
         """The information beside the score: of each set in each draw, and (D, p, p + 1) of each draw."""
         n, p = self.likelihood.design.shape
         if self.whole:
             weighted = np.column_stack([marginal.row_information(self.design), marginal.row_scores])
-            shares = self._design_by_set @ weighted
+            contributions = self._design_by_set @ weighted
         else:
             model = WorkingModel(marginal, self.design, self.likelihood.terms, self.theta)
             taken = model.loadings(self.sets)
-            weighted, shares = model.weighted, self.sets.crossproducts(taken.left[:, :p], taken.right)
-        return shares, self.likelihood.design.T @ weighted.reshape(self.count, n, p + 1)
+            weighted, contributions = model.weighted, self.sets.crossproducts(taken.left[:, :p], taken.right)
+        return contributions, self.likelihood.design.T @ weighted.reshape(self.count, n, p + 1)
 
-    def _solve(self, shares: Floats, totals: Floats) -> tuple[Floats, Floats]:
+    def _solve(self, contributions: Floats, totals: Floats) -> tuple[Floats, Floats]:
         """A⁻ᵀ times each change (D, S, p), and A (D, p, p), where a draw's information has the inverse A'A."""
         p = totals.shape[1]
-        shares = shares.reshape(self.count, -1, p, p + 1)
+        contributions = contributions.reshape(self.count, -1, p, p + 1)
         information = totals[:, :, :p]
         estimate = solve_positive(information, totals[:, :, p])
         at_the_estimate = np.column_stack([-estimate, np.ones(self.count)])[:, :, None]
-        scores = shares.reshape(self.count, -1, p + 1) @ at_the_estimate
+        scores = contributions.reshape(self.count, -1, p + 1) @ at_the_estimate
         # Whole lines are subtracted, score and all, since that is quicker than picking the information out.
-        remaining = (totals[:, None] - shares)[..., :p]
+        remaining = (totals[:, None] - contributions)[..., :p]
         if self._loses_axes:
             remaining += self.unknown
         changes = solve_positive(remaining.reshape(-1, p, p), scores.reshape(-1, p)).reshape(self.count, -1, p)

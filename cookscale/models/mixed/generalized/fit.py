@@ -13,12 +13,12 @@ from cookscale.errors import CookscaleError, UsageError
 from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.core.capabilities import HasBlocks, HasOutcomes, Rebuildable, Simulator
+from cookscale.models.core.contributions import Contribution, contribution_of_totals, contributions_of_loadings
 from cookscale.models.core.fit import Escape, Fit, Model, ModelTests, Traits, standardized
 from cookscale.models.core.kinds import UNCONVERGED, Deletion, Failure, Kind, NoEstimateError
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.scores import Scores
-from cookscale.models.core.shares import Share, share_of_totals, shares_of_loadings
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.basis_fit import BasisFit, FirstOrder
@@ -227,7 +227,7 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
         change[:-1, -1] = -np.linalg.solve(totals[:-1, :-1], totals[:-1, -1])
         return model, change
 
-    def _subtracted_shares(self, sets: Sets) -> Iterator[Share]:
+    def _subtracted_contributions(self, sets: Sets) -> Iterator[Contribution]:
         p, whole = self.rank, self._is_whole(sets)
         for index, chunk in sets.chunks(2 * p + 2, p * p * whole):
             if whole:
@@ -236,11 +236,11 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
                 score = chunk.crossproducts(design, self.residuals[chunk.rows])
                 # Meaningful for a single row, whose information has rank one.
                 squares = score.mT @ score / np.maximum(np.trace(information, axis1=1, axis2=2), 1e-300)[:, None, None]
-                yield share_of_totals(index, information, score, squares)
+                yield contribution_of_totals(index, information, score, squares)
             else:
                 model, change = self._working
                 taken = model.loadings(chunk)
-                yield from shares_of_loadings(index, chunk, taken.left @ change, taken.right @ change, p)
+                yield from contributions_of_loadings(index, chunk, taken.left @ change, taken.right @ change, p)
 
     def scores(self) -> Scores:
         """Unlike a Gaussian model's, these coefficients move with the variance parameters, so their scores count."""

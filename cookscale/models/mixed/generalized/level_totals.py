@@ -40,14 +40,14 @@ class LevelTotals:
         for events in range(self._table.shape[1]):
             y = np.minimum(events / trials, 1)[layout.level]  # any outcomes with that total will do
             modes = find_modes(replace(outcome, y=y), fitted.effects, fitted.fixed, modes)
-            self._table[:, events] = scalar.shares(y, fitted.fixed, modes)[0]
+            self._table[:, events] = scalar.contributions(y, fitted.fixed, modes)[0]
             self._table[:, events, :, p] -= (self._sums @ y).reshape(layout.levels, -1)[:, :p]
 
-    def shares(self, y: Floats) -> Floats:
-        """As `ScalarLevels.shares`, for stacked draws."""
+    def contributions(self, y: Floats) -> Floats:
+        """As `ScalarLevels.contributions`, for stacked draws."""
         levels, totals, p = self._table.shape[:3]
         sums = np.stack([self._sums @ draw for draw in y.reshape(-1, self._sums.shape[1])]).reshape(-1, levels, p + 1)
         lines = np.arange(levels) * totals + np.rint(sums[:, :, p]).astype(np.intp)
-        shares = self._table.reshape(-1, p, p + 1).take(lines.ravel(), axis=0)
-        shares[:, :, p] += sums.reshape(-1, p + 1)[:, :p]
-        return shares
+        contributions = self._table.reshape(-1, p, p + 1).take(lines.ravel(), axis=0)
+        contributions[:, :, p] += sums.reshape(-1, p + 1)[:, :p]
+        return contributions

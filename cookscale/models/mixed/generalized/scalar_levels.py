@@ -76,7 +76,7 @@ class ScalarLevels:
             modes[part.levels] = np.where(move <= _CLOSE, effect, drawn[part.levels])
         return modes
 
-    def shares(self, y: Floats, fixed: Floats, modes: Floats) -> tuple[Floats, bool]:
+    def contributions(self, y: Floats, fixed: Floats, modes: Floats) -> tuple[Floats, bool]:
         """Each level's information beside its score, (G, p, p + 1), and whether `modes` really are the modes.
 
         This is for Laplace's method, without outer effects.

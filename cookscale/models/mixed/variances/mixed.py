@@ -9,8 +9,8 @@ from cookscale.arrays import Floats
 from cookscale.errors import FitError, UsageError, listing
 from cookscale.limits import require_memory
 from cookscale.models.core.capabilities import Simulator
+from cookscale.models.core.contributions import Contribution, contribution_of_totals
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.shares import Share, share_of_totals
 from cookscale.models.core.variance_fit import VarianceFit
 from cookscale.models.mixed.variances.derivatives import Derivatives
 from cookscale.models.mixed.variances.information import Losses, Projection, losses, totals
@@ -86,18 +86,18 @@ class MixedVariances(VarianceFit):
         """f − s F⁻¹ (total score), (B, q, D), in standard coordinates."""
         return self._whitening.T @ lost.scores(u, pvu) - self._information(lost) @ total
 
-    def _share(self, lost: Losses, score: Floats) -> Share:
-        return share_of_totals(lost.index, self._information(lost), score, np.zeros((len(score), 1, 1)))
+    def _contribution(self, lost: Losses, score: Floats) -> Contribution:
+        return contribution_of_totals(lost.index, self._information(lost), score, np.zeros((len(score), 1, 1)))
 
-    def shares(self, sets: Sets) -> Iterator[Share]:
+    def contributions(self, sets: Sets) -> Iterator[Contribution]:
         products = self._products(self.residuals)
         for lost in self._losses(sets):
-            yield self._share(lost, self._projected_scores(lost, self.residuals, *products))
+            yield self._contribution(lost, self._projected_scores(lost, self.residuals, *products))
 
     def projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         whole, q = self.whole, self.rank
         require_memory((q + 1.0) * (sets.sizes**2.0).sum(), f"--variances for sets of up to {sets.sizes.max():,} rows")
-        batches = [(lost, self._share(lost, np.zeros((len(lost.index), q, 1)))) for lost in self._losses(sets)]
+        batches = [(lost, self._contribution(lost, np.zeros((len(lost.index), q, 1)))) for lost in self._losses(sets)]
         floats_for_each_draw = q * max(self.row_count, len(sets.rows))
 
         def simulate(rng: np.random.Generator, count: int) -> Floats:
@@ -108,8 +108,10 @@ class MixedVariances(VarianceFit):
                 if whole.scale.is_estimated:  # each draw is measured in units of its own σ̂
                     u /= np.sqrt(np.einsum("nd,nd->d", errors, u) / (whole.scale.df * whole.scale.ml_factor))
                 products = self._products(u)
-                for lost, share in batches:
-                    changes[lost.index, :, 0, part] = target.T @ share.solve(self._projected_scores(lost, u, *products))
+                for lost, contribution in batches:
+                    changes[lost.index, :, 0, part] = target.T @ contribution.solve(
+                        self._projected_scores(lost, u, *products)
+                    )
             return changes
 
         return simulate

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.models.core.capabilities import score_shares
+from cookscale.models.core.capabilities import score_contributions
 from cookscale.models.core.fit import Fit
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets, slices
@@ -27,7 +27,7 @@ _LIGHT_SHARE = 3e-3  # of the core's information: a search may neglect how so li
 
 
 @dataclass(frozen=True)
-class Contributions:
+class PseudoRows:
     design: Floats  # (m, q)
     residuals: Floats  # (m,)
     lines: Sets  # each set's lines, which are consecutive, orthogonal and at least one
@@ -61,13 +61,13 @@ class Contributions:
     def sum_by_set(self, values: Floats, axis: int = 0) -> Floats:
         return np.add.reduceat(values, self.lines.starts[:-1], axis=axis)
 
-    def take(self, index: Integers) -> "Contributions":
+    def take(self, index: Integers) -> "PseudoRows":
         """A sample of the sets, with its part of the remainder."""
         lines, part = self.lines.entries(index), len(index) / len(self)
         consecutive = Sets.of_sizes(np.arange(len(lines)), self.lines.sizes[index])
         design, remainder = self.design[lines], part * self.remainder
         information = design.T @ design + remainder
-        return Contributions(
+        return PseudoRows(
             design, self.residuals[lines], consecutive, remainder, part * self.remainder_score, information
         )
 
@@ -192,13 +192,13 @@ class Decomposition:
     """A fit taken apart by sets, without the directions that one set alone informs, such as its own dummy."""
 
     members: Integers  # the sets that have lines; the others have no bearing on any shared direction
-    first_response: Contributions
+    first_response: PseudoRows
     residuals: Floats  # (m, r)
     shared: Floats | None  # (p, q), an orthonormal basis of the directions kept; None for all
     private_counts: Integers  # for every set, how many directions it alone informs
     adds_up: bool
 
-    def of_response(self, response: int) -> Contributions:
+    def of_response(self, response: int) -> PseudoRows:
         first = self.first_response
         if response == 0:
             return first
@@ -213,15 +213,15 @@ class Decomposition:
 def decompose(fit: Fit, sets: Sets) -> Decomposition:
     designs, residual_parts, owners, private = [], [], [], []
     private_counts = np.zeros(len(sets), np.intp)
-    for share in score_shares(fit, sets):
-        alone = share.lost | (share.values > 1 - NEGLIGIBLE_SHARE)
-        kept = ~alone & (share.values > _ROUNDING * np.abs(share.values).max(axis=1, keepdims=True))
-        roots = np.sqrt(share.values[kept])[:, None]
-        designs.append(share.axes[kept] * roots)
-        residual_parts.append((share.axes @ share.score)[kept] / roots)
-        owners.append(share.index[np.nonzero(kept)[0]])
-        private.append(share.axes[alone])
-        private_counts[share.index] = alone.sum(axis=1)
+    for contribution in score_contributions(fit, sets):
+        alone = contribution.lost | (contribution.values > 1 - NEGLIGIBLE_SHARE)
+        kept = ~alone & (contribution.values > _ROUNDING * np.abs(contribution.values).max(axis=1, keepdims=True))
+        roots = np.sqrt(contribution.values[kept])[:, None]
+        designs.append(contribution.axes[kept] * roots)
+        residual_parts.append((contribution.axes @ contribution.score)[kept] / roots)
+        owners.append(contribution.index[np.nonzero(kept)[0]])
+        private.append(contribution.axes[alone])
+        private_counts[contribution.index] = alone.sum(axis=1)
     shared = _complement(np.concatenate(private))
     owner = np.concatenate(owners)
     order = np.argsort(owner, kind="stable")
@@ -240,7 +240,7 @@ def decompose(fit: Fit, sets: Sets) -> Decomposition:
         information += remainder
     lines = Sets.of_sizes(np.arange(len(design)), sizes[sizes > 0])
     remainder_score = -(residuals[:, 0] @ design) * (not adds_up)
-    first = Contributions(design, residuals[:, 0], lines, remainder, remainder_score, information)
+    first = PseudoRows(design, residuals[:, 0], lines, remainder, remainder_score, information)
     return Decomposition(np.flatnonzero(sizes), first, residuals, shared, private_counts, adds_up)
 
 

@@ -15,7 +15,7 @@ _CANCELLED = 1e-6  # of the sizes of a sum's terms: a sum this small counts as z
 
 
 @dataclass(frozen=True)
-class Share:
+class Contribution:
     """B sets, each with information s = axes' diag(values) axes and score f."""
 
     index: Integers  # (B,)
@@ -50,9 +50,9 @@ class Share:
         values = np.where(self.lost, 0, self.values)
         return values / (1 - values)
 
-    def take(self, batch: Integers) -> "Share":
+    def take(self, batch: Integers) -> "Contribution":
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Share(**{name: part[batch] for name, part in parts.items() if part is not None})
+        return Contribution(**{name: part[batch] for name, part in parts.items() if part is not None})
 
     def solve(self, scores: Floats) -> Floats:
         """(F − s)⁺ times (B, p, c)."""
@@ -70,7 +70,7 @@ class Share:
 
 
 @dataclass(frozen=True, kw_only=True)
-class DominantShare(Share):
+class DominantContribution(Contribution):
     """One set whose λ is too near 1 to subtract, so that all here comes from the other rows.
 
     Its change and its other axes are fixed only up to multiples of the lost ones.
@@ -91,7 +91,7 @@ class DominantShare(Share):
     def gains(self) -> Floats:
         return self.values / np.where(self.lost, np.inf, self.remaining)
 
-    def take(self, batch: Integers) -> "Share":
+    def take(self, batch: Integers) -> "Contribution":
         """There is only the one set to take."""
         return self
 
@@ -104,26 +104,31 @@ class DominantShare(Share):
         return self.squares + self.explained
 
 
-def deleted_residuals(shares: Iterable[Share], sets: Sets, residuals: Floats) -> tuple[Floats, Floats]:
+def deleted_residuals(contributions: Iterable[Contribution], sets: Sets, residuals: Floats) -> tuple[Floats, Floats]:
     """For sets of one row and one response: its residual over that residual's deviation, and its ν = h / (1 − h).
 
     The scale is the full fit's. Both are NaN for a row that a coefficient fits exactly.
     """
     standardized, nu = np.empty((2, len(sets)))
-    for share in shares:
-        fitted_exactly = share.rank_lost > 0
-        size = np.sqrt(np.maximum(share.removed_squares[:, 0, 0], 0))
-        if isinstance(share, DominantShare):
-            signs, own_nu = np.array([share.first_residual_sign]), share.gains.sum(axis=1)
+    for contribution in contributions:
+        fitted_exactly = contribution.rank_lost > 0
+        size = np.sqrt(np.maximum(contribution.removed_squares[:, 0, 0], 0))
+        if isinstance(contribution, DominantContribution):
+            signs, own_nu = np.array([contribution.first_residual_sign]), contribution.gains.sum(axis=1)
         else:
-            own = residuals[sets.rows[sets.starts[share.index]], 0]
-            signs, own_nu = np.sign(own), share.leverage / np.where(share.leverage < 1, 1 - share.leverage, np.nan)
-            if share.residual_signs is not None:
-                signs = share.residual_signs
-            if share.hat_sums is not None:  # the same in least squares, but two stages do not minimize the squares
+            own = residuals[sets.rows[sets.starts[contribution.index]], 0]
+            signs, own_nu = (
+                np.sign(own),
+                contribution.leverage / np.where(contribution.leverage < 1, 1 - contribution.leverage, np.nan),
+            )
+            if contribution.residual_signs is not None:
+                signs = contribution.residual_signs
+            if (
+                contribution.hat_sums is not None
+            ):  # the same in least squares, but two stages do not minimize the squares
                 size = np.abs(own) * np.sqrt(1 + own_nu)
-        standardized[share.index] = np.where(fitted_exactly, np.nan, signs * size)
-        nu[share.index] = np.where(fitted_exactly, np.nan, own_nu)
+        standardized[contribution.index] = np.where(fitted_exactly, np.nan, signs * size)
+        nu[contribution.index] = np.where(fitted_exactly, np.nan, own_nu)
     return standardized, nu
 
 
@@ -132,12 +137,14 @@ def unaffected(combinations: Floats, moves: Floats) -> Booleans:
     return (np.abs(combinations.T @ moves) <= _CANCELLED * (np.abs(combinations.T) @ np.abs(moves))).all(axis=1)
 
 
-def share_of_totals(index: Integers, information: Floats, score: Floats, squares: Floats) -> Share:
+def contribution_of_totals(index: Integers, information: Floats, score: Floats, squares: Floats) -> Contribution:
     values, vectors = np.linalg.eigh((information + information.mT) / 2)
-    return Share(index, values, vectors.mT, score, squares)
+    return Contribution(index, values, vectors.mT, score, squares)
 
 
-def shares_of_loadings(index: Integers, sets: Sets, left: Floats, right: Floats, rank: int) -> Iterator[Share]:
+def contributions_of_loadings(
+    index: Integers, sets: Sets, left: Floats, right: Floats, rank: int
+) -> Iterator[Contribution]:
     """From `right`, the entries' lines of W [X r], and `left`, the same times each set's Wᵢᵢ⁻¹."""
     for members, entries in sets.by_size:
         if entries.shape[1] >= rank:
@@ -157,13 +164,15 @@ def shares_of_loadings(index: Integers, sets: Sets, left: Floats, right: Floats,
             values, vectors = np.linalg.eigh((small + small.mT) / 2)
             axes = (span @ vectors).mT
         moments = product(near.mT, far[:, :, rank:])
-        yield Share(index[members], values, axes, moments[:, :rank], moments[:, rank:])
+        yield Contribution(index[members], values, axes, moments[:, :rank], moments[:, rank:])
     if len(large := np.flatnonzero(sets.sizes >= rank)):
         if len(large) < len(sets):
             entries = sets.entries(large)
             sets, left, right = sets.take(large), left[entries], right[entries]
         totals = sets.crossproducts(left, right)
-        yield share_of_totals(index[large], totals[:, :rank, :rank], totals[:, :rank, rank:], totals[:, rank:, rank:])
+        yield contribution_of_totals(
+            index[large], totals[:, :rank, :rank], totals[:, :rank, rank:], totals[:, rank:, rank:]
+        )
 
 
 def remaining_axes(lost: Floats | None, rank: int) -> Floats:

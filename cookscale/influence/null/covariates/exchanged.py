@@ -25,7 +25,7 @@ Exchange = Callable[[Integers, Integers, Integers], tuple[Floats, Booleans]]
 
 
 @dataclass(frozen=True)
-class Donors:
+class ExchangedCovariates:
     units: Sets
     members: Sets  # each set's units
     exchange: Exchange
@@ -62,15 +62,15 @@ class Donors:
         """Donors (B, N, U): every unit in turn; or, if there are too many choices, the set itself and a sample."""
         if self._takes_every_donor:
             return np.broadcast_to(np.arange(self.count)[:, None] % len(self.units), (len(index), self.count, 1))
-        donors, own = self.at_random(index, self.count, rng), self.members.take(index)
-        donors[own.owner, 0, np.arange(len(own.rows)) - own.starts[own.owner]] = own.rows
-        return donors
+        exchanged, own = self.at_random(index, self.count, rng), self.members.take(index)
+        exchanged[own.owner, 0, np.arange(len(own.rows)) - own.starts[own.owner]] = own.rows
+        return exchanged
 
-    def shifts(self, index: Integers, donors: Integers, rng: np.random.Generator) -> Floats:
+    def shifts(self, index: Integers, exchanged: Integers, rng: np.random.Generator) -> Floats:
         """The shifts (B, N, m, p) of B sets of m rows. One that would get an impossible row stays as it is."""
         entries = self.sets.entries(index).reshape(len(index), 1, -1)
         member = self._member_of_entry[entries]
-        donor = np.take_along_axis(donors, member - self.members.starts[index, None, None], axis=2)
+        donor = np.take_along_axis(exchanged, member - self.members.starts[index, None, None], axis=2)
         rows = np.broadcast_to(self.sets.rows[entries], donor.shape).ravel()
         donor_rows = self.units.rows[self.units.starts[donor]].ravel()
         random_rows = rng.integers(len(self.units.rows), size=len(rows)) if self.uses_random_rows else rows

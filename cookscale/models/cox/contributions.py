@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.models.core.contributions import Contribution, DominantContribution, contribution_of_totals
 from cookscale.models.core.kinds import NoEstimateError
-from cookscale.models.core.shares import DominantShare, Share, share_of_totals
 from cookscale.models.cox.draws import SurvivalLaw, places_of
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.risk_sets import RiskSets
@@ -22,7 +22,7 @@ _DWARFED = 0.1  # the other rows' own information over F − s, along the axis w
 _HALF_OF_ALL = 0.5  # of the bound of 1 in `grip_of_rows`, which ties loosen
 
 
-def cox_shares(fit: "CoxFit", sets: Sets, information_of: Callable[[Sets], Floats]) -> Iterator[Share]:
+def cox_contributions(fit: "CoxFit", sets: Sets, information_of: Callable[[Sets], Floats]) -> Iterator[Contribution]:
     """`information_of` gives some sets' information (S, p, p) in standard coordinates."""
     likelihood, rank = fit.likelihood, fit.rank
     for index, chunk in sets.chunks(rank, rank**2 / 4):
@@ -34,40 +34,42 @@ def cox_shares(fit: "CoxFit", sets: Sets, information_of: Callable[[Sets], Float
                 information[i] = lost @ lost.T + rest @ information[i] @ rest
         score = chunk.sum(likelihood.row_scores.T[chunk.rows])
         squares = chunk.sum(fit.residuals[chunk.rows] ** 2)
-        yield share_of_totals(index, information, score[:, :, None], squares[:, :, None])
+        yield contribution_of_totals(index, information, score[:, :, None], squares[:, :, None])
 
 
-def settle_dominant(fit: "CoxFit", share: Share, sets: Sets) -> Iterator[Share]:
+def settle_dominant(fit: "CoxFit", contribution: Contribution, sets: Sets) -> Iterator[Contribution]:
     """The same sets, with those that dwarf the other rows worked out from those rows.
 
     A covariate of 9999 drags the terms' means, and the others' distances from those then pass for information.
     """
-    members, settled = sets.take(share.index), {}
-    for b in np.flatnonzero((members.sum(fit.grip[members.rows]) > _HALF_OF_ALL) & ~share.lost.any(axis=1)):
-        if found := _from_other_rows(fit, share.take(np.array([b])), sets[share.index[b]]):
+    members, settled = sets.take(contribution.index), {}
+    for b in np.flatnonzero((members.sum(fit.grip[members.rows]) > _HALF_OF_ALL) & ~contribution.lost.any(axis=1)):
+        if found := _from_other_rows(fit, contribution.take(np.array([b])), sets[contribution.index[b]]):
             settled[b] = found
-    if len(settled) < len(share.index):
-        yield share.take(np.delete(np.arange(len(share.index)), list(settled))) if settled else share
+    if len(settled) < len(contribution.index):
+        yield (
+            contribution.take(np.delete(np.arange(len(contribution.index)), list(settled))) if settled else contribution
+        )
     yield from settled.values()
 
 
-def _from_other_rows(fit: "CoxFit", share: Share, rows: Integers) -> DominantShare | None:
+def _from_other_rows(fit: "CoxFit", contribution: Contribution, rows: Integers) -> DominantContribution | None:
     """For a share of one set, the other rows' own Newton step. None if F − s is near enough to their information."""
     follow_up, weights = fit.model.follow_up, fit.model.weights.copy()
     weights[rows] = 0
     risk_sets = RiskSets(follow_up.start, follow_up.stop, follow_up.event, weights)
     others = PartialLikelihood(risk_sets, fit.likelihood.design, fit.likelihood.predictor)
     remaining, vectors = np.linalg.eigh(others.information[0])
-    whitening = share.axes[0] / np.sqrt(1 - share.values[0])[:, None]
+    whitening = contribution.axes[0] / np.sqrt(1 - contribution.values[0])[:, None]
     if not (remaining[0] > 0 and np.linalg.eigvalsh(whitening @ others.information[0] @ whitening.T)[0] < _DWARFED):
         return None
     step = (vectors / remaining @ vectors.T @ others.score[0])[:, None]
-    return DominantShare(
-        share.index,
+    return DominantContribution(
+        contribution.index,
         1 - remaining[None],
         vectors.T[None],
-        share.score,
-        share.squares,
+        contribution.score,
+        contribution.squares,
         remaining=remaining[None],
         step=fit.root @ step,
         standard_step=step,

@@ -12,7 +12,7 @@ from cookscale.inference.estimands import Target
 from cookscale.influence.distance import distances
 from cookscale.influence.null.covariates.cut_by_rows import DOMINANT_GAIN, CutByRows
 from cookscale.influence.null.covariates.cut_laws import cut_metrics, cut_weights
-from cookscale.influence.null.covariates.lookalikes import FOR_EACH_PATTERN, draw_lookalikes, size_patterns
+from cookscale.influence.null.covariates.random_sets import FOR_EACH_PATTERN, draw_lookalikes, size_patterns
 from cookscale.limits import require_memory
 from cookscale.models.core.capabilities import subjects_of
 from cookscale.models.core.fit import Fit
@@ -24,7 +24,7 @@ _FLOATS_FOR_EACH_ROW = 6.0  # of a stand-in, at the peak
 
 
 @dataclass(frozen=True)
-class StandIns:
+class SameSizeSets:
     """L stand-ins in M mixtures. One that is cut from larger groups is deleted from data that lack their surplus.
 
     So its change is that of deleting the whole groups, less that of deleting the surplus.
@@ -55,12 +55,12 @@ class StandIns:
         batches = cut_metrics(fit, self.sets, self.whole[cut], self.sets.take(self.surplus[cut]), target)
         return np.concatenate([metric for _, metric in batches])
 
-    def keeping(self, kept: Booleans) -> "StandIns":
+    def keeping(self, kept: Booleans) -> "SameSizeSets":
         """With only these mixtures (M,), numbered anew."""
         number = np.append(np.where(kept, np.cumsum(kept) - 1, NO_MIXTURE), NO_MIXTURE)
         return replace(self, members=self.members.take(np.flatnonzero(kept)), mixture_of=number[self.mixture_of])
 
-    def with_first_order_laws(self) -> "StandIns":
+    def with_first_order_laws(self) -> "SameSizeSets":
         """Without the mixtures whose every distance is 0 to first order."""
         return self.keeping(self.members.sum(self.weights[self.members.rows, 0]) > 0)
 
@@ -70,8 +70,8 @@ def _has_dominant_surplus(fit: Fit, groups: Sets, whole: Integers, surplus: Sets
 
     def dominates(sets: Sets) -> Booleans:
         found = np.zeros(len(sets), bool)
-        for share in fit.shares(sets) if len(sets) else ():
-            found[share.index] = share.gains.max(axis=1) > DOMINANT_GAIN
+        for contribution in fit.contributions(sets) if len(sets) else ():
+            found[contribution.index] = contribution.gains.max(axis=1) > DOMINANT_GAIN
         return found
 
     suspect = dominates(groups)[whole] & (surplus.sizes > 0)
@@ -84,9 +84,9 @@ def _require_memory_to_cut(units: Sets, patterns: list[Integers]) -> None:
     require_memory(FOR_EACH_PATTERN * _FLOATS_FOR_EACH_ROW * rows, "scd's stand-ins")
 
 
-def stand_ins(
+def same_size_sets(
     fit: Fit, units: Sets, members: Sets, target: Target, rng: np.random.Generator, workers: Workers
-) -> StandIns:
+) -> SameSizeSets:
     """Stand-ins for the real sets, and their laws. `units` are the rows or groups; `members` lists each set's."""
     subjects, sized = subjects_of(fit), units
     if subjects is not None:  # sizes are counted in subjects, and none is cut in two
@@ -126,5 +126,5 @@ def stand_ins(
     # One mixture for each pattern, of its stand-ins that leave the target an estimate.
     usable = np.flatnonzero(is_usable)
     mixtures = Sets.of_sizes(usable, np.bincount(drawn.pattern[usable], minlength=len(patterns)))
-    every = StandIns(sets, whole, surplus, weights, mixtures, pattern_of, drawn.scarce[pattern_of], by_rows)
+    every = SameSizeSets(sets, whole, surplus, weights, mixtures, pattern_of, drawn.scarce[pattern_of], by_rows)
     return every.keeping(mixtures.sizes > 0)
