@@ -8,7 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.inference.sandwich.kinds import Vcov
-from cookscale.inference.sandwich.linearization import FromRows, Linearization
+from cookscale.inference.sandwich.linearization import FromContributions, FromRows, Linearization
 from cookscale.inference.sandwich.meats import (
     MOST_STORED_FLOATS,
     Batch,
