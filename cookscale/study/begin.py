@@ -27,20 +27,20 @@ from cookscale.models.core.specification import Specification, variance_expressi
 from cookscale.models.families import family_named
 from cookscale.models.registry import fit_model
 from cookscale.options.request import Request
-from cookscale.study.frequency import copied_rows, warn_of_frequencies
 from cookscale.study.job import AnyRequest, Job
-from cookscale.study.measured import comparing_of
-from cookscale.study.rows import collapsed, note_idle_rows_without, with_trials, without_idle_rows
-from cookscale.study.scale import Scale, scale_of
-from cookscale.study.selection import select
-from cookscale.study.separated import without_separated_rows
-from cookscale.study.standard_errors import (
+from cookscale.study.preparing.frequency import copied_rows, warn_of_frequencies
+from cookscale.study.preparing.measured import comparing_of
+from cookscale.study.preparing.rows import collapsed, note_idle_rows_without, with_trials, without_idle_rows
+from cookscale.study.preparing.selection import select
+from cookscale.study.preparing.separated import without_separated_rows
+from cookscale.study.preparing.standard_errors import (
     chosen_kind,
     cluster_columns,
     clusters_of,
     covariance_of,
     with_default_errors,
 )
+from cookscale.study.scale import Scale, scale_of
 from cookscale.study.study import Study
 
 

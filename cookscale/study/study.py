@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Integers
-from cookscale.data import Table, is_frame
-from cookscale.errors import DataError, UsageError, listing
+from cookscale.data import Table
+from cookscale.errors import DataError, listing
 from cookscale.formula import Design, Grouping
 from cookscale.inference.covariance import Covariance
 from cookscale.inference.estimands import Coefficients, Estimand, Target
@@ -22,15 +22,11 @@ from cookscale.models.core.parameters import Parameters, Role
 from cookscale.models.core.refits import Refits
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
-from cookscale.study.description import described_method, described_model
-from cookscale.study.findings import Effect, Findings
 from cookscale.study.job import AnyRequest, Job
-from cookscale.study.measured import named_estimand, target_of
+from cookscale.study.preparing.measured import named_estimand, target_of
+from cookscale.study.preparing.selection import Selection
+from cookscale.study.preparing.standard_errors import allows_errors
 from cookscale.study.scale import Scale
-from cookscale.study.selection import Selection
-from cookscale.study.shown import shown_name, shown_values
-from cookscale.study.standard_errors import allows_errors
-from cookscale.study.weak_errors import warn_of_weak_errors
 
 
 @dataclass(frozen=True)
@@ -160,60 +156,6 @@ class Study(Generic[AnyRequest]):
         """How a table of the sets opens."""
         return {"set": self.selection.labels, "size": self.selection.sets.sizes}
 
-    def _effects(self) -> tuple[Effect, ...]:
-        if not (self.job.wanted.verdicts and self.narrows):
-            return ()
-        full = self.inference.full
-        values = np.column_stack([full.estimate, full.std_error, *full.interval(self.request.alpha), full.p_value])
-        return tuple(
-            Effect(term, *row) for term, row in zip(self.terms(self.target.names), values.tolist(), strict=True)
-        )
+    def findings(self, *given: Any, **more: Any) -> Any:
 
-    def _shown_columns(self, results: pd.DataFrame, line_sets: Sets | None) -> dict[str, Any]:
-        """What `--show` adds to the table."""
-        shown: dict[str, Any] = {}
-        for name in dict.fromkeys(self.request.show):
-            if line_sets is None and "set" not in results:
-                raise UsageError(f"--show does not apply to {self.request.command}, whose lines are not sets.")
-            sets = self.selection.sets if line_sets is None else line_sets
-            in_table = self.pooled.unions(sets) if self.pooled else Sets(self.design.rows[sets.rows], sets.starts)
-            values = shown_values(self.table, name, in_table)
-            shown[shown_name(name, [*results.columns, *shown])] = np.repeat(values, len(results) // len(sets))
-        return shown
-
-    def findings(
-        self, columns: dict[str, Any], method: dict[str, Any], line_sets: Sets | None = None, **more: Any
-    ) -> Findings:
-        """The command's columns and its part of `method`, with all that commands have in common.
-
-        `line_sets` has each line's rows, for a table that is not of the selection's sets.
-        `more` are other fields of `Findings`. Call this last, since it gathers the warnings.
-        """
-        request, selection = self.request, self.selection
-        warn_of_weak_errors(self.covariance, self.target, self.messages)
-        table = pd.DataFrame(columns, copy=False)
-        shown = self._shown_columns(table, line_sets)
-        table = pd.DataFrame(columns | shown, copy=False) if shown else table
-        if selection.listed is not None and request.deletes:
-            kept = np.repeat(selection.listed, len(table) // len(selection.sets))
-            table = table[kept].reset_index(drop=True)
-        return Findings(
-            command=self.job.command,
-            request=request,
-            formula=self.job.formula,
-            source=self.job.path,
-            table=table,
-            set_count=len(selection.sets),
-            data=self.row_counts,
-            model=described_model(self),
-            method=described_method(self, method),
-            warnings=tuple(self.messages.warnings),
-            unit=selection.unit,
-            together=selection.together,
-            grouped=selection.grouping is not None,
-            scale=self.scale,
-            shown=tuple(shown),
-            effects=self._effects(),
-            from_frame=is_frame(self.job.data),
-            **more,
-        )
+        return findings_from(self, *given, **more)

@@ -1,9 +1,10 @@
-"""What stands apart, as a verdict."""
+"""The search for sets that stand apart, and its verdict."""
 
 import numpy as np
 
-from cookscale.influence.outliers import Apart, Budget, Extent, Reason
-from cookscale.study.apart import search
+from cookscale.influence.outliers import Apart, Budget, Extent, Reason, stand_apart
+from cookscale.numerics.segments import Sets
+from cookscale.study.measures.coding import measured_terms
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Apartness, FollowUp, Status
 
@@ -16,6 +17,14 @@ _BECAUSE = {
     Reason.LARGE_MODEL: "the model is large, so sets that hide one another may be missed",
     Reason.UNCONFIRMED: "some sets could not be judged beside the most extreme",
 }
+
+
+def search(study: Study, sets: Sets, budget: Budget) -> Apart:
+    """A fit knows that its rows are binary only if its family says so. A linear model of 0 and 1 does not."""
+    response, target, request = study.design.response.values, study.target, study.request
+    if sets.sizes.max() == 1 and response.shape[1] == 1 and np.isin(response, (response.min(), response.max())).all():
+        return Apart.blank(len(sets), len(target.names), Reason.BINARY_ROWS)
+    return stand_apart(measured_terms(study), sets, request.alpha, request.seed, budget)
 
 
 def brief_search(study: Study) -> Apart:

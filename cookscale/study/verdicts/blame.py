@@ -10,7 +10,7 @@ from cookscale.inference.testing import Inference
 from cookscale.influence.coding import in_natural_order
 from cookscale.influence.model_check import DRAWS, LARGE_RATIO, variance_ratios
 from cookscale.models.core.capabilities import Simulates
-from cookscale.study.coding import measured_terms
+from cookscale.study.measures.coding import measured_terms
 from cookscale.study.study import Study
 from cookscale.study.verdicts.core import Core
 

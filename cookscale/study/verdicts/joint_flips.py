@@ -12,7 +12,7 @@ from cookscale.inference.joint import (
     tests_from_contributions,
 )
 from cookscale.numerics.segments import Sets
-from cookscale.study.hypotheses import hypotheses_of
+from cookscale.study.measures.hypotheses import hypotheses_of
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Change, Deleted
 

@@ -15,8 +15,8 @@ from cookscale.models.core.specification import Specification
 from cookscale.models.deletion.subfits import limit_of
 from cookscale.models.registry import build_model
 from cookscale.study.job import AnyRequest, Job
-from cookscale.study.measured import named_estimand
-from cookscale.study.rows import places_of, restricted
+from cookscale.study.preparing.measured import named_estimand
+from cookscale.study.preparing.rows import places_of, restricted
 
 
 def without_separated_rows(

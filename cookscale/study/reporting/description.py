@@ -1,19 +1,17 @@
 """What was fitted and how influence was measured, as the plain values that JSON's `model` and `method` hold."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cookscale.inference.estimates import without_noise
 from cookscale.models.core.capabilities import deletion_of
-from cookscale.study.first_stage import first_stage_tests
-from cookscale.study.standard_errors import described_errors
-
-if TYPE_CHECKING:
-    from cookscale.study.study import Study
+from cookscale.study.preparing.standard_errors import described_errors
+from cookscale.study.reporting.first_stage import first_stage_tests
+from cookscale.study.study import Study
 
 
-def described_model(study: "Study") -> dict[str, Any]:
+def described_model(study: Study) -> dict[str, Any]:
     request, summary = study.request, study.fit.summary
     sizes = {grouping.name: np.bincount(grouping.codes) for grouping in study.groupings}
     return {
@@ -43,7 +41,7 @@ def described_model(study: "Study") -> dict[str, Any]:
     }
 
 
-def _coefficients(study: "Study") -> list[dict[str, Any]]:
+def _coefficients(study: Study) -> list[dict[str, Any]]:
     """All that are listed, with None for those that were dropped."""
     fit, listed = study.fit, study.parameters.listed
     values = np.full((len(study.responses), len(study.parameters), 2), np.nan)
@@ -58,7 +56,7 @@ def _coefficients(study: "Study") -> list[dict[str, Any]]:
     ]
 
 
-def described_method(study: "Study", own: dict[str, Any]) -> dict[str, Any]:
+def described_method(study: Study, own: dict[str, Any]) -> dict[str, Any]:
     """The keys that every command has, with the command's `own` in their places."""
     request, selection, compared = study.request, study.selection, study.design.comparisons
     method: dict[str, Any] = {

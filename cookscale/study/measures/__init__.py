@@ -1,0 +1,1 @@
+"""What several commands work out from a study."""

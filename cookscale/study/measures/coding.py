@@ -1,0 +1,113 @@
+"""The terms behind what is measured, from which `influence.coding` makes directions that no coding changes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.formula import FixedPart
+from cookscale.formula.evaluation.values import Value
+from cookscale.formula.matrix.codings import contrast_matrix, is_plain
+from cookscale.formula.matrix.columns import INTERCEPT, coded_terms
+from cookscale.inference.estimands import Coefficients
+from cookscale.influence.coding import Measured, Term, without_cancelled
+from cookscale.study.study import Study
+
+_NONE = np.zeros(0, np.intp)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A term of the formula; or, if it holds a polynomial or a spline, its columns for one column of that."""
+
+    columns: Integers  # of the design, or places among the parameters
+    levels: Floats  # as in `Term`
+    variables: frozenset[str] = frozenset()  # the table's columns that it depends on
+    needed: frozenset[str] = frozenset()  # the same, without the factors that have a column for every level
+    order: tuple[int, int] = (0, 0)  # among parts of the same variables, such as x and I(x^2)
+
+    def lies_in(self, other: "_Part") -> bool:
+        if other.variables == self.variables:
+            return other.order > self.order
+        return self.needed <= other.variables and not other.variables < self.variables
+
+
+def measured_terms(study: Study) -> Measured:
+    target, fixed = study.target, study.design.fixed
+    each = np.arange(len(target.names))
+    if study.design.comparisons:
+        terms = [Term(each, _NONE, _against_the_first(len(each)))]
+    elif not isinstance(study.estimand, Coefficients) or study.fit.traits.measures_variances or fixed is None:
+        terms = [Term(each[[j]], _NONE, np.ones((1, 1))) for j in each]
+    else:
+        terms = list(_terms(study, _parts_of_parameters(study, fixed)))
+    return Measured(study.fit, target, terms)
+
+
+def _terms(study: Study, parts: list[_Part]) -> Iterator[Term]:
+    kept, width = study.fit.kept, len(study.parameters)
+    measured = np.abs(study.target.combinations).argmax(axis=0)  # among the kept columns
+    # Each of the design's columns as a combination of the measured ones
+    made_of = np.zeros((len(kept), width))
+    made_of[np.arange(len(kept)), kept] = 1
+    if study.fit.aliases is not None:
+        made_of[:, np.setdiff1d(np.arange(width), kept)] = study.fit.aliases
+    made_of = made_of[measured]
+    places = [np.flatnonzero(np.isin(kept[measured], part.columns)) for part in parts]
+    # A site's dummies contain its region's without saying so, and then one of them is dropped.
+    draws_on = np.array([made_of[:, part.columns].any(axis=1) for part in parts])
+    for part, own in zip(parts, places, strict=True):
+        if len(own):
+            implied = draws_on[:, own].sum(axis=1) > 0
+            higher = [
+                places[i] for i, other in enumerate(parts) if other is not part and (implied[i] or part.lies_in(other))
+            ]
+            levels = without_cancelled(made_of[np.ix_(own, part.columns)], part.levels)
+            yield Term(own, np.concatenate([_NONE, *higher]), levels)
+
+
+def _parts_of_parameters(study: Study, fixed: FixedPart) -> list[_Part]:
+    """The formula's parts, and one for each parameter that is no column of the design."""
+    columns = study.parameters.columns
+    place_of = {column: place for place, column in enumerate(columns)}
+    parts = [
+        replace(part, columns=np.array([place_of[column] for column in part.columns.tolist()]))
+        for part in _parts(fixed, study.design.terms)
+        if part.columns[0] in place_of
+    ]
+    alone = [(place, frozenset([f"parameter {place}"])) for place, column in enumerate(columns) if column is None]
+    return parts + [_Part(np.array([place]), np.ones((1, 1)), name, name) for place, name in alone]
+
+
+def _parts(fixed: FixedPart, columns_of: dict[str, tuple[int, ...]]) -> Iterator[_Part]:
+    if INTERCEPT in columns_of:
+        yield _Part(np.array(columns_of[INTERCEPT]), np.ones((1, 1)))
+    for term, entries in coded_terms(fixed.terms, fixed.values, fixed.skipped):
+        factors = [entry for entry in entries if entry.value.is_coded]
+        # The first variable varies fastest.
+        each = [_levels(e.label, e.value) if e.contrasts else np.eye(e.width) for e in reversed(factors)]
+        levels: Floats = np.ones((1, 1))
+        for factor_levels in each:
+            levels = np.kron(levels, factor_levels)
+        grid = np.reshape(columns_of[":".join(term)], [entry.width for entry in reversed(entries)])
+        numeric_first = np.argsort([entry.value.is_coded for entry in reversed(entries)], kind="stable")
+        variables = frozenset(name for label in term for name in fixed.columns_of[label])
+        needed = frozenset(
+            name for e in entries if e.contrasts or not e.value.is_coded for name in fixed.columns_of[e.label]
+        )
+        transformed = sum(not fixed.table.has(label.strip("`")) for label in term)
+        for columns in grid.transpose(numeric_first).reshape(-1, len(levels)):
+            yield _Part(columns, levels, variables, needed, (transformed, int(columns[0])))
+
+
+def _levels(label: str, factor: Value) -> Floats:
+    """Each level's dummy as a combination of the factor's contrasts, but for a constant."""
+    if is_plain(factor):
+        return _against_the_first(len(factor.levels) - 1)
+    contrasts = contrast_matrix(label, factor)[0]
+    return np.linalg.pinv(contrasts - contrasts.mean(axis=0))
+
+
+def _against_the_first(others: int) -> Floats:
+    return np.hstack([-np.ones((others, 1)), np.eye(others)])
