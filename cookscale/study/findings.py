@@ -58,6 +58,8 @@ class Findings:
     unit: str = "row"  # or "pattern", or the name of the grouping whose levels are deleted
     together: bool = False  # sets were made by `set`, `combinations` or `drop`
     grouped: bool = False  # the unit is a grouping, even if its name is "row"
+    satterthwaite: bool = False  # the printed degrees of freedom are Satterthwaite's
+    ordinary_least_squares: bool = False
     from_frame: bool = False
     from_python: bool = False
     scale: Scale = Scale()  # every estimate here is on the model's scale; this converts it for the reader
@@ -68,6 +70,7 @@ class Findings:
     set_ranks: Integers | None = None  # where a set has several rows of the table: each row's set's rank, from 0
     ranked: pd.Series | None = None  # what ranks the table's sets and its name, if not the command's usual column
     details: Any = None  # whatever else the command's own report and plot need, as plain data
+    parts: tuple["Findings", ...] = ()  # each study's own, where a command analysed several
     below_a_limit: bool = False  # a set is smaller than `--fail-below` allows
 
     @property

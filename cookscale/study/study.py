@@ -157,5 +157,6 @@ class Study(Generic[AnyRequest]):
         return {"set": self.selection.labels, "size": self.selection.sets.sizes}
 
     def findings(self, *given: Any, **more: Any) -> Any:
+        from cookscale.study.reporting.assembly import findings_from
 
         return findings_from(self, *given, **more)

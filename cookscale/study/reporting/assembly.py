@@ -7,6 +7,7 @@ import pandas as pd
 
 from cookscale.data import is_frame
 from cookscale.errors import UsageError
+from cookscale.inference.covariance import ModelCovariance
 from cookscale.numerics.segments import Sets
 from cookscale.study.findings import Effect, Findings
 from cookscale.study.reporting.description import described_method, described_model
@@ -48,6 +49,8 @@ def findings_from(
         scale=study.scale,
         shown=tuple(shown),
         effects=_effects(study),
+        satterthwaite=study.fit.summary.kind == "linear mixed" and isinstance(study.covariance, ModelCovariance),
+        ordinary_least_squares=study.fit.summary.kind == "linear",
         from_frame=is_frame(study.job.data),
         **more,
     )
