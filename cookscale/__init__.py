@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from cookscale.commands import COMMANDS as _COMMANDS
 from cookscale.errors import CookscaleError, CookscaleWarning, DataError, FitError, UsageError
-
-__version__ = "0.1.0"
+from cookscale.version import __version__ as __version__
 
 __all__ = ["CookscaleError", "CookscaleWarning", "DataError", "FitError", "Result", "UsageError"]
 

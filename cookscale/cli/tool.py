@@ -2,11 +2,11 @@
 
 import click
 
-from cookscale import __version__
 from cookscale.cli.layout import Analysis, Tool, shown
 from cookscale.commands import COMMANDS
 from cookscale.commands.samples import CHICKS
 from cookscale.options.command import Example
+from cookscale.version import __version__
 
 cookscale = Tool(
     "cookscale",

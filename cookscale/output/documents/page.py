@@ -7,7 +7,6 @@ from hashlib import sha256
 from importlib.resources import files
 from importlib.util import find_spec
 
-from cookscale import __version__
 from cookscale.errors import counted
 from cookscale.output.documents.exhibits import TERMINAL_HINT
 from cookscale.output.documents.page_tables import escaped, meanings, report_table, results_table
@@ -17,6 +16,7 @@ from cookscale.output.ranking import chosen_table, listed_count
 from cookscale.output.sections.model import model_heading
 from cookscale.output.text.document import Beside, Block, Command, Heading, Paragraph, Table
 from cookscale.study.findings import Findings
+from cookscale.version import __version__
 
 _MOST_SETS = 1_000
 _MOST_LINES = 5_000  # of the table of all results, where a set can have several

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cookscale import __version__
 from cookscale.numerics.workers import in_threads
 from cookscale.output.files.bulk import DIGITS, PAD, Slots, join_slots, number_slots, text_slots
 from cookscale.output.text.plain import ACTIVE, plain
 from cookscale.study.findings import Findings
+from cookscale.version import __version__
 
 _BLOCK_CELLS = 120_000
 _BLOCK_TEXT_BYTES = 2**23
