@@ -1,10 +1,18 @@
+import gc
 import os
 
 import pytest
 
-# The tests' matrices are small, and threads only slow them.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests' matrices are small, and threads only slow them. BLAS reads these once, as numpy is imported.
+for setting in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+    os.environ[setting] = "1"
 os.environ["SHELL"] = "sh"  # printed commands are quoted for it
+
+
+def pytest_collection_finish():
+    """The modules and the collected tests live to the end, so the garbage collector need not go through them again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture
@@ -12,6 +20,6 @@ def slow_refits(monkeypatch):
     """Treat small data as too large for every set to be refitted."""
     monkeypatch.setattr("cookscale.influence.refitted._A_SECOND", 1)
     monkeypatch.setattr("cookscale.influence.refitted._ROWS_TO_SEARCH", 1)
-    for kind in ("generalized.GeneralizedFit", "mixed.gaussian.GaussianFit"):
+    for kind in ("glm.fit.GeneralizedFit", "mixed.gaussian.fit.GaussianFit"):
         for name in ("refits_are_quick", "changes_are_quick"):
             monkeypatch.setattr(f"cookscale.models.{kind}.{name}", lambda *_: False)

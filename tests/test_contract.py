@@ -1,13 +1,76 @@
-"""Every command on every kind of model: the documented columns with a note for each empty value, or a refusal."""
+"""Every command on every kind of model: the documented columns with a note for each empty value, or a named refusal.
+
+A new model is a line of MODELS, a new option is an entry of OPTIONS, and a pair that cannot work is a line of REFUSALS.
+Each model meets each command and each option, and each option meets every other, but not in all combinations.
+"""
 
 import json
+import re
+from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
 
-from cookscale import CookscaleError
+from cookscale import CookscaleError, DataError, FitError, UsageError
+from tests.support.pairwise import covering
 from tests.support.running import computed, run, strictly
 from tests.support.samples import visits
+
+
+class Model:
+    def __init__(self, formula, beyond, **settings):
+        """`beyond` is what the commands for one model, logistic-cutoff and elliptical-test, name in refusing it."""
+        self.formula, self.beyond, self.settings = formula, beyond, settings
+        self.is_slow = "(1|" in formula or "correlation" in settings
+
+
+MODELS = {
+    "linear": Model("y ~ {}", None, weights="w"),
+    "responses": Model("cbind(y, y2) ~ {}", None),
+    "logistic": Model("event ~ {}", "family", family="binomial"),
+    "quasibinomial": Model("cbind(hits, misses) ~ {}", "family", family="quasibinomial", link="probit"),
+    "negative binomial": Model("count ~ {}", "family", family="negative-binomial"),
+    "gamma": Model("amount ~ {}", "family", family="gamma"),
+    "mixed": Model("y ~ {} + (1|id)", "--ml", ml=True),
+    "crossed": Model("y ~ {} + (1|id) + (1|rater)", "random effects"),
+    "correlated": Model("y ~ {}", "--correlation", correlation="ar1(t|id)", variance="power(z)"),
+    "absorbed": Model("y ~ {} | id + t", "absorbed effects", weights="w"),
+    "absorbed counts": Model("count ~ {} | id", "--cluster", family="poisson", cluster="id"),
+    "instruments": Model("y ~ {} | site | y2 ~ y3 + w", "instruments"),
+    "generalized mixed": Model("cbind(hits, misses) ~ {} + (1|id)", "--quadrature", family="binomial", quadrature=3),
+    "generalized crossed": Model("count ~ {} + (1|id) + (1|rater)", "random effects", family="poisson"),
+    "cox": Model("Surv(t, ceiling(2 * amount) + t, event) ~ {} + strata(arm)", "a Surv() response", weights="w"),
+    "common effect": Model("y ~ {}", "--known-variance", known_variance="w"),
+    "meta-analysis": Model("y ~ {} + (1|id)", "--known-variance", known_variance="w"),
+    "gamma mixed": Model("amount ~ {} + (1|id)", "random effects", family="gamma", link="log"),
+}
+
+# A call takes one choice from each of its command's lists. A choice of several words gives several options.
+SETS = ["", "rows", "by=site", "by=id set=s0 set=s2,s3", "by=site combinations=2"]
+MEASURED = ["", "params=x", "contrast=x"]
+NULLS = ["null=analytic", "null=bootstrap draws=19"]
+OPTIONS = {
+    "fit": [["", "by=site", "by=id drop=s0,s1"], MEASURED],
+    "cd": [SETS, MEASURED, ["", "full"], ["", "exact"]],
+    "cscd": [SETS, MEASURED, NULLS, ["", "adjust=fdr"]],
+    "scd": [SETS, MEASURED, NULLS, ["", "adjust=fdr"]],
+    "mr": [SETS, ["", "decompose"], ["", "exact"]],
+    "logistic-cutoff": [["", "collapse"]],
+    "elliptical-test": [["", "by=id set=s0 set=s2,s3"]],
+}
+ONLY_FOR = {"logistic-cutoff": ["logistic"], "elliptical-test": ["linear", "responses"]}
+
+# By model, command and choice; "" is any choice.
+REFUSALS = {
+    ("linear", "logistic-cutoff", ""): (DataError, "A binomial response is 0 or 1"),
+    ("responses", "logistic-cutoff", ""): (DataError, "Successes and failures cannot be negative"),
+    ("responses", "mr", ""): (UsageError, "it takes one response at a time"),
+    ("responses", "cscd", "null=analytic"): (UsageError, "for several responses. Use --null bootstrap"),
+    ("responses", "scd", "null=analytic"): (UsageError, "for several responses. Use --null bootstrap"),
+    ("instruments", "cscd", ""): (UsageError, "with instrumental variables there is none"),
+    ("instruments", "scd", ""): (UsageError, "with instrumental variables there is none"),
+}
 
 SCALED = "set size perturbation cd null_mean null_sd null_median null_mad {0}1 {0}2 prob_a prob_b p_value p_adjusted"
 COLUMNS = {
@@ -23,50 +86,39 @@ COLUMNS = {
 FULL = "leverage student_resid dffits covratio flips"
 WITHOUT = "estimate_without std_error_without p_value_without conf_low_without conf_high_without change_in_se"
 
-MODELS = {
-    "linear": ("y ~ {}", {"weights": "w"}),
-    "responses": ("cbind(y, y2) ~ {}", {}),
-    "logistic": ("event ~ {}", {"family": "binomial"}),
-    "quasibinomial": ("cbind(hits, misses) ~ {}", {"family": "quasibinomial", "link": "probit"}),
-    "negative binomial": ("count ~ {}", {"family": "negative-binomial"}),
-    "gamma": ("amount ~ {}", {"family": "gamma"}),
-    "mixed": ("y ~ {} + (1|id)", {"ml": True}),
-    "crossed": ("y ~ {} + (1|id) + (1|rater)", {}),
-    "correlated": ("y ~ {}", {"correlation": "ar1(t|id)", "variance": "power(z)"}),
-    "absorbed": ("y ~ {} | id + t", {"weights": "w"}),
-    "absorbed counts": ("count ~ {} | id", {"family": "poisson", "cluster": "id"}),
-    "instruments": ("y ~ {} | site | y2 ~ y3 + w", {}),
-    "generalized mixed": ("cbind(hits, misses) ~ {} + (1|id)", {"family": "binomial", "quadrature": 3}),
-    "generalized crossed": ("count ~ {} + (1|id) + (1|rater)", {"family": "poisson"}),
-    "cox": ("Surv(t, ceiling(2 * amount) + t, event) ~ {} + strata(arm)", {"weights": "w"}),
-    "common effect": ("y ~ {}", {"known_variance": "w"}),
-    "meta-analysis": ("y ~ {} + (1|id)", {"known_variance": "w"}),
-    "gamma mixed": ("amount ~ {} + (1|id)", {"family": "gamma", "link": "log"}),
-}
-REFUSALS = "(?i)binomial|failures|gaussian|random effects|response|absorbed|instrument|does not apply|known-variance"
-DRAWN = {"null": "bootstrap", "draws": 19}
-TWO = {"by": "id", "set": ["s0", "s2,s3"]}
+
+def keywords(choices):
+    """As Python takes them: a bare word is a switch, and a word that comes twice makes a list."""
+    given = {}
+    for name, _, value in (word.partition("=") for word in " ".join(choices).split()):
+        given.setdefault(name, []).append(int(value) if value.isdigit() else value or True)
+    return {name: values if len(values) > 1 else values[0] for name, values in given.items()}
+
+
+def refusal_of(model, command, *choices):
+    """The class of the error and some of its words, or None if the call must succeed."""
+    for choice in ("", *choices):
+        if (model, command, choice) in REFUSALS:
+            return REFUSALS[model, command, choice]
+    if model in ONLY_FOR.get(command, MODELS):
+        return None
+    beyond = MODELS[model].beyond
+    if beyond.startswith("--"):
+        return UsageError, f"{beyond} does not apply to {command}."
+    return UsageError, f"{command} is for the " if beyond == "family" else f"{command} cannot take {beyond}."
+
+
 CALLS = [
-    ("fit", {"contrast": "x"}),
-    ("fit", {"by": "site"}),
-    ("fit", {"by": "id", "drop": "s0,s1"}),
-    ("cd", {"full": True}),
-    ("cd", {"full": True, "rows": True, "params": "x"}),
-    ("cd", {"full": True, "exact": True, "params": "x", **TWO}),
-    ("cd", {"by": "site", "combinations": 2, "contrast": "x"}),
-    ("cscd", {"null": "analytic", "adjust": "fdr"}),
-    ("cscd", {"rows": True, **DRAWN}),
-    ("scd", {"null": "analytic", **TWO}),
-    ("scd", {"by": "site", "params": "x", "adjust": "fdr", **DRAWN}),
-    ("mr", {"decompose": True}),
-    ("mr", {"exact": True, **TWO}),
-    ("logistic-cutoff", {}),
-    ("logistic-cutoff", {"collapse": True}),
-    ("elliptical-test", {}),
-    ("elliptical-test", TWO),
+    (model, command, *filter(None, choices))
+    for model in MODELS
+    for command, lists in OPTIONS.items()
+    for choices in product(*lists)
 ]
+ANSWERED = covering(call for call in CALLS if not refusal_of(*call))
+REFUSED = covering(call for call in CALLS if refusal_of(*call))
 
 
+@cache
 def awkward():
     """With a missing value, a row of leverage 1, and a column that repeats another."""
     data = visits(2, subjects=10, times=4, sites=4, raters=4)
@@ -74,17 +126,20 @@ def awkward():
     return data.assign(x=data["x"].mask(data.index == 9), alone=data.index == 1, twice=2 * data["z"])
 
 
-def is_refused(command, model, options):
-    return (
-        (command == "logistic-cutoff" and model != "logistic")
-        or (command == "elliptical-test" and model not in ("linear", "responses"))
-        or (model == "instruments" and command in ("cscd", "scd"))
-        or (model == "responses" and (command == "mr" or options.get("null") == "analytic"))
-    )
+def result_of(call, terms, data):
+    name, command, *choices = call
+    model = MODELS[name]
+    # The closing lines cost more than the table, and these commands share theirs with cscd.
+    analyse = computed if model.is_slow and command in ("cd", "scd") else run
+    return analyse(command, model.formula.format(terms), data, **model.settings, **keywords(choices))
 
 
-def check(result, command, options, tmp_path):
-    found, expected = result.table, COLUMNS[command].split()
+def on_awkward_data(call):
+    return result_of(call, "x + z + twice" + ("" if call[0] == "logistic" else " + alone"), awkward())
+
+
+def check_columns(found, command, options):
+    expected = COLUMNS[command].split()
     if command == "fit" and "by" in options:
         expected = ["set", *expected, *WITHOUT.split()]
     expected += FULL.split() if options.get("full") else []
@@ -98,67 +153,63 @@ def check(result, command, options, tmp_path):
         assert extra - {"sd"} == {"dfbetas"}
     else:
         assert extra == ({"change", "cos", "part"} if options.get("decompose") else set())
-    assert found["note"][found.isna().any(axis=1)].ne("").all()
     assert not np.isinf(found.select_dtypes(float)).any(axis=None)
+
+
+def check_output(result, tmp_path):
+    found = result.table
+    assert found["note"][found.isna().any(axis=1)].ne("").all()
     chances = found.filter(regex="^(p_|prob_)").astype(float)
     assert not ((chances < 0) | (chances > 1)).any(axis=None)
     with strictly():
         assert result.model["kind"].capitalize() in str(result).partition("\n")[0]
         result.write(tmp_path / "out.json")
-    assert len(json.loads((tmp_path / "out.json").read_text())["results"]) == len(found)
+    assert len(json.loads((tmp_path / "out.json").read_text())["results"]) == len(found) > 0
 
 
-# A gamma mixed model is slow, and deletes as the other generalized mixed ones do, so it makes each command's last call.
-CASES = [
-    pytest.param(model, command, options, id=f"{model}-{command} {' '.join(options)}")
-    for model in MODELS
-    for command, options in (dict(CALLS).items() if model == "gamma mixed" else CALLS)
-]
+def check(result, call, tmp_path):
+    check_columns(result.table, call[1], keywords(call[2:]))
+    check_output(result, tmp_path)
 
 
-@pytest.mark.parametrize(("model", "command", "options"), CASES)
-def test_every_command_on_every_model(model, command, options, tmp_path):
-    formula, settings = MODELS[model]
-    formula = formula.format("x + z + twice" + ("" if model == "logistic" else " + alone"))
-    if is_refused(command, model, options):
-        with pytest.raises(CookscaleError, match=REFUSALS):
-            run(command, formula, awkward(), **settings, **options)
-    else:
-        # The closing lines cost more than the table, so in a model that is slow to refit only cscd is asked for them.
-        is_slow = command in ("cd", "cscd", "scd") and ("(1|" in formula or "correlation" in settings)
-        call = computed if is_slow and (command, options.get("null")) != ("cscd", "analytic") else run
-        check(call(command, formula, awkward(), **settings, **options), command, options, tmp_path)
+@pytest.mark.parametrize("call", ANSWERED, ids=" ".join)
+def test_every_command_on_every_model(call, tmp_path):
+    check(on_awkward_data(call), call, tmp_path)
+
+
+@pytest.mark.parametrize("call", REFUSED, ids=" ".join)
+def test_what_cannot_work_is_refused_for_its_own_reason(call):
+    error, words = refusal_of(*call)
+    with pytest.raises(error, match=re.escape(words)):
+        on_awkward_data(call)
 
 
 @pytest.mark.parametrize("command", ["cscd", "scd"])
-@pytest.mark.parametrize("model", ["linear", "responses", "logistic", "mixed", "cox"])
-def test_the_refitting_bootstrap(model, command, tmp_path):
-    formula, settings = MODELS[model]
-    data = visits(2, subjects=6, times=4, sites=2, missed=0.1)
-    check(computed(command, formula.format("x"), data, by="id", exact=True, **DRAWN, **settings), command, {}, tmp_path)
+@pytest.mark.parametrize("name", ["linear", "responses", "logistic", "mixed", "cox"])
+def test_the_refitting_bootstrap(name, command, tmp_path):
+    model, data = MODELS[name], visits(2, subjects=6, times=4, sites=2, missed=0.1)
+    options = {"by": "id", "exact": True, "null": "bootstrap", "draws": 19}
+    check(computed(command, model.formula.format("x"), data, **options, **model.settings), (name, command), tmp_path)
 
 
-@pytest.mark.parametrize(("command", "options"), [("outliers", {}), ("overturn", {"most": 1})])
-@pytest.mark.parametrize("model", ["cox", "common effect", "meta-analysis", "gamma mixed"])
-def test_the_searches(model, command, options, tmp_path):
-    formula, settings = MODELS[model]
-    result = run(command, formula.format("x + z + twice"), awkward(), params="x", **settings, **options)
-    assert result.table["note"][result.table.isna().any(axis=1)].ne("").all()
-    with strictly():
-        assert result.model["kind"].capitalize() in str(result).partition("\n")[0]
-        result.write(tmp_path / "out.json")
-    assert len(json.loads((tmp_path / "out.json").read_text())["results"]) == len(result.table) > 0
+@pytest.mark.parametrize("search", [("outliers",), ("overturn", "most=1")], ids=" ".join)
+@pytest.mark.parametrize("name", ["cox", "common effect", "meta-analysis", "gamma mixed"])
+def test_the_searches(name, search, tmp_path):
+    check_output(result_of((name, *search, "params=x"), "x + z + twice", awkward()), tmp_path)
+
+
+TOO_LITTLE = "would leave nothing|too few|no events|No rows are left|is not in the fit|has one row"
 
 
 @pytest.mark.parametrize("seed", range(len(MODELS) * 2))
-def test_tiny_data_give_a_result_or_a_refusal(seed, tmp_path):
-    rng = np.random.default_rng(seed)
-    formula, settings = list(MODELS.values())[seed % len(MODELS)]
+def test_tiny_data_give_a_result_or_say_what_they_lack(seed, tmp_path):
+    rng, name = np.random.default_rng(seed), list(MODELS)[seed % len(MODELS)]
     data = visits(seed, subjects=4, times=int(rng.integers(1, 4)), sites=int(rng.integers(1, 4)), raters=2, missed=0.2)
-    command, options = CALLS[rng.integers(13)]
+    calls = [call for call in ANSWERED if call[0] == name]
+    call = calls[rng.integers(len(calls))]
     try:
-        result = run(command, formula.format("x"), data, **settings, **options)
+        result = result_of(call, "x", data)
     except CookscaleError as refusal:
-        assert str(refusal).endswith((".", "?"))
+        assert isinstance(refusal, DataError | FitError) and re.search(TOO_LITTLE, str(refusal))
     else:
-        check(result, command, options, tmp_path)
+        check(result, call, tmp_path)

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cookscale.influence.outliers import Budget
-from cookscale.study.apart import search
 from cookscale.study.verdicts import mends
+from cookscale.study.verdicts.apart import search
 from cookscale.study.verdicts.model_check import model_check
 from tests.support.running import strictly, studied, table
 from tests.support.samples import visits

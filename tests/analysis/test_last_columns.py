@@ -105,7 +105,7 @@ def eight_sites(shift):
 def test_the_gate_counts_what_stands_apart_even_in_large_data(
     command, shift, status, named, tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr("cookscale.study.last_columns._LARGE_ROWS", 0)
+    monkeypatch.setattr("cookscale.study.measures.last_columns._LARGE_ROWS", 0)
     monkeypatch.setattr("cookscale.influence.refitted._ROWS_TO_SEARCH", 1)  # warm refits are quicker
     eight_sites(shift).to_csv(path := tmp_path / "sites.csv", index=False)
 

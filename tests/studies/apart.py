@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from cookscale.influence.outliers import stand_apart
-from cookscale.study.coding import measured_terms
+from cookscale.study.measures.coding import measured_terms
 from tests.studies.markdown import COUNTS, LEVEL, counts, percent, table
 from tests.studies.runner import Cell
 from tests.studies.verdict_designs import PLANTED, RARE_OVERDISPERSED, TRUE, UNEQUAL_SCALES, WRONG
