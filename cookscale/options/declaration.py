@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields
 from enum import Enum, StrEnum, auto
 from typing import Any
 
-from cookscale.options.kinds import Kind, Repeatable, Switch
+from cookscale.options.kinds import Repeatable, Switch, ValueKind
 
 
 class Section(StrEnum):
@@ -40,7 +40,7 @@ class Carried(Enum):
 
 @dataclass(frozen=True)
 class Option:
-    kind: Kind
+    kind: ValueKind
     metavar: str
     help: str
     section: Section
@@ -54,7 +54,7 @@ class Option:
 
 def option(
     section: Section,
-    kind: Kind,
+    kind: ValueKind,
     metavar: str,
     help: str,
     *,

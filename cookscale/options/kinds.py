@@ -30,7 +30,7 @@ def _several(value: Any) -> tuple[Any, ...]:
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str | os.PathLike) else (value,)
 
 
-class Kind:
+class ValueKind:
     """Any value, passed on as it came to the code that uses and checks it."""
 
     annotation = "str"  # of the Python keyword
@@ -46,7 +46,7 @@ class Kind:
         return [str(value)]
 
 
-class Switch(Kind):
+class Switch(ValueKind):
     annotation = "bool"
 
     def checked(self, name: str, value: Any) -> bool:
@@ -55,16 +55,16 @@ class Switch(Kind):
         return True
 
 
-class File(Kind):
+class File(ValueKind):
     annotation = "FilePath"
 
 
-class NameOrNumber(Kind):
+class NameOrNumber(ValueKind):
     annotation = "str | int"
 
 
 @dataclass(frozen=True)
-class Text(Kind):
+class Text(ValueKind):
     hint: str = ""
 
     def checked(self, name: str, value: Any) -> str:
@@ -76,7 +76,7 @@ class Text(Kind):
 
 
 @dataclass(frozen=True)
-class Choice(Kind):
+class Choice(ValueKind):
     words: tuple[str, ...]
     respelled: Callable[[str], str] = str  # turns other spellings into these
 
@@ -87,7 +87,7 @@ class Choice(Kind):
 
 
 @dataclass(frozen=True)
-class WholeNumber(Kind):
+class WholeNumber(ValueKind):
     least: int
     most: int | None = None
     annotation = "int"
@@ -101,7 +101,7 @@ class WholeNumber(Kind):
         return int(value)
 
 
-class Probability(Kind):
+class Probability(ValueKind):
     annotation = "float"
     converts = float
 
@@ -111,7 +111,7 @@ class Probability(Kind):
         return float(value)
 
 
-class NotNegative(Kind):
+class NotNegative(ValueKind):
     annotation = "float"
     converts = float
 
@@ -121,7 +121,7 @@ class NotNegative(Kind):
         return float(value)
 
 
-class Printed(Kind):
+class Printed(ValueKind):
     """Anything, as the text that it prints as: `na=-99` means `--na -99`."""
 
     annotation = "str | float"
@@ -130,7 +130,7 @@ class Printed(Kind):
         return str(value)
 
 
-class CommaList(Kind):
+class CommaList(ValueKind):
     """Text with commas and CSV's quoting; in Python also a list."""
 
     annotation = "str | int | Iterable[object]"
@@ -164,7 +164,7 @@ class NameList(CommaList):
         return [",".join(value)]
 
 
-class Settings(Kind):
+class Settings(ValueKind):
     """`name=value`, with commas between several; in Python also a dictionary."""
 
     annotation = "str | Mapping[str, object]"
@@ -187,10 +187,10 @@ class Settings(Kind):
         return list(value)
 
 
-class Repeatable(Kind):
+class Repeatable(ValueKind):
     """Given any number of times; in Python, one value or a list of them."""
 
-    def __init__(self, each: Kind) -> None:
+    def __init__(self, each: ValueKind) -> None:
         self.each, self.converts = each, each.converts
         self.annotation = f"{each.annotation} | Iterable[{each.annotation}]"
 

@@ -10,7 +10,6 @@ from cookscale.options.kinds import (
     CommaList,
     File,
     FilePath,
-    Kind,
     Label,
     NameList,
     NameOrNumber,
@@ -19,6 +18,7 @@ from cookscale.options.kinds import (
     Repeatable,
     Settings,
     Text,
+    ValueKind,
     WholeNumber,
 )
 
@@ -246,8 +246,8 @@ class Request:
     )
     quiet: bool = switch(_OUTPUT, "Hide progress and notices, but not warnings.", short="-q")
 
-    sep: str | None = option(_READING, Kind(), "CHAR", "The column separator. Default: detected.")
-    decimal: str | None = option(_READING, Kind(), "CHAR", "The decimal mark. Default: detected.")
+    sep: str | None = option(_READING, ValueKind(), "CHAR", "The column separator. Default: detected.")
+    decimal: str | None = option(_READING, ValueKind(), "CHAR", "The decimal mark. Default: detected.")
     dates: str | None = option(
         _READING, Choice(("dmy", "mdy")), "ORDER", "dmy or mdy, for dates such as 01/02/2024. Default: detected."
     )

@@ -16,7 +16,6 @@ from cookscale.formula import Response
 from cookscale.models.core.specification import Specification
 
 ESTIMATE_COLUMNS = [name + which for name in ("estimate", "conf_low", "conf_high") for which in ("", "_without")]
-_COUNTS = ("poisson", "quasipoisson", "negative-binomial")
 _INNERMOST_BRACKETS = re.compile(r"\([^()]*\)")
 
 
@@ -89,7 +88,7 @@ def _ratio(specification: Specification, response: Response) -> Ratio | None:
     if link == "logit":
         return Ratio.ODDS
     if link == "log":
-        return Ratio.RISK if family.is_binomial else Ratio.RATE if family.name in _COUNTS else Ratio.MEAN
+        return Ratio.RISK if family.is_binomial else Ratio.RATE if family.discrete else Ratio.MEAN
     if link != "identity":
         return None
     if specification.known_variance:

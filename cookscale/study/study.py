@@ -1,6 +1,6 @@
 """The fitted model, the sets and what is measured: what every command works with."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic
 
@@ -20,18 +20,19 @@ from cookscale.messages import Messages
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.parameters import Parameters, Role
 from cookscale.models.core.refits import Refits
+from cookscale.models.core.specification import Specification
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.preparing.measured import named_estimand, target_of
 from cookscale.study.preparing.selection import Selection
-from cookscale.study.preparing.standard_errors import allows_errors
 from cookscale.study.scale import Scale
 
 
 @dataclass(frozen=True)
 class Study(Generic[AnyRequest]):
     job: Job[AnyRequest]
+    specification: Specification
     table: Table
     originals: Integers | None  # under --frequency, the file's row that each row of `table` is a copy of
     design: Design
@@ -44,7 +45,6 @@ class Study(Generic[AnyRequest]):
     covariance: Covariance  # behind every standard error and test
     scale: Scale
     pooled: Sets | None = None  # where rows were merged, the table's rows behind each row of the design
-    infinite: tuple[int, ...] = ()  # the design's columns that separated the rows which were left out
     chosen: Estimand | None = None  # what is measured, in place of what the options name
     default_roles: tuple[Role, ...] = (Role.COEFFICIENT,)  # of the parameters that are measured if nothing is named
 
@@ -108,11 +108,6 @@ class Study(Generic[AnyRequest]):
     def refits(self) -> bool:
         """Whether `--exact` asks for more than the first-order change gives."""
         return self.request.exact and not self.fit.traits.first_order_is_exact
-
-    def allows_errors(self, cluster: str | None = None, vcov: str | None = None) -> bool:
-        """Whether this model and these rows can have the errors that these two options ask for."""
-        request = replace(self.request, cluster=(cluster,) if cluster else (), vcov=vcov)
-        return allows_errors(request, self.fit, self.table, self.design.rows)
 
     def distances(self) -> Distances:
         found = distances(self.fit, self.selection.sets, self.target)

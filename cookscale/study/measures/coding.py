@@ -18,7 +18,7 @@ _NONE = np.zeros(0, np.intp)
 
 
 @dataclass(frozen=True)
-class _Part:
+class _TermPart:
     """A term of the formula; or, if it holds a polynomial or a spline, its columns for one column of that."""
 
     columns: Integers  # of the design, or places among the parameters
@@ -27,7 +27,7 @@ class _Part:
     needed: frozenset[str] = frozenset()  # the same, without the factors that have a column for every level
     order: tuple[int, int] = (0, 0)  # among parts of the same variables, such as x and I(x^2)
 
-    def lies_in(self, other: "_Part") -> bool:
+    def lies_in(self, other: "_TermPart") -> bool:
         if other.variables == self.variables:
             return other.order > self.order
         return self.needed <= other.variables and not other.variables < self.variables
@@ -45,7 +45,7 @@ def measured_terms(study: Study) -> Measured:
     return Measured(study.fit, target, terms)
 
 
-def _terms(study: Study, parts: list[_Part]) -> Iterator[Term]:
+def _terms(study: Study, parts: list[_TermPart]) -> Iterator[Term]:
     kept, width = study.fit.kept, len(study.parameters)
     measured = np.abs(study.target.combinations).argmax(axis=0)  # among the kept columns
     # Each of the design's columns as a combination of the measured ones
@@ -67,7 +67,7 @@ def _terms(study: Study, parts: list[_Part]) -> Iterator[Term]:
             yield Term(own, np.concatenate([_NONE, *higher]), levels)
 
 
-def _parts_of_parameters(study: Study, fixed: FixedPart) -> list[_Part]:
+def _parts_of_parameters(study: Study, fixed: FixedPart) -> list[_TermPart]:
     """The formula's parts, and one for each parameter that is no column of the design."""
     columns = study.parameters.columns
     place_of = {column: place for place, column in enumerate(columns)}
@@ -77,12 +77,12 @@ def _parts_of_parameters(study: Study, fixed: FixedPart) -> list[_Part]:
         if part.columns[0] in place_of
     ]
     alone = [(place, frozenset([f"parameter {place}"])) for place, column in enumerate(columns) if column is None]
-    return parts + [_Part(np.array([place]), np.ones((1, 1)), name, name) for place, name in alone]
+    return parts + [_TermPart(np.array([place]), np.ones((1, 1)), name, name) for place, name in alone]
 
 
-def _parts(fixed: FixedPart, columns_of: dict[str, tuple[int, ...]]) -> Iterator[_Part]:
+def _parts(fixed: FixedPart, columns_of: dict[str, tuple[int, ...]]) -> Iterator[_TermPart]:
     if INTERCEPT in columns_of:
-        yield _Part(np.array(columns_of[INTERCEPT]), np.ones((1, 1)))
+        yield _TermPart(np.array(columns_of[INTERCEPT]), np.ones((1, 1)))
     for term, entries in coded_terms(fixed.terms, fixed.values, fixed.skipped):
         factors = [entry for entry in entries if entry.value.is_coded]
         # The first variable varies fastest.
@@ -98,7 +98,7 @@ def _parts(fixed: FixedPart, columns_of: dict[str, tuple[int, ...]]) -> Iterator
         )
         transformed = sum(not fixed.table.has(label.strip("`")) for label in term)
         for columns in grid.transpose(numeric_first).reshape(-1, len(levels)):
-            yield _Part(columns, levels, variables, needed, (transformed, int(columns[0])))
+            yield _TermPart(columns, levels, variables, needed, (transformed, int(columns[0])))
 
 
 def _levels(label: str, factor: Value) -> Floats:

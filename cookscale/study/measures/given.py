@@ -7,9 +7,9 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import DataError, UsageError, listing, suggestion
-from cookscale.formula import FixedPart, parse_formula, parse_grouping, parse_structure
+from cookscale.formula import FixedPart, parse_formula, parse_grouping
 from cookscale.influence.null.covariates.exchanged import ExchangedCovariates
-from cookscale.models.core.capabilities import Rebuildable, binary_rows
+from cookscale.models.core.capabilities import Rebuildable
 from cookscale.study.study import Study
 
 _CANCELLED = 1e-7  # of the sizes of a sum's terms: a sum this small counts as zero
@@ -20,14 +20,14 @@ _TRIAL_ROWS = 2_000
 class _Exchange:
     study: Study
     fixed: FixedPart
-    from_donor: tuple[str, ...]  # constant within units
+    from_other_unit: tuple[str, ...]  # constant within units
     from_random_rows: tuple[str, ...]
 
-    def __call__(self, rows: Integers, donor_rows: Integers, random_rows: Integers) -> tuple[Floats, Booleans]:
+    def __call__(self, rows: Integers, other_rows: Integers, random_rows: Integers) -> tuple[Floats, Booleans]:
         design, fit = self.study.design, self.study.fit
         matrix, possible = self.fixed.spliced(
             dict.fromkeys(self.fixed.covariates, design.rows[rows])
-            | dict.fromkeys(self.from_donor, design.rows[donor_rows])
+            | dict.fromkeys(self.from_other_unit, design.rows[other_rows])
             | dict.fromkeys(self.from_random_rows, design.rows[random_rows])
         )
         if fit.rank < matrix.shape[1] and fit.aliases is not None:
@@ -48,12 +48,10 @@ def given_columns(study: Study, written: Sequence[str]) -> tuple[str, ...]:
 
 def _check_names(study: Study, given: Sequence[str], covariates: tuple[str, ...]) -> None:
     """A column that the model uses in some other way, as for a slope or a correlation, is always kept."""
-    request, formula = study.request, parse_formula(study.job.formula)
-    kept = {*(formula.columns or ()), request.weights} - set(study.design.response.names)
-    for option, text in (("--correlation", request.correlation), ("--variance", request.variance)):
-        if text:
-            structure = parse_structure(text, option)
-            kept |= {*structure.covariates, *structure.group}
+    specification, formula = study.specification, parse_formula(study.job.formula)
+    kept = {*(formula.columns or ()), study.request.weights} - set(study.design.response.names)
+    for structure in filter(None, (specification.correlation, specification.variance)):
+        kept |= {*structure.covariates, *structure.group}
     for name in given:
         if name not in covariates and name not in kept:
             hint = suggestion(name, covariates, "covariates") if covariates else "The model has none."
@@ -68,16 +66,15 @@ def exchanged_covariates(study: Study, given: Sequence[str]) -> ExchangedCovaria
     _check_names(study, given, fixed.covariates)
     if not (others := [name for name in fixed.covariates if name not in given]):
         return None
+    if study.design.random and not fit.traits.normal_errors:
+        # The set that gives the covariates stays in the data and tames their leverage, so the law's tail is too short.
+        raise UsageError(
+            "--given cannot exchange covariates in a generalized mixed model, where it would flag clean data too "
+            "often. Leave it out to allow for every covariate, or use scd to allow for none."
+        )
     if not isinstance(fit, Rebuildable):
         kind = "absorbed effects" if study.design.absorbed else f"this model ({fit.summary.kind})"
         raise UsageError(f"--given cannot exchange covariates with {kind}.")
-
-    if study.design.random and binary_rows(fit).mean() > 0.5:
-        # A donor stays in the data and tames the leverage of its own covariates, so the law's tail is too short.
-        raise UsageError(
-            "--given cannot exchange covariates in a mixed model for binary rows, where it would flag clean data too "
-            "often. Leave it out to allow for every covariate, or use scd to allow for none."
-        )
 
     rows, first_rows = study.design.rows[units.rows], study.design.rows[units.rows[units.starts[units.owner]]]
     constant = tuple(name for name in others if fixed.is_constant_within(name, rows, first_rows))

@@ -12,12 +12,13 @@ import pandas as pd
 from cookscale.arrays import Booleans, Integers, Texts
 from cookscale.data import Table, cell_text
 from cookscale.errors import DataError, counted, listing, suggestion
-from cookscale.formula import Design, Grouping, grouping_of, parse_grouping
+from cookscale.formula import Grouping, grouping_of, parse_grouping
 from cookscale.limits import COMBINATIONS, require_memory
 from cookscale.messages import Messages
 from cookscale.numerics.segments import Sets
 from cookscale.options.kinds import Label
 from cookscale.options.request import Request
+from cookscale.study.preparing.rows import Sample
 
 
 @dataclass(frozen=True)
@@ -33,22 +34,20 @@ class Selection:
     listed: Booleans | None = None  # under --frequency, the first of each run of sets that are copies of one another
 
 
-def _grouping(
-    request: Request, design: Design, table: Table, groupings: list[Grouping], messages: Messages
-) -> Grouping | None:
+def _grouping(request: Request, sample: Sample, groupings: list[Grouping]) -> Grouping | None:
     if not request.by:
         return None if request.rows or request.id or not groupings else groupings[0]
-    columns = parse_grouping(request.by, table.names)
+    columns = parse_grouping(request.by, sample.table.names)
     written = {grouping.columns: grouping for grouping in reversed(groupings)}
     if columns in written:
         return written[columns]
-    alone = grouping_of(table, columns, design.rows)
+    alone = grouping_of(sample.table, columns, sample.design.rows)
     nested = [whole for whole in written if whole[:-1] in written and whole[-len(columns) :] == columns]
     if not nested or request.by.startswith("factor("):
         return alone
     whole = written[min(nested)]
     if len(whole.labels) > len(alone.labels):
-        messages.notice(
+        sample.messages.notice(
             f"{alone.name} is nested, so each {whole.name} is deleted. To delete each {alone.name} "
             f'wherever it occurs, write --by "factor({alone.name})".'
         )
@@ -157,16 +156,9 @@ def _levels(grouping: Grouping, messages: Messages) -> Sets:
     return Sets(labelled[levels.rows], levels.starts)
 
 
-def select(
-    request: Request,
-    design: Design,
-    table: Table,
-    groupings: list[Grouping],
-    originals: Integers | None,
-    messages: Messages,
-) -> Selection:
-    """`originals` says which rows of the table are copies of one row of the file, under --frequency."""
-    grouping, copies = _grouping(request, design, table, groupings, messages), None
+def select(request: Request, sample: Sample, groupings: list[Grouping]) -> Selection:
+    design, table, originals, messages = sample.design, sample.table, sample.originals, sample.messages
+    grouping, copies = _grouping(request, sample, groupings), None
     if grouping is not None:
         units, distinct_labels = _levels(grouping, messages), np.array(grouping.labels, dtype=object)
     else:

@@ -4,28 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from cookscale.arrays import Integers
-from cookscale.data import Table
 from cookscale.errors import counted, listing
-from cookscale.formula import Design
 from cookscale.inference.estimands import evaluated
 from cookscale.messages import Messages
 from cookscale.models.core.kinds import ESCAPES, NoEstimateError
-from cookscale.models.core.specification import Specification
 from cookscale.models.deletion.subfits import limit_of
 from cookscale.models.registry import build_model
-from cookscale.study.job import AnyRequest, Job
 from cookscale.study.preparing.measured import named_estimand
-from cookscale.study.preparing.rows import places_of, restricted
+from cookscale.study.preparing.rows import Sample
+from cookscale.study.preparing.specifying import Specified
 
 
-def without_separated_rows(
-    error: NoEstimateError, job: Job[AnyRequest], design: Design, table: Table, specification: Specification
-) -> tuple[Design, Integers]:
-    """The rest of the design whose fit raised `error`, and the columns whose coefficients are infinite."""
+def without_separated_rows(error: NoEstimateError, specified: Specified, sample: Sample) -> Sample:
+    """The rest of the sample whose fit raised `error`."""
+    job, design = specified.job, sample.design
     if error.failure not in ESCAPES:
         raise error
-    model = build_model(design, table, specification, Messages())
+    model = build_model(design, sample.table, specified.specification, Messages())
     if not (limit := limit_of(model, error)):
         raise error
     infinite = np.flatnonzero(~limit.is_finite(np.eye(len(model.names))))
@@ -43,12 +38,12 @@ def without_separated_rows(
     if len(gone):
         said += (
             f" Left out {counted(len(gone), 'separated row')}, with no bearing on the other estimates: "
-            f"{places_of(gone, design, table)}."
+            f"{sample.places_of(gone)}."
         )
-    rest = replace(restricted(design, limit.rows), left_out=design.left_out | {"separated": len(gone)})
+    rest = sample.keeping(limit.rows, separated=len(gone)).design
     if rest.survival and (strata := limit.strata) is not None:
         if strata.max() >= len(np.unique(rest.survival.strata)):
             said += " Some levels have all their events before the others', and are taken as strata."
         rest = replace(rest, survival=replace(rest.survival, strata=strata))
     job.messages.notice(said)
-    return rest, infinite
+    return replace(sample, design=rest, infinite=tuple(infinite.tolist()))

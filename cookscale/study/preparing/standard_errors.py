@@ -1,11 +1,10 @@
 """`--vcov` and `--cluster`: from the options to the covariance behind every standard error."""
 
 from dataclasses import replace
-from typing import Any
 
 from cookscale.arrays import Integers
 from cookscale.data import Table
-from cookscale.errors import CookscaleError, UsageError
+from cookscale.errors import UsageError
 from cookscale.formula import Design, Grouping, grouping_of, parse_grouping
 from cookscale.inference.covariance import Covariance, ModelCovariance
 from cookscale.inference.sandwich.covariance import Sandwich
@@ -56,26 +55,7 @@ def clusters_of(request: Request, table: Table, rows: Integers) -> list[Grouping
     return [grouping_of(table, columns, rows) for columns in cluster_columns(request, table)]
 
 
-def covariance_of(fit: Fit, kind: Vcov, clusters: list[Grouping], workers: Workers) -> Covariance:
-    if kind is Vcov.CLASSICAL:
+def covariance_of(fit: Fit, request: Request, clusters: list[Grouping], workers: Workers) -> Covariance:
+    if (kind := chosen_kind(request)) is Vcov.CLASSICAL:
         return ModelCovariance(fit)
     return Sandwich(fit, kind, [Clusters(way.name, way.codes, way.labels) for way in clusters], workers)
-
-
-def allows_errors(request: Request, fit: Fit, table: Table, rows: Integers) -> bool:
-    try:
-        clusters = clusters_of(request, table, rows)
-        if any((way.codes < 0).any() for way in clusters):  # leaving those rows out would be another fit
-            return False
-        covariance_of(fit, chosen_kind(request), clusters, Workers())
-    except CookscaleError:
-        return False
-    return True
-
-
-def described_errors(request: Request, clusters: list[Grouping]) -> dict[str, Any]:
-    """For `Findings.model`."""
-    return {
-        "vcov": str(chosen_kind(request)),
-        "clusters": [{"name": way.name, "levels": len(way.labels)} for way in clusters],
-    }

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from cookscale.models.core.capabilities import binary_rows
+from cookscale.models.core.capabilities import HasOutcomes, binary_rows
 from cookscale.models.core.culprits import far_culprit, response_columns
-from cookscale.models.core.kinds import Kind
 from cookscale.study.study import Study
 
 _FEW_GROUPS = 20
@@ -25,11 +24,14 @@ def few_groups_caution(study: Study) -> tuple[str, ...]:
 
 def warn_of_stray_response(study: Study) -> None:
     """Such a count is often a code for a missing value."""
-    if study.fit.summary.kind not in (Kind.GENERALIZED, Kind.GENERALIZED_MIXED):
+    if not isinstance(study.fit, HasOutcomes):
         return
     if (culprit := far_culprit(study.design, study.table, response_columns(study.design))) and culprit.is_stray:
+        # Warnings go into documents, so only the notice quotes the value.
+        study.messages.notice(f"{culprit.finding}.")
         study.messages.warn(
-            f"{culprit.finding}, far from its other values. If it is a code for a missing value, declare it with --na."
+            f"{study.design.response.label} has a value far from its others. "
+            "If it is a code for a missing value, declare it with --na."
         )
 
 
@@ -37,6 +39,7 @@ def binary_rows_caution(study: Study) -> tuple[str, ...]:
     fit, sets = study.fit, study.selection.sets
     if sets.sizes.max() > 1 or binary_rows(fit)[sets.rows].mean() <= 0.5:
         return ()
-    logistic = (fit.summary.family, fit.summary.link) == ("binomial", "logit") and not study.groupings
+    family, is_plain = study.specification.family, not (study.groupings or study.design.absorbed)
+    logistic = is_plain and family.link.name == family.canonical and not family.scale_estimated
     advice = "read the ranking" + ", and see logistic-cutoff" * logistic
     return (f"One binary row holds little evidence, so the absence of a flag proves little: {advice}.",)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cookscale.inference.estimates import without_noise
 from cookscale.models.core.capabilities import deletion_of
-from cookscale.study.preparing.standard_errors import described_errors
+from cookscale.study.preparing.standard_errors import chosen_kind
 from cookscale.study.reporting.first_stage import first_stage_tests
 from cookscale.study.study import Study
 
@@ -32,7 +32,8 @@ def described_model(study: Study) -> dict[str, Any]:
         "log_likelihood": summary.log_likelihood,
         "converged": True,  # a fit that did not is an error
         "singular": bool(summary.singular),
-        **described_errors(request, study.clusters),
+        "vcov": str(chosen_kind(request)),
+        "clusters": [{"name": way.name, "levels": len(way.labels)} for way in study.clusters],
         "absorbed": [{"name": factor.name, "levels": len(factor.labels)} for factor in study.design.absorbed],
         "first_stage": first_stage_tests(study.covariance, study.messages),
         "known_variance": request.known_variance,

@@ -66,22 +66,8 @@ def changes_of_test(
     names = [f"the joint test of {name}" for name in study.terms((hypothesis.name,))]
     moved = np.sqrt(without.statistic) - np.sqrt(full.statistic)  # on the scale of a t statistic
     flipped = ((before <= alpha) & (after > alpha)) | ((before > alpha) & (after <= alpha))
-    return [
-        (
-            i,
-            Change(
-                deleted,
-                labels[i],
-                names[r],
-                False,
-                True,
-                np.nan,
-                np.nan,
-                float(before[r]),
-                float(after[i, r]),
-                np.nan,
-                float(moved[i, r]),
-            ),
-        )
-        for i, r in np.argwhere(flipped).tolist()
-    ]
+    found = []
+    for i, r in np.argwhere(flipped).tolist():
+        numbers = (np.nan, np.nan, float(before[r]), float(after[i, r]), np.nan, float(moved[i, r]))
+        found.append((i, Change(deleted, labels[i], names[r], False, True, *numbers)))
+    return found

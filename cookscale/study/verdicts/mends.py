@@ -15,7 +15,7 @@ from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Mend
 from cookscale.study.verdicts.blame import blame_of
 from cookscale.study.verdicts.core import Core, core_of
-from cookscale.study.verdicts.proposals import Proposal, proposals
+from cookscale.study.verdicts.proposals import OtherModel, proposals
 
 # Beyond these sizes the mends would take several times as long as the command.
 _MOST_ROWS = 50_000
@@ -39,7 +39,7 @@ def tried_mends(study: Study, core: Core, blamed: Sequence[str]) -> Iterator[Men
                 yield mend
 
 
-def _fitted(study: Study, core: Core, proposal: Proposal, blamed: Sequence[str]) -> Mend | None:
+def _fitted(study: Study, core: Core, proposal: OtherModel, blamed: Sequence[str]) -> Mend | None:
     # The same units, whatever the new model's default would be.
     grouping = study.selection.grouping
     by_the_user = study.request.by or study.request.rows or study.request.id

@@ -12,6 +12,8 @@ from cookscale.inference.estimates import Estimates
 from cookscale.influence.model_check import LARGE_RATIO, variance_ratios
 from cookscale.models.core.capabilities import Simulates
 from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
+from cookscale.study.preparing.standard_errors import clusters_of, covariance_of
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Jackknife, ModelCheck, Status, TermCheck
 from cookscale.study.verdicts.blame import blame_of
@@ -116,7 +118,7 @@ def _jackknife(study: Study, core: Core, grouping: Grouping | None) -> Jackknife
 def _with_advice(check: ModelCheck, study: Study, core: Core, is_robust: bool) -> ModelCheck:
     # Rows of a mixed model cannot be clusters, but the levels of its groupings may be.
     fallback = _robust_errors(study, [*filter(None, [study.selection.grouping]), *study.groupings])
-    if is_robust:  # the user has already chosen to keep the model and mend the errors
+    if is_robust:  # the user has already chosen to keep the model and correct the errors
         return replace(check, fallback=fallback)
     if reason := why_not_try(study):
         return replace(check, fallback=fallback, untried_reason=reason)
@@ -131,9 +133,21 @@ def _robust_errors(study: Study, groupings: list[Grouping]) -> FollowUp | None:
     request, clusterings = study.request, [each.name for each in groupings]
     options = {name: value for name, value in request.carried().items() if name not in ("by", "rows", "id")}
     for name in clusterings:
-        if study.allows_errors(name, "cr3"):
+        if _allows_errors(study, "cr3", name):
             return FollowUp("fit", study.job.formula, options | {"cluster": (name,), "vcov": "cr3"})
     for vcov in () if clusterings or request.cluster else ("hc3", "hc1"):
-        if vcov != request.vcov and study.allows_errors(vcov=vcov):
+        if vcov != request.vcov and _allows_errors(study, vcov):
             return FollowUp("fit", study.job.formula, options | {"vcov": vcov})
     return None
+
+
+def _allows_errors(study: Study, vcov: str, *cluster: str) -> bool:
+    request = replace(study.request, cluster=cluster, vcov=vcov)
+    try:
+        clusters = clusters_of(request, study.table, study.design.rows)
+        if any((way.codes < 0).any() for way in clusters):  # leaving those rows out would be another fit
+            return False
+        covariance_of(study.fit, request, clusters, Workers())
+    except CookscaleError:
+        return False
+    return True

@@ -25,7 +25,7 @@ _OVERDISPERSED = {"poisson": ("negative-binomial", "quasipoisson"), "binomial": 
 
 
 @dataclass(frozen=True)
-class Proposal:
+class OtherModel:
     name: str
     formula: str
     options: dict[str, Any] = field(default_factory=dict)
@@ -33,7 +33,7 @@ class Proposal:
     keeps_rows_independent: bool = True
 
 
-def proposals(study: Study, blamed: Sequence[str]) -> Iterator[Proposal]:
+def proposals(study: Study, blamed: Sequence[str]) -> Iterator[OtherModel]:
     """Some may not suit the model, such as ar1 with counts. Those are refused when they are built."""
     formula, family = study.job.formula, study.fit.summary.family
     if grouping := study.selection.grouping or next(iter(study.groupings), None):
@@ -41,31 +41,31 @@ def proposals(study: Study, blamed: Sequence[str]) -> Iterator[Proposal]:
         is_affordable = (np.bincount(grouping.codes + 1) ** 3.0).sum() <= _MOST_SERIES_WORK
         if is_affordable and not study.request.correlation and (correlation := _series(study, grouping)):
             name = f"serial correlation within each {grouping.name}"
-            yield Proposal(name, formula, {"correlation": correlation}, keeps_rows_independent=False)
+            yield OtherModel(name, formula, {"correlation": correlation}, keeps_rows_independent=False)
     if not (study.fit.scale.is_pseudo or binary_rows(study.fit).all()):
         for other in _OVERDISPERSED.get(family, ()):
-            yield Proposal(f"the {other} family", formula, {"family": other})
+            yield OtherModel(f"the {other} family", formula, {"family": other})
     values = study.design.response.values
     # Known variances and offsets are on the scale of the response itself.
-    can_rescale = family == "gaussian" and study.fit.scale.is_estimated and study.design.offset is None
+    can_rescale = study.fit.traits.normal_errors and study.fit.scale.is_estimated and study.design.offset is None
     if can_rescale and values.shape[1] == 1 and values.min() > 0:
         response, _, right = formula.partition("~")
         if not response.strip().startswith("log") and response.count("`") % 2 == 0:
             label = deparse(parse_formula(formula).response)
-            yield Proposal(f"the logarithm of {label}", f"log({response.strip()}) ~{right}", takes_logarithm=True)
+            yield OtherModel(f"the logarithm of {label}", f"log({response.strip()}) ~{right}", takes_logarithm=True)
 
 
 def _written(grouping: Grouping) -> str:
     return ":".join(map(name_text, grouping.columns))
 
 
-def _random_terms(study: Study, grouping: Grouping, blamed: Sequence[str]) -> Iterator[Proposal]:
+def _random_terms(study: Study, grouping: Grouping, blamed: Sequence[str]) -> Iterator[OtherModel]:
     """A random intercept for the sets if they have none, and a random slope for each variable under suspicion."""
     formula, group = study.job.formula.rstrip(), _written(grouping)
     present = {name for term in study.design.random if term.grouping.name == grouping.name for name in term.names}
     has_own_levels = bool(set(grouping.columns) & set(study.design.terms)) or f"factor({group})" in study.design.terms
     if not present and not has_own_levels:
-        yield Proposal(
+        yield OtherModel(
             f"a random intercept for each {grouping.name}", f"{formula} + (1|{group})", keeps_rows_independent=False
         )
 
@@ -81,7 +81,7 @@ def _random_terms(study: Study, grouping: Grouping, blamed: Sequence[str]) -> It
         else:
             mended = f"{formula} + ({slopes}|{group})"
         name = f"a slope of {' and '.join(variables)} for each {grouping.name}"
-        yield Proposal(name, mended, keeps_rows_independent=False)
+        yield OtherModel(name, mended, keeps_rows_independent=False)
 
 
 def _centred(study: Study, term: str) -> str:

@@ -1,0 +1,66 @@
+"""From the formula and the options to a model. All of it is checked before any data are read."""
+
+from dataclasses import dataclass
+from typing import Generic
+
+from cookscale.errors import UsageError
+from cookscale.formula import Expression, Formula, parse_expression, parse_formula, parse_structure
+from cookscale.inference.sandwich.kinds import Vcov
+from cookscale.models.core.specification import Specification
+from cookscale.models.families import family_named
+from cookscale.study.job import AnyRequest, Job
+from cookscale.study.preparing.standard_errors import chosen_kind
+
+
+@dataclass(frozen=True)
+class Specified(Generic[AnyRequest]):
+    """A job whose formula and options have been parsed."""
+
+    job: Job[AnyRequest]
+    formula: Formula
+    specification: Specification
+    subset: Expression | None
+
+    def structure_columns(self) -> tuple[list[str], list[str]]:
+        """The columns of the errors' structure: those of numbers, and those of labels."""
+        numbers: list[str] = []
+        labels: list[str] = []
+        for structure in filter(None, (self.specification.correlation, self.specification.variance)):
+            labels += structure.group
+            (labels if structure.kind in ("ident", "un", "ar1") else numbers).extend(structure.covariates)
+        return numbers, labels
+
+
+def specify(job: Job[AnyRequest]) -> Specified[AnyRequest]:
+    if not isinstance(job.formula, str):
+        raise UsageError(f"The formula must be text such as 'y ~ x', not {type(job.formula).__name__}.")
+    request, formula = job.request, parse_formula(job.formula)
+    specification = Specification(
+        family_named(request.family or "gaussian", request.link),
+        request.ml,
+        parse_structure(request.correlation, "--correlation") if request.correlation else None,
+        parse_structure(request.variance, "--variance") if request.variance else None,
+        request.quadrature,
+        request.known_variance,
+        formula.is_survival,
+        robust_errors=chosen_kind(request) is not Vcov.CLASSICAL,
+    )
+    _check_command(job, formula, specification)
+    specification.check_formula(formula)
+    subset = parse_expression(request.subset, "--subset") if request.subset else None
+    return Specified(job, formula, specification, subset)
+
+
+def _check_command(job: Job, formula: Formula, specification: Specification) -> None:
+    request, only, family = job.request, job.command.only_model, specification.family
+    if only and formula.has_random:
+        raise UsageError(f"{request.command} cannot take random effects. For a mixed model use cscd.")
+    if only and (beyond := specification.beyond_regression(formula)):
+        raise UsageError(f"{request.command} cannot take {beyond[0]}. Use {beyond[1]}.")
+    if only and (family.name, family.link.name) != (only.family, only.link):
+        raise UsageError(f"{request.command} is for the {only.family} family with the {only.link} link. Use cscd.")
+    is_linear = specification.is_gaussian and not (formula.has_random or specification.has_structure)
+    if request.exact and not request.deletes and not is_linear:
+        raise UsageError(
+            "--exact applies to deletions. Give fit --drop, --by or --rows; its deletions are always exact."
+        )
