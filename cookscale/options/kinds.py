@@ -46,6 +46,9 @@ class ValueKind:
         return [str(value)]
 
 
+Kind = ValueKind
+
+
 class Switch(ValueKind):
     annotation = "bool"
 

@@ -24,7 +24,7 @@ def findings_from(
     `line_sets` has each line's rows, for a table that is not of the selection's sets.
     `more` are other fields of `Findings`. Call this last, since it gathers the warnings.
     """
-    request, selection = study.request, study.selection
+    request, selection, traits = study.request, study.selection, study.fit.traits
     warn_of_weak_errors(study.covariance, study.target, study.messages)
     table = pd.DataFrame(columns, copy=False)
     shown = _shown_columns(study, table, line_sets)
@@ -50,7 +50,7 @@ def findings_from(
         shown=tuple(shown),
         effects=_effects(study),
         satterthwaite=study.fit.summary.kind == "linear mixed" and isinstance(study.covariance, ModelCovariance),
-        ordinary_least_squares=study.fit.summary.kind == "linear",
+        ordinary_least_squares=traits.first_order_is_exact and traits.normal_errors and study.fit.scale.is_estimated,
         from_frame=is_frame(study.job.data),
         **more,
     )

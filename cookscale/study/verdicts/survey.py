@@ -35,20 +35,23 @@ class Survey:
 
     def cover(self, known: Refits | Estimates | None) -> None:
         """Record every set. `known` are real refits of them all, if at hand."""
-        study, sets, cost = self.study, self.sets, self.study.refit_cost
-        everything = np.arange(len(sets))
+        everything = np.arange(len(self.sets))
         if isinstance(known, Estimates):
-            return self._record(everything, known, refitted=True)
-        if known and known.has_errors:
-            return self._refit(everything, known)
+            self._record(everything, known, refitted=True)
+        elif known and known.has_errors:
+            self._refit(everything, known)
+        else:
+            self._refit_or_screen(known)
 
+    def _refit_or_screen(self, known: Refits | None) -> None:
+        study, sets, cost = self.study, self.sets, self.study.refit_cost
         errors_are_quick = len(sets) <= cost.few_seconds or study.inference.is_quick(sets)
         made = None if study.fit.traits.first_order_is_exact else study.refitted
         if errors_are_quick and not made:
             for index in self._batches():
                 self._refit(index)
         elif errors_are_quick and made and made.is_whole and made.refits.has_errors:
-            self._refit(everything, made.refits)
+            self._refit(np.arange(len(sets)), made.refits)
             if made.is_warm and cost.is_small:
                 self._refit(self._near_a_flip(_NEAR_AFTER_A_WARM_REFIT)[: cost.searches])
         else:
