@@ -154,7 +154,7 @@ def test_printing_fits_nothing_and_csv_skips_the_verdicts(monkeypatch, capsys):
     monkeypatch.setattr("cookscale.study.verdicts.conclusions.conclusions", lambda *given: pytest.fail("checked"))
     assert run_command(["cscd", *map(str, GESELL), "--format", "csv"]) == 0
     for kind in every_subclass(Fit):
-        for name in ("__init__", "refit", "contributions"):
+        for name in {"__init__", "refit", "contributions"} & set(dir(kind)):
             monkeypatch.setattr(kind, name, lambda *given, **more: pytest.fail("fitted"))
     assert "jackknife" in str(result) and "jackknife" in result._repr_html_() and result.plot().axes
 
