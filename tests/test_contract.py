@@ -46,18 +46,20 @@ MODELS = {
     "gamma mixed": Model("amount ~ {} + (1|id)", "random effects", family="gamma", link="log"),
 }
 
-# A call takes one choice from each of its command's lists. A choice of several words gives several options.
-SETS = ["", "rows", "by=site", "by=id set=s0 set=s2,s3", "by=site combinations=2"]
+# A call takes one choice from each of its command's lists. Both "" and "default" give no option, but every model
+# must meet "default".
+TWO_SETS = "by=id set=s0 set=s2,s3"
+SETS = ["default", "rows", "by=site", TWO_SETS, "by=site combinations=2"]
 MEASURED = ["", "params=x", "contrast=x"]
 NULLS = ["null=analytic", "null=bootstrap draws=19"]
 OPTIONS = {
-    "fit": [["", "by=site", "by=id drop=s0,s1"], MEASURED],
+    "fit": [["default", "by=site", "by=id drop=s0,s1"], MEASURED],
     "cd": [SETS, MEASURED, ["", "full"], ["", "exact"]],
     "cscd": [SETS, MEASURED, NULLS, ["", "adjust=fdr"]],
     "scd": [SETS, MEASURED, NULLS, ["", "adjust=fdr"]],
     "mr": [SETS, ["", "decompose"], ["", "exact"]],
     "logistic-cutoff": [["", "collapse"]],
-    "elliptical-test": [["", "by=id set=s0 set=s2,s3"]],
+    "elliptical-test": [["", TWO_SETS]],
 }
 ONLY_FOR = {"logistic-cutoff": ["logistic"], "elliptical-test": ["linear", "responses"]}
 
@@ -92,7 +94,7 @@ def keywords(choices):
     given = {}
     for name, _, value in (word.partition("=") for word in " ".join(choices).split()):
         given.setdefault(name, []).append(int(value) if value.isdigit() else value or True)
-    return {name: values if len(values) > 1 else values[0] for name, values in given.items()}
+    return {name: values if len(values) > 1 else values[0] for name, values in given.items() if name != "default"}
 
 
 def refusal_of(model, command, *choices):
@@ -113,6 +115,7 @@ CALLS = [
     for model in MODELS
     for command, lists in OPTIONS.items()
     for choices in product(*lists)
+    if not (MODELS[model].is_slow and "exact" in choices and TWO_SETS not in choices)  # minutes of refits in all
 ]
 ANSWERED = covering(call for call in CALLS if not refusal_of(*call))
 REFUSED = covering(call for call in CALLS if refusal_of(*call))

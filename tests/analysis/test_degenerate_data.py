@@ -136,7 +136,7 @@ def test_a_perfect_fit_but_for_one_row():
 
 def test_one_extreme_site_of_six_is_named():
     data = DATA.assign(y=DATA["y"] + 25 * (DATA["site"] == "c2"))
-    assert table("cscd", "y ~ x + (1|site)", data).query("apart")["set"].tolist() == ["c2"]
+    assert table("cscd", "y ~ x + (1|site)", data, ["apart"]).query("apart")["set"].tolist() == ["c2"]
 
 
 def test_prob_c_counts_ties_and_needs_other_sets():

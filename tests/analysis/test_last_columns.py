@@ -124,7 +124,7 @@ def test_the_gate_counts_what_stands_apart_even_in_large_data(
 def test_a_union_is_apart_if_it_holds_a_row_that_is():
     data = pd.read_csv(SAMPLES / "gesell.csv").head(12)
     data.loc[4, "score"] = 999
-    found = table("cscd", "score ~ age", data, combinations=2)
+    found = table("cscd", "score ~ age", data, ["apart"], combinations=2)
     assert found["apart"].tolist() == ["4" in label.split("+") for label in found["set"]]
 
 

@@ -41,8 +41,9 @@ def computed(command, formula, data, **options):
     return cookscale.Result(findings(command, formula, data, **options))
 
 
-def table(command, formula, data, **options):
-    return chosen_table(findings(command, formula, data, **options)).copy()
+def table(command, formula, data, columns=(), **options):
+    """The table alone, with only those of scd's and cscd's `apart` and `cd_refit` that `columns` names."""
+    return chosen_table(findings(command, formula, data, columns, **options)).copy()
 
 
 def studied(command, formula, data, **options):
