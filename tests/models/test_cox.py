@@ -77,7 +77,9 @@ def test_the_expansion_is_within_its_accuracy(formula):
     data = follow_up(3, 3000)
     fit, rows = fitted(formula, data, weights="w"), np.argsort(-data["time"].to_numpy())[np.r_[:60, 60:3000:60]]
     ((_, moves, information, accurate),) = without_each_row(fit.likelihood, rows)
-    true_moves, true_information, settled = deletion._newton(fit, Sets.of_rows(3000).take(rows), np.nan_to_num(moves))
+    true_moves, true_information, settled = deletion._newton(
+        fit.likelihood, Sets.of_rows(3000).take(rows), np.nan_to_num(moves)
+    )
     assert settled.all()
     assert accurate[60:].mean() > 0.8
     assert (np.linalg.norm(moves - true_moves, axis=1) <= 1e-5 * np.linalg.norm(moves, axis=1) + 1e-12)[accurate].all()

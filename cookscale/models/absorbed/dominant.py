@@ -1,53 +1,34 @@
 """Sets that hold nearly all the information about something, where deleting rows changes the others' columns.
 
-Subtraction leaves such a set with too few digits, as `models/dominant.py` explains. Here its share comes from really
+Subtraction leaves such a set with too few digits, as `deletion/dominant.py` explains. Here its contribution comes from
 fitting the full fit's residuals in the other rows: their estimates are the step from one fit to the other.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.arrays import Floats, Integers
 from cookscale.errors import CookscaleError
 from cookscale.models.core.contributions import Contribution, DominantContribution
 from cookscale.models.core.fit import Fit, Model
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.matrices import solve_scaled
-from cookscale.numerics.segments import Sets
 
 
-def settled(
-    contribution: Contribution,
-    sets: Sets,
-    in_doubt: Booleans,
-    fit: Fit,
-    design: Floats,
-    of_residuals: Model,
-    used: Integers,
-) -> Iterator[Contribution]:
-    """The same sets, with those `in_doubt` worked out from the other rows.
+def from_other_rows(
+    fit: Fit, design: Floats, of_residuals: Model, used: Integers, contribution: Contribution, rows: Integers
+) -> DominantContribution | None:
+    """The contribution of one set, which has these `rows`. None if nothing is left for it to dwarf.
 
     `of_residuals` is the least-squares model that `fit` is at its estimates, with `fit.residuals`, unweighted, as its
     response. Only its rows `used` have any weight. `design` has its swept and weighted columns in standard
     coordinates.
     """
-    redone = {}
-    for b in np.flatnonzero(in_doubt):
-        rows = sets[contribution.index[b]]
-        try:
-            rest = np.setdiff1d(used, rows, assume_unique=True)
-            other = Subfit(fit, of_residuals.take(rest).fit(), rest)
-        except CookscaleError:  # nothing is left to dwarf
-            continue
-        redone[b] = _compared(contribution.take(np.array([b])), rows[0], design, other)
-    if len(redone) < len(contribution.index):
-        yield contribution.take(np.delete(np.arange(len(contribution.index)), list(redone)))
-    yield from redone.values()
-
-
-def _compared(contribution: Contribution, first_row: int, design: Floats, subfit: Subfit) -> DominantContribution:
-    fit, other = subfit.full, subfit.fit
+    rest = np.setdiff1d(used, rows, assume_unique=True)
+    try:
+        other = of_residuals.take(rest).fit()
+    except CookscaleError:
+        return None
+    subfit = Subfit(fit, other, rest)
     in_full = subfit.restate(np.eye(fit.rank)).T * np.sqrt(fit.scale.dispersion)
     step, unknown_moves = in_full @ other.estimates, subfit.unknown_moves
     lost_axes = np.linalg.qr(solve_scaled(fit.root, unknown_moves))[0]
@@ -71,5 +52,5 @@ def _compared(contribution: Contribution, first_row: int, design: Floats, subfit
         standard_step=standard_step,
         explained=np.zeros_like(squares_left),
         unknown_moves=unknown_moves,
-        first_residual_sign=float(np.sign(fit.residuals[first_row, 0] - design[first_row] @ standard_step[:, 0])),
+        first_residual_sign=float(np.sign(fit.residuals[rows[0], 0] - design[rows[0]] @ standard_step[:, 0])),
     )

@@ -62,7 +62,7 @@ class Effects:
     def idle_rows(self, ends: Floats | None = None) -> tuple[Booleans, Booleans]:
         """The singletons and the rows of perfectly fitted levels, which say nothing about the coefficients.
 
-        A singleton is alone in its level. A level is perfectly fitted if all its rows have the same `range_ends`,
+        A singleton is alone in its level. A level is perfectly fitted if all its rows have the same `ends`,
         so that its effect is infinite. Removing either can make more of both, so this repeats.
         """
         singletons, perfect = np.zeros((2, len(self.inner)), bool)
@@ -84,8 +84,4 @@ class Effects:
 
 
 def range_ends(y: Floats, family: Family) -> Floats | None:
-    """−1 or 1 where only a predictor of minus or plus infinity gives the mean y, else 0. None if that cannot be."""
-    if not (family.discrete and family.link.unit_free):
-        return None
-    ends = -(y == 0).astype(float)
-    return ends if family.link.name == "log" else ends + (y == 1)
+    return family.range_ends(y)

@@ -11,8 +11,7 @@ from cookscale.data import Table
 from cookscale.errors import FitError, counted, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.absorbed.effects import Effects, range_ends
-from cookscale.models.absorbed.escape import absorbed_escape
+from cookscale.models.absorbed.effects import Effects
 from cookscale.models.absorbed.linear import AbsorbedLinearModel
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.scoring import AbsorbedScoring, Solution, rows_not_separated
@@ -53,12 +52,24 @@ class AbsorbedGeneralizedModel(Model):
         return replace(self, outcome=replace(self.outcome, y=y))
 
     def escape(self) -> Escape | None:
-        return absorbed_escape(self, self.regressors, self.outcome, self.effects)
+        """The effects are too many for a linear program, so the rows are those whose means vanish in the search."""
+        ends = self.outcome.family.range_ends(self.outcome.y)
+        if ends is None or not (in_use := rows_not_separated(self.effects, ends)).any():
+            return None
+        swept, scoring = self._scoring(in_use)
+        rows = np.flatnonzero(~scoring.solve(scoring.start()).vanished)
+        return Escape(rows, self.take(rows), swept.basis.kept) if 0 < len(rows) < self.row_count else None
+
+    def _scoring(self, in_use: Booleans) -> tuple[Regressors, AbsorbedScoring]:
+        projection = Projection(self.effects, self.outcome.prior * in_use)
+        swept = within(self.regressors, projection)
+        outcome = replace(self.outcome, prior=swept.weights)
+        return swept, AbsorbedScoring(self.effects, projection.free, swept.basis.columns, outcome)
 
     @np.errstate(all="ignore")
     def fit(self, start: Fit | None = None) -> "AbsorbedGeneralizedFit":
         """Rows that the effects alone separate have no part in the fit. Separation by a covariate is an error."""
-        ends = range_ends(self.outcome.y, self.outcome.family)
+        ends = self.outcome.family.range_ends(self.outcome.y)
         in_use = ~np.logical_or(*self.effects.idle_rows(ends))
         if ends is None or len(self.effects.codes) == 1:
             return self._fit_to(in_use, start)
@@ -72,9 +83,7 @@ class AbsorbedGeneralizedModel(Model):
     def _fit_to(self, in_use: Booleans, start: Fit | None, separated_count: int = 0) -> "AbsorbedGeneralizedFit":
         if not in_use.any():
             raise NoEstimateError(f"The absorbed effects predict {self.outcome.name} perfectly.", Failure.SEPARATED)
-        projection = Projection(self.effects, self.outcome.prior * in_use)
-        swept, free = within(self.regressors, projection), projection.free
-        scoring = AbsorbedScoring(self.effects, free, swept.basis.columns, replace(self.outcome, prior=swept.weights))
+        swept, scoring = self._scoring(in_use)
         found = scoring.solve(self._start(scoring, start))
         if found.vanished.any() and len(infinite := self._lost(swept.basis.kept, in_use & ~found.vanished)):
             raise NoEstimateError(
@@ -83,7 +92,7 @@ class AbsorbedGeneralizedModel(Model):
                 "Leave out the term.",
                 Failure.SEPARATED,
             )
-        return AbsorbedGeneralizedFit(self, swept, free, found, separated_count)
+        return AbsorbedGeneralizedFit(self, swept, scoring.free, found, separated_count)
 
     def _lost(self, kept: Integers, rows: Booleans) -> Integers:
         """The coefficients that these rows do not determine."""

@@ -7,18 +7,17 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import FitError
-from cookscale.models.absorbed.effects import Effects, range_ends
+from cookscale.models.absorbed.effects import Effects
 from cookscale.models.absorbed.projection import Projection
-from cookscale.models.core.kinds import Failure, NoEstimateError
+from cookscale.models.core.kinds import NoEstimateError
 from cookscale.models.families import Family, family_named
 from cookscale.models.families.outcome import Outcome
-from cookscale.models.glm.scoring import Scoring
+from cookscale.models.glm.scoring import SETTLED, at_the_edge_error, next_spread, relative_moves, uphill_test
 from cookscale.numerics.matrices import solve_positive
+from cookscale.numerics.newton import NewtonStep, ascend
 
-_ITERATIONS = 200
-_SETTLED_NEWTON = 1e-7  # in the linear predictor; the step that follows squares it
+_STEPS = 200
 _SETTLED_FISHER = 1e-10  # Fisher's steps shrink only by a constant factor
-_SAFE_STEP = 0.05
 _VANISHED = 1e-11  # the relative gap between a mean and the end of the range, below which its row has no say
 _LEAST_CURVATURE = 0.01  # of a level's expected information, for its observed information to be used
 
@@ -36,7 +35,6 @@ class AbsorbedScoring:
     def __init__(self, effects: Effects, free: Integers, columns: Floats, outcome: Outcome) -> None:
         self.effects, self.free, self.columns, self.outcome = effects, free, columns, outcome
         self.present = outcome.prior > 0
-        self._line_search = Scoring(np.empty((len(columns), 0)), outcome.y, outcome.offset, outcome.family)
 
     def _fitted(self, weights: Floats, weighted: Floats) -> Floats:
         """The weighted least-squares fit of a column v on the effects and the columns, from Wv."""
@@ -75,41 +73,34 @@ class AbsorbedScoring:
         with suppress(FitError):
             move = self._fitted(np.where(is_flat, expected, observed), score)
             if not np.isnan(family.mean(eta + move)).any():  # Newton's steps can jam at the edge of the range
-                return move, _SETTLED_NEWTON
+                return move, SETTLED
         with suppress(FitError):
             return self._fitted(expected, score), _SETTLED_FISHER
         return np.full(len(eta), np.nan), _SETTLED_FISHER
 
     def solve(self, eta: Floats) -> Solution:
         """`eta` must be a predictor that the model can give. The rows that vanish need not settle."""
-        outcome, prior = self.outcome, self.outcome.prior[None]
-        ends = range_ends(outcome.y, outcome.family)
-        spread = np.array([0.5 if outcome.family.has_spread else 0.0])
-        for _ in range(_ITERATIONS):
+        outcome, y, prior = self.outcome, self.outcome.y, self.outcome.prior[None]
+        ends, vanished = outcome.family.range_ends(y), np.zeros(len(y), bool)
+        spread = np.array([outcome.family.starting_spread if outcome.family.has_spread else 0.0])
+
+        def step_at(_: Integers, at: Floats) -> NewtonStep:
             family = outcome.family.with_spread(float(spread[0]))
-            mu = family.mean(eta)
-            move, settled = self._step(family, eta, mu)
-            vanished = self._vanished(mu, ends) & self._vanished(family.mean(eta + move), ends)
-            scale = 1 if family.link.unit_free else np.maximum(np.abs(eta), 1e-6 * np.abs(eta).max())
-            size = np.abs(move / scale)[~vanished].max(initial=0)
-            careful = family.can_leave_range or size > _SAFE_STEP
-            length = self._line_search._shorten(family, eta[None], move[None], prior)[0] if careful else 1.0
-            if not np.isfinite(size) or length == 0:
-                break
-            eta, done = eta + length * move, size < settled
-            if family.has_spread and size < 1:
-                shift = self._line_search._spread_step(spread, eta[None], prior)
-                spread = np.abs(spread + shift)
-                # θ and the means take turns, so neither has Newton's last step.
-                done &= abs(shift[0]) < _SETTLED_NEWTON * max(spread[0], 0.1)
-            if done:
-                return Solution(eta, outcome.family.with_spread(float(spread[0])), vanished)
+            mu = family.mean(at[0])
+            move, tolerance = self._step(family, at[0], mu)
+            vanished[:] = self._vanished(mu, ends) & self._vanished(family.mean(at[0] + move), ends)
+            size = relative_moves(family, move, at[0])[~vanished].max(initial=0, keepdims=True)
+            done = size < tolerance
+            if family.has_spread and size[0] < 1:
+                spread[:], settled = next_spread(family, y, at if family.can_leave_range else at + move, prior, spread)
+                done &= settled  # θ and the means take turns, so neither has Newton's last step
+            return NewtonStep(move[None], done, uphill_test(family, y, at, move[None], prior, size))
+
+        found, converged = ascend(step_at, eta[None], _STEPS)
+        if converged[0]:
+            return Solution(found[0], outcome.family.with_spread(float(spread[0])), vanished)
         if outcome.family.can_leave_range:
-            raise NoEstimateError(
-                f"The fit did not converge: the best means for {outcome.name} seem to lie at the edge of what the "
-                f"{outcome.family.link.name} link allows. Try another --link.",
-                Failure.AT_THE_EDGE,
-            )
+            raise at_the_edge_error(outcome)
         raise NoEstimateError(f"The fit of {outcome.name} did not converge. The data may be nearly separated.")
 
 

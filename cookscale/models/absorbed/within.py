@@ -3,13 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.errors import DataError, counted, listing
 from cookscale.models.absorbed.deletion import delete
-from cookscale.models.absorbed.dominant import settled
+from cookscale.models.absorbed.dominant import from_other_rows
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.core.basis import Basis, orthonormalize, stored_rounding
 from cookscale.models.core.contributions import Contribution, contributions_of_loadings
@@ -156,7 +157,8 @@ class AbsorbedFit(WeightedFit):
             if (doubt := in_doubt(contribution, sets, self.unswept, self.kept, self.root)).any():
                 weights = self.projection.weights
                 of_residuals = self._linear_model(self.residuals / np.sqrt(np.where(weights > 0, weights, 1))[:, None])
-                yield from settled(contribution, sets, doubt, self, self.design, of_residuals, np.flatnonzero(weights))
+                redo = partial(from_other_rows, self, self.design, of_residuals, np.flatnonzero(weights))
+                yield from contribution.settled(doubt, sets, redo)
             else:
                 yield contribution
 

@@ -136,6 +136,10 @@ class HasSubjects(Fit):
     def subjects(self) -> Sets | None:
         """The rows of each; None if every row is one."""
 
+    @abstractmethod
+    def spell_count(self) -> int:
+        """The fewest rows in which the same follow-up could be written."""
+
 
 @dataclass(frozen=True)
 class FirstStage:
@@ -172,6 +176,10 @@ def deletion_of(fit: Fit, sets: Sets) -> Deletion:
 
 def subjects_of(fit: Fit) -> Sets | None:
     return fit.subjects() if isinstance(fit, HasSubjects) else None
+
+
+def uncut_row_count(fit: Fit) -> int:
+    return fit.spell_count() if isinstance(fit, HasSubjects) else fit.row_count
 
 
 def sizes_of(fit: Fit, sets: Sets) -> Integers:

@@ -1,6 +1,6 @@
 """What deleting a set takes from a fit, as low-rank factors in standard coordinates."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -53,6 +53,18 @@ class Contribution:
     def take(self, batch: Integers) -> "Contribution":
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
         return Contribution(**{name: part[batch] for name, part in parts.items() if part is not None})
+
+    def settled(
+        self, in_doubt: Booleans, sets: Sets, redo: "Callable[[Contribution, Integers], Contribution | None]"
+    ) -> "Iterator[Contribution]":
+        """The same sets. Each that is `in_doubt` goes to `redo` with its rows, and is replaced by any answer."""
+        redone = {}
+        for b in np.flatnonzero(in_doubt):
+            if found := redo(self.take(np.array([b])), sets[self.index[b]]):
+                redone[b] = found
+        if len(redone) < len(self.index):
+            yield self.take(np.delete(np.arange(len(self.index)), list(redone))) if redone else self
+        yield from redone.values()
 
     def solve(self, scores: Floats) -> Floats:
         """(F − s)⁺ times (B, p, c)."""

@@ -116,6 +116,8 @@ class Traits:
 class ModelTests:
     """How a fit's coefficients are tested under the model. `targets` (p, k) have unit columns."""
 
+    satterthwaite = False  # whether the degrees of freedom are Satterthwaite's
+
     def __init__(self, fit: "Fit") -> None:
         self.fit = fit
 

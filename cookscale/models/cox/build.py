@@ -9,7 +9,7 @@ from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.specification import Specification
-from cookscale.models.cox.model import CoxModel
+from cookscale.models.cox.fit import CoxModel
 from cookscale.models.cox.risk_sets import FollowUp
 
 

@@ -4,22 +4,18 @@ In large data an expansion gives most single rows. The other sets get Newton ste
 that does not settle quickly, or leaves little information, is fitted afresh.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.models.core.fit import Fit
 from cookscale.models.core.refits import Refits
 from cookscale.models.cox.expansion import is_worth_expanding, without_each_row
 from cookscale.models.cox.likelihood import PartialLikelihood
-from cookscale.models.cox.risk_sets import RiskSets
 from cookscale.models.deletion.refitting import refit_afresh
 from cookscale.numerics.matrices import inverse_root, log_pivots, solve_positive
+from cookscale.numerics.newton import NewtonStep, ascend
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
-
-if TYPE_CHECKING:
-    from cookscale.models.cox.fit import CoxFit
 
 _MOST_STEPS = 8
 _SETTLED = 1e-5  # the most that a last step moves any predictor; the error left is about its square
@@ -29,14 +25,15 @@ _FLOATS_FOR_EACH = 6  # of a copy's rows and columns, so that a batch stays in t
 _QUICK = 2e7  # rows times columns times sets, in about a second
 
 
-def is_quick(fit: "CoxFit", sets: Sets) -> bool:
-    slow_sets = int((sets.sizes > 1).sum()) if is_worth_expanding(fit.likelihood, len(sets)) else len(sets)
-    return max(slow_sets, 100) * fit.row_count * (fit.rank + 5) <= _QUICK
+def is_quick(likelihood: PartialLikelihood, sets: Sets) -> bool:
+    slow_sets = int((sets.sizes > 1).sum()) if is_worth_expanding(likelihood, len(sets)) else len(sets)
+    row_count, rank = likelihood.design.shape
+    return max(slow_sets, 100) * row_count * (rank + 5) <= _QUICK
 
 
 @np.errstate(all="ignore")
-def refit_cox(fit: "CoxFit", sets: Sets, workers: Workers, targets: Floats | None) -> Refits:
-    likelihood, refits = fit.likelihood, Refits.empty(sets, (fit.rank, 1), targets)
+def refit_cox(fit: Fit, likelihood: PartialLikelihood, sets: Sets, workers: Workers, targets: Floats | None) -> Refits:
+    refits = Refits.empty(sets, (fit.rank, 1), targets)
     moves, solved = -sets.sum(likelihood.row_scores.T[sets.rows]), np.zeros(len(sets), bool)
 
     def record(index: Integers, found: Floats, information: Floats) -> None:
@@ -52,9 +49,10 @@ def refit_cox(fit: "CoxFit", sets: Sets, workers: Workers, targets: Floats | Non
             moves[single[part]] = np.where(np.isfinite(found), found, 0)
             record(single[part][accurate], found[accurate], information[accurate])
 
-    pending = np.flatnonzero(~solved)
+    leaves_events = sets.sum(np.sign(likelihood.observed[sets.rows])) < len(likelihood.risk_sets.events)
+    pending = np.flatnonzero(~solved & leaves_events)
     batches = [pending[part] for part in slices(len(pending), _FLOATS_FOR_EACH * fit.row_count * (fit.rank + 5))]
-    answers = workers.map(lambda index: _newton(fit, sets.take(index), moves[index]), batches, "Refitting")
+    answers = workers.map(lambda index: _newton(likelihood, sets.take(index), moves[index]), batches, "Refitting")
     for index, (found, information, settled) in zip(batches, answers, strict=True):
         record(index[settled], found[settled], information[settled])
 
@@ -63,26 +61,20 @@ def refit_cox(fit: "CoxFit", sets: Sets, workers: Workers, targets: Floats | Non
     return refits
 
 
-@np.errstate(all="ignore")
-def _newton(fit: "CoxFit", sets: Sets, start: Floats) -> tuple[Floats, Floats, Booleans]:
+def _newton(likelihood: PartialLikelihood, sets: Sets, start: Floats) -> tuple[Floats, Floats, Booleans]:
     """Each set's move (S, p) from the estimates, the information (S, p, p) there, and whether it settled."""
-    rows, design, predictor = fit.model.follow_up, fit.likelihood.design, fit.likelihood.predictor
-    weights = np.tile(fit.model.weights, (len(sets), 1))
-    weights[sets.owner, sets.rows] = 0
-    moves = np.where(np.linalg.norm(start, axis=1, keepdims=True) < 1, start, 0)
-    information, settled = np.zeros((len(sets), fit.rank, fit.rank)), np.zeros(len(sets), bool)
-    going, risk_sets = np.flatnonzero(weights[:, fit.model.risk_sets.events].any(axis=1)), None
-    for _ in range(_MOST_STEPS):
-        if not len(going):
-            break
-        if risk_sets is None or risk_sets.shape[0] > len(going):
-            risk_sets = RiskSets(rows.start, rows.stop, rows.event, weights[going])
-        here = PartialLikelihood(risk_sets, design, predictor + moves[going] @ design.T)
-        step = solve_positive(here.information, here.score)
-        moves[going] += step
-        information[going] = here.information
+    design, information = likelihood.design, np.zeros((*start.shape, start.shape[1]))
+    risk_sets = likelihood.risk_sets.without(sets)
+
+    def step_at(going: Integers, moves: Floats) -> NewtonStep:
+        nonlocal risk_sets
+        if risk_sets.shape[0] > len(going):
+            risk_sets = likelihood.risk_sets.without(sets.take(going))
+        here = PartialLikelihood(risk_sets, design, likelihood.predictor + moves @ design.T)
+        step, information[going] = solve_positive(here.information, here.score), here.information
         stride = np.abs(step @ design.T).max(axis=1)
-        settled[going] = stride < _SETTLED
-        going = going[(stride >= _SETTLED) & (stride < _LONGEST_STEP)]
+        return NewtonStep(np.where(stride[:, None] < _LONGEST_STEP, step, np.nan), stride < _SETTLED)
+
+    moves, settled = ascend(step_at, np.where(np.linalg.norm(start, axis=1)[:, None] < 1, start, 0), _MOST_STEPS)
     settled[settled] = np.linalg.eigvalsh(information[settled])[:, 0] > _LITTLE_INFORMATION
     return moves, information, settled

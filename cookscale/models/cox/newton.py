@@ -1,19 +1,23 @@
 """Maximize the partial likelihood, or say why it has no maximum."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import listing
 from cookscale.models.core.basis import Basis
 from cookscale.models.core.kinds import Failure, NoEstimateError
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.risk_sets import RiskSets
 from cookscale.numerics.matrices import diagonals, solve_positive
+from cookscale.numerics.newton import NewtonStep, ascend
 
 _MOST_STEPS = 100
+_MOST_HALVINGS = 1_100  # enough to make any finite step short
 _SETTLED = 1e-6  # the most that a last step moves any predictor; the error left is about its square
 _NO_GAIN = 1e-12  # in the log-likelihood, for each event
-_ROUNDING = 1e-8  # of the same, at worst
+_VALUE_NOISE = 1e-8  # the rounding of the same, at worst
 _FULL_STRIDE = 0.1  # on the way to infinity each step moves some predictor by about 1, and gains nothing
 _OUT_OF_SIGHT = 10.0  # a fit on its way to infinity has log hazard ratios beyond this
 _MOST_CANCELLATION = 1e12  # of the second moments over the information
@@ -36,33 +40,37 @@ def maximize(
     """The coordinates in `basis`, and the likelihood there. `names` are those of the columns kept."""
     design, events = basis.columns, risk_sets.term_weights.sum()
 
-    def at(coordinates: Floats) -> PartialLikelihood:
+    @lru_cache(maxsize=2)  # a step starts where the last one was tried
+    def at(*coordinates: float) -> PartialLikelihood:
         return PartialLikelihood(risk_sets, design, offset + design @ coordinates)
 
-    coordinates = step = np.zeros(design.shape[1])
-    here = at(coordinates)
-    if start is not None and (hinted := at(start)).value[0] > here.value[0]:
-        coordinates, here = start, hinted
-    idle_strides = 0
-    for _ in range(_MOST_STEPS):
-        proposed = solve_positive(here.information, here.score)[0]
-        if not np.isfinite(proposed).all():
-            break
-        step, stride = proposed, np.abs(design @ proposed).max()
-        gains_nothing = step @ here.score[0] < _NO_GAIN * events
-        idle_strides = idle_strides + 1 if gains_nothing else 0
-        if stride < _SETTLED or (idle_strides > 2 and stride < _FULL_STRIDE):
-            here = at(coordinates + step)
-            if (diagonals(here.second_moments) < _MOST_CANCELLATION * diagonals(here.information)).all():
-                return coordinates + step, here
-            break
-        if idle_strides > 2:
-            break
-        # A short Newton step always gains, though rounding may hide that.
-        lowest = here.value[0] - _ROUNDING * events
-        while not lowest <= (there := at(coordinates + proposed)).value[0] < np.inf and stride > _FULL_STRIDE:
-            proposed, stride = proposed / 2, stride / 2
-        coordinates, here = coordinates + proposed, there
+    step, idle_strides = np.zeros(design.shape[1]), 0
+    if start is None or not at(*start).value[0] > at(*step).value[0]:
+        start = step
+
+    def step_at(_: Integers, points: Floats) -> NewtonStep:
+        nonlocal step, idle_strides
+        here = at(*points[0])
+        proposed = solve_positive(here.information, here.score)
+        stride = np.abs(proposed @ design.T).max(axis=1)
+        if np.isfinite(proposed).all():
+            step = proposed[0]
+            idle_strides = idle_strides + 1 if step @ here.score[0] < _NO_GAIN * events else 0
+        is_last = stride < (_FULL_STRIDE if idle_strides > 2 else _SETTLED)
+        if idle_strides > 2 and not is_last[0]:
+            return NewtonStep(proposed * np.nan, is_last)
+
+        def is_uphill(lengths: Floats) -> Booleans:
+            """A short Newton step always gains, though rounding may hide that."""
+            there = at(*(points[0] + lengths[0] * step)).value
+            return (lengths * stride <= _FULL_STRIDE) | (there >= here.value - _VALUE_NOISE * events) & (there < np.inf)
+
+        return NewtonStep(proposed, is_last, is_uphill)
+
+    (coordinates,), (converged,) = ascend(step_at, start[None], _MOST_STEPS, _MOST_HALVINGS)
+    here = at(*coordinates)
+    if converged and (diagonals(here.second_moments) < _MOST_CANCELLATION * diagonals(here.information)).all():
+        return coordinates, here
     error = _refusal(basis, coordinates, step if idle_strides else coordinates, names)
     if error.failure is Failure.RUNS_TO_INFINITY and idle_strides:
         raise MonotoneLikelihoodError(str(error), basis.transform @ step, float(here.value[0]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.models.cox.spans import Spans
+from cookscale.numerics.segments import Sets
 
 _ALL = slice(None)
 _SAME_TIME = np.finfo(float).eps ** 0.5  # as in coxph, so that rounding does not break a tie
@@ -58,6 +59,7 @@ class RiskSets:
 
     def __init__(self, start: Floats, stop: Floats, event: Booleans, weights: Floats) -> None:
         """The arguments broadcast to (B, n). A row of weight 0 is deleted from its copy."""
+        self._rows = start, stop, event
         start, stop, event, weights = np.broadcast_arrays(*np.atleast_2d(start, stop, event, weights))
         self.shape: tuple[int, ...] = weights.shape
         self.weights: Floats = weights.ravel()
@@ -79,6 +81,12 @@ class RiskSets:
         size = self.tie_sizes[self.tie]
         self.fraction: Floats = (np.arange(len(events)) - self.tie_starts[self.tie]) / size  # Efron's l/d
         self.term_weights: Floats = self.over_tie(self.weights[None, self.events])[0] / size  # m
+
+    def without(self, sets: Sets) -> "RiskSets":
+        """From a single copy, one for each set, which lacks that set's rows."""
+        weights = np.tile(self.weights, (len(sets), 1))
+        weights[sets.owner, sets.rows] = 0
+        return RiskSets(*self._rows, weights)
 
     @property
     def has_ties(self) -> bool:

@@ -1,7 +1,7 @@
 """What the fits that rest on an orthonormal basis of the model's columns have in common."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,24 @@ class FirstOrder:
     def take(self, index: Integers) -> "FirstOrder":
         places = np.flatnonzero(np.isin(index, list(self.lost)))
         return FirstOrder(self.change[index], {int(i): self.lost[index[i]] for i in places})
+
+
+def with_normal_draws(
+    projected: Simulator,
+    dominant: list[Contribution],
+    target: Floats,
+    normals: Callable[[np.random.Generator, int, int], Floats],
+) -> Simulator:
+    """A dominant set's change is the other rows' error, so it comes from `normals`: (D, a, r) for D draws on a axes."""
+
+    def simulate(rng: np.random.Generator, count: int) -> Floats:
+        changes = projected(rng, count)
+        for contribution in dominant:
+            loadings = target.T @ contribution.axes[0].T * np.sqrt(np.maximum(contribution.gains[0], 0))
+            changes[contribution.index[0]] = np.einsum("ka,dar->krd", loadings, normals(rng, count, loadings.shape[1]))
+        return changes
+
+    return simulate
 
 
 class BasisFit(QuickRefits, Simulates, HasScores, HasLikelihood):
@@ -96,22 +114,12 @@ class BasisFit(QuickRefits, Simulates, HasScores, HasLikelihood):
         return np.zeros(len(sets), bool)
 
     def projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
-        """The projected bootstrap. A dominant set's change is the other rows' error, so it is drawn as normal."""
         projected = self._projected_simulator(sets, target)
         dominant, swamped = [], self._swamps_its_level(sets)
         for contribution in self.contributions(sets):
             chosen = swamped[contribution.index] | isinstance(contribution, DominantContribution)
             dominant += [contribution.take(np.array([b])) for b in np.flatnonzero(chosen)]
-
-        def simulate(rng: np.random.Generator, count: int) -> Floats:
-            changes = projected(rng, count)
-            for contribution in dominant:
-                loadings = target.T @ contribution.axes[0].T * np.sqrt(np.maximum(contribution.gains[0], 0))
-                normals = self._standard_normals(rng, count, loadings.shape[1])
-                changes[contribution.index[0]] = np.einsum("ka,dar->krd", loadings, normals)
-            return changes
-
-        return simulate
+        return with_normal_draws(projected, dominant, target, self._standard_normals)
 
     def _standard_normals(self, rng: np.random.Generator, count: int, axes: int) -> Floats:
         """(D, a, r), over a scale that is estimated from them and from the other residuals, if the fit has one."""

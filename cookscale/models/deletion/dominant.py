@@ -61,15 +61,8 @@ class Dominance:
 
     def settle(self, contribution: Contribution, sets: Sets) -> Iterator[Contribution]:
         """The same sets, with those that subtraction cannot settle worked out from the other rows."""
-        settled = {}
-        for b in np.flatnonzero(in_doubt(contribution, sets, self.regressors, self.regressors.basis.kept, self.root)):
-            if found := self._from_other_rows(contribution.take(np.array([b])), sets[contribution.index[b]]):
-                settled[b] = found
-        if not settled:
-            yield contribution
-        elif len(settled) < len(contribution.index):
-            yield contribution.take(np.delete(np.arange(len(contribution.index)), list(settled)))
-        yield from settled.values()
+        doubt = in_doubt(contribution, sets, self.regressors, self.regressors.basis.kept, self.root)
+        return contribution.settled(doubt, sets, self._from_other_rows)
 
     def basis_without(self, rows: Integers) -> tuple[Integers, Basis]:
         """The other rows, and their own basis for the columns that the full fit estimates."""

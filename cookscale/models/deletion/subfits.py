@@ -44,9 +44,10 @@ class Subfit:
     def without(full: Fit, gone: Integers, *, warm: bool = True, to_limit: bool = False) -> "Subfit":
         return Subfit.of(full, np.delete(np.arange(full.row_count), gone), warm=warm, to_limit=to_limit)
 
-    def taking(self, places: Integers) -> "Subfit":
+    def taking(self, places: Integers, *, to_limit: bool = False) -> "Subfit":
         """A fresh fit of these among its own rows, started from this one."""
-        return Subfit(self.full, Subfit.of(self.fit, places).fit, self.rows[places])
+        part = Subfit.of(self.fit, places, to_limit=to_limit)
+        return Subfit(self.full, part.fit, self.rows[part.rows])
 
     def own_sets(self, sets: Sets) -> Sets:
         """What is left of sets of the full fit's rows, as rows of this one. Some may be empty."""

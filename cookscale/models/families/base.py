@@ -30,6 +30,7 @@ class Family(ABC):
     grain: float = 1.0  # how much of y · prior one count or trial is; infinite for 0 or 1 under any weight
 
     links: ClassVar[tuple[str, ...]]  # R's, the default first
+    overdispersed: ClassVar[tuple[str, ...]] = ()  # the families that allow its response more variance
     canonical: ClassVar[str] = ""
     discrete: ClassVar[bool] = False
     has_spread: ClassVar[bool] = False
@@ -78,6 +79,13 @@ class Family(ABC):
     def has_one_maximum(self) -> bool:
         """Whether the likelihood is known to be concave, so that it does not matter where a fit starts."""
         return self.discrete and not self.has_spread and not self.can_leave_range and self.link.light_tailed
+
+    def range_ends(self, y: Floats) -> Floats | None:
+        """−1 or 1 where only a predictor of minus or plus infinity gives the mean y, else 0. None if that cannot be."""
+        if not (self.discrete and self.link.unit_free):
+            return None
+        ends = -(y == 0).astype(float)
+        return ends if self.link.name == "log" else ends + (y == 1)
 
     def with_spread(self, spread: float | Floats) -> Self:
         return replace(self, spread=spread)

@@ -18,6 +18,7 @@ def log_ways(y: Floats, trials: Floats) -> Floats:
 
 class Binomial(Family):
     links = ("logit", "probit", "cloglog", "cauchit", "log", "identity")
+    overdispersed = ("quasibinomial",)
     canonical, discrete, highest = "logit", True, 1.0
 
     def variance(self, mu: Floats) -> Floats:

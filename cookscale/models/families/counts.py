@@ -29,6 +29,7 @@ def _saturated_count(y: Floats, theta: Floats | float) -> Floats:
 
 class Poisson(Family):
     links = ("log", "identity", "sqrt")
+    overdispersed = ("negative-binomial", "quasipoisson")
     canonical, discrete = "log", True
 
     def variance(self, mu: Floats) -> Floats:

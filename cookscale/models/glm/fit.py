@@ -30,7 +30,7 @@ from cookscale.models.families.quasi import suited_to
 from cookscale.models.glm.chord import Chord
 from cookscale.models.glm.expansion import ScoreExpansion
 from cookscale.models.glm.rebuilt import GeneralizedSets
-from cookscale.models.glm.scoring import Scoring, Solutions
+from cookscale.models.glm.scoring import Scoring, Solutions, at_the_edge_error
 from cookscale.models.glm.separation import escape_direction, escape_of
 from cookscale.numerics.matrices import inverse_root, log_pivots
 from cookscale.numerics.segments import Sets, slices
@@ -257,11 +257,7 @@ class GeneralizedFit(WeightedFit, HasOutcomes, Rebuildable):
                 Failure.SEPARATED,
             )
         if not converged:
-            raise NoEstimateError(
-                f"The fit did not converge: the best means for {outcome.name} seem to lie at the edge of what the "
-                f"{outcome.family.link.name} link allows. Try another --link.",
-                Failure.AT_THE_EDGE,
-            )
+            raise at_the_edge_error(outcome)
 
     def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
         precision = self.precision[rest, None]

@@ -36,11 +36,8 @@ def escape_direction(design: Floats, y: Floats, family: Family) -> Floats | None
     A linear program finds it (Konis 2007): rows at an end of the range may move toward that end, and the
     other rows must stay.
     """
-    pull = -(y == 0).astype(float)
-    if family.link.name != "log":
-        pull += y == 1
-    free = pull != 0
-    if not (family.discrete and family.link.unit_free and free.any()):
+    pull = family.range_ends(y)
+    if pull is None or not (free := pull != 0).any():
         return None
     from scipy.optimize import linprog
 

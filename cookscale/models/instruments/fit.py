@@ -5,6 +5,7 @@ With Z the instruments, the exogenous columns among them, and X̂ the fit of X o
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from cookscale.errors import DataError, UsageError, counted, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
 from cookscale.models.absorbed.deletion import Deleted, delete
-from cookscale.models.absorbed.dominant import settled
+from cookscale.models.absorbed.dominant import from_other_rows
 from cookscale.models.absorbed.effects import Effects
 from cookscale.models.absorbed.linear import PERFECT_FIT, AbsorbedLinearModel, exact_refits
 from cookscale.models.absorbed.projection import Projection
@@ -229,7 +230,8 @@ class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstSta
             return [contribution]
         of_residuals = self.model.with_response(self.residuals / np.sqrt(self.model.regressors.weights)[:, None])
         design = self._stages.columns @ self._stages.parts[:, :-1]
-        return settled(contribution, sets, doubt, self, design, of_residuals, np.arange(self.row_count))
+        redo = partial(from_other_rows, self, design, of_residuals, np.arange(self.row_count))
+        return contribution.settled(doubt, sets, redo)
 
     def score_contributions(self, sets: Sets) -> Iterator[Contribution]:
         """The shares in the second stage alone, with X̂ held."""
