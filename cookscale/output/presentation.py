@@ -1,25 +1,31 @@
 """A command's own report and plot, found in its folder and loaded when first needed."""
 
+from collections.abc import Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from cookscale.output.sections.shown import with_shown_columns
-from cookscale.output.text.document import Block, Gap, Heading
+from cookscale.output.text.document import (
+    ReportSection,
+)
 from cookscale.study.findings import Findings
 
 if TYPE_CHECKING:
     from cookscale.output.plots.canvas import Plot
 
 
-def report_of(findings: Findings) -> list[Block]:
-    blocks = with_shown_columns(import_module(f"{findings.command.package}.report").report(findings), findings)
-    return [Heading(findings.request.title), Gap(), *blocks] if findings.request.title else blocks
+def report_of(findings: Findings, titled: bool = True) -> list[ReportSection]:
+    title = ReportSection(heading=findings.request.title or "")
+    return _not_empty([title] * titled + import_module(f"{findings.command.package}.report").report(findings))
 
 
-def paper_of(findings: Findings) -> list[Block]:
+def paper_of(findings: Findings) -> list[ReportSection]:
     """What Markdown and LaTeX take their tables from: the report, unless the command has a `paper` beside it."""
     module = import_module(f"{findings.command.package}.report")
-    return with_shown_columns(getattr(module, "paper", module.report)(findings), findings)
+    return _not_empty(getattr(module, "paper", module.report)(findings))
+
+
+def _not_empty(sections: Iterable[ReportSection]) -> list[ReportSection]:
+    return [section for section in sections if section.blocks or section.heading or section.table]
 
 
 def figure_of(findings: Findings) -> "Plot":

@@ -85,6 +85,6 @@ class Result:
         return report_text(self._findings, REPORT_WIDTH).rstrip("\n")
 
     def _repr_html_(self) -> str:
-        from cookscale.output.text.notebook import report_html
+        from cookscale.output.documents.markup import notebook_html
 
-        return report_html(self._findings)
+        return notebook_html(self._findings)

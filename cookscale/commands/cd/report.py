@@ -5,12 +5,18 @@ import numpy as np
 from cookscale.influence.notes import Note
 from cookscale.models.core.kinds import Deletion
 from cookscale.output.ranking import numbers
-from cookscale.output.sections.meaning import cautions
+from cookscale.output.sections.flags import variances_without_flags
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
-from cookscale.output.sections.variances import furthest_moved, variances_without_flags
-from cookscale.output.sections.verdicts import closing_lines
-from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
+from cookscale.output.sections.verdicts import closing_sections
+from cookscale.output.text.document import (
+    Block,
+    Column,
+    Hinted,
+    Paragraph,
+    ReportSection,
+    VerdictSection,
+)
 from cookscale.output.text.numerals import significant
 from cookscale.study.findings import Findings
 
@@ -18,7 +24,7 @@ _CLASSICAL = {"leverage": 3, "student_resid": 2, "dffits": 3, "covratio": 3}  # 
 _MOST_COLUMNS = 12
 
 
-def report(findings: Findings) -> list[Block]:
+def report(findings: Findings) -> list[ReportSection]:
     listed = Listed(findings)
     columns = [
         *listed.sizes(),
@@ -27,30 +33,31 @@ def report(findings: Findings) -> list[Block]:
         listed.aligned("cooks_d"),
         listed.fixed("prob_c", 2),
         *([] if findings.ranked is None else [listed.aligned("cd_refit")]),
-        *furthest_moved(listed),
+        *listed.furthest_moved(),
     ]
+    full = _full_tables(listed)
     return [
         *model_summary(findings),
-        listed.heading("Cook's distance of"),
-        *listed.table(columns, listed.stars(), _about_the_refits(findings)),
-        *_full_tables(listed),
-        *_verdict(listed),
-        *cautions(findings),
-        *variances_without_flags(findings),
-        *closing_lines(findings),
+        listed.section(listed.heading("Cook's distance of"), columns, listed.stars(), *_about_the_refits(findings)),
+        *full,
+        VerdictSection([*_verdict(listed), *variances_without_flags(findings)], joined=not full),
+        *closing_sections(findings),
     ]
 
 
-def _about_the_refits(findings: Findings) -> str:
+def _about_the_refits(findings: Findings) -> list[str | Hinted]:
     if findings.ranked is None:
-        return ""
-    is_held = findings.method["deletion"] == Deletion.VARIANCES_HELD
-    text = f"cd {'holds the variance parameters' if is_held else 'is first-order'}; cd_refit is from a real refit."
-    if "leverage" in findings.table:
-        text += " The measures below are made as cd is."
-    if left := int(findings.table["note"].str.contains(Note.NOT_REFITTED, regex=False).sum()):
-        text += f" The {left:,} without one are ranked and flagged by cd; --exact refits all."
-    return text
+        return []
+    how = (
+        "holds the variance parameters" if findings.method["deletion"] == Deletion.VARIANCES_HELD else "is first-order"
+    )
+    left = int(findings.table["note"].str.contains(Note.NOT_REFITTED, regex=False).sum())
+    unrefitted = Hinted(f"The {left:,} without one are ranked and flagged by cd", "--exact refits all", lengthens=False)
+    return [
+        f"cd {how}; cd_refit is from a real refit.",
+        "The measures below are made as cd is." if "leverage" in findings.table else "",
+        unrefitted if left else "",
+    ]
 
 
 def _verdict(listed: Listed) -> list[Block]:
@@ -68,7 +75,7 @@ def _verdict(listed: Listed) -> list[Block]:
     ]
 
 
-def _full_tables(listed: Listed) -> list[Block]:
+def _full_tables(listed: Listed) -> list[ReportSection]:
     rows = listed.rows
     if "leverage" not in rows or rows.empty:
         return []
@@ -88,8 +95,4 @@ def _full_tables(listed: Listed) -> list[Block]:
         ],
         "Standard deviations after the deletion": [listed.aligned(name, 4, what) for name, what in listed.named("sd:")],
     }
-    blocks: list[Block] = []
-    for title, columns in sections.items():
-        if columns:
-            blocks += [Gap(), Heading(title), Table([listed.labels(), *columns], listed.stars())]
-    return [*blocks, Gap()]
+    return listed.more_sections(sections, listed.stars())

@@ -6,22 +6,28 @@ from cookscale.commands.cscd.law import Law
 from cookscale.errors import listing
 from cookscale.models.core.kinds import Kind
 from cookscale.output.ranking import marked, numbers
-from cookscale.output.sections.meaning import meaning_of_tests
+from cookscale.output.sections.flags import meaning_of_tests, variances_without_flags
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
-from cookscale.output.sections.variances import furthest_moved, variances_without_flags
-from cookscale.output.sections.verdicts import apart_lines, closing_lines
-from cookscale.output.text.document import Block, Gap, Paragraph
+from cookscale.output.sections.verdicts import apart_lines, closing_sections
+from cookscale.output.text.document import (
+    Block,
+    EstimatesSection,
+    Hinted,
+    Paragraph,
+    ReportSection,
+    VerdictSection,
+)
 from cookscale.study.findings import Findings
 
 
-def report(findings: Findings) -> list[Block]:
+def report(findings: Findings) -> list[ReportSection]:
     if given := findings.method["given"]:
         return scaled_report(findings, f", given {listing(given if findings.each_row else ['its size', *given])} only")
     return scaled_report(findings, ", given its covariates" if findings.each_row else ", given its size and covariates")
 
 
-def scaled_report(findings: Findings, given: str) -> list[Block]:
+def scaled_report(findings: Findings, given: str) -> list[ReportSection]:
     """`given` ends the heading, and says what the null law is conditional on."""
     name, listed = findings.command.name, Listed(findings)
     columns = [
@@ -31,7 +37,7 @@ def scaled_report(findings: Findings, given: str) -> list[Block]:
         listed.fixed(f"{name}1", 1),
         listed.fixed(f"{name}2", 1),
         listed.adjusted_p(),
-        *furthest_moved(listed),
+        *listed.furthest_moved(),
     ]
     marks = np.where(
         findings.standing_apart[listed.positions], np.where(marked(listed.rows), "**", "+"), listed.stars()
@@ -39,17 +45,18 @@ def scaled_report(findings: Findings, given: str) -> list[Block]:
     normal = " and normal" if findings.model["family"] == "gaussian" else ""
     # Robust errors deny the covariance that the null law assumes, so what stands apart then matters more than a flag.
     denied = bool(findings.request.cluster or findings.request.vcov not in (None, "classical"))
-    lead = apart_lines(findings, even_if_blamed=True) if denied else []
-    return [
-        *model_summary(findings),
-        *([*lead, Gap()] if lead else []),
-        listed.heading("Influence of", given),
-        *listed.table(columns, marks.tolist(), _about_the_law(findings)),
+    verdict = [
         listed.test_verdict(f"the model is true{normal}"),
         *_beyond_the_flags(findings, listed.flagged_count, denied),
         *meaning_of_tests(findings),
         *variances_without_flags(findings),
-        *closing_lines(findings, with_apart=not denied),
+    ]
+    return [
+        *model_summary(findings),
+        EstimatesSection(apart_lines(findings, even_if_blamed=True) if denied else []),
+        listed.section(listed.heading("Influence of", given), columns, marks.tolist(), _about_the_law(findings)),
+        VerdictSection(verdict, joined=True),
+        *closing_sections(findings, with_apart=not denied),
     ]
 
 
@@ -81,10 +88,8 @@ def _beyond_the_flags(findings: Findings, flagged_count: int, denied: bool) -> l
             flags = "this flag" if flagged_count == 1 else "these flags"
             blocks.append(Paragraph(f"Errors with heavier tails than normal could explain {flags}."))
     if count := int((findings.standing_apart & ~marked(table)).sum()):
-        text = (
-            f"{count:,} without a flag {_stands_apart(findings, count)}; --flagged and --fail-on-flag count that too."
-        )
-        blocks.append(Paragraph(text, "+"))
+        text = f"{count:,} without a flag {_stands_apart(findings, count)}"
+        blocks.append(Paragraph([Hinted(text, "--flagged and --fail-on-flag count that too", lengthens=False)], "+"))
     if denied and flagged_count:
         blocks.append(Paragraph("The flags assume the model's own covariance, which your standard errors do not."))
     if flagged_count and findings.method["variances"]:

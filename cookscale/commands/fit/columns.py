@@ -6,7 +6,9 @@ import pandas as pd
 from cookscale.commands.fit.changes import sign_changes, significance_changes
 from cookscale.output.ranking import numbers
 from cookscale.output.sections.estimates import error_header, estimate_text
-from cookscale.output.text.document import Column
+from cookscale.output.text.document import (
+    Column,
+)
 from cookscale.output.text.numerals import UNDEFINED, fixed, p_value, percent, significant
 from cookscale.study.findings import Findings
 

@@ -10,8 +10,11 @@ from cookscale.commands.fit.changes import any_changes, lost_estimates
 from cookscale.commands.fit.columns import WITHOUT, Estimates
 from cookscale.output.ranking import MOST_FLAGGED, USUAL_SETS, numbers
 from cookscale.output.sections.estimates import named
-from cookscale.output.sections.shown import shown_column
-from cookscale.output.text.document import Column, Table
+from cookscale.output.sections.sets import shown_column
+from cookscale.output.text.document import (
+    Column,
+    TextTable,
+)
 from cookscale.study.findings import Findings
 
 APART = "+"  # the mark of a set that stands apart
@@ -54,7 +57,7 @@ def size_cells(rows: pd.DataFrame, findings: Findings) -> list[str]:
     return ["", *(f"{size:,}" for size in findings.details[rows.index].tolist())]
 
 
-def deletions_table(rows: pd.DataFrame, findings: Findings) -> Table:
+def deletions_table(rows: pd.DataFrame, findings: Findings) -> TextTable:
     """One coefficient: a first line for the fit to all rows, and then one for each deletion."""
     fit = Estimates(with_whole_fit(rows), findings)
     change, shown = fit.change(), (shown_column(rows, name) for name in findings.shown)
@@ -66,7 +69,7 @@ def deletions_table(rows: pd.DataFrame, findings: Findings) -> Table:
         *(replace(column, cells=["", *column.cells]) for column in shown),
     ]
     apart = [False, *stands_apart(rows, findings).tolist()]
-    return Table(columns, [mark + APART * is_apart for mark, is_apart in zip(fit.marks(), apart, strict=True)])
+    return TextTable(columns, [mark + APART * is_apart for mark, is_apart in zip(fit.marks(), apart, strict=True)])
 
 
 def range_of_estimates(rows: pd.DataFrame, findings: Findings) -> str:

@@ -14,13 +14,22 @@ from cookscale.commands.fit.joint.report import joint_report
 from cookscale.errors import counted, listing
 from cookscale.output.ranking import numbers
 from cookscale.output.sections.estimates import changes_sign
-from cookscale.output.sections.meaning import cautions
-from cookscale.output.sections.model import fit_remarks, model_heading, model_summary, variance_table
-from cookscale.output.sections.sets import notes
-from cookscale.output.sections.shown import shown_column
+from cookscale.output.sections.model import fit_remarks, model_section, model_summary, variance_table
+from cookscale.output.sections.sets import notes, shown_column
 from cookscale.output.sections.standard_errors import about_the_errors, model_lines
 from cookscale.output.sections.unit_names import needed_sets
-from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table, stacked
+from cookscale.output.text.document import (
+    Column,
+    EstimatesSection,
+    Hinted,
+    Paragraph,
+    ReportSection,
+    ResultsSection,
+    TextTable,
+    VerdictSection,
+    aside,
+    stacked,
+)
 from cookscale.output.text.numerals import fixed, percent, significant
 from cookscale.study.findings import Findings
 from cookscale.study.verdicts.answers import Status
@@ -29,16 +38,12 @@ _MOST_TERMS = 8
 _CHANGE = "The change is the estimate without minus with, in standard errors."
 
 
-def report(findings: Findings) -> list[Block]:
+def report(findings: Findings) -> list[ReportSection]:
     if "df_term" in findings.table:
         return joint_report(findings)
     if "set" not in findings.table:
-        blocks = _alone(findings)
-    elif findings.method.get("dropped"):
-        blocks = _side_by_side(findings)
-    else:
-        blocks = _each_in_turn(findings)
-    return [*blocks, *cautions(findings)]
+        return _alone(findings)
+    return _side_by_side(findings) if findings.method.get("dropped") else _each_in_turn(findings)
 
 
 def _remarks(rows: pd.DataFrame) -> list[str]:
@@ -46,27 +51,24 @@ def _remarks(rows: pd.DataFrame) -> list[str]:
     return [note.removeprefix("z test").lstrip("; ") for note in rows["note"]]
 
 
-def _estimates(findings: Findings) -> list[Block]:
+def _estimates(findings: Findings, heading: str = "", remarks: Sequence[Paragraph] = ()) -> ResultsSection:
     table, model = findings.table, findings.model
-    fit = Estimates(table, findings)
-    blocks: list[Block] = [
-        Table([fit.terms(), fit.estimate(), fit.std_error(), fit.interval(), *fit.test(), fit.p()]),
-        *notes(table["term"], _remarks(table)),
-    ]
+    fit, blocks = Estimates(table, findings), notes(table["term"], _remarks(table))
     if model["kind"] == "linear mixed" and model["vcov"] == "classical":
-        blocks.append(Paragraph("The degrees of freedom are Satterthwaite's.", aside=True))
-    return blocks
+        blocks += aside("The degrees of freedom are Satterthwaite's.")
+    columns = [fit.terms(), fit.estimate(), fit.std_error(), fit.interval(), *fit.test(), fit.p()]
+    return ResultsSection([*blocks, *remarks], heading, TextTable(columns), joined=True)
 
 
-def _alone(findings: Findings) -> list[Block]:
-    model, blocks = findings.model, [*model_heading(findings), *_estimates(findings)]
-    if model["variance_parameters"]:
-        blocks += [Gap(), Heading("Variance parameters"), variance_table(model["variance_parameters"])]
-    blocks += fit_remarks(findings)
+def _alone(findings: Findings) -> list[ReportSection]:
+    model, sections = findings.model, [model_section(findings), _estimates(findings)]
+    if parameters := model["variance_parameters"]:
+        sections.append(EstimatesSection(heading="Variance parameters", table=variance_table(parameters)))
+    sections.append(EstimatesSection(fit_remarks(findings), joined=True))
     if model["log_likelihood"] is not None:
         name = "REML log-likelihood" if model["estimation"] == "REML" else "Log-likelihood"
-        blocks += [Gap(), Paragraph(f"{name}: {fixed(model['log_likelihood'], 2)}")]
-    return blocks
+        sections.append(EstimatesSection([Paragraph(f"{name}: {fixed(model['log_likelihood'], 2)}")]))
+    return sections
 
 
 def _dropped(findings: Findings) -> str:
@@ -74,13 +76,14 @@ def _dropped(findings: Findings) -> str:
     return f"{'rows' if not findings.grouped and len(labels) > 1 else findings.unit} {listing(labels)}"
 
 
-def _about_the_dropped(findings: Findings) -> list[Block]:
-    """What `--show` asks for."""
-    values = [f"{name}: {shown_column(findings.table[:1], name).cells[0] or 'missing'}" for name in findings.shown]
-    return [Paragraph(f"In the deleted rows, {'; '.join(values)}.", aside=True)] if values else []
+def _about_the_dropped(findings: Findings) -> list[Paragraph]:
+    """The notes of the coefficients, and what `--show` asks for."""
+    table = findings.table
+    values = [f"{name}: {shown_column(table[:1], name).cells[0] or 'missing'}" for name in findings.shown]
+    return notes(table["term"], _remarks(table)) + aside(f"In the deleted rows, {'; '.join(values)}." if values else "")
 
 
-def _side_by_side(findings: Findings) -> list[Block]:
+def _side_by_side(findings: Findings) -> list[ReportSection]:
     table, alpha = findings.table, findings.method["alpha"]
     fit = Estimates(table, findings)
     columns = [
@@ -88,24 +91,20 @@ def _side_by_side(findings: Findings) -> list[Block]:
         for which, group in (("", "with"), (WITHOUT, "without"))
         for column in (fit.estimate, fit.std_error, fit.p)
     ]
-    intervals = [fit.interval("", "with"), fit.interval(WITHOUT, "without")]
+    estimates = TextTable([fit.terms(), *columns], fit.marks())
+    changes = TextTable(
+        [fit.terms(), fit.interval("", "with"), fit.interval(WITHOUT, "without"), fit.change()], fit.marks()
+    )
     return [
         *model_summary(findings),
-        Heading(f"With and without {_dropped(findings)}"),
-        Table([fit.terms(), *columns], fit.marks()),
-        *notes(table["term"], _remarks(table)),
-        *_about_the_dropped(findings),
-        Gap(),
-        Heading(f"{percent(1 - alpha)} intervals, and the change"),
-        Table([fit.terms(), *intervals, fit.change()], fit.marks()),
-        Paragraph(_CHANGE, aside=True),
-        Gap(),
-        *_deviations(findings),
-        *_conclusions(findings, each=False),
+        ResultsSection(_about_the_dropped(findings), f"With and without {_dropped(findings)}", estimates),
+        ResultsSection(aside(_CHANGE), f"{percent(1 - alpha)} intervals, and the change", changes),
+        ResultsSection(table=_deviations(findings)),
+        VerdictSection(_conclusions(findings, each=False)),
     ]
 
 
-def _deviations(findings: Findings) -> list[Block]:
+def _deviations(findings: Findings) -> TextTable | None:
     without = findings.method.get("deviations_without", {})
     rows = [row for row in findings.model["variance_parameters"] if row["name"] in without]
     columns = [
@@ -113,28 +112,24 @@ def _deviations(findings: Findings) -> list[Block]:
         Column("with", [significant(row["value"]) for row in rows]),
         Column("without", [significant(without[row["name"]]) for row in rows]),
     ]
-    return [Table(columns), Gap()] if rows else []
+    return TextTable(columns) if rows else None
 
 
-def _each_in_turn(findings: Findings) -> list[Block]:
-    shown, blocks = _terms_shown(findings), model_summary(findings)
+def _each_in_turn(findings: Findings) -> list[ReportSection]:
+    shown, sections = _terms_shown(findings), model_summary(findings)
     for term, rows in by_term(findings).items():
         if np.isnan(numbers(rows, "estimate")).all():
-            blocks += [Paragraph(f"{term}: {_remarks(rows[:1])[0]}", aside=True), Gap()]
+            sections.append(ResultsSection(aside(f"{term}: {_remarks(rows[:1])[0]}")))
         elif term in shown:
             listed = listed_deletions(rows, findings, len(shown))
-            blocks += [Heading(f"{term}, without each {findings.unit} in turn"), deletions_table(listed, findings)]
-            blocks += [*_about_deletions([listed], len(rows)), Gap()]
+            heading, table = f"{term}, without each {findings.unit} in turn", deletions_table(listed, findings)
+            sections.append(ResultsSection(_about_deletions([listed], len(rows)), heading, table))
+    ranges = map(Paragraph, _ranges(findings, shown))
     return [
-        *blocks,
-        Paragraph(_CHANGE, aside=True),
-        *_terms_not_shown(findings, shown),
-        Gap(),
-        *map(Paragraph, _ranges(findings, shown)),
-        *_apart(findings),
-        *_conclusions(findings, each=True),
-        Gap(),
-        *model_lines(findings),
+        *sections,
+        ResultsSection([*aside(_CHANGE), *_terms_not_shown(findings, shown)]),
+        VerdictSection([*ranges, *_apart(findings), *_conclusions(findings, each=True)]),
+        VerdictSection(model_lines(findings)),
     ]
 
 
@@ -147,20 +142,19 @@ def _terms_shown(findings: Findings) -> dict[str, pd.DataFrame]:
     return {term: rows for term, rows in terms.items() if term in kept}
 
 
-def _terms_not_shown(findings: Findings, shown: Collection[str]) -> list[Block]:
+def _terms_not_shown(findings: Findings, shown: Collection[str]) -> list[Paragraph]:
     hidden = findings.table["term"][findings.table["estimate"].notna()].nunique() - len(shown)
-    remark = f"Not shown: {counted(hidden, 'more coefficient')}; --params can choose them."
-    return [Paragraph(remark, aside=True)] if hidden else []
+    remark = Hinted(f"Not shown: {counted(hidden, 'more coefficient')}", "--params can choose them", lengthens=False)
+    return aside(remark) if hidden else []
 
 
-def _about_deletions(listings: Collection[pd.DataFrame], set_count: int) -> list[Block]:
+def _about_deletions(listings: Collection[pd.DataFrame], set_count: int) -> list[Paragraph]:
     """What goes under a table that has a listing of sets for each of its coefficients."""
     blocks = [block for listed in listings for block in notes(listed["set"], _remarks(listed), "without ")]
     lengths = [len(listed) for listed in listings]
     if (fewest := min(lengths, default=set_count)) < set_count:
         count = f"{fewest:,}" if fewest == max(lengths) else f"{fewest:,} to {max(lengths):,}"
-        remark = f"Showing the {count} of {set_count:,} that matter most; --top 0 lists all."
-        blocks.append(Paragraph(remark, aside=True))
+        blocks += aside(Hinted(f"Showing the {count} of {set_count:,} that matter most"))
     return blocks
 
 
@@ -174,7 +168,7 @@ def _ranges(findings: Findings, terms: dict[str, pd.DataFrame]) -> list[str]:
     return list(filter(None, (range_of_estimates(rows, findings) for rows in _asked_about(findings, terms).values())))
 
 
-def _apart(findings: Findings) -> list[Block]:
+def _apart(findings: Findings) -> list[Paragraph]:
     apart, unit = findings.verdicts.apart, findings.unit
     if apart.status is Status.NOT_DONE:
         return [Paragraph(f"Whether any {unit} stands apart from the others was not checked: {apart.reason}.")]
@@ -184,66 +178,60 @@ def _apart(findings: Findings) -> list[Block]:
     return [Paragraph(f"Standing apart from the others: {unit} {listing(apart.labels, 10)}.{caveat}", APART)]
 
 
-def paper(findings: Findings) -> list[Block]:
+def paper(findings: Findings) -> list[ReportSection]:
     """One table for Markdown and LaTeX, with a panel for each of the report's."""
     if "df_term" in findings.table:
         return joint_report(findings)
-    table, unit = findings.table, findings.unit
-    fit = Estimates(table, findings)
-    if "set" not in table:
-        return [Heading("Estimates"), *_estimates(findings), *_variances_in_words(findings)]
+    if "set" not in findings.table:
+        return [model_section(findings), _estimates(findings, "Estimates", _variances_in_words(findings))]
     if findings.method.get("dropped"):
-        change = fit.change()
-        both = [
-            Table(
-                [fit.terms(), fit.estimate(which), fit.std_error(which), fit.interval(which), fit.p(which), last], marks
-            )
-            for which, last, marks in [
-                ("", replace(change, cells=[""] * len(table)), ()),
-                (WITHOUT, change, fit.marks()),
-            ]
-        ]
-        return [
-            Heading(f"Estimates with and without {_dropped(findings)}"),
-            stacked(dict(zip(["All rows", f"Without {_dropped(findings)}"], both, strict=True))),
-            *notes(table["term"], _remarks(table)),
-            *_about_the_dropped(findings),
-            Paragraph(_CHANGE, aside=True),
-            *_conclusions(findings, each=False),
-        ]
+        return [model_section(findings), _both_fits(findings), VerdictSection(_conclusions(findings, each=False))]
     shown = _asked_about(findings, _terms_shown(findings))
     listed = {term: listed_deletions(rows, findings, len(shown)) for term, rows in shown.items()}
-    return [
-        Heading(f"Estimates without each {unit} in turn"),
-        stacked({term: deletions_table(rows, findings) for term, rows in listed.items()}),
-        *_as_notes(needed_sets(findings)),
-        Paragraph(_CHANGE, aside=True),
+    remarks = [
+        *needed_sets(findings),
+        Paragraph(_CHANGE),
         *_about_deletions(listed.values(), max(map(len, shown.values()), default=0)),
         *_terms_not_shown(findings, _terms_shown(findings)),
-        *(Paragraph(text, aside=True) for text in _ranges(findings, shown)),
-        *_as_notes(about_the_errors(findings)),
-        *_apart(findings),
-        *_conclusions(findings, each=True),
+        *map(Paragraph, _ranges(findings, shown)),
+        *about_the_errors(findings),
+    ]
+    heading = f"Estimates without each {findings.unit} in turn"
+    table = stacked({term: deletions_table(rows, findings) for term, rows in listed.items()})
+    return [
+        model_section(findings),
+        ResultsSection([replace(remark, aside=True) for remark in remarks], heading, table),
+        VerdictSection([*_apart(findings), *_conclusions(findings, each=True)]),
     ]
 
 
-def _as_notes(blocks: Sequence[Block]) -> list[Block]:
-    return [replace(block, aside=True) for block in blocks if isinstance(block, Paragraph)]
+def _both_fits(findings: Findings) -> ResultsSection:
+    fit, dropped = Estimates(findings.table, findings), _dropped(findings)
+
+    def columns(which: str) -> list[Column]:
+        return [fit.terms(), fit.estimate(which), fit.std_error(which), fit.interval(which), fit.p(which)]
+
+    panels = {
+        "All rows": TextTable([*columns(""), replace(fit.change(), cells=[""] * len(fit.rows))]),
+        f"Without {dropped}": TextTable([*columns(WITHOUT), fit.change()], fit.marks()),
+    }
+    remarks = [*_about_the_dropped(findings), *aside(_CHANGE)]
+    return ResultsSection(remarks, f"Estimates with and without {dropped}", stacked(panels))
 
 
-def _variances_in_words(findings: Findings) -> list[Block]:
+def _variances_in_words(findings: Findings) -> list[Paragraph]:
     values = [f"{row['label']}, {significant(row['value'])}" for row in findings.model["variance_parameters"]]
     return [Paragraph(f"Variance parameters: {'; '.join(values)}.", aside=True)] if values else []
 
 
-def _conclusions(findings: Findings, each: bool) -> list[Block]:
+def _conclusions(findings: Findings, each: bool) -> list[Paragraph]:
     table, alpha, ratios = findings.table, findings.method["alpha"], findings.scale.exponentiated
 
     def affected(where: Booleans) -> str:
         terms = table[where].groupby("term", sort=False)["set"]
         return listing([f"{term} (without {listing(list(sets), 4, 'or')})" if each else term for term, sets in terms])
 
-    blocks: list[Block] = []
+    blocks: list[Paragraph] = []
     if (significance := significance_changes(table, alpha)).any():
         blocks.append(Paragraph(f"Significance at {percent(alpha)} changes for {affected(significance)}.", "*"))
     if (sign := sign_changes(table)).any():

@@ -1,21 +1,35 @@
 """The report of `mr`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cookscale.errors import listing
 from cookscale.output.ranking import numbers
-from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
-from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
+from cookscale.output.text.document import (
+    Block,
+    Column,
+    Paragraph,
+    ReportSection,
+    ResultsSection,
+    TextTable,
+    VerdictSection,
+    aside,
+)
 from cookscale.output.text.numerals import fixed, significant
 from cookscale.study.findings import Findings
 
 _MOST_COLUMNS = 12
 _TIE = 1 - 1e-8
+_MEANING = (
+    "mr ignores the response, changes with the covariates' units, and has no cutoff. An alignment "
+    "near 1 means that the change follows one axis; aligned_share is that axis's share of cooks_d."
+)
 
 
-def report(findings: Findings) -> list[Block]:
+def report(findings: Findings) -> list[ReportSection]:
     listed = Listed(findings)
     columns = [
         *listed.sizes(),
@@ -25,17 +39,12 @@ def report(findings: Findings) -> list[Block]:
         listed.fixed("alignment", 3),
         listed.fixed("aligned_share", 3),
     ]
+    decomposition = _decomposition(listed)
     return [
         *model_summary(findings),
-        listed.heading("Hold of", " on the coefficients, in their own units"),
-        *listed.table(columns),
-        *_decomposition(listed),
-        *_leaders(listed),
-        Paragraph(
-            "mr ignores the response, changes with the covariates' units, and has no cutoff. An alignment "
-            "near 1 means that the change follows one axis; aligned_share is that axis's share of cooks_d."
-        ),
-        *cautions(findings),
+        listed.section(listed.heading("Hold of", " on the coefficients, in their own units"), columns),
+        *decomposition,
+        VerdictSection([*_leaders(listed), Paragraph(_MEANING)], joined=not decomposition),
     ]
 
 
@@ -53,7 +62,7 @@ def _leaders(listed: Listed) -> list[Block]:
     return [Paragraph(f"{opening} is largest for {noun} {listing(by_mr, 3)}, {other}.")]
 
 
-def _decomposition(listed: Listed) -> list[Block]:
+def _decomposition(listed: Listed) -> list[ReportSection]:
     if "eigenvalues" not in listed.findings.method or not listed.named("change:"):
         return []
     sections = {
@@ -67,16 +76,14 @@ def _decomposition(listed: Listed) -> list[Block]:
             listed.fixed(name, 4, f"axis {axis}") for name, axis in listed.named("part:")[:_MOST_COLUMNS]
         ],
     }
-    blocks: list[Block] = [Gap(), Heading("Axes: the eigenvectors of the information"), _axes(listed)]
-    for title, columns in sections.items():
-        blocks += [Gap(), Heading(title), Table([listed.labels(), *columns])]
+    *tables, last = listed.more_sections(sections)
     if (count := len(listed.named("cos:"))) > _MOST_COLUMNS:
         remark = f"These are the first {_MOST_COLUMNS} of {count:,} coefficients and axes; JSON has all."
-        blocks.append(Paragraph(remark, aside=True))
-    return [*blocks, Gap()]
+        last = replace(last, blocks=aside(remark))
+    return [ResultsSection(heading="Axes: the eigenvectors of the information", table=_axes(listed)), *tables, last]
 
 
-def _axes(listed: Listed) -> Table:
+def _axes(listed: Listed) -> TextTable:
     method = listed.findings.method
     terms = [term for _, term in listed.named("change:")][:_MOST_COLUMNS]
     axes = zip(method["eigenvalues"][:_MOST_COLUMNS], method["eigenvectors"], strict=False)
@@ -84,4 +91,4 @@ def _axes(listed: Listed) -> Table:
         Column(f"axis {number}", [significant(value), *(fixed(entry, 3) for entry in vector[: len(terms)])])
         for number, (value, vector) in enumerate(axes, start=1)
     ]
-    return Table([Column("", ["eigenvalue", *terms], words=True), *columns])
+    return TextTable([Column("", ["eigenvalue", *terms], words=True), *columns])

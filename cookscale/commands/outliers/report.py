@@ -1,5 +1,6 @@
 """The report of `outliers`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,20 @@ import numpy as np
 from cookscale.errors import counted, listing
 from cookscale.output.ranking import marked, numbers, shown_positions
 from cookscale.output.sections.estimates import changes_sign, error_header, estimate_text
-from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
 from cookscale.output.sections.standard_errors import model_lines
 from cookscale.output.sections.verdicts import conclusion_lines
-from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
+from cookscale.output.text.document import (
+    Block,
+    Column,
+    Paragraph,
+    ReportSection,
+    ResultsSection,
+    TextTable,
+    VerdictSection,
+    aside,
+)
 from cookscale.output.text.numerals import UNDEFINED, fixed, p_value, percent, significant
 from cookscale.study.findings import Findings
 
@@ -24,7 +33,7 @@ _NEAR_THE_CUTOFF = 1.5  # times it
 _NOTABLE_CHANGE = 0.1  # of a variance parameter
 
 
-def report(findings: Findings) -> list[Block]:
+def report(findings: Findings) -> list[ReportSection]:
     listed = Listed(findings)
     cutoffs = findings.details.cutoff[shown_positions(findings)]
     columns = [
@@ -39,23 +48,22 @@ def report(findings: Findings) -> list[Block]:
         "The statistic is in standard deviations of the others. The change is that from deleting it alone, "
         "in standard errors."
     )
-    singly = conclusion_lines(findings)
-    if listed.flagged_count:
-        singly.insert(0, Heading(f"Deleting one {findings.noun} at a time from all the data"))
-    closing = [_next_steps(findings, listed), model_lines(findings), singly]
+    sets, count = listed.section(_heading(findings, listed), columns, listed.stars(), legend), listed.flagged_count
+    # Where some stand apart the verdict is on them, and the advice goes with their tables.
+    advice = ResultsSection if count else VerdictSection
+    singly = f"Deleting one {findings.noun} at a time from all the data" if count else ""
     return [
         *model_summary(findings),
-        _heading(findings, listed),
-        *listed.table(columns, listed.stars(), legend),
-        *_not_searched(findings),
-        _verdict(findings, listed),
-        *cautions(findings),
-        *_with_and_without(findings, listed.flagged_count),
-        *(block for part in closing if part for block in (Gap(), *part)),
+        replace(sets, blocks=[*sets.blocks, *_not_searched(findings)]),
+        VerdictSection([_verdict(findings, listed)], joined=True),
+        *_with_and_without(findings, count),
+        advice(_next_steps(findings, listed)),
+        advice(model_lines(findings)),
+        VerdictSection(conclusion_lines(findings), singly),
     ]
 
 
-def _heading(findings: Findings, listed: Listed) -> Heading:
+def _heading(findings: Findings, listed: Listed) -> str:
     if findings.method["measured"]:
         return listed.heading("Influence of", ", against that of the others")
     return listed.heading("How far", " stands from the others")
@@ -75,7 +83,7 @@ def _not_searched(findings: Findings) -> list[Block]:
     return [Paragraph(f"Not searched: {listing(terms, 3)}, since {why}.", aside=True)]
 
 
-def _with_and_without(findings: Findings, count: int) -> list[Block]:
+def _with_and_without(findings: Findings, count: int) -> list[ReportSection]:
     if not (rows := findings.method["without_apart"]):
         return []
     alpha, shown = findings.method["alpha"], _leading(rows, findings)
@@ -91,10 +99,9 @@ def _with_and_without(findings: Findings, count: int) -> list[Block]:
         ]
     them = "it" if count == 1 else f"the {count:,} that stand apart"
     marks = ["!" * _flips(findings, row) for row in shown]
-    blocks: list[Block] = [Gap(), Heading(f"With and without {them}"), Table(columns, marks)]
-    if hidden := len(rows) - len(shown):
-        blocks.append(Paragraph(f"JSON has {counted(hidden, 'more coefficient')}.", aside=True))
-    return [*blocks, *_variances(findings), _effect(findings, rows, "it" if count == 1 else "them")]
+    more = aside(f"JSON has {counted(len(rows) - len(shown), 'more coefficient')}.") if len(rows) > len(shown) else []
+    blocks = [*more, *_variances(findings), _effect(findings, rows, "it" if count == 1 else "them")]
+    return [ResultsSection(blocks, f"With and without {them}", TextTable(columns, marks))]
 
 
 def _is_judged(findings: Findings, row: dict[str, Any]) -> bool:

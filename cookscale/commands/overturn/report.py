@@ -11,9 +11,20 @@ from cookscale.influence.overturn.typical import MANY_TIMES
 from cookscale.output.ranking import numbers
 from cookscale.output.sections.estimates import estimate_text, named
 from cookscale.output.sections.follow_up import follow_up
-from cookscale.output.sections.meaning import cautions
 from cookscale.output.sections.model import model_summary
-from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
+from cookscale.output.sections.sets import shown_column
+from cookscale.output.text.document import (
+    Block,
+    Column,
+    EstimatesSection,
+    Hinted,
+    Paragraph,
+    ReportSection,
+    ResultsSection,
+    TextTable,
+    VerdictSection,
+    aside,
+)
 from cookscale.output.text.numerals import UNDEFINED, p_value, significant
 from cookscale.study.findings import Findings
 
@@ -21,21 +32,18 @@ _MOST_SENTENCES = 4
 _FEW = "*"
 
 
-def report(findings: Findings) -> list[Block]:
+def report(findings: Findings) -> list[ReportSection]:
     details: Details = findings.details
     table = findings.table.assign(line=np.array(details.lines, dtype=object), rank=findings.set_ranks)
     shown = table[table["rank"] < findings.request.top] if findings.request.top else table
     shown = shown.sort_values("rank") if findings.request.sort else shown
     found = table[table["size"].notna()].sort_values("rank")
+    heading = f"How many of the {findings.method['units']:,} {_plural(findings)} overturn each result"
     return [
         *model_summary(findings),
-        *_losses(findings),
-        Heading(f"How many of the {findings.method['units']:,} {_plural(findings)} overturn each result"),
-        _table(shown, findings),
-        *_legend(shown, findings),
-        Gap(),
-        *(_sets(found, findings) if len(found) else _nothing_found(table, findings)),
-        *cautions(findings),
+        EstimatesSection(_losses(findings)),
+        ResultsSection(_legend(shown, findings), heading, _table(shown, findings)),
+        *map(VerdictSection, _sets(found, findings) if len(found) else [_nothing_found(table, findings)]),
     ]
 
 
@@ -49,7 +57,7 @@ def _losses(findings: Findings) -> list[Block]:
         for (members, is_infinite), terms in terms_of.items()
     ]
     sentences += ["The sizes below count only sets that leave an estimate."]
-    return [Paragraph(" ".join(sentences)), Gap()] if terms_of else []
+    return [Paragraph(sentences)] if terms_of else []
 
 
 def _plural(findings: Findings) -> str:
@@ -60,7 +68,7 @@ def _several(count: int, findings: Findings) -> str:
     return several(count, findings.unit, findings.grouped)
 
 
-def _table(rows: pd.DataFrame, findings: Findings) -> Table:
+def _table(rows: pd.DataFrame, findings: Findings) -> TextTable:
     alpha = findings.method["alpha"]
 
     def counts(name: str) -> list[str]:
@@ -85,22 +93,24 @@ def _table(rows: pd.DataFrame, findings: Findings) -> Table:
             Column(findings.scale.name, [estimate_text(findings.scale, *line) for line in values], group="without"),
             Column("p", chances("p_value_without", alpha), group="without"),
         ]
-    return Table(columns, [_FEW * line.few_carry_it for line in rows["line"]])
+    columns += [shown_column(rows, name) for name in findings.shown]
+    return TextTable(columns, [_FEW * line.few_carry_it for line in rows["line"]])
 
 
-def _legend(rows: pd.DataFrame, findings: Findings) -> list[Block]:
-    sentences = ["The size is that of the smallest set found; no set under the bound does it."]
+def _legend(rows: pd.DataFrame, findings: Findings) -> list[Paragraph]:
+    sentences: list[str | Hinted] = ["The size is that of the smallest set found; no set under the bound does it."]
     if rows["typical_size"].notna().any() or rows["p_few"].notna().any():
         never = (rows["size"].notna() & rows["typical_size"].isna()).any()
         ending = "; without one, most never do." if never else "."
         sentences.append(f"Data from the model would need the typical number to move as far{ending}")
     if (rows["size"].isna() & rows["lower_bound"].notna()).any():
-        sentences.append(f"Without a size, none was found within {findings.method['most']:,}; --most sets that limit.")
+        limit = f"Without a size, none was found within {findings.method['most']:,}"
+        sentences.append(Hinted(limit, "--most sets that limit", lengthens=False))
     idle = rows[rows["lower_bound"].isna()].drop_duplicates("term")
-    remarks = [" ".join(sentences), *(f"{row.term}: {row.note}" for row in idle.itertuples())]
+    remarks = aside(*sentences) + [Paragraph(f"{row.term}: {row.note}", aside=True) for row in idle.itertuples()]
     if hidden := len(findings.table) - len(rows):
-        remarks.append(f"Not shown: {counted(hidden, 'more line')}; --top 0 lists all.")
-    return [Paragraph(remark, aside=True) for remark in remarks]
+        remarks += aside(Hinted(f"Not shown: {counted(hidden, 'more line')}"))
+    return remarks
 
 
 def _nothing_found(table: pd.DataFrame, findings: Findings) -> list[Block]:
@@ -119,16 +129,19 @@ def _with_an_estimate(findings: Findings) -> str:
     return " that leaves an estimate" if findings.details.losses else ""
 
 
-def _sets(found: pd.DataFrame, findings: Findings) -> list[Block]:
+def _sets(found: pd.DataFrame, findings: Findings) -> list[list[Block]]:
     """`found` is in order of size. With several terms, each gets a sentence for its smallest set only."""
     details: Details = findings.details
     told = found if found["term"].nunique() == 1 else found.drop_duplicates("term")
-    blocks: list[Block] = [Paragraph(_sentence(row, findings)) for row in told[:_MOST_SENTENCES].to_dict("records")]
-    blocks += [Gap(), *_verdict(found, findings), *_masking(found)]
-    blocks.append(Paragraph("A small size alone does not make a result wrong, and is no reason to delete anything."))
-    if details.follow_up:
-        return [*blocks, Gap(), *follow_up(findings, "To see the whole fit without the first set", details.follow_up)]
-    return [*blocks, Paragraph("The members column of CSV or JSON output lists each set, for fit --drop-from.")]
+    meaning = [*_verdict(found, findings), *_masking(found)]
+    meaning.append(Paragraph("A small size alone does not make a result wrong, and is no reason to delete anything."))
+    if not details.follow_up:
+        meaning.append(Paragraph("The members column of CSV or JSON output lists each set, for fit --drop-from."))
+    return [
+        [Paragraph(_sentence(row, findings)) for row in told[:_MOST_SENTENCES].to_dict("records")],
+        meaning,
+        follow_up(findings, "To see the whole fit without the first set", details.follow_up),
+    ]
 
 
 def _sentence(row: dict[Any, Any], findings: Findings) -> str:

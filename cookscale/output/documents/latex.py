@@ -11,7 +11,10 @@ from math import ceil
 from cookscale.errors import CookscaleWarning
 from cookscale.output.documents.exhibits import Exhibit
 from cookscale.output.documents.latex_text import definitions, escaped, numeric
-from cookscale.output.text.document import Column, Table
+from cookscale.output.text.document import (
+    Column,
+    TextTable,
+)
 from cookscale.output.text.grid import column_runs
 
 
@@ -30,7 +33,6 @@ _LINES_OF_FRAME = 6  # the caption, headers and rules
 _FEWEST_LINES_A_PAGE = 10
 _FLOATS_BETWEEN_CLEARINGS = 8  # LaTeX can hold only so many
 _DECIMAL = re.compile(r"<?-?\d+(\.\d+)?")
-_OPENING_MARK = re.compile(r"^([{*}!+]+) ")  # it stays on one line with its explanation
 _LETTER_WIDTHS = {
     **dict.fromkeys(" .,:;!'|ijlfrt()[]-I", 0.36),
     **dict.fromkeys("0123456789acegosz_*", 0.52),
@@ -79,7 +81,7 @@ def _is_wrapped(column: Column) -> bool:
     return _natural_width(column) > _WIDEST_WORDS and (column.words or _width(column.header) > _WIDEST_WORDS)
 
 
-def _column_pages(table: Table, size: _Size) -> list[list[int]]:
+def _column_pages(table: TextTable, size: _Size) -> list[list[int]]:
     """The columns after the first, in runs that fit on a line beside it."""
     widths = [_WIDEST_WORDS if _is_wrapped(column) else _natural_width(column) for column in table.columns]
     room = size.width - widths[0] - max(map(_width, table.marks), default=0)
@@ -101,7 +103,7 @@ def _floats(exhibit: Exhibit) -> list[str]:
     exhibit, size = _fitted(exhibit)
     table, wrapped = exhibit.table, list(map(_is_wrapped, exhibit.table.columns))
     notes = _notes(exhibit)
-    note_lines = ceil(_width(" ".join([exhibit.formula, *exhibit.notes])) / _NOTE_WIDTH * 0.9)
+    note_lines = ceil(_width(" ".join([*exhibit.formulas, *map(str, exhibit.notes)])) / _NOTE_WIDTH * 0.9)
     room = max(_FEWEST_LINES_A_PAGE, size.lines - _LINES_OF_FRAME - ceil(note_lines * size.lines / _SIZES[1].lines))
     tabulars = [
         _tabular(table, [0, *others], rows, wrapped)
@@ -114,7 +116,7 @@ def _floats(exhibit: Exhibit) -> list[str]:
     ]
 
 
-def _row_runs(table: Table, wrapped: Sequence[bool], room: int) -> list[range]:
+def _row_runs(table: TextTable, wrapped: Sequence[bool], room: int) -> list[range]:
     """The rows of each page. A panel that fits on a page is not split."""
     long_cells = [column.cells for column, wraps in zip(table.columns, wrapped, strict=True) if wraps]
     count = len(table.columns[0].cells)
@@ -149,8 +151,9 @@ def _float(exhibit: Exhibit, size: _Size, tabular: str, notes: str, continued: b
 
 
 def _notes(exhibit: Exhibit) -> str:
-    sentences = [f"Model: {exhibit.formula}.", *exhibit.notes]
-    lines = (_OPENING_MARK.sub(r"\1~", _breakable(sentence)) for sentence in sentences)
+    lines = [_breakable(f"Model: {formula}.") for formula in exhibit.formulas]
+    # A mark stays on one line with its explanation.
+    lines += [f"{escaped(note.mark)}~" * bool(note.mark) + _breakable(note.text) for note in exhibit.notes]
     return "\n".join([r"\textit{Notes.}", *lines])
 
 
@@ -163,7 +166,7 @@ def _breakable(text: str, longest: float = _NOTE_WIDTH / 2) -> str:
     return " ".join(r"\allowbreak{}".join(map(escaped, pieces)) for pieces in words)
 
 
-def _tabular(table: Table, places: list[int], rows: range, wrapped: Sequence[bool]) -> str:
+def _tabular(table: TextTable, places: list[int], rows: range, wrapped: Sequence[bool]) -> str:
     columns = [
         replace(table.columns[place], cells=table.columns[place].cells[rows.start : rows.stop]) for place in places
     ]

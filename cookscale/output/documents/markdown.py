@@ -34,8 +34,8 @@ def _code(text: str) -> str:
 
 
 def _exhibit(exhibit: Exhibit) -> str:
-    notes = " ".join(map(_escaped, exhibit.notes))
-    parts = [f"**{_escaped(exhibit.caption.strip())}**", _table(exhibit), f"Model: {_code(exhibit.formula)}. {notes}"]
+    notes = [f"Model: {_code(formula)}." for formula in exhibit.formulas] + [_escaped(str(n)) for n in exhibit.notes]
+    parts = [f"**{_escaped(exhibit.caption.strip())}**", _table(exhibit), " ".join(notes)]
     return "\n\n".join(parts) + "\n"
 
 

@@ -1,26 +1,46 @@
 """The report as one web page, which asks for nothing from outside itself."""
 
+import os
 from base64 import b64encode
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from hashlib import sha256
 from importlib.resources import files
 from importlib.util import find_spec
 
+import numpy as np
+import pandas as pd
+
 from cookscale.errors import counted
-from cookscale.output.documents.exhibits import TERMINAL_HINT
-from cookscale.output.documents.page_tables import escaped, meanings, report_table, results_table
-from cookscale.output.documents.provenance import data_name, own_command
+from cookscale.options.declaration import declared_options
+from cookscale.output.documents.exhibits import exhibited
+from cookscale.output.documents.markup import elements, escaped, table_element
 from cookscale.output.presentation import figure_of, paper_of, report_of
-from cookscale.output.ranking import chosen_table, listed_count
-from cookscale.output.sections.model import model_heading
-from cookscale.output.text.document import Beside, Block, Command, Heading, Paragraph, Table
+from cookscale.output.ranking import chosen_table, listed_count, marked, numbers
+from cookscale.output.sections.follow_up import command_line, python_call
+from cookscale.output.sections.sets import shown_column
+from cookscale.output.text.document import (
+    Block,
+    Column,
+    CommandLine,
+    EstimatesSection,
+    ModelSection,
+    Paragraph,
+    ReportSection,
+    ResultsSection,
+    VerdictSection,
+    aside,
+)
+from cookscale.output.text.numerals import significant
 from cookscale.study.findings import Findings
+from cookscale.study.verdicts.answers import FollowUp
 from cookscale.version import __version__
 
 _MOST_SETS = 1_000
 _MOST_LINES = 5_000  # of the table of all results, where a set can have several
 _PIXELS_AN_INCH = 112  # so that the figure's type is near the text's in size
+# They change nothing in a page, which must have the same bytes under any name and on any machine.
+_IDLE_OPTIONS = ("output", "plot", "format", "jobs", "quiet")
 _LEFT_OUT = {
     "subset": "outside the subset",
     "missing": "with a missing value",
@@ -31,20 +51,21 @@ _LEFT_OUT = {
 
 def page(findings: Findings) -> str:
     listed = _within_limits(findings)
-    blocks = report_of(replace(listed, request=replace(listed.request, title=None)))
+    sections = report_of(listed, titled=False)
     if listed is not findings:
-        blocks = list(map(_without_advice_on_top, blocks))
-    heading = model_heading(findings)
-    body, verdict = _verdict_apart(blocks[len(heading) :] if blocks[: len(heading)] == heading else blocks, findings)
-    opening, results = _opening_apart(body)
-    title = findings.request.title or _own_title(results, listed)
+        sections = [replace(each, blocks=list(map(_without_advice_on_top, each.blocks))) for each in sections]
+    title = findings.request.title or _own_title(sections, listed)
+    body = [_below_the_verdict(section) for section in sections if not isinstance(section, ModelSection)]
+    if findings.request.deletes and (
+        opening := next((each for each in body if isinstance(each, EstimatesSection)), None)
+    ):
+        body = [replace(each, heading="Estimates") if each is opening else each for each in body]
     parts = [
         f"<h1>{escaped(title)}</h1>",
-        _facts(findings, heading),
-        _box("warnings", "Warnings", [Paragraph(text) for text in findings.warnings]),
-        _box("verdict", "Verdict", verdict),
-        *_elements([Heading("Estimates"), *opening] if opening and findings.request.deletes else opening),
-        *_elements(results),
+        *(_facts(section, _data_name(findings)) for section in sections if isinstance(section, ModelSection)),
+        _box("Warnings", [ReportSection([Paragraph(text) for text in findings.warnings])]),
+        _box("Verdict", [_in_the_verdict(section) for section in sections]),
+        *elements(body),
         _figure(findings),
         _all_results(findings),
         _origin(findings),
@@ -52,14 +73,12 @@ def page(findings: Findings) -> str:
     return _document(title, "\n".join(filter(None, parts)))
 
 
-def _own_title(results: Sequence[Block], findings: Findings) -> str:
-    """The heading of the results. Where each coefficient has its own, the paper's table has one for them all."""
-    headings = [block.text for block in results if isinstance(block, Heading)]
+def _own_title(sections: Sequence[ReportSection], findings: Findings) -> str:
+    """The heading of the results; of several, that of the paper's first table."""
+    headings = [section.heading for section in sections if isinstance(section, ResultsSection) and section.heading]
     if not (headings and findings.request.deletes):
         return "Estimates"
-    if len(headings) == 1:
-        return headings[0]
-    return next((block.text for block in paper_of(findings) if isinstance(block, Heading)), headings[0])
+    return headings[0] if len(headings) == 1 else exhibited(paper_of(findings))[0].heading
 
 
 def _within_limits(findings: Findings) -> Findings:
@@ -73,86 +92,52 @@ def _within_limits(findings: Findings) -> Findings:
 
 def _without_advice_on_top(block: Block) -> Block:
     """Where the page's own limit has shortened a table, no --top would lengthen it."""
-    if not (isinstance(block, Paragraph) and block.aside):
+    if isinstance(block, CommandLine):
         return block
-    text = TERMINAL_HINT.sub(lambda hint: "; a page holds no more." if "--top" in hint[0] else hint[0], block.text)
-    return replace(block, text=text)
+    return replace(block, said=block.text(lambda each: "a page holds no more" if each.lengthens else each.hint))
 
 
-def _verdict_apart(blocks: Sequence[Block], findings: Findings) -> tuple[list[Block], list[Block]]:
-    """The verdict is what follows the last table, and what explains the tables' marks. The latter also stays below."""
-    if not findings.request.deletes:
-        return list(blocks), []
-    end = len(blocks)
-    while end and not isinstance(blocks[end - 1], Table | Beside | Heading):
-        end -= 1
-    body: list[Block] = []
-    verdict: list[Block] = []
-    for place, block in enumerate(blocks):
-        if isinstance(block, Paragraph) and block.mark:
-            body.append(replace(block, aside=True))
-            verdict.append(replace(block, mark=""))
-        else:
-            is_remark = isinstance(block, Paragraph) and block.aside
-            (body if place < end or is_remark else verdict).append(block)
-    return body, verdict
+def _in_the_verdict(section: ReportSection) -> ReportSection:
+    """A verdict, or of any other section what explains its marks."""
+    if not isinstance(section, VerdictSection):
+        section = ReportSection([paragraph for paragraph in section.paragraphs if paragraph.mark])
+    return replace(section, blocks=[replace(b, mark="") if isinstance(b, Paragraph) else b for b in section.blocks])
 
 
-def _opening_apart(blocks: Sequence[Block]) -> tuple[Sequence[Block], Sequence[Block]]:
-    start = next((place for place, block in enumerate(blocks) if isinstance(block, Heading)), len(blocks))
-    return blocks[:start], blocks[start:]
+def _below_the_verdict(section: ReportSection) -> ReportSection:
+    """What explains a mark also stays under its table, as a remark."""
+    if isinstance(section, VerdictSection):
+        section = ReportSection([paragraph for paragraph in section.paragraphs if paragraph.mark])
+    blocks = [replace(b, aside=True) if isinstance(b, Paragraph) and b.mark else b for b in section.blocks]
+    return replace(section, blocks=blocks)
 
 
-def _facts(findings: Findings, heading: Sequence[Block]) -> str:
+def _facts(model: ModelSection, data_name: str) -> str:
+    findings = model.findings
     reasons = [f"{count:,} {_LEFT_OUT.get(why, why)}" for why, count in findings.data["left_out"].items() if count]
     left_out = f"; left out: {', '.join(reasons)}" if reasons else ""
     facts = {
         "Formula": f"<code>{escaped(findings.formula)}</code>",
-        "Data": escaped(f"{data_name(findings)} ({counted(findings.data['rows_read'], 'row')}{left_out})"),
-        "Model": "<br>".join(escaped(block.text) for block in heading if isinstance(block, Heading | Paragraph)),
+        "Data": escaped(f"{data_name} ({counted(findings.data['rows_read'], 'row')}{left_out})"),
+        "Model": "<br>".join(map(escaped, [model.heading, *(each.text() for each in model.paragraphs)])),
     }
     return "\n".join(["<dl>", *(f"<dt>{name}</dt><dd>{text}</dd>" for name, text in facts.items()), "</dl>"])
 
 
-def _box(kind: str, heading: str, blocks: Sequence[Block]) -> str:
-    elements = _elements(blocks)
-    return "\n".join([f'<section class="{kind}"><h2>{heading}</h2>', *elements, "</section>"]) if elements else ""
+def _data_name(findings: Findings) -> str:
+    if findings.source:
+        return findings.source
+    return "a data frame" if findings.from_frame else "an open file" if findings.from_python else "standard input"
 
 
-def _elements(blocks: Sequence[Block]) -> list[str]:
-    """Columns are defined under the first table that has them."""
-    elements, defined = [], {""}
-    for block in blocks:
-        elements.append(_element(block))
-        if isinstance(block, Table) and (text := meanings(block)) not in defined:
-            defined.add(text)
-            elements.append(_element(Paragraph(text, aside=True)))
-    return list(filter(None, elements))
-
-
-def _element(block: Block) -> str:
-    match block:
-        case Heading(text):
-            return f"<h2>{escaped(text)}</h2>"
-        case Paragraph(text, mark, aside):
-            opening = '<p class="aside">' if aside else "<p>"
-            key = f'<span class="mark">{escaped(mark)}</span> ' if mark else ""
-            return f"{opening}{key}{escaped(text)}</p>"
-        case Table():
-            return report_table(block)
-        case Beside(left, right):
-            return f'<div class="beside">{report_table(left)}{report_table(right)}</div>'
-        case Command(words):
-            return f"<pre>{escaped(' '.join(words))}</pre>"
-        case _:
-            return ""
+def _box(heading: str, sections: Sequence[ReportSection]) -> str:
+    inner = elements(sections)
+    return "\n".join([f'<section class="{heading.lower()}"><h2>{heading}</h2>', *inner, "</section>"]) if inner else ""
 
 
 def _figure(findings: Findings) -> str:
     if find_spec("matplotlib") is None:
-        return _element(
-            Paragraph("There is no figure, since matplotlib (the plot extra) is not installed.", aside=True)
-        )
+        return '<p class="aside">There is no figure, since matplotlib (the plot extra) is not installed.</p>'
     figure = figure_of(findings)
     width, height = (round(inches * _PIXELS_AN_INCH) for inches in figure.get_size_inches())
     titles = [title for axes in figure.axes if (title := axes.get_title("left"))]
@@ -175,16 +160,57 @@ def _all_results(findings: Findings) -> str:
     if len(rows := rows[:_MOST_LINES]) < len(findings.table):
         remark += f" Only {len(rows):,} of its {len(findings.table):,} lines are here"
         remark += ", the most influential." if request.deletes else "."
-    parts = [*_elements([Heading("All columns"), Paragraph(remark, aside=True)]), results_table(rows, findings.shown)]
+    parts = [*elements([ReportSection(aside(remark), "All columns")]), _results_table(rows, findings.shown)]
     return "\n".join(['<section class="screen">', *parts, "</section>"])
 
 
+def _results_table(rows: pd.DataFrame, shown: Sequence[str]) -> str:
+    """The columns of the CSV output. They are rounded for the eye, but sort by all their digits."""
+    columns, exact = [], {}
+    for place, name in enumerate(rows.columns):
+        if name in shown:
+            columns.append(shown_column(rows, name))
+        elif rows[name].dtype.kind == "f":
+            values = numbers(rows, name).tolist()
+            whole = all(value.is_integer() and abs(value) < 1e9 for value in values if not np.isnan(value))
+            columns.append(Column(name, [significant(value, 1 if whole else 4) for value in values]))
+            exact[place] = [f"{value:.12g}".replace("inf", "Inf") for value in values]
+        else:
+            cells = ["" if pd.isna(value) else _spelled(value) for value in rows[name].tolist()]
+            columns.append(Column(name, cells, words=place == 0 or rows[name].dtype.kind not in "iu"))
+    return table_element(
+        list(rows.columns), columns, marked(rows).tolist() if "flagged" not in shown else [], True, exact
+    )
+
+
+def _spelled(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
 def _origin(findings: Findings) -> str:
+    """The command that gives these findings again, or the call if they were made from Python."""
+    request, declared = findings.request, declared_options(findings.request)
+    options = {
+        field.name: getattr(request, field.name)
+        for field in fields(request)
+        if field.name in declared and field.name not in _IDLE_OPTIONS and getattr(request, field.name) != field.default
+    }
+    options |= {name: os.path.basename(path) for name, path in request.input_files.items()}
+    # One option can fill in another that it excludes, as --drop-from does --drop.
+    filled_in = {other for name in options for other in declared[name].excludes}
+    # A path or any other object goes as text, which reads the same in Python and in a shell.
+    options = {
+        name: value if isinstance(value, str | int | float | tuple) else str(value)
+        for name, value in options.items()
+        if name not in filled_in
+    }
+    again = FollowUp(findings.command.name, findings.formula, options)
     if findings.from_python:
-        remark = f"Made by cookscale {__version__}. The result's write('report.html') saves this page."
+        command, saving = python_call(again, findings.source), "The result's write('report.html') saves this page."
     else:
-        remark = f"Made by cookscale {__version__}. Add -o report.html to save this page."
-    return "\n".join(_elements([Heading("Command"), own_command(findings), Paragraph(remark, aside=True)]))
+        command, saving = command_line(findings, again), "Add -o report.html to save this page."
+    remark = aside(f"Made by cookscale {__version__}.", saving)
+    return "\n".join(elements([ReportSection([command, *remark], "Command")]))
 
 
 def _document(title: str, body: str) -> str:

@@ -4,7 +4,11 @@ from typing import Any
 
 from cookscale.options.declaration import declared_options
 from cookscale.options.kinds import CommaList, Kind, Switch, spelled
-from cookscale.output.text.document import Block, Command, Paragraph
+from cookscale.output.text.document import (
+    Block,
+    CommandLine,
+    Paragraph,
+)
 from cookscale.output.text.shells import shell_word, users_shell
 from cookscale.study.findings import Findings
 from cookscale.study.verdicts.answers import FollowUp
@@ -16,11 +20,11 @@ def follow_up(findings: Findings, lead: str, suggested: FollowUp | None) -> list
         return []
     if findings.from_frame:  # its index labels would mean other rows in a file
         return [Paragraph(f"{lead}:"), python_call(suggested)]
-    stand_in = "" if findings.source else ", with your data in place of DATA"
-    return [Paragraph(f"{lead}{stand_in}:"), command_line(findings, suggested)]
+    placeholder = "" if findings.source else ", with your data in place of DATA"
+    return [Paragraph(f"{lead}{placeholder}:"), command_line(findings, suggested)]
 
 
-def python_call(suggested: FollowUp, source: str | None = None) -> Command:
+def python_call(suggested: FollowUp, source: str | None = None) -> CommandLine:
     words = [
         f"cookscale.{suggested.command.replace('-', '_')}({suggested.formula!r}",
         repr(source) if source else "data",
@@ -28,10 +32,10 @@ def python_call(suggested: FollowUp, source: str | None = None) -> Command:
     words += [
         f"{name}={list(value) if isinstance(value, tuple) else value!r}" for name, value in suggested.options.items()
     ]
-    return Command([*(f"{word}," for word in words[:-1]), f"{words[-1]})"], continuation="")
+    return CommandLine([*(f"{word}," for word in words[:-1]), f"{words[-1]})"], continuation="")
 
 
-def command_line(findings: Findings, suggested: FollowUp) -> Command:
+def command_line(findings: Findings, suggested: FollowUp) -> CommandLine:
     shell, source = users_shell(), findings.source or "DATA"
     arguments = (suggested.formula, f"./{source}" if source.startswith("-") else source)
     words = [f"cookscale {suggested.command}", *(shell_word(text, shell) for text in arguments)]
@@ -41,7 +45,7 @@ def command_line(findings: Findings, suggested: FollowUp) -> Command:
             words.append(spelled(name))
         else:
             words += [f"{spelled(name)} {shell_word(text, shell)}" for text in kind.written(value)]
-    return Command(words, shell.continuation)
+    return CommandLine(words, shell.continuation)
 
 
 def _kind_of(name: str, value: Any, findings: Findings) -> Kind:

@@ -3,54 +3,66 @@
 from typing import Any
 
 from cookscale.errors import counted, listing
-from cookscale.output.sections.effects import effects_asked_about
 from cookscale.output.sections.estimates import about_ratios, error_header, estimate_text
 from cookscale.output.sections.unit_names import needed_sets
-from cookscale.output.text.document import Beside, Block, Column, Gap, Heading, Paragraph, Table
-from cookscale.output.text.numerals import significant
-from cookscale.study.findings import Findings
+from cookscale.output.text.document import (
+    Column,
+    EstimatesSection,
+    ModelSection,
+    Paragraph,
+    ReportSection,
+    TextTable,
+    aside,
+)
+from cookscale.output.text.numerals import p_value, percent, significant
+from cookscale.study.findings import Effect, Findings
 
-_MOST_COEFFICIENTS = 12
-_MOST_VARIANCE_PARAMETERS = 12
+_MOST_LINES = 12  # of each table
 
 
-def model_summary(findings: Findings) -> list[Block]:
-    """The heading, the estimates in brief, and a gap."""
+def model_summary(findings: Findings) -> list[ReportSection]:
+    """The model, and its estimates in brief."""
     coefficients, parameters = findings.model["coefficients"], findings.model["variance_parameters"]
     shown = _leading(coefficients, findings.method.get("measured") or [])
     scale = findings.scale
     estimates = [estimate_text(scale, row["estimate"], row["estimate"], row["std_error"]) for row in shown]
-    table = Table(
+    table = TextTable(
         [
             Column("", [row["term"] for row in shown], words=True),
             Column(scale.name, estimates),
             Column(error_header(scale), [significant(row["std_error"], 3) for row in shown]),
         ],
-        opening=True,
     )
-    blocks = model_heading(findings)
-    blocks.append(Beside(table, variance_table(parameters[:_MOST_VARIANCE_PARAMETERS])) if parameters else table)
     hidden = {
         "more coefficient": len(coefficients) - len(shown),
-        "more variance parameter": len(parameters) - _MOST_VARIANCE_PARAMETERS,
+        "more variance parameter": len(parameters) - _MOST_LINES,
     }
-    if more := [counted(count, noun) for noun, count in hidden.items() if count > 0]:
-        blocks.append(Paragraph(f"The fit command shows {listing(more)}.", aside=True))
-    return [*blocks, *fit_remarks(findings), *effects_asked_about(findings), *needed_sets(findings), Gap()]
+    variances = variance_table(parameters[:_MOST_LINES]) if parameters else None
+    return [
+        model_section(findings),
+        EstimatesSection([*_shown_by_fit(hidden), *fit_remarks(findings)], table=table, beside=variances, joined=True),
+        _effects_asked_about(findings),
+        EstimatesSection(needed_sets(findings)),
+    ]
 
 
-def model_heading(findings: Findings) -> list[Block]:
+def _shown_by_fit(hidden: dict[str, int]) -> list[Paragraph]:
+    more = [counted(count, noun) for noun, count in hidden.items() if count > 0]
+    return aside(f"The fit command shows {listing(more)}.") if more else []
+
+
+def model_section(findings: Findings) -> ModelSection:
     model, data = findings.model, findings.data
     how = [] if model["estimation"] == "least squares" else [model["estimation"]]
     if model["link"] and (model["family"], model["link"]) != ("gaussian", "identity"):
-        how = [model["family"], f"{model['link']} link", *(how if "mixed" in model["kind"] else [])]
+        how = [model["family"], f"{model['link']} link", *(how if model["groups"] else [])]
     name = f"{model['kind'].capitalize()} model" + (f" ({', '.join(how)})" if how else "")
     rows = counted(data["rows_used"], "row")
     if data["rows_used"] < data["rows_read"]:
         rows = f"{data['rows_used']:,} of {counted(data['rows_read'], 'row')}"
     counts = [counted(model["events"], "event")] if model["events"] else []
     counts += [f"{model['strata']:,} strata"] if (model["strata"] or 1) > 1 else []
-    blocks: list[Block] = [Heading(f"{name}: {', '.join([rows, *counts, *map(_group, model['groups'])])}")]
+    heading = f"{name}: {', '.join([rows, *counts, *map(_group, model['groups'])])}"
 
     details = []
     if len(model["responses"]) > 1 and model["family"] == "gaussian":
@@ -68,7 +80,7 @@ def model_heading(findings: Findings) -> list[Block]:
     if (compared := findings.method.get("compared")) and compared["conditions"]:
         verb = "compared" if compared["conditions"].startswith("at ") else "each"
         details.append(f"The levels of {compared['column']} are {verb} {compared['conditions']}.")
-    return blocks + ([Paragraph(" ".join(details), aside=True)] if details else [])
+    return ModelSection(aside(*details), heading, findings=findings)
 
 
 def _first_stage(test: dict[str, Any]) -> str:
@@ -83,19 +95,18 @@ def kind_of_errors(model: dict[str, Any]) -> list[str]:
     return [] if model["vcov"] == "classical" else [f"Standard errors are robust ({model['vcov']})."]
 
 
-def variance_table(parameters: list[dict[str, Any]]) -> Table:
-    return Table(
+def variance_table(parameters: list[dict[str, Any]]) -> TextTable:
+    return TextTable(
         [
             Column("", [row["label"] for row in parameters], words=True),
             Column("", [significant(row["value"]) for row in parameters]),
         ],
-        opening=True,
     )
 
 
-def fit_remarks(findings: Findings) -> list[Block]:
+def fit_remarks(findings: Findings) -> list[Paragraph]:
     remark = "The fit is singular: a variance is zero, or a correlation is at its limit."
-    return [Paragraph(remark, aside=True)] if findings.model["singular"] else []
+    return aside(remark) if findings.model["singular"] else []
 
 
 def _group(group: dict[str, Any]) -> str:
@@ -108,4 +119,22 @@ def _leading(coefficients: list[dict[str, Any]], measured: list[str]) -> list[di
     """As many as there is room for, in their order; those that are measured get a place first."""
     wanted = set(measured)
     order = sorted(range(len(coefficients)), key=lambda place: coefficients[place]["term"] not in wanted)
-    return [coefficients[place] for place in sorted(order[:_MOST_COEFFICIENTS])]
+    return [coefficients[place] for place in sorted(order[:_MOST_LINES])]
+
+
+def _effects_asked_about(findings: Findings) -> EstimatesSection:
+    alpha, scale, effects = findings.request.alpha, findings.scale, findings.effects[:_MOST_LINES]
+
+    def precise(effect: Effect, value: float) -> str:
+        return estimate_text(scale, value, effect.estimate, effect.std_error)
+
+    intervals = [f"{precise(each, each.conf_low)} to {precise(each, each.conf_high)}" for each in effects]
+    columns = [
+        Column("asked about", [each.term for each in effects], words=True),
+        Column(scale.name, [precise(each, each.estimate) for each in effects]),
+        Column(error_header(scale), [significant(each.std_error, 3) for each in effects]),
+        Column(f"{percent(1 - alpha)} interval", intervals),
+        Column("p", [p_value(each.p_value, alpha) for each in effects]),
+    ]
+    hidden = {"more effect": len(findings.effects) - len(effects)}
+    return EstimatesSection(_shown_by_fit(hidden), table=TextTable(columns) if effects else None)

@@ -1,25 +1,32 @@
 """The table of the most influential sets, which all the diagnostics share."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+
+import pandas as pd
 
 from cookscale.errors import listing
+from cookscale.models.core.kinds import Deletion
 from cookscale.output.ranking import marked, numbers, ranking_column, shown_positions
 from cookscale.output.text import numerals
-from cookscale.output.text.document import Block, Column, Heading, Paragraph, Table
+from cookscale.output.text.document import (
+    Column,
+    Hinted,
+    Paragraph,
+    ReportSection,
+    ResultsSection,
+    TextTable,
+    aside,
+)
 from cookscale.study.findings import Findings
 
 _MOST_NOTES = 8
-_NEVER_SHOWN_EMPTY = (
-    "p_heavy ",
-    "student_resid ",
-    "cd_refit ",
-    "apart ",
-)  # so their notes would explain nothing on the page
-_DELETIONS = {
-    "first-order": "Changes are first-order; --exact refits.",
-    "first-order, working linear mixed model": "Changes are first-order, in the working linear mixed model; "
-    "--exact refits.",
+# A report never shows these columns empty, so their notes would explain nothing.
+_NEVER_SHOWN_EMPTY = ("p_heavy ", "student_resid ", "cd_refit ", "apart ")
+_SHORT_CUTS = {
+    Deletion.FIRST_ORDER: "first-order",
+    Deletion.WORKING_MODEL: "first-order, in the working linear mixed model",
 }
 
 
@@ -59,6 +66,14 @@ class Listed:
     def adjusted_p(self) -> Column:
         return self.p_values("p_adjusted", "p" if self.findings.method["adjustment"] == "none" else "adjusted p")
 
+    def furthest_moved(self) -> list[Column]:
+        """Under `--variances`, the parameter that each set moves furthest, and which way the set pulls it."""
+        if not self.findings.method["variances"]:
+            return []
+        pairs = zip(self.rows["parameter"], self.rows["change_in_se"], strict=True)
+        cells = [f"{'raises' if change < 0 else 'lowers'} {name}" if name else "" for name, change in pairs]
+        return [Column("most of all it", cells, words=True)]
+
     def stars(self) -> list[str]:
         return ["*" if flagged else "" for flagged in marked(self.rows)]
 
@@ -66,7 +81,7 @@ class Listed:
         """The columns such as `dfbetas:age`, each with what follows the prefix."""
         return [(name, name.removeprefix(prefix)) for name in self.rows.columns if name.startswith(prefix)]
 
-    def heading(self, opening: str, ending: str = "") -> Heading:
+    def heading(self, opening: str, ending: str = "") -> str:
         """As in `Influence of each id on age, given its size`."""
         findings = self.findings
         subject = f"each {findings.unit}"
@@ -75,19 +90,30 @@ class Listed:
         if len(names := [group["name"] for group in findings.model["groups"]]) > 1:
             subject += f" (not {' or '.join(name for name in names if name != findings.unit)})"
         measured = findings.measured_text(4)
-        return Heading(f"{opening} {subject}{f' on {measured}' if measured else ''}{ending}")
+        return f"{opening} {subject}{f' on {measured}' if measured else ''}{ending}"
 
-    def table(self, columns: Sequence[Column], marks: Sequence[str] = (), remark: str = "") -> list[Block]:
+    def section(
+        self, heading: str, columns: Sequence[Column], marks: Sequence[str] = (), *remarks: str | Hinted
+    ) -> ResultsSection:
         """The table, then the notes of its rows, what it leaves out, and how its numbers were made."""
         if self.rows.empty:
-            return []
-        explained = any(column.header == "cd_refit" for column in columns)  # by the remark
-        deletion = "" if explained else _DELETIONS.get(self.findings.method["deletion"], "")
-        remarks = " ".join(filter(None, [self._left_out(), deletion, remark]))
+            return ResultsSection(heading=heading)
+        # With the refitted distances beside them, the command's own remarks say how the changes were found.
+        short_cut = self.findings.ranked is None and _SHORT_CUTS.get(self.findings.method["deletion"])
+        deletion = Hinted(f"Changes are {short_cut}", "--exact refits", lengthens=False) if short_cut else ""
+        blocks = notes(self.rows["set"], map(_about_shown_columns, self.rows["note"]), f"{self.noun} ")
+        shown = [shown_column(self.rows, name) for name in self.findings.shown]
+        table = TextTable([self.labels(), *columns, *shown], marks)
+        return ResultsSection([*blocks, *aside(self._left_out(), deletion, *remarks)], heading, table)
+
+    def more_sections(
+        self, columns_of: Mapping[str, Sequence[Column]], marks: Sequence[str] = ()
+    ) -> list[ReportSection]:
+        """Further tables of the same sets, by their headings. One without columns is left out."""
         return [
-            Table([self.labels(), *columns], marks),
-            *notes(self.rows["set"], map(_about_shown_columns, self.rows["note"]), f"{self.noun} "),
-            *([Paragraph(remarks, aside=True)] if remarks else []),
+            ResultsSection(heading=heading, table=TextTable([self.labels(), *columns], marks))
+            for heading, columns in columns_of.items()
+            if columns
         ]
 
     def flag_count(self) -> str:
@@ -110,22 +136,31 @@ class Listed:
         }[self.findings.method["adjustment"]]
         return self.verdict(f"{self.flag_count()} ({promise} if {condition}).")
 
-    def _left_out(self) -> str:
+    def _left_out(self) -> Hinted | str:
         findings, count = self.findings, len(self.rows)
         singled_out = findings.singled_out
         if count == (singled_out.sum() if findings.request.flagged else len(findings.table)):
             return ""
         ranked_by = ranking_column(findings)
         if singled_out[self.positions].sum() < singled_out.sum():
-            return f"Showing {count:,} by {ranked_by}; --flagged --top 0 lists every flag."
-        return f"Showing {count:,} of {len(findings.table):,} by {ranked_by}; --top 0 lists all."
+            return Hinted(f"Showing {count:,} by {ranked_by}", "--flagged --top 0 lists every flag")
+        return Hinted(f"Showing {count:,} of {len(findings.table):,} by {ranked_by}")
+
+
+def shown_column(rows: pd.DataFrame, name: str) -> Column:
+    """One that `--show` adds."""
+    if rows[name].dtype.kind != "f":
+        return Column(name, list(rows[name]), words=True, from_data=True)
+    values = numbers(rows, name).tolist()
+    cells = ["" if math.isnan(value) else f"{value:.{12 if value.is_integer() else 6}g}" for value in values]
+    return Column(name, cells, from_data=True)
 
 
 def _about_shown_columns(note: str) -> str:
     return "; ".join(part for part in note.split("; ") if not part.startswith(_NEVER_SHOWN_EMPTY))
 
 
-def notes(labels: Iterable[object], texts: Iterable[object], prefix: str = "") -> list[Block]:
+def notes(labels: Iterable[object], texts: Iterable[object], prefix: str = "") -> list[Paragraph]:
     """Each distinct note once, after the labels that have it."""
     owners, everyone = defaultdict(list), 0
     for label, text in zip(labels, texts, strict=True):

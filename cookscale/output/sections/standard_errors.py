@@ -7,7 +7,10 @@ from cookscale.influence.model_check import LARGE_RATIO
 from cookscale.output.ranking import marked
 from cookscale.output.sections.follow_up import follow_up
 from cookscale.output.sections.unit_names import named_sets
-from cookscale.output.text.document import Block, Paragraph
+from cookscale.output.text.document import (
+    Block,
+    Paragraph,
+)
 from cookscale.output.text.numerals import fixed, p_value, significant
 from cookscale.study.findings import Findings
 from cookscale.study.verdicts.answers import Jackknife, Status, TermCheck

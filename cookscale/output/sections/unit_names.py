@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 from cookscale.errors import listing
-from cookscale.output.text.document import Block, Gap, Paragraph
+from cookscale.output.text.document import (
+    Paragraph,
+)
 from cookscale.study.findings import Findings
 
 _MOST_NAMED = 10
@@ -20,7 +22,7 @@ def named_sets(findings: Findings, labels: Sequence[object], joint: str = "and",
     return f"{noun}{'s' * plural} {names}"
 
 
-def needed_sets(findings: Findings) -> list[Block]:
+def needed_sets(findings: Findings) -> list[Paragraph]:
     """No change is graver than the loss of the estimate, so a report says this before its results."""
     found = findings.verdicts.conclusions
     # Sets that each take their own dummy of one factor share a sentence.
@@ -40,4 +42,4 @@ def needed_sets(findings: Findings) -> list[Block]:
         sentences.append(f"Without {deleted} there is no estimate of {what}.")
     if others := [label for labels in groups[_MOST_SENTENCES:] for label in labels]:
         sentences.append(f"Other estimates are lost without {named_sets(findings, others, 'or', findings.noun)}.")
-    return [Gap(), Paragraph(" ".join(sentences))] if sentences else []
+    return [Paragraph(sentences)] if sentences else []

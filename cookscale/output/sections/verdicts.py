@@ -8,7 +8,12 @@ from cookscale.output.sections.estimates import changes_sign
 from cookscale.output.sections.follow_up import follow_up
 from cookscale.output.sections.standard_errors import model_lines
 from cookscale.output.sections.unit_names import named_sets
-from cookscale.output.text.document import Block, Gap, Paragraph
+from cookscale.output.text.document import (
+    Block,
+    Paragraph,
+    ReportSection,
+    VerdictSection,
+)
 from cookscale.output.text.numerals import digits_for, p_value, percent, significant
 from cookscale.study.findings import Findings
 from cookscale.study.scale import Scale
@@ -18,10 +23,9 @@ _MOST_DELETIONS, _MOST_TO_COVER_THE_TERMS = 3, 6
 _MOST_TERMS = 3
 
 
-def closing_lines(findings: Findings, with_apart: bool = True) -> list[Block]:
-    """Only the lines that apply, each verdict after a gap."""
+def closing_sections(findings: Findings, with_apart: bool = True) -> list[ReportSection]:
     parts = [apart_lines(findings) if with_apart else [], model_lines(findings), conclusion_lines(findings)]
-    return [block for part in parts if part for block in (Gap(), *part)]
+    return [VerdictSection(part) for part in parts]
 
 
 # What stands apart

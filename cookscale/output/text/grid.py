@@ -5,7 +5,10 @@ from dataclasses import replace
 from itertools import groupby, zip_longest
 
 from cookscale.errors import listing
-from cookscale.output.text.document import Column, Table
+from cookscale.output.text.document import (
+    Column,
+    TextTable,
+)
 from cookscale.output.text.headers import Use, header_of
 from cookscale.output.text.plain import plain, shortened, width_of
 
@@ -18,7 +21,7 @@ _MOST_LINES_A_CELL = 4
 _BREAK_AFTER = " :+,;_-/)"
 
 
-def table_lines(table: Table, width: int | None) -> list[Line]:
+def table_lines(table: TextTable, width: int | None) -> list[Line]:
     """To fit `width`: close the gaps, wrap long words, drop the least useful columns, and last split the table."""
     pages = _laid_out(table, width)
     if width and len(pages) > 1:
@@ -36,7 +39,7 @@ def table_lines(table: Table, width: int | None) -> list[Line]:
     return [line for page in pages for line in [("", ""), *page]][1:]
 
 
-def _laid_out(table: Table, width: int | None) -> list[list[Line]]:
+def _laid_out(table: TextTable, width: int | None) -> list[list[Line]]:
     """All the columns, in as many tables as they need."""
     columns = [
         replace(column, header=plain(column.header), cells=list(map(plain, column.without_repeats())))

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from cookscale.output.text.document import Column
+from cookscale.output.text.document import (
+    Column,
+)
 
 
 class Use(IntEnum):

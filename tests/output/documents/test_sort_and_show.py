@@ -4,7 +4,10 @@ import pytest
 
 from cookscale import DataError, UsageError
 from cookscale.output.result import Result
-from cookscale.output.text.document import Column, Table
+from cookscale.output.text.document import (
+    Column,
+    TextTable,
+)
 from cookscale.output.text.grid import table_lines
 from tests.output.support import GESELL
 from tests.support.running import findings, table
@@ -86,7 +89,7 @@ def test_top_says_when_it_shortens_a_file(tmp_path, capsys, top, said):
 
 def test_a_narrow_table_drops_its_least_useful_columns_before_it_splits():
     headers = ["cd", "expected", "cscd1", "cscd2", "adjusted p"]
-    wide = Table([Column("id", ["a"], words=True), *(Column(header, ["1234567890"]) for header in headers)])
+    wide = TextTable([Column("id", ["a"], words=True), *(Column(header, ["1234567890"]) for header in headers)])
 
     def lines(width):
         return [line for line, _ in table_lines(wide, width)]

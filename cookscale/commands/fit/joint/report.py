@@ -8,39 +8,54 @@ import pandas as pd
 from cookscale.commands.fit.changes import significance_changes
 from cookscale.errors import listing
 from cookscale.output.ranking import USUAL_SETS, chosen_table, numbers
-from cookscale.output.sections.model import model_heading
-from cookscale.output.sections.sets import notes
-from cookscale.output.sections.shown import shown_column
+from cookscale.output.sections.model import model_section
+from cookscale.output.sections.sets import notes, shown_column
 from cookscale.output.sections.standard_errors import about_the_errors, advice_on_errors
 from cookscale.output.sections.unit_names import named_sets
-from cookscale.output.text.document import Block, Column, Gap, Heading, Paragraph, Table
+from cookscale.output.text.document import (
+    Block,
+    Column,
+    EstimatesSection,
+    Hinted,
+    Paragraph,
+    ReportSection,
+    ResultsSection,
+    TextTable,
+    VerdictSection,
+    aside,
+)
 from cookscale.output.text.numerals import fixed, p_value, percent, significant
 from cookscale.study.findings import Findings
 
 _SETS_ALWAYS_LISTED = 20
 
 
-def joint_report(findings: Findings) -> list[Block]:
+def joint_report(findings: Findings) -> list[ReportSection]:
     table, alpha = findings.table, findings.request.alpha
     full = table.drop_duplicates("term")
-    lead = _untested(table, findings) if "set" in table else []
-    blocks = [*model_heading(findings), *lead, Gap(), Heading("Wald test of each term"), _tests(full, alpha)]
-    blocks += notes(full["term"], [_before_deletions(note) for note in full["note"]])
+    remarks = notes(full["term"], [_before_deletions(note) for note in full["note"]])
+    results = [ResultsSection(remarks, "Wald test of each term", _tests(full, alpha))]
     if "set" not in table:
-        return blocks
+        return [model_section(findings), *results]
     for term, rows in chosen_table(findings).groupby("term", sort=False):
         if not np.isnan(numbers(rows, "statistic")).all():
-            blocks += [Gap(), *_deletions(findings, str(term), rows)]
-    # As remarks on the last table, these reach the documents.
-    if not findings.together:
-        blocks += [replace(block, aside=True) for block in about_the_errors(findings)]
+            results.append(_deletions(findings, str(term), rows))
+    if not findings.together:  # as remarks on the last table, these reach the documents
+        remarks = [replace(block, aside=True) for block in about_the_errors(findings)]
+        results[-1] = replace(results[-1], blocks=[*results[-1].blocks, *remarks])
     flipped = table[significance_changes(table, alpha)].groupby("term", sort=False)["set"]
     if affected := [f"{term} (without {listing(list(sets), 4, 'or')})" for term, sets in flipped]:
         verdict = Paragraph(f"Significance at {percent(alpha)} changes for {listing(affected)}.", "*")
     else:
         opening = "By the errors as printed, no" if findings.verdicts.model_check.blamed_rows else "No"
         verdict = Paragraph(f"{opening} term's significance at {percent(alpha)} changes, where there is a test.")
-    return [*blocks, *advice_on_errors(findings), Gap(), verdict]
+    return [
+        model_section(findings),
+        EstimatesSection(_untested(table, findings)),
+        *results,
+        VerdictSection(advice_on_errors(findings), joined=True),
+        VerdictSection([verdict]),
+    ]
 
 
 def _untested(table: pd.DataFrame, findings: Findings) -> list[Block]:
@@ -49,14 +64,14 @@ def _untested(table: pd.DataFrame, findings: Findings) -> list[Block]:
         f"Without {named_sets(findings, list(sets), 'or')} there is no test of {term}."
         for term, sets in gone.groupby("term", sort=False)["set"]
     ]
-    return [Gap(), Paragraph(" ".join(sentences))] if sentences else []
+    return [Paragraph(sentences)] if sentences else []
 
 
 def _before_deletions(note: str) -> str:
     return "; ".join(part for part in note.split("; ") if not part.endswith("without the set"))
 
 
-def _tests(rows: pd.DataFrame, alpha: float) -> Table:
+def _tests(rows: pd.DataFrame, alpha: float) -> TextTable:
     df = numbers(rows, "df")
     columns = [
         Column("", [str(term) for term in rows["term"]], words=True),
@@ -65,10 +80,10 @@ def _tests(rows: pd.DataFrame, alpha: float) -> Table:
         *([Column("df", [fixed(value, int(value % 1 > 1e-9)) for value in df])] if np.isfinite(df).any() else []),
         Column("p", [p_value(value, alpha) for value in numbers(rows, "p_value")]),
     ]
-    return Table(columns)
+    return TextTable(columns)
 
 
-def _deletions(findings: Findings, term: str, rows: pd.DataFrame) -> list[Block]:
+def _deletions(findings: Findings, term: str, rows: pd.DataFrame) -> ResultsSection:
     alpha, chances = findings.request.alpha, numbers(findings.table[findings.table["term"] == term], "p_value_without")
     total = len(chances)
     if total > _SETS_ALWAYS_LISTED and findings.request.top is None:
@@ -82,15 +97,12 @@ def _deletions(findings: Findings, term: str, rows: pd.DataFrame) -> list[Block]
         *(shown_column(rows, name) for name in findings.shown),
     ]
     later = ["; ".join(part for part in note.split("; ") if part.endswith("without the set")) for note in rows["note"]]
-    blocks: list[Block] = [
-        Heading(
-            f"{term}, after the deletion" if findings.together else f"{term}, without each {findings.unit} in turn"
-        ),
-        Table(columns, ["*" * bool(flip) for flip in significance_changes(rows, alpha)]),
-        *notes(rows["set"], later, "without "),
-    ]
+    blocks = notes(rows["set"], later, "without ")
     if total > 1 and np.isfinite(chances).any():
-        shown = f"Showing {len(rows):,} of {total:,}; --top 0 lists all. " if len(rows) < total else ""
+        shown = Hinted(f"Showing {len(rows):,} of {total:,}") if len(rows) < total else ""
         low, high = (p_value(float(end(chances)), alpha) for end in (np.nanmin, np.nanmax))
-        blocks.append(Paragraph(f"{shown}The p-values run from {low} to {high}.", aside=True))
-    return blocks
+        blocks += aside(shown, f"The p-values run from {low} to {high}.")
+    heading = f"{term}, after the deletion" if findings.together else f"{term}, without each {findings.unit} in turn"
+    return ResultsSection(
+        blocks, heading, TextTable(columns, ["*" * bool(flip) for flip in significance_changes(rows, alpha)])
+    )
