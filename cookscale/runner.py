@@ -13,8 +13,8 @@ from cookscale.numerics.workers import Workers
 from cookscale.options.command import Command
 from cookscale.options.request import Request
 from cookscale.output.files.atomic import is_stream
-from cookscale.output.text.spinner import SPINNER
-from cookscale.output.text.stderr import progress, say_notice
+from cookscale.output.text.progress import PROGRESS_LINE, progress
+from cookscale.output.text.stderr import say_notice
 from cookscale.study.begin import begin
 from cookscale.study.findings import Findings
 from cookscale.study.job import Job, Wanted
@@ -45,5 +45,5 @@ def _warn(text: str) -> None:
     frame, depth = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("cookscale."):
         frame, depth = frame.f_back, depth + 1
-    with SPINNER.paused():
+    with PROGRESS_LINE.paused():
         warnings.warn(text, CookscaleWarning, stacklevel=depth)

@@ -1,10 +1,15 @@
 """Rank the sets, and choose those that a file or the terminal shows."""
 
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
 import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.study.findings import Findings
+
+Item = TypeVar("Item")
 
 USUAL_SETS = 10
 MOST_FLAGGED = 50
@@ -19,6 +24,12 @@ def marked(table: pd.DataFrame, column: str = "flagged") -> Booleans:
     if column not in table:
         return np.zeros(len(table), bool)
     return table[column].to_numpy(dtype=bool, na_value=False)
+
+
+def first_few(items: Sequence[Item], most: int, key: Callable[[Item], Any]) -> list[Item]:
+    """As many as there is room for, in their own order. Those with the least keys get a place first."""
+    order = sorted(range(len(items)), key=lambda place: key(items[place]))
+    return [items[place] for place in sorted(order[:most])]
 
 
 def ranking_column(findings: Findings) -> str:

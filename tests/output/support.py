@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import cookscale
+from cookscale.output.files.destinations import encoded_blocks
 from cookscale.output.result import Result
 from cookscale.output.text.terminal import report_text
 
@@ -44,6 +45,10 @@ def asking(result, **options):
 
 def unwrapped(result):
     return report_text(result._findings, width=None)
+
+
+def document(findings, form):
+    return b"".join(encoded_blocks(findings, form)).decode()
 
 
 def grouped(labels, rows_each=4):

@@ -10,6 +10,7 @@ import pytest
 from cookscale.output.text import stderr
 from cookscale.output.text.numerals import aligned, p_value, significant
 from cookscale.output.text.plain import shortened
+from cookscale.output.text.progress import progress
 from cookscale.output.text.shells import Shell, shell_word, users_shell
 from tests.output.support import HOSTILE
 
@@ -99,7 +100,7 @@ def test_a_bar_shows_only_for_slow_work_on_a_terminal(monkeypatch, stream, quiet
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr("sys.stderr", screen)
     monkeypatch.setattr("time.monotonic", lambda: now[0])
-    with stderr.progress(quiet)("Refitting [bold]", 100) as advance:
+    with progress(quiet)("Refitting [bold]", 100) as advance:
         now[0] = seconds
         advance(25)
     text = screen.getvalue()

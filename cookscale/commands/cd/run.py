@@ -14,9 +14,10 @@ from cookscale.influence.notes import Note, add_note
 from cookscale.models.core.refits import Refits
 from cookscale.models.deletion.held import held_refits
 from cookscale.study.findings import Findings
-from cookscale.study.last_columns import refitted_distances
+from cookscale.study.measures.last_columns import refitted_distances
+from cookscale.study.measures.variances import variance_columns, variance_method, variance_verdicts, whole_and_measured
+from cookscale.study.reporting.assembly import findings_from
 from cookscale.study.study import Study
-from cookscale.study.variances import variance_columns, variance_method, variance_verdicts, whole_and_measured
 from cookscale.study.verdicts.answers import Conclusions, Status, Verdicts
 from cookscale.study.verdicts.gather import all_verdicts, conclusions_only
 
@@ -69,7 +70,8 @@ def analyse(study: Study[CdRequest]) -> Findings:
         "note": found.notes,
     }
     is_short_cut = not (measured.refits or fit.traits.first_order_is_exact)
-    return study.findings(
+    return findings_from(
+        study,
         columns | classical | variance_columns(measured, found, refits) | {"cd_refit": cd_refit},
         {"alpha": request.alpha, "cutoffs": rule} | variance_method(measured),
         verdicts=verdicts,

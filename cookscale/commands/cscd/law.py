@@ -40,7 +40,7 @@ def check_law(study: Study[ScaledRequest], exchanges: bool) -> Law:
     law = Law(request.null or (Law.ANALYTIC if is_analytic else Law.BOOTSTRAP))
     if law is Law.BOOTSTRAP and exchanges and study.refits:
         raise UsageError(
-            "--given has no bootstrap that refits, since each set has donors of its own. Leave out --exact."
+            "--given has no bootstrap that refits, since each set takes covariates of its own. Leave out --exact."
         )
     if law is not Law.BOOTSTRAP and request.draws:
         raise UsageError(f"--draws applies to the bootstrap, and this null law is {_named(law)}. Add --null bootstrap.")
@@ -81,7 +81,7 @@ def method_for(
         return None
     is_free_choice = not (request.null or request.draws)
     if law is Law.OUTCOMES or is_free_choice and fit.row_count >= _ROWS_WITHOUT_DRAWS:
-        # The stand-ins of a row are all the rows, so scd needs the law of each.
+        # The sets of a row's size are all the rows, so scd needs the law of each.
         suits = covariates is None or isinstance(covariates, SameSizeSets) and len(selection.sets) == fit.row_count
         suits = suits and not study.refits
         if suits and (outcomes := own_outcomes(fit, selection.sets, found, study.target, study.workers)):

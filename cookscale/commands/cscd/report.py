@@ -4,7 +4,6 @@ import numpy as np
 
 from cookscale.commands.cscd.law import Law
 from cookscale.errors import listing
-from cookscale.models.core.kinds import Kind
 from cookscale.output.ranking import marked, numbers
 from cookscale.output.sections.flags import meaning_of_tests, variances_without_flags
 from cookscale.output.sections.model import model_summary
@@ -78,7 +77,7 @@ def _stands_apart(findings: Findings, count: int) -> str:
 
 def _beyond_the_flags(findings: Findings, flagged_count: int, denied: bool) -> list[Block]:
     """How much the flags mean, given the verdicts."""
-    table, blocks = findings.table, []
+    table, blocks = findings.table, list[Block]()
     if count := int((findings.standing_apart & marked(table)).sum()):
         who = "It" if flagged_count == 1 else "All of them" if count == flagged_count else f"{count:,} of them"
         blocks.append(Paragraph(f"{who} also {_stands_apart(findings, count)}.", "**"))
@@ -97,7 +96,7 @@ def _beyond_the_flags(findings: Findings, flagged_count: int, denied: bool) -> l
     if flagged_count and findings.method.get("given"):
         blocks.append(Paragraph("A flag may come from odd responses, or from odd values of a covariate not given."))
     is_plain = findings.command.name == "cscd" and not (findings.method["given"] or findings.method["variances"])
-    if is_plain and findings.each_row and findings.model["kind"] == Kind.LINEAR:
+    if is_plain and findings.each_row and findings.ordinary_least_squares:
         text = "For single rows of a linear model cscd is an outlier test, whatever --params is."
         blocks.append(Paragraph(text))
-    return [*blocks]
+    return blocks

@@ -14,12 +14,13 @@ from cookscale.influence.null.covariates.exchanged import ExchangedCovariates
 from cookscale.influence.null.covariates.same_size_sets import SameSizeSets
 from cookscale.influence.null.drawn.bootstrap import Bootstrap
 from cookscale.influence.null.scaled import Scaled, scaled_by
-from cookscale.study.cautions import binary_rows_caution, few_groups_caution
 from cookscale.study.findings import Findings
-from cookscale.study.given import exchanged_covariates, given_columns
-from cookscale.study.last_columns import apart_column, refitted_distances
+from cookscale.study.measures.given import exchanged_covariates, given_columns
+from cookscale.study.measures.last_columns import apart_column, refitted_distances
+from cookscale.study.measures.variances import variance_columns, variance_method, variance_verdicts, whole_and_measured
+from cookscale.study.reporting.assembly import findings_from
+from cookscale.study.reporting.cautions import binary_rows_caution, few_groups_caution
 from cookscale.study.study import Study
-from cookscale.study.variances import variance_columns, variance_method, variance_verdicts, whole_and_measured
 from cookscale.study.verdicts.gather import all_verdicts
 
 _MOST_ENVELOPES = 250
@@ -47,7 +48,7 @@ def scaled_findings(
     other_covariates: Callable[[], SameSizeSets | ExchangedCovariates | None],
     more_method: dict[str, Any],
 ) -> Findings:
-    """`measured` is as `begin_measuring` gives it. Without other covariates, each law is given the set's own."""
+    """`measured` is as `whole_and_measured` gives it. Without other covariates, each law is given the set's own."""
     request, found = measured.request, measured.distances()
     refits = measured.refit() if measured.refits else None
     if refits:
@@ -77,7 +78,8 @@ def scaled_findings(
         columns["apart"], apart = apart_column(study, columns["note"])
     if "cd_refit" in study.job.wanted.columns:
         columns["cd_refit"], _ = refitted_distances(measured, found, columns["note"])
-    return study.findings(
+    return findings_from(
+        study,
         columns,
         method | variance_method(measured) | more_method,
         cautions=binary_rows_caution(study) + few_groups_caution(study),

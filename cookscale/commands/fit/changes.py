@@ -23,3 +23,8 @@ def any_changes(table: pd.DataFrame, alpha: float) -> Booleans:
 def lost_estimates(table: pd.DataFrame) -> Booleans:
     """Where the deletion leaves a coefficient without its estimate."""
     return np.isnan(numbers(table, "estimate_without")) & ~np.isnan(numbers(table, "estimate"))
+
+
+def change_marks(table: pd.DataFrame, alpha: float) -> list[str]:
+    changes = zip(sign_changes(table), significance_changes(table, alpha), strict=True)
+    return ["*" * bool(significance) + "!" * bool(sign) for sign, significance in changes]

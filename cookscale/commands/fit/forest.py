@@ -12,7 +12,6 @@ from matplotlib.transforms import blended_transform_factory, offset_copy
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.commands.fit.changes import any_changes
-from cookscale.commands.fit.columns import WITHOUT, Estimates
 from cookscale.commands.fit.in_turn import by_term, listed_deletions, size_cells, stands_apart, with_whole_fit
 from cookscale.output.plots.canvas import (
     BAND,
@@ -31,11 +30,12 @@ from cookscale.output.plots.canvas import (
 )
 from cookscale.output.plots.labels import label_points
 from cookscale.output.ranking import USUAL_SETS, numbers
+from cookscale.output.sections.estimates import WITHOUT, EstimateColumns
 from cookscale.study.findings import Findings
 
 _MOST_NAMED_LINES = 1_000  # past this a page cannot be tall enough, and each set is a point
 _LONGEST_NAME = 24
-_CHANGED, _APART = "sign or significance changes", "stands apart from the others"
+CHANGED, _APART = "sign or significance changes", "stands apart from the others"
 
 # Lengths are in inches.
 _MARGIN, _GAP, _LETTER = 0.1, 0.14, 0.072
@@ -62,7 +62,7 @@ def forests(findings: Findings, terms: Sequence[str], remark: str) -> Plot:
     figure.texts[0].set_y(1 - _MARGIN / height)
 
     texts = [_texts(panel.rows, findings) for panel in panels] if is_named else []
-    left, right, edges = _columns(texts, findings) if is_named else (0.7, PAGE_WIDTH - 0.3, [])
+    left, right, edges = _columns(texts) if is_named else (0.7, PAGE_WIDTH - 0.3, [])
     top = height - _TITLE
     keys: dict[str, Line2D] = {}
     for number, (panel, tall) in enumerate(zip(panels, heights, strict=True)):
@@ -82,7 +82,7 @@ def forests(findings: Findings, terms: Sequence[str], remark: str) -> Plot:
 
 def _texts(rows: pd.DataFrame, findings: Findings) -> list[list[str]]:
     """The columns beside the lines, each under its header: the set and its rows, and then the numbers."""
-    fit = Estimates(with_whole_fit(rows), findings)
+    fit = EstimateColumns(with_whole_fit(rows), findings)
     numeric = [fit.estimate(WITHOUT), fit.interval(WITHOUT), fit.p(WITHOUT)]
     return [
         [f"without {findings.unit}", "(none)", *map(str, rows["set"])],
@@ -95,7 +95,7 @@ def _typeset(cell: str) -> str:
     return " ".join("\N{MINUS SIGN}" + word[1:] if word.startswith("-") else word for word in cell.split())
 
 
-def _columns(texts: list[list[list[str]]], findings: Findings) -> tuple[float, float, list[float]]:
+def _columns(texts: list[list[list[str]]]) -> tuple[float, float, list[float]]:
     """Where the axes begin and end, and the right edge of each column of numbers. All panels share them."""
     lengths = np.max([[max(map(len, column)) for column in columns] for columns in texts], axis=0)
     lengths[0] = min(lengths[0], _LONGEST_NAME)
@@ -125,7 +125,7 @@ def _kinds(rows: pd.DataFrame, findings: Findings) -> list[tuple[str, Booleans, 
     ring = {"color": "black", "marker": "o", "markersize": 8, "markerfacecolor": "none", "markeredgewidth": 0.8}
     kinds: list[tuple[str, Booleans, dict[str, Any]]] = [
         ("one left out", ~changed, {"color": INK, "marker": "o", "markersize": 3.5}),
-        (_CHANGED, changed, {"color": FLAG, "marker": "D", "markersize": 3.5}),
+        (CHANGED, changed, {"color": FLAG, "marker": "D", "markersize": 3.5}),
         (_APART, stands_apart(rows, findings), ring),
     ]
     return [kind for kind in kinds if kind[1].any()]

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans
-from cookscale.commands.fit.changes import any_changes, lost_estimates
-from cookscale.commands.fit.columns import WITHOUT, Estimates
+from cookscale.commands.fit.changes import any_changes, change_marks, lost_estimates
 from cookscale.output.ranking import MOST_FLAGGED, USUAL_SETS, numbers
-from cookscale.output.sections.estimates import named
+from cookscale.output.sections.estimates import WITHOUT, EstimateColumns, named
 from cookscale.output.sections.sets import shown_column
 from cookscale.output.text.document import (
     Column,
@@ -59,7 +58,7 @@ def size_cells(rows: pd.DataFrame, findings: Findings) -> list[str]:
 
 def deletions_table(rows: pd.DataFrame, findings: Findings) -> TextTable:
     """One coefficient: a first line for the fit to all rows, and then one for each deletion."""
-    fit = Estimates(with_whole_fit(rows), findings)
+    fit = EstimateColumns(with_whole_fit(rows), findings)
     change, shown = fit.change(), (shown_column(rows, name) for name in findings.shown)
     columns = [
         Column("without", ["(none)", *map(str, rows["set"])], words=True),
@@ -69,7 +68,10 @@ def deletions_table(rows: pd.DataFrame, findings: Findings) -> TextTable:
         *(replace(column, cells=["", *column.cells]) for column in shown),
     ]
     apart = [False, *stands_apart(rows, findings).tolist()]
-    return TextTable(columns, [mark + APART * is_apart for mark, is_apart in zip(fit.marks(), apart, strict=True)])
+    return TextTable(
+        columns,
+        [mark + APART * is_apart for mark, is_apart in zip(change_marks(fit.rows, fit.alpha), apart, strict=True)],
+    )
 
 
 def range_of_estimates(rows: pd.DataFrame, findings: Findings) -> str:
@@ -78,8 +80,12 @@ def range_of_estimates(rows: pd.DataFrame, findings: Findings) -> str:
     if rows.empty:
         return ""
     estimates, chances = numbers(rows, "estimate_without"), numbers(rows, "p_value_without")
-    ends = [estimates.argmin(), estimates.argmax(), *([] if np.isnan(chances).all() else _extremes(chances))]
-    fit = Estimates(rows.iloc[np.array(ends)], findings)
+    ends = [
+        estimates.argmin(),
+        estimates.argmax(),
+        *([] if np.isnan(chances).all() else [np.nanargmin(chances), np.nanargmax(chances)]),
+    ]
+    fit = EstimateColumns(rows.iloc[np.array(ends)], findings)
     (low, high, *_), (first, last, *_) = fit.estimate(WITHOUT).cells, fit.rows["set"]
     sentence = (
         f"With all rows, {named(findings.scale, rows['term'].iloc[0])} is {fit.estimate().cells[0]}. "
@@ -90,7 +96,3 @@ def range_of_estimates(rows: pd.DataFrame, findings: Findings) -> str:
         least, most = p_values
         sentence += f", with p always {least}" if least == most else f", with p from {least} to {most}"
     return f"{sentence}."
-
-
-def _extremes(values: np.ndarray) -> list[np.intp]:
-    return [np.nanargmin(values), np.nanargmax(values)]

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from cookscale.arrays import Floats
 from cookscale.commands.fit.changes import any_changes
-from cookscale.commands.fit.forest import forests
+from cookscale.commands.fit.forest import CHANGED, forests
 from cookscale.commands.fit.joint.plot import joint_plot
 from cookscale.errors import listing
 from cookscale.output.plots.canvas import (
@@ -25,12 +25,11 @@ from cookscale.output.plots.canvas import (
     settle,
     title_of,
 )
-from cookscale.output.ranking import numbers
+from cookscale.output.ranking import first_few, numbers
 from cookscale.study.findings import Findings
 
 _MOST_STRIPS = 16
 _MOST_FORESTS = 8
-_CHANGED = "sign or significance changes"
 
 
 def plot(findings: Findings) -> Plot:
@@ -54,24 +53,31 @@ def _strips(findings: Findings) -> Plot:
         keys["all rows"] = _intervals(axes, row, "", np.array([0.4 * compared]), "black", "s")
         if compared:
             changed = any_changes(row, alpha).any()
-            name = _CHANGED if changed else f"without {findings.unit} {listing(findings.method['dropped'], 3)}"
+            name = CHANGED if changed else f"without {findings.unit} {listing(findings.method['dropped'], 3)}"
             style = (FLAG, "D") if changed else (INK, "o")
             keys[f"without: {name}" if changed else name] = _intervals(axes, row, "_without", np.array([-0.4]), *style)
         name_rows(axes, [term], 30)
         axes.set_ylim(-1, 1)
-        _bare(axes)
+        axes.spines["left"].set_visible(False)
+        axes.tick_params(axis="y", length=0)
         estimate_ticks(axes.xaxis, findings, 6)
     _align_zeros(list(panels))
     panels[-1].set_xlabel(estimate_label(findings) + remark)
-    return _finished(figure, keys if compared else {})
+    if compared:
+        names = [literal(name, 40) for name in keys]
+        legend = figure.legend(keys.values(), [text for text, _ in names], loc="outside lower center", ncols=len(keys))
+        for text, (_, font) in zip(legend.get_texts(), names, strict=True):
+            text.update(font)
+    settle(figure)
+    return figure
 
 
 def _align_zeros(panels: Sequence[Axes]) -> None:
     limits = np.array([axes.get_xlim() for axes in panels])
     reach = np.abs(limits).max(axis=1, keepdims=True)
-    shares = limits / reach
+    fractions = limits / reach
     for axes, scale in zip(panels, reach[:, 0], strict=True):
-        axes.set_xlim(min(shares.min(), -0.05) * scale, max(shares.max(), 0.05) * scale)
+        axes.set_xlim(min(fractions.min(), -0.05) * scale, max(fractions.max(), 0.05) * scale)
 
 
 def _terms_to_draw(findings: Findings, most: int, intercept: bool = True) -> tuple[Sequence[str], str]:
@@ -81,9 +87,8 @@ def _terms_to_draw(findings: Findings, most: int, intercept: bool = True) -> tup
     if not (intercept or findings.method.get("measured")):
         terms = [term for term in terms if term != "(Intercept)"] or terms
     changing = set(table["term"][any_changes(table, findings.method["alpha"])]) if "set" in table else set()
-    kept = set(sorted(terms, key=lambda term: term not in changing)[:most])
     remark = f"; {most} of {len(terms):,} coefficients" if len(terms) > most else ""
-    return [term for term in terms if term in kept], remark
+    return first_few(terms, most, lambda term: term not in changing), remark
 
 
 def _intervals(axes: Axes, rows: pd.DataFrame, which: str, places: Floats, colour: str, marker: str) -> Line2D:
@@ -92,23 +97,3 @@ def _intervals(axes: Axes, rows: pd.DataFrame, which: str, places: Floats, colou
     axes.hlines(places, low, high, color=colour, linewidth=1)
     axes.plot(estimate, places, linestyle="none", marker=marker, markersize=3.5, color=colour)
     return Line2D([], [], marker=marker, markersize=3.5, color=colour, linewidth=1)
-
-
-def _bare(axes: Axes) -> None:
-    axes.spines["left"].set_visible(False)
-    axes.tick_params(axis="y", length=0)
-
-
-def _finished(figure: Plot, keys: dict[str, Line2D]) -> Plot:
-    if keys:
-        names = [literal(name, 40) for name in keys]
-        legend = figure.legend(
-            keys.values(),
-            [text for text, _ in names],
-            loc="outside lower center",
-            ncols=len(keys),
-        )
-        for text, (_, font) in zip(legend.get_texts(), names, strict=True):
-            text.update(font)
-    settle(figure)
-    return figure

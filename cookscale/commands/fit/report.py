@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans
-from cookscale.commands.fit.changes import any_changes, lost_estimates, sign_changes, significance_changes
-from cookscale.commands.fit.columns import WITHOUT, Estimates
+from cookscale.commands.fit.changes import any_changes, change_marks, lost_estimates, sign_changes, significance_changes
 from cookscale.commands.fit.in_turn import APART, by_term, deletions_table, listed_deletions, range_of_estimates
 from cookscale.commands.fit.joint.report import joint_report
 from cookscale.errors import counted, listing
-from cookscale.output.ranking import numbers
-from cookscale.output.sections.estimates import changes_sign
+from cookscale.output.ranking import first_few, numbers
+from cookscale.output.sections.estimates import WITHOUT, EstimateColumns, changes_sign, is_intercept
 from cookscale.output.sections.model import fit_remarks, model_section, model_summary, variance_table
 from cookscale.output.sections.sets import notes, shown_column
 from cookscale.output.sections.standard_errors import about_the_errors, model_lines
@@ -52,9 +51,9 @@ def _remarks(rows: pd.DataFrame) -> list[str]:
 
 
 def _estimates(findings: Findings, heading: str = "", remarks: Sequence[Paragraph] = ()) -> ResultsSection:
-    table, model = findings.table, findings.model
-    fit, blocks = Estimates(table, findings), notes(table["term"], _remarks(table))
-    if model["kind"] == "linear mixed" and model["vcov"] == "classical":
+    table = findings.table
+    fit, blocks = EstimateColumns(table, findings), notes(table["term"], _remarks(table))
+    if findings.satterthwaite:
         blocks += aside("The degrees of freedom are Satterthwaite's.")
     columns = [fit.terms(), fit.estimate(), fit.std_error(), fit.interval(), *fit.test(), fit.p()]
     return ResultsSection([*blocks, *remarks], heading, TextTable(columns), joined=True)
@@ -85,15 +84,11 @@ def _about_the_dropped(findings: Findings) -> list[Paragraph]:
 
 def _side_by_side(findings: Findings) -> list[ReportSection]:
     table, alpha = findings.table, findings.method["alpha"]
-    fit = Estimates(table, findings)
-    columns = [
-        column(which, group)
-        for which, group in (("", "with"), (WITHOUT, "without"))
-        for column in (fit.estimate, fit.std_error, fit.p)
-    ]
-    estimates = TextTable([fit.terms(), *columns], fit.marks())
+    fit = EstimateColumns(table, findings)
+    estimates = TextTable(fit.side_by_side(), change_marks(fit.rows, fit.alpha))
     changes = TextTable(
-        [fit.terms(), fit.interval("", "with"), fit.interval(WITHOUT, "without"), fit.change()], fit.marks()
+        [fit.terms(), fit.interval("", "with"), fit.interval(WITHOUT, "without"), fit.change()],
+        change_marks(fit.rows, fit.alpha),
     )
     return [
         *model_summary(findings),
@@ -138,8 +133,8 @@ def _terms_shown(findings: Findings) -> dict[str, pd.DataFrame]:
     terms = {term: rows for term, rows in by_term(findings).items() if not np.isnan(numbers(rows, "estimate")).all()}
     if findings.request.top is not None or findings.method.get("measured"):
         return terms
-    kept = sorted(terms, key=lambda term: not any_changes(terms[term], findings.request.alpha).any())[:_MOST_TERMS]
-    return {term: rows for term, rows in terms.items() if term in kept}
+    alpha = findings.request.alpha
+    return dict(first_few(list(terms.items()), _MOST_TERMS, lambda item: not any_changes(item[1], alpha).any()))
 
 
 def _terms_not_shown(findings: Findings, shown: Collection[str]) -> list[Paragraph]:
@@ -160,7 +155,7 @@ def _about_deletions(listings: Collection[pd.DataFrame], set_count: int) -> list
 
 def _asked_about(findings: Findings, terms: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """The intercept is nobody's result, unless it is named or all there is."""
-    slopes = {term: rows for term, rows in terms.items() if not term.endswith("(Intercept)")}
+    slopes = {term: rows for term, rows in terms.items() if not is_intercept(term)}
     return terms if findings.method.get("measured") else slopes or terms
 
 
@@ -206,14 +201,14 @@ def paper(findings: Findings) -> list[ReportSection]:
 
 
 def _both_fits(findings: Findings) -> ResultsSection:
-    fit, dropped = Estimates(findings.table, findings), _dropped(findings)
+    fit, dropped = EstimateColumns(findings.table, findings), _dropped(findings)
 
     def columns(which: str) -> list[Column]:
         return [fit.terms(), fit.estimate(which), fit.std_error(which), fit.interval(which), fit.p(which)]
 
     panels = {
         "All rows": TextTable([*columns(""), replace(fit.change(), cells=[""] * len(fit.rows))]),
-        f"Without {dropped}": TextTable([*columns(WITHOUT), fit.change()], fit.marks()),
+        f"Without {dropped}": TextTable([*columns(WITHOUT), fit.change()], change_marks(fit.rows, fit.alpha)),
     }
     remarks = [*_about_the_dropped(findings), *aside(_CHANGE)]
     return ResultsSection(remarks, f"Estimates with and without {dropped}", stacked(panels))

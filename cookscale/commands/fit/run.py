@@ -15,6 +15,7 @@ from cookscale.models.core.kinds import Dropped
 from cookscale.models.core.parameters import Role
 from cookscale.models.core.refits import Refits
 from cookscale.study.findings import Findings
+from cookscale.study.reporting.assembly import findings_from
 from cookscale.study.study import Study
 from cookscale.study.verdicts.gather import conclusions_only, with_checks
 
@@ -58,7 +59,7 @@ def analyse(study: Study[FitRequest]) -> Findings:
     columns = _full_columns(layout, full, request.alpha)
     method: dict[str, Any] = {"deletion": "exact" if request.deletes else None, "alpha": request.alpha}
     if not request.deletes:
-        return study.findings(columns, method)
+        return findings_from(study, columns, method)
 
     selection, refits = study.selection, study.refit(study.target)
     without, change = study.inference.after(refits, study.workers)
@@ -70,7 +71,8 @@ def analyse(study: Study[FitRequest]) -> Findings:
         method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
         method["deviations_without"] = {name: float(sd[0]) for name, sd in refits.deviations.items() if sd[0] >= 0}
     verdicts = conclusions_only(study, None, without)
-    return study.findings(
+    return findings_from(
+        study,
         columns,
         method,
         verdicts=verdicts if request.drop else with_checks(study, verdicts),

@@ -4,6 +4,7 @@ from cookscale.commands.logistic_cutoff import LogisticRequest
 from cookscale.influence.logistic import logistic_cutoffs
 from cookscale.models.glm.fit import GeneralizedFit
 from cookscale.study.findings import Findings
+from cookscale.study.reporting.assembly import findings_from
 from cookscale.study.study import Study
 from cookscale.study.verdicts.gather import conclusions_only
 
@@ -13,7 +14,8 @@ def analyse(study: Study[LogisticRequest]) -> Findings:
     found = study.distances()
     found.use_refits(study.refit(), study.target)
     cutoffs = logistic_cutoffs(study.fit, found, study.request.alpha)
-    return study.findings(
+    return findings_from(
+        study,
         {"set": study.selection.labels} | cutoffs.columns,
         {"deletion": "exact", "alpha": study.request.alpha} | cutoffs.method,
         verdicts=conclusions_only(study, cutoffs.columns["flagged"]),

@@ -4,6 +4,7 @@ from cookscale.commands.mr import MrRequest
 from cookscale.errors import UsageError
 from cookscale.influence.axes import along_axes
 from cookscale.study.findings import Findings
+from cookscale.study.reporting.assembly import findings_from
 from cookscale.study.study import Study
 
 
@@ -20,4 +21,4 @@ def analyse(study: Study[MrRequest]) -> Findings:
         for prefix, values in (("cos", axes.cosines), ("part", axes.parts)):
             columns |= {f"{prefix}:{k}": column for k, column in enumerate(values.T, 1)}
         method = {"eigenvalues": axes.eigenvalues.tolist(), "eigenvectors": axes.eigenvectors.tolist()}
-    return study.findings(columns, method, details=study.listed(axes.parts))
+    return findings_from(study, columns, method, details=study.listed(axes.parts))

@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cookscale.errors import counted, listing
-from cookscale.output.ranking import marked, numbers, shown_positions
-from cookscale.output.sections.estimates import changes_sign, error_header, estimate_text
+from cookscale.output.ranking import first_few, marked, numbers, shown_positions
+from cookscale.output.sections.estimates import EstimateColumns, changes_sign, is_intercept
 from cookscale.output.sections.model import model_summary
 from cookscale.output.sections.sets import Listed
 from cookscale.output.sections.standard_errors import model_lines
@@ -22,7 +23,7 @@ from cookscale.output.text.document import (
     VerdictSection,
     aside,
 )
-from cookscale.output.text.numerals import UNDEFINED, fixed, p_value, percent, significant
+from cookscale.output.text.numerals import UNDEFINED, fixed, percent, significant
 from cookscale.study.findings import Findings
 
 _MOST_TERMS = 12
@@ -86,17 +87,8 @@ def _not_searched(findings: Findings) -> list[Block]:
 def _with_and_without(findings: Findings, count: int) -> list[ReportSection]:
     if not (rows := findings.method["without_apart"]):
         return []
-    alpha, shown = findings.method["alpha"], _leading(rows, findings)
-    scale = findings.scale
-    columns = [Column("", [row["term"] for row in shown], words=True)]
-    for suffix, group in (("", "with"), ("_without", "without")):
-        chances = [row[f"p_value{suffix}"] for row in shown]
-        values = [estimate_text(scale, row[f"estimate{suffix}"], row["estimate"], row["std_error"]) for row in shown]
-        columns += [
-            Column(scale.name, values, group=group),
-            Column(error_header(scale), [significant(row[f"std_error{suffix}"], 3) for row in shown], group=group),
-            Column("p", [UNDEFINED if p is None else p_value(p, alpha) for p in chances], group=group),
-        ]
+    shown = first_few(rows, _MOST_TERMS, lambda row: (not _flips(findings, row), row["estimate_without"] is None))
+    columns = EstimateColumns(pd.DataFrame(shown), findings).side_by_side()
     them = "it" if count == 1 else f"the {count:,} that stand apart"
     marks = ["!" * _flips(findings, row) for row in shown]
     more = aside(f"JSON has {counted(len(rows) - len(shown), 'more coefficient')}.") if len(rows) > len(shown) else []
@@ -106,9 +98,9 @@ def _with_and_without(findings: Findings, count: int) -> list[ReportSection]:
 
 def _is_judged(findings: Findings, row: dict[str, Any]) -> bool:
     """Nobody's conclusion rests on the intercept, unless it is asked for or all there is."""
-    if findings.method["measured"] or not row["term"].endswith("(Intercept)"):
+    if findings.method["measured"] or not is_intercept(row["term"]):
         return True
-    return all(other["term"].endswith("(Intercept)") for other in findings.model["coefficients"])
+    return all(is_intercept(other["term"]) for other in findings.model["coefficients"])
 
 
 def _flips(findings: Findings, row: dict[str, Any]) -> bool:
@@ -125,12 +117,6 @@ def _move(row: dict[str, Any]) -> float:
     if row["estimate_without"] is None or not row["std_error"]:
         return 0.0
     return float(abs(row["estimate_without"] - row["estimate"]) / row["std_error"])
-
-
-def _leading(rows: list[dict[str, Any]], findings: Findings) -> list[dict[str, Any]]:
-    """As many as there is room for, in their order. Flips get a place first, and lost estimates last."""
-    order = sorted(range(len(rows)), key=lambda j: (not _flips(findings, rows[j]), rows[j]["estimate_without"] is None))
-    return [rows[j] for j in sorted(order[:_MOST_TERMS])]
 
 
 def _variances(findings: Findings) -> list[Block]:

@@ -1,4 +1,4 @@
-"""Search for the sets that stand apart, and refit without them. `details` holds the `Details`."""
+"""Search for the sets that stand apart, and refit without them."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -17,9 +17,10 @@ from cookscale.influence.null.scaled import scaled_by
 from cookscale.influence.outliers import Apart, Budget, Note, Reason
 from cookscale.models.core.capabilities import Simulates
 from cookscale.options.request import Request
-from cookscale.study.apart import search
 from cookscale.study.findings import Findings
+from cookscale.study.reporting.assembly import findings_from
 from cookscale.study.study import Study
+from cookscale.study.verdicts.apart import search
 from cookscale.study.verdicts.gather import all_verdicts
 
 _DRAWS_FOR_THE_FIGURE = 200
@@ -39,7 +40,7 @@ _SCREENS = {
 
 
 @dataclass(frozen=True)
-class Details:
+class OutlierDetails:
     """Each array has a value for each row of the table."""
 
     is_screen: bool
@@ -83,7 +84,7 @@ def analyse(study: Study[Request]) -> Findings:
         method |= with_and_without(study, apart)
     # The verdicts are about single rows or levels, which named sets are not.
     verdicts = all_verdicts(study, apart.flagged, apart=None if study.selection.together else apart)
-    return study.findings(columns, method, verdicts=verdicts, details=_details(study, apart))
+    return findings_from(study, columns, method, verdicts=verdicts, details=_details(study, apart))
 
 
 def _refusal(study: Study[Request], reason: Reason) -> CookscaleError:
@@ -120,11 +121,11 @@ def _notes(apart: Apart, change_in_se: Floats) -> Texts:
     return texts
 
 
-def _details(study: Study[Request], apart: Apart) -> Details | None:
+def _details(study: Study[Request], apart: Apart) -> OutlierDetails | None:
     wanted, request, fit, sets = study.job.wanted, study.request, study.fit, study.selection.sets
     if not (wanted.verdicts or wanted.figure):
         return None
-    details = partial(Details, apart.reason is not None, study.listed(apart.cutoffs(request.alpha)))
+    details = partial(OutlierDetails, apart.reason is not None, study.listed(apart.cutoffs(request.alpha)))
     if not wanted.figure:
         return details(None, "")
     found = distances(fit, sets, study.target)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cookscale.commands.overturn.amounts import Amount, CountOrContribution
+from cookscale.commands.overturn.amounts import Amount, CountOrPercentage
 from cookscale.commands.samples import CHICKS, GESELL, HALD
 from cookscale.options.command import Command, Example
 from cookscale.options.declaration import Carried, Group, Section, option
@@ -24,14 +24,14 @@ class OverturnRequest(Request):
     )
     most: Amount | None = option(
         Section.DELETED,
-        CountOrContribution(),
+        CountOrPercentage(),
         "N",
         "Give up past this many levels or rows, or past a share such as 5%. Default: 10%, or 10 if that is more.",
         carried=Carried.SAME_COMMAND,
     )
     fail_below: Amount | None = option(
         Section.OUTPUT,
-        CountOrContribution(),
+        CountOrPercentage(),
         "N",
         "Write the output, then exit with 3 if fewer than this many, or than a share such as 1%, overturn anything.",
         in_python=False,

@@ -16,11 +16,11 @@ from cookscale.influence.overturn.record import Attempt, Record
 from cookscale.influence.overturn.typical import Typical
 from cookscale.options.kinds import CommaList
 from cookscale.output.text.numerals import p_value, significant
-from cookscale.study.selection import Selection
+from cookscale.study.preparing.selection import Selection
 from cookscale.study.study import Study
 
 
-class Note(StrEnum):
+class LineNote(StrEnum):
     NO_ESTIMATE = "it has no estimate without {deleted}"
     NO_FINITE_ESTIMATE = "the fit has no finite estimate without {deleted}"
     NO_SIGN = "the estimate is zero, so it has no sign"
@@ -88,25 +88,25 @@ def _loss(study: Study, row: Row) -> list[str]:
         return []
     selection = study.selection
     deleted = deleted_set(labels_of(row.needed, selection), selection.unit, selection.grouping is not None)
-    return [(Note.NO_FINITE_ESTIMATE if row.needed.is_infinite else Note.NO_ESTIMATE).format(deleted=deleted)]
+    return [(LineNote.NO_FINITE_ESTIMATE if row.needed.is_infinite else LineNote.NO_ESTIMATE).format(deleted=deleted)]
 
 
 def _notes(study: Study, row: Row, full: Estimates, comparison: Comparison) -> list[str]:
     if (record := row.record) is None:
-        return [Note.NO_TEST if np.isnan(full.p_value[row.term]) else Note.NO_SIGN]
+        return [LineNote.NO_TEST if np.isnan(full.p_value[row.term]) else LineNote.NO_SIGN]
     if record.smallest is None:
         most = several(record.most, study.selection.unit, study.selection.grouping is not None)
-        notes = [(Note.NONE_FOUND if record.is_open else Note.NONE_EXISTS).format(most=most)]
+        notes = [(LineNote.NONE_FOUND if record.is_open else LineNote.NONE_EXISTS).format(most=most)]
         if closest := record.closest:
             estimate = significant(study.scale.reported(closest.found.estimate[0]))
             p = p_value(closest.found.p_value[0], record.aim.alpha)
-            notes.append(Note.CLOSEST.format(size=len(closest.members), estimate=estimate, p=p))
+            notes.append(LineNote.CLOSEST.format(size=len(closest.members), estimate=estimate, p=p))
         return notes
     if row.typical is None:
-        return [Note.NO_SIMULATION]
+        return [LineNote.NO_SIMULATION]
     reasons = {
-        Note.NEVER_TYPICAL: row.typical.size is None,
-        Note.MASKED: row.typical.is_masked,
-        Note.ROBUST_ERRORS: comparison is Comparison.RESCALED,
+        LineNote.NEVER_TYPICAL: row.typical.size is None,
+        LineNote.MASKED: row.typical.is_masked,
+        LineNote.ROBUST_ERRORS: comparison is Comparison.RESCALED,
     }
     return [note for note, applies in reasons.items() if applies]

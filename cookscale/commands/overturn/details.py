@@ -12,7 +12,7 @@ from cookscale.study.verdicts.answers import FollowUp
 MOST_NAMED = 6
 
 
-class Change(StrEnum):
+class Reversal(StrEnum):
     """What reaching a goal does to a term."""
 
     LOSES_SIGNIFICANCE = "loses significance"
@@ -21,7 +21,7 @@ class Change(StrEnum):
     REVERSE = "is significant the other way"
 
     def on(self, scale: Scale) -> str:
-        return changes_sign(scale) if self is Change.SIGN else self.value
+        return changes_sign(scale) if self is Reversal.SIGN else self.value
 
 
 class Comparison(StrEnum):
@@ -36,7 +36,7 @@ class Comparison(StrEnum):
 class Line:
     """One row of the table."""
 
-    change: Change | None  # None where the estimate is zero
+    change: Reversal | None  # None where the estimate is zero
     members: tuple[str, ...] = ()  # the labels of the set, if one was found
     few_carry_it: bool = False
     is_masked: bool = False
@@ -54,7 +54,7 @@ class Loss:
 
 
 @dataclass(frozen=True)
-class Details:
+class OverturnDetails:
     lines: tuple[Line, ...]
     comparison: Comparison
     follow_up: FollowUp | None  # shows the smallest set, if it is short enough to type

@@ -5,7 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cookscale.commands.overturn.details import MOST_NAMED, Change, Comparison, Details, Line, deleted_set, several
+from cookscale.commands.overturn.details import (
+    MOST_NAMED,
+    Comparison,
+    Line,
+    OverturnDetails,
+    Reversal,
+    deleted_set,
+    several,
+)
 from cookscale.errors import counted, listing
 from cookscale.influence.overturn.typical import MANY_TIMES
 from cookscale.output.ranking import numbers
@@ -33,7 +41,7 @@ _FEW = "*"
 
 
 def report(findings: Findings) -> list[ReportSection]:
-    details: Details = findings.details
+    details: OverturnDetails = findings.details
     table = findings.table.assign(line=np.array(details.lines, dtype=object), rank=findings.set_ranks)
     shown = table[table["rank"] < findings.request.top] if findings.request.top else table
     shown = shown.sort_values("rank") if findings.request.sort else shown
@@ -131,7 +139,7 @@ def _with_an_estimate(findings: Findings) -> str:
 
 def _sets(found: pd.DataFrame, findings: Findings) -> list[list[Block]]:
     """`found` is in order of size. With several terms, each gets a sentence for its smallest set only."""
-    details: Details = findings.details
+    details: OverturnDetails = findings.details
     told = found if found["term"].nunique() == 1 else found.drop_duplicates("term")
     meaning = [*_verdict(found, findings), *_masking(found)]
     meaning.append(Paragraph("A small size alone does not make a result wrong, and is no reason to delete anything."))
@@ -151,7 +159,7 @@ def _sentence(row: dict[Any, Any], findings: Findings) -> str:
     deleted = deleted_set(line.members, findings.unit, findings.grouped)
     if size > MOST_NAMED:
         deleted += f" ({significant(100 * row['share'], 2)}%)"
-    if line.change in (Change.LOSES_SIGNIFICANCE, Change.GAINS_SIGNIFICANCE):
+    if line.change in (Reversal.LOSES_SIGNIFICANCE, Reversal.GAINS_SIGNIFICANCE):
         subject, what = row["term"], "p"
         before, after = (p_value(row[name], alpha) for name in ("p_value", "p_value_without"))
     else:

@@ -8,7 +8,7 @@ import numpy as np
 from cookscale.arrays import Integers
 from cookscale.commands.overturn import OverturnRequest
 from cookscale.commands.overturn.columns import Row, columns, labels_of
-from cookscale.commands.overturn.details import Change, Comparison, Details, Line, Loss, several
+from cookscale.commands.overturn.details import Comparison, Line, Loss, OverturnDetails, Reversal, several
 from cookscale.errors import DataError, UsageError, listing
 from cookscale.inference.testing import Inference
 from cookscale.influence.overturn import effort
@@ -22,6 +22,7 @@ from cookscale.influence.overturn.typical import draw_count, typical_sizes
 from cookscale.models.core.capabilities import Simulates
 from cookscale.numerics.segments import Sets
 from cookscale.study.findings import Findings
+from cookscale.study.reporting.assembly import findings_from
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp
 
@@ -75,11 +76,12 @@ def analyse(study: Study[OverturnRequest]) -> Findings:
     }
     members = Sets.of_lists([row.smallest.members if row.smallest else NO_UNITS for row in rows])
     # The table is not of the units, so no copy under --frequency is left out of it.
-    return replace(study, selection=replace(study.selection, listed=None)).findings(
+    return findings_from(
+        replace(study, selection=replace(study.selection, listed=None)),
         table,
         method,
         line_sets=problem.units.unions(members),
-        details=Details(tuple(lines), comparison, _follow_up(study, lines[order[0]].members), tuple(losses)),
+        details=OverturnDetails(tuple(lines), comparison, _follow_up(study, lines[order[0]].members), tuple(losses)),
         set_ranks=np.argsort(order),
         below_a_limit=bool(request.fail_below and fewest < request.fail_below.of(len(problem.units))),
     )
@@ -138,12 +140,12 @@ def _line(study: Study[OverturnRequest], row: Row, level: float) -> Line:
     return Line(_change(row), members, row.typical.shows_that_few_carry(len(members), level), row.typical.is_masked)
 
 
-def _change(row: Row) -> Change | None:
+def _change(row: Row) -> Reversal | None:
     if row.record is None:
         return None
     if row.goal is Goal.SIGNIFICANCE:
-        return Change.LOSES_SIGNIFICANCE if row.record.aim.side < 0 else Change.GAINS_SIGNIFICANCE
-    return Change.SIGN if row.goal is Goal.SIGN else Change.REVERSE
+        return Reversal.LOSES_SIGNIFICANCE if row.record.aim.side < 0 else Reversal.GAINS_SIGNIFICANCE
+    return Reversal.SIGN if row.goal is Goal.SIGN else Reversal.REVERSE
 
 
 def _with_trails(

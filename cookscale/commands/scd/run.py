@@ -1,4 +1,4 @@
-"""Scale each distance by the mixed laws of stand-ins of the set's size."""
+"""Scale each distance by the mixed laws of the sets of its size."""
 
 import numpy as np
 
@@ -7,8 +7,8 @@ from cookscale.commands.cscd.law import check_law
 from cookscale.commands.cscd.run import scaled_findings
 from cookscale.influence.null.covariates.same_size_sets import SameSizeSets, same_size_sets
 from cookscale.study.findings import Findings
+from cookscale.study.measures.variances import whole_and_measured
 from cookscale.study.study import Study
-from cookscale.study.variances import whole_and_measured
 
 
 def analyse(study: Study[ScaledRequest]) -> Findings:

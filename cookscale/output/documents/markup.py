@@ -46,7 +46,7 @@ def escaped(text: object) -> str:
 
 
 def elements(sections: Sequence[ReportSection], on_page: bool = True) -> list[str]:
-    """A page has the headers of a paper, each defined under the first table that has it. A notebook has the terminal's."""
+    """A page has a paper's headers, each defined under the first table that has it. A notebook has the terminal's."""
     made: list[str] = []
     defined = {""}
     for section in sections:

@@ -18,7 +18,8 @@ from cookscale.output.files.formats import delimited, json_object
 from cookscale.output.presentation import figure_of
 from cookscale.output.ranking import chosen_table, listed_count
 from cookscale.output.text.colour import takes_colour, write_coloured
-from cookscale.output.text.stderr import progress, say_notice, terminal_width
+from cookscale.output.text.progress import progress
+from cookscale.output.text.stderr import say_notice, terminal_width
 from cookscale.study.findings import Findings
 from cookscale.study.job import Wanted
 
@@ -72,16 +73,19 @@ def write_all(findings: Findings, destinations: Sequence[Destination], printed_f
     """Write every file whole, or leave them all as they were. A failure of standard output counts as one of theirs."""
     track = progress(findings.request.quiet)
     # Files are passed on to others, and a folder's name may tell of a person or a client.
-    shared = replace(findings, source=findings.source and os.path.basename(findings.source))
+    passed_on = replace(findings, source=findings.source and os.path.basename(findings.source))
 
     def to_a_file(form: str) -> Generator[bytes, None, None]:
         with track("Writing", None):
-            yield from _blocks(shared, form)
+            yield from encoded_blocks(passed_on, form)
 
     with ExitStack() as stack:
         # A stream may be the terminal itself, where a spinner would break into the lines.
         contents = [
-            (path, _blocks(shared, form) if is_stream(path) else stack.enter_context(closing(to_a_file(form))))
+            (
+                path,
+                encoded_blocks(passed_on, form) if is_stream(path) else stack.enter_context(closing(to_a_file(form))),
+            )
             for path, form in destinations
         ]
         write_together(contents, partial(_print, findings, printed_format) if printed_format else None)
@@ -108,7 +112,7 @@ def _print(findings: Findings, form: str) -> None:
         raise BrokenPipeError
     try:
         if form != "table":
-            _write_bytes(_blocks(findings, form, stream.isatty()))
+            _write_bytes(encoded_blocks(findings, form, stream.isatty()))
             return
         from cookscale.output.text.terminal import report_lines
 
@@ -141,17 +145,21 @@ def require_matplotlib() -> None:
         )
 
 
-def _blocks(findings: Findings, form: str, on_terminal: bool = False) -> Iterator[bytes]:
+def encoded_blocks(findings: Findings, form: str, on_terminal: bool = False) -> Iterator[bytes]:
     if form in PLOT_FORMATS.values():
         yield figure_of(findings).image(form)
     elif form == "table":
         from cookscale.output.text.terminal import report_text
 
         yield report_text(findings, width=None).encode()
-    elif form in ("html", "md", "tex"):
-        from cookscale.output.documents.written import document
+    elif form == "html":
+        from cookscale.output.documents.page import page
 
-        yield document(findings, form).encode()
+        yield page(findings).encode()
+    elif form in ("md", "tex"):
+        from cookscale.output.documents import exhibits, latex, markdown
+
+        yield (markdown.markdown if form == "md" else latex.latex)(exhibits.exhibits_of(findings)).encode()
     elif form == "json":
         yield from json_object(findings, chosen_table(findings))
     else:

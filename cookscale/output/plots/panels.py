@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator, SymmetricalLogLocator
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import counted
-from cookscale.output.plots.canvas import FLAG, GUIDE, INK, PAGE_WIDTH, Plot, literal, new_plot, settle, title_of
+from cookscale.output.plots.canvas import FLAG, GUIDE, INK, Plot, literal, new_plot, settle, title_of
 from cookscale.output.plots.labels import label_points
 from cookscale.output.plots.ticks import centre_if_equal, group_digits
 from cookscale.output.ranking import marked, numbers, ranked_values, ranking
@@ -24,14 +24,14 @@ _WIDEST_LINEAR_RANGE = 300  # beyond this ratio of largest to typical, a linear 
 
 
 class Panels:
-    def __init__(self, findings: Findings, rows: int, columns: int, height: float, width: float = PAGE_WIDTH) -> None:
+    def __init__(self, findings: Findings, rows: int, columns: int, height: float) -> None:
         self.findings, self.table = findings, findings.table
         self.noun = findings.noun
         self.flagged = marked(self.table)
         self.order = ranking(findings)
         measured, given = findings.measured_text(4), findings.method.get("given")
         about = (f", on {measured}" if measured else "") + (f", given {', '.join(given)}" if given else "")
-        self.plot = new_plot(height, title_of(findings, about), width)
+        self.plot = new_plot(height, title_of(findings, about))
         self.axes: list[Axes] = list(self.plot.subplots(rows, columns, squeeze=False).flat)
         self.legend: list[Any] = []
         self._labels: list[tuple[Axes, Floats, Integers]] = []

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import pandas as pd
+
 from cookscale.errors import counted, listing
-from cookscale.output.sections.estimates import about_ratios, error_header, estimate_text
+from cookscale.output.ranking import first_few
+from cookscale.output.sections.estimates import EstimateColumns, about_ratios
 from cookscale.output.sections.unit_names import needed_sets
 from cookscale.output.text.document import (
     Column,
@@ -14,8 +17,8 @@ from cookscale.output.text.document import (
     TextTable,
     aside,
 )
-from cookscale.output.text.numerals import p_value, percent, significant
-from cookscale.study.findings import Effect, Findings
+from cookscale.output.text.numerals import significant
+from cookscale.study.findings import Findings
 
 _MOST_LINES = 12  # of each table
 
@@ -23,16 +26,10 @@ _MOST_LINES = 12  # of each table
 def model_summary(findings: Findings) -> list[ReportSection]:
     """The model, and its estimates in brief."""
     coefficients, parameters = findings.model["coefficients"], findings.model["variance_parameters"]
-    shown = _leading(coefficients, findings.method.get("measured") or [])
-    scale = findings.scale
-    estimates = [estimate_text(scale, row["estimate"], row["estimate"], row["std_error"]) for row in shown]
-    table = TextTable(
-        [
-            Column("", [row["term"] for row in shown], words=True),
-            Column(scale.name, estimates),
-            Column(error_header(scale), [significant(row["std_error"], 3) for row in shown]),
-        ],
-    )
+    measured = set(findings.method.get("measured") or ())
+    shown = first_few(coefficients, _MOST_LINES, lambda row: row["term"] not in measured)
+    fit = EstimateColumns(pd.DataFrame(shown, columns=["term", "estimate", "std_error"]), findings)
+    table = TextTable([fit.terms(), fit.estimate(), fit.std_error()])
     hidden = {
         "more coefficient": len(coefficients) - len(shown),
         "more variance parameter": len(parameters) - _MOST_LINES,
@@ -115,26 +112,11 @@ def _group(group: dict[str, Any]) -> str:
     return f"{counted(group['levels'], 'level')} of {group['name']} with {sizes} each"
 
 
-def _leading(coefficients: list[dict[str, Any]], measured: list[str]) -> list[dict[str, Any]]:
-    """As many as there is room for, in their order; those that are measured get a place first."""
-    wanted = set(measured)
-    order = sorted(range(len(coefficients)), key=lambda place: coefficients[place]["term"] not in wanted)
-    return [coefficients[place] for place in sorted(order[:_MOST_LINES])]
-
-
 def _effects_asked_about(findings: Findings) -> EstimatesSection:
-    alpha, scale, effects = findings.request.alpha, findings.scale, findings.effects[:_MOST_LINES]
-
-    def precise(effect: Effect, value: float) -> str:
-        return estimate_text(scale, value, effect.estimate, effect.std_error)
-
-    intervals = [f"{precise(each, each.conf_low)} to {precise(each, each.conf_high)}" for each in effects]
-    columns = [
-        Column("asked about", [each.term for each in effects], words=True),
-        Column(scale.name, [precise(each, each.estimate) for each in effects]),
-        Column(error_header(scale), [significant(each.std_error, 3) for each in effects]),
-        Column(f"{percent(1 - alpha)} interval", intervals),
-        Column("p", [p_value(each.p_value, alpha) for each in effects]),
-    ]
-    hidden = {"more effect": len(findings.effects) - len(effects)}
-    return EstimatesSection(_shown_by_fit(hidden), table=TextTable(columns) if effects else None)
+    if not (effects := findings.effects[:_MOST_LINES]):
+        return EstimatesSection()
+    fit = EstimateColumns(pd.DataFrame(map(vars, effects)), findings)
+    columns = [fit.terms("asked about"), fit.estimate(), fit.std_error(), fit.interval(aligned=False), fit.p()]
+    return EstimatesSection(
+        _shown_by_fit({"more effect": len(findings.effects) - len(effects)}), table=TextTable(columns)
+    )

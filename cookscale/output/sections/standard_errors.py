@@ -5,6 +5,7 @@ import math
 from cookscale.errors import counted, listing
 from cookscale.influence.model_check import LARGE_RATIO
 from cookscale.output.ranking import marked
+from cookscale.output.sections.estimates import is_intercept
 from cookscale.output.sections.follow_up import follow_up
 from cookscale.output.sections.unit_names import named_sets
 from cookscale.output.text.document import (
@@ -56,10 +57,6 @@ def _sets(jackknife: Jackknife) -> str:
     return f"{count:,} levels of {by}" if jackknife.grouped else counted(count, by)
 
 
-def _is_intercept(row: TermCheck) -> bool:
-    return row.term.endswith("(Intercept)")
-
-
 # Where the model is not blamed
 
 
@@ -68,8 +65,8 @@ def _comparison(findings: Findings) -> list[str]:
     check = findings.verdicts.model_check
     unchecked = dict.fromkeys(term for each in check.jackknives for term in each.unchecked)
     rows = [row for row in check.jackknives[0].rows if row.term not in unchecked and math.isfinite(row.factor)]
-    slopes = [row for row in rows if not _is_intercept(row)]
-    if findings.method.get("measured") or all(map(_is_intercept, check.jackknives[0].rows)):
+    slopes = [row for row in rows if not is_intercept(row.term)]
+    if findings.method.get("measured") or all(is_intercept(row.term) for row in check.jackknives[0].rows):
         slopes = rows
     terms, sentences = {row.term for row in slopes}, _growth(findings)
 
@@ -80,12 +77,11 @@ def _comparison(findings: Findings) -> list[str]:
     if doubtful := [row for row in large if row.ratio >= LARGE_RATIO or not _prints_the_models_errors(findings)]:
         sentences += _doubt(findings, sorted(doubtful, key=lambda row: -row.factor))
     elif terms:
-        sentences += ["A jackknife cannot vouch for an error that depends so much on one set."] * bool(
-            _growth(findings)
-        )
+        if _growth(findings):
+            sentences.append("A jackknife cannot vouch for an error that depends so much on one set.")
         sentences += _figures(findings, terms, len(slopes) < len(rows))
         sentences += ["A jackknife runs large where sets have high leverage, as here."] * bool(large)
-    if named := [term for term in unchecked if not term.endswith("(Intercept)")] or list(unchecked):
+    if named := [term for term in unchecked if not is_intercept(term)] or list(unchecked):
         by = listing([each.by for each in check.jackknives if each.unchecked], joint="or")
         sentences.append(
             f"The standard error of {listing(named, _MOST_TERMS)} was not checked, "
@@ -154,7 +150,7 @@ def _significance(rows: list[TermCheck], alpha: float) -> list[str]:
     named = [
         f"{row.term} (p = {p_value(row.p_value_jackknife, alpha)})"
         for row in rows
-        if row.p_value <= alpha < row.p_value_jackknife and not _is_intercept(row)
+        if row.p_value <= alpha < row.p_value_jackknife and not is_intercept(row.term)
     ]
     return [f"With the larger error, {listing(named, _MOST_TERMS)} would not be significant."] if named else []
 
@@ -187,7 +183,7 @@ def _blame(findings: Findings) -> list[str]:
         ]
     else:  # as it is coded, no coefficient of the term shows the excess
         term = findings.verdicts.conclusions.term_of.get(worst.term, worst.term)
-        what = "the mean response" if _is_intercept(worst) else f"an average effect of {term}"
+        what = "the mean response" if is_intercept(worst.term) else f"an average effect of {term}"
         sentences = [f"{opening} move {what} {fixed(worst.term_ratio**0.5, 1)} times as far as it allows."]
     if also := [row.term for row in others if row.ratio >= LARGE_RATIO and row.factor > 1]:
         sentences.append(f"The same goes for {listing(also, _MOST_TERMS)}.")

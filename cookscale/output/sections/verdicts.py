@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from cookscale.errors import counted, listing
 from cookscale.output.ranking import marked
-from cookscale.output.sections.estimates import changes_sign
+from cookscale.output.sections.estimates import changes_sign, is_intercept
 from cookscale.output.sections.follow_up import follow_up
 from cookscale.output.sections.standard_errors import model_lines
 from cookscale.output.sections.unit_names import named_sets
@@ -116,7 +116,7 @@ def _no_flip(findings: Findings) -> str:
     if len(found.no_estimate) == len(findings.table):
         return ""
     verb = "seems to change" if found.not_refitted else "changes"
-    terms = [row["term"].endswith("(Intercept)") for row in findings.model["coefficients"]]
+    terms = [is_intercept(row["term"]) for row in findings.model["coefficients"]]
     aside = ", the intercept aside" if any(terms) and not all(terms) and not findings.method.get("measured") else ""
     level = percent(findings.request.alpha)
     opening = "By the errors as printed, no" if findings.verdicts.model_check.blamed_rows else "No"
@@ -158,7 +158,7 @@ def _move_described(change: Change, scale: Scale) -> str:
 
 
 def _what_moves(scale: Scale, term: str) -> str:
-    return f"{scale.name} " if scale.exponentiated and not term.endswith("(Intercept)") else ""
+    return f"{scale.name} " if scale.exponentiated and not is_intercept(term) else ""
 
 
 def _flips_described(flips: Sequence[Change], findings: Findings) -> str:

@@ -58,5 +58,5 @@ def digits_for(estimate: float | None, error: float | None) -> int:
     return min(12, max(4, math.floor(math.log10(abs(estimate))) - math.floor(math.log10(error)) + 2))
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.10g}%"
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.10g}%"

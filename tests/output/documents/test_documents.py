@@ -16,11 +16,10 @@ from cookscale import CookscaleWarning
 from cookscale.commands import COMMANDS
 from cookscale.output.documents import page
 from cookscale.output.documents.latex_text import escaped, numeric
-from cookscale.output.documents.written import document
 from cookscale.output.result import Result
 from cookscale.runner import findings_of
 from cookscale.study.job import Wanted
-from tests.output.support import CHICKS, FINNEY, GESELL, grouped
+from tests.output.support import CHICKS, FINNEY, GESELL, document, grouped
 from tests.support.running import BY_NAME, findings, strictly
 
 AWKWARD = ["<script>x", "a_b & 5% #1 $x$", r"\input{z}", "[x]*", "a|b `c` ~^", "Zürich ą Việt", "β ≥ 1", "x" * 60]

@@ -10,7 +10,8 @@ from cookscale.commands.fit import FitRequest
 from cookscale.inference.joint import Hypothesis, JointTests, tests_without
 from cookscale.influence.notes import add_note
 from cookscale.study.findings import Findings
-from cookscale.study.hypotheses import hypotheses_of
+from cookscale.study.measures.hypotheses import hypotheses_of
+from cookscale.study.reporting.assembly import findings_from
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Conclusions, Deleted, Status, Verdicts
 from cookscale.study.verdicts.gather import with_checks
@@ -35,7 +36,7 @@ def joint_findings(study: Study[FitRequest]) -> Findings:
     }
     method: dict[str, Any] = {"deletion": "exact" if request.deletes else None, "alpha": request.alpha}
     if not request.deletes:
-        return study.findings(columns, method)
+        return findings_from(study, columns, method)
 
     count = len(selection.sets)
     each = dict(zip(full, tests_without(fit, study.covariance, testable, selection.sets, study.workers), strict=True))
@@ -56,7 +57,9 @@ def joint_findings(study: Study[FitRequest]) -> Findings:
         Verdicts.none("this command does not check it"), conclusions=_conclusions(study, testable, full, each)
     )
     verdicts = verdicts if request.drop else with_checks(study, verdicts)
-    return study.findings(columns, method, set_ranks=np.repeat(np.argsort(order), len(tests.df)), verdicts=verdicts)
+    return findings_from(
+        study, columns, method, set_ranks=np.repeat(np.argsort(order), len(tests.df)), verdicts=verdicts
+    )
 
 
 def _side_by_side(hypotheses: list[Hypothesis], found: dict[str, JointTests], absent: JointTests) -> JointTests:
