@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from cookscale.errors import UsageError
-from cookscale.options.kinds import Kind, is_boolean, spelled
+from cookscale.options.kinds import ValueKind, is_boolean, spelled
 
 _COUNT = re.compile(r"[0-9]{1,18}")
 _PERCENTAGE = re.compile(r"([0-9]{1,3}\.?[0-9]{0,18}|\.[0-9]{1,18}) ?%")
@@ -25,7 +25,7 @@ class Amount:
         return self.text
 
 
-class CountOrPercentage(Kind):
+class CountOrPercentage(ValueKind):
     annotation = "int | str"
 
     def checked(self, name: str, value: Any) -> Amount:

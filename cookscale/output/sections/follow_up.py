@@ -3,7 +3,7 @@
 from typing import Any
 
 from cookscale.options.declaration import declared_options
-from cookscale.options.kinds import CommaList, Kind, Switch, spelled
+from cookscale.options.kinds import CommaList, Switch, ValueKind, spelled
 from cookscale.output.text.document import (
     Block,
     CommandLine,
@@ -48,8 +48,8 @@ def command_line(findings: Findings, suggested: FollowUp) -> CommandLine:
     return CommandLine(words, shell.continuation)
 
 
-def _kind_of(name: str, value: Any, findings: Findings) -> Kind:
+def _kind_of(name: str, value: Any, findings: Findings) -> ValueKind:
     """An option that only the suggested command has is a switch, a comma list or one value."""
     if declared := declared_options(findings.request).get(name):
         return declared.kind
-    return Switch() if value is True else CommaList() if isinstance(value, tuple) else Kind()
+    return Switch() if value is True else CommaList() if isinstance(value, tuple) else ValueKind()
