@@ -9,7 +9,7 @@ from cookscale.data import Table
 from cookscale.errors import listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.core.culprits import far_culprit
+from cookscale.models.columns.culprits import far_culprit
 from cookscale.models.core.fit import Fit, Model
 from cookscale.models.core.kinds import Failure, NoEstimateError
 from cookscale.models.core.specification import Specification

@@ -97,24 +97,24 @@ def outer_squares(rows: Floats) -> Floats:
 def solve_positive(matrices: Floats, vectors: Floats) -> Floats:
     """Solve (B, k, k) for (B, k), with NaN where a matrix is not positive definite."""
     if vectors.shape == matrices.shape[:2] and len(vectors) >= _MANY and 1 < vectors.shape[1] <= _SMALL:
-        return _solve_many_small(matrices, vectors)
+        return np.ascontiguousarray(solve_stacked(matrices.transpose(1, 2, 0).copy(), vectors.T.copy()).T)
     root = inverse_root(matrices)
     return np.einsum("bji,bj->bi", root, np.einsum("bij,bj->bi", root, vectors))
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
-def _solve_many_small(matrices: Floats, vectors: Floats) -> Floats:
-    """Elimination and back substitution, with the stack along the fast axis and no inverse."""
-    count, size = vectors.shape
-    work = np.empty((size, size + 1, count))
-    work[:, :size], work[:, size] = matrices.transpose(1, 2, 0), vectors.T
+def solve_stacked(matrices: Floats, vectors: Floats) -> Floats:
+    """The same for (k, k, ...) and (k, ...), with the stack along the fast axes. Both are overwritten."""
+    size = len(vectors)
     for j in range(size):
-        row = work[j, j + 1 :] / np.where(work[j, j] > 0, work[j, j], np.nan)
-        work[j + 1 :, j + 1 :] -= work[j, j + 1 : size, None] * row
-        work[j, j + 1 :] = row
-    for j in reversed(range(1, size)):
-        work[:j, size] -= work[:j, j] * work[j, size]
-    return np.ascontiguousarray(work[:, size].T)
+        matrices[j, j][~(matrices[j, j] > 0)] = np.nan
+        for i in range(j + 1, size):
+            factor = matrices[j, i] / matrices[j, j]
+            matrices[i, i:] -= factor * matrices[j, i:]
+            vectors[i] -= factor * vectors[j]
+    for j in reversed(range(size)):
+        vectors[j] = (vectors[j] - (matrices[j, j + 1 :] * vectors[j + 1 :]).sum(axis=0)) / matrices[j, j]
+    return vectors
 
 
 def solve_scaled(matrix: Floats, right: Floats) -> Floats:

@@ -6,13 +6,15 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 from cookscale import CookscaleError
-from cookscale.models.core.fit import Fit, standardized
+from cookscale.models.core.fit import standardized
 from cookscale.models.core.kinds import Failure
 from cookscale.models.cox import deletion
 from cookscale.models.cox.expansion import without_each_row
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.risk_sets import RiskSets
 from cookscale.models.cox.spans import Spans
+from cookscale.models.deletion.refitting import refit_afresh
+from cookscale.models.deletion.simulation import fitting_simulator, simulator
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.running import findings, fitted, rows_of, table
@@ -90,7 +92,7 @@ def test_every_row_of_large_data():
     fit, sets = fitted(PLAIN, follow_up(4, 1100)), Sets.of_rows(1100)
     fast = fit.refit(sets, Workers(), np.eye(2))
     some = np.argsort(-np.abs(fast.change[:, 0, 0]))[np.r_[:4, 4:1100:100]]
-    slow = Fit.refit(fit, sets.take(some), Workers(), np.eye(2))
+    slow = refit_afresh(fit, sets.take(some), Workers(), np.eye(2))
     assert_allclose(fast.change[some], slow.change, atol=1e-6)
     assert_allclose(fast.variances[some], slow.variances, rtol=2e-5)
 
@@ -166,7 +168,7 @@ def test_the_projected_bootstrap_agrees_with_fitting_each_draw():
     fit, sets, target = fitted(HARD, data), Sets.of_codes(data["id"].to_numpy() % 7), np.array([[0.6], [0.8]])
     for seed in range(3):
         quick, slow = (
-            make(fit, sets, target)(np.random.default_rng(seed), 1) for make in (type(fit).simulator, Fit.simulator)
+            make(fit, sets, target)(np.random.default_rng(seed), 1) for make in (simulator, fitting_simulator)
         )
         assert np.linalg.norm(quick - slow) < 0.15 * np.linalg.norm(slow)
 

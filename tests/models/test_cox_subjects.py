@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from cookscale.models.cox.risk_sets import FollowUp
+from cookscale.models.cox.risk_sets import SurvivalTimes
 from cookscale.models.cox.subjects import subjects_of
 from cookscale.numerics.segments import Sets
 from tests.support.running import fitted, table
@@ -71,7 +71,7 @@ def test_draws_have_as_many_events_as_the_data_and_one_row_at_risk_for_each_subj
 
 def test_patients_of_one_site_who_happen_to_take_turns_are_not_one_subject():
     start, stop = np.array([0.0, 3, 0, 1]), np.array([3.0, 5, 4, 6])
-    rows = FollowUp(start, stop, np.ones(4, bool), np.zeros(4, int), units=np.array([0, 0, 1, 1]))
+    rows = SurvivalTimes(start, stop, np.ones(4, bool), np.zeros(4, int), units=np.array([0, 0, 1, 1]))
     found = subjects_of(rows, np.ones((4, 1)))
     assert found.are_rows
     assert not found.recurrent

@@ -115,6 +115,23 @@ def test_a_sum_in_single_precision_is_dropped_as_the_exact_sum_is(formula, store
     assert_allclose(single, exact, rtol=1e-9)
 
 
+@pytest.mark.parametrize("term", ["scale({})", "I({} / 3)", "I({} - 25)", "log(exp_{})"])
+@pytest.mark.parametrize("formula", ["y ~ x + {} | firm + year", "y ~ x + factor(firm) + factor(year) + {}"])
+def test_so_is_a_function_of_that_sum(formula, term):
+    data = panel().assign(
+        single=lambda d: np.float32(d["size"]), exp_single=lambda d: np.float32(np.exp(d["size"] / 50))
+    )
+    *found, last = coefficients(computed("fit", formula.format(term.format("single")), data))
+    assert np.isnan(last)
+    assert_allclose(found, coefficients(computed("fit", formula.format("size"), data))[:-1], rtol=1e-9)
+
+
+def test_powers_of_a_year_in_single_precision_are_kept():
+    data = panel().assign(t=2000 + np.arange(72) / 4)
+    raw, orthogonal = (fitted(f"y ~ {terms}", data) for terms in ("t + I(t^2) + I(t^3)", "poly(t, 3)"))
+    assert_allclose(raw.residuals, orthogonal.residuals, atol=1e-7)
+
+
 def test_a_small_variation_in_double_precision_is_kept():
     data = panel().assign(size=lambda d: d["size"] + 1e-6 * d["wobble"])
     slopes = [coefficients(computed("fit", f"y ~ {name} | firm + year", data))[0] for name in ("size", "wobble")]

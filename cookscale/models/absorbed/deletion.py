@@ -24,7 +24,7 @@ _MOST_FLOATS_IN_G = 10_000_000  # for one set; past it, the effects are fitted t
 
 
 @dataclass(frozen=True)
-class Deleted:
+class EffectsPart:
     loadings: Floats  # (entries, c): Mᵢᵢ⁻ times the set's lines of the columns
     effects_lost: Integers  # (S,)
     leverage: Floats  # (S,): the trace of the set's block of the dummies' hat matrix
@@ -86,7 +86,7 @@ def _solve_complement(gram: Floats, values: Floats) -> tuple[Floats, Integers]:
     return solved, nullity
 
 
-def _in_closed_form(projection: Projection, sets: Sets, lines: Floats) -> Deleted:
+def _in_closed_form(projection: Projection, sets: Sets, lines: Floats) -> EffectsPart:
     inner = _InnerRoot(projection, sets)
     lost, leverage, solved = inner.levels_lost, inner.leverage, inner.times(lines).copy()
     if len(projection.free):
@@ -101,10 +101,10 @@ def _in_closed_form(projection: Projection, sets: Sets, lines: Floats) -> Delete
                 small, nullity = _solve_complement(g.mT @ g, g.mT @ values)
                 solved[entries] = values + g @ small
             lost[members] += nullity
-    return Deleted(inner.times(solved), lost, leverage)
+    return EffectsPart(inner.times(solved), lost, leverage)
 
 
-def _by_refitting(projection: Projection, rows: Integers, lines: Floats) -> Deleted:
+def _by_refitting(projection: Projection, rows: Integers, lines: Floats) -> EffectsPart:
     """For one set. Mᵢᵢ⁻ vᵢ is vᵢ less its prediction from the other rows.
 
     Since v has been swept, the other rows' totals in each level are minus the set's own.
@@ -117,16 +117,16 @@ def _by_refitting(projection: Projection, rows: Integers, lines: Floats) -> Dele
         weighted[rows] = column * root_weights
         column += without.fitted(weighted)[rows] * root_weights
     lost = projection.rank - without.rank
-    return Deleted(loadings, np.array([lost]), projection.leverages[rows].sum(keepdims=True))
+    return EffectsPart(loadings, np.array([lost]), projection.leverages[rows].sum(keepdims=True))
 
 
-def delete(projection: Projection, sets: Sets, lines: Floats) -> Deleted:
+def delete(projection: Projection, sets: Sets, lines: Floats) -> EffectsPart:
     """`lines` (entries, c) are of columns that were swept, and then multiplied by W^½."""
     # A row that is already absent takes no degree of freedom with it.
     absent = np.bincount(sets.owner[projection.weights[sets.rows] == 0], minlength=len(sets))
     loadings, effects_lost, leverage = np.empty(lines.shape), absent, np.empty(len(sets))
 
-    def keep(index: Integers, entries: Integers, part: Deleted) -> None:
+    def keep(index: Integers, entries: Integers, part: EffectsPart) -> None:
         loadings[entries], leverage[index] = part.loadings, part.leverage
         effects_lost[index] += part.effects_lost
 
@@ -135,7 +135,7 @@ def delete(projection: Projection, sets: Sets, lines: Floats) -> Deleted:
         hat = projection.leverages[sets.rows[sets.starts[single]]]
         single, hat = single[hat < _SURELY_INVERTIBLE], hat[hat < _SURELY_INVERTIBLE]
         is_plain_row[single], entries = True, sets.starts[single]
-        keep(single, entries, Deleted(lines[entries] / (1 - hat)[:, None], np.zeros(len(single), np.intp), hat))
+        keep(single, entries, EffectsPart(lines[entries] / (1 - hat)[:, None], np.zeros(len(single), np.intp), hat))
     is_huge = sets.sizes * len(projection.free) > _MOST_FLOATS_IN_G
     for i in np.flatnonzero(is_huge)[:, None]:
         entries = sets.entries(i)
@@ -144,4 +144,4 @@ def delete(projection: Projection, sets: Sets, lines: Floats) -> Deleted:
         for index, chunk in sets.take(others).chunks(len(projection.free) + 1):
             entries = sets.entries(others[index])
             keep(others[index], entries, _in_closed_form(projection, chunk, lines[entries]))
-    return Deleted(loadings, effects_lost, leverage)
+    return EffectsPart(loadings, effects_lost, leverage)

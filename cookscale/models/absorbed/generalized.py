@@ -15,16 +15,15 @@ from cookscale.models.absorbed.effects import Effects
 from cookscale.models.absorbed.linear import AbsorbedLinearModel
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.absorbed.scoring import AbsorbedScoring, Solution, rows_not_separated
-from cookscale.models.absorbed.within import AbsorbedFit, swept_basis, swept_exactly, within
-from cookscale.models.core.capabilities import HasOutcomes
+from cookscale.models.absorbed.within import AbsorbedFit, SweptRegressors, within
+from cookscale.models.columns.regressors import Regressors
 from cookscale.models.core.fit import Escape, Fit, Model
 from cookscale.models.core.kinds import Failure, NoEstimateError
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.specification import Specification
 from cookscale.models.deletion.refitting import refit_afresh
 from cookscale.models.families.outcome import Outcome
-from cookscale.models.glm.fit import build_generalized, set_scale, summary_of
+from cookscale.models.glm.fit import FamilyFit, build_generalized
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
@@ -99,8 +98,7 @@ class AbsorbedGeneralizedModel(Model):
         if not rows.any():
             return kept
         projection = Projection(self.effects, self.outcome.prior * rows)
-        rest = swept_basis(self.regressors.matrix, swept_exactly(self.regressors.matrix, projection), projection)
-        return np.setdiff1d(kept, rest.kept)
+        return np.setdiff1d(kept, SweptRegressors.by(projection, self.regressors).any_basis().kept)
 
     def _start(self, scoring: AbsorbedScoring, start: Fit | None) -> Floats:
         if isinstance(start, AbsorbedGeneralizedFit) and self.outcome.family.has_one_maximum:
@@ -120,7 +118,7 @@ def build_absorbed_generalized(
     return AbsorbedGeneralizedModel(plain.parameters, plain.regressors, plain.outcome, Effects.of(design), origins)
 
 
-class AbsorbedGeneralizedFit(AbsorbedFit, HasOutcomes):
+class AbsorbedGeneralizedFit(AbsorbedFit, FamilyFit):
     model: AbsorbedGeneralizedModel
 
     def __init__(
@@ -129,21 +127,12 @@ class AbsorbedGeneralizedFit(AbsorbedFit, HasOutcomes):
         self.model, self.unswept, self.swept, self.in_use = model, model.regressors, swept, swept.weights > 0
         self.has_vanished_rows = bool(found.vanished.any())
         self._use_basis(swept.basis)
-        self.outcome = outcome = replace(model.outcome, family=found.family)
-        self.predictor, self.fitted = found.predictor, found.family.mean(found.predictor)
-        score, expected, _ = found.family.derivatives(outcome.y, self.predictor, self.fitted, swept.weights)
+        outcome = replace(model.outcome, family=found.family)
+        expected = self._use_predictor(outcome, found.predictor, swept.weights)
         self.projection = Projection(model.effects, expected, free)
-        pearson = np.where(self.in_use, score / np.sqrt(expected), 0)
-        set_scale(self, outcome, pearson, (outcome.y - self.fitted)[self.in_use])
-
         # The basis is orthonormal, and orthogonal to the effects, under the prior weights.
         coordinates = (swept.weights * (self.predictor - outcome.offset)) @ self.basis.columns
-        weighted = self.projection.sweep(self.basis.columns) * np.sqrt(expected / self.scale.dispersion)[:, None]
-        self._set_estimates(coordinates[:, None], np.linalg.inv(np.linalg.qr(weighted, mode="r")))
-        self.design = weighted @ self.whitening
-        self.residuals = pearson[:, None] / np.sqrt(self.scale.dispersion)
-        rows = np.flatnonzero(self.in_use)
-        self.summary = summary_of(outcome.take(rows), self.predictor[rows], self.scale.dispersion, self.residual_df)
+        self._finish(coordinates, self.projection.sweep(self.basis.columns) * np.sqrt(expected)[:, None])
         if separated_count:
             notice = (
                 f"Together, the effects of {listing(model.effects.names)} predict {outcome.name} perfectly in "
@@ -174,30 +163,6 @@ class AbsorbedGeneralizedFit(AbsorbedFit, HasOutcomes):
             mean[index] = np.einsum("bkk->b", gram)
             variance[index] = 2 * (gram**2).sum(axis=(1, 2)) + (by_set**2).sum(axis=2) ** 2 @ kurtosis
         return mean, np.maximum(variance, 0)
-
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
-        means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
-        return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.scale.dispersion)
-
-    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        family = self.outcome.family
-        scale = np.sqrt(self.swept.weights / (self.scale.dispersion * family.variance(self.fitted)))
-        scale *= np.sign(family.link.slope(self.predictor, self.fitted))
-        return self._with_swept(((self._draw(rng, count) - self.fitted[:, None]) * scale[:, None])[:, :, None])
-
-    def draw(self, rng: np.random.Generator) -> Floats:
-        return np.where(self.in_use, self._draw(rng, 1)[:, 0], self.outcome.y)
-
-    def modal_probabilities(self) -> Floats | None:
-        family = self.outcome.family
-        return (
-            family.modal_probability(self.fitted, self.outcome.prior, self.scale.dispersion)
-            if family.discrete
-            else None
-        )
-
-    def binary_rows(self) -> Booleans:
-        return self.outcome.binary_rows
 
     def refits_are_quick(self, sets: Sets) -> bool:
         work = self.row_count * (1 + self.rank / 4) + len(self.projection.free) ** 2 + _ROWS_WORTH_OF_OVERHEAD

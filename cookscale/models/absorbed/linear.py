@@ -16,36 +16,23 @@ from cookscale.models.absorbed.within import AbsorbedFit, swept_exactly, within
 from cookscale.models.core.capabilities import HasVariances
 from cookscale.models.core.fit import Fit, Model
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.specification import Specification
 from cookscale.models.deletion.held import held_refits
 from cookscale.models.deletion.refitting import refit_afresh
-from cookscale.models.linear.fit import EXACT_AND_NORMAL, LinearFit, LinearModel, build_linear
+from cookscale.models.linear.fit import EXACT_AND_NORMAL, OVERWHELMING, LinearFit, LinearModel, build_linear
 from cookscale.models.linear.variances import LinearVariances
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 PERFECT_FIT = 1e-11  # of a response's spread
-_OVERWHELMING = 1e-3  # a set that leaves less of the residual scale than this is really deleted
 
 
 @dataclass(frozen=True, eq=False)
-class AbsorbedLinearModel(Model):
-    regressors: Regressors
-    response: Floats  # (n, r), less any offset
-    response_names: tuple[str, ...]
+class AbsorbedLinearModel(LinearModel):
     effects: Effects
 
-    @property
-    def row_count(self) -> int:
-        return len(self.response)
-
     def take(self, rows: Integers) -> Self:
-        regressors, effects = self.regressors.take(rows), self.effects.take(rows)
-        return replace(self, regressors=regressors, response=self.response[rows], effects=effects)
-
-    def with_response(self, y: Floats) -> Self:
-        return replace(self, response=y.reshape(self.response.shape))
+        return replace(super().take(rows), effects=self.effects.take(rows))
 
     def fit(self, start: Fit | None = None) -> "AbsorbedLinearFit":
         return AbsorbedLinearFit(self)
@@ -61,10 +48,10 @@ def build_absorbed_linear(
 
 
 def exact_refits(fit: Fit, sets: Sets, workers: Workers, targets: Floats | None) -> Refits:
-    """`Fit.refit` where the shares are exact. Subtracting a gross outlier's would leave only rounding, though."""
+    """`refit` where the contributions are exact. Subtracting a gross outlier's would leave only rounding, though."""
     refits = held_refits(fit, sets, targets)
     if targets is not None:
-        overwhelming = np.asarray(~(refits.scale > _OVERWHELMING).all(axis=1))
+        overwhelming = np.asarray(~(refits.scale > OVERWHELMING).all(axis=1))
         overwhelming[list(refits.estimates)] = True  # dominant sets, whose huge gains magnify the rounding of axes
         gross = np.flatnonzero(overwhelming & (refits.df[:, 0] > 0))
         afresh = refit_afresh(fit, sets.take(gross), workers, targets)
@@ -100,12 +87,8 @@ class AbsorbedLinearFit(AbsorbedFit, HasVariances):
         self._plain = plain = _SweptFit(swept_model, self.projection.rank)
         self._use_basis(plain.basis)
         self._set_estimates(plain.coordinates, plain.whitening)
-        self.design, self.residuals, self.summary, self.scale = (
-            plain.design,
-            plain.residuals,
-            plain.summary,
-            plain.scale,
-        )
+        self.design, self.residuals = plain.design, plain.residuals
+        self.summary, self.scale = plain.summary, plain.scale
 
     @cached_property
     def in_use(self) -> Booleans:  # type: ignore[override]
@@ -113,9 +96,6 @@ class AbsorbedLinearFit(AbsorbedFit, HasVariances):
 
     def _linear_model(self, response: Floats) -> Model:
         return self.model.with_response(response)
-
-    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        return self._with_swept(rng.standard_normal((self.row_count, count, self.response_count)))
 
     def draw(self, rng: np.random.Generator) -> Floats:
         return self._plain.draw(rng) + self.model.response - self._plain.model.response

@@ -12,19 +12,20 @@ from cookscale.errors import DataError, counted, listing
 from cookscale.models.absorbed.deletion import delete
 from cookscale.models.absorbed.dominant import from_other_rows
 from cookscale.models.absorbed.projection import Projection
-from cookscale.models.core.basis import Basis, orthonormalize, stored_rounding
+from cookscale.models.columns.basis import Basis, orthonormalize
+from cookscale.models.columns.far_values import find_far_rows, isolate
+from cookscale.models.columns.precision import Stored
+from cookscale.models.columns.regressors import Regressors
 from cookscale.models.core.contributions import Contribution, contributions_of_loadings
-from cookscale.models.core.far_values import find_far_rows, isolate
 from cookscale.models.core.fit import Model
 from cookscale.models.core.kinds import Dropped
-from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.scores import Scores, SweptEffects
 from cookscale.models.deletion.dominant import in_doubt
 from cookscale.models.deletion.weighted import WeightedFit
 from cookscale.numerics.segments import Sets
 
 _ABSORBED = 1e-7  # of a column's spread, as for any column that depends on others
-_ROUNDING = 1e-14  # of its size
+_NO_SPREAD = 1e-14  # of its size
 _USUAL = 0.75  # the quantile of its deviations that stands for its spread
 
 
@@ -33,57 +34,59 @@ def _usual_spread(column: Floats) -> float:
     return float(np.quantile(np.abs(column - np.median(column)), _USUAL))
 
 
-def swept_exactly(values: Floats, projection: Projection, tolerance: float = _ABSORBED) -> Floats:
+def swept_exactly(
+    values: Floats, projection: Projection, tolerance: float = _ABSORBED, inherited: Floats | None = None
+) -> Floats:
     """`projection.sweep`, with zeros in the absent rows and for a column of which only rounding is left."""
     weights = projection.weights / projection.weights.sum()
     swept = projection.sweep(values)
     swept[weights == 0] = 0
-    for column, left in zip(values.T, swept.T, strict=True):
+    for j, (column, left) in enumerate(zip(values.T, swept.T, strict=True)):
         size = np.abs(column).max() or 1.0  # so that the squares stay in range
         left_spread = np.sqrt(weights @ (left / size) ** 2)
-        if left_spread > 2 * tolerance:  # the size bounds the spread, which is slow to find
+        # The size bounds the spread, which is slow to find.
+        if left_spread > max(2 * tolerance, 0 if inherited is None else inherited[j] / size):
             continue
         spread = _usual_spread(column / size)
-        single = stored_rounding(column, np.sqrt(weights) / size, spread, left_spread)
-        if left_spread <= max(min(tolerance, tolerance * spread), _ROUNDING, single):
+        single = Stored(values, inherited).rounding(j, np.sqrt(weights) / size, spread, left_spread)
+        if left_spread <= max(min(tolerance, tolerance * spread), _NO_SPREAD, single):
             left[:] = 0
     return swept
 
 
-def swept_basis(matrix: Floats, swept: Floats, projection: Projection) -> Basis:
-    """Of `swept`, which is `matrix` after `swept_exactly`.
-
-    Sweeping spreads a far value over its level, after which x can look like x². So the columns are first recombined
-    to confine far values to a few of them, and swept after that.
-    """
-    varying = np.flatnonzero(swept.any(axis=0))
-    far = find_far_rows(matrix, matrix.min(axis=0), matrix.max(axis=0), has_intercept=True)
-    if far is None or len(varying) < 2:
-        return orthonormalize(swept, projection.weights, matrix)
-    columns, recipe, _ = isolate(((matrix - far.centre) * far.scale)[:, varying], far.rows)
-    basis = orthonormalize(swept_exactly(columns, projection), projection.weights)
-    if len(basis.kept) < len(varying):  # some columns truly depend on others
-        return orthonormalize(swept, projection.weights, matrix)
-    transform = far.scale[varying, None] * recipe @ basis.transform
-    aliases = np.zeros((len(varying), matrix.shape[1] - len(varying)))
-    return replace(basis, transform=transform, kept=varying, aliases=aliases)
-
-
 @dataclass(frozen=True, eq=False)
-class _SweptRegressors(Regressors):
-    unswept: Floats
+class SweptRegressors(Regressors):
+    unswept: Stored
     projection: Projection
 
-    def _orthonormalized(self) -> Basis:
-        return swept_basis(self.unswept, self.matrix, self.projection)
+    @staticmethod
+    def by(projection: Projection, regressors: Regressors) -> "SweptRegressors":
+        columns = swept_exactly(regressors.matrix, projection, inherited=regressors.inherited)
+        unswept = Stored(regressors.matrix, regressors.inherited)
+        return SweptRegressors(regressors.names, columns, projection.weights, unswept, projection)
+
+    def any_basis(self) -> Basis:
+        """Sweeping spreads a far value over its level, after which x can look like x².
+
+        So the columns are first recombined to confine far values to a few of them, and swept after that.
+        """
+        matrix, varying = self.unswept.matrix, np.flatnonzero(self.matrix.any(axis=0))
+        far = find_far_rows(matrix, matrix.min(axis=0), matrix.max(axis=0), has_intercept=True)
+        if far and len(varying) > 1:
+            columns, recipe, _ = isolate(((matrix - far.centre) * far.scale)[:, varying], far.rows)
+            basis = orthonormalize(swept_exactly(columns, self.projection), self.weights)
+            if len(basis.kept) == len(varying):  # else some columns truly depend on others
+                transform = far.scale[varying, None] * recipe @ basis.transform
+                aliases = np.zeros((len(varying), matrix.shape[1] - len(varying)))
+                return replace(basis, transform=transform, kept=varying, aliases=aliases)
+        return orthonormalize(self.matrix, self.weights, self.unswept)
 
 
 def within(regressors: Regressors, projection: Projection) -> Regressors:
     """The swept columns. It is an error if they leave nothing to estimate, or too little to estimate it from."""
     factors, row_count = listing(projection.effects.names), int(np.count_nonzero(projection.weights))
     if row_count > projection.rank:
-        columns = swept_exactly(regressors.matrix, projection)
-        swept = _SweptRegressors(regressors.names, columns, projection.weights, regressors.matrix, projection)
+        swept = SweptRegressors.by(projection, regressors)
         if not swept.matrix.any():
             raise DataError(
                 f"The effects of {factors} absorb {listing(regressors.names)}, so there is nothing to estimate. "
@@ -117,8 +120,8 @@ class AbsorbedFit(WeightedFit):
     def residual_df(self) -> int:
         return int(np.count_nonzero(self.projection.weights)) - self.projection.rank - self.rank
 
-    def why_dropped(self, column: int) -> Dropped:
-        return why_dropped(self.swept, column)
+    def why_dropped(self, place: int) -> Dropped:
+        return why_dropped(self.swept, place)
 
     def scores(self) -> Scores:
         return Scores.of_least_squares(
@@ -162,6 +165,6 @@ class AbsorbedFit(WeightedFit):
             else:
                 yield contribution
 
-    def _with_swept(self, noise: Floats) -> tuple[Floats, Floats]:
-        """What `_noise` returns, for independent errors (n, count, r)."""
+    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        noise = self._errors(rng, count)
         return noise, self.projection.sweep_weighted(noise.reshape(len(noise), -1)).reshape(noise.shape)

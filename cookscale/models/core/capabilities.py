@@ -115,7 +115,7 @@ class HasScoreContributions(Fit):
 
     @abstractmethod
     def score_contributions(self, sets: Sets) -> Iterator[Contribution]:
-        """Shares whose information is the variance of their score."""
+        """Contributions whose information is the variance of their score."""
 
 
 class HasBlocks(Fit):

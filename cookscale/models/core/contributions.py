@@ -129,15 +129,10 @@ def deleted_residuals(contributions: Iterable[Contribution], sets: Sets, residua
             signs, own_nu = np.array([contribution.first_residual_sign]), contribution.gains.sum(axis=1)
         else:
             own = residuals[sets.rows[sets.starts[contribution.index]], 0]
-            signs, own_nu = (
-                np.sign(own),
-                contribution.leverage / np.where(contribution.leverage < 1, 1 - contribution.leverage, np.nan),
-            )
-            if contribution.residual_signs is not None:
-                signs = contribution.residual_signs
-            if (
-                contribution.hat_sums is not None
-            ):  # the same in least squares, but two stages do not minimize the squares
+            signs = np.sign(own) if contribution.residual_signs is None else contribution.residual_signs
+            own_nu = contribution.leverage / np.where(contribution.leverage < 1, 1 - contribution.leverage, np.nan)
+            # This is the same in least squares, but two stages do not minimize the squares.
+            if contribution.hat_sums is not None:
                 size = np.abs(own) * np.sqrt(1 + own_nu)
         standardized[contribution.index] = np.where(fitted_exactly, np.nan, signs * size)
         nu[contribution.index] = np.where(fitted_exactly, np.nan, own_nu)

@@ -100,9 +100,8 @@ class Traits:
     """What a diagnostic may assume of a fit. The defaults assume nothing."""
 
     deletion: Deletion = Deletion.FIRST_ORDER  # how the changes of `contributions` are found
-    contributions_add_up: bool = (
-        False  # deletion is exact, and a union's share is the sum of its parts'. Proofs rest on this.
-    )
+    # Deletion is exact, and a union's contribution is the sum of its parts'. Proofs rest on this.
+    contributions_add_up: bool = False
     rows_have_rank_one: bool = True  # a row holds information along one axis only
     has_analytic_law: bool = False  # that of `ResidualScale`, if only for large sets
     normal_errors: bool = False  # with them that law holds for sets of any size

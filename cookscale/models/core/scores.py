@@ -22,7 +22,7 @@ class SweptEffects:
 
 
 @dataclass(frozen=True)
-class FirstStage:
+class InstrumentedColumns:
     """Both are multiplied by W^½, and have any absorbed effects swept out."""
 
     instruments: Floats  # (n, L), orthonormal; the regressors that are their own instruments are among them
@@ -37,7 +37,7 @@ class LeastSquares:
     residuals: Floats  # (n, r), as the fit's
     exact: bool  # whether W stays as it is when rows are deleted
     effects: SweptEffects | None = None
-    first_stage: FirstStage | None = None  # with it, `design` is the first stage's fit of X
+    first_stage: InstrumentedColumns | None = None  # with it, `design` is the first stage's fit of X
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Scores:
         *,
         exact: bool,
         effects: SweptEffects | None = None,
-        first_stage: FirstStage | None = None,
+        first_stage: InstrumentedColumns | None = None,
         **declared: Any,
     ) -> "Scores":
         """`declared` are the other fields. In plain least squares the leverage follows from `design`."""

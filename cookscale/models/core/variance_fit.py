@@ -13,7 +13,7 @@ from cookscale.numerics.workers import Workers
 
 
 class VarianceFit(QuickRefits, Simulates):
-    """Its "coefficients" are the variance parameters of `whole`. It can be asked for shares, refits and simulators.
+    """Its "coefficients" are the variance parameters of `whole`. It has contributions, refits and simulators.
 
     It declares no analytic law, since a score for a variance is quadratic in the errors.
     """

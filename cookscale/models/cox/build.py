@@ -7,10 +7,11 @@ from cookscale.data import Table
 from cookscale.errors import DataError, counted
 from cookscale.formula import Design
 from cookscale.messages import Messages
+from cookscale.models.columns.precision import inherited_rounding
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.specification import Specification
 from cookscale.models.cox.fit import CoxModel
-from cookscale.models.cox.risk_sets import FollowUp
+from cookscale.models.cox.risk_sets import SurvivalTimes
 
 
 def build_cox(design: Design, table: Table, specification: Specification, messages: Messages) -> CoxModel:
@@ -33,7 +34,7 @@ def build_cox(design: Design, table: Table, specification: Specification, messag
             f"value, add --na={earliest[negative[0]]:g}. If it is a time, add a constant to all the times in Surv(), "
             "which changes no result."
         )
-    count, follow_up = len(stop), FollowUp.of_times(start, stop, design.survival.event, design.survival.strata)
+    count, follow_up = len(stop), SurvivalTimes.of_times(start, stop, design.survival.event, design.survival.strata)
     if len(empty := np.flatnonzero(follow_up.start == follow_up.stop)):
         raise DataError(f"In {label} the stop and the start differ only by rounding {where(empty)}. Round them.")
     return CoxModel(
@@ -43,4 +44,5 @@ def build_cox(design: Design, table: Table, specification: Specification, messag
         np.ones(count) if design.weights is None else design.weights,
         np.zeros(count) if design.offset is None else design.offset,
         label,
+        inherited_rounding(design),
     )

@@ -9,9 +9,9 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.limits import require_memory
 from cookscale.models.core.capabilities import Simulator
 from cookscale.models.cox.likelihood import PartialLikelihood
-from cookscale.models.cox.risk_sets import FollowUp, RiskSets
+from cookscale.models.cox.risk_sets import RiskSets, SurvivalTimes
 from cookscale.models.cox.subjects import Subjects
-from cookscale.numerics.matrices import inverse_root, nearest_orthonormal, solve_positive
+from cookscale.numerics.matrices import inverse_root, nearest_orthonormal, solve_positive, solve_stacked
 from cookscale.numerics.segments import Sets, slices
 
 _CERTAIN = 40.0  # a step of the cumulative hazard that nobody survives
@@ -24,7 +24,7 @@ _FLOATS_FOR_EACH = 6  # of a draw's rows and columns, so that a batch stays in t
 class _Hazard:
     """A cumulative hazard in each stratum, with these steps at these ascending times."""
 
-    def __init__(self, times: Floats, strata: Integers, steps: Floats, rows: FollowUp) -> None:
+    def __init__(self, times: Floats, strata: Integers, steps: Floats, rows: SurvivalTimes) -> None:
         # A last step in no stratum stands for a time that never comes.
         self.times, self.steps, self._strata = np.append(times, np.inf), np.append(steps, 1), np.append(strata, -1)
         self._cumulative = pd.Series(self.steps).groupby(self._strata).cumsum().to_numpy()
@@ -57,7 +57,7 @@ class SurvivalLaw:
     weight. `likelihood` is of the data's rows, with a design that holds for a row at any time.
     """
 
-    def __init__(self, rows: FollowUp, subjects: Subjects, likelihood: PartialLikelihood) -> None:
+    def __init__(self, rows: SurvivalTimes, subjects: Subjects, likelihood: PartialLikelihood) -> None:
         self.subjects, self.likelihood, sets = subjects, likelihood, likelihood.risk_sets
         first, last, self._continues = subjects.first_rows, subjects.last_rows, subjects.continues
         self._spells = spells = replace(rows.take(first), stop=rows.stop[last], event=rows.event[last])
@@ -126,7 +126,7 @@ def _sums_before(values: np.ndarray, runs: Integers) -> Floats:
     return before - before[..., np.searchsorted(runs, runs)]
 
 
-def _censoring(spells: FollowUp, event: Booleans, censored: Booleans, weights: Floats) -> _Hazard:
+def _censoring(spells: SurvivalTimes, event: Booleans, censored: Booleans, weights: Floats) -> _Hazard:
     """Kaplan and Meier's estimate. An event comes before a censoring at the same time."""
     sets = RiskSets(spells.start, np.ceil(spells.stop) - event / 2, censored, weights)
     opening = sets.tie_starts
@@ -174,7 +174,7 @@ def projected_simulator(law: SurvivalLaw, sets: Sets, target: Floats) -> Simulat
         found = np.empty((count, len(sets), target.shape[1]))
         for part in slices(len(sets), count * rank**2):
             rest = drawn.information.transpose(1, 2, 0)[..., None] - totals(information, part)
-            found[:, part] = _solve_stacked(rest, totals(score, part)).transpose(1, 2, 0) @ axes
+            found[:, part] = solve_stacked(rest, totals(score, part)).transpose(1, 2, 0) @ axes
         return found
 
     def simulate(rng: np.random.Generator, count: int) -> Floats:
@@ -183,17 +183,3 @@ def projected_simulator(law: SurvivalLaw, sets: Sets, target: Floats) -> Simulat
         return found.transpose(1, 2, 0)[:, :, None, :]
 
     return simulate
-
-
-def _solve_stacked(matrices: Floats, vectors: Floats) -> Floats:
-    """Solve positive definite systems (p, p, ...) for (p, ...), overwriting both. NaN marks one that is singular."""
-    rank = len(vectors)
-    for j in range(rank):
-        matrices[j, j][~(matrices[j, j] > 0)] = np.nan
-        for i in range(j + 1, rank):
-            factor = matrices[j, i] / matrices[j, j]
-            matrices[i, i:] -= factor * matrices[j, i:]
-            vectors[i] -= factor * vectors[j]
-    for j in reversed(range(rank)):
-        vectors[j] = (vectors[j] - (matrices[j, j + 1 :] * vectors[j + 1 :]).sum(axis=0)) / matrices[j, j]
-    return vectors

@@ -13,7 +13,8 @@ import pandas as pd
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import DataError, counted, listing
 from cookscale.limits import require_memory
-from cookscale.models.core.basis import Basis, orthonormalize
+from cookscale.models.columns.basis import Basis, orthonormalize
+from cookscale.models.columns.precision import Stored
 from cookscale.models.core.capabilities import (
     HasLikelihood,
     HasScoreContributions,
@@ -34,7 +35,7 @@ from cookscale.models.cox.deletion import is_quick, refit_cox
 from cookscale.models.cox.draws import SurvivalLaw, places_of, projected_simulator
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.newton import MonotoneLikelihoodError, maximize
-from cookscale.models.cox.risk_sets import FollowUp, RiskSets
+from cookscale.models.cox.risk_sets import RiskSets, SurvivalTimes
 from cookscale.models.cox.subjects import Subjects, subjects_of
 from cookscale.models.deletion.basis_fit import with_normal_draws
 from cookscale.numerics.matrices import inverse_root, solve_scaled
@@ -49,10 +50,11 @@ _SAME_LIKELIHOOD = 1e-6  # for each event
 @dataclass(frozen=True, eq=False)
 class CoxModel(Model):
     matrix: Floats  # (n, P), without an intercept
-    follow_up: FollowUp
+    follow_up: SurvivalTimes
     weights: Floats
     offset: Floats
     response_name: str
+    inherited: Floats | None = None  # (P,): as `inherited_rounding` gives
 
     @property
     def row_count(self) -> int:
@@ -105,7 +107,7 @@ class CoxModel(Model):
         """Of the columns that the risk sets say something about, which may be none."""
         n, width = self.matrix.shape
         require_memory(10.0 * n * width + 8.0 * width**2, f"A Cox model of {n:,} rows and {width:,} columns")
-        return orthonormalize(self._centred[:, :-1], self.weights, self.matrix)
+        return orthonormalize(self._centred[:, :-1], self.weights, Stored(self.matrix, self.inherited))
 
     def fit(self, start: Fit | None = None) -> "CoxFit":
         basis = self.basis
@@ -137,7 +139,7 @@ class CoxModel(Model):
         strata = levels * (old.strata.max() + 1) + old.strata
         rows = np.flatnonzero(np.isin(strata, strata[old.event]))
         rest, strata = self.take(rows), np.unique(strata[rows], return_inverse=True)[1]
-        rest = replace(rest, follow_up=FollowUp.of_times(old.start[rows], old.stop[rows], old.event[rows], strata))
+        rest = replace(rest, follow_up=SurvivalTimes.of_times(old.start[rows], old.stop[rows], old.event[rows], strata))
         if len(rest.basis.kept) == len(self.basis.kept):
             return None
         # Wrong strata would take more from the risk sets, and so reach a higher likelihood.

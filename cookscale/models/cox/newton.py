@@ -6,7 +6,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import listing
-from cookscale.models.core.basis import Basis
+from cookscale.models.columns.basis import Basis
 from cookscale.models.core.kinds import Failure, NoEstimateError
 from cookscale.models.cox.likelihood import PartialLikelihood
 from cookscale.models.cox.risk_sets import RiskSets

@@ -15,7 +15,7 @@ _TINY_UNITS = 1e-3  # a median time under this is taken for small units, and not
 
 
 @dataclass(frozen=True)
-class FollowUp:
+class SurvivalTimes:
     """A row is at risk after `start`, up to and at `stop`.
 
     Only the order of the times matters, so they are ranks from 1. Each stratum's come after those of the last.
@@ -29,7 +29,7 @@ class FollowUp:
     units: Integers | None = None  # the rows of one are deleted together, and may be one subject
 
     @staticmethod
-    def of_times(start: Floats | None, stop: Floats, event: Booleans, strata: Integers) -> "FollowUp":
+    def of_times(start: Floats | None, stop: Floats, event: Booleans, strata: Integers) -> "SurvivalTimes":
         """Without `start`, every row is at risk from the beginning."""
         times, places = np.unique(stop if start is None else np.concatenate([stop, start]), return_inverse=True)
         size = float(np.median(np.abs(times)))
@@ -37,7 +37,7 @@ class FollowUp:
         ranks = np.cumsum(np.concatenate([[1.0], apart]))[places]
         period = float(ranks.max() + 1)
         origin = strata * period
-        return FollowUp(
+        return SurvivalTimes(
             origin + (0 if start is None else ranks[len(stop) :]), origin + ranks[: len(stop)], event, strata, period
         )
 
@@ -49,9 +49,9 @@ class FollowUp:
     def has_late_starts(self) -> bool:
         return bool(np.ptp(self.on_one_clock(self.start)) > 0)
 
-    def take(self, rows: Integers) -> "FollowUp":
+    def take(self, rows: Integers) -> "SurvivalTimes":
         units = None if self.units is None else self.units[rows]
-        return FollowUp(self.start[rows], self.stop[rows], self.event[rows], self.strata[rows], self.period, units)
+        return SurvivalTimes(self.start[rows], self.stop[rows], self.event[rows], self.strata[rows], self.period, units)
 
 
 class RiskSets:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.models.cox.risk_sets import FollowUp
+from cookscale.models.cox.risk_sets import SurvivalTimes
 from cookscale.numerics.segments import Sets
 
 _NEARLY_ALL = 0.9  # of the units with several spells: so many do not take turns by chance
@@ -46,7 +46,7 @@ class Subjects:
         return bool(self.of_spell[-1] + 1 == len(self.spells.rows))
 
 
-def subjects_of(rows: FollowUp, covariates: Floats) -> Subjects:
+def subjects_of(rows: SurvivalTimes, covariates: Floats) -> Subjects:
     """A unit is one subject if its rows take turns. In a larger one, such as a site, each spell counts as a subject.
 
     `covariates` (n, ·) has all that a spell must keep, apart from its unit and stratum.
@@ -66,7 +66,7 @@ def subjects_of(rows: FollowUp, covariates: Floats) -> Subjects:
     return Subjects(spells, subject[order[spells.starts[:-1]]], recurrent)
 
 
-def _first_rows(rows: FollowUp, kinds: Integers, can_go_on: Booleans) -> Integers:
+def _first_rows(rows: SurvivalTimes, kinds: Integers, can_go_on: Booleans) -> Integers:
     """The row that opens each row's spell. Where several of a kind could be joined, it does not matter which are."""
 
     def numbered(chosen: Integers, times: Floats) -> pd.DataFrame:
@@ -83,7 +83,7 @@ def _first_rows(rows: FollowUp, kinds: Integers, can_go_on: Booleans) -> Integer
     return first
 
 
-def _take_turns(rows: FollowUp, units: Integers, first: Integers) -> Booleans:
+def _take_turns(rows: SurvivalTimes, units: Integers, first: Integers) -> Booleans:
     """For each unit, that it never has two rows at risk at once; provided that this is the rule in the data."""
     start, stop = rows.on_one_clock(rows.start), rows.on_one_clock(rows.stop)
     order = np.lexsort((start, units))

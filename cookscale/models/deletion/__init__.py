@@ -1,1 +1,1 @@
-"""Deleting sets from any fit: by its shares, by refits, and in the bootstrap."""
+"""Deleting sets from any fit: by its contributions, by refits, and in the bootstrap."""

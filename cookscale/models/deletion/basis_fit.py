@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.models.core.basis import Basis
+from cookscale.models.columns.basis import Basis
+from cookscale.models.columns.regressors import Regressors
 from cookscale.models.core.capabilities import HasLikelihood, HasScores, QuickRefits, Simulates, Simulator
 from cookscale.models.core.contributions import Contribution, DominantContribution
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.regressors import Regressors
 from cookscale.models.deletion.dominant import Dominance, OtherRows
 from cookscale.models.deletion.refitting import refit_afresh
 from cookscale.numerics.matrices import inverse_root
@@ -73,7 +73,7 @@ class BasisFit(QuickRefits, Simulates, HasScores, HasLikelihood):
         self.coordinates, self.whitening = coordinates, whitening
         self.estimates, self.root = self.basis.transform @ coordinates, self.basis.transform @ whitening
 
-    # Shares
+    # Contributions
 
     @abstractmethod
     def _subtracted_contributions(self, sets: Sets) -> Iterator[Contribution]:
@@ -87,9 +87,9 @@ class BasisFit(QuickRefits, Simulates, HasScores, HasLikelihood):
         return Dominance(self.regressors, self.root, self._other_rows) if self.regressors else None
 
     def contributions(self, sets: Sets) -> Iterator[Contribution]:
-        """A report asks for the same sets' shares half a dozen times, so those of the most sets are kept if small.
+        """A report asks about the same sets half a dozen times, so the answer for the most sets is kept if small.
 
-        No caller may change a share's arrays.
+        No caller may change a contribution's arrays.
         """
         kept, floats = self._kept_contributions, self.rank * np.minimum(sets.sizes, self.rank).sum()
         if kept and kept[0].is_same_as(sets):

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.models.core.basis import Basis, orthonormalize
+from cookscale.models.columns.basis import Basis, orthonormalize
+from cookscale.models.columns.regressors import Regressors
 from cookscale.models.core.contributions import Contribution, DominantContribution
-from cookscale.models.core.regressors import Regressors
 from cookscale.numerics.matrices import inverse_root, solve_scaled
 from cookscale.numerics.segments import Sets, slices
 
@@ -71,7 +71,7 @@ class Dominance:
         return rest, orthonormalize(regressors.matrix[np.ix_(rest, regressors.basis.kept)], regressors.weights[rest])
 
     def _from_other_rows(self, contribution: Contribution, rows: Integers) -> DominantContribution | None:
-        """For a share of one set. None if the other rows have no information at all."""
+        """For one set. None if the other rows have no information at all."""
         rest, basis = self.basis_without(rows)
         if not len(basis.kept):
             return None

@@ -12,7 +12,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
-from cookscale.models.core.basis import null_space
+from cookscale.models.columns.basis import null_space
 from cookscale.models.core.contributions import unaffected
 from cookscale.models.core.fit import Escape, Fit, Model
 from cookscale.models.core.kinds import ESCAPES, NoEstimateError

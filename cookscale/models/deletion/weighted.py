@@ -1,6 +1,5 @@
 """Deletion and the bootstrap for every model that is a weighted least-squares fit at its estimates."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -16,15 +15,20 @@ from cookscale.models.deletion.held import KeepsDigits
 from cookscale.numerics.matrices import inverse_root, product
 from cookscale.numerics.segments import Sets
 
-_ROUNDING = 1e-14  # of the largest residual
+_NO_RESIDUAL = 1e-14  # of the largest residual
 
 
 class WeightedFit(BasisFit, KeepsDigits):
     design: Floats  # (n, p): W X in standard coordinates, or W^½ X where W is diagonal
 
-    @abstractmethod
+    def _errors(self, rng: np.random.Generator, count: int) -> Floats:
+        """Independent errors (n, count, r) of unit variance."""
+        return rng.standard_normal((self.row_count, count, self.response_count))
+
     def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         """Simulated errors (n, count, r): scaled to pair with `design`, and then as `residuals` are."""
+        noise = self._errors(rng, count)
+        return noise, noise
 
     def _loadings(self, sets: Sets) -> tuple[Floats, Floats]:
         """The two arguments of `contributions_of_loadings`; they are equal where rows are independent."""
@@ -44,7 +48,7 @@ class WeightedFit(BasisFit, KeepsDigits):
             return None
         rest, basis = self._dominance.basis_without(rows)
         weigh, residuals = self._precision_without(rest)
-        weighted, rounding = weigh(basis.columns), _ROUNDING * np.abs(residuals).max()
+        weighted, rounding = weigh(basis.columns), _NO_RESIDUAL * np.abs(residuals).max()
         for _ in range(2):  # the second pass recovers the digits that the outlier's bias took
             residuals = residuals - basis.columns @ np.linalg.solve(weighted.T @ basis.columns, weighted.T @ residuals)
         return residuals.T @ weigh(residuals) * (np.abs(residuals).max() > rounding)

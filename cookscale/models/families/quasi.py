@@ -7,14 +7,14 @@ import numpy as np
 from cookscale.arrays import Floats
 from cookscale.models.families.base import Family
 
-_ROUNDING = 1e-3  # of one count
+_WHOLE_WITHIN = 1e-3  # of one count
 _FINEST = 1e-6  # of the mean: counts of this size are as good as continuous
 
 
 def _are_whole(values: Floats) -> bool:
     """A value near 0 is a small rate, and not a rounded 0."""
     nearest = np.rint(values)
-    return bool((np.abs(values - nearest) <= _ROUNDING * (nearest > 0)).all())
+    return bool((np.abs(values - nearest) <= _WHOLE_WITHIN * (nearest > 0)).all())
 
 
 def _grain(values: Floats) -> float:
@@ -23,7 +23,7 @@ def _grain(values: Floats) -> float:
     grain = float(values[0]) if len(values) else 1.0
     while grain > finest:
         remainders = np.abs(values - grain * np.rint(values / grain))
-        if not (left := remainders > _ROUNDING * np.minimum(grain, values)).any():
+        if not (left := remainders > _WHOLE_WITHIN * np.minimum(grain, values)).any():
             return grain
         grain = float(remainders[left][0])
     return finest

@@ -13,7 +13,7 @@ from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
 _ACCURACY = 1e-6  # the last step over the change; the error that it leaves is smaller
-_ROUNDING = 1e-12  # in standard errors
+_NO_STEP = 1e-12  # in standard errors
 _SETTLED = 1e-7  # in the linear predictor, where a separated row would go on moving although it has no weight
 _SHRINKAGE = 0.5  # of each step against the one before
 _MOST_STEPS = 12
@@ -63,8 +63,8 @@ class Chord:
             step = step_for(self._score_without(rows[active], moves[active]), active)
             moves[active] += step
             size = np.linalg.norm(step, axis=1)
-            shrinking = size <= _SHRINKAGE * previous + _ROUNDING
-            small = size <= _ACCURACY * np.linalg.norm(moves[active], axis=1) + _ROUNDING
+            shrinking = size <= _SHRINKAGE * previous + _NO_STEP
+            small = size <= _ACCURACY * np.linalg.norm(moves[active], axis=1) + _NO_STEP
             settled[active] = shrinking & small & (size * self.longest <= _SETTLED)
             going = shrinking & ~settled[active]
             active, previous = active[going], size[going]

@@ -11,13 +11,13 @@ from cookscale.data import Table
 from cookscale.errors import FitError, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.core.basis import Basis, orthonormalize
+from cookscale.models.columns.basis import Basis, orthonormalize
+from cookscale.models.columns.regressors import Regressors
 from cookscale.models.core.capabilities import HasOutcomes, Rebuildable
 from cookscale.models.core.fit import Escape, Fit, Model, ResidualScale, Traits
 from cookscale.models.core.kinds import Failure, Kind, NoEstimateError
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.scores import Reweighting, Scores
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
@@ -65,39 +65,79 @@ def overdispersion(outcome: Outcome, mu: Floats, df: float, remedy: str) -> tupl
     )
 
 
-def summary_of(outcome: Outcome, predictor: Floats, dispersion: float, residual_df: int) -> Summary:
-    """Of a generalized linear model's fit. The outcome's family has the estimated θ."""
-    family = outcome.family
-    fitted, quasi = family.mean(predictor), family.name.startswith("quasi")
-    parameters, warnings = spread_report(family, fitted)
-    if family.scale_estimated:
-        parameters = (VarianceParameter("dispersion", "dispersion", dispersion),)
-    log_likelihood = None
-    if not quasi:
-        by_row = family.log_likelihood(outcome.y, predictor, outcome.prior)
-        log_likelihood = float(by_row.sum()) + float(outcome.constants.sum())
-    return Summary(
-        Kind.GENERALIZED,
-        "quasi-likelihood" if quasi else "ML",
-        log_likelihood,
-        parameters,
-        family.name,
-        family.link.name,
-        warnings=warnings + overdispersion(outcome, fitted, residual_df, f"--family quasi{family.name}"),
-    )
+class FamilyFit(WeightedFit, HasOutcomes):
+    """Independent rows whose law is a family's, with or without absorbed effects."""
 
+    outcome: Outcome  # its family has the estimated θ
+    predictor: Floats
+    fitted: Floats
+    _prior: Floats  # the outcome's, but zero in rows that have no part in the fit
 
-def set_scale(fit: Fit, outcome: Outcome, pearson: Floats, errors: Floats) -> None:
-    """Give a fit its dispersion and its law, from its Pearson residuals and the plain ones."""
-    family = outcome.family
-    is_perfect = fit.residual_df <= 0 or np.abs(errors).max() <= _PERFECT_FIT * np.abs(outcome.y).max()
-    if family.scale_estimated and is_perfect:
-        raise FitError(f"The model fits {outcome.name} perfectly: every residual is zero.")
-    is_pseudo = family.pseudo and not is_perfect
-    if family.scale_estimated or is_pseudo:
-        df = float(fit.residual_df)
-        fit.scale = ResidualScale(float(pearson @ pearson) / df, df, is_pseudo=is_pseudo)
-    fit.traits = Traits(has_analytic_law=True, normal_errors=family.name == "gaussian")
+    def _use_predictor(self, outcome: Outcome, predictor: Floats, prior: Floats) -> Floats:
+        """Set the above. Gives each row's expected information at unit dispersion."""
+        self.outcome, self.predictor, self._prior = outcome, predictor, prior
+        self.fitted = outcome.family.mean(predictor)
+        score, expected, _ = outcome.family.derivatives(outcome.y, predictor, self.fitted, prior)
+        self._pearson = np.where(prior > 0, score / np.sqrt(expected), 0)
+        return expected
+
+    def _finish(self, coordinates: Floats, weighted: Floats) -> None:
+        """Set all else. `weighted` is the basis, with any effects swept out, times the roots of that information."""
+        outcome, family, rows = self.outcome, self.outcome.family, np.flatnonzero(self._prior)
+        largest_error = np.abs(outcome.y - self.fitted)[rows].max()
+        is_perfect = self.residual_df <= 0 or largest_error <= _PERFECT_FIT * np.abs(outcome.y).max()
+        if family.scale_estimated and is_perfect:
+            raise FitError(f"The model fits {outcome.name} perfectly: every residual is zero.")
+        is_pseudo = family.pseudo and not is_perfect
+        if family.scale_estimated or is_pseudo:
+            df = float(self.residual_df)
+            self.scale = ResidualScale(float(self._pearson @ self._pearson) / df, df, is_pseudo=is_pseudo)
+        self.traits = Traits(has_analytic_law=True, normal_errors=family.name == "gaussian")
+        deviation = np.sqrt(self.scale.dispersion)
+        weighted /= deviation
+        self._set_estimates(coordinates[:, None], np.linalg.inv(np.linalg.qr(weighted, mode="r")))
+        self.design, self.residuals = weighted @ self.whitening, self._pearson[:, None] / deviation
+        self.summary = self._summary_of(outcome.take(rows), self.predictor[rows], self.fitted[rows])
+
+    def _summary_of(self, outcome: Outcome, predictor: Floats, fitted: Floats) -> Summary:
+        family, quasi = outcome.family, outcome.family.name.startswith("quasi")
+        parameters, warnings = spread_report(family, fitted)
+        if family.scale_estimated:
+            parameters = (VarianceParameter("dispersion", "dispersion", self.scale.dispersion),)
+        log_likelihood = None
+        if not quasi:
+            by_row = family.log_likelihood(outcome.y, predictor, outcome.prior)
+            log_likelihood = float(by_row.sum()) + float(outcome.constants.sum())
+        return Summary(
+            Kind.GENERALIZED,
+            "quasi-likelihood" if quasi else "ML",
+            log_likelihood,
+            parameters,
+            family.name,
+            family.link.name,
+            warnings=warnings + overdispersion(outcome, fitted, self.residual_df, f"--family quasi{family.name}"),
+        )
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
+        return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.scale.dispersion)
+
+    def _errors(self, rng: np.random.Generator, count: int) -> Floats:
+        family = self.outcome.family
+        scale = np.sqrt(self._prior / (self.scale.dispersion * family.variance(self.fitted)))
+        scale *= np.sign(family.link.slope(self.predictor, self.fitted))
+        return ((self._draw(rng, count) - self.fitted[:, None]) * scale[:, None])[:, :, None]
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return np.where(self._prior > 0, self._draw(rng, 1)[:, 0], self.outcome.y)
+
+    def modal_probabilities(self) -> Floats | None:
+        if not self.outcome.family.discrete:
+            return None
+        return self.outcome.family.modal_probability(self.fitted, self.outcome.prior, self.scale.dispersion)
+
+    def binary_rows(self) -> Booleans:
+        return self.outcome.binary_rows
 
 
 def _starts(basis: Basis, outcome: Outcome) -> Floats:
@@ -195,32 +235,22 @@ def build_generalized(
             + ("Give the number of trials as --weights, or use" if is_binomial else "Use")
             + f" --vcov hc1 or --family quasi{name}. Distances and flags rest on an estimated dispersion."
         )
-    return GeneralizedModel(Parameters.of(design), Regressors(design.names, design.matrix, outcome.prior), outcome)
+    return GeneralizedModel(Parameters.of(design), Regressors.of(design, outcome.prior), outcome)
 
 
-class GeneralizedFit(WeightedFit, HasOutcomes, Rebuildable):
+class GeneralizedFit(FamilyFit, Rebuildable):
     model: GeneralizedModel
 
     @np.errstate(all="ignore")
     def __init__(self, model: GeneralizedModel, found: Solutions) -> None:
         self.model, basis, outcome = model, model.regressors.basis, model.outcome
         self._use_regressors(model.regressors)
-        y, prior, family = outcome.y, outcome.prior, outcome.family
-        family = family.with_spread(float(found.spread[0]))
-        self.outcome = replace(outcome, family=family)
-        self.predictor = outcome.offset + basis.columns @ found.coefficients[0]
-        self.fitted = family.mean(self.predictor)
+        outcome = replace(outcome, family=outcome.family.with_spread(float(found.spread[0])))
+        expected = self._use_predictor(outcome, outcome.offset + basis.columns @ found.coefficients[0], outcome.prior)
         if found.fading[0] or not found.converged[0]:
             self._explain_failure(bool(found.converged[0]))
-        score, expected, _ = family.derivatives(y, self.predictor, self.fitted, prior)
-        pearson = score / np.sqrt(expected)
-        set_scale(self, outcome, pearson, y - self.fitted)
+        self._finish(found.coefficients[0], basis.columns * np.sqrt(expected)[:, None])
         self.precision = expected / self.scale.dispersion
-        weighted = basis.columns * np.sqrt(self.precision)[:, None]
-        self._set_estimates(found.coefficients.T, np.linalg.inv(np.linalg.qr(weighted, mode="r")))
-        self.design = weighted @ self.whitening
-        self.residuals = pearson[:, None] / np.sqrt(self.scale.dispersion)
-        self.summary = summary_of(self.outcome, self.predictor, self.scale.dispersion, self.residual_df)
 
     def scores(self) -> Scores:
         outcome, design = self.outcome, self.basis.columns @ self.whitening
@@ -263,28 +293,6 @@ class GeneralizedFit(WeightedFit, HasOutcomes, Rebuildable):
         precision = self.precision[rest, None]
         return lambda values: precision * values, self.residuals[rest] / np.sqrt(precision)
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
-        means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
-        return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.scale.dispersion)
-
-    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        family = self.outcome.family
-        scale = np.sqrt(self.outcome.prior / (self.scale.dispersion * family.variance(self.fitted)))
-        scale *= np.sign(family.link.slope(self.predictor, self.fitted))
-        noise = ((self._draw(rng, count) - self.fitted[:, None]) * scale[:, None])[:, :, None]
-        return noise, noise
-
-    def draw(self, rng: np.random.Generator) -> Floats:
-        return self._draw(rng, 1)[:, 0]
-
-    def modal_probabilities(self) -> Floats | None:
-        family = self.outcome.family
-        return (
-            family.modal_probability(self.fitted, self.outcome.prior, self.scale.dispersion)
-            if family.discrete
-            else None
-        )
-
     def kurtoses(self) -> tuple[Floats, Floats] | None:
         kurtosis = self.outcome.family.kurtosis(self.fitted, self.outcome.prior)
         return None if kurtosis is None else (self.design, kurtosis)
@@ -296,9 +304,6 @@ class GeneralizedFit(WeightedFit, HasOutcomes, Rebuildable):
         columns, outcome = self.basis.columns[rows] @ self.whitening, self.outcome.take(rows.ravel())
         estimates = np.linalg.solve(self.whitening, self.coordinates[:, 0])
         return GeneralizedSets(outcome, self.scale.dispersion, columns, estimates, self.predictor[rows])
-
-    def binary_rows(self) -> Booleans:
-        return self.outcome.binary_rows
 
     def refits_are_quick(self, sets: Sets) -> bool:
         return len(sets) * self.row_count * (self.rank + 5) <= 1e7

@@ -3,9 +3,9 @@
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.models.core.basis import orthonormalize
+from cookscale.models.columns.basis import orthonormalize
+from cookscale.models.columns.regressors import Regressors
 from cookscale.models.core.fit import Escape, Model
-from cookscale.models.core.regressors import Regressors
 from cookscale.models.families import Family
 from cookscale.models.families.outcome import Outcome
 from cookscale.models.glm.scoring import Scoring

@@ -15,22 +15,22 @@ from cookscale.data import Table
 from cookscale.errors import DataError, UsageError, counted, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.absorbed.deletion import Deleted, delete
+from cookscale.models.absorbed.deletion import EffectsPart, delete
 from cookscale.models.absorbed.dominant import from_other_rows
 from cookscale.models.absorbed.effects import Effects
 from cookscale.models.absorbed.linear import PERFECT_FIT, AbsorbedLinearModel, exact_refits
 from cookscale.models.absorbed.projection import Projection
-from cookscale.models.absorbed.within import swept_basis, swept_effects, swept_exactly, why_dropped, within
-from cookscale.models.core import scores as sandwich_scores
-from cookscale.models.core.basis import Basis, orthonormalize
+from cookscale.models.absorbed.within import SweptRegressors, swept_effects, swept_exactly, why_dropped, within
+from cookscale.models.columns.basis import Basis
+from cookscale.models.columns.precision import inherited_rounding
+from cookscale.models.columns.regressors import Regressors
 from cookscale.models.core.capabilities import FirstStage, HasFirstStages, HasScoreContributions, HasScores, QuickRefits
 from cookscale.models.core.contributions import Contribution, contributions_of_loadings
 from cookscale.models.core.fit import Fit, Model, ResidualScale, Traits
 from cookscale.models.core.kinds import Deletion, Dropped, Kind
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.regressors import Regressors
-from cookscale.models.core.scores import Scores
+from cookscale.models.core.scores import InstrumentedColumns, Scores
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.dominant import in_doubt
@@ -88,10 +88,12 @@ def build_instrumented(
     exogenous_count = len(design.names) - design.instruments.endogenous_count
     names = design.names[:exogenous_count] + design.instruments.names
     matrix = np.concatenate([design.matrix[:, :exogenous_count], design.instruments.matrix], axis=1)
+    regressors, inherited = Regressors.of(design, weights), np.zeros(len(names))
+    inherited[:exogenous_count] = inherited_rounding(design)[:exogenous_count]
     return InstrumentedModel(
         Parameters.of(design),
-        Regressors(design.names, design.matrix, weights),
-        Regressors(names, matrix, weights),
+        regressors,
+        Regressors(names, matrix, weights, inherited=inherited),
         exogenous_count,
         response,
         design.response.label,
@@ -105,16 +107,16 @@ class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstSta
 
     def __init__(self, model: InstrumentedModel) -> None:
         self.model, weights = model, model.regressors.weights
-        self.swept, z, response = model.regressors, model.instruments.matrix, model.response
+        self.swept, response = model.regressors, model.response
         self.projection = Projection(model.effects, weights) if model.effects else None
         if self.projection:
-            self.swept, z = within(model.regressors, self.projection), swept_exactly(z, self.projection)
+            self.swept = within(model.regressors, self.projection)
             response = swept_exactly(response, self.projection, PERFECT_FIT)
         self.basis = self.swept.basis
         self.kept, self.aliases = self.basis.kept, self.basis.aliases
         self._instrument_basis = instruments = (
-            swept_basis(model.instruments.matrix, z, self.projection) if self.projection else orthonormalize(z, weights)
-        )
+            SweptRegressors.by(self.projection, model.instruments) if self.projection else model.instruments
+        ).any_basis()
         self._excluded = instruments.kept[instruments.kept >= model.exogenous_count]
 
         # From here on the rows are weighted, so that the columns of z and of x are orthonormal.
@@ -177,8 +179,8 @@ class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstSta
         others = "the other terms" + (" and the absorbed effects" if self.projection else "")
         return (f"Dropped from the instruments for depending on {others}: {listing(idle)}.",) if idle else ()
 
-    def why_dropped(self, column: int) -> Dropped:
-        return why_dropped(self.swept, column) if self.projection else Dropped.DEPENDENT
+    def why_dropped(self, place: int) -> Dropped:
+        return why_dropped(self.swept, place) if self.projection else Dropped.DEPENDENT
 
     def scores(self) -> Scores:
         stages, effects = self._stages, self.model.effects
@@ -187,7 +189,7 @@ class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstSta
             self.design,
             self.residuals,
             exact=True,
-            first_stage=sandwich_scores.FirstStage(instruments, regressors),
+            first_stage=InstrumentedColumns(instruments, regressors),
             effects=swept_effects(self.projection) if self.projection else None,
             absorbed=effects.codes if effects else (),
             counted=~effects.idle_rows()[0] if effects else None,
@@ -199,10 +201,10 @@ class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstSta
             for j in self._endogenous.tolist()
         )
 
-    def _deleted(self, sets: Sets, lines: Floats) -> Deleted:
+    def _deleted(self, sets: Sets, lines: Floats) -> EffectsPart:
         if self.projection:
             return delete(self.projection, sets, lines)
-        return Deleted(lines, np.zeros(len(sets), np.intp), np.zeros(len(sets)))
+        return EffectsPart(lines, np.zeros(len(sets), np.intp), np.zeros(len(sets)))
 
     def contributions(self, sets: Sets) -> Iterator[Contribution]:
         """A set's leverage is that in the second stage."""
@@ -234,7 +236,7 @@ class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstSta
         return contribution.settled(doubt, sets, redo)
 
     def score_contributions(self, sets: Sets) -> Iterator[Contribution]:
-        """The shares in the second stage alone, with X̂ held."""
+        """The contributions in the second stage alone, with X̂ held."""
         for index, chunk in sets.chunks(2 * self.rank + 2):
             lines = np.concatenate([self.design[chunk.rows], self.residuals[chunk.rows]], axis=1)
             yield from contributions_of_loadings(index, chunk, self._deleted(chunk, lines).loadings, lines, self.rank)

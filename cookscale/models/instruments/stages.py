@@ -34,7 +34,7 @@ class Stages:
         self.totals = u.T @ u
 
     def first_stage_contributions(self, sets: Sets, loadings: Floats, lines: Floats) -> Iterator[Contribution]:
-        """In the regression of E on Z. `lines` are the sets' rows of `columns`, and `loadings` as in `Deleted`."""
+        """In the regression of E on Z. `lines` are the sets' rows of `columns`, and `loadings` as in `EffectsPart`."""
         return contributions_of_loadings(np.arange(len(sets)), sets, loadings, lines, self.instrument_count)
 
     def contributions(

@@ -11,14 +11,14 @@ from cookscale.data import Table
 from cookscale.errors import FitError, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.core.basis import Basis, orthonormalize
+from cookscale.models.columns.basis import Basis, orthonormalize
+from cookscale.models.columns.regressors import Regressors
 from cookscale.models.core.capabilities import HasVariances, Rebuildable
 from cookscale.models.core.fit import Fit, Model, ResidualScale, Traits
 from cookscale.models.core.kinds import Deletion, Kind
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.rebuilding import NormalSets
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.held import held_refits
@@ -28,11 +28,11 @@ from cookscale.models.linear.variances import LeastSquaresVariances
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
-_ROUNDING = 1e-14  # of the response's size
+_NO_RESIDUAL = 1e-14  # of the response's size
 _PERFECT = 1e-11  # of its range
 _SQUARABLE = 1e140
 _DEPENDENT = 1e-12  # the least eigenvalue of the residuals' correlations
-_OVERWHELMING = 1e-3  # a set that leaves less of the residual scale than this is really deleted
+OVERWHELMING = 1e-3  # a set that leaves less of the residual scale than this is really deleted
 
 EXACT_AND_NORMAL = Traits(Deletion.EXACT, contributions_add_up=True, has_analytic_law=True, normal_errors=True)
 
@@ -52,7 +52,7 @@ def least_squares(basis: Basis, response: Floats, weights: Floats, names: tuple[
     coordinates, residuals = project(basis, response, weights)
     size = np.abs(response).max(axis=0)
     largest = np.abs(residuals).max(axis=0)
-    perfect = largest <= _ROUNDING * size + _PERFECT * np.ptp(response, axis=0)
+    perfect = largest <= _NO_RESIDUAL * size + _PERFECT * np.ptp(response, axis=0)
     if perfect.any():
         raise FitError(
             f"The model fits {listing([n for n, p in zip(names, perfect, strict=True) if p])} perfectly: "
@@ -79,15 +79,13 @@ class LinearModel(Model):
     def with_response(self, y: Floats) -> Self:
         return replace(self, response=y.reshape(self.response.shape))
 
-    def fit(self, start: Fit | None = None) -> "LinearFit":
+    def fit(self, start: Fit | None = None) -> Fit:
         return LinearFit(self)
 
 
 def build_linear(design: Design, table: Table, specification: Specification, messages: Messages) -> LinearModel:
     response, weights = gaussian_response(design, specification.family)
-    return LinearModel(
-        Parameters.of(design), Regressors(design.names, design.matrix, weights), response, design.response.names
-    )
+    return LinearModel(Parameters.of(design), Regressors.of(design, weights), response, design.response.names)
 
 
 class LinearFit(WeightedFit, HasVariances, Rebuildable):
@@ -129,10 +127,6 @@ class LinearFit(WeightedFit, HasVariances, Rebuildable):
             "identity",
         )
 
-    def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        noise = rng.standard_normal((self.row_count, count, self.response_count))
-        return noise, noise
-
     def draw(self, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal(self.residuals.shape) @ self.scale.response_root.T
         noise *= np.sqrt(self.scale.dispersion / self.model.regressors.weights)[:, None]
@@ -157,7 +151,7 @@ class LinearFit(WeightedFit, HasVariances, Rebuildable):
         coordinates, residuals = project(basis, rest.response, weights)
         coefficients = np.zeros_like(self.estimates)
         coefficients[basis.kept] = basis.transform @ coordinates
-        perfect = np.abs(residuals).max(axis=0) <= 10 * _ROUNDING * np.abs(rest.response).max(axis=0)
+        perfect = np.abs(residuals).max(axis=0) <= 10 * _NO_RESIDUAL * np.abs(rest.response).max(axis=0)
         return coefficients, np.where(perfect, 0, residuals) * np.sqrt(weights)[:, None]
 
     def residuals_without(self, rows: Integers) -> Floats:
@@ -170,7 +164,7 @@ class LinearFit(WeightedFit, HasVariances, Rebuildable):
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         refits = held_refits(self, sets, targets)
         if targets is not None:
-            for i in np.flatnonzero(~(refits.scale > _OVERWHELMING).all(axis=1) & (refits.df[:, 0] > 0)):
+            for i in np.flatnonzero(~(refits.scale > OVERWHELMING).all(axis=1) & (refits.df[:, 0] > 0)):
                 refits.estimates[int(i)], residuals = self._least_squares_without(sets[i])
                 deviations = np.linalg.norm(residuals, axis=0) / np.sqrt(refits.df[i, 0] * self.scale.dispersion)
                 refits.scale[i] = np.where(deviations > 0, deviations, np.nan) / self.scale.response_scales
