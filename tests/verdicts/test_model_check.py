@@ -62,7 +62,7 @@ def test_the_ratio_and_the_jackknife_are_those_of_real_deletions():
     [
         ("sloped ~ x + (1|g)", {}, {"formula": "sloped ~ x + (x|g)"}),
         ("sound ~ x", {"by": "g"}, {"formula": "sound ~ x + (1|g)", "by": "g"}),
-        ("serial ~ x + (1|g)", {}, {"formula": "serial ~ x + (1|g)", "correlation": "ar1(1|g)"}),
+        ("serial ~ x + (1|g)", {}, {"formula": "serial ~ x + (1|g)", "correlation": "car1(x|g)"}),
         ("skewed ~ x + (1|g)", {}, {"formula": "log(skewed) ~ x + (1|g)"}),
         ("count ~ x", {"family": "poisson"}, {"formula": "count ~ x", "family": "negative-binomial"}),
         ("fanned ~ x", {}, {"command": "fit", "formula": "fanned ~ x", "vcov": "hc3"}),
