@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields
 from enum import Enum, StrEnum, auto
 from typing import Any
 
-from cookscale.options.kinds import Repeatable, Switch, ValueKind
+from cookscale.options.kinds import Switch, ValueKind
 
 
 class Section(StrEnum):
@@ -44,34 +44,19 @@ class Option:
     metavar: str
     help: str
     section: Section
-    group: Group | None  # None: every command whose request has the field
     carried: Carried
-    excludes: tuple[str, ...]
-    short: str
-    in_python: bool
-    empty_is_error: bool  # else an empty list is as good as leaving the option out
+    group: Group | None = None  # None: every command whose request has the field
+    excludes: tuple[str, ...] = ()
+    short: str = ""
+    in_python: bool = True
+    empty_is_error: bool = False  # else an empty list is as good as leaving the option out
 
 
-def option(
-    section: Section,
-    kind: ValueKind,
-    metavar: str,
-    help: str,
-    *,
-    default: Any = None,
-    group: Group | None = None,
-    carried: Carried | None = None,
-    excludes: tuple[str, ...] = (),
-    short: str = "",
-    in_python: bool = True,
-    empty_is_error: bool = False,
-) -> Any:
+def option(section: Section, kind: ValueKind, metavar: str, help: str, *, default: Any = None, **settings: Any) -> Any:
     """A field of a `Request`. Unless `carried` says otherwise, only output options stay out of printed commands."""
-    if default is None:
-        default = False if isinstance(kind, Switch) else () if isinstance(kind, Repeatable) else None
-    carried = carried or (Carried.NEVER if section is Section.OUTPUT else Carried.ALWAYS)
-    declared = Option(kind, metavar, help, section, group, carried, excludes, short, in_python, empty_is_error)
-    return field(default=default, metadata={"option": declared})
+    settings.setdefault("carried", Carried.NEVER if section is Section.OUTPUT else Carried.ALWAYS)
+    declared = Option(kind, metavar, help, section, **settings)
+    return field(default=kind.absent if default is None else default, metadata={"option": declared})
 
 
 def switch(section: Section, help: str, **settings: Any) -> Any:

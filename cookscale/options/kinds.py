@@ -34,6 +34,7 @@ class ValueKind:
     """Any value, passed on as it came to the code that uses and checks it."""
 
     annotation = "str"  # of the Python keyword
+    absent: Any = None  # the value of an option that is not given and declares no default
     takes_mapping = False
     converts: type = str  # what the command line's text becomes first
 
@@ -50,7 +51,7 @@ Kind = ValueKind
 
 
 class Switch(ValueKind):
-    annotation = "bool"
+    annotation, absent = "bool", False
 
     def checked(self, name: str, value: Any) -> bool:
         if not is_boolean(value):
@@ -136,7 +137,7 @@ class Printed(ValueKind):
 class CommaList(ValueKind):
     """Text with commas and CSV's quoting; in Python also a list."""
 
-    annotation = "str | int | Iterable[object]"
+    annotation, absent = "str | int | Iterable[object]", ()
 
     def checked(self, name: str, value: Any) -> tuple[Label, ...]:
         items: list[Label]
@@ -170,7 +171,7 @@ class NameList(CommaList):
 class Settings(ValueKind):
     """`name=value`, with commas between several; in Python also a dictionary."""
 
-    annotation = "str | Mapping[str, object]"
+    annotation, absent = "str | Mapping[str, object]", ()
     takes_mapping = True
 
     def checked(self, name: str, value: Any) -> tuple[str, ...]:
@@ -192,6 +193,8 @@ class Settings(ValueKind):
 
 class Repeatable(ValueKind):
     """Given any number of times; in Python, one value or a list of them."""
+
+    absent = ()
 
     def __init__(self, each: ValueKind) -> None:
         self.each, self.converts = each, each.converts

@@ -112,7 +112,6 @@ class Request:
         CommaList(),
         "A[,B]",
         "Cluster the standard errors by this column, or two ways by two. a:b is one way, by their combinations.",
-        default=(),
         group=Group.GENERAL_MODELS,
     )
 
@@ -145,7 +144,6 @@ class Request:
         NameList(),
         "A,B",
         "Only these coefficients. A term's name means all of its own.",
-        default=(),
         group=Group.TARGET,
         excludes=("contrast",),
     )
@@ -165,12 +163,7 @@ class Request:
         excludes=("params", "contrast"),
     )
     at: tuple[str, ...] = option(
-        _MEASURED,
-        Settings(),
-        "COL=VALUE",
-        "For --compare, fix another column, as in week=12.",
-        default=(),
-        group=Group.TARGET,
+        _MEASURED, Settings(), "COL=VALUE", "For --compare, fix another column, as in week=12.", group=Group.TARGET
     )
     exact: bool = switch(
         _MEASURED,
@@ -230,9 +223,7 @@ class Request:
         carried=Carried.ALWAYS,
     )
     sort: bool = switch(_OUTPUT, "Put the most influential sets first in files. Default: the order of the data.")
-    show: tuple[str, ...] = option(
-        _OUTPUT, CommaList(), "A,B", "Put these columns of the data last, beside each set.", default=()
-    )
+    show: tuple[str, ...] = option(_OUTPUT, CommaList(), "A,B", "Put these columns of the data last, beside each set.")
     title: str | None = option(_OUTPUT, Text(), "TEXT", "The title of the report and figure, and a table's caption.")
     plot: FilePath | None = option(_OUTPUT, File(), "FILE", "Draw a .png, .svg or .pdf figure. Needs the plot extra.")
     fail_on_flag: bool = switch(
@@ -252,11 +243,7 @@ class Request:
         _READING, Choice(("dmy", "mdy")), "ORDER", "dmy or mdy, for dates such as 01/02/2024. Default: detected."
     )
     latest_year: tuple[str, ...] = option(
-        _READING,
-        Settings(),
-        "COL=YEAR",
-        "The last year that a column's two-digit years can mean, as in born=2005.",
-        default=(),
+        _READING, Settings(), "COL=YEAR", "The last year that a column's two-digit years can mean, as in born=2005."
     )
     encoding: str | None = option(_READING, Text(), "NAME", "The text encoding. Default: detected.")
     skip: int | None = option(_READING, WholeNumber(0), "N", "Lines to pass over before the header. Default: detected.")

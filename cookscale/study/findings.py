@@ -11,9 +11,7 @@ from cookscale.errors import listing
 from cookscale.options.command import Command
 from cookscale.options.request import Request
 from cookscale.study.scale import Scale
-from cookscale.study.verdicts.answers import Verdicts
-
-_UNCHECKED = Verdicts.none("this command does not check it")
+from cookscale.study.verdicts.answers import UNCHECKED, Verdicts
 
 
 @dataclass(frozen=True)
@@ -30,20 +28,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class Findings:
-    """`data`, `model` and `method` hold plain Python values and go into JSON as they are.
-
-    data: rows_read, rows_used, left_out {reason: count}.
-    model: kind (a `Kind`, such as "linear", "generalized linear", "linear mixed", "Cox" or
-        "meta-analytic"), estimation ("least squares", "REML", "ML", "Laplace", "9-node
-        quadrature"), family, link, responses [names], event (a binary response's, or None), correlation
-        and variance (the options' text, or None), coefficients [{term, estimate, std_error}, None where
-        aliased], groups [{name, levels, min_rows, max_rows}], variance_parameters [{name, label, value}]
-        (as "sd:id:(Intercept)", "sd of id (Intercept)"), log_likelihood (or None), converged, singular.
-    method: deletion ("exact", "variance parameters held", "first-order" or "first-order, working linear
-        mixed model"; None for a plain fit), unit, measured ([names], or None for all coefficients), alpha,
-        null_law, draws, seed, adjustment (each None where it plays no part), and cutoffs {}.
-        A command may add to it; docs/json.md lists the keys.
-    """
+    """`data`, `model` and `method` hold plain Python values and go into JSON as they are; see docs/json.md."""
 
     command: Command
     request: Request
@@ -66,7 +51,7 @@ class Findings:
     shown: tuple[str, ...] = ()  # the table's last columns, which `show` took from the data
     effects: tuple[Effect, ...] = ()  # what `params` or `contrast` asks about
     cautions: tuple[str, ...] = ()  # what a flag cannot see here, in whole sentences
-    verdicts: Verdicts = _UNCHECKED
+    verdicts: Verdicts = UNCHECKED
     set_ranks: Integers | None = None  # where a set has several rows of the table: each row's set's rank, from 0
     ranked: pd.Series | None = None  # what ranks the table's sets and its name, if not the command's usual column
     details: Any = None  # whatever else the command's own report and plot need, as plain data

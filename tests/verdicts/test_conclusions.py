@@ -61,7 +61,8 @@ def test_flips_come_worst_first_however_many_flags_there_are():
     data = borderline(1500, 2.0)
     result = run("cd", "y ~ x", data)
     assert result.table["flagged"].sum() > 50
-    lines = [stats.linregress(np.delete(data["x"], i), np.delete(data["y"], i)) for i in range(len(data))]
+    points = data.to_numpy()
+    lines = [stats.linregress(*np.delete(points, i, axis=0).T) for i in range(len(data))]
     flipping = sorted(
         (i for i, line in enumerate(lines) if line.pvalue > 0.05), key=lambda i: lines[i].slope / lines[i].stderr
     )

@@ -16,13 +16,8 @@ def hypotheses_of(study: Study) -> list[Hypothesis]:
         # Contrasts may depend on one another, as A − B, B − C and A − C do.
         is_independent = target.basis.shape[1] == len(target.names)
         combinations = target.combinations if is_independent else combinations_along(fit, target.basis)
-        name = (
-            design.comparisons.column
-            if design.comparisons
-            else target.names[0]
-            if len(target.names) == 1
-            else "all contrasts"
-        )
+        name = target.names[0] if len(target.names) == 1 else "all contrasts"
+        name = design.comparisons.column if design.comparisons else name
         return [Hypothesis(name, combinations, curved=target if target.curved else None)]
 
     named, parameters = set(estimand.places), study.parameters

@@ -32,6 +32,7 @@ def findings_from(
     if selection.listed is not None and request.deletes:
         kept = np.repeat(selection.listed, len(table) // len(selection.sets))
         table = table[kept].reset_index(drop=True)
+    by_the_model = isinstance(study.covariance, ModelCovariance)
     return Findings(
         command=study.job.command,
         request=request,
@@ -49,7 +50,7 @@ def findings_from(
         scale=study.scale,
         shown=tuple(shown),
         effects=_effects(study),
-        satterthwaite=study.fit.summary.kind == "linear mixed" and isinstance(study.covariance, ModelCovariance),
+        satterthwaite=bool(study.design.random) and by_the_model and study.fit.tests.satterthwaite,
         ordinary_least_squares=traits.first_order_is_exact and traits.normal_errors and study.fit.scale.is_estimated,
         from_frame=is_frame(study.job.data),
         **more,

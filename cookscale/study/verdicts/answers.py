@@ -214,3 +214,6 @@ class Verdicts:
     def none(reason: str) -> "Verdicts":
         status = Status.NOT_DONE
         return Verdicts(Apartness(status, reason), ModelCheck(status, reason), Conclusions(status, reason))
+
+
+UNCHECKED = Verdicts.none("this command does not check it")

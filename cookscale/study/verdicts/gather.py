@@ -11,7 +11,16 @@ from cookscale.errors import CookscaleError
 from cookscale.inference.estimates import Estimates
 from cookscale.models.core.refits import Refits
 from cookscale.study.study import Study
-from cookscale.study.verdicts.answers import Apartness, Conclusions, Deleted, ModelCheck, Status, Verdict, Verdicts
+from cookscale.study.verdicts.answers import (
+    UNCHECKED,
+    Apartness,
+    Conclusions,
+    Deleted,
+    ModelCheck,
+    Status,
+    Verdict,
+    Verdicts,
+)
 
 if TYPE_CHECKING:
     from cookscale.influence.outliers import Apart
@@ -28,10 +37,8 @@ def all_verdicts(
     """`flagged` marks the command's sets. Real `refits` of every set, and `apart`, are used if at hand."""
     if not study.job.wanted.verdicts:
         return _SKIPPED
-    from cookscale.study.verdicts.model_check import model_check
-
     standing_apart, units = _what_stands_apart(study, apart)
-    check = _or_not_done(ModelCheck, lambda: model_check(study, units))
+    check = _model_check(study, units)
     # Flags that the model's own fault has raised mean little, and deleting them together means less.
     marked = _marked(study, None if check.explains_flags else flagged, units)
     return Verdicts(standing_apart, check, _conclusions(study, marked, refits))
@@ -42,10 +49,8 @@ def with_checks(study: Study, verdicts: Verdicts) -> Verdicts:
     wanted = study.job.wanted
     if not (wanted.verdicts or wanted.figure):
         return verdicts
-    from cookscale.study.verdicts.model_check import model_check
-
     standing_apart, units = _what_stands_apart(study)
-    check = _or_not_done(ModelCheck, lambda: model_check(study, units)) if wanted.verdicts else verdicts.model_check
+    check = _model_check(study, units) if wanted.verdicts else verdicts.model_check
     return replace(verdicts, apart=standing_apart, model_check=check)
 
 
@@ -54,7 +59,7 @@ def conclusions_only(study: Study, flagged: Booleans | None, known: Refits | Est
     if not study.job.wanted.verdicts:
         return _SKIPPED
     found = _conclusions(study, _marked(study, flagged, _NO_UNITS), known)
-    return replace(Verdicts.none("this command does not check it"), conclusions=found)
+    return replace(UNCHECKED, conclusions=found)
 
 
 def _what_stands_apart(study: Study, apart: "Apart | None" = None) -> tuple[Apartness, Integers]:
@@ -66,6 +71,12 @@ def _what_stands_apart(study: Study, apart: "Apart | None" = None) -> tuple[Apar
         return apartness(study, apart), np.flatnonzero(apart.flagged)
     except CookscaleError as error:
         return Apartness(Status.NOT_DONE, _as_clause(error)), _NO_UNITS
+
+
+def _model_check(study: Study, apart: Integers) -> ModelCheck:
+    from cookscale.study.verdicts.model_check import model_check
+
+    return _or_not_done(ModelCheck, lambda: model_check(study, apart))
 
 
 def _conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | Estimates | None) -> Conclusions:

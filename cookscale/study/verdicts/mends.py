@@ -13,8 +13,7 @@ from cookscale.models.core.capabilities import HasLikelihood
 from cookscale.study.begin import variant
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Mend
-from cookscale.study.verdicts.blame import blame_of
-from cookscale.study.verdicts.core import Core, core_of
+from cookscale.study.verdicts.blame import Core, blame_of, core_of
 from cookscale.study.verdicts.proposals import OtherModel, proposals
 
 # Beyond these sizes the mends would take several times as long as the command.

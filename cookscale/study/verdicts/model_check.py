@@ -16,8 +16,7 @@ from cookscale.numerics.workers import Workers
 from cookscale.study.preparing.standard_errors import clusters_of, covariance_of
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Jackknife, ModelCheck, Status, TermCheck
-from cookscale.study.verdicts.blame import blame_of
-from cookscale.study.verdicts.core import Core, core_of
+from cookscale.study.verdicts.blame import Core, blame_of, core_of
 from cookscale.study.verdicts.mends import tried_mends, why_not_try
 
 _FEWEST_UNITS = 4

@@ -21,7 +21,6 @@ from cookscale.study.study import Study
 _MOST_SLOPES = 2
 _MOST_COLUMNS = 50  # outside the model, among which a time is looked for
 _MOST_SERIES_WORK = 2e8  # the sum of the cubes of the series' lengths
-_OVERDISPERSED = {"poisson": ("negative-binomial", "quasipoisson"), "binomial": ("quasibinomial",)}
 
 
 @dataclass(frozen=True)
@@ -35,15 +34,15 @@ class OtherModel:
 
 def proposals(study: Study, blamed: Sequence[str]) -> Iterator[OtherModel]:
     """Some may not suit the model, such as ar1 with counts. Those are refused when they are built."""
-    formula, family = study.job.formula, study.fit.summary.family
+    formula, family = study.job.formula, study.specification.family
     if grouping := study.selection.grouping or next(iter(study.groupings), None):
         yield from _random_terms(study, grouping, blamed)
         is_affordable = (np.bincount(grouping.codes + 1) ** 3.0).sum() <= _MOST_SERIES_WORK
         if is_affordable and not study.request.correlation and (correlation := _series(study, grouping)):
             name = f"serial correlation within each {grouping.name}"
             yield OtherModel(name, formula, {"correlation": correlation}, keeps_rows_independent=False)
-    if not (study.fit.scale.is_pseudo or binary_rows(study.fit).all()):
-        for other in _OVERDISPERSED.get(family, ()):
+    if not (family.scale_estimated or study.fit.scale.is_pseudo or binary_rows(study.fit).all()):
+        for other in family.overdispersed:
             yield OtherModel(f"the {other} family", formula, {"family": other})
     values = study.design.response.values
     # Known variances and offsets are on the scale of the response itself.
