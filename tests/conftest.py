@@ -16,6 +16,15 @@ def pytest_collection_finish():
 
 
 @pytest.fixture
+def few_draws(monkeypatch):
+    """For a test that does not look at how precise a simulation is."""
+    monkeypatch.setattr("cookscale.influence.outliers.chance._MOST_DRAWS", 40)
+    monkeypatch.setattr("cookscale.influence.model_check.DRAWS", 39)
+    monkeypatch.setattr("cookscale.influence.null.covariates.random_sets.FOR_EACH_PATTERN", 20)
+    monkeypatch.setattr("cookscale.influence.null.covariates.random_sets._FOR_EQUAL_UNITS", 50)
+
+
+@pytest.fixture
 def slow_refits(monkeypatch):
     """Treat small data as too large for every set to be refitted."""
     monkeypatch.setattr("cookscale.influence.refitted._A_SECOND", 1)

@@ -17,6 +17,8 @@ from tests.support.pairwise import covering
 from tests.support.running import computed, run, strictly
 from tests.support.samples import visits
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 
 class Model:
     def __init__(self, formula, beyond, **settings):

@@ -8,9 +8,9 @@ from itertools import pairwise
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 import cookscale
-from cookscale import api
 from cookscale.cli import run
 from cookscale.commands import COMMANDS
 
@@ -46,6 +46,27 @@ def commands():
                 yield pytest.param(arguments, shown, id=f"{page.name}: {line[:60]}")
 
 
+def scripts():
+    """Each block of Python, with the block of text that comes straight after it: what it prints."""
+    for page in PAGES:
+        found = re.findall(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", page.read_text("utf-8"), re.S)
+        for number, (code, shown) in enumerate(found, 1):
+            yield pytest.param(code, shown, id=f"{page.name}: {number}")
+
+
+def words(text):
+    """Line breaks follow the terminal's width, and the last of pandas' six decimals follow the machine."""
+    return re.sub(r"(?<=\d\.\d{3})\d{3}(?!\d)", "", " ".join(text.split()))
+
+
+def check_output(printed, shown):
+    """All of it and in order, but for what a line of three dots leaves out."""
+    passages = [words(passage) for passage in re.split(r"^\.\.\.$", shown, flags=re.M)]
+    for passage in passages:
+        assert passage in words(printed)
+    assert re.fullmatch(".*".join(map(re.escape, passages)), words(printed)), printed
+
+
 @pytest.fixture(autouse=True)
 def in_a_scratch_clone(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
@@ -58,20 +79,20 @@ def test_a_command_prints_what_is_shown(arguments, shown, capsys, monkeypatch):
         monkeypatch.setattr(sys, "stdin", Path(arguments[-1]).open())  # noqa: SIM115
         arguments = arguments[:-2]
     assert run(arguments) == 0
-    printed = " ".join(capsys.readouterr().out.split())
+    printed = capsys.readouterr().out
     files = [Path(name) for option, name in pairwise(arguments) if option in ("-o", "--plot")]
     assert all(path.stat().st_size for path in files) if files else printed
-    for passage in filter(str.strip, re.split(r"^\.\.\.$", shown, flags=re.M)):
-        assert " ".join(passage.split()) in printed
+    if shown.strip():
+        check_output(printed, shown)
 
 
-@pytest.mark.parametrize(("page", "code"), blocks("python"), ids=lambda value: getattr(value, "name", ""))
-def test_the_python_runs(page, code, monkeypatch):
-    """It must run, and get as far as starting a command."""
-    started, findings_of = [], api.findings_of
-    monkeypatch.setattr(api, "findings_of", lambda *job: started.append(job) or findings_of(*job))
-    exec(compile(code, str(page), "exec"), {})
-    assert started
+@pytest.mark.parametrize(("code", "shown"), list(scripts()))
+def test_the_python_prints_what_is_shown(code, shown, capsys):
+    """A block that prints nothing must leave a figure or a result behind."""
+    names = {}
+    exec(code, names)
+    check_output(capsys.readouterr().out, shown)
+    assert shown or any(isinstance(value, cookscale.Result | Figure) for value in names.values())
 
 
 @pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from cookscale import DataError, FitError
 from tests.support.dense import least_squares
-from tests.support.running import parameters, run, table
+from tests.support.running import computed, findings, first_order, parameters, run, table
 from tests.support.samples import matrix, visits
 
 DATA = visits()
@@ -29,28 +29,28 @@ def same(found, expected):
 @pytest.mark.parametrize(("formula", "options"), KINDS)
 def test_rows_left_out_do_not_shift_the_others(formula, options):
     gone = DATA.index.isin([0, 1, 2, 3, 4, 30, 77])
-    expected = table("cd", formula, DATA[~gone], rows=True, weights="w", **options)
+    expected = first_order(formula, DATA[~gone], rows=True, weights="w", **options)
     assert list(expected["set"]) == list(DATA.index[~gone])
     for data, subset in [
         (DATA.assign(x=DATA["x"].mask(gone)), None),
         (DATA.assign(w=DATA["w"] * ~gone), None),
         (DATA.assign(gone=gone), "!gone"),
     ]:
-        same(table("cd", formula, data, rows=True, weights="w", subset=subset, **options), expected)
+        same(first_order(formula, data, rows=True, weights="w", subset=subset, **options), expected)
 
 
 @pytest.mark.parametrize(("formula", "options"), KINDS)
 def test_an_aliased_column_changes_nothing(formula, options):
-    result = run("cd", formula + " + z + I(2 * x - z)", DATA, **options)
-    same(result.table, table("cd", formula + " + z", DATA, **options))
-    assert "I(2 * x - z)" in result.warnings[0]
+    aliased = formula + " + z + I(2 * x - z)"
+    same(first_order(aliased, DATA, **options), first_order(formula + " + z", DATA, **options))
+    assert "I(2 * x - z)" in findings("fit", aliased, DATA, **options).warnings[0]
 
 
 def test_rows_without_trials_are_left_out():
     data = DATA.copy()
     data.loc[data["id"] == "s0", ["hits", "misses"]] = 0
     formula = "cbind(hits, misses) ~ x + (1|id)"
-    same(*(table("cd", formula, each, family="binomial") for each in (data, data[data["id"] != "s0"])))
+    same(*(first_order(formula, each, family="binomial") for each in (data, data[data["id"] != "s0"])))
 
 
 @pytest.mark.parametrize("command", ["cd", "cscd", "scd", "mr", "elliptical-test"])
@@ -91,14 +91,14 @@ def test_every_set_takes_a_coefficient():
 
 def test_class_numbers_reused_across_schools():
     data = DATA.assign(room=DATA["id"].str[1:].astype(int) // 6)
-    reused = table("cd", "y ~ x + (1|site/room)", data, by="room")
-    assert_allclose(reused["cd"], table("cd", "y ~ x + (1|site) + (1|id)", data, by="id")["cd"], rtol=1e-5)
+    reused = first_order("y ~ x + (1|site/room)", data, by="room")
+    assert_allclose(reused["cd"], first_order("y ~ x + (1|site) + (1|id)", data, by="id")["cd"], rtol=1e-5)
     assert reused["set"][0] == "c0:0"
 
 
 def test_a_variance_of_zero_gives_the_linear_model():
     data = DATA.assign(y=DATA["y2"] - DATA["y2"].groupby(DATA["id"]).transform("mean"))
-    result = run("cscd", "y ~ z + (1|id)", data)
+    result = computed("cscd", "y ~ z + (1|id)", data, columns=())
     assert result.model["singular"] and result.model["converged"]
     assert parameters(result)["sd:id:(Intercept)"] == 0
     assert_allclose(result.table["cscd1"], table("cscd", "y ~ z", data, by="id")["cscd1"], rtol=1e-6)
@@ -106,7 +106,7 @@ def test_a_variance_of_zero_gives_the_linear_model():
 
 def test_counts_without_extra_variation_give_the_poisson_model():
     data = DATA.assign(count=3 + DATA["event"])
-    result = run("cd", "count ~ x", data, family="negative-binomial", exact=True)
+    result = computed("cd", "count ~ x", data, family="negative-binomial", exact=True)
     same(result.table, table("cd", "count ~ x", data, family="poisson", exact=True))
     assert "Poisson" in result.warnings[0]
 

@@ -1,18 +1,31 @@
 """--exact, fit --drop and fit --by against fitting again to the data that are left."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
+from tests.support import running
 from tests.support.dense import MODELS
 from tests.support.marginal import GENERALIZED
-from tests.support.running import blanked, coefficients, computed, deleting, fitted, parameters, rows_of, table
+from tests.support.running import blanked, coefficients, computed, deleting, parameters, rows_of, table
 from tests.support.samples import load, visits
 
 DATA = visits(subjects=18)
 WITHOUT = ["std_error", "p_value", "conf_low", "conf_high"]
+
+
+def fitted(formula, data, **options):
+    """Many tests compare with the same fit to DATA, so that one is kept."""
+    return fitted_to_data(formula, **options) if data is DATA else running.fitted(formula, data, **options)
+
+
+@cache
+def fitted_to_data(formula, **options):
+    return running.fitted(formula, DATA, **options)
 
 
 def response_of(formula):
@@ -50,7 +63,14 @@ def check_estimates(formula, data, by, options, picks=(0, -1), tolerance=1e-3):
             assert_allclose(mine[f"{column}_without"], rest[column], rtol=tolerance, atol=1e-4, err_msg=column)
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name.count(" ") < 2 and "slopes" not in name])
+# A model that is added to MODELS or GENERALIZED is tested here, unless these name it. They are slow, and have no part
+# that the others lack, or that a later test does not delete from.
+SLOW_GAUSSIAN = ["two slopes", "nested slopes", "crossed slopes", "nested and crossed", "crossed within sites"]
+SLOW_GAUSSIAN += ["slope weights ml", "ar1 by place", "ar1 by time", "site car1 exp", "crossed ar1 power"]
+SLOW_GENERALIZED = ["poisson crossed slope", "negative binomial quadrature", "negative binomial nested"]
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in SLOW_GAUSSIAN])
 def test_gaussian_models(name):
     # With few complete subjects, free correlations have an unbounded likelihood.
     data = visits(subjects=24, times=3, missed=0.05) if name in ("un", "un ident") else DATA
@@ -59,7 +79,7 @@ def test_gaussian_models(name):
 
 @pytest.mark.parametrize("name", ["intercept", "ar1 by place", "power"])
 def test_rows_of_gaussian_models(name):
-    check_distances(MODELS[name].formula, DATA, None, MODELS[name].options, picks=2)
+    check_distances(MODELS[name].formula, visits(subjects=8), None, MODELS[name].options, picks=2)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +97,7 @@ def test_gaussian_estimates_without(name, by):
     check_estimates(MODELS[name].formula, DATA, by, MODELS[name].options)
 
 
-@pytest.mark.parametrize("name", [name for name in GENERALIZED if name.count(" ") < 2])
+@pytest.mark.parametrize("name", [name for name in GENERALIZED if name not in SLOW_GENERALIZED])
 def test_generalized_mixed_models(name):
     model = GENERALIZED[name]
     check_one_subject(model.formula, DATA, model.options)

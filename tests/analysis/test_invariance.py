@@ -11,7 +11,7 @@ from cookscale.influence.outliers import Budget
 from cookscale.study.verdicts import mends
 from cookscale.study.verdicts.apart import search
 from cookscale.study.verdicts.model_check import model_check
-from tests.support.running import strictly, studied, table
+from tests.support.running import first_order, strictly, studied, table
 from tests.support.samples import visits
 
 DATA = visits(1)
@@ -32,7 +32,6 @@ CASES = {
     "generalized mixed": ("cd", "count ~ x + z + (x|id)", {"family": "poisson"}),
 }
 CHANGES = {
-    "order": lambda d: d.sample(frac=1, random_state=0),
     "large": lambda d: d.assign(**{c: d[c] * 1e9 for c in ("x", "y", "time", "east", "amount")}, w=d["w"] * 1e-6),
     "small": lambda d: d.assign(**{c: d[c] * 1e-9 for c in ("z", "y", "time", "east", "amount")}, w=d["w"] * 1e6),
     "origin": lambda d: d.assign(z=d["z"] * 1e4 + 1.7e9, y=d["y"] + 1e7, time=d["time"] + 2e3, east=d["east"] + 2e3),
@@ -44,7 +43,8 @@ def test_nothing_changes(case):
     command, formula, options = CASES[case]
     plain = table(command, formula, DATA, **options).set_index("set").select_dtypes(float)
     for name, change in CHANGES.items():
-        found = table(command, formula, change(DATA), **options).set_index("set").loc[plain.index, plain.columns]
+        data = change(DATA).sample(frac=1, random_state=0)
+        found = table(command, formula, data, **options).set_index("set").loc[plain.index, plain.columns]
         assert_allclose(found, plain, rtol=1e-3, atol=1e-5, err_msg=name)
 
 
@@ -107,9 +107,7 @@ def verdicts(formula, data, options):
 
 
 @pytest.mark.parametrize("case", VERDICT_CASES)
-def test_no_verdict_depends_on_how_the_analysis_is_written(case, monkeypatch, seed=1):
-    monkeypatch.setattr("cookscale.influence.outliers.chance._MOST_DRAWS", 40)
-    monkeypatch.setattr("cookscale.influence.model_check.DRAWS", 39)
+def test_no_verdict_depends_on_how_the_analysis_is_written(case, monkeypatch, few_draws, seed=1):
     if case != "mixed":  # trying the mends is slow
         monkeypatch.setattr(mends, "_MOST_CROSSPRODUCTS", 0)
     (formula, options), data = VERDICT_CASES[case], trial(seed)
@@ -130,8 +128,8 @@ def test_whole_weights_give_the_estimates_of_repeated_rows():
     data = DATA.assign(w=DATA["t"] + 1)
     repeated = data.loc[data.index.repeat(data["w"])].reset_index(drop=True)
     for formula in ("count ~ x", "count ~ x + (1|id)"):
-        weighted = table("cd", formula, data, family="poisson", by="id", weights="w")
-        assert_allclose(weighted["cd"], table("cd", formula, repeated, family="poisson", by="id")["cd"], rtol=1e-4)
+        weighted = first_order(formula, data, family="poisson", by="id", weights="w")
+        assert_allclose(weighted["cd"], first_order(formula, repeated, family="poisson", by="id")["cd"], rtol=1e-4)
 
 
 def test_a_binomial_response_in_any_spelling():

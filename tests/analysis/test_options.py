@@ -6,7 +6,7 @@ import pyreadstat
 import pytest
 
 from cookscale import CookscaleError, DataError, UsageError, limits
-from tests.support.running import run
+from tests.support.running import findings, run, table
 from tests.support.samples import visits
 
 DATA = visits()
@@ -99,12 +99,12 @@ def test_a_job_too_large_for_the_memory(formula, options, monkeypatch):
 
 
 def test_the_analytic_law_warns_for_counts():
-    assert "Gaussian" in " ".join(run("cscd", "count ~ x", DATA, family="poisson", null="analytic").warnings)
+    assert "Gaussian" in " ".join(findings("cscd", "count ~ x", DATA, family="poisson", null="analytic").warnings)
 
 
 @pytest.mark.parametrize(("options", "cutoff"), [({}, 4 / 24), ({"combinations": 2}, 8 / 24), ({"cutoff": 0.01}, 0.01)])
 def test_the_cutoff_of_cd(options, cutoff):
-    found = run("cd", "y ~ x", DATA, by="id", **options).table
+    found = table("cd", "y ~ x", DATA, by="id", **options)
     assert found["flagged"].any() and found["flagged"].equals(found["cooks_d"] > cutoff)
 
 

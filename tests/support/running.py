@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import contextmanager
+from unittest.mock import patch
 
 import numpy as np
 
@@ -44,6 +45,12 @@ def computed(command, formula, data, **options):
 def table(command, formula, data, columns=(), **options):
     """The table alone, with only those of scd's and cscd's `apart` and `cd_refit` that `columns` names."""
     return chosen_table(findings(command, formula, data, columns, **options)).copy()
+
+
+def first_order(formula, data, **options):
+    """The table of `cd` without `cd_refit`, which refits every set, and so without the flags that rest on it."""
+    with patch("cookscale.commands.cd.run.refitted_distances", lambda _, found, notes: (found.cd, found.infinite)):
+        return table("cd", formula, data, **options).drop(columns=["cd_refit", "flagged"])
 
 
 def studied(command, formula, data, **options):
