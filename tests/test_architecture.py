@@ -1,12 +1,18 @@
-"""Imports go one way, and a command is known to its own folder."""
+"""Imports go one way, a name means one thing, and kinds of model and commands are known to their own folders."""
 
 import ast
 import re
+from collections import Counter
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 from cookscale.commands import COMMANDS
+from cookscale.models.core.fit import Fit
+from cookscale.models.core.kinds import Kind
+from cookscale.options.request import FAMILIES
 
 PACKAGE = Path(__file__).parents[1] / "cookscale"
 FILES = sorted(path for path in PACKAGE.rglob("*.py") if path.parent != PACKAGE or path.stem != "__init__")
@@ -20,9 +26,18 @@ def layer_of(path):
     return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
 
 
+@cache
+def nodes_of(path):
+    return list(ast.walk(ast.parse(path.read_text("utf-8"))))
+
+
+def module_of(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
 def imported_by(path):
     """The modules and names of cookscale that it imports, at the top or within a function."""
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    for node in nodes_of(path):
         if isinstance(node, ast.ImportFrom):
             assert not node.level, f"{path} has a relative import"
             names = [f"{node.module}.{alias.name}" for alias in node.names]
@@ -45,11 +60,39 @@ def test_every_package_has_a_place_in_that_order():
     assert {layer_of(path) for path in FILES} == set(LAYERS)
 
 
+def test_no_imports_go_in_a_circle():
+    modules = set(map(module_of, FILES))
+    imports = {
+        module_of(path): {name if name in modules else name.rpartition(".")[0] for name in imported_by(path)}
+        for path in FILES
+    }
+    assert set(TopologicalSorter(imports).static_order()) >= modules  # a circle raises, and is named
+
+
+def test_no_two_classes_have_one_name():
+    names = Counter(node.name for path in FILES for node in nodes_of(path) if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def asks_for_a_kind(path):
+    """By a kind's class, by a member of `Kind`, or by comparing with a kind's or a family's name."""
+    names = {*Kind, *FAMILIES, "mixed"}
+    compared = (part for node in nodes_of(path) if isinstance(node, ast.Compare) for part in ast.walk(node))
+    return any(
+        re.match(r"cookscale\.models\.(?!core|deletion).*(Fit|Model)$|.*kinds\.Kind$", name)
+        for name in imported_by(path)
+    ) or any(isinstance(part, ast.Constant) and part.value in names for part in compared)
+
+
 def test_only_models_asks_what_kind_of_model_it_has():
     """A command that is for one kind, and its statistics, may name that kind."""
-    kinds = re.compile(r"cookscale\.models\..*\.(?!Fit$|Model$)\w+(Fit|Model)$")
-    asking = {path for path in FILES if layer_of(path) != "models" and any(map(kinds.match, imported_by(path)))}
-    assert [path for path in asking if not re.search("logistic|elliptical", str(path.relative_to(PACKAGE)))] == []
+    asking = [module_of(path) for path in FILES if layer_of(path) != "models" and asks_for_a_kind(path)]
+    assert [module for module in asking if not re.search("logistic|elliptical", module)] == []
+    assert len(asking) >= 2
+
+
+def test_every_fit_has_few_members():
+    assert len({name for name in [*vars(Fit), *Fit.__annotations__] if not name.startswith("_")}) <= 17
 
 
 def test_output_branches_on_no_commands_name():
