@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.errors import FitError
 from cookscale.models.core.contributions import Contribution, DominantContribution, unaffected
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.core.parameters import Parameters
@@ -87,14 +88,23 @@ class Target:
         directions = directions_of(fit, gradient)
         lengths = np.linalg.norm(directions, axis=0)
         span = _independent_span(gradient)
-        basis = np.eye(fit.rank) if span.shape[1] == fit.rank else _orthonormal(fit.root.T @ span)
+        basis = np.eye(fit.rank) if span.shape[1] == fit.rank else _orthonormal(directions_of(fit, span))
         return Target(names, values, gradient, directions / lengths, lengths, basis, curved)
 
     def part(self, fit: Fit, places: list[int]) -> "Target":
         """Some of the quantities alone."""
         names = tuple(self.names[j] for j in places)
-        curved = self.curved and _Part(names, self.curved, places)
+        curved = self.curved and _Restricted(names, self.curved, places, np.arange(fit.row_count))
         return Target._of(fit, names, self.values[places], self.combinations[:, places], curved)
+
+    def for_subfit(self, subfit: Subfit) -> "Target":
+        """The quantities that fewer rows can estimate, as a target of their fit. It is an error if there are none."""
+        values, combinations, known = self.in_subfit(subfit)
+        if not (left := np.flatnonzero(known).tolist()):
+            raise FitError("Nothing that is measured can be estimated from these rows.")
+        names = tuple(self.names[j] for j in left)
+        curved = self.curved and _Restricted(names, self.curved, left, subfit.rows)
+        return Target._of(subfit.fit, names, values[left], combinations[:, left], curved)
 
     def in_subfit(self, subfit: Subfit) -> tuple[Floats, Floats, Booleans]:
         """The values (j, r) that fewer rows give, their gradient (p, j) in that fit, and which of them are known."""
@@ -131,13 +141,16 @@ class Target:
 
 
 @dataclass(frozen=True)
-class _Part(Estimand):
+class _Restricted(Estimand):
+    """Some of an estimand's quantities, for a model of some of the rows."""
+
     names: tuple[str, ...]
     whole: Estimand
     places: list[int]
+    rows: Integers
 
     def at(self, parameters: Floats, rows: Integers) -> tuple[Floats, Floats]:
-        values, gradient = self.whole.at(parameters, rows)
+        values, gradient = self.whole.at(parameters, self.rows[rows])
         return values[self.places], gradient[:, self.places]
 
 

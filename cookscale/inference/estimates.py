@@ -13,7 +13,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats
 from cookscale.numerics import special
 
-_ONLY_ROUNDING = 1e-10  # standard errors
+_ZERO_ESTIMATE = 1e-10  # standard errors
 
 
 def critical_value(df: Floats, alpha: float) -> Floats:
@@ -26,7 +26,7 @@ def critical_value(df: Floats, alpha: float) -> Floats:
 
 def without_noise(estimate: Floats, std_error: Floats) -> Floats:
     """Zero where only rounding is left, as in balanced designs: it has no sign to change."""
-    return np.where(np.abs(estimate) < _ONLY_ROUNDING * std_error, 0.0, estimate)
+    return np.where(np.abs(estimate) < _ZERO_ESTIMATE * std_error, 0.0, estimate)
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,11 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.errors import CookscaleError, FitError
+from cookscale.errors import CookscaleError
 from cookscale.inference.covariance import Covariance, Errors, ModelCovariance
 from cookscale.inference.estimands import Target
 from cookscale.inference.estimates import Estimates, without_noise
@@ -50,12 +49,8 @@ class Inference:
 
     def for_subfit(self, subfit: Subfit) -> "Inference":
         """The analysis of fewer rows, as far as they can estimate the target. It is an error if they cannot at all."""
-        values, combinations, known = self.target.in_subfit(subfit)
-        if not known.any():
-            raise FitError("Nothing that is measured can be estimated from these rows.")
-        names = tuple(compress(self.target.names, known))
-        target = replace(Target.linear(subfit.fit, names, combinations[:, known]), values=values[known])
-        return replace(self, covariance=self.covariance.for_rows(subfit.fit, subfit.rows), target=target)
+        target = self.target.for_subfit(subfit)
+        return Inference(self.covariance.for_rows(subfit.fit, subfit.rows), target)
 
     def in_subfit(self, subfit: Subfit) -> Estimates:
         """What a fresh analysis of fewer rows gives."""
@@ -114,7 +109,8 @@ class Inference:
                 return np.full((3, self.target.values.size), np.nan)
             return np.array([found.estimate, found.std_error, found.df])
 
-        found = Estimates(*np.stack(list(workers.map(without, range(len(sets)), "Refitting")), axis=1))
+        each = np.reshape(list(workers.map(without, range(len(sets)), "Refitting")), (-1, 3, self.target.values.size))
+        found = Estimates(*each.swapaxes(0, 1))
         return found, self.full.estimate - found.estimate
 
     def _in_own_units(self, changes: Floats) -> Floats:
@@ -125,12 +121,8 @@ class Inference:
     def _lost(self, refits: Refits) -> dict[int, Booleans]:
         """As `Target.lost_with`. Only a set that leaves the covariance without a volume can have taken an estimate."""
         suspects = np.flatnonzero(~np.isfinite(refits.log_volume))
-        contributions = self.fit.contributions(refits.sets.take(suspects)) if len(suspects) else ()
-        return {
-            int(suspects[i]): names
-            for contribution in contributions
-            for i, names in self.target.lost_with(contribution).items()
-        }
+        found = self.fit.contributions(refits.sets.take(suspects)) if len(suspects) else ()
+        return {int(suspects[i]): names for each in found for i, names in self.target.lost_with(each).items()}
 
 
 def _by_response(values: Floats) -> Floats:

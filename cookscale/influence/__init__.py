@@ -13,7 +13,7 @@ Symbols
 Shapes, as in "(S, k)"
     n   rows of the data                  S   sets to delete
     p   coefficients                      B   sets or laws in one batch
-    r   responses                         L   laws, or the stand-ins that give them
+    r   responses                         L   laws, or the random sets that give them
     k   dimensions that are measured      M   mixtures of laws
     j   named combinations, at least k    D   draws of the bootstrap
     a   axes of one set's information     U   units (rows or groups) in one set

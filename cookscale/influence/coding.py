@@ -14,11 +14,12 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
 from cookscale.inference.estimands import Target
+from cookscale.models.core.capabilities import HasSubjects, score_contributions
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.segments import Sets
 
-_NEGLIGIBLE = 1e-8  # of a length, or of its square where that is a share of a variance
+_NEGLIGIBLE = 1e-8  # of a length, or of its square where that is a fraction of a variance
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Measured:
         weights, spans, nearest, related = [np.zeros((len(is_known), 0))], [np.zeros((fit.rank, 0))], [], []
         for term in self.terms:
             places = np.concatenate([term.higher, term.own])
-            span, own_weights = _directions_of(term, directions[:, places], upsets[:, places], shared)
+            span, own_weights = _term_directions(term, directions[:, places], upsets[:, places], shared)
             weights.append(np.zeros((len(is_known), own_weights.shape[1])))
             weights[-1][places] = own_weights
             spans.append(span)
@@ -79,8 +80,8 @@ class Measured:
 
 
 def in_natural_order(subfit: Subfit, sets: Sets) -> tuple[Subfit, Sets]:
-    """The same fit and sets with the rows in the order of their residuals, so that draws do not follow the file's."""
-    order = np.argsort(subfit.fit.residuals.reshape(len(subfit.rows), -1)[:, 0], kind="stable")
+    """The same fit and sets with the rows in an order of their own, so that draws do not follow the file's."""
+    order = _natural_order(subfit.fit)
     try:
         other = subfit.taking(order)
     except CookscaleError:
@@ -91,7 +92,18 @@ def in_natural_order(subfit: Subfit, sets: Sets) -> tuple[Subfit, Sets]:
     return other, Sets(places[np.lexsort((places, sets.owner))], sets.starts)
 
 
-def _directions_of(term: Term, directions: Floats, upsets: Floats, shared: Floats | None) -> tuple[Floats, Floats]:
+def _natural_order(fit: Fit) -> Integers:
+    """By residual; or subject by subject, by score and leverage, which no cutting of follow-up into rows changes."""
+    if not isinstance(fit, HasSubjects):
+        return np.argsort(fit.residuals.reshape(fit.row_count, -1)[:, 0], kind="stable")
+    subjects = fit.subjects() or Sets.of_rows(fit.row_count)
+    keys = np.empty(len(subjects), np.float32)  # so that rounding does not part equal subjects
+    for contribution in score_contributions(fit, subjects):
+        keys[contribution.index] = (contribution.score**2).sum(axis=(1, 2)) + contribution.leverage
+    return subjects.take(np.argsort(keys, kind="stable")).rows
+
+
+def _term_directions(term: Term, directions: Floats, upsets: Floats, shared: Floats | None) -> tuple[Floats, Floats]:
     """An orthonormal basis of the term's directions, and each as weights of the higher coefficients and its own."""
     count = len(term.higher)
     known = _unaffected_weights(upsets)
@@ -131,8 +143,8 @@ def _unaffected_weights(upsets: Floats) -> Floats:
 def _within(basis: Floats, shared: Floats) -> Floats:
     """Orthonormal weights of the columns of `basis` that give the part of their span which lies in `shared`."""
     inside = shared.T @ basis
-    shares, vectors = np.linalg.eigh(inside.T @ inside)
-    return vectors[:, shares > 1 - _NEGLIGIBLE]
+    fractions, vectors = np.linalg.eigh(inside.T @ inside)
+    return vectors[:, fractions > 1 - _NEGLIGIBLE]
 
 
 def _distinct(columns: Floats) -> Floats:

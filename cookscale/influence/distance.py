@@ -17,6 +17,7 @@ from cookscale.numerics.segments import Sets
 
 _NO_BEARING = 1e-12  # a sum of ν that is only rounding
 _NO_WEIGHT = 1e-9  # a ν that is only rounding, over the set's largest
+_INVOLVED = 1e-5  # the least cosine with a lost axis that leaves a combination without an estimate
 _TIE = 1e-10  # the relative gap within which two distances are equal
 
 
@@ -42,6 +43,18 @@ class Distances:
         self.cd = np.where(self.infinite, np.nan, exact)
         self.notes[failed] = [str(failure) for failure in refits.failure[failed]]
         self.infinite |= np.isin(refits.failure, NO_FINITE_ESTIMATE)
+
+
+def bearings(contribution: Contribution, of_each_axis: Floats | Booleans, directions: Floats) -> Floats:
+    """l'A l (B, j) for each of the `directions` l, where A has these eigenvalues (B, a) along each set's axes."""
+    return np.einsum("ba,baj->bj", of_each_axis, product(contribution.axes, directions) ** 2)
+
+
+def are_lost(contribution: Contribution, directions: Floats) -> Booleans:
+    """Which unit `directions` have no estimate without each set, (B, j)."""
+    if not contribution.lost.any():
+        return np.zeros((len(contribution.index), directions.shape[1]), bool)
+    return bearings(contribution, contribution.lost, directions) > _INVOLVED**2
 
 
 def _law_weights(contribution: Contribution, target: Target) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.inference.estimands import Target
+from cookscale.influence.distance import are_lost, bearings
 from cookscale.models.core.capabilities import Simulates
 from cookscale.models.core.fit import Fit
 from cookscale.models.deletion.simulation import simulator
@@ -25,7 +26,6 @@ from cookscale.numerics.workers import Workers
 LARGE_RATIO = 1.5  # the standard error is then too small by a fifth, which begins to matter
 DRAWS = 399
 
-_INVOLVED = 1e-5  # a cosine with a lost axis, above which a combination has no estimate without the set
 _NO_BEARING = 1e-12
 _COST = 8  # floats that a draw holds for each row
 
@@ -69,11 +69,9 @@ def _moves(fit: Fit, sets: Sets, directions: Floats) -> _Moves:
     expected, expected_squares = np.zeros((2, j))
     counted = np.empty((len(sets), j), bool)
     for contribution in fit.contributions(sets):
-        cosines = product(contribution.axes, directions)  # (B, a, j)
-        counted[contribution.index] = estimable = np.einsum("ba,baj->bj", contribution.lost, cosines**2) < _INVOLVED**2
-        variances = (
-            estimable * fit.scale.ml_factor * np.einsum("ba,baj->bj", np.maximum(contribution.gains, 0), cosines**2)
-        )
+        counted[contribution.index] = estimable = ~are_lost(contribution, directions)
+        added = bearings(contribution, np.maximum(contribution.gains, 0), directions)
+        variances = estimable * fit.scale.ml_factor * added
         terms = estimable[:, :, None] * product(product(directions.T, contribution.change), _response_mix(fit)) ** 2
         squares += terms.sum(axis=0)
         expected += variances.sum(axis=0)

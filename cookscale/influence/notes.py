@@ -19,11 +19,11 @@ class Note(StrEnum):
     APART_NOT_JUDGED = "apart could not be judged: {reason}"
 
     # Null laws
-    NO_STAND_IN = "no stand-in of its size leaves an estimate"
+    NO_RANDOM_SET = "no random set of its size leaves an estimate"
     THROUGH_A_VARIANCE = "it acts only through a variance, so only the bootstrap can test it"
     CANNOT_VARY = "its distance cannot vary under the model"
     TOO_DISCRETE = "{column} needs a less discrete response"
-    FEW_STAND_INS = "under five groups are this large, so scd is close to cscd"
+    FEW_AS_LARGE = "under five groups are this large, so scd is close to cscd"
     HEAVY_IS_FOR_MEANS = "p_heavy is for the coefficients"
     HEAVY_IS_GAUSSIAN = "p_heavy is for Gaussian models"
 

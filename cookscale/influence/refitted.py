@@ -117,7 +117,6 @@ def _doubtful(fit: Fit, sets: Sets) -> Integers:
     """
     doubt = np.zeros(len(sets))
     for contribution in fit.contributions(sets):
-        doubt[contribution.index] = np.maximum(
-            (contribution.change**2).sum(axis=(1, 2)), np.abs(contribution.gains).max(axis=1, initial=0)
-        )
+        distance = (contribution.change**2).sum(axis=(1, 2))
+        doubt[contribution.index] = np.maximum(distance, np.abs(contribution.gains).max(axis=1, initial=0))
     return _largest_first(doubt)[: np.count_nonzero(doubt > _DOUBTFUL)]

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from cookscale.study.measures.coding import measured_terms
 from scipy import stats
 
-from cookscale.influence.outliers import Budget, Extent, Note, Reason, stand_apart
+from cookscale.influence.outliers import Budget, Extent, Reason, Remark, stand_apart
 from cookscale.influence.outliers.effort import effort_for
 from cookscale.influence.outliers.pseudo_rows import decompose
 from cookscale.influence.outliers.spread import trend
 from cookscale.influence.outliers.steps import trimmed_deviation
-from cookscale.study.coding import measured_terms
 from tests.studies.designs import grouped
 from tests.studies.verdict_designs import bad_leverage, counts, normal
 from tests.support.running import strictly, studied
@@ -160,7 +160,7 @@ def test_an_outlier_is_found_among_many_small_levels_and_a_lone_level_is_not_jud
     data.loc[5, "y"] += 15
     found = searched("y ~ x + factor(g)", data)
     assert np.flatnonzero(found.flagged).tolist() == [5]
-    assert np.isnan(found.statistic[0]) and found.note[0] == Note.INDISPENSABLE
+    assert np.isnan(found.statistic[0]) and found.note[0] == Remark.INDISPENSABLE
 
 
 def test_a_long_survivor_of_high_risk_is_named():
@@ -224,7 +224,7 @@ def test_without_a_refit_only_the_most_extreme_are_named(panel, monkeypatch):
     assert named("y ~ x | j", panel) == [3, 40]
     brief = searched("y ~ x | j", panel, Budget.BRIEF)
     assert np.flatnonzero(brief.flagged).tolist() == [3]
-    assert brief.note[40] == Note.OVERSHADOWED and brief.reason is Reason.UNCONFIRMED
+    assert brief.note[40] == Remark.OVERSHADOWED and brief.reason is Reason.UNCONFIRMED
 
 
 @pytest.mark.parametrize("levels", ["ab", "ba"])

@@ -7,7 +7,7 @@ from scipy import stats
 
 from cookscale import CookscaleError
 from cookscale.influence.null.counts.row_laws import RowLaws
-from cookscale.influence.null.gaussian.thinning import tail_sample
+from cookscale.influence.null.mixing import tail_sample
 from cookscale.models.families import family_named
 from cookscale.models.families.count_laws import count_laws
 from tests.support.running import findings, table

@@ -1,11 +1,9 @@
 """Each quick way to the robust errors without a set gives what a fresh fit of the other rows does."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from cookscale.inference.covariance import Covariance
-from cookscale.inference.sandwich import rows
 from cookscale.inference.sandwich.covariance import Sandwich
 from cookscale.inference.sandwich.without import Plan
 from cookscale.models.deletion.held import held_refits
@@ -17,7 +15,7 @@ from tests.support.samples import visits
 DATA = visits(3, subjects=14, times=4, sites=5, raters=4, missed=0.3)
 PANEL = visits(5, subjects=20, times=4, sites=5, raters=4, missed=0.35)
 LARGER = visits(1, subjects=40, sites=10)
-WAYS = ("FromMoments", "FromFourthMoments", "RowByRow", "LargestLeverages", "Jackknifed")
+WAYS = ("FromMoments", "FromFourthMoments", "RowByRow", "Jackknifed")
 ERRORS = [
     {"vcov": "hc1"},
     {"vcov": "hc3"},
@@ -39,8 +37,6 @@ def by_each_way(covariance, combinations, refits, monkeypatch):
     """The errors by each way that can do the job, and how many sets it left to fresh fits."""
     possible, afresh, found = Plan._possible, Sandwich._afresh, {}
     monkeypatch.setattr(Sandwich, "_seconds_afresh", lambda self, sets: np.inf)
-    monkeypatch.setattr(rows, "LEVERAGES_REDONE", 20)
-    monkeypatch.setattr("cookscale.inference.sandwich.without.LEVERAGES_REDONE", 20)
     for way in WAYS:
         fits = []
 
@@ -92,13 +88,6 @@ def test_a_gross_value(errors, column, monkeypatch):
     data = DATA.copy()
     data.loc[0, column] = 1e7 if column == "y" else 3e3
     assert_equal_to_fresh_fits("y ~ x + z", data, errors, monkeypatch, Sets.of_rows(5), most_fits=5)
-
-
-def test_holding_the_small_leverages_in_large_data_changes_nothing(monkeypatch):
-    rng = np.random.default_rng(0)
-    x = np.append(30, rng.normal(size=30_000))
-    data = pd.DataFrame({"x": x, "y": x * rng.normal(size=len(x))})
-    assert_equal_to_fresh_fits("y ~ x", data, {"vcov": "hc3"}, monkeypatch, Sets.of_rows(5))
 
 
 @pytest.mark.parametrize("errors", ERRORS, ids=str)

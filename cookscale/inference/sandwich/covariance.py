@@ -9,12 +9,10 @@ from cookscale.arrays import Floats, Integers
 from cookscale.errors import DataError, UsageError
 from cookscale.inference.covariance import Covariance, Errors
 from cookscale.inference.sandwich.counts import count_all, count_without
-from cookscale.inference.sandwich.jackknife import jackknife_changes
-from cookscale.inference.sandwich.kinds import Clusters, Vcov, is_nested
+from cookscale.inference.sandwich.jackknife import Jackknife
+from cookscale.inference.sandwich.kinds import Clusters, Vcov, clipped, is_indefinite, is_nested
 from cookscale.inference.sandwich.linearization import Linearization
-from cookscale.inference.sandwich.reweighted import Reweighted
-from cookscale.inference.sandwich.two_way import clipped, is_indefinite
-from cookscale.inference.sandwich.without import Plan, Unscaled, linearized
+from cookscale.inference.sandwich.without import Plan, Reweighted, Unscaled, linearized
 from cookscale.models.core.capabilities import HasScores
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.core.refits import Refits
@@ -77,10 +75,13 @@ class Sandwich(Covariance):
             return [(1, first), (1, second), (-1, first.crossed_with(second))]
         return [(1, self.clusters[0] if self.clusters else Clusters("row", np.arange(self.fit.row_count)))]
 
+    @cached_property
+    def _jackknives(self) -> list[Jackknife]:
+        """One for each way under cr3, and otherwise none."""
+        return [Jackknife(self.fit, way, self.workers) for _, way in self.ways if self.kind is Vcov.CR3]
+
     def _contributions(self, clusters: Clusters) -> Floats:
-        """What each cluster adds to the estimates, (G, p, r), in standard coordinates."""
-        if self.kind is Vcov.CR3:
-            return jackknife_changes(self.fit, clusters, self.workers)
+        """What each cluster's score adds to the estimates, (G, p, r), in standard coordinates."""
         if self.kind.leverage_power and self.scores.leverage:
             return self.scores.rows * leverage_scales(self.scores.leverage(), self.kind.leverage_power)[:, None, None]
         return sum_by(clusters.codes, clusters.count, self.scores.rows) if self.clusters else self.scores.rows
@@ -88,8 +89,9 @@ class Sandwich(Covariance):
     @cached_property
     def _roots(self) -> list[Floats]:
         """For each way, R (r, k, p) for which R'R is each response's plain sandwich in standard coordinates."""
-        each = (self._contributions(clusters) @ self.fit.scale.response_root.T for _, clusters in self.ways)
-        return [np.asarray(np.linalg.qr(contributions.transpose(2, 0, 1), mode="r")) for contributions in each]
+        each = [each.changes for each in self._jackknives] or (self._contributions(way) for _, way in self.ways)
+        mix = self.fit.scale.response_root.T
+        return [np.asarray(np.linalg.qr((changes @ mix).transpose(2, 0, 1), mode="r")) for changes in each]
 
     @cached_property
     def _two_way(self) -> Floats:
@@ -102,8 +104,10 @@ class Sandwich(Covariance):
         return len(self.clusters) == 2 and bool(is_indefinite(self._two_way).any())
 
     def matrix(self, combinations: Floats) -> Floats:
+        for jackknife in self._jackknives:  # the eigenvalues of a two-way sandwich depend on every coefficient
+            jackknife.require_finite(np.eye(self.fit.rank) if len(self.clusters) == 2 else combinations)
         if len(self.clusters) == 2:
-            return self._factor * clipped(self._two_way, self.fit.root, combinations)
+            return self._factor * clipped(self._two_way, self.fit, combinations)
         loadings = self._roots[0] @ directions_of(self.fit, combinations)
         return self._factor * loadings.mT @ loadings
 
@@ -112,11 +116,17 @@ class Sandwich(Covariance):
         std_error = self._std_errors(diagonals(self.matrix(combinations)).T, combinations)
         return Errors(std_error, np.repeat(df, combinations.shape[1]))
 
+    def standard_errors(self, combinations: Floats) -> Floats:
+        """NaN where `errors` would refuse a combination that is infinite without some cluster."""
+        found = np.full((combinations.shape[1], self.fit.response_count), np.nan)
+        finite = self._jackknives[0].are_finite(combinations) if self._jackknives else np.ones(len(found), bool)
+        found[finite] = self.errors(combinations[:, finite]).std_error
+        return found
+
     def _std_errors(self, variances: Floats, combinations: Floats) -> Floats:
         """From variances (..., j, r); NaN where the clusters' scores cancel."""
-        classical = np.outer(
-            np.linalg.norm(directions_of(self.fit, combinations), axis=0), self.fit.scale.response_scales
-        )
+        lengths = np.linalg.norm(directions_of(self.fit, combinations), axis=0)
+        classical = np.outer(lengths, self.fit.scale.response_scales)
         return np.sqrt(np.where(variances > (_VANISHED * classical) ** 2, variances, np.nan))
 
     def for_rows(self, fit: Fit, rows: Integers) -> "Sandwich":
@@ -149,15 +159,11 @@ class Sandwich(Covariance):
     def _without_fitting(self, combinations: Floats, refits: Refits) -> list[Unscaled]:
         """For each response; or nothing, where only fresh fits will do."""
         if reweighting := self._reweighting(refits.sets, refits.held):
-            power, root = self.kind.leverage_power, self.fit.root
-            return [Reweighted(reweighting, power, self._coded_ways, root, combinations).run(refits, self.workers)]
-        if plans := self._plans(combinations, refits.sets, refits.held):
-            return (
-                [plan.run(self.workers) for plan in plans]
-                if self._is_linear
-                else self._first_order(plans, combinations)
-            )
-        return []
+            way = Reweighted(reweighting, self.kind.leverage_power, self._coded_ways, self.fit, combinations)
+            return [way.run(refits, self.workers)]
+        if (plans := self._plans(combinations, refits.sets, refits.held)) and not self._is_linear:
+            return self._first_order(plans, combinations)
+        return [plan.run(self.workers) for plan in plans]
 
     def _reweighting(self, sets: Sets, held: bool) -> Reweighting | None:
         """Where it applies. After a first-order change it is only a refinement, and must be cheap."""
@@ -189,7 +195,7 @@ class Sandwich(Covariance):
         if self._is_linear and len(sets) <= _FEW_SETS:
             return []
         plans = [
-            Plan(problem, self.kind, self._coded_ways, sets, self.fit.root, combinations, self._is_linear)
+            Plan(problem, self.kind, self._coded_ways, sets, self.fit, combinations)
             for problem in self._linearizations
             if problem
         ]

@@ -10,7 +10,7 @@ from cookscale.numerics.segments import Sets, sum_by
 
 
 def information_contributions(fit: Fit, scores: Scores, clusters: Integers, directions: Floats) -> Floats:
-    """Each cluster's share (G, j) of the information about each unit direction (p, j)."""
+    """Each cluster's part (G, j) of the information about each unit direction (p, j)."""
     count = int(clusters.max()) + 1
     if scores.least_squares:
         return sum_by(clusters, count, (scores.least_squares.design @ directions) ** 2)
@@ -21,5 +21,5 @@ def information_contributions(fit: Fit, scores: Scores, clusters: Integers, dire
 
 
 def effective_clusters(contributions: Floats) -> Floats:
-    """G if all have equal shares, and 1 if one has everything (Carter, Schnepel and Steigerwald 2017)."""
+    """G if all have equal parts, and 1 if one has everything (Carter, Schnepel and Steigerwald 2017)."""
     return contributions.sum(axis=0) ** 2 / (contributions**2).sum(axis=0)

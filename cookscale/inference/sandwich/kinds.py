@@ -1,4 +1,4 @@
-"""The kinds of standard error, and the clusters that some of them need."""
+"""The kinds of standard error, the clusters that some of them need, and the repair of a two-way one."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -6,7 +6,10 @@ from enum import StrEnum
 import numpy as np
 import pandas as pd
 
-from cookscale.arrays import Integers
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.models.core.fit import Fit, directions_of
+
+_ZERO_EIGENVALUE = 1e-10  # of the largest eigenvalue
 
 
 class Vcov(StrEnum):
@@ -67,3 +70,22 @@ def is_nested(child: Integers, parent: Integers) -> bool:
     parents = np.zeros(child.max() + 1, np.intp)
     parents[child] = parent
     return bool((parents[child] == parent).all())
+
+
+def is_indefinite(sandwiches: Floats) -> Booleans:
+    """For each of the matrices (B, p, p), which are in standard coordinates so that units play no part."""
+    values = np.linalg.eigvalsh(sandwiches)
+    return values[:, 0] < -_ZERO_EIGENVALUE * np.abs(values).max(axis=1)
+
+
+def clipped(sandwiches: Floats, fit: Fit, combinations: Floats) -> Floats:
+    """The covariances (B, j, j) of the combinations, after the coefficients' negative eigenvalues are set to zero.
+
+    A two-way sandwich is a difference, so it can have some (Cameron, Gelbach and Miller 2011).
+    """
+    directions = directions_of(fit, combinations)
+    found, wrong = directions.T @ sandwiches @ directions, is_indefinite(sandwiches)
+    values, vectors = np.linalg.eigh(fit.root @ sandwiches[wrong] @ fit.root.T)
+    loadings = vectors.mT @ combinations
+    found[wrong] = loadings.mT @ (np.maximum(values, 0)[:, :, None] * loadings)
+    return found

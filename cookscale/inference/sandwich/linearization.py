@@ -24,7 +24,7 @@ _INVOLVED = 1e-5  # a unit direction with more than this along lost axes has no 
 
 
 @dataclass(frozen=True)
-class Terms:
+class OuterProducts:
     """Moments as sums of outer products: each set's are Σ left right' over its entries."""
 
     sets: Sets  # each entry's row tells its cluster
@@ -32,22 +32,22 @@ class Terms:
     right: Floats  # (entries, m + 1)
 
     @staticmethod
-    def gathered(count: int, *parts: tuple[Integers, Integers, Floats, Floats]) -> "Terms":
+    def gathered(count: int, *parts: tuple[Integers, Integers, Floats, Floats]) -> "OuterProducts":
         """From parts that each have their entries' sets, rows, `left` and `right`."""
         owner, rows, left, right = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         order = np.argsort(owner, kind="stable")
-        return Terms(Sets.of_sizes(rows[order], np.bincount(owner, minlength=count)), left[order], right[order])
+        return OuterProducts(Sets.of_sizes(rows[order], np.bincount(owner, minlength=count)), left[order], right[order])
 
     def moments(self) -> Floats:
         return self.sets.crossproducts(self.left, self.right)
 
     def scores(self, loadings: Floats, shift: Floats) -> Floats:
-        """What each entry adds to the combinations, (entries, j). The arguments are those of `Remainder`."""
+        """What each entry adds to the combinations, (entries, j). The arguments are those of `FitsWithout`."""
         return self.sets.multiply(self.left, loadings) * self.sets.multiply(self.right, shift[:, :, None])
 
 
 @dataclass(frozen=True)
-class Remainder:
+class FitsWithout:
     """The fits without B sets."""
 
     loadings: Floats  # (B, m, j): w for each combination
@@ -57,8 +57,8 @@ class Remainder:
     known: Booleans  # (B, j): which combinations still have an estimate
     shaky: Booleans  # (B,): so little information is left that only a fresh fit has the digits
 
-    def take(self, index: Integers) -> "Remainder":
-        return Remainder(*(getattr(self, each.name)[index] for each in fields(self)))
+    def take(self, index: Integers) -> "FitsWithout":
+        return FitsWithout(*(getattr(self, each.name)[index] for each in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -95,11 +95,11 @@ class Linearization(ABC):
     effect_count: int = 0  # the first q are absorbed effects
 
     @abstractmethod
-    def whole(self, sets: Sets) -> Terms:
+    def whole(self, sets: Sets) -> OuterProducts:
         """The moments of sets that are made of whole independent blocks."""
 
     @abstractmethod
-    def taken(self, sets: Sets, clusters: Integers | None = None) -> Terms:
+    def taken(self, sets: Sets, clusters: Integers | None = None) -> OuterProducts:
         """What each deletion takes from the moments: from each of `clusters` if they are given, else in all."""
 
     def holds_whole_levels(self, clusters: Integers) -> bool:
@@ -110,7 +110,7 @@ class Linearization(ABC):
         """About how many entries `taken` gives."""
         return 2.0 * len(sets.rows)
 
-    def remainder(self, taken: Floats, directions: Floats) -> Remainder:
+    def remainder(self, taken: Floats, directions: Floats) -> FitsWithout:
         """From the moments (B, m, m + 1) that the deletions take, for `directions` (p, j) in standard coordinates."""
         directions = self._padded(directions)
         inverse = _invert(np.eye(self.width) - taken[:, :, :-1], directions / np.linalg.norm(directions, axis=0))
@@ -121,12 +121,12 @@ class Linearization(ABC):
     def _padded(self, directions: Floats) -> Floats:
         return np.concatenate([np.zeros((self.effect_count, directions.shape[1])), directions])
 
-    def _remainder(self, loadings: Floats, shift: Floats, inverse: _Inverse, taken: Floats) -> Remainder:
+    def _remainder(self, loadings: Floats, shift: Floats, inverse: _Inverse, taken: Floats) -> FitsWithout:
         lost, q = inverse.lost.copy(), self.effect_count
         if q and lost.any():  # absorbed effects that go are not coefficients
             effects_left = np.linalg.eigvalsh(np.eye(q) - taken[lost > 0, :q, :q])
             lost[lost > 0] -= (effects_left < _NOTHING_LEFT).sum(axis=1)
-        return Remainder(loadings, shift, inverse.matrices, lost, inverse.involved <= _INVOLVED, inverse.shaky)
+        return FitsWithout(loadings, shift, inverse.matrices, lost, inverse.involved <= _INVOLVED, inverse.shaky)
 
 
 class FromContributions(Linearization):
@@ -135,17 +135,17 @@ class FromContributions(Linearization):
     def __init__(self, fit: Fit, response: int) -> None:
         self.fit, self.width, self._mix = fit, fit.rank, fit.scale.response_root[response]
 
-    def whole(self, sets: Sets) -> Terms:
+    def whole(self, sets: Sets) -> OuterProducts:
         return self._terms(sets, np.arange(len(sets)), len(sets))
 
-    def taken(self, sets: Sets, clusters: Integers | None = None) -> Terms:
+    def taken(self, sets: Sets, clusters: Integers | None = None) -> OuterProducts:
         if clusters is None:
             return self.whole(sets)
         owner, _, place = pairs(sets.owner, clusters[sets.rows])
         pieces = Sets.of_sizes(sets.rows[np.argsort(place, kind="stable")], np.bincount(place))
         return self._terms(pieces, owner, len(sets))
 
-    def _terms(self, pieces: Sets, owner: Integers, count: int) -> Terms:
+    def _terms(self, pieces: Sets, owner: Integers, count: int) -> OuterProducts:
         """Each piece has an entry for each axis of its information, and one for its score."""
         parts = [(owner[:0], owner[:0], np.zeros((0, self.width)), np.zeros((0, self.width + 1)))]
         for contribution in self.fit.contributions(pieces) if len(pieces.rows) else ():
@@ -155,7 +155,7 @@ class FromContributions(Linearization):
             piece = np.repeat(contribution.index, left.shape[1])
             first_rows = pieces.rows[pieces.starts[piece]]
             parts.append((owner[piece], first_rows, left.reshape(len(piece), -1), right.reshape(len(piece), -1)))
-        return Terms.gathered(count, *parts)
+        return OuterProducts.gathered(count, *parts)
 
 
 class FromRows(Linearization):
@@ -189,9 +189,9 @@ class FromRows(Linearization):
             self._nested[id(clusters)] = clusters, self.effects is None or is_nested(self.effects.inner, clusters)
         return self._nested[id(clusters)][1]
 
-    def whole(self, sets: Sets) -> Terms:
+    def whole(self, sets: Sets) -> OuterProducts:
         lines = self.columns.take(sets.rows, axis=0)
-        return Terms(sets, lines[:, :-1], lines)
+        return OuterProducts(sets, lines[:, :-1], lines)
 
     def entries_taken(self, sets: Sets, clusters: Integers) -> float:
         if self.effects is None or self.holds_whole_levels(clusters):
@@ -200,7 +200,7 @@ class FromRows(Linearization):
         sizes = self._level_sizes[level]
         return len(sets.rows) + 2.0 * sizes[np.bincount(place) < sizes].sum()
 
-    def taken(self, sets: Sets, clusters: Integers | None = None) -> Terms:
+    def taken(self, sets: Sets, clusters: Integers | None = None) -> OuterProducts:
         own = self.whole(sets)
         if self.effects is None:
             return own
@@ -215,14 +215,14 @@ class FromRows(Linearization):
         if clusters is None or self.holds_whole_levels(clusters):
             some_row = np.empty(len(level), np.intp)
             some_row[place] = sets.rows
-            return Terms.gathered(len(sets), deleted, (owner[cut], some_row[cut], moves[:, :-1], sums))
+            return OuterProducts.gathered(len(sets), deleted, (owner[cut], some_row[cut], moves[:, :-1], sums))
         members = self._levels.take(level[cut])
         whose, n = owner[cut][members.owner], len(self.columns)
         stays = ~np.isin(whose * n + members.rows, sets.owner * n + sets.rows)
         whose, rows = whose[stays], members.rows[stays]
         before = self.columns[rows]
         after = before + self.root_weights[rows, None] * moves[members.owner[stays]]
-        return Terms.gathered(
+        return OuterProducts.gathered(
             len(sets), deleted, (whose, rows, before[:, :-1], before), (whose, rows, -after[:, :-1], after)
         )
 
@@ -231,7 +231,7 @@ class FromRows(Linearization):
         assert self.effects is not None
         return Sets.of_codes(self.effects.inner)
 
-    def remainder(self, taken: Floats, directions: Floats) -> Remainder:
+    def remainder(self, taken: Floats, directions: Floats) -> FitsWithout:
         if self._totals is None:
             return super().remainder(taken, directions)
         # Both stages are redone. The effects are among the instruments and among the regressors.

@@ -9,12 +9,13 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.inference.sandwich.kinds import pairs
-from cookscale.inference.sandwich.linearization import FromRows, Linearization, Remainder
+from cookscale.inference.sandwich.linearization import FitsWithout, FromRows, Linearization
+from cookscale.models.core.scores import leverage_scales
 from cookscale.numerics.matrices import diagonals
 from cookscale.numerics.segments import BATCH_FLOATS, Sets, slices, sum_by
 
 MOST_STORED_FLOATS = 20_000_000
-CANCELLED = 1e-6  # a result below this share of the terms that made it has too few digits
+_CANCELLED = 1e-6  # a result below this fraction of the terms that made it has too few digits
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Batch:
 
     sets: Sets
     taken: Floats  # (B, m, m + 1): the moments that they take
-    rest: Remainder
+    rest: FitsWithout
     directions: Floats  # (p, j): the combinations, in standard coordinates
     in_full: bool  # whether a meat is (B, j, j), or only its diagonal (B, j)
 
@@ -43,7 +44,7 @@ class Batch:
 
     def are_cancelled(self, meats: Floats, sizes: Floats) -> Booleans:
         """`sizes` (B, j) are those of the terms that made the meats."""
-        return np.asarray(((self.variances(meats) < CANCELLED * sizes) & self.rest.known).any(axis=1))
+        return np.asarray(((self.variances(meats) < _CANCELLED * sizes) & self.rest.known).any(axis=1))
 
 
 class Meat(ABC):
@@ -58,45 +59,40 @@ class Meat(ABC):
     def _members(self) -> Sets:
         return Sets.of_codes(self.clusters)
 
-    def _moments_in_parts(self) -> Iterator[tuple[Integers, Floats]]:
+    def _moments_in_parts(self) -> Iterator[Floats]:
         width = self.problem.width
-        for index, chunk in self._members.chunks(4 * width, 4 * width**2):
-            yield index, self.problem.whole(chunk).moments()
+        for _, chunk in self._members.chunks(4 * width, 4 * width**2):
+            yield self.problem.whole(chunk).moments()
 
     @cached_property
     def _moments(self) -> Floats:
         """Of each cluster, (G, m, m + 1)."""
-        return np.concatenate([moments for _, moments in self._moments_in_parts()])
+        return np.concatenate(list(self._moments_in_parts()))
 
 
 class FromMoments(Meat):
-    """First as if no cluster had lost a row, which takes no pass over the data. Then the few that did are mended."""
-
-    def __init__(self, problem: Linearization, clusters: Integers, scales: Floats | None = None) -> None:
-        """`scales` (G,) multiply the clusters' scores."""
-        super().__init__(problem, clusters)
-        self._scales = np.ones(len(self._members)) if scales is None else scales
+    """First as if no cluster had lost a row, which takes no pass over the data. Then the few that did are corrected."""
 
     def at(self, batch: Batch) -> tuple[Floats, Booleans]:
-        meats, unmoved = self._unmended(batch)
+        meats, unmoved = self._as_if_whole(batch)
         sizes = batch.variances(meats) + _along(unmoved, batch.rest.loadings)
         owner, cluster, rows_deleted, taken = self._touched(batch)
         before = taken.copy()  # right for a cluster that goes whole
         if (stays := rows_deleted < self._members.sizes[cluster]).any():
             before[stays] = self._scores_of(owner[stays], cluster[stays], batch.rest)
         for sign, scores in ((-1, before), (1, before - taken)):
-            squares = batch.squares((scores * self._scales[cluster, None])[:, None, :])
+            squares = batch.squares(scores[:, None, :])
             meats = meats + sign * sum_by(owner, len(batch.sets), squares)
         return meats, batch.are_cancelled(meats, sizes)
 
-    def _unmended(self, batch: Batch) -> tuple[Floats, Floats]:
+    def _as_if_whole(self, batch: Batch) -> tuple[Floats, Floats]:
         """The meats, and the one (m, m) of all columns with all the data."""
         count, m = self._moments.shape[:2]
         meats = []
         for part in batch.parts(count * m):
             scores = (part.rest.shift @ self._moments.reshape(-1, m + 1).T).reshape(-1, count, m)
-            meats.append(part.squares(scores @ part.rest.loadings * self._scales[:, None]))
-        unmoved = self._moments[:, :, -1] * self._scales[:, None]
+            meats.append(part.squares(scores @ part.rest.loadings))
+        unmoved = self._moments[:, :, -1]
         return np.concatenate(meats), unmoved.T @ unmoved
 
     def _touched(self, batch: Batch) -> tuple[Integers, Integers, Integers, Floats]:
@@ -112,7 +108,7 @@ class FromMoments(Meat):
         taken = sum_by(place, len(owner), terms.scores(rest.loadings, rest.shift))
         return owner, cluster, np.bincount(shared, minlength=len(owner)), taken
 
-    def _scores_of(self, owner: Integers, cluster: Integers, rest: Remainder) -> Floats:
+    def _scores_of(self, owner: Integers, cluster: Integers, rest: FitsWithout) -> Floats:
         """Of these whole clusters, each under the fit without the set `owner`, (pairs, j)."""
         m, sizes = self.problem.width, self._members.sizes[cluster]
         rows_are_quicker = isinstance(self.problem, FromRows) and sizes.mean() <= m
@@ -144,13 +140,13 @@ class FromFourthMoments(FromMoments):
         m = self.problem.width
         first, second = np.triu_indices(m, 0, m + 1)  # the moments are symmetric, apart from their last column
         gram = np.zeros((len(first), len(first)))
-        for index, moments in self._moments_in_parts():
-            distinct = moments[:, first, second] * self._scales[index, None]
+        for moments in self._moments_in_parts():
+            distinct = moments[:, first, second]
             gram += distinct.T @ distinct
         place, (a, b), (c, d) = _places(m + 1), np.triu_indices(m), np.array(np.triu_indices(m + 1))[:, :, None]
         return gram[place[a, c], place[b, d]] + (c != d) * gram[place[a, d], place[b, c]]
 
-    def _unmended(self, batch: Batch) -> tuple[Floats, Floats]:
+    def _as_if_whole(self, batch: Batch) -> tuple[Floats, Floats]:
         m, loadings, shift = self.problem.width, batch.rest.loadings, batch.rest.shift
         first, second = np.triu_indices(m + 1)
         meats = ((shift[:, first] * shift[:, second]) @ self._coefficients).take(_places(m), axis=1)
@@ -178,7 +174,7 @@ class Jackknifed(Meat):
         # Where a cluster takes an estimate with it, the convention depends on how a fresh fit codes the columns.
         by_convention = (batch.rest.known[:, None] & ~further.known.reshape(count, -1, j)).any(axis=(1, 2))
         unmoved = self._moments[:, :, -1]
-        cancelled = batch.are_cancelled(meats, CANCELLED * _along(unmoved.T @ unmoved, batch.rest.loadings))
+        cancelled = batch.are_cancelled(meats, _CANCELLED * _along(unmoved.T @ unmoved, batch.rest.loadings))
         return meats, by_convention | cancelled | further.shaky.reshape(count, -1).any(axis=1)
 
 
@@ -198,3 +194,50 @@ def _places(size: int) -> Integers:
 def _along(matrices: Floats, loadings: Floats) -> Floats:
     """w'Aw for each column w of the loadings, (B, j)."""
     return np.einsum("baj,baj->bj", loadings, matrices @ loadings)
+
+
+class RowByRow(Meat):
+    """Every row's score is worked out again: for many columns, and for hc2 and hc3, where every leverage changes."""
+
+    problem: FromRows
+
+    def __init__(self, problem: FromRows, clusters: Integers, leverage_power: float) -> None:
+        super().__init__(problem, clusters)
+        self._power, self._total = leverage_power, float(problem.columns[:, -1] @ problem.columns[:, -1])
+
+    def at(self, batch: Batch) -> tuple[Floats, Booleans]:
+        lines = 1 + batch.directions.shape[1] + bool(self._power) * self.problem.width
+        meats, doubts = zip(*map(self._at, batch.parts(len(self.clusters) * lines)), strict=True)
+        return np.concatenate(meats), np.concatenate(doubts)
+
+    def _at(self, batch: Batch) -> tuple[Floats, Booleans]:
+        rest, n, (count, m, j) = batch.rest, len(self.clusters), batch.rest.loadings.shape
+        # Times a row of [U e], these give its residual, its j weights, and numbers whose squares are its leverage.
+        vectors = np.zeros((count, 1 + j + bool(self._power) * m, m + 1))
+        vectors[:, 0], vectors[:, 1 : 1 + j, :m] = rest.shift, rest.loadings.mT
+        if self._power:
+            values, axes = np.linalg.eigh(rest.inverse)
+            vectors[:, 1 + j :, :m] = axes.mT * np.sqrt(np.maximum(values, 0))[:, :, None]
+        lines = (vectors.reshape(-1, m + 1) @ self.problem.columns.T).reshape(count, -1, n)
+        lines[batch.sets.owner, :, batch.sets.rows] = 0
+        leverage = self._centre(lines, batch.sets)
+        residuals, weights, roots = lines[:, 0], lines[:, 1 : 1 + j], lines[:, 1 + j :]
+        cancelled = np.einsum("bn,bn->b", residuals, residuals) < _CANCELLED**2 * self._total
+        if self._power:
+            residuals *= leverage_scales(leverage + np.einsum("ban,ban->bn", roots, roots), self._power)
+        scores = (weights * residuals[:, None, :]).mT
+        if len(self._members) < n:
+            scores = sum_by(self.clusters, len(self._members), scores.swapaxes(0, 1)).swapaxes(0, 1)
+        return batch.squares(scores), cancelled
+
+    def _centre(self, lines: Floats, sets: Sets) -> Floats | float:
+        """Sweep the inner factor out of the rows that stay, in place, and give the leverages (B, n) of its dummies."""
+        if (effects := self.problem.effects) is None:
+            return 0.0
+        roots, count = np.tile(self.problem.root_weights, (len(sets), 1)), int(effects.inner.max()) + 1
+        roots[sets.owner, sets.rows] = 0
+        weights = sum_by(effects.inner, count, roots.T**2).T
+        fractions = roots / np.where(weights > 0, weights, 1).take(effects.inner, axis=1)
+        sums = sum_by(effects.inner, count, (lines * roots[:, None, :]).T).T
+        lines -= fractions[:, None, :] * sums.take(effects.inner, axis=2)
+        return fractions * roots

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.inference.sandwich.kinds import Vcov
+from cookscale.inference.sandwich.kinds import Vcov, clipped
 from cookscale.inference.sandwich.linearization import FromContributions, FromRows, Linearization
 from cookscale.inference.sandwich.meats import (
     MOST_STORED_FLOATS,
@@ -16,13 +16,13 @@ from cookscale.inference.sandwich.meats import (
     FromMoments,
     Jackknifed,
     Meat,
+    RowByRow,
 )
-from cookscale.inference.sandwich.rows import LEVERAGES_REDONE, LargestLeverages, RowByRow
-from cookscale.inference.sandwich.two_way import clipped
-from cookscale.models.core.fit import Fit
-from cookscale.models.core.scores import LeastSquares
-from cookscale.numerics.matrices import diagonals
-from cookscale.numerics.segments import Sets
+from cookscale.models.core.fit import Fit, directions_of
+from cookscale.models.core.refits import Refits
+from cookscale.models.core.scores import LeastSquares, Reweighting, leverage_scales
+from cookscale.numerics.matrices import diagonals, inverse_root
+from cookscale.numerics.segments import Sets, slices, sum_by
 from cookscale.numerics.workers import Workers
 
 _MOST_FLOATS_IN_COLUMNS = 100_000_000
@@ -31,6 +31,7 @@ _MOST_FLOATS_IN_COLUMNS = 100_000_000
 _PRODUCT = 1e-10  # a multiplication within a product of large matrices
 _ELEMENT = 2e-9  # an element of an array that numpy passes over
 _SMALL_INVERSE = 1e-6
+_MOST_VARIANCE_ADDED = 1e4  # in standard units: a set that adds more may have lost a coefficient
 
 
 @dataclass(frozen=True)
@@ -72,14 +73,13 @@ class Plan:
         kind: Vcov,
         ways: Sequence[tuple[int, Integers]],
         sets: Sets,
-        root: Floats,
+        fit: Fit,
         combinations: Floats,
-        exact: bool,
     ) -> None:
-        self.problem, self.kind, self.sets, self.exact = problem, kind, sets, exact
-        self._root, self._combinations, self._two_way = root, combinations, len(ways) > 1
+        self.problem, self.kind, self.sets = problem, kind, sets
+        self._fit, self._combinations, self._two_way = fit, combinations, len(ways) > 1
         # Negative eigenvalues are those of the whole covariance, whatever is measured.
-        self._directions = np.eye(len(root)) if self._two_way else root.T @ combinations
+        self._directions = np.eye(fit.rank) if self._two_way else directions_of(fit, combinations)
         self._signs = [sign for sign, _ in ways]
         self._routes = [min(self._possible(codes), key=lambda route: route.seconds) for _, codes in ways]
         self.seconds = len(sets) * self._inverse_seconds + sum(route.seconds for route in self._routes)
@@ -108,9 +108,6 @@ class Plan:
             passes = 2 + 4 * (rows.effects is not None) + 2 * (g < n)
             seconds = count * n * (1 + j + m * bool(power)) * (m * _PRODUCT + passes * _ELEMENT)
             routes.append(_Route(seconds, partial(RowByRow, rows, clusters, power)))
-        if rows and power and can_sum and rows.effects is None and n > LEVERAGES_REDONE:
-            seconds = summed + count * LEVERAGES_REDONE * (5 + j) * _ELEMENT
-            routes.append(_Route(seconds, partial(LargestLeverages, rows, power, self.exact), entries))
         if can_store and not power:
             seconds = stored + count * g * (m * (m + 3 * j) * _PRODUCT + (m + 2 * j) * _ELEMENT)
             routes.append(_Route(seconds, partial(FromMoments, problem, clusters), entries))
@@ -139,5 +136,46 @@ class Plan:
         if not self._two_way:
             return Unscaled(np.where(rest.known, total, np.nan), rest.lost, doubtful)
         # Eigenvalues depend on the coding of the columns, which a fresh fit that has lost one decides anew.
-        variances = diagonals(clipped(total, self._root, self._combinations))
+        variances = diagonals(clipped(total, self._fit, self._combinations))
         return Unscaled(variances, rest.lost, doubtful | (rest.lost > 0))
+
+
+@dataclass(frozen=True)
+class Reweighted:
+    """For a generalized linear model, from the estimates that its refits have found. `ways` are as in `Plan`."""
+
+    declared: Reweighting
+    leverage_power: float
+    ways: Sequence[tuple[int, Integers]]
+    fit: Fit
+    combinations: Floats
+
+    def run(self, refits: Refits, workers: Workers) -> Unscaled:
+        index = np.arange(len(refits.sets))
+        batches = [index[part] for part in slices(len(index), 2 * self.declared.design.size)]
+        parts = workers.map(lambda i: self._of(refits.sets.take(i), refits.change[i, :, 0]), batches, "Standard errors")
+        return Unscaled.joined(list(parts))
+
+    @np.errstate(all="ignore")
+    def _of(self, sets: Sets, changes: Floats) -> Unscaled:
+        design = self.declared.design.T
+        scores, weights = self.declared.derivatives(np.nan_to_num(changes))
+        scores[sets.owner, sets.rows] = weights[sets.owner, sets.rows] = 0
+        roots = inverse_root((design * weights[:, None, :]) @ design.T)
+        doubts = ~((roots**2).sum(axis=(1, 2)) < len(design) + _MOST_VARIANCE_ADDED) | np.isnan(scores.sum(axis=1))
+        roots[doubts], scores[doubts], weights[doubts] = 0, 0, 0
+        if self.leverage_power:
+            scores *= leverage_scales(weights * ((roots @ design) ** 2).sum(axis=1), self.leverage_power)
+        rows = design * scores[:, None, :]
+        meats = np.zeros(roots.shape)
+        for sign, clusters in self.ways:
+            count = int(clusters.max()) + 1
+            sums = sum_by(clusters, count, rows.T).T if count < len(clusters) else rows
+            meats += sign * sums @ sums.mT
+        breads = roots.mT @ roots
+        sandwiches, directions = breads @ meats @ breads, directions_of(self.fit, self.combinations)
+        if len(self.ways) > 1:
+            variances = diagonals(clipped(sandwiches, self.fit, self.combinations))
+        else:
+            variances = np.einsum("pj,bpj->bj", directions, sandwiches @ directions)
+        return Unscaled(variances, np.zeros(len(sets), np.intp), doubts)

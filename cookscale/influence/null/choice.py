@@ -15,8 +15,7 @@ from cookscale.influence.null.covariates.pooled import mixture_null
 from cookscale.influence.null.covariates.same_size_sets import SameSizeSets
 from cookscale.influence.null.drawn.bootstrap import REFIT_NOISE, Bootstrap
 from cookscale.influence.null.drawn.simulated import conditional_null
-from cookscale.influence.null.gaussian.analytic import analytic_null
-from cookscale.influence.null.gaussian.mixtures import Mixtures
+from cookscale.influence.null.gaussian.mixtures import Mixtures, analytic_null
 from cookscale.influence.null.result import Null
 from cookscale.models.core.fit import Fit
 from cookscale.numerics.segments import Sets
@@ -27,7 +26,7 @@ from cookscale.numerics.workers import Workers
 class NullLaws:
     fit: Fit
     target: Target
-    # Stand-ins keep a set's size alone (Definition 1), donors some of its covariates, and None all (Definition 2).
+    # What a law keeps of a set: its size alone (Definition 1), some of its covariates, or with None all (Definition 2).
     covariates: SameSizeSets | ExchangedCovariates | None
     method: Bootstrap | OwnOutcomes | None  # None for the analytic law
     workers: Workers = Workers()
@@ -46,23 +45,23 @@ class NullLaws:
         """The laws of the sets with these ascending numbers."""
         if not len(tested):
             return Null.of_no_sets()
-        fit, method, stand = self.fit, self.method, self.same_size_sets
+        fit, method, same_size = self.fit, self.method, self.same_size_sets
         exchanged = self.covariates if isinstance(self.covariates, ExchangedCovariates) else None
         lawless = ~found.has_law[tested]
         cd = np.where(lawless & (found.cd[tested] < REFIT_NOISE), 0, found.cd[tested])
 
         if isinstance(method, OwnOutcomes):
-            return method.mixture_null(cd) if stand else method.conditional_null(cd)
+            return method.mixture_null(cd) if same_size else method.conditional_null(cd)
         if method:
             if exchanged:
                 return simulated_given(method, exchanged, tested, cd, lawless)
-            if stand:
-                return mixture_null(method, sets.take(tested), cd, lawless, stand, stand.mixture_of[tested])
+            if same_size:
+                return mixture_null(method, sets.take(tested), cd, lawless, same_size, same_size.mixture_of[tested])
             return conditional_null(method, sets.take(tested), cd, lawless)
         if exchanged:
             return analytic_given(fit, self.target, exchanged, tested, cd)
-        if stand:
-            laws = Mixtures(stand.weights * fit.scale.ml_factor, stand.members, fit.scale.df)
-            return analytic_null(laws, stand.mixture_of[tested], cd, self.workers)
+        if same_size:
+            laws = Mixtures(same_size.weights * fit.scale.ml_factor, same_size.members, fit.scale.df)
+            return analytic_null(laws, same_size.mixture_of[tested], cd, self.workers)
         laws = Mixtures(found.weights[tested] * fit.scale.ml_factor, Sets.of_rows(len(tested)), fit.scale.df)
         return analytic_null(laws, np.arange(len(tested)), cd, self.workers)

@@ -8,6 +8,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 
 ENVELOPE = (0.05, 0.95)  # the quantiles that plots draw
+TIE = 1 - 1e-9  # a draw that reaches this fraction of the observed distance ties with it
 _POINT_LAW = 1e-7  # a law whose scale is under this fraction of its centre counts as one point
 
 

@@ -1,4 +1,4 @@
-"""The scaled Cook's distances: `cscd` of Definition 2, and with stand-ins `scd` of Definition 1."""
+"""The scaled Cook's distances: `cscd` of Definition 2, and with random sets `scd` of Definition 1."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,15 +37,15 @@ class _Roles:
     reported: Booleans  # tested, not idle, and with a distance
 
     @staticmethod
-    def of(found: Distances, stand: SameSizeSets | None, refits: bool) -> "_Roles":
+    def of(found: Distances, same_size: SameSizeSets | None, refits: bool) -> "_Roles":
         has_distance = ~np.isnan(found.cd)
         lawless = ~found.has_law & has_distance
         idle = lawless & (found.cd < REFIT_NOISE)
         # A set without a first-order law can still move the target through a variance, which only refits show.
         # All such sets are drawn for: the familywise maximum must not depend on which moved in the real data.
         tested = found.has_law | lawless if refits else found.has_law
-        if stand is not None:
-            tested = tested & (stand.mixture_of != NO_MIXTURE)
+        if same_size is not None:
+            tested = tested & (same_size.mixture_of != NO_MIXTURE)
         return _Roles(idle, tested, tested & ~idle & has_distance)
 
     def column(self, of_tested: Floats, when_idle: float = np.nan) -> Floats:
@@ -77,9 +77,9 @@ def _has_dominant_outcome(fit: Fit, sets: Sets) -> Booleans:
 
 
 def scaled_by(sets: Sets, found: Distances, laws: NullLaws, adjust: str, alpha: float) -> Scaled:
-    """CSCD₁ and CSCD₂ of (2.20), or with stand-ins SCD₁ and SCD₂ of (2.15), and the tests that go with them."""
-    fit, stand, refits = laws.fit, laws.same_size_sets, laws.refits
-    roles = _Roles.of(found, stand, refits)
+    """CSCD₁ and CSCD₂ of (2.20), or with random sets SCD₁ and SCD₂ of (2.15), and the tests that go with them."""
+    fit, same_size, refits = laws.fit, laws.same_size_sets, laws.refits
+    roles = _Roles.of(found, same_size, refits)
     null = laws.null(sets, found, np.flatnonzero(roles.tested))
 
     cd = found.cd[roles.tested]
@@ -89,21 +89,18 @@ def scaled_by(sets: Sets, found: Distances, laws: NullLaws, adjust: str, alpha: 
     p_value, p_adjusted = roles.column(null.p_value, when_idle=1), _adjusted_p_values(null, roles, adjust)
 
     # Every empty cell gets its reason.
-    name, notes = "cscd" if stand is None else "scd", found.notes.copy()
+    name, notes = "cscd" if same_size is None else "scd", found.notes.copy()
     add_note(notes, roles.idle, Note.NO_BEARING)
     untested = (found.has_law | ~np.isnan(found.cd)) & ~roles.idle & ~roles.tested
-    add_note(notes, untested & (found.has_law | refits), Note.NO_STAND_IN)
+    add_note(notes, untested & (found.has_law | refits), Note.NO_RANDOM_SET)
     add_note(notes, untested & ~(found.has_law | refits), Note.THROUGH_A_VARIANCE)
     add_note(notes, roles.reported & np.isnan(by_mean), Note.CANNOT_VARY)
     add_note(notes, np.isnan(by_median) & ~np.isnan(by_mean), Note.TOO_DISCRETE.format(column=f"{name}2"))
-    if stand is not None:
-        add_note(notes, roles.reported & stand.scarce, Note.FEW_STAND_INS)
+    if same_size is not None:
+        add_note(notes, roles.reported & same_size.scarce, Note.FEW_AS_LARGE)
     if not fit.traits.normal_errors:
-        add_note(
-            notes,
-            ~np.isnan(found.cd),
-            Note.HEAVY_IS_FOR_MEANS if fit.traits.measures_variances else Note.HEAVY_IS_GAUSSIAN,
-        )
+        why = Note.HEAVY_IS_FOR_MEANS if fit.traits.measures_variances else Note.HEAVY_IS_GAUSSIAN
+        add_note(notes, ~np.isnan(found.cd), why)
 
     columns = {
         "null_mean": roles.column(null.mean),

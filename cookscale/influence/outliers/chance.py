@@ -10,16 +10,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
+from cookscale.influence.distance import bearings
 from cookscale.influence.outliers.effort import FEWEST_DRAWS
 from cookscale.influence.outliers.search import Standing, standing
-from cookscale.influence.outliers.skew import Skew
 from cookscale.influence.outliers.stage import Stage
 from cookscale.influence.outliers.steps import adjusted_p, trimmed_deviation
-from cookscale.models.core.capabilities import score_contributions
+from cookscale.models.core.capabilities import HasOutcomes, score_contributions
+from cookscale.models.core.fit import Fit
 from cookscale.models.deletion.simulation import simulator
-from cookscale.numerics.matrices import product
-from cookscale.numerics.segments import slices
+from cookscale.numerics.segments import Sets, slices
 
+_LEAST_SKEWNESS = 1e-4  # as good as none, and safe to divide by
+_NEWTON_STEPS = 10
+_TINY = np.finfo(float).tiny
 _DRAWS_BEYOND_THE_CUTOFF = 10
 _MOST_DRAWS = 2_000
 _IN_DOUBT = 2  # Monte Carlo errors: so near alpha, a p-value gets the most draws
@@ -27,6 +30,66 @@ _FAR_BEYOND = 2  # times the largest statistic of the first draws: more draws wo
 _TOO_TIGHT = 1.25  # the model's spread over a core's
 _NO_VARIANCE = 1e-18
 _REDUNDANT = 1e-7
+
+
+def _poisson_half_deviance(excess: Floats) -> Floats:
+    """Of a Poisson count that is `excess` times its mean above it, over the mean."""
+    return (1 + excess) * np.log1p(excess) - excess
+
+
+@dataclass(frozen=True)
+class Skew:
+    """Statistics of skewed counts as normal scores, so that sets with common and with rare events can be compared.
+
+    A set's total is treated as a negative binomial count with the set's skewness, and the score is its deviance
+    residual. The simulated statistics are treated alike, so where that is rough it costs power, not false alarms.
+    """
+
+    skewness: Floats  # under the model; a Poisson count's is one over the root of its mean
+    dispersion: Floats  # its variance over the model's
+    unit: Floats  # the others' spread, by which statistics are divided, in the model's standard deviations
+
+    @staticmethod
+    def of(fit: Fit, sets: Sets, mean_square: float | None = None) -> "Skew":
+        """Under the model; or with the overdispersion that a `mean_square` of z shows, most of it in large counts."""
+        ones = np.ones(len(sets))
+        if not isinstance(fit, HasOutcomes) or (laws := fit.count_laws()) is None:
+            return Skew(_LEAST_SKEWNESS * ones, ones, ones)
+        sd = laws.sd[sets.rows]
+        variance = sets.sum(sd**2) + _TINY
+        skewness = sets.sum(np.abs(laws.skewness[sets.rows]) * sd**3) / (variance**1.5 + _TINY)
+        skewness = np.maximum(skewness, _LEAST_SKEWNESS)
+        if mean_square is None:
+            return Skew(skewness, ones, ones)
+        # The mean square is of the sets that are not extreme, and so runs low. Its standard error is added.
+        excess = max(0.0, mean_square - 1 + np.sqrt((2 + np.median(skewness) ** 2) / len(sets)))
+        row_variance = sets.sum(sd**4) / variance
+        dispersion = 1 + excess * np.maximum(row_variance / row_variance.mean(), 1)
+        return Skew(skewness, dispersion, np.sqrt(max(1.0, mean_square)) * ones)
+
+    def take(self, which: Booleans) -> "Skew":
+        return Skew(self.skewness[which], self.dispersion[which], self.unit[which])
+
+    def scores(self, statistics: Floats) -> Floats:
+        """`statistics` are (..., S)."""
+        return np.sqrt(2 * self._half_deviance(statistics * self.unit * self.skewness).clip(min=0)) / self.skewness
+
+    def statistics_at(self, score: float) -> Floats:
+        """The inverse of `scores`, by Newton's method."""
+        wanted = (score * self.skewness) ** 2 / 2
+        excess = max(score, _LEAST_SKEWNESS) * self.skewness * np.sqrt(self.dispersion)
+        for _ in range(_NEWTON_STEPS):
+            slope = np.log1p(excess) - np.log1p(self._extra * excess)
+            excess -= (self._half_deviance(excess) - wanted) / slope
+        return excess / self.skewness / self.unit
+
+    @property
+    def _extra(self) -> Floats:
+        """The part of the variance that is beyond Poisson's."""
+        return np.maximum(1 - 1 / self.dispersion, 1e-6)
+
+    def _half_deviance(self, excess: Floats) -> Floats:
+        return _poisson_half_deviance(excess) - _poisson_half_deviance(self._extra * excess) / self._extra
 
 
 @dataclass(frozen=True)
@@ -71,9 +134,7 @@ class Chance:
         self._simulate = simulator(stage.fit, stage.sets, basis)
         variances = np.empty((len(stage.sets), directions.shape[1]))
         for contribution in score_contributions(stage.fit, stage.sets):
-            variances[contribution.index] = np.einsum(
-                "bk,bkj->bj", contribution.gains, product(contribution.axes, directions) ** 2
-            )
+            variances[contribution.index] = bearings(contribution, contribution.gains, directions)
             if stage.single_rows:
                 variances[contribution.index[contribution.lost.any(axis=1)]] = 0
         self._bears = variances > _NO_VARIANCE
@@ -81,17 +142,17 @@ class Chance:
         self._skew = Skew.of(stage.fit, stage.sets)
 
     def p_values(self, observed: Observed, alpha: float) -> Floats:
-        """The share of draws in which some set has a statistic as large."""
+        """The fraction of draws in which some set has a statistic as large."""
         if not self.is_far_beyond(observed.scores):
             # With fewer than 1/alpha draws, to beat them all would be too easy.
             most = min(max(self.draws, math.ceil(1 / alpha)), _MOST_DRAWS)
             self._draw_up_to(min(most, math.ceil(_DRAWS_BEYOND_THE_CUTOFF / alpha)))
             doubt = _IN_DOUBT * np.sqrt(alpha * (1 - alpha) / len(self.maxima))
-            if (np.abs(self._contributions_as_large(observed) - alpha) < doubt).any():
+            if (np.abs(self._fraction_as_large(observed) - alpha) < doubt).any():
                 self._draw_up_to(most)
-        return np.maximum(self._contributions_as_large(observed), observed.least_p)
+        return np.maximum(self._fraction_as_large(observed), observed.least_p)
 
-    def _contributions_as_large(self, observed: Observed) -> Floats:
+    def _fraction_as_large(self, observed: Observed) -> Floats:
         as_large = len(self.maxima) - np.searchsorted(np.sort(self.maxima), observed.scores)
         # Beyond every draw, the draws have no more to say, and the t test's p-value stands.
         return np.where(as_large > 0, (1 + as_large) / (1 + len(self.maxima)), 0)

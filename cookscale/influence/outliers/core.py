@@ -1,18 +1,52 @@
 """The core of sets that agree best, by least trimmed squares."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.influence.outliers.effort import Effort
-from cookscale.influence.outliers.pseudo_rows import NEGLIGIBLE_SHARE, PseudoRows
-from cookscale.influence.outliers.question import Question
+from cookscale.influence.outliers.pseudo_rows import NEGLIGIBLE_PART, PseudoRows
 from cookscale.numerics.matrices import inverse_root
 
+_FEWEST_SETS = 4
+_FEWEST_DF = 2
+_LARGEST_PART_ASIDE = 1 / 3
 _STEPS_FROM_A_START = 8  # enough to tell the starts apart; only the best is followed to its end
 _MINORITY = 0.45  # of the information on a direction
 _LITTLE_SAY = 0.05  # of the largest insider's
+
+
+@dataclass(frozen=True)
+class Question:
+    """One search: the sets' contributions, and the coefficient on which they are compared."""
+
+    pseudo_rows: PseudoRows
+    direction: Floats | None  # (q, 1); None for single rows, which are compared on their residuals
+    counted: Booleans  # (S,): the sets with a bearing on it; the others stay in every core
+    # (S,) each: the measures of a group's weight that the spread of z may grow with. Rows have none.
+    weights: tuple[Floats, ...] = ()
+
+    @cached_property
+    def count(self) -> int:
+        """n."""
+        return int(self.counted.sum())
+
+    @cached_property
+    def used_df(self) -> float:
+        """u: the degrees of freedom that the fit takes from the sets, which is p for rows."""
+        return float(self.pseudo_rows.leverage @ self.counted)
+
+    @property
+    def has_enough_sets(self) -> bool:
+        return self.count >= _FEWEST_SETS and self.count - self.used_df >= _FEWEST_DF - 1e-9
+
+    @property
+    def most_aside(self) -> int:
+        """K: the core keeps two thirds of the sets, and over half of their degrees of freedom."""
+        return max(1, int(min(self.count * _LARGEST_PART_ASIDE, (self.count - self.used_df) / 2 - 1) + 1e-9))
 
 
 def find_core(question: Question, aside: int, effort: Effort, seed: int) -> Booleans:
@@ -40,7 +74,7 @@ def is_outvoted(pseudo_rows: PseudoRows, core: Booleans) -> bool:
     values, vectors = np.linalg.eigh(pseudo_rows.normal_equations(core[None])[0][0])
     if not (weak := values < _MINORITY).any():
         return False
-    say = pseudo_rows.bearings(vectors[:, weak] / np.sqrt(values[weak].clip(min=NEGLIGIBLE_SHARE))).sum(axis=1)
+    say = pseudo_rows.bearings(vectors[:, weak] / np.sqrt(values[weak].clip(min=NEGLIGIBLE_PART))).sum(axis=1)
     others = core & (say < _LITTLE_SAY * say[core].max())
     if pseudo_rows.lines.sizes[others].sum() < len(values) + 2:  # so few would lose a direction in any case
         return False
@@ -87,7 +121,7 @@ def _estimates(pseudo_rows: PseudoRows, cores: Booleans) -> tuple[Floats, Boolea
     information, score = pseudo_rows.normal_equations(cores)
     roots = np.nan_to_num(inverse_root(information))
     shifts = (roots.mT @ (roots @ score[:, :, None]))[:, :, 0]
-    return shifts, (roots**2).sum(axis=(1, 2)) < 1 / NEGLIGIBLE_SHARE
+    return shifts, (roots**2).sum(axis=(1, 2)) < 1 / NEGLIGIBLE_PART
 
 
 def _made_complete(pseudo_rows: PseudoRows, core: Booleans, z: Floats) -> Booleans:
@@ -96,12 +130,12 @@ def _made_complete(pseudo_rows: PseudoRows, core: Booleans, z: Floats) -> Boolea
     if not lost.size:
         return core
     loads = pseudo_rows.design @ lost
-    informants = np.flatnonzero(~core & (pseudo_rows.sum_by_set((loads**2).sum(axis=1)) > NEGLIGIBLE_SHARE))
+    informants = np.flatnonzero(~core & (pseudo_rows.sum_by_set((loads**2).sum(axis=1)) > NEGLIGIBLE_PART))
     core, regained = core.copy(), np.empty((0, loads.shape[1]))
     for informant in informants[np.argsort(np.abs(z[informants]))]:
         own = loads[pseudo_rows.lines[informant]]
         _, lengths, axes = np.linalg.svd(own - own @ regained.T @ regained, full_matrices=False)
-        new = axes[lengths**2 > NEGLIGIBLE_SHARE]
+        new = axes[lengths**2 > NEGLIGIBLE_PART]
         core[informant], regained = len(new) > 0, np.vstack([regained, new])
         if len(regained) == loads.shape[1]:
             break

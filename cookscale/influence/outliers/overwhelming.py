@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.influence.outliers.pseudo_rows import NEGLIGIBLE_SHARE, null_space
+from cookscale.influence.distance import bearings
+from cookscale.influence.outliers.pseudo_rows import NEGLIGIBLE_PART, null_space
 from cookscale.influence.outliers.spread import MOST_DF
 from cookscale.influence.outliers.stage import Stage
 from cookscale.influence.outliers.steps import adjusted_p
 from cookscale.models.core.capabilities import score_contributions
 from cookscale.models.core.fit import Fit, directions_of
-from cookscale.numerics.matrices import product, solve_scaled
+from cookscale.numerics.matrices import solve_scaled
 
 _SWAMPED = 1e3  # by how much some standard error grows without the sets that swamp it
 _LEADING_BEARING = 0.25  # of the largest
@@ -36,17 +37,16 @@ def swamping_sets(stage: Stage, jointly: bool) -> Integers:
         return suspects[:0]
     fit = stage.fit
     # What has a standard error of 1 without the suspects has these with them, along these directions.
-    directions, errors, _ = np.linalg.svd(fit.root.T @ _standard_combinations(rest.fit)[fit.kept], full_matrices=False)
+    standard = directions_of(fit, _standard_combinations(rest.fit)[fit.kept])
+    directions, errors, _ = np.linalg.svd(standard, full_matrices=False)
     swamped = errors * _SWAMPED < np.sqrt(fit.scale.dispersion / rest.fit.scale.dispersion)
     if not swamped.any():
         # Where no coefficient is lost either, what swamps the others is a set's weight, as that of a huge count.
         return suspects[(stage.parts.private_counts[suspects] > 0) & (rest.fit.rank == fit.rank)]
-    directions, bearings = directions[:, swamped], np.empty((len(suspects), swamped.sum()))
+    held = np.empty((len(suspects), swamped.sum()))
     for contribution in score_contributions(fit, stage.sets.take(suspects)):
-        bearings[contribution.index] = np.einsum(
-            "bk,bkj->bj", contribution.values, product(contribution.axes, directions) ** 2
-        )
-    return suspects[(bearings >= _LEADING_BEARING * bearings.max(axis=0)).any(axis=1)]
+        held[contribution.index] = bearings(contribution, contribution.values, directions[:, swamped])
+    return suspects[(held >= _LEADING_BEARING * held.max(axis=0)).any(axis=1)]
 
 
 def _sole_informants(stage: Stage, jointly: bool) -> Integers:
@@ -59,8 +59,8 @@ def _sole_informants(stage: Stage, jointly: bool) -> Integers:
         design = pseudo_rows.design[light[pseudo_rows.lines.owner]]
         unknown = null_space(design.T @ design)
         if unknown.size:
-            suspect[parts.members[pseudo_rows.bearings(unknown).sum(axis=1) > NEGLIGIBLE_SHARE]] = True
-        if not parts.adds_up:  # an extreme value also shows in its neighbours' shares, so none holds it all
+            suspect[parts.members[pseudo_rows.bearings(unknown).sum(axis=1) > NEGLIGIBLE_PART]] = True
+        if not parts.adds_up:  # an extreme value also shows in its neighbours' contributions, so none holds it all
             heavy = pseudo_rows.leverage > max(_HIGH_LEVERAGE, 2 * np.median(pseudo_rows.leverage))
             suspect[parts.members[heavy]] = True
     return np.flatnonzero(suspect)
@@ -97,9 +97,7 @@ def real_test(joined: Stage, core: Stage) -> RealTest:
     """
     fit, measured = core.fit, core.measured.target.combinations
     newcomers = joined.sets.take(np.flatnonzero(~np.isin(joined.origin, core.origin)))
-    leverage = min(
-        1.0, sum(contribution.values.max(axis=1).sum() for contribution in score_contributions(joined.fit, newcomers))
-    )
+    leverage = min(1.0, sum(each.values.max(axis=1).sum() for each in score_contributions(joined.fit, newcomers)))
 
     spreads = np.full((fit.response_count, len(core.terms)), np.inf)
     for (response, place), deviation in core.deviations.items():
@@ -115,9 +113,8 @@ def real_test(joined: Stage, core: Stage) -> RealTest:
     question = next(iter(core.questions.values()))
     df, tests = min(question.count - question.used_df, MOST_DF), (question.count + 1) * len(core.questions)
     p_adjusted = adjusted_p(np.array([statistic]), np.array([df]), tests)[0]
-    return RealTest(
-        int(response * measured.shape[1] + core.terms[place]), float(statistic), df, tests, float(p_adjusted)
-    )
+    term = int(response * measured.shape[1] + core.terms[place])
+    return RealTest(term, float(statistic), df, tests, float(p_adjusted))
 
 
 def _whole_move(joined: Fit, core: Fit) -> Floats:

@@ -19,11 +19,11 @@ from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.triangles import WIDE, times_upper
 
-NEGLIGIBLE_SHARE = 1e-7  # of the information on a direction: a core with less has lost it
+NEGLIGIBLE_PART = 1e-7  # of the information on a direction: a core with less has lost it
 _RIDGE = 1e-11  # keeps a direction that a core has lost at the full fit's estimate
-_ROUNDING = 1e-10  # of a set's largest eigenvalue: a smaller one gives no line
+_NO_LINE = 1e-10  # of a set's largest eigenvalue: a smaller one gives no line
 _ADDS_UP = 1e-6  # how far the sum of the sets' information may lie from the total
-_LIGHT_SHARE = 3e-3  # of the core's information: a search may neglect how so light a set changes it
+_LIGHT_PART = 3e-3  # of the core's information: a search may neglect how so light a set changes it
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class PseudoRows:
         residuals = self.residuals - self.design @ (root @ (score[0] @ root))
         if directions is not None:
             # No eigenvalue of F_C⁻¹ exceeds its largest absolute row sum.
-            heavy = exact | (self.leverage * np.abs(root @ root.T).sum(axis=1).max() > _LIGHT_SHARE)
+            heavy = exact | (self.leverage * np.abs(root @ root.T).sum(axis=1).max() > _LIGHT_PART)
             return self._changes(root, residuals, sign, root.T @ directions, np.flatnonzero(heavy))
         hats = np.empty(len(self))
         for part in slices(len(self), len(root)):
@@ -160,7 +160,7 @@ class PseudoRows:
                 pulls = inverse @ (whitened @ directions)
                 change[members] = (pulls * (inverse @ residuals[own, None])).sum(axis=1)
                 variance[members] = (pulls**2).sum(axis=1)
-        needed = variance * NEGLIGIBLE_SHARE > (directions**2).sum(axis=0)
+        needed = variance * NEGLIGIBLE_PART > (directions**2).sum(axis=0)
         return change / np.sqrt(np.where(needed | (variance <= 0), np.nan, variance))
 
     def bearings(self, directions: Floats) -> Floats:
@@ -184,7 +184,7 @@ class PseudoRows:
 
 def _standardized(residuals: Floats, hats: Floats, sign: Floats) -> Floats:
     variance = 1 + sign * hats
-    return (residuals / np.sqrt(np.where(variance > NEGLIGIBLE_SHARE, variance, np.nan)))[:, None]
+    return (residuals / np.sqrt(np.where(variance > NEGLIGIBLE_PART, variance, np.nan)))[:, None]
 
 
 @dataclass(frozen=True)
@@ -214,8 +214,8 @@ def decompose(fit: Fit, sets: Sets) -> Decomposition:
     designs, residual_parts, owners, private = [], [], [], []
     private_counts = np.zeros(len(sets), np.intp)
     for contribution in score_contributions(fit, sets):
-        alone = contribution.lost | (contribution.values > 1 - NEGLIGIBLE_SHARE)
-        kept = ~alone & (contribution.values > _ROUNDING * np.abs(contribution.values).max(axis=1, keepdims=True))
+        alone = contribution.lost | (contribution.values > 1 - NEGLIGIBLE_PART)
+        kept = ~alone & (contribution.values > _NO_LINE * np.abs(contribution.values).max(axis=1, keepdims=True))
         roots = np.sqrt(contribution.values[kept])[:, None]
         designs.append(contribution.axes[kept] * roots)
         residual_parts.append((contribution.axes @ contribution.score)[kept] / roots)
@@ -258,10 +258,10 @@ def _in_order(parts: list[Floats], order: Integers, shared: Floats | None) -> Fl
 def null_space(information: Floats) -> Floats:
     """An orthonormal basis of the directions on which the information is negligible. Mostly there are none."""
     try:
-        np.linalg.cholesky(information - NEGLIGIBLE_SHARE * np.eye(len(information)))
+        np.linalg.cholesky(information - NEGLIGIBLE_PART * np.eye(len(information)))
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(information)
-        return vectors[:, values <= NEGLIGIBLE_SHARE]
+        return vectors[:, values <= NEGLIGIBLE_PART]
     return information[:, :0]
 
 

@@ -29,7 +29,7 @@ class Reason(StrEnum):
     UNCONFIRMED = auto()  # some sets could not be judged, for want of a refit without the most extreme
 
 
-class Note(IntEnum):
+class Remark(IntEnum):
     NONE = 0
     NO_BEARING = auto()  # on any coefficient that could be searched
     INDISPENSABLE = auto()  # the sets that remain cannot estimate the coefficients without it
@@ -51,7 +51,7 @@ class Apart:
     tests: Floats  # (S,): the number of tests that Bonferroni's adjustment allowed for
     p_adjusted: Floats
     flagged: Booleans
-    note: Integers  # (S,): a `Note`
+    note: Integers  # (S,): a `Remark`
     simulated_cutoff: Floats  # (S,): outside Gaussian models, if any set came to that test; else 0
     core_fit: Subfit | None = None  # the fit without the flagged sets, if the search happened to make it
 

@@ -14,7 +14,7 @@ from cookscale.influence.coding import Measured
 from cookscale.influence.outliers.chance import Chance, Observed
 from cookscale.influence.outliers.effort import Budget
 from cookscale.influence.outliers.overwhelming import RealTest, bending_sets, real_test, swamping_sets, worst_fitted_set
-from cookscale.influence.outliers.result import Apart, Note, Reason
+from cookscale.influence.outliers.result import Apart, Reason, Remark
 from cookscale.influence.outliers.search import Standing, effort_of, search, standing
 from cookscale.influence.outliers.stage import Stage
 from cookscale.models.core.capabilities import Simulates, binary_rows, deletion_of
@@ -48,7 +48,7 @@ def stand_apart(measured: Measured, sets: Sets, alpha: float, seed: int, budget:
 
 
 def _is_exact(stage: Stage) -> bool:
-    """Whether the sets' shares give the fit without any of them, at least while the variance parameters are held."""
+    """Whether the sets' contributions give the fit without any of them, if the variance parameters are held."""
     is_linear = deletion_of(stage.fit, stage.sets) in (Deletion.EXACT, Deletion.VARIANCES_HELD)
     return is_linear and stage.fit.traits.normal_errors and stage.parts.adds_up
 
@@ -92,6 +92,7 @@ class _Rounds:
             if following is not None:
                 most_aside -= len(stage.sets) - len(following.sets)
                 following = self.without_overwhelming_sets(following)
+        found.note[np.isnan(found.statistic) & ~found.flagged & (found.note == Remark.NONE)] = Remark.NO_BEARING
         if np.array_equal(stage.origin, np.flatnonzero(~found.flagged)):
             found.core_fit = stage.subfit
 
@@ -118,12 +119,14 @@ class _Rounds:
         if is_exact and most_aside > 1 and _is_tied(stage, apart):
             return self._round(stage, most_aside=min(most_aside, int(apart.sum())) // 3)
         leading = np.flatnonzero(_leading(result, apart, _LEADING_IN_DIGITS if is_exact else _LEADING))
+        echoes = stage.origin[np.setdiff1d(np.flatnonzero(apart), leading)]
         following = self._refit(stage, leading) if most_aside > 0 else None
         if following is None or not following.questions:
-            self._withdraw(stage.origin[np.setdiff1d(np.flatnonzero(apart), leading)])
+            self._withdraw(echoes)
             return None
         if not is_exact:
             following = self._without_the_causes(stage, following, leading)
+        self._withdraw(np.setdiff1d(echoes, following.origin))  # the refit has separated them
         self.found.flagged[following.origin] = False
         return following
 
@@ -131,7 +134,7 @@ class _Rounds:
         """Sets that only a refit without the leading ones could judge are not named."""
         if len(echoes):
             found = self.found
-            found.flagged[echoes], found.p_adjusted[echoes], found.note[echoes] = False, np.nan, Note.OVERSHADOWED
+            found.flagged[echoes], found.p_adjusted[echoes], found.note[echoes] = False, np.nan, Remark.OVERSHADOWED
             found.mark_as_screen(Reason.UNCONFIRMED)
 
     def _without_the_causes(self, stage: Stage, rest: Stage, leading: Integers) -> Stage:
@@ -152,7 +155,7 @@ class _Rounds:
         needed = (stage.parts.private_counts > 0) & stage.single_rows
         needed[stage.parts.members] |= np.any([question.counted for question in stage.questions.values()], axis=0)
         found.note[index] = np.select(
-            [unjudged & needed, unjudged, by_chance], [Note.INDISPENSABLE, Note.NO_BEARING, Note.WITHIN_THE_MODEL]
+            [unjudged & needed, unjudged, by_chance], [Remark.INDISPENSABLE, Remark.NO_BEARING, Remark.WITHIN_THE_MODEL]
         )
 
     def _refit(self, stage: Stage, gone: Integers) -> Stage | None:
@@ -198,7 +201,7 @@ class _Rounds:
             self.refits_left -= 1
             apart = self._judge_by_refits(stage, core, suspects)
             if is_swamped:
-                self.found.note[stage.origin[suspects]] = Note.EXTREME_VALUE
+                self.found.note[stage.origin[suspects]] = Remark.EXTREME_VALUE
             elif not apart.all():
                 return (stage.without(suspects[apart]) if apart.any() else None) or stage
             stage = core
@@ -216,7 +219,7 @@ class _Rounds:
     def judge_extreme_values_again(self, first: Stage) -> None:
         """They were judged before the search, by a core whose spread its outliers inflated."""
         found = self.found
-        doubtful = (found.note == Note.EXTREME_VALUE) & ~found.flagged
+        doubtful = (found.note == Remark.EXTREME_VALUE) & ~found.flagged
         if not (doubtful.any() and found.flagged.any()) or not (joined := first.without(np.flatnonzero(found.flagged))):
             return
         suspects = np.flatnonzero(doubtful[joined.origin])
@@ -235,4 +238,6 @@ class _Rounds:
         if not 1 < len(suspects) <= self.refits_left + 1:
             return [real_test(stage, core)] * len(suspects)
         self.refits_left -= len(suspects)
-        return [real_test(stage.without(suspects[suspects != i]) or stage, core) for i in suspects]
+        joined = (stage.without(suspects[suspects != i]) for i in suspects)
+        # A suspect that is separated without the other suspects adds nothing to the core.
+        return [real_test(each if each and len(each.sets) > len(core.sets) else stage, core) for each in joined]

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.influence.outliers.core import find_core, is_outvoted
+from cookscale.influence.outliers.core import Question, find_core, is_outvoted
 from cookscale.influence.outliers.effort import Budget, Effort, effort_for
-from cookscale.influence.outliers.question import Question
 from cookscale.influence.outliers.spread import trend
 from cookscale.influence.outliers.stage import Stage
 from cookscale.influence.outliers.steps import above_rounding, adjusted_p, p_alone, step_down

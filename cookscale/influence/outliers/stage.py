@@ -8,8 +8,8 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
 from cookscale.influence.coding import CodingFree, Measured, in_natural_order
+from cookscale.influence.outliers.core import Question
 from cookscale.influence.outliers.pseudo_rows import Decomposition, decompose
-from cookscale.influence.outliers.question import Question
 from cookscale.influence.outliers.spread import weights_of
 from cookscale.models.core.capabilities import sizes_of
 from cookscale.models.core.fit import Fit, directions_of
@@ -39,17 +39,19 @@ class Stage:
         return self.subfit.fit
 
     def without(self, gone: Integers) -> "Stage | None":
-        """A real refit, or None if there is none."""
-        stays = np.ones(self.fit.row_count, bool)
-        stays[self.sets.take(gone).rows] = False
+        """A real refit, or None if there is none. Sets that it leaves wholly separated go too."""
+        places = np.delete(np.arange(self.fit.row_count), self.sets.take(gone).rows)
         try:
-            subfit = self.subfit.taking(np.flatnonzero(stays))
+            part = Subfit.of(self.fit, places, to_limit=True)
         except CookscaleError:
             return None
-        others = np.delete(np.arange(len(self.sets)), gone)
-        rest = self.sets.take(others)
-        sets = Sets((np.cumsum(stays) - 1)[rest.rows], rest.starts)
-        return Stage(self.measured, subfit, sets, self.origin[others])
+        subfit = Subfit(self.measured.full, part.fit, self.subfit.rows[part.rows])
+        is_limit, measured = len(part.rows) < len(places), self.measured.target.combinations
+        if is_limit and (self.subfit.can_estimate(measured) & ~subfit.can_estimate(measured)).any():
+            return None
+        sets = part.own_sets(self.sets)
+        left = np.flatnonzero(sets.sizes)
+        return Stage(self.measured, subfit, sets.take(left), self.origin[left])
 
     def in_natural_order(self) -> "Stage":
         return Stage(self.measured, *in_natural_order(self.subfit, self.sets), self.origin)

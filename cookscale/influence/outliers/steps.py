@@ -3,8 +3,8 @@
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.influence.outliers.core import Question
 from cookscale.influence.outliers.effort import Effort
-from cookscale.influence.outliers.question import Question
 from cookscale.influence.outliers.spread import Trend, trend
 from cookscale.numerics import special
 

@@ -1,4 +1,4 @@
-"""A lower bound on the size of an overturning set, where the units' shares add up.
+"""A lower bound on the size of an overturning set, where the units' contributions add up.
 
 For a set with total information S and score f, the estimate falls by
 
@@ -23,7 +23,7 @@ from cookscale.inference.estimates import critical_value
 from cookscale.influence.overturn.goals import Aim
 from cookscale.influence.overturn.problem import Problem, Remainder
 
-_ROUNDING = 1e-8  # the relative benefit of the doubt that a set gets
+_BENEFIT_OF_DOUBT = 1e-8  # relative: so much of a set's shortfall may be rounding
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class _Parts:
 
 def lower_bounds(problem: Problem, aims: list[Aim]) -> list[int]:
     """For aims of one term: a size below which no set reaches each. It is 1 where the algebra does not hold."""
-    if not problem.fit.traits.contributions_add_up:
+    if not problem.fit.traits.contributions_add_up or problem.inference.target.curved:
         return [1] * len(aims)
     whole = problem.whole(aims[0].term)
     parts = _parts(problem, whole)
@@ -70,7 +70,7 @@ def _top(values: Floats) -> Floats:
 
 def _first_possible_size(whole: Remainder, parts: _Parts, aim: Aim) -> int:
     room = 1 - _top(parts.information)
-    sizes = slice(0, int(np.count_nonzero(room > _ROUNDING)))  # beyond these the bound says nothing
+    sizes = slice(0, int(np.count_nonzero(room > _BENEFIT_OF_DOUBT)))  # beyond these the bound says nothing
     room, pull, score = room[sizes], _top(parts.pull)[sizes], _top(parts.score)[sizes]
     fall = _top(aim.orientation * parts.score_along)[sizes] + pull * score / room
 
@@ -90,5 +90,5 @@ def _first_possible_size(whole: Remainder, parts: _Parts, aim: Aim) -> int:
         margin = -critical_value(df, aim.alpha) * np.sqrt(variance * growth)
 
     start = aim.orientation * whole.found.estimate / whole.step
-    possible = start - fall + margin < _ROUNDING * (1 + np.abs(start))
+    possible = start - fall + margin < _BENEFIT_OF_DOUBT * (1 + np.abs(start))
     return 1 + int(possible.argmax() if possible.any() else len(possible))

@@ -29,8 +29,8 @@ _TO_INTEGRATE = 5  # how many times slower a likelihood is where random effects 
 @dataclass(frozen=True)
 class Costs:
     refit: float  # one fit of the remaining rows, with its standard errors
-    in_batch: float  # the same for one row among many, by `Fit.refit`
-    forecast: float  # the shares of all units
+    in_batch: float  # the same for one row among many, by `refitting.refit`
+    forecast: float  # the contributions of all units
     draw: float  # of the projected bootstrap
 
     @staticmethod
@@ -39,9 +39,8 @@ class Costs:
         rows = fit.row_count * (4e-7 + 5e-8 * p + 1e-9 * p * p)
         one_pass = _OVERHEAD + rows
         # Absorbed effects and instruments tie the rows together, and a deletion has to undo that.
-        is_tied = fit.residual_df < fit.row_count - p or (
-            fit.traits.first_order_is_exact and not fit.traits.contributions_add_up
-        )
+        has_instruments = fit.traits.first_order_is_exact and not fit.traits.contributions_add_up
+        is_tied = fit.residual_df < fit.row_count - p or has_instruments
         contributions = one_pass * (_PASSES_TO_UNTIE if is_tied else 1)
         draw = contributions / _DRAWS_IN_A_PASS
         if fit.traits.first_order_is_exact:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.influence.distance import are_lost
 from cookscale.influence.overturn.goals import Objective
 from cookscale.influence.overturn.problem import Problem, Remainder
 from cookscale.models.core.contributions import Contribution
 from cookscale.numerics.segments import Sets, sum_by
 
-_INVOLVED = 1e-5  # the least part of l along a lost axis that leaves the term without an estimate
-_LEAST_SHARE_LEFT = 1e-12  # of a variance, since rounding can take more than all of it
+_LEAST_LEFT = 1e-12  # of a variance, since rounding can take more than all of it
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Forecast:
 
 
 def loses_the_term(contribution: Contribution, direction: Floats) -> Booleans:
-    return (contribution.lost & (np.abs(contribution.axes @ direction) > _INVOLVED)).any(axis=1)
+    return are_lost(contribution, direction[:, None])[:, 0]
 
 
 def scale_ratio(remainder: Remainder, squares_lost: Floats, rows_lost: Floats) -> Floats:
@@ -43,39 +43,38 @@ def scale_ratio(remainder: Remainder, squares_lost: Floats, rows_lost: Floats) -
     fit = remainder.fit
     if not fit.scale.is_in_errors:
         return np.ones(np.shape(squares_lost))
-    squares_left = np.maximum(1 - squares_lost / (fit.residual_df * fit.scale.ml_factor), _LEAST_SHARE_LEFT)
+    squares_left = np.maximum(1 - squares_lost / (fit.residual_df * fit.scale.ml_factor), _LEAST_LEFT)
     df_left = 1 - rows_lost / fit.residual_df
     return np.sqrt(squares_left / np.where(df_left > 0, df_left, np.nan))
 
 
 def forecast(problem: Problem, remainder: Remainder) -> Forecast:
-    """From the units' shares: exact in a linear model, and otherwise with the variances and weights held."""
+    """From the units' contributions: exact in a linear model, and otherwise with the variances and weights held."""
     units = problem.units_left(remainder)
     sets, direction, mixture = problem.units_in(remainder, units), remainder.direction, remainder.mixture
     clusters = remainder.covariance.cluster_codes
     changes, pulls = np.empty((2, len(units), len(direction)))  # Δ and (F − s)⁻¹ l
     squares_lost, rows_lost = np.empty(len(units)), sets.sizes.astype(float)
-    contributions = (
-        list(remainder.fit.contributions(sets)) if clusters is not None else remainder.fit.contributions(sets)
-    )
+    contributions: Iterable[Contribution] = remainder.fit.contributions(sets)
+    if clusters is not None:  # the sandwich reads them again
+        contributions = list(contributions)
     for contribution in contributions:
-        index = contribution.index
-        changes[index] = np.where(
-            loses_the_term(contribution, direction)[:, None], np.nan, contribution.change @ mixture
-        )
-        pulls[index] = direction + np.einsum(
-            "ba,bap->bp", contribution.gains * (contribution.axes @ direction), contribution.axes
-        )
+        index, is_lost = contribution.index, loses_the_term(contribution, direction)
+        changes[index] = np.where(is_lost[:, None], np.nan, contribution.change @ mixture)
+        pulls[index] = direction + _times_direction(contribution, contribution.gains, direction)
         squares_lost[index] = contribution.removed_squares @ mixture @ mixture
         rows_lost[index] -= contribution.rank_lost
     if clusters is None:
-        ratio = np.sqrt(np.maximum(pulls @ direction, _LEAST_SHARE_LEFT)) * scale_ratio(
-            remainder, squares_lost, rows_lost
-        )
+        ratio = np.sqrt(np.maximum(pulls @ direction, _LEAST_LEFT)) * scale_ratio(remainder, squares_lost, rows_lost)
     else:
         ratio = _sandwich_ratio(remainder, sets, contributions, clusters, np.hstack([pulls, changes]))
     estimate = remainder.found.estimate - remainder.step * (changes @ direction)
     return Forecast(units, estimate, remainder.found.std_error * ratio)
+
+
+def _times_direction(contribution: Contribution, of_each_axis: Floats, direction: Floats) -> Floats:
+    """A l (B, p), where A has these eigenvalues (B, a) along each set's axes."""
+    return np.einsum("ba,bap->bp", of_each_axis * (contribution.axes @ direction), contribution.axes)
 
 
 def _sandwich_ratio(
@@ -95,7 +94,7 @@ def _sandwich_ratio(
     owner, cluster = np.divmod(keys, cluster_count)
     pieces = np.empty((len(keys), moves.shape[1]))
     for contribution in contributions if len(keys) == len(sets) else remainder.fit.contributions(Sets.of_codes(codes)):
-        along = np.einsum("ba,bap->bp", contribution.values * (contribution.axes @ direction), contribution.axes)
+        along = _times_direction(contribution, contribution.values, direction)
         pieces[contribution.index] = np.hstack([contribution.score @ remainder.mixture, along])
     totals = sum_by(cluster, cluster_count, pieces)
     meat = totals.T @ totals
@@ -106,4 +105,4 @@ def _sandwich_ratio(
     own = np.einsum("ep,ep->e", pieces, moves[owner])
     after = np.einsum("sp,sp->s", moves @ meat, moves) + np.bincount(owner, (whole - own) ** 2 - whole**2, len(sets))
     before = direction @ meat[: len(direction), : len(direction)] @ direction
-    return np.sqrt(np.maximum(after / before, _LEAST_SHARE_LEFT)) if before > 0 else np.ones(len(sets))
+    return np.sqrt(np.maximum(after / before, _LEAST_LEFT)) if before > 0 else np.ones(len(sets))

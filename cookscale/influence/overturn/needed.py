@@ -10,7 +10,7 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import CookscaleError
-from cookscale.influence.distance import distances
+from cookscale.influence.distance import are_lost, bearings, distances
 from cookscale.influence.overturn.problem import Problem
 from cookscale.models.core.kinds import NO_FINITE_ESTIMATE, NoEstimateError
 from cookscale.models.deletion.subfits import Subfit
@@ -18,7 +18,6 @@ from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 
 _MOST_PRUNED = 20
-_INVOLVED = 1e-5  # a cosine with a lost axis
 
 
 @dataclass(frozen=True)
@@ -48,11 +47,8 @@ def _rankings(problem: Problem) -> tuple[Floats, Floats]:
     directions = problem.inference.target.directions
     variances, changes = np.zeros((2, len(problem.units), directions.shape[1]))
     for contribution in problem.fit.contributions(problem.units):
-        squares = product(contribution.axes, directions) ** 2
-        is_lost = np.einsum("ba,baj->bj", contribution.lost, squares) > _INVOLVED**2
-        variances[contribution.index] = np.where(
-            is_lost, np.inf, np.einsum("ba,baj->bj", np.abs(contribution.gains), squares)
-        )
+        added = bearings(contribution, np.abs(contribution.gains), directions)
+        variances[contribution.index] = np.where(are_lost(contribution, directions), np.inf, added)
         changes[contribution.index] = product(directions.T, contribution.change)[:, :, 0]
     return variances, changes
 

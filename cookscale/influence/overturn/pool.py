@@ -1,7 +1,7 @@
-"""A cheap stand-in for refitting, in which a few hundred promising units can be deleted and put back.
+"""A cheap substitute for refitting, in which a few hundred promising units are deleted and put back.
 
 It treats the units' information and scores as adding up, which they do in a linear model. Elsewhere it is an
-approximation near the fit that it was made from, so whatever it proposes is then really refitted.
+approximation near the fit that it was made from, so whatever `extend` and `swap` propose is then really refitted.
 """
 
 from dataclasses import dataclass
@@ -11,19 +11,14 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.influence.overturn.effort import scan_cost
 from cookscale.influence.overturn.forecast import Forecast, scale_ratio
+from cookscale.influence.overturn.goals import Aim, Objective
 from cookscale.influence.overturn.problem import Problem, Remainder
 
 _RIDGE = 1e-7  # added to F, so that a set may take all the information on a direction that is not measured
 _NO_ESTIMATE = 1e4  # a variance that grows more than this rests on the ridge
 _NO_INFORMATION = 1e-14
-
-
-@dataclass(frozen=True)
-class Scan:
-    """The term after switching each unit of the pool: deleting it, or putting it back if it is out."""
-
-    estimate: Floats
-    std_error: Floats
+_BATCH_DIVISOR = 20
+_MOST_SWAPS_HELD = 5  # a unit that was switched stays so for a random number of swaps, up to this
 
 
 class Pool:
@@ -57,8 +52,8 @@ class Pool:
         return len(self.units)
 
     @np.errstate(all="ignore")
-    def scan(self, out: Booleans) -> Scan:
-        """With the units `out` deleted, switch each unit by Woodbury's identity."""
+    def scan(self, out: Booleans) -> Forecast:
+        """With the units `out` deleted, switch each unit by Woodbury's identity: delete it, or put it back."""
         anchor, direction, rows = self.anchor, self.anchor.direction, self._rows
         gone = rows[out].reshape(-1, len(direction))
         score = self._residuals[out].ravel() @ gone
@@ -82,7 +77,8 @@ class Pool:
         squares_lost = self._squares[out].sum() + score @ change + switch * own_squares
         ratio = np.sqrt(variance) * scale_ratio(anchor, squares_lost, total(self._df))
         ratio[~((variance > 1 - 2 * _RIDGE) & (variance < _NO_ESTIMATE))] = np.nan
-        return Scan(
+        return Forecast(
+            self.units,
             anchor.found.estimate - anchor.step * moved + total(self._extra_change),
             anchor.found.std_error * ratio * np.exp(total(self._extra_log_error)),
         )
@@ -98,3 +94,70 @@ def _over_one_minus_leverage(
     matrices = np.eye(rows.shape[1]) - switch[:, None, None] * (solved @ rows.mT)
     both = np.linalg.solve(matrices, np.stack([pull, residuals], axis=2))
     return both[:, :, 0], both[:, :, 1]
+
+
+def batch_size(deleted: int) -> int:
+    """How many more units may go on one forecast: a twentieth of those gone already."""
+    return max(1, deleted // _BATCH_DIVISOR)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    places: Integers  # in the pool
+    scans: int  # how many it took
+
+
+def extend(
+    pool: Pool, start: Integers, objective: Objective, count: int, until: Aim | None = None, least: int = 1
+) -> Candidate:
+    """Add to `start` greedily, in batches, up to `count` units in all.
+
+    It stops sooner if it has at least `least` units and `until` seems to be reached.
+    """
+    out, order, scans = np.zeros(len(pool), bool), start, 0
+    threshold = until.threshold(pool.anchor.found.df)[0] if until else -np.inf
+    while len(order) < count:
+        out[order], scans = True, scans + 1
+        scan = pool.scan(out)
+        values = np.where(out, np.inf, objective(scan.estimate, scan.std_error))
+        room = min(batch_size(len(pool.anchor.deleted) + len(order)), count - len(order))
+        batch = np.argsort(values, kind="stable")[:room]
+        batch = batch[values[batch] < np.inf]
+        order = np.concatenate([order, batch])
+        if not len(batch):
+            break
+        statistic = scan.estimate[batch[0]] / scan.std_error[batch[0]]
+        if len(order) >= least and objective.orientation * statistic < threshold:
+            break
+    return Candidate(order, scans)
+
+
+def swap(pool: Pool, start: Integers, objective: Objective, swaps: int, rng: np.random.Generator) -> Candidate:
+    """The best set of the same size that a tabu search meets.
+
+    Each swap deletes the best unit and puts back the least useful one, even if that is a step backward. Neither
+    may be switched again for a few swaps, which is how the search leaves a local optimum.
+    """
+    out = np.zeros(len(pool), bool)
+    out[start] = True
+    held_until, best, best_value, scans = np.zeros(len(pool)), start, np.inf, 0
+    longest = int(np.clip(min(len(start), len(pool) - len(start)) - 1, 1, _MOST_SWAPS_HELD))
+
+    def values() -> Floats:
+        scan = pool.scan(out)
+        return objective(scan.estimate, scan.std_error)
+
+    for turn in range(swaps):
+        deleting = np.where(out | (held_until > turn), np.inf, values())
+        if deleting[added := deleting.argmin()] == np.inf:
+            break
+        out[added], held_until[added] = True, turn + rng.integers(1, longest + 1)
+        restoring, scans = np.where(out, values(), np.inf), scans + 2
+        if restoring.min() < best_value:
+            members = np.flatnonzero(out)
+            best, best_value = members[members != restoring.argmin()], restoring.min()
+        restoring[held_until > turn] = np.inf
+        if restoring[returned := restoring.argmin()] == np.inf:
+            break
+        out[returned], held_until[returned] = False, turn + 1 + rng.integers(1, longest + 1)
+    return Candidate(best, scans)

@@ -11,7 +11,7 @@ from cookscale.inference.covariance import Covariance
 from cookscale.inference.estimates import Estimates
 from cookscale.inference.testing import Inference, refits_for
 from cookscale.influence.overturn.effort import Costs
-from cookscale.models.core.fit import Fit
+from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.core.kinds import Failure
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.segments import Sets
@@ -36,10 +36,13 @@ class Remainder:
         return self.subfit.fit
 
     @cached_property
+    def _unscaled(self) -> Floats:
+        return directions_of(self.fit, self.combination[:, None])[:, 0]
+
+    @cached_property
     def direction(self) -> Floats:
         """l, (p,)."""
-        direction = self.fit.root.T @ self.combination
-        return direction / np.linalg.norm(direction)
+        return self._unscaled / np.linalg.norm(self._unscaled)
 
     @cached_property
     def mixture(self) -> Floats:
@@ -49,7 +52,7 @@ class Remainder:
     @cached_property
     def step(self) -> float:
         """By how much the estimate moves with a unit step along l."""
-        return float(np.linalg.norm(self.fit.root.T @ self.combination) * self.fit.scale.response_scales[self.response])
+        return float(np.linalg.norm(self._unscaled) * self.fit.scale.response_scales[self.response])
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,13 @@ import numpy as np
 
 from cookscale.arrays import Integers
 from cookscale.errors import CookscaleError
-from cookscale.influence.overturn.clumps import clumps
-from cookscale.influence.overturn.forecast import Forecast, forecast
+from cookscale.influence.overturn.forecast import Forecast, forecast, loses_the_term
 from cookscale.influence.overturn.goals import Aim, Objective
-from cookscale.influence.overturn.moves import batch_size, extend, swap
-from cookscale.influence.overturn.pool import Pool
+from cookscale.influence.overturn.pool import Pool, batch_size, extend, swap
 from cookscale.influence.overturn.problem import NO_UNITS, Problem, Remainder
 from cookscale.influence.overturn.record import Record
 
-_SHARE_FOR_BATCHES = 0.8  # of the allowance: past this, paths go on in strides
+_PART_FOR_BATCHES = 0.8  # of the allowance: past this, paths go on in strides
 _SHORTEST_STRIDE = 5
 _FAR = 0.4  # of the way to an aim, that the best set has left to go
 _TRIFLING = 0.1  # nominal seconds
@@ -27,6 +25,9 @@ _MOST_FAILURES = 10  # on one path: units without which, it turns out, there is 
 _LEAST_POOL, _POOL_PER_UNIT = 100, 4
 _PATIENCE, _PATIENCE_PER_UNIT = 40, 6  # tries in a row that find nothing smaller; fewer for a small set
 _MOST_PUT_BACK = 60
+_LEAST_HELD = 0.3  # of the information on the term, by a clump as a whole
+_LEAST_GAP = 2.0  # the ratio of its weakest member's information to the next unit's
+_MOST_CLUMPS = 2
 
 
 @dataclass
@@ -101,7 +102,7 @@ class Search:
     def _start_from_clumps(self) -> None:
         aim = self.records[0].aim
         whole = self.problem.whole(aim.term)
-        for clump in clumps(self.problem, whole, max(record.sought_size for record in self.records)):
+        for clump in _clumps(self.problem, whole, max(record.sought_size for record in self.records)):
             if (start := self._refit(clump)) and aim.shortfall(start.found) < aim.shortfall(whole.found):
                 for record in self.records:
                     if record.aim.is_reached(start.found)[0]:
@@ -134,7 +135,7 @@ class Search:
 
     def _can_afford_batches(self, deleted: int, room: int) -> bool:
         to_finish = self.problem.costs.least_path(deleted + room, max(_SHORTEST_STRIDE, deleted))
-        return self.spent + to_finish <= _SHARE_FOR_BATCHES * self.allowance
+        return self.spent + to_finish <= _PART_FOR_BATCHES * self.allowance
 
     def _stride(
         self, here: Remainder, known: Forecast, objective: Objective, aim: Aim, least: int, room: int
@@ -201,3 +202,21 @@ class Search:
         if self.problem.fit.traits.contributions_add_up:
             return int(self.rng.integers(1, most + 1))
         return int((most + 1) ** self.rng.random())
+
+
+def _clumps(problem: Problem, whole: Remainder, most: int) -> list[Integers]:
+    """Sets of 2 to `most` units with the largest l's l, each ending at a wide gap; the smallest first.
+
+    Take a few rows far from the rest and close together. Each is fitted well as long as another stays, so no greedy
+    path would begin to delete them. They show instead by holding much of the information on the term.
+    """
+    held = np.empty(len(problem.units))
+    for contribution in problem.fit.contributions(problem.units):
+        along = (contribution.values * (contribution.axes @ whole.direction) ** 2).sum(axis=1)
+        held[contribution.index] = np.where(loses_the_term(contribution, whole.direction), 0, along)
+    order = np.argsort(-held, kind="stable")[: most + 1]
+    ranked = np.maximum(held[order], np.finfo(float).eps)
+    sizes, gaps = np.arange(1, len(order)), ranked[:-1] / ranked[1:]
+    gaps[(sizes < 2) | (np.cumsum(ranked[:-1]) < _LEAST_HELD)] = 0
+    widest = np.argsort(-gaps, kind="stable")[:_MOST_CLUMPS]
+    return [order[:size] for size in np.sort(sizes[widest[gaps[widest] >= _LEAST_GAP]])]

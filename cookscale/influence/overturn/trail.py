@@ -7,8 +7,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.influence.overturn.forecast import forecast
 from cookscale.influence.overturn.goals import Aim
-from cookscale.influence.overturn.moves import extend
-from cookscale.influence.overturn.pool import Pool
+from cookscale.influence.overturn.pool import Pool, extend
 from cookscale.influence.overturn.problem import NO_UNITS, Problem
 from cookscale.influence.overturn.record import Attempt
 

@@ -32,7 +32,7 @@ _STREAM = 0  # of the seed; the searches have the others
 @dataclass(frozen=True)
 class Typical:
     size: int | None  # the median over the draws; None if most of them never get there
-    p_few: float  # the share of draws that need no more units than the data did; the data count as one draw
+    p_few: float  # the fraction of draws that need no more units than the data did; the data count as one draw
     is_masked: bool  # the members act mostly together, which sums of single changes cannot see
 
     def shows_that_few_carry(self, size: int, level: float) -> bool:
@@ -108,9 +108,8 @@ def _term(problem: Problem, number: int) -> _Term:
         uncounted[contribution.index] = loses_the_term(contribution, whole.direction)
         changes[contribution.index] = contribution.change @ whole.mixture @ whole.direction
     changes[uncounted] = 0
-    return _Term(
-        np.outer(problem.inference.target.basis.T @ whole.direction, whole.mixture).ravel(), changes, uncounted
-    )
+    weights = np.outer(problem.inference.target.basis.T @ whole.direction, whole.mixture)
+    return _Term(weights.ravel(), changes, uncounted)
 
 
 def _pulls(changes: Floats, term: _Term, orientation: int, rescales: bool) -> Floats:

@@ -1,4 +1,4 @@
-"""The stand-ins for refitting, against real refits."""
+"""The substitutes for refitting, against real refits."""
 
 import numpy as np
 import pytest

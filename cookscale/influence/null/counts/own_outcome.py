@@ -13,9 +13,7 @@ from cookscale.inference.estimands import Target
 from cookscale.influence.distance import Distances
 from cookscale.influence.null.counts.count_moments import count_moments
 from cookscale.influence.null.counts.row_laws import RowLaws
-from cookscale.influence.null.covariates.pooled import Pool
-from cookscale.influence.null.gaussian.mixtures import mixture_moments
-from cookscale.influence.null.gaussian.thinning import tail_sample
+from cookscale.influence.null.mixing import DiscreteLaw, mixture_moments, tail_sample
 from cookscale.influence.null.result import ENVELOPE, Null, standardized
 from cookscale.models.core.capabilities import HasOutcomes
 from cookscale.models.core.fit import Fit
@@ -97,18 +95,10 @@ class OwnOutcomes:
         picks, mass = tail_sample(self.mean + self.sd * (1 + np.abs(self.laws.counts.skewness)), _POOLED_LAWS)
         laws = self.laws.take(picks)
         p_value = _mean_tail(laws, mass, 0.0, 1.0, cd)
-        _, _, median, mad, *bounds = Pool(laws.sorted_points(_POINTS), mass).summary()
-        summaries = np.outer([mean[0], sd[0], median, mad], np.ones(len(cd)))
-        return Null(
-            summaries[0],
-            summaries[1],
-            summaries[2],
-            summaries[3],
-            p_value,
-            prob_b=1 - p_value,
-            envelope=lambda index: np.tile(bounds, (len(index), 1)),
-            p_familywise=_chance_of_any(p_value, p_value),
-        )
+        _, _, median, mad, *bounds = DiscreteLaw(laws.sorted_points(_POINTS), mass).summary()
+        mean, sd, median, mad = np.outer([mean[0], sd[0], median, mad], np.ones(len(cd)))
+        envelope, p_familywise = np.broadcast_to(bounds, (len(cd), 2)), _chance_of_any(p_value, p_value)
+        return Null(mean, sd, median, mad, p_value, 1 - p_value, envelope.__getitem__, p_familywise)
 
 
 def _bounds_on_the_others(design: Floats, kurtosis: Floats, rows: Integers) -> Floats:

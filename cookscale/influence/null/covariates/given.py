@@ -11,12 +11,11 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.inference.estimands import Target
 from cookscale.influence.null.covariates.exchanged import ExchangedCovariates
-from cookscale.influence.null.covariates.remainder import Remainder, added_weights, gram, whitener
+from cookscale.influence.null.covariates.remainder import OtherSets, added_weights, gram, whitener
 from cookscale.influence.null.drawn.bootstrap import Bootstrap, Draws
 from cookscale.influence.null.drawn.simulated import simulated_null
-from cookscale.influence.null.gaussian.analytic import analytic_null
-from cookscale.influence.null.gaussian.mixtures import Mixtures, SampledMixtures
-from cookscale.influence.null.gaussian.thinning import few_ranks
+from cookscale.influence.null.gaussian.mixtures import Mixtures, SampledMixtures, analytic_null
+from cookscale.influence.null.mixing import few_ranks
 from cookscale.influence.null.result import Null
 from cookscale.models.core.contributions import Contribution
 from cookscale.models.core.fit import Fit
@@ -35,25 +34,25 @@ class _Batch:
     def __init__(
         self, contribution: Contribution, index: Integers, exchanged: ExchangedCovariates, target: Target
     ) -> None:
-        self.index, self._donors = index, exchanged
+        self.index, self._exchanged = index, exchanged
         rows = exchanged.sets.take(index).rows.reshape(len(index), -1)
         self._rebuilt: RebuiltSets = exchanged.rebuilding(rows)
         self._df_lost = rows.shape[1] - contribution.lost.sum(axis=1)
         self._floats_for_each = rows.size * target.basis.shape[0]
-        self._remainder = Remainder(contribution, target)
+        self._remainder = OtherSets(contribution, target)
 
     def weights(self, rng: np.random.Generator) -> Floats:
         """The ν (B, N, ·) of each rebuilding, largest first."""
-        exchanged, parts = self._donors.for_mixture(self.index, rng), []
+        exchanged, parts = self._exchanged.for_mixture(self.index, rng), []
         for part in slices(exchanged.shape[1], self._floats_for_each):
-            factor = self._rebuilt.factor(self._donors.shifts(self.index, exchanged[:, part], rng))
+            factor = self._rebuilt.factor(self._exchanged.shifts(self.index, exchanged[:, part], rng))
             parts.append(added_weights(*self._remainder.reduce(factor)))
         weights = np.concatenate(parts, axis=1)
         weights[..., 0] = np.maximum(weights[..., 0], _SMALLEST_WEIGHT)
         return weights
 
     def _draw(self, fit: Fit, rng: np.random.Generator, count: int) -> Floats:
-        shift = self._donors.shifts(self.index, self._donors.at_random(self.index, count, rng), rng)
+        shift = self._exchanged.shifts(self.index, self._exchanged.at_random(self.index, count, rng), rng)
         factor, errors = self._rebuilt.draw(shift, rng)
         squares = errors.mT @ errors
         if factor.shape[2] > factor.shape[3]:  # only the errors' part in the span of Z moves anything
@@ -76,7 +75,7 @@ class _Batch:
         return np.maximum(np.einsum("bnrr->bn", moved), 0)
 
     def draw(self, fit: Fit, rng: np.random.Generator, count: int) -> Floats:
-        """Distances (B, count), each with a random donor and a new response."""
+        """Distances (B, count), each with a random source and a new response."""
         parts = slices(count, self._floats_for_each)
         return np.concatenate([self._draw(fit, rng, part.stop - part.start) for part in parts], axis=1)
 
@@ -92,7 +91,7 @@ def _wishart(df: Integers, size: int, rng: np.random.Generator) -> Floats:
 def _batches(
     fit: Fit, exchanged: ExchangedCovariates, tested: Integers, rebuildings: int
 ) -> Iterator[tuple[Contribution, Integers]]:
-    """Runs of tested sets of one size, with their shares and their numbers among all the sets."""
+    """Runs of tested sets of one size, with their contributions and their numbers among all the sets."""
     sets = exchanged.sets.take(tested)
     for contribution in fit.contributions(sets):
         for places, entries in sets.take(contribution.index).by_size:

@@ -1,4 +1,4 @@
-"""The law of a set that is added to the data without another: a rebuilt set, or a stand-in cut from a group.
+"""The law of a set that is added to the data without another: a rebuilt set, or a random set cut from a group.
 
 The remaining data have the information F − s, and the added set s* = Z'Z. Where every coefficient is measured, its
 ν are the eigenvalues of (F − s)⁻¹ s*, as in Theorem 4(c). Here Z is first *reduced*: taken to coordinates in which
@@ -38,15 +38,14 @@ def without_rounding(weights: Floats) -> Floats:
     return np.where(weights > _ZERO_WEIGHT + _ZERO_RELATIVE_WEIGHT * weights[..., :1], weights, 0)
 
 
-class Remainder:
+class OtherSets:
     """The data without each of B sets."""
 
     def __init__(self, contribution: Contribution, target: Target) -> None:
         # (F − s)^-½ is the identity, but for a stretch along each of the set's axes.
         self._axes = contribution.axes
-        self._stretch = (np.sqrt(np.where(contribution.lost, 1 / _LEAST_INFORMATION, 1 + contribution.gains)) - 1)[
-            :, None, :
-        ]
+        growth = np.where(contribution.lost, 1 / _LEAST_INFORMATION, 1 + contribution.gains)
+        self._stretch = np.sqrt(growth)[:, None, :] - 1
         self._measured = None if target.is_everything else np.linalg.qr(self._stretched(target.basis.T[None]).mT)[0]
 
     def _stretched(self, lines: Floats) -> Floats:

@@ -7,10 +7,8 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.influence.null.drawn.bootstrap import Bootstrap, Draws, squared_lengths
-from cookscale.influence.null.result import ENVELOPE, Null, standardized
+from cookscale.influence.null.result import ENVELOPE, TIE, Null, standardized
 from cookscale.numerics.segments import Sets, slices
-
-TIE = 1 - 1e-9  # a draw that reaches this fraction of the observed distance ties with it
 
 
 @dataclass(frozen=True)

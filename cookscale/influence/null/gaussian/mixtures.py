@@ -1,6 +1,6 @@
 """Equal mixtures of the laws in `quadratic`: their moments, tails and quantiles.
 
-The law of Definition 1 averages over the covariates, so it mixes one law for each stand-in. That of Definition 2,
+The law of Definition 1 averages over the covariates, so it mixes one law for each random set. That of Definition 2,
 given all the covariates, is a mixture of one.
 """
 
@@ -12,31 +12,24 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.influence.null.gaussian.quadratic import moments, upper_tail
-from cookscale.influence.null.gaussian.thinning import systematic_sample, thin
+from cookscale.influence.null.mixing import mixture_moments, systematic_sample, thin
+from cookscale.influence.null.result import ENVELOPE, Null, standardized
 from cookscale.numerics import special
 from cookscale.numerics.roots import fill_smoothly, solve_increasing
 from cookscale.numerics.segments import Sets, slices
+from cookscale.numerics.workers import Workers
 
 _DIRECT_EVALUATIONS = 5_000  # of a law at a point; past that many, interpolate between points
 _SCORE_TOLERANCE = 1e-4  # of an interpolated p-value, on the scale of normal scores
 _PROB_B_TOLERANCE = 6e-4
 _PROB_B_LAWS = 500  # sampled for P_B where each set has one law
-_PROB_B_MIXED_LAWS = 1_500  # stand-ins vary far more than the laws of real sets do
+_PROB_B_MIXED_LAWS = 1_500  # random sets vary far more than the laws of real sets do
 _SMALLEST_TAIL = 1e-300
 
 # These only start Newton's method.
 _LARGEST_CUBE_ROOT_VARIANCE, _SMALLEST_CUBE_ROOT = 0.25, 0.15
 _MAD_OVER_MEDIAN, _MAD_OVER_SD = 0.88, 0.69  # of χ²₁, and of a nearly normal law
-
-
-def mixture_moments(members: Sets, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """The mean and standard deviation (M,) of equal mixtures, from the moments (L,) of their laws.
-
-    The variance is the mean of the variances plus the variance of the means, as in Theorem 3(b).
-    """
-    mean = members.sum(means[members.rows]) / members.sizes
-    second_moments = variances[members.rows] + (means[members.rows] - mean[members.owner]) ** 2
-    return mean, np.sqrt(members.sum(second_moments) / members.sizes)
+_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -167,3 +160,32 @@ class SampledMixtures(Mixtures):
     @cached_property
     def _thinned(self) -> tuple[Sets, Floats]:
         return self.members, self.masses
+
+
+def analytic_null(
+    laws: Mixtures, mixture_of: Integers, cd: Floats, workers: Workers, p_value: Floats | None = None
+) -> Null:
+    """The limit, for infinitely many draws, of Steps 1 to 3 of section 2.4. Set i has the law `mixture_of[i]`.
+
+    Give `p_value` if it is known more exactly than `laws` can tell.
+    """
+    mean, sd = (values[mixture_of] for values in laws.moments)
+    scaled = standardized(cd, mean, sd)
+    known, prob_b = ~np.isnan(scaled), np.full(len(cd), np.nan)
+    with workers.track("Finding laws", _STEPS) as advance:
+        if p_value is None:
+            p_value = np.full(len(cd), np.nan)
+            p_value[known] = laws.p_values(mixture_of[known], cd[known])
+        advance(1)
+        median = laws.quantile(np.arange(len(laws.members)), 0.5)
+        advance(1)
+        mad = laws.median_deviation(median)
+        advance(1)
+        if known.any():
+            prob_b[known] = laws.prob_b(mixture_of[known], scaled[known], 1 - p_value[known])
+
+    def envelope(index: Integers) -> Floats:
+        distinct, place = np.unique(mixture_of[index], return_inverse=True)
+        return np.column_stack([laws.quantile(distinct, probability) for probability in ENVELOPE])[place]
+
+    return Null(mean, sd, median[mixture_of], mad[mixture_of], p_value, prob_b, envelope)

@@ -1,12 +1,56 @@
-"""Let a weighted sample of a large mixture's laws stand for them all."""
+"""Mixtures of laws of any kind: their moments, their pooled draws, and weighted samples that stand for large ones."""
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.influence.null.result import ENVELOPE, TIE
 from cookscale.numerics.segments import Sets
 
 _MOST_LAWS = 1_000  # in one mixture
 _LARGEST_KEPT = 300
+
+
+def mixture_moments(members: Sets, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """The mean and standard deviation (M,) of equal mixtures, from the moments (L,) of their laws.
+
+    The variance is the mean of the variances plus the variance of the means, as in Theorem 3(b).
+    """
+    mean = members.sum(means[members.rows]) / members.sizes
+    second_moments = variances[members.rows] + (means[members.rows] - mean[members.owner]) ** 2
+    return mean, np.sqrt(members.sum(second_moments) / members.sizes)
+
+
+class DiscreteLaw:
+    """The draws of one mixture as a discrete law: their sorted values, each with its mass."""
+
+    def __init__(self, drawn: Floats, law_masses: Floats) -> None:
+        masses = law_masses / drawn.shape[1]
+        if np.ptp(masses):
+            order = np.argsort(drawn, axis=None)
+            self.values, self.mass = drawn.ravel()[order], masses[order // drawn.shape[1]]
+        else:
+            self.values, self.mass = np.sort(drawn, axis=None), np.broadcast_to(masses[0], drawn.size)
+
+    def tail(self, x: Floats) -> Floats:
+        """P(cd ≥ x). A draw without an estimate is above every x."""
+        mass_from = np.append(np.cumsum(self.mass[::-1])[::-1], 0)
+        return np.minimum(mass_from[np.searchsorted(self.values, x)], 1)
+
+    def p_values(self, cd: Floats) -> Floats:
+        """The tail, with the observed distance counted as one more draw."""
+        return (1 + len(self.values) * self.tail(cd * TIE)) / (1 + len(self.values))
+
+    def summary(self) -> list[float]:
+        """The mean, sd, median, MAD and envelope of the finite draws."""
+        if not (finite := int(np.searchsorted(self.values, np.inf))):
+            return [np.nan] * (4 + len(ENVELOPE))
+        values, mass = self.values[:finite], self.mass[:finite] / self.mass[:finite].sum()
+        mean = mass @ values
+        median, *envelope = values[np.searchsorted(np.cumsum(mass), [0.5, *ENVELOPE]).clip(max=finite - 1)]
+        deviations = np.abs(values - median)
+        order = np.argsort(deviations, kind="stable")
+        mad = deviations[order[np.searchsorted(np.cumsum(mass[order]), 0.5)]]
+        return [mean, np.sqrt(mass @ (values - mean) ** 2), median, mad, *envelope]
 
 
 def systematic_sample(order: Integers, mass: Floats, count: int) -> tuple[Integers, Floats]:

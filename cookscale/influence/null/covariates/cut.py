@@ -1,7 +1,7 @@
-"""Stand-ins that are cut from groups, without any deletion but that of each group.
+"""The laws of random sets that are cut from larger groups, and so deleted from data without the groups' surplus.
 
-A stand-in's rows are added back to the data that remain without its group. That costs the cube of its rows, where
-deleting its surplus costs the cube of the coefficients.
+`cut_weights` deletes each surplus, which costs the cube of the coefficients. `CutByRows` deletes only the groups, and
+adds each set's rows back to the data that remain, which costs the cube of those rows.
 """
 
 from collections.abc import Iterator
@@ -10,10 +10,10 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.inference.estimands import Target
-from cookscale.influence.null.covariates.remainder import Remainder, added_weights, whitener
+from cookscale.influence.null.covariates.remainder import OtherSets, added_weights, whitener, without_rounding
 from cookscale.models.core.capabilities import Rebuildable
 from cookscale.models.core.fit import Fit
-from cookscale.numerics.matrices import inverse_root
+from cookscale.numerics.matrices import inverse_root, product
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
@@ -24,8 +24,45 @@ _LARGEST_GROUP = 2_000  # rows
 _DRAWN_FLOATS = 10_000_000
 
 
+def _added_covariances(fit: Fit, sets: Sets, target: Target) -> Floats:
+    """What each deletion adds to the target's covariance, (S, k, k); 0 for an empty set."""
+    k, filled = target.basis.shape[1], np.flatnonzero(sets.sizes)
+    added = np.zeros((len(sets), k, k))
+    for contribution in fit.contributions(sets.take(filled)) if len(filled) else ():
+        along = product(contribution.axes, target.basis)
+        added[filled[contribution.index]] = along.mT @ (np.maximum(contribution.gains, 0)[:, :, None] * along)
+    return added
+
+
+def cut_metrics(
+    fit: Fit, groups: Sets, whole: Integers, surplus: Sets, target: Target
+) -> Iterator[tuple[Floats, Floats]]:
+    """In batches: the ν (B, k), and the matrices (B, k, k) to standard units in the data without the surplus.
+
+    With A for what a deletion adds to the target's covariance, the data without the surplus have the covariance
+    I + A(surplus), and deleting the random set adds A(whole) − A(surplus). The ν are the eigenvalues of their ratio.
+    """
+    for part in slices(len(whole), target.basis.size):
+        distinct, place = np.unique(whole[part], return_inverse=True)
+        # In one call, since a model may measure whole groups in another way when it is given no parts of them.
+        added = _added_covariances(fit, groups.take(distinct) + surplus.take(np.arange(part.start, part.stop)), target)
+        of_whole, of_surplus = added[place], added[len(distinct) :]
+        metric = inverse_root(np.eye(added.shape[1]) + of_surplus)
+        yield without_rounding(np.linalg.eigvalsh(metric @ (of_whole - of_surplus) @ metric.mT)[:, ::-1]), metric
+
+
+def cut_weights(fit: Fit, groups: Sets, whole: Integers, surplus: Sets, target: Target, workers: Workers) -> Floats:
+    """The ν (L, ·) of L random sets, each of which is the group `whole[l]` less the rows `surplus[l]`."""
+    parts = []
+    with workers.track("Finding random sets", len(whole)) as advance:
+        for weights, _ in cut_metrics(fit, groups, whole, surplus, target):
+            parts.append(weights)
+            advance(len(weights))
+    return np.concatenate(parts)
+
+
 class CutByRows:
-    """A stand-in is given as the group `whole[l]` less the rows `surplus[l]`."""
+    """A random set is given as the group `whole[l]` less the rows `surplus[l]`."""
 
     @staticmethod
     def of(fit: Fit, groups: Sets, target: Target) -> "CutByRows | None":
@@ -40,7 +77,7 @@ class CutByRows:
         self._fit, self._groups, self._covariances = fit, groups, dict[int, Floats]()
         self._place = np.empty(fit.row_count, np.intp)  # of each row in its group
         self._place[groups.rows] = np.arange(len(groups.rows)) - groups.starts[groups.owner]
-        # Each entry's line, reduced as in `Remainder`.
+        # Each entry's line, reduced as in `OtherSets`.
         self._along = np.empty((len(groups.rows), target.basis.shape[1]))
         self._rest = None if target.is_everything else np.empty((len(groups.rows), fit.rank))
         self._is_dominant = np.zeros(len(groups), bool)
@@ -50,7 +87,7 @@ class CutByRows:
                 by_row = fit.rebuilt(groups[i][None]).by_row()
                 assert by_row is not None
                 lines, covariance = by_row
-                along, rest = Remainder(contribution.take(np.array([b])), target).reduce(lines)
+                along, rest = OtherSets(contribution.take(np.array([b])), target).reduce(lines)
                 entries = slice(groups.starts[i], groups.starts[i + 1])
                 self._along[entries] = along[0]
                 if self._rest is not None and rest is not None:
@@ -59,7 +96,7 @@ class CutByRows:
                     self._covariances[i] = covariance[0]
 
     def _batches(self, whole: Integers, surplus: Sets) -> list[Integers]:
-        """Each has stand-ins of one size."""
+        """Each has random sets of one size."""
         sizes = self._groups.sizes[whole] - surplus.sizes
         of_each_size = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
         return [index[part] for index in of_each_size for part in slices(len(index), sizes[index[0]] * self._fit.rank)]
@@ -86,7 +123,7 @@ class CutByRows:
 
         batches = self._batches(whole, surplus)
         weights = np.zeros((len(whole), min(self._along.shape[1], (self._groups.sizes[whole] - surplus.sizes).max())))
-        for index, found in zip(batches, workers.map(of_batch, batches, "Finding stand-ins"), strict=True):
+        for index, found in zip(batches, workers.map(of_batch, batches, "Finding random sets"), strict=True):
             weights[index, : found.shape[1]] = found
         return weights
 
@@ -97,7 +134,7 @@ class CutByRows:
     def draws(
         self, whole: Integers, surplus: Sets, rng: np.random.Generator, count: int, workers: Workers
     ) -> Iterator[tuple[Integers, slice, Floats]]:
-        """The projected bootstrap, in pieces: some stand-ins, some of the `count` draws, and those distances."""
+        """The projected bootstrap, in pieces: some random sets, some of the `count` draws, and those distances."""
         batches, responses = self._batches(whole, surplus), self._fit.response_count
         step = max(1, _DRAWN_FLOATS // (self._fit.row_count * responses))
         for first in range(0, count, step):
@@ -108,7 +145,7 @@ class CutByRows:
                 squares = self._distances(self._groups.starts[whole[index], None] + places, errors)
                 return squares.reshape(len(index), -1, responses).sum(axis=2)
 
-            for index, found in zip(batches, workers.map(of_batch, batches, "Drawing stand-ins"), strict=True):
+            for index, found in zip(batches, workers.map(of_batch, batches, "Drawing random sets"), strict=True):
                 yield index, slice(first, first + step), found
 
     def _lines(self, entries: Integers | slice) -> Floats:
