@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cookscale.study.measures.coding import measured_terms
 from scipy import stats
 
 from cookscale.influence.outliers import Budget, Extent, Reason, Remark, stand_apart
@@ -11,6 +10,7 @@ from cookscale.influence.outliers.effort import effort_for
 from cookscale.influence.outliers.pseudo_rows import decompose
 from cookscale.influence.outliers.spread import trend
 from cookscale.influence.outliers.steps import trimmed_deviation
+from cookscale.study.measures.coding import measured_terms
 from tests.studies.designs import grouped
 from tests.studies.verdict_designs import bad_leverage, counts, normal
 from tests.support.running import strictly, studied

@@ -116,13 +116,6 @@ def test_each_of_several_responses_adds_the_mean_of_one():
     assert_allclose(two["null_mean"], 2 * table("cscd", "y ~ x + arm", DATA, **options)["null_mean"], rtol=0.1)
 
 
-def test_in_a_generalized_mixed_model_a_covariate_that_hardly_matters_changes_little():
-    data = visits(subjects=30, times=3).assign(z=lambda d: np.where(d["id"].str[1:].astype(int) % 2, 1.0, -1.0))
-    options = {"family": "poisson", "draws": 500, "params": "x"}
-    given, plain = (table("cscd", "count ~ x + z + (1|id)", data, given=kept, **options) for kept in ("x", None))
-    assert_allclose(given[SUMMARY].sum(), plain[SUMMARY].sum(), rtol=0.08)
-
-
 def test_a_row_in_an_empty_cell_is_not_made():
     data = DATA.assign(late=DATA["t"] > 0).query("late or arm == 'a'").reset_index(drop=True)
     result = findings("cscd", "y ~ arm * late", data, given="late")
@@ -140,8 +133,8 @@ def test_a_row_in_an_empty_cell_is_not_made():
         ("y ~ x + t | id", {"given": "t"}, "absorbed effects"),
         ("y ~ x + t", {"given": "t", "variances": True}, "exclude each other"),
         ("y ~ x + t + (1|id)", {"given": "t", "exact": True}, "Leave out --exact"),
-        ("count ~ x + t + (1|id)", {"given": "t", "family": "poisson", "rows": True}, "whole levels"),
-        ("event ~ x + t + (1|id)", {"given": "x", "family": "binomial"}, "mixed model for binary rows"),
+        ("count ~ x + t + (1|id)", {"given": "t", "family": "poisson"}, "generalized mixed model"),
+        ("event ~ x + t + (1|id)", {"given": "x", "family": "binomial"}, "generalized mixed model"),
     ],
 )
 def test_refusals(formula, options, message):

@@ -15,7 +15,7 @@ from cookscale.influence.outliers.effort import FEWEST_DRAWS
 from cookscale.influence.outliers.search import Standing, standing
 from cookscale.influence.outliers.stage import Stage
 from cookscale.influence.outliers.steps import adjusted_p, trimmed_deviation
-from cookscale.models.core.capabilities import HasOutcomes, score_contributions
+from cookscale.models.core.capabilities import HasOutcomes, score_contributions, uncut_row_count
 from cookscale.models.core.fit import Fit
 from cookscale.models.deletion.simulation import simulator
 from cookscale.numerics.segments import Sets, slices
@@ -166,7 +166,7 @@ class Chance:
         return bool(scores.min() > _FAR_BEYOND * self.maxima.max())
 
     def _draw_up_to(self, total: int) -> None:
-        for part in slices(total - len(self.maxima), self.core.fit.row_count + self._deviations.size):
+        for part in slices(total - len(self.maxima), uncut_row_count(self.core.fit) + self._deviations.size):
             changes = self._simulate(self.rng, part.stop - part.start)
             z = np.einsum("skrd,kj->sjrd", np.nan_to_num(changes), self._from_basis)
             squares = (z / self._deviations[:, :, None, None]) ** 2

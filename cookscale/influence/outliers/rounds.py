@@ -17,7 +17,7 @@ from cookscale.influence.outliers.overwhelming import RealTest, bending_sets, re
 from cookscale.influence.outliers.result import Apart, Reason, Remark
 from cookscale.influence.outliers.search import Standing, effort_of, search, standing
 from cookscale.influence.outliers.stage import Stage
-from cookscale.models.core.capabilities import Simulates, binary_rows, deletion_of
+from cookscale.models.core.capabilities import Simulates, binary_rows, deletion_of, uncut_row_count
 from cookscale.models.core.kinds import Deletion
 from cookscale.numerics.segments import Sets
 
@@ -38,7 +38,7 @@ def stand_apart(measured: Measured, sets: Sets, alpha: float, seed: int, budget:
     if sets.sizes.max() == 1 and binary_rows(fit)[sets.rows].mean() > 0.5:
         return Apart.blank(*shape, Reason.BINARY_ROWS)
     first = Stage.first(measured, sets)
-    rounds = _Rounds(Apart.blank(*shape), alpha, budget, seed, budget.refits(fit.row_count))
+    rounds = _Rounds(Apart.blank(*shape), alpha, budget, seed, budget.refits(uncut_row_count(fit)))
     stage = rounds.without_overwhelming_sets(first)
     if not stage.questions:
         return Apart.blank(*shape, Reason.TOO_FEW_SETS if len(stage.terms) else Reason.NO_SHARED_COEFFICIENT)
@@ -174,7 +174,7 @@ class _Rounds:
         rest = self._refit(stage, np.flatnonzero(leading))
         rest = rest if rest and rest.questions else None
         observed = Observed.of(stage, rest, far, leading, result)
-        draws = self.budget.draws(stage.fit.row_count)
+        draws = self.budget.draws(uncut_row_count(stage.fit))
         self.chance = self.chance or Chance(rest or stage, draws, np.random.default_rng(self.seed))
         if not self.chance.is_far_beyond(observed.scores[leading[far]]):
             # A close call. Without its largest rows a fit has too small a dispersion, and so too short a tail.

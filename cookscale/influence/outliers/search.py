@@ -10,6 +10,7 @@ from cookscale.influence.outliers.effort import Budget, Effort, effort_for
 from cookscale.influence.outliers.spread import trend
 from cookscale.influence.outliers.stage import Stage
 from cookscale.influence.outliers.steps import above_rounding, adjusted_p, p_alone, step_down
+from cookscale.models.core.capabilities import uncut_row_count
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Standing:
 
 def effort_of(stage: Stage, budget: Budget) -> Effort:
     lines, shared = stage.parts.first_response.design.shape
-    sizes = {"rows": stage.fit.row_count, "rank": stage.fit.rank, "sets": len(stage.parts.members)}
+    sizes = {"rows": uncut_row_count(stage.fit), "rank": stage.fit.rank, "sets": len(stage.parts.members)}
     return effort_for(budget, **sizes, lines=lines, shared=shared, searches=len(stage.questions))
 
 

@@ -42,14 +42,13 @@ class Stage:
         """A real refit, or None if there is none. Sets that it leaves wholly separated go too."""
         places = np.delete(np.arange(self.fit.row_count), self.sets.take(gone).rows)
         try:
-            part = Subfit.of(self.fit, places, to_limit=True)
+            subfit = self.subfit.taking(places, to_limit=True)
         except CookscaleError:
             return None
-        subfit = Subfit(self.measured.full, part.fit, self.subfit.rows[part.rows])
-        is_limit, measured = len(part.rows) < len(places), self.measured.target.combinations
+        is_limit, measured = len(subfit.rows) < len(places), self.measured.target.combinations
         if is_limit and (self.subfit.can_estimate(measured) & ~subfit.can_estimate(measured)).any():
             return None
-        sets = part.own_sets(self.sets)
+        sets = subfit.own_sets(Sets(self.subfit.rows[self.sets.rows], self.sets.starts))
         left = np.flatnonzero(sets.sizes)
         return Stage(self.measured, subfit, sets.take(left), self.origin[left])
 
