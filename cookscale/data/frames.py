@@ -1,5 +1,6 @@
 """Tables that are already in memory: a pandas DataFrame, or a frame that exports Arrow."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from cookscale.data.summaries import Survey
 from cookscale.messages import Messages
 
 _ARROW_FRAME = "a polars or Arrow frame"
+_MOST_LABELS = 200_000  # of an index that is searched for summaries
 
 
 def is_frame(source: object) -> bool:
@@ -53,9 +55,9 @@ class FrameTable(StoredTable):
         super().__init__(names, len(frame), lambda at: _without_arrow(frame.iloc[:, at]), na, messages)
         self._index = frame.index
 
-    def _survey(self) -> Survey:
-        survey = super()._survey()
-        if survey.numbers and self._index.dtype.kind == "O":
+    def _surveyed(self, positions: Iterable[int]) -> Survey:
+        survey = super()._surveyed(positions)
+        if survey.numbers and self._index.dtype.kind == "O" and self._index.nlevels * self.n_rows < _MOST_LABELS:
             survey.texts[-1] = Cells.of(np.array(list(map(cell_text, self.row_labels(np.arange(self.n_rows))))))
         return survey
 

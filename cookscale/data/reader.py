@@ -64,9 +64,10 @@ def read_table(
             raise DataError(f"--latest-year: {table.no_column(name)}")
     if not table.n_rows:
         raise DataError("The data have no rows.")
+    wanted = table.names if wanted is None else wanted
     if isinstance(table, TextTable):
         table.load(wanted, as_labels)
-    return table.without_summaries()
+    return table.without_summaries({*wanted, *as_labels})
 
 
 def _open(source: Source, options: ReadOptions, messages: Messages) -> Table:

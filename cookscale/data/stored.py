@@ -1,6 +1,6 @@
 """Tables whose columns come with types: a DataFrame, or a file read into one."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,12 +15,13 @@ from cookscale.data.cell_types.missing import given_numbers
 from cookscale.data.cells import Cells, cell_text
 from cookscale.data.columns import Categories, Logicals, Numbers
 from cookscale.data.numbers import LONG_NUMBER, DecimalMark
-from cookscale.data.summaries import Survey, summary_rows
+from cookscale.data.summaries import Survey, joined_texts, may_have_summaries
 from cookscale.data.table import Table
 from cookscale.errors import DataError
 from cookscale.messages import Messages
 
 _MOST_SURVEYED_CELLS = 200_000
+_LABEL_COLUMNS = 2
 _NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
@@ -37,7 +38,6 @@ class StoredTable(Table):
     ) -> None:
         super().__init__(names, n_rows, na, messages)
         self._fetch = fetch
-        self._is_large = n_rows * len(self.names) > _MOST_SURVEYED_CELLS
 
     def written(self, name: str) -> Cells | None:
         series = self._fetch(self._position(name))
@@ -57,10 +57,7 @@ class StoredTable(Table):
         if kind == "b" or held == "boolean":
             return Typed(Logicals(_floats(series)))
         if kind in "iuf" or held in _NUMERIC_OBJECTS:
-            values = _floats(series)
-            if self._is_large:  # and so was not surveyed: a total is refused, since its label is not known
-                summary_rows(Survey({position: values}, {}), given_numbers(self._na), self.place, self._messages)
-            return Typed(Numbers(values, _is_single(series)))
+            return Typed(Numbers(_floats(series), _is_single(series)))
         if kind == "M":
             return self._moments(series, position)
         if kind == "m" or held == "timedelta":
@@ -69,17 +66,25 @@ class StoredTable(Table):
             return self._time_column(_floats(series.map(clock_seconds, na_action="ignore")), None, name)
         return None
 
-    def _survey(self) -> Survey:
+    def _survey(self, wanted: Collection[str]) -> Survey:
+        if self.n_rows * len(self.names) > _MOST_SURVEYED_CELLS:
+            # The label of a summary is put at the start of its row.
+            first = self._surveyed(at for at, name in enumerate(self.names) if at < _LABEL_COLUMNS or name in wanted)
+            numbers = [values for at, values in first.numbers.items() if self.names[at] in wanted]
+            if not may_have_summaries(joined_texts(first.texts.values()), 0, numbers):
+                return Survey({}, {})
+        return self._surveyed(range(len(self.names)))
+
+    def _surveyed(self, positions: Iterable[int]) -> Survey:
         survey = Survey({}, {})
-        if not self._is_large:
-            for position in range(len(self.names)):
-                with suppress(DataError, TypeError, NotImplementedError):  # a column not in use may hold anything
-                    series = self._stored(position)
-                    if series.dtype.kind in "iuf":
-                        survey.numbers[position] = _floats(series)
-                    elif series.dtype.kind == "O":
-                        codes, distinct = pd.factorize(series)
-                        survey.texts[position] = Cells(codes, list(map(cell_text, distinct)))
+        for position in positions:
+            with suppress(DataError, TypeError, NotImplementedError):  # a column not in use may hold anything
+                series = self._stored(position)
+                if series.dtype.kind in "iuf":
+                    survey.numbers[position] = _floats(series)
+                elif series.dtype.kind == "O":
+                    codes, distinct = pd.factorize(series)
+                    survey.texts[position] = Cells(codes, list(map(cell_text, distinct.tolist())))
         return survey
 
     def _stored(self, position: int) -> pd.Series:

@@ -6,9 +6,10 @@ A chance here is a rough one: how often a row of data would come as close to the
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +20,14 @@ from cookscale.messages import Messages
 
 Statistic = Callable[[Floats], float]
 
-_WORDS = "total sum summe gesamt mean average avg median mittelwert moyenne promedio totale totaal insgesamt"
+_WORDS = (
+    "total totale totaal sum summe gesamt insgesamt mean average avg median mediana médiane mittelwert durchschnitt "
+    "moyenne promedio gemiddelde"
+)
 _SUMMARY = re.compile(rf"(?<![a-z])(?:sub|zwischen|gesamt)?(?:{'|'.join(_WORDS.split())})s?(?![a-z])", re.IGNORECASE)
 _TOTAL = re.compile("tota|sum|gesamt", re.IGNORECASE)
+# Each of those words holds one of these.
+_STEMS = b"tota sum samt mean avg aver dian mitt schn moye medi gemi".split()
 _TOTALS: tuple[Statistic, ...] = (np.sum, np.mean)  # a row of totals has means where a sum makes no sense
 _CENTRES: tuple[Statistic, ...] = (np.mean, np.median)
 _SPREADS: tuple[Statistic, ...] = (
@@ -33,17 +39,22 @@ _SPREADS: tuple[Statistic, ...] = (
 # Whole cells, since these are also names, states and answers: Max, SD, N.
 _OTHER_LABELS: dict[str, tuple[Statistic, ...]] = {
     r"s\.?[de]\.?m?|std|st(?:d|andard)?[._ ]*(?:dev(?:iation)?|err(?:or)?)|var(?:iance)?": _SPREADS,
+    r"[ée]cart.type|standardabweichung|stabw": _SPREADS,
+    r"m[eé]dia": _CENTRES,
     r"min(?:imum)?|max(?:imum)?|range": (np.min, np.max, np.ptp),
     r"n|count": (len,),
     r"all(?: \w+)?|overall|combined": _TOTALS,
 }
-_OTHER_LABEL = re.compile("(?:" + "|".join(f"({label})" for label in _OTHER_LABELS) + ")[.:]?", re.IGNORECASE)
+_OTHER_LABEL = re.compile("(?:" + "|".join(f"({label})" for label in _OTHER_LABELS) + r")[.:]?(?: \(.*\))?", re.I)
 
 _WITH_LABEL = 2e-3  # a chance under this confirms a label
 _WITHOUT_LABEL = 1e-3  # for a grand total; less where there are more ways to match
 _TRIES = 3  # a label that recurs is a level, once this many of its rows are no summaries
 _LONGEST_RUN = 20_000
-_END_BYTES = 2**12
+_MOST_FALSE_STEMS = 20_000  # as in Summer; with more, it is quicker to read the columns
+_LAST_LINE_BYTES = 2**12
+_BLOCK_BYTES = 2**16
+_CASE_BIT = 32  # of a letter in ASCII
 
 
 @dataclass
@@ -68,14 +79,37 @@ def is_summary(text: str) -> bool:
     return len(text) < 60 and _SUMMARY.search(text) is not None
 
 
-def may_have_summaries(data: memoryview, columns: list[Floats]) -> bool:
-    """A quick look at a large text, to spare reading all its columns: for labels at its ends, and sums anywhere."""
-    head, tail = (str(part, "ascii", "ignore") for part in (data[:_END_BYTES], data[-_END_BYTES:]))
-    last_cells = re.split('[,;|\t"]', tail.rstrip().rpartition("\n")[2])
-    if _SUMMARY.search(head) or _SUMMARY.search(tail) or any(map(_OTHER_LABEL.fullmatch, last_cells)):
+def may_have_summaries(text: bytes, start: int, columns: list[Floats]) -> bool:
+    """A quick look at a large table, to spare reading all its columns: for labels in `text`, and for the arithmetic."""
+    last_line = text[-_LAST_LINE_BYTES:].decode(errors="ignore").rstrip().rpartition("\n")[2]
+    if any(map(_OTHER_LABEL.fullmatch, re.split('[,;|\t"]', last_line))) or _has_label(text, start):
         return True
     with np.errstate(all="ignore"):
         return bool(columns) and _unlabelled(columns) is not None
+
+
+def joined_texts(columns: Iterable[Cells]) -> bytes:
+    """The columns' distinct texts as lines, and then a last line with the text of each that came last."""
+    texts = [cells.texts for cells in columns if cells.texts]
+    return "\n".join([*map("\n".join, texts), "\t".join(each[-1] for each in texts)]).encode(errors="ignore")
+
+
+def _has_label(text: bytes, start: int) -> bool:
+    """A regular expression would take longer than reading the file, so it is tried only around each stem."""
+    for count, at in enumerate(_stem_places(text, start)):
+        if count > _MOST_FALSE_STEMS or is_summary(text[max(at - 15, start) : at + 15].decode(errors="ignore")):
+            return True
+    return False
+
+
+def _stem_places(text: bytes, start: int) -> Iterator[int]:
+    has = cache(lambda letter: text.find(letter, start) >= 0 or text.find(letter ^ _CASE_BIT, start) >= 0)
+    stems = [stem for stem in _STEMS if all(map(has, sorted(stem, key=lambda letter: letter not in b"mt")))]
+    for first in range(start, len(text), _BLOCK_BYTES) if stems else ():
+        lowered = np.frombuffer(text[first : first + _BLOCK_BYTES + 3] + b"   ", np.uint8) | _CASE_BIT
+        for stem in stems:
+            matches = (lowered[place : place + len(lowered) - 3] == letter for place, letter in enumerate(stem))
+            yield from (first + np.flatnonzero(reduce(np.logical_and, matches))).tolist()
 
 
 def summary_rows(
@@ -240,7 +274,9 @@ def _match(columns: list[Floats], row: int, others: Integers, statistics: tuple[
 def _unit(values: Floats) -> float:
     """The place of the last decimal that is written."""
     values = values[:200]
-    return next((10.0**-places for places in range(8) if np.abs(values.round(places) - values).max() < 1e-9), 1e-8)
+    return next(
+        (10.0**-places for places in range(8) if np.abs(values.round(places) - values).max(initial=0) < 1e-9), 1e-8
+    )
 
 
 def _adds_up(value: float, part: Floats) -> bool:
@@ -263,12 +299,12 @@ def _chance_of_sum(value: float, part: Floats) -> float:
     # A term that dwarfs the rest, such as a code for missing that comes twice, is no evidence.
     if (part == value).any() or not value:
         return 1.0
-    share = sizes.max() / abs(value)
-    return float(min(1, step / (sizes.sum() - sizes.max()) * min(1, share, 8 * share**2)))
+    largest = sizes.max() / abs(value)
+    return float(min(1, step / (sizes.sum() - sizes.max()) * min(1, largest, 8 * largest**2)))
 
 
 def _unlabelled(columns: list[Floats]) -> tuple[int, str] | None:
-    """A row whose numbers are sums or means beyond chance, and which of the two they are."""
+    """A row whose numbers are a statistic of other rows beyond chance, and the name of that statistic."""
     count = len(columns[0])
     totals: dict[int, list[float]] = {}
     for values in columns:
@@ -300,7 +336,46 @@ def _unlabelled(columns: list[Floats]) -> tuple[int, str] | None:
             recurs = all((values == values[row]).sum() > 1 for values in columns)
             if not misses and chance < _WITHOUT_LABEL / 5 and not recurs:
                 return row, "mean"
+        if found := _like_the_rest(columns):
+            return found
+    return None if (closing := _mean_of_run(columns)) is None else (closing, "mean")
+
+
+def _like_the_rest(columns: list[Floats]) -> tuple[int, str] | None:
+    """A row, anywhere, that holds the mean or the standard deviation of all the others."""
+    count = len(columns[0])
+    distances = np.zeros((2, count))
+    for values in columns[:50]:
+        if (filled := np.isfinite(values).sum()) > 3:
+            centred = values - np.nanmean(values)
+            spreads = np.sqrt((np.nansum(centred**2) - centred**2 * filled / (filled - 1)) / (filled - 2))
+            distances += np.nan_to_num(np.abs([centred, values - spreads]) / spreads, nan=0.1, posinf=0)
+    named = {"mean": (np.mean,), "standard deviation": _SPREADS[:1]}
+    for row, (name, statistics) in zip(distances.argmin(axis=1).tolist(), named.items(), strict=True):
+        if _chance_among(columns, row, np.delete(np.arange(count), row), statistics) < _WITHOUT_LABEL:
+            return row, name
     return None
+
+
+def _mean_of_run(columns: list[Floats]) -> int | None:
+    """A row that holds the means of all the rows above it, as after the first of several groups."""
+    closes: Any = True
+    for values in columns[:50]:
+        run = values[:_LONGEST_RUN]
+        means = (np.nancumsum(run) / np.cumsum(np.isfinite(run)))[2:-1]
+        closes &= ~(np.abs(run[3:] - means) > 0.51 * _unit(run[np.isfinite(run)]) + 1e-7 * np.abs(means))
+    for row in (np.flatnonzero(closes)[:_TRIES] + 3).tolist():
+        if _chance_among(columns, row, np.arange(row), (np.mean,)) < _WITHOUT_LABEL / 10:
+            return row
+    return None
+
+
+def _chance_among(columns: list[Floats], row: int, others: Integers, statistics: tuple[Statistic, ...]) -> float:
+    """That any row would match in every column. One column is too little, and a mean that recurs was filled in."""
+    if sum((values == values[row]).sum() == 1 for values in columns) < 2:
+        return math.inf
+    match = _match(columns, row, others, statistics)
+    return math.inf if match.misses else match.chance * len(others)
 
 
 def _subtotal(columns: list[Floats]) -> int | None:

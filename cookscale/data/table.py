@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -76,11 +76,11 @@ class Table(ABC):
         """A view whose row i is this table's row rows[i], and keeps that row's label and place."""
         return _RepeatedTable(self, np.asarray(rows, dtype=np.intp))
 
-    def without_summaries(self) -> "Table":
-        """This table, or a view of it without the rows that sum up the others. The rest keep their numbers."""
+    def without_summaries(self, wanted: Collection[str]) -> "Table":
+        """This table, or a view of it without the rows that sum up the others. `wanted` are the columns to be used."""
         if "totals" in self._messages.accepted:
             return self
-        if not (found := summary_rows(self._survey(), given_numbers(self._na), self.place, self._messages)):
+        if not (found := summary_rows(self._survey(wanted), given_numbers(self._na), self.place, self._messages)):
             return self
         self._messages.notice(
             f"Left out {counted(len(found), 'row')} of totals or other summaries: "
@@ -89,8 +89,8 @@ class Table(ABC):
         )
         return _PartTable(self, np.delete(np.arange(self.n_rows), list(found)))
 
-    def _survey(self) -> Survey:
-        """The columns to search for summaries: all of them, where that is quick."""
+    def _survey(self, wanted: Collection[str]) -> Survey:
+        """The columns to search for summaries: all of them, unless the table is large and shows no sign of any."""
         return Survey({}, {})
 
     @abstractmethod

@@ -25,7 +25,7 @@ def test_a_sheet_with_a_title_and_a_margin():
     table, _ = read(workbook(Data=rows))
     assert contents(table) == {"id": [7, 8], "x": [1.234, NA], "day": [19753, 19754], "ok": [1, 0]}
     assert shown(table.labels("id")) == ["007", "8"]
-    assert table.place(1) == "row 5 of sheet 'Data' (data row 2)"
+    assert table.place(1) == "row 5 of the sheet (data row 2)"
 
 
 def test_choosing_a_sheet():

@@ -3,7 +3,8 @@
 import pytest
 
 import cookscale
-from cookscale.errors import UsageError
+from cookscale.errors import CookscaleWarning, UsageError
+from tests.data.reading import workbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::cookscale.errors.CookscaleWarning")
 
@@ -35,3 +36,21 @@ def test_no_input_is_overwritten(folder):
     with open(data, "rb") as stream, pytest.raises(UsageError, match="input file"):
         cookscale.fit("y ~ x", stream, output=data)
     assert labels.read_text() == "3\n"
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ as.numeric(dose)", {}),
+        ("y ~ x", {"subset": "who %in% c('Ann', 'Bo', 'Zygmunt')"}),
+        ("y ~ as.numeric(who)", {"accept": ["who"]}),
+        ("far ~ x", {"family": "poisson"}),
+    ],
+)
+def test_warnings_give_neither_a_cell_nor_the_sheet(tmp_path, formula, options):
+    rows = [[x, x * 7 % 5 + x, x or "Roe", ("Ann", "Bo", "Roe")[x % 3], x % 7 if x else 99999] for x in range(30)]
+    (data := tmp_path / "trial.xlsx").write_bytes(workbook(acme=[["x", "y", "dose", "who", "far"], *rows]))
+    with pytest.warns(CookscaleWarning):
+        cookscale.fit(formula, data, output=tmp_path / "out.json", **options)
+    text = (tmp_path / "out.json").read_text()
+    assert "acme" not in text and "Roe" not in text

@@ -130,3 +130,44 @@ def test_a_repeated_header_is_refused(header, name):
 
 def test_a_level_may_have_its_column_s_name():
     assert read("y,treatment\n1,control\n2,treatment\n")[0].column("treatment").levels == ("control", "treatment")
+
+
+def measurements(n):
+    rng = np.random.default_rng(5)
+    x = rng.normal(50, 9, n).round(1)
+    return pd.DataFrame({"name": "someone", "x": x, "y": (200 - 1.1 * x + rng.normal(0, 8, n)).round(2)})
+
+
+def with_summary(frame, at, label, statistic, of=slice(None)):
+    row = frame[of][["x", "y"]].agg([statistic]).round(2).assign(name=label)
+    return pd.concat([frame[:at], row, frame[at:]], ignore_index=True)
+
+
+@pytest.mark.parametrize(("label", "statistic"), [("Écart-type", "std"), ("SD (all)", "std"), ("Média", "mean")])
+def test_labels_in_other_languages(label, statistic):
+    assert read(with_summary(measurements(40), 17, label, statistic).to_csv(index=False))[0].n_rows == 40
+
+
+@pytest.mark.parametrize(("statistic", "of"), [("mean", slice(None)), ("std", slice(None)), ("mean", slice(17))])
+def test_a_mean_or_spread_with_an_unknown_label_is_refused_anywhere(statistic, of):
+    with pytest.raises(DataError, match="line 19.*--accept totals"):
+        read(with_summary(measurements(40), 17, "?", statistic, of).to_csv(index=False))
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_a_label_in_the_middle_of_a_large_table(as_text):
+    frame = with_summary(measurements(70_000), 30_000, "MEAN", "mean")
+    assert read(frame.to_csv(index=False) if as_text else frame)[0].n_rows == 70_000
+
+
+def test_a_frame_read_from_merged_cells_is_refused_or_filled():
+    frame = pd.DataFrame({"g": [cell for site in "abcd" for cell in (site, None, None)]})
+    with pytest.raises(DataError, match="first row of each group"):
+        read(frame)[0].column("g")
+    assert contents(read(frame, accept=["g"])[0]) == {"g": list("aaabbbcccddd")}
+    assert contents(read(frame, na=[""])[0]) == {"g": [cell for site in "abcd" for cell in (site, None, None)]}
+
+
+def test_a_ditto_mark_is_refused():
+    with pytest.raises(DataError, match="ditto mark.*line 3"):
+        read("g,y\na,1\n〃,5\nb,2\n")[0].column("g")

@@ -62,5 +62,5 @@ def test_no_function_is_taken_for_a_slip_of_another():
 
 
 def test_a_level_that_only_looks_alike_is_not_offered():
-    warnings = built(["Week 12", "Week 2"], subset="id != 'Week 1'", accept=["id"])[1].warnings
-    assert "The values are Week 12 and Week 2" in warnings[0]
+    notices = built(["Week 12", "Week 2"], subset="id != 'Week 1'", accept=["id"])[1].notices
+    assert "The values are Week 12 and Week 2" in notices[0]

@@ -62,7 +62,7 @@ def test_a_factor_that_merges_labels_says_so(labels, function):
         built(labels, f"y ~ {function}(id)")
     design, messages = built(labels, f"y ~ {function}(id)", accept=["id"])
     assert len(design.names) == 2
-    assert said(messages.warnings, f"'{labels[0]}' and '{labels[1]}'", "one level")
+    assert said(messages.notices, f"'{labels[0]}' and '{labels[1]}'", "one level")
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_a_factor_that_merges_labels_says_so(labels, function):
 def test_quotes_choose_one_spelling(subset, rows):
     design, messages = built(DOTTED, subset=subset, accept=[] if "'" in subset else ["id"])
     assert design.rows.tolist() == rows
-    assert said(messages.warnings, "'1.1' and '1.10'")
+    assert said(messages.notices, "'1.1' and '1.10'")
 
 
 def test_spellings_that_are_not_asked_for_do_no_harm():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cookscale.errors import DataError
-from cookscale.formula import AsIn
+from cookscale.formula.evaluation.new_rows import AsIn
 
 TERMS = [
     "poly(x, 4)",

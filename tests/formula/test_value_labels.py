@@ -44,7 +44,7 @@ def test_labelled_columns_compare_by_code_or_label(survey, subset, rows):
 
 
 def test_doubtful_codes(survey):
-    assert said(built(survey, subset="sx != 0", accept=["sx"])[1].warnings, "code 0", "1 (F) and 2 (M)")
+    assert said(built(survey, subset="sx != 0", accept=["sx"])[1].notices, "code 0", "1 (F) and 2 (M)")
     assert said(built(survey, subset="dose == 2", accept=["dose"])[1].warnings, "both a code and a label")
     with pytest.raises(DataError, match="no row has the code 0"):
         built(survey, subset="sx != 0")

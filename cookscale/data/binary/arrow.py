@@ -37,6 +37,10 @@ class ArrowTable(StoredTable):
         self._dates: set[int] = set()
         self._sorted_here: set[int] = set()
 
+    def _stored(self, position: int) -> pd.Series:
+        with reading(self._kind):
+            return as_series(self._read_column(position).column(0))
+
     def _series(self, position: int) -> pd.Series:
         with reading(self._kind):
             table = self._read_column(position)

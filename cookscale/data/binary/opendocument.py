@@ -24,11 +24,11 @@ def with_errors_as_text(data: bytes) -> bytes:
         if _CONTENT not in archive.namelist():
             return data
         content = archive.read(_CONTENT)
-        if (mended := _CELL.sub(_as_text, content)) == content:
+        if (rewritten := _CELL.sub(_as_text, content)) == content:
             return data
         with zipfile.ZipFile(out := io.BytesIO(), "w") as copy:
             for name in archive.namelist():
-                copy.writestr(name, mended if name == _CONTENT else archive.read(name))
+                copy.writestr(name, rewritten if name == _CONTENT else archive.read(name))
     return out.getvalue()
 
 

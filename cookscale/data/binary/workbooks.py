@@ -1,7 +1,7 @@
 """Reading a sheet of an Excel or OpenDocument workbook."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -10,14 +10,13 @@ from cookscale.data.binary.extras import reading, require
 from cookscale.data.binary.opendocument import with_errors_as_text
 from cookscale.data.binary.sheet_times import convert_times
 from cookscale.data.binary.sheets import sheet_position
-from cookscale.data.cell_types.dates import TIME_UNITS
 from cookscale.data.cells import cell_text, quoted
 from cookscale.data.numbers import DecimalMark
 from cookscale.data.options import ReadOptions
 from cookscale.data.text.grid import rewritten_grid
 from cookscale.data.text.header import SAMPLE_LINES, read_header
-from cookscale.data.text.records import Record
-from cookscale.data.text.table import Origin, TextTable
+from cookscale.data.text.records import TextRecord
+from cookscale.data.text.table import TextTable
 from cookscale.errors import DataError, listing
 from cookscale.messages import Messages
 
@@ -29,14 +28,14 @@ def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> Text
     calamine = require("python_calamine", KIND)
     with reading(KIND):
         workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(with_errors_as_text(data)))
-        name, sheet, rows = _sheet(workbook, options.sheet, messages)
+        sheet, rows = _sheet(workbook, options.sheet, messages)
         # Not known for OpenDocument.
         merges = sheet.merged_cell_ranges or []
     mark = options.decimal or "."
 
-    def records(start: int) -> Iterator[Record]:
+    def records(start: int) -> Iterator[TextRecord]:
         for number, row in enumerate(rows[start:], start + 1):
-            yield Record(number, [_text(value, mark) for value in row])
+            yield TextRecord(number, [_text(value, mark) for value in row])
 
     sample = list(islice((record for record in records(options.skip or 0) if any(record.cells)), SAMPLE_LINES))
     header = read_header(sample, options.skip is None, "row", options.na, messages)
@@ -48,22 +47,7 @@ def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> Text
         header, sample=[record.cells for record in islice(records(first), SAMPLE_LINES) if any(record.cells)]
     )
     grid = rewritten_grid(records(first), header, "", messages)
-    source = Origin(
-        line=f"row {{}} of sheet {quoted(name)}",
-        doubts=_mixed_times(times, header.names),
-        notices={index: f"Read column '{header.names[index]}' as {TIME_UNITS[None]}." for index in times},
-        has_empty_text=False,
-    )
-    return TextTable(grid, header, DecimalMark(mark, "given"), options.na, messages, source)
-
-
-def _mixed_times(times: dict[int, bool], names: Sequence[str | None]) -> dict[int, str]:
-    return {
-        index: f"Column '{names[index]}' has times, which are read as seconds, beside plain numbers. "
-        "Give all its cells one format."
-        for index, has_numbers in times.items()
-        if has_numbers
-    }
+    return TextTable(grid, header, DecimalMark(mark, "given"), options.na, messages, sheet_times=times)
 
 
 def _fill_merged(merges: list[Any], rows: list[list[object]], first: int, messages: Messages) -> None:
@@ -81,18 +65,17 @@ def _text(value: object, mark: str) -> str:
     return text.replace(".", mark) if isinstance(value, float) else text.replace("\0", "")
 
 
-def _sheet(workbook: Any, asked: str | int | None, messages: Messages) -> tuple[str, Any, list[list[object]]]:
+def _sheet(workbook: Any, asked: str | int | None, messages: Messages) -> tuple[Any, list[list[object]]]:
     names: list[str] = workbook.sheet_names
     if asked is not None:
-        name = names[sheet_position(names, asked, "sheet")]
-        return name, *_opened(workbook, name)
+        return _opened(workbook, names[sheet_position(names, asked, "sheet")])
     hidden = {sheet.name for sheet in workbook.sheets_metadata if "Hidden" in str(sheet.visible)}
     for name in sorted(names, key=hidden.__contains__):
         sheet, rows = _opened(workbook, name)
         if rows:
             if others := [quoted(other) for other in names if other != name]:
                 messages.notice(f"Read sheet {quoted(name)}, not {listing(others)}; --sheet overrides this.")
-            return name, sheet, rows
+            return sheet, rows
     raise DataError("The workbook has no rows.")
 
 

@@ -45,7 +45,7 @@ class TextColumn:
     place: Callable[[int], str]
     messages: Messages
     stored: bool = False
-    has_empty_text: bool = True  # false where R reads an empty cell as NA
+    is_sheet: bool = False
     source: bytes = b""  # a text file, which shows what was in quotation marks
 
     def __post_init__(self) -> None:
@@ -64,13 +64,17 @@ class TextColumn:
     def _fill_groups(self) -> None:
         """Merged cells, once saved as text, leave a label only on the first row of its group."""
         cells = self._stripped
-        if self.stored or "" not in self._always or "" in self.na:
+        if "" in self.na or not (self.stored or "" in self._always):
             return
-        filled = (cells.codes != cells.texts.index("")) & (cells.codes >= 0)
+        filled = cells.without([""]).codes >= 0
+        if filled.mean() > missing.MOST_GROUP_HEADS:
+            return
         heads, codes = cells.codes[filled], cells.codes
         texts = [cells.texts[code] for code in heads[: len(cells.texts)]]
         numbers = plain_numbers(texts)
-        are_distinct = len(heads) < len(cells.texts) and (numbers is None or bool((np.diff(numbers) == 1).all()))
+        are_distinct = len(heads) == len(cells.texts) - ("" in cells.texts) and (
+            numbers is None or bool((np.diff(numbers) == 1).all())
+        )
         if missing.heads_groups(filled, are_distinct) and not (filled[1:] & (codes[1:] == codes[:-1])).any():
             self.messages.doubt(
                 self.name,
@@ -157,8 +161,8 @@ class TextColumn:
         return Typed(Categories(codes, tuple(ordered), blank=self._blank(), is_text=True))
 
     def _blank(self) -> Booleans | None:
-        """The rows that R would hold as empty text."""
-        if "" not in self._always or "" in self.na or not self.has_empty_text:
+        """The rows that R would hold as empty text. It reads a sheet's empty cells as NA."""
+        if "" not in self._always or "" in self.na or self.is_sheet:
             return None
         return np.append([not text.strip() for text in self.cells.texts], False)[self.cells.codes]
 

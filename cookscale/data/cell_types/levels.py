@@ -18,6 +18,7 @@ from cookscale.messages import Messages
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u2060\ufeff\xad"))
 _MEASURE = re.compile(r"[-+(<>$€£¥]{0,2}[0-9][0-9.,:]* ?(?P<unit>[^0-9.,: ][^0-9]{0,11})?")
 _MOST_UNITS = 3
+_DITTO = frozenset({'"', "''", "〃", "”", "ditto", "Ditto"})
 # Doses such as 5mg, 10mg and 20mg are ordinary levels.
 _BAND = re.compile(r"\d+( ?\+| ?[-–] ?\d+| or more)?|(>=?|≥) ?\d+")
 FEW_LEVELS = 6
@@ -72,6 +73,9 @@ def check_words(name: str, cells: Cells, place: Callable[[int], str], messages: 
         messages.notice(
             f"Column '{name}' has the level {quoted(doubtful[0])}. If that means missing, name it with --na."
         )
+    if marks := sorted(_DITTO.intersection(texts)):
+        said = f"Column '{name}' has the ditto mark {quoted(marks[0])}{where(marks[0])}. Write out each value."
+        messages.doubt(name, said, "If it is a level")
     key = _folded_keeping_case if _case_has_meaning(texts) else _folded
     if alike := twins(texts, key):
         uses = Counter(map(key, texts))

@@ -24,6 +24,7 @@ DOUBTFUL = frozenset({"?", "NaN", "NaT"} | {f(word) for word in _WORDS for f in 
 _ORDINARY_WORDS = {"Na", "Nan", "Nat", "nat", "NAT", "Null", "missing", "Missing", "MISSING"}
 SELDOM_LEVELS = (DOUBTFUL | ANYWHERE) - _ORDINARY_WORDS
 _REGIONS = frozenset({"EU", "EUR", "EMEA", "APAC", "LATAM"})
+MOST_GROUP_HEADS = 0.6  # as a fraction of the rows
 DASHES = frozenset({"-", "--", "---", "–", "—"})
 AMONG_NUMBERS = ANYWHERE | DOUBTFUL | DASHES | {"..", "._", *(f".{letter}" for letter in ascii_letters)}
 
@@ -45,13 +46,13 @@ def may_be_a_code(others: Collection[str]) -> bool:
 
 def heads_groups(filled: Booleans, are_distinct: bool) -> bool:
     """Whether the filled cells look like the first rows of groups, and not like values that are often missing."""
-    count, share = int(filled.sum()), filled.mean()
-    if not filled[0] or count < 2 or share > 0.6:
+    count, fraction = int(filled.sum()), filled.mean()
+    if not filled[0] or count < 2 or fraction > MOST_GROUP_HEADS:
         return False
     sizes = np.diff(np.flatnonzero(filled), append=len(filled))
     alone = int((sizes == 1).sum())
     # Were cells empty at random, a filled one would be followed by another as often as any cell is filled.
-    chance = share * special.bdtr(alone, count, share)
+    chance = fraction * special.bdtr(alone, count, fraction)
     return bool(2 * alone < count and (are_distinct or np.ptp(sizes) == 0 or chance < 0.01))
 
 

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from cookscale.data.text.records import Record, is_rule
+from cookscale.data.text.records import TextRecord, is_rule
 
 _WIDEST = 5_000
 
 
-def aligned_records(text: str, first_line: int) -> list[Record] | None:
+def aligned_records(text: str, first_line: int) -> list[TextRecord] | None:
     """Cut at the positions that are blank on every line. `text` starts with the header.
 
     None unless each piece has both a name and values, but for row names.
@@ -26,7 +26,7 @@ def aligned_records(text: str, first_line: int) -> list[Record] | None:
         inked[: len(line)] |= np.frombuffer(line.encode("utf-32-le"), dtype="<u4") != ord(" ")
     spans = [match.span() for match in re.finditer(b"\x01+", inked.tobytes())]
     spans = _named_spans(spans, lines[0][1])
-    records = [Record(number, [line[start:end].strip() for start, end in spans]) for number, line in lines]
+    records = [TextRecord(number, [line[start:end].strip() for start, end in spans]) for number, line in lines]
     if len(spans) < 2 or not all(any(row.cells[index] for row in records[1:]) for index in range(len(spans))):
         return None
     # Two names in one piece, with two values under them, are columns that have slipped together.

@@ -9,9 +9,9 @@ from cookscale.data.options import SEPARATOR_NAMES, ReadOptions
 from cookscale.data.text.aligned import aligned_records
 from cookscale.data.text.dialect import ONE_COLUMN, detect_decimal, detect_separator, sample_records
 from cookscale.data.text.grid import Grid, rewritten_grid, tidy_grid
-from cookscale.data.text.header import SAMPLE_LINES, Header, header_position, read_header
-from cookscale.data.text.records import Record, is_rule, split_records
-from cookscale.data.text.table import Origin, TextTable
+from cookscale.data.text.header import SAMPLE_LINES, HeaderRow, header_position, read_header
+from cookscale.data.text.records import TextRecord, is_rule, split_records
+from cookscale.data.text.table import TextTable
 from cookscale.messages import Messages
 
 _SEP_LINE = re.compile(rb'"?sep=([\t !#-*,/:-@\[-`{-~])"?[,;\t ]*\n', re.IGNORECASE)
@@ -46,20 +46,20 @@ def read_delimited(data: bytes, options: ReadOptions, messages: Messages) -> Tex
         grid = _grid(data, sep, header, sample, messages)
     given = options.decimal
     decimal = DecimalMark(given, "given") if given else detect_decimal(header.sample, sep, messages)
-    return TextTable(grid, header, decimal, options.na, messages, Origin(source=data))
+    return TextTable(grid, header, decimal, options.na, messages, source=data)
 
 
-def _grid(data: bytes, sep: str, header: Header, sample: str, messages: Messages) -> Grid:
+def _grid(data: bytes, sep: str, header: HeaderRow, sample: str, messages: Messages) -> Grid:
     header_end = header.last.line + sum(cell.count("\n") for cell in header.last.cells)
     start = _after_lines(data, 0, header_end)
     has_rules = any(map(is_rule, sample.split("\n")))
     if not has_rules and (grid := tidy_grid(data, start, header_end + 1, sep, header)):
         return grid
-    records: Iterable[Record] = split_records(data[start:].decode(), sep, header_end + 1)
+    records: Iterable[TextRecord] = split_records(data[start:].decode(), sep, header_end + 1)
     return rewritten_grid(records, header, sep, messages)
 
 
-def _aligned(data: bytes, records: list[Record], guess: bool, messages: Messages) -> list[Record] | None:
+def _aligned(data: bytes, records: list[TextRecord], guess: bool, messages: Messages) -> list[TextRecord] | None:
     """The records cut by position, if splitting at spaces does not fit the header and that does."""
     if not records:
         return None

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 from cookscale.data.cell_types import missing
 from cookscale.data.numbers import is_number
-from cookscale.data.text.records import Record
+from cookscale.data.text.records import TextRecord
 
 _MOST_ROWS = 3
 _FEWEST_DATA_ROWS = 3
-_SHARE_OF_NUMBERS = 0.9  # a column of numbers may have a stray word
+_FRACTION_OF_NUMBERS = 0.9  # a column of numbers may have a stray word
 # Values that are no plain numbers: <0.5, 12 kg, <LOD, Inf.
 _VALUE = re.compile(r"[<>≤≥].*|[-+~]?[\d.,]+ ?\S{0,5}|[-+]?inf(?:inity)?", re.IGNORECASE)
 
 
-def count_descriptions(header: Record, body: Sequence[Record], na: tuple[str, ...]) -> int:
+def count_descriptions(header: TextRecord, body: Sequence[TextRecord], na: tuple[str, ...]) -> int:
     """How many of the first records have words in every column of numbers, and no other sign of being data."""
     absent = missing.AMONG_NUMBERS | set(na)
     rows = [[cell.strip() for cell in record.cells] for record in body]
@@ -35,7 +35,7 @@ def _describes(row: list[str], columns: list[list[str]], absent: frozenset[str])
     for cell, column in zip(row, columns, strict=True):
         if cell in column:
             return False
-        if column and sum(map(is_number, column)) >= _SHARE_OF_NUMBERS * len(column):
+        if column and sum(map(is_number, column)) >= _FRACTION_OF_NUMBERS * len(column):
             if cell in absent or is_number(cell) or _VALUE.fullmatch(cell):
                 return False
             words.add(cell)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from cookscale.data.cell_types import levels, missing
 from cookscale.data.numbers import DecimalMark, is_number, marks_shown
 from cookscale.data.text.header import header_position, usual_width
-from cookscale.data.text.records import Record, UnclosedQuote, split_records
+from cookscale.data.text.records import TextRecord, UnclosedQuote, split_records
 from cookscale.messages import Messages
 
 # Stands in for the separator of a file with one column; text never holds it.
@@ -20,8 +20,8 @@ _COMMA_NUMBER = re.compile(r"[-+]?(?:[\d.]+,\d+(?:[eE][-+]?\d+)?|\d{1,3}(?:,\d{3
 _GOOD_SCORE = 0.9
 
 
-def sample_records(text: str, sep: str, first_line: int) -> list[Record]:
-    records: list[Record] = []
+def sample_records(text: str, sep: str, first_line: int) -> list[TextRecord]:
+    records: list[TextRecord] = []
     # The sample may end inside a quoted cell; a true fault is found when the rows are read.
     with suppress(UnclosedQuote):
         for record in split_records(text, sep, first_line):

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.data.numbers import is_number
-from cookscale.data.text.header import Header
-from cookscale.data.text.records import Record, UnclosedQuote
+from cookscale.data.text.header import HeaderRow
+from cookscale.data.text.records import TextRecord, UnclosedQuote
 from cookscale.errors import DataError, counted
 from cookscale.messages import Messages
 
@@ -38,7 +38,7 @@ class Grid:
         return [(self.start, 0, row), (byte, row, len(self.lines) - row)]
 
 
-def tidy_grid(data: bytes, start: int, first_line: int, sep: str, header: Header) -> Grid | None:
+def tidy_grid(data: bytes, start: int, first_line: int, sep: str, header: HeaderRow) -> Grid | None:
     """The rows as they stand, if every line is one row of the usual width."""
     if header.width == 1:
         sep = ","
@@ -63,7 +63,7 @@ def tidy_grid(data: bytes, start: int, first_line: int, sep: str, header: Header
     return Grid(data, start, sep, header.width, range(first_line, first_line + n_rows), middle)
 
 
-def _count_tidy(chunk: bytes, sep: bytes, header: Header) -> int | None:
+def _count_tidy(chunk: bytes, sep: bytes, header: HeaderRow) -> int | None:
     """The number of lines, or None if one is not a plain row. Only separators and quotes are looked at."""
     skeleton = chunk.translate(None, bytes(range(256)).translate(None, sep + b'"\n'))
     if b'"' in skeleton:
@@ -96,12 +96,12 @@ def _outside_quotes(chunk: bytes, skeleton: bytes, sep: bytes) -> bytes:
     return marks[~inside & ~is_quote].tobytes()
 
 
-def rewritten_grid(records: Iterable[Record], header: Header, sep: str, messages: Messages) -> Grid:
+def rewritten_grid(records: Iterable[TextRecord], header: HeaderRow, sep: str, messages: Messages) -> Grid:
     """Check each record against the header, and drop the empty rows and footnotes at the end."""
     width = len(header.names)
     needed = max((index + 1 for index, name in enumerate(header.names) if name), default=0)
     out, lines = io.BytesIO(), array("q")
-    footnotes: list[tuple[Record, int]] = []
+    footnotes: list[tuple[TextRecord, int]] = []
     kept = 0
     try:
         for record in records:
@@ -147,7 +147,7 @@ def _is_remark(text: str) -> bool:
     return text.startswith("#") or (" " in text.strip() and not is_number(text))
 
 
-def _misfit(record: Record, row: int, header: Header) -> DataError:
+def _misfit(record: TextRecord, row: int, header: HeaderRow) -> DataError:
     if any("\n" in cell for cell in record.cells):
         advice = "A quoted cell there runs over several lines: look for a stray quotation mark."
     elif len(record.cells) > len(header.names):
@@ -163,7 +163,7 @@ def _misfit(record: Record, row: int, header: Header) -> DataError:
     )
 
 
-def _check_spanning(record: Record, row: int, sep: str, messages: Messages) -> None:
+def _check_spanning(record: TextRecord, row: int, sep: str, messages: Messages) -> None:
     """Two stray quotation marks swallow the rows between them, and the width may still fit."""
     if not sep or not any("\n" in cell for cell in record.cells):
         return

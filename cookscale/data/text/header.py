@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from cookscale.data.numbers import is_number
 from cookscale.data.text.descriptions import count_descriptions
-from cookscale.data.text.records import Record
+from cookscale.data.text.records import TextRecord
 from cookscale.errors import DataError, counted, listing
 from cookscale.messages import Messages
 
@@ -16,30 +16,30 @@ _ROW_NAMES = "Rows are numbered from 1; --id X uses these names."
 
 
 @dataclass(frozen=True)
-class Header:
+class HeaderRow:
     """`names` has one entry a cell of a row, and is None for row names and empty columns.
 
     A usual row has `width` cells, which differs from the names' count by trailing separators.
     `sample` holds the first data rows. `last` is `record`, or else the last row of description under it.
     """
 
-    record: Record
+    record: TextRecord
     names: list[str | None]
     width: int
     sample: list[list[str]]
-    last: Record
+    last: TextRecord
 
     @property
     def has_row_names(self) -> bool:
         return self.names[:1] == [None] and any(row[0].strip() for row in self.sample)
 
 
-def usual_width(records: Sequence[Record]) -> int:
+def usual_width(records: Sequence[TextRecord]) -> int:
     counts = Counter(len(record.cells) for record in records if len(record.cells) > 1)
     return counts.most_common(1)[0][0] if counts else 1
 
 
-def header_position(records: Sequence[Record]) -> int:
+def header_position(records: Sequence[TextRecord]) -> int:
     """The first record that names every column in use; failing that, the best before the data."""
     width = usual_width(records)
     rows = [record.cells for record in records]
@@ -76,7 +76,9 @@ def _has_values(cells: list[str]) -> bool:
     return bool(numbers) and not (are_years and len(numbers) > 1 and numbers == sorted(set(numbers)))
 
 
-def read_header(records: Sequence[Record], guess: bool, unit: str, na: tuple[str, ...], messages: Messages) -> Header:
+def read_header(
+    records: Sequence[TextRecord], guess: bool, unit: str, na: tuple[str, ...], messages: Messages
+) -> HeaderRow:
     """With `guess` false, the header is the first record. `unit` is what a person calls a line."""
     records = records[next((at for at, record in enumerate(records) if _filled(record.cells)), len(records)) :]
     if not records:
@@ -105,13 +107,15 @@ def read_header(records: Sequence[Record], guess: bool, unit: str, na: tuple[str
     sample = [row.cells for row in body if len(row.cells) == width]
     if width == len(cells) + 1 and 2 * _filled([row[-1] for row in sample]) > len(sample):
         _check_row_names([row[0] for row in sample], body[0].line, record.line, messages)
-        return Header(record, [None, *_named(cells, [row[1:] for row in sample], messages, False)], width, sample, last)
+        return HeaderRow(
+            record, [None, *_named(cells, [row[1:] for row in sample], messages, False)], width, sample, last
+        )
     if width > len(cells) and 2 * sum(any(map(str.strip, row[len(cells) :])) for row in sample) < len(sample):
         messages.notice("Ignored the extra separator at the end of each row.")
     elif width > len(cells) or any(cells[width:]):
         width = len(cells)
         sample = [row.cells for row in body if len(row.cells) == width]
-    return Header(record, _named(cells, sample, messages, True), width, sample, last)
+    return HeaderRow(record, _named(cells, sample, messages, True), width, sample, last)
 
 
 def _check_row_names(names: list[str], first_line: int, header_line: int, messages: Messages) -> None:

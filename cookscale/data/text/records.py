@@ -10,7 +10,7 @@ from cookscale.errors import DataError
 _SPACES = re.compile(r"[ \t]+")
 
 
-class Record(NamedTuple):
+class TextRecord(NamedTuple):
     line: int
     cells: list[str]
 
@@ -27,7 +27,7 @@ def is_rule(line: str) -> bool:
     return ("---" in line or "===" in line) and not line.strip("-=+|: ") or line.startswith("```")
 
 
-def split_records(text: str, sep: str, first_line: int = 1) -> Iterator[Record]:
+def split_records(text: str, sep: str, first_line: int = 1) -> Iterator[TextRecord]:
     """The records that are not blank. A space as `sep` is any run of spaces and tabs."""
     simple = _patterns(sep)[0]
     padding = " " if sep == "\t" else " \t"
@@ -39,12 +39,12 @@ def split_records(text: str, sep: str, first_line: int = 1) -> Iterator[Record]:
         if not line.strip(padding) or is_rule(line):
             pass
         elif '"' not in line:
-            yield Record(number, _SPACES.split(line.strip(" \t")) if sep == " " else line.split(sep))
+            yield TextRecord(number, _SPACES.split(line.strip(" \t")) if sep == " " else line.split(sep))
         elif sep != " " and simple.fullmatch(line):
-            yield Record(number, line.replace('"', "").split(sep))
+            yield TextRecord(number, line.replace('"', "").split(sep))
         else:
             cells, end = _quoted_record(text, start, sep, number)
-            yield Record(number, cells)
+            yield TextRecord(number, cells)
             number += text.count("\n", start, end)
         start, number = end + 1, number + 1
 

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any, cast
 
@@ -12,14 +11,15 @@ import pandas as pd
 from cookscale import limits
 from cookscale.arrays import Floats, Integers
 from cookscale.data.cell_types import missing
+from cookscale.data.cell_types.dates import TIME_UNITS
 from cookscale.data.cell_types.inference import TextColumn, Typed
 from cookscale.data.cells import Cells
 from cookscale.data.columns import Numbers
 from cookscale.data.numbers import PLAIN, DecimalMark
-from cookscale.data.summaries import Survey, may_have_summaries
+from cookscale.data.summaries import Survey, joined_texts, may_have_summaries
 from cookscale.data.table import Table
 from cookscale.data.text.grid import Grid
-from cookscale.data.text.header import Header
+from cookscale.data.text.header import HeaderRow
 from cookscale.errors import DataError, counted
 from cookscale.messages import Messages
 from cookscale.numerics.workers import in_threads
@@ -37,33 +37,26 @@ def _parser_is_exact() -> bool:
     return bool(pd.read_csv(io.StringIO(text), header=None).iloc[0, 0] == float(text))
 
 
-@dataclass(frozen=True)
-class Origin:
-    """What sets a sheet apart from a text file. Messages are given if a column is used, by its place in a row."""
-
-    line: str = "line {}"  # how a person refers to a line, with {} for its number
-    doubts: Mapping[int, str] = field(default_factory=dict)
-    notices: Mapping[int, str] = field(default_factory=dict)
-    has_empty_text: bool = True  # R reads an empty cell as "" from a text file, but as NA from a sheet
-    source: bytes = b""  # a text file as it was written
-
-
 class TextTable(Table):
-    """The rows of a text file or a sheet."""
+    """The rows of a text file, whose bytes are `source`, or else of a sheet.
+
+    `sheet_times` has the columns of a sheet that hold times, and whether each also has plain numbers.
+    """
 
     def __init__(
         self,
         grid: Grid,
-        header: Header,
+        header: HeaderRow,
         decimal: DecimalMark,
         na: tuple[str, ...],
         messages: Messages,
-        origin: Origin,
+        source: bytes = b"",
+        sheet_times: Mapping[int, bool] = {},
     ) -> None:
         if not grid.lines:
             raise DataError("The input has a header but no data rows.")
         super().__init__(filter(None, header.names), len(grid.lines), na, messages)
-        self._grid, self._decimal, self._origin = grid, decimal, origin
+        self._grid, self._decimal, self._source, self._sheet_times = grid, decimal, source, sheet_times
         self._sample = header.sample
         self._indices = [index for index, name in enumerate(header.names) if name]
         if header.has_row_names and "X" not in self.names:  # read.csv's name for them
@@ -72,16 +65,16 @@ class TextTable(Table):
         self._cells: dict[int, Cells] = {}
         self._spellings: dict[int, set[str] | None] = {}
 
-    def load(self, wanted: Collection[str] | None, as_labels: Collection[str]) -> None:
+    def load(self, wanted: Collection[str], as_labels: Collection[str]) -> None:
         """Read in one pass the columns that are likely to be used."""
         named = list(zip(self._indices, self._addressable, strict=True))
         labels = {index for index, name in named if name in as_labels}
-        self._read(
-            {index for index, name in named if name in (self.names if wanted is None else wanted)} - labels, labels
-        )
+        self._read({index for index, name in named if name in wanted} - labels, labels)
 
     def place(self, row: int) -> str:
-        return f"{self._origin.line.replace('{}', str(self._grid.lines[row]), 1)} (data row {row + 1})"
+        """Warnings give places and are copied into documents, so a sheet is not named."""
+        line = self._grid.lines[row]
+        return f"line {line} (data row {row + 1})" if self._source else f"row {line} of the sheet (data row {row + 1})"
 
     def written(self, name: str) -> Cells:
         """The cells as they stand, since tidying a million distinct numbers is slow."""
@@ -91,11 +84,12 @@ class TextTable(Table):
         return self._cells[index]
 
     def _index_in_use(self, position: int) -> int:
-        index = self._indices[position]
-        if index in self._origin.doubts:
-            self._messages.doubt(self._addressable[position], self._origin.doubts[index])
-        if index in self._origin.notices:
-            self._messages.notice(self._origin.notices[index])
+        index, name = self._indices[position], self._addressable[position]
+        if index in self._sheet_times:
+            if self._sheet_times[index]:
+                said = f"Column '{name}' has times, which are read as seconds, beside plain numbers."
+                self._messages.doubt(name, f"{said} Give all its cells one format.")
+            self._messages.notice(f"Read column '{name}' as {TIME_UNITS[None]}.")
         return index
 
     def _ready(self, position: int) -> Typed | None:
@@ -105,30 +99,26 @@ class TextTable(Table):
         if index not in self._numbers:
             return None
         spellings = self._spellings[index] or ()
-        if "" in spellings and self._may_head_groups(self._numbers[index]):
+        if "" in spellings and missing.heads_groups(~np.isnan(self._numbers[index]), self.n_rows < _FEW_ROWS):
             return None
         missing.report_missing(self._addressable[position], spellings, self._na, self._messages)
         return Typed(Numbers(self._numbers[index]))
-
-    @staticmethod
-    def _may_head_groups(values: Floats) -> bool:
-        return missing.heads_groups(~np.isnan(values), are_distinct=len(values) < _FEW_ROWS)
 
     def _text(self, position: int) -> TextColumn:
         index = self._index_in_use(position)
         if index not in self._cells:
             self._read(set(), {index})
         self._refuse_repeated_header(index)
-        name = self._addressable[position]
+        name, cells = self._addressable[position], self._cells[index]
         return TextColumn(
             name,
-            self._cells[index],
+            cells,
             self._decimal,
             self._na,
             self.place,
             self._messages,
-            has_empty_text=self._origin.has_empty_text,
-            source=self._origin.source,
+            is_sheet=not self._source,
+            source=self._source,
         )
 
     @cached_property
@@ -219,14 +209,15 @@ class TextTable(Table):
         except ValueError as error:
             raise DataError(f"The rows cannot be read: {error}") from None
 
-    def _survey(self) -> Survey:
-        grid = self._grid
-        if len(grid.data) > _SMALL_BYTES and not may_have_summaries(
-            memoryview(grid.data)[grid.start :], list(self._numbers.values())
-        ):
-            return Survey({}, {})
+    def _survey(self, wanted: Collection[str]) -> Survey:
         # Row names count, since they may hold the label.
         every = {0, *self._indices}
+        if len(self._grid.data) > _SMALL_BYTES:
+            words, start = self._grid.data, self._grid.start
+            if every <= self._numbers.keys() | self._cells.keys():  # the distinct cells are quicker to search
+                words, start = joined_texts(self._cells.values()), 0
+            if not may_have_summaries(words, start, list(self._numbers.values())):
+                return Survey({}, {})
         self._read(every - self._spellings.keys() - self._cells.keys(), set())
         self._read(set(), every - self._numbers.keys() - self._cells.keys())
         texts = {index: cells for index, cells in self._cells.items() if index not in self._numbers}

@@ -9,11 +9,11 @@ from cookscale.formula.syntax.spelling import hint, misspelt
 
 _MOST_COMMAS_IN_A_NAME = 40
 
-Terms = Mapping[str, tuple[int, ...]]
+TermColumns = Mapping[str, tuple[int, ...]]
 
 
 def parameter_columns(
-    params: Sequence[str], coefficients: Mapping[str, int], terms: Terms, responses: Sequence[str]
+    params: Sequence[str], coefficients: Mapping[str, int], terms: TermColumns, responses: Sequence[str]
 ) -> list[int]:
     """The places, in order, of the terms and coefficients in `params`."""
     names = _Names(coefficients, terms, responses)
@@ -57,7 +57,7 @@ def _first_name(pieces: Sequence[str]) -> str:
 
 
 class _Names:
-    def __init__(self, coefficients: Mapping[str, int], terms: Terms, responses: Sequence[str]) -> None:
+    def __init__(self, coefficients: Mapping[str, int], terms: TermColumns, responses: Sequence[str]) -> None:
         self.terms, self.responses = dict(terms), responses
         self.coefficients = {name: (column,) for name, column in coefficients.items()}
         # Where a term and a coefficient share a name, it is the coefficient's.

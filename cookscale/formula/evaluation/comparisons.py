@@ -13,10 +13,13 @@ from cookscale.formula.evaluation import identifiers
 from cookscale.formula.evaluation.values import (
     BadData,
     Doubt,
+    Quoting,
     Value,
     by_codes,
+    by_level,
     coded,
     common_length,
+    places_of_levels,
     positions,
     single,
     with_blanks,
@@ -96,7 +99,7 @@ def _on_one_scale(left: Value, right: Value, *, by_order: bool) -> tuple[Floats,
             return _as_stored(_as_numbers(left), left, right), _as_stored(_as_numbers(right), right, left)
     left, right = coded(left), coded(right)
     levels = list(dict.fromkeys(left.levels + right.levels))
-    return _by_level(left, positions(left.levels, levels)), _by_level(right, positions(right.levels, levels))
+    return by_level(left, positions(left.levels, levels)), by_level(right, positions(right.levels, levels))
 
 
 def _as_stored(numbers: Floats, side: Value, other: Value) -> Floats:
@@ -108,24 +111,14 @@ def _as_stored(numbers: Floats, side: Value, other: Value) -> Floats:
     return np.where(np.isinf(nearest) | (nearest == 0), numbers, nearest)
 
 
-def _by_level(value: Value, numbers: Floats | list[float]) -> Floats:
-    return np.append(numbers, np.nan)[value.data]
-
-
 def _ranks(left: Value, right: Value) -> tuple[Floats, Floats]:
     if not (left.ordered or right.ordered):
         raise BadData("text and unordered factors have no order; use ==, %in% or ordered()")
     if left.ordered and right.ordered and left.levels != right.levels:
         raise BadData("the two ordered factors have different levels")
     levels = left.levels if left.ordered else right.levels
-    ranks = []
-    for side in (coded(left), coded(right)):
-        places = positions(side.levels, levels)
-        if (places < 0).any():
-            stray = side.levels[int(np.argmin(places))]
-            raise BadData(f"'{stray}' is not a level. {level_hint(stray, levels)}")
-        ranks.append(_by_level(side, places))
-    return ranks[0], ranks[1]
+    first, second = (by_level(side, places_of_levels(side.levels, levels)) for side in (coded(left), coded(right)))
+    return first, second
 
 
 def _as_numbers(value: Value) -> Floats:
@@ -136,13 +129,13 @@ def _as_numbers(value: Value) -> Floats:
             raise BadData("numbers are compared with ''; a blank among numbers is missing, so use is.na()")
         if not _SIGNED_NUMBER.fullmatch(level):
             raise BadData(f"numbers are compared with the text '{level}'")
-    return _by_level(value, [float(level) for level in value.levels])
+    return by_level(value, [float(level) for level in value.levels])
 
 
 def _seconds(value: Value, other: Value) -> Floats:
     """Text and bare numbers take their meaning from the date or time that they are compared with."""
     if value.is_coded:
-        seconds = _by_level(value, [moment(level) for level in value.levels])
+        seconds = by_level(value, [moment(level) for level in value.levels])
         return seconds // DAY * DAY if other.kind == "date" else seconds
     unit = value if value.is_time else other
     return value.data * (DAY if unit.kind == "date" else 1.0)
@@ -175,8 +168,8 @@ def _doubtful_code(asked: Value, column: Value) -> str | None:
         word = number_text(number)
         if number not in labels:
             known = listing([f"{number_text(code)} ({label})" for code, label in labels.items()], 12)
-            text = f"no row has the code {word}. The codes are {known}."
-            return text if np.isin(asked.data, present).any() else Doubt(text)
+            caution = Quoting if np.isin(asked.data, present).any() else Doubt
+            return caution(f"no row has the code {word}", f". The codes are {known}.")
         if word in labels.values() and labels[number] != word:
             return Doubt(
                 f"{word} is both a code and a label. For the label, write '{word}'. For the code, put as.numeric() "
@@ -201,5 +194,4 @@ def _never_found(asked: Value, column: Value) -> str | None:
     ]
     word = (slips or absent)[0]
     advice = "A missing value is found by is.na()." if word == "NA" else level_hint(word, levels, "values")
-    caution = f"no row has the value '{word}'. {advice}"
-    return Doubt(caution) if slips else caution
+    return (Doubt if slips else Quoting)(f"no row has the value '{word}'", f". {advice}")

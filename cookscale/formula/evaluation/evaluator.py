@@ -14,7 +14,18 @@ from cookscale.formula.evaluation import identifiers, operators
 from cookscale.formula.evaluation.calls import function_of, match_arguments
 from cookscale.formula.evaluation.functions.conversions import has_numerals
 from cookscale.formula.evaluation.functions.table import Function, OnNewRows
-from cookscale.formula.evaluation.values import BadArgument, BadData, Doubt, Kind, State, Value, by_codes, scalar, text
+from cookscale.formula.evaluation.values import (
+    BadArgument,
+    BadData,
+    Doubt,
+    Quoting,
+    State,
+    Value,
+    ValueKind,
+    by_codes,
+    scalar,
+    text,
+)
 from cookscale.formula.syntax.tokens import Source
 from cookscale.formula.syntax.tree import (
     Brackets,
@@ -94,7 +105,7 @@ class Evaluator:
                 raise
             column = self._table.column(name, as_factor=True)
         if isinstance(column, Categories):
-            kind: Kind = "factor" if column.ordered else "text"
+            kind: ValueKind = "factor" if column.ordered else "text"
             return Value(
                 column.codes,
                 kind,
@@ -200,12 +211,15 @@ class Evaluator:
         return value if function.sees_labels else by_codes(value)
 
     def _warned(self, value: Value, node: Node) -> Value:
-        if value.caution is None:
+        if (caution := value.caution) is None:
             return value
-        if isinstance(value.caution, Doubt):
+        plain = caution.plain if isinstance(caution, Quoting) else caution
+        if isinstance(caution, Doubt):
             subject = next((name for name in names_in(node) if name in self._names), "formula")
-            self._messages.doubt(subject, _sentence(node, value.caution), "To go on as written")
-        self._messages.warn(_sentence(node, value.caution))
+            self._messages.doubt(subject, _sentence(node, caution), "To go on as written")
+        if plain != caution:
+            self._messages.notice(_sentence(node, caution))
+        self._messages.warn(_sentence(node, plain))
         return replace(value, caution=None)
 
 

@@ -12,6 +12,7 @@ from cookscale.data.numbers import LONG_NUMBER
 from cookscale.errors import listing
 from cookscale.formula.evaluation.values import (
     Doubt,
+    Quoting,
     Value,
     coded,
     positions,
@@ -45,7 +46,7 @@ def factor_of(value: Value) -> Value:
     factor = coded(value)
     if twins := _twins(value, factor.data, ~value.absent()):
         caution = Doubt(
-            f"{twins} are one number, and so one level, as in R. If they differ, add a letter to each label"
+            "some labels are one number, and so one level, as in R", f": {twins}. If they differ, add a letter to each"
         )
         return replace(factor, caution=caution)
     return factor
@@ -75,14 +76,17 @@ def told_apart(column: Value, x: Floats, asked: Value, y: Floats) -> tuple[Float
     # A spelling that no row has can only stand for the number.
     if not np.isin(by_word[np.isin(y, x)], by_row).all():
         return x, y, merged(column, x, y)
-    caution = f"{twins} are one number, but only the spelling in quotes is matched. Without quotes, all would be"
+    caution = Quoting("one number has several spellings, and only the spelling in quotes is matched", f": {twins}")
     return np.where(by_row < 0, np.nan, by_row), np.where(by_word < 0, np.nan, by_word), caution
 
 
 def merged(column: Value, x: Floats, y: Floats) -> str | None:
     """A caution if a test for equality takes different labels of `column`, whose numbers are x, for the same."""
     if column.written and (twins := _twins(column, x, np.isin(x, y))):
-        return Doubt(f"{twins} are one number, so they count as equal. To match one alone, quote it as it is written")
+        return Doubt(
+            "some labels are one number, so they count as equal",
+            f": {twins}. To match one alone, quote it as it is written",
+        )
     return None
 
 

@@ -11,7 +11,7 @@ from cookscale.formula.evaluation.comparisons import COMPARISONS, compare, is_in
 from cookscale.formula.evaluation.values import BadArgument, BadData, Value, by_codes, common_length, constant, numbers
 
 LONGEST_RANGE = 100_000
-RANGE_ROUNDING = 1e-10  # in steps: an end that is missed by no more than this is reached, as in R
+RANGE_END_SLACK = 1e-10  # in steps: an end that is missed by no more than this is reached, as in R
 _ARITHMETIC: dict[str, Callable[..., Floats]] = {
     "+": np.add,
     "-": np.subtract,
@@ -92,5 +92,5 @@ def _range(left: Value, right: Value) -> Value:
     start, stop = (constant(end, "inside a call, each side of ':'") for end in (left, right))
     if abs(stop - start) >= LONGEST_RANGE:
         raise BadArgument(f"the range is over the limit of {LONGEST_RANGE:,} values")
-    steps = np.arange(int(abs(stop - start) + RANGE_ROUNDING) + 1.0)
+    steps = np.arange(int(abs(stop - start) + RANGE_END_SLACK) + 1.0)
     return Value(start + steps if stop >= start else start - steps)

@@ -3,16 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 
 from cookscale import limits
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import sort_levels
+from cookscale.formula.syntax.spelling import level_hint
 from cookscale.formula.syntax.tree import number_text
 
-Kind = Literal["number", "logical", "date", "datetime", "text", "factor"]
+ValueKind = Literal["number", "logical", "date", "datetime", "text", "factor"]
 Learnt = TypeVar("Learnt")
 
 
@@ -28,7 +29,18 @@ class BadData(Exception):
         self.rows = rows
 
 
-class Doubt(str):
+class Quoting(str):
+    """A caution followed by text from cells. Warnings are copied into documents, so they give only `plain`."""
+
+    plain: str
+
+    def __new__(cls, plain: str, cells: str = "") -> Self:
+        caution = super().__new__(cls, plain + cells)
+        caution.plain = plain
+        return caution
+
+
+class Doubt(Quoting):
     """A caution that stops the run unless --accept names the column, since a slip is likely."""
 
 
@@ -69,7 +81,7 @@ class Value:
     """A column, a matrix of columns, or a few constants."""
 
     data: Floats  # (n,) or (n, k) with NaN for missing; for text and factors, codes with -1 for missing
-    kind: Kind = "number"
+    kind: ValueKind = "number"
     levels: tuple[str, ...] = ()
     ordered: bool = False
     names: tuple[str, ...] = ()  # of a matrix's columns
@@ -121,7 +133,7 @@ def in_any_column(marks: Booleans) -> Booleans:
     return marks if marks.ndim == 1 else np.asarray(marks.any(axis=1))
 
 
-def scalar(number: float, kind: Kind = "number") -> Value:
+def scalar(number: float, kind: ValueKind = "number") -> Value:
     return Value(np.array([number], dtype=float), kind)
 
 
@@ -141,6 +153,19 @@ def positions(words: Sequence[str | None], among: Sequence[str | None]) -> Integ
     """Where each word is in `among`, or -1."""
     place = {word: index for index, word in enumerate(among)}
     return np.array([place.get(word, -1) for word in words], dtype=np.intp)
+
+
+def places_of_levels(words: Sequence[str], levels: Sequence[str]) -> Integers:
+    """As `positions`, where each word must be a level."""
+    if ((places := positions(words, levels)) < 0).any():
+        stray = words[int(np.argmin(places))]
+        raise BadData(f"'{stray}' is not a level. {level_hint(stray, levels)}")
+    return places
+
+
+def by_level(value: Value, per_level: Floats | Sequence[float]) -> Floats:
+    """One number a row from one a level, with NaN for missing."""
+    return np.append(per_level, np.nan)[value.data]
 
 
 def recoded(codes: Integers, new_codes: Integers) -> Integers:
@@ -257,7 +282,7 @@ def require_room(rows: int, columns: int) -> None:
     limits.require_memory(2.0 * rows * columns, f"A term of {rows:,} rows and {columns:,} columns")
 
 
-def _level_texts(distinct: Floats, kind: Kind) -> list[str]:
+def _level_texts(distinct: Floats, kind: ValueKind) -> list[str]:
     if kind == "logical":
         return ["TRUE" if number else "FALSE" for number in distinct]
     if kind in ("date", "datetime") and (np.abs(distinct) < 1e12).all():

@@ -10,10 +10,10 @@ from cookscale.formula.syntax.tree import (
     Call,
     Chain,
     Constant,
-    Link,
     Name,
     Node,
     Number,
+    Operation,
     String,
     Unary,
     children,
@@ -87,13 +87,13 @@ class _Parser:
             raise self.source.too_deep(self.next.place)
         left = self.operand()
         while (level := _BINARY.get(self.symbol, 0)) > above:
-            links: list[Link] = []
+            links: list[Operation] = []
             while _BINARY.get(self.symbol) == level:
                 token = self.pending.pop()
                 if links and level == _COMPARISON:
                     raise self.source.error("comparisons cannot be chained; join them with '&'", token.place)
                 right = self.expression(level - 1 if level == _POWER else level)
-                links.append(Link(token.place, token.text, right))
+                links.append(Operation(token.place, token.text, right))
             left = Chain(left.place, left, tuple(links))
         self.depth -= 1
         return left

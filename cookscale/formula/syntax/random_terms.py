@@ -10,9 +10,9 @@ from cookscale.formula.syntax.tree import (
     Brackets,
     Chain,
     Constant,
-    Link,
     Node,
     Number,
+    Operation,
     Unary,
     children,
     names_in,
@@ -50,7 +50,7 @@ def split_random(right: Node, source: Source) -> tuple[Node, list[RandomPart]]:
             first, links = without_bars(node.first), []
             for link in node.links:
                 keep = without_bars if link.operator == "+" else lambda operand: _no_bars(operand, source)
-                links.append(Link(link.place, link.operator, keep(link.operand)))
+                links.append(Operation(link.place, link.operator, keep(link.operand)))
             return Chain(node.place, first, tuple(links))
         return _no_bars(node, source)
 

@@ -10,10 +10,10 @@ from cookscale.formula.syntax.tree import (
     Call,
     Chain,
     Constant,
-    Link,
     Name,
     Node,
     Number,
+    Operation,
     String,
     Unary,
     deparse,
@@ -105,7 +105,7 @@ class _Expander:
                 raise self.source.error("arithmetic next to %in% goes inside I()", node.place)
         return [self.variable(node)]
 
-    def _join(self, left: list[int], link: Link, chain: Chain, adding: bool) -> list[int]:
+    def _join(self, left: list[int], link: Operation, chain: Chain, adding: bool) -> list[int]:
         if link.operator == "^":
             return self._power(left, link, chain)
         right = self.terms(link.operand, adding != (link.operator == "-"))
@@ -134,7 +134,7 @@ class _Expander:
             return self._distinct(left + self._crossed([_union(left)], right, link.place), link.place)
         return self._crossed(left, [_union(right)], link.place)
 
-    def _power(self, base: list[int], link: Link, chain: Chain) -> list[int]:
+    def _power(self, base: list[int], link: Operation, chain: Chain) -> list[int]:
         order = link.operand
         if not (isinstance(order, Number) and 2 <= order.value < 2**31):
             problem = "the power of terms must be a number, 2 or more; arithmetic goes inside I()"

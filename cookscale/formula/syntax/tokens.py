@@ -31,7 +31,7 @@ _STRAY = {
 }
 _WINDOW = 70
 
-Kind = Literal["number", "name", "quoted", "string", "symbol", "end"]
+TokenKind = Literal["number", "name", "quoted", "string", "symbol", "end"]
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Token:
-    kind: Kind
+    kind: TokenKind
     text: str  # without quotes or escapes
     place: int
 
@@ -89,7 +89,7 @@ def tokenize(source: Source) -> list[Token]:
             stray = text[place]
             problem = f"{stray!r} is not understood; a name that contains it needs `backticks`"
             raise source.error(_STRAY.get(stray, problem), place)
-        kind: Kind = match.lastgroup  # type: ignore[assignment]
+        kind: TokenKind = match.lastgroup  # type: ignore[assignment]
         word = match.group()
         if kind in ("quoted", "string"):
             word = _unescape(word[1:-1], source, place + 1)

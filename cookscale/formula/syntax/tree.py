@@ -53,7 +53,7 @@ class Unary:
 
 
 @dataclass(frozen=True)
-class Link:
+class Operation:
     place: int
     operator: str
     operand: "Node"
@@ -65,7 +65,7 @@ class Chain:
 
     place: int
     first: "Node"
-    links: tuple[Link, ...]
+    links: tuple[Operation, ...]
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from cookscale.formula.evaluation.values import (
     Value,
     constant,
     one_word,
+    places_of_levels,
 )
-from cookscale.formula.syntax.spelling import level_hint
 from cookscale.formula.syntax.tree import Call, Name, Node, Number, String, deparse
 
 _SCHEMES = {
@@ -81,8 +81,7 @@ def _coding(node: Node, levels: tuple[str, ...]) -> Coding:
 def _from_base(asked: str | float, levels: tuple[str, ...]) -> Coding:
     """Treatment contrasts from a level that is given by its text, or by its position from 1."""
     if isinstance(asked, str):
-        if asked not in levels:
-            raise BadData(f"'{asked}' is not a level. {level_hint(asked, levels)}")
+        places_of_levels([asked], levels)
         return Coding(Scheme.TREATMENT, asked)
     if not (asked.is_integer() and 1 <= asked <= len(levels)):
         raise BadData(f"base = {asked:g} is a position, and there are {len(levels)} levels; quote a level's name")

@@ -5,19 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cookscale.arrays import Floats
 from cookscale.data.cells import quoted
 from cookscale.errors import listing
 from cookscale.formula.evaluation.comparisons import DAY, moment
 from cookscale.formula.evaluation.identifiers import factor_of
 from cookscale.formula.evaluation.operators import elementwise
-from cookscale.formula.evaluation.values import (
-    Doubt,
-    Value,
-    recoded,
-    single,
-    text,
-)
+from cookscale.formula.evaluation.values import Doubt, Quoting, Value, by_level, recoded, single, text
 from cookscale.formula.syntax.tokens import NUMBER
 
 _NUMERAL = re.compile(rf"[+-]?(?:{NUMBER}|(?i:inf|infinity))")
@@ -39,13 +32,13 @@ def as_numeric(x: Value) -> Value:
             )
     elif is_word.all():
         caution = Doubt(
-            f"the text has no numbers, so its levels are numbered in alphabetical order: {listing(x.levels, 4)}. "
-            "To give the order, write as.numeric(factor(x, levels = c(...)))"
+            "the text has no numbers, so its levels are numbered in alphabetical order",
+            f": {listing(x.levels, 4)}. To give the order, write as.numeric(factor(x, levels = c(...)))",
         )
     else:
         if words := [quoted(x.levels[at]) for at in np.intersect1d(np.flatnonzero(is_word), x.data)]:
-            caution = f"text that is not a number counts as missing, as in R: {listing(words, 4)}"
-        return Value(_by_level(x, spelt), undefined=x.undefined, caution=caution)
+            caution = Quoting("text that is not a number counts as missing, as in R", f": {listing(words, 4)}")
+        return Value(by_level(x, spelt), undefined=x.undefined, caution=caution)
     return Value(np.where(x.data < 0, np.nan, x.data + 1.0), undefined=x.undefined, caution=caution)
 
 
@@ -60,9 +53,9 @@ def as_logical(x: Value) -> Value:
     if not x.is_coded:
         return elementwise(lambda data: np.abs(np.sign(data)), [x], logical=True)
     words = [quoted(level) for level in x.levels if level not in _TRUTH]
-    caution = f"text other than TRUE and FALSE counts as missing, as in R: {listing(words, 4)}" if words else None
+    caution = Quoting("text other than TRUE and FALSE counts as missing, as in R", f": {listing(words, 4)}")
     truth = np.array([_TRUTH.get(level, np.nan) for level in x.levels])
-    return Value(_by_level(x, truth), "logical", undefined=x.undefined, caution=caution)
+    return Value(by_level(x, truth), "logical", undefined=x.undefined, caution=caution if words else None)
 
 
 def as_character(x: Value) -> Value:
@@ -76,7 +69,7 @@ def as_character(x: Value) -> Value:
 def as_date(x: Value) -> Value:
     if not single(x).is_coded:
         return Value(x.data // DAY if x.kind == "datetime" else x.data, "date", undefined=x.undefined)
-    return Value(_by_level(x, np.array([moment(level) // DAY for level in x.levels])), "date", undefined=x.undefined)
+    return Value(by_level(x, np.array([moment(level) // DAY for level in x.levels])), "date", undefined=x.undefined)
 
 
 def has_numerals(x: Value) -> bool:
@@ -87,7 +80,3 @@ def _number(word: str) -> float:
     if not _NUMERAL.fullmatch(word := word.strip()):
         return np.nan
     return float.fromhex(word) if "x" in word.lower() else float(word)
-
-
-def _by_level(x: Value, per_level: Floats) -> Floats:
-    return np.append(per_level, np.nan)[x.data]

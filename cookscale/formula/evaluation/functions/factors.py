@@ -22,6 +22,7 @@ from cookscale.formula.evaluation.values import (
     matrix,
     numbers,
     one_word,
+    places_of_levels,
     positions,
     recoded,
     require_room,
@@ -70,7 +71,7 @@ def factor(
     unlisted = [level for level in found.levels if level not in excluded and level not in wanted]
     if unlisted and (stray := [word for word in wanted if word and word not in found.levels]):
         advice = level_hint(stray[0], unlisted, "values left out")
-        caution = Doubt(f"no row has the level '{stray[0]}', and rows with other values are lost. {advice}")
+        caution = Doubt(f"no row has the level '{stray[0]}', and rows with other values are lost", f". {advice}")
     return replace(result, undefined=x.undefined, blank=blank, caution=caution)
 
 
@@ -89,8 +90,7 @@ def relevel(x: Value, ref: Value) -> Value:
         word = ref.levels[ref.data[0]]
         if not word:
             x = with_blanks(x)
-        if word not in x.levels:
-            raise BadData(f"'{word}' is not a level. {level_hint(word, x.levels)}")
+        places_of_levels([word], x.levels)
     elif (place := whole_number(ref, "ref", 1)) <= len(x.levels):
         word = x.levels[place - 1]
     else:
@@ -101,10 +101,6 @@ def relevel(x: Value, ref: Value) -> Value:
 
 def as_ordered(x: Value) -> Value:
     return x if x.ordered else ordered(x)
-
-
-def droplevels(x: Value) -> Value:
-    return factor(x)
 
 
 def add_na(x: Value) -> Value:
@@ -139,10 +135,7 @@ def dummy(f: Value, levelstokeep: Value | None = None) -> Value:
     kept = whole.levels[1:] if levelstokeep is None else tuple(map(str, words_of(levelstokeep)))
     if not kept:
         raise BadData("dummy() needs a factor of two levels or more")
-    places = positions(kept, whole.levels)
-    if (places < 0).any():
-        stray = kept[int(np.argmin(places))]
-        raise BadData(f"'{stray}' is not a level. {level_hint(stray, whole.levels)}")
+    places = places_of_levels(kept, whole.levels)
     if levelstokeep is not None and not levelstokeep.is_coded and (levelstokeep.data != places + 1).any():
         raise BadData("lme4 would take the number for a level's position; put the level in quotes")
     require_room(len(whole), len(kept))

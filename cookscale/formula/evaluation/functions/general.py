@@ -9,11 +9,11 @@ import numpy as np
 from cookscale import limits
 from cookscale.arrays import Floats
 from cookscale.formula.evaluation.identifiers import factor_of, text_of
-from cookscale.formula.evaluation.operators import LONGEST_RANGE, RANGE_ROUNDING, binary, traced, unary
+from cookscale.formula.evaluation.operators import LONGEST_RANGE, RANGE_END_SLACK, binary, traced, unary
 from cookscale.formula.evaluation.values import (
     BadArgument,
-    Kind,
     Value,
+    ValueKind,
     by_codes,
     common_length,
     constant,
@@ -69,7 +69,7 @@ def ifelse(test: Value, yes: Value, no: Value) -> Value:
     # Only the branch taken counts: ifelse(x > 0, log(x), 0) is defined everywhere.
     undefined = choose(*(value.absent() & ~value.missing() for value in (test, yes, no)))
     if not (yes.is_coded or no.is_coded):
-        kind: Kind = "logical" if yes.kind == no.kind == "logical" else "number"
+        kind: ValueKind = "logical" if yes.kind == no.kind == "logical" else "number"
         chosen = Value(choose(np.nan, yes.data, no.data), kind, undefined=undefined)
         # ifelse(x > 900, NA, x) still holds only what x does.
         if all(side.single_precision or side.absent().all() for side in (yes, no)):
@@ -123,5 +123,5 @@ def seq(from_: Value, to: Value, by: Value | None = None, length_out: Value | No
     step = (1.0 if stop >= start else -1.0) if by is None else constant(by, "by")
     if step == 0 or not 0 <= (steps := (stop - start) / step) < LONGEST_RANGE:
         raise BadArgument(f"by must lead from the start to the end, in under {LONGEST_RANGE:,} steps")
-    points = start + np.arange(int(steps + RANGE_ROUNDING) + 1) * step
+    points = start + np.arange(int(steps + RANGE_END_SLACK) + 1) * step
     return Value(np.minimum(points, stop) if step > 0 else np.maximum(points, stop))

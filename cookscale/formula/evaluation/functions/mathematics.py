@@ -8,14 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.formula.evaluation.operators import elementwise
-from cookscale.formula.evaluation.values import (
-    BadData,
-    Value,
-    constant,
-    flag,
-    numbers,
-    scalar,
-)
+from cookscale.formula.evaluation.values import BadData, Value, constant, flag, numbers, scalar
 from cookscale.numerics import special as special_functions
 
 _DIGITS_OF_A_DOUBLE = 15

@@ -37,9 +37,9 @@ def mean(x: Value, trim: Value | None = None, na_rm: Value | None = None) -> Val
     if trim is not None:
         if trim.kind != "number":
             raise BadArgument("the second argument of mean() is trim; write na.rm = TRUE in full")
-        if (share := constant(trim, "trim")) >= 0.5:
+        if (fraction := constant(trim, "trim")) >= 0.5:
             return median(x, na_rm)
-        dropped = int(len(data) * max(share, 0.0))
+        dropped = int(len(data) * max(fraction, 0.0))
         data = np.sort(data)[dropped : len(data) - dropped]
     return _in_units_of(x, accurate_mean(data))
 
@@ -106,11 +106,11 @@ def length(x: Value) -> Value:
 
 def quantile(x: Value, probs: Value | None = None, na_rm: Value | None = None) -> Value:
     """Type 7 of Hyndman and Fan (1996). Between tied values it is exactly that value, which matters to cut()."""
-    shares = np.linspace(0, 1, 5) if probs is None else numbers(probs, allow_matrix=False)
-    if not ((shares >= 0) & (shares <= 1)).all():
+    probabilities = np.linspace(0, 1, 5) if probs is None else numbers(probs, allow_matrix=False)
+    if not ((probabilities >= 0) & (probabilities <= 1)).all():
         raise BadArgument("probs must lie between 0 and 1")
     ordered = np.sort(_summarized(x, na_rm))
-    place = 1 + (len(ordered) - 1) * shares
+    place = 1 + (len(ordered) - 1) * probabilities
     below, above = ordered[np.floor(place).astype(int) - 1], ordered[np.ceil(place).astype(int) - 1]
     fraction = place % 1
     points = np.where(below == above, below, (1 - fraction) * below + fraction * above)

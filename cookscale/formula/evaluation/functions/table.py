@@ -20,9 +20,7 @@ from cookscale.formula.evaluation.functions import (
     words,
 )
 from cookscale.formula.evaluation.functions.mathematics import distribution, of_each_row, quantile_function, special
-from cookscale.formula.evaluation.values import (
-    Value,
-)
+from cookscale.formula.evaluation.values import Value
 
 
 class OnNewRows(Enum):
@@ -42,9 +40,7 @@ class Function:
     required: int = 1
     sees_labels: bool = False  # of a column with value labels; other functions see its codes
     takes_mixed: bool = False  # a column may mix numbers and words
-    converts_text: bool = (
-        False  # digits stored as text, or among words, are meant, so the table makes no remark on them
-    )
+    converts_text: bool = False  # digits stored as text, or among words, are meant, so the table makes no remark
     unevaluated: str = ""  # a parameter that names a function, and is passed on as it is written
     on_new_rows: OnNewRows = OnNewRows.AS_EVER
 
@@ -138,7 +134,7 @@ _FACTORS = {
     "ordered": _of_labels(factors.ordered, "x levels labels exclude"),
     "as.ordered": _of_labels(factors.as_ordered),
     "relevel": _of_labels(factors.relevel, "x ref", 2),
-    "droplevels": _of_labels(factors.droplevels),
+    "droplevels": _of_labels(factors.factor),
     "addNA": _of_labels(factors.add_na),
     "interaction": _of_labels(factors.interaction, "... drop sep"),
     "dummy": _of_labels(factors.dummy, "f levelsToKeep"),

@@ -12,6 +12,7 @@ from cookscale.formula.evaluation.values import (
     BadArgument,
     Doubt,
     Value,
+    by_level,
     common_length,
     constant,
     flag,
@@ -74,7 +75,7 @@ def _search(pattern: re.Pattern[str], sought: str, x: Value) -> Value:
         return found
     in_any_case = re.compile(pattern.pattern, pattern.flags | re.IGNORECASE)
     if meant := next(filter(in_any_case.search, x.levels), None):
-        return replace(found, caution=Doubt(f"no row matches '{sought}', but '{meant}' differs only in case"))
+        return replace(found, caution=Doubt(f"no row matches '{sought}'", f", but '{meant}' differs only in case"))
     return replace(found, caution=f"no row matches '{sought}'")
 
 
@@ -104,4 +105,4 @@ def paste0(*values: Value) -> Value:
 
 def _of_each_word(measure: Callable[[str], float], x: Value) -> Value:
     words = with_blanks(as_character(x))
-    return Value(np.array([*map(measure, words.levels), np.nan], dtype=float)[words.data], undefined=x.undefined)
+    return Value(by_level(words, list(map(measure, words.levels))), undefined=x.undefined)
