@@ -7,8 +7,8 @@ import pytest
 from cookscale.models.deletion import refitting as afresh
 from cookscale.models.glm.fit import GeneralizedFit
 from cookscale.models.linear.fit import LinearFit
-from cookscale.models.mixed.deletion.gaussian_refits import GaussianDeletion
-from cookscale.models.mixed.generalized.fit import GeneralizedMixedFit
+from cookscale.models.mixed.deletion.gaussian import GaussianReestimation
+from cookscale.models.mixed.generalized.reestimation import GeneralizedReestimation
 from tests.support.running import table
 
 
@@ -39,9 +39,9 @@ def test_a_linear_model_deletes_in_closed_form(calls):
 @pytest.mark.parametrize(
     ("formula", "options", "owner"),
     [
-        ("y ~ x + (1|g)", {}, GaussianDeletion),
-        ("y ~ x", {"correlation": "ar1(1|g)"}, GaussianDeletion),
-        ("count ~ x + (1|g)", {"family": "poisson"}, GeneralizedMixedFit),
+        ("y ~ x + (1|g)", {}, GaussianReestimation),
+        ("y ~ x", {"correlation": "ar1(1|g)"}, GaussianReestimation),
+        ("count ~ x + (1|g)", {"family": "poisson"}, GeneralizedReestimation),
     ],
 )
 def test_the_stencil_settles_nearly_every_group(calls, formula, options, owner):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.models.mixed.gaussian.problem import Problem
-from cookscale.models.mixed.gaussian.solver import Solver
+from cookscale.models.mixed.criterion.problem import GaussianProblem
+from cookscale.models.mixed.criterion.solver import Solver
 from cookscale.models.mixed.structure.layout import Layout
 from cookscale.numerics.matrices import inverse_root, log_pivots, product
 from cookscale.numerics.segments import Sets, slices
@@ -33,7 +33,6 @@ class Pieces:
         pieces = Sets(order, np.flatnonzero(np.diff(key[order], prepend=-1, append=-1)))
         owner, block = np.divmod(key[order[pieces.starts[:-1]]], layout.blocks)
         whole = pieces.sizes == layout.block_sizes[block]
-        self.all_whole = bool(whole.all())
         self.whole_owner, self.whole_block = owner[whole], block[whole]
         size = np.where(whole, 0.0, pieces.sizes)
         dense_cost = np.bincount(owner, np.where(size > _LARGEST_DENSE, np.inf, size**2 * (size + layout.width)))
@@ -41,7 +40,7 @@ class Pieces:
         small = np.flatnonzero(~whole & ~np.isin(owner, self.large))
         self._small, self._small_owner = pieces.take(small), owner[small]
 
-    def loadings(self, problem: Problem, point: Floats, solver: Solver, weighted: Floats) -> Loadings:
+    def loadings(self, problem: GaussianProblem, point: Floats, solver: Solver, weighted: Floats) -> Loadings:
         """`solver` is the problem's at `point`, and `weighted` its W Y."""
         sets = self.sets
         left, right = problem.data[sets.rows], weighted[sets.rows]

@@ -1,1 +1,1 @@
-"""Linear mixed models and generalized least squares, which share one solver."""
+"""Linear mixed models and generalized least squares."""

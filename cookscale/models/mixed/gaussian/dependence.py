@@ -10,18 +10,18 @@ from cookscale.errors import CookscaleError, FitError
 from cookscale.formula import RandomTerm
 from cookscale.models.core.fit import Fit, Model
 from cookscale.models.core.regressors import Regressors
-from cookscale.models.mixed.gaussian.identify import require_identified
-from cookscale.models.mixed.gaussian.problem import Problem
+from cookscale.models.mixed.criterion.identify import require_identified
+from cookscale.models.mixed.criterion.problem import GaussianProblem
 from cookscale.models.mixed.structure.from_options import ErrorOptions
 from cookscale.models.mixed.structure.layout import Layout, arrange
 from cookscale.models.mixed.structure.residual import ResidualStructure
-from cookscale.models.mixed.structure.terms import Terms
+from cookscale.models.mixed.structure.terms import RandomTerms
 from cookscale.numerics.segments import Sets
 
 
 @dataclass(frozen=True)
 class Arrangement:
-    terms: Terms
+    terms: RandomTerms
     layout: Layout
     residual: ResidualStructure
     notices: tuple[str, ...]
@@ -71,7 +71,9 @@ class Dependence:
         )
         terms, layout = arrange(self.random, self.weights, residual.series.codes if residual.series else None)
         try:
-            notices = require_identified(Problem(columns, terms, layout, residual), with_scale=self.has_row_variance)
+            notices = require_identified(
+                GaussianProblem(columns, terms, layout, residual), with_scale=self.has_row_variance
+            )
         except FitError:
             # A far value hides what the other rows say about a slope's variance. What they identify, all rows do.
             ordinary = np.flatnonzero(~terms.far_rows)
@@ -81,7 +83,7 @@ class Dependence:
         return Arrangement(terms, layout, residual, notices + (self.errors.notices() if self.errors else ()))
 
 
-def fit_of_ordinary_rows(model: Model, terms: Terms) -> Fit | None:
+def fit_of_ordinary_rows(model: Model, terms: RandomTerms) -> Fit | None:
     """A start beside a far value under a random slope, to which the usual starts give next to no variance."""
     if not terms.far_rows.any():
         return None

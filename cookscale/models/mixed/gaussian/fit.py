@@ -29,14 +29,15 @@ from cookscale.models.deletion.basis_fit import FirstOrder
 from cookscale.models.deletion.weighted import WeightedFit
 from cookscale.models.families.outcome import gaussian_response
 from cookscale.models.linear.fit import least_squares, project
-from cookscale.models.mixed.deletion.expanded_deletion import ExpandedDeletion
-from cookscale.models.mixed.deletion.gaussian_refits import GaussianDeletion, satterthwaite
+from cookscale.models.mixed.criterion.problem import LOG_SCALE, LOG_VARIANCES, GaussianProblem
+from cookscale.models.mixed.criterion.solver import Solver
+from cookscale.models.mixed.deletion.by_series import SeriesMinima
+from cookscale.models.mixed.deletion.gaussian import GaussianReestimation, satterthwaite
 from cookscale.models.mixed.deletion.pieces import Pieces
 from cookscale.models.mixed.gaussian.dependence import Dependence, fit_of_ordinary_rows
-from cookscale.models.mixed.gaussian.problem import LOG_SCALE, LOG_VARIANCES, Problem
-from cookscale.models.mixed.gaussian.solver import Solver
 from cookscale.models.mixed.structure.from_options import ErrorOptions
-from cookscale.models.mixed.variances.mixed import MixedVariances
+from cookscale.models.mixed.variances.derivatives import CovarianceSlopes
+from cookscale.models.mixed.variances.fit import MixedVariances
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.optimize import Optimum
 from cookscale.numerics.segments import Sets
@@ -98,7 +99,7 @@ def build_gaussian(design: Design, table: Table, specification: Specification, m
     return GaussianModel(Parameters.of(design), dependence, response[:, 0], design.response.label, not specification.ml)
 
 
-def _snapped(problem: Problem, optimum: Optimum) -> Optimum:
+def _snapped(problem: GaussianProblem, optimum: Optimum) -> Optimum:
     """With the variances that are all but zero made zero, if that costs nothing."""
     theta, phi = np.split(optimum.point, [problem.terms.count])
     point = np.concatenate([problem.terms.snapped(theta), phi])
@@ -106,7 +107,7 @@ def _snapped(problem: Problem, optimum: Optimum) -> Optimum:
     return replace(optimum, point=point) if free else optimum
 
 
-def _require_maximum(problem: Problem, optimum: Optimum, relative_sigma: float, name: str) -> None:
+def _require_maximum(problem: GaussianProblem, optimum: Optimum, relative_sigma: float, name: str) -> None:
     """`relative_sigma` is over the deviation of the least-squares residuals, far ones apart."""
     if not relative_sigma > (_NO_RESIDUAL if optimum.converged else _VANISHING_RESIDUAL):
         raise NoEstimateError(
@@ -126,8 +127,8 @@ class SatterthwaiteTests(ModelTests):
     fit: "GaussianFit"
 
     def df(self, targets: Floats) -> Floats:
-        fit, problem = self.fit, self.fit.problem
-        slopes = problem.profile(fit.solver).extra_slopes(fit.crossproduct_slopes, targets, problem.known_scale)
+        fit = self.fit
+        slopes = fit.problem.profile(fit.solver).extra_slopes(fit.crossproduct_slopes, targets)
         scale_df = np.array([fit.residual_df * fit.scale.ml_factor])
         return satterthwaite(slopes[None, :, LOG_VARIANCES], fit.optimum.hessian[None], scale_df)[0]
 
@@ -137,7 +138,7 @@ class SatterthwaiteTests(ModelTests):
 
 class GaussianFit(WeightedFit, HasVariances, Rebuildable):
     model: GaussianModel
-    problem: Problem
+    problem: GaussianProblem
     point: Floats  # θ of the random terms, then φ of the errors
     traits = Traits(Deletion.VARIANCES_HELD, has_analytic_law=True, normal_errors=True)
     _estimates_scale = True
@@ -158,7 +159,7 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable):
             leftover, residual = response[:, None] - basis.columns @ start, replace(residual, has_far_response=True)
         unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response))) if self._estimates_scale else 1.0
         data = np.column_stack([basis.columns, leftover / unit])
-        problem = Problem(data, terms, layout, residual, reml, known_scale=not self._estimates_scale)
+        problem = GaussianProblem(data, terms, layout, residual, reml, known_scale=not self._estimates_scale)
         warm = warm or cast("GaussianFit | None", fit_of_ordinary_rows(model, terms))
         optimum = _snapped(problem, problem.search(warm._point_for(problem) if warm else None))
         self._found, self.point = optimum, optimum.point
@@ -182,7 +183,7 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable):
         units = 2 * profile.df[0] * np.log(unit) - 2 * reml * np.linalg.slogdet(basis.transform)[1]
         self.summary = self._summarize(-float(profile.deviance[0] + units) / 2, sigma)
 
-    def _point_for(self, other: Problem) -> Floats | None:
+    def _point_for(self, other: GaussianProblem) -> Floats | None:
         """These variance parameters as a start for other rows, unless those lack some of them."""
         terms = self.problem.terms
         if other.residual.count != self.problem.residual.count:
@@ -193,10 +194,8 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable):
         terms, residual, sigma = self.problem.terms, self.problem.residual, float(np.sqrt(self.scale.dispersion))
         theta, phi = np.split(self.point, [terms.count])
         warnings = []
-        if (
-            relative_sigma < _SMALL_RESIDUAL
-            and self.problem.deviance(np.concatenate([3 * theta, phi])) < self._found.value + 1e-3
-        ):
+        larger = np.concatenate([3 * theta, phi])
+        if relative_sigma < _SMALL_RESIDUAL and self.problem.deviance(larger) < self._found.value + 1e-3:
             warnings.append(
                 "The residual variance is estimated as zero: the random effects take up all the variation. "
                 "The model may be too rich for these data."
@@ -263,30 +262,23 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable):
 
     def _prediction_errors(self, rest: Integers, solver: Solver) -> Floats:
         """Each row's response less what the coefficients and random effects of `rest` predict. `solver` is theirs."""
-        data, layout, totals = self.problem.data, self.problem.layout, solver.crossproducts
+        data, totals = self.problem.data, solver.crossproducts
         errors = data[:, -1:] - data[:, :-1] @ np.linalg.lstsq(totals[:-1, :-1], totals[:-1, -1:])[0]
-        weighted = solver.weigh(errors[rest])
-        loadings = layout.values[rest] @ solver.factor
-        effects = np.bincount(layout.effect_index[:, rest].ravel(), (loadings * weighted).T.ravel(), layout.effects)
-        return (errors - layout.effects_on_rows(solver.factor, effects[:, None]))[:, 0]
+        weighted = np.zeros_like(errors)
+        weighted[rest] = solver.weigh(errors[rest])
+        return (errors - self.problem.layout.random_covariance_times(solver.factor, weighted))[:, 0]
 
     def _precision_without(self, rest: Integers) -> tuple[Callable[[Floats], Floats], Floats]:
         solver = self.problem.take(rest).solver(self.point)
         residuals = self.problem.data[rest, -1:] * np.sqrt(self.scale.dispersion)
         return lambda values: solver.weigh(values) / self.scale.dispersion, residuals
 
-    def draw_errors(self, rng: np.random.Generator, count: int) -> Floats:
-        """(n, count), random effects included, in units of σ."""
-        layout = self.problem.layout
-        effects = layout.effects_on_rows(self.solver.factor, rng.standard_normal((layout.effects, count)))
-        return effects + self.solver.errors.colour(rng.standard_normal((self.row_count, count)))
-
     def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        noise = self.draw_errors(rng, count)
+        noise = self.solver.draw(rng, count)
         return noise[:, :, None], self.solver.weigh(noise)[:, :, None]
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        return (self.basis.columns @ self.coordinates + np.sqrt(self.scale.dispersion) * self.draw_errors(rng, 1))[:, 0]
+        return (self.basis.columns @ self.coordinates + np.sqrt(self.scale.dispersion) * self.solver.draw(rng, 1))[:, 0]
 
     @cached_property
     def crossproduct_slopes(self) -> Floats:
@@ -313,16 +305,16 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable):
         problem, optimum = self.problem, self.optimum
         if self.row_count > 100_000 or optimum.needs_search or len(sets) < 100 or not problem.is_by_whole_levels(sets):
             return self.refits_are_quick(sets)
-        return ExpandedDeletion.suits(problem, optimum) or self.refits_are_quick(sets)
+        return SeriesMinima.suits(problem, optimum) or self.refits_are_quick(sets)
 
-    def variances_without(self, sets: Sets, workers: Workers, warm: bool) -> tuple[Floats, Floats, Texts]:
-        """Without each set: the optimizer's point, σ², and the failure if there is one."""
+    def _variances_without(self, sets: Sets, workers: Workers, warm: bool) -> tuple[Floats, Floats, Texts]:
         lost = self._first_order(sets)[0].lost
-        minima, failure = self._deletion(np.zeros((self.rank, 0))).minima(sets, lost, workers, warm)
+        minima, failure = self._reestimation(np.zeros((self.rank, 0))).minima(sets, lost, workers, warm)
         return minima.points, self.scale.dispersion * np.exp(minima.extras[:, LOG_SCALE]), failure
 
     def variances(self, workers: Workers) -> Fit:
-        return MixedVariances(self, workers)
+        derivatives = CovarianceSlopes(self.problem, self.point, self.scale.is_estimated)
+        return MixedVariances(self, derivatives, self._variances_without, workers)
 
     def rebuilt(self, rows: Integers) -> NormalSets:
         """With W = V⁻¹ a set's information is (WX)ᵢ' Wᵢᵢ⁻¹ (WX)ᵢ, and the shift D adds Wᵢᵢ D to (WX)ᵢ."""
@@ -348,11 +340,13 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable):
         except CookscaleError:
             return None
 
-    def _deletion(self, targets: Floats | None) -> GaussianDeletion:
-        sigma = float(np.sqrt(self.scale.dispersion))
-        return GaussianDeletion(self.problem, self.optimum, sigma, self.summary.singular, self._fresh_point, targets)
+    def _reestimation(self, targets: Floats | None) -> GaussianReestimation:
+        sigma, singular = float(np.sqrt(self.scale.dispersion)), self.summary.singular
+        return GaussianReestimation(
+            self.optimum, self.rank, self.row_count, singular, targets, self._fresh_point, self.problem, sigma
+        )
 
     def _refit_fast(
         self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool
     ) -> Refits:
-        return self._deletion(targets).refits(sets, start.lost, workers, warm)
+        return self._reestimation(targets).refits(sets, start.lost, workers, warm)

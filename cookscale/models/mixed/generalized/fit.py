@@ -1,6 +1,6 @@
 """Generalized linear mixed models."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Self
@@ -15,7 +15,7 @@ from cookscale.messages import Messages
 from cookscale.models.core.capabilities import HasBlocks, HasOutcomes, Rebuildable, Simulator
 from cookscale.models.core.contributions import Contribution, contribution_of_totals, contributions_of_loadings
 from cookscale.models.core.fit import Escape, Fit, Model, ModelTests, Traits, standardized
-from cookscale.models.core.kinds import UNCONVERGED, Deletion, Failure, Kind, NoEstimateError
+from cookscale.models.core.kinds import UNCONVERGED, Deletion, Kind, NoEstimateError
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.scores import Scores
@@ -33,39 +33,27 @@ from cookscale.models.glm.fit import (
     overdispersion,
     spread_report,
 )
-from cookscale.models.glm.separation import escape_of, is_separated
-from cookscale.models.mixed.deletion.pieces import Pieces
-from cookscale.models.mixed.deletion.reestimate import Reestimation, identified, warm_minimum
+from cookscale.models.glm.separation import escape_of
 from cookscale.models.mixed.gaussian.dependence import Dependence, fit_of_ordinary_rows
 from cookscale.models.mixed.generalized.draws import StackedDraws
 from cookscale.models.mixed.generalized.level_totals import LevelTotals
 from cookscale.models.mixed.generalized.likelihood import Likelihood
 from cookscale.models.mixed.generalized.marginal import has_weight
-from cookscale.models.mixed.generalized.profiled import profiled_scores
+from cookscale.models.mixed.generalized.profiled import profiled_scores, profiled_variances
 from cookscale.models.mixed.generalized.rebuilt import RebuiltLevels
+from cookscale.models.mixed.generalized.reestimation import GeneralizedReestimation
 from cookscale.models.mixed.generalized.working import WorkingModel, draw_responses
-from cookscale.models.mixed.structure.terms import Terms
-from cookscale.numerics.matrices import inverse_root, log_pivots
+from cookscale.models.mixed.structure.terms import RandomTerms
+from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.optimize import Optimum, best_of, differenced, hessian_at, minimize
 from cookscale.numerics.segments import Sets, slices
-from cookscale.numerics.stencil import Minima, points_needed
+from cookscale.numerics.stencil import points_needed
 from cookscale.numerics.workers import Workers
 
-_FAR = 4.0  # standard errors: a refit that moves so far is checked for separation
-_REFIT_COST = 8  # in evaluations of the likelihood; a Hessian adds about one for each parameter
 _HUGE = 10.0  # the random effects' standard deviation in a typical row
 _LARGEST_LOG_MEAN = 35.0  # counts beyond this have no exact digits
 _MANY_SETS = 200
 _QUICK_STENCIL, _ROWS_WORTH_OF_OVERHEAD = 2e6, 2_000  # in rows, over all its evaluations and for each
-
-
-def _variances(hessians: Floats, targets: Floats) -> Floats:
-    """Of the targets (S, k), from the deviance's Hessians in all parameters, as in lme4's vcov."""
-    p = len(targets)
-    others = np.linalg.pinv(np.nan_to_num(hessians[:, p:, p:]), hermitian=True, rtol=1e-7)
-    profiled = inverse_root((hessians[:, :p, :p] - hessians[:, :p, p:] @ others @ hessians[:, p:, :p]) / 2)
-    root = np.where(np.isnan(profiled.sum(axis=(1, 2), keepdims=True)), inverse_root(hessians[:, :p, :p] / 2), profiled)
-    return ((root @ targets) ** 2).sum(axis=1)
 
 
 def _family_report(family: Family, mu: Floats) -> tuple[tuple[VarianceParameter, ...], tuple[str, ...]]:
@@ -123,7 +111,7 @@ class _InflatedTests(ModelTests):
     fit: "GeneralizedMixedFit"
 
     def inflation(self, targets: Floats) -> Floats:
-        return _variances(self.fit.optimum.hessian[None], targets)[0]
+        return profiled_variances(self.fit.optimum.hessian[None], targets)[0]
 
 
 class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
@@ -170,10 +158,14 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
         self._set_estimates(fixed.coordinates + (optimum.point[:p] / size)[:, None], to_standard / size[:, None])
         self.likelihood = replace(rough, design=rough.design @ to_standard, modes=self.marginal.modes)
         self._row_information, self.residuals = by_row @ to_standard, self.marginal.row_scores[:, None]
-        family, theta = self.marginal.outcome.family, rough.theta(self.point)
+        self.summary = self._summarize()
+
+    def _summarize(self) -> Summary:
+        outcome, terms, nodes = self.marginal.outcome, self.likelihood.terms, self.model.nodes
+        family, theta = outcome.family, self.likelihood.theta(self.point)
         parameters, warnings = _family_report(family, self.marginal.mu)
         remedy = "a random effect for each row" if family.is_binomial else "--family negative-binomial"
-        warnings += overdispersion(self.marginal.outcome, self.marginal.mu, self.row_count - p, remedy)
+        warnings += overdispersion(outcome, self.marginal.mu, self.row_count - self.rank, remedy)
         if not family.link.light_tailed:
             warnings += (
                 f"With the {family.link.name} link and random effects the likelihood can have several maxima. This is "
@@ -185,31 +177,28 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
                 "The random effects are huge on the link's scale: most levels have one outcome only, and then "
                 "Laplace's method is a poor approximation. With one scalar random effect, compare --quadrature 25.",
             )
-        self.summary = Summary(
+        return Summary(
             Kind.GENERALIZED_MIXED,
             "Laplace" if nodes == 1 else f"{nodes}-node quadrature",
-            float(self.marginal.log_likelihoods.sum()) + float(outcome.constants.sum()),
+            float(self.marginal.log_likelihoods.sum()) + float(self.likelihood.outcome.constants.sum()),
             (*terms.report(theta, 1.0), *parameters),
             family.name,
             family.link.name,
             singular=terms.is_singular(theta),
             warnings=warnings,
-            notices=model.dependence.arranged.notices,
+            notices=self.model.dependence.arranged.notices,
             reports_deviations=True,
         )
 
-    def _point_for(self, fixed: GeneralizedFit, size: Floats, terms: Terms) -> Floats:
+    def _point_for(self, fixed: GeneralizedFit, size: Floats, terms: RandomTerms) -> Floats:
         """These parameters as a start for other data, whose coefficients are steps from `fixed` in units of `size`."""
         coordinates = fixed.model.regressors.coordinates_of(self.kept, self.estimates[:, 0])
         theta = terms.theta_like(self.likelihood.terms, self.likelihood.theta(self.point))
         spread = self.point[self.rank + terms.count :]
         return np.concatenate([(coordinates - fixed.coordinates[:, 0]) * size, theta, spread])
 
-    def _is_whole(self, sets: Sets) -> bool:
-        return all(Pieces(self.likelihood.layout, chunk).all_whole for _, chunk in sets.chunks(1))
-
     def deletion_of(self, sets: Sets) -> Deletion:
-        return Deletion.FIRST_ORDER if self._is_whole(sets) else Deletion.WORKING_MODEL
+        return Deletion.FIRST_ORDER if self.marginal.layout.are_whole_blocks(sets) else Deletion.WORKING_MODEL
 
     @cached_property
     def _working(self) -> tuple[WorkingModel, Floats]:
@@ -217,9 +206,7 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
 
         The symmetric root turns those coordinates as little as possible from this fit's.
         """
-        model = WorkingModel(
-            self.marginal, self.likelihood.design, self.likelihood.terms, self.likelihood.theta(self.point)
-        )
+        model = WorkingModel(self.marginal, self.likelihood.design, self.likelihood.terms)
         totals = model.solver.crossproducts
         values, vectors = np.linalg.eigh(totals[:-1, :-1])
         change = np.eye(len(totals))
@@ -228,7 +215,7 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
         return model, change
 
     def _subtracted_contributions(self, sets: Sets) -> Iterator[Contribution]:
-        p, whole = self.rank, self._is_whole(sets)
+        p, whole = self.rank, self.marginal.layout.are_whole_blocks(sets)
         for index, chunk in sets.chunks(2 * p + 2, p * p * whole):
             if whole:
                 design = self.likelihood.design[chunk.rows]
@@ -251,7 +238,7 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
 
     def _other_rows(self, rest: Integers) -> OtherRows:
         deleted = np.delete(np.arange(self.row_count), rest)
-        if not self._is_whole(Sets.of_lists([deleted])):
+        if not self.marginal.layout.are_whole_blocks(Sets.of_lists([deleted])):
             model, change = self._working
             solver = model.problem.take(rest).solver(model.theta)
             return OtherRows(solver.weigh, solver.weigh(model.problem.data[rest] @ change[:, -1:]))
@@ -270,16 +257,14 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
 
     def _projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         self._require_drawable()
-        whole, p = self._is_whole(sets), self.rank
+        layout, p = self.marginal.layout, self.rank
         unknown = np.zeros((len(sets), p, p))
         for i, axes in self._first_order(sets)[0].lost.items():
             unknown[i] = axes.T @ axes
-        layout = self.likelihood.layout
         floats = 16 * self.row_count + len(sets.rows) * p + unknown.size + 2 * layout.effects * layout.width
 
-        theta = self.likelihood.theta(self.point)
-        table = self._level_totals if whole else None
-        stacked = cache(partial(StackedDraws, self.likelihood, theta, self.marginal, sets, whole, unknown, table))
+        table = self._level_totals if layout.are_whole_blocks(sets) else None
+        stacked = cache(partial(StackedDraws, self.likelihood, self.marginal, sets, unknown, table))
 
         def simulate(rng: np.random.Generator, count: int) -> Floats:
             parts = [stacked(part.stop - part.start).changes(rng, target) for part in slices(count, floats)]
@@ -301,7 +286,8 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
         return draw_responses(self.marginal.outcome, self.marginal.effects, self.marginal.fixed, rng)[0]
 
     def rebuilt(self, rows: Integers) -> RebuiltLevels:
-        return RebuiltLevels(self, rows)
+        estimates = np.linalg.solve(self.whitening, self.coordinates[:, 0])
+        return RebuiltLevels(self.marginal, self.likelihood.design, estimates, rows)
 
     def modal_probabilities(self) -> Floats | None:
         outcome = self.marginal.outcome
@@ -322,16 +308,6 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
     def tests(self) -> ModelTests:
         return _InflatedTests(self)
 
-    def _shared_outputs(self, sets: Sets) -> Callable[[Floats], Floats]:
-        plan = Pieces(self.likelihood.layout, sets)
-
-        def outputs_at(point: Floats) -> Floats:
-            blocks = self.likelihood.marginal(point).log_likelihoods
-            kept = blocks.sum() - np.bincount(plan.whole_owner, blocks[plan.whole_block], len(sets))
-            return np.column_stack([-2 * kept, np.broadcast_to(-point[: self.rank], (len(sets), self.rank))])
-
-        return outputs_at
-
     def _holds_far_values(self, sets: Sets) -> Booleans:
         return self.model.dependence.holds_far_values(sets)
 
@@ -347,38 +323,6 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
         theta = self.likelihood.terms.theta_like(terms, fresh.likelihood.theta(fresh.point))
         return np.concatenate([step[:, 0], theta, fresh.point[fresh.rank + terms.count :]])
 
-    def _refit_rows(self, rows: Integers, axes: Floats, full: Optimum, detailed: bool) -> Minima | Failure:
-        p, k = axes.shape
-        rest = self.likelihood.take(rows, axes)
-        if not k or rest.layout.has_lone_level():
-            return Failure.TOO_LITTLE
-        embed = np.zeros((len(self.point), len(self.point) - p + k))
-        embed[:p, :k], embed[p:, k:] = axes, np.eye(len(self.point) - p)
-        start = replace(full, point=self.point @ embed, hessian=embed.T @ full.hessian @ embed)
-
-        @cache
-        def separated() -> bool:
-            return rest.outcome.family.discrete and is_separated(
-                rest.design, rest.outcome.y, rest.outcome.offset, rest.outcome.prior, rest.outcome.family
-            )
-
-        def search() -> Optimum:
-            return replace(start, value=np.inf, converged=False) if separated() else rest.search()
-
-        def fresh_point() -> Floats | None:
-            point = self._fresh_point(rows)
-            return None if point is None else point @ embed
-
-        optimum = warm_minimum(rest.objective, start, self.summary.singular, fresh_point, search)
-        if (not optimum.converged or np.linalg.norm(optimum.point[:k]) > _FAR) and separated():
-            return Failure.SEPARATED
-        if not optimum.converged:
-            return Failure.NOT_CONVERGED
-        point, hessian = embed @ optimum.point, np.eye(len(self.point))
-        if detailed:
-            hessian += embed @ (hessian_at(rest.objective, optimum.point) - np.eye(embed.shape[1])) @ embed.T
-        return Minima.of_one(replace(optimum, point=point), -point[:p], np.zeros(0), np.zeros((len(point), 0)), hessian)
-
     def refits_are_quick(self, sets: Sets) -> bool:
         """Where the stencil settles nearly all the sets: they are many, none is large, and no variance is zero."""
         if len(sets) < _MANY_SETS or sets.sizes.max() * _MANY_SETS > 2 * self.row_count or self.summary.singular:
@@ -386,28 +330,12 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
         evaluation = self.row_count * self.model.nodes * self.likelihood.terms.width + _ROWS_WORTH_OF_OVERHEAD
         if points_needed(len(self.point), 5) * evaluation > _QUICK_STENCIL:
             return False
-        return not self._found.needs_search and self._is_whole(sets)
+        return not self._found.needs_search and self.marginal.layout.are_whole_blocks(sets)
 
     def _refit_fast(
         self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool
     ) -> Refits:
-        p, lost = self.rank, start.lost
-        minima, failure = Reestimation(
-            self.optimum,
-            p,
-            0,
-            self._shared_outputs if self._is_whole(sets) else None,
-            partial(self._refit_rows, detailed=targets is not None),
-            refit_cost=_REFIT_COST + (0 if targets is None else len(self.point)),
-            row_count=self.row_count,
-            needs_hessians=targets is not None,
-        ).run(sets, lost, workers, warm)
-        refits = Refits.empty(sets, (p, 1), targets)
-        refits.change, refits.failure = minima.change[:, :, None], failure
-        if targets is not None:
-            refits.variances = _variances(minima.hessians, targets)
-            refits.log_volume = -log_pivots(inverse_root(minima.hessians[:, :p, :p] / 2)).sum(axis=1)
-            refits.log_volume[list(lost)] = np.nan
-            terms, theta = self.likelihood.terms, self.likelihood.theta
-            refits.deviations = identified(minima, lambda step: terms.deviations(theta(minima.points + step), 1.0))
-        return refits
+        full, singular = self.optimum, self.summary.singular
+        return GeneralizedReestimation(
+            full, self.rank, self.row_count, singular, targets, self._fresh_point, self.likelihood
+        ).refits(sets, start.lost, workers, warm)

@@ -1,8 +1,8 @@
 """Deleting single inner levels from the working model of crossed factors, such as subjects who answer the same items.
 
 Given the outer effects the inner levels are independent. So take those effects as penalized coefficients beside the
-fixed ones, m in all. Each level then has a share `s` of their information, and its change solves (I − s) Δ = f. As `s`
-is small, a few conjugate gradient steps solve that without forming it. The change is the same as `Pieces` gives.
+fixed ones, m in all. A level contributes `s` to their information, and its change solves (I − s) Δ = f.
+As `s` is small, a few conjugate gradient steps solve that without forming it. The change is the same as `Pieces` gives.
 """
 
 from collections.abc import Callable
@@ -12,14 +12,14 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.models.mixed.generalized.marginal import Marginal
-from cookscale.models.mixed.generalized.penalized import Effects
+from cookscale.models.mixed.generalized.penalized import RandomDesign
 from cookscale.models.mixed.generalized.working import working_response
 from cookscale.models.mixed.structure.layout import Layout, sparse_rows
 from cookscale.numerics.matrices import inverse_root, product
 from cookscale.numerics.segments import Sets
 
 _MOST_FLOATS = 5_000_000
-_FEWEST_LEVELS = 30  # with fewer, the shares are not small
+_FEWEST_LEVELS = 30  # with fewer, the contributions are not small
 _SOLVED = 1e-7  # the residual over the right side
 
 
@@ -34,7 +34,7 @@ class LevelDeletion:
         first = level[sets.starts[:-1]]
         return bool((level == first[sets.owner]).all() and (sets.sizes == np.bincount(layout.level)[first]).all())
 
-    def __init__(self, effects: Effects, design: Floats, sets: Sets) -> None:
+    def __init__(self, effects: RandomDesign, design: Floats, sets: Sets) -> None:
         layout, q = effects.layout, effects.layout.inner_width
         self.layout, self.chosen = layout, layout.level[sets.rows[sets.starts[:-1]]]
         self.size = m = layout.width + design.shape[1]
@@ -71,13 +71,13 @@ class LevelDeletion:
             plain = by_draw(self.by_level.T @ (weights * values), m)
             return (plain - np.einsum("dgqm,dgq->dgm", explained, explained_values)) @ root.mT
 
-        def share_times(changes: Floats) -> Floats:
+        def contribution_times(changes: Floats) -> Floats:
             moves = changes @ root
             return scores(self.by_level @ moves.reshape(count, -1).T, np.einsum("dgqm,dgm->dgq", explained, moves))
 
         totals = scores(response, explained_response)
         estimate = np.broadcast_to(totals.sum(axis=1, keepdims=True), totals.shape)
-        changes = _conjugate_gradients(lambda x: x - share_times(x), totals - share_times(estimate))
+        changes = _conjugate_gradients(lambda x: x - contribution_times(x), totals - contribution_times(estimate))
         # The root is triangular with the coefficients last, so its corner is the root of their own information.
         return changes[:, self.chosen, layout.width :], root[:, layout.width :, layout.width :]
 

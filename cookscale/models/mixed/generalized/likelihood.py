@@ -7,15 +7,15 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.models.families.outcome import Outcome
 from cookscale.models.mixed.generalized.marginal import Marginal, find_modes
-from cookscale.models.mixed.generalized.penalized import Effects, PenalizedSystem
+from cookscale.models.mixed.generalized.penalized import PenalizedSystem, RandomDesign
 from cookscale.models.mixed.structure.layout import Layout
-from cookscale.models.mixed.structure.terms import Terms
+from cookscale.models.mixed.structure.terms import RandomTerms
 from cookscale.numerics.optimize import FAR_FALL, Optimum, best_of, minimize
 
 _SMALL_ROWS = 400  # several minima arise in small data, where more starts are cheap
 
 
-def _modes_near_response(outcome: Outcome, effects: Effects, fixed: Floats) -> Floats:
+def _modes_near_response(outcome: Outcome, effects: RandomDesign, fixed: Floats) -> Floats:
     """One step from the response itself. Beside a far value under a slope, any other start overflows its row's mean."""
     family = outcome.family
     mu = family.start(outcome.y, outcome.prior)
@@ -30,7 +30,7 @@ class Likelihood:
 
     design: Floats
     outcome: Outcome
-    terms: Terms
+    terms: RandomTerms
     layout: Layout
     nodes: int
     modes: Floats  # where the search for the modes starts: the last that were found
@@ -47,7 +47,7 @@ class Likelihood:
         outcome = self.outcome
         if outcome.family.has_spread:
             outcome = replace(outcome, family=outcome.family.with_spread(float(point[-1])))
-        effects = Effects(self.layout, self.terms.factor(self.theta(point)))
+        effects = RandomDesign(self.layout, self.terms.factor(self.theta(point)))
         fixed = outcome.offset + self.design @ point[: self.design.shape[1]]
         modes = None if self.terms.far_rows.any() else find_modes(outcome, effects, fixed, self.modes)
         if modes is None or np.isnan(modes).any():  # the last modes can be a poor start after a long step

@@ -12,7 +12,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.models.families import Family
 from cookscale.models.families.outcome import Outcome
-from cookscale.models.mixed.generalized.penalized import Effects, PenalizedSystem
+from cookscale.models.mixed.generalized.penalized import PenalizedSystem, RandomDesign
 
 _SETTLED = 1e-6  # in units of the linear predictor; the step that follows squares it
 _SAFE_STEP = 0.5
@@ -37,7 +37,9 @@ def is_canonical_count(family: Family) -> bool:
     return family.discrete and family.link.name == family.canonical
 
 
-def find_modes(outcome: Outcome, effects: Effects, fixed: Floats, start: Floats, settled: float = _SETTLED) -> Floats:
+def find_modes(
+    outcome: Outcome, effects: RandomDesign, fixed: Floats, start: Floats, settled: float = _SETTLED
+) -> Floats:
     """Newton's method, halving its step in each independent block. NaN marks a block that did not settle."""
     layout, family = effects.layout, outcome.family
     safe_step = SAFE_CANONICAL_STEP if is_canonical_count(family) else _SAFE_STEP * family.unit
@@ -88,7 +90,7 @@ class _Integrand:
 class Marginal:
     """At given fixed predictor and conditional modes."""
 
-    def __init__(self, outcome: Outcome, effects: Effects, nodes: int, fixed: Floats, modes: Floats) -> None:
+    def __init__(self, outcome: Outcome, effects: RandomDesign, nodes: int, fixed: Floats, modes: Floats) -> None:
         self.outcome, self.effects, self.nodes, self.fixed, self.modes = outcome, effects, nodes, fixed, modes
         self.layout = effects.layout
         self.eta = fixed + effects.times(modes)

@@ -10,11 +10,11 @@ from cookscale.numerics.matrices import inverse_of_root, inverse_root, log_pivot
 from cookscale.numerics.segments import Sets
 
 
-class Effects:
+class RandomDesign:
     """U, as each row's loadings (K, n) on its own effects."""
 
     def __init__(self, layout: Layout, factor: Floats) -> None:
-        self.layout, self.loadings = layout, factor.T @ layout.values.T
+        self.layout, self.factor, self.loadings = layout, factor, factor.T @ layout.values.T
 
     def times(self, effects: Floats) -> Floats:
         by_row = effects.take(self.layout.effect_index)
@@ -59,7 +59,7 @@ class Effects:
 
 
 class PenalizedSystem:
-    def __init__(self, effects: Effects, weights: Floats) -> None:
+    def __init__(self, effects: RandomDesign, weights: Floats) -> None:
         self._effects = effects
         layout, loadings = effects.layout, effects.loadings
         levels, q, width = layout.levels, layout.inner_width, layout.width

@@ -1,7 +1,6 @@
 """Whole levels of a generalized mixed model with one grouping factor, rebuilt with other covariates."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,12 +8,9 @@ from cookscale.arrays import Floats, Integers
 from cookscale.errors import UsageError
 from cookscale.models.core.rebuilding import RebuiltSets
 from cookscale.models.mixed.generalized.marginal import Marginal, find_modes
-from cookscale.models.mixed.generalized.penalized import Effects
+from cookscale.models.mixed.generalized.penalized import RandomDesign
 from cookscale.models.mixed.generalized.working import draw_responses
 from cookscale.models.mixed.structure.layout import Layout
-
-if TYPE_CHECKING:
-    from cookscale.models.mixed.generalized.fit import GeneralizedMixedFit
 
 _NO_INFORMATION = 1e-12  # of a set's largest eigenvalue
 
@@ -22,16 +18,16 @@ _NO_INFORMATION = 1e-12  # of a set's largest eigenvalue
 class RebuiltLevels(RebuiltSets):
     """Each rebuilt set gets new random effects. Its score and information are those of the marginal likelihood."""
 
-    def __init__(self, fit: "GeneralizedMixedFit", rows: Integers) -> None:
-        self._fit, self._rows = fit, rows
-        self._estimates = np.linalg.solve(fit.whitening, fit.coordinates[:, 0])
+    def __init__(self, fitted: Marginal, design: Floats, estimates: Floats, rows: Integers) -> None:
+        """`design` and `estimates` are in standard coordinates."""
+        self._fitted, self._design, self._estimates, self._rows = fitted, design, estimates, rows
 
     def factor(self, shift: Floats) -> Floats:
         raise UsageError("In a generalized mixed model --given needs the bootstrap. Leave out --null analytic.")
 
     def _independent_copies(self, rows: Integers) -> Layout:
         """A layout in which the lines of `rows` (·, m) share no level."""
-        layout = self._fit.likelihood.layout
+        layout = self._fitted.layout
         keys = np.arange(len(rows))[:, None] * layout.levels + layout.level[rows]
         distinct, level, sizes = np.unique(keys.ravel(), return_inverse=True, return_counts=True)
         if layout.width or (sizes < layout.block_sizes[layout.block_of_level[distinct % layout.levels]]).any():
@@ -50,19 +46,18 @@ class RebuiltLevels(RebuiltSets):
 
     @np.errstate(all="ignore")
     def draw(self, shift: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        fit, likelihood = self._fit, self._fit.likelihood
-        rows = np.broadcast_to(self._rows[:, None], shift.shape[:3])
-        outcome, own = fit.marginal.outcome.take(rows.ravel()), fit.marginal.fixed[rows]
+        fitted, rows = self._fitted, np.broadcast_to(self._rows[:, None], shift.shape[:3])
+        outcome, own = fitted.outcome.take(rows.ravel()), fitted.fixed[rows]
         if outcome.family.can_leave_range:  # a set that would have no mean stays as it is
             means = outcome.family.mean(own + shift @ self._estimates)
             shift = shift * ~np.isnan(means[..., None]).any(axis=2, keepdims=True)
-        design, fixed = likelihood.design[rows] + shift, (own + shift @ self._estimates).ravel()
+        design, fixed = self._design[rows] + shift, (own + shift @ self._estimates).ravel()
 
         layout = self._independent_copies(rows.reshape(-1, rows.shape[2]))
-        effects = Effects(layout, likelihood.terms.factor(likelihood.theta(fit.point)))
+        effects = RandomDesign(layout, fitted.effects.factor)
         y, drawn = draw_responses(outcome, effects, fixed, rng)
         outcome = replace(outcome, y=y)
-        marginal = Marginal(outcome, effects, likelihood.nodes, fixed, find_modes(outcome, effects, fixed, drawn))
+        marginal = Marginal(outcome, effects, fitted.nodes, fixed, find_modes(outcome, effects, fixed, drawn))
         information = design.mT @ marginal.row_information(design.reshape(rows.size, -1)).reshape(design.shape)
         score = design.mT @ marginal.row_scores.reshape(*rows.shape, 1)
 

@@ -8,7 +8,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.models.families.outcome import Outcome
 from cookscale.models.mixed.generalized.marginal import SAFE_CANONICAL_STEP, is_canonical_count
-from cookscale.models.mixed.generalized.penalized import Effects
+from cookscale.models.mixed.generalized.penalized import RandomDesign
 from cookscale.numerics.segments import Sets
 
 _ROUGH = np.float32  # several times as quick; its modes are checked, or only a start
@@ -18,7 +18,7 @@ _MOST_STEPS = 8
 
 
 @dataclass(frozen=True)
-class _Part:
+class _LevelsOfOneSize:
     """B levels of m rows each. The arrays are (m, B), so that sums within the levels are quick."""
 
     levels: Integers
@@ -46,16 +46,16 @@ def _total(left: Floats, right: Floats) -> Floats:
 
 class ScalarLevels:
     @staticmethod
-    def suits(outcome: Outcome, effects: Effects) -> bool:
+    def suits(outcome: Outcome, effects: RandomDesign) -> bool:
         return effects.layout.inner_width == 1 and is_canonical_count(outcome.family)
 
-    def __init__(self, outcome: Outcome, effects: Effects, design: Floats) -> None:
+    def __init__(self, outcome: Outcome, effects: RandomDesign, design: Floats) -> None:
         self.effects, self.family, self.rank = effects, outcome.family, design.shape[1]
         levels, self.parts = Sets.of_codes(effects.layout.level), []
         for index, entries in levels.by_size:
             rows = np.ascontiguousarray(levels.rows[entries].T)
             columns = np.ascontiguousarray(design[rows].transpose(2, 0, 1))
-            self.parts.append(_Part(index, rows, effects.loadings[0][rows], outcome.prior[rows], columns))
+            self.parts.append(_LevelsOfOneSize(index, rows, effects.loadings[0][rows], outcome.prior[rows], columns))
 
     def rough_modes(self, y: Floats, fixed: Floats, drawn: Floats) -> Floats:
         """By Newton's method for each level alone, with any outer effects as they were drawn."""
@@ -86,7 +86,7 @@ class ScalarLevels:
         u, the predictor and log D in the coefficients.
         """
         family, p = self.family, self.rank
-        shares, at_the_modes = np.zeros((self.effects.layout.levels, p, p + 1)), True
+        contributions, at_the_modes = np.zeros((self.effects.layout.levels, p, p + 1)), True
         for part in self.parts:
             a, u = part.loadings, modes[part.levels]
             eta = fixed.take(part.rows) + a * u
@@ -103,6 +103,6 @@ class ScalarLevels:
             # The second derivative of D has a part through the rows' weights, and one through the mode.
             weights = w + (a * aw2 - aw1 * (_total(a, aaw1) / d)) / (2 * d)
             information = np.einsum("imb,jmb->ijb", eta1 * weights, eta1) + u1[:, None] * u1 - d1[:, None] * d1 / 2
-            shares[part.levels, :, :p] = information.transpose(2, 0, 1)
-            shares[part.levels, :, p] = (_total(eta1, score) - u * u1 - d1 / 2).T
-        return shares, at_the_modes
+            contributions[part.levels, :, :p] = information.transpose(2, 0, 1)
+            contributions[part.levels, :, p] = (_total(eta1, score) - u * u1 - d1 / 2).T
+        return contributions, at_the_modes

@@ -4,12 +4,12 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.models.families.outcome import Outcome
+from cookscale.models.mixed.criterion.problem import GaussianProblem
 from cookscale.models.mixed.deletion.pieces import Loadings, Pieces
-from cookscale.models.mixed.gaussian.problem import Problem
 from cookscale.models.mixed.generalized.marginal import Marginal
-from cookscale.models.mixed.generalized.penalized import Effects
+from cookscale.models.mixed.generalized.penalized import RandomDesign
 from cookscale.models.mixed.structure.residual import ResidualStructure
-from cookscale.models.mixed.structure.terms import Terms
+from cookscale.models.mixed.structure.terms import RandomTerms
 from cookscale.numerics.segments import Sets
 
 _MOST_REDRAWS = 50
@@ -25,10 +25,12 @@ def working_response(marginal: Marginal) -> tuple[Floats, Floats]:
 class WorkingModel:
     """The linear mixed model for the working response at the conditional modes, with unit scale."""
 
-    def __init__(self, marginal: Marginal, design: Floats, terms: Terms, theta: Floats) -> None:
+    def __init__(self, marginal: Marginal, design: Floats, terms: RandomTerms) -> None:
         weights, response = working_response(marginal)
-        self.problem = Problem(np.column_stack([design, response]), terms, marginal.layout, ResidualStructure(weights))
-        self.theta, self.solver = theta, self.problem.solver(theta)
+        data = np.column_stack([design, response])
+        self.problem = GaussianProblem(data, terms, marginal.layout, ResidualStructure(weights))
+        self.theta = marginal.effects.factor[terms.free]
+        self.solver = self.problem.solver(self.theta)
         self.weighted = self.solver.weigh(self.problem.data)
 
     def loadings(self, sets: Sets) -> Loadings:
@@ -36,7 +38,7 @@ class WorkingModel:
 
 
 def draw_responses(
-    outcome: Outcome, effects: Effects, fixed: Floats, rng: np.random.Generator
+    outcome: Outcome, effects: RandomDesign, fixed: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """A response, and the new random effects behind it."""
     family, layout = outcome.family, effects.layout

@@ -60,11 +60,7 @@ class ChainCovariance(ResidualCovariance):
         return 2 * np.log(self.deviation * self._unordered(self._innovation))
 
     def _has_pivot_below(self, least: float) -> bool:
-        return not self._innovation.min() ** 2 > least / self._room
-
-    @property
-    def _keeps_digits_near_one(self) -> bool:
-        return self.structure.has_far_response
+        return not self._innovation.min() ** 2 > least / self.structure.room
 
     def whiten(self, values: Floats) -> Floats:
         return self._unordered(self._innovations((values / self.deviation[:, None])[self._order]))
@@ -73,10 +69,8 @@ class ChainCovariance(ResidualCovariance):
         return self._unordered(self._weights(values[self._order])) / self.deviation[:, None]
 
     def colour(self, noise: Floats) -> Floats:
-        return (
-            self._unordered(_carried_forward(self._r, noise[self._order] * self._innovation[:, None]))
-            * self.deviation[:, None]
-        )
+        ordered = _carried_forward(self._r, noise[self._order] * self._innovation[:, None])
+        return self._unordered(ordered) * self.deviation[:, None]
 
     def times(self, values: Floats) -> Floats:
         backward = (values * self.deviation[:, None])[self._order[::-1]]

@@ -48,8 +48,8 @@ class ErrorOptions:
     def structure(self, weights: Floats, has_random: bool) -> ResidualStructure:
         return ResidualStructure(
             weights,
-            series_of(self.correlation, self.table, self.rows, has_random) if self.correlation else None,
-            variance_function_of(self.variance, self.table, self.rows) if self.variance else None,
+            _series_of(self.correlation, self.table, self.rows, has_random) if self.correlation else None,
+            _variance_function_of(self.variance, self.table, self.rows) if self.variance else None,
         )
 
 
@@ -61,7 +61,7 @@ def _visit_labels(table: Table, structure: Structure) -> Categories | None:
     return column if isinstance(column, Categories) and column.stored is None else None
 
 
-def numbers_of(table: Table, name: str, rows: Integers, option: str) -> Floats:
+def _numbers_of(table: Table, name: str, rows: Integers, option: str) -> Floats:
     """The finite values of a column that this option names."""
     column = table.column(name)
     numbers = column.stored if isinstance(column, Categories) else column.values
@@ -101,7 +101,7 @@ def _visits(table: Table, structure: Structure, rows: Integers) -> tuple[Floats,
     return codes.astype(float), names
 
 
-def series_of(structure: Structure, table: Table, rows: Integers, has_random: bool) -> Series:
+def _series_of(structure: Structure, table: Table, rows: Integers, has_random: bool) -> Series:
     codes = grouping_of(table, structure.group, rows).codes if structure.group else np.zeros(len(rows), np.intp)
     largest = int(np.bincount(codes).max())
     is_chain = not has_random and structure.kind in ("ar1", "car1") and largest > LONG_SERIES
@@ -122,7 +122,7 @@ def series_of(structure: Structure, table: Table, rows: Integers, has_random: bo
     elif labels := _visit_labels(table, structure):
         positions = visit_places(labels, rows, structure.covariates[0])[0][:, None]
     elif structure.covariates:
-        positions = np.column_stack([numbers_of(table, name, rows, structure.text) for name in structure.covariates])
+        positions = np.column_stack([_numbers_of(table, name, rows, structure.text) for name in structure.covariates])
     else:
         positions = _places_in_file(table, structure, rows)[:, None]
     order = np.lexsort((*positions.T, codes))
@@ -152,7 +152,7 @@ def series_of(structure: Structure, table: Table, rows: Integers, has_random: bo
     return Series(correlation, codes, positions, is_chain)
 
 
-def variance_function_of(structure: Structure, table: Table, rows: Integers) -> VarianceFunction:
+def _variance_function_of(structure: Structure, table: Table, rows: Integers) -> VarianceFunction:
     if structure.kind == "ident":
         strata = grouping_of(table, structure.covariates, rows)
         if not 2 <= len(strata.labels) <= _MOST_STRATA:
@@ -170,7 +170,7 @@ def variance_function_of(structure: Structure, table: Table, rows: Integers) -> 
 
         return VarianceFunction(dummies - frequencies, -frequencies, ratios)
     name = structure.covariates[0]
-    values = numbers_of(table, name, rows, structure.text)
+    values = _numbers_of(table, name, rows, structure.text)
     if structure.kind == "power":
         if len(zeros := rows[values == 0]):
             raise DataError(
@@ -180,12 +180,9 @@ def variance_function_of(structure: Structure, table: Table, rows: Integers) -> 
     if np.ptp(values) == 0:
         raise DataError(f"{structure.text} cannot be estimated: {name} has one size only.")
     centre, deviation = values.mean(), values.std()
-    return VarianceFunction(
-        ((values - centre) / deviation)[:, None],
-        np.array([-centre / deviation]),
-        lambda phi: [
-            VarianceParameter(
-                f"{structure.kind}:{name}", f"{structure.kind}({name}) of the sd", float(phi[0] / deviation)
-            )
-        ],
-    )
+
+    def exponent(phi: Floats) -> list[VarianceParameter]:
+        kind = structure.kind
+        return [VarianceParameter(f"{kind}:{name}", f"{kind}({name}) of the sd", float(phi[0] / deviation))]
+
+    return VarianceFunction(((values - centre) / deviation)[:, None], np.array([-centre / deviation]), exponent)

@@ -15,7 +15,8 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.formula import RandomTerm
 from cookscale.limits import require_memory
-from cookscale.models.mixed.structure.terms import Terms
+from cookscale.models.mixed.structure.terms import RandomTerms
+from cookscale.numerics.segments import Sets, sum_by
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,10 @@ class Layout:
     def block_sizes(self) -> Integers:
         return np.bincount(self.block, minlength=self.blocks)
 
+    def are_whole_blocks(self, sets: Sets) -> bool:
+        keys, counts = np.unique(sets.owner * self.blocks + self.block[sets.rows], return_counts=True)
+        return bool((counts == self.block_sizes[keys % self.blocks]).all())
+
     @cached_property
     def outer_matrix(self) -> Any:
         return sparse_rows(self.values[:, self.inner_width :], self.outer_column, self.bins * self.width)
@@ -75,6 +80,13 @@ class Layout:
         for loadings, index in zip((self.values @ factor).T, self.effect_index, strict=True):
             total += loadings[:, None] * effects[index]
         return total
+
+    def random_covariance_times(self, factor: Floats, values: Floats) -> Floats:
+        """Z Λ Λ'Z' values, (n, c)."""
+        totals = np.zeros((self.effects, values.shape[1]))
+        for loadings, index in zip((self.values @ factor).T, self.effect_index, strict=True):
+            totals += sum_by(index, self.effects, loadings[:, None] * values)
+        return self.effects_on_rows(factor, totals)
 
     def take(self, rows: Integers) -> "Layout":
         """Fewer rows; levels that lose all theirs stay, empty."""
@@ -158,7 +170,9 @@ def _pack(sizes: Integers) -> tuple[Integers, Integers]:
     return bins, places
 
 
-def arrange(random: Sequence[RandomTerm], weights: Floats, series: Integers | None = None) -> tuple[Terms, Layout]:
+def arrange(
+    random: Sequence[RandomTerm], weights: Floats, series: Integers | None = None
+) -> tuple[RandomTerms, Layout]:
     """`series` groups the rows whose errors are correlated; an inner level never splits one."""
     codes = [term.grouping.codes for term in random]
     block = _independent_blocks(codes + ([] if series is None else [series]), len(weights))
@@ -172,7 +186,7 @@ def arrange(random: Sequence[RandomTerm], weights: Floats, series: Integers | No
     ]
     inner = max(candidates, key=lambda ts: sum(len(random[t].names) * (codes[t].max() + 1) for t in ts), default=[])
     outer = [t for t in range(len(random)) if t not in inner]
-    terms = Terms(random, inner + outer, weights)
+    terms = RandomTerms(random, inner + outer, weights)
     level = codes[inner[0]] if inner else block
     block_of_level = _parents(level, block)
 

@@ -98,14 +98,15 @@ class ResidualStructure:
     def count(self) -> int:
         return self.correlation_count + (len(self.variance.origin) if self.variance else 0)
 
+    @property
+    def room(self) -> float:
+        return _FAR_ROOM if self.has_far_response else 1
+
     def take(self, rows: Integers) -> "ResidualStructure":
         series, variance = self.series, self.variance
-        return ResidualStructure(
-            self.weights[rows],
-            series and replace(series, codes=series.codes[rows], positions=series.positions[rows]),
-            variance and replace(variance, covariates=variance.covariates[rows]),
-            self.has_far_response,
-        )
+        series = series and replace(series, codes=series.codes[rows], positions=series.positions[rows])
+        variance = variance and replace(variance, covariates=variance.covariates[rows])
+        return replace(self, weights=self.weights[rows], series=series, variance=variance)
 
     def deviations(self, phi: Floats) -> Floats:
         """Each row's standard deviation, over σ."""
@@ -194,22 +195,15 @@ class ResidualCovariance:
             pivots[panel.rows[panel.real]] += log_pivots(root)[panel.pattern][panel.real]
         return pivots
 
-    @property
-    def _keeps_digits_near_one(self) -> bool:
-        return bool(self._shortfalls)
-
-    @property
-    def _room(self) -> float:
-        return _FAR_ROOM if self._keeps_digits_near_one else 1
-
     def _has_pivot_below(self, least: float) -> bool:
-        least /= self._room
+        least /= self.structure.room if self._shortfalls else 1
         return any(not log_pivots(root).min() > np.log(least) for root in self._roots)
 
     @property
     def is_degenerate(self) -> bool:
-        widest = _WIDEST_RATIO * (_FAR_ROOM if self.structure.has_far_response else 1)
-        uneven = np.ptp(np.log(self.deviation**2 * self.structure.weights)) > np.log(widest)
+        uneven = np.ptp(np.log(self.deviation**2 * self.structure.weights)) > np.log(
+            _WIDEST_RATIO * self.structure.room
+        )
         return uneven or self._has_pivot_below(10 * _SMALLEST_PIVOT)
 
     @property

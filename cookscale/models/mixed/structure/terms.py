@@ -17,7 +17,7 @@ _ZERO = 1e-4  # lme4's threshold for a singular fit
 _DWARFS = 0.99  # of a column's sum of squares
 
 
-class Terms:
+class RandomTerms:
     """Each term's columns are made orthonormal, so θ does not depend on their units or origin.
 
     The K columns of all terms stand side by side in the order of `placement`; Λ is K by K.
@@ -62,11 +62,6 @@ class Terms:
         names = ["1" if name == "(Intercept)" else name for name in self.names[term]]
         return f"({' + '.join(names if names[0] == '1' else ['0', *names])}|{self.groups[term]})"
 
-    @property
-    def transforms(self) -> list[Floats]:
-        """Each term's own columns times this are orthonormal."""
-        return [basis.transform for basis in self.bases]
-
     def owners(self) -> list[str]:
         """The term of each element of θ."""
         term_of = {j: t for t, part in enumerate(self.columns) for j in range(part.start, part.stop)}
@@ -87,7 +82,7 @@ class Terms:
         factor = self.factor(theta)
         return [b.transform @ factor[..., part, part] for b, part in zip(self.bases, self.columns, strict=True)]
 
-    def theta_like(self, other: "Terms", theta: Floats) -> Floats:
+    def theta_like(self, other: "RandomTerms", theta: Floats) -> Floats:
         """The θ that gives the effects the covariance which `theta` gives them in the same terms for other rows."""
         factor = np.zeros((self.width, self.width))
         for basis, part, root in zip(self.bases, self.columns, other._roots(theta), strict=True):

@@ -10,24 +10,24 @@ from functools import cached_property
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.models.mixed.gaussian.problem import Problem
-from cookscale.models.mixed.gaussian.solver import Solver
+from cookscale.models.mixed.criterion.problem import GaussianProblem
+from cookscale.models.mixed.criterion.solver import Solver
 from cookscale.models.mixed.structure.chains import covariance_at
 from cookscale.models.mixed.structure.residual import ResidualCovariance
-from cookscale.models.mixed.structure.terms import Terms
+from cookscale.models.mixed.structure.terms import RandomTerms
 from cookscale.numerics.segments import sum_by
 
 STEP = 1e-5  # of central differences in φ, whose error is then about 1e-10
 
 
-def covariance_entries(terms: Terms) -> list[tuple[int, int]]:
+def covariance_entries(terms: RandomTerms) -> list[tuple[int, int]]:
     """The places (i, j), i ≤ j, among all random columns, of each term's variances and covariances in turn."""
     return [(i, j) for part in terms.columns for i in range(part.start, part.stop) for j in range(i, part.stop)]
 
 
 @dataclass(frozen=True)
-class Derivatives:
-    problem: Problem
+class CovarianceSlopes:
+    problem: GaussianProblem
     point: Floats
     has_scale: bool  # whether the residual variance is a parameter
 
@@ -35,7 +35,7 @@ class Derivatives:
     def count(self) -> int:
         return len(self.point) + self.has_scale
 
-    def take(self, rows: Integers) -> "Derivatives":
+    def take(self, rows: Integers) -> "CovarianceSlopes":
         """For ascending rows that make up whole independent blocks."""
         return self if len(rows) == len(self.problem.data) else replace(self, problem=self.problem.take(rows))
 

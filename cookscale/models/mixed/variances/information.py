@@ -23,7 +23,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import FitError
 from cookscale.limits import require_memory
-from cookscale.models.mixed.variances.derivatives import Derivatives
+from cookscale.models.mixed.variances.derivatives import CovarianceSlopes
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import BATCH_FLOATS, Sets, slices
 from cookscale.numerics.workers import Workers
@@ -33,10 +33,10 @@ _ARRAYS_AT_THE_PEAK = 8.0
 _PROBE_FLOATS = 2 * BATCH_FLOATS
 
 
-class Projection:
+class Projector:
     """P = W − H H', with the products of H that every set needs."""
 
-    def __init__(self, derivatives: Derivatives, h: Floats) -> None:
+    def __init__(self, derivatives: CovarianceSlopes, h: Floats) -> None:
         (n, p), q = h.shape, derivatives.count
         require_memory(4.0 * n * q * p + 2.0 * (q * p) ** 2, "The information about the variance parameters")
         self.h = h  # (n, p)
@@ -46,7 +46,7 @@ class Projection:
         self.hvwvh = np.tensordot(self.vh, self.wvh, (0, 0)).transpose(0, 2, 1, 3)  # (q, q, p, p)
 
 
-def totals(derivatives: Derivatives, projection: Projection, workers: Workers) -> tuple[Floats, Floats]:
+def totals(derivatives: CovarianceSlopes, projection: Projector, workers: Workers) -> tuple[Floats, Floats]:
     """tr(P V_a), (q,), and the information F, (q, q)."""
     layout, q = derivatives.problem.layout, derivatives.count
     blocks = Sets.of_codes(layout.block, layout.blocks)
@@ -95,7 +95,9 @@ class _Probed:
     Those columns are zero outside the blocks that a set touches, whose rows are its *reach*.
     """
 
-    def __init__(self, derivatives: Derivatives, rows: Integers, touched: Sets, rounds: Integers, blocks: Sets) -> None:
+    def __init__(
+        self, derivatives: CovarianceSlopes, rows: Integers, touched: Sets, rounds: Integers, blocks: Sets
+    ) -> None:
         m, q = rows.shape[1], derivatives.count
         self.rows, self.reach = rows, blocks.unions(touched)
         within = np.unique(self.reach.rows)
@@ -112,7 +114,7 @@ class _Probed:
         self.w_own, self.wvw_own = w[own], wvw[own].swapaxes(1, 2)  # (B, m, m) and (B, q, m, m)
         self.vw, self.wvw = vw[reached], wvw[reached]  # (entries of the reach, q, m)
 
-    def root_and_forms(self, projection: Projection) -> tuple[Floats, Floats]:
+    def root_and_forms(self, projection: Projector) -> tuple[Floats, Floats]:
         """L (B, m, m) and G (B, q, m, m)."""
         root = inverse_root(self.w_own).mT
         if np.isnan(root).any():
@@ -128,7 +130,7 @@ class _Probed:
         half = (projection.wvh[self.rows].swapaxes(1, 2) - h @ projection.hvh / 2) @ h.mT
         return root, root.mT[:, None] @ (self.wvw_own - half - half.mT) @ root[:, None]
 
-    def information(self, projection: Projection, root: Floats, forms: Floats) -> Floats:
+    def information(self, projection: Projector, root: Floats, forms: Floats) -> Floats:
         """s (B, q, q). It expands A = W[:, I] L − H g, where g = H[I]'L."""
         count, q, m = forms.shape[:3]
         g = projection.h[self.rows].mT @ root
@@ -171,7 +173,7 @@ def _blocks_touched(block_of_row: Integers) -> Sets:
     return Sets.of_sizes(ordered[is_first], is_first.sum(axis=1))
 
 
-def losses(derivatives: Derivatives, of_scores: Projection, of_traces: Projection, sets: Sets) -> Iterator[Losses]:
+def losses(derivatives: CovarianceSlopes, of_scores: Projector, of_traces: Projector, sets: Sets) -> Iterator[Losses]:
     """For all the sets, in batches. The two projections are the same under REML."""
     layout, q, p = derivatives.problem.layout, derivatives.count, of_scores.h.shape[1]
     blocks = Sets.of_codes(layout.block, layout.blocks)

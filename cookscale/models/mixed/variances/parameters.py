@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Floats
-from cookscale.models.mixed.variances.derivatives import STEP, Derivatives, covariance_entries
+from cookscale.models.mixed.variances.derivatives import STEP, CovarianceSlopes, covariance_entries
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class ReportedVariances:
     change, so no distance depends on it, and it keeps the digits that a column far from zero would lose.
     """
 
-    derivatives: Derivatives
+    derivatives: CovarianceSlopes
     dispersion: float
 
     @property
@@ -44,7 +44,7 @@ class ReportedVariances:
         return np.concatenate([of_effects, self._of_errors(point[terms.count :], variance)])
 
     def jacobian(self) -> Floats:
-        """(q, q): of the balanced parameters in those of `Derivatives`."""
+        """(q, q): of the balanced parameters in those of `CovarianceSlopes`."""
         count = self.derivatives.problem.terms.count
         phi = self.derivatives.point[count:]
         jacobian = self.dispersion * np.eye(self.derivatives.count)
@@ -58,7 +58,7 @@ class ReportedVariances:
     def from_balanced(self) -> Floats:
         """(q, q): the linear map to the columns' own units, in which a covariance matrix Σ becomes T Σ T'."""
         to_units, first = np.eye(self.derivatives.count), 0
-        for transform in self.derivatives.problem.terms.transforms:
+        for transform in (basis.transform for basis in self.derivatives.problem.terms.bases):
             i, j = np.triu_indices(len(transform))
             products = transform[i][:, i] * transform[j][:, j] + transform[i][:, j] * transform[j][:, i]
             to_units[first : first + len(i), first : first + len(i)] = products / np.where(i == j, 2, 1)

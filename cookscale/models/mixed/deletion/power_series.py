@@ -42,7 +42,7 @@ class LevelParts:
         return LevelParts(left[:, :, :q], left[:, :, q:], explained[:, :, q:], log_pivots(root).sum(axis=1))
 
 
-class Expansion:
+class PowerSeries:
     """A line of totals is Y'WY, flattened, and then log det V."""
 
     def __init__(self, levels: LevelParts, totals: Floats, places: Places, degree: int) -> None:
@@ -116,7 +116,7 @@ def _chains(q: int, places: Places, degree: int) -> tuple[Floats, Integers, Inte
 
 
 class Truncation:
-    """Bounds on what an expansion leaves out. Sizes are taken against a multiple of the mean A that no A exceeds."""
+    """Bounds on what a series leaves out. Sizes are taken against a multiple of the mean A that no A exceeds."""
 
     def __init__(self, levels: LevelParts, misfits: Floats) -> None:
         """`misfits` are at least each level's tr M'B'A⁻¹BM, with M from `Profile.mix`."""

@@ -1,8 +1,8 @@
 """Exact deletion with one grouping factor and independent errors, for all sets at once.
 
 Without a set, the totals are those of all levels less what the set's rows change in the levels that they touch.
-The first come from an `Expansion` and the second are exact, so each set has its own parameters at almost no cost.
-A minimum counts only where the bound on the expansion's error is within the stencil's tolerances.
+The first come from a `PowerSeries` and the second are exact, so each set has its own parameters at almost no cost.
+A minimum counts only where the bound on the series' error is within the stencil's tolerances.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,8 @@ from math import comb
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.models.mixed.deletion.expansion import Expansion, LevelParts, Truncation
-from cookscale.models.mixed.gaussian.problem import Problem, Profile, extra_count
+from cookscale.models.mixed.criterion.problem import GaussianProblem, Profile, extra_count
+from cookscale.models.mixed.deletion.power_series import LevelParts, PowerSeries, Truncation
 from cookscale.numerics.matrices import inverse_root, product
 from cookscale.numerics.optimize import FAR_FALL, Optimum
 from cookscale.numerics.segments import Sets, sum_by
@@ -37,7 +37,7 @@ Evaluation = Callable[[Floats], tuple[Floats, Floats]]
 class _Removal:
     """What each of some sets changes: every level that it touches goes, and what it leaves of one comes back."""
 
-    def __init__(self, problem: Problem, level_grams: Floats, sets: Sets) -> None:
+    def __init__(self, problem: GaussianProblem, level_grams: Floats, sets: Sets) -> None:
         layout, weights = problem.layout, problem.residual.weights[sets.rows, None]
         data, loadings = problem.data[sets.rows], layout.values[sets.rows]
         self.crossproducts = sets.crossproducts(weights * data, data)
@@ -64,7 +64,7 @@ def _is_curved(hessians: Floats) -> Booleans:
     return np.isfinite(inverse_root(hessians - _LEAST_CURVATURE * np.eye(hessians.shape[1])).sum(axis=(1, 2)))
 
 
-def _highest_degree(problem: Problem) -> int:
+def _highest_degree(problem: GaussianProblem) -> int:
     q, columns = problem.layout.inner_width, problem.data.shape[1]
 
     def is_affordable(degree: int) -> bool:
@@ -74,11 +74,11 @@ def _highest_degree(problem: Problem) -> int:
     return max(filter(is_affordable, range(2, _HIGHEST_DEGREE + 1)), default=0)
 
 
-class ExpandedDeletion:
+class SeriesMinima:
     @staticmethod
-    def suits(problem: Problem, full: Optimum) -> bool:
+    def suits(problem: GaussianProblem, full: Optimum) -> bool:
         layout = problem.layout
-        if layout.width or problem.residual.count or not problem.terms.count or not _highest_degree(problem):
+        if not problem.is_one_factor or not _highest_degree(problem):
             return False
         axes = standard_axes(full)
         if not _is_curved((axes.T @ full.hessian @ axes)[None])[0]:
@@ -86,7 +86,7 @@ class ExpandedDeletion:
         squares = problem.residual.weights * ((layout.values @ problem.terms.factor(full.point)) ** 2).sum(axis=1)
         return bool(np.bincount(layout.level, squares).max() <= _LARGEST_SHRINKAGE)
 
-    def __init__(self, problem: Problem, full: Optimum, targets: Floats | None) -> None:
+    def __init__(self, problem: GaussianProblem, full: Optimum, targets: Floats | None) -> None:
         """`problem` is in the standard coordinates of its `full` fit."""
         self.problem, self.full, self.targets = problem, full, targets
         layout, solver = problem.layout, problem.solver(full.point)
@@ -96,20 +96,20 @@ class ExpandedDeletion:
         self._totals = np.append(solver.crossproducts, solver.log_determinant)
         self._covariance = solver.factor @ solver.factor.T
         self._axes = standard_axes(full)
-        mix = problem.profile(solver).mix(problem.reml, problem.known_scale)[0]
+        mix = problem.profile(solver).mix()[0]
         self._truncation = Truncation(self._levels, solver.squares_between_levels(mix))
 
-    def minima(self, sets: Sets, workers: Workers) -> Minima:
+    def without(self, sets: Sets, workers: Workers) -> Minima:
         problem, (q, columns) = self.problem, self._levels.scores.shape[1:]
         parameters = len(self.full.point)
         result = Minima.empty(len(sets), parameters, columns - 1, extra_count(self.targets))
 
         def in_chunks(task: Callable[[Evaluation, int], Floats | Minima], sets: Sets, degree: int) -> list:
-            expansion = Expansion(self._levels, self._totals, problem.terms.places, degree)
+            series = PowerSeries(self._levels, self._totals, problem.terms.places, degree)
             floats_per_set = parameters * columns**2 + comb(parameters + degree, degree) // 4
 
             def run(chunk: Sets) -> Floats | Minima:
-                return task(partial(self._evaluate, expansion, _Removal(problem, self._grams, chunk)), len(chunk))
+                return task(partial(self._evaluate, series, _Removal(problem, self._grams, chunk)), len(chunk))
 
             chunks = [chunk for _, chunk in sets.chunks(2 * q * (q + columns), floats_per_set)]
             return list(workers.map(run, chunks, "Re-estimating"))
@@ -124,10 +124,10 @@ class ExpandedDeletion:
         factors = self.problem.terms.factor(points)
         return product(factors, factors.mT) - self._covariance
 
-    def _evaluate(self, expansion: Expansion, removal: _Removal, points: Floats) -> tuple[Floats, Floats]:
+    def _evaluate(self, series: PowerSeries, removal: _Removal, points: Floats) -> tuple[Floats, Floats]:
         problem, terms = self.problem, self.problem.terms
         factors = terms.factor(points)
-        totals, derivatives = expansion.at(self._shifts(points))
+        totals, derivatives = series.at(self._shifts(points))
         own = LevelParts.of(removal.grams, factors[removal.owner])
         crossproducts = totals[:, :-1].reshape(removal.crossproducts.shape) - removal.crossproducts
         crossproducts -= removal.signed_sum(product(own.explained.mT, own.explained))
@@ -135,7 +135,7 @@ class ExpandedDeletion:
         profile = Profile.of(crossproducts, log_determinant, removal.rows_left, problem.reml, problem.known_scale)
 
         # The deviance's derivative in Ψ, as a symmetric matrix, and from that its derivative in Λ.
-        mix = profile.mix(problem.reml, problem.known_scale)
+        mix = profile.mix()
         weights = np.column_stack([product(mix, mix.mT).reshape(len(mix), -1), np.ones(len(mix))])
         of_all = terms.factor(np.einsum("sdt,st->sd", derivatives, weights))
         mixed = own.scores @ mix[removal.owner]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.models.mixed.gaussian.reduction import Reduction, by_level, to_bins
+from cookscale.models.mixed.criterion.reduction import Reduction, by_level, to_bins
 from cookscale.numerics.matrices import inverse_of_root, inverse_root, log_pivots, product
 from cookscale.numerics.segments import slices
 
@@ -92,6 +92,11 @@ class Solver:
             outer = self.reduction.outer
             values -= self._past_inner(outer @ self._outer_effects(outer.T @ values))
         return self.errors.unwhiten_weights(values)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Errors (n, count) with covariance V."""
+        effects = self.layout.effects_on_rows(self.factor, rng.standard_normal((self.layout.effects, count)))
+        return effects + self.errors.colour(rng.standard_normal((len(effects), count)))
 
     @cached_property
     def _weighted_directions(self) -> Floats:

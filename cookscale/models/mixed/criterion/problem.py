@@ -7,16 +7,16 @@ from functools import cache, cached_property
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.models.mixed.gaussian.patterns import Patterns
-from cookscale.models.mixed.gaussian.reduction import Reduction
-from cookscale.models.mixed.gaussian.solver import Solver
+from cookscale.models.mixed.criterion.patterns import Patterns
+from cookscale.models.mixed.criterion.reduction import Reduction
+from cookscale.models.mixed.criterion.solver import Solver
 from cookscale.models.mixed.structure.chains import covariance_at
 from cookscale.models.mixed.structure.layout import Layout
 from cookscale.models.mixed.structure.residual import ResidualCovariance, ResidualStructure
-from cookscale.models.mixed.structure.terms import Terms
+from cookscale.models.mixed.structure.terms import RandomTerms
 from cookscale.numerics.matrices import inverse_root, log_pivots, product
 from cookscale.numerics.optimize import FAR_FALL, Optimum, best_of, differenced, dips, hessian_at, minimize
-from cookscale.numerics.segments import Sets, sum_by
+from cookscale.numerics.segments import Sets
 
 _FLAT = 1e-2  # a curvature of the deviance
 _LARGEST_THETA, _LARGEST_PHI = 1e9, 300.0
@@ -41,10 +41,11 @@ class Profile:
     variance: Floats  # (B,): σ²
     root: Floats  # (B, p + 1, p + 1): the cross-products' inverse root
     df: Floats
+    reml: bool
+    known_scale: bool  # σ² is 1, and is not profiled out
 
     @staticmethod
     def of(crossproducts: Floats, log_determinant: Floats, rows: Integers, reml: bool, known_scale: bool) -> "Profile":
-        """With `known_scale`, σ² is 1 and is not profiled out."""
         if known_scale:  # a perfect fit is then no fault, so 1 is lent to its sum of squares for the factoring
             crossproducts = crossproducts.copy()
             crossproducts[:, -1, -1] += 1
@@ -53,20 +54,20 @@ class Profile:
         df, squares = rows - reml * (crossproducts.shape[1] - 1.0), np.exp(pivots[:, -1]) - known_scale
         variance, misfit = (np.ones(len(df)), squares) if known_scale else (squares / df, df)
         deviance = log_determinant + reml * pivots[:, :-1].sum(axis=1) + df * np.log(2 * np.pi * variance) + misfit
-        return Profile(deviance, variance, root, df)
+        return Profile(deviance, variance, root, df, reml, known_scale)
 
     @property
     def coefficients(self) -> Floats:
         return -self.root[:, -1, :-1] / self.root[:, -1, -1:]
 
-    def mix(self, reml: bool, known_scale: bool) -> Floats:
+    def mix(self) -> Floats:
         """Each M for which the deviance's derivative in V is W − (W Y M)(W Y M)'.
 
         That is W − W X (X'WX)⁻¹ X'W − W r r'W / σ², without the middle term under ML.
         """
         mix = self.root.mT.copy()
-        mix[:, :, -1] *= (1 / mix[:, -1, -1] if known_scale else np.sqrt(self.df))[:, None]
-        return mix if reml else mix[:, :, -1:]
+        mix[:, :, -1] *= (1 / mix[:, -1, -1] if self.known_scale else np.sqrt(self.df))[:, None]
+        return mix if self.reml else mix[:, :, -1:]
 
     def extras(self, targets: Floats | None) -> Floats:
         """What standard errors are made from, in the columns that `LOG_SCALE` and its like name."""
@@ -76,11 +77,11 @@ class Profile:
         variances = np.maximum(((root @ targets) ** 2).sum(axis=1), 1e-300)
         return np.column_stack([log_scale, -log_pivots(root).sum(axis=1), log_scale + np.log(variances)])
 
-    def extra_slopes(self, crossproduct_slopes: Floats, targets: Floats, known_scale: bool) -> Floats:
+    def extra_slopes(self, crossproduct_slopes: Floats, targets: Floats) -> Floats:
         """The derivatives (d, extras) of one profile's `extras`, from those of its cross-products."""
         root = self.root[0]
         standard = root @ crossproduct_slopes @ root.T
-        of_scale, of_design = standard[:, -1, -1] * (not known_scale), standard[:, :-1, :-1]
+        of_scale, of_design = standard[:, -1, -1] * (not self.known_scale), standard[:, :-1, :-1]
         along = root[:-1, :-1] @ targets
         relative = ((of_design @ along) * along).sum(axis=1) / np.maximum((along**2).sum(axis=0), 1e-300)
         return np.column_stack([of_scale, -np.trace(of_design, axis1=1, axis2=2), of_scale[:, None] - relative])
@@ -91,28 +92,29 @@ class Profile:
 
 
 @dataclass(frozen=True)
-class Problem:
+class GaussianProblem:
     """Its parameters are θ of the random terms, then φ of the errors."""
 
     data: Floats  # (n, p + 1): [X y]
-    terms: Terms
+    terms: RandomTerms
     layout: Layout
     residual: ResidualStructure
     reml: bool = True
     known_scale: bool = False  # σ is 1, as in a meta-analysis
 
-    def take(self, rows: Integers) -> "Problem":
+    def take(self, rows: Integers) -> "GaussianProblem":
         return replace(self, data=self.data[rows], layout=self.layout.take(rows), residual=self.residual.take(rows))
+
+    @property
+    def is_one_factor(self) -> bool:
+        """Whether all the dependence is that of one grouping factor's random effects."""
+        return bool(self.terms.count and not self.layout.width and not self.residual.count)
 
     def is_by_whole_levels(self, sets: Sets) -> bool:
         """Whether `for_rows` can reuse this problem's reduction for each of these sets."""
-        layout = self.layout
-        if layout.width or self.residual.count or not self.terms.count or not len(sets.rows):
-            return False
-        keys, counts = np.unique(sets.owner * layout.blocks + layout.block[sets.rows], return_counts=True)
-        return bool((counts == layout.block_sizes[keys % layout.blocks]).all())
+        return self.is_one_factor and len(sets.rows) > 0 and self.layout.are_whole_blocks(sets)
 
-    def for_rows(self, rows: Integers, change: Floats) -> "Problem":
+    def for_rows(self, rows: Integers, change: Floats) -> "GaussianProblem":
         """For these rows, with the data times `change`."""
         rest = self.take(rows)
         rest = replace(rest, data=rest.data @ change)
@@ -147,31 +149,23 @@ class Problem:
 
     def covariance_times(self, point: Floats, values: Floats) -> Floats:
         """V values."""
-        layout, factor = self.layout, self.terms.factor(point[: self.terms.count])
-        totals = np.zeros((layout.effects, values.shape[1]))
-        for loadings, index in zip((layout.values @ factor).T, layout.effect_index, strict=True):
-            totals += sum_by(index, layout.effects, loadings[:, None] * values)
-        return self._errors(point).times(values) + layout.effects_on_rows(factor, totals)
+        factor = self.terms.factor(point[: self.terms.count])
+        return self._errors(point).times(values) + self.layout.random_covariance_times(factor, values)
 
     def profile(self, solver: Solver) -> Profile:
-        rows = np.array([len(self.data)])
-        return Profile.of(
-            solver.crossproducts[None], np.array([solver.log_determinant]), rows, self.reml, self.known_scale
-        )
+        log_determinant, rows = np.array([solver.log_determinant]), np.array([len(self.data)])
+        return Profile.of(solver.crossproducts[None], log_determinant, rows, self.reml, self.known_scale)
 
     @np.errstate(all="ignore")
     def deviance(self, point: Floats) -> float:
         """−2 log-likelihood, restricted or not."""
         return float(self.profile(self.solver(point)).deviance[0])
 
-    def _mix(self, profile: Profile) -> Floats:
-        return profile.mix(self.reml, self.known_scale)[0]
-
     @np.errstate(all="ignore")
     def objective(self, point: Floats) -> tuple[float, Floats]:
         solver = self.solver(point)
         profile = self.profile(solver)
-        mix = self._mix(profile)
+        mix = profile.mix()[0]
         gradient = solver.factor_gradient(mix)[self.terms.free]
         if self.residual.count:
             weighted = cache(lambda: solver.weigh(self.data @ mix))
@@ -194,7 +188,7 @@ class Problem:
         """The slopes of the cross-products, and the Hessian."""
         solver = self.solver(point)
         profile = self.profile(solver)
-        slopes, hessian = patterns.derivatives(point, solver.weigh(self.data), self._mix(profile))
+        slopes, hessian = patterns.derivatives(point, solver.weigh(self.data), profile.mix()[0])
         # The deviance has log det X'WX under REML, and df times log det C − log det X'WX.
         standard = profile.root[0] @ slopes @ profile.root[0].T
         whole, design = (part.reshape(len(point), -1) for part in (standard, standard[:, :-1, :-1]))

@@ -6,7 +6,7 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.errors import FitError, listing
-from cookscale.models.mixed.gaussian.problem import Problem
+from cookscale.models.mixed.criterion.problem import GaussianProblem
 from cookscale.numerics.optimize import differenced
 
 _ENOUGH_ROWS = 10_000
@@ -14,7 +14,7 @@ _DEPENDENT = 1e-6  # a singular value of the derivatives, each of unit length
 _RESIDUAL = "the residual variance"
 
 
-def require_identified(problem: Problem, with_scale: bool) -> tuple[str, ...]:
+def require_identified(problem: GaussianProblem, with_scale: bool) -> tuple[str, ...]:
     """Gives a notice if random terms overlap harmlessly. What a part of large data identifies, the whole does."""
     layout = problem.layout
     if len(layout.block) > 4 * _ENOUGH_ROWS:
@@ -24,7 +24,7 @@ def require_identified(problem: Problem, with_scale: bool) -> tuple[str, ...]:
     return _check(problem, with_scale, 10 if len(layout.block) < _ENOUGH_ROWS else 4)
 
 
-def _check(problem: Problem, with_scale: bool, probe_count: int) -> tuple[str, ...]:
+def _check(problem: GaussianProblem, with_scale: bool, probe_count: int) -> tuple[str, ...]:
     """The derivatives of V, seen from the residual space, must be linearly independent.
 
     The problem's data are the design alone. An exact dependence holds at any parameters and along any
@@ -74,7 +74,7 @@ def _check(problem: Problem, with_scale: bool, probe_count: int) -> tuple[str, .
     return ()
 
 
-def _overlaps(problem: Problem, point: Floats, probes: Floats) -> int:
+def _overlaps(problem: GaussianProblem, point: Floats, probes: Floats) -> int:
     """In how many directions θ can move without changing V at all, and so without changing any result.
 
     A dependence that shows only in the residual space is worse: it leaves the coefficients' covariance open.

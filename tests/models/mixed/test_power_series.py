@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cookscale.models.deletion.refitting import refit_afresh
-from cookscale.models.mixed.deletion import expanded_deletion
-from cookscale.models.mixed.deletion.expansion import Expansion, LevelParts, Truncation
-from cookscale.models.mixed.deletion.gaussian_refits import GaussianDeletion
+from cookscale.models.mixed.deletion import by_series
+from cookscale.models.mixed.deletion.gaussian import GaussianReestimation
+from cookscale.models.mixed.deletion.power_series import LevelParts, PowerSeries, Truncation
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.running import fitted, rows_of
@@ -39,7 +39,7 @@ def test_each_degree_errs_by_less_than_its_bound(q, highest, correlated):
     ratios = np.abs(np.linalg.eigvals(levels.information @ shift)).max(axis=1)
     assert ratios.max() <= 0.05 * (1 + 1e-9)
     for degree in range(2, highest + 1):
-        totals, derivatives = Expansion(levels, dense_totals(loadings, data, covariance), places, degree).at(shift)
+        totals, derivatives = PowerSeries(levels, dense_totals(loadings, data, covariance), places, degree).at(shift)
         assert np.abs(totals[0] - true).max() <= ratios ** (degree + 1) @ np.maximum(misfits, q) / 0.95
         bound = truncation.of_gradient(shift, np.array([0.05]), degree) * np.linalg.norm(truncation.relative(shift))
         assert abs(shift[0][free] @ derivatives[0] @ weights - true_slope) <= bound[0]
@@ -69,11 +69,11 @@ def test_it_settles_nearly_every_set_as_a_fresh_fit_does(formula, by, options):
     data = unequal_groups(400)
     fit, sets = fitted(formula, data, **options), Sets.of_lists(rows_of(data, by))
     targets = np.eye(fit.rank)
-    settled = np.flatnonzero(fit._deletion(targets)._expanded_minima(sets, Workers()).found)
+    settled = np.flatnonzero(fit._reestimation(targets)._by_series(sets, Workers()).found)
     assert len(settled) >= 0.8 * len(sets)
     sets = sets.take(settled)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(GaussianDeletion, "_shared_outputs", None)
+        patch.setattr(GaussianReestimation, "_shared_outputs", None)
         found = fit.refit(sets, Workers(), targets)
     chosen = np.argsort(np.abs(found.log_volume - np.median(found.log_volume)))[[0, -20, -1]]
     expected = refit_afresh(fit, sets.take(chosen), Workers(), targets, warm=False)
@@ -89,14 +89,14 @@ def test_a_set_that_moves_the_variances_far_is_left_to_a_real_refit():
     largest = data["id"].mode()[0]
     data.loc[data["id"] == largest, "y"] += 25
     fit, sets = fitted("y ~ x1 + (1|id)", data), Sets.of_lists(rows_of(data, "id"))
-    assert np.flatnonzero(~fit._deletion(None)._expanded_minima(sets, Workers()).found).tolist() == [largest]
+    assert np.flatnonzero(~fit._reestimation(None)._by_series(sets, Workers()).found).tolist() == [largest]
 
 
 @pytest.mark.parametrize("random", ["(0 + arm|id)", "(arm|id)", "(1|id) + (x1|id)"])
 def test_variances_that_overlap_are_left_to_other_ways(random):
     data = unequal_groups(60).assign(arm=lambda frame: np.where(frame["id"] % 2, "a", "b"))
     fit, sets = fitted(f"y ~ x1 + {random}", data), Sets.of_lists(rows_of(data, "id"))
-    assert not fit._deletion(None)._expanded_minima(sets, Workers()).found.any()
+    assert not fit._reestimation(None)._by_series(sets, Workers()).found.any()
     expected = refit_afresh(fit, sets.take(np.array([3])), Workers(), None, warm=False)
     assert_allclose(fit.refit(sets.take(np.arange(22)), Workers(), warm=True).change[[3]], expected.change, atol=1e-5)
 
@@ -104,5 +104,5 @@ def test_variances_that_overlap_are_left_to_other_ways(random):
 def test_a_chunk_may_settle_no_set(monkeypatch):
     data = unequal_groups(100)
     fit, sets = fitted("y ~ x1 + (1|id)", data), Sets.of_lists(rows_of(data, "id"))
-    monkeypatch.setattr(expanded_deletion, "_LEAST_CURVATURE", 10)
-    assert not fit._deletion(None)._expanded_minima(sets, Workers()).found.any()
+    monkeypatch.setattr(by_series, "_LEAST_CURVATURE", 10)
+    assert not fit._reestimation(None)._by_series(sets, Workers()).found.any()

@@ -6,13 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers, Texts
+from cookscale.arrays import Floats, Integers
 from cookscale.models.core.kinds import Failure
 from cookscale.models.core.refits import Refits
-from cookscale.models.mixed.deletion.expanded_deletion import ExpandedDeletion
+from cookscale.models.mixed.criterion.problem import (
+    LOG_SCALE,
+    LOG_VARIANCES,
+    LOG_VOLUME,
+    GaussianProblem,
+    Profile,
+    extra_count,
+)
+from cookscale.models.mixed.deletion.by_series import SeriesMinima
 from cookscale.models.mixed.deletion.pieces import Pieces
-from cookscale.models.mixed.deletion.reestimate import Reestimation, identified, warm_minimum
-from cookscale.models.mixed.gaussian.problem import LOG_SCALE, LOG_VARIANCES, LOG_VOLUME, Problem, Profile, extra_count
+from cookscale.models.mixed.deletion.reestimation import Reestimation, identified_deviations, warm_minimum
 from cookscale.numerics.optimize import Optimum
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.stencil import Minima
@@ -37,56 +44,38 @@ def satterthwaite(slopes: Floats, hessians: Floats, scale_df: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class GaussianDeletion:
-    problem: Problem  # in standard coordinates, with the residuals for its response
-    full: Optimum
+class GaussianReestimation(Reestimation):
+    problem: GaussianProblem  # in standard coordinates, with the residuals for its response
     sigma: float
-    singular: bool
-    fresh_point: Callable[[Integers], Floats | None]  # the parameters that a fresh fit of some rows finds
-    targets: Floats | None
 
     @property
-    def rank(self) -> int:
-        return int(self.problem.data.shape[1]) - 1
+    def _ladders(self) -> list[Floats]:
+        return self.problem.ladders
 
-    def minima(self, sets: Sets, lost: dict[int, Floats], workers: Workers, warm: bool) -> tuple[Minima, Texts]:
-        """The minimum without each set, or its failure. `lost` has the axes that some sets take with them."""
-        problem, row_count = self.problem, len(self.problem.data)
-        refit_cost: float = _REFIT_COST
-        if row_count >= _LARGE_ROWS and not problem.residual.count:
-            is_cheap = self.targets is None and problem.is_by_whole_levels(sets)
-            refit_cost = _REFIT_COST_BY_LEVELS if is_cheap else _REFIT_COST_IN_LARGE_DATA
-        return Reestimation(
-            self.full,
-            self.rank,
-            extra_count(self.targets),
-            self._shared_outputs,
-            self._refit_rows,
-            refit_cost,
-            row_count,
-            expanded=self._expanded_minima if ExpandedDeletion.suits(problem, self.full) else None,
-            ladders=problem.ladders,
-        ).run(sets, lost, workers, warm)
+    @property
+    def _extra_count(self) -> int:
+        return extra_count(self.targets)
 
-    def _expanded_minima(self, sets: Sets, workers: Workers) -> Minima:
-        return ExpandedDeletion(self.problem, self.full, self.targets).minima(sets, workers)
+    def _by_series(self, sets: Sets, workers: Workers) -> Minima:
+        if not SeriesMinima.suits(self.problem, self.full):
+            return self._unsettled(len(sets))
+        return SeriesMinima(self.problem, self.full, self.targets).without(sets, workers)
 
-    def refits(self, sets: Sets, lost: dict[int, Floats], workers: Workers, warm: bool) -> Refits:
-        problem, row_count = self.problem, len(self.problem.data)
-        minima, failure = self.minima(sets, lost, workers, warm)
-        refits = Refits.empty(sets, (self.rank, 1), self.targets)
-        refits.change, refits.failure = minima.change[:, :, None], failure
-        if self.targets is not None:
-            log_scale = minima.extras[:, LOG_SCALE, None]
-            axes_lost = np.array([len(lost.get(i, ())) for i in range(len(sets))])
-            refits.log_volume = np.where(axes_lost > 0, np.nan, minima.extras[:, LOG_VOLUME])
-            refits.scale = np.exp(log_scale / 2)
-            refits.variances = np.exp(minima.extras[:, LOG_VARIANCES] - log_scale)
-            scale_df = row_count - sets.sizes - problem.reml * (self.rank - axes_lost)
-            if not problem.known_scale:
-                refits.df = satterthwaite(minima.slopes[:, :, LOG_VARIANCES], minima.hessians, np.maximum(scale_df, 1))
-            refits.deviations = identified(minima, partial(self._deviations, minima))
-        return refits
+    def _refit_cost(self, sets: Sets) -> float:
+        if self.row_count < _LARGE_ROWS or self.problem.residual.count:
+            return _REFIT_COST
+        is_cheap = self.targets is None and self.problem.is_by_whole_levels(sets)
+        return _REFIT_COST_BY_LEVELS if is_cheap else _REFIT_COST_IN_LARGE_DATA
+
+    def _add_errors(self, refits: Refits, minima: Minima, targets: Floats, axes_lost: Integers) -> None:
+        log_scale = minima.extras[:, LOG_SCALE, None]
+        refits.log_volume = np.where(axes_lost > 0, np.nan, minima.extras[:, LOG_VOLUME])
+        refits.scale = np.exp(log_scale / 2)
+        refits.variances = np.exp(minima.extras[:, LOG_VARIANCES] - log_scale)
+        if not self.problem.known_scale:
+            scale_df = self.row_count - refits.sets.sizes - self.problem.reml * (self.rank - axes_lost)
+            refits.df = satterthwaite(minima.slopes[:, :, LOG_VARIANCES], minima.hessians, np.maximum(scale_df, 1))
+        refits.deviations = identified_deviations(minima, partial(self._deviations, minima))
 
     def _deviations(self, minima: Minima, step: Floats) -> dict[str, Floats]:
         """The standard deviations at a small `step` (S, d) from each minimum."""
@@ -117,7 +106,6 @@ class GaussianDeletion:
         return outputs_at
 
     def _refit_rows(self, rows: Integers, axes: Floats, start: Optimum) -> Minima | Failure:
-        """A real refit of these rows, for the `axes` (p, p − a) that they can estimate."""
         if len(rows) <= axes.shape[1] or not axes.shape[1]:
             return Failure.TOO_LITTLE
         data = self.problem.data[rows]
@@ -128,22 +116,15 @@ class GaussianDeletion:
         rest = self.problem.for_rows(rows, np.block([[axes, -axes @ bias[:, None]], [np.zeros(len(bias)), 1]]))
         if rest.layout.has_lone_level():
             return Failure.TOO_LITTLE
-        optimum = warm_minimum(
-            rest.objective,
-            start,
-            self.singular,
-            partial(self.fresh_point, rows),
-            rest.search,
-            rest.is_extreme,
-            rest.hessian,
-        )
+        fresh = partial(self.fresh_point, rows)
+        optimum = warm_minimum(rest.objective, start, self.singular, fresh, rest.search, rest.is_extreme, rest.hessian)
         if not optimum.converged:
             return Failure.NOT_CONVERGED
         targets = None if self.targets is None else axes.T @ self.targets
         profile = rest.profile(rest.solver(optimum.point))
         slopes, hessian = np.zeros((len(optimum.point), 0)), optimum.hessian
         if targets is not None:
-            slopes = profile.extra_slopes(rest.crossproduct_slopes(optimum.point), targets, rest.known_scale)
+            slopes = profile.extra_slopes(rest.crossproduct_slopes(optimum.point), targets)
             hessian = rest.hessian(optimum.point)
         change = -axes @ (profile.coefficients[0] + bias)
         return Minima.of_one(optimum, change, profile.extras(targets)[0], slopes, hessian)

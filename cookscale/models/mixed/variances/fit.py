@@ -1,28 +1,28 @@
 """The variance parameters of a linear mixed model, or of generalized least squares."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Floats, Texts
 from cookscale.errors import FitError, UsageError, listing
 from cookscale.limits import require_memory
 from cookscale.models.core.capabilities import Simulator
 from cookscale.models.core.contributions import Contribution, contribution_of_totals
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.variance_fit import VarianceFit
-from cookscale.models.mixed.variances.derivatives import Derivatives
-from cookscale.models.mixed.variances.information import Losses, Projection, losses, totals
+from cookscale.models.deletion.weighted import WeightedFit
+from cookscale.models.mixed.variances.derivatives import CovarianceSlopes
+from cookscale.models.mixed.variances.information import Losses, Projector, losses, totals
 from cookscale.models.mixed.variances.parameters import ReportedVariances
 from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
-if TYPE_CHECKING:
-    from cookscale.models.mixed.gaussian.fit import GaussianFit
-
 _NO_INFORMATION = 1e-10  # an eigenvalue of the information, scaled to a unit diagonal
 _INVOLVED = 0.1  # a parameter's part in an axis without information
+
+# From the sets, the workers and `warm`: without each set the optimizer's point, σ², and the failure if there is one.
+Reestimate = Callable[[Sets, Workers, bool], tuple[Floats, Floats, Texts]]
 
 
 def _whitening(information: Floats, names: tuple[str, ...]) -> Floats:
@@ -45,20 +45,19 @@ class MixedVariances(VarianceFit):
     The step with it is zero unless an estimate lies on the boundary.
     """
 
-    whole: "GaussianFit"
-
-    def __init__(self, whole: "GaussianFit", workers: Workers) -> None:
-        self._workers = workers
-        self._derivatives = derivatives = Derivatives(whole.problem, whole.point, whole.scale.is_estimated)
+    def __init__(
+        self, whole: WeightedFit, derivatives: CovarianceSlopes, reestimate: Reestimate, workers: Workers
+    ) -> None:
+        self._derivatives, self._reestimate, self._workers = derivatives, reestimate, workers
         if not derivatives.count:
             raise UsageError("--variances has nothing to measure: this model estimates no variance.")
         self._parameters = parameters = ReportedVariances(derivatives, whole.scale.dispersion)
-        self._of_scores = Projection(derivatives, whole.design)
-        self._of_traces = self._of_scores if whole.problem.reml else Projection(derivatives, whole.design[:, :0])
+        self._of_scores = Projector(derivatives, whole.design)
+        self._of_traces = self._of_scores if derivatives.problem.reml else Projector(derivatives, whole.design[:, :0])
         self._traces, information = totals(derivatives, self._of_traces, workers)
         self._whitening = _whitening(information, parameters.names)
 
-        self._balanced = parameters.balanced(whole.point, whole.scale.dispersion)
+        self._balanced = parameters.balanced(derivatives.point, whole.scale.dispersion)
         self._balanced_root = parameters.jacobian() @ self._whitening
         to_units = parameters.from_balanced()
         super().__init__(whole, parameters.names, to_units @ self._balanced, to_units @ self._balanced_root)
@@ -103,7 +102,7 @@ class MixedVariances(VarianceFit):
         def simulate(rng: np.random.Generator, count: int) -> Floats:
             changes = np.empty((len(sets), target.shape[1], 1, count))
             for part in slices(count, floats_for_each_draw):
-                errors = whole.draw_errors(rng, part.stop - part.start)
+                errors = self._derivatives.solver.draw(rng, part.stop - part.start)
                 u = self._project(errors)
                 if whole.scale.is_estimated:  # each draw is measured in units of its own σ̂
                     u /= np.sqrt(np.einsum("nd,nd->d", errors, u) / (whole.scale.df * whole.scale.ml_factor))
@@ -118,7 +117,7 @@ class MixedVariances(VarianceFit):
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         refits = Refits.empty(sets, self.estimates.shape, None)
-        points, variances, refits.failure = self.whole.variances_without(sets, workers, warm)
+        points, variances, refits.failure = self._reestimate(sets, workers, warm)
         for i in np.flatnonzero(refits.failure == ""):
             refits.change[i, :, 0] = self._balanced - self._parameters.balanced(points[i], variances[i])
         # The parameters' units may differ by many powers of ten, so each equation is scaled first.
