@@ -17,7 +17,7 @@ from cookscale.options.request import FAMILIES
 PACKAGE = Path(__file__).parents[1] / "cookscale"
 FILES = sorted(path for path in PACKAGE.rglob("*.py") if path.parent != PACKAGE or path.stem != "__init__")
 LAYERS = (
-    *("errors", "machine", "limits", "messages", "arrays", "options", "numerics", "data", "formula"),
+    *("version", "errors", "machine", "limits", "messages", "arrays", "options", "numerics", "data", "formula"),
     *("models", "inference", "influence", "study", "output", "commands", "runner", "api", "cli", "__main__"),
 )
 
@@ -43,7 +43,7 @@ def imported_by(path):
             names = [f"{node.module}.{alias.name}" for alias in node.names]
         else:
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        yield from (name for name in names if name.startswith("cookscale.") and name != "cookscale.__version__")
+        yield from (name for name in names if name.startswith("cookscale."))
 
 
 @pytest.mark.parametrize("layer", LAYERS)

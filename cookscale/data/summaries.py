@@ -350,7 +350,7 @@ def _like_the_rest(columns: list[Floats]) -> tuple[int, str] | None:
             centred = values - np.nanmean(values)
             spreads = np.sqrt((np.nansum(centred**2) - centred**2 * filled / (filled - 1)) / (filled - 2))
             distances += np.nan_to_num(np.abs([centred, values - spreads]) / spreads, nan=0.1, posinf=0)
-    named = {"mean": (np.mean,), "standard deviation": _SPREADS[:1]}
+    named: dict[str, Any] = {"mean": (np.mean,), "standard deviation": _SPREADS[:1]}
     for row, (name, statistics) in zip(distances.argmin(axis=1).tolist(), named.items(), strict=True):
         if _chance_among(columns, row, np.delete(np.arange(count), row), statistics) < _WITHOUT_LABEL:
             return row, name

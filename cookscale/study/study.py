@@ -150,8 +150,3 @@ class Study(Generic[AnyRequest]):
     def set_columns(self) -> dict[str, Any]:
         """How a table of the sets opens."""
         return {"set": self.selection.labels, "size": self.selection.sets.sizes}
-
-    def findings(self, *given: Any, **more: Any) -> Any:
-        from cookscale.study.reporting.assembly import findings_from
-
-        return findings_from(self, *given, **more)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cookscale import FitError, UsageError
-from cookscale.models.mixed.gaussian import problem
+from cookscale.models.mixed.criterion import problem
 from cookscale.models.mixed.generalized import likelihood
 from cookscale.numerics.optimize import minimize
 from cookscale.numerics.segments import Sets

@@ -10,9 +10,9 @@ from cookscale.formula.evaluation.evaluator import Evaluator
 from cookscale.formula.evaluation.values import by_codes
 from cookscale.formula.syntax.tree import Chain, Name, operators_of
 from cookscale.messages import Messages
+from cookscale.models.columns.regressors import Regressors
 from cookscale.models.core.fit import Model
 from cookscale.models.core.parameters import Parameters
-from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.specification import Specification, variance_expression
 from cookscale.models.families.outcome import gaussian_response
 from cookscale.models.meta.common import CommonEffectModel

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cookscale.models.core.basis import orthonormalize
+from cookscale.models.columns.basis import orthonormalize
 from cookscale.models.core.fit import Fit, ModelTests
 from cookscale.models.core.kinds import Kind
 from cookscale.models.core.summary import Summary, VarianceParameter

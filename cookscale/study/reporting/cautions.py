@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from cookscale.models.columns.culprits import far_culprit, response_columns
 from cookscale.models.core.capabilities import HasOutcomes, binary_rows
-from cookscale.models.core.culprits import far_culprit, response_columns
 from cookscale.study.study import Study
 
 _FEW_GROUPS = 20

@@ -8,8 +8,8 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError, FitError
 from cookscale.formula import RandomTerm
+from cookscale.models.columns.regressors import Regressors
 from cookscale.models.core.fit import Fit, Model
-from cookscale.models.core.regressors import Regressors
 from cookscale.models.mixed.criterion.identify import require_identified
 from cookscale.models.mixed.criterion.problem import GaussianProblem
 from cookscale.models.mixed.structure.from_options import ErrorOptions

@@ -13,15 +13,15 @@ from cookscale.errors import CookscaleError, FitError, UsageError
 from cookscale.formula import Design
 from cookscale.limits import require_memory
 from cookscale.messages import Messages
+from cookscale.models.columns.far_values import unexplained_far_responses
+from cookscale.models.columns.regressors import Regressors
 from cookscale.models.core.capabilities import HasVariances, Rebuildable
 from cookscale.models.core.contributions import Contribution, contribution_of_totals
-from cookscale.models.core.far_values import unexplained_far_responses
 from cookscale.models.core.fit import Fit, Model, ModelTests, ResidualScale, Traits
 from cookscale.models.core.kinds import UNCONVERGED, Deletion, Kind, NoEstimateError
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.rebuilding import NormalSets
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.regressors import Regressors
 from cookscale.models.core.scores import Scores
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter

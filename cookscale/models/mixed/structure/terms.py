@@ -9,7 +9,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats
 from cookscale.errors import FitError, listing
 from cookscale.formula import RandomTerm
-from cookscale.models.core.basis import Basis, orthonormalize
+from cookscale.models.columns.basis import Basis, orthonormalize
 from cookscale.models.core.summary import VarianceParameter
 from cookscale.numerics.matrices import solve_scaled
 

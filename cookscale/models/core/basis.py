@@ -1,1 +1,0 @@
-from cookscale.models.columns.basis import *  # noqa: F403

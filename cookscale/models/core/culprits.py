@@ -1,1 +1,0 @@
-from cookscale.models.columns.culprits import *  # noqa: F403

@@ -1,1 +1,0 @@
-from cookscale.models.columns.far_values import *  # noqa: F403

@@ -1,1 +1,0 @@
-from cookscale.models.columns.regressors import *  # noqa: F403

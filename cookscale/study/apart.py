@@ -1,1 +1,0 @@
-from cookscale.study.verdicts.apart import *  # noqa: F403

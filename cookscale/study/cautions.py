@@ -1,1 +1,0 @@
-from cookscale.study.reporting.cautions import *  # noqa: F403

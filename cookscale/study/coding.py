@@ -1,1 +1,0 @@
-from cookscale.study.measures.coding import *  # noqa: F403

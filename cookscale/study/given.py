@@ -1,1 +1,0 @@
-from cookscale.study.measures.given import *  # noqa: F403

@@ -1,1 +1,0 @@
-from cookscale.study.measures.hypotheses import *  # noqa: F403

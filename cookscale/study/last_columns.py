@@ -1,1 +1,0 @@
-from cookscale.study.measures.last_columns import *  # noqa: F403

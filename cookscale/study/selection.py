@@ -1,1 +1,0 @@
-from cookscale.study.preparing.selection import *  # noqa: F403

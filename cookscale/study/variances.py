@@ -1,1 +1,0 @@
-from cookscale.study.measures.variances import *  # noqa: F403
