@@ -43,6 +43,21 @@ class Covariance(ABC):
     def matrix(self, combinations: Floats) -> Floats:
         """The covariance of the combinations for each response, (r, j, j)."""
 
+    def joint_reference(self, combinations: Floats) -> tuple[float, float]:
+        """For the test that they are all zero: a factor for Wald's F, and the denominator's degrees of freedom.
+
+        These are Fai and Cornelius's (1996), as in lmerTest. They match the mean of F to that of the mean of the
+        squared t statistics along the covariance's eigenvectors.
+        """
+        eigenvectors = np.linalg.svd(directions_of(self.fit, combinations), full_matrices=False)[2].T
+        df = self.errors(combinations @ eigenvectors).df
+        if np.allclose(df, df[0], rtol=1e-8):
+            return 1.0, float(df[0])
+        if (df <= 2).any():
+            return 1.0, 2.0
+        expected = (1 / (1 - 2 / df)).sum()
+        return 1.0, float(2 * expected / (expected - len(df)))
+
     @abstractmethod
     def for_rows(self, fit: Fit, rows: Integers) -> "Covariance":
         """The same kind of covariance for `fit`, a fit of `self.fit.model.take(rows)`."""

@@ -1,7 +1,6 @@
 """Wald's test that several combinations of the coefficients are all zero, as an F statistic.
 
-For q combinations with estimates b and covariance V, F = b'V⁻¹b / q. Its denominator's degrees of freedom are Fai and
-Cornelius's (1996), as in lmerTest: from those of the q uncorrelated combinations along V's eigenvectors.
+For q combinations with estimates b and covariance V, F = b'V⁻¹b / q.
 """
 
 from dataclasses import dataclass, replace
@@ -81,16 +80,6 @@ def _wald(estimates: Floats, covariances: Floats) -> Floats:
     return np.where(values[:, 0] > _SINGULAR * values[:, -1], (standardized**2).mean(axis=1), np.nan)
 
 
-def _denominator_df(df: Floats) -> float:
-    """Match the mean of F to that of the mean of q squared t statistics."""
-    if np.allclose(df, df[0], rtol=1e-8):
-        return float(df[0])
-    if (df <= 2).any():
-        return 2.0
-    expected = (1 / (1 - 2 / df)).sum()
-    return float(2 * expected / (expected - len(df)))
-
-
 def joint_test(covariance: Covariance, combinations: Floats, values: Floats | None = None) -> JointTests:
     """`values` (q, r) are what is tested, where the combinations are only its gradient."""
     fit = covariance.fit
@@ -98,10 +87,8 @@ def joint_test(covariance: Covariance, combinations: Floats, values: Floats | No
     white = combinations @ whitening
     estimates = white.T @ fit.estimates if values is None else whitening.T @ values
     statistic = _wald(estimates.T, covariance.matrix(white))
-    directions = directions_of(fit, combinations)
-    eigenvectors = np.linalg.svd(directions, full_matrices=False)[2].T
-    df = _denominator_df(covariance.errors(combinations @ eigenvectors).df)
-    return JointTests(statistic, np.full(r, float(combinations.shape[1])), np.full(r, df))
+    factor, df = covariance.joint_reference(combinations)
+    return JointTests(factor * statistic, np.full(r, float(combinations.shape[1])), np.full(r, df))
 
 
 def tests_by_refitting(

@@ -53,6 +53,21 @@ class Request:
         _MODEL, Choice(FAMILIES, _family_spelling), "NAME", f"One of {', '.join(FAMILIES)}. Default: gaussian."
     )
     link: str | None = option(_MODEL, Choice(LINKS), "NAME", f"One of {', '.join(LINKS)}. Default: R's for the family.")
+    zero: str | None = option(
+        _MODEL,
+        Text(),
+        "FORMULA",
+        'Inflate the zeros of a count. The logit of an excess zero has these terms, as in "~ x" or "~ 1".',
+        group=Group.GENERAL_MODELS,
+        excludes=("hurdle",),
+    )
+    hurdle: str | None = option(
+        _MODEL,
+        Text(),
+        "FORMULA",
+        "A hurdle model: the logit of a zero has these terms, and the other counts are truncated.",
+        group=Group.GENERAL_MODELS,
+    )
     weights: str | None = option(
         _MODEL, Text(), "COL", "Prior weights, which are precisions. Rows of weight 0 are left out."
     )
@@ -92,6 +107,21 @@ class Request:
         "Without a random term the effect is common to all rows.",
         group=Group.GENERAL_MODELS,
     )
+    tau: str | None = option(
+        _MODEL,
+        Choice(("reml", "dl"), str.lower),
+        "HOW",
+        "How a meta-analysis estimates its heterogeneity: reml, or dl for DerSimonian and Laird's. Default: reml.",
+        group=Group.GENERAL_MODELS,
+        excludes=("ml",),
+    )
+    ties: str | None = option(
+        _MODEL,
+        Choice(("efron", "breslow"), str.lower),
+        "HOW",
+        "Tied times in a Cox model: efron, as in R, or breslow, as in Stata and SAS. Default: efron.",
+        group=Group.GENERAL_MODELS,
+    )
     quadrature: int | None = option(
         _MODEL,
         WholeNumber(1, 100),
@@ -112,6 +142,29 @@ class Request:
         CommaList(),
         "A[,B]",
         "Cluster the standard errors by this column, or two ways by two. a:b is one way, by their combinations.",
+        group=Group.GENERAL_MODELS,
+    )
+    sampling_weights: str | None = option(
+        _MODEL,
+        Text(),
+        "COL",
+        "A survey's weights, for design-based errors. --cluster then names the sampling units.",
+        group=Group.GENERAL_MODELS,
+        excludes=("vcov", "weights"),
+    )
+    strata: str | None = option(_MODEL, Text(), "COL", "A survey's sampling strata.", group=Group.GENERAL_MODELS)
+    imputation: str | None = option(
+        _MODEL,
+        Text(),
+        "COL",
+        "The column that numbers stacked imputations. Their fits are pooled by Rubin's rules.",
+        group=Group.GENERAL_MODELS,
+    )
+    test: str | None = option(
+        _MODEL,
+        Choice(("wald", "lr", "kenward-roger", "knapp-hartung"), str.lower),
+        "NAME",
+        "The test: wald; lr, for likelihood ratios; kenward-roger; or knapp-hartung. Default: wald.",
         group=Group.GENERAL_MODELS,
     )
 
@@ -161,6 +214,20 @@ class Request:
         "Each level of this factor against its first, with other factors averaged equally and numbers at their means.",
         group=Group.TARGET,
         excludes=("params", "contrast"),
+    )
+    against: str | None = option(
+        _MEASURED, Printed(), "LEVEL", "For --compare, the level to compare with.", group=Group.TARGET
+    )
+    pairs: bool = switch(
+        _MEASURED, "For --compare, all pairs of levels, by Tukey's test.", group=Group.TARGET, excludes=("against",)
+    )
+    marginal: tuple[str, ...] = option(
+        _MEASURED,
+        CommaList(),
+        "A,B",
+        "The average marginal effects of these columns, on the response's scale.",
+        group=Group.TARGET,
+        excludes=("params", "contrast", "compare"),
     )
     at: tuple[str, ...] = option(
         _MEASURED, Settings(), "COL=VALUE", "For --compare, fix another column, as in week=12.", group=Group.TARGET
@@ -266,7 +333,7 @@ class Request:
     @property
     def narrows(self) -> bool:
         """Whether the user has said what to measure, in place of every coefficient."""
-        return bool(self.params or self.contrast or self.compare)
+        return bool(self.params or self.contrast or self.compare or self.marginal)
 
     @property
     def deletes(self) -> bool:
