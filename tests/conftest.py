@@ -20,8 +20,17 @@ def few_draws(monkeypatch):
     """For a test that does not look at how precise a simulation is."""
     monkeypatch.setattr("cookscale.influence.outliers.chance._MOST_DRAWS", 40)
     monkeypatch.setattr("cookscale.influence.model_check.DRAWS", 39)
-    monkeypatch.setattr("cookscale.influence.null.covariates.random_sets.FOR_EACH_PATTERN", 20)
-    monkeypatch.setattr("cookscale.influence.null.covariates.random_sets._FOR_EQUAL_UNITS", 50)
+    monkeypatch.setattr("cookscale.influence.null.covariates.same_size_sets._FOR_EACH_PATTERN", 20)
+    monkeypatch.setattr("cookscale.influence.null.covariates.same_size_sets._FOR_EQUAL_UNITS", 50)
+
+
+@pytest.fixture
+def no_refits():
+    """For a test of the short cuts in `cd`."""
+    from tests.support.running import without_refits
+
+    with without_refits():
+        yield
 
 
 @pytest.fixture

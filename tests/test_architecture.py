@@ -11,8 +11,6 @@ import pytest
 
 from cookscale.commands import COMMANDS
 from cookscale.models.core.fit import Fit
-from cookscale.models.core.kinds import Kind
-from cookscale.options.request import FAMILIES
 
 PACKAGE = Path(__file__).parents[1] / "cookscale"
 FILES = sorted(path for path in PACKAGE.rglob("*.py") if path.parent != PACKAGE or path.stem != "__init__")
@@ -75,13 +73,12 @@ def test_no_two_classes_have_one_name():
 
 
 def asks_for_a_kind(path):
-    """By a kind's class, by a member of `Kind`, or by comparing with a kind's or a family's name."""
-    names = {*Kind, *FAMILIES, "mixed"}
-    compared = (part for node in nodes_of(path) if isinstance(node, ast.Compare) for part in ast.walk(node))
+    """By a kind's class, by a member of `Kind`, or by comparing a model's kind with text."""
+    compared = (ast.unparse(node) for node in nodes_of(path) if isinstance(node, ast.Compare))
     return any(
         re.match(r"cookscale\.models\.(?!core|deletion).*(Fit|Model)$|.*kinds\.Kind$", name)
         for name in imported_by(path)
-    ) or any(isinstance(part, ast.Constant) and part.value in names for part in compared)
+    ) or any(re.search(r"model\['kind'\]|summary\.kind", text) for text in compared)
 
 
 def test_only_models_asks_what_kind_of_model_it_has():

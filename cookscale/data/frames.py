@@ -11,7 +11,7 @@ from cookscale.data.binary.arrow import ArrowTable, as_series
 from cookscale.data.binary.extras import reading, require
 from cookscale.data.cells import Cells, cell_text
 from cookscale.data.stored import StoredTable
-from cookscale.data.summaries import Survey
+from cookscale.data.summaries import Scanned
 from cookscale.messages import Messages
 
 _ARROW_FRAME = "a polars or Arrow frame"
@@ -55,11 +55,11 @@ class FrameTable(StoredTable):
         super().__init__(names, len(frame), lambda at: _without_arrow(frame.iloc[:, at]), na, messages)
         self._index = frame.index
 
-    def _surveyed(self, positions: Iterable[int]) -> Survey:
-        survey = super()._surveyed(positions)
-        if survey.numbers and self._index.dtype.kind == "O" and self._index.nlevels * self.n_rows < _MOST_LABELS:
-            survey.texts[-1] = Cells.of(np.array(list(map(cell_text, self.row_labels(np.arange(self.n_rows))))))
-        return survey
+    def _scanned(self, positions: Iterable[int]) -> Scanned:
+        scanned = super()._scanned(positions)
+        if scanned.numbers and self._index.dtype.kind == "O" and self._index.nlevels * self.n_rows < _MOST_LABELS:
+            scanned.texts[-1] = Cells.of(np.array(list(map(cell_text, self.row_labels(np.arange(self.n_rows))))))
+        return scanned
 
     def row_labels(self, rows: Integers) -> np.ndarray:
         chosen = self._index.take(np.asarray(rows, dtype=np.intp))

@@ -14,7 +14,7 @@ from cookscale.data.source import load
 from cookscale.data.table import Table
 from cookscale.data.text.delimited import read_delimited
 from cookscale.data.text.encoding import plain_text
-from cookscale.data.text.table import TextTable
+from cookscale.data.text.table import GridTable
 from cookscale.errors import DataError
 from cookscale.messages import Messages
 
@@ -65,7 +65,7 @@ def read_table(
     if not table.n_rows:
         raise DataError("The data have no rows.")
     wanted = table.names if wanted is None else wanted
-    if isinstance(table, TextTable):
+    if isinstance(table, GridTable):
         table.load(wanted, as_labels)
     return table.without_summaries({*wanted, *as_labels})
 

@@ -15,7 +15,7 @@ from cookscale.data.cell_types.missing import given_numbers
 from cookscale.data.cells import Cells, cell_text
 from cookscale.data.columns import Categories, Logicals, Numbers
 from cookscale.data.numbers import LONG_NUMBER, DecimalMark
-from cookscale.data.summaries import Survey, joined_texts, may_have_summaries
+from cookscale.data.summaries import Scanned, joined_texts, may_have_summaries
 from cookscale.data.table import Table
 from cookscale.errors import DataError
 from cookscale.messages import Messages
@@ -66,26 +66,26 @@ class StoredTable(Table):
             return self._time_column(_floats(series.map(clock_seconds, na_action="ignore")), None, name)
         return None
 
-    def _survey(self, wanted: Collection[str]) -> Survey:
+    def _scan(self, wanted: Collection[str]) -> Scanned:
         if self.n_rows * len(self.names) > _MOST_SURVEYED_CELLS:
             # The label of a summary is put at the start of its row.
-            first = self._surveyed(at for at, name in enumerate(self.names) if at < _LABEL_COLUMNS or name in wanted)
+            first = self._scanned(at for at, name in enumerate(self.names) if at < _LABEL_COLUMNS or name in wanted)
             numbers = [values for at, values in first.numbers.items() if self.names[at] in wanted]
             if not may_have_summaries(joined_texts(first.texts.values()), 0, numbers):
-                return Survey({}, {})
-        return self._surveyed(range(len(self.names)))
+                return Scanned({}, {})
+        return self._scanned(range(len(self.names)))
 
-    def _surveyed(self, positions: Iterable[int]) -> Survey:
-        survey = Survey({}, {})
+    def _scanned(self, positions: Iterable[int]) -> Scanned:
+        scanned = Scanned({}, {})
         for position in positions:
             with suppress(DataError, TypeError, NotImplementedError):  # a column not in use may hold anything
                 series = self._stored(position)
                 if series.dtype.kind in "iuf":
-                    survey.numbers[position] = _floats(series)
+                    scanned.numbers[position] = _floats(series)
                 elif series.dtype.kind == "O":
                     codes, distinct = pd.factorize(series)
-                    survey.texts[position] = Cells(codes, list(map(cell_text, distinct.tolist())))
-        return survey
+                    scanned.texts[position] = Cells(codes, list(map(cell_text, distinct.tolist())))
+        return scanned
 
     def _stored(self, position: int) -> pd.Series:
         """The column, with nothing said about it."""

@@ -58,7 +58,7 @@ _CASE_BIT = 32  # of a letter in ASCII
 
 
 @dataclass
-class Survey:
+class Scanned:
     """Columns by position. Those of `texts` may hold numbers too."""
 
     numbers: dict[int, Floats]
@@ -113,19 +113,19 @@ def _stem_places(text: bytes, start: int) -> Iterator[int]:
 
 
 def summary_rows(
-    survey: Survey, missing: Sequence[float], place: Callable[[int], str], messages: Messages
+    scanned: Scanned, missing: Sequence[float], place: Callable[[int], str], messages: Messages
 ) -> dict[int, str]:
     """The label of each row to leave out. `missing` are the numbers that stand for no value."""
-    columns = list(survey.numbers.values())
-    for cells in survey.texts.values():
+    columns = list(scanned.numbers.values())
+    for cells in scanned.texts.values():
         if 2 * sum(map(is_number, cells.texts[:20])) > len(cells.texts[:20]):
-            columns.append(cells.spread(read_numbers([text.strip() for text in cells.texts], survey.decimal).values))
+            columns.append(cells.spread(read_numbers([text.strip() for text in cells.texts], scanned.decimal).values))
     if not columns:
         return {}
     if missing:
         columns = [np.where(np.isin(values, missing), np.nan, values) for values in columns]
     with np.errstate(all="ignore"):
-        found = _Labelled(columns, list(survey.texts.values())).confirmed(place, messages) if survey.texts else {}
+        found = _Labelled(columns, list(scanned.texts.values())).confirmed(place, messages) if scanned.texts else {}
         rows = np.delete(np.arange(len(columns[0])), list(found)) if found else range(len(columns[0]))
         unlabelled = _unlabelled([values[rows] for values in columns] if found else columns)
     if unlabelled:

@@ -13,7 +13,7 @@ from cookscale.data.cell_types.inference import TextColumn, Typed
 from cookscale.data.cell_types.missing import given_numbers, without_given
 from cookscale.data.cells import Cells, quoted
 from cookscale.data.columns import Categories, Column, Numbers, take_rows
-from cookscale.data.summaries import Survey, summary_rows
+from cookscale.data.summaries import Scanned, summary_rows
 from cookscale.errors import DataError, counted, listing, suggestion
 from cookscale.messages import Messages
 
@@ -80,7 +80,7 @@ class Table(ABC):
         """This table, or a view of it without the rows that sum up the others. `wanted` are the columns to be used."""
         if "totals" in self._messages.accepted:
             return self
-        if not (found := summary_rows(self._survey(wanted), given_numbers(self._na), self.place, self._messages)):
+        if not (found := summary_rows(self._scan(wanted), given_numbers(self._na), self.place, self._messages)):
             return self
         self._messages.notice(
             f"Left out {counted(len(found), 'row')} of totals or other summaries: "
@@ -89,9 +89,9 @@ class Table(ABC):
         )
         return _PartTable(self, np.delete(np.arange(self.n_rows), list(found)))
 
-    def _survey(self, wanted: Collection[str]) -> Survey:
+    def _scan(self, wanted: Collection[str]) -> Scanned:
         """The columns to search for summaries: all of them, unless the table is large and shows no sign of any."""
-        return Survey({}, {})
+        return Scanned({}, {})
 
     @abstractmethod
     def _ready(self, position: int) -> Typed | None:

@@ -45,6 +45,7 @@ class Study(Generic[AnyRequest]):
     covariance: Covariance  # behind every standard error and test
     scale: Scale
     pooled: Sets | None = None  # where rows were merged, the table's rows behind each row of the design
+    infinite: tuple[int, ...] = ()  # the parameters, none of them measured, that separation leaves no finite estimate
     chosen: Estimand | None = None  # what is measured, in place of what the options name
     default_roles: tuple[Role, ...] = (Role.COEFFICIENT,)  # of the parameters that are measured if nothing is named
 

@@ -39,7 +39,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_nothing_changes(case):
+def test_nothing_changes(case, no_refits):
     command, formula, options = CASES[case]
     plain = table(command, formula, DATA, **options).set_index("set").select_dtypes(float)
     for name, change in CHANGES.items():

@@ -109,7 +109,8 @@ def test_files_hold_what_standard_output_would(cli, tmp_path):
     done = cli("cd", *GESELL, *(f"--output={tmp_path}/a.{extension}" for extension in forms))
     assert (done.status, done.out) == (0, "")
     for extension, form in forms.items():
-        assert (tmp_path / f"a.{extension}").read_text() == cli("cd", *GESELL, "--format", form).out
+        printed = cli("cd", *GESELL, "--format", form).out
+        assert (tmp_path / f"a.{extension}").read_text() == printed.replace("sample_data/", "")  # files name no folder
     assert cli("cd", *GESELL, "-o", "/dev/stdout").out == (tmp_path / "a.csv").read_text()
 
 

@@ -27,7 +27,8 @@ def test_the_search_goes_on_in_the_limit():
     data, options = counts_with_a_lone_event(), {"family": "poisson", "by": "g", "params": "x"}
     found = table("outliers", "y ~ x + rare", data, **options)
     in_the_limit = table("outliers", "y ~ x", data[data["g"] > 2], **options)
-    assert np.flatnonzero(found["flagged"]).tolist() == [0, 7]
+    # Groups 1 and 2 contradict group 0 as much as it does them.
+    assert np.flatnonzero(found["flagged"]).tolist() == [0, 1, 2, 7]
     assert_allclose(found["statistic"][3:], in_the_limit["statistic"], rtol=1e-5)
     assert (found["note"][found["statistic"].isna()] != "").all()
 
@@ -55,7 +56,8 @@ def test_cutting_follow_up_into_rows_changes_no_p_value():
     first, second = (
         table("outliers", "Surv(start, stop, died) ~ x", data, by="id").set_index("set") for data in (whole, cut)
     )
-    assert first["note"].str.contains("chance").any()
+    beaten_by = first["p_adjusted"].min() * 2001
+    assert beaten_by == pytest.approx(round(beaten_by))  # so it comes from the 2,000 draws
     assert_allclose(second["p_adjusted"][first.index], first["p_adjusted"], rtol=1e-6)
 
 

@@ -70,7 +70,7 @@ def test_a_code_under_a_random_slope_keeps_the_best_optimum_and_its_residuals_si
 
 def test_a_stray_count_is_flagged_where_its_first_order_distance_hides_it():
     found = findings("cd", "count ~ x + z", sample(count=1e12), family="poisson", params="z")
-    assert any(text.startswith("count is 1e+12 at data row 8") and "--na" in text for text in found.warnings)
+    assert any(text.startswith("count has a value far from its others") and "--na" in text for text in found.warnings)
     assert found.table["flagged"][ROW]
 
 

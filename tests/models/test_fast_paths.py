@@ -31,7 +31,7 @@ def calls(monkeypatch):
 
 
 def test_a_linear_model_deletes_in_closed_form(calls):
-    slow = [calls(afresh, "_refit_one"), calls(LinearFit, "_least_squares_without")]
+    slow = [calls(afresh, "_compared"), calls(LinearFit, "_least_squares_without")]
     assert table("fit", "y ~ x", clustered(40, 5), by="g")["std_error_without"].notna().all()
     assert slow == [[], []]
 
@@ -45,7 +45,7 @@ def test_a_linear_model_deletes_in_closed_form(calls):
     ],
 )
 def test_the_stencil_settles_nearly_every_group(calls, formula, options, owner):
-    real, fresh = calls(owner, "_refit_rows"), calls(afresh, "_refit_one")
+    real, fresh = calls(owner, "_refit_rows"), calls(afresh, "_compared")
     assert table("cd", formula, clustered(200, 5), exact=True, **options)["cd"].notna().all()
     assert len(real) <= 10
     assert not fresh

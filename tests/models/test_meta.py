@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from cookscale import CookscaleError
-from cookscale.models.core.fit import Fit
+from cookscale.models.deletion.refitting import refit_afresh
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.running import findings, fitted, parameters, table
@@ -34,7 +34,7 @@ def test_shared_refits_agree_with_fresh_fits():
     data = visits(3, subjects=60, times=3)
     fit, sets = fitted("y ~ x + (1|id)", data, known_variance="w"), Sets.of_codes(pd.factorize(data["id"])[0])
     fast, some = fit.refit(sets, Workers(), np.eye(2)), np.arange(0, 60, 15)
-    slow = Fit.refit(fit, sets.take(some), Workers(), np.eye(2))
+    slow = refit_afresh(fit, sets.take(some), Workers(), np.eye(2))
     assert_allclose(fast.change[some], slow.change, atol=1e-4)
     assert_allclose(fast.variances[some], slow.variances, rtol=1e-3)
     assert fast.deviations.keys() == slow.deviations.keys() == {"sd:id:(Intercept)"}

@@ -12,7 +12,7 @@ from cookscale.models.deletion.refitting import refit_afresh
 from cookscale.models.deletion.simulation import simulator
 from cookscale.models.glm import fit as generalized
 from cookscale.models.mixed.generalized import draws, marginal, scalar_levels
-from cookscale.models.mixed.generalized.fit import GeneralizedMixedFit
+from cookscale.models.mixed.generalized.reestimation import GeneralizedReestimation
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from tests.support.running import fitted, rows_of
@@ -40,8 +40,8 @@ def test_a_negative_binomial_refit_leaves_a_lower_maximum_at_the_poisson_limit()
 
 @pytest.mark.parametrize(("response", "family"), [("event", "binomial"), ("count", "poisson")])
 def test_the_stencil_gives_the_errors_and_deviations_of_fresh_fits(monkeypatch, response, family):
-    data, real, original = answers(250, 6), [], GeneralizedMixedFit._refit_rows
-    monkeypatch.setattr(GeneralizedMixedFit, "_refit_rows", lambda *a, **k: real.append(a) or original(*a, **k))
+    data, real, original = answers(250, 6), [], GeneralizedReestimation._refit_rows
+    monkeypatch.setattr(GeneralizedReestimation, "_refit_rows", lambda *a, **k: real.append(a) or original(*a, **k))
     fit, sets = fitted(f"{response} ~ x + (1|id)", data, family=family), Sets.of_lists(rows_of(data, "id"))
     found = fit.refit(sets, Workers(), np.eye(2))
     assert fit.refits_are_quick(sets) and len(real) <= 10

@@ -84,7 +84,7 @@ def test_few_flags_say_what_changes():
 
 def test_notes_and_cautions_are_shown():
     frame = pd.read_csv(GESELL[1]).assign(g=["a"] * 20 + ["b"])
-    result = changed(cookscale.cd("score ~ age + g", frame), cautions=("Take care.",))
+    result = changed(cookscale.cscd("score ~ age + g", frame), cautions=("Take care.",))
     assert f"row 20: {result.table['note'].iloc[20]}" in unwrapped(result)
     assert "\nTake care.\n" in unwrapped(result)
 
@@ -120,7 +120,8 @@ class Page(HTMLParser):
         self.tags.add(tag)
 
     def handle_data(self, text):
-        self.texts.append(text)
+        if self.lasttag != "style":
+            self.texts.append(text)
 
 
 @pytest.mark.parametrize("command", ["cscd", "cd", "fit"])

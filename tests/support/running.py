@@ -47,9 +47,13 @@ def table(command, formula, data, columns=(), **options):
     return chosen_table(findings(command, formula, data, columns, **options)).copy()
 
 
+def without_refits():
+    return patch("cookscale.commands.cd.run.refitted_distances", lambda _, found, notes: (found.cd, found.infinite))
+
+
 def first_order(formula, data, **options):
     """The table of `cd` without `cd_refit`, which refits every set, and so without the flags that rest on it."""
-    with patch("cookscale.commands.cd.run.refitted_distances", lambda _, found, notes: (found.cd, found.infinite)):
+    with without_refits():
         return table("cd", formula, data, **options).drop(columns=["cd_refit", "flagged"])
 
 

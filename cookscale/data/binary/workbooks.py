@@ -16,14 +16,14 @@ from cookscale.data.options import ReadOptions
 from cookscale.data.text.grid import rewritten_grid
 from cookscale.data.text.header import SAMPLE_LINES, read_header
 from cookscale.data.text.records import TextRecord
-from cookscale.data.text.table import TextTable
+from cookscale.data.text.table import GridTable
 from cookscale.errors import DataError, listing
 from cookscale.messages import Messages
 
 KIND = "a workbook"
 
 
-def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> TextTable:
+def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> GridTable:
     """Sheets have titles, gaps and stray words as text files do, so they take the same way."""
     calamine = require("python_calamine", KIND)
     with reading(KIND):
@@ -47,7 +47,7 @@ def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> Text
         header, sample=[record.cells for record in islice(records(first), SAMPLE_LINES) if any(record.cells)]
     )
     grid = rewritten_grid(records(first), header, "", messages)
-    return TextTable(grid, header, DecimalMark(mark, "given"), options.na, messages, sheet_times=times)
+    return GridTable(grid, header, DecimalMark(mark, "given"), options.na, messages, sheet_times=times)
 
 
 def _fill_merged(merges: list[Any], rows: list[list[object]], first: int, messages: Messages) -> None:

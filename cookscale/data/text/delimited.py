@@ -11,7 +11,7 @@ from cookscale.data.text.dialect import ONE_COLUMN, detect_decimal, detect_separ
 from cookscale.data.text.grid import Grid, rewritten_grid, tidy_grid
 from cookscale.data.text.header import SAMPLE_LINES, HeaderRow, header_position, read_header
 from cookscale.data.text.records import TextRecord, is_rule, split_records
-from cookscale.data.text.table import TextTable
+from cookscale.data.text.table import GridTable
 from cookscale.messages import Messages
 
 _SEP_LINE = re.compile(rb'"?sep=([\t !#-*,/:-@\[-`{-~])"?[,;\t ]*\n', re.IGNORECASE)
@@ -19,7 +19,7 @@ _BLANK_LINES = re.compile(rb"(?:[ ]*\n)*")
 _SAMPLE_BYTES = 2**20
 
 
-def read_delimited(data: bytes, options: ReadOptions, messages: Messages) -> TextTable:
+def read_delimited(data: bytes, options: ReadOptions, messages: Messages) -> GridTable:
     """`data` is UTF-8 with plain newlines."""
     start, sep = _after_lines(data, 0, options.skip or 0), options.sep
     if declared := _SEP_LINE.match(data) or _SEP_LINE.match(data, start):
@@ -46,7 +46,7 @@ def read_delimited(data: bytes, options: ReadOptions, messages: Messages) -> Tex
         grid = _grid(data, sep, header, sample, messages)
     given = options.decimal
     decimal = DecimalMark(given, "given") if given else detect_decimal(header.sample, sep, messages)
-    return TextTable(grid, header, decimal, options.na, messages, source=data)
+    return GridTable(grid, header, decimal, options.na, messages, source=data)
 
 
 def _grid(data: bytes, sep: str, header: HeaderRow, sample: str, messages: Messages) -> Grid:

@@ -16,7 +16,7 @@ from cookscale.data.cell_types.inference import TextColumn, Typed
 from cookscale.data.cells import Cells
 from cookscale.data.columns import Numbers
 from cookscale.data.numbers import PLAIN, DecimalMark
-from cookscale.data.summaries import Survey, joined_texts, may_have_summaries
+from cookscale.data.summaries import Scanned, joined_texts, may_have_summaries
 from cookscale.data.table import Table
 from cookscale.data.text.grid import Grid
 from cookscale.data.text.header import HeaderRow
@@ -37,7 +37,7 @@ def _parser_is_exact() -> bool:
     return bool(pd.read_csv(io.StringIO(text), header=None).iloc[0, 0] == float(text))
 
 
-class TextTable(Table):
+class GridTable(Table):
     """The rows of a text file, whose bytes are `source`, or else of a sheet.
 
     `sheet_times` has the columns of a sheet that hold times, and whether each also has plain numbers.
@@ -209,7 +209,7 @@ class TextTable(Table):
         except ValueError as error:
             raise DataError(f"The rows cannot be read: {error}") from None
 
-    def _survey(self, wanted: Collection[str]) -> Survey:
+    def _scan(self, wanted: Collection[str]) -> Scanned:
         # Row names count, since they may hold the label.
         every = {0, *self._indices}
         if len(self._grid.data) > _SMALL_BYTES:
@@ -217,11 +217,11 @@ class TextTable(Table):
             if every <= self._numbers.keys() | self._cells.keys():  # the distinct cells are quicker to search
                 words, start = joined_texts(self._cells.values()), 0
             if not may_have_summaries(words, start, list(self._numbers.values())):
-                return Survey({}, {})
+                return Scanned({}, {})
         self._read(every - self._spellings.keys() - self._cells.keys(), set())
         self._read(set(), every - self._numbers.keys() - self._cells.keys())
         texts = {index: cells for index, cells in self._cells.items() if index not in self._numbers}
-        return Survey(dict(self._numbers), texts, self._decimal)
+        return Scanned(dict(self._numbers), texts, self._decimal)
 
     def _refuse_repeated_header(self, index: int) -> None:
         """A column may have a level of its own name, so the other columns must agree."""

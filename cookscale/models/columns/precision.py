@@ -7,6 +7,7 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.data import Numbers
+from cookscale.errors import DataError
 from cookscale.formula import Design
 
 ALL_BUT_EXPLAINED = 1e-3  # of a column's length about its centre: more than this is never put down to rounding
@@ -62,7 +63,10 @@ def inherited_rounding(design: Design) -> Floats:
     for label, names in fixed.columns_of.items():
         if len(design.terms.get(label, ())) != 1 or label in names:
             continue
-        sources = [column for name in names if isinstance(column := fixed.table.column(name), Numbers)]
+        try:
+            sources = [column for name in names if isinstance(column := fixed.table.column(name), Numbers)]
+        except DataError:  # words among numbers, which only as.numeric() or factor() can have read
+            continue
         if not sources:
             continue
         (place,), data = design.terms[label], np.column_stack([each.values[design.rows[sample]] for each in sources])

@@ -14,7 +14,7 @@ from cookscale.output.text.document import (
 )
 from cookscale.output.text.numerals import fixed, p_value, significant
 from cookscale.study.findings import Findings
-from cookscale.study.verdicts.answers import Jackknife, Status, TermCheck
+from cookscale.study.verdicts.answers import JackknifeCheck, Status, TermCheck
 
 _MOST_TERMS = 3
 _LARGE_GROWTH = 1.5  # of a standard error, by one deletion
@@ -52,7 +52,7 @@ def _times(factor: float) -> str:
     return fixed(factor, 2 if factor < 2 else 1 if factor < 100 else 0)
 
 
-def _sets(jackknife: Jackknife) -> str:
+def _sets(jackknife: JackknifeCheck) -> str:
     count, by = jackknife.set_count, jackknife.by
     return f"{count:,} levels of {by}" if jackknife.grouped else counted(count, by)
 
@@ -142,7 +142,7 @@ def _doubt(findings: Findings, rows: list[TermCheck]) -> list[str]:
     return [*sentences, *_significance(rows, alpha)]
 
 
-def _source(findings: Findings, row: TermCheck) -> Jackknife:
+def _source(findings: Findings, row: TermCheck) -> JackknifeCheck:
     return next(each for each in findings.verdicts.model_check.jackknives if each.by == row.by)
 
 

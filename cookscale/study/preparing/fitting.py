@@ -93,6 +93,7 @@ def _study(model: Specified[AnyRequest], sample: Sample) -> Study[AnyRequest]:
         covariance=covariance_of(fit, request, clusters, job.workers),
         scale=scale,
         pooled=pooled,
+        infinite=sample.infinite,
     )
 
 

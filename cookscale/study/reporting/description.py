@@ -48,6 +48,7 @@ def _coefficients(study: Study) -> list[dict[str, Any]]:
     values = np.full((len(study.responses), len(study.parameters), 2), np.nan)
     errors = study.covariance.standard_errors(np.eye(fit.rank)).T
     values[:, fit.kept] = np.stack([without_noise(fit.estimates.T, errors), errors], axis=2)
+    values[:, list(study.infinite)] = np.nan
     terms = study.terms(tuple(study.parameters.names[j] for j in listed))
     return [
         {"term": term, "estimate": None, "std_error": None}

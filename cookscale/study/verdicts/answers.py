@@ -90,7 +90,7 @@ class TermCheck(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Jackknife:
+class JackknifeCheck:
     """The check over one kind of set."""
 
     by: str
@@ -106,7 +106,7 @@ class ModelCheck(Verdict):
 
     COLUMNS = TermCheck._fields
 
-    jackknives: tuple[Jackknife, ...] = ()  # over the command's units, then over a panel's
+    jackknives: tuple[JackknifeCheck, ...] = ()  # over the command's units, then over a panel's
     first_order: bool = False  # the jackknife's changes are not those of refits
     dispersion: float | None = None  # one that the ratios allow for, and the printed errors do not
     tried: tuple[Mend, ...] = ()

@@ -15,7 +15,7 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from cookscale.study.preparing.standard_errors import clusters_of, covariance_of
 from cookscale.study.study import Study
-from cookscale.study.verdicts.answers import FollowUp, Jackknife, ModelCheck, Status, TermCheck
+from cookscale.study.verdicts.answers import FollowUp, JackknifeCheck, ModelCheck, Status, TermCheck
 from cookscale.study.verdicts.blame import Core, blame_of, core_of
 from cookscale.study.verdicts.mends import tried_mends, why_not_try
 
@@ -96,7 +96,7 @@ def _first_wide_factor(study: Study) -> list[Grouping]:
     return []
 
 
-def _jackknife(study: Study, core: Core, grouping: Grouping | None) -> Jackknife:
+def _jackknife(study: Study, core: Core, grouping: Grouping | None) -> JackknifeCheck:
     """`grouping` is that of the core's units."""
     ratios = variance_ratios(core.fit, core.units, core.target, study.request.alpha, None, study.workers)
     blame, usual = blame_of(study, core, core.inference.covariance), core.inference.full
@@ -111,7 +111,7 @@ def _jackknife(study: Study, core: Core, grouping: Grouping | None) -> Jackknife
         map(TermCheck, terms, *(values.tolist() for values in numbers), [by] * len(terms), blame.ratio.tolist())
     )
     unchecked = tuple(term for term, needs in zip(terms, needs_one_set, strict=True) if needs)
-    return Jackknife(by, grouping is not None, len(core.units), rows, unchecked)
+    return JackknifeCheck(by, grouping is not None, len(core.units), rows, unchecked)
 
 
 def _with_advice(check: ModelCheck, study: Study, core: Core, is_robust: bool) -> ModelCheck:

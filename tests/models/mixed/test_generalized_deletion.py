@@ -10,6 +10,7 @@ from tests.support.marginal import GENERALIZED, curvature
 from tests.support.running import coefficients, computed, deleting, parameters, rows_of
 from tests.support.samples import matrix, visits
 
+pytestmark = pytest.mark.usefixtures("no_refits")
 DATA = visits(subjects=18)
 
 

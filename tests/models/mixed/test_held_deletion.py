@@ -9,6 +9,7 @@ from tests.support.dense import AR1, ID, MODELS, RATER, SLOPE, Gaussian
 from tests.support.running import coefficients, computed, deleting, parameters, rows_of
 from tests.support.samples import visits
 
+pytestmark = pytest.mark.usefixtures("no_refits")
 DATA = visits()
 
 

@@ -112,7 +112,7 @@ class GaussianReestimation(Reestimation):
         design, response = data[:, :-1] @ axes, data[:, -1]
         # Without a gross outlier the old residuals are mostly bias, which would swamp the cross-products.
         weighted = design.T * self.problem.residual.weights[rows]
-        bias = np.linalg.solve(weighted @ design, weighted @ response)
+        bias = np.linalg.lstsq(weighted @ design, weighted @ response)[0]
         rest = self.problem.for_rows(rows, np.block([[axes, -axes @ bias[:, None]], [np.zeros(len(bias)), 1]]))
         if rest.layout.has_lone_level():
             return Failure.TOO_LITTLE

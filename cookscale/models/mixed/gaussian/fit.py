@@ -125,6 +125,7 @@ def _require_maximum(problem: GaussianProblem, optimum: Optimum, relative_sigma:
 
 class SatterthwaiteTests(ModelTests):
     fit: "GaussianFit"
+    satterthwaite = True
 
     def df(self, targets: Floats) -> Floats:
         fit = self.fit
