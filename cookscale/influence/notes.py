@@ -35,8 +35,6 @@ class Note(StrEnum):
     NO_DIRECTION = "deleting it changes nothing, so the change has no direction"
 
     # Estimates with and without a set
-    Z_TEST = "z test"
-    TERM_NOT_ESTIMABLE = "it cannot be estimated without the set"
     NO_STANDARD_ERROR = "no residual variation is left without the set"
     SANDWICH_VANISHES = "its robust standard error would be zero"
     NO_SANDWICH = "too little is left without the set for a robust standard error"

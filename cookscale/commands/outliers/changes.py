@@ -7,7 +7,7 @@ import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.errors import CookscaleError
-from cookscale.influence.outliers import Apart, Note
+from cookscale.influence.outliers import Apart, Remark
 from cookscale.models.core.capabilities import deletion_of, refits_are_quick
 from cookscale.models.core.kinds import Deletion
 from cookscale.models.deletion.held import held_refits
@@ -37,7 +37,7 @@ def single_changes(study: Study, apart: Apart) -> tuple[Floats, Deletion]:
             "sp,spr,sr->s", directions[term[part]], standard_change[part], fit.scale.response_root[response[part]]
         )
     # The full fit has no digits left for what happens without an extreme value.
-    full, extreme = study.inference.full, np.flatnonzero(apart.note == Note.EXTREME_VALUE)
+    full, extreme = study.inference.full, np.flatnonzero(apart.note == Remark.EXTREME_VALUE)
     for i in extreme if len(extreme) <= _MOST_EXTREME_REFITS else ():
         change[i] = np.nan
         with suppress(CookscaleError):

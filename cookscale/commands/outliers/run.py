@@ -14,7 +14,7 @@ from cookscale.influence.notes import add_note
 from cookscale.influence.null.choice import NullLaws
 from cookscale.influence.null.drawn.bootstrap import Bootstrap
 from cookscale.influence.null.scaled import scaled_by
-from cookscale.influence.outliers import Apart, Budget, Note, Reason
+from cookscale.influence.outliers import Apart, Budget, Reason, Remark
 from cookscale.models.core.capabilities import Simulates
 from cookscale.options.request import Request
 from cookscale.study.findings import Findings
@@ -25,11 +25,11 @@ from cookscale.study.verdicts.gather import all_verdicts
 
 _DRAWS_FOR_THE_FIGURE = 200
 _NOTES = {
-    Note.NO_BEARING: "it has no bearing on the coefficients that were searched",
-    Note.INDISPENSABLE: "the others cannot estimate every coefficient without it, so they cannot judge it",
-    Note.EXTREME_VALUE: "it has a value so extreme that the others were judged without it",
-    Note.WITHIN_THE_MODEL: "far from the others, but no further than chance under this family",
-    Note.OVERSHADOWED: "it cannot be judged beside the more extreme sets",
+    Remark.NO_BEARING: "it has no bearing on the coefficients that were searched",
+    Remark.INDISPENSABLE: "the others cannot estimate every coefficient without it, so they cannot judge it",
+    Remark.EXTREME_VALUE: "it has a value so extreme that the others were judged without it",
+    Remark.WITHIN_THE_MODEL: "far from the others, but no further than chance under this family",
+    Remark.OVERSHADOWED: "it cannot be judged beside the more extreme sets",
 }
 _SCREENS = {
     Reason.LARGE_MODEL: "The model is so large that the search was cut short, and sets that hide one another may be "
@@ -57,7 +57,7 @@ def analyse(study: Study[Request]) -> Findings:
         study.messages.warn(_SCREENS[apart.reason])
     elif apart.reason:
         raise _refusal(study, apart.reason)
-    if (extreme := study.listed((apart.note == Note.EXTREME_VALUE) & ~apart.flagged)).any():
+    if (extreme := study.listed((apart.note == Remark.EXTREME_VALUE) & ~apart.flagged)).any():
         study.messages.warn(
             f"A coefficient is decided by an extreme value in {study.selection.unit} "
             f"{listing(study.listed(study.selection.labels)[extreme].tolist())}. The others do not contradict it, "
@@ -116,7 +116,7 @@ def _refusal(study: Study[Request], reason: Reason) -> CookscaleError:
 
 
 def _notes(apart: Apart, change_in_se: Floats) -> Texts:
-    texts = np.array([_NOTES.get(note, "") for note in Note], dtype=object)[apart.note]
+    texts = np.array([_NOTES.get(note, "") for note in Remark], dtype=object)[apart.note]
     add_note(texts, np.isnan(change_in_se) & (apart.term >= 0), "there is no estimate without it")
     return texts
 

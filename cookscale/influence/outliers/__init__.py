@@ -17,5 +17,4 @@ from cookscale.influence.outliers.effort import Budget
 from cookscale.influence.outliers.result import Apart, Extent, Reason, Remark
 from cookscale.influence.outliers.rounds import stand_apart
 
-Note = Remark
-__all__ = ["Apart", "Budget", "Extent", "Note", "Reason", "Remark", "stand_apart"]
+__all__ = ["Apart", "Budget", "Extent", "Reason", "Remark", "stand_apart"]
