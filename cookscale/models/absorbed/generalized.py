@@ -22,6 +22,7 @@ from cookscale.models.core.kinds import Failure, NoEstimateError
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.specification import Specification
 from cookscale.models.deletion.refitting import refit_afresh
+from cookscale.models.families import Family
 from cookscale.models.families.outcome import Outcome
 from cookscale.models.glm.fit import FamilyFit, build_generalized
 from cookscale.numerics.segments import Sets
@@ -139,6 +140,11 @@ class AbsorbedGeneralizedFit(AbsorbedFit, FamilyFit):
                 f"{counted(separated_count, 'more row')}. Those rows have no bearing on the estimates."
             )
             self.summary = replace(self.summary, notices=(notice,))
+
+    def _maximum_for(self, columns: Floats, outcome: Outcome) -> tuple[Family, Floats]:
+        scoring = AbsorbedScoring(self.model.effects, self.projection.free, columns, outcome)
+        found = scoring.solve(scoring.start())
+        return found.family, found.predictor
 
     def _linear_model(self, response: Floats) -> Model:
         model, regressors = self.model, replace(self.unswept, weights=self.projection.weights)

@@ -16,6 +16,7 @@ from cookscale.models.absorbed.within import AbsorbedFit, swept_exactly, within
 from cookscale.models.core.capabilities import HasVariances
 from cookscale.models.core.fit import Fit, Model
 from cookscale.models.core.refits import Refits
+from cookscale.models.core.restriction import Restrictable, Restriction, least_squares_deviance
 from cookscale.models.core.specification import Specification
 from cookscale.models.deletion.held import held_refits
 from cookscale.models.deletion.refitting import refit_afresh
@@ -73,7 +74,7 @@ class _SweptFit(LinearFit):
         return super().residual_df - self._effect_count
 
 
-class AbsorbedLinearFit(AbsorbedFit, HasVariances):
+class AbsorbedLinearFit(AbsorbedFit, HasVariances, Restrictable):
     """A singleton stays among the rows. It has an effect of its own, so it changes nothing."""
 
     model: AbsorbedLinearModel
@@ -99,6 +100,9 @@ class AbsorbedLinearFit(AbsorbedFit, HasVariances):
 
     def draw(self, rng: np.random.Generator) -> Floats:
         return self._plain.draw(rng) + self.model.response - self._plain.model.response
+
+    def deviance_under(self, restriction: Restriction) -> Floats:
+        return least_squares_deviance(self, restriction)
 
     def variances(self, workers: Workers) -> Fit:
         return LinearVariances(self, self.model.response_names)

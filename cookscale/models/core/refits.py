@@ -27,6 +27,9 @@ class Refits:
     # huge, these have the digits that the full estimates minus that change have lost.
     estimates: dict[int, Floats] = field(default_factory=dict)
     held: bool = False  # whether the changes are those of `Fit.contributions`, and not of real refits
+    # (S, d, k), where `df` is Satterthwaite's: how each target's log variance moves with d independent errors of the
+    # variance parameters, such that the squares add up to 1 / df. NaN for a set that was refitted afresh.
+    variance_slopes: Floats | None = None
 
     @staticmethod
     def empty(sets: Sets, shape: tuple[int, ...], targets: Floats | None) -> "Refits":
@@ -70,6 +73,10 @@ class Refits:
         if self.has_errors:
             self.scale[index], self.variances[index] = part.scale, part.variances
             self.df[index], self.log_volume[index] = part.df, part.log_volume
+            if self.variance_slopes is None and part.variance_slopes is not None:
+                self.variance_slopes = np.full((len(self.sets), *part.variance_slopes.shape[1:]), np.nan)
+            if self.variance_slopes is not None:
+                self.variance_slopes[index] = np.nan if part.variance_slopes is None else part.variance_slopes
             for name in {**self.deviations, **part.deviations}:
                 column = self.deviations.setdefault(name, np.full(len(self.sets), np.nan))
                 column[index] = part.deviations.get(name, np.nan)

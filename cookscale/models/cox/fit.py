@@ -28,6 +28,7 @@ from cookscale.models.core.contributions import Contribution, DominantContributi
 from cookscale.models.core.fit import Escape, Fit, Model, Traits
 from cookscale.models.core.kinds import Dropped, Failure, Kind, NoEstimateError
 from cookscale.models.core.refits import Refits
+from cookscale.models.core.restriction import Restrictable, Restriction
 from cookscale.models.core.scores import Scores
 from cookscale.models.core.summary import Summary
 from cookscale.models.cox.contributions import HALF_OF_ALL, from_other_rows, grip_of_rows, typical_information
@@ -149,7 +150,7 @@ class CoxModel(Model):
         return Escape(rows, rest, self.basis.kept, strata)
 
 
-class CoxFit(QuickRefits, Simulates, HasScores, HasScoreContributions, HasLikelihood, HasSubjects):
+class CoxFit(QuickRefits, Simulates, HasScores, HasScoreContributions, HasLikelihood, HasSubjects, Restrictable):
     model: CoxModel
     traits = Traits(rows_have_rank_one=False, has_analytic_law=True)
 
@@ -158,7 +159,7 @@ class CoxFit(QuickRefits, Simulates, HasScores, HasScoreContributions, HasLikeli
         self._whitening = inverse_root(maximum.information)[0].T
         self.estimates = model.basis.transform @ coordinates[:, None]
         self.root = model.basis.transform @ self._whitening
-        self._predictor = maximum.predictor
+        self._coordinates, self._predictor = coordinates, maximum.predictor
         self.residuals = _deviance_residuals(maximum.observed, maximum.expected)[:, None]
         self.summary = Summary(
             Kind.COX,
@@ -179,6 +180,16 @@ class CoxFit(QuickRefits, Simulates, HasScores, HasScoreContributions, HasLikeli
     @cached_property
     def grip(self) -> Floats:
         return grip_of_rows(self.likelihood)
+
+    def deviance_under(self, restriction: Restriction) -> Floats:
+        model, basis = self.model, self.model.basis
+        axes, origin = restriction.in_coordinates(basis.transform)
+        offset, count = model._centred[:, -1] + basis.columns @ origin, axes.shape[1]
+        if not count:
+            return -2 * PartialLikelihood(model.risk_sets, basis.columns, offset).value
+        free = Basis(basis.columns @ axes, np.eye(count), np.arange(count), np.zeros((count, 0)))
+        start = axes.T @ self._coordinates
+        return -2 * maximize(model.risk_sets, free, offset, start, ("",) * count)[1].value
 
     def why_dropped(self, place: int) -> Dropped:
         return Dropped.DEPENDENT_AT_RISK

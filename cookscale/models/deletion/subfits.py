@@ -24,6 +24,7 @@ class Subfit:
     full: Fit
     fit: Fit
     rows: Integers  # of `full`
+    is_limit: bool = False  # rows that are separated have been left out too
 
     @staticmethod
     def whole(full: Fit) -> "Subfit":
@@ -38,7 +39,7 @@ class Subfit:
         except NoEstimateError as error:
             if not (to_limit and (limit := limit_of(model, error))):
                 raise
-            return Subfit(full, limit.fit, rows[limit.rows])
+            return Subfit(full, limit.fit, rows[limit.rows], is_limit=True)
 
     @staticmethod
     def without(full: Fit, gone: Integers, *, warm: bool = True, to_limit: bool = False) -> "Subfit":
@@ -47,7 +48,7 @@ class Subfit:
     def taking(self, places: Integers, *, to_limit: bool = False) -> "Subfit":
         """A fresh fit of these among its own rows, started from this one."""
         part = Subfit.of(self.fit, places, to_limit=to_limit)
-        return Subfit(self.full, part.fit, self.rows[part.rows])
+        return Subfit(self.full, part.fit, self.rows[part.rows], self.is_limit or part.is_limit)
 
     def own_sets(self, sets: Sets) -> Sets:
         """What is left of sets of the full fit's rows, as rows of this one. Some may be empty."""

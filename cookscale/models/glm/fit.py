@@ -1,5 +1,6 @@
 """Generalized linear models."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,13 +12,14 @@ from cookscale.data import Table
 from cookscale.errors import FitError, listing
 from cookscale.formula import Design
 from cookscale.messages import Messages
-from cookscale.models.columns.basis import Basis, orthonormalize
+from cookscale.models.columns.basis import orthonormalize
 from cookscale.models.columns.regressors import Regressors
 from cookscale.models.core.capabilities import HasOutcomes, Rebuildable
 from cookscale.models.core.fit import Escape, Fit, Model, ResidualScale, Traits
 from cookscale.models.core.kinds import Failure, Kind, NoEstimateError
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.refits import Refits
+from cookscale.models.core.restriction import Restrictable, Restriction
 from cookscale.models.core.scores import Reweighting, Scores
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
@@ -65,7 +67,7 @@ def overdispersion(outcome: Outcome, mu: Floats, df: float, remedy: str) -> tupl
     )
 
 
-class FamilyFit(WeightedFit, HasOutcomes):
+class FamilyFit(WeightedFit, HasOutcomes, Restrictable):
     """Independent rows whose law is a family's, with or without absorbed effects."""
 
     outcome: Outcome  # its family has the estimated θ
@@ -118,6 +120,19 @@ class FamilyFit(WeightedFit, HasOutcomes):
             warnings=warnings + overdispersion(outcome, fitted, self.residual_df, f"--family quasi{family.name}"),
         )
 
+    def deviance_under(self, restriction: Restriction) -> Floats:
+        axes, origin = restriction.in_coordinates(self.basis.transform)
+        columns, rows = self.basis.columns, np.flatnonzero(self._prior)
+        family, predictor = self.outcome.family, self.predictor
+        if axes.shape[1] < self.rank:
+            outcome = replace(self.outcome, offset=self.outcome.offset + columns @ origin, prior=self._prior)
+            family, predictor = self._maximum_for(columns @ axes, outcome)
+        return -2 * family.log_likelihood(self.outcome.y[rows], predictor[rows], self._prior[rows]).sum(keepdims=True)
+
+    @abstractmethod
+    def _maximum_for(self, columns: Floats, outcome: Outcome) -> tuple[Family, Floats]:
+        """The family with its θ, and the predictor, of the same kind of fit to these columns. There may be none."""
+
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
         return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.scale.dispersion)
@@ -140,9 +155,9 @@ class FamilyFit(WeightedFit, HasOutcomes):
         return self.outcome.binary_rows
 
 
-def _starts(basis: Basis, outcome: Outcome) -> Floats:
+def _starts(design: Floats, outcome: Outcome) -> Floats:
     """The first of R's starting fit and a flat one whose means are all in range."""
-    family, design = outcome.family, basis.columns
+    family = outcome.family
     mu = family.start(outcome.y, outcome.prior)
     eta = family.link.predictor(mu)
     root = np.sqrt(family.derivatives(outcome.y, eta, mu, outcome.prior).expected)
@@ -216,7 +231,7 @@ class GeneralizedModel(Model):
             found = scoring.solve(outcome.prior[None], coordinates[None], spread)
             if found.converged[0] and not found.fading[0]:
                 return found
-        return scoring.solve(outcome.prior[None], _starts(basis, outcome)[None], spread)
+        return scoring.solve(outcome.prior[None], _starts(basis.columns, outcome)[None], spread)
 
 
 def build_generalized(
@@ -251,6 +266,15 @@ class GeneralizedFit(FamilyFit, Rebuildable):
             self._explain_failure(bool(found.converged[0]))
         self._finish(found.coefficients[0], basis.columns * np.sqrt(expected)[:, None])
         self.precision = expected / self.scale.dispersion
+
+    def _maximum_for(self, columns: Floats, outcome: Outcome) -> tuple[Family, Floats]:
+        family = outcome.family
+        scoring = Scoring(columns, outcome.y, outcome.offset, family, self.basis.far_count > 0)
+        spread = np.array([family.starting_spread if family.has_spread else 0.0])
+        found = scoring.solve(outcome.prior[None], _starts(columns, outcome)[None], spread)
+        if not found.converged[0]:
+            raise NoEstimateError(f"The fit of {outcome.name} did not converge.")
+        return family.with_spread(float(found.spread[0])), outcome.offset + columns @ found.coefficients[0]
 
     def scores(self) -> Scores:
         outcome, design = self.outcome, self.basis.columns @ self.whitening

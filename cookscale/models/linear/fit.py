@@ -19,6 +19,7 @@ from cookscale.models.core.kinds import Deletion, Kind
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.rebuilding import NormalSets
 from cookscale.models.core.refits import Refits
+from cookscale.models.core.restriction import Restrictable, Restriction, least_squares_deviance
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.held import held_refits
@@ -88,7 +89,7 @@ def build_linear(design: Design, table: Table, specification: Specification, mes
     return LinearModel(Parameters.of(design), Regressors.of(design, weights), response, design.response.names)
 
 
-class LinearFit(WeightedFit, HasVariances, Rebuildable):
+class LinearFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
     model: LinearModel
     traits = EXACT_AND_NORMAL
 
@@ -131,6 +132,9 @@ class LinearFit(WeightedFit, HasVariances, Rebuildable):
         noise = rng.standard_normal(self.residuals.shape) @ self.scale.response_root.T
         noise *= np.sqrt(self.scale.dispersion / self.model.regressors.weights)[:, None]
         return self.basis.columns @ self.coordinates + noise
+
+    def deviance_under(self, restriction: Restriction) -> Floats:
+        return least_squares_deviance(self, restriction)
 
     def variances(self, workers: Workers) -> Fit:
         return LeastSquaresVariances(self, self.model.response_names, self.design)

@@ -12,6 +12,7 @@ from cookscale.models.core.fit import Fit
 from cookscale.models.core.kinds import Kind
 from cookscale.models.core.rebuilding import NormalSets
 from cookscale.models.core.refits import Refits
+from cookscale.models.core.restriction import Restrictable, Restriction
 from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.held import held_refits
 from cookscale.models.deletion.weighted import WeightedFit
@@ -31,7 +32,7 @@ class CommonEffectModel(LinearModel):
         return CommonEffectFit(self)
 
 
-class CommonEffectFit(WeightedFit, HasVariances, Rebuildable):
+class CommonEffectFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
     model: CommonEffectModel
     traits = replace(EXACT_AND_NORMAL, contributions_add_up=False)
 
@@ -61,6 +62,9 @@ class CommonEffectFit(WeightedFit, HasVariances, Rebuildable):
     def aic(self) -> float:
         assert self.summary.log_likelihood is not None
         return 2 * (self.rank - self.summary.log_likelihood)
+
+    def deviance_under(self, restriction: Restriction) -> Floats:
+        return restriction.chi_square(self)
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         return held_refits(self, sets, targets)

@@ -31,16 +31,22 @@ _REFIT_COST, _REFIT_COST_IN_LARGE_DATA, _LARGE_ROWS = 6, 3, 5_000
 _REFIT_COST_BY_LEVELS = 1.5  # such a refit makes no pass over the rows
 
 
-def satterthwaite(slopes: Floats, hessians: Floats, scale_df: Floats) -> Floats:
-    """Satterthwaite's (1946) degrees of freedom (S, k): 2 over the variance of each estimated log variance.
+def variance_slopes(slopes: Floats, hessians: Floats, scale_df: Floats) -> Floats:
+    """As in `Refits`, (S, 1 + d, k).
 
-    That has a part from the scale, on `scale_df` (S,), and a part from the d other parameters, which follows from
-    the `slopes` (S, d, k) of the log variances and the `hessians` (S, d, d) of the profiled deviance.
+    The first part is from the scale, on `scale_df` (S,). Those from the d other parameters follow from the `slopes`
+    (S, d, k) of the log variances and the `hessians` (S, d, d) of the profiled deviance.
     """
     usable = np.isfinite(hessians.sum(axis=(1, 2)))
     values, vectors = np.linalg.eigh(np.where(usable[:, None, None], hessians, 0))
     inverse = 1 / np.where(values > _NO_CURVATURE * values[:, -1:].clip(min=1), values, np.inf)
-    return 1 / (1 / scale_df[:, None] + np.einsum("sd,sdk->sk", inverse, (vectors.mT @ slopes) ** 2))
+    of_scale = np.ones((len(slopes), 1, slopes.shape[2])) / np.sqrt(scale_df)[:, None, None]
+    return np.concatenate([of_scale, np.sqrt(inverse)[:, :, None] * (vectors.mT @ slopes)], axis=1)
+
+
+def satterthwaite(slopes: Floats, hessians: Floats, scale_df: Floats) -> Floats:
+    """Satterthwaite's (1946) degrees of freedom (S, k): 2 over the variance of each estimated log variance."""
+    return 1 / (variance_slopes(slopes, hessians, scale_df) ** 2).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -74,7 +80,8 @@ class GaussianReestimation(Reestimation):
         refits.variances = np.exp(minima.extras[:, LOG_VARIANCES] - log_scale)
         if not self.problem.known_scale:
             scale_df = self.row_count - refits.sets.sizes - self.problem.reml * (self.rank - axes_lost)
-            refits.df = satterthwaite(minima.slopes[:, :, LOG_VARIANCES], minima.hessians, np.maximum(scale_df, 1))
+            slopes = variance_slopes(minima.slopes[:, :, LOG_VARIANCES], minima.hessians, np.maximum(scale_df, 1))
+            refits.variance_slopes, refits.df = slopes, 1 / (slopes**2).sum(axis=1)
         refits.deviations = identified_deviations(minima, partial(self._deviations, minima))
 
     def _deviations(self, minima: Minima, step: Floats) -> dict[str, Floats]:

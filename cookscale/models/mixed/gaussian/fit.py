@@ -22,6 +22,7 @@ from cookscale.models.core.kinds import UNCONVERGED, Deletion, Kind, NoEstimateE
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.rebuilding import NormalSets
 from cookscale.models.core.refits import Refits
+from cookscale.models.core.restriction import Restrictable, Restriction
 from cookscale.models.core.scores import Scores
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
@@ -137,7 +138,7 @@ class SatterthwaiteTests(ModelTests):
         return self.df(targets) * (1 - rows_lost[:, None] / self.fit.residual_df)
 
 
-class GaussianFit(WeightedFit, HasVariances, Rebuildable):
+class GaussianFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
     model: GaussianModel
     problem: GaussianProblem
     point: Floats  # θ of the random terms, then φ of the errors
@@ -295,6 +296,15 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable):
             return aic
         # Undo the integral over the coefficients, and move the scale to its maximum likelihood estimate.
         return float(aic + p * np.log(2 * np.pi) + 2 * np.linalg.slogdet(self.root)[1] + n * np.log(1 - p / n) + p)
+
+    def deviance_under(self, restriction: Restriction) -> Floats:
+        axes, shift = restriction.near(self)
+        change = np.block([[axes, -shift[:, None]], [np.zeros(axes.shape[1]), 1]])
+        problem = replace(self.problem, data=self.problem.data @ change, reml=False)
+        optimum = problem.search(self.point)
+        if not optimum.converged or problem.is_spike(optimum):
+            raise NoEstimateError(UNCONVERGED)
+        return np.array([optimum.value])
 
     def refits_are_quick(self, sets: Sets) -> bool:
         parameters, layout, series = len(self.point), self.problem.layout, self.problem.residual.series

@@ -18,6 +18,7 @@ from cookscale.models.core.fit import Escape, Fit, Model, ModelTests, Traits, st
 from cookscale.models.core.kinds import UNCONVERGED, Deletion, Kind, NoEstimateError
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.refits import Refits
+from cookscale.models.core.restriction import Restrictable, Restriction
 from cookscale.models.core.scores import Scores
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
@@ -114,7 +115,7 @@ class _InflatedTests(ModelTests):
         return profiled_variances(self.fit.optimum.hessian[None], targets)[0]
 
 
-class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
+class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable, Restrictable):
     model: GeneralizedMixedModel
     likelihood: Likelihood
     point: Floats  # zero for each coefficient, then θ, then the family's spread if it has one
@@ -159,6 +160,18 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable):
         self.likelihood = replace(rough, design=rough.design @ to_standard, modes=self.marginal.modes)
         self._row_information, self.residuals = by_row @ to_standard, self.marginal.row_scores[:, None]
         self.summary = self._summarize()
+
+    def deviance_under(self, restriction: Restriction) -> Floats:
+        axes, shift = restriction.near(self)
+        if axes.shape[1] == self.rank:
+            return np.array([self._found.value])
+        design, outcome = self.likelihood.design, self.likelihood.outcome
+        outcome = replace(outcome, offset=outcome.offset + design @ shift)
+        likelihood = replace(self.likelihood, design=design @ axes, outcome=outcome)
+        optimum = likelihood.search(np.append(np.zeros(axes.shape[1]), self.point[self.rank :]))
+        if not optimum.converged:
+            raise NoEstimateError(UNCONVERGED)
+        return np.array([optimum.value])
 
     def _summarize(self) -> Summary:
         outcome, terms, nodes = self.marginal.outcome, self.likelihood.terms, self.model.nodes
