@@ -1,26 +1,55 @@
 """What is measured: a function of the parameters, and that function as one fit sees it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import FitError
+from cookscale.inference.estimates import Estimates
 from cookscale.models.core.contributions import Contribution, DominantContribution, unaffected
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.matrices import picked_columns, product
+from cookscale.numerics.segments import Sets
 
 _REDUNDANT = 1e-10  # a singular value of the combinations, over their largest
 _INVOLVED = 1e-5  # the cosine between a lost axis and a combination that needs it
+
+
+@dataclass(frozen=True)
+class Judging:
+    """How the quantities are tested, where that is not each on its own against zero."""
+
+    null: Floats | None = None  # (j,): what each is tested against
+    # For Tukey's test of all pairs, each row's level. The family is that of the levels which have rows.
+    levels: Integers | None = None
+
+    def part(self, places: list[int]) -> "Judging":
+        return self if self.null is None else replace(self, null=self.null[places])
+
+    def for_rows(self, rows: Integers) -> "Judging":
+        return self if self.levels is None else replace(self, levels=self.levels[rows])
+
+    def applied(self, found: Estimates, without: Sets | None = None) -> Estimates:
+        """`found` tested in this way. If it has a line for each set, `without` are those sets."""
+        shape = found.estimate.shape
+        if self.null is not None:
+            found = replace(found, null=np.broadcast_to(np.tile(self.null, shape[-1] // len(self.null)), shape))
+        if self.levels is not None:
+            emptied = 0 if without is None else without.levels_emptied(self.levels)[:, None]
+            count = np.count_nonzero(np.bincount(self.levels)) - emptied
+            found = replace(found, mean_count=np.broadcast_to(count, shape))
+        return found
 
 
 class Estimand(ABC):
     """j quantities. Distances measure them through their gradient with all the data, and tests by the delta method."""
 
     names: tuple[str, ...]
+    judging = Judging()
 
     @abstractmethod
     def at(self, parameters: Floats, rows: Integers) -> tuple[Floats, Floats]:
@@ -36,6 +65,7 @@ class Combinations(Estimand):
 
     names: tuple[str, ...]
     weights: Floats  # (P, j)
+    judging: Judging = field(default_factory=Judging, kw_only=True)
 
     def at(self, parameters: Floats, rows: Integers) -> tuple[Floats, Floats]:
         return self.weights.T @ parameters, self.weights
@@ -71,12 +101,13 @@ class Target:
     lengths: Floats  # (j,): their standard errors
     basis: Floats  # (p, k), orthonormal: cd is the squared length of a change along it
     curved: Estimand | None = None  # where the values are not L'β for a fixed L
+    judging: Judging = field(default_factory=Judging)
 
     @staticmethod
     def of(fit: Fit, estimand: Estimand) -> "Target":
         values, gradient = evaluated(estimand, fit, np.arange(fit.row_count))
         curved = None if isinstance(estimand, Combinations) else estimand
-        return Target._of(fit, estimand.names, values, gradient[fit.kept], curved)
+        return replace(Target._of(fit, estimand.names, values, gradient[fit.kept], curved), judging=estimand.judging)
 
     @staticmethod
     def linear(fit: Fit, names: tuple[str, ...], combinations: Floats) -> "Target":
@@ -95,7 +126,8 @@ class Target:
         """Some of the quantities alone."""
         names = tuple(self.names[j] for j in places)
         curved = self.curved and _Restricted(names, self.curved, places, np.arange(fit.row_count))
-        return Target._of(fit, names, self.values[places], self.combinations[:, places], curved)
+        part = Target._of(fit, names, self.values[places], self.combinations[:, places], curved)
+        return replace(part, judging=self.judging.part(places))
 
     def for_subfit(self, subfit: Subfit) -> "Target":
         """The quantities that fewer rows can estimate, as a target of their fit. It is an error if there are none."""
@@ -104,7 +136,8 @@ class Target:
             raise FitError("Nothing that is measured can be estimated from these rows.")
         names = tuple(self.names[j] for j in left)
         curved = self.curved and _Restricted(names, self.curved, left, subfit.rows)
-        return Target._of(subfit.fit, names, values[left], combinations[:, left], curved)
+        own = Target._of(subfit.fit, names, values[left], combinations[:, left], curved)
+        return replace(own, judging=self.judging.part(left).for_rows(subfit.rows))
 
     def in_subfit(self, subfit: Subfit) -> tuple[Floats, Floats, Booleans]:
         """The values (j, r) that fewer rows give, their gradient (p, j) in that fit, and which of them are known."""

@@ -1,17 +1,17 @@
 """Estimates with their tests and intervals, and when a deletion changes a conclusion.
 
 A *flip* is a change of significance, or a change of sign that is significant on either side. A sign that wanders
-about zero is no news.
+about zero is no news. Where an estimate is tested against a margin, its sign is the side of the margin that it is on.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cookscale.arrays import Booleans, Floats
-from cookscale.numerics import special
+from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.numerics import special, studentized_range
 
 _ZERO_ESTIMATE = 1e-10  # standard errors
 
@@ -36,29 +36,52 @@ class Estimates:
     estimate: Floats
     std_error: Floats
     df: Floats
+    null: Floats | None = None  # what each is tested against; None for zeros
+    mean_count: Integers | None = None  # for Tukey's test: each is one of all the differences among so many means
 
     def __getitem__(self, index: Any) -> "Estimates":
-        return Estimates(self.estimate[index], self.std_error[index], self.df[index])
+        arrays: list[Any] = [getattr(self, each.name) for each in fields(self)]
+        return Estimates(*(None if values is None else values[index] for values in arrays))
+
+    @cached_property
+    def departure(self) -> Floats:
+        """The estimate less the value that it is tested against."""
+        return self.estimate if self.null is None else without_noise(self.estimate - self.null, self.std_error)
 
     @cached_property
     def statistic(self) -> Floats:
-        return self.estimate / self.std_error
+        return self.departure / self.std_error
 
     @cached_property
     def p_value(self) -> Floats:
         """Two-sided."""
         below = -np.abs(self.statistic)
-        return 2 * np.where(np.isinf(self.df), special.ndtr(below), special.stdtr(self.df, below))
+        found = 2 * np.where(np.isinf(self.df), special.ndtr(below), special.stdtr(self.df, below))
+        for count, among in self._families():
+            found[among] = studentized_range.upper_tail(-np.sqrt(2) * below[among], count, self.df[among])
+        return found
+
+    def critical(self, alpha: float) -> Floats:
+        """The size of statistic at which the p-value is α."""
+        found = np.array(critical_value(self.df, alpha))
+        for count, among in self._families():
+            found[among] = studentized_range.upper_point(alpha, count, self.df[among]) / np.sqrt(2)
+        return found
+
+    def _families(self) -> list[tuple[int, Booleans]]:
+        """Each number of means over two, for which Tukey's test is not Student's, and where it holds."""
+        counts = [] if self.mean_count is None else np.unique(self.mean_count).tolist()
+        return [(count, self.mean_count == count) for count in counts if count > 2]
 
     def interval(self, alpha: float) -> tuple[Floats, Floats]:
         """The ends of the 1 − α confidence interval."""
-        margin = critical_value(self.df, alpha) * self.std_error
+        margin = self.critical(alpha) * self.std_error
         return self.estimate - margin, self.estimate + margin
 
     def changes(self, without: "Estimates", alpha: float) -> tuple[Booleans, Booleans]:
         """Where the sign changes, and where the significance does."""
-        excess = np.abs(without.statistic) - critical_value(without.df, alpha)
-        return self.estimate * without.estimate < 0, ((excess >= 0) != (self.p_value <= alpha)) & ~np.isnan(excess)
+        excess = np.abs(without.statistic) - without.critical(alpha)
+        return self.departure * without.departure < 0, ((excess >= 0) != (self.p_value <= alpha)) & ~np.isnan(excess)
 
     def flips(self, without: "Estimates", alpha: float) -> tuple[Booleans, Booleans]:
         """Where the sign flips, and where the significance does, (S, j)."""
@@ -69,7 +92,7 @@ class Estimates:
     def progress(self, without: "Estimates", alpha: float) -> Floats:
         """How far each deletion takes each statistic toward the nearest flip, which is at 1; NaN if it has no test."""
         before, after = np.abs(self.statistic), without.statistic * np.where(self.statistic < 0, -1, 1)
-        critical = critical_value(without.df, alpha)
+        critical = without.critical(alpha)
         toward_losing = (before - after) / np.maximum(before - critical, 0)
         toward_gaining = (after - before) / np.maximum(critical - before, 0)
         toward_reversing = (before - after) / (before + critical)

@@ -41,7 +41,8 @@ class Inference:
     @cached_property
     def full(self) -> Estimates:
         """With all the data."""
-        return _tested(self.target.values, self.covariance.errors(self.target.combinations))
+        target = self.target
+        return target.judging.applied(_tested(target.values, self.covariance.errors(target.combinations)))
 
     def part(self, places: list[int]) -> "Inference":
         """Of some of the target's quantities."""
@@ -60,7 +61,7 @@ class Inference:
             if known.any():
                 found = self.covariance.for_rows(subfit.fit, subfit.rows).errors(combinations[:, known])
                 errors.std_error[known], errors.df[known] = found.std_error, found.df
-        return _tested_if_known(values, errors)
+        return self.target.judging.for_rows(subfit.rows).applied(_tested_if_known(values, errors))
 
     def is_quick(self, sets: Sets) -> bool:
         """Whether `after` takes a few seconds at most for refits of these sets."""
@@ -80,7 +81,7 @@ class Inference:
         for i, names in self._lost(refits).items():
             change[i, names] = values[i, names] = np.nan
         errors = self.covariance.errors_without(target.combinations, refits)
-        return _tested_if_known(values, errors), _by_response(change)
+        return target.judging.applied(_tested_if_known(values, errors), refits.sets), _by_response(change)
 
     def screened(self, sets: Sets, real_changes: Floats | None = None) -> Estimates:
         """To first order, with the variance parameters held. `real_changes` of refits give better estimates."""
@@ -110,7 +111,7 @@ class Inference:
             return np.array([found.estimate, found.std_error, found.df])
 
         each = np.reshape(list(workers.map(without, range(len(sets)), "Refitting")), (-1, 3, self.target.values.size))
-        found = Estimates(*each.swapaxes(0, 1))
+        found = self.target.judging.applied(Estimates(*each.swapaxes(0, 1)), sets)
         return found, self.full.estimate - found.estimate
 
     def _in_own_units(self, changes: Floats) -> Floats:

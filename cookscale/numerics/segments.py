@@ -68,6 +68,13 @@ class Sets:
     def __add__(self, other: "Sets") -> "Sets":
         return Sets.of_sizes(np.concatenate([self.rows, other.rows]), np.concatenate([self.sizes, other.sizes]))
 
+    def levels_emptied(self, codes: Integers) -> Integers:
+        """For each set, how many levels have all their rows in it. `codes` give each row's level."""
+        sizes = np.bincount(codes)
+        keys, taken = np.unique(self.owner * len(sizes) + codes[self.rows], return_counts=True)
+        owner, level = np.divmod(keys, len(sizes))
+        return np.bincount(owner[taken == sizes[level]], minlength=len(self))
+
     def is_same_as(self, other: "Sets") -> bool:
         return np.array_equal(self.starts, other.starts) and np.array_equal(self.rows, other.rows)
 

@@ -65,7 +65,7 @@ def _searched(
         stream = 1 + crc32(names[term % len(names)].encode("utf-8", "replace"))
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,)))
         units = np.arange(len(problem.units))
-        known = Forecast(units, singles.estimate[:, term], singles.std_error[:, term]) if singles else None
+        known = Forecast(units, singles.departure[:, term], singles.std_error[:, term]) if singles else None
         Search(problem, way, known, allowance, rng, on_spending).run()
         return way
 

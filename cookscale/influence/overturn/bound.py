@@ -14,7 +14,7 @@ The same expansion bounds the model's standard error. The variance l'(I − S)�
 top(squares) + (top‖f‖)² / (1 − top‖s‖). Of a robust standard error we use only that it is positive.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -81,14 +81,15 @@ def _first_possible_size(whole: Remainder, parts: _Parts, aim: Aim) -> int:
     elif aim.side > 0:
         squares_left = 1 - (_top(parts.squares)[sizes] + score**2 / room) / fit.residual_df
         scale = np.sqrt(np.maximum(squares_left, 0)) if fit.scale.is_estimated else 1
-        margin = critical_value(whole.found.df, aim.alpha) * scale
+        margin = critical_value(whole.found.df, aim.alpha) * scale  # Tukey's is never less, however few means are left
     else:
         variance = 1 + _top(parts.information_along)[sizes] + pull**2 / room
         # A set that counts leaves at least one degree of freedom.
         df = np.maximum(whole.found.df - _top(parts.rows)[sizes], 1)
         growth = fit.residual_df / df if fit.scale.is_estimated else 1
-        margin = -critical_value(df, aim.alpha) * np.sqrt(variance * growth)
+        critical = replace(whole.found[np.zeros(len(df), np.intp)], df=df).critical(aim.alpha)
+        margin = -critical * np.sqrt(variance * growth)
 
-    start = aim.orientation * whole.found.estimate / whole.step
+    start = aim.orientation * whole.found.departure / whole.step
     possible = start - fall + margin < _BENEFIT_OF_DOUBT * (1 + np.abs(start))
     return 1 + int(possible.argmax() if possible.any() else len(possible))

@@ -20,15 +20,15 @@ class Forecast:
     """The term without each of `units` in turn; NaN where it would have no estimate."""
 
     units: Integers
-    estimate: Floats
+    departure: Floats  # of the estimate from its null value
     std_error: Floats
 
     def except_for(self, barred: Integers) -> "Forecast":
-        return replace(self, estimate=np.where(np.isin(self.units, barred), np.nan, self.estimate))
+        return replace(self, departure=np.where(np.isin(self.units, barred), np.nan, self.departure))
 
     def best(self, objective: Objective, count: int) -> Integers:
         """The places of up to `count` units, the most promising first. Ties go to the earlier unit."""
-        values = objective(self.estimate, self.std_error)
+        values = objective(self.departure, self.std_error)
         cutoff = np.partition(values, count - 1)[count - 1] if count < len(values) else np.inf
         places = np.flatnonzero((values <= cutoff) & (values < np.inf))
         return places[np.argsort(values[places], kind="stable")[:count]]
@@ -68,8 +68,8 @@ def forecast(problem: Problem, remainder: Remainder) -> Forecast:
         ratio = np.sqrt(np.maximum(pulls @ direction, _LEAST_LEFT)) * scale_ratio(remainder, squares_lost, rows_lost)
     else:
         ratio = _sandwich_ratio(remainder, sets, contributions, clusters, np.hstack([pulls, changes]))
-    estimate = remainder.found.estimate - remainder.step * (changes @ direction)
-    return Forecast(units, estimate, remainder.found.std_error * ratio)
+    departure = remainder.found.departure - remainder.step * (changes @ direction)
+    return Forecast(units, departure, remainder.found.std_error * ratio)
 
 
 def _times_direction(contribution: Contribution, of_each_axis: Floats, direction: Floats) -> Floats:

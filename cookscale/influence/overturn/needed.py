@@ -78,6 +78,6 @@ def _loss(problem: Problem, units: Integers, place: int) -> Needed | None:
             return Needed(units, False)
         is_infinite = isinstance(error, NoEstimateError) and error.failure in NO_FINITE_ESTIMATE
         return Needed(units, True) if is_infinite else None
-    if other.can_estimate(problem.inference.target.combinations[:, [place]])[0]:
+    if problem.inference.target.in_subfit(other)[2][place]:
         return None
     return Needed(units, len(other.rows) + len(rows) < full.row_count)  # other rows go only if they are separated

@@ -45,7 +45,7 @@ class Pool:
         # What the algebra misses of each single deletion, such as its effect on a sandwich, is taken to add up too.
         self._extra_change = self._extra_log_error = np.zeros(count)
         plain = self.scan(np.zeros(count, bool))
-        self._extra_change = np.nan_to_num(known.estimate[places] - plain.estimate)
+        self._extra_change = np.nan_to_num(known.departure[places] - plain.departure)
         self._extra_log_error = np.nan_to_num(np.log(known.std_error[places] / plain.std_error))
 
     def __len__(self) -> int:
@@ -79,7 +79,7 @@ class Pool:
         ratio[~((variance > 1 - 2 * _RIDGE) & (variance < _NO_ESTIMATE))] = np.nan
         return Forecast(
             self.units,
-            anchor.found.estimate - anchor.step * moved + total(self._extra_change),
+            anchor.found.departure - anchor.step * moved + total(self._extra_change),
             anchor.found.std_error * ratio * np.exp(total(self._extra_log_error)),
         )
 
@@ -115,18 +115,18 @@ def extend(
     It stops sooner if it has at least `least` units and `until` seems to be reached.
     """
     out, order, scans = np.zeros(len(pool), bool), start, 0
-    threshold = until.threshold(pool.anchor.found.df)[0] if until else -np.inf
+    threshold = until.threshold(pool.anchor.found)[0] if until else -np.inf
     while len(order) < count:
         out[order], scans = True, scans + 1
         scan = pool.scan(out)
-        values = np.where(out, np.inf, objective(scan.estimate, scan.std_error))
+        values = np.where(out, np.inf, objective(scan.departure, scan.std_error))
         room = min(batch_size(len(pool.anchor.deleted) + len(order)), count - len(order))
         batch = np.argsort(values, kind="stable")[:room]
         batch = batch[values[batch] < np.inf]
         order = np.concatenate([order, batch])
         if not len(batch):
             break
-        statistic = scan.estimate[batch[0]] / scan.std_error[batch[0]]
+        statistic = scan.departure[batch[0]] / scan.std_error[batch[0]]
         if len(order) >= least and objective.orientation * statistic < threshold:
             break
     return Candidate(order, scans)
@@ -145,7 +145,7 @@ def swap(pool: Pool, start: Integers, objective: Objective, swaps: int, rng: np.
 
     def values() -> Floats:
         scan = pool.scan(out)
-        return objective(scan.estimate, scan.std_error)
+        return objective(scan.departure, scan.std_error)
 
     for turn in range(swaps):
         deleting = np.where(out | (held_until > turn), np.inf, values())

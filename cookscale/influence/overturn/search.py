@@ -97,7 +97,7 @@ class Search:
     # Greedy paths
 
     def _interval_end(self, aim: Aim) -> Objective:
-        return Objective(aim.orientation, -float(aim.threshold(self.problem.inference.full.df[[aim.term]])[0]))
+        return Objective(aim.orientation, -float(aim.threshold(self.problem.inference.full[[aim.term]])[0]))
 
     def _start_from_clumps(self) -> None:
         aim = self.records[0].aim

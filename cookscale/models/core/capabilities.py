@@ -150,6 +150,17 @@ class FirstStage:
     excluded: Integers  # the places in `model.names` of the instruments that are not terms of the second stage
 
 
+class HasOwnMean(Model):
+    """A model whose mean response is not the inverse link of one linear predictor."""
+
+    @abstractmethod
+    def mean_at(self, parameters: Floats, columns: Floats, offset: Floats) -> tuple[Floats, Floats]:
+        """The mean (m,) of new rows, with any random effects at zero, and its gradient (m, P) in `parameters` (P,).
+
+        `columns` are the design's, aliased ones too, and then those of any second part. A dropped parameter is zero.
+        """
+
+
 class HasFirstStages(Fit):
     @abstractmethod
     def first_stages(self) -> tuple[FirstStage, ...]: ...

@@ -104,7 +104,8 @@ def _jackknife(study: Study, core: Core, grouping: Grouping | None) -> Jackknife
         values.T.ravel() for values in (ratios.ratio, ratios.jackknife_error, ratios.needs_one_set)
     )
     with np.errstate(all="ignore"):
-        p_jackknife = Estimates(usual.estimate, jackknife_error, np.full(len(ratio), len(core.units) - 1.0)).p_value
+        df = np.full(len(ratio), len(core.units) - 1.0)
+        p_jackknife = Estimates(usual.estimate, jackknife_error, df, usual.null, usual.mean_count).p_value
     numbers = (ratio, blame.p_adjusted, usual.std_error, jackknife_error, usual.p_value, p_jackknife, blame.blamed)
     terms, by = study.terms(core.target.names), grouping.name if grouping else study.selection.unit
     rows = tuple(

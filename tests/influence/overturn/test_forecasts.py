@@ -33,11 +33,11 @@ def test_in_a_linear_model_the_forecast_and_the_pool_are_exact(formula, options,
     anchor = problem.without(np.array([20]), term)
     known = forecast(problem, anchor)
     expected = really(problem, [[20, unit] for unit in range(6)], term)
-    assert np.array([known.estimate[:6], known.std_error[:6]]) == pytest.approx(expected, rel=1e-9)
+    assert np.array([known.departure[:6], known.std_error[:6]]) == pytest.approx(expected, rel=1e-9)
 
     scan = Pool(problem, anchor, known, np.arange(6)).scan(np.arange(6) < 3)
     expected = really(problem, [[20, *({0, 1, 2} ^ {unit})] for unit in range(6)], term)
-    assert scan.estimate == pytest.approx(expected[0], rel=1e-5)
+    assert scan.departure == pytest.approx(expected[0], rel=1e-5)
     assert scan.std_error == pytest.approx(expected[1], rel=1e-5)
 
 
