@@ -22,6 +22,14 @@ class Errors:
     df: Floats  # (j,), of their tests; infinite for z
 
 
+@np.errstate(all="ignore")
+def fai_cornelius(df: Floats) -> Floats:
+    """F's second degrees of freedom (B,), from those (B, q) of the uncorrelated t statistics that make it up."""
+    expected = (1 / (1 - 2 / df)).sum(axis=1)
+    matched = np.where((df <= 2).any(axis=1), 2.0, 2 * expected / (expected - df.shape[1]))
+    return np.where(np.isclose(df, df[:, :1], rtol=1e-8).all(axis=1), df[:, 0], matched)
+
+
 class Covariance(ABC):
     """A way to estimate the covariance of a fit's estimates. `combinations` (p, j) are of its coefficients."""
 
@@ -50,13 +58,7 @@ class Covariance(ABC):
         squared t statistics along the covariance's eigenvectors.
         """
         eigenvectors = np.linalg.svd(directions_of(self.fit, combinations), full_matrices=False)[2].T
-        df = self.errors(combinations @ eigenvectors).df
-        if np.allclose(df, df[0], rtol=1e-8):
-            return 1.0, float(df[0])
-        if (df <= 2).any():
-            return 1.0, 2.0
-        expected = (1 / (1 - 2 / df)).sum()
-        return 1.0, float(2 * expected / (expected - len(df)))
+        return 1.0, float(fai_cornelius(self.errors(combinations @ eigenvectors).df[None])[0])
 
     @abstractmethod
     def for_rows(self, fit: Fit, rows: Integers) -> "Covariance":
@@ -101,9 +103,8 @@ class ModelCovariance(Covariance):
         return Errors(std_error, self.fit.tests.df(directions))
 
     def matrix(self, combinations: Floats) -> Floats:
-        """With the correlations of F⁻¹."""
-        std_error, directions = self._inflated(combinations)
-        return std_error.T[:, :, None] * (directions.T @ directions) * std_error.T[:, None, :]
+        std_error, directions = self._from_information(combinations)
+        return std_error.T[:, :, None] * self.fit.tests.covariance(directions) * std_error.T[:, None, :]
 
     def for_rows(self, fit: Fit, rows: Integers) -> "ModelCovariance":
         return ModelCovariance(fit)

@@ -1,50 +1,24 @@
-"""Wald's test that several combinations of the coefficients are all zero, as an F statistic.
+"""The test that several combinations of the coefficients are all zero, as an F statistic.
 
-For q combinations with estimates b and covariance V, F = b'V⁻¹b / q.
+For q combinations with estimates b and covariance V, Wald's F is b'V⁻¹b / q. By likelihood ratios it is χ² / q.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.errors import CookscaleError
 from cookscale.inference.covariance import Covariance
 from cookscale.inference.estimands import Target
-from cookscale.inference.testing import Inference
+from cookscale.inference.likelihood_ratios import LikelihoodRatios
 from cookscale.models.core.fit import Fit, directions_of
-from cookscale.models.deletion.held import held_refits
-from cookscale.models.deletion.refitting import refit
-from cookscale.models.deletion.subfits import Subfit
+from cookscale.models.core.restriction import Restriction
+from cookscale.models.deletion.subfits import Subfit, is_estimable
 from cookscale.numerics import special
-from cookscale.numerics.matrices import inverse_root
-from cookscale.numerics.segments import Sets, slices
-from cookscale.numerics.workers import Workers
+from cookscale.numerics.matrices import inverse_root, null_weights
 
 _SINGULAR = 1e-10  # of the largest eigenvalue, where the model's covariance is the identity
-_MOST_IN_CLOSED_FORM = 25  # the work grows with the fourth power of q
-
-
-@dataclass(frozen=True)
-class Hypothesis:
-    name: str
-    combinations: Floats  # (p, q), of the fit's coefficients, independent of one another
-    columns: tuple[int, ...] = ()  # of the model, if the combinations are just those coefficients
-    curved: Target | None = None  # what is tested, where the combinations are only its gradient
-
-    def test(self, covariance: Covariance) -> "JointTests":
-        return joint_test(covariance, self.combinations, self.curved.values if self.curved else None)
-
-    def in_subfit(self, other: Subfit, covariance: Covariance) -> "JointTests | None":
-        """`covariance` is that of the subfit. A term that loses a level is tested on those that are left."""
-        if self.curved:
-            values, gradient, known = self.curved.in_subfit(other)
-            return joint_test(covariance, gradient, values) if known.all() else None
-        if self.columns:
-            left = np.eye(other.fit.rank)[:, np.isin(other.fit.kept, self.columns)]
-            return joint_test(covariance, left) if left.size else None
-        is_known = other.can_estimate(self.combinations).all()
-        return joint_test(covariance, other.restate(self.combinations)) if is_known else None
 
 
 @dataclass(frozen=True)
@@ -68,97 +42,120 @@ class JointTests:
         return np.where(np.isinf(self.df), by_chi_square, special.fdtrc(self.df_term, self.df, self.statistic))
 
 
-def _whitening(fit: Fit, combinations: Floats) -> Floats:
-    """(q, q): it makes the combinations uncorrelated, and of unit variance, under F⁻¹."""
-    return np.linalg.inv(np.linalg.qr(directions_of(fit, combinations), mode="r"))
+@dataclass(frozen=True)
+class Hypothesis:
+    """That `combinations` are zero, in the model where those `given` are.
 
-
-def _wald(estimates: Floats, covariances: Floats) -> Floats:
-    """F from (B, q) and (B, q, q); NaN where V is singular, as with fewer clusters than combinations."""
-    values = np.linalg.eigvalsh(np.nan_to_num(covariances))
-    standardized = np.einsum("bij,bj->bi", inverse_root(covariances), estimates)
-    return np.where(values[:, 0] > _SINGULAR * values[:, -1], (standardized**2).mean(axis=1), np.nan)
-
-
-def joint_test(covariance: Covariance, combinations: Floats, values: Floats | None = None) -> JointTests:
-    """`values` (q, r) are what is tested, where the combinations are only its gradient."""
-    fit = covariance.fit
-    r, whitening = fit.response_count, _whitening(fit, combinations)
-    white = combinations @ whitening
-    estimates = white.T @ fit.estimates if values is None else whitening.T @ values
-    statistic = _wald(estimates.T, covariance.matrix(white))
-    factor, df = covariance.joint_reference(combinations)
-    return JointTests(factor * statistic, np.full(r, float(combinations.shape[1])), np.full(r, df))
-
-
-def tests_by_refitting(
-    fit: Fit, covariance: Covariance, hypotheses: list[Hypothesis], sets: Sets, workers: Workers
-) -> list[JointTests]:
-    """Each hypothesis in a fresh fit without each set."""
-
-    def without(i: int) -> list[JointTests | None]:
-        try:
-            other = Subfit.without(fit, sets[i], to_limit=True)
-            errors = covariance.for_rows(other.fit, other.rows)
-            return [hypothesis.in_subfit(other, errors) for hypothesis in hypotheses]
-        except CookscaleError:
-            return [None] * len(hypotheses)
-
-    found = [JointTests.empty(len(sets), fit.response_count) for _ in hypotheses]
-    for i, tests in enumerate(workers.map(without, range(len(sets)), "Refitting")):
-        for column, test in zip(found, tests, strict=True):
-            if test:
-                column.put(i, test)
-    return found
-
-
-def has_closed_form(fit: Fit, covariance: Covariance, hypothesis: Hypothesis, sets: Sets) -> bool:
-    small = hypothesis.combinations.shape[1] <= _MOST_IN_CLOSED_FORM and not hypothesis.curved
-    return small and fit.traits.first_order_is_exact and covariance.is_quick(sets)
-
-
-def tests_from_contributions(fit: Fit, covariance: Covariance, hypothesis: Hypothesis, sets: Sets) -> JointTests:
-    """Without each set, for all at once: exact where the first-order change is, and otherwise a screen.
-
-    Deletion gives standard errors and no covariances, so those come from var(a + b) = var a + var b + 2 cov(a, b).
+    Wald's test takes from them what the estimates of the given ones predict. That is Fox and Weisberg's (2019) test of
+    type II, and in a linear model it is the comparison of the two fits.
     """
-    whitening = _whitening(fit, hypothesis.combinations)
-    white = hypothesis.combinations @ whitening
-    q, r = white.shape[1], fit.response_count
-    first, second = np.triu_indices(q, 1)
-    combinations = np.column_stack([white, white[:, first] + white[:, second]])
-    target = Target.linear(fit, ("",) * combinations.shape[1], combinations)
-    if hypothesis.curved:
-        values = whitening.T @ hypothesis.curved.values
-        target = replace(target, values=np.vstack([values, values[first] + values[second]]))
-    found = JointTests.empty(len(sets), r)
-    for part in slices(len(sets), r * q * q + fit.rank):
-        batch = sets.take(index := np.arange(len(sets))[part])
-        if fit.traits.first_order_is_exact:
-            refits = refit(fit, batch, Workers(), target.directions)
-        else:
-            refits = held_refits(fit, batch, target.directions)
-        without, _ = Inference(covariance, target).after(refits)
-        variances = without.std_error.reshape(len(batch) * r, -1) ** 2
-        covariances = variances[:, :q, None] * np.eye(q)
-        between = (variances[:, q:] - variances[:, first] - variances[:, second]) / 2
-        covariances[:, first, second] = covariances[:, second, first] = between
-        statistic = _wald(without.estimate.reshape(len(batch) * r, -1)[:, :q], covariances).reshape(-1, r)
-        df = without.df.reshape(len(batch), r, -1)[:, :, :q].mean(axis=2)
-        found.put(index, JointTests(statistic, np.full_like(df, q), df))
-    return found
+
+    name: str
+    combinations: Floats  # (p, q), of the fit's coefficients, independent of one another. Without any there is no test.
+    columns: tuple[int, ...] = ()  # the places among the model's parameters of the term that is tested, if any
+    curved: Target | None = None  # what is tested, where the combinations are only its gradient
+    given: Floats | None = None  # (p, m)
+    null: Floats | float = 0.0  # (q, 1): the values that are tested in place of zeros
+    afresh: Callable[[Fit, Integers], "Hypothesis"] | None = None  # makes it for a fit of some of the rows
+
+    @staticmethod
+    def of_term(name: str, fit: Fit, columns: tuple[int, ...], absent: tuple[int, ...] = ()) -> "Hypothesis":
+        """That the model can do without `columns`, once it is without those `absent`."""
+        given, own = _leaving_out(fit, absent), _leaving_out(fit, columns + absent)
+        if absent:
+            own = own @ null_weights(given.T @ own)
+        return Hypothesis(
+            name,
+            own,
+            columns,
+            given=given if given.size else None,
+            afresh=lambda other, _: Hypothesis.of_term(name, other, columns, absent),
+        )
+
+    @staticmethod
+    def of_averages(
+        name: str, fit: Fit, columns: tuple[int, ...], weights_for: Callable[[Integers], Floats], rows: Integers
+    ) -> "Hypothesis":
+        """That a term's effects are zero on average. `weights_for` some rows gives those as combinations (P, q)."""
+        weights = weights_for(rows)
+        if not np.delete(weights, columns, axis=0).any():
+            combinations = _leaving_out(fit, columns)
+        else:  # an average over cells needs every cell
+            combinations = weights[fit.kept] if is_estimable(weights, fit) else np.zeros((fit.rank, 0))
+        return Hypothesis(
+            name,
+            combinations,
+            columns,
+            afresh=lambda other, own: Hypothesis.of_averages(name, other, columns, weights_for, own),
+        )
+
+    @property
+    def size(self) -> int:
+        return int(self.combinations.shape[1])
+
+    @property
+    def with_given(self) -> Floats:
+        """(p, m + q), the given ones first."""
+        return self.combinations if self.given is None else np.hstack([self.given, self.combinations])
+
+    def excess(self, fit: Fit) -> Floats:
+        """(m + q, r): by how much the estimates of `with_given` pass the values that are tested."""
+        return (self.curved.values if self.curved else self.with_given.T @ fit.estimates) - self.null
+
+    def test(self, covariance: Covariance) -> JointTests:
+        return self._tested(covariance, self.excess(covariance.fit))
+
+    def in_subfit(self, other: Subfit, covariance: Covariance) -> JointTests | None:
+        """`covariance` is that of the subfit. A term that loses a level is tested on those that are left."""
+        if self.curved:
+            values, gradient, known = self.curved.in_subfit(other)
+            return replace(self, combinations=gradient)._tested(covariance, values - self.null) if known.all() else None
+        # A model without an infinite coefficient would be fitted to rows that the limit has left out.
+        needs_all = self.afresh is None or (other.is_limit and isinstance(covariance, LikelihoodRatios))
+        if needs_all and not other.can_estimate(self.with_given).all():
+            return None
+        if self.afresh is None:
+            return replace(self, combinations=other.restate(self.combinations)).test(covariance)
+        own = self.afresh(other.fit, other.rows)
+        return own.test(covariance) if own.size else None
+
+    def _tested(self, covariance: Covariance, excess: Floats) -> JointTests:
+        fit, q, both = covariance.fit, self.size, self.with_given
+        df_term = np.full(fit.response_count, float(q))
+        if isinstance(covariance, LikelihoodRatios):
+            larger = None if self.given is None else Restriction.to_zero(fit, self.given)
+            chi_square = covariance.chi_square(Restriction(both, both.T @ fit.estimates - excess), larger)
+            return JointTests(chi_square / q, df_term, np.full(fit.response_count, np.inf))
+        triangle = np.linalg.qr(directions_of(fit, both), mode="r")
+        whitening = np.linalg.inv(triangle)
+        white = both @ whitening
+        statistic, weights = wald((whitening.T @ excess).T, covariance.matrix(white), q)
+        tested = [self.combinations] if self.given is None else white @ weights @ triangle[-q:, -q:]
+        factor, df = np.array([covariance.joint_reference(each) for each in tested]).T
+        return JointTests(factor * statistic, df_term, np.broadcast_to(df, df_term.shape).copy())
 
 
-def tests_without(
-    fit: Fit, covariance: Covariance, hypotheses: list[Hypothesis], sets: Sets, workers: Workers
-) -> list[JointTests]:
-    """Each hypothesis without each set, exactly."""
-    if not all(has_closed_form(fit, covariance, hypothesis, sets) for hypothesis in hypotheses):
-        return tests_by_refitting(fit, covariance, hypotheses, sets, workers)
-    found = [tests_from_contributions(fit, covariance, hypothesis, sets) for hypothesis in hypotheses]
-    for hypothesis, tests in zip(hypotheses, found, strict=True):
-        # These sets may take a level with them, and leave a test of the others.
-        gaps = np.flatnonzero(np.isnan(tests.statistic).any(axis=1))
-        if len(gaps) and np.isfinite(hypothesis.test(covariance).statistic).any():
-            tests.put(gaps, tests_by_refitting(fit, covariance, [hypothesis], sets.take(gaps), workers)[0])
-    return found
+def _leaving_out(fit: Fit, columns: tuple[int, ...]) -> Floats:
+    """The combinations that are zero in the model without these columns.
+
+    A column that was dropped for depending on them comes back in that model, and keeps what it can stand in for.
+    """
+    is_out = np.isin(fit.kept, columns)
+    picks = np.eye(fit.rank)[:, is_out]
+    if fit.aliases is None or not picks.size:
+        return picks
+    dropped = np.setdiff1d(np.arange(len(fit.model.parameters)), fit.kept)
+    return picks @ null_weights(fit.aliases[np.ix_(is_out, ~np.isin(dropped, columns))].T)
+
+
+def wald(estimates: Floats, covariances: Floats, q: int) -> tuple[Floats, Floats]:
+    """F (B,) for the last q of the estimates (B, k) given the others, and what it tests as weights (B, k, q) of them.
+
+    F is NaN where the covariance (B, k, k) is singular, as with fewer clusters than combinations.
+    """
+    values = np.linalg.eigvalsh(np.nan_to_num(covariances))
+    is_regular = values[:, 0] > _SINGULAR * values[:, -1]
+    # The root is triangular, so its last lines are uncorrelated with the first estimates.
+    last = inverse_root(np.where(is_regular[:, None, None], covariances, np.eye(estimates.shape[1])))[:, -q:]
+    statistic = (np.einsum("bij,bj->bi", last, estimates) ** 2).mean(axis=1)
+    return np.where(is_regular, statistic, np.nan), np.linalg.solve(last[:, :, -q:], last).mT

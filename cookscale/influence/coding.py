@@ -17,6 +17,7 @@ from cookscale.inference.estimands import Target
 from cookscale.models.core.capabilities import HasSubjects, score_contributions
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.deletion.subfits import Subfit
+from cookscale.numerics.matrices import null_weights
 from cookscale.numerics.segments import Sets
 
 _NEGLIGIBLE = 1e-8  # of a length, or of its square where that is a fraction of a variance
@@ -106,9 +107,9 @@ def _natural_order(fit: Fit) -> Integers:
 def _term_directions(term: Term, directions: Floats, upsets: Floats, shared: Floats | None) -> tuple[Floats, Floats]:
     """An orthonormal basis of the term's directions, and each as weights of the higher coefficients and its own."""
     count = len(term.higher)
-    known = _unaffected_weights(upsets)
+    known = null_weights(upsets)
     basis, triangle = np.linalg.qr(directions @ known)
-    higher = basis.T @ directions[:, :count] @ _unaffected_weights(upsets[:, :count])
+    higher = basis.T @ directions[:, :count] @ null_weights(upsets[:, :count])
     if shared is None:
         inner, higher_count = np.eye(len(triangle)), higher.shape[1]
     else:
@@ -128,16 +129,6 @@ def without_cancelled(left: Floats, right: Floats) -> Floats:
     """Their product, with zeros for each column that is only rounding."""
     found = left @ right
     return found * (np.abs(found).sum(axis=0) > _NEGLIGIBLE * (np.abs(left) @ np.abs(right)).sum(axis=0))
-
-
-def _unaffected_weights(upsets: Floats) -> Floats:
-    """Columns that span the null space of `upsets`, whose own columns may be in any units."""
-    sizes, each = np.linalg.norm(upsets, axis=0), np.eye(upsets.shape[1])
-    if not (is_upset := sizes > 0).any():
-        return each
-    _, values, vectors = np.linalg.svd(upsets[:, is_upset] / sizes[is_upset])
-    null = vectors[np.count_nonzero(values > _NEGLIGIBLE) :].T
-    return np.hstack([each[:, ~is_upset], each[:, is_upset] / sizes[is_upset] @ null])
 
 
 def _within(basis: Floats, shared: Floats) -> Floats:

@@ -37,6 +37,7 @@ class Note(StrEnum):
     # Estimates with and without a set
     NO_STANDARD_ERROR = "no residual variation is left without the set"
     SANDWICH_VANISHES = "its robust standard error would be zero"
+    NO_RESTRICTED_FIT = "there is no likelihood ratio, since the model under the hypothesis has no fit"
     NO_SANDWICH = "too little is left without the set for a robust standard error"
 
     # The Lawley-Hotelling trace

@@ -8,6 +8,7 @@ from cookscale.arrays import Floats, Integers
 
 _LARGE = 64
 _MANY, _SMALL = 1_000, 8  # matrices in a stack, and rows in each
+_NULL = 1e-8  # a singular value of unit columns
 
 
 def inverse_root(matrices: Floats) -> Floats:
@@ -127,3 +128,13 @@ def nearest_orthonormal(matrices: Floats) -> Floats:
     """A (A'A)^-1/2 for each A: the orthonormal columns closest to A's."""
     left, _, right = np.linalg.svd(matrices, full_matrices=False)
     return left @ right
+
+
+def null_weights(matrix: Floats) -> Floats:
+    """Columns that span the null space of `matrix`, whose own columns may be in any units."""
+    sizes, each = np.linalg.norm(matrix, axis=0), np.eye(matrix.shape[1])
+    if not (is_used := sizes > 0).any():
+        return each
+    _, values, vectors = np.linalg.svd(matrix[:, is_used] / sizes[is_used])
+    null = vectors[np.count_nonzero(values > _NULL) :].T
+    return np.hstack([each[:, ~is_used], each[:, is_used] / sizes[is_used] @ null])

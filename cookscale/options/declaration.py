@@ -24,6 +24,7 @@ class Group(Enum):
     BY = auto()
     UNIONS = auto()  # sets made of several rows or levels
     TARGET = auto()
+    TERMS = auto()  # the command tests whole terms
     ALPHA = auto()
     ADJUST = auto()
     FLAGS = auto()

@@ -232,6 +232,16 @@ class Request:
     at: tuple[str, ...] = option(
         _MEASURED, Settings(), "COL=VALUE", "For --compare, fix another column, as in week=12.", group=Group.TARGET
     )
+    type: int | None = option(
+        _MEASURED,
+        WholeNumber(1, 3),
+        "1|2|3",
+        "Test each term after those before it (1), after all that do not contain it (2), or after all under sum "
+        "coding (3). Default: 2.",
+        group=Group.TERMS,
+        carried=Carried.SAME_COMMAND,
+        excludes=("contrast", "compare", "marginal"),
+    )
     exact: bool = switch(
         _MEASURED,
         "Refit everything after each deletion. Otherwise variance parameters are held, "

@@ -33,7 +33,7 @@ class FitRequest(Request):
     )
     joint: bool = switch(
         Section.MEASURED,
-        "One Wald test for each term, in place of the coefficients.",
+        "One test for each term, in place of the coefficients.",
         carried=Carried.SAME_COMMAND,
         excludes=("exponentiate",),
     )
@@ -43,6 +43,8 @@ class FitRequest(Request):
             object.__setattr__(self, "drop", read_labels(self.drop_from))
 
     def check(self, given: Collection[str]) -> None:
+        if self.type and not self.joint:
+            raise UsageError("--type chooses the tests of terms, so fit takes it only with --joint.")
         if self.top is not None and not self.deletes:
             raise UsageError("--top ranks deletions, so fit takes it only with --by or --rows.")
         if self.fail_on_flip and not self.deletes:
@@ -76,7 +78,7 @@ COMMAND = Command(
         Example("With and without two chicks", *CHICKS, "--drop 35,21"),
         Example("The slope without each subject", *SLEEP, "--by Subject --params Days"),
     ],
-    frozenset({Group.GENERAL_MODELS, Group.BY, Group.TARGET, Group.ALPHA, Group.FLIPS}),
+    frozenset({Group.GENERAL_MODELS, Group.BY, Group.TARGET, Group.TERMS, Group.ALPHA, Group.FLIPS}),
     FitRequest,
     narrowed_help={
         "by": "Refit without each level of this column in turn; or whose levels --drop names.",

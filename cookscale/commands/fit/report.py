@@ -13,10 +13,12 @@ from cookscale.commands.fit.joint.report import joint_report
 from cookscale.errors import counted, listing
 from cookscale.output.ranking import first_few, numbers
 from cookscale.output.sections.estimates import WITHOUT, EstimateColumns, changes_sign, is_intercept
+from cookscale.output.sections.first_stage import first_stage_lines
 from cookscale.output.sections.model import fit_remarks, model_section, model_summary, variance_table
 from cookscale.output.sections.sets import notes, shown_column
 from cookscale.output.sections.standard_errors import about_the_errors, model_lines
 from cookscale.output.sections.unit_names import needed_sets
+from cookscale.output.sections.verdicts import inner_terms_line
 from cookscale.output.text.document import (
     Column,
     EstimatesSection,
@@ -250,4 +252,4 @@ def _conclusions(findings: Findings, each: bool) -> list[Paragraph]:
         blocks.append(Paragraph(f"{none} {which} {what}{when}."))
     if lost.any():
         blocks.append(Paragraph(f"There is no estimate for {affected(lost)}{'' if each else ' after the deletion'}."))
-    return blocks
+    return [*blocks, *inner_terms_line(findings), *first_stage_lines(findings)]

@@ -16,6 +16,7 @@ from cookscale.models.core.parameters import Role
 from cookscale.models.core.refits import Refits
 from cookscale.study.findings import Findings
 from cookscale.study.reporting.assembly import findings_from
+from cookscale.study.reporting.first_stage import add_first_stage
 from cookscale.study.study import Study
 from cookscale.study.verdicts.gather import conclusions_only, with_checks
 
@@ -67,6 +68,7 @@ def analyse(study: Study[FitRequest]) -> Findings:
         {"set": layout.by_set(selection.labels)} | columns | _columns_without(study, layout, full, without, change)
     )
     _explain_gaps(columns, layout, refits, robust=study.covariance.cluster_codes is not None)
+    add_first_stage(study, columns)
     if request.drop:
         method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
         method["deviations_without"] = {name: float(sd[0]) for name, sd in refits.deviations.items() if sd[0] >= 0}

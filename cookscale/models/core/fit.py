@@ -125,6 +125,19 @@ class ModelTests:
         scale = self.fit.scale
         return np.full(targets.shape[1], 1 / scale.dispersion if scale.is_pseudo else 1.0)
 
+    def covariance(self, targets: Floats) -> Floats:
+        """(k, k), with `inflation` on the diagonal. Where that differs between them, their sums give the rest."""
+        inflation, found = self.inflation(targets), targets.T @ targets
+        if (inflation == inflation[0]).all():
+            return found * inflation[0]
+        for i in range(1, len(found)):
+            signs = np.where(found[i, :i] < 0, -1, 1)  # so that no sum cancels
+            squares = 2 + 2 * np.abs(found[i, :i])
+            of_sums = squares * self.inflation((targets[:, [i]] + signs * targets[:, :i]) / np.sqrt(squares))
+            found[i, :i] = found[:i, i] = signs * (of_sums - inflation[i] - inflation[:i]) / 2
+        np.fill_diagonal(found, inflation)
+        return found
+
     def df(self, targets: Floats) -> Floats:
         """The degrees of freedom for testing each column; infinite for a z test."""
         scale = self.fit.scale

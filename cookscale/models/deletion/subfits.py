@@ -18,6 +18,8 @@ from cookscale.models.core.fit import Escape, Fit, Model
 from cookscale.models.core.kinds import ESCAPES, NoEstimateError
 from cookscale.numerics.segments import Sets
 
+_ESTIMABLE = 1e-7  # of a combination's largest weight
+
 
 @dataclass(frozen=True)
 class Subfit:
@@ -84,6 +86,13 @@ class Subfit:
         another level. This says no to them, and yes to their differences.
         """
         return unaffected(combinations, self.unknown_moves)
+
+
+def is_estimable(weights: Floats, fit: Fit) -> bool:
+    """Whether no combination (P, j) depends on the choice of the columns that were dropped."""
+    implied = 0 if fit.aliases is None else fit.aliases.T @ weights[fit.kept]
+    gaps = np.abs(np.delete(weights, fit.kept, axis=0) - implied)
+    return bool((gaps <= _ESTIMABLE * np.abs(weights).max(axis=0)).all())
 
 
 def _unfelt_moves(fit: Fit, once_kept: Integers) -> Floats:

@@ -103,12 +103,37 @@ def conclusion_lines(findings: Findings) -> list[Block]:
         labels = named_sets(findings, untested, "or", noun)
         lines.append(f"Without {labels}{alone}, not every coefficient can be tested.")
     lines.append(" ".join(filter(None, [_no_flip(findings) if not singly else "", _largest(findings)])))
+    lines.append(about_inner_terms(findings))
     if together := _flagged_together(findings):
         lines.append(together)
     if found.not_refitted:
         lines.append(_what_was_not_refitted(findings))
     comparison = follow_up(findings, "To compare the fits", found.follow_up)
     return [*(Paragraph(line) for line in lines if line), *comparison]
+
+
+def about_inner_terms(findings: Findings) -> str:
+    """Empty if every conclusion is a coefficient's."""
+    if not (terms := findings.verdicts.conclusions.by_their_tests):
+        return ""
+    verb, each = ("is", "it") if len(terms) == 1 else ("are", "each")
+    return f"Since {listing(terms, _MOST_TERMS)} {verb} part of an interaction, {each} is judged by its type II test."
+
+
+def inner_terms_line(findings: Findings) -> list[Paragraph]:
+    """For a report whose other lines are about each coefficient as it is coded."""
+    if not (opening := about_inner_terms(findings)):
+        return []
+    sets: dict[str, list[object]] = {}
+    for flip in findings.verdicts.conclusions.flips:
+        if flip.is_joint and flip.term.startswith("the type II"):
+            sets.setdefault(flip.term.removeprefix("the type II test of "), []).append(flip.set)
+    changed = [
+        term if findings.together else f"{term} (without {listing(each, 4, 'or')})" for term, each in sets.items()
+    ]
+    level = percent(findings.request.alpha)
+    verdict = f"changes for {listing(changed)}" if changed else "does not change, where there is a test"
+    return [Paragraph(f"{opening} By that, significance at {level} {verdict}.")]
 
 
 def _no_flip(findings: Findings) -> str:

@@ -9,9 +9,8 @@ from cookscale.formula.design import Comparisons
 from cookscale.inference.estimands import Coefficients, Combinations, Estimand, Target, evaluated
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.parameters import Parameters
+from cookscale.models.deletion.subfits import is_estimable
 from cookscale.options.request import Request
-
-_ESTIMABLE = 1e-7  # of a comparison's largest weight
 
 
 def comparing_of(request: Request) -> Comparing | None:
@@ -54,19 +53,13 @@ def target_of(estimand: Estimand, fit: Fit, compared: Comparisons | None = None)
         return Target.of(fit, Coefficients.of(fit.model.parameters, places))
     gradient = evaluated(estimand, fit, np.arange(fit.row_count))[1]
     for name, weights in zip(estimand.names, gradient.T, strict=True):
-        if not _is_estimable(weights, fit):
+        if not is_estimable(weights[:, None], fit):
             raise DataError(_why_not_estimable(name, weights, fit, compared))
         if not weights[fit.kept].any():
             raise DataError(
                 f"{name} is zero by the model's form {compared.conditions if compared else ''}".strip() + "."
             )
     return Target.of(fit, estimand)
-
-
-def _is_estimable(weights: Floats, fit: Fit) -> bool:
-    """Whether a combination (P,) does not depend on the choice of the columns that were dropped."""
-    implied = 0 if fit.aliases is None else fit.aliases.T @ weights[fit.kept]
-    return bool((np.abs(np.delete(weights, fit.kept) - implied) <= _ESTIMABLE * np.abs(weights).max()).all())
 
 
 def _why_not_estimable(name: str, weights: Floats, fit: Fit, compared: Comparisons | None) -> str:

@@ -191,6 +191,7 @@ class Conclusions(Verdict):
     term_of: dict[str, str] = field(default_factory=dict)  # each coefficient's term in the formula
     not_refitted: int = 0
     follow_up: FollowUp | None = None
+    by_their_tests: tuple[str, ...] = ()  # the terms inside an interaction, whose coefficients are no conclusions
 
     def facts(self) -> dict[str, Any]:
         largest = self.largest
@@ -201,6 +202,7 @@ class Conclusions(Verdict):
             "no_estimate": list(self.no_estimate),
             "not_refitted": self.not_refitted,
             "largest_error_growth": self.growth and self.growth._asdict(),
+            "judged_by_type_2": list(self.by_their_tests),
         }
 
 

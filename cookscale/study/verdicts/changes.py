@@ -10,6 +10,7 @@ from cookscale.inference.testing import refits_for
 from cookscale.models.core.kinds import Failure
 from cookscale.models.core.refits import Refits
 from cookscale.numerics.segments import Sets
+from cookscale.study.measures.hypotheses import judged_by_their_tests
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Change, Deleted
 
@@ -26,6 +27,13 @@ class Judge:
         self.judged = (names != "(Intercept)") | bool(study.request.params) | (len(study.target.names) == 1)
         # The dummies of a factor are one term of the model, and so are the comparisons of its levels.
         self.model_terms = ["" if study.design.comparisons else study.term_of.get(term, term) for term in self.terms]
+        self.by_their_tests = judged_by_their_tests(study)
+        self.can_flip = self.judged & ~np.isin(self.model_terms, self.by_their_tests)
+
+    def flips(self, without: Estimates) -> tuple[Booleans, Booleans]:
+        """(S, J): where the sign flips, and where the significance does."""
+        sign, significance = self.full.flips(without, self.alpha)
+        return sign & self.can_flip, significance & self.can_flip
 
     def refit(self, sets: Sets, warm: bool = False) -> Refits:
         study, warm = self.study, warm or not self.study.refit_cost.is_small
@@ -48,9 +56,9 @@ class Judge:
 
     def changes(self, without: Estimates, deleted: Deleted, label: object) -> list[Change]:
         """For one deletion: its flips, and its largest change if that is not among them."""
-        full, (sign, significance) = self.full, (found[0] for found in self.full.flips(without, self.alpha))
+        full, (sign, significance) = self.full, (found[0] for found in self.flips(without))
         sizes = self.sizes(without)[0]
-        kept = (sign | significance) & self.judged
+        kept = sign | significance
         kept[sizes.argmax()] |= self.judged[sizes.argmax()] and not np.isnan(without.estimate[0, sizes.argmax()])
         shown = np.flatnonzero(kept)
         after = without[0, shown]

@@ -32,7 +32,7 @@ def conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | E
     flips = [(selection.members[i], change) for i, change in alone if change.flips and survey.refitted[i]]
     for deleted, (changes, _) in together.items():
         flips += [(marked[deleted], change) for change in changes if change.flips]
-    flips = _in_order(judge, [*flips, *_joint_flips(survey, marked, named)])
+    flips = _in_order(judge, [*flips, *_joint_flips(survey, marked, named, isinstance(known, Estimates))])
     worst = tuple(dict.fromkeys(change for _, change in flips))[:MOST_LISTED]  # copies of a row come to the same
 
     places = study.listed(np.arange(len(selection.sets)))
@@ -55,6 +55,7 @@ def conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | E
         flipped_terms=survey.flipped,
         not_refitted=not_refitted,
         follow_up=_comparison(study, flips),
+        by_their_tests=tuple(judge.by_their_tests),
     )
 
 
@@ -72,19 +73,20 @@ def _together(judge: Judge, deleted: Deleted, units: Integers) -> tuple[list[Cha
     return judge.changes(without, deleted, None), tuple(judge.named(judge.lost(without, refits)[0]))
 
 
-def _joint_flips(survey: Survey, marked: dict[Deleted, Integers], named: Integers) -> Iterator[_Flip]:
-    """Of the joint tests that were asked about. They are entered in `survey` too."""
+def _joint_flips(survey: Survey, marked: dict[Deleted, Integers], named: Integers, refit_all: bool) -> Iterator[_Flip]:
+    """Of the tests of terms. They are entered in `survey` too."""
     study, selection = survey.study, survey.study.selection
-    for hypothesis in covered_terms(study):
-        found, screened = flips_among(study, hypothesis, named)
-        survey.joint_screened[screened] = True
-        for i, changes in found.items():
-            survey.flipped.setdefault(i, []).extend(change.term for change in changes)
-            yield from ((selection.members[i], change) for change in changes)
-        for deleted, units in marked.items():
+    if not (hypotheses := covered_terms(study, survey.judge.by_their_tests)):
+        return
+    found, screened = flips_among(study, hypotheses, np.arange(len(selection.sets)) if refit_all else named)
+    survey.joint_screened[screened] = True
+    for i, change in found:
+        survey.flipped.setdefault(i, []).append(change.term)
+        yield selection.members[i], change
+    for deleted, units in marked.items():
+        if len(units) < len(selection.units):
             rows = selection.units.take(units).rows
-            if len(units) < len(selection.units):
-                yield from ((units, change) for change in flips_together(study, hypothesis, rows, deleted))
+            yield from ((units, change) for change in flips_together(study, hypotheses, rows, deleted))
 
 
 def _in_order(judge: Judge, flips: list[_Flip]) -> list[_Flip]:

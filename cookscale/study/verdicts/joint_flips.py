@@ -1,61 +1,64 @@
-"""Does a deletion change the joint test of a term that has several coefficients?"""
+"""Does a deletion change the test of a term that has several coefficients, or lies in an interaction?"""
 
 import numpy as np
 
 from cookscale.arrays import Integers
-from cookscale.inference.covariance import ModelCovariance
-from cookscale.inference.joint import (
-    Hypothesis,
-    JointTests,
-    has_closed_form,
-    tests_by_refitting,
-    tests_from_contributions,
-)
+from cookscale.inference.joint import Hypothesis, JointTests
+from cookscale.inference.joint_without import has_closed_form, screened_tests, tests_by_refitting, tests_without
+from cookscale.models.core.capabilities import refits_are_quick
 from cookscale.numerics.segments import Sets
-from cookscale.study.measures.hypotheses import hypotheses_of
+from cookscale.study.measures.hypotheses import containing_terms, hypotheses_of, hypothesis_of_term, type_name
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Change, Deleted
 
-_MOST_SCREENED = 40  # combinations in a term; beyond this the sets are not screened for it
+
+def covered_terms(study: Study, inner: list[str]) -> list[Hypothesis]:
+    """The terms `inner`, and those with several coefficients that --params or --compare names."""
+    named = hypotheses_of(study) if study.request.params or study.request.compare else []
+    several = [each for each in named if each.size > 1 and each.name not in inner]
+    return [each for each in (*(hypothesis_of_term(study, term) for term in inner), *several) if each.size]
 
 
-def covered_terms(study: Study) -> list[Hypothesis]:
-    """The terms with several coefficients that --params or --compare names."""
-    if not (study.request.params or study.request.compare):
-        return []
-    return [hypothesis for hypothesis in hypotheses_of(study) if hypothesis.combinations.shape[1] > 1]
+def flips_among(
+    study: Study, hypotheses: list[Hypothesis], named: Integers
+) -> tuple[list[tuple[int, Change]], Integers]:
+    """Each flip with the place of its set, and the sets that were only screened. Those `named` are refitted."""
+    fit, covariance, sets, cost = study.fit, study.covariance, study.selection.sets, study.refit_cost
+    full, chosen = [each.test(covariance) for each in hypotheses], np.arange(len(sets))
+    most = cost.searches
+    if all(has_closed_form(covariance, each, sets) for each in hypotheses):
+        most = len(sets) if refits_are_quick(fit, sets) else cost.few_seconds
+    if len(sets) > max(most, len(named)):
+        chosen = np.union1d(_nearest_to_a_flip(study, hypotheses, full)[: cost.searches], named)
+    without = tests_without(
+        fit, covariance, hypotheses, sets.take(chosen), study.workers, warm=len(chosen) > cost.searches
+    )
+    labels = study.selection.labels[chosen].tolist()
+    found = [
+        (int(chosen[place]), change)
+        for each in zip(hypotheses, full, without, strict=True)
+        for place, change in changes_of_test(study, *each, Deleted.ONE_SET, labels)
+    ]
+    return found, np.setdiff1d(np.arange(len(sets)), chosen)
 
 
-def flips_among(study: Study, hypothesis: Hypothesis, named: Integers) -> tuple[dict[int, list[Change]], Integers]:
-    """The flips of each set that has any, and the sets that were only screened. Those `named` are refitted."""
-    fit, covariance, sets, labels = study.fit, study.covariance, study.selection.sets, study.selection.labels
-    full, everything = hypothesis.test(covariance), np.arange(len(sets))
-    if has_closed_form(fit, covariance, hypothesis, sets):
-        chosen, without = everything, tests_from_contributions(fit, covariance, hypothesis, sets)
-    else:
-        chosen, cost = everything, study.refit_cost
-        if len(sets) > cost.searches:
-            chosen = np.union1d(_nearest_to_a_flip(study, hypothesis, full)[: cost.searches], named)
-        (without,) = tests_by_refitting(fit, covariance, [hypothesis], sets.take(chosen), study.workers)
-    found: dict[int, list[Change]] = {}
-    for place, change in changes_of_test(study, hypothesis, full, without, Deleted.ONE_SET, labels[chosen].tolist()):
-        found.setdefault(int(chosen[place]), []).append(change)
-    return found, np.setdiff1d(everything, chosen)
+def flips_together(study: Study, hypotheses: list[Hypothesis], rows: Integers, deleted: Deleted) -> list[Change]:
+    without = tests_by_refitting(study.fit, study.covariance, hypotheses, Sets.of_lists([rows]), study.workers)
+    return [
+        change
+        for each, tests in zip(hypotheses, without, strict=True)
+        for _, change in changes_of_test(study, each, each.test(study.covariance), tests, deleted, [None])
+    ]
 
 
-def flips_together(study: Study, hypothesis: Hypothesis, rows: Integers, deleted: Deleted) -> list[Change]:
-    full = hypothesis.test(study.covariance)
-    (without,) = tests_by_refitting(study.fit, study.covariance, [hypothesis], Sets.of_lists([rows]), study.workers)
-    return [change for _, change in changes_of_test(study, hypothesis, full, without, deleted, [None])]
-
-
-def _nearest_to_a_flip(study: Study, hypothesis: Hypothesis, full: JointTests) -> Integers:
-    """The sets in order of how far they move the statistic toward the other verdict, to first order."""
-    if hypothesis.combinations.shape[1] > _MOST_SCREENED:
-        return np.zeros(0, np.intp)
-    screen = tests_from_contributions(study.fit, ModelCovariance(study.fit), hypothesis, study.selection.sets)
-    toward = np.where(full.p_value <= study.request.alpha, -1, 1)
-    return np.argsort(-np.nan_to_num(screen.statistic * toward, nan=np.inf).max(axis=1), kind="stable")
+def _nearest_to_a_flip(study: Study, hypotheses: list[Hypothesis], full: list[JointTests]) -> Integers:
+    """The sets in order of how near they take some p-value to the other verdict, or how far past it, to first order."""
+    alpha, beyond = study.request.alpha, [np.full((len(study.selection.sets), 1), -np.inf)]
+    for hypothesis, tests in zip(hypotheses, full, strict=True):
+        after = screened_tests(study.covariance, hypothesis, study.selection.sets).p_value
+        past = np.log(np.maximum(after, 1e-300) / alpha) * np.where(tests.p_value <= alpha, 1, -1)
+        beyond.append(np.nan_to_num(past, nan=0)[:, np.isfinite(tests.p_value)])
+    return np.argsort(-np.hstack(beyond).max(axis=1), kind="stable")
 
 
 def changes_of_test(
@@ -63,7 +66,8 @@ def changes_of_test(
 ) -> list[tuple[int, Change]]:
     """Each change of significance, with the place in `without` of the set that makes it."""
     alpha, before, after = study.request.alpha, full.p_value, without.p_value
-    names = [f"the joint test of {name}" for name in study.terms((hypothesis.name,))]
+    kind = type_name(study) if hypothesis.columns and hypothesis.name in containing_terms(study) else "joint"
+    names = [f"the {kind} test of {name}" for name in study.terms((hypothesis.name,))]
     moved = np.sqrt(without.statistic) - np.sqrt(full.statistic)  # on the scale of a t statistic
     flipped = ((before <= alpha) & (after > alpha)) | ((before > alpha) & (after <= alpha))
     found = []

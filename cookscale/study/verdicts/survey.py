@@ -114,8 +114,8 @@ class Survey:
 
     def _record(self, index: Integers, without: Estimates, refitted: bool, refits: Refits | None = None) -> None:
         judge, full, judged = self.judge, self.judge.full, self.judge.judged
-        flipping = np.logical_or(*full.flips(without, judge.alpha)) & judged
-        nearness = np.where(judged, np.nan_to_num(full.progress(without, judge.alpha)), 0)
+        flipping = np.logical_or(*judge.flips(without))
+        nearness = np.where(judge.can_flip, np.nan_to_num(full.progress(without, judge.alpha)), 0)
         growth = np.nan_to_num(without.std_error / full.std_error) * judged
         self.nearness[index], self.nearest[index] = nearness.max(axis=1), nearness.argmax(axis=1)
         self.growth[index], self.growing[index] = growth.max(axis=1), growth.argmax(axis=1)

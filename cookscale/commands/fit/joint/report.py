@@ -8,6 +8,7 @@ import pandas as pd
 from cookscale.commands.fit.changes import significance_changes
 from cookscale.errors import listing
 from cookscale.output.ranking import USUAL_SETS, chosen_table, numbers
+from cookscale.output.sections.first_stage import first_stage_lines
 from cookscale.output.sections.model import model_section
 from cookscale.output.sections.sets import notes, shown_column
 from cookscale.output.sections.standard_errors import about_the_errors, advice_on_errors
@@ -33,8 +34,12 @@ _SETS_ALWAYS_LISTED = 20
 def joint_report(findings: Findings) -> list[ReportSection]:
     table, alpha = findings.table, findings.request.alpha
     full = table.drop_duplicates("term")
-    remarks = notes(full["term"], [_before_deletions(note) for note in full["note"]])
-    results = [ResultsSection(remarks, "Wald test of each term", _tests(full, alpha))]
+    is_ratio, kind = findings.request.test == "lr", findings.method.get("type")
+    remarks = notes(full["term"], [_before_deletions(note, is_ratio) for note in full["note"]])
+    heading = f"{'Likelihood-ratio' if is_ratio else 'Wald'} test of each term" + (
+        f" (type {'I' * kind})" if kind else ""
+    )
+    results = [ResultsSection(remarks, heading, _tests(full, alpha, is_ratio))]
     if "set" not in table:
         return [model_section(findings), *results]
     for term, rows in chosen_table(findings).groupby("term", sort=False):
@@ -54,7 +59,7 @@ def joint_report(findings: Findings) -> list[ReportSection]:
         EstimatesSection(_untested(table, findings)),
         *results,
         VerdictSection(advice_on_errors(findings), joined=True),
-        VerdictSection([verdict]),
+        VerdictSection([verdict, *first_stage_lines(findings)]),
     ]
 
 
@@ -67,15 +72,16 @@ def _untested(table: pd.DataFrame, findings: Findings) -> list[Block]:
     return [Paragraph(sentences)] if sentences else []
 
 
-def _before_deletions(note: str) -> str:
-    return "; ".join(part for part in note.split("; ") if not part.endswith("without the set"))
+def _before_deletions(note: str, shows_chi_square: bool) -> str:
+    parts = (part for part in note.split("; ") if not part.endswith("without the set"))
+    return "; ".join(part for part in parts if not (shows_chi_square and part.startswith("chi-squared")))
 
 
-def _tests(rows: pd.DataFrame, alpha: float) -> TextTable:
-    df = numbers(rows, "df")
+def _tests(rows: pd.DataFrame, alpha: float, is_ratio: bool) -> TextTable:
+    df, statistics = numbers(rows, "df"), numbers(rows, "statistic") * (numbers(rows, "df_term") if is_ratio else 1)
     columns = [
         Column("", [str(term) for term in rows["term"]], words=True),
-        Column("F", [significant(value) for value in numbers(rows, "statistic")]),
+        Column("chi-squared" if is_ratio else "F", [significant(value) for value in statistics]),
         Column("df of term", [fixed(value, 0) for value in numbers(rows, "df_term")]),
         *([Column("df", [fixed(value, int(value % 1 > 1e-9)) for value in df])] if np.isfinite(df).any() else []),
         Column("p", [p_value(value, alpha) for value in numbers(rows, "p_value")]),
@@ -92,7 +98,10 @@ def _deletions(findings: Findings, term: str, rows: pd.DataFrame) -> ResultsSect
         rows = rows.iloc[np.argsort(toward * chances, kind="stable")[:USUAL_SETS]]
     columns = [
         Column("without", [str(label) for label in rows["set"]], words=True),
-        Column("F", [significant(value) for value in numbers(rows, "statistic_without")]),
+        Column(
+            "chi-squared / df" if findings.request.test == "lr" else "F",
+            [significant(value) for value in numbers(rows, "statistic_without")],
+        ),
         Column("p", [p_value(value, alpha) for value in numbers(rows, "p_value_without")]),
         *(shown_column(rows, name) for name in findings.shown),
     ]

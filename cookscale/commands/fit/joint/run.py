@@ -7,11 +7,14 @@ import numpy as np
 
 from cookscale.arrays import Texts
 from cookscale.commands.fit import FitRequest
-from cookscale.inference.joint import Hypothesis, JointTests, tests_without
-from cookscale.influence.notes import add_note
+from cookscale.errors import listing
+from cookscale.inference.joint import Hypothesis, JointTests
+from cookscale.inference.joint_without import tests_without
+from cookscale.influence.notes import Note, add_note
 from cookscale.study.findings import Findings
-from cookscale.study.measures.hypotheses import hypotheses_of
+from cookscale.study.measures.hypotheses import containing_terms, hypotheses_of, type_of_tests
 from cookscale.study.reporting.assembly import findings_from
+from cookscale.study.reporting.first_stage import add_first_stage
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Conclusions, Deleted, Status, Verdicts
 from cookscale.study.verdicts.gather import with_checks
@@ -23,7 +26,7 @@ _MOST_LISTED = 1_000
 def joint_findings(study: Study[FitRequest]) -> Findings:
     request, fit, selection = study.request, study.fit, study.selection
     hypotheses = hypotheses_of(study)
-    testable = [each for each in hypotheses if each.combinations.size]
+    testable = [each for each in hypotheses if each.size]
     full = {each.name: each.test(study.covariance) for each in testable}
     tests = _side_by_side(hypotheses, full, JointTests.empty(fit.response_count))
     columns: dict[str, Any] = {
@@ -35,6 +38,8 @@ def joint_findings(study: Study[FitRequest]) -> Findings:
         "note": _notes(study, hypotheses, tests),
     }
     method: dict[str, Any] = {"deletion": "exact" if request.deletes else None, "alpha": request.alpha}
+    if any(each.name in study.parameters.terms and each.columns for each in hypotheses):
+        method["type"] = type_of_tests(study)
     if not request.deletes:
         return findings_from(study, columns, method)
 
@@ -48,6 +53,7 @@ def joint_findings(study: Study[FitRequest]) -> Findings:
     gone = np.isnan(without.statistic) & ~np.isnan(tests.statistic)
     add_note(columns["note"], gone.ravel(), "it cannot be tested without the set")
     add_note(columns["note"], (without.df_term < tests.df_term).ravel(), "fewer coefficients are left without the set")
+    add_first_stage(study, columns)
     if request.drop:
         method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
 
@@ -73,29 +79,35 @@ def _notes(study: Study[FitRequest], hypotheses: list[Hypothesis], tests: JointT
     def for_each_response(values: list[Any]) -> Any:
         return np.tile(np.array(values), study.fit.response_count)
 
-    notes = for_each_response([_interaction_note(study, each) for each in hypotheses]).astype(object)
-    tested = for_each_response([each.combinations.shape[1] for each in hypotheses])
-    add_note(notes, tested == 0, "dropped: it has no estimate")
-    add_note(
-        notes,
-        (tested > 0) & (tested < for_each_response([len(each.columns) for each in hypotheses])),
-        "some of its coefficients were dropped",
-    )
-    add_note(notes, (tested > 0) & np.isnan(tests.statistic), "its covariance is singular, as with too few clusters")
-    add_note(notes, np.isinf(tests.df), "chi-squared test of df_term times the statistic")
+    higher = containing_terms(study)
+    notes = for_each_response([_about_term(study, each, higher) for each in hypotheses]).astype(object)
+    untested = for_each_response([each.size > 0 for each in hypotheses]) & np.isnan(tests.statistic)
+    is_ratio = study.request.test == "lr"
+    singular = "its covariance is singular, as with too few clusters"
+    add_note(notes, untested, Note.NO_RESTRICTED_FIT if is_ratio else singular)
+    add_note(notes, np.isinf(tests.df) & ~untested, "chi-squared test of df_term times the statistic")
     return notes
 
 
-def _interaction_note(study: Study[FitRequest], hypothesis: Hypothesis) -> str:
-    design = study.design
-    own = next(
-        (term for term, columns in study.parameters.terms.items() if set(columns) & set(hypothesis.columns)), None
-    )
-    products = {":".join(parts): set(parts) for parts in design.fixed.terms.terms} if design.fixed else {}
-    higher = [term for term, parts in products.items() if own in products and products[own] < parts]
-    if not higher:
-        return ""
-    return f"part of {higher[0]}, so tested where the rest of that term is coded 0"
+def _about_term(study: Study[FitRequest], hypothesis: Hypothesis, higher: dict[str, list[str]]) -> str:
+    """What is tested, where that is not simply the term's coefficients."""
+    columns, kind = hypothesis.columns, type_of_tests(study)
+    term = next((term for term, places in study.parameters.terms.items() if set(places) & set(columns)), "")
+    others, is_whole = listing(higher.get(term, ()), 3), hypothesis.name == term
+    if not hypothesis.size:
+        if not np.isin(columns, study.fit.kept).any():
+            return "dropped: it has no estimate"
+        if others and is_whole and kind == 3:
+            return f"type III has no test, since {others} lacks an estimate, as where a cell is empty. Use --type 2"
+        return "it has no test, since other terms can stand in for it"
+    parts = ["some of its coefficients were dropped"] * (hypothesis.size < len(columns))
+    if others and not is_whole:
+        parts.append(f"part of {others}, so tested where the rest of that term is coded 0")
+    elif others and kind == 2:
+        parts.append(f"tested without {others}")
+    elif others and kind == 3:
+        parts.append(f"tested beside {others}, at the mean of other factors' levels and with other numbers at 0")
+    return "; ".join(parts)
 
 
 def _conclusions(
