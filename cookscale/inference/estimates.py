@@ -4,7 +4,7 @@ A *flip* is a change of significance, or a change of sign that is significant on
 about zero is no news. Where an estimate is tested against a margin, its sign is the side of the margin that it is on.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,13 +31,14 @@ def without_noise(estimate: Floats, std_error: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Estimates:
-    """Wald tests. Each array is (r j,) or (S, r j): the target's names for one response after another."""
+    """Each array is (r j,) or (S, r j): the target's names for one response after another."""
 
     estimate: Floats
     std_error: Floats
     df: Floats
     null: Floats | None = None  # what each is tested against; None for zeros
     mean_count: Integers | None = None  # for Tukey's test: each is one of all the differences among so many means
+    likelihood_root: Floats | None = None  # the signed root of each likelihood ratio, which is tested in Wald's place
 
     def __getitem__(self, index: Any) -> "Estimates":
         arrays: list[Any] = [getattr(self, each.name) for each in fields(self)]
@@ -50,20 +51,25 @@ class Estimates:
 
     @cached_property
     def statistic(self) -> Floats:
-        return self.departure / self.std_error
+        return self.departure / self.std_error if self.likelihood_root is None else self.likelihood_root
+
+    @property
+    def test_df(self) -> Floats:
+        """Those of the statistic. The intervals' are `df`, since they are always Wald's."""
+        return self.df if self.likelihood_root is None else np.where(np.isnan(self.df), np.nan, np.inf)
 
     @cached_property
     def p_value(self) -> Floats:
         """Two-sided."""
         below = -np.abs(self.statistic)
-        found = 2 * np.where(np.isinf(self.df), special.ndtr(below), special.stdtr(self.df, below))
+        found = 2 * np.where(np.isinf(self.test_df), special.ndtr(below), special.stdtr(self.df, below))
         for count, among in self._families():
             found[among] = studentized_range.upper_tail(-np.sqrt(2) * below[among], count, self.df[among])
         return found
 
     def critical(self, alpha: float) -> Floats:
         """The size of statistic at which the p-value is α."""
-        found = np.array(critical_value(self.df, alpha))
+        found = np.array(critical_value(self.test_df, alpha))
         for count, among in self._families():
             found[among] = studentized_range.upper_point(alpha, count, self.df[among]) / np.sqrt(2)
         return found
@@ -75,7 +81,7 @@ class Estimates:
 
     def interval(self, alpha: float) -> tuple[Floats, Floats]:
         """The ends of the 1 − α confidence interval."""
-        margin = self.critical(alpha) * self.std_error
+        margin = replace(self, likelihood_root=None).critical(alpha) * self.std_error
         return self.estimate - margin, self.estimate + margin
 
     def changes(self, without: "Estimates", alpha: float) -> tuple[Booleans, Booleans]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.errors import UsageError
 from cookscale.inference.covariance import Covariance
 from cookscale.inference.estimands import Target
 from cookscale.inference.likelihood_ratios import LikelihoodRatios
@@ -19,6 +20,7 @@ from cookscale.numerics import special
 from cookscale.numerics.matrices import inverse_root, null_weights
 
 _SINGULAR = 1e-10  # of the largest eigenvalue, where the model's covariance is the identity
+_CONSISTENT = 1e-6  # of the largest null value, in standard errors
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,18 @@ class Hypothesis:
     given: Floats | None = None  # (p, m)
     null: Floats | float = 0.0  # (q, 1): the values that are tested in place of zeros
     afresh: Callable[[Fit, Integers], "Hypothesis"] | None = None  # makes it for a fit of some of the rows
+
+    @staticmethod
+    def of_quantities(name: str, target: Target) -> "Hypothesis":
+        """That each has its null value. They may depend on one another, as A − B, B − C and A − C do."""
+        places, null = _independent(target), target.judging.null
+        if null is not None and len(places) < len(null):
+            directions, standard = target.directions, null / target.lengths
+            implied = np.linalg.lstsq(directions[:, places], directions)[0].T @ standard[places]
+            if np.abs(implied - standard).max() > _CONSISTENT * np.abs(standard).max():
+                raise UsageError("The contrasts cannot be tested together, since their values contradict one another.")
+        curved, values = target if target.curved else None, 0.0 if null is None else null[places, None]
+        return Hypothesis(name, target.combinations[:, places], curved=curved, null=values)
 
     @staticmethod
     def of_term(name: str, fit: Fit, columns: tuple[int, ...], absent: tuple[int, ...] = ()) -> "Hypothesis":
@@ -100,16 +114,15 @@ class Hypothesis:
 
     def excess(self, fit: Fit) -> Floats:
         """(m + q, r): by how much the estimates of `with_given` pass the values that are tested."""
-        return (self.curved.values if self.curved else self.with_given.T @ fit.estimates) - self.null
-
-    def test(self, covariance: Covariance) -> JointTests:
-        return self._tested(covariance, self.excess(covariance.fit))
+        values = self.curved.values[_independent(self.curved)] if self.curved else self.with_given.T @ fit.estimates
+        return values - self.null
 
     def in_subfit(self, other: Subfit, covariance: Covariance) -> JointTests | None:
         """`covariance` is that of the subfit. A term that loses a level is tested on those that are left."""
         if self.curved:
-            values, gradient, known = self.curved.in_subfit(other)
-            return replace(self, combinations=gradient)._tested(covariance, values - self.null) if known.all() else None
+            if not self.curved.in_subfit(other)[2].any():
+                return None
+            return Hypothesis.of_quantities(self.name, self.curved.for_subfit(other)).test(covariance)
         # A model without an infinite coefficient would be fitted to rows that the limit has left out.
         needs_all = self.afresh is None or (other.is_limit and isinstance(covariance, LikelihoodRatios))
         if needs_all and not other.can_estimate(self.with_given).all():
@@ -119,9 +132,9 @@ class Hypothesis:
         own = self.afresh(other.fit, other.rows)
         return own.test(covariance) if own.size else None
 
-    def _tested(self, covariance: Covariance, excess: Floats) -> JointTests:
+    def test(self, covariance: Covariance) -> JointTests:
         fit, q, both = covariance.fit, self.size, self.with_given
-        df_term = np.full(fit.response_count, float(q))
+        excess, df_term = self.excess(fit), np.full(fit.response_count, float(q))
         if isinstance(covariance, LikelihoodRatios):
             larger = None if self.given is None else Restriction.to_zero(fit, self.given)
             chi_square = covariance.chi_square(Restriction(both, both.T @ fit.estimates - excess), larger)
@@ -133,6 +146,18 @@ class Hypothesis:
         tested = [self.combinations] if self.given is None else white @ weights @ triangle[-q:, -q:]
         factor, df = np.array([covariance.joint_reference(each) for each in tested]).T
         return JointTests(factor * statistic, df_term, np.broadcast_to(df, df_term.shape).copy())
+
+
+def _independent(target: Target) -> list[int]:
+    """The places of the quantities that do not follow from those before them."""
+    if target.basis.shape[1] == len(target.names):
+        return list(range(len(target.names)))
+    sizes = np.abs(target.combinations).max(axis=1, keepdims=True)
+    scaled, places = target.combinations / np.where(sizes > 0, sizes, 1), list[int]()
+    for j in range(len(target.names)):
+        if len(places) < target.basis.shape[1] and not null_weights(scaled[:, [*places, j]]).size:
+            places.append(j)
+    return places
 
 
 def _leaving_out(fit: Fit, columns: tuple[int, ...]) -> Floats:

@@ -29,9 +29,10 @@ class LikelihoodRatios(ModelCovariance):
 
     def signed_roots(self, combinations: Floats, excess: Floats) -> Floats:
         """(j, r), for each combination alone. `excess` is by how much its estimate passes the value tested."""
-        values = combinations.T @ self.fit.estimates - excess
-        each = [self.chi_square(Restriction(combinations[:, [j]], values[[j]])) for j in range(len(values))]
-        return np.sign(excess) * np.sqrt(each)
+        values, squares = combinations.T @ self.fit.estimates - excess, np.full(excess.shape, np.nan)
+        for j in np.flatnonzero(~np.isnan(excess).all(axis=1)):
+            squares[j] = self.chi_square(Restriction(combinations[:, [j]], values[[j]]))
+        return np.sign(excess) * np.sqrt(squares)
 
     def _deviance(self, restriction: Restriction) -> Floats:
         key = restriction.combinations.tobytes() + restriction.values.tobytes()

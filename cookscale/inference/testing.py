@@ -11,6 +11,7 @@ from cookscale.errors import CookscaleError
 from cookscale.inference.covariance import Covariance, Errors, ModelCovariance
 from cookscale.inference.estimands import Target
 from cookscale.inference.estimates import Estimates, without_noise
+from cookscale.inference.likelihood_ratios import LikelihoodRatios
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.refits import Refits
 from cookscale.models.deletion.held import held_refits
@@ -19,6 +20,8 @@ from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
+
+_NEAR_ZERO = 0.1  # a statistic
 
 
 def refits_for(fit: Fit, sets: Sets, target: Target, workers: Workers, *, errors: bool, warm: bool) -> Refits:
@@ -42,7 +45,17 @@ class Inference:
     def full(self) -> Estimates:
         """With all the data."""
         target = self.target
-        return target.judging.applied(_tested(target.values, self.covariance.errors(target.combinations)))
+        found = target.judging.applied(_tested(target.values, self.covariance.errors(target.combinations)))
+        return _by_likelihood(found, self.covariance, target.combinations) if self._by_ratios else found
+
+    @property
+    def _by_ratios(self) -> bool:
+        return isinstance(self.covariance, LikelihoodRatios)
+
+    @property
+    def needs_fresh_fits(self) -> bool:
+        """Whether the changes of the coefficients and their errors do not settle the tests without a set."""
+        return self.target.curved is not None or self._by_ratios
 
     def part(self, places: list[int]) -> "Inference":
         """Of some of the target's quantities."""
@@ -61,15 +74,18 @@ class Inference:
             if known.any():
                 found = self.covariance.for_rows(subfit.fit, subfit.rows).errors(combinations[:, known])
                 errors.std_error[known], errors.df[known] = found.std_error, found.df
-        return self.target.judging.for_rows(subfit.rows).applied(_tested_if_known(values, errors))
+        tested = self.target.judging.for_rows(subfit.rows).applied(_tested_if_known(values, errors))
+        return _by_likelihood(tested, LikelihoodRatios(subfit.fit), combinations) if self._by_ratios else tested
 
     def is_quick(self, sets: Sets) -> bool:
         """Whether `after` takes a few seconds at most for refits of these sets."""
-        return self.target.curved is None and self.covariance.is_quick(sets)
+        return not self.needs_fresh_fits and self.covariance.is_quick(sets)
 
     def after(self, refits: Refits, workers: Workers | None = None) -> tuple[Estimates, Floats]:
         """Without each set, and the change, with minus without. `refits` must be for `target.directions`."""
-        return self._afresh(refits.sets, workers or Workers()) if self.target.curved else self.along_gradient(refits)
+        if self.needs_fresh_fits:
+            return self._afresh(refits.sets, workers or Workers())
+        return self.along_gradient(refits)
 
     def along_gradient(self, refits: Refits) -> tuple[Estimates, Floats]:
         """The same through the gradient with all the data, which is exact for a linear estimand."""
@@ -96,22 +112,28 @@ class Inference:
                 std_error=found.std_error * self.full.std_error / classical.full.std_error,
                 df=np.where(self.full.df == classical.full.df, found.df, self.full.df),
             )
-        if real_changes is None:
+        if real_changes is not None:
+            real = _by_response(self.target.values - self._in_own_units(real_changes))
+            estimate = np.where(np.isnan(real + found.estimate), found.estimate, real)
+            found = replace(found, estimate=without_noise(estimate, found.std_error))
+        if not self._by_ratios:
             return found
-        real = _by_response(self.target.values - self._in_own_units(real_changes))
-        estimate = np.where(np.isnan(real + found.estimate), found.estimate, real)
-        return replace(found, estimate=without_noise(estimate, found.std_error))
+        # A likelihood ratio is taken to change in proportion to Wald's statistic.
+        wald = self.full.departure / self.full.std_error
+        factor = np.divide(self.full.statistic, wald, out=np.ones(len(wald)), where=np.abs(wald) > _NEAR_ZERO)
+        return replace(found, likelihood_root=found.statistic * factor)
 
     def _afresh(self, sets: Sets, workers: Workers) -> tuple[Estimates, Floats]:
         def without(i: int) -> Floats:
             try:
                 found = self.in_subfit(Subfit.without(self.fit, sets[i], to_limit=True))
             except CookscaleError:
-                return np.full((3, self.target.values.size), np.nan)
-            return np.array([found.estimate, found.std_error, found.df])
+                return np.full((4, self.target.values.size), np.nan)
+            return np.array([found.estimate, found.std_error, found.df, found.statistic])
 
-        each = np.reshape(list(workers.map(without, range(len(sets)), "Refitting")), (-1, 3, self.target.values.size))
-        found = self.target.judging.applied(Estimates(*each.swapaxes(0, 1)), sets)
+        each = np.reshape(list(workers.map(without, range(len(sets)), "Refitting")), (-1, 4, self.target.values.size))
+        found = self.target.judging.applied(Estimates(each[:, 0], each[:, 1], each[:, 2]), sets)
+        found = replace(found, likelihood_root=each[:, 3]) if self._by_ratios else found
         return found, self.full.estimate - found.estimate
 
     def _in_own_units(self, changes: Floats) -> Floats:
@@ -129,6 +151,13 @@ class Inference:
 def _by_response(values: Floats) -> Floats:
     """From (..., j, r) to (..., r j)."""
     return values.mT.reshape(*values.shape[:-2], -1)
+
+
+def _by_likelihood(found: Estimates, ratios: Covariance, combinations: Floats) -> Estimates:
+    """With likelihood ratios in the place of Wald's tests."""
+    assert isinstance(ratios, LikelihoodRatios)
+    excess = np.where(np.isnan(found.std_error), np.nan, found.departure).reshape(-1, combinations.shape[1]).T
+    return replace(found, likelihood_root=_by_response(ratios.signed_roots(combinations, excess)))
 
 
 def _tested(values: Floats, errors: Errors) -> Estimates:

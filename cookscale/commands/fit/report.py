@@ -49,13 +49,15 @@ def report(findings: Findings) -> list[ReportSection]:
 
 def _remarks(rows: pd.DataFrame) -> list[str]:
     """The notes, less the one that explains an empty df: the report has no such column for a z test."""
-    return [note.removeprefix("z test").lstrip("; ") for note in rows["note"]]
+    return [note.removeprefix("z test").removeprefix("likelihood-ratio test").lstrip("; ") for note in rows["note"]]
 
 
 def _estimates(findings: Findings, heading: str = "", remarks: Sequence[Paragraph] = ()) -> ResultsSection:
     table = findings.table
     fit, blocks = EstimateColumns(table, findings), notes(table["term"], _remarks(table))
-    if findings.satterthwaite:
+    if findings.request.test == "lr":
+        blocks += aside("z is the signed root of the likelihood-ratio statistic.")
+    elif findings.satterthwaite:
         blocks += aside("The degrees of freedom are Satterthwaite's.")
     columns = [fit.terms(), fit.estimate(), fit.std_error(), fit.interval(), *fit.test(), fit.p()]
     return ResultsSection([*blocks, *remarks], heading, TextTable(columns), joined=True)

@@ -97,13 +97,18 @@ def _layout(study: Study[FitRequest]) -> _Layout:
 def _full_columns(layout: _Layout, full: Estimates, alpha: float) -> dict[str, Any]:
     low, high = full.interval(alpha)
     notes = layout.by_term(np.array(layout.notes, dtype=object))
-    add_note(notes, np.isinf(layout.column(full.df)), "z test")
+    is_ratio = full.likelihood_root is not None
+    add_note(notes, np.isinf(layout.column(full.test_df)), "likelihood-ratio test" if is_ratio else "z test")
+    if is_ratio:
+        add_note(
+            notes, layout.by_term(layout.estimable) & np.isnan(layout.column(full.p_value)), Note.NO_RESTRICTED_FIT
+        )
     add_note(notes, layout.by_term(layout.estimable) & np.isnan(layout.column(full.std_error)), Note.SANDWICH_VANISHES)
     return {
         "term": layout.by_term(np.array(layout.terms, dtype=object)),
         "estimate": layout.column(full.estimate),
         "std_error": layout.column(full.std_error),
-        "df": layout.column(np.where(np.isinf(full.df), np.nan, full.df)),
+        "df": layout.column(np.where(np.isinf(full.test_df), np.nan, full.df)),
         "statistic": layout.column(full.statistic),
         "p_value": layout.column(full.p_value),
         "conf_low": layout.column(low),
@@ -135,6 +140,8 @@ def _explain_gaps(columns: dict[str, Any], layout: _Layout, refits: Refits, robu
     add_note(notes, listed & gone & (failure == ""), "it cannot be estimated without the set")
     untested = ~gone & np.isnan(columns["std_error_without"]) & ~np.isnan(columns["std_error"])
     add_note(notes, untested, Note.NO_SANDWICH if robust else Note.NO_STANDARD_ERROR)
+    no_ratio = np.isnan(columns["p_value_without"]) & ~np.isnan(columns["std_error_without"] + columns["p_value"])
+    add_note(notes, no_ratio, Note.NO_RESTRICTED_FIT)
 
 
 def _ranks(study: Study[FitRequest], columns: dict[str, Any], layout: _Layout) -> Integers:

@@ -127,7 +127,7 @@ def try_larger_sets(problem: Problem, records: list[Record], workers: Workers) -
             return
         flat = np.fromiter(chain.from_iterable(combinations(range(count), size)), np.intp, total * size)
         members = Sets(flat, np.arange(total + 1) * size)
-        if problem.inference.covariance.cluster_codes is not None or problem.inference.target.curved:
+        if problem.inference.covariance.cluster_codes is not None or problem.inference.needs_fresh_fits:
             if not problem.inference.is_quick(problem.units.unions(members)):
                 return
             left -= total * min(costs.refit, _BATCHES_IN_A_SANDWICH * costs.in_batch)

@@ -11,7 +11,8 @@ more than
 
 The same expansion bounds the model's standard error. The variance l'(I − S)⁻¹ l lies between 1 and
 1 + top(l's l) + (top‖s l‖)² / (1 − top‖s‖), and the residual sum of squares cannot rise, nor fall by more than
-top(squares) + (top‖f‖)² / (1 − top‖s‖). Of a robust standard error we use only that it is positive.
+top(squares) + (top‖f‖)² / (1 − top‖s‖). Of a robust standard error we use only that it is positive,
+and of a likelihood ratio's root only that it has the estimate's sign.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -76,7 +77,7 @@ def _first_possible_size(whole: Remainder, parts: _Parts, aim: Aim) -> int:
 
     # The least that side · critical value · standard error can be, in units of the full fit's standard error
     fit, is_robust = whole.fit, whole.covariance.cluster_codes is not None
-    if is_robust or not aim.side:
+    if is_robust or whole.found.likelihood_root is not None or not aim.side:
         margin = np.full(len(room), -np.inf if aim.side < 0 else 0)
     elif aim.side > 0:
         squares_left = 1 - (_top(parts.squares)[sizes] + score**2 / room) / fit.residual_df

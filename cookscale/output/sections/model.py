@@ -73,11 +73,16 @@ def model_section(findings: Findings) -> ModelSection:
     if factors := [f"{factor['name']} ({counted(factor['levels'], 'level')})" for factor in model["absorbed"]]:
         details.append(f"The effects of {listing(factors)} are absorbed.")
     details += [_first_stage(test) for test in model["first_stage"]]
-    details += [*about_ratios(findings), *kind_of_errors(model)]
+    details += [*about_ratios(findings), *kind_of_errors(model), *_about_likelihood_ratios(findings)]
     if (compared := findings.method.get("compared")) and compared["conditions"]:
         verb = "compared" if compared["conditions"].startswith("at ") else "each"
         details.append(f"The levels of {compared['column']} are {verb} {compared['conditions']}.")
     return ModelSection(aside(*details), heading, findings=findings)
+
+
+def _about_likelihood_ratios(findings: Findings) -> list[str]:
+    refitted = ", of fits by ML" if findings.model["estimation"] == "REML" else ""
+    return [f"Tests are by likelihood ratios{refitted}; any intervals are Wald's."] * (findings.request.test == "lr")
 
 
 def _first_stage(test: dict[str, Any]) -> str:

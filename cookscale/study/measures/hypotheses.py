@@ -11,7 +11,6 @@ from cookscale.formula.coefficients.sum_coded import sum_coded
 from cookscale.formula.matrix.columns import INTERCEPT
 from cookscale.inference.estimands import Coefficients
 from cookscale.inference.joint import Hypothesis
-from cookscale.models.core.fit import combinations_along
 from cookscale.study.study import Study
 
 _DEFAULT_TYPE = 2
@@ -102,9 +101,6 @@ def _sum_coded(study: Study, term: str, rows: Integers) -> Floats:
 
 def _of_contrasts(study: Study) -> Hypothesis:
     target, design = study.target, study.design
-    # Contrasts may depend on one another, as A − B, B − C and A − C do.
-    is_independent = target.basis.shape[1] == len(target.names)
-    combinations = target.combinations if is_independent else combinations_along(study.fit, target.basis)
     name = target.names[0] if len(target.names) == 1 else "all contrasts"
     name = design.comparisons.column if design.comparisons else name
-    return Hypothesis(name, combinations, curved=target if target.curved else None)
+    return Hypothesis.of_quantities(name, target)

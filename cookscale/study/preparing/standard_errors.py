@@ -13,6 +13,7 @@ from cookscale.models.core.fit import Fit
 from cookscale.numerics.workers import Workers
 from cookscale.options.request import Request
 from cookscale.study.job import AnyRequest, Job
+from cookscale.study.preparing.likelihood_ratios import likelihood_ratios
 
 
 def chosen_kind(request: Request) -> Vcov:
@@ -56,6 +57,8 @@ def clusters_of(request: Request, table: Table, rows: Integers) -> list[Grouping
 
 
 def covariance_of(fit: Fit, request: Request, clusters: list[Grouping], workers: Workers) -> Covariance:
+    if request.test == "lr":
+        return likelihood_ratios(fit, request)
     if (kind := chosen_kind(request)) is Vcov.CLASSICAL:
         return ModelCovariance(fit)
     return Sandwich(fit, kind, [Clusters(way.name, way.codes, way.labels) for way in clusters], workers)
