@@ -50,7 +50,7 @@ def test_a_misspelt_function_is_offered(written, meant):
         parse_formula(f"y ~ {written}(x)")
 
 
-@pytest.mark.parametrize("written", ["sqr", "log3", "logis", "cloglog", "sinc", "i", "lchoose", "rnorm", "car::logit"])
+@pytest.mark.parametrize("written", ["sqr", "log3", "logis", "cloglog", "sinc", "lchoose", "rnorm", "car::logit"])
 def test_a_function_that_only_looks_alike_is_not_offered(written):
     with pytest.raises(UsageError, match="is unknown. Add its result"):
         parse_formula(f"y ~ {written}(x)")

@@ -16,6 +16,7 @@ _OTHER_PACKAGES = {
     "boot": ("logit", "inv.logit"),
     "dplyr": ("between", "if_else", "coalesce"),
     "survival": ("Surv", "strata"),
+    "fixest": ("i",),
 }
 # Other languages' names for the very same function.
 _SYNONYMS = {"ln": "log", "ceil": "ceiling", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "probit": "qnorm"}
@@ -29,6 +30,7 @@ _UNSUPPORTED = {
         "tt": "split the rows in time, as survSplit does, and write Surv(start, stop, status)",
         "ridge": "penalized terms are not fitted",
         "Error": "write error strata as random terms, such as (1|subject)",
+        "sunab": "Sun and Abraham's averages are not made; write i(period, factor(cohort), ref = -1) and --contrast",
         "lag lead diff": "add that column to the data",
         "contrasts contr.sum contr.helmert contr.treatment contr.poly contr.SAS contr.sdif "
         "Treatment Sum Helmert Poly Diff": "contrasts go inside C(), as in C(g, contr.sum)",

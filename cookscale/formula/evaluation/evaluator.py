@@ -195,6 +195,8 @@ class Evaluator:
             keywords["status"] = named.get("event", named.get("time2"))
         if call.function == "strata":
             keywords["titles"] = [deparse(argument.value) for argument in rest]
+        if call.function == "i":
+            keywords["titles"] = [deparse(named[name]) for name in ("factor_var", "var") if name in named]
         if function.on_new_rows is OnNewRows.WITH_STATE:
             keywords["state"] = self._state(call)
         return self._warned(function.run(*positional, **keywords), call)

@@ -77,6 +77,17 @@ class Coding:
 
 
 @dataclass(frozen=True)
+class Indicators:
+    """What the columns that i() makes stand for."""
+
+    variable: str
+    periods: tuple[str, ...]  # its levels, the references too
+    cells: tuple[tuple[str, str], ...]  # each column's period, and its level of a second factor or ""
+    gives_way: bool  # its first column is left out beside an intercept, like a factor's
+    first_is_reference: bool  # whichever period is the first in use
+
+
+@dataclass(frozen=True)
 class Value:
     """A column, a matrix of columns, or a few constants."""
 
@@ -95,6 +106,8 @@ class Value:
     single_precision: bool = False  # the source holds 4-byte floats
     is_typed: bool = False  # written out in the formula, with no column in it
     event: str | None = None  # for Surv(), what marks an event: "status == 2"
+    indicators: Indicators | None = None
+    cell: Integers | None = None  # (n, 2) for i(): each row's period, and its column or -1
 
     def __len__(self) -> int:
         return len(self.data)

@@ -14,6 +14,7 @@ from cookscale.data import Table
 from cookscale.errors import DataError, UsageError
 from cookscale.formula.design import Design, Grouping, Instruments, RandomTerm, Response
 from cookscale.formula.evaluation.evaluator import Evaluator
+from cookscale.formula.evaluation.functions.periods import with_periods_in_use
 from cookscale.formula.evaluation.values import Coding, Scheme, Value, by_codes, coded, take, without_unused_levels
 from cookscale.formula.matrix.columns import INTERCEPT, ModelMatrix, model_matrix
 from cookscale.formula.matrix.fixed_part import FixedPart
@@ -52,7 +53,7 @@ def build_design(
         formula, fixed, table, messages, weights, subset, required_numbers, required_labels
     )
     rows = in_use.positions
-    values = {key: _in_rows(whole[key], rows) for key in needed}
+    values = {key: _in_rows(key, whole[key], rows) for key in needed}
     predictors = {key: _as_predictor(value, sum_coding) for key, value in values.items()}
 
     # The fixed part's columns, and then the response and what else each row has.
@@ -250,9 +251,11 @@ def _own_groups(part: RandomPart, predictors: dict[str, Value], messages: Messag
     return {key: coded(predictors[key]) for key in own}
 
 
-def _in_rows(value: Value, rows: Integers) -> Value:
+def _in_rows(label: str, value: Value, rows: Integers) -> Value:
     if len(rows) < len(value):
         value = take(value, rows)
+    if value.indicators:
+        return with_periods_in_use(label, value)
     return without_unused_levels(value) if value.is_coded else value
 
 

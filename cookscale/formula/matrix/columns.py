@@ -31,13 +31,13 @@ class Entry:
 
     label: str
     value: Value
-    contrasts: bool  # for a factor: one column fewer than its levels
+    contrasts: bool  # for a factor, or i(): one column fewer than its levels
 
     @property
     def width(self) -> int:
         if self.value.is_coded:
             return len(self.value.levels) - self.contrasts
-        return len(self.value.names) or 1
+        return (len(self.value.names) or 1) - self.contrasts
 
     @property
     def is_indicator(self) -> bool:
@@ -49,7 +49,7 @@ class Entry:
         if self.is_indicator:
             return None, value.levels[self.contrasts :]
         if not value.is_coded:
-            return value.data.reshape(len(value), -1), value.names or ("",)
+            return value.data.reshape(len(value), -1)[:, self.contrasts :], value.names[self.contrasts :] or ("",)
         contrasts, suffixes = contrast_matrix(self.label, value)
         return contrasts[value.data], suffixes
 
@@ -106,6 +106,8 @@ def coded_terms(
                         within &= holders.get(other, 0)
                 contrasts = within != 0 and not needs_intercept
                 needs_intercept = False
+            elif value.indicators and value.indicators.gives_way and len(term) == 1:
+                contrasts, needs_intercept = not needs_intercept, False
             parts.append(Entry(label, value, contrasts))
         for label in term:
             holders[label] = holders.get(label, 0) | 1 << index
@@ -129,7 +131,8 @@ def _fill(block: Floats, parts: list[Entry]) -> list[Recipe]:
             cell = _next_cell(cell, level, stride)
         else:
             dense.append([(stride * index, column) for index, column in enumerate(columns.T)])
-        recipes = [(*recipe, Piece(part.label, suffix)) for suffix in suffixes for recipe in recipes]
+        label = "" if part.value.indicators else part.label  # i() names its columns in full
+        recipes = [(*recipe, Piece(label, suffix)) for suffix in suffixes for recipe in recipes]
         stride *= part.width
 
     rows = np.empty(0, dtype=np.intp) if cell is None else np.flatnonzero(cell >= 0)

@@ -9,6 +9,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError
+from cookscale.formula.evaluation.functions.periods import like_fitted
 from cookscale.formula.evaluation.new_rows import AsIn, Learner, NotRowByRow, Settings
 from cookscale.formula.evaluation.values import Value, in_any_column, with_levels
 from cookscale.formula.matrix.columns import model_matrix
@@ -79,6 +80,7 @@ class FixedPart:
         values, undefined = dict(self.values), {}
         for label in self.columns_of:
             fitted, new = self.values[label], self.evaluator.on_new_rows(self.terms.variables[label], rows, settings)
+            new = like_fitted(new, fitted) if fitted.indicators else new
             data = with_levels(new, fitted.levels).data if fitted.is_coded else new.data
             unusable = data < 0 if fitted.is_coded else ~np.isfinite(data)
             values[label], undefined[label] = replace(fitted, data=np.where(unusable, 0, data)), in_any_column(unusable)

@@ -14,6 +14,7 @@ from cookscale.formula.evaluation.functions import (
     factors,
     general,
     mathematics,
+    periods,
     splines,
     summaries,
     survival,
@@ -125,6 +126,7 @@ _TRANSFORMS = {
     "ns": Function(splines.ns, "x df knots intercept Boundary.knots"),
     "bs": Function(splines.bs, "x df knots degree intercept Boundary.knots"),
     "cut": Function(factors.cut, "x breaks labels include.lowest right dig.lab ordered_result", 2),
+    "i": Function(periods.indicators, "factor_var var ref ref2"),
     "center": Function(bases.center),
     "standardize": Function(bases.standardize, "x center rescale ddof"),
 }
