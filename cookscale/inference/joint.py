@@ -100,7 +100,7 @@ class Hypothesis:
             name,
             combinations,
             columns,
-            afresh=lambda other, own: Hypothesis.of_averages(name, other, columns, weights_for, own),
+            afresh=lambda other, own: Hypothesis.of_averages(name, other, columns, weights_for, rows[own]),
         )
 
     @property
@@ -117,20 +117,26 @@ class Hypothesis:
         values = self.curved.values[_independent(self.curved)] if self.curved else self.with_given.T @ fit.estimates
         return values - self.null
 
-    def in_subfit(self, other: Subfit, covariance: Covariance) -> JointTests | None:
-        """`covariance` is that of the subfit. A term that loses a level is tested on those that are left."""
+    def for_subfit(self, other: Subfit, covariance: Covariance) -> "Hypothesis | None":
+        """As a fresh analysis of fewer rows would state it: a term that loses a level is tested on those that are left.
+
+        `covariance` is that of the subfit. None if these rows cannot test it.
+        """
         if self.curved:
-            if not self.curved.in_subfit(other)[2].any():
-                return None
-            return Hypothesis.of_quantities(self.name, self.curved.for_subfit(other)).test(covariance)
-        # A model without an infinite coefficient would be fitted to rows that the limit has left out.
+            is_known = self.curved.in_subfit(other)[2].any()
+            return Hypothesis.of_quantities(self.name, self.curved.for_subfit(other)) if is_known else None
+        # A model without an infinite coefficient would have to be fitted to rows that the limit has left out.
         needs_all = self.afresh is None or (other.is_limit and isinstance(covariance, LikelihoodRatios))
         if needs_all and not other.can_estimate(self.with_given).all():
             return None
         if self.afresh is None:
-            return replace(self, combinations=other.restate(self.combinations)).test(covariance)
+            return replace(self, combinations=other.restate(self.combinations))
         own = self.afresh(other.fit, other.rows)
-        return own.test(covariance) if own.size else None
+        return own if own.size else None
+
+    def in_subfit(self, other: Subfit, covariance: Covariance) -> JointTests | None:
+        own = self.for_subfit(other, covariance)
+        return None if own is None else own.test(covariance)
 
     def test(self, covariance: Covariance) -> JointTests:
         fit, q, both = covariance.fit, self.size, self.with_given

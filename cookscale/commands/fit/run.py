@@ -68,7 +68,7 @@ def analyse(study: Study[FitRequest]) -> Findings:
         {"set": layout.by_set(selection.labels)} | columns | _columns_without(study, layout, full, without, change)
     )
     _explain_gaps(columns, layout, refits, robust=study.covariance.cluster_codes is not None)
-    add_first_stage(study, columns)
+    add_first_stage(study, columns, selection.sets)
     if request.drop:
         method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
         method["deviations_without"] = {name: float(sd[0]) for name, sd in refits.deviations.items() if sd[0] >= 0}

@@ -1,11 +1,13 @@
 """`overturn`: the smallest set of rows or levels whose deletion overturns a result."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from cookscale.commands.overturn.amounts import Amount, CountOrPercentage
 from cookscale.commands.samples import CHICKS, GESELL, HALD
+from cookscale.errors import UsageError
 from cookscale.options.command import Command, Example
-from cookscale.options.declaration import Carried, Group, Section, option
+from cookscale.options.declaration import Carried, Group, Section, option, switch
 from cookscale.options.kinds import Choice, Repeatable
 from cookscale.options.request import Request
 
@@ -36,6 +38,18 @@ class OverturnRequest(Request):
         "Write the output, then exit with 3 if fewer than this many, or than a share such as 1%, overturn anything.",
         in_python=False,
     )
+    joint: bool = switch(
+        Section.MEASURED,
+        "Change the significance of each term's test, in place of the coefficients'.",
+        carried=Carried.SAME_COMMAND,
+        excludes=("exponentiate",),
+    )
+
+    def check(self, given: Collection[str]) -> None:
+        if self.type and not self.joint:
+            raise UsageError("--type chooses the tests of terms, so overturn takes it only with --joint.")
+        if self.joint and (others := [goal for goal in self.goal if goal != "significance"]):
+            raise UsageError(f"A joint test has no sign, so --joint cannot go with --goal {others[0]}.")
 
     @property
     def goals(self) -> tuple[str, ...]:
@@ -55,7 +69,7 @@ COMMAND = Command(
         Example("Up to half of the chicks, in a mixed model", *CHICKS, "--goal significance --most 50%"),
         Example("The sign of one coefficient", *HALD, "--params x1 --goal sign"),
     ],
-    frozenset({Group.GENERAL_MODELS, Group.BY, Group.TARGET, Group.ALPHA}),
+    frozenset({Group.GENERAL_MODELS, Group.BY, Group.TARGET, Group.TERMS, Group.ALPHA}),
     OverturnRequest,
     narrowed_help={
         "by": "Delete levels of this column, or of a combination such as a:b. "

@@ -2,12 +2,14 @@
 
 import math
 import textwrap
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from cookscale.commands.overturn.details import Line
+from cookscale.commands.fit.joint.plot import joint_plot
+from cookscale.commands.overturn.details import Line, deleted_set
 from cookscale.influence.overturn.trail import Trail
 from cookscale.output.plots.canvas import (
     BAND,
@@ -30,6 +32,9 @@ _ABREAST = 3
 
 
 def plot(findings: Findings) -> Plot:
+    if "df_term" in findings.table:
+        sets = [deleted_set(line.members, findings.unit, findings.grouped) for line in findings.details.lines]
+        return joint_plot(replace(findings, table=findings.table.assign(set=sets)))
     lines = zip(findings.table["term"], findings.details.lines, strict=True)
     drawn = [(term, line, line.trail) for term, line in lines if line.trail]
     abreast = 2 if len(drawn) == 4 else int(np.clip(len(drawn), 1, _ABREAST))

@@ -35,6 +35,7 @@ from cookscale.output.text.document import (
 )
 from cookscale.output.text.numerals import UNDEFINED, p_value, significant
 from cookscale.study.findings import Findings
+from cookscale.study.reporting.first_stage import WEAK
 
 _MOST_SENTENCES = 4
 _FEW = "*"
@@ -47,6 +48,8 @@ def report(findings: Findings) -> list[ReportSection]:
     shown = shown.sort_values("rank") if findings.request.sort else shown
     found = table[table["size"].notna()].sort_values("rank")
     heading = f"How many of the {findings.method['units']:,} {_plural(findings)} overturn each result"
+    if kind := findings.method.get("type"):
+        heading += f", by its type {'I' * kind} test"
     return [
         *model_summary(findings),
         EstimatesSection(_losses(findings)),
@@ -96,7 +99,9 @@ def _table(rows: pd.DataFrame, findings: Findings) -> TextTable:
         columns.append(Column("typical", counts("typical_size")))
     if rows["p_few"].notna().any():
         columns.append(Column("p_few", chances("p_few", findings.method["cutoffs"]["p_few"])))
-    if rows["size"].notna().any():
+    if "df_term" in rows:
+        columns += [Column("p", chances("p_value", alpha)), Column("p without", chances("p_value_without", alpha))]
+    elif rows["size"].notna().any():
         columns += [
             Column(findings.scale.name, [estimate_text(findings.scale, *line) for line in values], group="without"),
             Column("p", chances("p_value_without", alpha), group="without"),
@@ -169,13 +174,16 @@ def _sentence(row: dict[Any, Any], findings: Findings) -> str:
             for name in ("estimate", "estimate_without")
         )
     proof = f" That set is the smallest{_with_an_estimate(findings)}." if size == row["lower_bound"] > 1 else ""
+    if (strength := row.get("first_stage_f_without", np.nan)) < WEAK:
+        proof += f" The instruments are then weak, with a first-stage F of {significant(strength, 3)}."
     return f"Without {deleted}, {subject} {line.change.on(scale)}: {what} goes from {before} to {after}.{proof}"
 
 
 def _verdict(found: pd.DataFrame, findings: Findings) -> list[Block]:
     comparison, units = findings.details.comparison, _plural(findings)
     if comparison is Comparison.NONE:
-        return [Paragraph("This model cannot be simulated, so nothing here says whether these sizes are unusual.")]
+        why = "Joint tests are not simulated" if "df_term" in found else "This model cannot be simulated"
+        return [Paragraph(f"{why}, so nothing here says whether these sizes are unusual.")]
     if comparison is Comparison.RESCALED:
         return [
             Paragraph(

@@ -9,6 +9,7 @@ from cookscale.arrays import Integers
 from cookscale.commands.overturn import OverturnRequest
 from cookscale.commands.overturn.columns import Row, columns, labels_of
 from cookscale.commands.overturn.details import Comparison, Line, Loss, OverturnDetails, Reversal, several
+from cookscale.commands.overturn.joint import joint_findings
 from cookscale.errors import DataError, UsageError, listing
 from cookscale.inference.testing import Inference
 from cookscale.influence.overturn import effort
@@ -23,6 +24,7 @@ from cookscale.models.core.capabilities import Simulates
 from cookscale.numerics.segments import Sets
 from cookscale.study.findings import Findings
 from cookscale.study.reporting.assembly import findings_from
+from cookscale.study.reporting.first_stage import add_first_stage
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp
 
@@ -35,6 +37,8 @@ _MOST_LABELS = 5
 
 def analyse(study: Study[OverturnRequest]) -> Findings:
     request = study.request
+    if request.joint:
+        return joint_findings(study, _most(study), _MOST_IN_COMMAND)
     problem = Problem(_claims(study), study.selection.units)
     terms, goals, most = study.terms(problem.inference.target.names), list(map(Goal, request.goals)), _most(study)
     has_result = np.abs(problem.inference.full.statistic) > 0
@@ -75,12 +79,14 @@ def analyse(study: Study[OverturnRequest]) -> Findings:
         "most": most,
     }
     members = Sets.of_lists([row.smallest.members if row.smallest else NO_UNITS for row in rows])
+    line_sets = problem.units.unions(members)
+    add_first_stage(study, table, line_sets)
     # The table is not of the units, so no copy under --frequency is left out of it.
     return findings_from(
         replace(study, selection=replace(study.selection, listed=None)),
         table,
         method,
-        line_sets=problem.units.unions(members),
+        line_sets=line_sets,
         details=OverturnDetails(tuple(lines), comparison, _follow_up(study, lines[order[0]].members), tuple(losses)),
         set_ranks=np.argsort(order),
         below_a_limit=bool(request.fail_below and fewest < request.fail_below.of(len(problem.units))),

@@ -269,9 +269,12 @@ class GeneralizedFit(FamilyFit, Rebuildable):
 
     def _maximum_for(self, columns: Floats, outcome: Outcome) -> tuple[Family, Floats]:
         family = outcome.family
+        unknown = None
+        if not columns.shape[1]:  # θ may still have to be estimated, beside a column that does nothing
+            columns, unknown = np.zeros((len(columns), 1)), np.ones((1, 1, 1))
         scoring = Scoring(columns, outcome.y, outcome.offset, family, self.basis.far_count > 0)
         spread = np.array([family.starting_spread if family.has_spread else 0.0])
-        found = scoring.solve(outcome.prior[None], _starts(columns, outcome)[None], spread)
+        found = scoring.solve(outcome.prior[None], _starts(columns, outcome)[None], spread, unknown)
         if not found.converged[0]:
             raise NoEstimateError(f"The fit of {outcome.name} did not converge.")
         return family.with_spread(float(found.spread[0])), outcome.offset + columns @ found.coefficients[0]

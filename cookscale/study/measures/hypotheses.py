@@ -24,6 +24,12 @@ def type_name(study: Study) -> str:
     return f"type {'I' * type_of_tests(study)}"
 
 
+def method_of_tests(study: Study, hypotheses: list[Hypothesis]) -> dict[str, int]:
+    """What `method` says of them. Only whole terms have a type."""
+    has_terms = any(each.columns and each.name in study.parameters.terms for each in hypotheses)
+    return {"type": type_of_tests(study)} if has_terms else {}
+
+
 def hypotheses_of(study: Study) -> list[Hypothesis]:
     """One for each term, as far as --params names it; or one for all the contrasts or comparisons."""
     estimand, parameters = study.estimand, study.parameters

@@ -78,7 +78,7 @@ def first_stage_f_without(covariance: Covariance, sets: Sets, workers: Workers) 
     if not isinstance(covariance.fit, HasFirstStages):
         return None
     each = []
-    for stage in covariance.fit.first_stages():
+    for stage in covariance.fit.first_stages() if len(sets) else ():
         with suppress(FitError):  # the instruments fit it perfectly, with any rows
             fit = stage.model.fit()
             each.append(np.full(len(sets), np.nan))
@@ -88,9 +88,15 @@ def first_stage_f_without(covariance: Covariance, sets: Sets, workers: Workers) 
     return np.min(each, axis=0) if each else np.full(len(sets), np.nan)
 
 
-def add_first_stage(study: Study, columns: dict[str, Any]) -> None:
-    """With instruments, give that column and its notes to a table that has equally many lines for each set."""
-    if (found := first_stage_f_without(study.covariance, study.selection.sets, study.workers)) is not None:
-        columns["first_stage_f_without"] = found = np.repeat(found, len(columns["note"]) // len(found))
-        add_note(columns["note"], found < WEAK, f"the first-stage F is under {WEAK} without the set")
-        add_note(columns["note"], np.isnan(found), "there is no first-stage F without the set")
+def add_first_stage(study: Study, columns: dict[str, Any], sets: Sets) -> None:
+    """With instruments, give that column and its notes to a table with equally many lines for each of `sets`.
+
+    An empty set stands for a line without a deletion.
+    """
+    found, deletes = np.full(len(sets), np.nan), sets.sizes > 0
+    if (some := first_stage_f_without(study.covariance, sets.take(np.flatnonzero(deletes)), study.workers)) is None:
+        return
+    found[deletes], lines = some, len(columns["note"]) // len(sets)
+    columns["first_stage_f_without"] = found = np.repeat(found, lines)
+    add_note(columns["note"], found < WEAK, f"the first-stage F is under {WEAK} without the set")
+    add_note(columns["note"], np.isnan(found) & np.repeat(deletes, lines), "there is no first-stage F without the set")

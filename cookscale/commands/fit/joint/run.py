@@ -12,7 +12,7 @@ from cookscale.inference.joint import Hypothesis, JointTests
 from cookscale.inference.joint_without import tests_without
 from cookscale.influence.notes import Note, add_note
 from cookscale.study.findings import Findings
-from cookscale.study.measures.hypotheses import containing_terms, hypotheses_of, type_of_tests
+from cookscale.study.measures.hypotheses import containing_terms, hypotheses_of, method_of_tests, type_of_tests
 from cookscale.study.reporting.assembly import findings_from
 from cookscale.study.reporting.first_stage import add_first_stage
 from cookscale.study.study import Study
@@ -38,8 +38,7 @@ def joint_findings(study: Study[FitRequest]) -> Findings:
         "note": _notes(study, hypotheses, tests),
     }
     method: dict[str, Any] = {"deletion": "exact" if request.deletes else None, "alpha": request.alpha}
-    if any(each.name in study.parameters.terms and each.columns for each in hypotheses):
-        method["type"] = type_of_tests(study)
+    method |= method_of_tests(study, hypotheses)
     if not request.deletes:
         return findings_from(study, columns, method)
 
@@ -53,7 +52,7 @@ def joint_findings(study: Study[FitRequest]) -> Findings:
     gone = np.isnan(without.statistic) & ~np.isnan(tests.statistic)
     add_note(columns["note"], gone.ravel(), "it cannot be tested without the set")
     add_note(columns["note"], (without.df_term < tests.df_term).ravel(), "fewer coefficients are left without the set")
-    add_first_stage(study, columns)
+    add_first_stage(study, columns, selection.sets)
     if request.drop:
         method["dropped"] = [str(label) for label in selection.unit_labels[selection.members.rows].tolist()]
 
