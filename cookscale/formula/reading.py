@@ -6,6 +6,7 @@ from cookscale.formula.evaluation.calls import check_expression
 from cookscale.formula.syntax.parser import parse
 from cookscale.formula.syntax.parts import InstrumentPart, split_parts
 from cookscale.formula.syntax.random_terms import RandomPart, split_random
+from cookscale.formula.syntax.repeated import RepeatedPart, split_repeated
 from cookscale.formula.syntax.survival import check_survival_calls, is_call
 from cookscale.formula.syntax.terms import Terms, expand
 from cookscale.formula.syntax.tokens import Source
@@ -22,6 +23,7 @@ class Formula:
     absorbed: tuple[tuple[str, ...], ...] = ()  # each absorbed factor's columns
     instruments: InstrumentPart | None = None
     is_bare_intercept: bool = False  # `y ~ 1 | g`
+    repeated: RepeatedPart | None = None
 
     @property
     def text(self) -> str:
@@ -75,7 +77,8 @@ def parse_formula(text: str) -> Formula:
     if isinstance(response, String) or not names_in(response):
         raise source.error("the response must use a column; a name with spaces takes `backticks`", response.place)
 
-    fixed, random = split_random(parts.right, source)
+    right, repeated = split_repeated(parts.right, source)
+    fixed, random = split_random(right, source)
     terms = expand(fixed, source, response=response)
     variables = dict(terms.variables)
     for effects in {id(part.effects.variables): part.effects for part in random}.values():
@@ -88,7 +91,15 @@ def parse_formula(text: str) -> Formula:
     names = frozenset(names_in(tree))
     columns = None if "." in names else names
     return Formula(
-        source, response, fixed, tuple(random), columns, parts.absorbed, parts.instruments, parts.is_bare_intercept
+        source,
+        response,
+        fixed,
+        tuple(random),
+        columns,
+        parts.absorbed,
+        parts.instruments,
+        parts.is_bare_intercept,
+        repeated,
     )
 
 

@@ -65,6 +65,12 @@ def _generalized() -> Builder:
     return build_generalized
 
 
+def _kenward_roger() -> Builder:
+    from cookscale.models.mixed.gaussian.small_sample import build_kenward_roger
+
+    return build_kenward_roger
+
+
 def _gaussian() -> Builder:
     from cookscale.models.mixed.gaussian.fit import build_gaussian
 
@@ -86,6 +92,10 @@ MODEL_KINDS = [
     ModelKind(lambda design, _: design.absorbed, _absorbed_generalized),
     ModelKind(lambda design, options: design.random and not options.is_gaussian, _generalized_mixed),
     ModelKind(lambda _, options: not options.is_gaussian, _generalized),
+    ModelKind(
+        lambda design, options: (design.random or options.has_structure) and options.test == "kenward-roger",
+        _kenward_roger,
+    ),
     ModelKind(lambda design, options: design.random or options.has_structure, _gaussian),
     ModelKind(lambda *_: True, _linear),
 ]

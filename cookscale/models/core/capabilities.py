@@ -69,6 +69,14 @@ class HasLikelihood(Fit):
         return None if log_likelihood is None else 2 * (count - log_likelihood)
 
 
+class ScalesJointTests(Fit):
+    """Its tests of several combinations follow an F law only after scaling, as Kenward and Roger's do."""
+
+    @abstractmethod
+    def joint_reference(self, directions: Floats) -> tuple[float, float]:
+        """The factor for Wald's F along `directions` (p, q), and the denominator's degrees of freedom."""
+
+
 class HasVariances(Fit):
     @abstractmethod
     def variances(self, workers: Workers) -> Fit:

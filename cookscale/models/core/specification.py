@@ -30,6 +30,10 @@ class Specification:
     known_variance: str | None = None  # a column, or an expression
     survival: bool = False  # the response is Surv(), and `family` means nothing
     robust_errors: bool = False
+    test: str | None = None
+    tau: str | None = None
+    ties: str | None = None
+    imputation: str | None = None  # the column that numbers stacked copies
 
     @property
     def is_gaussian(self) -> bool:
@@ -78,6 +82,35 @@ class Specification:
             self._check_known_variance(formula)
         self._check_bars(formula)
         self._check_options(formula.has_random)
+        self._check_methods(formula.has_random)
+
+    @property
+    def single_level_option(self) -> str | None:
+        """The option, if any, that needs one random effect for each row of a meta-analysis."""
+        return "--test knapp-hartung" if self.test == "knapp-hartung" else "--tau dl" if self.tau == "dl" else None
+
+    def _check_methods(self, has_random: bool) -> None:
+        if self.ties and not self.survival:
+            raise UsageError("--ties is for a Cox model, whose response is written Surv(time, status).")
+        if (option := self.single_level_option or (self.tau and "--tau")) and not (self.known_variance and has_random):
+            raise UsageError(
+                f"{option} is for a random-effects meta-analysis, with --known-variance and a term such as (1|study)."
+            )
+        if self.test in ("kenward-roger", "knapp-hartung") and self.robust_errors:
+            raise UsageError(
+                f"--test {self.test} corrects the model's own standard errors, so it cannot go with robust, clustered "
+                "or design-based ones. Choose one or the other."
+            )
+        if self.test != "kenward-roger":
+            return
+        if self.known_variance:
+            raise UsageError("--test kenward-roger cannot go with --known-variance. Use --test knapp-hartung.")
+        if not (self.is_gaussian and (has_random or self.has_structure)):
+            raise UsageError(
+                "--test kenward-roger needs a linear model with random effects, --correlation or --variance."
+            )
+        if self.ml:
+            raise UsageError("--test kenward-roger needs the REML estimates, so it cannot go with --ml.")
 
     def _check_survival(self, formula: Formula) -> None:
         if formula.has_random:

@@ -27,6 +27,7 @@ class Summary:
     strata: int | None = None
     short_of_digits: bool = False  # rounding may have reached the printed results
     reports_deviations: bool = False  # whether `deviations` are given for each deletion
+    heterogeneity: float | None = None  # the variance of a new study's true effect, in a meta-analysis that has one
 
     @property
     def deviations(self) -> dict[str, float]:

@@ -45,4 +45,5 @@ def build_cox(design: Design, table: Table, specification: Specification, messag
         np.zeros(count) if design.offset is None else design.offset,
         label,
         inherited_rounding(design),
+        breslow=specification.ties == "breslow",
     )

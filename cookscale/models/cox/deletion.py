@@ -18,7 +18,9 @@ from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
 _MOST_STEPS = 8
-_SETTLED = 1e-5  # the most that a last step moves any predictor; the error left is about its square
+# The most that a last step moves any predictor. The estimates' error is about its square, but the information is
+# that from before the step.
+_SETTLED = 2e-7
 _LITTLE_INFORMATION = 1e-3  # of that in all the data, along some axis
 _LONGEST_STEP = 20.0  # in any predictor: Newton steps without a line search are not safe beyond
 _FLOATS_FOR_EACH = 6  # of a copy's rows and columns, so that a batch stays in the cache

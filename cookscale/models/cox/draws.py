@@ -161,7 +161,8 @@ def projected_simulator(law: SurvivalLaw, sets: Sets, target: Floats) -> Simulat
 
     def changes(start: Floats, stop: Floats, event: Booleans, weights: Floats) -> Floats:
         count = len(stop)
-        drawn = PartialLikelihood(RiskSets(start, stop, event, weights), design, predictor)
+        risk_sets = RiskSets(start, stop, event, weights, law.likelihood.risk_sets.breslow)
+        drawn = PartialLikelihood(risk_sets, design, predictor)
         total_step = solve_positive(drawn.information, drawn.score)
         # The target's axes in each draw's standard coordinates.
         root = inverse_root(drawn.information)

@@ -118,7 +118,7 @@ class _Expansion:
 
         # A term's sums are at_risk − f tied, so only sums of powers of f and of its total risk are needed.
         sums = np.zeros((5, len(ties)))
-        for members, fractions in _fractions(size):
+        for members, fractions in _fractions(size, sets.breslow):
             inverse = 1 / (at_risk[members, :1] - fractions * tied[members, :1])
             sums[:2, members] = (inverse @ fractions[:, None] ** [0, 1]).T
             sums[2:, members] = (inverse**2 @ fractions[:, None] ** [0, 1, 2]).T
@@ -152,9 +152,9 @@ class _Expansion:
         return np.where(applies, error, np.inf)
 
 
-def _fractions(sizes: Integers) -> Iterator[tuple[Integers, Floats]]:
-    """Batches of the ties of one size d above zero, with Efron's fractions l/d."""
+def _fractions(sizes: Integers, breslow: bool) -> Iterator[tuple[Integers, Floats]]:
+    """Batches of the ties of one size d above zero, with Efron's fractions l/d, or Breslow's zeros."""
     for size in np.unique(sizes[sizes > 0]):
         members = np.flatnonzero(sizes == size)
         for part in slices(len(members), 4 * size):
-            yield members[part], np.arange(size) / size
+            yield members[part], np.arange(size) / size * (not breslow)

@@ -56,6 +56,7 @@ class CoxModel(Model):
     offset: Floats
     response_name: str
     inherited: Floats | None = None  # (P,): as `inherited_rounding` gives
+    breslow: bool = False
 
     @property
     def row_count(self) -> int:
@@ -83,7 +84,7 @@ class CoxModel(Model):
                 "1, or 2 where the codes are 1 and 2.",
                 Failure.NO_EVENTS,
             )
-        return RiskSets(rows.start, rows.stop, rows.event, self.weights)
+        return RiskSets(rows.start, rows.stop, rows.event, self.weights, self.breslow)
 
     @cached_property
     def _centred(self) -> Floats:
@@ -163,7 +164,7 @@ class CoxFit(QuickRefits, Simulates, HasScores, HasScoreContributions, HasLikeli
         self.residuals = _deviance_residuals(maximum.observed, maximum.expected)[:, None]
         self.summary = Summary(
             Kind.COX,
-            "Efron's ties",
+            "Breslow's ties" if model.breslow else "Efron's ties",
             float(maximum.value[0]),
             (),
             "proportional hazards",

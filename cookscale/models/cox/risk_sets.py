@@ -57,9 +57,9 @@ class SurvivalTimes:
 class RiskSets:
     """The terms of the partial likelihood, for B copies of the rows that each have a likelihood of their own."""
 
-    def __init__(self, start: Floats, stop: Floats, event: Booleans, weights: Floats) -> None:
+    def __init__(self, start: Floats, stop: Floats, event: Booleans, weights: Floats, breslow: bool = False) -> None:
         """The arguments broadcast to (B, n). A row of weight 0 is deleted from its copy."""
-        self._rows = start, stop, event
+        self._rows, self.breslow = (start, stop, event), breslow
         start, stop, event, weights = np.broadcast_arrays(*np.atleast_2d(start, stop, event, weights))
         self.shape: tuple[int, ...] = weights.shape
         self.weights: Floats = weights.ravel()
@@ -79,14 +79,14 @@ class RiskSets:
         self.tie: Integers = np.cumsum(opens) - 1  # (K,)
         self.tie_sizes: Integers = np.bincount(self.tie)
         size = self.tie_sizes[self.tie]
-        self.fraction: Floats = (np.arange(len(events)) - self.tie_starts[self.tie]) / size  # Efron's l/d
+        self.fraction: Floats = (np.arange(len(events)) - self.tie_starts[self.tie]) / size * (not breslow)  # l/d
         self.term_weights: Floats = self.over_tie(self.weights[None, self.events])[0] / size  # m
 
     def without(self, sets: Sets) -> "RiskSets":
         """From a single copy, one for each set, which lacks that set's rows."""
         weights = np.tile(self.weights, (len(sets), 1))
         weights[sets.owner, sets.rows] = 0
-        return RiskSets(*self._rows, weights)
+        return RiskSets(*self._rows, weights, self.breslow)
 
     @property
     def has_ties(self) -> bool:

@@ -34,7 +34,17 @@ def build_meta(design: Design, table: Table, specification: Specification, messa
     if not design.random:
         return CommonEffectModel(Parameters.of(design), regressors, response, (name,))
     dependence = Dependence(regressors, design.random, weights, has_row_variance=False)
-    return RandomEffectsModel(Parameters.of(design), dependence, response[:, 0], name, not specification.ml)
+    by_moments = specification.tau == "dl"
+    return RandomEffectsModel(
+        Parameters.of(design),
+        dependence,
+        response[:, 0],
+        name,
+        reml=not (specification.ml or by_moments),
+        knapp_hartung=specification.test == "knapp-hartung",
+        by_moments=by_moments,
+        single_level_option=specification.single_level_option,
+    )
 
 
 def _variances(name: str, design: Design, table: Table, messages: Messages) -> Floats:

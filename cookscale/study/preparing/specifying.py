@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Generic
 
 from cookscale.errors import UsageError
-from cookscale.formula import Expression, Formula, parse_expression, parse_formula, parse_structure
+from cookscale.formula import Expression, Formula, Structure, parse_expression, parse_formula, parse_structure
 from cookscale.inference.sandwich.kinds import Vcov
 from cookscale.models.core.specification import Specification
 from cookscale.models.families import family_named
+from cookscale.options.request import Request
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.preparing.standard_errors import chosen_kind
 
@@ -38,17 +39,34 @@ def specify(job: Job[AnyRequest]) -> Specified[AnyRequest]:
     specification = Specification(
         family_named(request.family or "gaussian", request.link),
         request.ml,
-        parse_structure(request.correlation, "--correlation") if request.correlation else None,
-        parse_structure(request.variance, "--variance") if request.variance else None,
+        *_structures(request, formula),
         request.quadrature,
         request.known_variance,
         formula.is_survival,
         robust_errors=chosen_kind(request) is not Vcov.CLASSICAL,
+        test=request.test,
+        tau=request.tau,
+        ties=request.ties,
+        imputation=request.imputation,
     )
     _check_command(job, formula, specification)
     specification.check_formula(formula)
     subset = parse_expression(request.subset, "--subset") if request.subset else None
     return Specified(job, formula, specification, subset)
+
+
+def _structures(request: Request, formula: Formula) -> tuple[Structure | None, Structure | None]:
+    """The errors' correlation and variance, from the options or from a covariance term."""
+    correlation = parse_structure(request.correlation, "--correlation") if request.correlation else None
+    variance = parse_structure(request.variance, "--variance") if request.variance else None
+    if not (term := formula.repeated):
+        return correlation, variance
+    if correlation or (variance and term.variance):
+        option = "correlation" if correlation else "variance"
+        raise UsageError(f"{term.text} in the formula already gives the errors' {option}. Leave out --{option}.")
+    if formula.is_survival or request.family not in (None, "gaussian") or request.known_variance:
+        raise UsageError(f"{term.text} is read as mmrm's covariance of the errors, which needs a linear model.")
+    return term.correlation, term.variance or variance
 
 
 def _check_command(job: Job, formula: Formula, specification: Specification) -> None:

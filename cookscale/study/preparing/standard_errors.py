@@ -7,8 +7,10 @@ from cookscale.data import Table
 from cookscale.errors import UsageError
 from cookscale.formula import Design, Grouping, grouping_of, parse_grouping
 from cookscale.inference.covariance import Covariance, ModelCovariance
+from cookscale.inference.kenward_roger import KenwardRoger
 from cookscale.inference.sandwich.covariance import Sandwich
 from cookscale.inference.sandwich.kinds import Clusters, Vcov
+from cookscale.models.core.capabilities import ScalesJointTests
 from cookscale.models.core.fit import Fit
 from cookscale.numerics.workers import Workers
 from cookscale.options.request import Request
@@ -60,5 +62,5 @@ def covariance_of(fit: Fit, request: Request, clusters: list[Grouping], workers:
     if request.test == "lr":
         return likelihood_ratios(fit, request)
     if (kind := chosen_kind(request)) is Vcov.CLASSICAL:
-        return ModelCovariance(fit)
+        return KenwardRoger(fit) if isinstance(fit, ScalesJointTests) else ModelCovariance(fit)
     return Sandwich(fit, kind, [Clusters(way.name, way.codes, way.labels) for way in clusters], workers)

@@ -131,7 +131,7 @@ def _with_advice(check: ModelCheck, study: Study, core: Core, is_robust: bool) -
 def _robust_errors(study: Study, groupings: list[Grouping]) -> FollowUp | None:
     """`fit` with standard errors that allow for the excess, clustered by the first of `groupings` that can be."""
     request, clusterings = study.request, [each.name for each in groupings]
-    options = {name: value for name, value in request.carried().items() if name not in ("by", "rows", "id")}
+    options = {name: value for name, value in request.carried().items() if name not in ("by", "rows", "id", "test")}
     for name in clusterings:
         if _allows_errors(study, "cr3", name):
             return FollowUp("fit", study.job.formula, options | {"cluster": (name,), "vcov": "cr3"})
@@ -142,7 +142,7 @@ def _robust_errors(study: Study, groupings: list[Grouping]) -> FollowUp | None:
 
 
 def _allows_errors(study: Study, vcov: str, *cluster: str) -> bool:
-    request = replace(study.request, cluster=cluster, vcov=vcov)
+    request = replace(study.request, cluster=cluster, vcov=vcov, test=None)
     try:
         clusters = clusters_of(request, study.table, study.design.rows)
         if any((way.codes < 0).any() for way in clusters):  # leaving those rows out would be another fit

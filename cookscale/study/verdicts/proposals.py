@@ -38,7 +38,7 @@ def proposals(study: Study, blamed: Sequence[str]) -> Iterator[OtherModel]:
     if grouping := study.selection.grouping or next(iter(study.groupings), None):
         yield from _random_terms(study, grouping, blamed)
         is_affordable = (np.bincount(grouping.codes + 1) ** 3.0).sum() <= _MOST_SERIES_WORK
-        if is_affordable and not study.request.correlation and (correlation := _series(study, grouping)):
+        if is_affordable and not study.specification.correlation and (correlation := _series(study, grouping)):
             name = f"serial correlation within each {grouping.name}"
             yield OtherModel(name, formula, {"correlation": correlation}, keeps_rows_independent=False)
     if not (family.scale_estimated or study.fit.scale.is_pseudo or binary_rows(study.fit).all()):

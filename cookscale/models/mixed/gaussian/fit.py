@@ -144,6 +144,7 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
     point: Floats  # θ of the random terms, then φ of the errors
     traits = Traits(Deletion.VARIANCES_HELD, has_analytic_law=True, normal_errors=True)
     _estimates_scale = True
+    _tests_need_fresh_fits = False  # the quick refits give only Satterthwaite's tests, or z tests
 
     def __init__(self, model: GaussianModel, warm: "GaussianFit | None" = None) -> None:
         self.model, arranged = model, model.dependence.arranged
@@ -162,8 +163,7 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
         unit = float(np.sqrt(residual.weights @ leftover[:, 0] ** 2 / len(response))) if self._estimates_scale else 1.0
         data = np.column_stack([basis.columns, leftover / unit])
         problem = GaussianProblem(data, terms, layout, residual, reml, known_scale=not self._estimates_scale)
-        warm = warm or cast("GaussianFit | None", fit_of_ordinary_rows(model, terms))
-        optimum = _snapped(problem, problem.search(warm._point_for(problem) if warm else None))
+        optimum = self._estimate_variances(problem, warm)
         self._found, self.point = optimum, optimum.point
         with np.errstate(all="ignore"):
             profile = problem.profile(problem.solver(self.point))
@@ -184,6 +184,10 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
         self.design, self.residuals = self._weighted[:, :-1], self._weighted[:, -1:]
         units = 2 * profile.df[0] * np.log(unit) - 2 * reml * np.linalg.slogdet(basis.transform)[1]
         self.summary = self._summarize(-float(profile.deviance[0] + units) / 2, sigma)
+
+    def _estimate_variances(self, problem: GaussianProblem, warm: "GaussianFit | None") -> Optimum:
+        warm = warm or cast("GaussianFit | None", fit_of_ordinary_rows(self.model, problem.terms))
+        return _snapped(problem, problem.search(warm._point_for(problem) if warm else None))
 
     def _point_for(self, other: GaussianProblem) -> Floats | None:
         """These variance parameters as a start for other rows, unless those lack some of them."""
@@ -307,6 +311,9 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
         return np.array([optimum.value])
 
     def refits_are_quick(self, sets: Sets) -> bool:
+        return not self._tests_need_fresh_fits and self._share_their_work()
+
+    def _share_their_work(self) -> bool:
         parameters, layout, series = len(self.point), self.problem.layout, self.problem.residual.series
         densest = max(layout.width, np.bincount(series.codes).max() if series and not series.is_chain else 0)
         shared = parameters <= 3 and densest <= 100 and not self.optimum.needs_search
@@ -315,8 +322,8 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
     def changes_are_quick(self, sets: Sets) -> bool:
         problem, optimum = self.problem, self.optimum
         if self.row_count > 100_000 or optimum.needs_search or len(sets) < 100 or not problem.is_by_whole_levels(sets):
-            return self.refits_are_quick(sets)
-        return SeriesMinima.suits(problem, optimum) or self.refits_are_quick(sets)
+            return self._share_their_work()
+        return SeriesMinima.suits(problem, optimum) or self._share_their_work()
 
     def _variances_without(self, sets: Sets, workers: Workers, warm: bool) -> tuple[Floats, Floats, Texts]:
         lost = self._first_order(sets)[0].lost
@@ -360,4 +367,6 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
     def _refit_fast(
         self, sets: Sets, start: FirstOrder, workers: Workers, targets: Floats | None, warm: bool
     ) -> Refits:
+        if targets is not None and self._tests_need_fresh_fits:
+            return super()._refit_fast(sets, start, workers, targets, warm)
         return self._reestimation(targets).refits(sets, start.lost, workers, warm)

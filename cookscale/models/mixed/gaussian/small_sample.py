@@ -21,7 +21,9 @@ class KenwardRogerModel(GaussianModel):
         return KenwardRogerFit(self, start if isinstance(start, GaussianFit) else None)
 
 
-def build_kenward_roger(design: Design, table: Table, specification: Specification, messages: Messages) -> GaussianModel:
+def build_kenward_roger(
+    design: Design, table: Table, specification: Specification, messages: Messages
+) -> GaussianModel:
     return KenwardRogerModel(**vars(build_gaussian(design, table, specification, messages)))
 
 

@@ -42,8 +42,10 @@ class Adjustment:
         return Adjustment._of(derivatives, h, vh, errors)
 
     @staticmethod
-    def by_observed_information(derivatives: CovarianceSlopes, h: Floats, hessian: Floats, residuals: Floats) -> "Adjustment":
-        """As in mmrm and SAS. `hessian` is of the deviance with the scale profiled out, and `residuals` (n,) are W r."""
+    def by_observed_information(
+        derivatives: CovarianceSlopes, h: Floats, hessian: Floats, residuals: Floats
+    ) -> "Adjustment":
+        """As in mmrm and SAS. `hessian` is that of the profiled deviance, and `residuals` (n,) are W r."""
         problem, point = derivatives.problem, derivatives.point
         terms, df = problem.terms, len(h) - h.shape[1]
         # From the optimizer's θ and φ to the parameters of `derivatives`, which has the errors' scale between them.
