@@ -1,7 +1,8 @@
 """Text and a table to a Design, with R's meaning. A formula is data: it is never run as Python."""
 
 from cookscale.formula.coefficients.comparison import Comparing, comparisons
-from cookscale.formula.coefficients.contrast import named_contrast, parse_contrast
+from cookscale.formula.coefficients.contrast import contrast_and_margin, named_contrast, parse_contrast
+from cookscale.formula.coefficients.marginal import marginal_effects
 from cookscale.formula.coefficients.params import named_places, parameter_columns
 from cookscale.formula.design import Design, Grouping, RandomTerm, Response
 from cookscale.formula.evaluation.new_rows import AsIn
@@ -25,7 +26,9 @@ __all__ = [
     "Structure",
     "build_design",
     "comparisons",
+    "contrast_and_margin",
     "grouping_of",
+    "marginal_effects",
     "named_contrast",
     "named_places",
     "parameter_columns",

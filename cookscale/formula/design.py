@@ -1,5 +1,6 @@
 """What a formula and a table come to: the arrays that a model is fitted to."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from cookscale.arrays import Booleans, Floats, Integers
@@ -61,12 +62,45 @@ class Survival:
 
 @dataclass(frozen=True)
 class Comparisons:
-    """Each level of a column against its first."""
+    """Differences between the levels of a column: the same ones at each value of `--at` in turn."""
 
     column: str
-    names: tuple[str, ...]  # "B - A"
-    weights: Floats  # (p, levels − 1), of the design's columns
+    names: tuple[str, ...]  # "B - A", or "B - A at week=4"
+    signs: Floats  # (differences, levels): those at one value, as combinations of the levels' means
     conditions: str  # "at week = 12, averaged equally over sex"; empty if the column interacts with nothing
+    rows: Integers  # of the table. The codes below are for these.
+    levels: Integers
+    averaged: tuple[Integers, ...]  # the levels of each factor that is averaged over
+    weights: Floats  # (p, names), of the design's columns
+    # The same where only some places in `rows` remain; NaN for a difference that those do not define.
+    weights_among: Callable[[Integers], Floats]
+
+
+@dataclass(frozen=True)
+class SomeColumns:
+    places: Integers
+    values: Floats  # (n, places)
+
+    def put_in(self, matrix: Floats, rows: Integers) -> Floats:
+        """`matrix` is of these rows, and is overwritten."""
+        matrix[:, self.places] = self.values[rows]
+        return matrix
+
+
+@dataclass(frozen=True)
+class MarginalEffect:
+    name: str  # "age", or "B - A"
+    variable: str
+    columns: SomeColumns  # their derivatives in a number, or their values at a level
+    first: SomeColumns | None = None  # for a level, the columns at the first one
+
+
+@dataclass(frozen=True)
+class MarginalEffects:
+    each: tuple[MarginalEffect, ...]
+    rows: Integers  # of the table: those that are averaged over
+    matrix: Floats  # their columns in every linear predictor, and then their offset
+    weights: Floats  # in the average
 
 
 @dataclass(frozen=True)
@@ -87,6 +121,7 @@ class Design:
     survival: Survival | None = None  # with it `matrix` has no intercept, and no columns for the strata
     fixed: FixedPart | None = None  # to make other rows of `matrix`
     comparisons: Comparisons | None = None
+    marginal: MarginalEffects | None = None
 
     def matrix_with(self, settings: Settings, rows: Integers | None = None) -> Floats:
         """`matrix` as it would be with some columns set to other values, as in `{"week": 12, "arm": AsIn(row)}`.

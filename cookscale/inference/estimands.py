@@ -58,6 +58,10 @@ class Estimand(ABC):
         A parameter that was dropped is zero. A value of NaN says that the rows do not define the quantity.
         """
 
+    def in_limit(self, parameters: Floats, rows: Integers, separated: Integers) -> tuple[Floats, Floats]:
+        """The same, where the fit has left out some `separated` rows that still belong to the data."""
+        return self.at(parameters, rows)
+
 
 @dataclass(frozen=True)
 class Combinations(Estimand):
@@ -84,10 +88,10 @@ class Coefficients(Combinations):
         return Coefficients(tuple(parameters.names[j] for j in places), weights, tuple(places))
 
 
-def evaluated(estimand: Estimand, fit: Fit, rows: Integers) -> tuple[Floats, Floats]:
+def evaluated(estimand: Estimand, fit: Fit, rows: Integers, separated: Integers | None = None) -> tuple[Floats, Floats]:
     parameters = np.zeros((len(fit.model.parameters), fit.response_count))
     parameters[fit.kept] = fit.estimates
-    return estimand.at(parameters, rows)
+    return estimand.in_limit(parameters, rows, rows[:0] if separated is None else separated)
 
 
 @dataclass(frozen=True)
@@ -125,7 +129,7 @@ class Target:
     def part(self, fit: Fit, places: list[int]) -> "Target":
         """Some of the quantities alone."""
         names = tuple(self.names[j] for j in places)
-        curved = self.curved and _Restricted(names, self.curved, places, np.arange(fit.row_count))
+        curved = self.curved and _Restricted(names, self.curved, places, Subfit.whole(fit))
         part = Target._of(fit, names, self.values[places], self.combinations[:, places], curved)
         return replace(part, judging=self.judging.part(places))
 
@@ -135,7 +139,7 @@ class Target:
         if not (left := np.flatnonzero(known).tolist()):
             raise FitError("Nothing that is measured can be estimated from these rows.")
         names = tuple(self.names[j] for j in left)
-        curved = self.curved and _Restricted(names, self.curved, left, subfit.rows)
+        curved = self.curved and _Restricted(names, self.curved, left, subfit)
         own = Target._of(subfit.fit, names, values[left], combinations[:, left], curved)
         return replace(own, judging=self.judging.part(left).for_rows(subfit.rows))
 
@@ -145,7 +149,7 @@ class Target:
             combinations, known = subfit.restate(self.combinations), subfit.can_estimate(self.combinations)
             values = combinations.T @ subfit.fit.estimates
         else:
-            values, gradient = evaluated(self.curved, subfit.fit, subfit.rows)
+            values, gradient = evaluated(self.curved, subfit.fit, subfit.rows, subfit.separated)
             combinations = gradient[subfit.fit.kept]
             known = subfit.can_estimate(gradient[subfit.full.kept]) & np.isfinite(values).all(axis=1)
             known &= combinations.any(axis=0)
@@ -180,10 +184,14 @@ class _Restricted(Estimand):
     names: tuple[str, ...]
     whole: Estimand
     places: list[int]
-    rows: Integers
+    within: Subfit
 
     def at(self, parameters: Floats, rows: Integers) -> tuple[Floats, Floats]:
-        values, gradient = self.whole.at(parameters, self.rows[rows])
+        return self.in_limit(parameters, rows, rows[:0])
+
+    def in_limit(self, parameters: Floats, rows: Integers, separated: Integers) -> tuple[Floats, Floats]:
+        separated = np.append(self.within.separated, self.within.rows[separated])
+        values, gradient = self.whole.in_limit(parameters, self.within.rows[rows], separated)
         return values[self.places], gradient[:, self.places]
 
 

@@ -69,15 +69,22 @@ class Measured:
         every, span = np.hstack(weights), np.hstack(spans)
         found = directions @ every
         lengths = np.linalg.norm(found, axis=0)
-        basis = np.eye(fit.rank) if span.shape[1] == fit.rank else np.linalg.qr(span).Q
         names, combinations = tuple(target.names[j] for j in nearest), restated @ every
         return CodingFree(
-            Target(names, combinations.T @ fit.estimates, combinations, found / lengths, lengths, basis),
+            Target(names, combinations.T @ fit.estimates, combinations, found / lengths, lengths, _basis(span)),
             target.combinations @ every,
             np.array(nearest, np.intp),
             np.array(related, bool).reshape(-1, len(is_known)),
             every.T != 0,
         )
+
+
+def _basis(span: Floats) -> Floats:
+    """Orthonormal. Terms may depend on one another, as the comparisons at three points of a line do."""
+    vectors, sizes, _ = np.linalg.svd(span, full_matrices=False)
+    if not (is_distinct := sizes > _NEGLIGIBLE).all():
+        span = vectors[:, is_distinct]
+    return np.eye(len(span)) if span.shape[1] >= len(span) else np.linalg.qr(span).Q
 
 
 def in_natural_order(subfit: Subfit, sets: Sets) -> tuple[Subfit, Sets]:

@@ -169,22 +169,22 @@ class NameList(CommaList):
 
 
 class Settings(ValueKind):
-    """`name=value`, with commas between several; in Python also a dictionary."""
+    """`name=value` or `name=value,value`, with commas between several; in Python also a dictionary."""
 
     annotation, absent = "str | Mapping[str, object]", ()
     takes_mapping = True
 
     def checked(self, name: str, value: Any) -> tuple[str, ...]:
         if isinstance(value, Mapping):
-            items = [f"{column}={setting}" for column, setting in value.items()]
+            items = [f"{column}={','.join(map(str, _several(setting)))}" for column, setting in value.items()]
         else:  # a comma ends a setting only if another follows, so that a level may hold one
-            items = [item.strip() for text in _several(value) for item in re.split(r",(?=[^,=]+=)", str(text))]
+            items = [item.strip() for item in re.split(r",(?=[^,=]+=)", ",".join(map(str, _several(value))))]
         columns = [item.partition("=")[0].strip() for item in items]
         for item, column in zip(items, columns, strict=True):
             if not (column and item.partition("=")[2].strip()):
                 raise UsageError(f"{spelled(name)} needs a column and its value, as in week=12, not '{item}'.")
             if columns.count(column) > 1:
-                raise UsageError(f"{spelled(name)} gives {column} more than one value.")
+                raise UsageError(f"{spelled(name)} names {column} twice. List its values, as in {column}=1,2.")
         return tuple(items)
 
     def written(self, value: Any) -> list[str]:

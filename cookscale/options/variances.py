@@ -12,7 +12,7 @@ class MeasuringRequest(Request):
         Section.MEASURED,
         "Measure the variance parameters of a Gaussian model instead of its coefficients. --params then names those.",
         carried=Carried.SAME_COMMAND,
-        excludes=("compare", "exponentiate"),
+        excludes=("compare", "marginal", "exponentiate"),
     )
 
     @property

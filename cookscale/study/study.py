@@ -67,7 +67,8 @@ class Study(Generic[AnyRequest]):
 
     @cached_property
     def _named(self) -> Estimand | None:
-        return self.chosen or named_estimand(self.request, self.design, self.parameters)
+        sets = self.selection.sets if self.request.deletes else None
+        return self.chosen or named_estimand(self.request, self.design, self.fit.model, self.specification, sets)
 
     @property
     def narrows(self) -> bool:
@@ -117,6 +118,10 @@ class Study(Generic[AnyRequest]):
             advice = "To measure the other coefficients only, name them with --params"
             if "params" not in self.job.command.options:
                 advice += " in cd or cscd"
+            if self.design.comparisons and self.target.curved:
+                advice = (
+                    "A distance is about fixed weights; fit, audit and overturn average over the levels that remain"
+                )
             raise DataError(f"Deleting {which} leaves a coefficient without an estimate ({found.notes[0]}). {advice}.")
         return found
 

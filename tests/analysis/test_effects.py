@@ -101,7 +101,7 @@ def test_the_report_says_where_the_levels_are_compared():
         ("y ~ arm * x", {"at": "x=1"}, "needs --compare"),
         ("y ~ arm * x", {"compare": "arm", "at": "x"}, "as in week=12"),
         ("y ~ arm * x", {"compare": "arm", "at": "x=high"}, "needs a number"),
-        ("y ~ arm * x", {"compare": "arm", "at": "x=1,x=2"}, "more than one value"),
+        ("y ~ arm * x", {"compare": "arm", "at": "x=1,x=2"}, "names x twice"),
         ("y ~ arm * x", {"compare": "arm", "at": "arm=b"}, "cannot fix it"),
         ("y ~ arm * factor(t)", {"compare": "arm", "at": "t=2.5"}, "The levels are 0, 1"),
         ("y ~ arm * log(z)", {"compare": "arm", "at": "z=-1"}, r"cannot evaluate log\(z\)"),

@@ -1,4 +1,4 @@
-"""Each level of a factor against its first, as differences of estimated marginal means.
+"""The levels of a factor against one of them, or in all pairs, as differences of estimated marginal means.
 
 The model is evaluated on a reference grid: every level of each factor, and each number at its mean. Only the terms
 that change with the compared column matter, since the others cancel.
@@ -7,10 +7,11 @@ that change with the compared column matter, since the others cancel.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Floats, Integers
 from cookscale.errors import DataError, UsageError, listing, suggestion
 from cookscale.formula.coefficients.grid import (
     WEIGHT,
@@ -27,8 +28,10 @@ from cookscale.formula.evaluation.new_rows import AsIn
 from cookscale.formula.evaluation.values import Value, coded, scalar
 from cookscale.formula.syntax.tree import Node, deparse
 from cookscale.messages import Messages
+from cookscale.numerics.segments import sum_by
 
 _CANCELLED = 1e-13  # of a column's means: a difference this small is rounding
+_MOST_COMPARISONS = 5_000
 
 Part = str | Node  # a column, or a bin such as cut(age, 3)
 
@@ -38,29 +41,102 @@ class Comparing:
     """What the user asked for."""
 
     column: str
-    at: Mapping[str, str] = field(default_factory=dict)  # values, as typed, of other columns
+    at: Mapping[str, str] = field(default_factory=dict)  # values of other columns as typed, with commas between
+    against: str | None = None  # a level, in place of the first
+    pairs: bool = False
 
 
 def comparisons(asked: Comparing, design: Design, messages: Messages) -> Comparisons:
-    grid = _Grid(asked, design, messages)
-    means = grid.marginal_means()
-    differences = (means[1:] - means[0]).T
-    differences[np.abs(differences) <= _CANCELLED * np.abs(means).max(axis=0)[:, None]] = 0
-    first, *others = grid.compared.levels
-    return Comparisons(grid.compared.name, tuple(f"{level} - {first}" for level in others), differences, grid.described)
+    data, everything = Predictors(design), np.arange(len(design.rows))
+    name = column_meant(asked.column, data.model.columns_of, "--compare")
+    at = _values_at(asked.at, data)
+    if name in at:
+        raise UsageError(f"--compare takes every level of {name}, so --at cannot fix it.")
+    compared = _compared_factor(name, data)
+    pairs = _pairs(asked, compared, data)
+    if (count := math.prod(map(len, at.values()))) * len(pairs) > _MOST_COMPARISONS:
+        raise UsageError(f"That is {count * len(pairs):,} comparisons, over the limit of {_MOST_COMPARISONS:,}.")
+    # As in emmeans, the first column varies fastest.
+    points = [dict(zip(at, values[::-1], strict=True)) for values in product(*reversed(at.values()))]
+    grids = [_Grid(compared, point, data, messages) for point in points]
+    later, earlier = np.transpose(pairs)
+
+    def weights_among(rows: Integers) -> Floats:
+        blocks = []
+        for means in (grid.marginal_means(rows) for grid in grids):
+            differences = means[later] - means[earlier]
+            differences[np.abs(differences) <= _CANCELLED * np.fmax.reduce(np.abs(means))] = 0
+            blocks.append(differences.T)
+        return np.hstack(blocks)
+
+    weights = weights_among(everything)
+    for grid, block in zip(grids, np.split(weights, len(grids), axis=1), strict=True):
+        if np.isnan(block).any():
+            raise DataError(
+                f"The levels of {name} cannot be compared {grid.described({})}: a combination of nested "
+                "levels has no rows. Choose other levels with --at or --subset, or simplify the model."
+            )
+    several = {column: [_unquoted(value) for value in values] for column, values in at.items() if len(values) > 1}
+    places = [", ".join(f"{column}={_unquoted(point[column])}" for column in several) for point in points]
+    differences = [f"{compared.levels[one]} - {compared.levels[other]}" for one, other in pairs]
+    return Comparisons(
+        name,
+        tuple(f"{each} at {place}" if place else each for place in places for each in differences),
+        np.eye(len(compared.levels))[later] - np.eye(len(compared.levels))[earlier],
+        grids[0].described(several),
+        design.rows,
+        compared.codes,
+        tuple(axis.codes for axis in dict.fromkeys(axis for grid in grids for axis in grid.averaged)),
+        weights,
+        weights_among,
+    )
+
+
+def _pairs(asked: Comparing, compared: Factor, data: Predictors) -> list[tuple[int, int]]:
+    """Each level, with the one that is taken from it."""
+    count = len(compared.levels)
+    if count < 2:
+        raise DataError(f"{compared.name} has one value in the rows in use, so there is nothing to compare.")
+    if asked.pairs:
+        return [(level, earlier) for level in range(count) for earlier in range(level)]
+    base = 0 if asked.against is None else _level_meant(asked.against, compared, data.column(compared.name))
+    if base is None:
+        raise DataError(
+            f"--against {asked.against}: no row in use has that level of {compared.name}. "
+            f"The levels are {listing(compared.levels, 12)}."
+        )
+    return [(level, base) for level in range(count) if level != base]
+
+
+def _values_at(typed: Mapping[str, str], data: Predictors) -> dict[str, list[str]]:
+    """A comma parts two values, unless it is part of a level."""
+    at: dict[str, list[str]] = {}
+    for written, text in typed.items():
+        if (name := column_meant(written, data.model.columns_of, "--at")) in at:
+            raise UsageError(f"--at names {name} twice. Give its values together, as in {name}=1,2.")
+        levels = {*data.column(name).levels, *(level for made in data.factors_made_of(name) for level in made.levels)}
+        pieces, values = text.split(","), []
+        while pieces:
+            joined = [",".join(pieces[: count + 1]).strip() for count in range(len(pieces))]
+            last = max((j for j, each in enumerate(joined) if _unquoted(each) in levels), default=0)
+            values.append(joined[last])
+            del pieces[: last + 1]
+        if not all(values):
+            raise UsageError(f"--at {written}={text} has an empty value.")
+        at[name] = list({_unquoted(value): value for value in values}.values())
+    return at
+
+
+def _unquoted(typed: str) -> str:
+    return typed.strip("'\"")
 
 
 class _Grid:
     """Which factors and numbers bear on a comparison, and the values that they take."""
 
-    def __init__(self, asked: Comparing, design: Design, messages: Messages) -> None:
-        self._design, self._data = design, Predictors(design)
-        self._model = model = self._data.model
-        name = _column_meant(asked.column, model.columns_of, "--compare")
-        at = {_column_meant(column, model.columns_of, "--at"): value for column, value in asked.at.items()}
-        if name in at:
-            raise UsageError(f"--compare takes every level of {name}, so --at cannot fix it.")
-        self.compared = _compared_factor(name, self._data)
+    def __init__(self, compared: Factor, at: Mapping[str, str], data: Predictors, messages: Messages) -> None:
+        self._design, self._data, self.compared, name = data.design, data, compared, compared.name
+        self._model = model = data.model
 
         # Every column or bin is a factor, which may be fixed at a level, or else a number.
         columns = {each: self._data.as_factor(each) for each in model.covariates} | {name: self.compared}
@@ -83,21 +159,23 @@ class _Grid:
         used = {*self._used, *(axis.key for axis in self._axes)}
         if idle := [column for column in at if column not in used]:
             messages.notice(f"{name} does not interact with {listing(idle)}, so --at changes nothing there.")
-        self._at = {column: typed.strip("'\"") for column, typed in at.items() if column in used}
+        self._at = {column: _unquoted(typed) for column, typed in at.items() if column in used}
         for part in self._used:
             if isinstance(part, str) and part not in self._factors:
                 self._numbers.setdefault(part, float(np.nanmean(self._data.column(part).data)))
 
-    def marginal_means(self) -> Floats:
-        """(levels, p): the mean row of the matrix at each level, but for the terms that cancel."""
+    def marginal_means(self, among: Integers) -> Floats:
+        """(levels, p): the mean row of the matrix at each level, but for the terms that cancel.
+
+        It is over the levels found `among` some of the rows in use. A level that has no such mean is NaN.
+        """
         rows, axes = self._design.rows, self._axes
         place = axes.index(self.compared)
-        grid = reference_grid(axes, self._nests, self._fixed).dropna(subset=[place])
-        if grid.isna().any(axis=None) or grid[place].nunique() < len(self.compared.levels):
-            raise DataError(
-                f"The levels of {self.compared.name} cannot be compared {self.described}: a combination of nested "
-                "levels has no rows. Choose other levels with --at or --subset, or simplify the model."
-            )
+        grid = reference_grid(axes, self._nests, self._fixed, among).dropna(subset=[place])
+        grid = grid[~grid[place].isin(grid[place][grid.isna().any(axis=1)])]
+        means = np.full((len(self.compared.levels), len(self._design.names)), np.nan)
+        if grid.empty:
+            return means
         settings: dict[Part, AsIn | Floats | float] = {
             self._model.terms.variables[label]: AsIn(rows[:1]) for label in self._parts if label not in self._variables
         }
@@ -108,14 +186,21 @@ class _Grid:
                 settings |= {part: exchanged for part, factor in self._factors.items() if factor is axis}
         matrix = self._design.matrix_with(settings, np.full(len(grid), rows[0]))
         levels, weights = grid[place].to_numpy(int), grid[WEIGHT].to_numpy(float)
-        means = np.zeros((len(self.compared.levels), matrix.shape[1]))
-        for label in self._changing_terms:
-            for column in self._design.terms.get(label, ()):
-                means[:, column] = np.bincount(levels, weights * matrix[:, column]) / np.bincount(levels, weights)
+        present, changing = (
+            np.unique(levels),
+            [j for term in self._changing_terms for j in self._design.terms.get(term, ())],
+        )
+        totals = sum_by(levels, len(means), np.column_stack([weights[:, None] * matrix[:, changing], weights]))[present]
+        means[present] = 0
+        means[np.ix_(present, changing)] = totals[:, :-1] / totals[:, -1:]
         return means
 
     @property
-    def described(self) -> str:
+    def averaged(self) -> list[Factor]:
+        decided = with_nests([self.compared, *self._fixed], self._nests)
+        return [axis for axis in self._axes if axis not in decided]
+
+    def described(self, several: Mapping[str, list[str]]) -> str:
         """As in `at week = 12, averaged equally over sex and site within region`."""
         means = {
             name: f"{_mean_text(mean, self._data.column(name))} (its mean)"
@@ -123,12 +208,12 @@ class _Grid:
             if name in self._used
         }
         values = self._at | {name: text for name, text in means.items() if name not in self._at}
-        decided = with_nests([self.compared, *self._fixed], self._nests)
+        values |= {name: f"{listing(each, 12)} in turn" for name, each in several.items() if name in values}
         # A factor that is both a term and absorbed is named once.
         twins = [axis for axis in self._axes if any(map(axis.is_twin_of, self._nests[axis]))]
         averaged = []
-        for axis in self._axes:
-            if axis not in decided and not (axis.key is None and axis in twins):
+        for axis in self.averaged:
+            if not (axis.key is None and axis in twins):
                 within = [nest.name for nest in self._nests[axis] if nest not in twins]
                 averaged.append(f"{axis.name} within {':'.join(within)}" if within else axis.name)
         fixed = [f"{name} = {value}" for name, value in values.items()]
@@ -211,14 +296,16 @@ class _Grid:
         )
 
 
-def _compared_factor(name: str, data: Predictors) -> Factor:
-    """The factor that the formula makes of the column, such as cut(age, 3), or else the column itself."""
+def made_factor(name: str, data: Predictors) -> Factor | None:
+    """The factor that the formula makes of the column, such as cut(age, 3), if that is all that it uses of it."""
     made = data.factors_made_of(name)
-    if made and _says_all(made[0], data):
-        return made[0]
-    if whole := data.as_factor(name):
-        return whole
-    if made:
+    return made[0] if made and _says_all(made[0], data) else None
+
+
+def _compared_factor(name: str, data: Predictors) -> Factor:
+    if factor := made_factor(name, data) or data.as_factor(name):
+        return factor
+    if data.factors_made_of(name):
         raise DataError(
             f"--compare cannot take {name} by its bins, since it also enters the model in another way. "
             "Make the bins a column of the data."
@@ -232,7 +319,7 @@ def _says_all(factor: Factor, data: Predictors) -> bool:
     return is_alone and all(factor.determines(value.data) for value in data.made_of(factor.name))
 
 
-def _column_meant(name: str, columns_of: Mapping[str, tuple[str, ...]], option: str) -> str:
+def column_meant(name: str, columns_of: Mapping[str, tuple[str, ...]], option: str) -> str:
     """A factor made in the formula goes by its column's name, or by its own."""
     known = list(dict.fromkeys(column for columns in columns_of.values() for column in columns))
     name = name.strip()
@@ -248,7 +335,7 @@ def _column_meant(name: str, columns_of: Mapping[str, tuple[str, ...]], option: 
 def _level_meant(typed: str, factor: Factor, column: Value) -> int | None:
     """By its name in the model, or by the column's own value there."""
     own = factor_from(factor.name, None, column)
-    word = typed.strip("'\"")
+    word = _unquoted(typed)
     for labels in (factor.levels, [own.levels[code] for code in own.codes[factor.first_rows]]):
         if word in labels:
             return labels.index(word)
@@ -283,7 +370,7 @@ def _mean_text(mean: float, column: Value) -> str:
 def _moment(text: str, column: Value) -> float | None:
     """In days or seconds since 1970, like the column."""
     try:
-        seconds = float(np.datetime64(text.strip("'\""), "s").astype(np.int64))
+        seconds = float(np.datetime64(_unquoted(text), "s").astype(np.int64))
     except ValueError:
         return None
     return seconds / 86_400 if column.kind == "date" else seconds

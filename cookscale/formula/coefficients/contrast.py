@@ -19,7 +19,20 @@ from cookscale.formula.syntax.spelling import hint
 from cookscale.formula.syntax.tokens import Source
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_WITH_MARGIN = re.compile(rf"(.*[^=!<>\s])\s*=\s*([+-]?\s*{_NUMBER.pattern})\s*", re.DOTALL)
 _AFTER_OPERAND = "+-*/)^="
+
+
+def contrast_and_margin(text: str, names: Sequence[str]) -> tuple[str, Floats, float]:
+    """As `named_contrast`, with the value after a last '=' that the combination is tested against."""
+    try:
+        return *named_contrast(text, names), 0.0
+    except CookscaleError:
+        if not (found := _WITH_MARGIN.fullmatch(text)):
+            raise
+    if not np.isfinite(margin := float("".join(found[2].split()))):
+        raise Source(text, "--contrast").error("the value is infinite", found.start(2))
+    return *named_contrast(found[1], names), margin + 0.0
 
 
 def named_contrast(text: str, names: Sequence[str]) -> tuple[str, Floats]:
@@ -201,6 +214,6 @@ class _Reader:
             "": "a ')' is missing",
             ")": "this ')' has no '(' before it",
             "^": "a power is not linear in the coefficients",
-            "=": "write the combination alone, without '=', or after a name that is no coefficient",
+            "=": "write the combination without '=', or with a number after it, or with a new name before it",
         }
         return self.source.error(problems.get(self.peek(), "an operator such as '+' is missing"), self.place)

@@ -133,16 +133,17 @@ def with_nests(factors: Collection[Factor], nests: Mapping[Factor, list[Factor]]
 
 
 def reference_grid(
-    factors: list[Factor], nests: Mapping[Factor, list[Factor]], fixed: Mapping[Factor, int]
+    factors: list[Factor], nests: Mapping[Factor, list[Factor]], fixed: Mapping[Factor, int], among: Integers
 ) -> pd.DataFrame:
     """A column of codes for each factor, by its position, and then WEIGHT. Nests come before what they hold.
 
     A factor's levels share equally the weight of their nest. A combination of nests with no level has a missing code.
+    The levels are those found `among` some of the rows in use.
     """
     grid = pd.DataFrame({WEIGHT: [1.0]})
     for place, factor in enumerate(factors):
         within = [factors.index(nest) for nest in nests[factor]]
-        seen = pd.DataFrame({each: factors[each].codes for each in (*within, place)}).drop_duplicates()
+        seen = pd.DataFrame({each: factors[each].codes[among] for each in (*within, place)}).drop_duplicates()
         seen["among"] = seen.groupby(within)[place].transform("size") if within else len(seen)
         if factor in fixed:
             seen = seen[seen[place] == fixed[factor]]

@@ -52,7 +52,7 @@ class FixedPart:
 
     def matrix_with(self, settings: Settings, rows: Integers) -> Floats:
         """The matrix, with any intercept, of these rows of the table as `settings` change them."""
-        matrix, undefined = self._evaluated(settings, rows)
+        matrix, undefined = self.evaluated(settings, rows)
         for label, marked in undefined.items():
             if marked.any():
                 raise DataError(
@@ -70,12 +70,12 @@ class FixedPart:
         sources = {id(rows): AsIn(rows) for rows in rows_of.values()}
         settings: Settings = {name: sources[id(rows)] for name, rows in rows_of.items()}
         try:
-            matrix, undefined = self._evaluated(settings, next(iter(rows_of.values())))
+            matrix, undefined = self.evaluated(settings, next(iter(rows_of.values())))
         except NotRowByRow as problem:
             raise UsageError(f"--given cannot part the columns of a term. {problem} Or name all or none.") from None
         return matrix, ~np.logical_or.reduce(list(undefined.values())) & np.isfinite(matrix).all(axis=1)
 
-    def _evaluated(self, settings: Settings, rows: Integers) -> tuple[Floats, dict[str, Booleans]]:
+    def evaluated(self, settings: Settings, rows: Integers) -> tuple[Floats, dict[str, Booleans]]:
         """The matrix, and for each variable the rows in which it has no value."""
         values, undefined = dict(self.values), {}
         for label in self.columns_of:

@@ -5,7 +5,7 @@ rows that are not separated.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ class Subfit:
     fit: Fit
     rows: Integers  # of `full`
     is_limit: bool = False  # rows that are separated have been left out too
+    separated: Integers = field(default_factory=lambda: np.zeros(0, np.intp))  # those rows
 
     @staticmethod
     def whole(full: Fit) -> "Subfit":
@@ -41,7 +42,7 @@ class Subfit:
         except NoEstimateError as error:
             if not (to_limit and (limit := limit_of(model, error))):
                 raise
-            return Subfit(full, limit.fit, rows[limit.rows], is_limit=True)
+            return Subfit(full, limit.fit, rows[limit.rows], is_limit=True, separated=np.delete(rows, limit.rows))
 
     @staticmethod
     def without(full: Fit, gone: Integers, *, warm: bool = True, to_limit: bool = False) -> "Subfit":
@@ -50,7 +51,8 @@ class Subfit:
     def taking(self, places: Integers, *, to_limit: bool = False) -> "Subfit":
         """A fresh fit of these among its own rows, started from this one."""
         part = Subfit.of(self.fit, places, to_limit=to_limit)
-        return Subfit(self.full, part.fit, self.rows[part.rows], self.is_limit or part.is_limit)
+        separated = np.append(self.separated, self.rows[part.separated])
+        return Subfit(self.full, part.fit, self.rows[part.rows], self.is_limit or part.is_limit, separated)
 
     def own_sets(self, sets: Sets) -> Sets:
         """What is left of sets of the full fit's rows, as rows of this one. Some may be empty."""

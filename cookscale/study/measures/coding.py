@@ -36,8 +36,15 @@ class _TermPart:
 def measured_terms(study: Study) -> Measured:
     target, fixed = study.target, study.design.fixed
     each = np.arange(len(target.names))
-    if study.design.comparisons:
-        terms = [Term(each, _NONE, _against_the_first(len(each)))]
+    if compared := study.design.comparisons:
+        # All pairs follow from those with the first level.
+        count, levels = compared.signs.shape
+        own = np.flatnonzero(compared.signs[:, 0]) if count >= levels else np.arange(count)
+        terms = [Term(start + own, _NONE, compared.signs[own]) for start in each[::count]]
+    elif study.design.marginal:
+        variables = np.array([effect.variable for effect in study.design.marginal.each])
+        places = [np.flatnonzero(variables == variable) for variable in dict.fromkeys(variables)]
+        terms = [Term(own, _NONE, _against_the_first(len(own))) for own in places]
     elif not isinstance(study.estimand, Coefficients) or study.fit.traits.measures_variances or fixed is None:
         terms = [Term(each[[j]], _NONE, np.ones((1, 1))) for j in each]
     else:

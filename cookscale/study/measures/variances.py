@@ -29,7 +29,9 @@ Measuring = TypeVar("Measuring", bound=MeasuringRequest)
 def _estimand(request: MeasuringRequest, parameters: Parameters) -> Estimand:
     names = parameters.names
     if request.contrast:
-        return contrasts_of(request.contrast, names)
+        if (contrasts := contrasts_of(request.contrast, names)).judging.null is not None:
+            raise UsageError("--variances tests nothing, so its --contrast takes no value after '='.")
+        return contrasts
     places = named_places(request.params, partial(_places, names), partial(_unknown, names)) if request.params else None
     return Coefficients.of(parameters, places or parameters.listed)
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from cookscale.arrays import Integers
 from cookscale.data import Table
-from cookscale.formula import Design, Response, build_design, comparisons, grouping_of
+from cookscale.formula import Design, Response, build_design, grouping_of
 from cookscale.models.core.capabilities import HasSubjects
 from cookscale.models.core.kinds import NoEstimateError
 from cookscale.models.core.specification import variance_expression
 from cookscale.models.registry import fit_model
 from cookscale.study.job import AnyRequest
 from cookscale.study.preparing.frequency import warn_of_frequencies
-from cookscale.study.preparing.measured import comparing_of
+from cookscale.study.preparing.measured import with_quantities
 from cookscale.study.preparing.rows import Sample
 from cookscale.study.preparing.selection import select
 from cookscale.study.preparing.separated import without_separated_rows
@@ -30,9 +30,7 @@ def fitted(model: Specified[AnyRequest], table: Table, originals: Integers | Non
     _question_options(model, design)
     # Rows that bear on nothing go before they are counted.
     sample = Sample(design, table, originals, model.specification.family, messages).with_trials().without_idle_rows()
-    if comparing := comparing_of(request):
-        compared = comparisons(comparing, sample.design, messages)
-        sample = replace(sample, design=replace(sample.design, comparisons=compared))
+    sample = replace(sample, design=with_quantities(sample.design, request, messages))
     try:
         return _study(model, sample)
     except NoEstimateError as error:

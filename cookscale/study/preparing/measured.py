@@ -1,39 +1,102 @@
-"""From `--params`, `--contrast` and `--compare` to what is measured."""
+"""From `--params`, `--contrast`, `--compare` and `--marginal` to what is measured."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.errors import DataError, UsageError, listing
-from cookscale.formula import Comparing, Design, named_contrast, parameter_columns
-from cookscale.formula.design import Comparisons
-from cookscale.inference.estimands import Coefficients, Combinations, Estimand, Target, evaluated
-from cookscale.models.core.fit import Fit
-from cookscale.models.core.parameters import Parameters
+from cookscale.formula import Comparing, Design, comparisons, contrast_and_margin, marginal_effects, parameter_columns
+from cookscale.formula.design import Comparisons, MarginalEffects
+from cookscale.inference.averages import AverageEffects, MeanResponse, OverLevelsLeft, OwnMean, ThroughLink
+from cookscale.inference.estimands import Coefficients, Combinations, Estimand, Judging, Target, evaluated
+from cookscale.messages import Messages
+from cookscale.models.core.capabilities import HasOwnMean
+from cookscale.models.core.fit import Fit, Model
+from cookscale.models.core.parameters import Parameters, Role
+from cookscale.models.core.specification import Specification
 from cookscale.models.deletion.subfits import is_estimable
+from cookscale.numerics.segments import Sets
 from cookscale.options.request import Request
 
 
-def comparing_of(request: Request) -> Comparing | None:
-    if request.at and not request.compare:
-        raise UsageError("--at says where to make a comparison, so it needs --compare.")
-    settings = (setting.partition("=") for setting in request.at)
-    return Comparing(request.compare, {name: value.strip() for name, _, value in settings}) if request.compare else None
+def with_quantities(design: Design, request: Request, messages: Messages) -> Design:
+    """With what `--compare` or `--marginal` needs of the formula."""
+    needing = {"--at says where to make": request.at, "--against says how to make": request.against is not None}
+    for option, is_given in (needing | {"--pairs says how to make": request.pairs}).items():
+        if is_given and not request.compare:
+            raise UsageError(f"{option} a comparison, so it needs --compare.")
+    if request.marginal:
+        if request.exponentiate:
+            raise UsageError("--marginal gives differences on the response's scale, so it takes no --exponentiate.")
+        return replace(
+            design, marginal=marginal_effects(list(map(str, request.marginal)), design, request.sampling_weights)
+        )
+    if request.compare:
+        at = {name: value.strip() for name, _, value in (setting.partition("=") for setting in request.at)}
+        asked = Comparing(request.compare, at, request.against, request.pairs)
+        return replace(design, comparisons=comparisons(asked, design, messages))
+    return design
 
 
 def contrasts_of(texts: tuple[str, ...], names: tuple[str, ...]) -> Combinations:
     contrasts: dict[str, Floats] = {}
+    margins = []
     for text in dict.fromkeys(text.strip() for text in texts):
-        name, weights = named_contrast(text, names)
+        name, weights, margin = contrast_and_margin(text, names)
         if name in contrasts:
-            raise UsageError(f"Two contrasts are named '{name}'.")
+            raise UsageError(f"Two contrasts are named '{name}'. Give each its own name, as in \"upper = a - b = 1\".")
         contrasts[name] = weights
-    return Combinations(tuple(contrasts), np.column_stack(list(contrasts.values())))
+        margins.append(margin)
+    judging = Judging(np.array(margins) if any(margins) else None)
+    return Combinations(tuple(contrasts), np.column_stack(list(contrasts.values())), judging=judging)
 
 
-def named_estimand(request: Request, design: Design, parameters: Parameters) -> Estimand | None:
-    """What the options say to measure among the coefficients, if they say anything."""
+def _compared(
+    compared: Comparisons, design: Design, parameters: Parameters, tukey: bool, sets: Sets | None
+) -> Estimand:
+    """The weights are fixed, which allows closed forms, unless a set takes a whole level of what is averaged over."""
+    places = np.searchsorted(compared.rows, design.rows)
+    judging = Judging(levels=compared.levels[places] if tukey else None)
+    if sets is None or not any(sets.levels_emptied(codes[places]).any() for codes in compared.averaged):
+        return Combinations(compared.names, parameters.weights_of(compared.weights), judging=judging)
+    return OverLevelsLeft(
+        compared.names, lambda rows: parameters.weights_of(compared.weights_among(places[rows])), judging
+    )
+
+
+def _averaged(effects: MarginalEffects, design: Design, mean: MeanResponse) -> Estimand:
+    names = tuple(effect.name for effect in effects.each)
+    return AverageEffects(names, effects, mean, np.searchsorted(effects.rows, design.rows))
+
+
+def _mean_response(model: Model, design: Design, specification: Specification) -> MeanResponse:
+    parameters, link = model.parameters, specification.family.link
+    if isinstance(model, HasOwnMean):
+        return OwnMean(model)
+    columns = [column for column in parameters.columns if column is not None]
+    if design.survival or Role.THRESHOLD in parameters.roles or columns != list(range(len(design.names))):
+        what = "a Surv() response" if design.survival else "a response in categories"
+        raise UsageError(
+            f"--marginal is about the mean response, and the model of {what} gives none. Use --compare or --params."
+        )
+    if design.absorbed and link.name != "identity":
+        raise UsageError(
+            f"--marginal cannot go with absorbed effects under the {link.name} link, since the mean depends on them. "
+            "Write the factors as terms, as in factor(g)."
+        )
+    return ThroughLink(link, parameters)
+
+
+def named_estimand(
+    request: Request, design: Design, model: Model, specification: Specification, sets: Sets | None = None
+) -> Estimand | None:
+    """What the options say to measure, if they say anything. `sets` are those that will be deleted."""
+    parameters = model.parameters
     if design.comparisons:
-        return Combinations(design.comparisons.names, parameters.weights_of(design.comparisons.weights))
+        return _compared(design.comparisons, design, parameters, request.pairs, sets)
+    if design.marginal:
+        return _averaged(design.marginal, design, _mean_response(model, design, specification))
     if request.measures_variances or not request.narrows:
         return None
     if request.contrast:
@@ -51,10 +114,12 @@ def target_of(estimand: Estimand, fit: Fit, compared: Comparisons | None = None)
             reason = fit.why_dropped(estimand.places[0])
             raise DataError(f"{listing(estimand.names)} was dropped for {reason}, so it has no estimate.")
         return Target.of(fit, Coefficients.of(fit.model.parameters, places))
-    gradient = evaluated(estimand, fit, np.arange(fit.row_count))[1]
-    for name, weights in zip(estimand.names, gradient.T, strict=True):
+    values, gradient = evaluated(estimand, fit, np.arange(fit.row_count))
+    for name, value, weights in zip(estimand.names, values, gradient.T, strict=True):
+        if not np.isfinite(value).all():
+            raise DataError(f"{name} has no value: for some rows the linear predictor leaves the link's range.")
         if not is_estimable(weights[:, None], fit):
-            raise DataError(_why_not_estimable(name, weights, fit, compared))
+            raise DataError(_why_not_estimable(estimand, name, weights, fit, compared))
         if not weights[fit.kept].any():
             raise DataError(
                 f"{name} is zero by the model's form {compared.conditions if compared else ''}".strip() + "."
@@ -62,11 +127,16 @@ def target_of(estimand: Estimand, fit: Fit, compared: Comparisons | None = None)
     return Target.of(fit, estimand)
 
 
-def _why_not_estimable(name: str, weights: Floats, fit: Fit, compared: Comparisons | None) -> str:
+def _why_not_estimable(estimand: Estimand, name: str, weights: Floats, fit: Fit, compared: Comparisons | None) -> str:
     if compared:
         return (
             f"{name} cannot be estimated: a combination of levels has no rows, or "
             f"{compared.column} depends on other terms. Fix a level with --at, or simplify the model."
+        )
+    if isinstance(estimand, AverageEffects):
+        return (
+            f"The marginal effect {name} cannot be estimated: a combination of levels has no rows, or its column "
+            "depends on other terms. Simplify the model."
         )
     dropped = np.setdiff1d(np.flatnonzero(weights), fit.kept)
     used = fit.model.names[dropped[0]] if len(dropped) else "a column that depends on one"

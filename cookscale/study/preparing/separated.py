@@ -24,7 +24,7 @@ def without_separated_rows(error: NoEstimateError, specified: Specified, sample:
     if not (limit := limit_of(model, error)):
         raise error
     infinite = np.flatnonzero(~limit.is_finite(np.eye(len(model.names))))
-    measured = named_estimand(job.request, design, model.parameters)
+    measured = named_estimand(job.request, design, model, specified.specification)
     if not (measured and limit.is_finite(evaluated(measured, limit.fit, limit.rows)[1]).all()):
         finite = [model.names[j] for j in np.setdiff1d(limit.fit.kept, infinite) if model.names[j] != "(Intercept)"]
         if finite and "params" in job.command.options:
@@ -40,6 +40,7 @@ def without_separated_rows(error: NoEstimateError, specified: Specified, sample:
             f" Left out {counted(len(gone), 'separated row')}, with no bearing on the other estimates: "
             f"{sample.places_of(gone)}."
         )
+        said += " Each counts in the average, with a marginal effect of zero." * bool(design.marginal)
     rest = sample.keeping(limit.rows, separated=len(gone)).design
     if rest.survival and (strata := limit.strata) is not None:
         if strata.max() >= len(np.unique(rest.survival.strata)):

@@ -74,4 +74,12 @@ def described_method(study: Study, own: dict[str, Any]) -> dict[str, Any]:
         method["scale"] = study.scale.name
     if compared:
         method["compared"] = {"column": compared.column, "conditions": compared.conditions}
+        if request.pairs:
+            method["compared"] |= {"adjustment": "tukey", "levels": compared.signs.shape[1]}
+        if study.target.curved:
+            method["compared"]["over_levels_left"] = True
+    if marginal := study.design.marginal:
+        method["marginal"] = list(dict.fromkeys(effect.variable for effect in marginal.each))
+    if study.target.judging.null is not None:
+        method["margins"] = dict(zip(study.target.names, study.target.judging.null.tolist(), strict=True))
     return method | own
