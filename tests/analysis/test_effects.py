@@ -186,7 +186,7 @@ def test_robust_joint_tests_without_a_set_are_those_of_a_fresh_fit(options):
 
 def test_notes_of_joint_tests():
     notes = table("fit", "y ~ arm * t + rater", DATA, joint=True, cluster="site").set_index("term")["note"]
-    assert "part of arm:t" in notes["arm"] and "part of arm:t" in notes["t"] and notes["arm:t"] == ""
+    assert notes["arm"] == notes["t"] == "tested without arm:t" and notes["arm:t"] == ""
     assert "too few clusters" in notes["rater"]
 
 

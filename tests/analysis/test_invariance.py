@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from cookscale.influence.outliers import Budget
 from cookscale.study.verdicts import mends
 from cookscale.study.verdicts.apart import search
+from cookscale.study.verdicts.conclusions import conclusions
 from cookscale.study.verdicts.model_check import model_check
 from tests.support.running import first_order, strictly, studied, table
 from tests.support.samples import visits
@@ -114,6 +115,29 @@ def test_no_verdict_depends_on_how_the_analysis_is_written(case, monkeypatch, fe
     (plain, *blame), (found, *other_blame) = (verdicts(formula, each, options) for each in (data, rewritten(data)))
     assert found["flagged"].equals(plain["flagged"]) and other_blame == blame
     assert_allclose(found[["statistic", "p_adjusted"]], plain[["statistic", "p_adjusted"]], rtol=2e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("sloped ~ t * x + t:arm + arm", BY_ID),
+        ("sloped ~ t * arm", {"cluster": "id", "vcov": "cr1"}),
+        ("sloped ~ t * arm + (1|id)", {}),
+        ("count ~ t * x", BY_ID | {"family": "poisson", "test": "lr"}),
+    ],
+)
+def test_flips_inside_an_interaction_do_not_depend_on_coding_or_centring(formula, options):
+    def flips(data, **more):
+        with strictly():
+            found = conclusions(studied("cd", formula, data, quiet=True, **options, **more), {}).flips
+        return {
+            (flip.set, flip.term.replace("armb", "arm").replace("arm1", "arm")): flip.p_value_without for flip in found
+        }
+
+    data = trial(1)
+    alpha = min(1.1 * table("fit", formula, data, joint=True, params="t", **options)["p_value"][0], 0.99)
+    plain, found = flips(data, alpha=alpha), flips(rewritten(data), alpha=alpha, coding="sum")
+    assert any(term == "the type II test of t" for _, term in plain) and found == pytest.approx(plain, rel=1e-4)
 
 
 @pytest.mark.parametrize("formula", ["y ~ t + (1|id)", "y ~ t + lone + (1|id)"])

@@ -1,6 +1,6 @@
 """Time whole commands beside R: python -m tests.benchmarks [JOB ...]
 
-Needs R with lme4, mlmRev, survival, mmrm, fixest and data.table, and a Unix system.
+Needs R with lme4, lmerTest, mlmRev, survival, mmrm, fixest and data.table, and a Unix system.
 """
 
 import argparse
@@ -40,6 +40,15 @@ JOBS = {
     "chem": Job("`cd --exact -o`, Chem97", EXACT, CHEM + "(1|school)", "chem97", "lmer-refits", 150, "school"),
     "chem-slope": Job(
         "the same with a slope", EXACT, CHEM + "(gcsecnt|school)", "chem97", "lmer-refits", 150, "school"
+    ),
+    "chem-joint": Job(
+        "`fit --by --joint`, Chem97",
+        "fit --by school --joint",
+        "score ~ gcsecnt + gender * factor(age > 0) + (1|school)",
+        "chem97",
+        "lmer-anovas",
+        300,
+        "school",
     ),
     "contraception": Job(
         "`cd --exact -o`, Contraception",

@@ -50,6 +50,11 @@ if (kind == "lm") {
   if (kind == "lmer-refits") {
     start <- getME(lmer(model, data), "theta")
     refit <- function(level) lmer(model, data[group != level, ], start = start, control = lmerControl(calc.derivs = FALSE))
+  } else if (kind == "lmer-anovas") {
+    start <- getME(lmer(model, data), "theta")
+    refit <- function(level) {
+      anova(do.call(lmerTest::lmer, list(model, data[group != level, ], start = start, control = lmerControl(calc.derivs = FALSE))), type = 2)
+    }
   } else {
     full <- glmer(model, data, binomial)
     start <- list(theta = getME(full, "theta"), fixef = fixef(full))

@@ -274,10 +274,16 @@ class GeneralizedFit(FamilyFit, Rebuildable):
             columns, unknown = np.zeros((len(columns), 1)), np.ones((1, 1, 1))
         scoring = Scoring(columns, outcome.y, outcome.offset, family, self.basis.far_count > 0)
         spread = np.array([family.starting_spread if family.has_spread else 0.0])
-        found = scoring.solve(outcome.prior[None], _starts(columns, outcome)[None], spread, unknown)
-        if not found.converged[0]:
-            raise NoEstimateError(f"The fit of {outcome.name} did not converge.")
-        return family.with_spread(float(found.spread[0])), outcome.offset + columns @ found.coefficients[0]
+        for is_warm in (True, False) if family.has_one_maximum else (False,):
+            if is_warm:  # from the predictor nearest to this fit's
+                weighted = columns.T * self.precision
+                start = np.linalg.lstsq(weighted @ columns, weighted @ (self.predictor - outcome.offset))[0]
+            else:
+                start = _starts(columns, outcome)
+            found = scoring.solve(outcome.prior[None], start[None], spread, unknown)
+            if found.converged[0] and not (is_warm and found.fading[0]):
+                return family.with_spread(float(found.spread[0])), outcome.offset + columns @ found.coefficients[0]
+        raise NoEstimateError(f"The fit of {outcome.name} did not converge.")
 
     def scores(self) -> Scores:
         outcome, design = self.outcome, self.basis.columns @ self.whitening

@@ -44,6 +44,8 @@ def _fitted(study: Study, core: Core, proposal: OtherModel, blamed: Sequence[str
     by_the_user = study.request.by or study.request.rows or study.request.id
     units = {} if grouping or by_the_user or proposal.keeps_rows_independent else {"rows": True}
     request = replace(study.request, **proposal.options, **units)
+    if request.test == "lr" and str(request.family).startswith("quasi"):  # which has no likelihood
+        request = replace(request, test=None)
     mended = variant(
         study, replace(study.job, request=request, formula=proposal.formula, messages=Messages(accepted=request.accept))
     )
