@@ -84,6 +84,10 @@ class Findings:
         """The lines that `--flagged` keeps and `--fail-on-flag` counts."""
         return self.standing_apart | (self.table["flagged"].to_numpy(dtype=bool) if "flagged" in self.table else False)
 
+    def null_of(self, term: str) -> float:
+        """The value that the term is tested against, on the model's scale. To change sign is to cross it."""
+        return float(self.method.get("margins", {}).get(term, 0.0))
+
     def measured_text(self, most: int) -> str:
         """What is measured, with at most so many names; empty for all the coefficients."""
         names = self.method.get("measured") or ()

@@ -4,11 +4,18 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans
+from cookscale.inference.estimates import without_noise
 from cookscale.output.ranking import numbers
+from cookscale.study.findings import Findings
 
 
-def sign_changes(table: pd.DataFrame) -> Booleans:
-    return np.sign(numbers(table, "estimate")) * np.sign(numbers(table, "estimate_without")) < 0
+def sign_changes(table: pd.DataFrame, findings: Findings) -> Booleans:
+    null = table["term"].map(findings.null_of).to_numpy(float) if "margins" in findings.method else 0.0
+    before, after = (
+        without_noise(numbers(table, f"estimate{which}") - null, numbers(table, "std_error"))
+        for which in ("", "_without")
+    )
+    return np.sign(before) * np.sign(after) < 0
 
 
 def significance_changes(table: pd.DataFrame, alpha: float) -> Booleans:
@@ -16,8 +23,8 @@ def significance_changes(table: pd.DataFrame, alpha: float) -> Booleans:
     return ((before <= alpha) & (after > alpha)) | ((before > alpha) & (after <= alpha))
 
 
-def any_changes(table: pd.DataFrame, alpha: float) -> Booleans:
-    return sign_changes(table) | significance_changes(table, alpha)
+def any_changes(table: pd.DataFrame, findings: Findings) -> Booleans:
+    return sign_changes(table, findings) | significance_changes(table, findings.request.alpha)
 
 
 def lost_estimates(table: pd.DataFrame) -> Booleans:
@@ -25,6 +32,6 @@ def lost_estimates(table: pd.DataFrame) -> Booleans:
     return np.isnan(numbers(table, "estimate_without")) & ~np.isnan(numbers(table, "estimate"))
 
 
-def change_marks(table: pd.DataFrame, alpha: float) -> list[str]:
-    changes = zip(sign_changes(table), significance_changes(table, alpha), strict=True)
+def change_marks(table: pd.DataFrame, findings: Findings) -> list[str]:
+    changes = zip(sign_changes(table, findings), significance_changes(table, findings.request.alpha), strict=True)
     return ["*" * bool(significance) + "!" * bool(sign) for sign, significance in changes]

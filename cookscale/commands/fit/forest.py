@@ -121,7 +121,7 @@ def _write_columns(axes: Axes, texts: list[list[str]], edges: list[float], left:
 
 def _kinds(rows: pd.DataFrame, findings: Findings) -> list[tuple[str, Booleans, dict[str, Any]]]:
     """Each key of the legend, with the deletions that it stands for and their style. A ring goes round a marker."""
-    changed = any_changes(rows, findings.request.alpha)
+    changed = any_changes(rows, findings)
     ring = {"color": "black", "marker": "o", "markersize": 8, "markerfacecolor": "none", "markeredgewidth": 0.8}
     kinds: list[tuple[str, Booleans, dict[str, Any]]] = [
         ("one left out", ~changed, {"color": INK, "marker": "o", "markersize": 3.5}),
@@ -176,8 +176,9 @@ def _frame(axes: Axes, panel: _Panel, findings: Findings, remark: str) -> None:
     axes.axvspan(whole["conf_low"], whole["conf_high"], color=BAND, alpha=0.4, linewidth=0, zorder=0)
     axes.axvline(whole["estimate"], color=GUIDE, linewidth=0.7, zorder=1)
     left, right = axes.get_xlim()
-    if max(left, -right) < (right - left) / 2:  # a far zero would squeeze the intervals together
-        axes.axvline(0, color=GUIDE, linewidth=0.8, linestyle=":")
+    null = findings.null_of(panel.term)
+    if max(left - null, null - right) < (right - left) / 2:  # a far line would squeeze the intervals together
+        axes.axvline(null, color=GUIDE, linewidth=0.8, linestyle=":")
     estimate_ticks(axes.xaxis, findings, 5)
     axes.set_xlabel(estimate_label(findings) + remark)
 

@@ -39,7 +39,7 @@ def listed_deletions(rows: pd.DataFrame, findings: Findings, term_count: int) ->
     order = np.argsort(-np.where(lost, np.inf, np.abs(numbers(rows, "change_in_se"))), kind="stable")
     if request.top is not None or len(rows) <= max(_SETS_ALWAYS_LISTED, _LINES_ALWAYS_LISTED // term_count):
         return rows.iloc[order] if request.sort else rows
-    kept = (any_changes(rows, request.alpha) | lost | stands_apart(rows, findings))[order]
+    kept = (any_changes(rows, findings) | lost | stands_apart(rows, findings))[order]
     kept &= np.cumsum(kept) <= MOST_FLAGGED
     kept[:USUAL_SETS] = True
     return rows.iloc[order[kept]]
@@ -70,7 +70,7 @@ def deletions_table(rows: pd.DataFrame, findings: Findings) -> TextTable:
     apart = [False, *stands_apart(rows, findings).tolist()]
     return TextTable(
         columns,
-        [mark + APART * is_apart for mark, is_apart in zip(change_marks(fit.rows, fit.alpha), apart, strict=True)],
+        [mark + APART * is_apart for mark, is_apart in zip(change_marks(fit.rows, findings), apart, strict=True)],
     )
 
 

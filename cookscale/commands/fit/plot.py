@@ -42,17 +42,17 @@ def plot(findings: Findings) -> Plot:
 
 def _strips(findings: Findings) -> Plot:
     """Each coefficient on an axis of its own, since their units differ."""
-    alpha, compared = findings.method["alpha"], "set" in findings.table
+    compared = "set" in findings.table
     terms, remark = _terms_to_draw(findings, _MOST_STRIPS)
     figure = new_plot(1.0 + (0.58 if compared else 0.48) * len(terms), title_of(findings), width=6)
     panels = figure.subplots(len(terms), squeeze=False)[:, 0]
     keys = {}
     for axes, term in zip(panels, terms, strict=True):
         row = findings.table[findings.table["term"] == term]
-        axes.axvline(0, color=GUIDE, linewidth=0.7, linestyle=":")
+        axes.axvline(findings.null_of(term), color=GUIDE, linewidth=0.7, linestyle=":")
         keys["all rows"] = _intervals(axes, row, "", np.array([0.4 * compared]), "black", "s")
         if compared:
-            changed = any_changes(row, alpha).any()
+            changed = any_changes(row, findings).any()
             name = CHANGED if changed else f"without {findings.unit} {listing(findings.method['dropped'], 3)}"
             style = (FLAG, "D") if changed else (INK, "o")
             keys[f"without: {name}" if changed else name] = _intervals(axes, row, "_without", np.array([-0.4]), *style)
@@ -86,7 +86,7 @@ def _terms_to_draw(findings: Findings, most: int, intercept: bool = True) -> tup
     terms = list(pd.unique(table["term"][~np.isnan(numbers(table, "estimate"))])) or [table["term"].iloc[0]]
     if not (intercept or findings.method.get("measured")):
         terms = [term for term in terms if term != "(Intercept)"] or terms
-    changing = set(table["term"][any_changes(table, findings.method["alpha"])]) if "set" in table else set()
+    changing = set(table["term"][any_changes(table, findings)]) if "set" in table else set()
     remark = f"; {most} of {len(terms):,} coefficients" if len(terms) > most else ""
     return first_few(terms, most, lambda term: term not in changing), remark
 

@@ -89,10 +89,10 @@ def _about_the_dropped(findings: Findings) -> list[Paragraph]:
 def _side_by_side(findings: Findings) -> list[ReportSection]:
     table, alpha = findings.table, findings.method["alpha"]
     fit = EstimateColumns(table, findings)
-    estimates = TextTable(fit.side_by_side(), change_marks(fit.rows, fit.alpha))
+    estimates = TextTable(fit.side_by_side(), change_marks(fit.rows, findings))
     changes = TextTable(
         [fit.terms(), fit.interval("", "with"), fit.interval(WITHOUT, "without"), fit.change()],
-        change_marks(fit.rows, fit.alpha),
+        change_marks(fit.rows, findings),
     )
     return [
         *model_summary(findings),
@@ -137,8 +137,7 @@ def _terms_shown(findings: Findings) -> dict[str, pd.DataFrame]:
     terms = {term: rows for term, rows in by_term(findings).items() if not np.isnan(numbers(rows, "estimate")).all()}
     if findings.request.top is not None or findings.method.get("measured"):
         return terms
-    alpha = findings.request.alpha
-    return dict(first_few(list(terms.items()), _MOST_TERMS, lambda item: not any_changes(item[1], alpha).any()))
+    return dict(first_few(list(terms.items()), _MOST_TERMS, lambda item: not any_changes(item[1], findings).any()))
 
 
 def _terms_not_shown(findings: Findings, shown: Collection[str]) -> list[Paragraph]:
@@ -212,7 +211,7 @@ def _both_fits(findings: Findings) -> ResultsSection:
 
     panels = {
         "All rows": TextTable([*columns(""), replace(fit.change(), cells=[""] * len(fit.rows))]),
-        f"Without {dropped}": TextTable([*columns(WITHOUT), fit.change()], change_marks(fit.rows, fit.alpha)),
+        f"Without {dropped}": TextTable([*columns(WITHOUT), fit.change()], change_marks(fit.rows, findings)),
     }
     remarks = [*_about_the_dropped(findings), *aside(_CHANGE)]
     return ResultsSection(remarks, f"Estimates with and without {dropped}", stacked(panels))
@@ -231,24 +230,26 @@ def _conclusions(findings: Findings, each: bool) -> list[Paragraph]:
         return listing([f"{term} (without {listing(list(sets), 4, 'or')})" if each else term for term, sets in terms])
 
     blocks: list[Paragraph] = []
+    has_margins = "margins" in findings.method
     if (significance := significance_changes(table, alpha)).any():
         blocks.append(Paragraph(f"Significance at {percent(alpha)} changes for {affected(significance)}.", "*"))
-    if (sign := sign_changes(table)).any():
+    if (sign := sign_changes(table, findings)).any():
         what = f"The {findings.scale.name} crosses 1" if ratios else "The sign changes"
+        what = f"The {findings.scale.name} crosses the value tested" if has_margins else what
         blocks.append(Paragraph(f"{what} for {affected(sign)}.", "!"))
     lost = lost_estimates(table)
     tested = ~np.isnan(numbers(table, "p_value") + numbers(table, "p_value_without"))
     untested = ~tested & ~np.isnan(numbers(table, "estimate_without"))
     if not blocks and not lost.all():
-        noun = findings.scale.name if ratios else "coefficient"
+        noun = findings.scale.name if ratios else "estimate" if findings.request.marginal else "coefficient"
         which = f"of these {noun}s" if findings.method.get("measured") else noun
         none = "None" if findings.method.get("measured") else "No"
         when = f", whichever {findings.unit} is left out" if each else ""
         when = ", where there is an estimate" if lost.any() else when
         when = ", where there is a test" if untested.any() and tested.any() else when
-        what = changes_sign(findings.scale)
+        what = "crosses the value tested" if has_margins else changes_sign(findings.scale)
         if tested.any():
-            what += f", or {'changes ' * ratios}significance at {percent(alpha)}"
+            what += f", or {'changes ' * (ratios or has_margins)}significance at {percent(alpha)}"
         if findings.verdicts.model_check.blamed_rows:
             none = f"By the errors as printed, {none.lower()}"
         blocks.append(Paragraph(f"{none} {which} {what}{when}."))

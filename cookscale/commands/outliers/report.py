@@ -109,7 +109,8 @@ def _flips(findings: Findings, row: dict[str, Any]) -> bool:
         return False
     alpha = findings.method["alpha"]
     before, after = row["p_value"] <= alpha, row["p_value_without"] <= alpha
-    return bool(before != after or (before and row["estimate"] * row["estimate_without"] < 0))
+    null = findings.null_of(row["term"])
+    return bool(before != after or (before and (row["estimate"] - null) * (row["estimate_without"] - null) < 0))
 
 
 def _move(row: dict[str, Any]) -> float:
@@ -145,7 +146,7 @@ def _flip_described(findings: Findings, row: dict[str, Any]) -> str:
     alpha = findings.method["alpha"]
     before, after = row["p_value"] <= alpha, row["p_value_without"] <= alpha
     if before and after:
-        return f"{row['term']} {changes_sign(findings.scale)}"
+        return f"{row['term']} {changes_sign(findings.scale, findings.null_of(row['term']))}"
     return f"{row['term']} {'loses' if before else 'gains'} significance"
 
 

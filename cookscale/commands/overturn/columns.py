@@ -24,6 +24,7 @@ class LineNote(StrEnum):
     NO_ESTIMATE = "it has no estimate without {deleted}"
     NO_FINITE_ESTIMATE = "the fit has no finite estimate without {deleted}"
     NO_SIGN = "the estimate is zero, so it has no sign"
+    AT_THE_MARGIN = "the estimate is the value tested, so it has no side"
     NO_TEST = "it has no standard error with all the data"
     NONE_EXISTS = "no set of up to {most} does it"
     NONE_FOUND = "no set of up to {most} was found"
@@ -93,7 +94,8 @@ def _loss(study: Study, row: Row) -> list[str]:
 
 def _notes(study: Study, row: Row, full: Estimates, comparison: Comparison) -> list[str]:
     if (record := row.record) is None:
-        return [LineNote.NO_TEST if np.isnan(full.p_value[row.term]) else LineNote.NO_SIGN]
+        no_side = LineNote.AT_THE_MARGIN if full.estimate[row.term] else LineNote.NO_SIGN
+        return [LineNote.NO_TEST if np.isnan(full.p_value[row.term]) else no_side]
     if record.smallest is None:
         most = several(record.most, study.selection.unit, study.selection.grouping is not None)
         notes = [(LineNote.NONE_FOUND if record.is_open else LineNote.NONE_EXISTS).format(most=most)]

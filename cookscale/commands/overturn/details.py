@@ -20,8 +20,8 @@ class Reversal(StrEnum):
     SIGN = "changes sign"
     REVERSE = "is significant the other way"
 
-    def on(self, scale: Scale) -> str:
-        return changes_sign(scale) if self is Reversal.SIGN else self.value
+    def on(self, scale: Scale, null: float = 0.0) -> str:
+        return changes_sign(scale, null) if self is Reversal.SIGN else self.value
 
 
 class Comparison(StrEnum):

@@ -48,9 +48,9 @@ def plot(findings: Findings) -> Plot:
         return figure
     panels = [figure.add_subplot(down, abreast, place + 1) for place in range(len(drawn))]
     for axes, (term, line, trail) in zip(panels, drawn, strict=True):
-        _draw(axes, trail, reached=bool(line.members))
+        _draw(axes, trail, findings.null_of(term), reached=bool(line.members))
         name, font = literal(term, 90 // abreast)
-        outcome = f"{line.change.on(findings.scale)}: {len(line.members) or 'not found'}"
+        outcome = f"{line.change.on(findings.scale, findings.null_of(term))}: {len(line.members) or 'not found'}"
         axes.set_title(f"{name}\n{textwrap.fill(outcome, 96 // abreast)}", size=8, **font)
         estimate_ticks(axes.yaxis, findings, 5)
     text, font = literal(f"levels of {findings.unit}" if findings.grouped else "rows", 40)
@@ -62,8 +62,8 @@ def plot(findings: Findings) -> Plot:
     return figure
 
 
-def _draw(axes: Axes, trail: Trail, reached: bool) -> None:
-    axes.axhline(0, color=GUIDE, linewidth=0.7, linestyle=":")
+def _draw(axes: Axes, trail: Trail, null: float, reached: bool) -> None:
+    axes.axhline(null, color=GUIDE, linewidth=0.7, linestyle=":")
     axes.fill_between(trail.counts, trail.low, trail.high, color=BAND, linewidth=0, zorder=0)
     axes.plot(trail.counts, trail.estimate, color=INK, linewidth=0.9, marker="o", markersize=2.5)
     axes.plot(0, trail.estimate[0], color="black", marker="s", markersize=3.5)

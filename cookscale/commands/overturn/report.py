@@ -176,7 +176,8 @@ def _sentence(row: dict[Any, Any], findings: Findings) -> str:
     proof = f" That set is the smallest{_with_an_estimate(findings)}." if size == row["lower_bound"] > 1 else ""
     if (strength := row.get("first_stage_f_without", np.nan)) < WEAK:
         proof += f" The instruments are then weak, with a first-stage F of {significant(strength, 3)}."
-    return f"Without {deleted}, {subject} {line.change.on(scale)}: {what} goes from {before} to {after}.{proof}"
+    change = line.change.on(scale, findings.null_of(row["term"]))
+    return f"Without {deleted}, {subject} {change}: {what} goes from {before} to {after}.{proof}"
 
 
 def _verdict(found: pd.DataFrame, findings: Findings) -> list[Block]:

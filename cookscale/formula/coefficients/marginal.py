@@ -20,7 +20,7 @@ _ROUNDING = 4 * np.finfo(float).eps
 
 
 def marginal_effects(asked: Sequence[str], design: Design, weighted_by: str | None) -> MarginalEffects:
-    rows = _NewRows(design)
+    rows = _ChangedRows(design)
     names = dict.fromkeys(column_meant(name, rows.columns_of, "--marginal") for name in asked)
     factors = {name: rows.factor(name) for name in names}
     several = sum(factor is not None for factor in factors.values()) > 1
@@ -44,7 +44,7 @@ def _parts(design: Design) -> list[tuple[FixedPart, int]]:
     return [(design.fixed, len(design.names))]
 
 
-class _NewRows:
+class _ChangedRows:
     """The rows in use with a column changed. Their last column is the offset."""
 
     def __init__(self, design: Design) -> None:

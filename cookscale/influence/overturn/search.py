@@ -82,9 +82,23 @@ class Search:
             return self.singles
         self._spend(self.problem.costs.forecast)
         try:
-            return forecast(self.problem, remainder)
+            found = forecast(self.problem, remainder)
         except CookscaleError:  # the remaining rows have a fit, but one too degenerate to delete from
             return Forecast(NO_UNITS, np.zeros(0), np.zeros(0))
+        if not (self.singles and self.problem.inference.target.curved):
+            return found
+        # A unit that takes a whole level changes the weights of an average, so the algebra has no answer for it.
+        # It is taken to do what it did alone.
+        whole, now, unknown = (
+            self.problem.whole(self.records[0].aim.term).found,
+            remainder.found,
+            np.isnan(found.departure),
+        )
+        departure = now.departure + self.singles.departure[found.units] - whole.departure
+        std_error = now.std_error * self.singles.std_error[found.units] / whole.std_error
+        return Forecast(
+            found.units, np.where(unknown, departure, found.departure), np.where(unknown, std_error, found.std_error)
+        )
 
     def _pool(self, anchor: Remainder, known: Forecast, objective: Objective, count: int) -> Pool | None:
         """Of the units that look best, enough to choose `count` from."""
@@ -146,7 +160,7 @@ class Search:
             return NO_UNITS
         proposal = extend(pool, NO_UNITS, objective, count, aim, least)
         self._spend(proposal.scans * pool.cost)
-        return pool.units[proposal.places]
+        return pool.units[proposal.places] if len(proposal.places) else pool.units[:least][:count]
 
     def _trim(self, record: Record, path: Integers, too_few: int) -> None:
         """The whole `path` reaches the aim and its first `too_few` units do not: bisect between them."""

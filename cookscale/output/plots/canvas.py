@@ -85,6 +85,8 @@ def estimate_label(findings: Findings) -> str:
     errors = "" if vcov == "classical" else f" ({'clustered' if findings.model['clusters'] else 'robust'}, {vcov})"
     scale, link = findings.scale, findings.model["link"]
     interval = f"{percent(1 - findings.request.alpha)} interval{errors}"
+    if findings.request.marginal:
+        return f"average marginal effect and {interval}"
     if scale.exponentiated:
         return f"{scale.name} and {interval}, on a log scale"
     if scale.ratio and scale.ratio is not Ratio.OF_EFFECTS:

@@ -34,7 +34,9 @@ def is_intercept(term: str) -> bool:
     return term.endswith("(Intercept)")
 
 
-def changes_sign(scale: Scale) -> str:
+def changes_sign(scale: Scale, null: float = 0.0) -> str:
+    if null:
+        return f"crosses {significant(scale.reported(null), 3) if scale.exponentiated else format(null, 'g')}"
     return "crosses 1" if scale.exponentiated else "changes sign"
 
 

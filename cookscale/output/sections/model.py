@@ -7,6 +7,7 @@ import pandas as pd
 from cookscale.errors import counted, listing
 from cookscale.output.ranking import first_few
 from cookscale.output.sections.estimates import EstimateColumns, about_ratios
+from cookscale.output.sections.quantities import about_quantities
 from cookscale.output.sections.unit_names import needed_sets
 from cookscale.output.text.document import (
     Column,
@@ -74,9 +75,7 @@ def model_section(findings: Findings) -> ModelSection:
         details.append(f"The effects of {listing(factors)} are absorbed.")
     details += [_first_stage(test) for test in model["first_stage"]]
     details += [*about_ratios(findings), *kind_of_errors(model), *_about_likelihood_ratios(findings)]
-    if (compared := findings.method.get("compared")) and compared["conditions"]:
-        verb = "compared" if compared["conditions"].startswith("at ") else "each"
-        details.append(f"The levels of {compared['column']} are {verb} {compared['conditions']}.")
+    details += about_quantities(findings)
     return ModelSection(aside(*details), heading, findings=findings)
 
 

@@ -190,7 +190,7 @@ def _flips_described(flips: Sequence[Change], findings: Findings) -> str:
     alpha, scale = findings.request.alpha, findings.scale
     parts = []
     for flip in flips[:_MOST_TERMS]:
-        what = [changes_sign(scale)] * flip.sign_flips
+        what = [changes_sign(scale, findings.null_of(flip.term))] * flip.sign_flips
         if flip.significance_flips:
             what.append(f"{'gains' if flip.p_value_without < flip.p_value else 'loses'} significance")
         before, after = (significant(scale.reported(value), 3) for value in (flip.estimate, flip.estimate_without))

@@ -19,7 +19,7 @@ from cookscale.study.preparing.selection import select
 from cookscale.study.preparing.separated import without_separated_rows
 from cookscale.study.preparing.specifying import Specified
 from cookscale.study.preparing.standard_errors import cluster_columns, clusters_of, covariance_of, with_default_errors
-from cookscale.study.scale import scale_of
+from cookscale.study.scale import Scale, scale_of
 from cookscale.study.study import Study
 
 
@@ -61,7 +61,7 @@ def _design(model: Specified, table: Table) -> Design:
 def _study(model: Specified[AnyRequest], sample: Sample) -> Study[AnyRequest]:
     job, specification, table = model.job, model.specification, sample.table
     request, messages, response = job.request, job.messages, sample.design.response
-    scale = scale_of(specification, response, request.exponentiate)
+    scale = Scale() if request.marginal else scale_of(specification, response, request.exponentiate)
     design, pooled = sample.pooled() if request.pools_rows else (sample.design, None)
     groupings = [term.grouping for term in design.random]
     if specification.correlation and specification.correlation.group:

@@ -81,5 +81,6 @@ def described_method(study: Study, own: dict[str, Any]) -> dict[str, Any]:
     if marginal := study.design.marginal:
         method["marginal"] = list(dict.fromkeys(effect.variable for effect in marginal.each))
     if study.target.judging.null is not None:
-        method["margins"] = dict(zip(study.target.names, study.target.judging.null.tolist(), strict=True))
+        margins = study.target.judging.null.tolist() * len(study.responses)
+        method["margins"] = dict(zip(study.terms(study.target.names), margins, strict=True))
     return method | own
