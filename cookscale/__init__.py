@@ -1,9 +1,10 @@
 """Which rows, subjects or sites drive a regression's results.
 
 Each command is a function of an R formula, a file or data frame, and the command's options as keywords. It returns a
-`Result`. Start with `cscd`, `outliers` or `overturn`; `fit` shows the estimates with and without some sets.
+`Result`. Start with `audit`. `cscd`, `outliers` and `overturn` give one diagnostic each, and `fit` the estimates with
+and without some sets.
 
->>> result = cookscale.cscd("weight ~ age + (1|id)", "sample_data/chicks.csv")
+>>> result = cookscale.audit("weight ~ age + (1|id)", "sample_data/chicks.csv")
 """
 
 from importlib import import_module

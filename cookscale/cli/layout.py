@@ -110,7 +110,7 @@ class Tool(click.Group):
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         _write_examples(formatter, self.examples)
         formatter.write_paragraph()
-        formatter.write_text("Each command has its own help, as in 'cookscale cscd --help'.")
+        formatter.write_text("Each command has its own help, as in 'cookscale audit --help'.")
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         try:
@@ -125,7 +125,7 @@ class Tool(click.Group):
     ) -> tuple[str | None, click.Command | None, list[str]]:
         if args[0] not in self.commands and not ctx.resilient_parsing:
             if "~" in args[0]:
-                raise click.UsageError("A command comes before the formula. Start with cscd.", ctx)
+                raise click.UsageError("A command comes before the formula. Start with audit.", ctx)
             hint = suggestion(args[0], self.commands, "commands")
             raise click.UsageError(f"There is no command '{args[0]}'. {hint}", ctx)
         return super().resolve_command(ctx, args)

@@ -5,6 +5,7 @@ from importlib import import_module
 from cookscale.options.command import Command
 
 _FOLDERS = (
+    "audit",
     "cscd",
     "outliers",
     "scd",

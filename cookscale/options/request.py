@@ -351,6 +351,11 @@ class Request:
         return True
 
     @property
+    def deleted_groupings(self) -> tuple[str, ...]:
+        """What `by` names. A study's sets are the levels of the first."""
+        return (self.by,) if self.by else ()
+
+    @property
     def named_sets(self) -> tuple[tuple[Label, ...], ...]:
         """The labels in each set that the user put together."""
         return self.set

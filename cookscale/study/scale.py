@@ -16,6 +16,7 @@ from cookscale.formula import Response
 from cookscale.models.core.specification import Specification
 
 ESTIMATE_COLUMNS = [name + which for name in ("estimate", "conf_low", "conf_high") for which in ("", "_without")]
+ESTIMATE_COLUMNS += ["min_estimate", "max_estimate", "estimate_without_apart"]
 _INNERMOST_BRACKETS = re.compile(r"\([^()]*\)")
 
 

@@ -29,7 +29,6 @@ from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp
 
 _MOST_TERMS = 10
-_DEFAULT_MOST, _DEFAULT_DIVISOR = 10, 10  # ten units, or a tenth of them if that is more
 _MOST_IN_COMMAND = 50
 _MOST_PANELS = 9
 _MOST_LABELS = 5
@@ -116,7 +115,7 @@ def _most(study: Study[OverturnRequest]) -> int:
         raise DataError(f"There is only {several(count, unit, grouped)}, so there is no smaller set to look for.")
     failing = min(ceil(request.fail_below.of(count)) - 1, count - 1) if request.fail_below else 0
     if request.most is None:
-        return min(max(_DEFAULT_MOST, count // _DEFAULT_DIVISOR, failing), count - 1)
+        return max(effort.usual_most(count), failing)
     if not (most := floor(request.most.of(count))):
         raise UsageError(f"--most {request.most} of {several(count, unit, grouped)} is less than one.")
     if most < failing:

@@ -66,6 +66,11 @@ class Costs:
         return min(max(ONE_SEARCH, REFITS_IN_A_SEARCH * self.refit), ALL_SEARCHES / max(searches, 1))
 
 
+def usual_most(units: int) -> int:
+    """The largest set to look for: ten units, or a tenth of them if that is more."""
+    return min(max(10, units // 10), units - 1)
+
+
 def scan_cost(units: int, axes: int, rank: int) -> float:
     """Of one look at every unit of a `Pool`."""
     solving = 0 if axes == 1 else units * (2e-6 + 1e-7 * axes**2)

@@ -34,7 +34,7 @@ def _read_options(request: Request) -> ReadOptions:
 def _label_columns(model: Specified) -> set[str]:
     """Only a hint to the reader, so a loose split is enough."""
     request = model.job.request
-    written = [request.by or "", *map(str, request.cluster)]
+    written = [*request.deleted_groupings, *map(str, request.cluster)]
     naming = [request.id, *written, *(part.strip() for text in written for part in re.split("[:/^]", text))]
     return {*model.formula.grouping_columns, *model.structure_columns()[1], *filter(None, naming)}
 

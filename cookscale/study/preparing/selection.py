@@ -37,13 +37,14 @@ class Selection:
 def _grouping(request: Request, sample: Sample, groupings: list[Grouping]) -> Grouping | None:
     if not request.by:
         return None if request.rows or request.id or not groupings else groupings[0]
-    columns = parse_grouping(request.by, sample.table.names)
+    by = request.deleted_groupings[0]
+    columns = parse_grouping(by, sample.table.names)
     written = {grouping.columns: grouping for grouping in reversed(groupings)}
     if columns in written:
         return written[columns]
     alone = grouping_of(sample.table, columns, sample.design.rows)
     nested = [whole for whole in written if whole[:-1] in written and whole[-len(columns) :] == columns]
-    if not nested or request.by.startswith("factor("):
+    if not nested or by.startswith("factor("):
         return alone
     whole = written[min(nested)]
     if len(whole.labels) > len(alone.labels):

@@ -37,9 +37,9 @@ class Survey:
         """Record every set. `known` are real refits of them all, if at hand."""
         everything = np.arange(len(self.sets))
         if isinstance(known, Estimates):
-            self._record(everything, known, refitted=True)
+            self.record(everything, known, refitted=True)
         elif known and known.has_errors:
-            self._refit(everything, known)
+            self.refit(everything, known)
         else:
             self._refit_or_screen(known)
 
@@ -49,11 +49,11 @@ class Survey:
         made = None if study.fit.traits.first_order_is_exact else study.refitted
         if errors_are_quick and not made:
             for index in self._batches():
-                self._refit(index)
+                self.refit(index)
         elif errors_are_quick and made and made.is_whole and made.refits.has_errors:
-            self._refit(np.arange(len(sets)), made.refits)
+            self.refit(np.arange(len(sets)), made.refits)
             if made.is_warm and cost.is_small:
-                self._refit(self._near_a_flip(_NEAR_AFTER_A_WARM_REFIT)[: cost.searches])
+                self.refit(self._near_a_flip(_NEAR_AFTER_A_WARM_REFIT)[: cost.searches])
         else:
             self._screen(known, made)
 
@@ -63,11 +63,11 @@ class Survey:
         known = known or (made.refits if made and made.is_whole else None)
         for index in self._batches():
             without = inference.screened(sets.take(index), known.change[index] if known else None)
-            self._record(index, without, refitted=False)
+            self.record(index, without, refitted=False)
         if made and not made.is_whole and (len(made.index) <= cost.few_seconds or inference.is_quick(made.refits.sets)):
-            self._refit(made.index, made.refits)
+            self.refit(made.index, made.refits)
         near = self._screened(self._near_a_flip(_NEAR_ON_A_SCREEN))[: max(cost.searches, cost.refits_in(1))]
-        self._refit(np.sort(near), warm=len(near) > cost.searches)
+        self.refit(np.sort(near), warm=len(near) > cost.searches)
 
     def refit_named(self, marked: dict[Deleted, Integers]) -> Integers:
         """Refit the sets that the report names, so that it cannot deny a flip beside the set that makes it."""
@@ -77,9 +77,9 @@ class Survey:
             within = places[members.sum(~np.isin(members.rows, units) * 1)[places] == 0]
             most = max(cost.leaders, _MOST_NAMED * (deleted is Deleted.APART))
             named = np.union1d(named, within[np.argsort(-self.largest_change[within], kind="stable")[:most]])
-        self._refit(self._screened(named))
+        self.refit(self._screened(named))
         for _ in range(cost.leaders):  # a refit can put another set in the lead
-            self._refit(self._screened(np.unique([self.largest_change.argmax(), self.growth.argmax()])))
+            self.refit(self._screened(np.unique([self.largest_change.argmax(), self.growth.argmax()])))
         return named
 
     def largest_growth(self) -> Growth | None:
@@ -106,13 +106,13 @@ class Survey:
         near = near[np.argsort(-self.nearness[near], kind="stable")]
         return near[np.argsort(repeats(self.judge.model_terms[j] for j in self.nearest[near]), kind="stable")]
 
-    def _refit(self, index: Integers, refits: Refits | None = None, warm: bool = False) -> None:
+    def refit(self, index: Integers, refits: Refits | None = None, warm: bool = False) -> None:
         """Record the sets `index`, which are refitted unless that is at hand."""
         if len(index):
             refits = refits or self.judge.refit(self.sets.take(index), warm)
-            self._record(index, self.judge.tested(refits), refitted=True, refits=refits)
+            self.record(index, self.judge.tested(refits), refitted=True, refits=refits)
 
-    def _record(self, index: Integers, without: Estimates, refitted: bool, refits: Refits | None = None) -> None:
+    def record(self, index: Integers, without: Estimates, refitted: bool, refits: Refits | None = None) -> None:
         judge, full, judged = self.judge, self.judge.full, self.judge.judged
         flipping = np.logical_or(*judge.flips(without))
         nearness = np.where(judge.can_flip, np.nan_to_num(full.progress(without, judge.alpha)), 0)

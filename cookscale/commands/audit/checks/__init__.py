@@ -1,0 +1,1 @@
+"""The checks of one claim by one unit, and the verdict that they come to."""

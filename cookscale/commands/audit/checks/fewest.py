@@ -1,0 +1,79 @@
+"""The fewest sets found whose deletion changes a claim's significance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cookscale.arrays import Integers
+from cookscale.commands.audit.checks.claims import Claim, EstimateClaim, JointClaim
+from cookscale.commands.audit.results import Deletions, Overturning
+from cookscale.errors import CookscaleError
+from cookscale.influence.overturn.answers import smallest_sets
+from cookscale.influence.overturn.effort import usual_most
+from cookscale.influence.overturn.goals import Aim, Goal
+from cookscale.influence.overturn.problem import Problem
+from cookscale.influence.overturn.terms import fewest_for_a_term
+from cookscale.models.deletion.subfits import Subfit
+from cookscale.study.study import Study
+
+
+def fit_without(study: Study, places: Sequence[int] | Integers) -> Subfit | None:
+    try:
+        return Subfit.without(study.fit, study.selection.units.take(np.array(places)).rows, to_limit=True)
+    except CookscaleError:
+        return None
+
+
+def overturnings(study: Study, claims: Sequence[Claim], deletions: Sequence[Deletions]) -> list[Overturning | None]:
+    """None for a claim that has no test, with all the sets or without one."""
+    most, found = usual_most(len(study.selection.units)), dict[int, Overturning]()
+    searched: dict[int, EstimateClaim] = {}
+    for i, (claim, each) in enumerate(zip(claims, deletions, strict=True)):
+        if not claim.full.is_tested or len(each.untested):
+            continue
+        order = _furthest_first(claim, each)
+        if len(enough := order[each.refitted[order] & changes_significance(claim, each.p_value[order])]):
+            found[i] = Overturning(most, (int(enough[0]),), each[enough[0]], is_proved=True)
+        elif isinstance(claim, JointClaim):
+            found[i] = _of_a_term(study, claim, most)
+        elif claim.full.statistic:
+            searched[i] = claim
+    if searched:
+        found |= dict(zip(searched, _searched(study, list(searched.values()), most), strict=True))
+    return [found.get(i) for i in range(len(claims))]
+
+
+def changes_significance(claim: Claim, p_values: np.ndarray | float) -> np.ndarray:
+    return (
+        np.greater(p_values, claim.alpha) if claim.full.p_value <= claim.alpha else np.less_equal(p_values, claim.alpha)
+    )
+
+
+def _furthest_first(claim: Claim, each: Deletions) -> Integers:
+    """Toward the other side of the level."""
+    return np.argsort(np.abs(each.statistic) * (1 if claim.full.p_value <= claim.alpha else -1), kind="stable")
+
+
+def _searched(study: Study, claims: list[EstimateClaim], most: int) -> list[Overturning]:
+    """As `overturn --goal significance`."""
+    problem = Problem(study.inference, study.selection.units)
+    aims = [Aim.of(claim.column, Goal.SIGNIFICANCE, study.inference.full, claim.alpha) for claim in claims]
+    records = smallest_sets(problem, aims, most, study.request.seed, study.workers)
+    return [
+        Overturning(most, tuple(best.members.tolist()), claim.reading(best.found), not record.is_open)
+        if (best := record.smallest)
+        else Overturning(most, is_proved=not record.is_open)
+        for claim, record in zip(claims, records, strict=True)
+    ]
+
+
+def _of_a_term(study: Study, claim: JointClaim, most: int) -> Overturning:
+    """As `overturn --joint`."""
+    units = study.selection.units
+    best = fewest_for_a_term(
+        study.covariance, claim.hypothesis, units, claim.alpha, most, study.workers, claim.response
+    )
+    if best.members is None or best.found is None:
+        return Overturning(most, is_proved=best.lower_bound > most)
+    without = claim.reading(best.found, np.nan)
+    return Overturning(most, tuple(best.members.tolist()), without, best.lower_bound >= len(best.members))

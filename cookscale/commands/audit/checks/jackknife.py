@@ -1,0 +1,77 @@
+"""Do the sets move a claim further than its printed standard error allows?
+
+Deleting one of G sets changes the estimate by d standard errors, and multiplies the model's variance of it by 1 + v.
+The set's share is h = v / (1 + v). Then
+
+    effective sets   k = (Σh)² / Σh²
+    jackknife error  √((G − 1)/G · Σd²), tested by t on k degrees of freedom
+    Q                Σd² / Σv, which is about χ²(k)/k under the model
+
+A term of q coefficients has vectors d, and for each set q values of v and h, along axes of its own. The sums for Q
+run over them all. The jackknife's test is then Hotelling's, on the degrees of freedom of Pustejovsky and Tipton's
+approximation, with the model's shares.
+
+Where other groupings are crossed with the unit or hold it, Σv can be under 1: deleting subjects shows little of what
+items add to the variance. The rest is taken from the model, and added to the jackknife's variance and to both parts
+of the Q that must reach 1.5.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cookscale.arrays import Floats
+from cookscale.commands.audit.checks.claims import Claim, EstimateClaim
+from cookscale.commands.audit.results import ErrorCheck
+from cookscale.inference.joint import JointTests
+from cookscale.influence.distance import Distances, distances
+from cookscale.influence.model_check import LARGE_RATIO
+from cookscale.numerics import special
+from cookscale.study.study import Study
+
+_TAIL = 0.025
+_LEAST_UNSEEN = 0.01
+
+
+def shares_of(study: Study, claim: Claim, found: Distances) -> Floats:
+    """(G,): 1 for a set that the claim cannot do without. A term's are along its leading combination."""
+    if claim.target.basis.shape[1] > 1 and not isinstance(claim, EstimateClaim):
+        leading = distances(study.fit, study.selection.sets, claim.leading)
+        growth = leading.weights[:, 0]
+        return np.where(leading.infinite, np.nan, growth / (1 + growth))  # the other levels can still be tested
+    return np.where(found.infinite, 1, found.weights[:, 0] / (1 + found.weights[:, 0]))
+
+
+def error_check(study: Study, claim: Claim, changes: Floats, growths: Floats) -> ErrorCheck:
+    """`changes` are d (G, q), and `growths` are v."""
+    count, q = changes.shape
+    if np.isnan(changes).any() or not growths.any():
+        return ErrorCheck()
+    shares, expected, squares = growths / (1 + growths), growths.sum(), (changes**2).sum()
+    total, of_sets, of_axes = shares.sum() ** 2, (shares.sum(axis=1) ** 2).sum(), (shares**2).sum()
+    unseen = 1 - expected / q if study.groupings and 1 - expected / q > _LEAST_UNSEEN else 0.0
+    covariance = (count - 1) / count * changes.T @ changes + unseen * np.eye(q)
+
+    ratio, df = squares / expected, total / of_axes
+    is_large = (squares + q * unseen) / (expected + q * unseen) >= LARGE_RATIO
+    factor, effective = float(np.sqrt(np.trace(covariance) / q)), float(total / of_sets)
+    check = ErrorCheck(
+        effective_sets=effective,
+        ratio=float(ratio),
+        is_excessive=bool(is_large and special.chdtrc(df, df * ratio) < _TAIL),
+        factor=factor,
+        unseen=float(unseen),
+    )
+    if isinstance(claim, EstimateClaim):
+        std_error = factor * claim.estimates.std_error
+        p_value = replace(claim.estimates, std_error=std_error, df=np.array([effective]), likelihood_root=None).p_value
+        return replace(check, std_error=std_error.item(), p_value=p_value.item())
+    return replace(check, p_value=_hotelling(claim.standardized, covariance, (q + 1) / q * total / (of_sets + of_axes)))
+
+
+def _hotelling(estimates: Floats, covariance: Floats, df: float) -> float:
+    q = len(estimates)
+    if df <= q - 1 or np.linalg.matrix_rank(covariance) < q:
+        return np.nan
+    statistic = estimates @ np.linalg.solve(covariance, estimates) / q * (df - q + 1) / df
+    return JointTests(*np.array([[statistic], [q], [df - q + 1]])).p_value.item()

@@ -1,0 +1,195 @@
+"""What to draw to show why a claim moves, as plain data."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cookscale.arrays import Floats, Integers
+from cookscale.commands.audit.checks.claims import Claim, EstimateClaim
+from cookscale.commands.audit.checks.deletions import estimates_without_each
+from cookscale.commands.audit.checks.fewest import fit_without
+from cookscale.commands.audit.checks.noted import term_of, variables_of
+from cookscale.commands.audit.checks.verdict import needed_sets
+from cookscale.commands.audit.results import ClaimAudit
+from cookscale.data import Numbers
+from cookscale.data.columns import Categories
+from cookscale.errors import CookscaleError
+from cookscale.formula.coefficients.events import EventSeries, event_series
+from cookscale.inference.estimands import Coefficients, Target
+from cookscale.inference.testing import Inference
+from cookscale.models.core.capabilities import HasScores
+from cookscale.study.study import Study
+from cookscale.study.verdicts.proposals import _is_time as is_time
+
+_LEAST_SHARE = 0.05  # of the mean share: a set with less has no estimate of its own to speak of
+
+
+@dataclass(frozen=True)
+class AddedVariable:
+    """The response against the claim's variable, both less what the other terms explain. The slope is the estimate."""
+
+    picked: tuple[int, ...]
+    owners: Integers  # (n,): each row's set, or −1
+    x: Floats
+    y: Floats
+    slope: float
+    slope_without: float  # in the real refit without those picked
+    x_name: str
+    y_name: str
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    picked: tuple[int, ...]
+    owners: Integers
+    times: Floats
+    y: Floats
+    x_name: str
+    y_name: str
+    levels: tuple[str, ...] = ()  # of a time that is a factor, which stand at 0, 1, 2, ...
+
+
+@dataclass(frozen=True)
+class OwnEstimates:
+    """What each set says alone: the estimate is the mean of that and the others', weighted by its share."""
+
+    picked: tuple[int, ...]
+    shares: Floats
+    own: Floats
+    overall: float
+    without: float
+    in_errors: bool  # along a term's leading combination, in standard errors
+
+
+@dataclass(frozen=True)
+class EventStudy:
+    """Each array has a value for each period, which is 0 for a reference."""
+
+    picked: tuple[int, ...]
+    series: EventSeries
+    estimate: Floats
+    conf_low: Floats
+    conf_high: Floats
+    least: Floats  # over all single deletions
+    most: Floats
+    without_each: Floats  # (picked, periods)
+
+
+Picture = AddedVariable | Trajectories | OwnEstimates | EventStudy
+
+
+def picked_sets(line: ClaimAudit) -> tuple[int, ...]:
+    """Those that the verdict is about; failing any, the one that moves the claim most."""
+    leader = [line.noted[0].place]
+    return tuple(needed_sets(line)[:1] or line.unit.apart or leader)
+
+
+def pictures_of(study: Study, claims: list[Claim], lines: list[ClaimAudit]) -> list[Picture]:
+    """The coefficients of one event study share a picture."""
+    events: dict[tuple[str, str, int], EventStudy] = {}
+    found: list[Picture] = []
+    for claim, line in zip(claims, lines, strict=True):
+        picked = picked_sets(line)
+        if series := _series_of(study, claim):
+            if (key := (series.term, series.group, claim.response)) not in events:
+                events[key] = _event_study(study, claim, series, picked)
+            found.append(events[key])
+        else:
+            found.append(
+                _trajectories(study, claim, picked)
+                or _added_variable(study, claim, picked)
+                or _own_estimates(study, claim, line, picked)
+            )
+    return found
+
+
+def _owners(study: Study) -> Integers:
+    owners, sets = np.full(study.fit.row_count, -1), study.selection.sets
+    owners[sets.rows] = sets.owner
+    return owners
+
+
+def _one_combination(claim: Claim) -> Target:
+    return claim.target if isinstance(claim, EstimateClaim) else claim.leading
+
+
+def _value_without(study: Study, claim: Claim, picked: tuple[int, ...]) -> float:
+    subfit = fit_without(study, picked)
+    return float(_one_combination(claim).in_subfit(subfit)[0][0, claim.response]) if subfit else np.nan
+
+
+def _series_of(study: Study, claim: Claim) -> EventSeries | None:
+    """The first that the claim is in, if its periods are times."""
+    for series in event_series(study.design):
+        is_in = claim.quantity.endswith(tuple(series.coefficients.values())) or not claim.quantity
+        if is_in and series.term == term_of(study, claim) and all(each[-1:].isdigit() for each in series.periods):
+            return series
+    return None
+
+
+def _event_study(study: Study, claim: Claim, series: EventSeries, picked: tuple[int, ...]) -> EventStudy:
+    parameters, periods = study.parameters, series.periods
+    names = {period: name for period, name in series.coefficients.items() if name in study.fit.names}
+    own = replace(study, chosen=Coefficients.of(parameters, sorted(map(parameters.names.index, names.values()))))
+    places = [own.target.names.index(name) for name in names.values()]
+    claims = [EstimateClaim("", "", own.inference, place, claim.response, claim.alpha) for place in places]
+    deletions = estimates_without_each(own, claims, [np.zeros(len(study.selection.sets))] * len(claims), picked)
+    values = np.tile([np.nan if period in series.coefficients else 0.0 for period in periods], (5 + len(picked), 1))
+    for period, each, without in zip(names, claims, deletions, strict=True):
+        full, ends = each.full, (np.fmin.reduce(without.estimate), np.fmax.reduce(without.estimate))
+        column = [full.estimate, full.conf_low, full.conf_high, *ends, *without.estimate[list(picked)]]
+        values[:, periods.index(period)] = column
+    estimate, low, high, least, most = values[:5]
+    return EventStudy(picked, series, estimate, low, high, least, most, values[5:])
+
+
+def _trajectories(study: Study, claim: Claim, picked: tuple[int, ...]) -> Trajectories | None:
+    design, grouping, correlation = study.design, study.selection.grouping, study.specification.correlation
+    y, name = design.response.values[:, claim.response], study.responses[claim.response]
+    if study.specification.family.is_binomial and design.response.values.shape[1] == 2:
+        y, name = y / design.response.values.sum(axis=1), "proportion"
+    if not grouping or design.absorbed or design.survival or design.response.levels or len(np.unique(y)) < 3:
+        return None
+    covariates = [*(correlation.covariates if correlation else ()), *(design.fixed.covariates if design.fixed else ())]
+    for time in dict.fromkeys([*variables_of(study, claim), *covariates]):
+        column = study.table.column(time, as_factor=True)
+        if not isinstance(column, Numbers | Categories):
+            continue
+        times = (column.values if isinstance(column, Numbers) else column.codes)[design.rows]
+        if is_time(np.unique(times, return_inverse=True)[1], grouping):
+            levels = () if isinstance(column, Numbers) else column.levels
+            return Trajectories(picked, _owners(study), times * 1.0, y, time, name, levels)
+    return None
+
+
+def _added_variable(study: Study, claim: Claim, picked: tuple[int, ...]) -> AddedVariable | None:
+    """Outside plain least squares the rows are weighted, and the response is the working one."""
+    fit, target, squares = study.fit, _one_combination(claim), None
+    if isinstance(fit, HasScores) and not study.request.known_variance and claim.term != "(Intercept)":
+        with suppress(CookscaleError):
+            squares = fit.scores().least_squares
+    if squares is None or len(squares.design) != fit.row_count:
+        return None
+    deviation, slope = np.sqrt(fit.scale.dispersion), float(target.values[0, claim.response])
+    x = squares.design @ target.directions[:, 0] * deviation / target.lengths[0]
+    y = slope * x + deviation * squares.residuals @ fit.scale.response_root[claim.response]
+    response = study.responses[claim.response]
+    if not squares.exact or study.design.weights is not None:
+        response = f"weighted{' working' * (not squares.exact)} {response}"
+    without = _value_without(study, claim, picked)
+    return AddedVariable(picked, _owners(study), x, y, slope, without, claim.quantity or claim.term, response)
+
+
+def _own_estimates(study: Study, claim: Claim, line: ClaimAudit, picked: tuple[int, ...]) -> OwnEstimates:
+    target, sets = _one_combination(claim), study.selection.sets
+    overall, without = float(target.values[0, claim.response]), _value_without(study, claim, picked)
+    if isinstance(claim, EstimateClaim):
+        each, error = line.each.estimate, 1.0
+    else:
+        inference = Inference(study.covariance, target)
+        each, error = inference.screened(sets).estimate[:, claim.response], inference.full.std_error[claim.response]
+    shares = np.nan_to_num(line.shares)
+    shares = np.where(shares > _LEAST_SHARE * shares.mean(), shares, np.nan)
+    own = np.where(shares == 1, overall, each + (overall - each) / shares)
+    return OwnEstimates(picked, shares, own / error, overall / error, without / error, line.is_joint)

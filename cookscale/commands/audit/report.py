@@ -1,0 +1,147 @@
+"""The verdicts first, then the table, and the few sets that matter."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cookscale.commands.audit.results import ClaimAudit, ModelAudit, Outcome
+from cookscale.commands.audit.sentences import Nouns, estimate_text
+from cookscale.commands.audit.table import limits_of
+from cookscale.output.sections.model import fit_remarks, model_section
+from cookscale.output.text.document import (
+    Column,
+    Paragraph,
+    ReportSection,
+    ResultsSection,
+    TextTable,
+    VerdictSection,
+    aside,
+)
+from cookscale.output.text.numerals import UNDEFINED, fixed, p_value, significant
+from cookscale.study.findings import Findings
+from cookscale.study.scale import Scale
+
+_CHANGED = "!"
+_MOST_TABLES_OF_SETS = 3
+
+
+def listed_claims(findings: Findings) -> list[list[ClaimAudit]]:
+    """Each claim's lines, as far as --top keeps them. The gravest claim, and its gravest line, come first."""
+    audit: ModelAudit = findings.details
+    kept = sorted(audit.lines, key=lambda line: line.verdict.rank)[: findings.request.top or None]
+    return replace(audit, lines=tuple(kept)).by_claim()
+
+
+def report(findings: Findings) -> list[ReportSection]:
+    claims, scale, model = listed_claims(findings), findings.scale, model_section(findings)
+    leaders = [lines[0] for lines in claims]
+    faulted = [line for line in leaders if line.verdict.rank <= Outcome.BORDERLINE.rank]
+    return [
+        *map(_verdict, claims),
+        replace(model, blocks=[*model.blocks, *fit_remarks(findings)]),
+        _summary(findings, claims),
+        *(_sets(line, scale) for line in (leaders if len(leaders) == 1 else faulted)[:_MOST_TABLES_OF_SETS]),
+        _advice(findings, faulted),
+    ]
+
+
+def _verdict(lines: list[ClaimAudit]) -> ReportSection:
+    lead, *others = lines
+    heading = f"{lead.term}: {lead.verdict.value or 'no test'}" + (f", by {lead.unit.name}" if others else "")
+    later = [(f"By {line.unit.name}:", *line.sentences[1:]) for line in others if len(line.sentences) > 1]
+    return VerdictSection([Paragraph(sentences) for sentences in [lead.sentences, *later]], heading)
+
+
+def _summary(findings: Findings, claims: list[list[ClaimAudit]]) -> ReportSection:
+    kept, scale = {id(line) for lines in claims for line in lines}, findings.scale
+    lines = [line for line in findings.details.lines if id(line) in kept]
+    units = dict.fromkeys(line.unit.name for line in lines)
+    columns = [
+        Column("", [line.term for line in lines], words=True),
+        *[Column("by", [line.unit.name for line in lines], words=True)] * (len(units) > 1),
+        Column(scale.name, [estimate_text(line, scale, line.full.estimate) for line in lines]),
+        Column("p", [p_value(line.full.p_value, line.alpha) for line in lines]),
+        Column("without one", [_range(line, scale) for line in lines]),
+        Column("jackknife p", [p_value(line.errors.p_value, line.alpha) for line in lines]),
+        Column("fewest", [_fewest(line) for line in lines]),
+        Column("verdict", [line.verdict.value or "no test" for line in lines], words=True),
+    ]
+    columns = [column for column in columns if set(column.cells) != {UNDEFINED}]
+    limits: dict[str, list[str]] = {}
+    for line in lines:
+        for limit in limits_of(line):
+            limits.setdefault(limit, []).append(line.term)
+    remarks = [
+        f"{limit[0].upper()}{limit[1:]}." if len(set(terms)) == len(claims) else f"For {', '.join(terms)}, {limit}."
+        for limit, terms in limits.items()
+    ]
+    return ResultsSection(aside(*remarks), "Audit of each result", TextTable(columns))
+
+
+def _range(line: ClaimAudit, scale: Scale) -> str:
+    ends = line.each.extremes(line.each.estimate)
+    return " to ".join(estimate_text(line, scale, line.each.estimate[end]) for end in ends) if ends else UNDEFINED
+
+
+def _fewest(line: ClaimAudit) -> str:
+    return f"{len(line.overturning.members):,}" if line.overturning and line.overturning.members else UNDEFINED
+
+
+def _sets(line: ClaimAudit, scale: Scale) -> ReportSection:
+    unit, each, nouns, noted = line.unit, line.each, Nouns(line.unit), line.noted
+    places, typical = [one.place for one in noted], ["typical"] * bool(line.typical)
+
+    def column(header: str, cells: list[str], usual: str = "", **settings: Any) -> Column:
+        return Column(header, cells + [usual] * len(typical), **settings)
+
+    columns = [Column(unit.name, [*map(str, unit.named(places)), *typical], words=True, from_data=True)]
+    if unit.is_grouping:
+        columns.append(column("rows", [f"{unit.sizes[i]:,}" for i in places], f"{np.median(unit.sizes):,g}"))
+    if noted[0].events is not None:
+        columns.append(column("events", [f"{one.events:,}" for one in noted]))
+    for name in noted[0].values:
+        cells = [_cell(one.values[name]) for one in noted]
+        columns.append(column(name, cells, _cell(line.typical.get(name, "")), from_data=True))
+    columns += [
+        column("share", [_share(line.shares[i]) for i in places], _share(np.median(np.nan_to_num(line.shares)))),
+        column("cscd1", [fixed(one.cscd1, 1) for one in noted]),
+        column(scale.name, [estimate_text(line, scale, each.estimate[i]) for i in places], group="without it"),
+        column("p", [p_value(each.p_value[i], line.alpha) for i in places], group="without it"),
+    ]
+    columns = [own for own in columns if set(own.cells[: len(places)]) != {UNDEFINED}]
+    marks = [_CHANGED * bool(each.flips[i]) for i in places] + [""] * len(typical)
+    keys = [
+        f"Values are means, and typical is the median {nouns.one}." if unit.is_grouping and typical else "",
+        "Share is of the information on this result.",
+    ]
+    if any(own.header == "cscd1" for own in columns):
+        keys.append("cscd1 is its influence against chance for its size and values: about 0 is usual.")
+    changed = [Paragraph("The conclusion changes without it.", _CHANGED)] * any(marks)
+    heading = f"The {nouns.many} that matter most to {line.term}"
+    return ResultsSection([*changed, *aside(*keys)], heading, TextTable(columns, marks))
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.0f}" if value.is_integer() and abs(value) < 1e9 else significant(value, 3)
+
+
+def _share(share: float) -> str:
+    return UNDEFINED if math.isnan(share) else f"{share:.0%}" if share >= 0.095 else f"{100 * share:.2g}%"
+
+
+def _advice(findings: Findings, faulted: list[ClaimAudit]) -> ReportSection:
+    """What to do next, which is no part of a paper."""
+    said = []
+    if any(line.verdict is Outcome.DRIVEN for line in faulted):
+        said.append("Check the records that stand apart. Unless they are wrong, report the fit with and without them.")
+    if line := next((line for line in faulted if line.verdict is Outcome.ERRORS_TOO_SMALL), None):
+        errors = f"--cluster {line.unit.name} --vcov cr3" if line.unit.is_grouping else "--vcov hc3"
+        said.append(
+            "Standard errors that are too small call for another model, such as one with a random slope, or for robust "
+            f"errors ({errors}). The cscd command tries some mends."
+        )
+    return ReportSection(aside(*said))

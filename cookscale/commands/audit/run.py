@@ -1,0 +1,112 @@
+"""Audit each claim by each unit. `details` holds the `ModelAudit`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cookscale.commands.audit import AuditRequest
+from cookscale.commands.audit.checks.claims import Claim, claims_of
+from cookscale.commands.audit.checks.deletions import without_each
+from cookscale.commands.audit.checks.fewest import changes_significance, fit_without, overturnings
+from cookscale.commands.audit.checks.jackknife import error_check, shares_of
+from cookscale.commands.audit.checks.noted import leading_sets, with_noted_sets
+from cookscale.commands.audit.checks.units import studies_by_unit, unit_of
+from cookscale.commands.audit.checks.verdict import verdict_of
+from cookscale.commands.audit.figure.pictures import pictures_of
+from cookscale.commands.audit.results import ClaimAudit, ModelAudit, Outcome, Overturning, Reading, Unit
+from cookscale.commands.audit.sentences import sentences_of
+from cookscale.commands.audit.table import columns_of, facts_of
+from cookscale.errors import UsageError
+from cookscale.influence.distance import distances
+from cookscale.numerics.segments import Sets
+from cookscale.study.findings import Findings
+from cookscale.study.reporting.assembly import findings_from
+from cookscale.study.reporting.first_stage import first_stage_f_without
+from cookscale.study.study import Study
+from cookscale.study.verdicts.answers import Verdicts
+
+
+def analyse(study: Study[AuditRequest], name: str | int = 1) -> Findings:
+    """`name` is the model's, in the table."""
+    request = study.request
+    if request.type and study.narrows:
+        raise UsageError("--type says how terms are tested, and what you named is tested by its own estimate.")
+    studies = studies_by_unit(study)
+    units, apart = zip(*map(unit_of, studies), strict=True)
+    by_claim = list(zip(*map(_audits, studies, units), strict=True))
+    audit = ModelAudit(name, study.scale, tuple(line for lines in by_claim for line in lines))
+
+    ranks = np.array([line.verdict.rank for line in audit.lines])
+    foremost = [
+        own.selection.sets[leading_sets(line)[0]]
+        for lines in by_claim
+        for own, line in zip(studies, lines, strict=True)
+    ]
+    method = {
+        "deletion": "first-order" if any(line.screened for line in audit.lines) else "exact",
+        "alpha": request.alpha,
+        "seed": request.seed,
+        "units": [unit.name for unit in units],
+        "claims": [facts_of(line) for line in audit.lines],
+    }
+    # Weak errors are warned of for the claims alone. The table is not of the sets, so no copy is left out of it.
+    described = replace(claims_of(studies[0])[0], selection=replace(studies[0].selection, listed=None))
+    return findings_from(
+        described,
+        columns_of(audit),
+        method,
+        line_sets=Sets.of_lists(foremost),
+        details=audit,
+        verdicts=replace(Verdicts.none("the table of the audit has it"), apart=apart[0]),
+        set_ranks=np.argsort(np.argsort(ranks, kind="stable")),
+        below_a_limit=bool(request.fail_on and ranks.min() <= Outcome(request.fail_on).rank),
+    )
+
+
+def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
+    """Of every claim, by the study's unit."""
+    study, claims = claims_of(whole)
+    spreads = [distances(study.fit, study.selection.sets, claim.target) for claim in claims]
+    shares = [shares_of(study, claim, found) for claim, found in zip(claims, spreads, strict=True)]
+    deletions = without_each(study, claims, spreads, [np.nan_to_num(each) for each in shares], unit.apart)
+    fewest = overturnings(study, claims, [each for each, _ in deletions])
+    first_stages = first_stage_f_without(study.covariance, study.selection.sets, study.workers)
+    weakest = None if first_stages is None or np.isnan(first_stages).all() else int(np.nanargmin(first_stages))
+    rest = fit_without(study, unit.apart) if unit.apart else None
+
+    lines = []
+    for i, (claim, (each, changes)) in enumerate(zip(claims, deletions, strict=True)):
+        without_apart = claim.in_subfit(rest) if rest else Reading() if unit.apart else None
+        line = ClaimAudit(
+            term=claim.term,
+            quantity=claim.quantity,
+            df_term=changes.shape[1],
+            null=claim.null,
+            unit=unit,
+            alpha=claim.alpha,
+            full=claim.full,
+            each=each,
+            shares=shares[i],
+            errors=error_check(study, claim, changes, spreads[i].weights),
+            without_apart=without_apart,
+            overturning=_or_those_apart(fewest[i], claim, unit, without_apart),
+            min_first_stage_f=np.nan if first_stages is None or weakest is None else float(first_stages[weakest]),
+            weakest_first_stage=weakest,
+        )
+        line = replace(line, verdict=verdict_of(line))
+        line = replace(line, sentences=sentences_of(line, study.scale))
+        if study.job.wanted.verdicts or study.job.wanted.figure:
+            line = with_noted_sets(study, claim, line)
+        lines.append(line)
+    if study.job.wanted.figure:
+        return [replace(line, why=why) for line, why in zip(lines, pictures_of(study, claims, lines), strict=True)]
+    return lines
+
+
+def _or_those_apart(found: Overturning | None, claim: Claim, unit: Unit, without: Reading | None) -> Overturning | None:
+    """They may be fewer, as when they hide a result of the other sign, which the search does not look for."""
+    if not (found and without and changes_significance(claim, without.p_value)):
+        return found
+    if found.members and len(found.members) <= len(unit.apart):
+        return found
+    return Overturning(found.most, unit.apart, without)
