@@ -218,8 +218,8 @@ class _Writer:
         self.said |= {"apart"} if self.unit.apart == (place,) else set()
         apart = "stands apart and " * (self.unit.apart == (place,))
         yield (
-            f"Its significance rests on {nouns.named([place])}, which {apart}holds {self.line.shares[place]:.0%} of the "
-            f"information on it: without that {nouns.one} {self._gives(self.each[place])}."
+            f"Its significance rests on {nouns.named([place])}, which {apart}holds {self.line.shares[place]:.0%} "
+            f"of the information on it: without that {nouns.one} {self._gives(self.each[place])}."
         )
         yield f"That {nouns.one} may well be right, but {self._others(1)} cannot confirm the result."
 
