@@ -8,6 +8,7 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import CookscaleError
+from cookscale.inference.estimands import Estimand
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.core.refits import Refits
 from cookscale.models.deletion.subfits import Subfit
@@ -42,6 +43,10 @@ class Covariance(ABC):
     @abstractmethod
     def errors(self, combinations: Floats) -> Errors:
         """With all the data."""
+
+    def errors_of(self, gradient: Floats, curved: Estimand | None) -> Errors:
+        """Of quantities with this gradient. Those that are not linear are also given as an estimand of this fit."""
+        return self.errors(gradient)
 
     def standard_errors(self, combinations: Floats) -> Floats:
         """Those of `errors`, for a caller that need not wait for the degrees of freedom."""

@@ -8,6 +8,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import FitError
 from cookscale.inference.estimates import Estimates
+from cookscale.models.core.capabilities import HasCopies
 from cookscale.models.core.contributions import Contribution, DominantContribution, unaffected
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.core.parameters import Parameters
@@ -89,6 +90,10 @@ class Coefficients(Combinations):
 
 
 def evaluated(estimand: Estimand, fit: Fit, rows: Integers, separated: Integers | None = None) -> tuple[Floats, Floats]:
+    if isinstance(fit, HasCopies) and not isinstance(estimand, Combinations):
+        each = [evaluated(estimand, copy, rows[fit.rows_of[i]]) for i, copy in enumerate(fit.copies)]
+        values, gradients = zip(*each, strict=True)
+        return np.mean(values, axis=0), np.mean(gradients, axis=0)
     parameters = np.zeros((len(fit.model.parameters), fit.response_count))
     parameters[fit.kept] = fit.estimates
     return estimand.in_limit(parameters, rows, rows[:0] if separated is None else separated)
@@ -139,9 +144,12 @@ class Target:
         if not (left := np.flatnonzero(known).tolist()):
             raise FitError("Nothing that is measured can be estimated from these rows.")
         names = tuple(self.names[j] for j in left)
-        curved = self.curved and _Restricted(names, self.curved, left, subfit)
-        own = Target._of(subfit.fit, names, values[left], combinations[:, left], curved)
+        own = Target._of(subfit.fit, names, values[left], combinations[:, left], self.curved_in(subfit, left))
         return replace(own, judging=self.judging.part(left).for_rows(subfit.rows))
+
+    def curved_in(self, subfit: Subfit, places: list[int]) -> Estimand | None:
+        """Some of the quantities of `curved`, as an estimand of the fit of fewer rows."""
+        return self.curved and _Restricted(tuple(self.names[j] for j in places), self.curved, places, subfit)
 
     def in_subfit(self, subfit: Subfit) -> tuple[Floats, Floats, Booleans]:
         """The values (j, r) that fewer rows give, their gradient (p, j) in that fit, and which of them are known."""

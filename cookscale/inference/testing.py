@@ -45,7 +45,8 @@ class Inference:
     def full(self) -> Estimates:
         """With all the data."""
         target = self.target
-        found = target.judging.applied(_tested(target.values, self.covariance.errors(target.combinations)))
+        errors = self.covariance.errors_of(target.combinations, target.curved)
+        found = target.judging.applied(_tested(target.values, errors))
         return _by_likelihood(found, self.covariance, target.combinations) if self._by_ratios else found
 
     @property
@@ -72,7 +73,8 @@ class Inference:
         errors = Errors(np.full(values.shape, np.nan), np.full(len(values), np.nan))
         with suppress(CookscaleError):  # as when one cluster is left
             if known.any():
-                found = self.covariance.for_rows(subfit.fit, subfit.rows).errors(combinations[:, known])
+                curved = self.target.curved_in(subfit, np.flatnonzero(known).tolist())
+                found = self.covariance.for_rows(subfit.fit, subfit.rows).errors_of(combinations[:, known], curved)
                 errors.std_error[known], errors.df[known] = found.std_error, found.df
         tested = self.target.judging.for_rows(subfit.rows).applied(_tested_if_known(values, errors))
         return _by_likelihood(tested, LikelihoodRatios(subfit.fit), combinations) if self._by_ratios else tested

@@ -104,7 +104,12 @@ MODEL_KINDS = [
 def build_model(design: Design, table: Table, specification: Specification, messages: Messages) -> Model:
     """The model, not yet fitted."""
     kind = next(kind for kind in MODEL_KINDS if kind.applies(design, specification))
-    return kind.load()(design, table, specification, messages)
+    model = kind.load()(design, table, specification, messages)
+    if not specification.imputation:
+        return model
+    from cookscale.models.imputed.fit import imputed
+
+    return imputed(model, design, table, specification.imputation)
 
 
 def fit_model(

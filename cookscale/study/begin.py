@@ -6,6 +6,7 @@ from cookscale.options.request import Request
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.preparing.fitting import fitted
 from cookscale.study.preparing.frequency import copied_rows
+from cookscale.study.preparing.imputations import completed_rows
 from cookscale.study.preparing.reading import read
 from cookscale.study.preparing.specifying import specify
 from cookscale.study.study import Study
@@ -20,9 +21,10 @@ def begin_all(jobs: Sequence[Job[AnyRequest]]) -> Iterator[Study[AnyRequest]]:
     models = [specify(job) for job in jobs]
     table = read(models)
     for model in models:
-        frequency = model.job.request.frequency
-        originals = copied_rows(table, frequency, model.job.messages) if frequency else None
-        yield fitted(model, table if originals is None else table.repeated(originals), originals)
+        request, messages = model.job.request, model.job.messages
+        own = table.repeated(completed_rows(table, request.imputation, messages)) if request.imputation else table
+        originals = copied_rows(own, request.frequency, messages) if request.frequency else None
+        yield fitted(model, own if originals is None else own.repeated(originals), originals)
 
 
 def variant(study: Study[Request], job: Job[AnyRequest]) -> Study[AnyRequest]:

@@ -174,6 +174,17 @@ class HasFirstStages(Fit):
     def first_stages(self) -> tuple[FirstStage, ...]: ...
 
 
+class HasCopies(Fit):
+    """It is the mean of one model's fits to several imputed copies of the data."""
+
+    copies: list[Fit]
+    rows_of: Sets  # each copy's rows among the model's
+
+    @abstractmethod
+    def sets_in_copies(self, sets: Sets) -> Iterator[tuple[Integers, Sets]]:
+        """For each copy, which of the sets have rows in it, and those sets as its own rows."""
+
+
 # Questions that any fit can be asked, with the answer of one that lacks the capability
 
 

@@ -41,6 +41,11 @@ class Model(ABC):
     @abstractmethod
     def row_count(self) -> int: ...
 
+    @property
+    def of_one_copy(self) -> "Model":
+        """Itself, unless it stacks imputed copies of the data."""
+        return self
+
     @abstractmethod
     def take(self, rows: Integers) -> Self:
         """The same model, with the same parameters, for these rows alone."""

@@ -30,6 +30,8 @@ class Refits:
     # (S, d, k), where `df` is Satterthwaite's: how each target's log variance moves with d independent errors of the
     # variance parameters, such that the squares add up to 1 / df. NaN for a set that was refitted afresh.
     variance_slopes: Floats | None = None
+    # Of a fit with copies, if they are at hand: each copy's own refits, for the sets that have rows in it.
+    of_copies: list["Refits"] = field(default_factory=list)
 
     @staticmethod
     def empty(sets: Sets, shape: tuple[int, ...], targets: Floats | None) -> "Refits":
@@ -68,7 +70,7 @@ class Refits:
 
     def put(self, index: Integers, part: "Refits") -> None:
         """Take the results for the sets `index` from `part`, which is of those sets alone."""
-        self.change[index], self.failure[index] = part.change, part.failure
+        self.change[index], self.failure[index], self.of_copies = part.change, part.failure, []
         self.estimates |= {int(index[i]): estimates for i, estimates in part.estimates.items()}
         if self.has_errors:
             self.scale[index], self.variances[index] = part.scale, part.variances

@@ -7,6 +7,7 @@ import pandas as pd
 from cookscale.errors import counted, listing
 from cookscale.output.ranking import first_few
 from cookscale.output.sections.estimates import EstimateColumns, about_ratios
+from cookscale.output.sections.methods import about_methods
 from cookscale.output.sections.quantities import about_quantities
 from cookscale.output.sections.unit_names import needed_sets
 from cookscale.output.text.document import (
@@ -74,14 +75,9 @@ def model_section(findings: Findings) -> ModelSection:
     if factors := [f"{factor['name']} ({counted(factor['levels'], 'level')})" for factor in model["absorbed"]]:
         details.append(f"The effects of {listing(factors)} are absorbed.")
     details += [_first_stage(test) for test in model["first_stage"]]
-    details += [*about_ratios(findings), *kind_of_errors(model), *_about_likelihood_ratios(findings)]
+    details += [*about_ratios(findings), *kind_of_errors(model), *about_methods(findings)]
     details += about_quantities(findings)
     return ModelSection(aside(*details), heading, findings=findings)
-
-
-def _about_likelihood_ratios(findings: Findings) -> list[str]:
-    refitted = ", of fits by ML" if findings.model["estimation"] == "REML" else ""
-    return [f"Tests are by likelihood ratios{refitted}; any intervals are Wald's."] * (findings.request.test == "lr")
 
 
 def _first_stage(test: dict[str, Any]) -> str:

@@ -13,6 +13,7 @@ from cookscale.models.core.specification import variance_expression
 from cookscale.models.registry import fit_model
 from cookscale.study.job import AnyRequest
 from cookscale.study.preparing.frequency import warn_of_frequencies
+from cookscale.study.preparing.imputations import across_copies, refuse_unpooled
 from cookscale.study.preparing.measured import with_quantities
 from cookscale.study.preparing.rows import Sample
 from cookscale.study.preparing.selection import select
@@ -28,6 +29,8 @@ def fitted(model: Specified[AnyRequest], table: Table, originals: Integers | Non
     model = replace(model, job=with_default_errors(model.job, design))
     request, messages = model.job.request, model.job.messages
     _question_options(model, design)
+    if not request.imputation:
+        refuse_unpooled(table, design.rows, messages)
     # Rows that bear on nothing go before they are counted.
     sample = Sample(design, table, originals, model.specification.family, messages).with_trials().without_idle_rows()
     sample = replace(sample, design=with_quantities(sample.design, request, messages))
@@ -69,7 +72,8 @@ def _study(model: Specified[AnyRequest], sample: Sample) -> Study[AnyRequest]:
     clusters = clusters_of(request, table, design.rows)
 
     # The sets come first, so that a wrong label does not wait for a fit.
-    selection = select(request, replace(sample, design=design), groupings + clusters)
+    deleting = across_copies(request, table, design.rows, groupings + clusters)
+    selection = select(deleting, replace(sample, design=design), groupings + clusters)
     if request.deletes and len(selection.sets) == 1:
         sample.note_idle_rows_without(selection.sets.rows)
     with job.workers.step("Fitting"):

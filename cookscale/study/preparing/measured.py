@@ -72,8 +72,8 @@ def _averaged(effects: MarginalEffects, design: Design, mean: MeanResponse) -> E
 
 def _mean_response(model: Model, design: Design, specification: Specification) -> MeanResponse:
     parameters, link = model.parameters, specification.family.link
-    if isinstance(model, HasOwnMean):
-        return OwnMean(model)
+    if isinstance(own := model.of_one_copy, HasOwnMean):
+        return OwnMean(own)
     columns = [column for column in parameters.columns if column is not None]
     if design.survival or Role.THRESHOLD in parameters.roles or columns != list(range(len(design.names))):
         what = "a Surv() response" if design.survival else "a response in categories"

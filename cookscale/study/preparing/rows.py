@@ -19,7 +19,7 @@ from cookscale.models.families.outcome import outcome_of, warn_of_fractions
 from cookscale.numerics.segments import Sets
 
 
-def _restricted_grouping(grouping: Grouping, keep: Integers) -> Grouping:
+def restricted_grouping(grouping: Grouping, keep: Integers) -> Grouping:
     codes, levels = pd.factorize(grouping.codes[keep])
     return replace(grouping, codes=codes, labels=tuple(grouping.labels[level] for level in levels.tolist()))
 
@@ -38,10 +38,10 @@ def _restricted(design: Design, keep: Integers) -> Design:
         offset=None if design.offset is None else design.offset[keep],
         weights=None if design.weights is None else design.weights[keep],
         random=tuple(
-            replace(term, grouping=_restricted_grouping(term.grouping, keep), matrix=term.matrix[keep])
+            replace(term, grouping=restricted_grouping(term.grouping, keep), matrix=term.matrix[keep])
             for term in design.random
         ),
-        absorbed=tuple(_restricted_grouping(factor, keep) for factor in design.absorbed),
+        absorbed=tuple(restricted_grouping(factor, keep) for factor in design.absorbed),
         instruments=design.instruments and replace(design.instruments, matrix=design.instruments.matrix[keep]),
         survival=design.survival and _restricted_survival(design.survival, keep),
     )

@@ -10,6 +10,7 @@ from cookscale.models.core.specification import Specification
 from cookscale.models.families import family_named
 from cookscale.options.request import Request
 from cookscale.study.job import AnyRequest, Job
+from cookscale.study.preparing.imputations import check_imputation
 from cookscale.study.preparing.standard_errors import chosen_kind
 
 
@@ -51,6 +52,7 @@ def specify(job: Job[AnyRequest]) -> Specified[AnyRequest]:
     )
     _check_command(job, formula, specification)
     specification.check_formula(formula)
+    check_imputation(request, specification)
     subset = parse_expression(request.subset, "--subset") if request.subset else None
     return Specified(job, formula, specification, subset)
 

@@ -8,14 +8,16 @@ from cookscale.errors import UsageError
 from cookscale.formula import Design, Grouping, grouping_of, parse_grouping
 from cookscale.inference.covariance import Covariance, ModelCovariance
 from cookscale.inference.kenward_roger import KenwardRoger
+from cookscale.inference.rubin import Rubin
 from cookscale.inference.sandwich.covariance import Sandwich
 from cookscale.inference.sandwich.kinds import Clusters, Vcov
-from cookscale.models.core.capabilities import ScalesJointTests
+from cookscale.models.core.capabilities import HasCopies, ScalesJointTests
 from cookscale.models.core.fit import Fit
 from cookscale.numerics.workers import Workers
 from cookscale.options.request import Request
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.preparing.likelihood_ratios import likelihood_ratios
+from cookscale.study.preparing.rows import restricted_grouping
 
 
 def chosen_kind(request: Request) -> Vcov:
@@ -61,6 +63,11 @@ def clusters_of(request: Request, table: Table, rows: Integers) -> list[Grouping
 def covariance_of(fit: Fit, request: Request, clusters: list[Grouping], workers: Workers) -> Covariance:
     if request.test == "lr":
         return likelihood_ratios(fit, request)
+    if isinstance(fit, HasCopies):
+        within = ([restricted_grouping(way, fit.rows_of[i]) for way in clusters] for i in range(len(fit.copies)))
+        return Rubin(
+            fit, [covariance_of(copy, request, own, workers) for copy, own in zip(fit.copies, within, strict=True)]
+        )
     if (kind := chosen_kind(request)) is Vcov.CLASSICAL:
         return KenwardRoger(fit) if isinstance(fit, ScalesJointTests) else ModelCovariance(fit)
     return Sandwich(fit, kind, [Clusters(way.name, way.codes, way.labels) for way in clusters], workers)

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from cookscale.inference.estimates import without_noise
-from cookscale.models.core.capabilities import deletion_of
+from cookscale.models.core.capabilities import HasCopies, deletion_of
 from cookscale.study.preparing.standard_errors import chosen_kind
 from cookscale.study.reporting.first_stage import first_stage_tests
+from cookscale.study.reporting.prediction import prediction_interval
 from cookscale.study.study import Study
 
 
 def described_model(study: Study) -> dict[str, Any]:
-    request, summary = study.request, study.fit.summary
+    request, specification, summary = study.request, study.specification, study.fit.summary
     sizes = {grouping.name: np.bincount(grouping.codes) for grouping in study.groupings}
     return {
         "kind": summary.kind,
@@ -21,8 +22,8 @@ def described_model(study: Study) -> dict[str, Any]:
         "link": summary.link,
         "responses": list(study.responses),
         "event": study.event,
-        "correlation": request.correlation,
-        "variance": request.variance,
+        "correlation": specification.correlation and specification.correlation.text,
+        "variance": specification.variance and specification.variance.text,
         "coefficients": _coefficients(study),
         "groups": [
             {"name": name, "levels": len(rows), "min_rows": int(rows.min()), "max_rows": int(rows.max())}
@@ -39,6 +40,11 @@ def described_model(study: Study) -> dict[str, Any]:
         "known_variance": request.known_variance,
         "events": summary.events,
         "strata": summary.strata,
+        "test": request.test or "wald",
+        "imputations": {"name": request.imputation, "count": len(study.fit.copies)}
+        if isinstance(study.fit, HasCopies)
+        else None,
+        "prediction_interval": prediction_interval(study),
     }
 
 

@@ -6,6 +6,7 @@ from cookscale.arrays import Booleans
 from cookscale.errors import listing
 from cookscale.inference.covariance import Covariance
 from cookscale.inference.estimands import Target
+from cookscale.inference.rubin import Rubin
 from cookscale.inference.sandwich.covariance import Sandwich
 from cookscale.inference.sandwich.effective import effective_clusters, information_contributions
 from cookscale.inference.sandwich.kinds import Clusters, Vcov
@@ -21,6 +22,9 @@ _MAY_HOLD_AN_AXIS = 0.99  # a cluster whose leverage is below 1 cannot have all 
 
 def warn_of_weak_errors(covariance: Covariance, target: Target, messages: Messages) -> None:
     """Each coefficient is named for its gravest weakness only."""
+    if isinstance(covariance, Rubin):  # the copies have the same clusters, so that one can speak for all
+        first, combinations = covariance.in_copies(target.combinations)[0]
+        covariance, target = first, Target.linear(first.fit, target.names, combinations)
     if not isinstance(covariance, Sandwich):
         return
     if covariance.is_clipped:
