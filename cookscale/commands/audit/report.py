@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cookscale.commands.audit.results import ClaimAudit, ModelAudit, Outcome
-from cookscale.commands.audit.sentences import Nouns, estimate_text
+from cookscale.commands.audit.sentences import SMALLEST_P, Nouns, estimate_text
 from cookscale.commands.audit.table import limits_of
 from cookscale.output.sections.model import fit_remarks, model_section
 from cookscale.output.text.document import (
@@ -58,15 +58,16 @@ def _summary(findings: Findings, claims: list[list[ClaimAudit]]) -> ReportSectio
     kept, scale = {id(line) for lines in claims for line in lines}, findings.scale
     lines = [line for line in findings.details.lines if id(line) in kept]
     units = dict.fromkeys(line.unit.name for line in lines)
+    several = len(lines) > 1  # otherwise the heading of the verdict has the names
     columns = [
-        Column("", [line.term for line in lines], words=True),
+        Column("", [line.term for line in lines], words=True, ditto=True),
         *[Column("by", [line.unit.name for line in lines], words=True)] * (len(units) > 1),
+        *[Column("verdict", [line.verdict.value or "no test" for line in lines], words=True)] * several,
         Column(scale.name, [estimate_text(line, scale, line.full.estimate) for line in lines]),
-        Column("p", [p_value(line.full.p_value, line.alpha) for line in lines]),
+        Column("p", [_p(line, line.full.p_value) for line in lines]),
         Column("without one", [_range(line, scale) for line in lines]),
-        Column("jackknife p", [p_value(line.errors.p_value, line.alpha) for line in lines]),
+        *[Column("jackknife p", [_p(line, line.errors.p_value) for line in lines])] * (not several),
         Column("fewest", [_fewest(line) for line in lines]),
-        Column("verdict", [line.verdict.value or "no test" for line in lines], words=True),
     ]
     columns = [column for column in columns if set(column.cells) != {UNDEFINED}]
     limits: dict[str, list[str]] = {}
@@ -78,6 +79,10 @@ def _summary(findings: Findings, claims: list[list[ClaimAudit]]) -> ReportSectio
         for limit, terms in limits.items()
     ]
     return ResultsSection(aside(*remarks), "Audit of each result", TextTable(columns))
+
+
+def _p(line: ClaimAudit, value: float) -> str:
+    return f"<{SMALLEST_P}" if value < SMALLEST_P < line.alpha else p_value(value, line.alpha)
 
 
 def _range(line: ClaimAudit, scale: Scale) -> str:
@@ -97,7 +102,7 @@ def _sets(line: ClaimAudit, scale: Scale) -> ReportSection:
         return Column(header, cells + [usual] * len(typical), **settings)
 
     columns = [Column(unit.name, [*map(str, unit.named(places)), *typical], words=True, from_data=True)]
-    if unit.is_grouping:
+    if unit.sizes.max() > 1:
         columns.append(column("rows", [f"{unit.sizes[i]:,}" for i in places], f"{np.median(unit.sizes):,g}"))
     if noted[0].events is not None:
         columns.append(column("events", [f"{one.events:,}" for one in noted]))
@@ -107,13 +112,17 @@ def _sets(line: ClaimAudit, scale: Scale) -> ReportSection:
     columns += [
         column("share", [_share(line.shares[i]) for i in places], _share(np.median(np.nan_to_num(line.shares)))),
         column("cscd1", [fixed(one.cscd1, 1) for one in noted]),
-        column(scale.name, [estimate_text(line, scale, each.estimate[i]) for i in places], group="without it"),
-        column("p", [p_value(each.p_value[i], line.alpha) for i in places], group="without it"),
     ]
+    p_values = [_p(line, each.p_value[i]) for i in places]
+    if line.is_joint:
+        columns.append(column("p without it", p_values))
+    else:
+        estimates = [estimate_text(line, scale, each.estimate[i]) for i in places]
+        columns += [column(scale.name, estimates, group="without it"), column("p", p_values, group="without it")]
     columns = [own for own in columns if set(own.cells[: len(places)]) != {UNDEFINED}]
     marks = [_CHANGED * bool(each.flips[i]) for i in places] + [""] * len(typical)
     keys = [
-        f"Values are means, and typical is the median {nouns.one}." if unit.is_grouping and typical else "",
+        f"Values are means, and typical is the median {nouns.one}." if unit.sizes.max() > 1 and typical else "",
         "Share is of the information on this result.",
     ]
     if any(own.header == "cscd1" for own in columns):

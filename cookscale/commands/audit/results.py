@@ -148,6 +148,8 @@ class ClaimAudit:
 
     term: str
     quantity: str  # what has the estimate, such as the one coefficient of the term; empty for a joint test
+    called: str  # what the estimate or the test is: "odds ratio", "pooled estimate", "type II test"
+    tested_by: str  # where the p-value of an estimate is not Wald's: "Tukey's method"
     df_term: int
     null: float  # the value that it is tested against
     unit: Unit

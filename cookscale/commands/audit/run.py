@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cookscale.commands.audit import AuditRequest
-from cookscale.commands.audit.checks.claims import Claim, claims_of
+from cookscale.commands.audit.checks.claims import Claim, called, claims_of, tested_by
 from cookscale.commands.audit.checks.deletions import without_each
 from cookscale.commands.audit.checks.fewest import changes_significance, fit_without, overturnings
 from cookscale.commands.audit.checks.jackknife import error_check, shares_of
@@ -80,6 +80,8 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
         line = ClaimAudit(
             term=claim.term,
             quantity=claim.quantity,
+            called=called(whole, claim),
+            tested_by=tested_by(claim),
             df_term=changes.shape[1],
             null=claim.null,
             unit=unit,

@@ -17,7 +17,7 @@ from cookscale.study.reporting.first_stage import WEAK
 from cookscale.study.scale import Scale
 
 _MOST_NAMED = 6
-_SMALLEST_P = 0.001
+SMALLEST_P = 0.001
 _MOST_DECIMALS = 6
 _WIDE_RATIO = 0.3  # a standard error of the logarithm: the limits then differ in magnitude
 _NUMBERS = "one two three four five six seven eight nine"
@@ -96,7 +96,7 @@ class _Writer:
     def __init__(self, line: ClaimAudit, scale: Scale) -> None:
         self.line, self.scale, self.each, self.unit = line, scale, line.each, line.unit
         self.nouns = Nouns(line.unit)
-        self.what = scale.name if not line.is_joint else "term"
+        self.what = "term" if line.is_joint else scale.name
         self.said: set[str] = set()  # the remarks that the verdict has made already
 
     def sentences(self) -> Iterator[str]:
@@ -122,8 +122,8 @@ class _Writer:
         return estimate_text(self.line, self.scale, value)
 
     def _p(self, value: float, relation: str = "=") -> str:
-        if value < _SMALLEST_P < self.line.alpha:
-            return f"p < {_SMALLEST_P}"
+        if value < SMALLEST_P < self.line.alpha:
+            return f"p < {SMALLEST_P}"
         return f"p {relation} {p_value(value, self.line.alpha)}"
 
     def _with_interval(self, found: Reading, more: str = "") -> str:
@@ -164,13 +164,16 @@ class _Writer:
             else:
                 df = fixed(full.df, 0 if abs(full.df - round(full.df)) < 1e-6 else 1)
                 statistic = f"F = {significant(full.statistic**2, 3)} on {line.df_term} and {df} df"
-            return f"The test of {line.term} gives {self._p(full.p_value)} ({statistic})."
-        subject = f"The {self.what} for {line.quantity}"
-        if line.quantity == INTERCEPT:
+            return f"The {line.called} of {line.term} gives {self._p(full.p_value)} ({statistic})."
+        subject = f"The {line.called} for {line.quantity}"
+        if line.called.startswith("pooled"):
+            subject = f"The {line.called}"
+        elif line.quantity == INTERCEPT:
             subject = "The exponentiated intercept" if self.scale.exponentiated else "The intercept"
         if not full.is_tested:
             return f"{subject} is {self._value(full.estimate)}, and with these standard errors it has no test."
-        against = f" against {self.scale.reported(line.null):g}" if line.null else ""
+        against = f" against {self.scale.reported(line.null):.4g}" if line.null else ""
+        against += f" by {line.tested_by}" if line.tested_by else ""
         return f"{subject} is {self._with_interval(full, against)}."
 
     # The verdicts
@@ -295,8 +298,8 @@ class _Writer:
             least, most = each.p_value[list(p_ends)]
             if not with_p:
                 parts.append(f"p stays between {p_value(least, self.line.alpha)} and {p_value(most, self.line.alpha)}")
-            elif self.line.is_significant and most < _SMALLEST_P < self.line.alpha:
-                parts.append(f"p stays under {_SMALLEST_P}")
+            elif self.line.is_significant and most < SMALLEST_P < self.line.alpha:
+                parts.append(f"p stays under {SMALLEST_P}")
             else:
                 side, bound = ("most", most) if self.line.is_significant else ("least", least)
                 parts.append(f"p is at {side} {p_value(bound, self.line.alpha)}")
@@ -317,7 +320,7 @@ class _Writer:
             yield "This does not show that there is no effect."
         else:
             full, null = self.line.full, self.line.null
-            none = f"it equals {self.scale.reported(null):g}" if null else "there is no effect"
+            none = f"it equals {self.scale.reported(null):.4g}" if null else "there is no effect"
             limits = f"{self._value(full.conf_low)} to {self._value(full.conf_high)}"
             yield f"This does not show that {none}, since the data allow anything from {limits}."
 

@@ -1,7 +1,7 @@
 """For each aim, the smallest set that can be found and the largest lower bound that can be proved."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain, combinations, groupby
 from math import comb
 from zlib import crc32
@@ -28,20 +28,32 @@ _NEVER_AFFORDABLE = 20  # units in a set, and outside it
 _BATCHES_IN_A_SANDWICH = 5  # the cost of a set's robust errors, in refits of one row among many
 
 
-def smallest_sets(problem: Problem, aims: list[Aim], most: int, seed: int, workers: Workers) -> list[Record]:
+@dataclass(frozen=True)
+class HeadStart:
+    """From a caller that has found no single unit to reach an aim, and that cannot wait for many slow refits."""
+
+    singles: Estimates | None  # every term without each unit, (N, terms), if they are all real refits
+
+
+def smallest_sets(
+    problem: Problem, aims: list[Aim], most: int, seed: int, workers: Workers, start: HeadStart | None = None
+) -> list[Record]:
     """A record for each aim, in their order. No set has more than `most` units, which must be under N."""
     records: dict[Aim, Record] = {}
     for _, of_term in groupby(aims, lambda aim: aim.term):
         listed = list(of_term)
         records |= {aim: Record(aim, most, k) for aim, k in zip(listed, lower_bounds(problem, listed), strict=True)}
-    singles = _try_singles(problem, list(records.values()), workers)
+    singles = start.singles if start else _try_singles(problem, list(records.values()), workers)
+    for record in records.values() if start and singles else ():
+        record.lower_bound = max(record.lower_bound, 2)
 
     # One search serves the aims that need a term to move the same way.
     ways: dict[tuple[int, int], list[Record]] = {}
     for record in sorted(records.values(), key=lambda record: record.aim.side):
         if record.is_open:
             ways.setdefault((record.aim.term, record.aim.orientation), []).append(record)
-    for way in _searched(problem, list(ways.values()), singles, seed, workers):
+    allowance = min(problem.costs.allowance(len(ways)), effort.ONE_SEARCH if start else np.inf)
+    for way in _searched(problem, list(ways.values()), singles, allowance, seed, workers):
         records |= {record.aim: record for record in way}
 
     found = [records[aim] for aim in aims]
@@ -54,10 +66,9 @@ def smallest_sets(problem: Problem, aims: list[Aim], most: int, seed: int, worke
 
 
 def _searched(
-    problem: Problem, ways: list[list[Record]], singles: Estimates | None, seed: int, workers: Workers
+    problem: Problem, ways: list[list[Record]], singles: Estimates | None, allowance: float, seed: int, workers: Workers
 ) -> list[list[Record]]:
     """The ways' records after their searches, which may have run in other processes."""
-    allowance = problem.costs.allowance(len(ways))
 
     def search(way: list[Record], on_spending: Callable[[float], None] = lambda cost: None) -> list[Record]:
         term, names = way[0].aim.term, problem.inference.target.names

@@ -60,13 +60,15 @@ def page(findings: Findings) -> str:
         opening := next((each for each in body if isinstance(each, EstimatesSection)), None)
     ):
         body = [replace(each, heading="Estimates") if each is opening else each for each in body]
+    shown = [*elements(body), _figure(findings)]
+    if isinstance(sections[0], VerdictSection):  # the figure then explains the verdict, and goes with it
+        shown = [shown[-1], *shown[:-1]]
     parts = [
         f"<h1>{escaped(title)}</h1>",
         *(_facts(section, _data_name(findings)) for section in sections if isinstance(section, ModelSection)),
         _box("Warnings", [ReportSection([Paragraph(text) for text in findings.warnings])]),
         _box("Verdict", [_in_the_verdict(section) for section in sections]),
-        *elements(body),
-        _figure(findings),
+        *shown,
         _all_results(findings),
         _origin(findings),
     ]

@@ -9,6 +9,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats
 from cookscale.commands.audit.results import Reading
 from cookscale.errors import CookscaleError, DataError
+from cookscale.formula.matrix.columns import INTERCEPT
 from cookscale.inference.covariance import Covariance
 from cookscale.inference.estimands import Coefficients, Target
 from cookscale.inference.estimates import Estimates
@@ -17,7 +18,7 @@ from cookscale.inference.testing import Inference
 from cookscale.models.core.fit import combinations_along, directions_of
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.matrices import inverse_root
-from cookscale.study.measures.hypotheses import containing_terms, hypotheses_of
+from cookscale.study.measures.hypotheses import containing_terms, hypotheses_of, type_name
 from cookscale.study.study import Study
 
 Readings = dict[str, Floats | Booleans]  # the fields of `Reading`, for several fits
@@ -163,6 +164,25 @@ Claim = EstimateClaim | JointClaim
 
 def _only(readings: Readings) -> Reading:
     return Reading(**{name: values.item() for name, values in readings.items()})
+
+
+def called(study: Study, claim: Claim) -> str:
+    request = study.request
+    if isinstance(claim, JointClaim):
+        has_type = request.type or claim.hypothesis.name in containing_terms(study)
+        kind = type_name(study) if has_type else "joint"
+        return f"{kind}{' likelihood-ratio' * (request.test == 'lr')} test"
+    if request.marginal:
+        return "average marginal effect"
+    return "pooled " * bool(request.known_variance and study.fit.names == (INTERCEPT,)) + study.scale.name
+
+
+def tested_by(claim: Claim) -> str:
+    if isinstance(claim, JointClaim):
+        return ""
+    if claim.estimates.mean_count is not None and claim.estimates.mean_count.item() > 2:
+        return "Tukey's method"
+    return "" if claim.estimates.likelihood_root is None else "the likelihood ratio"
 
 
 def claims_of(study: Study) -> tuple[Study, list[Claim]]:

@@ -4,17 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cookscale.arrays import Integers
+from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.commands.audit.checks.claims import Claim, EstimateClaim, JointClaim
 from cookscale.commands.audit.results import Deletions, Overturning
 from cookscale.errors import CookscaleError
-from cookscale.influence.overturn.answers import smallest_sets
-from cookscale.influence.overturn.effort import usual_most
+from cookscale.inference.estimates import Estimates
+from cookscale.influence.overturn.answers import HeadStart, smallest_sets
+from cookscale.influence.overturn.effort import Costs, usual_most
 from cookscale.influence.overturn.goals import Aim, Goal
 from cookscale.influence.overturn.problem import Problem
 from cookscale.influence.overturn.terms import fewest_for_a_term
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.study.study import Study
+
+_SLOW = 0.15  # nominal seconds
+_OVERWHELMING = 1e-4  # a p-value, over the level
+_MOSTLY_LEFT = 0.6  # of the statistic
 
 
 def fit_without(study: Study, places: Sequence[int] | Integers) -> Subfit | None:
@@ -34,16 +39,37 @@ def overturnings(study: Study, claims: Sequence[Claim], deletions: Sequence[Dele
         order = _furthest_first(claim, each)
         if len(enough := order[each.refitted[order] & changes_significance(claim, each.p_value[order])]):
             found[i] = Overturning(most, (int(enough[0]),), each[enough[0]], is_proved=True)
+        elif _is_out_of_reach(study, claim, order[:most]):
+            found[i] = Overturning(most)
         elif isinstance(claim, JointClaim):
             found[i] = _of_a_term(study, claim, most)
         elif claim.full.statistic:
             searched[i] = claim
     if searched:
-        found |= dict(zip(searched, _searched(study, list(searched.values()), most), strict=True))
+        start = _head_start(claims, deletions)
+        found |= dict(zip(searched, _searched(study, list(searched.values()), most, start), strict=True))
     return [found.get(i) for i in range(len(claims))]
 
 
-def changes_significance(claim: Claim, p_values: np.ndarray | float) -> np.ndarray:
+def _is_out_of_reach(study: Study, claim: Claim, strongest: Integers) -> bool:
+    """Where a search is slow, one refit can spare it: even all these sets together leave the claim overwhelming."""
+    is_slow = isinstance(claim, JointClaim) or Costs.of(study.fit).least_path(len(strongest)) > _SLOW
+    if not (is_slow and claim.full.p_value < claim.alpha * _OVERWHELMING and (rest := fit_without(study, strongest))):
+        return False
+    without = claim.in_subfit(rest)
+    return without.p_value < claim.alpha * _OVERWHELMING and without.statistic / claim.full.statistic > _MOSTLY_LEFT
+
+
+def _head_start(claims: Sequence[Claim], deletions: Sequence[Deletions]) -> HeadStart:
+    pairs = zip(claims, deletions, strict=True)
+    columns = sorted(((c, each) for c, each in pairs if isinstance(c, EstimateClaim)), key=lambda pair: pair[0].column)
+    if not all(each.refitted.all() and not each.unconverged.any() for _, each in columns):
+        return HeadStart(None)
+    lines = [(each.estimate - claim.null, each.std_error, each.df) for claim, each in columns]
+    return HeadStart(Estimates(*np.moveaxis(lines, 0, -1)))
+
+
+def changes_significance(claim: Claim, p_values: Floats | float) -> Booleans:
     return (
         np.greater(p_values, claim.alpha) if claim.full.p_value <= claim.alpha else np.less_equal(p_values, claim.alpha)
     )
@@ -54,11 +80,11 @@ def _furthest_first(claim: Claim, each: Deletions) -> Integers:
     return np.argsort(np.abs(each.statistic) * (1 if claim.full.p_value <= claim.alpha else -1), kind="stable")
 
 
-def _searched(study: Study, claims: list[EstimateClaim], most: int) -> list[Overturning]:
+def _searched(study: Study, claims: list[EstimateClaim], most: int, start: HeadStart) -> list[Overturning]:
     """As `overturn --goal significance`."""
     problem = Problem(study.inference, study.selection.units)
     aims = [Aim.of(claim.column, Goal.SIGNIFICANCE, study.inference.full, claim.alpha) for claim in claims]
-    records = smallest_sets(problem, aims, most, study.request.seed, study.workers)
+    records = smallest_sets(problem, aims, most, study.request.seed, study.workers, start)
     return [
         Overturning(most, tuple(best.members.tolist()), claim.reading(best.found), not record.is_open)
         if (best := record.smallest)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from cookscale.arrays import Floats, Integers
-from cookscale.commands.audit.figure.pictures import AddedVariable, EventStudy, OwnEstimates, Trajectories
+from cookscale.commands.audit.figure.pictures import AddedVariable, EventStudy, OwnEstimates, Pulls, Trajectories
 from cookscale.commands.audit.results import ClaimAudit
 from cookscale.commands.audit.sentences import Nouns
 from cookscale.output.plots.canvas import BAND, FLAG, GUIDE, INK, estimate_label, estimate_ticks, literal
@@ -19,6 +19,8 @@ _MOST_LINES, _MOST_VECTOR_POINTS = 150, 3_000
 _MOST_TRAJECTORIES = 300
 _MOST_LABELS = 6
 _MOST_TICKS = 12
+_LARGEST_BANDED = 0.8  # a share
+_SHARE = "share of the information (%)"
 
 
 @dataclass
@@ -42,8 +44,10 @@ class ClaimPanels:
             self._trajectories(right, why)
         elif isinstance(why, EventStudy):
             self._event_study(right, why)
-        else:
+        elif isinstance(why, OwnEstimates):
             self._own_estimates(right, why)
+        else:
+            self._pulls(right, why)
         self._legend(right)
 
     def label(self) -> None:
@@ -167,10 +171,19 @@ class ClaimPanels:
         if np.isfinite(why.without):
             axes.axhline(why.without, color=FLAG, linewidth=1, linestyle="--", label=self._without(why.picked))
         axes.set_xlim(left=0)
-        if not why.in_errors:
-            estimate_ticks(axes.yaxis, self.findings, 5)
-        y = "effect, in standard errors" if why.in_errors else self.findings.scale.name
-        self._name(axes, f"Why: what each {self.nouns.one} says alone", "share of the information (%)", f"own {y}")
+        estimate_ticks(axes.yaxis, self.findings, 5)
+        self._name(axes, f"Why: what each {self.nouns.one} says alone", _SHARE, f"its own {self.findings.scale.name}")
+
+    def _pulls(self, axes: Axes, why: Pulls) -> None:
+        self._points(axes, 100 * why.shares, why.changes, np.arange(len(why.shares)), why.picked)
+        shares = np.linspace(0, min(1.05 * np.nan_to_num(why.shares).max(), _LARGEST_BANDED), 100)
+        usual = 2 * np.sqrt(shares / (1 - shares))
+        axes.fill_between(100 * shares, -usual, usual, color=BAND, alpha=0.5, linewidth=0, label="usual for its share")
+        axes.axhline(0, color=GUIDE, linewidth=0.8)
+        axes.set_xlim(left=0)
+        self._name(
+            axes, f"Why: the weight and pull of each {self.nouns.one}", _SHARE, "change without it (std. errors)"
+        )
 
     def _event_study(self, axes: Axes, why: EventStudy) -> None:
         x = np.arange(len(why.estimate))

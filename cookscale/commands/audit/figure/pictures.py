@@ -11,7 +11,7 @@ from cookscale.commands.audit.checks.deletions import estimates_without_each
 from cookscale.commands.audit.checks.fewest import fit_without
 from cookscale.commands.audit.checks.noted import term_of, variables_of
 from cookscale.commands.audit.checks.verdict import needed_sets
-from cookscale.commands.audit.results import ClaimAudit
+from cookscale.commands.audit.results import ClaimAudit, Outcome
 from cookscale.data import Numbers
 from cookscale.data.columns import Categories
 from cookscale.errors import CookscaleError
@@ -23,6 +23,7 @@ from cookscale.study.study import Study
 from cookscale.study.verdicts.proposals import _is_time as is_time
 
 _LEAST_SHARE = 0.05  # of the mean share: a set with less has no estimate of its own to speak of
+_MOST_OWN = 100  # sets; with more, each is too small a part
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,6 @@ class OwnEstimates:
     own: Floats
     overall: float
     without: float
-    in_errors: bool  # along a term's leading combination, in standard errors
 
 
 @dataclass(frozen=True)
@@ -76,13 +76,24 @@ class EventStudy:
     without_each: Floats  # (picked, periods)
 
 
-Picture = AddedVariable | Trajectories | OwnEstimates | EventStudy
+@dataclass(frozen=True)
+class Pulls:
+    """How far each set moves the estimate, beside its share. For sets too small to say much alone."""
+
+    picked: tuple[int, ...]
+    shares: Floats
+    changes: Floats  # without it, in standard errors
+
+
+Picture = AddedVariable | Trajectories | OwnEstimates | Pulls | EventStudy
 
 
 def picked_sets(line: ClaimAudit) -> tuple[int, ...]:
     """Those that the verdict is about; failing any, the one that moves the claim most."""
-    leader = [line.noted[0].place]
-    return tuple(needed_sets(line)[:1] or line.unit.apart or leader)
+    apart = line.without_apart
+    if apart and (line.verdict is Outcome.DRIVEN or not (needed_sets(line) or len(line.each.flipping))):
+        return line.unit.apart
+    return (line.noted[0].place,)
 
 
 def pictures_of(study: Study, claims: list[Claim], lines: list[ClaimAudit]) -> list[Picture]:
@@ -100,6 +111,7 @@ def pictures_of(study: Study, claims: list[Claim], lines: list[ClaimAudit]) -> l
                 _trajectories(study, claim, picked)
                 or _added_variable(study, claim, picked)
                 or _own_estimates(study, claim, line, picked)
+                or _pulls(study, claim, line, picked)
             )
     return found
 
@@ -181,15 +193,19 @@ def _added_variable(study: Study, claim: Claim, picked: tuple[int, ...]) -> Adde
     return AddedVariable(picked, _owners(study), x, y, slope, without, claim.quantity or claim.term, response)
 
 
-def _own_estimates(study: Study, claim: Claim, line: ClaimAudit, picked: tuple[int, ...]) -> OwnEstimates:
-    target, sets = _one_combination(claim), study.selection.sets
-    overall, without = float(target.values[0, claim.response]), _value_without(study, claim, picked)
-    if isinstance(claim, EstimateClaim):
-        each, error = line.each.estimate, 1.0
-    else:
-        inference = Inference(study.covariance, target)
-        each, error = inference.screened(sets).estimate[:, claim.response], inference.full.std_error[claim.response]
-    shares = np.nan_to_num(line.shares)
-    shares = np.where(shares > _LEAST_SHARE * shares.mean(), shares, np.nan)
+def _own_estimates(study: Study, claim: Claim, line: ClaimAudit, picked: tuple[int, ...]) -> OwnEstimates | None:
+    shares, each, overall = line.shares, line.each.estimate, line.full.estimate
+    is_a_study_each = line.unit.is_grouping or study.request.known_variance
+    if line.is_joint or not is_a_study_each or len(shares) > _MOST_OWN or shares.min() <= _LEAST_SHARE * shares.mean():
+        return None
     own = np.where(shares == 1, overall, each + (overall - each) / shares)
-    return OwnEstimates(picked, shares, own / error, overall / error, without / error, line.is_joint)
+    return OwnEstimates(picked, shares, own, overall, _value_without(study, claim, picked))
+
+
+def _pulls(study: Study, claim: Claim, line: ClaimAudit, picked: tuple[int, ...]) -> Pulls:
+    """Those of a term are along its leading combination, and first-order."""
+    if isinstance(claim, EstimateClaim):
+        return Pulls(picked, line.shares, (line.each.estimate - line.full.estimate) / line.full.std_error)
+    inference = Inference(study.covariance, claim.leading)
+    changes = (inference.screened(study.selection.sets).estimate - inference.full.estimate) / inference.full.std_error
+    return Pulls(picked, line.shares, changes[:, claim.response])
