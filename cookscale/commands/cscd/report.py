@@ -43,7 +43,7 @@ def scaled_report(findings: Findings, given: str) -> list[ReportSection]:
     )
     normal = " and normal" if findings.model["family"] == "gaussian" else ""
     # Robust errors deny the covariance that the null law assumes, so what stands apart then matters more than a flag.
-    denied = bool(findings.request.cluster or findings.request.vcov not in (None, "classical"))
+    denied = findings.model["vcov"] != "classical"
     verdict = [
         listed.test_verdict(f"the model is true{normal}"),
         *_beyond_the_flags(findings, listed.flagged_count, denied),

@@ -38,7 +38,8 @@ class Sandwich(Covariance):
         self.kind, self.clusters, self.workers = kind, tuple(clusters), workers or Workers()
         if not isinstance(fit, HasScores):
             raise UsageError(
-                f"A {fit.summary.kind} model has classical errors only, so it takes no --vcov or --cluster."
+                f"A {fit.summary.kind} model has classical errors only, so it takes no --vcov, --cluster or "
+                "--sampling-weights."
             )
         self.scores = fit.scores()
         self.counts = count_all(self.scores, fit.rank, self.clusters)

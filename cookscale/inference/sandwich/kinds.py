@@ -20,11 +20,13 @@ class Vcov(StrEnum):
     HC3 = "hc3"
     CR0 = "cr0"
     CR1 = "cr1"
+    CR2 = "cr2"
     CR3 = "cr3"
+    SURVEY = "design-based"
 
     @property
     def is_clustered(self) -> bool:
-        return self in (Vcov.CR0, Vcov.CR1, Vcov.CR3)
+        return self in (Vcov.CR0, Vcov.CR1, Vcov.CR2, Vcov.CR3)
 
     @property
     def leverage_power(self) -> float:

@@ -95,6 +95,9 @@ class AbsorbedLinearFit(AbsorbedFit, HasVariances, Restrictable):
     def in_use(self) -> Booleans:  # type: ignore[override]
         return ~self.model.effects.idle_rows()[0]
 
+    def _row_variances(self) -> Floats:
+        return 1 / self.projection.weights
+
     def _linear_model(self, response: Floats) -> Model:
         return self.model.with_response(response)
 

@@ -129,6 +129,7 @@ class AbsorbedFit(WeightedFit):
             self.residuals,
             exact=self.traits.first_order_is_exact,
             effects=swept_effects(self.projection),
+            variances=self._row_variances(),
             absorbed=self.projection.effects.codes,
             counted=None if self.in_use.all() else self.in_use,
             leverage=lambda: self.projection.leverages + np.einsum("np,np->n", self.design, self.design),

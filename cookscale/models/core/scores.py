@@ -50,6 +50,17 @@ class Reweighting:
 
 
 @dataclass(frozen=True)
+class WhitenedRows:
+    """A fit as least squares on k uncorrelated rows, each divided by its standard deviation under the model."""
+
+    design: Floats  # (k, p), in standard coordinates
+    residuals: Floats  # (k, r)
+    variances: Floats  # (k,): the response's, on any scale
+    origins: Integers  # (k,): for each, a row of the fit in the same block
+    effects: SweptEffects | None = None
+
+
+@dataclass(frozen=True)
 class Scores:
     """Only `rows` is needed. The defaults are those of independent rows, without hc2 and hc3."""
 
@@ -63,6 +74,7 @@ class Scores:
     leverage: Callable[[], Floats] | None = None  # the hat values (n,), with a dummy for each absorbed level
     least_squares: LeastSquares | None = None  # spares fresh fits for the errors without each set
     reweighting: Reweighting | None = None  # does so too where least squares is not exact
+    whitened: Callable[[], WhitenedRows] | None = None  # for cr2
 
     @staticmethod
     def of_blocks(rows: Floats, blocks: Integers) -> "Scores":
@@ -77,11 +89,14 @@ class Scores:
         exact: bool,
         effects: SweptEffects | None = None,
         first_stage: InstrumentedColumns | None = None,
+        variances: Floats | None = None,
         **declared: Any,
     ) -> "Scores":
         """`declared` are the other fields. In plain least squares the leverage follows from `design`."""
         if effects is None and first_stage is None:
             declared.setdefault("leverage", lambda: np.einsum("np,np->n", design, design))
+        if variances is not None:
+            declared["whitened"] = lambda: WhitenedRows(design, residuals, variances, np.arange(len(design)), effects)
         rows = design[:, :, None] * residuals[:, None, :]
         return Scores(rows, least_squares=LeastSquares(design, residuals, exact, effects, first_stage), **declared)
 

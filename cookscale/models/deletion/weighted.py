@@ -58,7 +58,12 @@ class WeightedFit(BasisFit, KeepsDigits):
             yield from contributions_of_loadings(index, chunk, *self._loadings(chunk), self.rank)
 
     def scores(self) -> Scores:
-        return Scores.of_least_squares(self.design, self.residuals, exact=self.traits.first_order_is_exact)
+        exact = self.traits.first_order_is_exact
+        return Scores.of_least_squares(self.design, self.residuals, exact=exact, variances=self._row_variances())
+
+    def _row_variances(self) -> Floats | None:
+        """Of each row's response under the model, on any scale."""
+        return 1 / self.regressors.weights if self.regressors else None
 
     def _pulls(self, sets: Sets, target: Floats) -> Floats:
         """How a unit of weighted residual at each entry moves the target when its set goes, (entries, k)."""

@@ -133,6 +133,9 @@ class FamilyFit(WeightedFit, HasOutcomes, Restrictable):
     def _maximum_for(self, columns: Floats, outcome: Outcome) -> tuple[Family, Floats]:
         """The family with its θ, and the predictor, of the same kind of fit to these columns. There may be none."""
 
+    def _row_variances(self) -> Floats:
+        return self.outcome.family.variance(self.fitted) * (self._prior > 0) / self.outcome.prior
+
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
         return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.scale.dispersion)
@@ -249,6 +252,7 @@ def build_generalized(
             f"The counts of {outcome.name} are not whole numbers, which the {name} family's classical errors assume. "
             + ("Give the number of trials as --weights, or use" if is_binomial else "Use")
             + f" --vcov hc1 or --family quasi{name}. Distances and flags rest on an estimated dispersion."
+            + " For a survey's weights use --sampling-weights." * (design.weights is not None)
         )
     return GeneralizedModel(Parameters.of(design), Regressors.of(design, outcome.prior), outcome)
 

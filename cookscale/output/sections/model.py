@@ -87,9 +87,21 @@ def _first_stage(test: dict[str, Any]) -> str:
 
 def kind_of_errors(model: dict[str, Any]) -> list[str]:
     """A sentence, unless the standard errors are classical."""
+    if model["sampling_weights"]:
+        return [_survey_design(model)]
     if ways := [f"{way['name']} ({counted(way['levels'], 'cluster')})" for way in model["clusters"]]:
-        return [f"Standard errors are {model['vcov']}, clustered by {listing(ways)}."]
+        df = ", with Satterthwaite's degrees of freedom" * (model["vcov"] == "cr2")
+        return [f"Standard errors are {model['vcov']}, clustered by {listing(ways)}{df}."]
     return [] if model["vcov"] == "classical" else [f"Standard errors are robust ({model['vcov']})."]
+
+
+def _survey_design(model: dict[str, Any]) -> str:
+    units = [f"{counted(way['levels'], 'sampling unit')} ({way['name']})" for way in model["clusters"]]
+    text = f"Standard errors are design-based, for the weights {model['sampling_weights']} and "
+    text += units[0] if units else "rows as sampling units"
+    if strata := model["sampling_strata"]:
+        text += f" in {strata['levels']:,} {'stratum' if strata['levels'] == 1 else 'strata'} ({strata['name']})"
+    return f"{text}."
 
 
 def variance_table(parameters: list[dict[str, Any]]) -> TextTable:

@@ -26,7 +26,7 @@ def copied_rows(table: Table, name: str, messages: Messages) -> Integers:
     if len(wrong := np.flatnonzero(~np.isfinite(counts) | (counts < 0) | (counts != np.rint(counts)))):
         raise DataError(
             f"--frequency needs whole numbers of at least 0, but {name} is {counts[wrong[0]]:g} at "
-            f"{table.place(int(wrong[0]))}. For precisions use --weights."
+            f"{table.place(int(wrong[0]))}. For precisions use --weights, and for a survey --sampling-weights."
         )
     if not (total := int(counts.sum())):
         raise DataError(f"--frequency {name} is 0 or missing in every row.")
@@ -50,7 +50,8 @@ def warn_of_frequencies(design: Design, name: str, is_binomial: bool, messages: 
     if looks_like_counts:
         messages.warn(
             f"--weights {name} looks like a count of equal rows. As a weight it makes each row one precise "
-            f"observation, deleted whole, so that ordinary rows get flagged. For counts use --frequency {name}."
+            f"observation, deleted whole, so that ordinary rows get flagged. For counts use --frequency {name}, "
+            f"and for a survey's weights --sampling-weights {name}."
         )
 
 

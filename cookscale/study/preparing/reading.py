@@ -35,14 +35,19 @@ def _label_columns(model: Specified) -> set[str]:
     """Only a hint to the reader, so a loose split is enough."""
     request = model.job.request
     written = [*request.deleted_groupings, *map(str, request.cluster)]
-    naming = [request.id, *written, *(part.strip() for text in written for part in re.split("[:/^]", text))]
+    naming = [
+        request.id,
+        request.strata,
+        *written,
+        *(part.strip() for text in written for part in re.split("[:/^]", text)),
+    ]
     return {*model.formula.grouping_columns, *model.structure_columns()[1], *filter(None, naming)}
 
 
 def _other_columns(model: Specified) -> set[str]:
     request = model.job.request
     columns = {*(model.formula.columns or ()), *model.structure_columns()[0], *request.show}
-    columns.update(filter(None, [request.weights, request.frequency, request.known_variance]))
+    columns.update(filter(None, [request.weights, request.sampling_weights, request.frequency, request.known_variance]))
     if model.subset:
         columns.update(model.subset.columns)
     if request.known_variance:
@@ -55,5 +60,6 @@ def _check_columns(request: Request, table: Table) -> None:
     for name in request.show:
         if not table.has(name):
             raise DataError(f"--show: {table.no_column(name)}")
-    if request.weights and request.weights not in table.names and set(request.weights) & set("+*/^("):
-        raise DataError(f"--weights takes a column, not an expression, and there is no column '{request.weights}'.")
+    for option, weights in (("--weights", request.weights), ("--sampling-weights", request.sampling_weights)):
+        if weights and weights not in table.names and set(weights) & set("+*/^(~"):
+            raise DataError(f"{option} takes a column, not an expression, and there is no column '{weights}'.")

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from cookscale.formula import grouping_of
 from cookscale.inference.estimates import without_noise
 from cookscale.models.core.capabilities import HasCopies, deletion_of
 from cookscale.study.preparing.standard_errors import chosen_kind
@@ -45,7 +46,15 @@ def described_model(study: Study) -> dict[str, Any]:
         if isinstance(study.fit, HasCopies)
         else None,
         "prediction_interval": prediction_interval(study),
+        "sampling_weights": request.sampling_weights,
+        "sampling_strata": _sampling_strata(study),
     }
+
+
+def _sampling_strata(study: Study) -> dict[str, Any] | None:
+    if not (name := study.request.strata):
+        return None
+    return {"name": name, "levels": len(grouping_of(study.table, (name,), study.design.rows).labels)}
 
 
 def _coefficients(study: Study) -> list[dict[str, Any]]:

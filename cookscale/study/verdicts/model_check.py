@@ -131,6 +131,8 @@ def _with_advice(check: ModelCheck, study: Study, core: Core, is_robust: bool) -
 def _robust_errors(study: Study, groupings: list[Grouping]) -> FollowUp | None:
     """`fit` with standard errors that allow for the excess, clustered by the first of `groupings` that can be."""
     request, clusterings = study.request, [each.name for each in groupings]
+    if request.sampling_weights:  # the design decides the errors
+        return None
     options = {name: value for name, value in request.carried().items() if name not in ("by", "rows", "id", "test")}
     for name in clusterings:
         if _allows_errors(study, "cr3", name):

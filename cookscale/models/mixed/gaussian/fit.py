@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self, cast
 
 import numpy as np
@@ -36,6 +36,7 @@ from cookscale.models.mixed.deletion.by_series import SeriesMinima
 from cookscale.models.mixed.deletion.gaussian import GaussianReestimation, satterthwaite
 from cookscale.models.mixed.deletion.pieces import Pieces
 from cookscale.models.mixed.gaussian.dependence import Dependence, fit_of_ordinary_rows
+from cookscale.models.mixed.gaussian.whitening import whitened_rows
 from cookscale.models.mixed.structure.from_options import ErrorOptions
 from cookscale.models.mixed.variances.derivatives import CovarianceSlopes
 from cookscale.models.mixed.variances.fit import MixedVariances
@@ -236,7 +237,9 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
 
     def scores(self) -> Scores:
         rows = self.problem.data[:, :-1, None] * self.residuals[:, None, :]
-        return Scores.of_blocks(rows, self.problem.layout.block)
+        blocks = self.problem.layout.block
+        whitened = partial(whitened_rows, self.problem.data, blocks, self.solver.weigh)
+        return replace(Scores.of_blocks(rows, blocks), whitened=whitened)
 
     def _loadings(self, sets: Sets) -> tuple[Floats, Floats]:
         found = Pieces(self.problem.layout, sets).loadings(self.problem, self.point, self.solver, self._weighted)
