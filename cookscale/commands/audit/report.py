@@ -9,8 +9,10 @@ import numpy as np
 from cookscale.commands.audit.results import ClaimAudit, ModelAudit, Outcome
 from cookscale.commands.audit.sentences import SMALLEST_P, Nouns, estimate_text
 from cookscale.commands.audit.table import limits_of
+from cookscale.output.sections.follow_up import follow_up
 from cookscale.output.sections.model import fit_remarks, model_section
 from cookscale.output.text.document import (
+    Block,
     Column,
     Paragraph,
     ReportSection,
@@ -67,7 +69,7 @@ def _summary(findings: Findings, claims: list[list[ClaimAudit]]) -> ReportSectio
         Column("p", [_p(line, line.full.p_value) for line in lines]),
         Column("without one", [_range(line, scale) for line in lines]),
         *[Column("jackknife p", [_p(line, line.errors.p_value) for line in lines])] * (not several),
-        Column("fewest", [_fewest(line) for line in lines]),
+        *[Column("fewest", [_fewest(line) for line in lines])] * (len(units) == 1),
     ]
     columns = [column for column in columns if set(column.cells) != {UNDEFINED}]
     limits: dict[str, list[str]] = {}
@@ -123,10 +125,10 @@ def _sets(line: ClaimAudit, scale: Scale) -> ReportSection:
     marks = [_CHANGED * bool(each.flips[i]) for i in places] + [""] * len(typical)
     keys = [
         f"Values are means, and typical is the median {nouns.one}." if unit.sizes.max() > 1 and typical else "",
-        "Share is of the information on this result.",
+        f"Share: of the information on this {'term' if line.is_joint else 'estimate'}.",
     ]
     if any(own.header == "cscd1" for own in columns):
-        keys.append("cscd1 is its influence against chance for its size and values: about 0 is usual.")
+        keys.append("cscd1: its influence for its size and covariates, in standard deviations above the usual.")
     changed = [Paragraph("The conclusion changes without it.", _CHANGED)] * any(marks)
     heading = f"The {nouns.many} that matter most to {line.term}"
     return ResultsSection([*changed, *aside(*keys)], heading, TextTable(columns, marks))
@@ -139,18 +141,15 @@ def _cell(value: object) -> str:
 
 
 def _share(share: float) -> str:
-    return UNDEFINED if math.isnan(share) else f"{share:.0%}" if share >= 0.095 else f"{100 * share:.2g}%"
+    return UNDEFINED if math.isnan(share) else f"{share:.1%}" if share >= 0.0005 else "<0.1%"
 
 
 def _advice(findings: Findings, faulted: list[ClaimAudit]) -> ReportSection:
     """What to do next, which is no part of a paper."""
-    said = []
+    blocks: list[Block] = []
     if any(line.verdict is Outcome.DRIVEN for line in faulted):
-        said.append("Check the records that stand apart. Unless they are wrong, report the fit with and without them.")
+        blocks += aside("Check the records that stand apart. Unless they are wrong, report both fits.")
     if line := next((line for line in faulted if line.verdict is Outcome.ERRORS_TOO_SMALL), None):
-        errors = f"--cluster {line.unit.name} --vcov cr3" if line.unit.is_grouping else "--vcov hc3"
-        said.append(
-            "Standard errors that are too small call for another model, such as one with a random slope, or for robust "
-            f"errors ({errors}). The cscd command tries some mends."
-        )
-    return ReportSection(aside(*said))
+        blocks += aside("The model may lack something, such as a random slope; cscd tries some mends.")
+        blocks += follow_up(findings, "To keep the model and correct its standard errors", line.safer)
+    return ReportSection(blocks)

@@ -13,6 +13,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers, Texts
 from cookscale.study.scale import Scale
+from cookscale.study.verdicts.answers import FollowUp
 
 LARGE_SHARE = 1 / 3
 
@@ -70,6 +71,10 @@ class Deletions:
 
     def __getitem__(self, place: int) -> Reading:
         return Reading(**{name: getattr(self, name)[place].item() for name in Reading.__annotations__})
+
+    @property
+    def are_all_refitted(self) -> bool:
+        return bool(self.refitted.all() and not self.unconverged.any())
 
     @property
     def untested(self) -> Integers:
@@ -166,6 +171,7 @@ class ClaimAudit:
     sentences: tuple[str, ...] = ()  # the first gives the result with all the data, and the second the verdict
     noted: tuple[NotedSet, ...] = ()
     typical: dict[str, Any] = field(default_factory=dict)  # the median set's `values`
+    safer: FollowUp | None = None  # the audit with robust errors, where these are too small
     why: Any = None  # for the figure: one of `figure.pictures`
 
     @property

@@ -23,7 +23,8 @@ from cookscale.study.findings import Findings
 from cookscale.study.reporting.assembly import findings_from
 from cookscale.study.reporting.first_stage import first_stage_f_without
 from cookscale.study.study import Study
-from cookscale.study.verdicts.answers import Verdicts
+from cookscale.study.verdicts.answers import FollowUp, Verdicts
+from cookscale.study.verdicts.model_check import _robust_errors as robust_errors
 
 
 def analyse(study: Study[AuditRequest], name: str | int = 1) -> Findings:
@@ -99,10 +100,17 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
         line = replace(line, sentences=sentences_of(line, study.scale))
         if study.job.wanted.verdicts or study.job.wanted.figure:
             line = with_noted_sets(study, claim, line)
-        lines.append(line)
+        lines.append(replace(line, safer=_safer(whole)) if line.verdict is Outcome.ERRORS_TOO_SMALL else line)
     if study.job.wanted.figure:
         return [replace(line, why=why) for line, why in zip(lines, pictures_of(study, claims, lines), strict=True)]
     return lines
+
+
+def _safer(study: Study[AuditRequest]) -> FollowUp | None:
+    found = robust_errors(study, [*filter(None, [study.selection.grouping]), *study.groupings])
+    if found is None or all(getattr(study.request, name) == value for name, value in found.options.items()):
+        return None
+    return replace(found, command=study.request.command)
 
 
 def _or_those_apart(found: Overturning | None, claim: Claim, unit: Unit, without: Reading | None) -> Overturning | None:

@@ -22,10 +22,11 @@ _MOST_DECIMALS = 6
 _WIDE_RATIO = 0.3  # a standard error of the logarithm: the limits then differ in magnitude
 _NUMBERS = "one two three four five six seven eight nine"
 # A column with another name is counted in "levels of" it.
-_COUNTABLE = """row animal batch block center centre chick city class classroom clinic cluster cohort community company
-country county district doctor family farm firm group herd hospital household individual industry item lab litter
-market month mother municipality pair participant patient plant plot province quarter rat rater region school site
-speaker state store student study subject teacher team tree trial unit village week word worker year"""
+_COUNTABLE = """row animal author batch block center centre chick city class classroom clinic cluster cohort community
+company consumer country county district doctor family farm firm group herd hospital household individual industry
+item lab litter market month mother municipality pair participant patient plant plot province
+quarter rat rater region school site speaker state store student study subject
+teacher team tree trial unit village week word worker year"""
 _IRREGULAR = {"child": "children", "person": "people", "mouse": "mice", "species": "species", "stimulus": "stimuli"}
 
 
@@ -322,7 +323,7 @@ class _Writer:
             full, null = self.line.full, self.line.null
             none = f"it equals {self.scale.reported(null):.4g}" if null else "there is no effect"
             limits = f"{self._value(full.conf_low)} to {self._value(full.conf_high)}"
-            yield f"This does not show that {none}, since the data allow anything from {limits}."
+            yield f"This does not show that {none}, since the interval runs from {limits}."
 
     # Whatever the verdict
 
@@ -350,15 +351,15 @@ class _Writer:
             yield f"No deletion of up to {nouns.counted(found.most)} {self._change}."
         elif not size:
             yield f"A search among deletions of up to {nouns.counted(found.most)} found none that {self._change}."
-        elif found.members == self.unit.apart:
+        elif found.members == self.unit.apart and self.each.flips.sum() <= 1:
             return  # that refit has been given
         elif size == 1:
-            yield f"Deleting {nouns.named(found.members)} {self._change} ({self._briefly(found.without)})."
+            yield from self._flips()
         else:
             names = f"{nouns.labels(found.members)}; " if size <= _MOST_NAMED else ""
             is_proved = found.is_proved and self.line.is_significant
             fewer = "no fewer do" if is_proved else "no smaller set was found"
-            deleted = f"{size:,} of the {nouns.counted(len(self.unit))}"
+            deleted = f"a particular {size:,} of the {nouns.counted(len(self.unit))}"
             yield f"Deleting {deleted} {self._change} ({names}{self._briefly(found.without)}), and {fewer}."
 
     def _instruments(self) -> Iterator[str]:

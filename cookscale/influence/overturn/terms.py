@@ -77,12 +77,11 @@ class TermSearch:
     def reaches(self, deleted: Integers) -> bool:
         return bool(self.shortfall(self.without(deleted)) < 0)
 
-    def all_small_sets(self, most: int, workers: Workers) -> tuple[Integers | None, int]:
+    def all_small_sets(self, most: int, bound: int, workers: Workers) -> tuple[Integers | None, int]:
         """The best of the smallest sets that do it, if trying all finds one; and the size that this proves."""
         fit, count, costs = self.covariance.fit, len(self.units), Costs.of(self.covariance.fit)
         in_closed_form = has_closed_form(self.covariance, self.hypothesis, self.units)
-        bound = 1
-        for size in range(1, most + 1):
+        for size in range(bound, most + 1):
             each = costs.in_batch_of(size * float(self.units.sizes.mean())) if in_closed_form else costs.refit
             is_free = size == 1 and in_closed_form and refits_are_quick(fit, self.units)
             if not is_free and comb(count, size) * each > (effort.ALL_LARGER_SETS if size > 1 else effort.ALL_SINGLES):
@@ -141,10 +140,11 @@ def fewest_for_a_term(
     most: int,
     workers: Workers,
     response: int = 0,
+    bound: int = 1,
 ) -> TermOverturn:
-    """Of up to `most` units. The hypothesis must have a test with all the data."""
+    """Of up to `most` units. The hypothesis must have a test with all the data. No set is smaller than `bound`."""
     search, costs = TermSearch.of(covariance, hypothesis, units, alpha, response), Costs.of(covariance.fit)
-    best, bound = search.all_small_sets(most, workers)
+    best, bound = search.all_small_sets(most, bound, workers)
     refits = max(effort.REFITS_IN_A_SEARCH, int(effort.ONE_SEARCH / costs.refit))
     for skipped in range(_STARTS if best is None else 0):
         limit = most if best is None else len(best) - 1

@@ -42,7 +42,7 @@ def overturnings(study: Study, claims: Sequence[Claim], deletions: Sequence[Dele
         elif _is_out_of_reach(study, claim, order[:most]):
             found[i] = Overturning(most)
         elif isinstance(claim, JointClaim):
-            found[i] = _of_a_term(study, claim, most)
+            found[i] = _of_a_term(study, claim, most, 2 if each.are_all_refitted else 1)
         elif claim.full.statistic:
             searched[i] = claim
     if searched:
@@ -63,7 +63,7 @@ def _is_out_of_reach(study: Study, claim: Claim, strongest: Integers) -> bool:
 def _head_start(claims: Sequence[Claim], deletions: Sequence[Deletions]) -> HeadStart:
     pairs = zip(claims, deletions, strict=True)
     columns = sorted(((c, each) for c, each in pairs if isinstance(c, EstimateClaim)), key=lambda pair: pair[0].column)
-    if not all(each.refitted.all() and not each.unconverged.any() for _, each in columns):
+    if not all(each.are_all_refitted for _, each in columns):
         return HeadStart(None)
     lines = [(each.estimate - claim.null, each.std_error, each.df) for claim, each in columns]
     return HeadStart(Estimates(*np.moveaxis(lines, 0, -1)))
@@ -93,11 +93,11 @@ def _searched(study: Study, claims: list[EstimateClaim], most: int, start: HeadS
     ]
 
 
-def _of_a_term(study: Study, claim: JointClaim, most: int) -> Overturning:
+def _of_a_term(study: Study, claim: JointClaim, most: int, bound: int) -> Overturning:
     """As `overturn --joint`."""
     units = study.selection.units
     best = fewest_for_a_term(
-        study.covariance, claim.hypothesis, units, claim.alpha, most, study.workers, claim.response
+        study.covariance, claim.hypothesis, units, claim.alpha, most, study.workers, claim.response, bound
     )
     if best.members is None or best.found is None:
         return Overturning(most, is_proved=best.lower_bound > most)

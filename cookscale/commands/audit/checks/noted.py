@@ -41,7 +41,7 @@ def leading_sets(line: ClaimAudit) -> list[int]:
 
 
 def with_noted_sets(study: Study, claim: Claim, line: ClaimAudit) -> ClaimAudit:
-    places, sets, survival = leading_sets(line), study.selection.sets, study.design.survival
+    places, sets, happened = leading_sets(line), study.selection.sets, _events(study)
     in_table, values, typical = Sets(study.design.rows[sets.rows], sets.starts), {}, {}
     own = in_table.take(np.array(places))
     for name in dict.fromkeys([*_response_columns(study), *variables_of(study, claim)[:_MOST_VARIABLES]]):
@@ -50,14 +50,14 @@ def with_noted_sets(study: Study, claim: Claim, line: ClaimAudit) -> ClaimAudit:
             means = in_table.sum(column.values[in_table.rows]) / sets.sizes
             if np.ptp(means) > 1e-9 * np.abs(means).max():  # a balanced design's times say nothing
                 values[name], typical[name] = means[places].tolist(), float(np.median(means))
-        elif name != line.unit.name and len(set(cells := shown_values(study.table, name, own).tolist())):
+        elif name != line.unit.name:
             codes = study.table.labels(name).codes[own.rows]
             if (codes == codes[own.starts[own.owner]]).all():
-                values[name] = cells
+                values[name] = shown_values(study.table, name, own).tolist()
     for name in study.request.show:
         values[name] = shown_values(study.table, name, own).tolist()
         typical.pop(name, None)
-    events = survival and sets.sum(survival.event[sets.rows] * 1.0)
+    events = None if happened is None else sets.sum(happened[sets.rows])
     scaled = _cscd1(study, claim, sets.take(np.array(places)))
     noted = (
         NotedSet(
@@ -71,11 +71,22 @@ def with_noted_sets(study: Study, claim: Claim, line: ClaimAudit) -> ClaimAudit:
     return replace(line, noted=tuple(noted), typical=typical)
 
 
+def _events(study: Study) -> Floats | None:
+    """Each row's, in a survival or a binomial model."""
+    values, survival = study.design.response.values, study.design.survival
+    if survival:
+        return survival.event * 1.0
+    is_counted = values.shape[1] == 2 or (study.design.weights is None and np.isin(values, (0, 1)).all())
+    return values[:, 0] if study.specification.family.is_binomial and is_counted else None
+
+
 def _response_columns(study: Study) -> tuple[str, ...]:
-    """Of a survival time, not the status: the events are counted."""
+    """Not those of events, which are counted."""
     fixed = study.design.fixed
     names = fixed.columns_in(parse_formula(study.job.formula).response) if fixed else ()
-    return names[-2:-1] or names if study.design.survival else names[:_MOST_VARIABLES]
+    if study.design.survival:
+        return names[:1] if study.design.survival.start is None else names[1:2]
+    return names[:_MOST_VARIABLES] if _events(study) is None else ()
 
 
 def term_of(study: Study, claim: Claim) -> str | None:

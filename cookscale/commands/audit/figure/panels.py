@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.ticker import LogLocator, NullLocator
 
 from cookscale.arrays import Floats, Integers
 from cookscale.commands.audit.figure.pictures import AddedVariable, EventStudy, OwnEstimates, Pulls, Trajectories
@@ -80,6 +81,10 @@ class ClaimPanels:
         if line.is_joint:
             if np.isfinite(values).any():
                 axes.set_yscale("log")
+                axes.yaxis.set_major_formatter("{x:g}")
+                is_narrow = np.nanmax([*values, line.alpha]) < 30 * np.nanmin([*values, line.alpha])
+                axes.yaxis.set_minor_locator(LogLocator(subs=(2, 5)) if is_narrow else NullLocator())
+                axes.yaxis.set_minor_formatter("{x:g}")
             axes.axhline(max(line.full.p_value, 1e-300), color=GUIDE, linewidth=0.8, label="all rows")
             axes.axhline(line.alpha, color=GUIDE, linewidth=0.8, linestyle=":", label=f"p = {line.alpha:g}")
         else:
