@@ -9,6 +9,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.commands.cscd import ConditionalRequest, ScaledRequest
 from cookscale.commands.cscd.law import Law, check_law, law_of, method_for
+from cookscale.errors import listing
 from cookscale.influence.null.choice import NullLaws
 from cookscale.influence.null.covariates.exchanged import ExchangedCovariates
 from cookscale.influence.null.covariates.same_size_sets import SameSizeSets
@@ -76,6 +77,12 @@ def scaled_findings(
     apart = None
     if "apart" in study.job.wanted.columns:
         columns["apart"], apart = apart_column(study, columns["note"])
+        escaped = columns["set"][np.flatnonzero(columns["apart"] & ~flagged)] if apart else []
+        if len(escaped) and not study.job.wanted.verdicts:  # a report says so itself
+            study.messages.notice(
+                f"Not flagged, but standing apart from the others: {study.selection.unit} "
+                f"{listing(escaped.tolist())}. See the column apart."
+            )
     if "cd_refit" in study.job.wanted.columns:
         columns["cd_refit"], _ = refitted_distances(measured, found, columns["note"])
     return findings_from(
