@@ -4,7 +4,7 @@ For q combinations with estimates b and covariance V, Wald's F is b'V⁻¹b / q.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -55,10 +55,10 @@ class Hypothesis:
     name: str
     combinations: Floats  # (p, q), of the fit's coefficients, independent of one another. Without any there is no test.
     columns: tuple[int, ...] = ()  # the places among the model's parameters of the term that is tested, if any
-    curved: Target | None = None  # what is tested, where the combinations are only its gradient
+    quantities: Target | None = None  # what is tested, if it is no term. The combinations may be only its gradient.
     given: Floats | None = None  # (p, m)
     null: Floats | float = 0.0  # (q, 1): the values that are tested in place of zeros
-    afresh: Callable[[Fit, Integers], "Hypothesis"] | None = None  # makes it for a fit of some of the rows
+    afresh: Callable[[Fit, Integers], "Hypothesis"] | None = None  # makes a term's for a fit of some of the rows
 
     @staticmethod
     def of_quantities(name: str, target: Target) -> "Hypothesis":
@@ -69,8 +69,8 @@ class Hypothesis:
             implied = np.linalg.lstsq(directions[:, places], directions)[0].T @ standard[places]
             if np.abs(implied - standard).max() > _CONSISTENT * np.abs(standard).max():
                 raise UsageError("The contrasts cannot be tested together, since their values contradict one another.")
-        curved, values = target if target.curved else None, 0.0 if null is None else null[places, None]
-        return Hypothesis(name, target.combinations[:, places], curved=curved, null=values)
+        values = 0.0 if null is None else null[places, None]
+        return Hypothesis(name, target.combinations[:, places], quantities=target, null=values)
 
     @staticmethod
     def of_term(name: str, fit: Fit, columns: tuple[int, ...], absent: tuple[int, ...] = ()) -> "Hypothesis":
@@ -114,23 +114,26 @@ class Hypothesis:
 
     def excess(self, fit: Fit) -> Floats:
         """(m + q, r): by how much the estimates of `with_given` pass the values that are tested."""
-        values = self.curved.values[_independent(self.curved)] if self.curved else self.with_given.T @ fit.estimates
-        return values - self.null
+        if self.quantities:
+            return self.quantities.values[_independent(self.quantities)] - self.null
+        return self.with_given.T @ fit.estimates
 
     def for_subfit(self, other: Subfit, covariance: Covariance) -> "Hypothesis | None":
         """As a fresh analysis of fewer rows would state it: a term that loses a level is tested on those that are left.
 
         `covariance` is that of the subfit. None if these rows cannot test it.
         """
-        if self.curved:
-            is_known = self.curved.in_subfit(other)[2].any()
-            return Hypothesis.of_quantities(self.name, self.curved.for_subfit(other)) if is_known else None
+        if self.quantities:
+            is_known = self.quantities.in_subfit(other)[2].any()
+            return Hypothesis.of_quantities(self.name, self.quantities.for_subfit(other)) if is_known else None
         # A model without an infinite coefficient would have to be fitted to rows that the limit has left out.
-        needs_all = self.afresh is None or (other.is_limit and isinstance(covariance, LikelihoodRatios))
-        if needs_all and not other.can_estimate(self.with_given).all():
+        if (
+            other.is_limit
+            and isinstance(covariance, LikelihoodRatios)
+            and not other.can_estimate(self.with_given).all()
+        ):
             return None
-        if self.afresh is None:
-            return replace(self, combinations=other.restate(self.combinations))
+        assert self.afresh is not None
         own = self.afresh(other.fit, other.rows)
         return own if own.size else None
 
@@ -145,7 +148,7 @@ class Hypothesis:
             larger = None if self.given is None else Restriction.to_zero(fit, self.given)
             chi_square = covariance.chi_square(Restriction(both, both.T @ fit.estimates - excess), larger)
             return JointTests(chi_square / q, df_term, np.full(fit.response_count, np.inf))
-        triangle = np.linalg.qr(directions_of(fit, both), mode="r")
+        triangle = np.linalg.qr(directions_of(fit, both)).R
         whitening = np.linalg.inv(triangle)
         white = both @ whitening
         statistic, weights = wald((whitening.T @ excess).T, covariance.matrix(white), q)

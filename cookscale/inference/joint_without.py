@@ -64,7 +64,8 @@ def tests_by_refitting(
 def has_closed_form(covariance: Covariance, hypothesis: Hypothesis, sets: Sets) -> bool:
     """Whether the test without a set follows from standard errors, so that it costs no more than those do."""
     has_own_test = type(covariance).joint_reference is not Covariance.joint_reference
-    if has_own_test or isinstance(covariance, LikelihoodRatios) or hypothesis.curved:
+    is_curved = hypothesis.quantities and hypothesis.quantities.curved
+    if has_own_test or is_curved or isinstance(covariance, LikelihoodRatios):
         return False
     is_small = hypothesis.with_given.shape[1] <= _MOST_IN_CLOSED_FORM
     return is_small and isinstance(covariance.fit, QuickRefits) and covariance.is_quick(sets)
@@ -78,7 +79,7 @@ class _Pairs:
 
     def __init__(self, fit: Fit, hypothesis: Hypothesis) -> None:
         self.q, self.k = hypothesis.size, hypothesis.with_given.shape[1]
-        self.triangle = np.linalg.qr(directions_of(fit, hypothesis.with_given), mode="r")
+        self.triangle = np.linalg.qr(directions_of(fit, hypothesis.with_given)).R
         whitening, (self.first, self.second) = np.linalg.inv(self.triangle), np.triu_indices(self.k, 1)
         white = hypothesis.with_given @ whitening
         self.combinations = np.column_stack([white, white[:, self.first] + white[:, self.second]])

@@ -187,3 +187,15 @@ def test_each_deletion_has_the_least_first_stage_f():
 def test_refusals(command, formula, options, words):
     with pytest.raises(UsageError, match=words):
         table(command, formula, DATA, **options)
+
+
+def test_comparisons_without_a_level_are_those_that_are_left():
+    found = table("fit", "y ~ site + x", DATA, joint=True, compare="site", pairs=True, by="site")
+    fresh = table("fit", "y ~ site + x", DATA[DATA["site"] != "c0"], joint=True, params="site")
+    assert found["p_value_without"][0] == pytest.approx(fresh["p_value"][0])
+
+
+def test_type_3_without_one_of_two_levels():
+    found = table("fit", "y ~ arm * x", DATA, joint=True, type=3, by="arm").query("set == 'a'")
+    fresh = table("fit", "y ~ x", DATA[DATA["arm"] == "b"], joint=True)
+    assert_allclose(found["p_value_without"], [np.nan, fresh["p_value"][0], np.nan])

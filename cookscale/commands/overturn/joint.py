@@ -36,10 +36,10 @@ def joint_findings(study: Study[OverturnRequest], most: int, most_in_command: in
     table = pd.DataFrame([row for row, _, _ in found], columns=list(_COLUMNS))
     table["term"] = study.terms(tuple(each.name for each in hypotheses))
     columns: dict[str, Any] = {
-        name: pd.array(values, dtype="Int64")
+        name: table[name].astype("Int64").array
         if name in _COUNTS
-        else values.to_numpy(object if name in ("term", "goal", "members", "note") else float, copy=True)
-        for name, values in table.items()
+        else table[name].to_numpy(object if name in ("term", "goal", "members", "note") else float, copy=True)
+        for name in _COLUMNS
     }
     lines = tuple(line for _, line, _ in found)
     line_sets = units.unions(Sets.of_lists([NO_UNITS if each.members is None else each.members for *_, each in found]))

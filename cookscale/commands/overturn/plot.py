@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from cookscale.commands.fit.joint.plot import joint_plot
-from cookscale.commands.overturn.details import Line, deleted_set
+from cookscale.commands.overturn.details import Line, several
 from cookscale.influence.overturn.trail import Trail
 from cookscale.output.plots.canvas import (
     BAND,
@@ -33,7 +33,7 @@ _ABREAST = 3
 
 def plot(findings: Findings) -> Plot:
     if "df_term" in findings.table:
-        sets = [deleted_set(line.members, findings.unit, findings.grouped) for line in findings.details.lines]
+        sets = [several(len(line.members), findings.unit, findings.grouped) for line in findings.details.lines]
         return joint_plot(replace(findings, table=findings.table.assign(set=sets)))
     lines = zip(findings.table["term"], findings.details.lines, strict=True)
     drawn = [(term, line, line.trail) for term, line in lines if line.trail]

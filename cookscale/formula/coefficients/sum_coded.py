@@ -52,7 +52,7 @@ def _part_of(theirs: list[Entry], own: list[Entry], present: dict[str, Integers]
             else:
                 parts.append((levels[1:] - levels[0]).T if mine.contrasts else levels.T)
         elif their and mine:
-            parts.append(np.eye(mine.width))
+            parts.append(np.eye(their.width, mine.width, their.contrasts - mine.contrasts))
         else:
             parts.append(np.zeros((their.width if their else 1, mine.width if mine else 1)))
     # In a term's columns the first variable varies fastest.

@@ -5,7 +5,7 @@ from cookscale.study.findings import Findings
 
 
 def about_methods(findings: Findings) -> list[str]:
-    return [*_test(findings), *_pooling(findings), *_prediction(findings)]
+    return [*_test(findings), *_type(findings), *_pooling(findings), *_prediction(findings)]
 
 
 def _test(findings: Findings) -> list[str]:
@@ -17,6 +17,12 @@ def _test(findings: Findings) -> list[str]:
         variant = ", in the linear variant" if model["correlation"] or model["variance"] else ""
         return [f"Standard errors and tests are Kenward and Roger's{variant}."]
     return ["Standard errors and tests are Knapp and Hartung's."] * (findings.request.test == "knapp-hartung")
+
+
+def _type(findings: Findings) -> list[str]:
+    """Without deletions the only table has it in its heading."""
+    kind = findings.method.get("type")
+    return [f"The tests of terms are of type {'I' * kind}."] if kind and findings.request.deletes else []
 
 
 def _pooling(findings: Findings) -> list[str]:
