@@ -15,6 +15,8 @@ from cookscale.arrays import Floats, Integers
 from cookscale.errors import UsageError
 from cookscale.inference.covariance import Errors
 from cookscale.inference.sandwich.adjustment import Adjusted, adjusted
+from cookscale.inference.sandwich.bias_reduced_without import FromClusterMoments
+from cookscale.inference.sandwich.linearization import FromRows
 from cookscale.inference.sandwich.covariance import Sandwich
 from cookscale.inference.sandwich.kinds import Clusters, Vcov
 from cookscale.inference.sandwich.without import Unscaled
@@ -26,6 +28,8 @@ from cookscale.numerics.workers import Workers
 _NO_VARIANCE = 1e-12  # of the model's
 _MANY_CLUSTERS = 200  # from here on the pairs are not gone through, where that can be avoided
 _QUICK_SECONDS = 3
+_FEW_SETS = 3
+_MOST_MOMENTS = 2_000_000
 
 
 def allows_cr2(other: Sandwich) -> bool:
@@ -128,13 +132,34 @@ class BiasReduced(Sandwich):
     # Without each set
 
     def is_quick(self, sets: Sets, held: bool = False) -> bool:
-        return self._seconds_afresh(sets) <= _QUICK_SECONDS
+        return min(self._seconds_afresh(sets), self._seconds_from_moments(sets)) <= _QUICK_SECONDS
 
     def _seconds_afresh(self, sets: Sets) -> float:
         return 3 * super()._seconds_afresh(sets)
 
     def _without_fitting(self, combinations: Floats, refits: Refits) -> list[Unscaled]:
-        return []
+        if self._seconds_from_moments(refits.sets) >= self._seconds_afresh(refits.sets):
+            return []
+        directions = directions_of(self.fit, combinations)
+        return [
+            FromClusterMoments(problem, self._codes, directions).run(refits.sets, self.workers)
+            for problem in self._linearizations
+            if isinstance(problem, FromRows)
+        ]
+
+    def _seconds_from_moments(self, sets: Sets) -> float:
+        """Roughly; infinite where they do not settle cr2."""
+        if not self._is_linear or len(sets) <= _FEW_SETS:
+            return np.inf
+        some_variance = np.empty(self._count)
+        some_variance[self._codes] = self._rows.variances
+        if not np.array_equal(some_variance[self._codes], self._rows.variances):
+            return np.inf
+        if not (problem := self._linearizations[0]) or not problem.holds_whole_levels(self._codes):
+            return np.inf
+        if self._count * problem.width**2 > _MOST_MOMENTS:
+            return np.inf
+        return len(sets) * self._count * (2e-6 + 2e-7 * problem.width**2 + 1e-9 * problem.width**3)
 
 
 def _spread(matrices: Floats) -> float:

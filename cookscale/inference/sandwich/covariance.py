@@ -12,7 +12,7 @@ from cookscale.inference.sandwich.counts import count_all, count_without
 from cookscale.inference.sandwich.jackknife import Jackknife
 from cookscale.inference.sandwich.kinds import Clusters, Vcov, clipped, is_indefinite, is_nested
 from cookscale.inference.sandwich.linearization import Linearization
-from cookscale.inference.sandwich.without import Plan, Reweighted, Unscaled, linearized
+from cookscale.inference.sandwich.without import Plan, Reweighted, Unscaled, UnscaledWithDf, linearized
 from cookscale.models.core.capabilities import HasScores
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.core.refits import Refits
@@ -228,4 +228,6 @@ class Sandwich(Covariance):
         factors = counts.factor(self.kind, self.scores.counts_coefficients)
         variances = np.stack([each.variances for each in responses], axis=2) * factors[:, None, None]
         df = np.repeat(counts.df(self.kind, self.fit.scale.is_in_errors)[:, None], combinations.shape[1], axis=1)
+        if isinstance(responses[0], UnscaledWithDf):
+            df = responses[0].df
         return Errors(self._std_errors(variances, combinations), df)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -49,9 +50,16 @@ class Unscaled:
     lost: Integers  # (S,): how many coefficients go
     doubts: Booleans  # (S,): where only a fresh fit can be trusted
 
-    @staticmethod
-    def joined(parts: Sequence["Unscaled"]) -> "Unscaled":
-        return Unscaled(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Unscaled)))
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
+
+
+@dataclass(frozen=True)
+class UnscaledWithDf(Unscaled):
+    """Of a kind whose degrees of freedom do not follow from `Counts`."""
+
+    df: Floats  # (S, j)
 
 
 def linearized(fit: Fit, declared: LeastSquares | None, response: int) -> Linearization | None:
@@ -154,10 +162,12 @@ class Reweighted:
         index = np.arange(len(refits.sets))
         batches = [index[part] for part in slices(len(index), 2 * self.declared.design.size)]
         parts = workers.map(lambda i: self._of(refits.sets.take(i), refits.change[i, :, 0]), batches, "Standard errors")
-        return Unscaled.joined(list(parts))
+        found = list(parts)
+        return type(found[0]).joined(found)
 
     @np.errstate(all="ignore")
-    def _of(self, sets: Sets, changes: Floats) -> Unscaled:
+    def _refitted(self, sets: Sets, changes: Floats) -> tuple[Floats, Floats, Booleans]:
+        """The rows' scores (B, p, n), the breads (B, p, p), and the sets that need a fresh fit."""
         design = self.declared.design.T
         scores, weights = self.declared.derivatives(np.nan_to_num(changes))
         scores[sets.owner, sets.rows] = weights[sets.owner, sets.rows] = 0
@@ -166,13 +176,15 @@ class Reweighted:
         roots[doubts], scores[doubts], weights[doubts] = 0, 0, 0
         if self.leverage_power:
             scores *= leverage_scales(weights * ((roots @ design) ** 2).sum(axis=1), self.leverage_power)
-        rows = design * scores[:, None, :]
-        meats = np.zeros(roots.shape)
+        return design * scores[:, None, :], roots.mT @ roots, doubts
+
+    def _of(self, sets: Sets, changes: Floats) -> Unscaled:
+        rows, breads, doubts = self._refitted(sets, changes)
+        meats = np.zeros(breads.shape)
         for sign, clusters in self.ways:
             count = int(clusters.max()) + 1
             sums = sum_by(clusters, count, rows.T).T if count < len(clusters) else rows
             meats += sign * sums @ sums.mT
-        breads = roots.mT @ roots
         sandwiches, directions = breads @ meats @ breads, directions_of(self.fit, self.combinations)
         if len(self.ways) > 1:
             variances = diagonals(clipped(sandwiches, self.fit, self.combinations))
