@@ -37,6 +37,11 @@ def check_law(study: Study[ScaledRequest], exchanges: bool) -> Law:
             "is none. Use outliers, cd or fit --by."
         )
     is_analytic = fit.traits.normal_errors and fit.response_count == 1 and not study.refits
+    if request.sampling_weights:
+        is_analytic = False
+        if request.null not in (None, Law.BOOTSTRAP) or exchanges:
+            option = "--given" if exchanges else f"--null {request.null}"
+            raise UsageError(f"{option} cannot go with --sampling-weights: its law takes weights for precisions.")
     law = Law(request.null or (Law.ANALYTIC if is_analytic else Law.BOOTSTRAP))
     if law is Law.BOOTSTRAP and exchanges and study.refits:
         raise UsageError(
@@ -79,7 +84,7 @@ def method_for(
     request, fit, selection = study.request, study.fit, study.selection
     if law is Law.ANALYTIC:
         return None
-    is_free_choice = not (request.null or request.draws)
+    is_free_choice = not (request.null or request.draws or request.sampling_weights)
     if law is Law.OUTCOMES or is_free_choice and fit.row_count >= _ROWS_WITHOUT_DRAWS:
         # The sets of a row's size are all the rows, so scd needs the law of each.
         suits = covariates is None or isinstance(covariates, SameSizeSets) and len(selection.sets) == fit.row_count

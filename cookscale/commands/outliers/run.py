@@ -53,6 +53,11 @@ def analyse(study: Study[Request]) -> Findings:
     request = study.request
     sets, terms = study.selection.sets, np.array([*study.terms(study.target.names), None], dtype=object)
     apart = search(study, sets, Budget.THOROUGH)
+    if request.sampling_weights:
+        study.messages.notice(
+            "The sets are compared without the sampling weights, so that none stands apart for its weight alone. "
+            "The changes are those of the weighted fit."
+        )
     if apart.reason in _SCREENS:
         study.messages.warn(_SCREENS[apart.reason])
     elif apart.reason:
@@ -129,7 +134,7 @@ def _details(study: Study[Request], apart: Apart) -> OutlierDetails | None:
     if not wanted.figure:
         return details(None, "")
     found = distances(fit, sets, study.target)
-    is_analytic = fit.traits.normal_errors and fit.response_count == 1
+    is_analytic = fit.traits.normal_errors and fit.response_count == 1 and not request.sampling_weights
     if not (is_analytic or isinstance(fit, Simulates)):
         return details(study.listed(found.cd), "cd")
     draws = Bootstrap(fit, study.target, False, _DRAWS_FOR_THE_FIGURE, request.seed, study.workers)

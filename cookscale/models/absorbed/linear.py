@@ -102,7 +102,8 @@ class AbsorbedLinearFit(AbsorbedFit, HasVariances, Restrictable):
         return self.model.with_response(response)
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        return self._plain.draw(rng) + self.model.response - self._plain.model.response
+        plain = self._plain if self.sampling_weights is None else self._plain.as_sampled(self.sampling_weights)
+        return plain.draw(rng) + self.model.response - plain.model.response
 
     def deviance_under(self, restriction: Restriction) -> Floats:
         return least_squares_deviance(self, restriction)

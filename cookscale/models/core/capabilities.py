@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
 from typing import Self
 
@@ -53,6 +54,18 @@ class Simulates(Fit):
     def projected_simulator(self, sets: Sets, target: Floats) -> Simulator | None:
         """A bootstrap of the first-order changes that fits no draw, if there is one. `target` (p, k) is orthonormal."""
         return None
+
+
+class DrawsByWeights(Simulates):
+    """Its draws take the weights for precisions, unless it is told otherwise."""
+
+    sampling_weights: Floats | None = None  # (n,): the part of the weights that says nothing of a row's variance
+
+    def as_sampled(self, weights: Floats) -> Self:
+        """The same fit, told that these are a survey's weights, with a mean of about 1."""
+        told = copy(self)
+        told.sampling_weights = weights
+        return told
 
 
 class HasScores(Fit):

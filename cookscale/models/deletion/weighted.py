@@ -6,7 +6,7 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.limits import require_memory
-from cookscale.models.core.capabilities import Simulator
+from cookscale.models.core.capabilities import DrawsByWeights, Simulator
 from cookscale.models.core.contributions import Contribution, contributions_of_loadings
 from cookscale.models.core.scores import Scores
 from cookscale.models.deletion.basis_fit import BasisFit
@@ -18,12 +18,13 @@ from cookscale.numerics.segments import Sets
 _NO_RESIDUAL = 1e-14  # of the largest residual
 
 
-class WeightedFit(BasisFit, KeepsDigits):
+class WeightedFit(BasisFit, DrawsByWeights, KeepsDigits):
     design: Floats  # (n, p): W X in standard coordinates, or W^½ X where W is diagonal
 
     def _errors(self, rng: np.random.Generator, count: int) -> Floats:
-        """Independent errors (n, count, r) of unit variance."""
-        return rng.standard_normal((self.row_count, count, self.response_count))
+        """Independent errors (n, count, r) of unit variance, where the weights are precisions."""
+        errors = rng.standard_normal((self.row_count, count, self.response_count))
+        return errors if self.sampling_weights is None else errors * np.sqrt(self.sampling_weights)[:, None, None]
 
     def _noise(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         """Simulated errors (n, count, r): scaled to pair with `design`, and then as `residuals` are."""

@@ -138,7 +138,11 @@ class FamilyFit(WeightedFit, HasOutcomes, Restrictable):
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         means = np.broadcast_to(self.fitted[:, None], (self.row_count, count))
-        return self.outcome.family.draw(rng, means, self.outcome.prior[:, None], self.scale.dispersion)
+        family, prior = self.outcome.family, self.outcome.prior
+        if self.sampling_weights is not None:
+            prior = prior / self.sampling_weights
+            family = suited_to(family, self.outcome.y, prior, robust_errors=True)
+        return family.draw(rng, means, prior[:, None], self.scale.dispersion)
 
     def _errors(self, rng: np.random.Generator, count: int) -> Floats:
         family = self.outcome.family

@@ -129,7 +129,7 @@ class LinearFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
         )
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        noise = rng.standard_normal(self.residuals.shape) @ self.scale.response_root.T
+        noise = self._errors(rng, 1)[:, 0] @ self.scale.response_root.T
         noise *= np.sqrt(self.scale.dispersion / self.model.regressors.weights)[:, None]
         return self.basis.columns @ self.coordinates + noise
 

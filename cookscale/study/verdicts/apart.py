@@ -1,8 +1,12 @@
 """The search for sets that stand apart, and its verdict."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cookscale.influence.outliers import Apart, Budget, Extent, Reason, stand_apart
+from cookscale.messages import Messages
+from cookscale.models.registry import build_model
 from cookscale.numerics.segments import Sets
 from cookscale.study.measures.coding import measured_terms
 from cookscale.study.study import Study
@@ -24,7 +28,12 @@ def search(study: Study, sets: Sets, budget: Budget) -> Apart:
     response, target, request = study.design.response.values, study.target, study.request
     if sets.sizes.max() == 1 and response.shape[1] == 1 and np.isin(response, (response.min(), response.max())).all():
         return Apart.blank(len(sets), len(target.names), Reason.BINARY_ROWS)
-    return stand_apart(measured_terms(study), sets, request.alpha, request.seed, budget)
+    if not request.sampling_weights:
+        return stand_apart(measured_terms(study), sets, request.alpha, request.seed, budget)
+    # The search takes weights for precisions, so that a survey's heavy rows would seem to be far off.
+    fit = build_model(replace(study.design, weights=None), study.table, study.specification, Messages()).fit()
+    found = stand_apart(measured_terms(replace(study, fit=fit)), sets, request.alpha, request.seed, budget)
+    return replace(found, core_fit=None)
 
 
 def brief_search(study: Study) -> Apart:
