@@ -58,7 +58,10 @@ def test_errors_from_sums_are_those_of_fresh_fits(formula, options):
     study = studied("fit", formula, SITES, **options)
     covariance, combinations, refits = study.covariance, study.target.combinations, study.refit(study.target)
     assert covariance._without_fitting(combinations, refits)
-    quick, fresh = covariance.errors_without(combinations, refits), Covariance.errors_without(covariance, combinations, refits)
+    quick, fresh = (
+        covariance.errors_without(combinations, refits),
+        Covariance.errors_without(covariance, combinations, refits),
+    )
     known = ~np.isnan(fresh.std_error[:, :, 0])
     assert_allclose(quick.std_error, fresh.std_error, rtol=1e-6)
     assert_allclose(quick.df[known], fresh.df[known], rtol=1e-6)

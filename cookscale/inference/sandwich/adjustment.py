@@ -56,6 +56,8 @@ def adjusted(rows: WhitenedRows, clusters: Integers) -> Adjusted:
         batch = _Batch(columns, p, variances, inner[places] * real, pieces[places])
         design = batch.directly() if real.shape[1] <= _ROWS_PER_COLUMN * width else batch.by_integral()
         found.design[places[real]], found.projections[index] = design[real], columns.mT @ design
+    if effects and not is_shared:  # no residual lies along a whole level, so Z can do without that part
+        found.design[:] -= inner[:, None] * sum_by(pieces, int(pieces.max()) + 1, inner[:, None] * found.design)[pieces]
     return found
 
 

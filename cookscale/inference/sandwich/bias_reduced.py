@@ -16,9 +16,9 @@ from cookscale.errors import UsageError
 from cookscale.inference.covariance import Errors
 from cookscale.inference.sandwich.adjustment import Adjusted, adjusted
 from cookscale.inference.sandwich.bias_reduced_without import FromClusterMoments
-from cookscale.inference.sandwich.linearization import FromRows
 from cookscale.inference.sandwich.covariance import Sandwich
 from cookscale.inference.sandwich.kinds import Clusters, Vcov
+from cookscale.inference.sandwich.linearization import FromRows
 from cookscale.inference.sandwich.without import Unscaled
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.core.refits import Refits
