@@ -20,7 +20,8 @@ SETS = Sets.of_lists([np.array([4]), np.flatnonzero(DATA["id"] == "s3"), np.flat
 def test_errors_and_p_values(answer, monkeypatch):
     monkeypatch.setattr("cookscale.inference.sandwich.covariance._FEW_SETS", 0)
     monkeypatch.setattr(Sandwich, "_seconds_afresh", lambda self, sets: np.inf)
-    study = studied("fit", answer["formula"], DATA, params="x", **answer["options"])
+    options = {"vcov": "cr1"} | answer["options"]  # which is not the default with so few clusters
+    study = studied("fit", answer["formula"], DATA, params="x", **options)
     fit, target, kept = study.fit, study.target, study.design.rows
     sets = Sets.of_lists([np.flatnonzero(np.isin(kept, SETS[i])) for i in range(len(SETS))])
     with strictly():

@@ -46,12 +46,13 @@ def test_refusals(formula, options, error, says):
         ("y ~ x + arm", {"vcov": "hc1"}, None),
         ("y ~ x", {"cluster": "site", "vcov": "cr3"}, None),
         ("y ~ x + id", {"cluster": "id", "params": "x"}, None),
-        ("y ~ x", {"cluster": "site"}, "only 6 clusters"),
+        ("y ~ x", {"cluster": "site"}, None),
+        ("y ~ x", {"cluster": "site", "vcov": "cr1"}, "only 6 clusters.*cr2 is safer"),
         ("y ~ x + id", {"cluster": "id"}, "needs one particular level of id"),
         ("y ~ x + I(id == 's3' & t > 1) | id + t", {"cluster": "id"}, "level(s)? of id"),
-        ("y ~ x + I(id %in% c('s3', 's4'))", {"cluster": "id"}, "Very few levels of id"),
+        ("y ~ x + I(id %in% c('s3', 's4'))", {"cluster": "id", "vcov": "cr1"}, "Very few levels of id"),
         ("y ~ id", {"cluster": "id"}, "no cr1 standard error"),
-        ("y ~ x + factor(t)", {"cluster": "id,t"}, "negative eigenvalues"),
+        ("y ~ x + factor(t)", {"cluster": "id,t", "vcov": "cr1"}, "negative eigenvalues"),
     ],
 )
 def test_warnings(formula, options, says):

@@ -19,10 +19,10 @@ WAYS = ("FromMoments", "FromFourthMoments", "RowByRow", "Jackknifed")
 ERRORS = [
     {"vcov": "hc1"},
     {"vcov": "hc3"},
-    {"cluster": "id"},
+    {"cluster": "id", "vcov": "cr1"},
     {"cluster": "site", "vcov": "cr3"},
-    {"cluster": "rater"},
-    {"cluster": "id,t"},
+    {"cluster": "rater", "vcov": "cr1"},
+    {"cluster": "id,t", "vcov": "cr1"},
 ]
 
 
@@ -132,7 +132,7 @@ def test_generalized_linear_models(formula, model, errors):
 @pytest.mark.parametrize(
     ("formula", "options"),
     [
-        ("y ~ x + z + (1|id)", {"cluster": "site"}),
+        ("y ~ x + z + (1|id)", {"cluster": "site", "vcov": "cr1"}),
         ("y ~ x + z", {"cluster": "id", "correlation": "cs(1|id)"}),
         ("hits ~ x + z", {"family": "poisson", "vcov": "hc3"}),
     ],
