@@ -36,6 +36,9 @@ class Response:
     names: tuple[str, ...]  # one for each column
     levels: tuple[str, ...] | None = None  # ("FALSE", "TRUE") for a logical; else only the levels in use
     has_codes: bool = False  # the levels are value labels, so as.numeric() gives the numbers in the file
+    is_ordered: bool = False
+    is_alphabetical: bool = False  # nothing but their spelling gave the levels their order
+    unused: tuple[str, ...] = ()  # the levels that no row in use has
 
     @property
     def is_text(self) -> bool:
@@ -58,6 +61,7 @@ class Survival:
     start: Floats | None  # (n,)
     event: Booleans  # (n,): False where the row is censored
     strata: Integers  # (n,), from 0
+    is_left_censored: bool = False
 
 
 @dataclass(frozen=True)
@@ -118,10 +122,12 @@ class Design:
     left_out: dict[str, int]  # rows by reason: "subset", "missing", "zero_weight"
     absorbed: tuple[Grouping, ...] = ()  # in the order written. They take the intercept's place in `matrix`.
     instruments: Instruments | None = None
-    survival: Survival | None = None  # with it `matrix` has no intercept, and no columns for the strata
+    survival: Survival | None = None  # in a Cox model `matrix` has no intercept, and no columns for the strata
     fixed: FixedPart | None = None  # to make other rows of `matrix`
     comparisons: Comparisons | None = None
     marginal: MarginalEffects | None = None
+    strata: Grouping | None = None  # of a conditional model, whose `matrix` is like a Cox model's
+    zero: "Design | None" = None  # the same rows, with the columns and the offset of `--zero` or `--hurdle`
 
     def matrix_with(self, settings: Settings, rows: Integers | None = None) -> Floats:
         """`matrix` as it would be with some columns set to other values, as in `{"week": 12, "arm": AsIn(row)}`.

@@ -1,16 +1,24 @@
 """Read a model formula or a condition, and check all that can be checked without the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cookscale.formula.evaluation.calls import check_expression
 from cookscale.formula.syntax.parser import parse
 from cookscale.formula.syntax.parts import InstrumentPart, split_parts
 from cookscale.formula.syntax.random_terms import RandomPart, split_random
 from cookscale.formula.syntax.repeated import RepeatedPart, split_repeated
-from cookscale.formula.syntax.survival import check_survival_calls, is_call
+from cookscale.formula.syntax.survival import check_survival_calls, is_call, strata_labels
 from cookscale.formula.syntax.terms import Terms, expand
 from cookscale.formula.syntax.tokens import Source
-from cookscale.formula.syntax.tree import Call, Chain, Node, String, Unary, names_in, operators_of
+from cookscale.formula.syntax.tree import Call, Chain, Node, String, Unary, names_in, operators_of, walk
+
+
+@dataclass(frozen=True)
+class ZeroPart:
+    """The terms of `--zero` or `--hurdle`."""
+
+    source: Source
+    terms: Terms
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,9 @@ class Formula:
     instruments: InstrumentPart | None = None
     is_bare_intercept: bool = False  # `y ~ 1 | g`
     repeated: RepeatedPart | None = None
+    has_strata: bool = False
+    is_parametric: bool = False  # a Surv() response has a law, and so an intercept, in place of a baseline hazard
+    zero: ZeroPart | None = None
 
     @property
     def text(self) -> str:
@@ -36,6 +47,11 @@ class Formula:
     @property
     def is_survival(self) -> bool:
         return is_call(self.response, "Surv")
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether a baseline hazard, or conditioning on strata, takes the intercept's place."""
+        return self.has_strata or self.is_survival and not self.is_parametric
 
     @property
     def has_random(self) -> bool:
@@ -100,7 +116,37 @@ def parse_formula(text: str) -> Formula:
         parts.instruments,
         parts.is_bare_intercept,
         repeated,
+        bool(strata_labels(terms)),
     )
+
+
+def with_zero_part(formula: Formula, text: str, option: str) -> Formula:
+    source = Source(text, option)
+    if not text.strip():
+        raise source.error('there is nothing; the terms are written as "~ x" or "~ 1"', 0)
+    tree = parse(source)
+    right = tree.operand if isinstance(tree, Unary) and tree.operator == "~" else tree
+    for node in walk(right):
+        if "~" in operators_of(node):
+            raise source.error('the terms are written without a response, as in "~ x"', 0)
+        if operators_of(node) & {"|", "||"} and not any(
+            is_call(outer, "I") and node in walk(outer) for outer in walk(right)
+        ):
+            raise source.error("the zeros' part takes no random terms; those go in the formula", node.place)
+        if is_call(node, "strata") or is_call(node, "Surv"):
+            raise source.error("the zeros' part takes no strata() or Surv()", node.place)
+    if "." in (names := set(names_in(right))):
+        raise source.error("write out the terms in place of '.'", text.index("."))
+    if shared := sorted(names.intersection(names_in(formula.response))):
+        raise source.error(
+            f"{shared[0]} is in the response, so it cannot predict the zeros", max(text.find(shared[0]), 0)
+        )
+    terms = expand(right, source)
+    if not (terms.terms or terms.intercept):
+        raise source.error(f"there is no coefficient; for a model without this part leave out {option}", 0)
+    for variable in terms.variables.values():
+        check_expression(variable, source)
+    return replace(formula, zero=ZeroPart(source, terms), columns=formula.columns and formula.columns | names)
 
 
 def parse_expression(text: str, option: str) -> Expression:

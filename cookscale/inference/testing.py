@@ -147,7 +147,8 @@ class Inference:
         """As `Target.lost_with`. Only a set that leaves the covariance without a volume can have taken an estimate."""
         suspects = np.flatnonzero(~np.isfinite(refits.log_volume))
         found = self.fit.contributions(refits.sets.take(suspects)) if len(suspects) else ()
-        return {int(suspects[i]): names for each in found for i, names in self.target.lost_with(each).items()}
+        foreseen = {int(suspects[i]): names for each in found for i, names in self.target.lost_with(each).items()}
+        return foreseen | refits.lost(self.target.combinations)
 
 
 def _by_response(values: Floats) -> Floats:

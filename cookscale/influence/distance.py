@@ -36,9 +36,17 @@ class Distances:
     def has_law(self) -> Booleans:
         return self.weights[:, 0] > 0
 
+    def lose(self, lost: dict[int, Booleans], target: Target) -> None:
+        self.lost |= lost
+        for i, involved in lost.items():
+            names = [name for name, gone in zip(target.names, involved, strict=True) if gone]
+            self.cd[i], self.weights[i], self.infinite[i] = np.nan, 0, True
+            self.notes[i] = Note.NOT_ESTIMABLE.format(names=listing(names, 3))
+
     def use_refits(self, refits: Refits, target: Target) -> None:
         """Replace the first-order distance by the exact one of (2.2) and (2.3), with the same F."""
         exact = (target.within(refits.change) ** 2).sum(axis=(1, 2))
+        self.lose({i: gone for i, gone in refits.lost(target.combinations).items() if i not in self.lost}, target)
         failed = (refits.failure != "") & ~self.infinite
         self.cd = np.where(self.infinite, np.nan, exact)
         self.notes[failed] = [str(failure) for failure in refits.failure[failed]]
@@ -95,10 +103,7 @@ def distances(fit: Fit, sets: Sets, target: Target) -> Distances:
         found.lost |= target.lost_with(contribution)
     idle = (found.weights.sum(axis=1) < _NO_BEARING) & ~adds_information
     found.cd[idle], found.weights[idle] = 0, 0
-    for i, involved in found.lost.items():
-        names = [name for name, gone in zip(target.names, involved, strict=True) if gone]
-        found.cd[i], found.weights[i], found.infinite[i] = np.nan, 0, True
-        found.notes[i] = Note.NOT_ESTIMABLE.format(names=listing(names, 3))
+    found.lose(found.lost, target)
     return found
 
 

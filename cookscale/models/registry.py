@@ -23,6 +23,12 @@ class ModelKind:
     load: Callable[[], Builder]  # only the kind that is needed is imported, which shortens start-up
 
 
+def _likelihood() -> Builder:
+    from cookscale.models.likelihood.build import build_likelihood
+
+    return build_likelihood
+
+
 def _cox() -> Builder:
     from cookscale.models.cox.build import build_cox
 
@@ -85,6 +91,7 @@ def _linear() -> Builder:
 
 # The first that applies is taken.
 MODEL_KINDS = [
+    ModelKind(lambda _, options: options.own_likelihood, _likelihood),
     ModelKind(lambda design, _: design.survival, _cox),
     ModelKind(lambda _, options: options.known_variance, _meta),
     ModelKind(lambda design, _: design.instruments, _instrumented),
@@ -118,7 +125,7 @@ def fit_model(
     """Build the model, fit it, and say what needs care. The loss of the columns `infinite` has been explained."""
     model = build_model(design, table, specification, messages)
     try:
-        fit = model.fit()
+        fit = (model.in_the_limit() if infinite else model).fit()
         if fit.summary.short_of_digits:
             raise NoEstimateError(
                 "A random effect is so much larger than the errors that rounding would spoil the results. "

@@ -71,7 +71,7 @@ def points_needed(parameters: int, degree: int) -> int:
     return int(1.4 * comb(parameters + degree, degree)) + 1
 
 
-def _cloud(count: int, parameters: int) -> Floats:
+def cloud_of(count: int, parameters: int) -> Floats:
     """Points in the unit ball, in opposite pairs; a shorter cloud is a prefix of a longer one."""
     pairs = (count + 1) // 2
     directions = np.random.default_rng(0).standard_normal((pairs, parameters))
@@ -155,7 +155,7 @@ def minimize_each(
         extra = needed + len(probes) - len(rises)
         if extra > refit_cost * len(pending) or needed > min(_MOST_POINTS, 2 * STORED_FLOATS / centre.size):
             break
-        cloud = _cloud(needed, parameters)  # it begins with the points of the degree below
+        cloud = cloud_of(needed, parameters)  # it begins with the points of the degree below
         rises += rises_at(radius * cloud[needed - extra :])
         points = np.concatenate([probes / radius, cloud])
         maps = {k: _interpolator(points, k) for k in (degree - 1, degree)}

@@ -31,6 +31,11 @@ FAMILIES = (
     "quasibinomial",
     "quasipoisson",
     "negative-binomial",
+    "ordinal",
+    "multinomial",
+    "beta",
+    "weibull",
+    "lognormal",
 )
 LINKS = ("identity", "log", "logit", "probit", "cloglog", "cauchit", "inverse", "sqrt", "1/mu^2")
 FORMATS = ("table", "csv", "tsv", "json")

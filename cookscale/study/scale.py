@@ -4,7 +4,7 @@ Everything is computed on the model's scale, and converted only as it is shown o
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -13,6 +13,7 @@ import pandas as pd
 
 from cookscale.errors import UsageError
 from cookscale.formula import Response
+from cookscale.models.core.parameters import Parameters, Role
 from cookscale.models.core.specification import Specification
 
 ESTIMATE_COLUMNS = [name + which for name in ("estimate", "conf_low", "conf_high") for which in ("", "_without")]
@@ -29,13 +30,33 @@ class Ratio(StrEnum):
     HAZARD = "hazard ratio"
     MEAN = "mean ratio"
     GEOMETRIC_MEAN = "geometric mean ratio"
-    OF_EFFECTS = "ratio"  # in a meta-analysis, if the effects are logarithms
+    RELATIVE_RISK = "relative risk ratio"
+    TIME = "time ratio"
+    OF_EFFECTS = "ratio"  # in a meta-analysis, if the effects are logarithms; or of several kinds
 
 
 @dataclass(frozen=True)
 class Scale:
     ratio: Ratio | None = None  # None unless the coefficients are logarithms of ratios
     exponentiated: bool = False
+    exceptions: dict[str, Ratio | None] = field(default_factory=dict)  # parameters that are other ratios, or none
+
+    def of(self, term: object) -> "Scale":
+        """For one quantity."""
+        ratio = self.exceptions.get(str(term), self.ratio)
+        return Scale(ratio, self.exponentiated and ratio is not None)
+
+    def for_parameters(self, parameters: Parameters, zero_count: int) -> "Scale":
+        """Thresholds are no ratios. The last `zero_count` coefficients are for the odds of a zero."""
+        if not (zero_count and self.ratio):
+            return replace(self, exceptions={parameters.names[j]: None for j in parameters.with_role(Role.THRESHOLD)})
+        odds: dict[str, Ratio | None] = {parameters.names[j]: Ratio.ODDS for j in parameters.listed[-zero_count:]}
+        rates: dict[str, Ratio | None] = dict.fromkeys(parameters.names, self.ratio)
+        return Scale(Ratio.OF_EFFECTS, self.exponentiated, rates | odds)
+
+    @property
+    def thresholds(self) -> list[str]:
+        return [name for name, ratio in self.exceptions.items() if ratio is None]
 
     @property
     def name(self) -> str:
@@ -52,9 +73,9 @@ class Scale:
     def reported_table(self, table: pd.DataFrame) -> pd.DataFrame:
         if not self.exponentiated:
             return table
-        return table.assign(
-            **{name: self.reported(table[name].astype(float)) for name in ESTIMATE_COLUMNS if name in table}
-        )
+        stays = table["term"].isin(self.thresholds) if "term" in table else False
+        columns = {name: table[name].astype(float) for name in ESTIMATE_COLUMNS if name in table}
+        return table.assign(**{name: np.where(stays, each, self.reported(each)) for name, each in columns.items()})
 
     def reported_facts(self, facts: Any) -> Any:
         """Lists and dictionaries, with the estimates and limits at any depth converted."""
@@ -63,7 +84,7 @@ class Scale:
         if isinstance(facts, list):
             return list(map(self.reported_facts, facts))
         return {
-            key: float(self.reported(value))
+            key: float(self.of(facts.get("term")).reported(value))
             if key in ESTIMATE_COLUMNS and value is not None
             else self.reported_facts(value)
             for key, value in facts.items()
@@ -75,6 +96,8 @@ def scale_of(specification: Specification, response: Response, exponentiate: boo
     if exponentiate and ratio is None:
         link = specification.family.link.name
         found = f"the identity link and the response {response.label}" if link == "identity" else f"the {link} link"
+        if specification.own_likelihood:
+            raise UsageError(f"--exponentiate gives no ratio for {specification.own_likelihood} with the {link} link.")
         raise UsageError(
             f"--exponentiate gives no ratio with {found}. It needs a logit, log or cloglog link, "
             "a Cox model, a meta-analysis, or a response such as log(y)."
@@ -84,6 +107,9 @@ def scale_of(specification: Specification, response: Response, exponentiate: boo
 
 def _ratio(specification: Specification, response: Response) -> Ratio | None:
     family, link = specification.family, specification.family.link.name
+    if specification.own_likelihood and not specification.zero_option:
+        odds = Ratio.RELATIVE_RISK if specification.has_unordered_categories else Ratio.ODDS
+        return {"logit": odds, "log": Ratio.TIME}.get(link)
     if specification.survival or link == "cloglog":
         return Ratio.HAZARD
     if link == "logit":

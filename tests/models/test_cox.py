@@ -190,7 +190,7 @@ def test_the_projected_bootstrap_agrees_with_fitting_each_draw():
         ("Surv(time, status) ~ x + frailty(id)", {}, "frailty models are not fitted"),
         ("Surv(time, status) ~ x + (1|id)", {}, "cannot have random terms"),
         ("Surv(time, status) ~ x | site", {}, "use strata"),
-        ("Surv(time, status) ~ x", {"family": "poisson"}, "takes no --family"),
+        ("Surv(time, status) ~ x", {"family": "poisson"}, "takes --family weibull, lognormal or gaussian"),
         ("log(Surv(time, status)) ~ x", {}, "the whole left side"),
         ("Surv(time, status) ~ x + factor(strata(site))", {}, "inside a function"),
         ("Surv(time - 1, status) ~ x", {}, "has a negative time.*--na=-.*add a constant"),

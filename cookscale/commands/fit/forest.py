@@ -179,7 +179,7 @@ def _frame(axes: Axes, panel: _Panel, findings: Findings, remark: str) -> None:
     null = findings.null_of(panel.term)
     if max(left - null, null - right) < (right - left) / 2:  # a far line would squeeze the intervals together
         axes.axvline(null, color=GUIDE, linewidth=0.8, linestyle=":")
-    estimate_ticks(axes.xaxis, findings, 5)
+    estimate_ticks(axes.xaxis, findings, 5, panel.term)
     axes.set_xlabel(estimate_label(findings) + remark)
 
     title, font = literal(panel.term, 50)

@@ -60,7 +60,7 @@ def _strips(findings: Findings) -> Plot:
         axes.set_ylim(-1, 1)
         axes.spines["left"].set_visible(False)
         axes.tick_params(axis="y", length=0)
-        estimate_ticks(axes.xaxis, findings, 6)
+        estimate_ticks(axes.xaxis, findings, 6, term)
     _align_zeros(list(panels))
     panels[-1].set_xlabel(estimate_label(findings) + remark)
     if compared:
@@ -85,7 +85,9 @@ def _terms_to_draw(findings: Findings, most: int, intercept: bool = True) -> tup
     table = findings.table
     terms = list(pd.unique(table["term"][~np.isnan(numbers(table, "estimate"))])) or [table["term"].iloc[0]]
     if not (intercept or findings.method.get("measured")):
-        terms = [term for term in terms if term != "(Intercept)"] or terms
+        terms = [
+            term for term in terms if not term.endswith("(Intercept)") and term not in findings.scale.thresholds
+        ] or terms
     changing = set(table["term"][any_changes(table, findings)]) if "set" in table else set()
     remark = f"; {most} of {len(terms):,} coefficients" if len(terms) > most else ""
     return first_few(terms, most, lambda term: term not in changing), remark

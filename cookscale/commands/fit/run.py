@@ -25,6 +25,8 @@ _DROPPED = {
     Dropped.DEPENDENT_WITHIN: "dropped: it depends on the absorbed effects and the columns to its left",
     Dropped.ABSORBED: "dropped: the effects absorb it",
     Dropped.DEPENDENT_AT_RISK: "dropped: among rows at risk together it is constant, or depends on earlier columns",
+    Dropped.DEPENDENT_IN_STRATA: "dropped: within the strata it is constant, or depends on earlier columns",
+    Dropped.INFINITE: "dropped: it has no finite estimate",
 }
 
 

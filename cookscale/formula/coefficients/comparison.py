@@ -254,9 +254,12 @@ class _Grid:
         above = set(with_nests([self.compared], self._nests))
         moving = {factor for factor in self._nests if above.intersection([factor, *self._nests[factor]])}
         if lost := [factor.name for factor in outside if factor in moving]:
+            whose = (
+                "baseline hazards" if self._design.survival else "absorbed " * bool(self._design.absorbed) + "effects"
+            )
             raise DataError(
                 f"--compare cannot compare the levels of {self.compared.name}: their differences are part of "
-                f"{'the baseline hazards' if self._design.survival else 'the absorbed effects'} of {listing(lost)}, "
+                f"the {whose} of {listing(lost)}, "
                 "which are not estimated. Measure a coefficient with --params or --contrast."
             )
         terms = [

@@ -101,7 +101,7 @@ class Predictors:
         """The absorbed factors and the strata."""
         design = self.design
         found = [Factor(each.name, None, each.codes, each.labels) for each in design.absorbed]
-        if design.survival:
+        if design.survival or design.strata:
             nodes = (self.model.terms.variables[label] for label in self.model.skipped)
             strata = [node for node in nodes if isinstance(node, Call) and node.function == "strata"]
             found += [factor_from(deparse(node), None, self.value(node)) for node in strata]

@@ -40,8 +40,7 @@ def marginal_effects(asked: Sequence[str], design: Design, weighted_by: str | No
 
 def _parts(design: Design) -> list[tuple[FixedPart, int]]:
     """Each linear predictor's formula, and how many columns it has."""
-    assert design.fixed is not None
-    return [(design.fixed, len(design.names))]
+    return [(part.fixed, len(part.names)) for part in (design, design.zero) if part and part.fixed]
 
 
 class _ChangedRows:

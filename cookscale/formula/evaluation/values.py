@@ -104,6 +104,7 @@ class Value:
     coding: Coding | None = None
     factor_in_source: bool = False  # of kind "text", but the source holds codes and levels
     single_precision: bool = False  # the source holds 4-byte floats
+    is_alphabetical: bool = False  # a factor made of words, with no order given
     is_typed: bool = False  # written out in the formula, with no column in it
     event: str | None = None  # for Surv(), what marks an event: "status == 2"
     indicators: Indicators | None = None
@@ -115,6 +116,11 @@ class Value:
     @property
     def is_coded(self) -> bool:
         return self.kind in ("text", "factor")
+
+    @property
+    def has_bare_words(self) -> bool:
+        """Whether nothing but their spelling gave the levels their order."""
+        return self.is_alphabetical or self.kind == "text" and not self.factor_in_source
 
     @property
     def is_time(self) -> bool:

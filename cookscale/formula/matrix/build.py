@@ -22,8 +22,8 @@ from cookscale.formula.matrix.grouping import grouping_of
 from cookscale.formula.matrix.instruments import refuse_ivreg, stage_terms
 from cookscale.formula.matrix.naming import Recipe, column_names, note_shadowed_terms, numbered_apart
 from cookscale.formula.matrix.rows import RowsInUse
-from cookscale.formula.matrix.survival import split_survival
-from cookscale.formula.reading import Expression, Formula
+from cookscale.formula.matrix.survival import split_survival, strata_grouping
+from cookscale.formula.reading import Expression, Formula, ZeroPart
 from cookscale.formula.syntax.random_terms import RandomPart
 from cookscale.formula.syntax.survival import strata_labels
 from cookscale.formula.syntax.terms import Terms, expand
@@ -64,21 +64,29 @@ def build_design(
         instruments = _instruments(
             fixed, matrix, _finite_matrix(first_stage, predictors, in_use, skip=[label]), messages
         )
-    if formula.absorbed or formula.is_survival:
+    if formula.absorbed or formula.has_baseline:
         matrix = _without_intercept(matrix)
     names = column_names(matrix.recipes, messages)
     note_shadowed_terms(names, matrix.terms, messages)
     response, survival = _response(formula.response, values[label]), None
     if formula.is_survival:
         response, survival = split_survival(response, [values[key] for key in strata], whole[label].event, messages)
+        if survival.is_left_censored and not formula.is_parametric:
+            raise UsageError("A Cox model has only right censoring. Add --family gaussian, weibull or lognormal.")
     random = _random_terms(formula, table, predictors, in_use, messages)
     offset = _total([values[key].data for key in fixed.offsets])
     if offset is not None:
         in_use.require_no_overflow("The sum of the offsets", offset)
-    return Design(
+    strata_calls = [] if survival else [fixed.variables[key] for key in strata]
+    design = Design(
         rows=rows,
         response=replace(
-            response, names=_response_names(response, names, messages), has_codes=whole[label].stored is not None
+            response,
+            names=_response_names(response, names, messages),
+            has_codes=whole[label].stored is not None,
+            is_ordered=whole[label].ordered,
+            is_alphabetical=whole[label].has_bare_words,
+            unused=tuple(level for level in whole[label].levels if level not in values[label].levels),
         ),
         matrix=matrix.values,
         names=names,
@@ -91,7 +99,26 @@ def build_design(
         instruments=instruments,
         survival=survival,
         fixed=FixedPart(second_stage, predictors, table, formula.source, (label, *strata)),
+        strata=strata_grouping(strata_calls, [values[key] for key in strata], table, rows) if strata_calls else None,
     )
+    return _with_zero_part(design, formula.zero, predictors, in_use, messages) if formula.zero else design
+
+
+def _with_zero_part(
+    design: Design, zero: ZeroPart, predictors: dict[str, Value], in_use: RowsInUse, messages: Messages
+) -> Design:
+    assert design.fixed is not None
+    matrix = _finite_matrix(zero.terms, predictors, in_use)
+    part = replace(
+        design,
+        matrix=matrix.values,
+        names=column_names(matrix.recipes, messages),
+        terms=matrix.terms,
+        offset=_total([predictors[key].data for key in zero.terms.offsets]),
+        random=(),
+        fixed=replace(design.fixed, terms=zero.terms, source=zero.source),
+    )
+    return replace(design, zero=part)
 
 
 def _evaluated(
@@ -107,8 +134,10 @@ def _evaluated(
     """Every variable on the whole table, the labels of those that the model needs, and the rows that it can use."""
     numeric = [*([] if weights is None else [weights]), *required_numbers]
     nodes = dict(fixed.variables)
-    needed = {deparse(formula.response), *fixed.offsets, *map(name_text, numeric)}
-    for terms in (fixed, *formula.instrument_terms, *(part.effects for part in formula.random)):
+    zero = [formula.zero.terms] if formula.zero else []
+    offsets = [key for terms in (fixed, *zero) for key in terms.offsets]
+    needed = {deparse(formula.response), *offsets, *map(name_text, numeric)}
+    for terms in (fixed, *zero, *formula.instrument_terms, *(part.effects for part in formula.random)):
         nodes |= terms.variables
         needed.update(variable for term in terms.terms for variable in term)
         for slip in terms.slips:
@@ -119,8 +148,15 @@ def _evaluated(
     # As in R, transforms see the whole table, and rows are left out afterwards.
     evaluator = Evaluator(table, formula.source, messages)
     in_use = RowsInUse(table, evaluator, messages)
-    whole = {key: evaluator.variable(node, as_labels=key not in needed) for key, node in nodes.items()}
-    for key in (*fixed.offsets, *map(name_text, numeric)):
+    # An error points into the text that its variable was written in.
+    of_zero = dict.fromkeys(zero[0].variables, Evaluator(table, formula.zero.source, messages)) if formula.zero else {}
+    whole = {
+        key: (of_zero[key] if key in of_zero and node is zero[0].variables[key] else evaluator).variable(
+            node, as_labels=key not in needed
+        )
+        for key, node in nodes.items()
+    }
+    for key in (*offsets, *map(name_text, numeric)):
         if by_codes(whole[key]).is_coded or whole[key].data.ndim > 1:
             raise DataError(f"{key} must be one column of numbers.")
 
@@ -161,15 +197,16 @@ def _fixed_terms(formula: Formula, table: Table, messages: Messages) -> Terms:
         refuse_ivreg(fixed, formula.absorbed, label, messages)
     if formula.is_bare_intercept:
         messages.notice("Without a covariate, 1 | g is a random intercept, (1|g), and not an absorbed effect.")
-    if formula.is_survival and set(fixed.terms) <= {(key,) for key in (label, *strata_labels(fixed))}:
-        raise UsageError("The formula has no coefficients: a Cox model has no intercept, so it needs a covariate.")
+    if formula.has_baseline and set(fixed.terms) <= {(key,) for key in (label, *strata_labels(fixed))}:
+        kind = "Cox" if formula.is_survival else "conditional"
+        raise UsageError(f"The formula has no coefficients: a {kind} model has no intercept, so it needs a covariate.")
     if not formula.instruments and set(fixed.terms) <= {(label,)}:
         if formula.absorbed:
             raise UsageError("The formula has no coefficients: absorbed effects need a covariate, as in y ~ x | g.")
         if not fixed.intercept:
             raise UsageError("The formula has no coefficients: it needs an intercept or a fixed term.")
     # Absorbed effects and a baseline hazard hold an intercept whatever is written, so factors take contrasts.
-    return replace(fixed, intercept=True) if formula.absorbed or formula.is_survival else fixed
+    return replace(fixed, intercept=True) if formula.absorbed or formula.has_baseline else fixed
 
 
 def _without_intercept(matrix: ModelMatrix) -> ModelMatrix:

@@ -16,14 +16,11 @@ def strata_labels(terms: Terms) -> list[str]:
 
 
 def check_survival_calls(tree: Node, response: Node, terms: Terms, source: Source) -> None:
-    """Surv() is the whole response, and strata() is a variable among the terms of such a model."""
+    """Surv() is the whole response, and strata() is a variable among the terms."""
     variables = {node for node in terms.variables.values() if is_call(node, "strata")}
     within = {part for node in terms.variables.values() if node not in variables for part in walk(node)}
     for node in walk(tree):
         if isinstance(node, Call) and node.function == "Surv" and node is not unbracketed(response):
             raise source.error("Surv() must be the whole left side, as in Surv(time, status) ~ x", node.place)
-        if isinstance(node, Call) and node.function == "strata":
-            if not is_call(response, "Surv"):
-                raise source.error("strata() needs a Cox model, as in Surv(time, status) ~ x + strata(s)", node.place)
-            if node in within:
-                raise source.error("strata() is a term, and cannot stand inside a function", node.place)
+        if isinstance(node, Call) and node.function == "strata" and (node in within or node not in variables):
+            raise source.error("strata() is a term, and cannot stand inside a function", node.place)

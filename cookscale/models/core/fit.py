@@ -61,6 +61,10 @@ class Model(ABC):
         `start` is a fit of the same model to other rows or another response. It is a hint, which may be ignored.
         """
 
+    def in_the_limit(self) -> Self:
+        """The model that lets coefficients be infinite, where leaving out the rows that they separate is not enough."""
+        return self
+
     def escape(self) -> "Escape | None":
         """What is left in the limit, where `fit` has found a coefficient to run to infinity. None if unknown."""
         return None

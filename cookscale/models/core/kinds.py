@@ -20,6 +20,14 @@ class Kind(_Text):
     INSTRUMENTAL = "instrumental variables"
     COX = "Cox"
     META_ANALYSIS = "meta-analytic"
+    ORDINAL = "cumulative link"
+    MULTINOMIAL = "baseline-category"
+    ZERO_INFLATED = "zero-inflated"
+    HURDLE = "hurdle"
+    BETA = "beta regression"
+    FAILURE_TIME = "accelerated failure time"
+    TOBIT = "tobit"
+    CONDITIONAL = "conditional logistic"
 
 
 class Dropped(_Text):
@@ -29,6 +37,8 @@ class Dropped(_Text):
     DEPENDENT_WITHIN = "depending on the absorbed effects and the columns to the left"
     ABSORBED = "not varying beyond the absorbed effects"
     DEPENDENT_AT_RISK = "being constant, or depending on the columns to the left, among the rows at risk together"
+    DEPENDENT_IN_STRATA = "being constant, or depending on the columns to the left, within the strata"
+    INFINITE = "having no finite estimate"
 
 
 class Deletion(_Text):

@@ -1,7 +1,7 @@
 """What a model estimates: the names of its parameters, the terms that they make up, and their roles."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -24,6 +24,7 @@ class Parameters:
     terms: Mapping[str, tuple[int, ...]]  # each term's places
     roles: tuple[Role, ...]
     columns: tuple[int | None, ...]  # for each parameter, the design's column that it multiplies
+    categories: tuple[str, ...] = ()  # where each has a coefficient for every column, one category after another
 
     @staticmethod
     def of(design: Design) -> "Parameters":
@@ -46,6 +47,10 @@ class Parameters:
             self.names + later.names, {**self.terms, **shifted}, self.roles + later.roles, self.columns + later.columns
         )
 
+    def prefixed(self, prefix: str) -> "Parameters":
+        terms = {f"{prefix}:{term}": places for term, places in self.terms.items()}
+        return replace(self, names=tuple(f"{prefix}:{name}" for name in self.names), terms=terms)
+
     def with_role(self, *roles: Role) -> list[int]:
         return [place for place, role in enumerate(self.roles) if role in roles]
 
@@ -53,7 +58,18 @@ class Parameters:
     def listed(self) -> list[int]:
         return self.with_role(Role.COEFFICIENT, Role.THRESHOLD)
 
+    def names_of(self, combinations: tuple[str, ...]) -> tuple[str, ...]:
+        """For the columns of `weights_of`."""
+        return tuple(f"{category}:{name}" for category in self.categories for name in combinations) or combinations
+
     def weights_of(self, column_weights: Floats) -> Floats:
-        """Combinations of the design's columns as combinations (P, j) of these parameters."""
+        """Combinations of the design's columns as combinations (P, j) of these parameters, for each category."""
+        if self.categories:
+            return np.block(
+                [
+                    [column_weights if own == other else np.zeros_like(column_weights) for other in self.categories]
+                    for own in self.categories
+                ]
+            )
         nothing = np.zeros(column_weights.shape[1])
         return np.array([nothing if column is None else column_weights[column] for column in self.columns])

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers, Texts
+from cookscale.arrays import Booleans, Floats, Integers, Texts
+from cookscale.models.core.contributions import unaffected
 from cookscale.numerics.segments import Sets
 
 
@@ -26,6 +27,8 @@ class Refits:
     # For the sets that were worked out from the other rows, the coefficients (p, r) without them. Where a change is
     # huge, these have the digits that the full estimates minus that change have lost.
     estimates: dict[int, Floats] = field(default_factory=dict)
+    # For the sets without which the fit has fewer coefficients, the changes (p, a) that the other rows cannot feel
+    unknown_moves: dict[int, Floats] = field(default_factory=dict)
     held: bool = False  # whether the changes are those of `Fit.contributions`, and not of real refits
     # (S, d, k), where `df` is Satterthwaite's: how each target's log variance moves with d independent errors of the
     # variance parameters, such that the squares add up to 1 / df. NaN for a set that was refitted afresh.
@@ -53,6 +56,11 @@ class Refits:
         """Whether targets were given."""
         return len(self.scale) > 0
 
+    def lost(self, combinations: Floats) -> dict[int, Booleans]:
+        """For the sets whose refits have left some of these (p, j) without an estimate, which ones."""
+        each = {i: ~unaffected(combinations, moves) for i, moves in self.unknown_moves.items()}
+        return {i: gone for i, gone in each.items() if gone.any()}
+
     def repeated(self, sets: Sets, sources: Integers) -> "Refits":
         """For `sets`, each of which leaves the same data as the one of these that `sources` names."""
         lines = sources if self.has_errors else sources[:0]
@@ -66,12 +74,14 @@ class Refits:
             self.log_volume[lines],
             deviations={name: values[lines] for name, values in self.deviations.items()},
             estimates={i: self.estimates[k] for i, k in enumerate(sources.tolist()) if k in self.estimates},
+            unknown_moves={i: self.unknown_moves[k] for i, k in enumerate(sources.tolist()) if k in self.unknown_moves},
         )
 
     def put(self, index: Integers, part: "Refits") -> None:
         """Take the results for the sets `index` from `part`, which is of those sets alone."""
         self.change[index], self.failure[index], self.of_copies = part.change, part.failure, []
         self.estimates |= {int(index[i]): estimates for i, estimates in part.estimates.items()}
+        self.unknown_moves |= {int(index[i]): moves for i, moves in part.unknown_moves.items()}
         if self.has_errors:
             self.scale[index], self.variances[index] = part.scale, part.variances
             self.df[index], self.log_volume[index] = part.df, part.log_volume

@@ -8,9 +8,10 @@ from cookscale.errors import UsageError, listing
 from cookscale.formula import Expression, Formula, Structure, grouping_of, parse_expression
 from cookscale.formula.syntax.tree import name_text
 from cookscale.messages import Messages
-from cookscale.models.families import Family
+from cookscale.models.families import OWN_LAWS, Family
 
-_MIXED_FAMILIES = ("binomial", "poisson", "negative-binomial", "gamma", "inverse-gaussian")
+_MIXED_FAMILIES = ("binomial", "poisson", "negative-binomial", "gamma", "inverse-gaussian", "ordinal", "beta")
+_CENSORED_FAMILIES = ("weibull", "lognormal", "gaussian")
 
 
 def variance_expression(text: str, table: Table) -> Expression:
@@ -28,16 +29,35 @@ class Specification:
     variance: Structure | None = None
     quadrature: int | None = None
     known_variance: str | None = None  # a column, or an expression
-    survival: bool = False  # the response is Surv(), and `family` means nothing
+    survival: bool = False  # a Cox model, in which `family` means nothing
     robust_errors: bool = False
     test: str | None = None
     tau: str | None = None
     ties: str | None = None
     imputation: str | None = None  # the column that numbers stacked copies
+    censored: bool = False  # the response is Surv(), and `family` is its law
+    conditional: bool = False  # there is strata() without Surv()
+    zero_option: str | None = None  # --zero or --hurdle
 
     @property
     def is_gaussian(self) -> bool:
-        return not self.survival and self._has_default_family
+        return not (self.survival or self.censored) and self._has_default_family
+
+    @property
+    def has_unordered_categories(self) -> bool:
+        return self.family.name == "multinomial"
+
+    @property
+    def is_hurdle(self) -> bool:
+        return self.zero_option == "--hurdle"
+
+    @property
+    def own_likelihood(self) -> str | None:
+        """What asks for a model of `models.likelihood`, as a message names it."""
+        if self.censored:
+            return f"Surv() under --family {self.family.name}"
+        by_family = f"--family {self.family.name}" if self.family.name in OWN_LAWS else None
+        return self.zero_option or ("strata()" if self.conditional else by_family)
 
     @property
     def _has_default_family(self) -> bool:
@@ -68,6 +88,7 @@ class Specification:
         """What the model has that plain linear and generalized linear ones lack, and a command that takes it."""
         parts = (
             (self.survival, "a Surv() response", "cscd"),
+            (self.own_likelihood, self.own_likelihood or "", "cscd"),
             (self.known_variance, "--known-variance", "cscd"),
             (formula.instruments, "instruments", "cd"),
             (formula.absorbed, "absorbed effects", "cscd"),
@@ -76,6 +97,8 @@ class Specification:
 
     def check_formula(self, formula: Formula) -> None:
         """Refuse what cannot apply, before any data are read."""
+        if self.own_likelihood:
+            self._check_own_likelihood(formula)
         if self.survival:
             self._check_survival(formula)
         if self.known_variance:
@@ -91,7 +114,9 @@ class Specification:
 
     def _check_methods(self, has_random: bool) -> None:
         if self.ties and not self.survival:
-            raise UsageError("--ties is for a Cox model, whose response is written Surv(time, status).")
+            raise UsageError(
+                "--ties is for a Cox model, whose response is written Surv(time, status), without --family."
+            )
         if (option := self.single_level_option or (self.tau and "--tau")) and not (self.known_variance and has_random):
             raise UsageError(
                 f"{option} is for a random-effects meta-analysis, with --known-variance and a term such as (1|study)."
@@ -112,13 +137,40 @@ class Specification:
         if self.ml:
             raise UsageError("--test kenward-roger needs the REML estimates, so it cannot go with --ml.")
 
+    def _check_own_likelihood(self, formula: Formula) -> None:
+        name, link, what = self.family.name, self.family.link.name, self.own_likelihood
+        if self.zero_option and (name not in ("poisson", "negative-binomial") or link != "log"):
+            raise UsageError(f"{self.zero_option} needs --family poisson or negative-binomial, with the log link.")
+        if self.censored and not (name in _CENSORED_FAMILIES and (name in OWN_LAWS or link == "identity")):
+            raise UsageError(
+                f"A Surv() response takes --family {listing(_CENSORED_FAMILIES, joint='or')}, with no other link than "
+                "its own. Without --family it makes a Cox model."
+            )
+        if name in OWN_LAWS and name in _CENSORED_FAMILIES and not self.censored:
+            raise UsageError(
+                f"--family {name} needs a response such as Surv(time, status), or Surv(time) if none is censored."
+            )
+        if formula.has_strata and (self.censored or (name, link) != ("binomial", "logit")):
+            raise UsageError(
+                "strata() needs a Cox model, as in Surv(time, status) ~ x + strata(s) without --family, or a "
+                "conditional logistic one, with --family binomial and the logit link."
+            )
+        if formula.absorbed or formula.instruments:
+            raise UsageError(
+                f"{what} cannot go with absorbed effects or instruments. Write a factor as a term, as in factor(g)."
+            )
+        if formula.has_random and (self.censored or self.conditional or name not in _MIXED_FAMILIES):
+            raise UsageError(f"{what} cannot go with random effects. For dependence within groups use --cluster.")
+        if self.quadrature is not None:
+            raise UsageError(f"{what} cannot go with --quadrature. Any random effects are fitted by Laplace's method.")
+
     def _check_survival(self, formula: Formula) -> None:
         if formula.has_random:
             raise UsageError("A Cox model cannot have random terms, or frailties. Use --cluster or strata() instead.")
         if formula.absorbed or formula.instruments:
             raise UsageError("A Cox model cannot have absorbed effects or instruments. For a factor use strata().")
         given = {
-            "--family or --link": not self._has_default_family,
+            "--link without --family": not self._has_default_family,
             "--correlation": self.correlation,
             "--variance": self.variance,
             "--known-variance": self.known_variance,

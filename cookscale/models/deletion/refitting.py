@@ -65,6 +65,8 @@ def _compared(subfit: Subfit, one: Sets, targets: Floats | None) -> Refits:
     refits = Refits.empty(one, full.estimates.shape, targets)
     refits.estimates[0] = subfit.estimates
     refits.change[0] = standardized(full, full.estimates - refits.estimates[0])
+    if subfit.unknown_moves.size:
+        refits.unknown_moves[0] = subfit.unknown_moves
     if targets is None:
         return refits
     combinations = combinations_along(full, targets)

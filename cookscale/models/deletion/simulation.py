@@ -9,6 +9,7 @@ from cookscale.errors import CookscaleError, UsageError
 from cookscale.models.core.capabilities import Simulates, Simulator
 from cookscale.models.core.fit import Fit, combinations_along
 from cookscale.models.deletion.refitting import refit
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.matrices import nearest_orthonormal
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -50,8 +51,9 @@ def fitting_simulator(
             raise
         except CookscaleError:
             return no_estimate
-        if other.rank < fit.rank:
+        drawn = Subfit(fit, other, np.arange(other.row_count))
+        if not drawn.can_estimate(combinations).all():
             return no_estimate
-        return nearest_orthonormal(other.root.T @ combinations).T @ changes_in(other, own_sets)
+        return nearest_orthonormal(other.root.T @ drawn.restate(combinations)).T @ changes_in(other, own_sets)
 
     return lambda rng, count: np.stack([one_draw(rng) for _ in range(count)], axis=-1)

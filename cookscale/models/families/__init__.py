@@ -18,9 +18,19 @@ _FAMILIES: dict[str, tuple[type[Family], bool]] = {
     "negative-binomial": (NegativeBinomial, False),
 }
 
+# These have their laws in `models.likelihood`, so that a `Family` is only their name and their link.
+OWN_LAWS = {
+    "ordinal": ("logit", "probit", "cloglog"),
+    "multinomial": ("logit",),
+    "beta": ("logit", "probit", "cloglog"),
+    "weibull": ("log",),
+    "lognormal": ("log",),
+}
+
 
 def family_named(name: str, link: str | None) -> Family:
-    kind, scale_estimated = _FAMILIES[name]
-    if link is not None and link not in kind.links:
-        raise UsageError(f"The {name} family has no {link} link. Its links are {listing(kind.links)}.")
-    return kind(name, LINKS[link or kind.links[0]], scale_estimated)
+    kind, scale_estimated = (Gaussian, True) if name in OWN_LAWS else _FAMILIES[name]
+    links = OWN_LAWS.get(name, kind.links)
+    if link is not None and link not in links:
+        raise UsageError(f"The {name} family has no {link} link. Its links are {listing(links)}.")
+    return kind(name, LINKS[link or links[0]], scale_estimated)

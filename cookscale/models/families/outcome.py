@@ -35,7 +35,7 @@ class Outcome:
         return self.family.single_trials(self.prior)
 
 
-def _refuse(wrong: Booleans, values: Floats, design: Design, table: Table, need: str) -> None:
+def refuse_values(wrong: Booleans, values: Floats, design: Design, table: Table, need: str) -> None:
     if wrong.any():
         first = int(wrong.argmax())
         raise DataError(
@@ -48,6 +48,12 @@ def require_numbers(design: Design, family: Family) -> None:
     response = design.response
     if response.levels is not None and response.is_text:
         advice = " For a yes/no outcome use --family binomial." if len(response.levels) == 2 else ""
+        if len(response.levels) > 2 or response.is_ordered:
+            advice += (
+                " For ordered categories use --family ordinal"
+                + ", and for others --family multinomial" * (not response.is_ordered)
+                + "."
+            )
         if response.has_codes:
             advice += f" For the codes behind these labels, write as.numeric({response.label})."
         raise DataError(
@@ -68,12 +74,16 @@ def _binomial(design: Design, table: Table, prior: Floats) -> tuple[Floats, Floa
     response = design.response
     values = response.values
     if values.shape[1] == 2:
-        _refuse(values.min(axis=1) < 0, values.min(axis=1), design, table, "Successes and failures cannot be negative")
+        refuse_values(
+            values.min(axis=1) < 0, values.min(axis=1), design, table, "Successes and failures cannot be negative"
+        )
         return values[:, 0] / values.sum(axis=1), prior * values.sum(axis=1)
     if response.levels is not None and len(response.levels) != 2:
         raise DataError(
             f"A binomial response needs two values, but {response.label} has {len(response.levels)}: "
-            f"{listing(response.levels)}. Name the event, as in I({response.label} == '{response.levels[-1]}')."
+            f"{listing(response.levels)}. Name the event, as in I({response.label} == '{response.levels[-1]}')"
+            + ", or use --family ordinal or multinomial" * (len(response.levels) > 2)
+            + "."
         )
     if len(codes := np.unique(values)) == 2 and (codes[0] < 0 or codes[1] > 1):
         raise DataError(
@@ -81,7 +91,7 @@ def _binomial(design: Design, table: Table, prior: Floats) -> tuple[Floats, Floa
             f"Name the event, as in I({response.label} == {codes[1]:g})."
         )
     need = "A binomial response is 0 or 1, two words, a proportion or cbind(successes, failures)"
-    _refuse((values[:, 0] < 0) | (values[:, 0] > 1), values[:, 0], design, table, need)
+    refuse_values((values[:, 0] < 0) | (values[:, 0] > 1), values[:, 0], design, table, need)
     return values[:, 0], prior
 
 
@@ -101,9 +111,9 @@ def outcome_of(design: Design, table: Table, family: Family, messages: Messages)
     else:
         require_numbers(design, family)
         if family.discrete:
-            _refuse(y < 0, y, design, table, f"The {family.name} family needs counts")
+            refuse_values(y < 0, y, design, table, f"The {family.name} family needs counts")
         elif family.lowest == 0:
-            _refuse(y <= 0, y, design, table, f"The {family.name} family needs values above zero")
+            refuse_values(y <= 0, y, design, table, f"The {family.name} family needs values above zero")
     constants = np.zeros(n)
     if response.values.shape[1] == 2 and design.weights is not None:  # a weight repeats a row, not its trials
         constants = design.weights * log_ways(y, prior / design.weights) - log_ways(y, prior)

@@ -94,9 +94,9 @@ def estimate_label(findings: Findings) -> str:
     return f"estimate and {interval}" + (f", on the {link} scale" if link not in (None, "identity") else "")
 
 
-def estimate_ticks(axis: Axis, findings: Findings, most: int) -> None:
+def estimate_ticks(axis: Axis, findings: Findings, most: int, term: str | None = None) -> None:
     """Estimates are drawn on the model's scale. Under `--exponentiate` the ticks read as ratios, so 0 reads as 1."""
-    if findings.scale.exponentiated:
+    if findings.scale.of(term).exponentiated:
         ticks.as_ratios(axis, most)
     else:
         axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))

@@ -24,7 +24,7 @@ def error_header(scale: Scale) -> str:
 
 def named(scale: Scale, term: str) -> str:
     """The term, as the subject of a sentence that gives its value."""
-    if not scale.exponentiated:
+    if not (scale := scale.of(term)).exponentiated:
         return term
     return f"exp({term})" if is_intercept(term) else f"the {scale.name} for {term}"
 
@@ -46,6 +46,9 @@ def about_ratios(findings: Findings) -> list[str]:
     if not scale.exponentiated:
         return []
     what = "exponentiated" if scale.ratio is Ratio.OF_EFFECTS else f"{scale.name}s"
+    if Ratio.ODDS in scale.exceptions.values():
+        what = "rate ratios, and odds ratios for the zero: terms"
+    what += ", but for the thresholds" * bool(scale.thresholds)
     has_intercept = any(is_intercept(row["term"]) for row in findings.model["coefficients"])
     baseline = " (the intercept gives the baseline)" if has_intercept and scale.ratio is not Ratio.OF_EFFECTS else ""
     return [f"Estimates are {what}{baseline}; standard errors and changes are on the log scale."]
@@ -98,4 +101,5 @@ class EstimateColumns:
 
     def _precise(self, name: str) -> list[str]:
         values = (numbers(self.rows, column).tolist() for column in (name, "estimate", "std_error"))
-        return [estimate_text(self.scale, *line) for line in zip(*values, strict=True)]
+        scales = map(self.scale.of, self.rows["term"] if "term" in self.rows else [None] * len(self.rows))
+        return [estimate_text(*line) for line in zip(scales, *values, strict=True)]

@@ -175,6 +175,7 @@ def _what_was_not_refitted(findings: Findings) -> str:
 
 
 def _move_described(change: Change, scale: Scale) -> str:
+    scale = scale.of(change.term)
     values = scale.reported(change.estimate), scale.reported(change.estimate_without)
     digits = digits_for(values[0], abs(values[1] - values[0])) - 1
     before, after = (significant(value, digits) for value in values)
@@ -183,7 +184,7 @@ def _move_described(change: Change, scale: Scale) -> str:
 
 
 def _what_moves(scale: Scale, term: str) -> str:
-    return f"{scale.name} " if scale.exponentiated and not is_intercept(term) else ""
+    return f"{scale.of(term).name} " if scale.of(term).exponentiated and not is_intercept(term) else ""
 
 
 def _flips_described(flips: Sequence[Change], findings: Findings) -> str:
@@ -193,7 +194,9 @@ def _flips_described(flips: Sequence[Change], findings: Findings) -> str:
         what = [changes_sign(scale, findings.null_of(flip.term))] * flip.sign_flips
         if flip.significance_flips:
             what.append(f"{'gains' if flip.p_value_without < flip.p_value else 'loses'} significance")
-        before, after = (significant(scale.reported(value), 3) for value in (flip.estimate, flip.estimate_without))
+        before, after = (
+            significant(scale.of(flip.term).reported(value), 3) for value in (flip.estimate, flip.estimate_without)
+        )
         estimates = f"{_what_moves(scale, flip.term)}{before} to {after}"
         chances = f"p from {p_value(flip.p_value, alpha)} to {p_value(flip.p_value_without, alpha)}"
         parts.append(f"{flip.term} {' and '.join(what)} ({chances if flip.is_joint else f'{estimates}, {chances}'})")

@@ -77,13 +77,31 @@ def _terms(study: Study, parts: list[_TermPart]) -> Iterator[Term]:
 def _parts_of_parameters(study: Study, fixed: FixedPart) -> list[_TermPart]:
     """The formula's parts, and one for each parameter that is no column of the design."""
     columns = study.parameters.columns
-    place_of = {column: place for place, column in enumerate(columns)}
+    places_of = {column: [j for j, own in enumerate(columns) if own == column] for column in set(columns)}
+    # Categories are coded against their first, as the levels of a factor are.
+    categories = (
+        _against_the_first(len(study.parameters.categories)) if study.parameters.categories else np.ones((1, 1))
+    )
     parts = [
-        replace(part, columns=np.array([place_of[column] for column in part.columns.tolist()]))
+        replace(
+            part,
+            columns=np.array([places_of[column] for column in part.columns.tolist()]).T.ravel(),
+            levels=np.kron(categories, part.levels),
+        )
         for part in _parts(fixed, study.design.terms)
-        if part.columns[0] in place_of
+        if part.columns[0] in places_of
     ]
-    alone = [(place, frozenset([f"parameter {place}"])) for place, column in enumerate(columns) if column is None]
+    if (zero := study.design.zero) and zero.fixed:
+        # Its variables are named apart, so that no term lies in one of the other predictor.
+        for part in _parts(zero.fixed, zero.terms):
+            variables, needed = (
+                frozenset(["zero:", *(f"zero:{name}" for name in each)]) for each in (part.variables, part.needed)
+            )
+            parts.append(
+                replace(part, columns=part.columns + len(study.design.names), variables=variables, needed=needed)
+            )
+    others = np.setdiff1d(np.arange(len(columns)), np.concatenate([_NONE, *(part.columns for part in parts)]))
+    alone = [(place, frozenset([f"parameter {place}"])) for place in others]
     return parts + [_TermPart(np.array([place]), np.ones((1, 1)), name, name) for place, name in alone]
 
 

@@ -100,9 +100,7 @@ def _sum_coded(study: Study, term: str, rows: Integers) -> Floats:
     """(P, q). A model with a set of coefficients for each category has the term's effects in each."""
     if term not in study.design.terms:
         raise UsageError(f"--type 3 cannot test {term}, which is not a term of the formula. Use --type 2.")
-    weights, columns = study.parameters.weights_of(sum_coded(study.design, term, rows)), study.parameters.columns
-    category = np.array([0 if column is None else columns[:j].count(column) for j, column in enumerate(columns)])
-    return np.hstack([weights * (category == each)[:, None] for each in range(category.max() + 1)])
+    return study.parameters.weights_of(sum_coded(study.design, term, rows))
 
 
 def _of_contrasts(study: Study) -> Hypothesis:

@@ -7,6 +7,7 @@ import numpy as np
 from cookscale.arrays import Integers
 from cookscale.data import Table
 from cookscale.formula import Design, Response, build_design, grouping_of
+from cookscale.messages import Messages
 from cookscale.models.core.capabilities import HasSubjects
 from cookscale.models.core.kinds import NoEstimateError
 from cookscale.models.core.specification import variance_expression
@@ -22,6 +23,8 @@ from cookscale.study.preparing.specifying import Specified
 from cookscale.study.preparing.standard_errors import cluster_columns, clusters_of, covariance_of, with_default_errors
 from cookscale.study.scale import Scale, scale_of
 from cookscale.study.study import Study
+
+_FEW_TRIALS = 5
 
 
 def fitted(model: Specified[AnyRequest], table: Table, originals: Integers | None) -> Study[AnyRequest]:
@@ -72,8 +75,9 @@ def _study(model: Specified[AnyRequest], sample: Sample) -> Study[AnyRequest]:
     clusters = clusters_of(request, table, design.rows)
 
     # The sets come first, so that a wrong label does not wait for a fit.
-    deleting = across_copies(request, table, design.rows, groupings + clusters)
-    selection = select(deleting, replace(sample, design=design), groupings + clusters)
+    natural = [*groupings, *filter(None, [design.strata]), *clusters]
+    deleting = across_copies(request, table, design.rows, natural)
+    selection = select(deleting, replace(sample, design=design), natural)
     if request.deletes and len(selection.sets) == 1:
         sample.note_idle_rows_without(selection.sets.rows)
     with job.workers.step("Fitting"):
@@ -93,7 +97,7 @@ def _study(model: Specified[AnyRequest], sample: Sample) -> Study[AnyRequest]:
         selection=selection,
         clusters=clusters,
         covariance=covariance_of(fit, request, clusters, job.workers),
-        scale=scale,
+        scale=scale.for_parameters(fit.model.parameters, len(design.zero.names) if design.zero else 0),
         pooled=pooled,
         infinite=sample.infinite,
     )
@@ -106,6 +110,27 @@ def _question_options(model: Specified, design: Design) -> None:
         messages.notice(f"{design.response.label} {looks}, and the model is linear. Did you mean --family binomial?")
     if request.weights and not request.frequency:
         warn_of_frequencies(design, request.weights, model.specification.family.is_binomial, messages)
+    if model.specification.family.is_binomial and design.absorbed:
+        _warn_of_small_levels(design, messages)
+
+
+def _warn_of_small_levels(design: Design, messages: Messages) -> None:
+    """The bias from one effect for each level does not shrink with more levels (Neyman and Scott 1948)."""
+    values, factor = design.response.values, max(design.absorbed, key=lambda each: len(each.labels))
+    is_binary = values.shape[1] == 1 and np.isin(values, (0, 1)).all()
+    trials = (
+        values.sum()
+        if values.shape[1] == 2
+        else len(values)
+        if is_binary or design.weights is None
+        else design.weights.sum()
+    )
+    if (each := trials / len(factor.labels)) < _FEW_TRIALS:
+        messages.warn(
+            f"With {each:.2g} rows for each level of {factor.name}, absorbing its effects biases the estimates badly, "
+            f"away from zero. For the conditional logistic model write + strata({', '.join(factor.columns)}) in place "
+            "of the bar."
+        )
 
 
 def _looks_binomial(response: Response) -> str | None:

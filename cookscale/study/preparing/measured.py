@@ -29,12 +29,16 @@ def with_quantities(design: Design, request: Request, messages: Messages) -> Des
     if request.marginal:
         if request.exponentiate:
             raise UsageError("--marginal gives differences on the response's scale, so it takes no --exponentiate.")
+        if design.zero and design.zero.offset is not None:
+            raise UsageError("--marginal cannot go with an offset() among the zeros' terms. Use --compare or --params.")
         return replace(
             design, marginal=marginal_effects(list(map(str, request.marginal)), design, request.sampling_weights)
         )
     if request.compare:
         at = {name: value.strip() for name, _, value in (setting.partition("=") for setting in request.at)}
         asked = Comparing(request.compare, at, request.against, request.pairs)
+        if design.zero and design.zero.fixed and request.compare in design.zero.fixed.covariates:
+            messages.notice(f"--compare is about the count part alone. For the mean use --marginal {request.compare}.")
         return replace(design, comparisons=comparisons(asked, design, messages))
     return design
 
@@ -58,11 +62,10 @@ def _compared(
     """The weights are fixed, which allows closed forms, unless a set takes a whole level of what is averaged over."""
     places = np.searchsorted(compared.rows, design.rows)
     judging = Judging(levels=compared.levels[places] if tukey else None)
+    names = parameters.names_of(compared.names)
     if sets is None or not any(sets.levels_emptied(codes[places]).any() for codes in compared.averaged):
-        return Combinations(compared.names, parameters.weights_of(compared.weights), judging=judging)
-    return OverLevelsLeft(
-        compared.names, lambda rows: parameters.weights_of(compared.weights_among(places[rows])), judging
-    )
+        return Combinations(names, parameters.weights_of(compared.weights), judging=judging)
+    return OverLevelsLeft(names, lambda rows: parameters.weights_of(compared.weights_among(places[rows])), judging)
 
 
 def _averaged(effects: MarginalEffects, design: Design, mean: MeanResponse) -> Estimand:
@@ -75,8 +78,19 @@ def _mean_response(model: Model, design: Design, specification: Specification) -
     if isinstance(own := model.of_one_copy, HasOwnMean):
         return OwnMean(own)
     columns = [column for column in parameters.columns if column is not None]
-    if design.survival or Role.THRESHOLD in parameters.roles or columns != list(range(len(design.names))):
-        what = "a Surv() response" if design.survival else "a response in categories"
+    if (
+        design.survival
+        or design.strata
+        or Role.THRESHOLD in parameters.roles
+        or columns != list(range(len(design.names)))
+    ):
+        what = (
+            "a Surv() response"
+            if design.survival
+            else "matched strata"
+            if design.strata
+            else "a response in categories"
+        )
         raise UsageError(
             f"--marginal is about the mean response, and the model of {what} gives none. Use --compare or --params."
         )

@@ -44,6 +44,8 @@ def _restricted(design: Design, keep: Integers) -> Design:
         absorbed=tuple(restricted_grouping(factor, keep) for factor in design.absorbed),
         instruments=design.instruments and replace(design.instruments, matrix=design.instruments.matrix[keep]),
         survival=design.survival and _restricted_survival(design.survival, keep),
+        strata=design.strata and restricted_grouping(design.strata, keep),
+        zero=design.zero and _restricted(design.zero, keep),
     )
 
 

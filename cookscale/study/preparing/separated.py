@@ -26,7 +26,11 @@ def without_separated_rows(error: NoEstimateError, specified: Specified, sample:
     infinite = np.flatnonzero(~limit.is_finite(np.eye(len(model.names))))
     measured = named_estimand(job.request, design, model, specified.specification)
     if not (measured and limit.is_finite(evaluated(measured, limit.fit, limit.rows)[1]).all()):
-        finite = [model.names[j] for j in np.setdiff1d(limit.fit.kept, infinite) if model.names[j] != "(Intercept)"]
+        finite = [
+            model.names[j]
+            for j in np.setdiff1d(np.intersect1d(limit.fit.kept, model.parameters.listed), infinite)
+            if model.names[j] != "(Intercept)"
+        ]
         if finite and "params" in job.command.options:
             advice = f"Or measure only what stays finite, by naming it with --params: {listing(finite)}."
             raise NoEstimateError(f"{error} {advice}", error.failure) from error

@@ -1,10 +1,11 @@
 """From the formula and the options to a model. All of it is checked before any data are read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic
 
 from cookscale.errors import UsageError
 from cookscale.formula import Expression, Formula, Structure, parse_expression, parse_formula, parse_structure
+from cookscale.formula.reading import with_zero_part
 from cookscale.inference.sandwich.kinds import Vcov
 from cookscale.models.core.specification import Specification
 from cookscale.models.families import family_named
@@ -37,18 +38,25 @@ def specify(job: Job[AnyRequest]) -> Specified[AnyRequest]:
     if not isinstance(job.formula, str):
         raise UsageError(f"The formula must be text such as 'y ~ x', not {type(job.formula).__name__}.")
     request, formula = job.request, parse_formula(job.formula)
+    formula = replace(formula, is_parametric=formula.is_survival and request.family is not None)
+    zero_option = "--zero" if request.zero is not None else "--hurdle" if request.hurdle is not None else None
+    if zero_option:
+        formula = with_zero_part(formula, request.zero or request.hurdle or "", zero_option)
     specification = Specification(
         family_named(request.family or "gaussian", request.link),
         request.ml,
         *_structures(request, formula),
         request.quadrature,
         request.known_variance,
-        formula.is_survival,
+        formula.is_survival and not formula.is_parametric,
         robust_errors=chosen_kind(request) is not Vcov.CLASSICAL,
         test=request.test,
         tau=request.tau,
         ties=request.ties,
         imputation=request.imputation,
+        censored=formula.is_parametric,
+        conditional=formula.has_strata and not formula.is_survival,
+        zero_option=zero_option,
     )
     _check_command(job, formula, specification)
     specification.check_formula(formula)

@@ -38,7 +38,14 @@ def chosen_kind(request: Request) -> Vcov:
 def with_default_errors(job: Job[AnyRequest], design: Design) -> Job[AnyRequest]:
     """Fractional weights in a Cox model count no subjects, so that the classical errors would be too small."""
     request, weights = job.request, design.weights
-    if request.vcov or request.cluster or not design.survival or weights is None or not (weights % 1).any():
+    if (
+        request.vcov
+        or request.cluster
+        or not design.survival
+        or request.family
+        or weights is None
+        or not (weights % 1).any()
+    ):
         return job
     job.messages.notice(
         f"The weights in {request.weights} are not whole numbers, so the standard errors are robust, as in R's coxph. "

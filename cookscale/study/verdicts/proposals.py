@@ -41,10 +41,12 @@ def proposals(study: Study, blamed: Sequence[str]) -> Iterator[OtherModel]:
         if is_affordable and not study.specification.correlation and (correlation := _series(study, grouping)):
             name = f"serial correlation within each {grouping.name}"
             yield OtherModel(name, formula, {"correlation": correlation}, keeps_rows_independent=False)
+    values = study.design.response.values
     if not (family.scale_estimated or study.fit.scale.is_pseudo or binary_rows(study.fit).all()):
         for other in family.overdispersed:
             yield OtherModel(f"the {other} family", formula, {"family": other})
-    values = study.design.response.values
+        if not (family.is_binomial or study.design.zero or values.all()):
+            yield OtherModel("zero inflation", formula, {"zero": "~ 1"})
     # Known variances and offsets are on the scale of the response itself.
     can_rescale = study.fit.traits.normal_errors and study.fit.scale.is_estimated and study.design.offset is None
     if can_rescale and values.shape[1] == 1 and values.min() > 0:

@@ -40,7 +40,9 @@ _MOST_COMBINATIONS = 1_000_000
 
 def as_factor(x: Value) -> Value:
     whole = x if x.kind == "factor" else _found(x)
-    return replace(whole, kind="factor", undefined=x.undefined, stored=None, blank=x.blank)
+    return replace(
+        whole, kind="factor", undefined=x.undefined, stored=None, blank=x.blank, is_alphabetical=x.has_bare_words
+    )
 
 
 def factor(
@@ -72,7 +74,8 @@ def factor(
     if unlisted and (stray := [word for word in wanted if word and word not in found.levels]):
         advice = level_hint(stray[0], unlisted, "values left out")
         caution = Doubt(f"no row has the level '{stray[0]}', and rows with other values are lost", f". {advice}")
-    return replace(result, undefined=x.undefined, blank=blank, caution=caution)
+    is_alphabetical = levels is None and x.has_bare_words
+    return replace(result, undefined=x.undefined, blank=blank, caution=caution, is_alphabetical=is_alphabetical)
 
 
 def ordered(x: Value, levels: Value | None = None, labels: Value | None = None, exclude: Value | None = None) -> Value:

@@ -44,21 +44,26 @@ def surv(
     *,
     status: Node | None,
 ) -> Value:
-    """The columns stop and event, after start if there is one. An event is 1, and a censored row 0.
+    """The columns start, stop and event; or the time, named by its side of censoring, and event.
 
-    `status` is the event as it was written.
+    An event is 1, and a censored row 0. `status` is the event as it was written.
     """
     if event is None:
         time2, event = None, time2
     times = [by_codes(value) for value in (time, time2) if value is not None]
-    if type is not None and not ("counting" if len(times) == 2 else "right").startswith(one_word(type, "type")):
-        raise BadArgument("only right censoring is fitted: write Surv(time, status) or Surv(start, stop, status)")
+    kinds = ("counting",) if len(times) == 2 else ("right", "left")
+    if not (kind := next((each for each in kinds if type is None or each.startswith(one_word(type, "type"))), None)):
+        raise BadArgument(
+            "only right or left censoring is fitted: write Surv(time, status), Surv(start, stop, status) or "
+            "Surv(y, observed, type = 'left')"
+        )
+    names = ("start", "stop", "event") if kind == "counting" else (kind, "event")
     inputs = times if event is None else [*times, by_codes(event)]
     count = common_length(inputs)
     events, meaning = (np.ones(1), None) if event is None or status is None else _events(single(event), status)
     columns = [*(numbers(value, allow_matrix=False) for value in times), events]
     data = np.column_stack([np.broadcast_to(column, count) for column in columns])
-    value = traced(Value(data, names=("start", "stop", "event")[-len(columns) :], event=meaning), inputs)
+    value = traced(Value(data, names=names, event=meaning), inputs)
     if len(times) == 2 and (empty := data[:, 0] == data[:, 1]).any():
         caution = f"the stop equals the start in {counted(int(empty.sum()), 'row')}. As in R, that counts as missing"
         return replace(value, data=np.where(empty[:, None], np.nan, data), caution=caution)

@@ -1,0 +1,1 @@
+"""What deleting a set does: to first order, exactly, and under the model."""

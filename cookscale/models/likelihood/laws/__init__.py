@@ -1,0 +1,1 @@
+"""One file for each law of a response."""

@@ -1,0 +1,1 @@
+"""Log-likelihoods, by how the rows depend on one another."""
