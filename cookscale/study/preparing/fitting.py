@@ -14,7 +14,7 @@ from cookscale.models.core.specification import variance_expression
 from cookscale.models.registry import fit_model
 from cookscale.study.job import AnyRequest
 from cookscale.study.preparing.frequency import warn_of_frequencies
-from cookscale.study.preparing.imputations import across_copies, refuse_unpooled
+from cookscale.study.preparing.imputations import refuse_unpooled
 from cookscale.study.preparing.measured import with_quantities
 from cookscale.study.preparing.rows import Sample
 from cookscale.study.preparing.selection import select
@@ -76,8 +76,7 @@ def _study(model: Specified[AnyRequest], sample: Sample) -> Study[AnyRequest]:
 
     # The sets come first, so that a wrong label does not wait for a fit.
     natural = [*groupings, *filter(None, [design.strata]), *clusters]
-    deleting = across_copies(request, table, design.rows, natural)
-    selection = select(deleting, replace(sample, design=design), natural)
+    selection = select(request, replace(sample, design=design), natural)
     if request.deletes and len(selection.sets) == 1:
         sample.note_idle_rows_without(selection.sets.rows)
     with job.workers.step("Fitting"):

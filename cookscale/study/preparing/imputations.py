@@ -1,18 +1,16 @@
 """`--imputation`: which rows are the copies, what can be deleted from them, and stacked files that lack the option."""
 
 import shlex
-from dataclasses import replace
 
 import numpy as np
 
 from cookscale.arrays import Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError, counted
-from cookscale.formula import Grouping, grouping_of, parse_grouping
+from cookscale.formula import Grouping, grouping_of
 from cookscale.messages import Messages
 from cookscale.models.core.specification import Specification
 from cookscale.options.request import Request
-from cookscale.study.job import AnyRequest
 
 USUAL_NAMES = (".imp", "_Imputation_", "_mi_m", "Imputation_")  # in mice, SAS, Stata and SPSS
 _NO_LAW = "no law says how far a set should move a mean of imputed fits"
@@ -74,24 +72,23 @@ def refuse_unpooled(table: Table, rows: Integers, messages: Messages) -> None:
             )
 
 
-def across_copies(request: AnyRequest, table: Table, rows: Integers, groupings: list[Grouping]) -> AnyRequest:
-    """The request whose sets leave every copy: `--id` names the same row in each."""
+def across_copies(grouping: Grouping | None, request: Request, table: Table, rows: Integers) -> Grouping | None:
+    """What is deleted, such that a set leaves every copy. For single rows, `--id` names the same one in each."""
     if not (name := request.imputation) or not request.deletes:
-        return request
-    if request.by and name in parse_grouping(request.by, table.names):
-        raise UsageError(f"--by cannot take {name}, which numbers the imputations: a set leaves every copy.")
-    if request.id:
-        labelled = grouping_of(table, (name, request.id), rows)
-        if len(labelled.labels) < len(rows):
-            raise DataError(
-                f"--id needs a different label for each row of an imputation, and {request.id} does not give one. "
-                f"To delete the rows of each label together use --by {request.id}."
-            )
-        return replace(request, by=request.id, id=None, rows=False)
-    if not request.by and (request.rows or not groupings):
+        return grouping
+    if grouping and name in grouping.columns:
+        raise UsageError(f"{name} numbers the imputations, so its levels cannot be deleted: a set leaves every copy.")
+    if grouping:
+        return grouping
+    if not request.id:
         example = ", such as --id .id" if table.has(".id") else ""
         raise UsageError(
             f"With --imputation a row must leave every copy. Name the column that identifies it with --id{example}, "
             "or delete groups with --by."
         )
-    return request
+    if len(grouping_of(table, (name, request.id), rows).labels) < len(rows):
+        raise DataError(
+            f"--id needs a different label for each row of an imputation, and {request.id} does not give one. "
+            f"To delete the rows of each label together use --by {request.id}."
+        )
+    return grouping_of(table, (request.id,), rows)

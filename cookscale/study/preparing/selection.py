@@ -18,6 +18,7 @@ from cookscale.messages import Messages
 from cookscale.numerics.segments import Sets
 from cookscale.options.kinds import Label
 from cookscale.options.request import Request
+from cookscale.study.preparing.imputations import across_copies
 from cookscale.study.preparing.rows import Sample
 
 
@@ -159,7 +160,7 @@ def _levels(grouping: Grouping, messages: Messages) -> Sets:
 
 def select(request: Request, sample: Sample, groupings: list[Grouping]) -> Selection:
     design, table, originals, messages = sample.design, sample.table, sample.originals, sample.messages
-    grouping, copies = _grouping(request, sample, groupings), None
+    grouping, copies = across_copies(_grouping(request, sample, groupings), request, table, design.rows), None
     if grouping is not None:
         units, distinct_labels = _levels(grouping, messages), np.array(grouping.labels, dtype=object)
     else:

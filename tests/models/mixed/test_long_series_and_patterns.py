@@ -64,7 +64,7 @@ def test_the_hessian_by_patterns_is_that_of_differences(ml):
         fit := fitted("y ~ x + arm", data, correlation="un(t|id)", variance="ident(t)", weights="w", ml=ml)
     ).problem
     point = fit.point + np.random.default_rng(0).normal(0, 0.2, len(fit.point))
-    assert problem._patterns is not None
+    assert problem.patterns is not None
     assert np.allclose(problem.hessian(point), hessian_at(problem.objective, point), atol=1e-4)
     slopes = differenced(lambda x: problem.solver(x).crossproducts, point)
     assert np.allclose(problem.crossproduct_slopes(point), slopes, atol=1e-5)

@@ -66,7 +66,7 @@ def unit_of(study: Study[AuditRequest]) -> tuple[Unit, Apartness]:
         apart = flagged[np.argsort(-np.abs(found.statistic[flagged]), kind="stable")].tolist()
     except CookscaleError as error:
         verdict, apart = Apartness(Status.NOT_DONE, f"of this problem: {error}".rstrip(".")), []
-    is_tied = study.groupings or study.clusters or study.request.correlation
+    is_tied = study.groupings or study.clusters or study.specification.correlation
     unit = Unit(
         selection.unit,
         is_grouping,

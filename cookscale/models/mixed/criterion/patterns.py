@@ -8,6 +8,7 @@ With V_a the derivative in parameter a, W = V⁻¹, U = WY and C = Y'WY, the dev
     H_ab = −tr(W V_a W V_b) + 2 tr(V_a W V_b D) + g''(C_a, C_b) + tr((W − D) V_ab)        for D = U g'(C) U'
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,18 +82,37 @@ class Patterns:
         by_row = (slopes * scales * correlations).sum(axis=2)
         return np.concatenate([by_correlation, 2 * np.einsum("km,kmd->d", by_row, self.covariates)])
 
+    def _precisions_and_slopes(self, phi: Floats) -> tuple[Floats, Floats]:
+        """W (K, m, m) and V_a (d, K, m, m)."""
+        is_padding = np.eye(self.keys.shape[1]) * (self.base_deviations == 0)[:, :, None]
+        precisions = np.linalg.inv(np.multiply(*self._parts(phi)) + is_padding) - is_padding
+        return precisions, differenced(lambda x: np.multiply(*self._parts(x)), phi)
+
+    def _pairs(self, weighted: Floats) -> Iterator[Floats]:
+        """For each pattern, the sums (m², c²) over its series of the products of two rows of `weighted`."""
+        size, columns = self.keys.shape[1], weighted.shape[1]
+        padded = np.vstack([weighted, np.zeros(columns)])
+        for rows in self.rows:
+            lines = padded[rows].reshape(len(rows), size * columns)
+            yield (lines.T @ lines).reshape(size, columns, size, columns).transpose(0, 2, 1, 3).reshape(size**2, -1)
+
+    def forms(self, phi: Floats, weighted: Floats, moves: Floats) -> tuple[Floats, Floats]:
+        """U'V_a U (e, c, c) and the sum of U'V_a W V_a U (c, c), for the derivatives along `moves` (d, e)."""
+        precisions, slopes = self._precisions_and_slopes(phi)
+        slopes = np.tensordot(moves, slopes, (0, 0))
+        middles = np.concatenate([slopes, (slopes @ precisions @ slopes).sum(axis=0, keepdims=True)])
+        sums = np.sum(
+            [middles[:, k].reshape(len(middles), -1) @ pairs for k, pairs in enumerate(self._pairs(weighted))], axis=0
+        )
+        sums = sums.reshape(len(middles), weighted.shape[1], -1)
+        return sums[:-1], sums[-1]
+
     def derivatives(self, phi: Floats, weighted: Floats, mix: Floats) -> tuple[Floats, Floats]:
         """C_a (d, c, c), and the Hessian (d, d) but for its term in g''. `weighted` is U, and g'(C) is mix mix'."""
         count, size, columns = len(phi), self.keys.shape[1], weighted.shape[1]
-        is_padding = np.eye(size) * (self.base_deviations == 0)[:, :, None]
-        precisions = np.linalg.inv(np.multiply(*self._parts(phi)) + is_padding) - is_padding
-        slopes = differenced(lambda x: np.multiply(*self._parts(x)), phi)  # V_a, (d, K, m, m)
-        padded = np.vstack([weighted, np.zeros(columns)])
-
+        precisions, slopes = self._precisions_and_slopes(phi)
         crossproduct_slopes, deficits = np.zeros((count, columns * columns)), np.empty(self.keys.shape)
-        for k, rows in enumerate(self.rows):
-            lines = padded[rows].reshape(len(rows), size * columns)
-            pairs = (lines.T @ lines).reshape(size, columns, size, columns).transpose(0, 2, 1, 3).reshape(size**2, -1)
+        for k, pairs in enumerate(self._pairs(weighted)):
             crossproduct_slopes -= slopes[:, k].reshape(count, -1) @ pairs
             deficits[k] = (pairs @ (mix @ mix.T).ravel()).reshape(size, size)
 

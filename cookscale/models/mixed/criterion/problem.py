@@ -178,7 +178,7 @@ class GaussianProblem:
         return np.inf if solver.errors.is_beyond_precision else float(profile.deviance[0]), gradient
 
     @cached_property
-    def _patterns(self) -> Patterns | None:
+    def patterns(self) -> Patterns | None:
         series = self.residual.series
         if self.terms.count or self.known_scale or (series and series.is_chain):
             return None
@@ -198,16 +198,16 @@ class GaussianProblem:
     @np.errstate(all="ignore")
     def hessian(self, point: Floats, gradient: Floats | None = None) -> Floats:
         """With `gradient`, a rougher one at half the cost will do."""
-        if self._patterns:
+        if self.patterns:
             with suppress(np.linalg.LinAlgError):
-                return np.nan_to_num(self._by_patterns(self._patterns, point)[1])
+                return np.nan_to_num(self._by_patterns(self.patterns, point)[1])
         return hessian_at(self.objective, point, gradient)
 
     def crossproduct_slopes(self, point: Floats) -> Floats:
         """The derivatives (d, p + 1, p + 1) of [X y]' W [X y]."""
-        if self._patterns:
+        if self.patterns:
             with suppress(np.linalg.LinAlgError):
-                return self._by_patterns(self._patterns, point)[0]
+                return self._by_patterns(self.patterns, point)[0]
         return differenced(lambda x: self.solver(x).crossproducts, point)
 
     def _minimum_from(self, start: Floats) -> Optimum:

@@ -9,7 +9,9 @@ zero for random effects, and elsewhere it would depend on how the parameters are
 independent errors of the parameters, for which w is the identity.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -30,48 +32,14 @@ class Adjustment:
     slopes: Floats  # (d, p, p): P for each independent error
 
     @staticmethod
-    def by_expected_information(derivatives: CovarianceSlopes, h: Floats) -> "Adjustment":
-        """As in pbkrtest, for random effects and independent errors."""
-        vh = derivatives.times(h)
-        slopes = np.tensordot(vh, h, (0, 0))
-        products = _traces_of_products(derivatives) - 2 * np.tensordot(vh, derivatives.weigh(vh), ((0, 2), (0, 2)))
-        information = (products + np.einsum("aij,bij->ab", slopes, slopes)) / 2
-        diagonal = np.diag(information)
-        scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
-        errors = scale[:, None] * _root_of_inverse(information * scale * scale[:, None], _NO_INFORMATION)
-        return Adjustment._of(derivatives, h, vh, errors)
+    def of(derivatives: CovarianceSlopes, weighted: Floats, hessian: Callable[[], Floats]) -> "Adjustment":
+        """`weighted` is W [X r] in standard coordinates, and `hessian` gives that of the profiled deviance."""
+        if derivatives.problem.residual.count:
+            return _by_observed_information(derivatives, weighted, hessian())
+        return _by_expected_information(derivatives, weighted[:, :-1])
 
-    @staticmethod
-    def by_observed_information(
-        derivatives: CovarianceSlopes, h: Floats, hessian: Floats, residuals: Floats
-    ) -> "Adjustment":
-        """As in mmrm and SAS. `hessian` is that of the profiled deviance, and `residuals` (n,) are W r."""
-        problem, point = derivatives.problem, derivatives.point
-        terms, df = problem.terms, len(h) - h.shape[1]
-        # From the optimizer's θ and φ to the parameters of `derivatives`, which has the errors' scale between them.
-        jacobian = np.delete(np.eye(derivatives.count), terms.count, axis=1)
-        whole = np.eye(derivatives.count)[terms.count]  # V itself, as a sum of the V_a
-        if terms.count:
-            whole[: terms.count] = _entries(derivatives, point[: terms.count])
-            jacobian[: terms.count, : terms.count] = differenced(
-                lambda theta: _entries(derivatives, theta), point[: terms.count]
-            ).T
-        moves = jacobian @ _root_of_inverse(hessian / 2, _FLAT)
-        # The estimated scale follows the other parameters, and has an error of its own.
-        following = -(residuals @ derivatives.times(residuals[:, None])[:, :, 0]) @ moves / df
-        errors = np.column_stack([moves + np.outer(whole, following), whole * np.sqrt(2 / df)])
-        return Adjustment._of(derivatives, h, derivatives.times(h), errors)
-
-    @staticmethod
-    def _of(derivatives: CovarianceSlopes, h: Floats, vh: Floats, errors: Floats) -> "Adjustment":
-        """`vh` (n, q, p) is V_a H, and `errors` (q, d) is a root of w."""
-        covariance, slopes = np.eye(h.shape[1]), []
-        for part in slices(errors.shape[1], h.size):
-            moved = errors[:, part].T @ vh
-            slopes.append(own := np.tensordot(moved, h, (0, 0)))
-            squares = moved.reshape(-1, h.shape[1]).T @ derivatives.weigh(moved).reshape(-1, h.shape[1])
-            covariance += 2 * (squares - (own @ own).sum(axis=0))
-        return Adjustment(covariance, np.concatenate(slopes))
+    def inflation(self, targets: Floats) -> Floats:
+        return ((self.covariance @ targets) * targets).sum(axis=0)
 
     def df(self, targets: Floats) -> Floats:
         """For the t test along each of the unit `targets` (p, k)."""
@@ -91,6 +59,47 @@ class Adjustment:
             df = 4 + (q + 2) / (q * rho - 1)
             factor = df * (1 - a2 / q) / (df - 2)
         return (float(factor), float(df)) if min(factor, df) > 0 else (np.nan, np.nan)
+
+
+def _by_expected_information(derivatives: CovarianceSlopes, h: Floats) -> Adjustment:
+    """As in pbkrtest, for random effects and independent errors."""
+    vh = derivatives.times(h)
+    slopes, squares = np.tensordot(vh, h, (0, 0)), np.tensordot(vh, derivatives.weigh(vh), (0, 0))  # P_a and Q_ab
+    products = _traces_of_products(derivatives) - 2 * np.einsum("aibi->ab", squares)
+    information = (products + np.einsum("aij,bij->ab", slopes, slopes)) / 2
+    diagonal = np.diag(information)
+    scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
+    moves = scale[:, None] * _root_of_inverse(information * scale * scale[:, None], _NO_INFORMATION)
+    slopes = np.tensordot(moves, slopes, (0, 0))
+    return Adjustment(_covariance(slopes, np.einsum("ab,aibj->ij", moves @ moves.T, squares)), slopes)
+
+
+def _by_observed_information(derivatives: CovarianceSlopes, weighted: Floats, hessian: Floats) -> Adjustment:
+    """As in mmrm and SAS."""
+    moves, rank = _root_of_inverse(hessian / 2, _FLAT), weighted.shape[1] - 1
+    patterns, df = derivatives.problem.patterns, len(weighted) - rank
+    forms, squares = (
+        patterns.forms(derivatives.point, weighted, moves) if patterns else _forms(derivatives, weighted, moves)
+    )
+    slopes, identity = forms[:, :-1, :-1], np.eye(rank)[None]
+    # The estimated scale follows the other parameters, and has an error of its own. Neither adds to Φ_A.
+    with_scale = np.concatenate([slopes - forms[:, -1:, -1:] / df * identity, np.sqrt(2 / df) * identity])
+    return Adjustment(_covariance(slopes, squares[:-1, :-1]), with_scale)
+
+
+def _covariance(slopes: Floats, squares: Floats) -> Floats:
+    return np.eye(len(squares)) + 2 * (squares - (slopes @ slopes).sum(axis=0))
+
+
+def _forms(derivatives: CovarianceSlopes, weighted: Floats, moves: Floats) -> tuple[Floats, Floats]:
+    """As `Patterns.forms`, for any model."""
+    # From the optimizer's θ and φ to the parameters of `derivatives`, which has the errors' scale between them.
+    count = derivatives.problem.terms.count
+    jacobian = np.delete(np.eye(derivatives.count), count, axis=1)
+    if count:
+        jacobian[:count, :count] = differenced(partial(_entries, derivatives), derivatives.point[:count]).T
+    moved = (jacobian @ moves).T @ derivatives.times(weighted)
+    return np.tensordot(moved, weighted, (0, 0)), np.tensordot(moved, derivatives.weigh(moved), ((0, 1), (0, 1)))
 
 
 def _root_of_inverse(information: Floats, least: float) -> Floats:
