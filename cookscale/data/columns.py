@@ -24,6 +24,16 @@ class Logicals:
     values: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Contrasts:
+    """Those that R has stored with a factor: the name of a function, or a matrix with a row for each level."""
+
+    levels: tuple[str, ...]
+    function: str = ""
+    matrix: Floats | None = None
+    names: tuple[str, ...] = ()  # of the matrix's columns
+
+
 @dataclass(frozen=True)
 class Categories:
     """R's factor: positions in `levels`, and -1 for missing."""
@@ -35,6 +45,7 @@ class Categories:
     blank: Booleans | None = None  # the missing rows whose text is empty, which R compares as ""
     is_text: bool = False  # R would hold text and not a factor, so as.numeric reads the text and not the codes
     order_is_stored: bool = False  # the source gave the levels their order, which is otherwise alphabetical
+    contrasts: Contrasts | None = None
 
 
 Column = Numbers | Logicals | Categories

@@ -10,6 +10,9 @@ import pandas as pd
 from cookscale.data.binary import datasets, parquet, workbooks
 from cookscale.data.frames import is_frame, read_frame
 from cookscale.data.options import ReadOptions
+from cookscale.data.r import objects as r_objects
+from cookscale.data.r.frames import read_r_file
+from cookscale.data.r.model import ModelTable, RModel
 from cookscale.data.source import load
 from cookscale.data.table import Table
 from cookscale.data.text.delimited import read_delimited
@@ -25,7 +28,7 @@ class ArrowFrame(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
-Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame | ArrowFrame
+Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame | ArrowFrame | RModel
 
 _SIGNATURES = {
     workbooks.KIND: rb"PK\x03\x04|\xd0\xcf\x11\xe0",
@@ -34,9 +37,9 @@ _SIGNATURES = {
     datasets.SPSS: rb"\$FL[23]@",
     datasets.SAS: rb"\x00{12}\xc2\xea\x81\x60",
     datasets.SAS_TRANSPORT: rb"HEADER RECORD\*{7}LIB",
+    r_objects.KIND: r_objects.SIGNATURE,
 }
 _NOT_READ = {
-    "an R data file": rb"RD[XAB][23]\n|X\n\x00\x00",
     "an Arrow file": rb"ARROW1\x00",
     "a PDF": rb"%PDF-",
     "JSON": rb'\s{0,99}(?:\[\s{0,99})?\{\s{0,99}"',
@@ -71,6 +74,8 @@ def read_table(
 
 
 def _open(source: Source, options: ReadOptions, messages: Messages) -> Table:
+    if isinstance(source, RModel):
+        return ModelTable(source, messages)
     if is_frame(source):
         options.refuse("sep decimal encoding skip sheet", "a DataFrame")
         return read_frame(source, options.na, messages)
@@ -82,6 +87,9 @@ def _open(source: Source, options: ReadOptions, messages: Messages) -> Table:
     if kind == parquet.KIND:
         options.refuse("sep decimal encoding skip sheet", kind)
         return parquet.read_parquet(data, options.na, messages)
+    if kind == r_objects.KIND:
+        options.refuse("sep decimal skip", kind)
+        return read_r_file(data, options, messages)
     if kind:
         options.refuse("sep decimal skip" if kind == datasets.SAS_TRANSPORT else "sep decimal skip sheet", kind)
         return datasets.read_dataset(data, kind, options, messages)

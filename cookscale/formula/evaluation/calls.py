@@ -6,7 +6,7 @@ from cookscale.errors import listing
 from cookscale.formula.evaluation.functions.table import FUNCTIONS, Function
 from cookscale.formula.syntax.spelling import misspelt
 from cookscale.formula.syntax.tokens import Source
-from cookscale.formula.syntax.tree import Argument, Call, Chain, Constant, Name, Node, Unary, children
+from cookscale.formula.syntax.tree import Argument, Call, Chain, Constant, Evaluated, Name, Node, Unary, children
 
 _REST = "..."
 _R_PACKAGES = ("base", "stats", "splines")
@@ -53,6 +53,8 @@ def check_expression(tree: Node, source: Source) -> None:
     pending = [tree]
     while pending:
         node, unevaluated = pending.pop(), None
+        if isinstance(node, Evaluated):
+            continue
         if isinstance(node, Call):
             unevaluated = match_arguments(node, source)[1].get(function_of(node, source).unevaluated)
         elif isinstance(node, Name) and node.name == ".":

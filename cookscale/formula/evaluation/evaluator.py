@@ -10,8 +10,9 @@ from cookscale.arrays import Booleans, Floats
 from cookscale.data import Table
 from cookscale.data.columns import Categories, Logicals
 from cookscale.errors import DataError, UsageError, listing
-from cookscale.formula.evaluation import identifiers, operators
+from cookscale.formula.evaluation import from_r, identifiers, operators
 from cookscale.formula.evaluation.calls import function_of, match_arguments
+from cookscale.formula.evaluation.functions.contrasts import stored_coding
 from cookscale.formula.evaluation.functions.conversions import has_numerals
 from cookscale.formula.evaluation.functions.table import Function, OnNewRows
 from cookscale.formula.evaluation.values import (
@@ -32,6 +33,7 @@ from cookscale.formula.syntax.tree import (
     Call,
     Chain,
     Constant,
+    Evaluated,
     Name,
     Node,
     Number,
@@ -113,6 +115,7 @@ class Evaluator:
                 column.ordered,
                 stored=column.stored,
                 blank=column.blank,
+                coding=stored_coding(column.contrasts),
                 factor_in_source=not column.is_text,
             )
         if isinstance(column, Logicals):
@@ -180,6 +183,8 @@ class Evaluator:
         return name in DEFAULT_NAMES or self._table.has(name)
 
     def _call(self, call: Call) -> Value:
+        if isinstance(call, Evaluated):
+            return from_r.as_fitted(call, self._table)
         function = function_of(call, self._source)
         rest, named = match_arguments(call, self._source)
         positional = [self._argument(argument.value, function) for argument in rest]

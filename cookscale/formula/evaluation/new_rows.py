@@ -9,12 +9,13 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError
+from cookscale.formula.evaluation import from_r
 from cookscale.formula.evaluation.calls import function_of, match_arguments
 from cookscale.formula.evaluation.evaluator import Evaluator
 from cookscale.formula.evaluation.functions.table import OnNewRows
 from cookscale.formula.evaluation.values import BadArgument, BadData, State, Value, take, with_levels
 from cookscale.formula.syntax.tokens import Source
-from cookscale.formula.syntax.tree import Call, Name, Node, deparse, names_in, walk
+from cookscale.formula.syntax.tree import Call, Evaluated, Name, Node, deparse, names_in, walk
 from cookscale.messages import Messages
 
 
@@ -107,6 +108,8 @@ class _NewRows(Learner):
         return with_levels(value, tuple(dict.fromkeys(in_data.levels + value.levels))) if value.is_coded else value
 
     def _call(self, call: Call) -> Value:
+        if isinstance(call, Evaluated):
+            return from_r.at_other_values(call, self._table, {name: self.column(name) for name in names_in(call)})
         match function_of(call, self._source).on_new_rows:
             case OnNewRows.UNCHANGED:
                 return self._data.in_data(call)

@@ -10,6 +10,7 @@ import numpy as np
 from cookscale import limits
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.data import sort_levels
+from cookscale.data.columns import Contrasts
 from cookscale.formula.syntax.spelling import level_hint
 from cookscale.formula.syntax.tree import number_text
 
@@ -65,15 +66,17 @@ class Scheme(Enum):
     HELMERT = auto()
     POLYNOMIAL = auto()
     DIFFERENCES = auto()
+    STORED = auto()  # a matrix, or a function that only R has
 
 
 @dataclass(frozen=True)
 class Coding:
-    """The contrasts that C() gives a factor."""
+    """The contrasts that C() gives a factor, or that R stored with it."""
 
     scheme: Scheme
     base: str | None = None  # the reference level of treatment contrasts, if not the first
     is_numbered: bool = False  # columns are named by the levels' positions, and not by their text
+    stored: Contrasts | None = None
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from cookscale.formula.design import Design, Grouping, Instruments, RandomTerm, 
 from cookscale.formula.evaluation.evaluator import Evaluator
 from cookscale.formula.evaluation.functions.periods import with_periods_in_use
 from cookscale.formula.evaluation.values import Coding, Scheme, Value, by_codes, coded, take, without_unused_levels
+from cookscale.formula.matrix.codings import without_misfit_contrasts
 from cookscale.formula.matrix.columns import INTERCEPT, ModelMatrix, model_matrix
 from cookscale.formula.matrix.fixed_part import FixedPart
 from cookscale.formula.matrix.grouping import grouping_of
@@ -54,6 +55,7 @@ def build_design(
     )
     rows = in_use.positions
     values = {key: _in_rows(key, whole[key], rows) for key in needed}
+    values = {key: without_misfit_contrasts(key, value, messages) for key, value in values.items()}
     predictors = {key: _as_predictor(value, sum_coding) for key, value in values.items()}
 
     # The fixed part's columns, and then the response and what else each row has.

@@ -4,12 +4,15 @@ Treatment contrasts from the first level are not here. They are most models' onl
 forming a matrix, and importing formulaic takes a quarter of a second.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from cookscale.arrays import Floats
 from cookscale.errors import DataError
 from cookscale.formula.evaluation.functions.bases import HIGHEST_DEGREE, without_drift
 from cookscale.formula.evaluation.values import Coding, Scheme, Value
+from cookscale.messages import Messages
 
 
 def is_plain(factor: Value) -> bool:
@@ -17,11 +20,33 @@ def is_plain(factor: Value) -> bool:
     return _coding_of(factor) == Coding(Scheme.TREATMENT)
 
 
+def contrast_count(factor: Value) -> int:
+    """A stored matrix may have fewer columns than the levels allow."""
+    stored = _coding_of(factor).stored
+    return len(stored.names) if stored and stored.names else len(factor.levels) - 1
+
+
+def without_misfit_contrasts(label: str, value: Value, messages: Messages) -> Value:
+    """As in R, a stored matrix goes when one of its levels does."""
+    if not (value.coding and value.coding.stored) or value.coding.stored.levels == value.levels:
+        return value
+    messages.warn(f"The contrasts saved with {label} are for other levels than those in use, so it has the default.")
+    return replace(value, coding=None)
+
+
 def contrast_matrix(label: str, factor: Value) -> tuple[Floats, list[str]]:
     """(k, k - 1) for the k levels in use, and what each column adds to the factor's label."""
+    coding, levels = _coding_of(factor), factor.levels
+    if stored := coding.stored:
+        if stored.matrix is None:
+            raise DataError(
+                f"{label} was saved with the contrasts {stored.function}, which only R can compute. "
+                f"Save them as a matrix, or choose others, as in C({label}, contr.sum)."
+            )
+        return stored.matrix, list(stored.names)
+
     from formulaic.transforms import contrasts
 
-    coding, levels = _coding_of(factor), factor.levels
     if coding.scheme is Scheme.POLYNOMIAL and len(levels) > HIGHEST_DEGREE + 1:
         raise DataError(
             f"{label} has {len(levels):,} ordered levels, "

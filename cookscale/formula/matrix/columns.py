@@ -11,7 +11,7 @@ from cookscale import limits
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import DataError
 from cookscale.formula.evaluation.values import Value
-from cookscale.formula.matrix.codings import contrast_matrix, is_plain
+from cookscale.formula.matrix.codings import contrast_count, contrast_matrix, is_plain
 from cookscale.formula.matrix.naming import Piece, Recipe
 from cookscale.formula.syntax.terms import Terms
 
@@ -36,7 +36,7 @@ class Entry:
     @property
     def width(self) -> int:
         if self.value.is_coded:
-            return len(self.value.levels) - self.contrasts
+            return contrast_count(self.value) if self.contrasts else len(self.value.levels)
         return (len(self.value.names) or 1) - self.contrasts
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from cookscale.formula.syntax.parser import parse
 from cookscale.formula.syntax.tokens import Source
-from cookscale.formula.syntax.tree import Call, Chain, Name, Node, children, operators_of, unbracketed
+from cookscale.formula.syntax.tree import Call, Chain, Evaluated, Name, Node, children, operators_of, unbracketed
 
 
 def parse_grouping(text: str, names: Sequence[str]) -> tuple[str, ...]:
@@ -34,6 +34,8 @@ def nested_groupings(node: Node, source: Source) -> list[tuple[str, ...]]:
     node = unbracketed(node)
     if isinstance(node, Name) and node.name != ".":
         return [(node.name,)]
+    if isinstance(node, Evaluated):
+        return [(node.label,)]
     if isinstance(node, Call) and node.function in ("factor", "as.factor", "ordered", "as.character", "C"):
         inner = children(node)
         if len(inner) == 1 and isinstance(inner[0], Name):

@@ -2,6 +2,7 @@
 
 from cookscale import limits
 from cookscale.errors import UsageError
+from cookscale.formula.syntax.from_r import r_variables
 from cookscale.formula.syntax.tokens import Source, Token, tokenize
 from cookscale.formula.syntax.tree import (
     CONSTANTS,
@@ -10,6 +11,7 @@ from cookscale.formula.syntax.tree import (
     Call,
     Chain,
     Constant,
+    Evaluated,
     Name,
     Node,
     Number,
@@ -115,6 +117,10 @@ class _Parser:
         if token.kind == "number":
             digits = token.text.removesuffix("L")
             return Number(token.place, float(int(digits, 16) if digits[:2].lower() == "0x" else digits), digits)
+        if token.kind == "evaluated":
+            role, columns = r_variables()[token.text]
+            inputs = tuple(Argument(token.place, None, Name(token.place, name)) for name in columns)
+            return Evaluated(token.place, role, inputs, label=token.text)
         if token.kind == "string":
             return String(token.place, token.text)
         if token.kind == "name" and token.text in CONSTANTS:

@@ -7,6 +7,7 @@ from typing import Literal
 
 from cookscale import limits
 from cookscale.errors import UsageError
+from cookscale.formula.syntax.from_r import r_variables
 
 NUMBER = r"0[xX][0-9a-fA-F]{1,16}|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 NAME = r"(?:[^\W\d_]|\.(?![0-9]))[\w.\u0300-\u036f\u0900-\u0e7f]*"
@@ -31,7 +32,7 @@ _STRAY = {
 }
 _WINDOW = 70
 
-TokenKind = Literal["number", "name", "quoted", "string", "symbol", "end"]
+TokenKind = Literal["number", "name", "quoted", "string", "symbol", "evaluated", "end"]
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,17 @@ def tokenize(source: Source) -> list[Token]:
     source.require_short()
     text, place = source.text, 0
     tokens = []
+    # exp(x) is also a structure of --variance.
+    labels = [] if source.title == "--variance" else sorted(r_variables(), key=len, reverse=True)
     while place < len(text):
         if text[place].isspace():
             place += 1
             continue
         match = _TOKEN.match(text, place)
+        if label := next((each for each in labels if _stands_at(each, text, place)), None):
+            tokens.append(Token("evaluated", label, place))
+            place += len(label)
+            continue
         if match is None:
             stray = text[place]
             problem = f"{stray!r} is not understood; a name that contains it needs `backticks`"
@@ -96,6 +103,12 @@ def tokenize(source: Source) -> list[Token]:
         tokens.append(Token(kind, "^" if (kind, word) == ("symbol", "**") else word, place))
         place = match.end()
     return [*tokens, Token("end", "", len(text.rstrip()))]
+
+
+def _stands_at(label: str, text: str, place: int) -> bool:
+    """Whole, and not as the start of a longer name or of a call."""
+    end = place + len(label)
+    return text.startswith(label, place) and not re.fullmatch(r"[\w.][\w.(]", text[end - 1 : end + 1])
 
 
 def _unescape(body: str, source: Source, place: int) -> str:

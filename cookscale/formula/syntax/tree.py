@@ -83,6 +83,13 @@ class Call:
     package: str | None = None
 
 
+@dataclass(frozen=True)
+class Evaluated(Call):
+    """A variable whose values come from R. Its arguments are the columns that it is made from."""
+
+    label: str = ""
+
+
 Node = Number | String | Constant | Name | Brackets | Unary | Chain | Call
 
 
@@ -129,6 +136,8 @@ def deparse(node: Node) -> str:
             # Two long IDs can round to one double, and their terms must not be taken for one.
             is_rounded = node.digits.isdigit() and math.isfinite(node.value) and Decimal(node.digits) != node.value
             return node.digits if is_rounded else number_text(node.value)
+        case Evaluated():
+            return node.label
         case String():
             return _quoted(node.value, '"')
         case Constant():

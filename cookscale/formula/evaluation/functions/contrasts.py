@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from cookscale.data.columns import Contrasts
 from cookscale.formula.evaluation.functions.factors import as_factor, factor
 from cookscale.formula.evaluation.values import (
     BadArgument,
@@ -27,6 +28,14 @@ _SCHEMES = {
     }.items()
     for name in names.split()
 }
+
+
+def stored_coding(contrasts: Contrasts | None) -> Coding | None:
+    if contrasts is None:
+        return None
+    if contrasts.function.startswith("contr.") and contrasts.function in _SCHEMES:
+        return Coding(_SCHEMES[contrasts.function])
+    return Coding(Scheme.STORED, stored=contrasts)
 
 
 def with_contrasts(
