@@ -136,10 +136,10 @@ class Request:
     )
     vcov: str | None = option(
         _MODEL,
-        Choice(("classical", "hc0", "hc1", "hc2", "hc3", "cr0", "cr1", "cr3"), str.lower),
+        Choice(("classical", "hc0", "hc1", "hc2", "hc3", "cr0", "cr1", "cr2", "cr3"), str.lower),
         "KIND",
-        "The standard errors: classical; hc0, hc1, hc2 or hc3, which are robust; or with --cluster cr0, cr1 or cr3. "
-        "Default: classical, or cr1 with --cluster.",
+        "The standard errors: classical; hc0, hc1, hc2 or hc3, which are robust; or with --cluster cr0 to cr3. "
+        "Default: classical, or with --cluster cr1; with few clusters cr2, or cr3 in a model without it.",
         group=Group.GENERAL_MODELS,
     )
     cluster: tuple[str, ...] = option(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from cookscale.options.request import Request
+from cookscale.study.few_clusters import with_errors_for_few_clusters
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.preparing.fitting import fitted
 from cookscale.study.preparing.frequency import copied_rows
@@ -24,7 +25,8 @@ def begin_all(jobs: Sequence[Job[AnyRequest]]) -> Iterator[Study[AnyRequest]]:
         request, messages = model.job.request, model.job.messages
         own = table.repeated(completed_rows(table, request.imputation, messages)) if request.imputation else table
         originals = copied_rows(own, request.frequency, messages) if request.frequency else None
-        yield fitted(model, own if originals is None else own.repeated(originals), originals)
+        study = fitted(model, own if originals is None else own.repeated(originals), originals)
+        yield with_errors_for_few_clusters(study)
 
 
 def variant(study: Study[Request], job: Job[AnyRequest]) -> Study[AnyRequest]:

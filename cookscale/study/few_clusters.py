@@ -18,7 +18,7 @@ _MOST_QUOTED = 4
 
 def with_errors_for_few_clusters(study: Study[AnyRequest]) -> Study[AnyRequest]:
     """The choice goes into the request, so that printed commands and other fits of these data repeat it."""
-    if study.request.vcov or chosen_kind(study.request) is not Vcov.CR1:
+    if study.request.vcov or study.request.measures_variances or chosen_kind(study.request) is not Vcov.CR1:
         return study
     behind = sandwich_behind(study.covariance, study.target)
     if not behind or not (finding := few_clusters_finding(*behind)):

@@ -8,7 +8,7 @@ from cookscale.arrays import Integers
 from cookscale.data import Table
 from cookscale.formula import Design, Response, build_design, grouping_of
 from cookscale.messages import Messages
-from cookscale.models.core.capabilities import HasSubjects
+from cookscale.models.core.capabilities import DrawsByWeights, HasSubjects
 from cookscale.models.core.kinds import NoEstimateError
 from cookscale.models.core.specification import variance_expression
 from cookscale.models.registry import fit_model
@@ -17,6 +17,7 @@ from cookscale.study.preparing.frequency import warn_of_frequencies
 from cookscale.study.preparing.imputations import refuse_unpooled
 from cookscale.study.preparing.measured import with_quantities
 from cookscale.study.preparing.rows import Sample
+from cookscale.study.preparing.sampling import Sampling, with_relative_weights
 from cookscale.study.preparing.selection import select
 from cookscale.study.preparing.separated import without_separated_rows
 from cookscale.study.preparing.specifying import Specified
@@ -52,16 +53,18 @@ def _design(model: Specified, table: Table) -> Design:
     if request.known_variance:
         numbers += sorted(variance_expression(request.known_variance, table).columns)
     labels += [name for columns in cluster_columns(request, table) for name in columns]
-    return build_design(
+    labels += filter(None, [request.strata])
+    design = build_design(
         model.formula,
         table,
         model.job.messages,
-        weights=request.weights,
+        weights=request.weights or request.sampling_weights,
         subset=model.subset,
         required_numbers=numbers,
         required_labels=labels,
         sum_coding=request.coding == "sum",
     )
+    return with_relative_weights(design) if request.sampling_weights else design
 
 
 def _study(model: Specified[AnyRequest], sample: Sample) -> Study[AnyRequest]:
@@ -83,6 +86,9 @@ def _study(model: Specified[AnyRequest], sample: Sample) -> Study[AnyRequest]:
         fit = fit_model(design, table, specification.for_rows(table, design.rows, messages), messages, sample.infinite)
     if isinstance(fit, HasSubjects):
         fit = fit.with_units(selection.units)
+    if request.sampling_weights and isinstance(fit, DrawsByWeights) and design.weights is not None:
+        fit = fit.as_sampled(design.weights)
+    sampling = Sampling(request, table, design.rows) if request.sampling_weights else None
     return Study(
         job=job,
         specification=specification,
@@ -95,7 +101,7 @@ def _study(model: Specified[AnyRequest], sample: Sample) -> Study[AnyRequest]:
         fit=fit,
         selection=selection,
         clusters=clusters,
-        covariance=covariance_of(fit, request, clusters, job.workers),
+        covariance=covariance_of(fit, request, clusters, job.workers, sampling),
         scale=scale.for_parameters(fit.model.parameters, len(design.zero.names) if design.zero else 0),
         pooled=pooled,
         infinite=sample.infinite,

@@ -12,6 +12,7 @@ from cookscale.models.families import family_named
 from cookscale.options.request import Request
 from cookscale.study.job import AnyRequest, Job
 from cookscale.study.preparing.imputations import check_imputation
+from cookscale.study.preparing.sampling import check_sampling
 from cookscale.study.preparing.standard_errors import chosen_kind
 
 
@@ -59,6 +60,7 @@ def specify(job: Job[AnyRequest]) -> Specified[AnyRequest]:
         zero_option=zero_option,
     )
     _check_command(job, formula, specification)
+    check_sampling(request, formula, specification)
     specification.check_formula(formula)
     check_imputation(request, specification)
     subset = parse_expression(request.subset, "--subset") if request.subset else None
