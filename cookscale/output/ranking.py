@@ -1,6 +1,7 @@
 """Rank the sets, and choose those that a file or the terminal shows."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ Item = TypeVar("Item")
 
 USUAL_SETS = 10
 MOST_FLAGGED = 50
+_DIGITS, _SIGNED = re.compile("([0-9]+)"), re.compile(r"-?[0-9]+(\.[0-9]+)?")
 
 
 def numbers(table: pd.DataFrame, column: str) -> Floats:
@@ -30,6 +32,19 @@ def first_few(items: Sequence[Item], most: int, key: Callable[[Item], Any]) -> l
     """As many as there is room for, in their own order. Those with the least keys get a place first."""
     order = sorted(range(len(items)), key=lambda place: key(items[place]))
     return [items[place] for place in sorted(order[:most])]
+
+
+def by_number(labels: Iterable[object]) -> list[int]:
+    """Positions that put `site 2` before `site 10`. Unless every label has a number, they keep their order."""
+    texts = list(map(str, labels))
+    keys: list[list[Any]]
+    if all(_SIGNED.fullmatch(text) for text in texts):
+        keys = [[float(text)] for text in texts]
+    elif all(_DIGITS.search(text) for text in texts):
+        keys = [[float(part) if i % 2 else part for i, part in enumerate(_DIGITS.split(text))] for text in texts]
+    else:
+        keys = [[]] * len(texts)
+    return sorted(range(len(texts)), key=keys.__getitem__)
 
 
 def ranking_column(findings: Findings) -> str:

@@ -73,7 +73,7 @@ class Result:
         return figure_of(self._findings)
 
     def write(self, path: FilePath) -> None:
-        """Save the table (.csv, .tsv, .json, .md, .tex), the report (.html, .txt) or the plot (.png, .svg, .pdf)."""
+        """Save a table (.csv, .tsv, .json, .md, .tex, .docx), report (.html, .txt) or plot (.png, .svg, .pdf)."""
         is_plot = Path(path).suffix.lower() in destinations.PLOT_FORMATS
         outputs, plot = ([], path) if is_plot else ([path], None)
         found = self._findings

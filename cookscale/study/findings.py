@@ -1,5 +1,6 @@
 """What a command found. It is all data: showing it fits nothing."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,6 +58,12 @@ class Findings:
     details: Any = None  # whatever else the command's own report and plot need, as plain data
     parts: tuple["Findings", ...] = ()  # each study's own, where a command analysed several
     below_a_limit: bool = False  # a set is smaller than `--fail-below` allows
+    test_df: float | None = None  # of every test of a coefficient; infinite for z, and None where each has its own
+    in_document: bool = False  # it is being shown in a paper or on a page, which has room for every coefficient
+
+    def room_for(self, most: int) -> int:
+        """How many coefficients a table may list, where a terminal lists `most`."""
+        return sys.maxsize if self.in_document else most
 
     @property
     def each_row(self) -> bool:

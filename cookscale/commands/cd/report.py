@@ -86,7 +86,7 @@ def _full_tables(listed: Listed) -> list[ReportSection]:
         classical.append(Column("flips", flips, words=True))
     dfbetas = listed.named("dfbetas:")
     largest = sorted(dfbetas, key=lambda pair: -np.nan_to_num(np.abs(numbers(rows, pair[0]))).max())
-    kept = set(largest[:_MOST_COLUMNS])
+    kept = set(largest[: listed.findings.room_for(_MOST_COLUMNS)])
     which = f", for the {len(kept)} of {len(dfbetas):,} that move most" if len(kept) < len(dfbetas) else ""
     sections = {
         "Classical measures": classical,

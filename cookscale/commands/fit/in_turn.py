@@ -7,7 +7,7 @@ import pandas as pd
 
 from cookscale.arrays import Booleans
 from cookscale.commands.fit.changes import any_changes, change_marks, lost_estimates
-from cookscale.output.ranking import MOST_FLAGGED, USUAL_SETS, numbers
+from cookscale.output.ranking import MOST_FLAGGED, USUAL_SETS, by_number, numbers
 from cookscale.output.sections.estimates import WITHOUT, EstimateColumns, named
 from cookscale.output.sections.sets import shown_column
 from cookscale.output.text.document import (
@@ -38,7 +38,7 @@ def listed_deletions(rows: pd.DataFrame, findings: Findings, term_count: int) ->
     lost = lost_estimates(rows)
     order = np.argsort(-np.where(lost, np.inf, np.abs(numbers(rows, "change_in_se"))), kind="stable")
     if request.top is not None or len(rows) <= max(_SETS_ALWAYS_LISTED, _LINES_ALWAYS_LISTED // term_count):
-        return rows.iloc[order] if request.sort else rows
+        return rows.iloc[order] if request.sort else rows.iloc[by_number(rows["set"])]
     kept = (any_changes(rows, findings) | lost | stands_apart(rows, findings))[order]
     kept &= np.cumsum(kept) <= MOST_FLAGGED
     kept[:USUAL_SETS] = True

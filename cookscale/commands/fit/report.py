@@ -57,7 +57,7 @@ def _estimates(findings: Findings, heading: str = "", remarks: Sequence[Paragrap
     fit, blocks = EstimateColumns(table, findings), notes(table["term"], _remarks(table))
     if findings.request.test == "lr":
         blocks += aside("z is the signed root of the likelihood-ratio statistic.")
-    elif findings.satterthwaite:
+    elif findings.satterthwaite and not findings.in_document:
         blocks += aside("The degrees of freedom are Satterthwaite's.")
     columns = [fit.terms(), fit.estimate(), fit.std_error(), fit.interval(), *fit.test(), fit.p()]
     return ResultsSection([*blocks, *remarks], heading, TextTable(columns), joined=True)
@@ -137,7 +137,8 @@ def _terms_shown(findings: Findings) -> dict[str, pd.DataFrame]:
     terms = {term: rows for term, rows in by_term(findings).items() if not np.isnan(numbers(rows, "estimate")).all()}
     if findings.request.top is not None or findings.method.get("measured"):
         return terms
-    return dict(first_few(list(terms.items()), _MOST_TERMS, lambda item: not any_changes(item[1], findings).any()))
+    most = findings.room_for(_MOST_TERMS)
+    return dict(first_few(list(terms.items()), most, lambda item: not any_changes(item[1], findings).any()))
 
 
 def _terms_not_shown(findings: Findings, shown: Collection[str]) -> list[Paragraph]:
@@ -177,7 +178,7 @@ def _apart(findings: Findings) -> list[Paragraph]:
 
 
 def paper(findings: Findings) -> list[ReportSection]:
-    """One table for Markdown and LaTeX, with a panel for each of the report's."""
+    """One table for Markdown, LaTeX and Word, with a panel for each of the report's."""
     if "df_term" in findings.table:
         return joint_report(findings)
     if "set" not in findings.table:
@@ -190,7 +191,6 @@ def paper(findings: Findings) -> list[ReportSection]:
         *needed_sets(findings),
         Paragraph(_CHANGE),
         *_about_deletions(listed.values(), max(map(len, shown.values()), default=0)),
-        *_terms_not_shown(findings, _terms_shown(findings)),
         *map(Paragraph, _ranges(findings, shown)),
         *about_the_errors(findings),
     ]

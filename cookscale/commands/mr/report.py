@@ -65,28 +65,29 @@ def _leaders(listed: Listed) -> list[Block]:
 def _decomposition(listed: Listed) -> list[ReportSection]:
     if "eigenvalues" not in listed.findings.method or not listed.named("change:"):
         return []
+    most = listed.findings.room_for(_MOST_COLUMNS)
     sections = {
         "Change in each coefficient: with minus without": [
-            listed.aligned(name, 3, term) for name, term in listed.named("change:")[:_MOST_COLUMNS]
+            listed.aligned(name, 3, term) for name, term in listed.named("change:")[:most]
         ],
         "Cosine of the change with each axis": [
-            listed.fixed(name, 3, f"axis {axis}") for name, axis in listed.named("cos:")[:_MOST_COLUMNS]
+            listed.fixed(name, 3, f"axis {axis}") for name, axis in listed.named("cos:")[:most]
         ],
         "Part of cooks_d along each axis": [
-            listed.fixed(name, 4, f"axis {axis}") for name, axis in listed.named("part:")[:_MOST_COLUMNS]
+            listed.fixed(name, 4, f"axis {axis}") for name, axis in listed.named("part:")[:most]
         ],
     }
     *tables, last = listed.more_sections(sections)
-    if (count := len(listed.named("cos:"))) > _MOST_COLUMNS:
-        remark = f"These are the first {_MOST_COLUMNS} of {count:,} coefficients and axes; JSON has all."
+    if (count := len(listed.named("cos:"))) > most:
+        remark = f"These are the first {most} of {count:,} coefficients and axes; JSON has all."
         last = replace(last, blocks=aside(remark))
     return [ResultsSection(heading="Axes: the eigenvectors of the information", table=_axes(listed)), *tables, last]
 
 
 def _axes(listed: Listed) -> TextTable:
-    method = listed.findings.method
-    terms = [term for _, term in listed.named("change:")][:_MOST_COLUMNS]
-    axes = zip(method["eigenvalues"][:_MOST_COLUMNS], method["eigenvectors"], strict=False)
+    method, most = listed.findings.method, listed.findings.room_for(_MOST_COLUMNS)
+    terms = [term for _, term in listed.named("change:")][:most]
+    axes = zip(method["eigenvalues"][:most], method["eigenvectors"], strict=False)
     columns = [
         Column(f"axis {number}", [significant(value), *(fixed(entry, 3) for entry in vector[: len(terms)])])
         for number, (value, vector) in enumerate(axes, start=1)

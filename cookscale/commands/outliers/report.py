@@ -87,7 +87,8 @@ def _not_searched(findings: Findings) -> list[Block]:
 def _with_and_without(findings: Findings, count: int) -> list[ReportSection]:
     if not (rows := findings.method["without_apart"]):
         return []
-    shown = first_few(rows, _MOST_TERMS, lambda row: (not _flips(findings, row), row["estimate_without"] is None))
+    most = findings.room_for(_MOST_TERMS)
+    shown = first_few(rows, most, lambda row: (not _flips(findings, row), row["estimate_without"] is None))
     columns = EstimateColumns(pd.DataFrame(shown), findings).side_by_side()
     them = "it" if count == 1 else f"the {count:,} that stand apart"
     marks = ["!" * _flips(findings, row) for row in shown]

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cookscale.output.presentation import paper_of
-from cookscale.output.ranking import listed_count
-from cookscale.output.sections.model import fit_remarks, kind_of_errors
+from cookscale.output.ranking import by_number, listed_count
+from cookscale.output.sections.model import fit_remarks
+from cookscale.output.sections.provenance import about_the_analysis
 from cookscale.output.text.document import (
     Column,
     ModelSection,
@@ -46,6 +47,8 @@ class Exhibit:
     notes: Sequence[Footnote]
     title: str = ""  # the user's, which the first exhibit bears
     spare: Sequence[str] = ()  # the headers that a narrow page can do without, the least useful first
+    remarks: Sequence[str] = ()  # further notes, each a paragraph
+    prose: Sequence[tuple[str, str]] = ()  # paragraphs of running text to follow it, each after a lead in bold
 
     def without(self, headers: Sequence[str]) -> "Exhibit":
         """Less these columns, and the notes that define them."""
@@ -62,13 +65,13 @@ def exhibits_of(findings: Findings) -> list[Exhibit]:
     """The tables have the rows that CSV would have."""
     request, shortened = findings.request, is_too_long_for_a_paper(findings)
     top = (_MOST_LINES if request.flagged else None) if shortened else request.top or 0
-    paper = paper_of(replace(findings, request=replace(request, top=top)))
+    paper = paper_of(replace(findings, request=replace(request, top=top), in_document=True))
     formulas = [plain(section.findings.formula) for section in paper if isinstance(section, ModelSection)]
     title, exhibits = plain(request.title or ""), list[Exhibit]()
     for section in exhibited(paper):
         # As when `--flagged` finds no flag: the paper still builds, and a note says why the table is empty.
         table = section.table or TextTable([Column(findings.noun, ["(none)"], words=True, from_data=True)])
-        table = table if request.sort or shortened else _in_order_of_appearance(table)
+        table = table if request.sort or shortened else _in_natural_order(table)
         caption = plain(f"{title}: {section.heading}" if title else section.heading)
         borne = "" if exhibits else title
         headers = sorted(map(header_of, reversed(table.columns[1:])), key=lambda header: header.use)
@@ -88,10 +91,14 @@ def exhibited(paper: Sequence[ReportSection]) -> list[ReportSection]:
     )
 
 
-def _in_order_of_appearance(table: TextTable) -> TextTable:
-    if not table.columns[0].positions:
+def _in_natural_order(table: TextTable) -> TextTable:
+    """Numbered sets by their numbers, and anything else as it appears in the results."""
+    names = table.columns[0]
+    if not names.positions:
         return table
-    order = np.argsort(table.columns[0].positions).tolist()
+    order = np.argsort(names.positions).tolist()
+    if not names.ditto:
+        order = [order[place] for place in by_number(names.cells[row] for row in order)]
     columns = [replace(column, cells=[column.cells[row] for row in order]) for column in table.columns]
     return replace(table, columns=columns, marks=[table.marks[row] for row in order] if table.marks else ())
 
@@ -120,7 +127,7 @@ def _typeset(table: TextTable, findings: Findings) -> TextTable:
 
 def _notes(findings: Findings, paper: Sequence[ReportSection], section: ReportSection) -> list[Footnote]:
     """Each once, with a full stop and without advice on the command line."""
-    notes = [note for each in paper if isinstance(each, ModelSection) for note in _about_the_model(each)]
+    notes = [Footnote(text) for each in paper if isinstance(each, ModelSection) for text in about_the_model(each)]
     if table := section.table:
         headers = [header for header in map(header_of, table.columns) if header.meaning]
         notes += [Footnote(f"{header.title}: {header.meaning}", defines=header.title) for header in headers]
@@ -135,7 +142,7 @@ def _notes(findings: Findings, paper: Sequence[ReportSection], section: ReportSe
     return list(dict.fromkeys(ended))
 
 
-def _about_the_model(model: ModelSection) -> list[Footnote]:
-    said = [model.heading, *(each.text() for each in [*model.paragraphs, *fit_remarks(model.findings)])]
-    said += [] if kind_of_errors(model.findings.model) else ["Standard errors are model-based"]
-    return list(map(Footnote, said))
+def about_the_model(model: ModelSection) -> list[str]:
+    """What was fitted to which rows, and how it is tested."""
+    remarks = [each.text() for each in dict.fromkeys([*model.paragraphs, *fit_remarks(model.findings)])]
+    return [f"{model.heading}.", *remarks, *about_the_analysis(model.findings)]

@@ -4,6 +4,8 @@ import html
 from collections.abc import Mapping, Sequence
 from itertools import groupby
 
+from cookscale.output.documents.decimals import TO, AlignedCell, aligned_cells
+from cookscale.output.documents.exhibits import Exhibit
 from cookscale.output.presentation import report_of
 from cookscale.output.text.document import (
     Block,
@@ -30,6 +32,8 @@ _NOTEBOOK_STYLE = """
 .cookscale .scroll :is(th, td) { text-align: right; }
 .cookscale .scroll table .words { text-align: left; }
 .cookscale .scroll th[colspan] { text-align: center; }
+.cookscale [data-before]::before { content: attr(data-before); visibility: hidden; }
+.cookscale [data-after]::after { content: attr(data-after); visibility: hidden; }
 .cookscale .marked td { font-weight: bold; background: rgba(213, 94, 0, 0.14); }
 """
 
@@ -92,6 +96,7 @@ def table_element(
     standing_out: Sequence[bool],
     sortable: bool,
     exact: Mapping[int, Sequence[str]],
+    panels: Mapping[int, str] | None = None,
 ) -> str:
     """`exact` has, for some columns by their places, the values to sort by."""
     can_spare = not exact and len(columns) > _MOST_ON_A_PHONE and not any(column.group for column in columns)
@@ -104,13 +109,19 @@ def table_element(
         cells = (f'<th scope="col"{kind}>{escaped(text)}</th>' for text, kind in zip(headers, classes, strict=True))
         head += f"<tr>{''.join(cells)}</tr>"
 
+    aligned, panels = list(map(aligned_cells, columns)), panels or {}
+
     def cell(row: int, place: int) -> str:
         value = f' data-value="{exact[place][row]}"' if place in exact else ""
-        return f"<td{classes[place]}{value}>{escaped(columns[place].cells[row])}</td>"
+        return f"<td{classes[place]}{value}>{_aligned(aligned[place][row])}</td>"
+
+    def panel(row: int) -> str:
+        return f'<tr class="panel"><th colspan="{len(columns)}"><span>{escaped(panels[row])}</span></th></tr>'
 
     count = len(columns[0].cells)
     lines = [
-        ('<tr class="marked">' if standing_out and standing_out[row] else "<tr>")
+        (panel(row) if row in panels else "")
+        + ('<tr class="marked">' if standing_out and standing_out[row] else "<tr>")
         + "".join(cell(row, place) for place in range(len(columns)))
         + "</tr>"
         for row in range(count)
@@ -119,7 +130,28 @@ def table_element(
     return "\n".join([f'<div class="scroll">{opening}<thead>{head}</thead><tbody>', *lines, "</tbody></table></div>"])
 
 
+def _aligned(cell: AlignedCell) -> str:
+    """The style sheet makes the room, so that nothing but the number is copied or read aloud."""
+    pieces = []
+    for before, text, after in cell.pieces:
+        room = "".join(f' data-{end}="{escaped(fill)}"' for end, fill in (("before", before), ("after", after)) if fill)
+        pieces.append(f"<span{room}>{escaped(text)}</span>" if room else escaped(text))
+    return TO.join(pieces)
+
+
+def exhibit_elements(exhibit: Exhibit) -> list[str]:
+    """A paper's table with its notes, less the running text."""
+    table, notes = exhibit.table, [" ".join(map(str, exhibit.notes)), *exhibit.remarks]
+    return [
+        f"<h2>{escaped(exhibit.caption)}</h2>",
+        table_element([column.header for column in table.columns], table.columns, [], False, {}, table.panels),
+        *(_element(block) for text in notes for block in aside(text)),
+    ]
+
+
 def _class_of(column: Column, can_spare: bool) -> str:
+    if column.mixed:
+        return ' class="mixed"'
     if not column.words:
         return ' class="spare"' if can_spare and header_of(column).use <= Use.SOME else ""
     return ' class="words long"' if max(map(len, column.cells), default=0) > _LONGEST_UNWRAPPED else ' class="words"'

@@ -11,13 +11,13 @@ from importlib.util import find_spec
 import numpy as np
 import pandas as pd
 
-from cookscale.errors import counted
 from cookscale.options.declaration import declared_options
 from cookscale.output.documents.exhibits import exhibited
 from cookscale.output.documents.markup import elements, escaped, table_element
 from cookscale.output.presentation import figure_of, paper_of, report_of
 from cookscale.output.ranking import chosen_table, listed_count, marked, numbers
 from cookscale.output.sections.follow_up import command_line, python_call
+from cookscale.output.sections.provenance import about_the_analysis, data_in_words
 from cookscale.output.sections.sets import shown_column
 from cookscale.output.text.document import (
     Block,
@@ -41,15 +41,10 @@ _MOST_LINES = 5_000  # of the table of all results, where a set can have several
 _PIXELS_AN_INCH = 112  # so that the figure's type is near the text's in size
 # They change nothing in a page, which must have the same bytes under any name and on any machine.
 _IDLE_OPTIONS = ("output", "plot", "format", "jobs", "quiet")
-_LEFT_OUT = {
-    "subset": "outside the subset",
-    "missing": "with a missing value",
-    "zero_weight": "of zero weight",
-    "separated": "separated by a term that is not measured",
-}
 
 
 def page(findings: Findings) -> str:
+    findings = replace(findings, in_document=True)
     listed = _within_limits(findings)
     sections = report_of(listed, titled=False)
     if listed is not findings:
@@ -65,7 +60,7 @@ def page(findings: Findings) -> str:
         shown = [shown[-1], *shown[:-1]]
     parts = [
         f"<h1>{escaped(title)}</h1>",
-        *(_facts(section, _data_name(findings)) for section in sections if isinstance(section, ModelSection)),
+        *(_facts(section) for section in sections if isinstance(section, ModelSection)),
         _box("Warnings", [ReportSection([Paragraph(text) for text in findings.warnings])]),
         _box("Verdict", [_in_the_verdict(section) for section in sections]),
         *shown,
@@ -114,22 +109,15 @@ def _below_the_verdict(section: ReportSection) -> ReportSection:
     return replace(section, blocks=blocks)
 
 
-def _facts(model: ModelSection, data_name: str) -> str:
+def _facts(model: ModelSection) -> str:
     findings = model.findings
-    reasons = [f"{count:,} {_LEFT_OUT.get(why, why)}" for why, count in findings.data["left_out"].items() if count]
-    left_out = f"; left out: {', '.join(reasons)}" if reasons else ""
+    said = [*(each.text() for each in model.paragraphs), *about_the_analysis(findings)]
     facts = {
         "Formula": f"<code>{escaped(findings.formula)}</code>",
-        "Data": escaped(f"{data_name} ({counted(findings.data['rows_read'], 'row')}{left_out})"),
-        "Model": "<br>".join(map(escaped, [model.heading, *(each.text() for each in model.paragraphs)])),
+        "Data": escaped(data_in_words(findings)),
+        "Model": f"{escaped(model.heading)}<br>{escaped(' '.join(said))}",
     }
     return "\n".join(["<dl>", *(f"<dt>{name}</dt><dd>{text}</dd>" for name, text in facts.items()), "</dl>"])
-
-
-def _data_name(findings: Findings) -> str:
-    if findings.source:
-        return findings.source
-    return "a data frame" if findings.from_frame else "an open file" if findings.from_python else "standard input"
 
 
 def _box(heading: str, sections: Sequence[ReportSection]) -> str:

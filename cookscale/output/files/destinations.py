@@ -31,7 +31,9 @@ TABLE_FORMATS = {
     ".html": "html",
     ".md": "md",
     ".tex": "tex",
+    ".docx": "docx",
 }
+_PAPERS = ("md", "tex", "docx")
 PLOT_FORMATS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
 
 Destination = tuple[Path, str]  # and its format
@@ -59,6 +61,8 @@ def checked_destinations(
         seen.add(target)
     if plot is not None:
         require_matplotlib()
+    if any(form == "docx" for _, form in destinations):
+        _require("docx", "Word documents need python-docx", "word")
     return destinations
 
 
@@ -98,7 +102,7 @@ def _say_what_is_shortened(findings: Findings, destinations: Sequence[Destinatio
     tables = [f"'{path}'" for path, form in destinations if form in TABLE_FORMATS.values()]
     if top and tables and (kept := len(chosen_table(findings))) < lines:
         say_notice(f"--top {top} keeps {kept:,} of the {lines:,} lines of results in {listing(tables)}.")
-    if papers := [f"'{path}'" for path, form in destinations if form in ("md", "tex")]:
+    if papers := [f"'{path}'" for path, form in destinations if form in _PAPERS]:
         from cookscale.output.documents.exhibits import is_too_long_for_a_paper
 
         if is_too_long_for_a_paper(findings):
@@ -139,9 +143,13 @@ def _write_bytes(blocks: Iterable[bytes]) -> None:
 
 
 def require_matplotlib() -> None:
-    if find_spec("matplotlib") is None:
+    _require("matplotlib", "Plots need matplotlib", "plot")
+
+
+def _require(module: str, need: str, extra: str) -> None:
+    if find_spec(module) is None:
         raise UsageError(
-            'Plots need matplotlib, from the plot extra. In your clone of cookscale, run:\n  pip install ".[plot]"'
+            f'{need}, from the {extra} extra. In your clone of cookscale, run:\n  pip install ".[{extra}]"'
         )
 
 
@@ -160,6 +168,10 @@ def encoded_blocks(findings: Findings, form: str, on_terminal: bool = False) -> 
         from cookscale.output.documents import exhibits, latex, markdown
 
         yield (markdown.markdown if form == "md" else latex.latex)(exhibits.exhibits_of(findings)).encode()
+    elif form == "docx":
+        from cookscale.output.documents import exhibits, word
+
+        yield word.word(exhibits.exhibits_of(findings))
     elif form == "json":
         yield from json_object(findings, chosen_table(findings))
     else:

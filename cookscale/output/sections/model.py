@@ -125,7 +125,7 @@ def _group(group: dict[str, Any]) -> str:
 
 
 def _effects_asked_about(findings: Findings) -> EstimatesSection:
-    if not (effects := findings.effects[:_MOST_LINES]):
+    if not (effects := findings.effects[: findings.room_for(_MOST_LINES)]):
         return EstimatesSection()
     fit = EstimateColumns(pd.DataFrame(map(vars, effects)), findings)
     columns = [fit.terms("asked about"), fit.estimate(), fit.std_error(), fit.interval(aligned=False), fit.p()]

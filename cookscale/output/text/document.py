@@ -58,6 +58,7 @@ class Column:
     from_data: bool = False  # the header is a name from the data, to be shown as it is
     positions: Sequence[int] = ()  # where the cells name sets: each one's row in the findings' table
     ditto: bool = False  # where rows keep their order, a cell that repeats the one above is left out
+    mixed: bool = False  # its rows are different quantities, some of them words; a paper centres it
 
     def without_repeats(self) -> list[str]:
         cells = zip(self.cells, [None, *self.cells], strict=False)

@@ -8,8 +8,10 @@ import pandas as pd
 from cookscale.data import is_frame
 from cookscale.errors import UsageError
 from cookscale.inference.covariance import ModelCovariance
+from cookscale.inference.sandwich.kinds import Vcov
 from cookscale.numerics.segments import Sets
 from cookscale.study.findings import Effect, Findings
+from cookscale.study.preparing.standard_errors import chosen_kind
 from cookscale.study.reporting.description import described_method, described_model
 from cookscale.study.reporting.shown import shown_name, shown_values
 from cookscale.study.reporting.weak_errors import warn_of_weak_errors
@@ -53,8 +55,17 @@ def findings_from(
         satterthwaite=bool(study.design.random) and by_the_model and study.fit.tests.satterthwaite,
         ordinary_least_squares=traits.first_order_is_exact and traits.normal_errors and study.fit.scale.is_estimated,
         from_frame=is_frame(study.job.data),
+        test_df=_test_df(study),
         **more,
     )
+
+
+def _test_df(study: Study) -> float | None:
+    if study.request.imputation or chosen_kind(study.request) is Vcov.CR2:
+        return None
+    if isinstance(study.covariance, ModelCovariance) and study.fit.tests.satterthwaite:
+        return None
+    return float(study.covariance.errors(np.eye(study.fit.rank, 1)).df[0])
 
 
 def _effects(study: Study) -> tuple[Effect, ...]:

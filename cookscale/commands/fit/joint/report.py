@@ -7,7 +7,7 @@ import pandas as pd
 
 from cookscale.commands.fit.changes import significance_changes
 from cookscale.errors import listing
-from cookscale.output.ranking import USUAL_SETS, chosen_table, numbers
+from cookscale.output.ranking import USUAL_SETS, by_number, chosen_table, numbers
 from cookscale.output.sections.first_stage import first_stage_lines
 from cookscale.output.sections.model import model_section
 from cookscale.output.sections.sets import notes, shown_column
@@ -96,6 +96,8 @@ def _deletions(findings: Findings, term: str, rows: pd.DataFrame) -> ResultsSect
         # Those that take the test nearest to the other verdict, or past it.
         toward = -1 if numbers(rows, "p_value")[0] <= alpha else 1
         rows = rows.iloc[np.argsort(toward * chances, kind="stable")[:USUAL_SETS]]
+    elif not findings.request.sort:
+        rows = rows.iloc[by_number(rows["set"])]
     columns = [
         Column("without", [str(label) for label in rows["set"]], words=True),
         Column(
