@@ -125,6 +125,7 @@ class ErrorCheck:
     is_excessive: bool = False
     factor: float = math.nan  # the jackknife's standard error over the printed one
     unseen: float = 0.0  # the part of the variance that comes from other groupings, and is taken from the model
+    is_stratified: bool = False
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from cookscale.commands.audit import AuditRequest
-from cookscale.commands.audit.checks.claims import Claim, called, claims_of, tested_by
+from cookscale.commands.audit.checks.claims import Claim, called, claims_of, quantity_of, tested_by
 from cookscale.commands.audit.checks.deletions import without_each
 from cookscale.commands.audit.checks.fewest import changes_significance, fit_without, overturnings
-from cookscale.commands.audit.checks.jackknife import error_check, shares_of
+from cookscale.commands.audit.checks.jackknife import error_check, shares_of, spread_of
 from cookscale.commands.audit.checks.noted import leading_sets, with_noted_sets
 from cookscale.commands.audit.checks.units import studies_by_unit, unit_of
 from cookscale.commands.audit.checks.verdict import verdict_of
@@ -17,7 +17,6 @@ from cookscale.commands.audit.results import ClaimAudit, ModelAudit, Outcome, Ov
 from cookscale.commands.audit.sentences import sentences_of
 from cookscale.commands.audit.table import columns_of, facts_of
 from cookscale.errors import UsageError
-from cookscale.influence.distance import distances
 from cookscale.numerics.segments import Sets
 from cookscale.study.findings import Findings
 from cookscale.study.reporting.assembly import findings_from
@@ -67,7 +66,7 @@ def analyse(study: Study[AuditRequest], name: str | int = 1) -> Findings:
 def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
     """Of every claim, by the study's unit."""
     study, claims = claims_of(whole)
-    spreads = [distances(study.fit, study.selection.sets, claim.target) for claim in claims]
+    spreads = [spread_of(study, claim) for claim in claims]
     shares = [shares_of(study, claim, found) for claim, found in zip(claims, spreads, strict=True)]
     deletions = without_each(study, claims, spreads, [np.nan_to_num(each) for each in shares], unit.apart)
     fewest = overturnings(study, claims, [each for each, _ in deletions])
@@ -80,7 +79,7 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
         without_apart = claim.in_subfit(rest) if rest else Reading() if unit.apart else None
         line = ClaimAudit(
             term=claim.term,
-            quantity=claim.quantity,
+            quantity=quantity_of(whole, claim),
             called=called(whole, claim),
             tested_by=tested_by(claim),
             df_term=changes.shape[1],

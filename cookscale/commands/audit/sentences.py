@@ -166,7 +166,7 @@ class _Writer:
                 df = fixed(full.df, 0 if abs(full.df - round(full.df)) < 1e-6 else 1)
                 statistic = f"F = {significant(full.statistic**2, 3)} on {line.df_term} and {df} df"
             return f"The {line.called} of {line.term} gives {self._p(full.p_value)} ({statistic})."
-        subject = f"The {line.called} for {line.quantity}"
+        subject = f"The {line.called} {'of' if line.called.endswith('effect') else 'for'} {line.quantity}"
         if line.called.startswith("pooled"):
             subject = f"The {line.called}"
         elif line.quantity == INTERCEPT:

@@ -64,7 +64,7 @@ def notes_of(line: ClaimAudit) -> Iterator[str]:
     if line.is_joint:
         yield f"a test of the term on {line.df_term} df, so no estimate"
     elif line.quantity != line.term:
-        yield f"the coefficient is {line.quantity}"
+        yield f"the estimate is of {line.quantity}"
     if not line.full.is_tested:
         yield "no test, as with too few clusters, so no checks of one"
     yield from limits_of(line)
@@ -93,6 +93,8 @@ def limits_of(line: ClaimAudit) -> Iterator[str]:
     if unit.apart_limit:
         how = "a screen" if unit.apart_was_sought else "not made"
         yield f"the search for {nouns.many} that stand apart was {how}, because {unit.apart_limit}"
+    if line.errors.is_stratified:
+        yield "the jackknife is within the sampling strata"
     if line.errors.unseen:
         yield f"the jackknife takes {line.errors.unseen:.0%} of the variance from the model, as no {nouns.one} shows it"
 

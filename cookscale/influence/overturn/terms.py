@@ -65,7 +65,7 @@ class TermSearch:
         except CookscaleError:
             return None
         own = self.hypothesis.for_subfit(subfit, covariance)
-        return own and (subfit, covariance, own)
+        return None if own is None else (subfit, covariance, own)
 
     def without(self, deleted: Integers) -> JointTests | None:
         try:

@@ -166,6 +166,13 @@ def _only(readings: Readings) -> Reading:
     return Reading(**{name: values.item() for name, values in readings.items()})
 
 
+def quantity_of(study: Study, claim: Claim) -> str:
+    """A difference of two levels, such as 1 - 0, means nothing without its column."""
+    compared, marginal = study.design.comparisons, study.request.marginal
+    column = compared.column if compared else marginal[0] if len(marginal) == 1 else ""
+    return f"{column} ({claim.quantity})" if column and " - " in claim.quantity else claim.quantity
+
+
 def called(study: Study, claim: Claim) -> str:
     request = study.request
     if isinstance(claim, JointClaim):

@@ -13,20 +13,23 @@ approximation, with the model's shares.
 
 Where other groupings are crossed with the unit or hold it, Σv can be under 1: deleting subjects shows little of what
 items add to the variance. The rest is taken from the model, and added to the jackknife's variance and to both parts
-of the Q that must reach 1.5.
+of the Q that must reach 1.5. In a stratified survey, d is measured from its stratum's mean.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from cookscale.arrays import Floats
-from cookscale.commands.audit.checks.claims import Claim, EstimateClaim
+from cookscale.arrays import Floats, Integers
+from cookscale.commands.audit.checks.claims import Claim, EstimateClaim, JointClaim
 from cookscale.commands.audit.results import ErrorCheck
+from cookscale.errors import CookscaleError
 from cookscale.formula import grouping_of
 from cookscale.inference.joint import JointTests
 from cookscale.influence.distance import Distances, distances
 from cookscale.influence.model_check import LARGE_RATIO
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics import special
 from cookscale.numerics.segments import sum_by
 from cookscale.study.study import Study
@@ -35,12 +38,25 @@ _TAIL = 0.025
 _LEAST_UNSEEN = 0.01
 
 
+def spread_of(study: Study, claim: Claim) -> Distances:
+    """Its `weights` are v. An average over the levels that remain outlives its gradient, so refits give those."""
+    fit, target, sets = study.fit, claim.target, study.selection.sets
+    found = distances(fit, sets, target)
+    for i in np.flatnonzero(found.infinite) if target.curved else ():
+        with suppress(CookscaleError):
+            rest = Subfit.without(fit, sets[i], to_limit=True)
+            growth = (target.for_subfit(rest).lengths[0] / target.lengths[0]) ** 2
+            found.weights[i] = max(growth * fit.scale.dispersion / rest.fit.scale.dispersion - 1, 0)
+            found.infinite[i] = False
+    return found
+
+
 def shares_of(study: Study, claim: Claim, found: Distances) -> Floats:
     """(G,): 1 for a set that the claim cannot do without. A term's are along its leading combination."""
-    if claim.target.basis.shape[1] > 1 and not isinstance(claim, EstimateClaim):
+    if isinstance(claim, JointClaim):
         leading = distances(study.fit, study.selection.sets, claim.leading)
         growth = leading.weights[:, 0]
-        return np.where(leading.infinite, np.nan, growth / (1 + growth))  # the other levels can still be tested
+        return np.where(leading.infinite, np.nan, growth / (1 + growth))  # what is left may still be tested
     return np.where(found.infinite, 1, found.weights[:, 0] / (1 + found.weights[:, 0]))
 
 
@@ -51,6 +67,8 @@ def error_check(study: Study, claim: Claim, changes: Floats, growths: Floats) ->
         return ErrorCheck()
     if study.request.strata:
         changes = _within_strata(study, study.request.strata, changes)
+    strata = _strata(study)
+    changes = changes if strata is None else _within(strata, changes)
     shares, expected, squares = growths / (1 + growths), growths.sum(), (changes**2).sum()
     total, of_sets, of_axes = shares.sum() ** 2, (shares.sum(axis=1) ** 2).sum(), (shares**2).sum()
     unseen = 1 - expected / q if study.groupings and 1 - expected / q > _LEAST_UNSEEN else 0.0
@@ -65,6 +83,7 @@ def error_check(study: Study, claim: Claim, changes: Floats, growths: Floats) ->
         is_excessive=bool(is_large and special.chdtrc(df, df * ratio) < _TAIL),
         factor=factor,
         unseen=float(unseen),
+        is_stratified=strata is not None,
     )
     if isinstance(claim, EstimateClaim):
         std_error = factor * claim.estimates.std_error
@@ -84,6 +103,23 @@ def _within_strata(study: Study, name: str, changes: Floats) -> Floats:
     # The last factor undoes the (G − 1)/G of a jackknife without strata.
     scales = np.sqrt(sizes / np.maximum(sizes - 1, 1) * len(sets) / (len(sets) - 1))
     return np.where(sizes > 1, changes - means, changes) * scales
+
+
+def _strata(study: Study) -> Integers | None:
+    """Each set's sampling stratum, if it lies in one."""
+    if not study.request.strata:
+        return None
+    sets = study.selection.sets
+    codes = grouping_of(study.table, (study.request.strata,), study.design.rows).codes[sets.rows]
+    first = codes[sets.starts[:-1]]
+    return first if (codes == first[sets.owner]).all() and np.bincount(first).max() > 1 else None
+
+
+def _within(strata: Integers, changes: Floats) -> Floats:
+    """What differs between strata is no sampling error. A set that is alone in its stratum keeps its change."""
+    counts = np.bincount(strata)
+    sums, own = sum_by(strata, len(counts), changes)[strata], counts[strata, None]
+    return np.where(own > 1, (changes - sums / own) * np.sqrt(own / np.maximum(own - 1, 1)), changes)
 
 
 def _hotelling(estimates: Floats, covariance: Floats, df: float) -> float:

@@ -12,8 +12,9 @@ from cookscale.arrays import Floats, Integers
 from cookscale.commands.audit.figure.pictures import AddedVariable, EventStudy, OwnEstimates, Pulls, Trajectories
 from cookscale.commands.audit.results import ClaimAudit
 from cookscale.commands.audit.sentences import Nouns
-from cookscale.output.plots.canvas import BAND, FLAG, GUIDE, INK, estimate_label, estimate_ticks, literal
+from cookscale.output.plots.canvas import BAND, FLAG, GUIDE, INK, estimate_ticks, literal
 from cookscale.output.plots.labels import label_points
+from cookscale.output.text.numerals import percent
 from cookscale.study.findings import Findings
 
 _MOST_LINES, _MOST_VECTOR_POINTS = 150, 3_000
@@ -98,7 +99,8 @@ class ClaimPanels:
             axes.plot([], [], linestyle="none", label=f"none without {self.nouns.named(lost, 'or')}")
         axes.set_xticks([])
         axes.margins(0.08, 0.08)
-        y = "p-value of the term" if line.is_joint else estimate_label(self.findings).split(" (")[0].split(",")[0]
+        interval = f"{self.findings.scale.name} and {percent(1 - line.alpha)} interval"
+        y = "p-value of the term" if line.is_joint else interval
         title = f"{line.term}: {line.verdict.value or 'no test'}"
         self._name(axes, title, f"without each {self.nouns.one}, in order", y)
         self._legend(axes)

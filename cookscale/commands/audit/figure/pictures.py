@@ -23,6 +23,7 @@ from cookscale.study.study import Study
 from cookscale.study.verdicts.proposals import _is_time as is_time
 
 _LEAST_SHARE = 0.05  # of the mean share: a set with less has no estimate of its own to speak of
+_FARTHEST_REFERENCE = 20  # usual steps between periods
 _MOST_OWN = 100  # sets; with more, each is too small a part
 
 
@@ -140,7 +141,20 @@ def _series_of(study: Study, claim: Claim) -> EventSeries | None:
     return None
 
 
+def _without_codes(series: EventSeries) -> EventSeries:
+    """A reference such as -1000, for those who are never treated, is no time."""
+    try:
+        times = np.array(series.periods, float)
+    except ValueError:
+        return series
+    estimated = times[np.isin(series.periods, list(series.coefficients))]
+    gaps = np.abs(times[:, None] - estimated).min(axis=1)
+    is_near = gaps <= _FARTHEST_REFERENCE * np.median(np.abs(np.diff(times)))
+    return replace(series, periods=tuple(np.array(series.periods)[is_near].tolist()))
+
+
 def _event_study(study: Study, claim: Claim, series: EventSeries, picked: tuple[int, ...]) -> EventStudy:
+    series = _without_codes(series)
     parameters, periods = study.parameters, series.periods
     names = {period: name for period, name in series.coefficients.items() if name in study.fit.names}
     own = replace(study, chosen=Coefficients.of(parameters, sorted(map(parameters.names.index, names.values()))))
