@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cookscale.commands.audit.results import ClaimAudit, ModelAudit, Outcome
+from cookscale.commands.audit.results import ClaimAudit, ModelAudit, Ruling
 from cookscale.commands.audit.sentences import SMALLEST_P, Nouns, estimate_text
 from cookscale.commands.audit.table import limits_of
 from cookscale.output.sections.follow_up import follow_up
@@ -39,7 +39,7 @@ def listed_claims(findings: Findings) -> list[list[ClaimAudit]]:
 def report(findings: Findings) -> list[ReportSection]:
     claims, scale, model = listed_claims(findings), findings.scale, model_section(findings)
     leaders = [lines[0] for lines in claims]
-    faulted = [line for line in leaders if line.verdict.rank <= Outcome.BORDERLINE.rank]
+    faulted = [line for line in leaders if line.verdict.rank <= Ruling.BORDERLINE.rank]
     return [
         *map(_verdict, claims),
         replace(model, blocks=[*model.blocks, *fit_remarks(findings)]),
@@ -147,9 +147,9 @@ def _share(share: float) -> str:
 def _advice(findings: Findings, faulted: list[ClaimAudit]) -> ReportSection:
     """What to do next, which is no part of a paper."""
     blocks: list[Block] = []
-    if any(line.verdict is Outcome.DRIVEN for line in faulted):
+    if any(line.verdict is Ruling.DRIVEN for line in faulted):
         blocks += aside("Check the records that stand apart. Unless they are wrong, report both fits.")
-    if line := next((line for line in faulted if line.verdict is Outcome.ERRORS_TOO_SMALL), None):
+    if line := next((line for line in faulted if line.verdict is Ruling.ERRORS_TOO_SMALL), None):
         blocks += aside("The model may lack something, such as a random slope; cscd tries some mends.")
         blocks += follow_up(findings, "To keep the model and correct its standard errors", line.safer)
     return ReportSection(blocks)

@@ -18,7 +18,7 @@ from cookscale.study.verdicts.answers import FollowUp
 LARGE_SHARE = 1 / 3
 
 
-class Outcome(StrEnum):
+class Ruling(StrEnum):
     """The verdicts, the gravest first."""
 
     DRIVEN = "driven"
@@ -31,11 +31,11 @@ class Outcome(StrEnum):
 
     @property
     def rank(self) -> int:
-        return list(Outcome).index(self)
+        return list(Ruling).index(self)
 
 
 @dataclass(frozen=True)
-class Reading:
+class ClaimFit:
     """A claim in one real fit. A joint test has no estimate, error or limits."""
 
     estimate: float = math.nan
@@ -55,7 +55,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Deletions:
-    """A claim without each of G sets alone. The first nine arrays are the fields of `Reading`."""
+    """A claim without each of G sets alone. The first nine arrays are the fields of `ClaimFit`."""
 
     estimate: Floats
     std_error: Floats
@@ -69,8 +69,8 @@ class Deletions:
     refitted: Booleans  # the others are first-order
     unconverged: Booleans
 
-    def __getitem__(self, place: int) -> Reading:
-        return Reading(**{name: getattr(self, name)[place].item() for name in Reading.__annotations__})
+    def __getitem__(self, place: int) -> ClaimFit:
+        return ClaimFit(**{name: getattr(self, name)[place].item() for name in ClaimFit.__annotations__})
 
     @property
     def are_all_refitted(self) -> bool:
@@ -134,7 +134,7 @@ class Overturning:
 
     most: int  # larger sets were not sought
     members: tuple[int, ...] = ()
-    without: Reading = Reading()
+    without: ClaimFit = ClaimFit()
     is_proved: bool = False  # no fewer can; or with no members, no `most` or fewer can
 
 
@@ -160,15 +160,15 @@ class ClaimAudit:
     null: float  # the value that it is tested against
     unit: Unit
     alpha: float
-    full: Reading
+    full: ClaimFit
     each: Deletions
     shares: Floats  # (G,): of the information on the claim
     errors: ErrorCheck
-    without_apart: Reading | None  # None if no set stands apart
+    without_apart: ClaimFit | None  # None if no set stands apart
     overturning: Overturning | None  # None if it was not sought
     min_first_stage_f: float = math.nan
     weakest_first_stage: int | None = None  # the set whose deletion gives that F
-    verdict: Outcome = Outcome.UNTESTED
+    verdict: Ruling = Ruling.UNTESTED
     sentences: tuple[str, ...] = ()  # the first gives the result with all the data, and the second the verdict
     noted: tuple[NotedSet, ...] = ()
     typical: dict[str, Any] = field(default_factory=dict)  # the median set's `values`

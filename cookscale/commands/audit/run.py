@@ -13,7 +13,7 @@ from cookscale.commands.audit.checks.noted import leading_sets, with_noted_sets
 from cookscale.commands.audit.checks.units import studies_by_unit, unit_of
 from cookscale.commands.audit.checks.verdict import verdict_of
 from cookscale.commands.audit.figure.pictures import pictures_of
-from cookscale.commands.audit.results import ClaimAudit, ModelAudit, Outcome, Overturning, Reading, Unit
+from cookscale.commands.audit.results import ClaimAudit, ClaimFit, ModelAudit, Overturning, Ruling, Unit
 from cookscale.commands.audit.sentences import sentences_of
 from cookscale.commands.audit.table import columns_of, facts_of
 from cookscale.errors import UsageError
@@ -59,7 +59,7 @@ def analyse(study: Study[AuditRequest], name: str | int = 1) -> Findings:
         details=audit,
         verdicts=replace(Verdicts.none("the table of the audit has it"), apart=apart[0]),
         set_ranks=np.argsort(np.argsort(ranks, kind="stable")),
-        below_a_limit=bool(request.fail_on and ranks.min() <= Outcome(request.fail_on).rank),
+        below_a_limit=bool(request.fail_on and ranks.min() <= Ruling(request.fail_on).rank),
     )
 
 
@@ -76,7 +76,7 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
 
     lines = []
     for i, (claim, (each, changes)) in enumerate(zip(claims, deletions, strict=True)):
-        without_apart = claim.in_subfit(rest) if rest else Reading() if unit.apart else None
+        without_apart = claim.in_subfit(rest) if rest else ClaimFit() if unit.apart else None
         line = ClaimAudit(
             term=claim.term,
             quantity=quantity_of(whole, claim),
@@ -99,7 +99,7 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
         line = replace(line, sentences=sentences_of(line, study.scale))
         if study.job.wanted.verdicts or study.job.wanted.figure:
             line = with_noted_sets(study, claim, line)
-        lines.append(replace(line, safer=_safer(whole)) if line.verdict is Outcome.ERRORS_TOO_SMALL else line)
+        lines.append(replace(line, safer=_safer(whole)) if line.verdict is Ruling.ERRORS_TOO_SMALL else line)
     if study.job.wanted.figure:
         return [replace(line, why=why) for line, why in zip(lines, pictures_of(study, claims, lines), strict=True)]
     return lines
@@ -112,7 +112,9 @@ def _safer(study: Study[AuditRequest]) -> FollowUp | None:
     return replace(found, command=study.request.command)
 
 
-def _or_those_apart(found: Overturning | None, claim: Claim, unit: Unit, without: Reading | None) -> Overturning | None:
+def _or_those_apart(
+    found: Overturning | None, claim: Claim, unit: Unit, without: ClaimFit | None
+) -> Overturning | None:
     """They may be fewer, as when they hide a result of the other sign, which the search does not look for."""
     if not (found and without and changes_significance(claim, without.p_value)):
         return found

@@ -9,7 +9,7 @@ import numpy as np
 
 from cookscale.arrays import Integers
 from cookscale.commands.audit.checks.verdict import needed_sets, sole_support
-from cookscale.commands.audit.results import ClaimAudit, Outcome, Reading, Unit
+from cookscale.commands.audit.results import ClaimAudit, ClaimFit, Ruling, Unit
 from cookscale.errors import listing
 from cookscale.formula.matrix.columns import INTERCEPT
 from cookscale.output.text.numerals import digits_for, fixed, p_value, percent, significant
@@ -103,13 +103,13 @@ class _Writer:
     def sentences(self) -> Iterator[str]:
         yield self._result()
         yield from {
-            Outcome.DRIVEN: self._driven,
-            Outcome.RESTS_ON_ONE: self._rests_on_one,
-            Outcome.ERRORS_TOO_SMALL: self._errors_too_small,
-            Outcome.BORDERLINE: self._borderline,
-            Outcome.HOLDS: self._holds,
-            Outcome.NOT_SIGNIFICANT: self._not_significant,
-            Outcome.UNTESTED: self._range,
+            Ruling.DRIVEN: self._driven,
+            Ruling.RESTS_ON_ONE: self._rests_on_one,
+            Ruling.ERRORS_TOO_SMALL: self._errors_too_small,
+            Ruling.BORDERLINE: self._borderline,
+            Ruling.HOLDS: self._holds,
+            Ruling.NOT_SIGNIFICANT: self._not_significant,
+            Ruling.UNTESTED: self._range,
         }[self.line.verdict]()
         remarks = {"apart": self._apart, "shares": self._shares, "fewest": self._fewest}
         yield from (sentence for name, remark in remarks.items() if name not in self.said for sentence in remark())
@@ -127,11 +127,11 @@ class _Writer:
             return f"p < {SMALLEST_P}"
         return f"p {relation} {p_value(value, self.line.alpha)}"
 
-    def _with_interval(self, found: Reading, more: str = "") -> str:
+    def _with_interval(self, found: ClaimFit, more: str = "") -> str:
         limits = f"{percent(1 - self.line.alpha)} CI {self._value(found.conf_low)} to {self._value(found.conf_high)}"
         return f"{self._value(found.estimate)} ({limits}, {self._p(found.p_value)}{more})"
 
-    def _gives(self, found: Reading) -> str:
+    def _gives(self, found: ClaimFit) -> str:
         """A clause on one refit."""
         if not found.is_tested:
             return "there is no " + ("estimate" if math.isnan(found.estimate) and not self.line.is_joint else "test")
@@ -139,11 +139,11 @@ class _Writer:
             return f"the test gives {self._p(found.p_value)}"
         return f"the {self.what} is {self._with_interval(found)}"
 
-    def _briefly(self, found: Reading) -> str:
+    def _briefly(self, found: ClaimFit) -> str:
         value = "" if self.line.is_joint else f"{self.what} {self._value(found.estimate)}, "
         return value + self._p(found.p_value)
 
-    def _move(self, found: Reading) -> str:
+    def _move(self, found: ClaimFit) -> str:
         size = f"{fixed(found.move, 1 if found.move >= 0.095 else 2)} standard errors"
         if self.line.is_joint:
             return f"and the term's effect moves by {size}" + " on average" * (self.line.df_term > 1)

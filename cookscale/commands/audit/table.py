@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cookscale.commands.audit.checks.verdict import needed_sets
-from cookscale.commands.audit.results import ClaimAudit, ModelAudit, Reading
+from cookscale.commands.audit.results import ClaimAudit, ClaimFit, ModelAudit
 from cookscale.commands.audit.sentences import Nouns
 from cookscale.errors import counted
 
@@ -23,7 +23,7 @@ def columns_of(audit: ModelAudit) -> dict[str, Any]:
 
 def _row(line: ClaimAudit) -> dict[str, Any]:
     full, each, unit, fewest = line.full, line.each, line.unit, line.overturning
-    ends, p_ends, apart = each.extremes(each.estimate), each.extremes(each.p_value), line.without_apart or Reading()
+    ends, p_ends, apart = each.extremes(each.estimate), each.extremes(each.p_value), line.without_apart or ClaimFit()
     members = fewest.members if fewest else ()
     return {
         "term": line.term,

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.commands.audit.results import Reading
+from cookscale.commands.audit.results import ClaimFit
 from cookscale.errors import CookscaleError, DataError
 from cookscale.formula.matrix.columns import INTERCEPT
 from cookscale.inference.covariance import Covariance
@@ -21,7 +21,7 @@ from cookscale.numerics.matrices import inverse_root
 from cookscale.study.measures.hypotheses import containing_terms, hypotheses_of, type_name
 from cookscale.study.study import Study
 
-Readings = dict[str, Floats | Booleans]  # the fields of `Reading`, for several fits
+ClaimFits = dict[str, Floats | Booleans]  # the fields of `ClaimFit`, for several fits
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,14 @@ class EstimateClaim:
         return self.inference.full[[self.column]]
 
     @cached_property
-    def full(self) -> Reading:
+    def full(self) -> ClaimFit:
         return self.reading(self.estimates)
 
     @property
     def null(self) -> float:
         return 0.0 if self.estimates.null is None else self.estimates.null.item()
 
-    def readings(self, found: Estimates) -> Readings:
+    def readings(self, found: Estimates) -> ClaimFits:
         """`found` is of this claim alone, in any number of fits."""
         low, high = found.interval(self.alpha)
         return {
@@ -71,10 +71,10 @@ class EstimateClaim:
             "flips": np.logical_or(*self.estimates.flips(found, self.alpha)),
         }
 
-    def reading(self, found: Estimates) -> Reading:
+    def reading(self, found: Estimates) -> ClaimFit:
         return _only(self.readings(found))
 
-    def in_subfit(self, subfit: Subfit) -> Reading:
+    def in_subfit(self, subfit: Subfit) -> ClaimFit:
         return self.reading(self.inference.in_subfit(subfit)[[self.column]])
 
 
@@ -125,13 +125,13 @@ class JointClaim:
         return self.hypothesis.test(self.covariance)
 
     @cached_property
-    def full(self) -> Reading:
+    def full(self) -> ClaimFit:
         return self.reading(self.tests, 0.0)
 
-    def reading(self, found: JointTests, move: float) -> Reading:
+    def reading(self, found: JointTests, move: float) -> ClaimFit:
         return _only(self.readings(found, np.array([move])))
 
-    def readings(self, found: JointTests, moves: Floats) -> Readings:
+    def readings(self, found: JointTests, moves: Floats) -> ClaimFits:
         before, after = self.tests.p_value[self.response], np.atleast_2d(found.p_value)[:, self.response]
         return {
             **{name: np.full(len(after), np.nan) for name in ("estimate", "std_error", "conf_low", "conf_high")},
@@ -142,12 +142,12 @@ class JointClaim:
             "flips": ((after <= self.alpha) != (before <= self.alpha)) & ~np.isnan(after + before),
         }
 
-    def in_subfit(self, subfit: Subfit) -> Reading:
+    def in_subfit(self, subfit: Subfit) -> ClaimFit:
         """Where a level goes with the rows, the move is that of the comparisons that are left."""
         with suppress(CookscaleError):
             if found := self.hypothesis.in_subfit(subfit, self.covariance.for_rows(subfit.fit, subfit.rows)):
                 return self.reading(found, self._move(subfit))
-        return Reading()
+        return ClaimFit()
 
     def _move(self, subfit: Subfit) -> float:
         white = self.target.combinations @ self.whitening.T
@@ -162,8 +162,8 @@ class JointClaim:
 Claim = EstimateClaim | JointClaim
 
 
-def _only(readings: Readings) -> Reading:
-    return Reading(**{name: values.item() for name, values in readings.items()})
+def _only(readings: ClaimFits) -> ClaimFit:
+    return ClaimFit(**{name: values.item() for name, values in readings.items()})
 
 
 def quantity_of(study: Study, claim: Claim) -> str:

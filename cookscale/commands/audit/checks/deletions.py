@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.commands.audit.checks.claims import Claim, EstimateClaim, JointClaim, Readings
-from cookscale.commands.audit.results import Deletions, Reading
+from cookscale.commands.audit.checks.claims import Claim, ClaimFits, EstimateClaim, JointClaim
+from cookscale.commands.audit.results import ClaimFit, Deletions
 from cookscale.inference.estimates import Estimates
 from cookscale.inference.joint_without import has_closed_form, screened_tests, tests_without
 from cookscale.influence.distance import Distances
@@ -25,10 +25,10 @@ _ROUNDS = 4  # a refit can put another set in the lead
 
 def _blank(count: int) -> Deletions:
     flips, refitted, unconverged = np.zeros((3, count), bool)
-    return Deletions(*np.full((len(Reading.__annotations__) - 1, count), np.nan), flips, refitted, unconverged)
+    return Deletions(*np.full((len(ClaimFit.__annotations__) - 1, count), np.nan), flips, refitted, unconverged)
 
 
-def _enter(each: Deletions, index: Integers, readings: Readings, refitted: bool) -> None:
+def _enter(each: Deletions, index: Integers, readings: ClaimFits, refitted: bool) -> None:
     for name, values in readings.items():
         getattr(each, name)[index] = values
     each.refitted[index] = refitted

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from cookscale.commands.audit.results import ClaimAudit, Outcome
+from cookscale.commands.audit.results import ClaimAudit, Ruling
 
 _FAR, _NOTABLE = 1.0, 0.5  # standard errors
 
 
-def verdict_of(line: ClaimAudit) -> Outcome:
+def verdict_of(line: ClaimAudit) -> Ruling:
     if _is_driven(line):
-        return Outcome.DRIVEN
+        return Ruling.DRIVEN
     if needed_sets(line) or sole_support(line) is not None:
-        return Outcome.RESTS_ON_ONE
+        return Ruling.RESTS_ON_ONE
     if not line.full.is_tested:
-        return Outcome.UNTESTED
+        return Ruling.UNTESTED
     if line.errors.is_excessive:
-        return Outcome.ERRORS_TOO_SMALL
+        return Ruling.ERRORS_TOO_SMALL
     flips = line.each.flips.any() or (line.without_apart and line.without_apart.flips)
     if flips or (line.is_significant and line.errors.p_value > line.alpha):
-        return Outcome.BORDERLINE
-    return Outcome.HOLDS if line.is_significant else Outcome.NOT_SIGNIFICANT
+        return Ruling.BORDERLINE
+    return Ruling.HOLDS if line.is_significant else Ruling.NOT_SIGNIFICANT
 
 
 def _is_driven(line: ClaimAudit) -> bool:

@@ -11,7 +11,7 @@ from cookscale.commands.audit.checks.deletions import estimates_without_each
 from cookscale.commands.audit.checks.fewest import fit_without
 from cookscale.commands.audit.checks.noted import term_of, variables_of
 from cookscale.commands.audit.checks.verdict import needed_sets
-from cookscale.commands.audit.results import ClaimAudit, Outcome
+from cookscale.commands.audit.results import ClaimAudit, Ruling
 from cookscale.data import Numbers
 from cookscale.data.columns import Categories
 from cookscale.errors import CookscaleError
@@ -92,7 +92,7 @@ Picture = AddedVariable | Trajectories | OwnEstimates | Pulls | EventStudy
 def picked_sets(line: ClaimAudit) -> tuple[int, ...]:
     """Those that the verdict is about; failing any, the one that moves the claim most."""
     apart = line.without_apart
-    if apart and (line.verdict is Outcome.DRIVEN or not (needed_sets(line) or len(line.each.flipping))):
+    if apart and (line.verdict is Ruling.DRIVEN or not (needed_sets(line) or len(line.each.flipping))):
         return line.unit.apart
     return (line.noted[0].place,)
 
