@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from cookscale.cli.analyse import answer_r
 from cookscale.cli.exits import exit_status
 from cookscale.cli.signals import unwind_on_signals
 from cookscale.cli.tool import cookscale
@@ -17,6 +18,9 @@ def run(arguments: Sequence[str]) -> int:
     """Run one command line and give its exit status."""
 
     def invoke() -> None:
+        if len(arguments) == 2 and arguments[0] == "from-r":
+            answer_r(arguments[1])
+            return
         with cookscale.make_context("cookscale", list(arguments) or ["--help"]) as context:
             cookscale.invoke(context)
 

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
@@ -40,6 +41,17 @@ def analyse(command: Command, /, formula: str, data: str | None, **options: Any)
             raise
     if findings.fails_a_gate:
         raise click.exceptions.Exit(FLAGGED)
+
+
+def answer_r(folder: str) -> None:
+    """The R package's way in. It turns what is said on standard error into R's messages, warnings and errors."""
+    if not Path(folder, "job").is_file():
+        raise UsageError("from-r is run by the R package. In R, call cookscale::audit(model).")
+    sys.stderr = Path(folder, "messages").open("w", encoding="utf-8", errors="backslashreplace")  # noqa: SIM115
+    with _without_collecting():
+        from cookscale.cli.from_r import serve
+
+    serve(Path(folder))
 
 
 def _route(request: Request) -> tuple[str | None, list[Any]]:

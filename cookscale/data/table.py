@@ -76,6 +76,10 @@ class Table(ABC):
         """A view whose row i is this table's row rows[i], and keeps that row's label and place."""
         return _RepeatedTable(self, np.asarray(rows, dtype=np.intp))
 
+    def origin(self) -> tuple["Table", Integers]:
+        """The table that was read, and this one's rows in it."""
+        return self, np.arange(self.n_rows)
+
     def without_summaries(self, wanted: Collection[str]) -> "Table":
         """This table, or a view of it without the rows that sum up the others. `wanted` are the columns to be used."""
         if "totals" in self._messages.accepted:
@@ -134,6 +138,10 @@ class _PartTable(Table):
     def written(self, name: str) -> Cells | None:
         cells = self._original.written(name)
         return None if cells is None else take_rows(cells, self._rows)
+
+    def origin(self) -> tuple[Table, Integers]:
+        table, rows = self._original.origin()
+        return table, rows[self._rows]
 
     def no_column(self, name: str) -> str:
         return self._original.no_column(name)

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+from cookscale.data.r.model import RModel
 from cookscale.options.request import Request
 from cookscale.study.few_clusters import with_errors_for_few_clusters
 from cookscale.study.job import AnyRequest, Job
+from cookscale.study.preparing.agreement import agreed_with_r
 from cookscale.study.preparing.fitting import fitted
 from cookscale.study.preparing.frequency import copied_rows
 from cookscale.study.preparing.imputations import completed_rows
@@ -26,6 +28,8 @@ def begin_all(jobs: Sequence[Job[AnyRequest]]) -> Iterator[Study[AnyRequest]]:
         own = table.repeated(completed_rows(table, request.imputation, messages)) if request.imputation else table
         originals = copied_rows(own, request.frequency, messages) if request.frequency else None
         study = fitted(model, own if originals is None else own.repeated(originals), originals)
+        if isinstance(model.job.data, RModel):
+            study = agreed_with_r(study, model.job.data)
         yield with_errors_for_few_clusters(study)
 
 

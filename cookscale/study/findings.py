@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans, Integers
+from cookscale.data.r.model import RModel
 from cookscale.errors import listing
 from cookscale.options.command import Command
 from cookscale.options.request import Request
@@ -48,6 +49,7 @@ class Findings:
     ordinary_least_squares: bool = False
     from_frame: bool = False
     from_python: bool = False
+    from_r: RModel | None = None
     scale: Scale = Scale()  # every estimate here is on the model's scale; this converts it for the reader
     shown: tuple[str, ...] = ()  # the table's last columns, which `show` took from the data
     effects: tuple[Effect, ...] = ()  # what `params` or `contrast` asks about

@@ -133,7 +133,7 @@ def _as_series(value: RValue, name: str) -> pd.Series:
         codes = np.append(places, -1)[np.nan_to_num(value.numbers).astype(np.intp) - 1]
         return pd.Series(pd.Categorical.from_codes(codes, distinct, "ordered" in classes))
     if "integer64" in classes:
-        whole = value.numbers.view(np.int64)
+        whole = value.long_integers
         return pd.Series(pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min))
     if value.kind == "STR":
         return pd.Series(value.texts, dtype=object)

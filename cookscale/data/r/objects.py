@@ -52,8 +52,14 @@ class RValue:
 
     @property
     def numbers(self) -> Floats:
-        """NaN is missing."""
-        return np.ma.filled(np.ma.asarray(self._parsed.value, dtype=float), np.nan)
+        """NaN is missing. R's own NA is a signalling NaN, of which numpy would warn in every sum."""
+        values = np.ma.filled(np.ma.asarray(self._parsed.value, dtype=float), np.nan)
+        return np.where(np.isnan(values), np.nan, values)
+
+    @property
+    def long_integers(self) -> np.ndarray:
+        """bit64 keeps them in the bytes of doubles."""
+        return np.asarray(self._parsed.value.view(np.int64))
 
     @property
     def items(self) -> list["RValue"]:

@@ -11,20 +11,22 @@ from cookscale.data.r.model import ModelTable, categories_of
 from cookscale.data.r.objects import RValue
 from cookscale.formula.evaluation.functions.contrasts import stored_coding
 from cookscale.formula.evaluation.functions.survival import surv
-from cookscale.formula.evaluation.values import Value, matrix, text, words_of
+from cookscale.formula.evaluation.values import Value, matrix, take, text, words_of
 from cookscale.formula.syntax.tree import Evaluated, Name
 
 
 def as_fitted(call: Evaluated, table: Table) -> Value:
     """What the model saw."""
-    assert isinstance(table, ModelTable)
-    return _converted(table.variable(call.label))
+    sent, rows = table.origin()
+    assert isinstance(sent, ModelTable)
+    return take(_converted(sent.variable(call.label)), rows)
 
 
 def at_other_values(call: Evaluated, table: Table, columns: Mapping[str, Value]) -> Value:
-    assert isinstance(table, ModelTable)
-    sent = {name: words_of(value) if value.is_coded else value.data for name, value in columns.items()}
-    return _converted(table.evaluated(call.label, sent))
+    sent = table.origin()[0]
+    assert isinstance(sent, ModelTable)
+    values = {name: words_of(value) if value.is_coded else value.data for name, value in columns.items()}
+    return _converted(sent.evaluated(call.label, values))
 
 
 def _converted(value: RValue) -> Value:

@@ -18,6 +18,7 @@ from cookscale.output.presentation import figure_of, paper_of, report_of
 from cookscale.output.ranking import chosen_table, listed_count, marked, numbers
 from cookscale.output.sections.follow_up import command_line, python_call
 from cookscale.output.sections.provenance import about_the_analysis, data_in_words
+from cookscale.output.sections.r_calls import r_call
 from cookscale.output.sections.sets import shown_column
 from cookscale.output.text.document import (
     Block,
@@ -195,7 +196,9 @@ def _origin(findings: Findings) -> str:
         if name not in filled_in
     }
     again = FollowUp(findings.command.name, findings.formula, options)
-    if findings.from_python:
+    if findings.from_r:
+        command, saving = r_call(findings.from_r, again), 'Add output = "report.html" to save this page.'
+    elif findings.from_python:
         command, saving = python_call(again, findings.source), "The result's write('report.html') saves this page."
     else:
         command, saving = command_line(findings, again), "Add -o report.html to save this page."

@@ -1,9 +1,10 @@
-"""A command that the report suggests, written for the user's shell, or as a Python call if the data are a frame."""
+"""A command that the report suggests, written for the user's shell, or as a call in Python or R."""
 
 from typing import Any
 
 from cookscale.options.declaration import declared_options
 from cookscale.options.kinds import CommaList, Switch, ValueKind, spelled
+from cookscale.output.sections.r_calls import in_r
 from cookscale.output.text.document import (
     Block,
     CommandLine,
@@ -18,6 +19,8 @@ def follow_up(findings: Findings, lead: str, suggested: FollowUp | None) -> list
     """`lead` is the sentence before it, without its colon."""
     if suggested is None:
         return []
+    if findings.from_r:
+        return in_r(findings.from_r, lead, suggested)
     if findings.from_frame:  # its index labels would mean other rows in a file
         return [Paragraph(f"{lead}:"), python_call(suggested)]
     placeholder = "" if findings.source else ", with your data in place of DATA"

@@ -50,6 +50,8 @@ def data_in_words(findings: Findings) -> str:
 
 
 def data_name(findings: Findings) -> str:
+    if findings.from_r:
+        return findings.from_r.data_name
     if findings.source:
         return findings.source
     return "a data frame" if findings.from_frame else "an open file" if findings.from_python else "standard input"

@@ -10,9 +10,10 @@ from cookscale.output.text.document import Block, CommandLine, Paragraph
 from cookscale.study.preparing.agreement import ERROR_OPTIONS
 from cookscale.study.verdicts.answers import FollowUp
 
-_OF_THE_MODEL = {
-    name for name, option in declared_options(Request).items() if option.section is Section.MODEL
-} - ERROR_OPTIONS.keys()
+_OF_THE_MODEL = {name for name, option in declared_options(Request).items() if option.section is Section.MODEL} - {
+    *ERROR_OPTIONS,
+    "frequency",
+}
 
 
 def in_r(model: RModel, lead: str, suggested: FollowUp) -> list[Block]:

@@ -57,8 +57,9 @@ def agreed_with_r(study: Study[AnyRequest], model: RModel) -> Study[AnyRequest]:
     def stop(reason: str) -> NoReturn:
         raise FitError(f"cookscale does not reproduce the model from R, so it was not analysed: {reason}.\n{both}")
 
-    if counts["rows_used"] + sum(counts["left_out"].get(why, 0) for why in _IDLE_ROWS) != theirs.rows:
-        stop(f"R used {counted(theirs.rows, 'row')}, and cookscale {counts['rows_used']:,}")
+    expected = theirs.rows if study.originals is None else len(study.originals)
+    if counts["rows_used"] + sum(counts["left_out"].get(why, 0) for why in _IDLE_ROWS) != expected:
+        stop(f"R used {counted(expected, 'row')}, and cookscale {counts['rows_used']:,}")
     if (differs := _rows_that_differ(study, theirs, names)).any():
         where = study.table.place(int(study.design.rows[differs.argmax()]))
         stop(
@@ -89,7 +90,7 @@ def _own_coefficients(study: Study, model: RModel) -> list[dict[str, Any]]:
     request = replace(study.request, **own | {"cluster": (clusters,) if isinstance(clusters, str) else tuple(clusters)})
     silent = replace(study.job, request=request, messages=Messages(accepted=study.messages.accepted))
     if request.test != study.request.test:  # a test can be built into the fit
-        study = fitted(specify(silent), study.table, None)
+        study = fitted(specify(silent), study.table, study.originals)
     elif request != study.request:
         ways = clusters_of(request, study.table, study.design.rows)
         study = replace(study, job=silent, covariance=covariance_of(study.fit, request, ways, study.workers))
@@ -118,7 +119,7 @@ def _rows_that_differ(study: Study, theirs: FitInR, names: list[str]) -> Boolean
         return np.zeros(len(design.rows), bool)
     estimates = dict(zip(names, np.nan_to_num(theirs.estimates).tolist(), strict=True))
     coefficients = np.array([estimates.get(name, 0.0) for name in design.names])
-    predictor = theirs.predictor[design.rows]
+    predictor = theirs.predictor[study.table.origin()[1][design.rows]]
     difference = design.matrix @ coefficients - predictor
     size = (np.abs(design.matrix) @ np.abs(coefficients)).max() + np.abs(predictor).max()
     size += np.abs(design.response.values).max() * study.specification.is_gaussian
@@ -128,7 +129,7 @@ def _rows_that_differ(study: Study, theirs: FitInR, names: list[str]) -> Boolean
 def _gain(study: Study, theirs: FitInR) -> float:
     """How much higher our maximum is; 0 unless both are of one likelihood."""
     summary = study.fit.summary
-    if theirs.log_likelihood is None or summary.log_likelihood is None:
+    if theirs.log_likelihood is None or summary.log_likelihood is None or study.request.frequency:
         return 0.0
     is_alike = theirs.variance_count in (None, len(summary.parameters))
     return summary.log_likelihood - theirs.log_likelihood if is_alike else 0.0

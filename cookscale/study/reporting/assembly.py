@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cookscale.data import is_frame
+from cookscale.data.r.model import RModel
 from cookscale.errors import UsageError
 from cookscale.inference.covariance import ModelCovariance
 from cookscale.inference.sandwich.kinds import Vcov
@@ -55,6 +56,7 @@ def findings_from(
         satterthwaite=bool(study.design.random) and by_the_model and study.fit.tests.satterthwaite,
         ordinary_least_squares=traits.first_order_is_exact and traits.normal_errors and study.fit.scale.is_estimated,
         from_frame=is_frame(study.job.data),
+        from_r=study.job.data if isinstance(study.job.data, RModel) else None,
         test_df=_test_df(study),
         **more,
     )

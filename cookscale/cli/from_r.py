@@ -1,0 +1,99 @@
+"""`cookscale from-r FOLDER`, which the R package runs. The job is a file in that folder, as the results will be."""
+
+from importlib.util import find_spec
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cookscale.commands import COMMANDS
+from cookscale.data.r.model import RModel, read_model
+from cookscale.data.r.objects import serialized, unserialized
+from cookscale.data.r.session import RSession
+from cookscale.errors import UsageError
+from cookscale.formula.syntax.from_r import RVariable, evaluated_in_r
+from cookscale.machine import usable_cores
+from cookscale.options.command import Command
+from cookscale.options.declaration import Section
+from cookscale.output.files.destinations import checked_destinations, encoded_blocks, write_all
+from cookscale.output.presentation import figure_of
+from cookscale.output.ranking import chosen_table
+from cookscale.output.text.terminal import report_text
+from cookscale.runner import findings_of
+from cookscale.study.findings import Findings
+from cookscale.study.job import Wanted
+from cookscale.study.preparing.agreement import ERROR_OPTIONS
+
+_PROTOCOL = 1
+_DOTS_AN_INCH = 150
+_LABELS = ("set", "min_set", "max_set")  # as text, so that they index a data frame by its row names
+
+
+def serve(folder: Path) -> None:
+    job = unserialized((folder / "job").read_bytes()).members
+    if job["protocol"].plain() != [_PROTOCOL]:
+        raise UsageError("The R package and the command are of different versions. Install both from one clone.")
+    command = next(each for each in COMMANDS if [each.name] == job["command"].plain())
+    asked = _users_options(command, job["options"].settings())
+    sent = job["models"].members
+    models = {name: read_model(each, number, RSession(folder)) for number, (name, each) in enumerate(sent.items(), 1)}
+    with_figure = job["with_figure"].plain() == [True]
+    variables = {label: RVariable(*each) for model in models.values() for label, each in model.evaluated.items()}
+    with evaluated_in_r(variables):
+        (model,) = models.values()
+        request = command.make_request(_options_of(model, command, asked), COMMANDS)
+        destinations = checked_destinations(request.output, request.plot, model, request)
+        wanted = Wanted(figure=with_figure or bool(destinations))
+        findings = findings_of(command, request, model.formula, model, wanted)
+        write_all(findings, destinations)
+        _hand_back(findings, folder, with_figure, max(40, job["width"].plain()[0]))
+
+
+def _users_options(command: Command, options: dict[str, Any]) -> dict[str, Any]:
+    for name, option in command.options.items():
+        if name not in options or name in (*ERROR_OPTIONS, "frequency", "accept"):
+            continue
+        if option.section is Section.MODEL:
+            raise UsageError(f"{name} would make it another model. Fit that model in R, and pass it instead.")
+        if option.section is Section.READING or name == "format":
+            raise UsageError(f"{name} does not apply to a model from R.")
+    return {"jobs": usable_cores()} | options
+
+
+def _options_of(model: RModel, command: Command, asked: dict[str, Any]) -> dict[str, Any]:
+    """The user's choice of errors takes the place of the model's."""
+    own = dict(model.options)
+    if "cluster" in asked or "vcov" not in command.options:
+        own.pop("vcov", None)
+    if not str(asked.get("vcov", "cr")).lower().startswith("cr"):
+        own.pop("cluster", None)
+    if "frequency" in asked and own.pop("weights", None) != asked["frequency"]:
+        raise UsageError("frequency can only name the model's own weights, to say that they count equal rows.")
+    # R has read the formula as it stands, so nothing in it is a slip.
+    accepted = asked.get("accept", [])
+    return own | asked | {"accept": ["formula", *([accepted] if isinstance(accepted, str) else accepted)]}
+
+
+def _hand_back(findings: Findings, folder: Path, with_figure: bool, width: int) -> None:
+    table = chosen_table(findings)
+    columns = {
+        name: column.astype(str).where(column.notna()) if name in _LABELS else column for name, column in table.items()
+    }
+    result = {
+        "table": columns,
+        "report": report_text(findings, width),
+        "each_row": findings.each_row and "set" in table,
+        "fails_a_gate": findings.fails_a_gate,
+    }
+    if with_figure:
+        result["markdown"] = b"".join(encoded_blocks(findings, "md")).decode()
+    if with_figure and find_spec("matplotlib"):
+        from matplotlib.image import imread
+
+        image = figure_of(findings).image("png", _DOTS_AN_INCH)
+        pixels = np.rint(255 * imread(BytesIO(image))).astype(np.uint8)  # base R cannot read a PNG
+        (folder / "png").write_bytes(image)
+        (folder / "pixels").write_bytes(pixels.tobytes())
+        result["size"] = pixels.shape[:2]
+    (folder / "result").write_bytes(serialized(result))

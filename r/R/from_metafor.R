@@ -1,0 +1,49 @@
+# rma and rma.mv.
+
+from_rma <- function(fitted, context) {
+  is_multilevel <- inherits(fitted, "rma.mv")
+  is_common <- fitted$method %in% c("EE", "FE", "CE") || (is_multilevel && !fitted$withS)
+  refuse_features(fitted, c(
+    stats::setNames(!is_common && !fitted$method %in% c("REML", "ML", "DL"), sprintf("method = \"%s\"", fitted$method)),
+    stats::setNames(!fitted$test %in% c("z", "knha", "hksj"), sprintf("test = \"%s\"", fitted$test)),
+    "weights of its own" = isFALSE(fitted$weighted) || !is.null(fitted[["weights"]]) || !is.null(fitted[["W"]]),
+    "a fixed variance" = !is_common && any(fitted[["tau2.fix"]], unlist(fitted$vc.fix$sigma2)),
+    "random terms other than intercepts" = is_multilevel && (fitted$withG || any(fitted$Rfix) || fitted$withR),
+    "correlated sampling errors" = is_multilevel && sum(fitted$V != 0) > fitted$k
+  ))
+  estimates <- stats::setNames(c(fitted$beta), sub("^intrcpt$", "(Intercept)", rownames(fitted$beta)))
+  places <- fitted$ids[fitted$not.na]
+  studies <- as.character(fitted$slab[fitted$not.na])
+
+  # The model keeps its effects and its matrix, but not the variables behind that.
+  place <- environment(fitted$formula.mods %||% fitted$formula.yi) %||% context$caller
+  moderators <- fitted$formula.mods %||% fitted$formula.yi
+  formula <- structure(call("~", quote(yi), 1), .Environment = place)
+  frame <- list(yi = as.numeric(fitted$yi))
+  if (is.null(moderators)) {
+    given <- setdiff(colnames(fitted$X), "intrcpt")
+    frame[given] <- lapply(given, function(name) fitted$X[, name])
+    formula[[3]] <- sum_of(c(if (!fitted$int.incl) 0 else if (!length(given)) 1, lapply(given, as.name)))
+  } else {
+    formula[[3]] <- moderators[[length(moderators)]]
+  }
+  model <- new_description(
+    fitted, context, formula,
+    places = places, data = if (is.data.frame(fitted[["data"]])) fitted[["data"]], known = frame
+  )
+  if (!fitted$slab.null) model$row_names <- studies
+  model$missing <- sum(!fitted$not.na)
+  model$options$known_variance <- backticked(add_column(model, "vi", as.numeric(fitted$vi)))
+  if (!is_common) {
+    groups <- if (is_multilevel) fitted$mf.s else list(study = as.character(model$row_names))
+    titles <- if (is_multilevel) fitted$s.names else if ("study" %in% names(model$data)) "row" else "study"
+    columns <- Map(function(title, values) add_column(model, title, values), titles, groups)
+    model$formula <- with_terms(model$formula, lapply(columns, function(name) call("(", call("|", 1, as.name(name)))))
+    if (fitted$method == "DL") model$options$tau <- "dl" else model$options$ml <- fitted$method == "ML"
+  }
+  if (fitted$test != "z") model$options$test <- "knapp-hartung"
+  expect(
+    model, estimates, fitted$se, "search",
+    predictor = fitted$X %*% estimates, log_likelihood = if (fitted$method == "ML") logLik(fitted)
+  )
+}

@@ -1,0 +1,119 @@
+# lmer, glmer, glmmTMB and mmrm.
+
+without_dot <- function(formula, frame) {
+  if (!"." %in% all.vars(formula)) return(formula)
+  formula(terms(formula, data = frame[!startsWith(names(frame), "(")]))
+}
+
+from_lme4 <- function(fitted, context) {
+  frame <- stats::model.frame(fitted)
+  columns <- lme4::getME(fitted, "X")
+  estimates <- lme4::fixef(fitted)
+  model <- new_description(
+    fitted, context, without_dot(formula(fitted), frame), frame,
+    contrasts = attr(columns, "contrasts"), operators = c(TERM_OPERATORS, BARS)
+  )
+  model$options$weights <- add_argument(model, "weights")
+  other_errors <- NULL
+  is_comparable <- TRUE
+  if (lme4::isGLMM(fitted)) {
+    nodes <- lme4::getME(fitted, "devcomp")$dims[["nAGQ"]]
+    refuse_features(fitted, c("nAGQ = 0" = nodes == 0))
+    set_family(model, fitted, stats::family(fitted), estimates_theta = !is.null(attr(fitted, "nevals")))
+    if (nodes > 1) model$options$quadrature <- nodes
+    other_errors <- list(
+      "The standard errors are those of vcov(model, use.hessian = FALSE)." = errors_of(vcov(fitted, use.hessian = FALSE))
+    )
+    # glmer leaves out the constants under quadrature, and does not maximize over a dispersion.
+    is_comparable <- nodes == 1 && model$options$family %in% c("binomial", "poisson", "negative-binomial")
+  } else {
+    model$options$ml <- !lme4::isREML(fitted)
+  }
+  expect(
+    model, estimates, errors_of(vcov(fitted)), "search", other_errors,
+    predictor = columns %*% estimates, log_likelihood = if (is_comparable) logLik(fitted),
+    variance_count = attr(logLik(fitted), "df") - length(estimates)
+  )
+}
+
+from_glmmtmb <- function(fitted, context) {
+  about <- fitted$modelInfo
+  name <- about$family$family
+  families <- c(
+    gaussian = "gaussian", binomial = "binomial", poisson = "poisson", Gamma = "gamma", beta = "beta",
+    nbinom2 = "negative-binomial", truncated_poisson = "poisson", truncated_nbinom2 = "negative-binomial"
+  )
+  zero <- about$allForm$ziformula
+  is_hurdle <- startsWith(name, "truncated")
+  estimates <- glmmTMB::fixef(fitted)
+  has_zero <- length(estimates$zi) > 0
+  structures <- vapply(about$reStruc$condReStruc, function(term) names(term$blockCode), "")
+  refuse_features(fitted, c(
+    stats::setNames(!name %in% names(families), sprintf("the family %s", name)),
+    "a truncated count without a zero part" = is_hurdle && !has_zero,
+    "a model for the dispersion" = code_of(about$allForm$dispformula[[2]]) != "1" && !name %in% c("binomial", "poisson"),
+    "random terms in the zero part" = length(about$reStruc$ziReStruc) > 0,
+    "a structured covariance" = !all(structures %in% c("us", "diag")) || "diag" %in% all.names(about$allForm$formula),
+    "REML outside a linear model" = about$REML && name != "gaussian",
+    "fixed parameters" = length(about$map) > 0,
+    "priors" = !is.null(about$priors)
+  ))
+  formula <- about$allForm$formula
+  # glmmTMB has moved an offset argument into the formula.
+  call <- getCall(fitted)
+  call$offset <- NULL
+  columns <- glmmTMB::getME(fitted, "X")
+  model <- new_description(
+    fitted, context, formula, fitted$frame,
+    contrasts = c(attr(columns, "contrasts"), about$contrasts), operators = c(TERM_OPERATORS, BARS),
+    also = if (has_zero) zero[[2]], call = call
+  )
+  model$options[c("family", "link")] <- list(families[[name]], about$family$link)
+  model$options$weights <- add_argument(model, "weights")
+  if (has_zero) model$options[[if (is_hurdle) "hurdle" else "zero"]] <- code_of(zero)
+  if (name == "gaussian" && (length(structures) || !about$REML)) model$options$ml <- !about$REML
+  covariances <- vcov(fitted)
+  errors <- c(errors_of(covariances$cond), if (has_zero) errors_of(covariances$zi))
+  both <- c(estimates$cond, stats::setNames(estimates$zi, sprintf("zero:%s", names(estimates$zi))))
+  expect(
+    model, both, errors, "search",
+    predictor = if (!anyNA(both)) columns %*% estimates$cond,
+    log_likelihood = if (is.null(model$options$weights)) attempt(-fitted$fit$objective),
+    variance_count = attr(logLik(fitted), "df") - length(both)
+  )
+}
+
+from_mmrm <- function(fitted, context) {
+  parts <- fitted$formula_parts
+  correlations <- c(us = "un", cs = "cs", csh = "cs", ar1 = "ar1", ar1h = "ar1", sp_exp = "spatial")
+  errors <- c(Empirical = "cr0", `Empirical-Bias-Reduced` = "cr2", `Empirical-Jackknife` = "cr3")
+  refuse_features(fitted, c(
+    stats::setNames(!parts$cov_type %in% names(correlations), sprintf("the covariance %s()", parts$cov_type)),
+    "a covariance for each group" = !is.null(parts$group_var),
+    "vcov = \"Kenward-Roger\", where cookscale has \"Kenward-Roger-Linear\"" = fitted$vcov == "Kenward-Roger"
+  ))
+  frame <- fitted$tmb_data$full_frame
+  columns <- fitted$tmb_data$x_matrix
+  model <- new_description(
+    fitted, context, parts$model_formula, frame,
+    data = fitted$tmb_data$data, contrasts = attr(columns, "contrasts"),
+    also = lapply(c(parts$visit_var, parts$subject_var), as.name)
+  )
+  visit <- paste(backticked(parts$visit_var), collapse = " + ")
+  kind <- correlations[[parts$cov_type]]
+  model$options$correlation <- sprintf("%s(%s|%s)", kind, if (kind == "cs") "1" else visit, backticked(parts$subject_var))
+  if (parts$cov_type %in% c("us", "csh", "ar1h")) model$options$variance <- sprintf("ident(%s)", visit)
+  model$options$ml <- !fitted$reml
+  weights <- frame[["(weights)"]]
+  if (any(weights != 1)) model$options$weights <- add_argument(model, "weights")
+  if (fitted$method == "Kenward-Roger") model$options$test <- "kenward-roger"
+  if (fitted$vcov %in% names(errors)) model$options[c("vcov", "cluster")] <- list(errors[[fitted$vcov]], parts$subject_var)
+  if (!fitted$method %in% c("Satterthwaite", "Kenward-Roger")) model$notices <- OTHER_DEGREES_OF_FREEDOM
+  estimates <- coef(fitted, complete = FALSE)
+  expect(
+    model, estimates, errors_of(vcov(fitted, complete = FALSE)), "search",
+    predictor = columns %*% estimates, log_likelihood = logLik(fitted), variance_count = length(fitted$theta_est)
+  )
+}
+
+OTHER_DEGREES_OF_FREEDOM <- "cookscale counts the degrees of freedom in its own way, so p-values can differ from R's summary."

@@ -1,0 +1,65 @@
+# coxph, clogit and survreg.
+
+describe_survival <- function(fitted, context, formula, response) {
+  refuse_features(fitted, c("a tt() term" = !is.null(attr(terms(fitted), "specials")$tt)))
+  new_description(
+    fitted, context, formula,
+    frame = fitted[["model"]], rows = rownames(fitted[["y"]]) %||% names(fitted$residuals), response = response,
+    terms = terms(fitted), contrasts = fitted$contrasts, levels = fitted$xlevels
+  )
+}
+
+# survival has moved any cluster() from the formula into the call.
+set_robust_errors <- function(model, fitted) {
+  model$options$vcov <- "classical"
+  if (is.null(fitted$naive.var)) return(invisible())
+  cluster <- add_argument(model, "cluster") %||% add_argument(model, "id")
+  model$options$vcov <- if (is.null(cluster)) "hc0" else "cr0"
+  model$options$cluster <- cluster
+}
+
+from_coxph <- function(fitted, context) {
+  is_conditional <- inherits(fitted, "clogit") && fitted$method == "exact"
+  refuse_features(fitted, c("ties = \"exact\"" = fitted$method == "exact" && !is_conditional))
+  formula <- formula(terms(fitted))
+  response <- fitted[["y"]]
+  if (is_conditional) {
+    # clogit has wrapped the response in Surv(), with one time for all.
+    formula[[2]] <- formula[[2]][[3]]
+    response <- response[, "status"]
+    if (!is.null(fitted[["model"]])) {
+      fitted$model[[1]] <- unclass(fitted$model[[1]])[, "status"]
+      attr(fitted$terms, "variables")[[2]] <- attr(fitted$terms, "predvars")[[2]] <- formula[[2]]
+    }
+  }
+  model <- describe_survival(fitted, context, formula, response)
+  if (!is.null(attr(terms(fitted), "specials")$strata)) model$specials <- "strata"
+  model$options$weights <- add_argument(model, "weights", fitted[["weights"]])
+  if (is_conditional) model$options$family <- "binomial" else model$options$ties <- fitted$method
+  set_robust_errors(model, fitted)
+  estimates <- coef(fitted)
+  offsets <- Reduce(`+`, model$values[startsWith(names(model$values), "offset(")], 0)
+  expect(
+    model, estimates, replace(errors_of(fitted$var), is.na(estimates), NA), "newton",
+    predictor = fitted$linear.predictors - offsets, log_likelihood = fitted$loglik[2]
+  )
+}
+
+from_survreg <- function(fitted, context) {
+  distribution <- if (is.character(fitted$dist)) sub("loggaussian", "lognormal", fitted$dist) else "of its own"
+  estimates <- coef(fitted)
+  refuse_features(fitted, c(
+    stats::setNames(!distribution %in% c("weibull", "lognormal", "gaussian"), sprintf("the distribution %s", distribution)),
+    "a fixed scale" = nrow(fitted$var) == length(estimates),
+    "a scale for each stratum" = length(fitted$scale) > 1
+  ))
+  model <- describe_survival(fitted, context, formula(terms(fitted)), fitted[["y"]])
+  model$options$family <- distribution
+  model$options$weights <- add_argument(model, "weights", fitted[["weights"]])
+  set_robust_errors(model, fitted)
+  offsets <- Reduce(`+`, model$values[startsWith(names(model$values), "offset(")], 0)
+  expect(
+    model, estimates, errors_of(fitted$var)[seq_along(estimates)], "newton",
+    predictor = fitted$linear.predictors - offsets, log_likelihood = fitted$loglik[2]
+  )
+}
