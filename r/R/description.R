@@ -46,7 +46,7 @@ new_description <- function(fitted, context, formula, frame = NULL, rows = NULL,
   model <- list2env(list(context = context, call = call, frame = frame, options = list()), parent = emptyenv())
   model$environment <- environment(formula) %||% context$caller
   attributes(formula) <- NULL
-  saved <- if (!is.null(frame)) stats::setNames(as.list(frame), c(names(prediction_calls(terms)), names(frame))[seq_along(frame)])
+  saved <- as.list(frame)
   if (!is.null(call[["offset"]]) && !inherits(fitted, "fixest")) {
     offset <- call("offset", if (is.null(short_label(call[["offset"]], NULL))) quote(given) else call[["offset"]])
     formula <- with_terms(formula, offset)
@@ -73,10 +73,7 @@ new_description <- function(fitted, context, formula, frame = NULL, rows = NULL,
 
   model$columns <- model$values
   for (label in names(Filter(function(variable) variable$is_coded, model$variables))) {
-    recorded <- function(by_name) by_name[[match(gsub("[ `]", "", label), gsub("[ `]", "", names(by_name)))]]
-    model$columns[[label]] <- with_contrasts(
-      model, model$values[[label]], recorded(as.list(contrasts)), recorded(as.list(levels))
-    )
+    model$columns[[label]] <- with_contrasts(model, model$values[[label]], under(contrasts, label), under(levels, label))
   }
   model$missing <- length(attempt(stats::na.action(fitted)) %||% attr(frame, "na.action"))
   model

@@ -77,10 +77,19 @@ with_constants <- function(expression, place) {
 set_fixest_errors <- function(model, fitted, type) {
   if (grepl("^Clustered \\(.+\\)$", type)) {
     ways <- strsplit(sub("^Clustered \\((.+)\\)$", "\\1", type), " & ", fixed = TRUE)[[1]]
-    columns <- lapply(ways, function(way) with_carets(attempt(str2lang(way)) %||% as.name(way)))
     model$options$vcov <- "cr1"
-    model$options$cluster <- vapply(columns, function(way) {
-      if (is.name(way)) add_expression(model, way) else structure_columns(model, way, ":")
+    # Clusters that were given as values, and not by name, are kept with the model.
+    request <- fitted$summary_flags$vcov
+    kept <- if (is.list(request)) request$vcov_vars
+    model$options$cluster <- vapply(seq_along(ways), function(number) {
+      way <- with_carets(attempt(str2lang(ways[number])) %||% as.name(ways[number]))
+      if (length(values <- kept[number][[1]])) {
+        add_column(model, ways[number], if (length(values) == fitted$nobs) values else values[fixest::obs(fitted)])
+      } else if (is.name(way)) {
+        add_expression(model, way)
+      } else {
+        structure_columns(model, way, ":")
+      }
     }, "")
   } else {
     kinds <- c(IID = "classical", `Heteroskedasticity-robust` = "hc1", HC2 = "hc2", HC3 = "hc3")

@@ -29,7 +29,7 @@ from_coxph <- function(fitted, context) {
     response <- response[, "status"]
     if (!is.null(fitted[["model"]])) {
       fitted$model[[1]] <- unclass(fitted$model[[1]])[, "status"]
-      attr(fitted$terms, "variables")[[2]] <- attr(fitted$terms, "predvars")[[2]] <- formula[[2]]
+      names(fitted$model)[1] <- label_of(formula[[2]])
     }
   }
   model <- describe_survival(fitted, context, formula, response)

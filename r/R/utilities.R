@@ -25,6 +25,13 @@ short_label <- function(expression, otherwise) {
   if (is_short) label_of(expression) else otherwise
 }
 
+# The element of a list that has this label. Packages differ in their spaces and backticks.
+under <- function(by_label, label) {
+  bare <- function(text) gsub("[ `]", "", text)
+  place <- match(label, names(by_label), match(bare(label), bare(names(by_label)), 0L))
+  if (place) by_label[[place]]
+}
+
 head_of <- function(expression) if (is.call(expression)) label_of(expression[[1]]) else ""
 
 backticked <- function(names) vapply(names, function(name) code_of(as.name(name)), "", USE.NAMES = FALSE)

@@ -109,8 +109,9 @@ evaluate_again <- function(model, known, response) {
 
 take_saved <- function(model, saved) {
   current <- lapply(model$variables, function(variable) current_values(model, variable$recipe))
-  model$values <- saved[names(current)]
-  if (anyNA(names(model$values))) refuse("The model's frame lacks %s.", setdiff(names(current), names(saved))[1])
+  model$values <- sapply(names(current), simplify = FALSE, function(label) {
+    under(saved, label) %||% refuse("The model's frame lacks %s.", label)
+  })
   agrees <- mapply(is_same, model$values, current)
   # A loop that fits several models leaves its constants at their last values, and the data as they were.
   uses_constants <- vapply(model$variables, function(variable) {
