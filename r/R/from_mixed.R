@@ -72,13 +72,16 @@ from_glmmtmb <- function(fitted, context) {
   model$options$weights <- add_argument(model, "weights")
   if (has_zero) model$options[[if (is_hurdle) "hurdle" else "zero"]] <- code_of(zero)
   if (name == "gaussian" && (length(structures) || !about$REML)) model$options$ml <- !about$REML
+  # Elsewhere cookscale approximates the likelihood as glmer does, so a higher one would not be a better one.
+  is_comparable <- has_zero || !length(structures) || name == "beta" ||
+    paste(name, about$family$link) %in% c("gaussian identity", "binomial logit", "poisson log")
   covariances <- vcov(fitted)
   errors <- c(errors_of(covariances$cond), if (has_zero) errors_of(covariances$zi))
   both <- c(estimates$cond, stats::setNames(estimates$zi, sprintf("zero:%s", names(estimates$zi))))
   expect(
     model, both, errors, "search",
     predictor = if (!anyNA(both)) columns %*% estimates$cond,
-    log_likelihood = if (is.null(model$options$weights)) attempt(-fitted$fit$objective),
+    log_likelihood = if (is_comparable && is.null(model$options$weights)) -fitted$fit$objective,
     variance_count = attr(logLik(fitted), "df") - length(both)
   )
 }

@@ -13,6 +13,7 @@ import pandas as pd
 from cookscale.arrays import Floats
 from cookscale.data.binary.decoding import known_encoding
 from cookscale.data.binary.extras import reading, require
+from cookscale.data.cells import cell_text
 from cookscale.errors import DataError
 
 KIND = "an R data file"
@@ -107,7 +108,8 @@ class RValue:
 def _setting(value: Any) -> Any:
     """R has no scalars, and its 3 is not an integer."""
     if isinstance(value, dict):
-        return {name: _setting(each) for name, each in value.items()}
+        levels = {name: _setting(each) for name, each in value.items()}
+        return {name: cell_text(each) if isinstance(each, bool) else each for name, each in levels.items()}
     if isinstance(value, list):
         items = list(map(_setting, value))
         return items[0] if len(items) == 1 and not isinstance(items[0], list) else items

@@ -109,7 +109,8 @@ class _NewRows(Learner):
 
     def _call(self, call: Call) -> Value:
         if isinstance(call, Evaluated):
-            return from_r.at_other_values(call, self._table, {name: self.column(name) for name in names_in(call)})
+            columns = {name: self.column(name) for name in names_in(call) if name in self._names}
+            return from_r.at_other_values(call, self._table, columns)
         match function_of(call, self._source).on_new_rows:
             case OnNewRows.UNCHANGED:
                 return self._data.in_data(call)
