@@ -38,7 +38,7 @@ def _figures(study: Study) -> str:
     if getattr(study.request, "joint", False):
         tests = ((each.name, each.test(study.covariance)) for each in hypotheses_of(study))
         quoted = [
-            f"{term} {_p(p)}"
+            f"{_p(p)} for {term}"
             for name, test in tests
             for term, p in zip(study.terms((name,)), test.p_value, strict=True)
             if np.isfinite(p)
