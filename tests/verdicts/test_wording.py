@@ -67,7 +67,8 @@ def test_a_deletion_that_multiplies_the_error_comes_before_the_figure():
 
 
 def test_a_warning_is_not_contradicted():
-    assert "warning about the standard errors stands" in said(run("cd", "sound ~ law", states(), cluster="state"))
+    result = run("cd", "sound ~ law", states(), cluster="state", vcov="cr1")
+    assert "warning about the standard errors stands" in said(result)
 
 
 @pytest.mark.parametrize("joint", [[], ["--joint"]])

@@ -53,7 +53,7 @@ def adjusted(rows: WhitenedRows, clusters: Integers) -> Adjusted:
         variances = np.where(real & np.isfinite(rows.variances[places]), rows.variances[places], 0)
         largest = variances.max(axis=1, keepdims=True)
         variances = np.divide(variances, largest, out=np.ones(real.shape), where=variances > 0)
-        batch = _Batch(columns, p, variances, inner[places] * real, pieces[places])
+        batch = _PaddedClusters(columns, p, variances, inner[places] * real, pieces[places])
         design = batch.directly() if real.shape[1] <= _ROWS_PER_COLUMN * width else batch.by_integral()
         found.design[places[real]], found.projections[index] = design[real], columns.mT @ design
     if effects and not is_shared:  # no residual lies along a whole level, so Z can do without that part
@@ -86,7 +86,7 @@ def _nodes(least: float) -> Iterator[tuple[float, float]]:
 
 
 @dataclass(frozen=True)
-class _Batch:
+class _PaddedClusters:
     """B clusters of m rows."""
 
     columns: Floats  # (B, m, k): U, whose last columns are X
