@@ -50,9 +50,9 @@ def test_an_unstructured_covariance_of_complete_data_gives_hotellings_test():
     ("formula", "options"),
     [
         ("y ~ x + arm + (t|id)", {"weights": "z"}),
-        ("y ~ x + arm + (1|site/id)", {}),
+        ("y ~ x + arm + (1|site) + (1|id)", {}),
         ("y ~ x + rater + (1|id)", {"by": "rater", "params": "x"}),
-        ("y ~ x + arm + us(t|id)", {}),
+        ("y ~ x + arm + us(t|id)", {"subset": "t < 3"}),
         ("y ~ x + arm + (1|id)", {"correlation": "ar1(t|id)"}),
     ],
 )
