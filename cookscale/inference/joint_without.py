@@ -1,5 +1,7 @@
 """Joint tests without each of many sets: from one pass of refits, from fresh fits, or to first order."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cookscale.arrays import Floats
@@ -9,7 +11,7 @@ from cookscale.inference.estimands import Target
 from cookscale.inference.joint import Hypothesis, JointTests, wald
 from cookscale.inference.likelihood_ratios import LikelihoodRatios
 from cookscale.inference.testing import Inference
-from cookscale.models.core.capabilities import QuickRefits
+from cookscale.models.core.capabilities import QuickRefits, ScalesJointTests
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.deletion.held import held_refits
 from cookscale.models.deletion.refitting import refit
@@ -26,7 +28,8 @@ def tests_without(
 ) -> list[JointTests]:
     """Each hypothesis without each set, exactly. `warm` is as in `refit`."""
     if not all(has_closed_form(covariance, hypothesis, sets) for hypothesis in hypotheses):
-        return tests_by_refitting(fit, covariance, hypotheses, sets, workers)
+        at_hand = fit.tested_without(sets, workers, warm) if isinstance(fit, ScalesJointTests) else ()
+        return tests_by_refitting(fit, covariance, hypotheses, sets, workers, at_hand)
     found = _from_refits(covariance, hypotheses, sets, workers, warm)
     # These sets may take a level with them, and leave a test of the others.
     has_gap = np.zeros(len(sets), bool)
@@ -41,13 +44,21 @@ def tests_without(
 
 
 def tests_by_refitting(
-    fit: Fit, covariance: Covariance, hypotheses: list[Hypothesis], sets: Sets, workers: Workers
+    fit: Fit,
+    covariance: Covariance,
+    hypotheses: list[Hypothesis],
+    sets: Sets,
+    workers: Workers,
+    at_hand: Sequence[Fit | None] = (),
 ) -> list[JointTests]:
-    """Each hypothesis in a fresh fit without each set."""
+    """Each hypothesis in a fresh fit without each set, unless that fit is `at_hand`."""
 
     def without(i: int) -> list[JointTests | None]:
         try:
-            other = Subfit.without(fit, sets[i], to_limit=True)
+            if at_hand and (own := at_hand[i]):
+                other = Subfit(fit, own, np.delete(np.arange(fit.row_count), sets[i]))
+            else:
+                other = Subfit.without(fit, sets[i], to_limit=True)
             errors = covariance.for_rows(other.fit, other.rows)
             return [hypothesis.in_subfit(other, errors) for hypothesis in hypotheses]
         except CookscaleError:

@@ -64,6 +64,13 @@ def test_kenward_roger_without_a_set_is_that_of_the_other_rows(formula, options)
     assert_allclose(found[[f"{name}_without" for name in columns]], fresh[columns], rtol=2e-4)
 
 
+def test_a_joint_test_without_a_set_is_that_of_the_other_rows():
+    formula, data, options = "y ~ x * factor(t) + (1|id)", visits(2, times=4), {"joint": True, **KENWARD_ROGER}
+    found = table("fit", formula, data, by="id", **options).query("set == 's5'")
+    fresh = table("fit", formula, data[data.id != "s5"], **options)
+    assert_allclose(found[["statistic_without", "p_value_without"]], fresh[["statistic", "p_value"]], rtol=1e-4)
+
+
 def test_with_the_observed_information_a_t_test_has_satterthwaites_degrees_of_freedom():
     data = visits(3).assign(half=lambda d: d.t % 2)
     adjusted = table("fit", "y ~ x + (1|id)", data, variance="ident(half)", **KENWARD_ROGER)

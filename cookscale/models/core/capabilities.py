@@ -89,6 +89,10 @@ class ScalesJointTests(Fit):
     def joint_reference(self, directions: Floats) -> tuple[float, float]:
         """The factor for Wald's F along `directions` (p, q), and the denominator's degrees of freedom."""
 
+    def tested_without(self, sets: Sets, workers: Workers, warm: bool) -> list[Fit | None]:
+        """Without each set, as much of a fit as a test needs. None where that takes a fresh fit."""
+        return [None] * len(sets)
+
 
 class HasVariances(Fit):
     @abstractmethod

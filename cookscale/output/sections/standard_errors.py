@@ -95,13 +95,19 @@ def _prints_the_models_errors(findings: Findings) -> bool:
     return findings.model["vcov"] == "classical" and findings.verdicts.model_check.dispersion is None
 
 
+def _kind(findings: Findings) -> str:
+    """What the printed errors are called."""
+    test = findings.model["test"]
+    return test.title() if test in ("kenward-roger", "knapp-hartung") else findings.model["vcov"]
+
+
 def _the_jackknife(findings: Findings) -> str:
     fit = "In the fit without what stands apart, the" if findings.verdicts.apart.rows else "The"
     return f"{fit} {'first-order ' * findings.verdicts.model_check.first_order}jackknife"
 
 
 def _figures(findings: Findings, terms: set[str], intercept_aside: bool) -> list[str]:
-    jackknives, kind = findings.verdicts.model_check.jackknives, findings.model["vcov"]
+    jackknives, kind = findings.verdicts.model_check.jackknives, _kind(findings)
     spans = []
     for each in jackknives:
         factors = [row.factor for row in each.rows if row.term in terms and math.isfinite(row.factor)]
@@ -131,7 +137,7 @@ def _doubt(findings: Findings, rows: list[TermCheck]) -> list[str]:
     sentences = [
         f"The standard error of {worst.term} may be too small.",
         f"{_the_jackknife(findings)} over {_sets(_source(findings, worst))} gives "
-        f"{significant(worst.jackknife_error, 2)}, which is {_times(worst.factor)} times the {findings.model['vcov']} "
+        f"{significant(worst.jackknife_error, 2)}, which is {_times(worst.factor)} times the {_kind(findings)} "
         f"{significant(worst.std_error, 3)}.",
     ]
     if others:
