@@ -30,7 +30,7 @@ saveRDS(frame, "frame_ascii.rds", ascii = TRUE, version = 2, compress = "bzip2")
 first <- frame[1:3]
 second <- data.frame(x = 1:3)
 model <- lm(y ~ dose, first)
-compiled <- compiler::cmpfun(function(x) paste("a", x, as.raw(1)))
+compiled <- compiler::cmpfun(function(x) switch(x, a = function(y) y + 1, b = paste("a", x)))
 bytes <- as.raw(1:3)
 places <- list(.BaseNamespaceEnv, as.environment("package:stats"))
 delayedAssign("promise", stop("run"))

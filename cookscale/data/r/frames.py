@@ -84,7 +84,8 @@ class RTable(StoredTable):
     @property
     def has_own_row_names(self) -> bool:
         numbers = np.arange(1, self.n_rows + 1)
-        return ROW_NAMES not in self.names and not np.array_equal(self.row_names.astype(str), numbers.astype(str))
+        spelt = numbers.astype(str).astype(object) if self.row_names.dtype == object else numbers
+        return ROW_NAMES not in self.names and not np.array_equal(self.row_names, spelt)
 
     def _value(self, position: int) -> RValue:
         return self._values[position]

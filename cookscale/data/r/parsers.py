@@ -11,9 +11,9 @@ from rdata.parser._xdr import ParserXDR
 from cookscale import limits
 
 # R's numbers for the types of object.
-_WEAK_REFERENCE, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 23, 248, 250, 252
-_STRINGS, _RAW = RObjectType.STR.value, RObjectType.RAW.value
-_OWN_TYPES = frozenset({_STRINGS, _RAW, _WEAK_REFERENCE, _PACKAGE, _BASE_NAMESPACE, _UNBOUND})
+_STRINGS, _BYTE_CODE, _WEAK_REFERENCE, _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 16, 21, 23, 24, 248, 250, 252
+_OWN_TYPES = frozenset({_STRINGS, _BYTE_CODE, _WEAK_REFERENCE, _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND})
+_CELLS, _CELLS_WITH_ATTRIBUTES, _REPEAT, _TO_BE_REPEATED = (2, 6), (239, 240), 243, 244  # of the calls in byte code
 _HEAD = struct.Struct(">ii")  # of a string: its flags and its length
 
 
@@ -27,9 +27,9 @@ def parsed(data: bytes, is_workspace: bool) -> RData:
 
 
 class _BinaryParser(ParserXDR):
-    """Reads a vector of text as (flags, bytes) pairs, some 15 times as fast as an object for each.
+    """Reads a vector of text as (flags, bytes) pairs, which is far quicker than an object for each.
 
-    It also passes over types on which rdata stops, since one of them anywhere in a workspace would hide its frames.
+    It also passes over types that can stop rdata, since one of them anywhere in a workspace would hide its frames.
     """
 
     def __init__(self, data: bytes, start: int) -> None:
@@ -41,14 +41,15 @@ class _BinaryParser(ParserXDR):
         self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
     ) -> RObject:
         references = [] if reference_list is None else reference_list
-        start = self.file.tell()
-        is_code = info_int not in (None, 0, *_OWN_TYPES)
-        if is_code or (kind := self._data[start + 3]) not in _OWN_TYPES:
-            return super().parse_R_object(references, bytecode_rep_list, info_int)
+        if (kind := self._data[self.file.tell() + 3]) not in _OWN_TYPES:
+            return super().parse_R_object(references)
         flags = self.parse_int()
         found = RObject(parse_r_object_info(flags if kind == _STRINGS else flags & ~0xFF), None, None)
         if kind == _STRINGS:
             found.value = self._strings()
+        elif kind == _BYTE_CODE:
+            self.parse_int()
+            self._pass_code(references)
         elif kind == _RAW:
             self.parse_string(self.parse_int())
         elif kind == _PACKAGE:
@@ -57,8 +58,30 @@ class _BinaryParser(ParserXDR):
         if kind in (_PACKAGE, _WEAK_REFERENCE):
             references.append(found)
         if found.info.attributes:
-            found.attributes = self.parse_R_object(references, bytecode_rep_list)
+            found.attributes = self.parse_R_object(references)
         return found
+
+    def _pass_code(self, references: list[RObject]) -> None:
+        """A compiled function's instructions, and then its constants, each after its type."""
+        self.parse_R_object(references)
+        for _ in range(self.parse_int()):
+            if (kind := self.parse_int()) == _BYTE_CODE:
+                self._pass_code(references)
+            else:
+                self._pass_constant(kind, references)
+
+    def _pass_constant(self, kind: int, references: list[RObject]) -> None:
+        if kind in (_REPEAT, _TO_BE_REPEATED):
+            self.parse_int()
+            if kind == _REPEAT:
+                return
+            kind = self.parse_int()
+        if kind in _CELLS_WITH_ATTRIBUTES:
+            self.parse_R_object(references)
+        self.parse_R_object(references)  # a cell's tag, or the whole of any other constant
+        if kind in _CELLS + _CELLS_WITH_ATTRIBUTES:
+            for _ in ("first", "rest"):
+                self._pass_constant(self.parse_int(), references)
 
     def _strings(self) -> list[tuple[int, bytes | None]]:
         count, data, head = self.parse_int(), self._data, _HEAD.unpack_from
