@@ -4,19 +4,23 @@ import inspect
 import shlex
 import textwrap
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from cookscale.commands import COMMANDS
 from cookscale.options.command import Command, Example, unknown_option
 from cookscale.options.declaration import Option
 from cookscale.options.kinds import Repeatable, Switch
+from cookscale.options.plan import is_plan, read_plan
 from cookscale.output.files.destinations import checked_destinations, write_all
 from cookscale.output.result import Result
-from cookscale.runner import findings_of
+from cookscale.runner import findings_of, findings_of_plan
 from cookscale.study.job import Wanted
 
 _DOCSTRING_WIDTH = 100
+_ON_PLANS = (
+    " c(y1, y2) ~, sw(), csw(), sw0() and csw0() make several models. So does a plan in its place: the path of a "
+    ".toml file, or a dictionary of the same shape. A plan may name its own data."
+)
 
 
 def keywords_of(command: Command) -> dict[str, Option]:
@@ -24,12 +28,16 @@ def keywords_of(command: Command) -> dict[str, Option]:
 
 
 def function_of(command: Command) -> Callable[..., Result]:
-    def function(formula: str, data: Any, **options: Any) -> Result:
+    def function(formula: Any, data: Any = None, **options: Any) -> Result:
         for name in options.keys() & command.options.keys() - keywords_of(command).keys():
             raise unknown_option(name, list(keywords_of(command)))
         request = command.make_request(options, COMMANDS)
-        destinations = checked_destinations(request.output, request.plot, data, request)
-        findings = replace(findings_of(command, request, formula, data, Wanted()), from_python=True)
+        plan = read_plan(command, formula, data, options, in_python=True) if is_plan(formula) else None
+        request = plan.request if plan else request
+        destinations = checked_destinations(request.output, request.plot, data, request, plan.inputs if plan else ())
+        wanted = Wanted()
+        findings = findings_of_plan(plan, wanted) if plan else findings_of(command, request, formula, data, wanted)
+        findings = findings.as_from_python()
         write_all(findings, destinations)
         return Result(findings)
 
@@ -46,13 +54,14 @@ def _signature(command: Command) -> inspect.Signature:
         make(name, make.KEYWORD_ONLY, default=False if isinstance(option.kind, Switch) else None)
         for name, option in keywords_of(command).items()
     ]
-    return inspect.Signature([*(make(name, make.POSITIONAL_OR_KEYWORD) for name in ("formula", "data")), *keywords])
+    data = make("data", make.POSITIONAL_OR_KEYWORD, default=None if command.takes_plans else make.empty)
+    return inspect.Signature([make("formula", make.POSITIONAL_OR_KEYWORD), data, *keywords])
 
 
 def _docstring(command: Command) -> str:
     """In numpy's style, from the command's help."""
     entries = {
-        "formula : str": "An R formula, such as 'weight ~ age + (1|id)'.",
+        "formula : str": "An R formula, such as 'weight ~ age + (1|id)'." + _ON_PLANS * command.takes_plans,
         "data : path, open file or data frame": "'-' is standard input.",
         **{f"{name} : {option.kind.annotation}": option.help for name, option in keywords_of(command).items()},
     }

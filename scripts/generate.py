@@ -38,10 +38,10 @@ def stub() -> str:
         bases = ", ".join(title for names, title in shared.items() if name in names)
         own = f"\n{groups[name,]}" if (name,) in groups else " ...\n"
         parts.append(f"class {keywords}({bases}, total=False):{own}")
-        parts.append(
-            f"def {name}(formula: str, data: Any, **options: Unpack[{keywords}]) -> Result:\n"
-            f'    """{command.summary}"""\n'
-        )
+        given = "formula: str, data: Any"
+        if command.takes_plans:
+            given = "formula: FilePath | Mapping[str, Any], data: Any = None"
+        parts.append(f'def {name}({given}, **options: Unpack[{keywords}]) -> Result:\n    """{command.summary}"""\n')
     return _OPENING + "\n".join(parts)
 
 

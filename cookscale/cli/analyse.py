@@ -11,34 +11,45 @@ from typing import Any
 import click
 
 from cookscale.cli.exits import FLAGGED
-from cookscale.errors import UsageError
+from cookscale.errors import CookscaleError, UsageError, listing
 from cookscale.machine import usable_cores
 from cookscale.options.command import Command
+from cookscale.options.plan import is_plan, read_plan
 from cookscale.options.request import Request
 
 _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 
 
 def analyse(command: Command, /, formula: str, data: str | None, **options: Any) -> None:
-    request = command.make_request(options | {"jobs": usable_cores() if options["jobs"] is None else options["jobs"]})
+    plan = read_plan(command, formula, data, options, usable_cores()) if is_plan(formula) else None
+    jobs = usable_cores() if options["jobs"] is None else options["jobs"]
+    request = plan.request if plan else command.make_request(options | {"jobs": jobs})
     printed_format, files = _route(request)
-    if data is None and (sys.stdin is None or sys.stdin.isatty()):
+    if not plan and data is None and (sys.stdin is None or sys.stdin.isatty()):
         raise UsageError("No data: name a file after the formula, or pipe one in.")
     data = "-" if data is None else data
     with _without_collecting():
         from cookscale import runner
         from cookscale.output.files.destinations import checked_destinations, wanted_by, write_all
 
-    destinations = checked_destinations(files, request.plot, data, request)
+    destinations = checked_destinations(files, request.plot, data, request, plan.inputs if plan else ())
     wanted = wanted_by([printed_format, *(form for _, form in destinations)])
     if request.fail_on_flip:
         wanted = replace(wanted, verdicts=True)
-    findings = runner.findings_of(command, request, formula, data, wanted)
+    if plan:
+        findings = runner.findings_of_plan(plan, wanted)
+    else:
+        findings = runner.findings_of(command, request, formula, data, wanted)
     try:
         write_all(findings, destinations, printed_format)
     except BrokenPipeError:
-        if not findings.fails_a_gate:
+        if not (findings.fails_a_gate or findings.failed):
             raise
+    if failed := findings.failed:
+        names = listing([part.name for part in failed])
+        raise CookscaleError(
+            f"Of the {len(findings.parts):,} models, {len(failed):,} failed ({names}). The rest is complete."
+        )
     if findings.fails_a_gate:
         raise click.exceptions.Exit(FLAGGED)
 

@@ -12,9 +12,15 @@ from cookscale.cli.analyse import analyse
 from cookscale.cli.options import commands_taking, sections_of
 from cookscale.errors import listing, suggestion
 from cookscale.options.command import Command, Example
+from cookscale.options.plan import is_plan
 
 ShownExample = tuple[str, str]  # what it shows, and the command line
 _EXAMPLE_WIDTH = 74
+_ON_PLANS = (
+    "\n\nc(y1, y2) ~, sw(), csw(), sw0() and csw0() make several models, as in fixest. So does a plan in place of "
+    "FORMULA: a .toml file whose keys are data and these options, with a [[model]] section for each name and formula. "
+    "See sample_data/fatalities.toml."
+)
 
 
 def shown(command: str, example: Example) -> ShownExample:
@@ -56,7 +62,7 @@ class Analysis(click.Command):
             short_help=command.summary,
             help=f"{command.summary}\n\n{command.description}\n\n"
             "FORMULA is written as in R and lme4, in quotes. DATA is a file; "
-            "give - or leave it out to read standard input.",
+            "give - or leave it out to read standard input." + _ON_PLANS * command.takes_plans,
         )
 
     def collect_usage_pieces(self, ctx: click.Context) -> list[str]:
@@ -88,7 +94,7 @@ class Analysis(click.Command):
                 f'  cookscale {self.name} "y ~ x + z" data.csv',
                 ctx,
             )
-        if "~" not in formula and os.path.isfile(formula):
+        if "~" not in formula and os.path.isfile(formula) and not is_plan(formula):
             order = "The formula comes first" if data else "A formula is missing"
             raise click.UsageError(f'{order}, as in\n  cookscale {self.name} "y ~ x" {formula}', ctx)
         return extra

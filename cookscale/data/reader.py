@@ -54,13 +54,14 @@ def read_table(
     *,
     wanted: Collection[str] | None = None,
     as_labels: Collection[str] = (),
+    with_checksum: bool = False,
 ) -> Table:
     """Read a path, "-" for standard input, an open file or a frame.
 
     `wanted` (None for any) and `as_labels` name the columns that will be asked for as values and as
     labels. They only save time: any other column is read when it is asked for.
     """
-    table = _open(source, options, messages)
+    table = _open(source, options, messages, with_checksum)
     table.date_order, table.latest_years = options.dates, options.latest_years()
     for name in table.latest_years:
         if not table.has(name):
@@ -73,13 +74,19 @@ def read_table(
     return table.without_summaries({*wanted, *as_labels})
 
 
-def _open(source: Source, options: ReadOptions, messages: Messages) -> Table:
+def _open(source: Source, options: ReadOptions, messages: Messages, with_checksum: bool) -> Table:
     if isinstance(source, RModel):
         return ModelTable(source, messages)
     if is_frame(source):
         options.refuse("sep decimal encoding skip sheet", "a DataFrame")
         return read_frame(source, options.na, messages)
-    data, decoded = load(source)
+    data, decoded, checksum = load(source, with_checksum)
+    table = _from_bytes(data, decoded, options, messages)
+    table.checksum = checksum
+    return table
+
+
+def _from_bytes(data: bytes, decoded: bool, options: ReadOptions, messages: Messages) -> Table:
     kind = _recognized(data, _SIGNATURES)
     if kind == workbooks.KIND:
         options.refuse("sep encoding", kind)

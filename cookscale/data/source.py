@@ -6,6 +6,7 @@ import re
 import stat
 import sys
 from collections.abc import Callable
+from hashlib import sha256
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from cookscale import limits
@@ -25,9 +26,10 @@ class Content(NamedTuple):
 
     data: bytes
     decoded: bool = False
+    checksum: str | None = None  # SHA-256 of the bytes as they came
 
 
-def load(source: Any) -> Content:
+def load(source: Any, with_checksum: bool = False) -> Content:
     """Read a path, "-" for standard input, or an open file."""
     if isinstance(source, str) and source == "-":
         if sys.stdin is None:
@@ -39,10 +41,10 @@ def load(source: Any) -> Content:
         content = _read_open(source)
     else:
         raise UsageError(f"The data must be a path, an open file or a data frame, not {type(source).__name__}.")
-    data = content.data
+    data, checksum = content.data, sha256(content.data).hexdigest() if with_checksum else None
     for _ in range(_MOST_LAYERS):
         if (inner := _unpacked(data)) is None:
-            return Content(data, content.decoded)
+            return Content(data, content.decoded, checksum)
         data = inner
     raise DataError("The input is compressed too many times over. Unpack it first.")
 

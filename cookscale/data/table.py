@@ -25,6 +25,7 @@ class Table(ABC):
 
     date_order: str | None = None  # of day and month in text, if the user gave it
     latest_years: Mapping[str, int] = {}  # that two digits can mean, by column
+    checksum: str | None = None  # of its file, if that was asked for
 
     def __init__(self, names: Iterable[str], n_rows: int, na: tuple[str, ...], messages: Messages) -> None:
         self.names = tuple(names)
@@ -134,6 +135,7 @@ class _PartTable(Table):
         self._original, self._rows = original, rows
         self._addressable = original._addressable
         self.date_order, self.latest_years = original.date_order, original.latest_years
+        self.checksum = original.checksum
 
     def written(self, name: str) -> Cells | None:
         cells = self._original.written(name)

@@ -43,6 +43,8 @@ class Command:
     ranked_by: str | None = None  # the column that orders the sets; None if the table is not one row for each set
     only_model: OnlyModel | None = None
     narrowed_help: Mapping[str, str] = field(default_factory=dict)  # where an option means less here
+    # Then `package` also has `appendix`, for papers, and a package `plans` whose `run` has `joined`.
+    takes_plans: bool = False
 
     @property
     def function_name(self) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from cookscale.output.text.document import (
@@ -13,14 +14,18 @@ if TYPE_CHECKING:
     from cookscale.output.plots.canvas import Plot
 
 
+def _module(findings: Findings, name: str) -> ModuleType:
+    return import_module(f"{findings.command.package}{'.plans' * bool(findings.parts)}.{name}")
+
+
 def report_of(findings: Findings, titled: bool = True) -> list[ReportSection]:
     title = ReportSection(heading=findings.request.title or "")
-    return _not_empty([title] * titled + import_module(f"{findings.command.package}.report").report(findings))
+    return _not_empty([title] * titled + _module(findings, "report").report(findings))
 
 
 def paper_of(findings: Findings) -> list[ReportSection]:
-    """What Markdown and LaTeX take their tables from: the report, unless the command has a `paper` beside it."""
-    module = import_module(f"{findings.command.package}.report")
+    """What Markdown, LaTeX and Word take their tables from: the report, unless the command has a `paper` beside it."""
+    module = _module(findings, "report")
     return _not_empty(getattr(module, "paper", module.report)(findings))
 
 
@@ -32,4 +37,4 @@ def figure_of(findings: Findings) -> "Plot":
     from cookscale.output.plots.canvas import house_style
 
     with house_style():
-        return import_module(f"{findings.command.package}.plot").plot(findings)
+        return _module(findings, "plot").plot(findings)

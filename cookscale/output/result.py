@@ -22,6 +22,7 @@ class Result:
     """An analysis. It prints as the terminal report, and shows as HTML in a notebook.
 
     What it hands out is the caller's own copy: editing that changes neither the report nor the files.
+    For several models, `model`, `data` and `method` are dictionaries by their names.
     """
 
     def __init__(self, findings: Findings) -> None:
@@ -45,6 +46,8 @@ class Result:
     @cached_property
     def method(self) -> dict[str, Any]:
         """How influence was measured: the deletion, null law, adjustment and cutoffs."""
+        if self.models:
+            return {name: own.method for name, own in self.models.items()}  # type: ignore[misc]
         return deepcopy(self._findings.scale.reported_facts(self._findings.method))
 
     @cached_property
@@ -62,6 +65,11 @@ class Result:
         """The deletions that change a conclusion, worst first. `attrs` has the largest change."""
         return self._findings.scale.reported_table(deepcopy(self._findings.verdicts.conclusions).table)
 
+    @cached_property
+    def models(self) -> dict[str | int, "Result"]:
+        """Of several models, each one's own result by its name. One that failed has none."""
+        return {part.name: Result(part.findings) for part in self._findings.parts if part.findings}
+
     @property
     def warnings(self) -> list[str]:
         """The warnings that the analysis raised."""
@@ -77,7 +85,8 @@ class Result:
         is_plot = Path(path).suffix.lower() in destinations.PLOT_FORMATS
         outputs, plot = ([], path) if is_plot else ([path], None)
         found = self._findings
-        destinations.write_all(found, destinations.checked_destinations(outputs, plot, found.source, found.request))
+        checked = destinations.checked_destinations(outputs, plot, found.source, found.request, found.planned_files)
+        destinations.write_all(found, checked)
 
     def __repr__(self) -> str:
         from cookscale.output.text.terminal import report_text

@@ -1,7 +1,8 @@
 """What a command found. It is all data: showing it fits nothing."""
 
+import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,21 @@ class Effect:
     conf_low: float
     conf_high: float
     p_value: float
+
+
+@dataclass(frozen=True)
+class Part:
+    """One of several models: its findings, or why it has none."""
+
+    name: str | int  # a number, if it was given no name
+    formula: str
+    source: str | None
+    findings: "Findings | None"
+    error: str = ""  # it names no folder
+
+    @property
+    def title(self) -> str:
+        return f"Model {self.name}" if isinstance(self.name, int) else self.name
 
 
 @dataclass(frozen=True)
@@ -58,10 +74,32 @@ class Findings:
     set_ranks: Integers | None = None  # where a set has several rows of the table: each row's set's rank, from 0
     ranked: pd.Series | None = None  # what ranks the table's sets and its name, if not the command's usual column
     details: Any = None  # whatever else the command's own report and plot need, as plain data
-    parts: tuple["Findings", ...] = ()  # each study's own, where a command analysed several
+    parts: tuple[Part, ...] = ()  # where there are several models; `data`, `model` and `method` are then by name
+    plan: str | None = None  # the path of the file that listed them
+    data_warnings: tuple[str, ...] = ()  # of `warnings`, those about their data, which are no one part's
     below_a_limit: bool = False  # a set is smaller than `--fail-below` allows
     test_df: float | None = None  # of every test of a coefficient; infinite for z, and None where each has its own
     in_document: bool = False  # it is being shown in a paper or on a page, which has room for every coefficient
+
+    @property
+    def failed(self) -> list[Part]:
+        return [part for part in self.parts if part.findings is None]
+
+    @property
+    def planned_files(self) -> list[str]:
+        return list(filter(None, [self.plan, *(part.source for part in self.parts)]))
+
+    def as_from_python(self) -> "Findings":
+        parts = tuple(replace(part, findings=part.findings and part.findings.as_from_python()) for part in self.parts)
+        return replace(self, from_python=True, parts=parts)
+
+    def passed_on(self) -> "Findings":
+        """For a file. Files go to others, and a folder's name may tell of a person or a client."""
+        parts = tuple(
+            replace(part, source=_name(part.source), findings=part.findings and part.findings.passed_on())
+            for part in self.parts
+        )
+        return replace(self, source=_name(self.source), plan=_name(self.plan), parts=parts)
 
     def room_for(self, most: int) -> int:
         """How many coefficients a table may list, where a terminal lists `most`."""
@@ -108,3 +146,7 @@ class Findings:
     def noun(self) -> str:
         """What the report calls one set."""
         return "set" if self.together else self.unit
+
+
+def _name(path: str | None) -> str | None:
+    return path and os.path.basename(path)

@@ -6,6 +6,7 @@ import pytest
 
 from cookscale.commands import COMMANDS
 from cookscale.errors import UsageError
+from cookscale.messages import Messages
 from cookscale.study.begin import begin_all
 from cookscale.study.job import Job
 from cookscale.study.preparing import reading
@@ -22,7 +23,8 @@ def test_several_jobs_share_one_read_and_keep_their_own_rows(tmp_path, monkeypat
     reads, read_table = [], reading.read_table
     monkeypatch.setattr(reading, "read_table", lambda *given, **more: reads.append(1) or read_table(*given, **more))
     asked = [("y ~ x", {"frequency": "n"}), ("y ~ z", {"subset": "id > 4"})]
-    first, second = begin_all([Job(FIT, FIT.make_request(options), formula, path) for formula, options in asked])
+    jobs = [Job(FIT, FIT.make_request(options), formula, path) for formula, options in asked]
+    first, second = begin_all(jobs, Messages())
     copies, late = DATA.loc[DATA.index.repeat(DATA["n"])], DATA.query("id > 4")
     assert len(reads) == 1
     assert first.fit.estimates[::-1, 0] == pytest.approx(np.polyfit(copies["x"], copies["y"], 1))

@@ -4,6 +4,8 @@ results     what an audit finds, as plain data
 checks/     the claims, the units, and each check of one by the other
 sentences   a claim's audit in words
 run         the table; `report` and `plot` show it
+plans/      several models side by side
+appendix    the table for a paper
 """
 
 from dataclasses import dataclass
@@ -68,4 +70,5 @@ COMMAND = Command(
         "sort": "Put the gravest verdicts first in files.",
         "show": "Put these columns of the data beside the sets that matter; in the table, for the foremost.",
     },
+    takes_plans=True,
 )

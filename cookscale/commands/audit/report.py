@@ -41,15 +41,15 @@ def report(findings: Findings) -> list[ReportSection]:
     leaders = [lines[0] for lines in claims]
     faulted = [line for line in leaders if line.verdict.rank <= Ruling.BORDERLINE.rank]
     return [
-        *map(_verdict, claims),
+        *map(verdict_section, claims),
         replace(model, blocks=[*model.blocks, *fit_remarks(findings)]),
         _summary(findings, claims),
         *(_sets(line, scale) for line in (leaders if len(leaders) == 1 else faulted)[:_MOST_TABLES_OF_SETS]),
-        _advice(findings, faulted),
+        advice(findings, faulted),
     ]
 
 
-def _verdict(lines: list[ClaimAudit]) -> ReportSection:
+def verdict_section(lines: list[ClaimAudit]) -> ReportSection:
     lead, *others = lines
     heading = f"{lead.term}: {lead.verdict.value or 'no test'}" + (f", by {lead.unit.name}" if others else "")
     later = [(f"By {line.unit.name}:", *line.sentences[1:]) for line in others if len(line.sentences) > 1]
@@ -66,10 +66,10 @@ def _summary(findings: Findings, claims: list[list[ClaimAudit]]) -> ReportSectio
         *[Column("by", [line.unit.name for line in lines], words=True)] * (len(units) > 1),
         *[Column("verdict", [line.verdict.value or "no test" for line in lines], words=True)] * several,
         Column(scale.name, [estimate_text(line, scale, line.full.estimate) for line in lines]),
-        Column("p", [_p(line, line.full.p_value) for line in lines]),
-        Column("without one", [_range(line, scale) for line in lines]),
-        *[Column("jackknife p", [_p(line, line.errors.p_value) for line in lines])] * (not several),
-        *[Column("fewest", [_fewest(line) for line in lines])] * (len(units) == 1),
+        Column("p", [p_text(line, line.full.p_value) for line in lines]),
+        Column("without one", [range_text(line, scale) for line in lines]),
+        *[Column("jackknife p", [p_text(line, line.errors.p_value) for line in lines])] * (not several),
+        *[Column("fewest", [fewest_text(line) for line in lines])] * (len(units) == 1),
     ]
     columns = [column for column in columns if set(column.cells) != {UNDEFINED}]
     limits: dict[str, list[str]] = {}
@@ -83,16 +83,16 @@ def _summary(findings: Findings, claims: list[list[ClaimAudit]]) -> ReportSectio
     return ResultsSection(aside(*remarks), "Audit of each result", TextTable(columns))
 
 
-def _p(line: ClaimAudit, value: float) -> str:
+def p_text(line: ClaimAudit, value: float) -> str:
     return f"<{SMALLEST_P}" if value < SMALLEST_P < line.alpha else p_value(value, line.alpha)
 
 
-def _range(line: ClaimAudit, scale: Scale) -> str:
+def range_text(line: ClaimAudit, scale: Scale) -> str:
     ends = line.each.extremes(line.each.estimate)
     return " to ".join(estimate_text(line, scale, line.each.estimate[end]) for end in ends) if ends else UNDEFINED
 
 
-def _fewest(line: ClaimAudit) -> str:
+def fewest_text(line: ClaimAudit) -> str:
     return f"{len(line.overturning.members):,}" if line.overturning and line.overturning.members else UNDEFINED
 
 
@@ -115,7 +115,7 @@ def _sets(line: ClaimAudit, scale: Scale) -> ReportSection:
         column("share", [_share(line.shares[i]) for i in places], _share(np.median(np.nan_to_num(line.shares)))),
         column("cscd1", [fixed(one.cscd1, 1) for one in noted]),
     ]
-    p_values = [_p(line, each.p_value[i]) for i in places]
+    p_values = [p_text(line, each.p_value[i]) for i in places]
     if line.is_joint:
         columns.append(column("p without it", p_values))
     else:
@@ -144,7 +144,7 @@ def _share(share: float) -> str:
     return UNDEFINED if math.isnan(share) else f"{share:.1%}" if share >= 0.0005 else "<0.1%"
 
 
-def _advice(findings: Findings, faulted: list[ClaimAudit]) -> ReportSection:
+def advice(findings: Findings, faulted: list[ClaimAudit]) -> ReportSection:
     """What to do next, which is no part of a paper."""
     blocks: list[Block] = []
     if any(line.verdict is Ruling.DRIVEN for line in faulted):

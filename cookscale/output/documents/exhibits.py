@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from importlib import import_module
 
 import numpy as np
 
@@ -58,11 +59,15 @@ class Exhibit:
 
 
 def is_too_long_for_a_paper(findings: Findings) -> bool:
+    if findings.command.takes_plans:
+        return False
     return findings.request.deletes and findings.request.top is None and listed_count(findings) > _MOST_LINES
 
 
 def exhibits_of(findings: Findings) -> list[Exhibit]:
     """The tables have the rows that CSV would have."""
+    if findings.command.takes_plans:
+        return import_module(f"{findings.command.package}.appendix").appendix(replace(findings, in_document=True))
     request, shortened = findings.request, is_too_long_for_a_paper(findings)
     top = (_MOST_LINES if request.flagged else None) if shortened else request.top or 0
     paper = paper_of(replace(findings, request=replace(request, top=top), in_document=True))

@@ -54,18 +54,25 @@ def _floats(exhibit: Exhibit) -> list[str]:
     notes = rf"{{\footnotesize\raggedright {_notes(exhibit)}\par}}"
     paragraphs = [" ".join([*exhibit.formulas, *map(str, exhibit.notes)]), *exhibit.remarks]
     note_lines = sum(ceil(text_width(text) / _NOTE_WIDTH * 0.9) for text in paragraphs)
-    after = [rf"\noindent\textbf{{{_breakable(lead)}}} {_breakable(text)}" for lead, text in exhibit.prose]
-    after = [rf"{{\raggedright\medskip{text}\par}}" for text in after]
-    if note_lines > _MOST_NOTE_LINES:
+    after = [rf"\medskip\noindent\textbf{{{_breakable(lead)}}} {_breakable(text)}\par" for lead, text in exhibit.prose]
+
+    def pages(note_lines: int) -> list[tuple[dict[int, float], range]]:
+        room = size.lines - _LINES_OF_FRAME - ceil(note_lines * size.lines / _SIZES[1].lines)
+        return [
+            (part, rows) for part in layout.parts for rows in _row_runs(table, part, max(_FEWEST_LINES_A_PAGE, room))
+        ]
+
+    # Where text follows the table anyway, its notes join that rather than split it.
+    if note_lines > _MOST_NOTE_LINES or (after and len(pages(note_lines)) > len(pages(0))):
         notes, note_lines, after = "", 0, [rf"\noindent{notes}", *after]
-    room = max(_FEWEST_LINES_A_PAGE, size.lines - _LINES_OF_FRAME - ceil(note_lines * size.lines / _SIZES[1].lines))
-    tabulars = [_tabular(table, widths, rows) for widths in layout.parts for rows in _row_runs(table, widths, room)]
+    tabulars = [_tabular(table, widths, rows) for widths, rows in pages(note_lines)]
     floats = [
         _float(exhibit, size, tabular, notes if number == len(tabulars) else "", continued=number > 1)
         for number, tabular in enumerate(tabulars, start=1)
     ]
-    # Text must not run ahead of the tables that it is about.
-    return [*floats[:-1], "\n".join([floats[-1], r"\clearpage", *after, ""])] if after else floats
+    if after:  # it must not run ahead of the tables that it is about
+        floats[-1] += "\\clearpage\n" * (len(floats) > 1) + "\n".join([r"{\raggedright", *after, "}\n"])
+    return floats
 
 
 def _row_runs(table: TextTable, widths: dict[int, float], room: int) -> list[range]:
@@ -94,7 +101,7 @@ def _row_runs(table: TextTable, widths: dict[int, float], room: int) -> list[ran
 def _float(exhibit: Exhibit, size: _Size, tabular: str, notes: str, continued: bool) -> str:
     caption, label = _breakable(exhibit.caption), "-".join(re.findall("[a-z0-9]+", exhibit.title.lower()))
     lines = [
-        r"\begin{table}[tbp]",
+        rf"\begin{{table}}[{'!htp' if exhibit.prose else 'tbp'}]",
         *([r"\addtocounter{table}{-1}"] if continued else []),
         rf"\caption[]{{{caption} (continued)}}" if continued else rf"\caption{{{caption}}}",
         *([rf"\label{{tab:{label}}}"] if label and not continued else []),

@@ -29,13 +29,13 @@ _CODE_WIDTH = 4.6  # of [U+6771]
 
 
 @dataclass(frozen=True)
-class Layout:
+class PageFit:
     exhibit: Exhibit  # less any columns that were spared
     size: int  # the place of its line among those offered
     parts: list[dict[int, float]]  # for each table that it is split into, the widths of its columns by their places
 
 
-def layout_of(exhibit: Exhibit, lines: Sequence[float]) -> Layout:
+def layout_of(exhibit: Exhibit, lines: Sequence[float]) -> PageFit:
     """`lines` is the width of the page in each size of type, the largest type first.
 
     It takes the largest that gives one table. If none does, the least useful columns go, provided that helps.
@@ -44,10 +44,10 @@ def layout_of(exhibit: Exhibit, lines: Sequence[float]) -> Layout:
         narrower = exhibit.without(exhibit.spare[:count])
         for size, line in enumerate(lines):
             if len(parts := _parts(narrower.table, line)) == 1:
-                return Layout(narrower, size, parts)
+                return PageFit(narrower, size, parts)
     splits = [_parts(exhibit.table, line) for line in lines]
     size = min(range(len(lines)), key=lambda size: len(splits[size]))
-    return Layout(exhibit, size, splits[size])
+    return PageFit(exhibit, size, splits[size])
 
 
 def _parts(table: TextTable, line: float) -> list[dict[int, float]]:

@@ -11,13 +11,14 @@ from importlib.util import find_spec
 import numpy as np
 import pandas as pd
 
+from cookscale.errors import counted
 from cookscale.options.declaration import declared_options
-from cookscale.output.documents.exhibits import exhibited
-from cookscale.output.documents.markup import elements, escaped, table_element
+from cookscale.output.documents.exhibits import exhibited, exhibits_of
+from cookscale.output.documents.markup import elements, escaped, exhibit_elements, table_element
 from cookscale.output.presentation import figure_of, paper_of, report_of
 from cookscale.output.ranking import chosen_table, listed_count, marked, numbers
 from cookscale.output.sections.follow_up import command_line, python_call
-from cookscale.output.sections.provenance import about_the_analysis, data_in_words
+from cookscale.output.sections.provenance import about_the_analysis, data_name, rows_left_out
 from cookscale.output.sections.r_calls import r_call
 from cookscale.output.sections.sets import shown_column
 from cookscale.output.text.document import (
@@ -46,6 +47,8 @@ _IDLE_OPTIONS = ("output", "plot", "format", "jobs", "quiet")
 
 def page(findings: Findings) -> str:
     findings = replace(findings, in_document=True)
+    if findings.parts:
+        return _page_of_several(findings)
     listed = _within_limits(findings)
     sections = report_of(listed, titled=False)
     if listed is not findings:
@@ -65,10 +68,43 @@ def page(findings: Findings) -> str:
         _box("Warnings", [ReportSection([Paragraph(text) for text in findings.warnings])]),
         _box("Verdict", [_in_the_verdict(section) for section in sections]),
         *shown,
+        *_appendix(findings),
         _all_results(findings),
         _origin(findings),
     ]
     return _document(title, "\n".join(filter(None, parts)))
+
+
+def _page_of_several(findings: Findings) -> str:
+    """The verdicts, the figure and the appendix, and then each model as its own report has it."""
+    verdict, *sections = report_of(findings, titled=False)
+    title = findings.request.title or f"{findings.command.name.capitalize()} of {counted(len(findings.parts), 'model')}"
+    parts = [
+        f"<h1>{escaped(title)}</h1>",
+        _box("Warnings", [ReportSection([Paragraph(text.splitlines()[0]) for text in findings.warnings])]),
+        _box("Verdict", [replace(verdict, heading="")]),
+        *elements(sections),
+        _figure(findings),
+        *_appendix(findings),
+        *(_model_in_full(part.title, part.findings) for part in findings.parts if part.findings),
+        _all_results(findings),
+        _origin(findings) if findings.plan or "~" in findings.formula else "",
+    ]
+    return _document(title, "\n".join(filter(None, parts)))
+
+
+def _model_in_full(title: str, findings: Findings) -> str:
+    sections = report_of(replace(findings, in_document=True), titled=False)
+    inner = [
+        *(_facts(section) for section in sections if isinstance(section, ModelSection)),
+        *elements([section for section in sections if not isinstance(section, ModelSection)]),
+    ]
+    return "\n".join([f'<section class="part"><h2>{escaped(title)}</h2>', *inner, "</section>"])
+
+
+def _appendix(findings: Findings) -> list[str]:
+    exhibits = exhibits_of(findings) if findings.command.takes_plans else []
+    return [element for exhibit in exhibits for element in exhibit_elements(replace(exhibit, caption="Appendix"))]
 
 
 def _own_title(sections: Sequence[ReportSection], findings: Findings) -> str:
@@ -113,9 +149,10 @@ def _below_the_verdict(section: ReportSection) -> ReportSection:
 def _facts(model: ModelSection) -> str:
     findings = model.findings
     said = [*(each.text() for each in model.paragraphs), *about_the_analysis(findings)]
+    left_out = f"; left out: {reasons}" if (reasons := rows_left_out(findings)) else ""
     facts = {
         "Formula": f"<code>{escaped(findings.formula)}</code>",
-        "Data": escaped(data_in_words(findings)),
+        "Data": escaped(f"{data_name(findings)} ({counted(findings.data['rows_read'], 'row')}{left_out})"),
         "Model": f"{escaped(model.heading)}<br>{escaped(' '.join(said))}",
     }
     return "\n".join(["<dl>", *(f"<dt>{name}</dt><dd>{text}</dd>" for name, text in facts.items()), "</dl>"])
@@ -196,12 +233,14 @@ def _origin(findings: Findings) -> str:
         if name not in filled_in
     }
     again = FollowUp(findings.command.name, findings.formula, options)
+    has_data = not findings.plan or bool(findings.source or findings.from_frame)  # a plan may name its own
     if findings.from_r:
         command, saving = r_call(findings.from_r, again), 'Add output = "report.html" to save this page.'
     elif findings.from_python:
-        command, saving = python_call(again, findings.source), "The result's write('report.html') saves this page."
+        command = python_call(again, findings.source, has_data)
+        saving = "The result's write('report.html') saves this page."
     else:
-        command, saving = command_line(findings, again), "Add -o report.html to save this page."
+        command, saving = command_line(findings, again, has_data), "Add -o report.html to save this page."
     remark = aside(f"Made by cookscale {__version__}.", saving)
     return "\n".join(elements([ReportSection([command, *remark], "Command")]))
 

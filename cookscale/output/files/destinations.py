@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -40,9 +39,12 @@ Destination = tuple[Path, str]  # and its format
 
 
 def checked_destinations(
-    outputs: Sequence[FilePath], plot: FilePath | None, source: object, request: Request
+    outputs: Sequence[FilePath], plot: FilePath | None, source: object, request: Request, planned: Sequence[object] = ()
 ) -> list[Destination]:
-    """Refuse, before any work, what could not or must not be written. `source` is the data as given."""
+    """Refuse, before any work, what could not or must not be written.
+
+    `source` is the data as given, and `planned` are a plan's file and its data.
+    """
     named = [(path, TABLE_FORMATS) for path in outputs] + ([] if plot is None else [(plot, PLOT_FORMATS)])
     destinations = [_destination(Path(os.path.expanduser(path)), formats) for path, formats in named]
     seen = set()
@@ -54,7 +56,7 @@ def checked_destinations(
             _check_writable(path, target)
         except OSError as error:
             raise UsageError(f"Cannot write '{path}': {error.strerror}.") from error
-        if any(_is_input(target, each) for each in (source, *request.input_files.values())):
+        if any(_is_input(target, each) for each in (source, *planned, *request.input_files.values())):
             raise UsageError(f"'{path}' is an input file, which is never overwritten. Choose another name.")
         if target in seen:
             raise UsageError(f"'{path}' is named twice as an output.")
@@ -76,8 +78,7 @@ def wanted_by(formats: Iterable[str | None]) -> Wanted:
 def write_all(findings: Findings, destinations: Sequence[Destination], printed_format: str | None = None) -> None:
     """Write every file whole, or leave them all as they were. A failure of standard output counts as one of theirs."""
     track = progress(findings.request.quiet)
-    # Files are passed on to others, and a folder's name may tell of a person or a client.
-    passed_on = replace(findings, source=findings.source and os.path.basename(findings.source))
+    passed_on = findings.passed_on()
 
     def to_a_file(form: str) -> Generator[bytes, None, None]:
         with track("Writing", None):

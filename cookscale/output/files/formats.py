@@ -51,9 +51,20 @@ def delimited(table: pd.DataFrame, separator: str, on_terminal: bool = False) ->
 
 def json_object(findings: Findings, table: pd.DataFrame) -> Iterator[bytes]:
     """One object, with a line of `results` for each row."""
+    about: dict[str, Any] = {"version": __version__, "command": findings.command.name}
+    about |= _about_several(findings) if findings.parts else _about(findings)
+    lines = json.dumps(_json_ready(about), indent=2, ensure_ascii=False).split("\n")[:-1]
+    yield _encoded("\n".join(map(_json_escaped, lines)) + ',\n  "results": [')
+    keys = [_encoded(_json_text(str(name))) + b": " for name in table.columns]
+    before = [b",\n    {" + keys[0], *(b", " + key for key in keys[1:])]
+    blocks = _lines(table, _Spelling(_json_text, b"null", (b"null", b"null")), before, b"}")
+    yield next(blocks, b"").removeprefix(b",")
+    yield from blocks
+    yield b"\n  ]\n}\n" if len(table) else b"]\n}\n"
+
+
+def _about(findings: Findings) -> dict[str, Any]:
     about = {
-        "version": __version__,
-        "command": findings.command.name,
         "formula": findings.formula,
         "data": findings.data,
         "model": findings.model,
@@ -64,15 +75,19 @@ def json_object(findings: Findings, table: pd.DataFrame) -> Iterator[bytes]:
             for name, verdict in vars(findings.verdicts).items()
         },
     }
-    about = findings.scale.reported_facts(about) | {"model": findings.model}  # which stays as it was fitted
-    lines = json.dumps(_json_ready(about), indent=2, ensure_ascii=False).split("\n")[:-1]
-    yield _encoded("\n".join(map(_json_escaped, lines)) + ',\n  "results": [')
-    keys = [_encoded(_json_text(str(name))) + b": " for name in table.columns]
-    before = [b",\n    {" + keys[0], *(b", " + key for key in keys[1:])]
-    blocks = _lines(table, _Spelling(_json_text, b"null", (b"null", b"null")), before, b"}")
-    yield next(blocks, b"").removeprefix(b",")
-    yield from blocks
-    yield b"\n  ]\n}\n" if len(table) else b"]\n}\n"
+    return findings.scale.reported_facts(about) | {"model": findings.model}  # which stays as it was fitted
+
+
+def _about_several(findings: Findings) -> dict[str, Any]:
+    models = [
+        {
+            "name": part.name,
+            "error": part.error or None,
+            **(_about(part.findings) if part.findings else {"formula": part.formula}),
+        }
+        for part in findings.parts
+    ]
+    return {"models": models, "warnings": findings.warnings}
 
 
 def _json_ready(value: Any) -> Any:

@@ -27,10 +27,10 @@ def follow_up(findings: Findings, lead: str, suggested: FollowUp | None) -> list
     return [Paragraph(f"{lead}{placeholder}:"), command_line(findings, suggested)]
 
 
-def python_call(suggested: FollowUp, source: str | None = None) -> CommandLine:
+def python_call(suggested: FollowUp, source: str | None = None, has_data: bool = True) -> CommandLine:
     words = [
         f"cookscale.{suggested.command.replace('-', '_')}({suggested.formula!r}",
-        repr(source) if source else "data",
+        *[repr(source) if source else "data"] * has_data,
     ]
     words += [
         f"{name}={list(value) if isinstance(value, tuple) else value!r}" for name, value in suggested.options.items()
@@ -38,9 +38,9 @@ def python_call(suggested: FollowUp, source: str | None = None) -> CommandLine:
     return CommandLine([*(f"{word}," for word in words[:-1]), f"{words[-1]})"], continuation="")
 
 
-def command_line(findings: Findings, suggested: FollowUp) -> CommandLine:
+def command_line(findings: Findings, suggested: FollowUp, has_data: bool = True) -> CommandLine:
     shell, source = users_shell(), findings.source or "DATA"
-    arguments = (suggested.formula, f"./{source}" if source.startswith("-") else source)
+    arguments = [suggested.formula, *[f"./{source}" if source.startswith("-") else source] * has_data]
     words = [f"cookscale {suggested.command}", *(shell_word(text, shell) for text in arguments)]
     for name, value in suggested.options.items():
         kind = _kind_of(name, value, findings)

@@ -22,6 +22,13 @@ def about_the_analysis(findings: Findings) -> list[str]:
     return [
         *([] if has_own_errors else ["Standard errors are model-based."]),
         *_reference_law(findings),
+        *about_the_sample(findings),
+    ]
+
+
+def about_the_sample(findings: Findings) -> list[str]:
+    request = findings.request
+    return [
         *([f"Rows are weighted by {request.weights}."] if request.weights else []),
         *([f"Each row of the data counts {request.frequency} times."] if request.frequency else []),
         *([f"The subset is {request.subset}."] if request.subset else []),
@@ -42,11 +49,10 @@ def _reference_law(findings: Findings) -> list[str]:
     return [f"{tests} use t or F with {count} of freedom{' in the full data' * findings.request.deletes}."]
 
 
-def data_in_words(findings: Findings) -> str:
-    """Its name, and how many rows were read and left out."""
-    reasons = [f"{count:,} {_LEFT_OUT.get(why, why)}" for why, count in findings.data["left_out"].items() if count]
-    left_out = f"; left out: {', '.join(reasons)}" if reasons else ""
-    return f"{data_name(findings)} ({counted(findings.data['rows_read'], 'row')}{left_out})"
+def rows_left_out(findings: Findings) -> str:
+    """How many, and why."""
+    counts = findings.data["left_out"]
+    return ", ".join(f"{count:,} {_LEFT_OUT.get(why, why)}" for why, count in counts.items() if count)
 
 
 def data_name(findings: Findings) -> str:

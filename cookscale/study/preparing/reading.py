@@ -8,23 +8,29 @@ from dataclasses import fields
 from cookscale.data import ReadOptions, Table, read_table
 from cookscale.errors import DataError, UsageError
 from cookscale.formula import parse_expression
+from cookscale.messages import Messages
 from cookscale.options.request import Request
 from cookscale.study.preparing.specifying import Specified
 
 
-def read(models: Sequence[Specified]) -> Table:
+def read(models: Sequence[Specified], messages: Messages) -> Table:
+    """The models must be read alike."""
     first = models[0].job
-    options = _read_options(first.request)
-    if any(model.job.data is not first.data or _read_options(model.job.request) != options for model in models):
-        raise ValueError("Jobs that are read together must have the same data and the same options for reading.")
     as_labels = set().union(*map(_label_columns, models))
     has_dot = any(model.formula.columns is None for model in models)
     wanted = None if has_dot else as_labels.union(*map(_other_columns, models))
+    options, with_checksum = _read_options(first.request), first.command.takes_plans
     with first.workers.step("Reading"):
-        table = read_table(first.data, options, first.messages, wanted=wanted, as_labels=as_labels)
-    for model in models:
-        _check_columns(model.job.request, table)
-    return table
+        return read_table(
+            first.data, options, messages, wanted=wanted, as_labels=as_labels, with_checksum=with_checksum
+        )
+
+
+def are_read_alike(one: Specified, other: Specified) -> bool:
+    a, b = one.job, other.job
+    has_same_data = a.data is b.data or (isinstance(a.data, str) and isinstance(b.data, str) and a.data == b.data)
+    names = [*(field.name for field in fields(ReadOptions)), "accept"]
+    return has_same_data and all(getattr(a.request, name) == getattr(b.request, name) for name in names)
 
 
 def _read_options(request: Request) -> ReadOptions:
@@ -56,7 +62,7 @@ def _other_columns(model: Specified) -> set[str]:
     return columns
 
 
-def _check_columns(request: Request, table: Table) -> None:
+def check_columns(request: Request, table: Table) -> None:
     for name in request.show:
         if not table.has(name):
             raise DataError(f"--show: {table.no_column(name)}")

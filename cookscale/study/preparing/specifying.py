@@ -6,6 +6,7 @@ from typing import Generic
 from cookscale.errors import UsageError
 from cookscale.formula import Expression, Formula, Structure, parse_expression, parse_formula, parse_structure
 from cookscale.formula.reading import with_zero_part
+from cookscale.formula.syntax.stepwise import refuse_several
 from cookscale.inference.sandwich.kinds import Vcov
 from cookscale.models.core.specification import Specification
 from cookscale.models.families import family_named
@@ -38,6 +39,7 @@ class Specified(Generic[AnyRequest]):
 def specify(job: Job[AnyRequest]) -> Specified[AnyRequest]:
     if not isinstance(job.formula, str):
         raise UsageError(f"The formula must be text such as 'y ~ x', not {type(job.formula).__name__}.")
+    refuse_several(job.formula, job.command.name)
     request, formula = job.request, parse_formula(job.formula)
     formula = replace(formula, is_parametric=formula.is_survival and request.family is not None)
     zero_option = "--zero" if request.zero is not None else "--hurdle" if request.hurdle is not None else None

@@ -43,7 +43,7 @@ def findings_from(
         source=study.job.path,
         table=table,
         set_count=len(selection.sets),
-        data=study.row_counts,
+        data=study.row_counts | ({"sha256": study.table.checksum} if study.job.command.takes_plans else {}),
         model=described_model(study),
         method=described_method(study, method),
         warnings=tuple(study.messages.warnings),

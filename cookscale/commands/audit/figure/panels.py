@@ -29,6 +29,7 @@ _SHARE = "share of the information (%)"
 class ClaimPanels:
     line: ClaimAudit
     findings: Findings
+    model: str = ""  # opens the title, where there are several
     _labels: list[tuple[Axes, Floats, Integers, list[Any]]] = field(default_factory=list)
 
     @property
@@ -101,7 +102,7 @@ class ClaimPanels:
         axes.margins(0.08, 0.08)
         interval = f"{self.findings.scale.name} and {percent(1 - line.alpha)} interval"
         y = "p-value of the term" if line.is_joint else interval
-        title = f"{line.term}: {line.verdict.value or 'no test'}"
+        title = f"{self.model}{line.term}: {line.verdict.value or 'no test'}"
         self._name(axes, title, f"without each {self.nouns.one}, in order", y)
         self._legend(axes)
         places = np.array([noted.place for noted in line.noted])
