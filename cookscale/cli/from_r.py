@@ -1,5 +1,6 @@
 """`cookscale from-r FOLDER`, which the R package runs. The job is a file in that folder, as the results will be."""
 
+from collections.abc import Iterable
 from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
@@ -11,16 +12,18 @@ from cookscale.commands import COMMANDS
 from cookscale.data.r.model import RModel, read_model
 from cookscale.data.r.objects import serialized, unserialized
 from cookscale.data.r.session import RSession
-from cookscale.errors import UsageError
+from cookscale.errors import CookscaleError, UsageError
 from cookscale.formula.syntax.from_r import RVariable, evaluated_in_r
 from cookscale.machine import usable_cores
 from cookscale.options.command import Command
 from cookscale.options.declaration import Section
-from cookscale.output.files.destinations import checked_destinations, encoded_blocks, write_all
+from cookscale.options.plan import OF_THE_WHOLE, AnalysisPlan, PlannedModel
+from cookscale.options.request import Request
+from cookscale.output.files.destinations import checked_destinations, encoded_blocks, wanted_by, write_all
 from cookscale.output.presentation import figure_of
 from cookscale.output.ranking import chosen_table
 from cookscale.output.text.terminal import report_text
-from cookscale.runner import findings_of
+from cookscale.runner import findings_of, findings_of_plan
 from cookscale.study.findings import Findings
 from cookscale.study.job import Wanted
 from cookscale.study.preparing.agreement import ERROR_OPTIONS
@@ -39,15 +42,43 @@ def serve(folder: Path) -> None:
     sent = job["models"].members
     models = {name: read_model(each, number, RSession(folder)) for number, (name, each) in enumerate(sent.items(), 1)}
     with_figure = job["with_figure"].plain() == [True]
-    variables = {label: RVariable(*each) for model in models.values() for label, each in model.evaluated.items()}
-    with evaluated_in_r(variables):
-        (model,) = models.values()
-        request = command.make_request(_options_of(model, command, asked), COMMANDS)
-        destinations = checked_destinations(request.output, request.plot, model, request)
-        wanted = Wanted(figure=with_figure or bool(destinations))
-        findings = findings_of(command, request, model.formula, model, wanted)
+    is_list = bool(job["models"].words("names"))
+    first = next(iter(models.values()))
+    request = command.make_request(asked if is_list else _options_of(first, command, asked), COMMANDS)
+    destinations = checked_destinations(request.output, request.plot, first, request)
+    wanted = Wanted(figure=with_figure or wanted_by(form for _, form in destinations).figure)
+    with evaluated_in_r(_variables_of(models.values())):
+        if is_list:
+            findings = _findings_of_several(command, request, models, asked, wanted)
+        else:
+            findings = findings_of(command, request, first.formula, first, wanted)
         write_all(findings, destinations)
         _hand_back(findings, folder, with_figure, max(40, job["width"].plain()[0]))
+
+
+def _variables_of(models: Iterable[RModel]) -> dict[str, RVariable]:
+    """A variable has the inputs that it has in any of the models. Each model uses those in its own table."""
+    variables: dict[str, RVariable] = {}
+    for model in models:
+        for label, (role, inputs) in model.evaluated.items():
+            earlier = variables[label].columns if label in variables else ()
+            variables[label] = RVariable(role, tuple(dict.fromkeys(earlier + inputs)))
+    return variables
+
+
+def _findings_of_several(
+    command: Command, request: Request, models: dict[str, RModel], asked: dict[str, Any], wanted: Wanted
+) -> Findings:
+    """A model that fails is an error, since R has no exit status with which to mark a partial result."""
+    shared = {name: value for name, value in asked.items() if name not in OF_THE_WHOLE}
+    planned = [
+        PlannedModel(name, model.formula, model, command.make_request(_options_of(model, command, shared)))
+        for name, model in models.items()
+    ]
+    findings = findings_of_plan(AnalysisPlan(command, request, planned), wanted)
+    if findings.failed:
+        raise CookscaleError("\n".join(f"In model {part.name}: {part.error}" for part in findings.failed))
+    return findings
 
 
 def _users_options(command: Command, options: dict[str, Any]) -> dict[str, Any]:

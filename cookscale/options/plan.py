@@ -12,7 +12,7 @@ from cookscale.options.command import Command
 from cookscale.options.kinds import spelled
 from cookscale.options.request import Request
 
-_OF_THE_WHOLE = ("output", "plot", "format", "title", "top", "sort")
+OF_THE_WHOLE = ("output", "plot", "format", "title", "top", "sort")
 _PATHS = ("data", "output", "plot")
 
 
@@ -145,7 +145,7 @@ def _overridden(general: Mapping[str, Any], special: Mapping[str, Any], command:
 
 
 def _model(name: str | None, own: Mapping[str, Any], settings: Mapping[str, Any], command: Command) -> PlannedModel:
-    if misplaced := [key for key in _OF_THE_WHOLE if key in own]:
+    if misplaced := [key for key in OF_THE_WHOLE if key in own]:
         raise UsageError(f"'{misplaced[0]}' is about all the models, so it goes above the first [[model]].")
     if name is not None and not (name.strip() and isinstance(own["name"], str | int)):
         raise UsageError('A name is text in quotes, as in name = "Base".')
@@ -153,5 +153,5 @@ def _model(name: str | None, own: Mapping[str, Any], settings: Mapping[str, Any]
         raise UsageError('It needs a formula in quotes, as in formula = "y ~ x".')
     if settings.get("data") is None:
         raise UsageError('It has no data. Name a file above the first [[model]], as in data = "trial.csv".')
-    options = {key: value for key, value in _options(settings).items() if key not in _OF_THE_WHOLE}
+    options = {key: value for key, value in _options(settings).items() if key not in OF_THE_WHOLE}
     return PlannedModel(name, settings["formula"], settings["data"], command.make_request(options))

@@ -26,7 +26,7 @@ set_family <- function(model, fitted, family, estimates_theta = FALSE) {
     c(!name %in% known, name == "negative-binomial" && !estimates_theta),
     c(sprintf("the family %s", name), "a fixed theta")
   ))
-  model$options[c("family", "link")] <- list(name, family$link)
+  model$options[c("family", "link")] <- list(chartr(".G", "-g", name), family$link)
   # R takes every level but the first for a success.
   response <- model$columns[[1]]
   if (is.factor(response) && nlevels(response) > 2) model$columns[[1]] <- as.integer(response) > 1

@@ -67,6 +67,7 @@ answer_question <- function(folder, name, models) {
 relay_messages <- function(path, models) {
   lines <- if (file.exists(path)) readLines(path, encoding = "UTF-8", warn = FALSE)
   for (part in split(lines %||% character(), cumsum(grepl("^(Note|Warning|Error): ", lines)))) {
+    if (grepl("^Warning: Model .* failed[.] ", part[1])) next # the error says it again
     text <- sub("^(Warning|Error): ", "", paste(part, collapse = "\n"))
     if (startsWith(part[1], "Error: ")) {
       lacks_data <- grepl("There is no column", text) && any(vapply(models, function(each) is.null(each$data), NA))

@@ -58,7 +58,7 @@ figures <- list2env(list(count = 0L))
 
 knit_print.cookscale <- function(x, ...) {
   if (!is_whole(x)) return(knitr::knit_print(as.data.frame(x), ...))
-  if (!knitr::out_format(c("markdown", "jekyll"))) return(print(x))
+  if (!isTRUE(knitr::opts_knit$get("out.format") %in% c("markdown", "jekyll"))) return(print(x))
   state <- with_figure(x)
   image <- NULL
   if (!is.null(state$png)) {

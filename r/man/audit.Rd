@@ -49,6 +49,8 @@ elliptical_test(model, ..., data = NULL)
 \tabular{ll}{
   \code{by = "site"} \tab Delete each level of any column of the data. The default is the model's groups, or else rows.\cr
   \code{drop = c("3", "17")} \tab In \code{fit}, the levels or row names to do without.\cr
+  \code{drop = list("Smith, J")} \tab A single label with a comma in it.\cr
+  \code{set = list(1:2, 5:7)} \tab In \code{cscd} and others, sets to delete together.\cr
   \code{params = "dose"} \tab Measure only these coefficients or terms.\cr
   \code{compare = "arm"} \tab Measure each level against the first.\cr
   \code{at = list(week = 12)} \tab Where \code{compare} compares them.\cr

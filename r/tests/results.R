@@ -9,7 +9,7 @@ check("a result is the CSV's table under R's row names, prints as the report, an
   written <- read.csv(path[1])
   stopifnot(is.data.frame(result), identical(names(result), names(written)), is.logical(result$flagged))
   stopifnot(identical(result$set, rownames(mtcars)), identical(rownames(result), rownames(mtcars)))
-  near(result$cooks_d, cooks.distance(m))
+  near(result$cd, 2 * cooks.distance(m))
   report <- capture.output(print(result))
   stopifnot(any(grepl("Linear model", report)), any(grepl("Toyota Corolla", report)))
   stopifnot(identical(class(head(result)), "data.frame"))
@@ -28,6 +28,12 @@ check("audit takes a named list of models", {
   stopifnot(identical(result$model, names(models)), result$min_set %in% rownames(mtcars))
   near(result$estimate, vapply(models, function(m) coef(m)[["wt"]], 0))
   near(result$min_estimate, vapply(models, function(m) min(coef(m)[["wt"]] - dfbeta(m)[, "wt"]), 0))
+})
+
+check("one model that is not reproduced stops the whole list", {
+  wrong <- lm(mpg ~ wt, mtcars)
+  wrong$df.residual <- 10
+  refused(audit(list(Right = lm(mpg ~ wt, mtcars), Wrong = wrong)), "In model Wrong: .*standard errors differ")
 })
 
 check("knitr shows the table and the figure", needs = "knitr", {
@@ -63,6 +69,7 @@ check("text stays text, and the files are private and removed", {
 check("the command's errors are R's, and leave no file", {
   files <- list.files(tempdir())
   refused(overturn(lm(dist ~ speed, cars), parms = "speed"), "no option 'parms'. Did you mean 'params'")
+  refused(overturn(lm(dist ~ speed, cars), params = "speed", fail_below = 50), "fail_ option")
   refused(overturn(lm(dist ~ speed, cars), "speed"), "needs a name")
   stopifnot(identical(list.files(tempdir()), files))
 })

@@ -106,13 +106,13 @@ class RValue:
 
 
 def _setting(value: Any) -> Any:
-    """R has no scalars, and its 3 is not an integer."""
+    """R has no scalars, and its 3 is not an integer. list("a, b") stays a list, so its text is not split."""
     if isinstance(value, dict):
         levels = {name: _setting(each) for name, each in value.items()}
         return {name: cell_text(each) if isinstance(each, bool) else each for name, each in levels.items()}
     if isinstance(value, list):
         items = list(map(_setting, value))
-        return items[0] if len(items) == 1 and not isinstance(items[0], list) else items
+        return items[0] if len(value) == 1 and not isinstance(value[0], list) else items
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
