@@ -5,6 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from cookscale.inference.sandwich.covariance import Sandwich
+from cookscale.inference.sandwich.kinds import Vcov
+from cookscale.inference.testing import Inference
 from tests.studies.markdown import COUNTS, counts, percent, table
 from tests.studies.runner import Cell
 from tests.support.running import studied
@@ -42,13 +45,12 @@ def trial(design, rng):
         }
     )
     formula, family = DESIGNS[design]
-    return {
-        name: studied("fit", formula, data, family=family, cluster="g", vcov=vcov).inference.full.p_value[-1] <= 0.05
-        for name, vcov in (("default", None), ("cr1", "cr1"))
-    }
+    study = studied("fit", formula, data, family=family, cluster="g")
+    cr1 = Inference(Sandwich(study.fit, Vcov.CR1, study.covariance.clusters), study.target)
+    return {"default": study.inference.full.p_value[-1] <= 0.05, "cr1": cr1.full.p_value[-1] <= 0.05}
 
 
-CELLS = [Cell((design,), partial(trial, design), 2_000) for design in DESIGNS]
+CELLS = [Cell((design,), partial(trial, design), 1_000) for design in DESIGNS]
 
 
 def tables(samples):
