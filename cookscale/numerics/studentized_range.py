@@ -6,7 +6,7 @@ The tail of W is tabulated once for each k. The integral is taken over log s, wh
 away on both sides, so that the trapezoidal rule converges geometrically. Small tails keep their relative accuracy.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -78,9 +78,15 @@ def upper_point(alpha: float, k: int, df: Floats) -> Floats:
         ends = [inverse[0], inverse[-1]]
         logs = np.polynomial.Chebyshev.interpolate(lambda x: _log_point(alpha, k, 1 / x), _DEGREE, ends)(inverse)
     else:
-        logs = _log_point(alpha, k, 1 / inverse)
+        logs = _few_log_points(alpha, k, tuple(1 / inverse))
     found[usable] = np.exp(logs)[place]
     return found
+
+
+@lru_cache(maxsize=4_096)
+def _few_log_points(alpha: float, k: int, df: tuple[float, ...]) -> Floats:
+    """A search asks for the same ones after every refit."""
+    return _log_point(alpha, k, np.array(df))
 
 
 def _log_point(alpha: float, k: int, df: Floats) -> Floats:

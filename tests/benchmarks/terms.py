@@ -32,16 +32,16 @@ def trial():
     return pd.DataFrame(columns | {"took": 0.3 * z + other, "y": effects + 0.1 * x + error, "event": event})
 
 
-def main():
+def main(jobs, data):
     program = Path(sys.executable).with_name("cookscale")
     print("| Model | Options | Seconds | Peak, MB |\n|---|---|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
-        trial().to_csv(Path(folder, "trial.csv"), index=False)
-        for formula, options in JOBS:
+        data.to_csv(Path(folder, "trial.csv"), index=False)
+        for formula, options in jobs:
             seconds, peak, _ = measure([program, "fit", formula, "trial.csv", "--by", "id", *options.split()], folder)
             missed, cell = ", missed" * (seconds > SECONDS or peak > MEGABYTES), formula.replace("|", r"\|")
             print(f"| `{cell}` | `{options}` | {seconds:.1f}{missed} | {peak:.0f} |", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(JOBS, trial())

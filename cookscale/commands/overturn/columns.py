@@ -32,6 +32,7 @@ class LineNote(StrEnum):
     NEVER_TYPICAL = "most data sets from the model never move so far"
     MASKED = "its members hide one another, which typical_size and p_few cannot see"
     NO_SIMULATION = "typical_size and p_few need a model that can be simulated"
+    REWEIGHTED = "typical_size and p_few need an average whose levels stay the same"
     ROBUST_ERRORS = "robust errors deny the model's law, so typical_size is rough and there is no p_few"
 
 
@@ -105,7 +106,7 @@ def _notes(study: Study, row: Row, full: Estimates, comparison: Comparison) -> l
             notes.append(LineNote.CLOSEST.format(size=len(closest.members), estimate=estimate, p=p))
         return notes
     if row.typical is None:
-        return [LineNote.NO_SIMULATION]
+        return [LineNote.REWEIGHTED if comparison is Comparison.REWEIGHTED else LineNote.NO_SIMULATION]
     reasons = {
         LineNote.NEVER_TYPICAL: row.typical.size is None,
         LineNote.MASKED: row.typical.is_masked,

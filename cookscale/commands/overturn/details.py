@@ -29,6 +29,7 @@ class Comparison(StrEnum):
 
     TESTED = "tested"
     RESCALED = "rescaled"  # robust errors: a typical size, but no p_few
+    REWEIGHTED = "reweighted"  # a deletion takes a level out of an average, which no draw can follow
     NONE = "none"  # the model cannot be simulated
 
 

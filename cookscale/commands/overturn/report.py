@@ -185,6 +185,12 @@ def _verdict(found: pd.DataFrame, findings: Findings) -> list[Block]:
     if comparison is Comparison.NONE:
         why = "Joint tests are not simulated" if "df_term" in found else "This model cannot be simulated"
         return [Paragraph(f"{why}, so nothing here says whether these sizes are unusual.")]
+    if comparison is Comparison.REWEIGHTED:
+        return [
+            Paragraph(
+                "A deletion changes what is averaged over, so there is no test of whether these sizes are unusual."
+            )
+        ]
     if comparison is Comparison.RESCALED:
         return [
             Paragraph(

@@ -45,9 +45,9 @@ def analyse(study: Study[OverturnRequest]) -> Findings:
     aims = [Aim.of(term, goal, problem.inference.full, request.alpha) for term, goal in pairs if has_result[term]]
     records = smallest_sets(problem, aims, most, request.seed, study.workers)
 
-    level, comparison = request.alpha / len(pairs), _comparison(problem)
+    level, comparison = request.alpha / len(pairs), _comparison(study)
     found = [record for record in records if record.smallest]
-    draws = draw_count(problem, level) if found and comparison is not Comparison.NONE else None
+    draws = draw_count(problem, level) if found and comparison in (Comparison.TESTED, Comparison.RESCALED) else None
     typical = typical_sizes(problem, found, draws, request.seed, study.workers) if draws else []
     record_of = {(each.aim.term, each.aim.goal): each for each in records}
     typical_of = {(each.aim.term, each.aim.goal): sizes for each, sizes in zip(found, typical, strict=False)}
@@ -94,8 +94,8 @@ def analyse(study: Study[OverturnRequest]) -> Findings:
 
 def _claims(study: Study[OverturnRequest]) -> Inference:
     """Nobody's result is the intercept, unless it is asked for or all there is."""
-    target, request = study.target, study.request
-    if request.params or request.contrast:
+    target = study.target
+    if study.narrows:
         return study.inference
     kept = [j for j, name in enumerate(target.names) if name != "(Intercept)"] or [0]
     names = tuple(target.names[j] for j in kept)
@@ -132,10 +132,12 @@ def _most_for_a_loss(problem: Problem, term: int, found: list[Record], most: int
     return max(1, min([most, (len(problem.units) - 1) // 2, *sizes]))
 
 
-def _comparison(problem: Problem) -> Comparison:
-    if not isinstance(problem.fit, Simulates):
+def _comparison(study: Study[OverturnRequest]) -> Comparison:
+    if not isinstance(study.fit, Simulates):
         return Comparison.NONE
-    return Comparison.TESTED if problem.inference.covariance.cluster_codes is None else Comparison.RESCALED
+    if study.design.comparisons and study.target.curved:
+        return Comparison.REWEIGHTED
+    return Comparison.TESTED if study.covariance.cluster_codes is None else Comparison.RESCALED
 
 
 def _line(study: Study[OverturnRequest], row: Row, level: float) -> Line:

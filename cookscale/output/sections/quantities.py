@@ -20,7 +20,7 @@ def _comparisons(findings: Findings) -> list[str]:
         sentences.append("After a deletion, the average is over the levels that remain.")
     if compared.get("adjustment") and "df_term" not in findings.table:
         levels = compared["levels"]
-        within = ", at each value of --at apart" * (len(findings.method["measured"]) > levels * (levels - 1) // 2)
+        within = " at one value" * (len(findings.method["measured"]) > levels * (levels - 1) // 2)
         sentences.append(f"Their p-values and intervals are Tukey's, for all pairs of {levels:,} levels{within}.")
     return sentences
 
@@ -32,7 +32,7 @@ def _marginal_effects(findings: Findings) -> list[str]:
     how = ["on the response's scale", f"weighted by {weights}" if weights else "over the rows in use"]
     if model["groups"] and model["link"] not in (None, "identity"):
         how.append("with the random effects at zero")
-    return [f"The effects of {listing(variables, 12)} are average marginal effects, {', '.join(how)}."]
+    return [f"The estimates for {listing(variables, 12)} are average marginal effects, {', '.join(how)}."]
 
 
 def _margins(findings: Findings) -> list[str]:
