@@ -22,6 +22,7 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 _NEAR_ZERO = 0.1  # a statistic
+_WIDE = 30  # coefficients, beyond which a fresh fit costs more than two closed forms
 
 
 def refits_for(fit: Fit, sets: Sets, target: Target, workers: Workers, *, errors: bool, warm: bool) -> Refits:
@@ -86,7 +87,7 @@ class Inference:
     def after(self, refits: Refits, workers: Workers | None = None) -> tuple[Estimates, Floats]:
         """Without each set, and the change, with minus without. `refits` must be for `target.directions`."""
         if self.needs_fresh_fits:
-            return self._afresh(refits.sets, workers or Workers())
+            return self.one_by_one(refits.sets, workers or Workers())
         return self.along_gradient(refits)
 
     def along_gradient(self, refits: Refits) -> tuple[Estimates, Floats]:
@@ -125,10 +126,15 @@ class Inference:
         factor = np.divide(self.full.statistic, wald, out=np.ones(len(wald)), where=np.abs(wald) > _NEAR_ZERO)
         return replace(found, likelihood_root=found.statistic * factor)
 
-    def _afresh(self, sets: Sets, workers: Workers) -> tuple[Estimates, Floats]:
+    def one_by_one(self, sets: Sets, workers: Workers) -> tuple[Estimates, Floats]:
+        """As `after`, where that `needs_fresh_fits`."""
+        fit = self.fit
+        is_closed = fit.traits.first_order_is_exact and type(self.covariance) is ModelCovariance
+
         def without(i: int) -> Floats:
             try:
-                found = self.in_subfit(Subfit.without(self.fit, sets[i], to_limit=True))
+                found = self._by_own_gradient(sets.take(np.array([i]))) if is_closed and fit.rank > _WIDE else None
+                found = found or self.in_subfit(Subfit.without(fit, sets[i], to_limit=True))
             except CookscaleError:
                 return np.full((4, self.target.values.size), np.nan)
             return np.array([found.estimate, found.std_error, found.df, found.statistic])
@@ -137,6 +143,25 @@ class Inference:
         found = self.target.judging.applied(Estimates(each[:, 0], each[:, 1], each[:, 2]), sets)
         found = replace(found, likelihood_root=each[:, 3]) if self._by_ratios else found
         return found, self.full.estimate - found.estimate
+
+    def _by_own_gradient(self, one: Sets) -> Estimates | None:
+        """Without one set, where the quantities' errors are those of the combinations that are their gradient there.
+
+        Those have a closed form. None where only a fresh fit can say what is left.
+        """
+        fit, curved, refits = self.fit, self.target.curved, refit(self.fit, one, Workers())
+        if curved is None or refits.failure[0] or refits.estimates:
+            return None
+        parameters = np.zeros((len(fit.model.parameters), fit.response_count))
+        parameters[fit.kept] = fit.estimates - fit.root @ refits.change[0] @ fit.scale.response_root.T
+        values, gradient = curved.at(parameters, np.delete(np.arange(fit.row_count), one.rows))
+        if not (np.isfinite(values).all() and gradient[fit.kept].any(axis=0).all()):
+            return None
+        linear = Inference(self.covariance, Target.linear(fit, self.target.names, gradient[fit.kept]))
+        found = linear.along_gradient(refit(fit, one, Workers(), linear.target.directions))[0][0]
+        if np.isnan(found.std_error).any():
+            return None
+        return replace(found, estimate=without_noise(_by_response(values), found.std_error))
 
     def _in_own_units(self, changes: Floats) -> Floats:
         """From (S, p, r) in standard coordinates to the target's changes (S, j, r)."""

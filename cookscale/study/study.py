@@ -7,12 +7,13 @@ from typing import Any, Generic
 import numpy as np
 import pandas as pd
 
-from cookscale.arrays import Integers
+from cookscale.arrays import Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, listing
 from cookscale.formula import Design, Grouping
 from cookscale.inference.covariance import Covariance
 from cookscale.inference.estimands import Coefficients, Estimand, Target
+from cookscale.inference.estimates import Estimates
 from cookscale.inference.testing import Inference, refits_for
 from cookscale.influence.distance import Distances, distances
 from cookscale.influence.refitted import Cost, Refitted, refitted
@@ -129,6 +130,21 @@ class Study(Generic[AnyRequest]):
         refits = refits_for(
             self.fit, self.selection.sets, targets or self.target, self.workers, errors=bool(targets), warm=False
         )
+        return self._with_warnings(refits)
+
+    def without_each(self) -> tuple[Estimates, Floats, Refits]:
+        """As `Inference.after`, with refits that say at least why a set has no result."""
+        inference, sets = self.inference, self.selection.sets
+        if not inference.needs_fresh_fits or len(sets) == 1:
+            refits = self.refit(self.target)
+            return *inference.after(refits, self.workers), refits
+        without, change = inference.one_by_one(sets, self.workers)
+        refits = Refits.empty(sets, self.fit.estimates.shape, None)
+        if len(gaps := np.flatnonzero(np.isnan(without.estimate).any(axis=1))):
+            refits.put(gaps, refits_for(self.fit, sets.take(gaps), self.target, self.workers, errors=False, warm=False))
+        return without, change, self._with_warnings(refits)
+
+    def _with_warnings(self, refits: Refits) -> Refits:
         for reason in dict.fromkeys(refits.failure[refits.failure != ""].tolist()):
             labels = self.selection.labels[refits.failure == reason].tolist()
             self.messages.warn(f"No result for {self.selection.unit} {listing(labels)}: {reason}.")

@@ -93,7 +93,7 @@ def test_marginal_effects(formula, options, estimates, errors):
 
 
 def test_a_slope_is_exact_for_values_near_zero_and_far_from_it():
-    data = DATA.assign(dose=np.exp(8 * np.sin(K)), year=2000 + 10 * DATA["x"])
+    data = DATA.assign(dose=np.exp(8 * np.sin(K)), year=2000 + 10 * DATA["z"])
     formula = "y ~ log(dose) + year + I(year^2)"
     _, on_log, linear, square = fit(formula, data)["estimate"]
     expected = [on_log * (1 / data["dose"]).mean(), linear + 2 * square * data["year"].mean()]
@@ -139,12 +139,21 @@ def test_without_a_set_is_a_fresh_analysis(formula, options):
         assert_allclose(rows[[f"{name}_without" for name in TESTED]], fresh[TESTED], 1e-6)
 
 
+def test_many_sites_have_a_closed_form_that_agrees_with_fresh_fits():
+    formula, options = "y ~ factor(K %/% 60) * factor(id) + z", {"compare": "K"}
+    data = DATA.assign(K=K - 1)
+    found = fit(formula, data, by="id", **options).set_index("set")
+    for site in (1, 0):  # the first in the file, and the reference
+        fresh = fit(formula, data[data["id"] != site], **options)
+        assert_allclose(found.loc[[str(site)], [f"{name}_without" for name in TESTED]], fresh[TESTED], 1e-8)
+
+
 def test_a_margin_is_an_offset_in_all_but_the_estimate():
     shifted, margin = ("y ~ x + z + offset(0.25 * x)", {"params": "x"}), ("y ~ x + z", {"contrast": "slope = x = 0.25"})
     for command, options, same in [
         ("fit", {"by": "id"}, ["statistic", "p_value", "p_value_without"]),
         ("fit", {"joint": True}, ["statistic", "p_value"]),
-        ("overturn", {"by": "id"}, ["size", "lower_bound", "p_value_without"]),
+        ("overturn", {"by": "id", "most": 3}, ["size", "lower_bound", "p_value_without"]),
     ]:
         plain, found = (table(command, formula, DATA, **own, **options) for formula, own in (shifted, margin))
         assert_allclose(found[same].astype(float), plain[same].astype(float), 1e-7)

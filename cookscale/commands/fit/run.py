@@ -64,8 +64,7 @@ def analyse(study: Study[FitRequest]) -> Findings:
     if not request.deletes:
         return findings_from(study, columns, method)
 
-    selection, refits = study.selection, study.refit(study.target)
-    without, change = study.inference.after(refits, study.workers)
+    selection, (without, change, refits) = study.selection, study.without_each()
     columns = (
         {"set": layout.by_set(selection.labels)} | columns | _columns_without(study, layout, full, without, change)
     )
