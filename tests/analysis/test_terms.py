@@ -8,6 +8,8 @@ from cookscale.errors import UsageError
 from cookscale.inference import joint_without
 from cookscale.numerics.workers import Workers
 from cookscale.study.measures.hypotheses import hypotheses_of
+from cookscale.study.verdicts import joint_flips
+from cookscale.study.verdicts.conclusions import conclusions
 from tests.support.running import run, studied, table
 from tests.support.samples import visits
 
@@ -199,3 +201,20 @@ def test_type_3_without_one_of_two_levels():
     found = table("fit", "y ~ arm * x", DATA, joint=True, type=3, by="arm").query("set == 'a'")
     fresh = table("fit", "y ~ x", DATA[DATA["arm"] == "b"], joint=True)
     assert_allclose(found["p_value_without"], [np.nan, fresh["p_value"][0], np.nan])
+
+
+@pytest.mark.parametrize("alpha_factor", [1.1, 1e-3])
+def test_among_many_sets_the_screen_misses_no_flip(alpha_factor, monkeypatch):
+    alpha = alpha_factor * table("fit", "y ~ arm * x", DATA, joint=True, params="x")["p_value"][0]
+    study = studied("cd", "y ~ arm * x", DATA, alpha=alpha)
+    exact = conclusions(study, {})
+    monkeypatch.setattr(joint_flips, "_MANY_SETS", 0)
+    screened = conclusions(study, {})
+    assert screened.flipped_terms == exact.flipped_terms and screened.status == exact.status
+    assert bool(exact.flips) == (alpha_factor > 1)
+
+
+def test_a_likelihood_ratio_is_refused_where_it_needs_separated_rows():
+    data = DATA.assign(event=DATA["event"].mask((DATA["t"] == 2) & (DATA["arm"] == "b"), 0))
+    with pytest.raises(UsageError, match="separates"):
+        table("fit", "event ~ arm * factor(t)", data, family="binomial", joint=True, params="arm", **RATIOS)

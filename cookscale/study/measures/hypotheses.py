@@ -57,6 +57,13 @@ def hypothesis_of_term(study: Study, term: str) -> Hypothesis:
     if kind == 1:
         later = list(terms)[list(terms).index(term) + 1 :]
         absent = [other for other in later if _predictor(study, other) == _predictor(study, term)]
+    if study.request.test == "lr" and (
+        infinite := [other for other in absent if set(terms[other]) & set(study.infinite)]
+    ):
+        raise UsageError(
+            f"The likelihood ratio of {term} compares models without {infinite[0]}, and those need the rows that it "
+            f"separates, which were left out. Take {infinite[0]} out of the formula."
+        )
     return Hypothesis.of_term(term, fit, terms[term], tuple(j for other in absent for j in terms[other]))
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cookscale.arrays import Integers
+from cookscale.arrays import Floats, Integers
+from cookscale.inference.covariance import ModelCovariance
 from cookscale.inference.joint import Hypothesis, JointTests
 from cookscale.inference.joint_without import has_closed_form, screened_tests, tests_by_refitting, tests_without
 from cookscale.models.core.capabilities import refits_are_quick
@@ -10,6 +11,9 @@ from cookscale.numerics.segments import Sets
 from cookscale.study.measures.hypotheses import containing_terms, hypotheses_of, hypothesis_of_term, type_name
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Change, Deleted
+
+_MANY_SETS = 2_000
+_MARGIN = 0.7  # of a log p-value, for the degrees of freedom, which a screen holds
 
 
 def covered_terms(study: Study, inner: list[str]) -> list[Hypothesis]:
@@ -28,8 +32,14 @@ def flips_among(
     most = cost.searches
     if all(has_closed_form(covariance, each, sets) for each in hypotheses):
         most = len(sets) if refits_are_quick(fit, sets) else cost.few_seconds
-    if len(sets) > max(most, len(named)):
-        chosen = np.union1d(_nearest_to_a_flip(study, hypotheses, full)[: cost.searches], named)
+    screen_is_exact = fit.traits.first_order_is_exact and type(covariance) is ModelCovariance
+    screened = np.zeros(0, np.intp)
+    if screen_is_exact and len(sets) > _MANY_SETS:
+        chosen = np.flatnonzero(_past_the_level(study, hypotheses, full) > -_MARGIN)
+    elif len(sets) > max(most, len(named)):
+        nearest = np.argsort(-_past_the_level(study, hypotheses, full), kind="stable")
+        chosen = np.union1d(nearest[: cost.searches], named)
+        screened = np.setdiff1d(np.arange(len(sets)), chosen)
     without = tests_without(
         fit, covariance, hypotheses, sets.take(chosen), study.workers, warm=len(chosen) > cost.searches
     )
@@ -39,7 +49,7 @@ def flips_among(
         for each in zip(hypotheses, full, without, strict=True)
         for place, change in changes_of_test(study, *each, Deleted.ONE_SET, labels)
     ]
-    return found, np.setdiff1d(np.arange(len(sets)), chosen)
+    return found, screened
 
 
 def flips_together(study: Study, hypotheses: list[Hypothesis], rows: Integers, deleted: Deleted) -> list[Change]:
@@ -51,14 +61,14 @@ def flips_together(study: Study, hypotheses: list[Hypothesis], rows: Integers, d
     ]
 
 
-def _nearest_to_a_flip(study: Study, hypotheses: list[Hypothesis], full: list[JointTests]) -> Integers:
-    """The sets in order of how near they take some p-value to the other verdict, or how far past it, to first order."""
+def _past_the_level(study: Study, hypotheses: list[Hypothesis], full: list[JointTests]) -> Floats:
+    """How far each set takes some log p-value past the other verdict, to first order. 0 where that is unknown."""
     alpha, beyond = study.request.alpha, [np.full((len(study.selection.sets), 1), -np.inf)]
     for hypothesis, tests in zip(hypotheses, full, strict=True):
         after = screened_tests(study.covariance, hypothesis, study.selection.sets).p_value
         past = np.log(np.maximum(after, 1e-300) / alpha) * np.where(tests.p_value <= alpha, 1, -1)
         beyond.append(np.nan_to_num(past, nan=0)[:, np.isfinite(tests.p_value)])
-    return np.argsort(-np.hstack(beyond).max(axis=1), kind="stable")
+    return np.hstack(beyond).max(axis=1)
 
 
 def changes_of_test(

@@ -245,10 +245,13 @@ class GaussianProblem:
         each = np.eye(len(plain))[plain] if len(plain) > 1 else []
         return [np.outer(rungs, direction) for direction in (plain, *each)]
 
+    @property
+    def is_small(self) -> bool:
+        return len(self.data) <= _SMALL_ROWS and self.layout.width <= _SMALL_WIDTH
+
     def search(self, warm_start: Floats | None = None) -> Optimum:
         """Small data get many starts, and `warm_start` is one more. In large data it is enough if it ends nearby."""
-        small = len(self.data) <= _SMALL_ROWS and self.layout.width <= _SMALL_WIDTH
-        warm = []
+        small, warm = self.is_small, []
         if warm_start is not None:
             warm = [found := self._minimum_from(warm_start)]
             nearby = found.converged and self.deviance(warm_start) - found.value < FAR_FALL

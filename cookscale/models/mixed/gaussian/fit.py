@@ -35,6 +35,7 @@ from cookscale.models.mixed.criterion.solver import Solver
 from cookscale.models.mixed.deletion.by_series import SeriesMinima
 from cookscale.models.mixed.deletion.gaussian import GaussianReestimation, satterthwaite
 from cookscale.models.mixed.deletion.pieces import Pieces
+from cookscale.models.mixed.deletion.reestimation import warm_minimum
 from cookscale.models.mixed.gaussian.dependence import Dependence, fit_of_ordinary_rows
 from cookscale.models.mixed.gaussian.whitening import whitened_rows
 from cookscale.models.mixed.structure.from_options import ErrorOptions
@@ -308,7 +309,19 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
         axes, shift = restriction.near(self)
         change = np.block([[axes, -shift[:, None]], [np.zeros(axes.shape[1]), 1]])
         problem = replace(self.problem, data=self.problem.data @ change, reml=False)
-        optimum = problem.search(self.point)
+        search = partial(problem.search, self.point)
+        if problem.is_small or problem.ladders:
+            optimum = search()
+        else:  # this fit's curvature is a good guess
+            optimum = warm_minimum(
+                problem.objective,
+                self.optimum,
+                self.summary.singular,
+                lambda: None,
+                search,
+                problem.is_extreme,
+                problem.hessian,
+            )
         if not optimum.converged or problem.is_spike(optimum):
             raise NoEstimateError(UNCONVERGED)
         return np.array([optimum.value])
