@@ -64,30 +64,30 @@ new_description <- function(fitted, context, formula, frame = NULL, rows = NULL,
     })
     variable
   })
-  locate_rows(model, rows %||% attr(frame, "row.names"), places, scope)
+  locate_rows(model, rows %||% attr(frame, "row.names"), places, scope, names(known))
+  model$is_verified <- !is.null(frame) || !is.null(response) || length(known) > 0
   if (is.null(frame)) evaluate_again(model, known, response) else take_saved(model, saved)
   if (!model$is_aligned && is.data.frame(model$data)) {
-    text <- "The data have changed since the fit. The model's own copy is analysed, and rows have the names they had then."
-    warning(warningCondition(text, class = "cookscale_warning"))
+    caution("The data have changed since the fit. The model's own copy is analysed, under the row names of that time.")
   }
 
   model$columns <- model$values
   for (label in names(Filter(function(variable) variable$is_coded, model$variables))) {
-    model$columns[[label]] <- with_contrasts(model, model$values[[label]], under(contrasts, label), under(levels, label))
+    values <- model$values[[label]]
+    model$columns[[label]] <- with_contrasts(model, values, under(contrasts, label), under(levels, label))
   }
   model$missing <- length(attempt(stats::na.action(fitted)) %||% attr(frame, "na.action"))
   model
 }
 
-locate_rows <- function(model, rows, places, scope) {
-  response <- evaluate(model, model$variables[[1]]$recipe)
-  model$extent <- if (is.data.frame(model$data)) nrow(model$data) else NROW(response)
+locate_rows <- function(model, rows, places, scope, known) {
+  first <- evaluate(model, model$variables[setdiff(names(model$variables), known)][1][[1]]$recipe)
+  model$extent <- if (is.data.frame(model$data)) nrow(model$data) else NROW(first)
   if (is.null(places)) {
-    places <- find_rows(model, rows, response)
+    places <- find_rows(model, rows, first)
     model$row_names <- attr(places, "labels") %||% rows
   } else {
     model$row_names <- if (is.data.frame(model$data)) attr(model$data, "row.names")[places] else places
-    if (is.null(model$data) && is.null(response)) model$extent <- max(places)
     if (max(places) > model$extent) places <- NULL
   }
   if (!is.null(scope) && !is.null(places) && is.data.frame(model$data)) {
@@ -138,6 +138,8 @@ TOLERANCES <- c(exact = 1e-5, newton = 3e-3, search = 2e-2)
 expect <- function(model, estimates, errors, solver, other_errors = NULL, predictor = NULL, log_likelihood = NULL,
                    variance_count = NULL, rows = NULL) {
   weights <- model$columns[[model$options[["weights"]] %||% ""]] %||% rep(1, length(model$row_names))
+  # A higher likelihood might be that of other data.
+  if (!model$is_verified) log_likelihood <- NULL
   numbers <- function(values) if (!is.null(values)) as.numeric(values)
   model$fit <- list(
     rows = rows %||% sum(weights != 0), names = names(estimates), estimates = numbers(estimates),

@@ -11,12 +11,12 @@ from_ordinal <- function(fitted, context) {
   is_mixed <- inherits(fitted, "clmm")
   refuse_features(fitted, c(
     "scale or nominal effects" = !is.null(fitted$S.terms) || !is.null(fitted$nom.terms),
+    "been fitted with model = FALSE" = is.null(fitted[["model"]]),
     "structured thresholds" = fitted$threshold != "flexible",
     "nAGQ other than 1" = is_mixed && fitted$nAGQ != 1
   ))
   model <- new_description(
     fitted, context, if (is_mixed) fitted$formula else formula(fitted$terms), fitted[["model"]],
-    rows = if (is.null(fitted[["model"]])) refuse_features(fitted, c("been fitted with model = FALSE" = TRUE)),
     contrasts = fitted$contrasts, levels = fitted$xlevels, operators = c(TERM_OPERATORS, if (is_mixed) BARS)
   )
   set_ordinal(model, fitted, fitted$link)
@@ -28,9 +28,10 @@ from_ordinal <- function(fitted, context) {
 }
 
 from_polr <- function(fitted, context) {
+  refuse_features(fitted, c("been fitted with model = FALSE" = is.null(fitted[["model"]])))
   model <- new_description(
-    fitted, context, formula(fitted$terms), fitted[["model"]],
-    rows = names(fitted$lp), terms = fitted$terms, contrasts = fitted$contrasts, levels = fitted$xlevels
+    fitted, context, formula(fitted$terms), fitted$model,
+    terms = fitted$terms, contrasts = fitted$contrasts, levels = fitted$xlevels
   )
   set_ordinal(model, fitted, sub("logistic", "logit", fitted$method))
   estimates <- c(fitted$zeta, coef(fitted))
@@ -44,7 +45,7 @@ with_hessian <- function(fitted) {
 
 from_multinom <- function(fitted, context) {
   refuse_features(fitted, c(
-    "a matrix as its response" = is.null(fitted[["lev"]]) || !length(fitted[["lev"]]),
+    "a matrix as its response" = !length(fitted[["lev"]]),
     "weight decay" = any(fitted$decay != 0)
   ))
   model <- new_description(
@@ -52,6 +53,7 @@ from_multinom <- function(fitted, context) {
     rows = rownames(fitted$fitted.values), terms = fitted$terms, contrasts = fitted$contrasts, levels = fitted$xlevels
   )
   model$columns[[1]] <- factor(as.character(model$columns[[1]]), fitted[["lev"]])
+  if (is.null(model$frame)) verify_multinom(model, fitted)
   model$options$family <- "multinomial"
   model$options$weights <- add_argument(model, "weights", if (!is.null(fitted$call[["weights"]])) c(fitted$weights))
   by_category <- rbind(coef(fitted))
@@ -60,12 +62,24 @@ from_multinom <- function(fitted, context) {
   expect(model, estimates, errors_of(with_hessian(fitted)), "search", log_likelihood = logLik(fitted))
 }
 
+# It keeps neither its variables nor a single predictor, but its chances and residuals tell of both.
+verify_multinom <- function(model, fitted) {
+  outcomes <- fitted$fitted.values + fitted$residuals
+  category <- if (ncol(outcomes) == 1) round(outcomes) + 1 else max.col(outcomes, "first")
+  chances <- attempt(stats::predict(fitted, model$data, type = "probs"))
+  if (!is.null(chances) && is.data.frame(model$data)) chances <- take_rows(chances, model$places)
+  if (!is_same(category, as.integer(model$columns[[1]])) || !is_same(chances, fitted$fitted.values)) {
+    refuse_changed_data("The data do not give the model's fitted values.")
+  }
+  model$is_verified <- TRUE
+}
+
 from_pscl <- function(fitted, context) {
   is_hurdle <- inherits(fitted, "hurdle")
   count <- if (is_hurdle) fitted$dist$count else fitted$dist
   refuse_features(fitted, c(
     "a geometric count" = count == "geometric",
-    "a zero part that is not logistic" = !identical(fitted$link, "logit") || (is_hurdle && fitted$dist$zero != "binomial"),
+    "a zero part that is not logistic" = !identical(fitted$link, "logit"),
     "been fitted with model = FALSE" = is.null(fitted[["model"]])
   ))
   zero <- formula(fitted$terms$zero)

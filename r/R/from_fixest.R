@@ -44,10 +44,10 @@ from_fixest <- function(fitted, context) {
         errors_of(fitted$cov.iid %||% fitted$cov.unscaled)
     )
   }
-  predictor <- (fitted$linear.predictors %||% fitted$fitted.values) - (fitted$sumFE %||% 0) - (fitted[["offset"]] %||% 0)
+  outside <- (fitted$sumFE %||% 0) + (fitted[["offset"]] %||% 0)
   expect(
     model, estimates, errors_of(covariance), "newton", other_errors,
-    predictor = if (!is_instrumented && is.null(parts$fixef)) predictor
+    predictor = if (!is_instrumented) (fitted$linear.predictors %||% fitted$fitted.values) - outside
   )
 }
 

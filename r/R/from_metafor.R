@@ -16,10 +16,12 @@ from_rma <- function(fitted, context) {
   studies <- as.character(fitted$slab[fitted$not.na])
 
   # The model keeps its effects and its matrix, but not the variables behind that.
-  place <- environment(fitted$formula.mods %||% fitted$formula.yi) %||% context$caller
   moderators <- fitted$formula.mods %||% fitted$formula.yi
-  formula <- structure(call("~", quote(yi), 1), .Environment = place)
-  frame <- list(yi = as.numeric(fitted$yi))
+  named <- function(written, otherwise) if (is.name(written)) as.character(written) else otherwise
+  effect <- named(fitted$formula.yi[[2]] %||% fitted$call[["yi"]], "yi")
+  place <- if (is.null(moderators)) context$caller else environment(moderators)
+  formula <- structure(call("~", as.name(effect), 1), .Environment = place)
+  frame <- stats::setNames(list(as.numeric(fitted$yi)), effect)
   if (is.null(moderators)) {
     given <- setdiff(colnames(fitted$X), "intrcpt")
     frame[given] <- lapply(given, function(name) fitted$X[, name])
@@ -31,6 +33,8 @@ from_rma <- function(fitted, context) {
     fitted, context, formula,
     places = places, data = if (is.data.frame(fitted[["data"]])) fitted[["data"]], known = frame
   )
+  has_own_data <- is.data.frame(fitted[["data"]]) && is.null(context$data)
+  model$is_aligned <- has_own_data || is_same(current_values(model, as.name(effect)), fitted$yi)
   if (!fitted$slab.null) model$row_names <- studies
   model$missing <- sum(!fitted$not.na)
   model$options$known_variance <- backticked(add_column(model, "vi", as.numeric(fitted$vi)))

@@ -22,7 +22,8 @@ from_lme4 <- function(fitted, context) {
     set_family(model, fitted, stats::family(fitted), estimates_theta = !is.null(attr(fitted, "nevals")))
     if (nodes > 1) model$options$quadrature <- nodes
     other_errors <- list(
-      "The standard errors are those of vcov(model, use.hessian = FALSE)." = errors_of(vcov(fitted, use.hessian = FALSE))
+      "The standard errors are those of vcov(model, use.hessian = FALSE)." =
+        errors_of(vcov(fitted, use.hessian = FALSE))
     )
     # glmer leaves out the constants under quadrature, and does not maximize over a dispersion.
     is_comparable <- nodes == 1 && model$options$family %in% c("binomial", "poisson", "negative-binomial")
@@ -47,11 +48,12 @@ from_glmmtmb <- function(fitted, context) {
   is_hurdle <- startsWith(name, "truncated")
   estimates <- glmmTMB::fixef(fitted)
   has_zero <- length(estimates$zi) > 0
+  has_dispersion <- !name %in% c("binomial", "poisson", "truncated_poisson")
   structures <- vapply(about$reStruc$condReStruc, function(term) names(term$blockCode), "")
   refuse_features(fitted, c(
     stats::setNames(!name %in% names(families), sprintf("the family %s", name)),
     "a truncated count without a zero part" = is_hurdle && !has_zero,
-    "a model for the dispersion" = code_of(about$allForm$dispformula[[2]]) != "1" && !name %in% c("binomial", "poisson"),
+    "a model for the dispersion" = has_dispersion && code_of(about$allForm$dispformula[[2]]) != "1",
     "random terms in the zero part" = length(about$reStruc$ziReStruc) > 0,
     "a structured covariance" = !all(structures %in% c("us", "diag")) || "diag" %in% all.names(about$allForm$formula),
     "REML outside a linear model" = about$REML && name != "gaussian",
@@ -104,13 +106,14 @@ from_mmrm <- function(fitted, context) {
   )
   visit <- paste(backticked(parts$visit_var), collapse = " + ")
   kind <- correlations[[parts$cov_type]]
-  model$options$correlation <- sprintf("%s(%s|%s)", kind, if (kind == "cs") "1" else visit, backticked(parts$subject_var))
+  subject <- parts$subject_var
+  model$options$correlation <- sprintf("%s(%s|%s)", kind, if (kind == "cs") "1" else visit, backticked(subject))
   if (parts$cov_type %in% c("us", "csh", "ar1h")) model$options$variance <- sprintf("ident(%s)", visit)
   model$options$ml <- !fitted$reml
   weights <- frame[["(weights)"]]
   if (any(weights != 1)) model$options$weights <- add_argument(model, "weights")
   if (fitted$method == "Kenward-Roger") model$options$test <- "kenward-roger"
-  if (fitted$vcov %in% names(errors)) model$options[c("vcov", "cluster")] <- list(errors[[fitted$vcov]], parts$subject_var)
+  if (fitted$vcov %in% names(errors)) model$options[c("vcov", "cluster")] <- list(errors[[fitted$vcov]], subject)
   if (!fitted$method %in% c("Satterthwaite", "Kenward-Roger")) model$notices <- OTHER_DEGREES_OF_FREEDOM
   estimates <- coef(fitted, complete = FALSE)
   expect(
@@ -119,4 +122,4 @@ from_mmrm <- function(fitted, context) {
   )
 }
 
-OTHER_DEGREES_OF_FREEDOM <- "cookscale counts the degrees of freedom in its own way, so p-values can differ from R's summary."
+OTHER_DEGREES_OF_FREEDOM <- "cookscale counts degrees of freedom in another way, so p-values can differ from R's."

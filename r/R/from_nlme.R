@@ -15,6 +15,7 @@ from_nlme <- function(fitted, context) {
   )
   if (!is.null(structures$corStruct)) set_correlation(model, fitted, structures$corStruct)
   if (!is.null(structures$varStruct)) set_variance(model, fitted, structures$varStruct)
+  if (is.null(fitted[["data"]]) || !is.null(context$data)) verify_structures(model, fitted)
   is_ml <- fitted$method == "ML"
   if (length(structures)) model$options$ml <- is_ml
   model$notices <- if (length(structures)) OTHER_DEGREES_OF_FREEDOM
@@ -29,6 +30,25 @@ from_nlme <- function(fitted, context) {
     model, estimates, errors, "search", if (is_ml) other_errors,
     predictor = predictor, log_likelihood = fitted$logLik, variance_count = length(coef(structures)) + 1
   )
+}
+
+# A change in the groups, times or strata would show in no fitted value, and could pass for a better optimum.
+verify_structures <- function(model, fitted) {
+  columns <- function(formula) lapply(all.vars(formula), function(name) current_values(model, as.name(name)))
+  determines <- function(columns, values) {
+    key <- do.call(paste, c(columns, sep = "\r"))
+    !length(columns) || is_same(values, values[match(key, key)])
+  }
+  correlation <- fitted$modelStruct$corStruct
+  variance <- fitted$modelStruct$varStruct
+  groups <- if (is.data.frame(fitted$groups)) fitted$groups[[ncol(fitted$groups)]] else fitted$groups
+  has_groups <- is.null(groups) || determines(columns(nlme::getGroupsFormula(fitted)), groups)
+  has_variances <- is.null(variance) || determines(columns(formula(variance)), attr(fitted$residuals, "std"))
+  times <- attr(correlation, "covariate")
+  now <- attempt(nlme::getCovariate(structure(correlation, covariate = NULL), data = model$data))
+  spacing <- function(times) sort(unlist(lapply(if (is.list(times)) times else list(times), function(t) t - min(t))))
+  has_times <- is.null(times) || is.null(now) || is_same(spacing(times), spacing(now))
+  if (!(has_groups && has_variances && has_times)) refuse_changed_data("The errors' structure is not that of the fit.")
 }
 
 # As lme4 writes them, from the outermost grouping in.
@@ -57,7 +77,8 @@ structure_columns <- function(model, expression, joint) {
 set_correlation <- function(model, fitted, structure) {
   class <- class(structure)[1]
   kinds <- c(corCompSymm = "cs", corAR1 = "ar1", corARMA = "ar1", corCAR1 = "car1", corSymm = "un", corExp = "spatial")
-  is_other <- !class %in% names(kinds) || (class == "corARMA" && (attr(structure, "p") != 1 || attr(structure, "q") != 0))
+  # nlme turns corAR1 into corARMA where there are gaps.
+  is_other <- !class %in% names(kinds) || any(c(attr(structure, "p"), attr(structure, "q")) != c(1, 0))
   refuse_features(fitted, c(
     stats::setNames(is_other, sprintf("a %s correlation", class)),
     "a fixed correlation" = isTRUE(attr(structure, "fixed")),

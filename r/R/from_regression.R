@@ -37,11 +37,11 @@ from_glm <- function(fitted, context) {
   model <- describe_regression(fitted, context, data = if (is.data.frame(fitted[["data"]])) fitted[["data"]])
   set_family(model, fitted, fitted$family, is_negbin)
   model$options$weights <- add_argument(model, "weights")
-  is_plain <- is_negbin || identical(fitted$method, "glm.fit")
+  is_comparable <- identical(fitted$method, "glm.fit") && model$options$family %in% c("binomial", "poisson")
   expect(
     model, fitted$coefficients, errors_of(vcov(fitted)), "newton",
     predictor = fitted$linear.predictors - (fitted[["offset"]] %||% 0), rows = sum(fitted$prior.weights != 0),
-    log_likelihood = if (is_plain && model$options$family %in% c("binomial", "poisson", "negative-binomial")) logLik(fitted)
+    log_likelihood = if (is_comparable || is_negbin) logLik(fitted)
   )
 }
 

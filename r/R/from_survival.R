@@ -33,7 +33,11 @@ from_coxph <- function(fitted, context) {
     }
   }
   model <- describe_survival(fitted, context, formula, response)
-  if (!is.null(attr(terms(fitted), "specials")$strata)) model$specials <- "strata"
+  if (!is.null(attr(terms(fitted), "specials")$strata)) {
+    model$specials <- "strata"
+    # Nothing that the model keeps would show a change in its strata.
+    model$is_verified <- !is.null(model$frame)
+  }
   model$options$weights <- add_argument(model, "weights", fitted[["weights"]])
   if (is_conditional) model$options$family <- "binomial" else model$options$ties <- fitted$method
   set_robust_errors(model, fitted)
@@ -48,8 +52,9 @@ from_coxph <- function(fitted, context) {
 from_survreg <- function(fitted, context) {
   distribution <- if (is.character(fitted$dist)) sub("loggaussian", "lognormal", fitted$dist) else "of its own"
   estimates <- coef(fitted)
+  is_known <- distribution %in% c("weibull", "lognormal", "gaussian")
   refuse_features(fitted, c(
-    stats::setNames(!distribution %in% c("weibull", "lognormal", "gaussian"), sprintf("the distribution %s", distribution)),
+    stats::setNames(!is_known, sprintf("the distribution %s", distribution)),
     "a fixed scale" = nrow(fitted$var) == length(estimates),
     "a scale for each stratum" = length(fitted$scale) > 1
   ))

@@ -73,6 +73,6 @@ relay_messages <- function(path, models) {
       lacks_data <- grepl("There is no column", text) && any(vapply(models, function(each) is.null(each$data), NA))
       refuse(paste0(text, if (lacks_data) "\nThe model's data frame was not found. Pass it as data."))
     }
-    if (startsWith(part[1], "Warning: ")) warning(warningCondition(text, class = "cookscale_warning")) else message(text)
+    if (startsWith(part[1], "Warning: ")) caution(text) else message(text)
   }
 }

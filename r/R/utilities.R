@@ -4,9 +4,12 @@ refuse <- function(text, ...) {
   stop(errorCondition(if (...length()) sprintf(text, ...) else text, class = "cookscale_error"))
 }
 
+caution <- function(text) warning(warningCondition(text, class = "cookscale_warning"))
+
 # `features` is a named logical vector.
 refuse_features <- function(model, features) {
-  if (any(features)) refuse("cookscale cannot fit this %s model: it has %s.", class(model)[1], names(which(features))[1])
+  found <- names(which(features))
+  if (length(found)) refuse("cookscale cannot fit this %s model: it has %s.", class(model)[1], found[1])
 }
 
 # NULL where R cannot evaluate it.

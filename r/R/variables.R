@@ -98,9 +98,8 @@ evaluate_again <- function(model, known, response) {
   lost <- names(which(vapply(values, is.null, NA)))
   if (length(lost)) refuse_changed_data(sprintf("The model does not keep %s, and it cannot be found.", lost[1]))
   # Looser than is_same(), since coxph has merged times that nearly tie.
-  numbers <- function(response) as.numeric(unclass(response))
-  gaps <- if (length(unclass(response)) == length(unclass(values[[1]]))) numbers(response) - numbers(values[[1]]) else NA
-  if (!is.null(response) && !isTRUE(all(abs(gaps) <= 1e-7 * max(abs(numbers(response)))))) {
+  is_near <- function(then, now) length(then) == length(now) && isTRUE(all(abs(then - now) <= 1e-7 * max(abs(then))))
+  if (!is.null(response) && !is_near(c(unclass(response)), c(unclass(values[[1]])))) {
     refuse_changed_data(sprintf("%s is not the response that was fitted.", names(values)[1]))
   }
   model$values <- values

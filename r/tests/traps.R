@@ -59,6 +59,15 @@ check("a model that keeps no copy is refused after the least change", needs = "s
   refused(fit(m), "not the response that was fitted")
 })
 
+check("so is one whose groups, times or strata have changed", needs = "nlme", {
+  d <- data.frame(nlme::Orthodont, visit = 1:4)
+  m <- nlme::gls(distance ~ 1, d, nlme::corAR1(form = ~ visit | Subject), nlme::varIdent(form = ~ 1 | Sex))
+  refused(fit(m, data = transform(d, visit = visit^2)), "structure is not that of the fit")
+  refused(fit(m, data = transform(d, Subject = age)), "structure is not that of the fit")
+  refused(fit(m, data = transform(d, Sex = rev(Sex))), "structure is not that of the fit")
+  near(fit(m)$estimate, coef(m), 1e-4)
+})
+
 check("a user's own log, a user's function, and a constant from the environment", {
   log <- function(x) base::log(x + 5, 2)
   hinge <- function(x, at) pmax(x - at, 0)
