@@ -93,7 +93,7 @@ class PooledFit(HasCopies, QuickRefits):
         shared = [np.isin(copy.kept, self.kept) for copy in copies]
         self.estimates = np.mean([copy.estimates[own] for copy, own in zip(copies, shared, strict=True)], axis=0)
         roots = [copy.root[own] for copy, own in zip(copies, shared, strict=True)]
-        self.root = np.linalg.qr(np.hstack(roots).T / np.sqrt(len(copies)), mode="r").T
+        self.root = np.linalg.qr(np.hstack(roots).T / np.sqrt(len(copies))).R.T
         self._to_pooled = [solve_scaled(self.root, root) for root in roots]  # from each copy's standard coordinates
         self.residuals = np.empty((model.row_count, 1))
         self.residuals[self.rows_of.rows] = np.concatenate([copy.residuals for copy in copies])
