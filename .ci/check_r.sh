@@ -4,7 +4,7 @@ set -eu
 root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd -P)
 
 # Debian has neither fixest nor mmrm, so their tests run only where those are installed.
-packages="knitr lme4 MASS metafor nlme nnet ordinal pscl survey survival glmmTMB"
+packages="knitr lme4 MASS metadat metafor nlme nnet ordinal pscl survey survival glmmTMB"
 has_packages() {
     # shellcheck disable=SC2086
     Rscript -e 'invisible(find.package(commandArgs(TRUE)))' $packages
@@ -21,11 +21,15 @@ has_packages
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
-# An empty repository, in place of CRAN, which the check would ask about circles of dependencies.
+# An empty repository, in place of CRAN and Bioconductor, which the check would ask about dependencies.
 mkdir -p repository/src/contrib
 : >repository/src/contrib/PACKAGES
-echo "options(repos = c(CRAN = 'file://$scratch/repository'))" >profile
-export R_PROFILE_USER="$scratch/profile" _R_CHECK_FORCE_SUGGESTS_=false
+printf 'menu_name\tURL\tdefault\tsource\twin.binary\tmac.binary\n' >repositories
+for name in CRAN BioCsoft BioCann BioCexp; do
+    printf '%s\t%s\t"file://%s/repository"\tTRUE\tTRUE\tFALSE\tFALSE\n' "$name" "$name" "$scratch"
+done >>repositories
+echo 'options(repos = c(CRAN = "@CRAN@"))' >profile
+export R_REPOSITORIES="$scratch/repositories" R_PROFILE_USER="$scratch/profile" _R_CHECK_FORCE_SUGGESTS_=false
 export COOKSCALE_COMMAND="${COOKSCALE_COMMAND:-$root/.venv/bin/cookscale}"
 
 R CMD build "$root/r"
