@@ -11,6 +11,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import listing
 from cookscale.models.core.capabilities import (
+    HasBlocks,
     HasLikelihood,
     HasOutcomes,
     HasOwnMean,
@@ -21,7 +22,7 @@ from cookscale.models.core.capabilities import (
 )
 from cookscale.models.core.contributions import Contribution
 from cookscale.models.core.fit import Escape, Fit, Model, Traits
-from cookscale.models.core.kinds import Dropped, Failure, Kind, NoEstimateError
+from cookscale.models.core.kinds import Deletion, Dropped, Failure, Kind, NoEstimateError
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.restriction import Restrictable, Restriction
 from cookscale.models.core.scores import Scores
@@ -103,14 +104,14 @@ class LikelihoodModel(Model):
 
     @np.errstate(all="ignore")
     def fit(self, start: Fit | None = None) -> "LikelihoodFit":
-        problem, peaks = self._problem(), []
+        problem, peaks, kind = self._problem(), [], MixedLikelihoodFit if self.dependence else LikelihoodFit
         if isinstance(start, LikelihoodFit):
             point = start.point_in(problem)
             first, peaks = problem.surface.at(point).value, [problem.peak_from(point)]
             is_near = len(problem.starts) == 1 or peaks[0].value - first < _FAR_RISE * problem.surface.weights.mean()
             if is_near and problem.is_inside(peaks[0]):
-                return LikelihoodFit(self, problem, peaks[0])
-        return LikelihoodFit(self, problem, highest([*peaks, *map(problem.peak_from, problem.cold_starts())]))
+                return kind(self, problem, peaks[0])
+        return kind(self, problem, highest([*peaks, *problem.cold_peaks()]))
 
 
 class MeanModel(LikelihoodModel, HasOwnMean):
@@ -258,14 +259,26 @@ class LikelihoodFit(QuickRefits, Simulates, HasScores, HasLikelihood, HasOutcome
     def contributions(self, sets: Sets) -> Iterator[Contribution]:
         return iter(self._first_order.contributions(sets))
 
-    def _shared(self, sets: Sets) -> SharedRefits:
-        return SharedRefits(self.problem, self.point, self.axes, self.rank, sets)
+    def _shared(self, targets: Floats | None) -> SharedRefits:
+        return SharedRefits(self.problem, self.point, self.axes, self.rank, targets)
 
     def refits_are_quick(self, sets: Sets) -> bool:
-        return self._shared(sets).is_quick
+        return self._shared(self.root).seconds(sets) < 1
+
+    def changes_are_quick(self, sets: Sets) -> bool:
+        return self._shared(None).seconds(sets) < 3
+
+    def _first_moves(self, sets: Sets) -> Floats:
+        """NaN for a set without which the model itself is another."""
+        moves = np.empty((len(sets), self.rank))
+        for each in self.contributions(sets):
+            moves[each.index] = np.where(each.lost.any(axis=1)[:, None], np.nan, -each.change[:, :, 0])
+        for term in self.model.dependence.random if self.model.dependence else ():
+            moves[sets.levels_emptied(term.grouping.codes) > len(term.grouping.labels) - 2] = np.nan
+        return moves
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
-        refits = self._shared(sets).refits(targets, workers)
+        refits = self._shared(targets).refits(sets, self._first_moves(sets), workers)
         if len(left := np.flatnonzero(np.isnan(refits.change[:, 0, 0]))):
             refits.put(left, refit_afresh(self, sets.take(left), workers, targets))
         return refits
@@ -288,3 +301,8 @@ class LikelihoodFit(QuickRefits, Simulates, HasScores, HasLikelihood, HasOutcome
 
     def modal_probabilities(self) -> Floats | None:
         return self._first_order.expected.modal
+
+
+class MixedLikelihoodFit(LikelihoodFit, HasBlocks):
+    def deletion_of(self, sets: Sets) -> Deletion:
+        return Deletion.FIRST_ORDER if self._first_order.are_in_whole_blocks(sets).all() else Deletion.WORKING_MODEL

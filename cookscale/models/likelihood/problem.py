@@ -10,7 +10,7 @@ from cookscale.errors import DataError, counted, listing
 from cookscale.models.core.kinds import Failure, NoEstimateError
 from cookscale.models.likelihood.coordinates import LinearPredictor, ScaledColumns, scaled_columns
 from cookscale.models.likelihood.laws.base import ResponseLaw
-from cookscale.models.likelihood.search import Peak, approach, are_flat, climb, highest
+from cookscale.models.likelihood.search import DISTINCT, Peak, approach, are_flat, climb, highest
 from cookscale.models.likelihood.surfaces.base import Surface
 from cookscale.models.likelihood.surfaces.rows import IndependentRows
 from cookscale.models.likelihood.surfaces.strata import ConditionalSurface
@@ -78,16 +78,22 @@ class Maximization:
     def is_inside(self, peak: Peak) -> bool:
         return peak.converged and not self.flat_axes(peak)[0].size
 
-    def cold_starts(self) -> list[Floats]:
+    def cold_peaks(self) -> list[Peak]:
         if not (self.fixed and self.terms):
-            return self.starts
-        plain, theta = highest(list(map(self.fixed.peak_from, self.starts))), _FIRST_THETA * self.terms.on_diagonal
+            return list(map(self.peak_from, self.starts))
+        plain, theta = highest(self.fixed.cold_peaks()), _FIRST_THETA * self.terms.on_diagonal
         firsts = [plain.point] * self.fixed.is_inside(plain)
         is_small = len(self.surface.y) <= _SMALL
         if len(self.starts) > 1 or not firsts:
-            firsts += self.starts[: 2 if is_small or not firsts else 0]
+            firsts += self.starts[: 1 + (not firsts) if is_small or not firsts else 0]
         thetas = self.terms.starts(3)[2:] if is_small and self.terms.count > 1 else []
-        return [*(np.append(first, theta) for first in firsts), *(np.append(firsts[0], each) for each in thetas)]
+        starts = [*(np.append(first, theta) for first in firsts), *(np.append(firsts[0], each) for each in thetas)]
+        peaks: list[Peak] = []
+        for start in starts:
+            point = approach(self.surface, start, free := np.eye(len(start)))
+            if not any(peak.converged and abs(peak.value - self.surface.at(point).value) < DISTINCT for peak in peaks):
+                peaks.append(climb(self.surface, point, free, self.reach))
+        return peaks
 
 
 def _spread_out(rows: Floats, places: Integers, count: int) -> Floats:

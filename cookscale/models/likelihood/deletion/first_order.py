@@ -59,7 +59,7 @@ class FirstOrderDeletion:
         values, vectors = np.linalg.eigh((total + total.T) / 2)
         return axes @ (vectors / np.sqrt(np.where(values > _NO_SHARE, values, np.inf))) @ vectors.T
 
-    def _are_in_whole_blocks(self, sets: Sets) -> Booleans:
+    def are_in_whole_blocks(self, sets: Sets) -> Booleans:
         """By entry."""
         if (blocks := self._surface.blocks) is None:
             return np.ones(len(sets.rows), bool)
@@ -71,7 +71,7 @@ class FirstOrderDeletion:
 
         Their scores for θ are left out, since those belong to the whole block.
         """
-        if left is None or self.expected.tied is None or not (cut := ~self._are_in_whole_blocks(sets)).any():
+        if left is None or self.expected.tied is None or not (cut := ~self.are_in_whole_blocks(sets)).any():
             return None
         return cut, (left - self.expected.tied[sets.rows]) @ self._axes[: left.shape[1]]
 
@@ -98,13 +98,6 @@ class FirstOrderDeletion:
             for found in contributions_of_loadings(np.arange(len(chunk)), lines, *both, p):
                 yield replace(found, index=index[found.index], score=scores[found.index], squares=squares[found.index])
 
-    def _empty_a_category(self, sets: Sets) -> Booleans:
-        if self._categories is None or not len(sets.rows):
-            return np.zeros(len(sets), bool)
-        piece, first = renumbered(sets, self._categories)
-        is_all = np.bincount(piece) == np.bincount(self._categories)[self._categories[sets.rows[first]]]
-        return np.bincount(sets.owner[first[is_all]], minlength=len(sets)) > 0
-
     def _refitted(self, contribution: Contribution, rows: Integers) -> Contribution | None:
         """Only a fit of the other rows shows just what they cannot estimate."""
         fit = self._fit
@@ -123,9 +116,10 @@ class FirstOrderDeletion:
         """A report asks about the same sets many times, so the answer for the most sets is kept."""
         if self._kept and self._kept[0].is_same_as(sets):
             return self._kept[1]
-        emptying, found = self._empty_a_category(sets), []
+        found: list[Contribution] = []
+        emptied = np.zeros(len(sets)) if self._categories is None else sets.levels_emptied(self._categories)
         for each in self._subtracted(sets):
-            in_doubt = emptying[each.index] | (each.values > _NEARLY_ALL).any(axis=1)
+            in_doubt = (emptied[each.index] > 0) | (each.values > _NEARLY_ALL).any(axis=1)
             found += each.settled(in_doubt, sets, self._refitted)
         if not self._kept or len(sets) >= len(self._kept[0]):
             self._kept = sets, found

@@ -1,35 +1,38 @@
-"""Real refits of many sets from shared evaluations.
+"""Real refits of many sets together, by quasi-Newton steps from the full fit. Lengths are in standard errors.
 
 Without a set, the score is that of all the rows less the set's own. The first is one smooth function for every set, so
-it is interpolated by a polynomial, once. The second is worked out exactly, for all the sets at their own points in one
-pass. A set keeps its result only if the polynomial's misfit shows it to be accurate; the others need fresh fits.
+where the sets are many it is interpolated by a polynomial, once. The second is worked out exactly, for all the sets at
+their own points in one pass. A set keeps that result only if the polynomial's misfit shows it to be accurate. For the
+others, the rows that each leaves are stacked. What does not settle near the full fit is left for a fresh one.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from math import comb
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
+from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.models.core.refits import Refits
 from cookscale.models.likelihood.problem import Maximization
 from cookscale.models.likelihood.surfaces.base import renumbered
-from cookscale.numerics.matrices import inverse_root, log_pivots, solve_positive
+from cookscale.numerics.matrices import inverse_root, log_pivots
 from cookscale.numerics.polynomials import monomials
-from cookscale.numerics.segments import Sets
+from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.stencil import cloud_of
 from cookscale.numerics.workers import Workers
 
-# Lengths are in standard errors.
-_FARTHEST = 1.0
-_PROBE, _SOLVED = 1e-4, 1e-9
-_CHANGE_ERROR, _CURVATURE_ERROR = 2e-5, 1e-4  # relative bounds; that of a standard error is half the second
-_MOST_STEPS, _MOST_TERMS = 12, 2_500
+_FARTHEST, _FARTHEST_INTERPOLATED = 2.5, 1.0
+_MOST_GROWTH = 10.0  # of any variance; beyond it an estimate may be on its way to infinity
+_PROBE, _SOLVED = 1e-5, 1e-8
+_ERROR = 1e-4  # a bound for that of a change over the change; the true errors are ten times smaller or less
+_MOST_STEPS, _MOST_TERMS = 20, 2_500
 # Costs are in rows evaluated.
-_OVERHEAD, _A_SECOND = 1_000, 4e6
-_LAPLACE = 6  # times the cost of independent rows
+_USUAL_STEPS, _OVERHEAD, _STACKED_ROWS = 7, 1_500, 20_000
+_A_SECOND, _LAPLACE = 4e6, 5  # the second is a factor
+
+_Score = Callable[[Floats], Floats]  # from each set's move (S, D) to a score there
 
 
 @dataclass(frozen=True)
@@ -39,14 +42,26 @@ class _Polynomial:
     coefficients: Floats  # (terms, D), for points over the radius
     degree: int
     radius: float
-    misfit: float  # a bound for the error at the edge
+    misfit: float  # the largest error at the edge
 
-    def at(self, points: Floats) -> tuple[Floats, Floats]:
-        """The scores (S, D) and the information (S, D, D)."""
-        basis = monomials(points.shape[1], self.degree)
-        powers = basis.at(points / self.radius, self.degree).T
-        slopes = basis.derivatives(self.coefficients, self.degree) / self.radius
-        return powers @ self.coefficients, -np.tensordot(powers[:, : len(slopes)], slopes, 1)
+    @staticmethod
+    def through(centre: Floats, cloud: Floats, scores: Floats, degree: int, radius: float) -> "_Polynomial":
+        """The terms up to the first degree are known. The misfit is that of each point when it is left out."""
+        size, scale = cloud.shape[1], np.maximum(np.linalg.norm(cloud, axis=1), 0.2)[:, None] ** 2
+        span, triangle = np.linalg.qr(monomials(size, degree).at(cloud, degree)[size + 1 :].T / scale)
+        rest = (scores - centre + radius * cloud) / scale
+        along = span.T @ rest
+        misfits = np.linalg.norm(rest - span @ along, axis=1) / (1 - (span**2).sum(axis=1))
+        coefficients = np.vstack([centre, -radius * np.eye(size), np.linalg.solve(triangle, along)])
+        return _Polynomial(coefficients, degree, radius, float(misfits.max()))
+
+    def at(self, moves: Floats) -> Floats:
+        return monomials(moves.shape[1], self.degree).at(moves / self.radius, self.degree).T @ self.coefficients
+
+    def is_accurate(self, moves: Floats, growth: Floats | float = 1.0) -> Booleans:
+        """Its error grows as the square of a move. `growth` is what the deletion multiplies that by."""
+        shares = np.linalg.norm(moves, axis=1) / self.radius
+        return (shares <= 1) & (growth * self.misfit * shares / self.radius <= _ERROR)
 
 
 @dataclass(frozen=True)
@@ -55,7 +70,17 @@ class SharedRefits:
     point: Floats
     axes: Floats  # (d, D), in which the information is the identity
     rank: int  # the first so many of those are the fit's standard coordinates
-    sets: Sets
+    targets: Floats | None
+
+    @property
+    def _size(self) -> int:
+        return int(self.axes.shape[1])
+
+    @property
+    def _row_count(self) -> int:
+        return len(self.problem.surface.y)
+
+    # Scores
 
     @cached_property
     def _blocks(self) -> Sets | None:
@@ -69,147 +94,162 @@ class SharedRefits:
         first = renumbered(sets, blocks)[1]
         return Sets.of_sizes(blocks[sets.rows[first]], np.bincount(sets.owner[first], minlength=len(sets)))
 
+    def _less(self, larger: Sets, sets: Sets) -> Sets:
+        stays = ~np.isin(larger.owner * self._row_count + larger.rows, sets.owner * self._row_count + sets.rows)
+        return Sets.of_sizes(larger.rows[stays], larger.sizes - sets.sizes)
+
+    def _score_of(self, sets: Sets) -> _Score:
+        """Of each set's rows alone."""
+        if not len(sets.rows):
+            return np.zeros_like
+        surface = self.problem.surface.copies(sets)
+        return lambda moves: sets.sum(surface.at((self.point + moves @ self.axes.T).T[:, sets.owner]).rows) @ self.axes
+
+    def _score_lost(self, sets: Sets) -> _Score:
+        """That of the sets' blocks, less what those keep."""
+        if self._blocks is None:
+            return self._score_of(sets)
+        whole = self._blocks.unions(self._touched(sets))
+        before, after = self._score_of(whole), self._score_of(self._less(whole, sets))
+        return lambda moves: before(moves) - after(moves)
+
+    # Costs
+
     def _own_rows(self, sets: Sets) -> Floats:
-        """(S,): how many rows a pass takes for each set."""
+        """(S,): how many rows `_score_lost` takes."""
         if self._blocks is None:
             return sets.sizes.astype(float)
         touched = self._touched(sets)
         return 2 * touched.sum(self._blocks.sizes[touched.rows]) - sets.sizes
 
-    def _own_scores(self, sets: Sets) -> Callable[[Floats], Floats]:
-        """From each set's point (S, D) to the score that it takes away: that of its blocks, less what they keep."""
-        parts, n = [(1, sets)], len(self.problem.surface.y)
-        if self._blocks is not None:
-            whole = self._blocks.unions(self._touched(sets))
-            stays = ~np.isin(whole.owner * n + whole.rows, sets.owner * n + sets.rows)
-            parts = [(1, whole), (-1, Sets.of_sizes(whole.rows[stays], whole.sizes - sets.sizes))]
-        copies = [(sign, part, self.problem.surface.copies(part)) for sign, part in parts if len(part.rows)]
-
-        def scores(moves: Floats) -> Floats:
-            points = self.point[:, None] + self.axes @ moves.T
-            each = [sign * part.sum(surface.at(points[:, part.owner]).rows) for sign, part, surface in copies]
-            return np.sum(each, axis=0) @ self.axes
-
-        return scores
-
     def _points_needed(self, degree: int) -> int:
-        return 2 * int(0.65 * comb(self.axes.shape[1] + degree, degree) + 4)
-
-    def _cost(self, degree: int, own_rows: Floats) -> float:
-        passes = 2 * self.axes.shape[1] + _MOST_STEPS
-        return self._points_needed(degree) * self._evaluation + passes * 2 * (own_rows.sum() + _OVERHEAD)
+        return int(1.4 * comb(self._size + degree, degree)) + 8
 
     @property
-    def _evaluation(self) -> int:
-        return len(self.problem.surface.y) + _OVERHEAD
+    def _passes(self) -> float:
+        """For one search, each at the greater cost of rows with points of their own."""
+        return (_USUAL_STEPS + self._size * (self.targets is not None)) * (1 + self._size / 20)
 
     @property
-    def _fresh_fit(self) -> float:
-        return (16 if self._blocks is None else 10 + 3 * self.axes.shape[1]) * self._evaluation
+    def _fresh_cost(self) -> float:
+        return (20 if self._blocks is None else 10 + 3 * self._size) * (self._row_count + _OVERHEAD)
 
     @property
-    def is_quick(self) -> bool:
-        """Whether the sets are so many and small that hardly any needs a fresh fit, and the shared work is little."""
-        sets = self.sets
-        if sets.sizes.max() * 100 > len(self.problem.surface.y) or self._points_needed(3) > _MOST_TERMS:
-            return False
-        return self._cost(3, self._own_rows(sets)) * (_LAPLACE if self.problem.terms else 1) < 4 * _A_SECOND
+    def _cost_of_each(self) -> float:
+        return min(self._passes * self._row_count, self._fresh_cost)
+
+    def _shared_cost(self, degree: int, own_rows: Floats) -> float:
+        if (needed := self._points_needed(degree)) > _MOST_TERMS:
+            return np.inf
+        return needed * (self._row_count + _OVERHEAD) + self._passes * (own_rows.sum() + _OVERHEAD)
+
+    def seconds(self, sets: Sets) -> float:
+        """Roughly, for `refits` and the fresh fits that it leaves."""
+        cost = len(sets) * self._cost_of_each
+        if 0 < 100 * sets.sizes.max() <= self._row_count:
+            cost = min(cost, self._shared_cost(3, self._own_rows(sets)) + 3 * self._cost_of_each)
+        return cost * (_LAPLACE if self.problem.terms else 1) / _A_SECOND
+
+    # Searches
 
     @np.errstate(all="ignore")
-    def refits(self, targets: Floats | None, workers: Workers) -> Refits:
-        """With a change of NaN for each set that needs a fresh fit."""
-        refits, surface = Refits.empty(self.sets, (self.rank, 1), targets), self.problem.surface
-        if not len(self.sets.rows):
-            return refits
-        own_rows = self._own_rows(self.sets)
-        pending = np.flatnonzero((own_rows < len(surface.y) / 8) & (own_rows > 0))
-        if self._cost(2, own_rows[pending]) > len(pending) * self._fresh_fit:
-            return refits
-        size = self.axes.shape[1]
-        moves = np.vstack(
-            [-self._own_scores(chunk)(np.zeros((len(chunk), size))) for _, chunk in self._chunks(pending, own_rows)]
-        )
-        lengths = np.linalg.norm(moves, axis=1)
-        # A few sets that move far would spoil the polynomial for the others.
-        is_near = lengths <= min(_FARTHEST, 4 * np.nanquantile(lengths, 0.95))
-        if not is_near.any():
-            return refits
-        pending, moves, radius = pending[is_near], moves[is_near], max(1.2 * lengths[is_near].max(), 1e-2)
-        centre, seen = surface.at(self.point).gradient @ self.axes, []
-        for degree in range(2, 8):
-            needed = self._points_needed(degree)
-            cost = self._cost(degree, own_rows[pending]) - len(seen) * self._evaluation
-            if needed > _MOST_TERMS or cost > len(pending) * self._fresh_fit:
-                break
-            cloud = cloud_of(needed, size)
-            fresh = list(self.point + radius * cloud[len(seen) :] @ self.axes.T)
-            seen += workers.map(lambda point: surface.at(point).gradient @ self.axes, fresh, "Re-estimating")
-            if not np.isfinite(seen).all():
-                break
-            total = _interpolated(centre, cloud, np.array(seen), degree, radius)
-            if not len(hopeful := np.flatnonzero(_is_accurate(total, moves))):
-                continue
-            is_left = np.ones(len(pending), bool)
-            for index, chunk in self._chunks(pending[hopeful], own_rows):
-                places = hopeful[index]
-                is_left[places] = ~self._solve(total, chunk, moves[places], pending[places], refits, targets)
-            pending, moves = pending[is_left], moves[is_left]
+    def refits(self, sets: Sets, first_moves: Floats, workers: Workers) -> Refits:
+        """`first_moves` (S, p) are to first order, and NaN for a set to leave alone. What is left has a NaN change."""
+        refits = Refits.empty(sets, (self.rank, 1), self.targets)
+        moves = np.pad(first_moves, ((0, 0), (0, self._size - self.rank)))
+        near = np.flatnonzero((np.linalg.norm(moves, axis=1) < _FARTHEST) & (sets.sizes > 0))
+        if len(near):
+            self._by_interpolation(near, refits, workers)
+        if self._cost_of_each < self._fresh_cost:
+            left = near[np.isnan(refits.change[near, 0, 0])]
+            count = max(1, _STACKED_ROWS // self._row_count)
+            batches = [left[first : first + count] for first in range(0, len(left), count)]
+            found = workers.map(lambda index: self._by_stacking(sets.take(index), moves[index]), batches, "Refitting")
+            for index, part in zip(batches, found, strict=True):
+                refits.put(index, part)
         return refits
 
-    def _chunks(self, index: Integers, own_rows: Floats) -> list[tuple[Integers, Sets]]:
-        size, sets = self.axes.shape[1], self.sets.take(index)
-        return list(sets.chunks(0, 4 * size * own_rows[index].mean() + size**2 + self._points_needed(3) / 4))
+    @np.errstate(all="ignore")
+    def _by_stacking(self, sets: Sets, moves: Floats) -> Refits:
+        everything = Sets.of_lists([np.arange(self._row_count)] * len(sets))
+        return self._solved(sets, self._score_of(self._less(everything, sets)), moves)
 
-    def _solve(
-        self, total: _Polynomial, sets: Sets, moves: Floats, index: Integers, refits: Refits, targets: Floats | None
-    ) -> Floats:
-        """Record the sets that are settled, whose numbers are `index`, and say which they are."""
-        own_scores, p = self._own_scores(sets), self.rank
+    def _by_interpolation(self, index: Integers, refits: Refits, workers: Workers) -> None:
+        """The degree rises while that is cheaper than refitting the sets that are left."""
+        surface, own_rows = self.problem.surface, self._own_rows(refits.sets)
+        index = index[own_rows[index] < self._row_count / 8]
+        if self._shared_cost(3, own_rows[index]) > len(index) * self._cost_of_each:
+            return
+        batches = partial(slices, floats_each=4 * self._size * own_rows[index].mean() + self._points_needed(3) / 4)
+        moves = np.zeros((len(index), self._size))
+        for part in batches(len(index)):
+            moves[part] = -self._score_lost(refits.sets.take(index[part]))(moves[part])
+        # A few sets that move far would spoil the polynomial for the others.
+        lengths = np.linalg.norm(moves, axis=1)
+        if not (is_near := lengths <= min(_FARTHEST_INTERPOLATED, 4 * np.nanquantile(lengths, 0.95))).any():
+            return
+        index, moves, radius = index[is_near], moves[is_near], max(1.15 * lengths[is_near].max(), 1e-2)
+        centre, seen = surface.at(self.point).gradient @ self.axes, []
+        for degree in range(2, 8):
+            spent = len(seen) * (self._row_count + _OVERHEAD)
+            if self._shared_cost(degree, own_rows[index]) - spent > len(index) * self._cost_of_each:
+                return
+            cloud = cloud_of(2 * self._points_needed(degree), self._size)[::2]  # opposite points would add little
+            points = list(self.point + radius * cloud[len(seen) :] @ self.axes.T)
+            seen += workers.map(lambda point: surface.at(point).gradient @ self.axes, points, "Re-estimating")
+            if not np.isfinite(seen).all():
+                return
+            total = _Polynomial.through(centre, cloud, np.array(seen), degree, radius)
+            hopeful = np.flatnonzero(total.is_accurate(moves))
+            for part in batches(len(hopeful)):
+                chosen = index[hopeful[part]]
+                refits.put(chosen, self._interpolated(total, refits.sets.take(chosen), moves[hopeful[part]]))
+            is_left = np.isnan(refits.change[index, 0, 0])
+            index, moves = index[is_left], moves[is_left]
 
-        def own_information(own: Floats) -> Floats:
-            falls = [own - own_scores(moves + probe) for probe in _PROBE * np.eye(moves.shape[1])]
-            return np.stack(falls, axis=1) / _PROBE
+    def _interpolated(self, total: _Polynomial, sets: Sets, moves: Floats) -> Refits:
+        lost = self._score_lost(sets)
+        return self._solved(sets, lambda moves: total.at(moves) - lost(moves), moves, total.is_accurate)
 
-        own = own_scores(moves)
-        lost = own_information(own)
-        for _ in range(_MOST_STEPS):
-            score, information = total.at(moves)
-            left = information - lost
-            step = solve_positive((left + left.mT) / 2, score - own)
-            moves = np.nan_to_num(moves + step).clip(-total.radius, total.radius)
-            own = own_scores(moves)
-            if not (np.abs(step) > _SOLVED).any():
-                break
-        left = total.at(moves)[1] - (lost if targets is None else own_information(own))
-        root = inverse_root((left + left.mT) / 2)
-        covariance = root.mT @ root
-        growth = np.linalg.norm(covariance - np.eye(moves.shape[1]), axis=(1, 2)) + 1
-        found = (np.abs(step) <= 100 * _SOLVED).all(axis=1) & _is_accurate(total, moves, growth) & (growth < 3)
-        index, moves, covariance = index[found], moves[found], covariance[found, :p, :p]
-        refits.change[index, :, 0] = -moves[:, :p]
-        if targets is not None and len(index):
-            refits.variances[index] = ((covariance @ targets) * targets).sum(axis=1)
-            refits.log_volume[index] = log_pivots(inverse_root(covariance)).sum(axis=1)
+    def _solved(
+        self, sets: Sets, score_at: _Score, moves: Floats, accepts: Callable[[Floats, Floats], Booleans] | None = None
+    ) -> Refits:
+        moves, scores, covariance, found = _roots(score_at, moves)
+        # A variance of zero is always a root, and only the curvature shows whether it is still a maximum.
+        if self.targets is not None or (np.abs(self.point[self.problem.signed_roots]) < 0.01).any():
+            falls = np.stack([scores - score_at(moves + probe) for probe in _PROBE * np.eye(self._size)], axis=1)
+            root = inverse_root((falls + falls.mT) / (2 * _PROBE))
+            covariance = root.mT @ root
+        growth = 1 + np.linalg.norm(covariance - np.eye(self._size), axis=(1, 2))
+        found &= (growth < _MOST_GROWTH) & (accepts(moves, growth) if accepts else True)
+        refits, p = Refits.empty(sets, (self.rank, 1), self.targets), self.rank
+        refits.change[found, :, 0] = -moves[found, :p]
+        if self.targets is not None and found.any():
+            covariance = covariance[found, :p, :p]
+            refits.variances[found] = ((covariance @ self.targets) * self.targets).sum(axis=1)
+            refits.log_volume[found] = log_pivots(inverse_root(covariance)).sum(axis=1)
             if terms := self.problem.terms:
-                theta = (self.point + moves @ self.axes.T)[:, self.problem.width :]
-                for name, values in terms.deviations(theta, 1.0).items():
-                    refits.deviations.setdefault(name, np.full(len(self.sets), np.nan))[index] = values
-        return found
+                deviations = terms.deviations((self.point + moves @ self.axes.T)[:, self.problem.width :], 1.0)
+                refits.deviations = {name: np.where(found, values, np.nan) for name, values in deviations.items()}
+        return refits
 
 
-def _interpolated(centre: Floats, cloud: Floats, scores: Floats, degree: int, radius: float) -> _Polynomial:
-    """The terms up to the first degree are known. The misfit is that of each point when it is left out."""
-    size, lengths = cloud.shape[1], np.linalg.norm(cloud, axis=1)[:, None]
-    known, scale = np.vstack([centre, -radius * np.eye(size)]), np.maximum(lengths, 0.2) ** 2
-    span, triangle = np.linalg.qr(monomials(size, degree).at(cloud, degree)[size + 1 :].T / scale)
-    rest = (scores - centre + radius * cloud) / scale
-    along = span.T @ rest
-    misfits = np.linalg.norm(rest - span @ along, axis=1) / (1 - (span**2).sum(axis=1))
-    return _Polynomial(np.vstack([known, np.linalg.solve(triangle, along)]), degree, radius, float(misfits.max()))
-
-
-def _is_accurate(total: _Polynomial, moves: Floats, growth: Floats | float = 1.0) -> Floats:
-    """The score's error grows as the square of a move. `growth` bounds what the deletion multiplies it by."""
-    shares = np.linalg.norm(moves, axis=1) / total.radius
-    slope = growth * total.misfit * shares / total.radius
-    return (shares <= 1) & (slope <= min(_CHANGE_ERROR, _CURVATURE_ERROR / (total.degree + 1)))
+def _roots(score_at: _Score, moves: Floats) -> tuple[Floats, Floats, Floats, Booleans]:
+    """By BFGS from the identity: the moves, the scores and the inverse curvatures there, and which have settled."""
+    count, size = moves.shape
+    inverse, scores, is_alive = np.tile(np.eye(size), (count, 1, 1)), score_at(moves), np.ones(count, bool)
+    for _ in range(_MOST_STEPS):
+        step = np.einsum("sij,sj->si", inverse, scores)
+        is_alive &= np.linalg.norm(moves + step, axis=1) < _FARTHEST
+        if not (going := is_alive & (np.abs(step).max(axis=1) > _SOLVED)).any():
+            break
+        step[~going] = 0
+        moves, before = np.where(is_alive[:, None], moves + step, 0), scores
+        scores = score_at(moves)
+        fall = before - scores
+        bend = np.einsum("si,si->s", step, fall)
+        some = going & (bend > 0)
+        along = step[some, :, None] / bend[some, None, None]
+        turn = np.eye(size) - along * fall[some, None]
+        inverse[some] = turn @ inverse[some] @ turn.mT + along * step[some, None]
+    return moves, scores, inverse, is_alive & ~going

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Booleans, Floats
 from cookscale.models.likelihood.surfaces.base import Expected, Slopes, Surface, renumbered
 from cookscale.models.likelihood.surfaces.rows import IndependentRows
 from cookscale.models.mixed.criterion.problem import GaussianProblem
@@ -69,8 +69,8 @@ class LaplaceSurface(Surface):
             effects.loadings = np.einsum("nj,njk->kn", self.layout.values, self.terms.factor(theta.T))
         return effects
 
-    def _find_modes(self, effects: RandomDesign, variables: list[Floats]) -> tuple[Floats, Jet, PenalizedSystem, bool]:
-        """The modes, the density and A there, and whether all blocks settled."""
+    def _find_modes(self, effects: RandomDesign, variables: list[Floats]) -> tuple[Floats, Jet, PenalizedSystem, Booleans | None]:
+        """The modes, the density and A there, and the rows of any blocks that did not settle."""
         layout, weights, modes, last = self.layout, self.weights, self.modes, np.inf
 
         def density_at(modes: Floats) -> Jet:
@@ -85,7 +85,7 @@ class LaplaceSurface(Surface):
             curvature = -weights * density.d(0, 0)
             system = PenalizedSystem(effects, curvature)
             if last < self._settled:
-                return modes, density, system, True
+                return modes, density, system, None
             if (bent := np.isnan(system.log_pivots)).any():  # a density with excess zeros is not log-concave
                 in_bent = np.isin(layout.block, layout.block_of_effect[bent])
                 system = PenalizedSystem(effects, np.where(in_bent, np.maximum(curvature, 0), curvature))
@@ -106,13 +106,16 @@ class LaplaceSurface(Surface):
                     break
                 lengths[worse] /= 2
             modes = trial
-        return modes, density, PenalizedSystem(effects, -weights * density.d(0, 0)), False
+        unsettled = np.isin(layout.block, layout.block[moves >= self._settled])
+        return modes, density, PenalizedSystem(effects, -weights * density.d(0, 0)), unsettled
 
     def at(self, point: Floats) -> Slopes:
         effects, variables, weights = self._effects(point), self.rows.variables(point), self.weights
-        modes, density, system, has_settled = self._find_modes(effects, variables)
+        modes, density, system, unsettled = self._find_modes(effects, variables)
         value = float(weights @ density.value - (modes @ modes + system.log_pivots.sum()) / 2)
-        if has_settled and np.isfinite(value):
+        if unsettled is not None:
+            value, weights = np.nan, np.where(unsettled, np.nan, weights)
+        elif np.isfinite(value):
             self.modes = modes
         # log det A moves with the curvatures: directly, and through the modes.
         covariances = system.row_covariances()
@@ -125,7 +128,7 @@ class LaplaceSurface(Surface):
         index, (of_value, of_effect) = self.layout.effect_index, self.terms.free
         of_loadings = scores[0] * modes[index] + density.d(0) * pull[index] + density.d(0, 0) * covariances
         of_theta = slice(self.rows.size, self.size), self.layout.values[:, of_value] * of_loadings[of_effect].T, weights
-        return Slopes(value if has_settled else np.nan, self.size, [*self.rows.slopes(value, scores).parts, of_theta])
+        return Slopes(value, self.size, [*self.rows.slopes(value, scores).parts, of_theta])
 
     def _given_modes(self, point: Floats) -> IndependentRows:
         self.at(point)
