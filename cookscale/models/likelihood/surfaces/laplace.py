@@ -69,7 +69,9 @@ class LaplaceSurface(Surface):
             effects.loadings = np.einsum("nj,njk->kn", self.layout.values, self.terms.factor(theta.T))
         return effects
 
-    def _find_modes(self, effects: RandomDesign, variables: list[Floats]) -> tuple[Floats, Jet, PenalizedSystem, Booleans | None]:
+    def _find_modes(
+        self, effects: RandomDesign, variables: list[Floats]
+    ) -> tuple[Floats, Jet, PenalizedSystem, Booleans | None]:
         """The modes, the density and A there, and the rows of any blocks that did not settle."""
         layout, weights, modes, last = self.layout, self.weights, self.modes, np.inf
 
