@@ -24,6 +24,7 @@ from cookscale.study.begin import begin, begin_all
 from cookscale.study.findings import Findings, Part
 from cookscale.study.job import Job, Wanted
 from cookscale.study.study import Study
+from cookscale.study.verdicts.answers import Verdicts
 
 
 def findings_of(command: Command, request: Request, formula: str, data: Any, wanted: Wanted) -> Findings:
@@ -83,6 +84,7 @@ def findings_of_plan(plan: AnalysisPlan, wanted: Wanted) -> Findings:
         warnings=tuple(whole.warnings),
         data_warnings=tuple(reading.warnings),
         from_frame=is_frame(plan.data),
+        verdicts=Verdicts.none("each model has its own"),
         parts=tuple(parts),
         plan=plan.path,
         below_a_limit=any(own.below_a_limit for own in found.values()),

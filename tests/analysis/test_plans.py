@@ -23,7 +23,7 @@ from cookscale.formula.syntax.stepwise import formulas_in
 from cookscale.options.plan import read_plan
 from cookscale.output.documents import page
 from cookscale.study.preparing import reading
-from tests.output.support import SAMPLES, document
+from tests.output.support import SAMPLES, asking, document
 from tests.support.running import findings, strictly, table
 
 PLAN = """
@@ -194,6 +194,12 @@ def test_a_models_own_options_displace_the_plans():
         found = cookscale.audit({"cluster": "site", "params": "x", "model": models}, panel(), quiet=True)
     assert [bool(model["clusters"]) for model in found.model.values()] == [False, True]
     assert found.table["estimate"][1] == pytest.approx(2 * found.table["estimate"][0])
+
+
+def test_top_keeps_the_gravest_lines_and_every_failure(audited):
+    shortened = asking(audited, top=1)
+    assert len(shortened.table) == 2 and "failed" in list(shortened.table["verdict"])
+    assert "Not shown: 1 more line" in document(shortened._findings, "md")
 
 
 def test_it_is_an_error_if_every_model_fails():

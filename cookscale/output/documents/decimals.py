@@ -53,6 +53,11 @@ def aligned_cells(column: Column) -> list[AlignedCell]:
     ]
 
 
+def with_minus_signs(sentences: str) -> str:
+    """A line may break after a hyphen, and leave a negative number looking positive."""
+    return re.sub(r"(?<=[ (])-(?=\d)", "−", sentences)
+
+
 def _numbers(cell: str) -> list[re.Match[str]]:
     found = [_NUMBER.fullmatch(part.strip()) for part in cell.split(TO)]
     return [number for number in found if number] if all(found) and len(found) <= 2 else []

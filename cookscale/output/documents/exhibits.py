@@ -14,6 +14,7 @@ from cookscale.output.sections.provenance import about_the_analysis
 from cookscale.output.text.document import (
     Column,
     ModelSection,
+    Paragraph,
     ReportSection,
     ResultsSection,
     TextTable,
@@ -149,5 +150,7 @@ def _notes(findings: Findings, paper: Sequence[ReportSection], section: ReportSe
 
 def about_the_model(model: ModelSection) -> list[str]:
     """What was fitted to which rows, and how it is tested."""
-    remarks = [each.text() for each in dict.fromkeys([*model.paragraphs, *fit_remarks(model.findings)])]
+    said = (paragraph.said for paragraph in [*model.paragraphs, *fit_remarks(model.findings)])
+    sentences = (sentence for each in said for sentence in ([each] if isinstance(each, str) else each))
+    remarks = dict.fromkeys(Paragraph([sentence]).text(lambda _: "") for sentence in sentences)
     return [f"{model.heading}.", *remarks, *about_the_analysis(model.findings)]

@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from math import ceil
+from math import ceil, inf
 
 from cookscale.errors import CookscaleWarning
-from cookscale.output.documents.decimals import TO, Padded, aligned_cells
+from cookscale.output.documents.decimals import TO, Padded, aligned_cells, with_minus_signs
 from cookscale.output.documents.exhibits import Exhibit
 from cookscale.output.documents.latex_text import definitions, escaped, numeric
-from cookscale.output.documents.layout import GAP, layout_of, line_count, text_width
+from cookscale.output.documents.layout import GAP, layout_of, line_count, text_width, with_filled_rows
 from cookscale.output.text.document import (
     Column,
     TextTable,
@@ -26,6 +26,7 @@ class _Size:
 
 
 _SIZES = (_Size(r"\small", 35.0, 39), _Size(r"\footnotesize", 38.5, 44), _Size(r"\scriptsize", 45.0, 54))
+_LONGEST_FILLED_LINE = 42.0  # boxes that share out a line have no slack, as estimated widths do
 _NOTE_WIDTH = 37.0  # all widths are in ems
 _LINES_OF_FRAME = 6  # the caption, headers and rules
 _FEWEST_LINES_A_PAGE = 10
@@ -49,23 +50,26 @@ def latex(exhibits: Sequence[Exhibit]) -> str:
 
 def _floats(exhibit: Exhibit) -> list[str]:
     """One table, and more for the columns and rows that do not fit on its page."""
-    layout = layout_of(exhibit, [size.width for size in _SIZES])
-    exhibit, size, table = layout.exhibit, _SIZES[layout.size], layout.exhibit.table
+    longest = _LONGEST_FILLED_LINE if any(column.mixed for column in exhibit.table.columns) else inf
+    layout = layout_of(exhibit, [min(size.width, longest) for size in _SIZES])
+    exhibit, size = layout.exhibit, _SIZES[layout.size]
+    parts = [(with_filled_rows(exhibit.table, widths), widths) for widths in layout.parts]
     notes = rf"{{\footnotesize\raggedright {_notes(exhibit)}\par}}"
     paragraphs = [" ".join([*exhibit.formulas, *map(str, exhibit.notes)]), *exhibit.remarks]
     note_lines = sum(ceil(text_width(text) / _NOTE_WIDTH * 0.9) for text in paragraphs)
-    after = [rf"\medskip\noindent\textbf{{{_breakable(lead)}}} {_breakable(text)}\par" for lead, text in exhibit.prose]
+    after = [
+        rf"\medskip\noindent\textbf{{{_breakable(lead)}}} {_breakable(with_minus_signs(text))}\par"
+        for lead, text in exhibit.prose
+    ]
 
-    def pages(note_lines: int) -> list[tuple[dict[int, float], range]]:
+    def pages(note_lines: int) -> list[tuple[TextTable, dict[int, float], range]]:
         room = size.lines - _LINES_OF_FRAME - ceil(note_lines * size.lines / _SIZES[1].lines)
-        return [
-            (part, rows) for part in layout.parts for rows in _row_runs(table, part, max(_FEWEST_LINES_A_PAGE, room))
-        ]
+        return [(*part, rows) for part in parts for rows in _row_runs(*part, max(_FEWEST_LINES_A_PAGE, room))]
 
     # Where text follows the table anyway, its notes join that rather than split it.
     if note_lines > _MOST_NOTE_LINES or (after and len(pages(note_lines)) > len(pages(0))):
         notes, note_lines, after = "", 0, [rf"\noindent{notes}", *after]
-    tabulars = [_tabular(table, widths, rows) for widths, rows in pages(note_lines)]
+    tabulars = [_tabular(*page) for page in pages(note_lines)]
     floats = [
         _float(exhibit, size, tabular, notes if number == len(tabulars) else "", continued=number > 1)
         for number, tabular in enumerate(tabulars, start=1)

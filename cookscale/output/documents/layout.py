@@ -4,8 +4,8 @@ All widths are in ems, and rather too large than too small.
 """
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from math import ceil
 
@@ -67,6 +67,18 @@ def _parts(table: TextTable, line: float) -> list[dict[int, float]]:
         {i: widths[i] + table.columns[i].mixed * max(0, left(run)) / max(1, len(run)) for i in [0, *run]}
         for run in runs
     ]
+
+
+def with_filled_rows(table: TextTable, places: Collection[int]) -> TextTable:
+    """Less the rows and panels that are blank in all these mixed columns, as when only other models have a term."""
+    if not (mixed := [table.columns[place] for place in places if table.columns[place].mixed]):
+        return table
+    kept = [row for row in range(len(mixed[0].cells)) if any(column.cells[row] for column in mixed)]
+    panels: dict[str, int] = {}
+    for number, row in enumerate(kept):
+        panels.setdefault(table.panels[max(start for start in table.panels if start <= row)], number)
+    columns = [replace(column, cells=[column.cells[row] for row in kept]) for column in table.columns]
+    return TextTable(columns, panels={row: title for title, row in panels.items()})
 
 
 def _least_width(column: Column) -> float:

@@ -14,9 +14,9 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Pt, RGBColor
 
-from cookscale.output.documents.decimals import TO, AlignedCell, aligned_cells
+from cookscale.output.documents.decimals import TO, AlignedCell, aligned_cells, with_minus_signs
 from cookscale.output.documents.exhibits import Exhibit
-from cookscale.output.documents.layout import GAP, layout_of, text_width
+from cookscale.output.documents.layout import GAP, layout_of, text_width, with_filled_rows
 from cookscale.output.text.document import Column, TextTable
 
 _LINE = 450  # points; it fits both A4 and letter paper
@@ -35,7 +35,7 @@ def word(exhibits: Sequence[Exhibit]) -> bytes:
         layout = layout_of(exhibit, [_LINE / size / _NARROWER for size in _SIZES])
         for number, widths in enumerate(layout.parts):
             document.add_paragraph(exhibit.caption + " (continued)" * bool(number), "Caption")
-            _add_table(document, layout.exhibit.table, widths, _SIZES[layout.size])
+            _add_table(document, with_filled_rows(layout.exhibit.table, widths), widths, _SIZES[layout.size])
         notes = document.add_paragraph(style=_NOTES)
         notes.add_run("Notes. ").italic = True
         formulas = [f"Model: {formula}." for formula in exhibit.formulas]
@@ -45,7 +45,7 @@ def word(exhibits: Sequence[Exhibit]) -> bytes:
         for lead, text in exhibit.prose:
             paragraph = document.add_paragraph()
             paragraph.add_run(f"{lead} ").bold = True
-            paragraph.add_run(text)
+            paragraph.add_run(with_minus_signs(text))
     return _undated(document)
 
 

@@ -70,9 +70,9 @@ _HEADERS = {
     "df of term": PaperHeader("Term df"),
     "cutoff": PaperHeader("Cutoff", use=Use.SOME),
     "in": PaperHeader("Coefficient", "the one on which it is most extreme"),
-    "without one": PaperHeader("Without one", "the least and the greatest estimate without any one"),
+    "without one": PaperHeader("Without one", "the least and the greatest estimate without any one", Use.MUCH),
     "jackknife p": PaperHeader("Jackknife p", "by the spread of those estimates", is_p_value=True),
-    "fewest": PaperHeader("Fewest", "the fewest found whose deletion changes the significance"),
+    "fewest": PaperHeader("Fewest", "the fewest found whose deletion changes the significance", Use.MUCH),
     "bound": PaperHeader("Bound", use=Use.MUCH),
     "typical": PaperHeader("Typical", use=Use.SOME),
     "p few": PaperHeader(

@@ -58,8 +58,9 @@ def _tally(findings: Findings) -> VerdictSection:
 def _models(names: list[str | int], findings: Findings) -> str:
     if len(names) == len(findings.parts) > 2:
         return "every model"
-    numbered = all(isinstance(name, int) for name in names)
-    return f"model{'s' * (len(names) > 1)} " * numbered + listing(names, 12)
+    if len(names) > 1 and all(isinstance(name, int) for name in names):
+        return f"models {listing(names, 12)}"
+    return listing([f"model {name}" if isinstance(name, int) else name for name in names], 12)
 
 
 def _summary(findings: Findings, parts: list[Part]) -> ReportSection:

@@ -23,7 +23,8 @@ def joined(parts: Sequence[Part]) -> dict[str, Any]:
     table = table.astype({name: "Int64" for name in _COUNTS if table[name].isna().any()})
     table = table.fillna({name: "" for name in shown if table[name].dtype.kind != "f"})
     ranks = [-1 if line is None else line.verdict.rank for part in parts for line in _lines(part)]
-    return {"table": table, "shown": shown, "set_ranks": np.argsort(np.argsort(ranks, kind="stable"))}
+    places = np.argsort(np.argsort(ranks, kind="stable")) - ranks.count(-1)  # no --top leaves out a failure
+    return {"table": table, "shown": shown, "set_ranks": places}
 
 
 def _table(part: Part) -> pd.DataFrame:
