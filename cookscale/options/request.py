@@ -294,7 +294,8 @@ class Request:
         _OUTPUT,
         Repeatable(File()),
         "FILE",
-        "Write the results as .csv, .tsv or .json, the report as .html or .txt, or a paper's table as .md or .tex.",
+        "Write the results as .csv, .tsv or .json, the report as .html or .txt, or a paper's table as .md, .tex "
+        "or .docx.",
         short="-o",
     )
     top: int | None = option(_OUTPUT, WholeNumber(0), "N", "Only the N most influential sets; 0 shows all.")
