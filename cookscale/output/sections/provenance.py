@@ -22,6 +22,7 @@ def about_the_analysis(findings: Findings) -> list[str]:
     return [
         *([] if has_own_errors else ["Standard errors are model-based."]),
         *_reference_law(findings),
+        *_type_of_tests(findings),
         *about_the_sample(findings),
     ]
 
@@ -33,6 +34,13 @@ def about_the_sample(findings: Findings) -> list[str]:
         *([f"Each row of the data counts {request.frequency} times."] if request.frequency else []),
         *([f"The subset is {request.subset}."] if request.subset else []),
     ]
+
+
+def _type_of_tests(findings: Findings) -> list[str]:
+    """Where the model's section has not said it. A heading may have, but --title replaces that."""
+    tested, request = findings.method.get("type"), findings.request
+    kind = None if tested and request.deletes else tested or request.type
+    return [f"The tests of terms are of type {'I' * kind}."] if kind else []
 
 
 def _reference_law(findings: Findings) -> list[str]:
