@@ -107,7 +107,7 @@ def scale_of(specification: Specification, response: Response, exponentiate: boo
 
 def _ratio(specification: Specification, response: Response) -> Ratio | None:
     family, link = specification.family, specification.family.link.name
-    if specification.own_likelihood and not specification.zero_option:
+    if specification.own_likelihood and not (specification.zero_option or specification.as_glmmtmb):
         odds = Ratio.RELATIVE_RISK if specification.has_unordered_categories else Ratio.ODDS
         return {"logit": odds, "log": Ratio.TIME}.get(link)
     if specification.survival or link == "cloglog":

@@ -76,7 +76,8 @@ from_glmmtmb <- function(fitted, context) {
   if (name == "gaussian" && (length(structures) || !about$REML)) model$options$ml <- !about$REML
   # Elsewhere cookscale approximates the likelihood as glmer does, so a higher one would not be a better one.
   is_comparable <- has_zero || !length(structures) || name == "beta" ||
-    paste(name, about$family$link) %in% c("gaussian identity", "binomial logit", "poisson log")
+    paste(name, about$family$link) %in% c("gaussian identity", "binomial logit", "poisson log", "nbinom2 log")
+  model$observed_curvature <- TRUE
   covariances <- vcov(fitted)
   errors <- c(errors_of(covariances$cond), if (has_zero) errors_of(covariances$zi))
   both <- c(estimates$cond, stats::setNames(estimates$zi, sprintf("zero:%s", names(estimates$zi))))

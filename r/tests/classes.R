@@ -131,6 +131,12 @@ check("glmmTMB, with excess zeros", needs = "glmmTMB", {
   near(fit(refit(d), drop = "VF-1")$estimate_without, without, 1e-3)
 })
 
+check("glmmTMB's negative binomial, whose Laplace approximation is not glmer's", needs = "glmmTMB", {
+  refit <- function(d) suppressWarnings(glmmTMB::glmmTMB(count ~ mined + (1 | site), d, glmmTMB::nbinom2))
+  d <- glmmTMB::Salamanders
+  same_without(fit(refit(d), drop = "VF-1"), glmmTMB::fixef(refit(d[d$site != "VF-1", ]))$cond, 1e-4)
+})
+
 check("zeroinfl", needs = "pscl", {
   refit <- function(d) pscl::zeroinfl(art ~ fem + ment | log(ment + 1), d, dist = "negbin")
   near(fit(refit(pscl::bioChemists), drop = 915)$estimate_without, coef(refit(pscl::bioChemists[-915, ])), 1e-3)

@@ -46,6 +46,7 @@ class RModel:
     notices: tuple[str, ...]
     fit: FitInR
     session: RSession
+    observed_curvature: bool = False  # in Laplace's method and the standard errors, as glmmTMB has it
 
 
 def read_model(sent: RValue, number: int, session: RSession) -> RModel:
@@ -82,6 +83,7 @@ def read_model(sent: RValue, number: int, session: RSession) -> RModel:
             single(fit["variance_count"]),
         ),
         session=session,
+        observed_curvature=single(parts["observed_curvature"]),
     )
 
 

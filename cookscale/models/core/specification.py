@@ -38,6 +38,7 @@ class Specification:
     censored: bool = False  # the response is Surv(), and `family` is its law
     conditional: bool = False  # there is strata() without Surv()
     zero_option: str | None = None  # --zero or --hurdle
+    observed_curvature: bool = False  # the model was fitted by glmmTMB, and must be reproduced
 
     @property
     def is_gaussian(self) -> bool:
@@ -52,11 +53,16 @@ class Specification:
         return self.zero_option == "--hurdle"
 
     @property
+    def as_glmmtmb(self) -> bool:
+        """Whether this is a negative binomial, whose usual fit has the expected curvature, and so other numbers."""
+        return self.observed_curvature and (self.family.name, self.family.link.name) == ("negative-binomial", "log")
+
+    @property
     def own_likelihood(self) -> str | None:
         """What asks for a model of `models.likelihood`, as a message names it."""
         if self.censored:
             return f"Surv() under --family {self.family.name}"
-        by_family = f"--family {self.family.name}" if self.family.name in OWN_LAWS else None
+        by_family = f"--family {self.family.name}" if self.family.name in OWN_LAWS or self.as_glmmtmb else None
         return self.zero_option or ("strata()" if self.conditional else by_family)
 
     @property

@@ -22,6 +22,7 @@ from cookscale.models.likelihood.laws.beta import Beta
 from cookscale.models.likelihood.laws.censored import Censored
 from cookscale.models.likelihood.laws.multinomial import Multinomial
 from cookscale.models.likelihood.laws.ordinal import Ordinal
+from cookscale.models.likelihood.laws.plain_counts import PlainCounts
 from cookscale.models.likelihood.laws.zeros import ManyZeros
 from cookscale.models.mixed.gaussian.dependence import Dependence
 
@@ -53,6 +54,9 @@ def build_likelihood(design: Design, table: Table, specification: Specification,
     if design.zero:
         refuse_values((y < 0) | (y % 1 > 0), y, design, table, f"{specification.zero_option} needs whole counts")
         return _with_shapes(design, ManyZeros(family.name, "log", specification.is_hurdle), y)
+    if specification.as_glmmtmb:
+        refuse_values((y < 0) | (y % 1 > 0), y, design, table, "The negative binomial needs whole counts")
+        return _with_shapes(design, PlainCounts(family.name, "log", bool(design.random)), y)
     refuse_values((y <= 0) | (y >= 1), y, design, table, "The beta family needs shares strictly between 0 and 1")
     return _with_shapes(design, Beta("beta", family.link.name), y)
 

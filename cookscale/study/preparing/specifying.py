@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Generic
 
+from cookscale.data.r.model import RModel
 from cookscale.errors import UsageError
 from cookscale.formula import Expression, Formula, Structure, parse_expression, parse_formula, parse_structure
 from cookscale.formula.reading import with_zero_part
@@ -60,6 +61,7 @@ def specify(job: Job[AnyRequest]) -> Specified[AnyRequest]:
         censored=formula.is_parametric,
         conditional=formula.has_strata and not formula.is_survival,
         zero_option=zero_option,
+        observed_curvature=isinstance(job.data, RModel) and job.data.observed_curvature,
     )
     _check_command(job, formula, specification)
     check_sampling(request, formula, specification)

@@ -1,52 +1,25 @@
 """Counts with a second predictor for their zeros: inflated (Lambert 1992), or behind a hurdle (Mullahy 1986)."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats
-from cookscale.models.core.kinds import Failure, Kind, NoEstimateError
-from cookscale.models.core.summary import VarianceParameter
-from cookscale.models.likelihood.laws.base import ResponseLaw, Start
+from cookscale.models.core.kinds import Kind
+from cookscale.models.likelihood.laws.base import Start
 from cookscale.models.likelihood.laws.counts import log_of_count, log_of_zero
+from cookscale.models.likelihood.laws.plain_counts import LARGEST_MEAN, CountLaw
 from cookscale.numerics import jets
 from cookscale.numerics.jets import Jet
 
-_CELLS = 24  # of positive counts in the quadrature
-_LARGEST_MEAN = 1e15
-
 
 @dataclass(frozen=True, eq=False)
-class ManyZeros(ResponseLaw):
-    """The negative binomial's shape s has 1/θ = sinh² s: the Poisson is its zero, and a small θ is on a log scale."""
-
+class ManyZeros(CountLaw):
     is_hurdle: bool
-
-    is_discrete = has_even_shape = True
 
     @property
     def kind(self) -> Kind:
         return Kind.HURDLE if self.is_hurdle else Kind.ZERO_INFLATED
-
-    @property
-    def shape_names(self) -> tuple[str, ...]:
-        return () if self.family == "poisson" else ("overdispersion(counts)",)
-
-    def report(self, shapes: Floats) -> tuple[VarianceParameter, ...]:
-        return tuple(VarianceParameter("theta", "theta", float(np.sinh(s) ** -2)) for s in shapes if s)
-
-    def for_rows(self, y: Floats, weights: Floats) -> Self:
-        if not y.any():
-            raise NoEstimateError("Every count is 0, so there is nothing to fit.", Failure.TOO_LITTLE)
-        return self
-
-    def _alpha(self, variables: list[Jet]) -> Jet | None:
-        if not self.shape_names:
-            return None
-        s = variables[2].value
-        return variables[2].through(lambda k: (np.sinh(s) ** 2, np.sinh(2 * s), 2 * np.cosh(2 * s))[k])
 
     def log_density(self, y: Floats, variables: list[Jet]) -> Jet:
         eta, logit, alpha = variables[0], variables[1], self._alpha(variables)
@@ -63,7 +36,7 @@ class ManyZeros(ResponseLaw):
         return jets.exp(log_mean)
 
     def draw(self, rng: np.random.Generator, eta: list[Floats], shapes: Floats) -> Floats:
-        mu, count = np.minimum(np.exp(eta[0]), _LARGEST_MEAN), len(eta[0])
+        mu, count = np.minimum(np.exp(eta[0]), LARGEST_MEAN), len(eta[0])
         alpha, first = max((np.sinh(shapes) ** 2).sum(), 1e-12), 0
         shape, scale = 1 / alpha, alpha * mu
         if self.is_hurdle:
@@ -71,19 +44,8 @@ class ManyZeros(ResponseLaw):
             before = -np.log1p(rng.random(count) * np.expm1(-shape * np.log1p(scale)))
             waited = np.expm1(alpha * before)
             first, shape, scale = 1, shape + 1, np.maximum(scale - waited, 0) / (1 + waited)
-        counts = first + rng.poisson(np.minimum(rng.gamma(shape, scale), _LARGEST_MEAN))
+        counts = first + rng.poisson(np.minimum(rng.gamma(shape, scale), LARGEST_MEAN))
         return np.where(rng.logistic(size=count) < eta[1], 0.0, counts)
-
-    def outcomes(self, eta: list[Floats], shapes: Floats) -> Iterator[tuple[Floats, Floats | float]]:
-        """Zero, and the middles of cells that widen with the count."""
-        mu, alpha = np.minimum(np.exp(eta[0]), _LARGEST_MEAN), (np.sinh(shapes) ** 2).sum()
-        sd = np.sqrt(mu + alpha * mu**2)
-        lowest = np.maximum(np.floor(mu - 5 * sd), 1)
-        span = np.maximum(mu + 6 * sd + 6 * alpha * mu - lowest - _CELLS / 2, 0)
-        yield np.zeros(len(mu)), 1.0
-        for cell in range(_CELLS):
-            start, stop = (lowest + k + np.rint(span * (k / _CELLS) ** 2) for k in (cell, cell + 1))
-            yield np.rint((start + stop - 1) / 2), stop - start
 
     def starts(self, y: Floats, weights: Floats) -> list[Start]:
         shapes, positive = np.full(len(self.shape_names), 0.6), np.average(y[y > 0], weights=weights[y > 0])
