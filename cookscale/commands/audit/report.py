@@ -9,6 +9,7 @@ import numpy as np
 from cookscale.commands.audit.results import ClaimAudit, ModelAudit, Ruling
 from cookscale.commands.audit.sentences import SMALLEST_P, Nouns, estimate_text
 from cookscale.commands.audit.table import limits_of
+from cookscale.errors import listing
 from cookscale.output.sections.follow_up import follow_up
 from cookscale.output.sections.model import fit_remarks, model_section
 from cookscale.output.text.document import (
@@ -51,7 +52,8 @@ def report(findings: Findings) -> list[ReportSection]:
 
 def verdict_section(lines: list[ClaimAudit]) -> ReportSection:
     lead, *others = lines
-    heading = f"{lead.term}: {lead.verdict.value or 'no test'}" + (f", by {lead.unit.name}" if others else "")
+    alike = [line.unit.name for line in lines if line.verdict is lead.verdict]
+    heading = f"{lead.term}: {lead.verdict.value or 'no test'}" + f", by {listing(alike)}" * bool(others)
     later = [(f"By {line.unit.name}:", *line.sentences[1:]) for line in others if len(line.sentences) > 1]
     return VerdictSection([Paragraph(sentences) for sentences in [lead.sentences, *later]], heading)
 
@@ -150,6 +152,6 @@ def advice(findings: Findings, faulted: list[ClaimAudit]) -> ReportSection:
     if any(line.verdict is Ruling.DRIVEN for line in faulted):
         blocks += aside("Check the records that stand apart. Unless they are wrong, report both fits.")
     if line := next((line for line in faulted if line.verdict is Ruling.ERRORS_TOO_SMALL), None):
-        blocks += aside("The model may lack something, such as a random slope; cscd tries some mends.")
+        blocks += aside("The model may lack something, such as a random slope; cscd tries other models.")
         blocks += follow_up(findings, "To keep the model and correct its standard errors", line.safer)
     return ReportSection(blocks)

@@ -23,7 +23,7 @@ from cookscale.study.reporting.assembly import findings_from
 from cookscale.study.reporting.first_stage import first_stage_f_without
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Verdicts
-from cookscale.study.verdicts.model_check import _robust_errors as robust_errors
+from cookscale.study.verdicts.model_check import robust_errors
 
 
 def analyse(study: Study[AuditRequest], name: str | int = 1) -> Findings:

@@ -339,9 +339,8 @@ class _Writer:
 
     def _shares(self) -> Iterator[str]:
         if len(large := self.line.large_shares[:3]):
-            held = [f"{self.line.shares[place]:.0%} without {self.nouns.named([place])}" for place in large]
-            first = held[0].replace(" without", " is lost without", 1)
-            yield f"Of the information on it, {listing([first, *held[1:]])}."
+            held = [f"{self.nouns.named([place])} holds {self.line.shares[place]:.0%}" for place in large]
+            yield f"Of the information on it, {listing(held)}."
 
     def _fewest(self) -> Iterator[str]:
         if (found := self.line.overturning) is None:

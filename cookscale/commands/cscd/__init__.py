@@ -59,7 +59,7 @@ class ConditionalRequest(ScaledRequest):
 COMMAND = Command(
     "cscd",
     __name__,
-    "Find the sets with more influence than their size and covariates explain. Start here.",
+    "Find the sets with more influence than their size and covariates explain.",
     "A large group moves the estimates more than a small one even when nothing is wrong with it. "
     "The conditionally scaled Cook's distance (Zhu, Ibrahim and Cho) compares each set's distance with "
     "what the model predicts for that very set: cscd1 in standard deviations above the mean, and cscd2 "

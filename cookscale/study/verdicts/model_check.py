@@ -53,9 +53,9 @@ def model_check(study: Study, apart: Integers) -> ModelCheck:
     if not check.blamed_rows:  # a panel is no safer for an excess that could be chance
         large = {row.by for row in rows if min(row.factor**2, row.ratio) >= LARGE_RATIO}
         doubted = [panel for panel in panels if panel.name in large]
-        return replace(check, fallback=_robust_errors(study, doubted[:1])) if doubted else check
+        return replace(check, fallback=robust_errors(study, doubted[:1])) if doubted else check
     if panel_at_fault := [panel for panel in panels if any(row.by == panel.name for row in check.blamed_rows)]:
-        return replace(check, fallback=_robust_errors(study, panel_at_fault[:1]))
+        return replace(check, fallback=robust_errors(study, panel_at_fault[:1]))
     return _with_advice(check, study, core, is_robust)
 
 
@@ -119,7 +119,7 @@ def _jackknife(study: Study, core: Core, grouping: Grouping | None) -> Jackknife
 
 def _with_advice(check: ModelCheck, study: Study, core: Core, is_robust: bool) -> ModelCheck:
     # Rows of a mixed model cannot be clusters, but the levels of its groupings may be.
-    fallback = _robust_errors(study, [*filter(None, [study.selection.grouping]), *study.groupings])
+    fallback = robust_errors(study, [*filter(None, [study.selection.grouping]), *study.groupings])
     if is_robust:  # the user has already chosen to keep the model and correct the errors
         return replace(check, fallback=fallback)
     if reason := why_not_try(study):
@@ -130,7 +130,7 @@ def _with_advice(check: ModelCheck, study: Study, core: Core, is_robust: bool) -
     return replace(check, tried=tried, mend=working[0] if working else None, fallback=fallback)
 
 
-def _robust_errors(study: Study, groupings: list[Grouping]) -> FollowUp | None:
+def robust_errors(study: Study, groupings: list[Grouping]) -> FollowUp | None:
     """`fit` with standard errors that allow for the excess, clustered by the first of `groupings` that can be."""
     request, clusterings = study.request, [each.name for each in groupings]
     if request.sampling_weights:  # the design decides the errors

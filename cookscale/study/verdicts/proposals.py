@@ -119,7 +119,7 @@ def _series(study: Study, grouping: Grouping) -> str | None:
     for name in (name for name in names if name not in study.design.response.names):
         with suppress(CookscaleError):
             # Labels first, since typing a column that the model does not use can bring notices about it.
-            if not _is_time(table.labels(name).codes[study.design.rows], grouping):
+            if not is_time(table.labels(name).codes[study.design.rows], grouping):
                 continue
             if isinstance(column := table.column(name, as_factor=True), Numbers):
                 times = column.values[study.design.rows]
@@ -128,7 +128,7 @@ def _series(study: Study, grouping: Grouping) -> str | None:
     return None
 
 
-def _is_time(values: Integers, grouping: Grouping) -> bool:
+def is_time(values: Integers, grouping: Grouping) -> bool:
     """Whether each level has each value once at most, and the levels share their values."""
     within = pd.Series(values).groupby(grouping.codes)
     return 1 < len(np.unique(values)) <= len(values) / 2 and bool((within.nunique() == within.size()).all())

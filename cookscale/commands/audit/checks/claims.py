@@ -9,6 +9,7 @@ import numpy as np
 from cookscale.arrays import Booleans, Floats
 from cookscale.commands.audit.results import ClaimFit
 from cookscale.errors import CookscaleError, DataError
+from cookscale.formula.matrix.codings import is_plain
 from cookscale.formula.matrix.columns import INTERCEPT
 from cookscale.inference.covariance import Covariance
 from cookscale.inference.estimands import Coefficients, Target
@@ -167,10 +168,15 @@ def _only(readings: ClaimFits) -> ClaimFit:
 
 
 def quantity_of(study: Study, claim: Claim) -> str:
-    """A difference of two levels, such as 1 - 0, means nothing without its column."""
-    compared, marginal = study.design.comparisons, study.request.marginal
+    """With all that a reader needs to tell it from another: its column, its levels, and where they are compared."""
+    compared, marginal, fixed = study.design.comparisons, study.request.marginal, study.design.fixed
+    factor = fixed.values.get(claim.term) if fixed and claim.quantity and not study.narrows else None
+    levels = factor.levels if factor is not None and factor.is_coded and is_plain(factor) else ()
+    if len(levels) == 2 and claim.quantity == claim.term + levels[1]:
+        return f"{claim.term} ({levels[1]} against {levels[0]})"
     column = compared.column if compared else marginal[0] if len(marginal) == 1 else ""
-    return f"{column} ({claim.quantity})" if column and " - " in claim.quantity else claim.quantity
+    conditions = f", {compared.conditions}" if compared and compared.conditions and " at " not in claim.term else ""
+    return f"{column} ({claim.quantity}{conditions})" if column and " - " in claim.quantity else claim.quantity
 
 
 def called(study: Study, claim: Claim) -> str:

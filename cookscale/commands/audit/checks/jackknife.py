@@ -65,10 +65,8 @@ def error_check(study: Study, claim: Claim, changes: Floats, growths: Floats) ->
     count, q = changes.shape
     if np.isnan(changes).any() or not growths.any():
         return ErrorCheck()
-    if study.request.strata:
-        changes = _within_strata(study, study.request.strata, changes)
-    strata = _strata(study)
-    changes = changes if strata is None else _within(strata, changes)
+    if (strata := _strata(study)) is not None:  # the factor undoes the (G − 1)/G of a jackknife without strata
+        changes = _within(strata, changes) * np.sqrt(count / (count - 1))
     shares, expected, squares = growths / (1 + growths), growths.sum(), (changes**2).sum()
     total, of_sets, of_axes = shares.sum() ** 2, (shares.sum(axis=1) ** 2).sum(), (shares**2).sum()
     unseen = 1 - expected / q if study.groupings and 1 - expected / q > _LEAST_UNSEEN else 0.0
@@ -90,19 +88,6 @@ def error_check(study: Study, claim: Claim, changes: Floats, growths: Floats) ->
         p_value = replace(claim.estimates, std_error=std_error, df=np.array([effective]), likelihood_root=None).p_value
         return replace(check, std_error=std_error.item(), p_value=p_value.item())
     return replace(check, p_value=_hotelling(claim.standardized, covariance, (q + 1) / q * total / (of_sets + of_axes)))
-
-
-def _within_strata(study: Study, name: str, changes: Floats) -> Floats:
-    """A survey's strata are fixed, so that their differences are no error. This needs sets that each lie in one."""
-    sets, of_rows = study.selection.sets, grouping_of(study.table, (name,), study.design.rows).codes
-    strata = of_rows[sets.rows[sets.starts[:-1]]]
-    if (strata[sets.owner] != of_rows[sets.rows]).any():
-        return changes
-    sizes = np.bincount(strata)[strata, None]
-    means = sum_by(strata, int(strata.max()) + 1, changes)[strata] / sizes
-    # The last factor undoes the (G − 1)/G of a jackknife without strata.
-    scales = np.sqrt(sizes / np.maximum(sizes - 1, 1) * len(sets) / (len(sets) - 1))
-    return np.where(sizes > 1, changes - means, changes) * scales
 
 
 def _strata(study: Study) -> Integers | None:

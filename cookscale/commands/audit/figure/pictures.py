@@ -20,7 +20,7 @@ from cookscale.inference.estimands import Coefficients, Target
 from cookscale.inference.testing import Inference
 from cookscale.models.core.capabilities import HasScores
 from cookscale.study.study import Study
-from cookscale.study.verdicts.proposals import _is_time as is_time
+from cookscale.study.verdicts.proposals import is_time
 
 _LEAST_SHARE = 0.05  # of the mean share: a set with less has no estimate of its own to speak of
 _FARTHEST_REFERENCE = 20  # usual steps between periods
