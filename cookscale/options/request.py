@@ -340,7 +340,7 @@ class Request:
         "Go on with what was refused as a likely slip. The refusal says what to name, such as a column.",
     )
     sheet: str | int | None = option(
-        _READING, NameOrNumber(), "NAME", "The sheet of a workbook, or the member of a SAS transport file."
+        _READING, NameOrNumber(), "NAME", "The sheet of a workbook, or the table in an R or SAS file of several."
     )
 
     def check(self, given: Collection[str]) -> None:

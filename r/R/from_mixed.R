@@ -91,10 +91,11 @@ from_glmmtmb <- function(fitted, context) {
 
 from_mmrm <- function(fitted, context) {
   parts <- fitted$formula_parts
-  correlations <- c(us = "un", cs = "cs", csh = "cs", ar1 = "ar1", ar1h = "ar1", sp_exp = "spatial")
+  correlations <- c(ar1 = "ar1", ar1h = "ar1", sp_exp = "spatial")
+  known <- c(names(correlations), "us", "cs", "csh") # the last three can stay in the formula
   errors <- c(Empirical = "cr0", `Empirical-Bias-Reduced` = "cr2", `Empirical-Jackknife` = "cr3")
   refuse_features(fitted, c(
-    stats::setNames(!parts$cov_type %in% names(correlations), sprintf("the covariance %s()", parts$cov_type)),
+    stats::setNames(!parts$cov_type %in% known, sprintf("the covariance %s()", parts$cov_type)),
     "a covariance for each group" = !is.null(parts$group_var),
     "vcov = \"Kenward-Roger\", where cookscale has \"Kenward-Roger-Linear\"" = fitted$vcov == "Kenward-Roger"
   ))
@@ -105,11 +106,15 @@ from_mmrm <- function(fitted, context) {
     data = fitted$tmb_data$data, contrasts = attr(columns, "contrasts"),
     also = lapply(c(parts$visit_var, parts$subject_var), as.name)
   )
-  visit <- paste(backticked(parts$visit_var), collapse = " + ")
-  kind <- correlations[[parts$cov_type]]
   subject <- parts$subject_var
-  model$options$correlation <- sprintf("%s(%s|%s)", kind, if (kind == "cs") "1" else visit, backticked(subject))
-  if (parts$cov_type %in% c("us", "csh", "ar1h")) model$options$variance <- sprintf("ident(%s)", visit)
+  visit <- paste(backticked(parts$visit_var), collapse = " + ")
+  within <- sprintf("(%s|%s)", visit, backticked(subject))
+  if (parts$cov_type %in% names(correlations)) {
+    model$options$correlation <- paste0(correlations[[parts$cov_type]], within)
+    if (parts$cov_type == "ar1h") model$options$variance <- sprintf("ident(%s)", visit)
+  } else {
+    model$formula <- with_terms(model$formula, str2lang(paste0(parts$cov_type, within)))
+  }
   model$options$ml <- !fitted$reml
   weights <- frame[["(weights)"]]
   if (any(weights != 1)) model$options$weights <- add_argument(model, "weights")

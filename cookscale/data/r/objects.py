@@ -54,7 +54,7 @@ class RValue:
     @property
     def numbers(self) -> Floats:
         """NaN is missing. R's own NA is a signalling NaN, of which numpy would warn in every sum."""
-        values = np.ma.filled(np.ma.asarray(self._parsed.value, dtype=float), np.nan)
+        values: Floats = np.ma.filled(np.ma.asarray(self._parsed.value, dtype=float), np.nan)
         return np.where(np.isnan(values), np.nan, values)
 
     @property

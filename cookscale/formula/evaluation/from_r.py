@@ -38,6 +38,7 @@ def _converted(value: RValue) -> Value:
     numbers, names = matrix_of(value)
     if "Surv" not in value.words("class"):
         return matrix(numbers, names)
-    *times, status = (Value(column) for column in np.ascontiguousarray(numbers.T))
+    time, *stop, event = (Value(column) for column in np.ascontiguousarray(numbers.T))
+    whole = surv(time, stop[0] if stop else None, event, text(value.words("type")), status=Name(0, "event"))
     # R has settled which rows are events, so that goes unsaid.
-    return replace(surv(*times, event=status, type=text(value.words("type")), status=Name(0, "event")), event=None)
+    return replace(whole, event=None)
