@@ -39,7 +39,7 @@ class Cost:
     def of(fit: Fit, grouping_factors: int) -> "Cost":
         weight = max(1, len(fit.summary.parameters) // _FEW_PARAMETERS)
         a_pass = fit.row_count * max(1, grouping_factors) ** 2 * max(1, fit.rank / _FEW_COEFFICIENTS)
-        passes = weight * (_LAPLACE if isinstance(fit, HasBlocks) else 1)
+        passes = weight * (_LAPLACE if isinstance(fit, HasBlocks) else 1) * fit.traits.slowness
         return Cost(fit.row_count * weight, (a_pass + _OVERHEAD_OF_A_FIT) * passes)
 
     def refits_in(self, seconds: float) -> int:

@@ -159,7 +159,9 @@ def _about_deletions(listings: Collection[pd.DataFrame], set_count: int) -> list
 
 def _asked_about(findings: Findings, terms: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """The intercept is nobody's result, unless it is named or all there is."""
-    slopes = {term: rows for term, rows in terms.items() if not is_intercept(term)}
+    slopes = {
+        term: rows for term, rows in terms.items() if not (is_intercept(term) or term in findings.scale.thresholds)
+    }
     return terms if findings.method.get("measured") else slopes or terms
 
 

@@ -97,7 +97,7 @@ def _claims(study: Study[OverturnRequest]) -> Inference:
     target = study.target
     if study.narrows:
         return study.inference
-    kept = [j for j, name in enumerate(target.names) if name != "(Intercept)"] or [0]
+    kept = [j for j, name in enumerate(target.names) if name not in study.parameters.baselines] or [0]
     names = tuple(target.names[j] for j in kept)
     if len(names) > _MOST_TERMS:
         raise UsageError(

@@ -46,7 +46,8 @@ class Costs:
         if fit.traits.first_order_is_exact:
             return Costs(one_pass, (5e-6 + 1e-7 * p) * contributions / one_pass, contributions, draw)
         if not fit.summary.deviations:
-            return Costs(_PASSES_TO_ITERATE * contributions, contributions / 4, contributions, draw)
+            slow = fit.traits.slowness * contributions
+            return Costs(_PASSES_TO_ITERATE * slow, slow / 4, slow, draw)
         variances = len(fit.summary.parameters) ** _GROWTH_IN_VARIANCES
         refit = variances * (_OVERHEAD_OF_A_VARIANCE + _PASSES_FOR_A_VARIANCE * rows)
         if fit.traits.normal_errors:

@@ -114,6 +114,7 @@ class Traits:
     rows_have_rank_one: bool = True  # a row holds information along one axis only
     has_analytic_law: bool = False  # that of `ResidualScale`, if only for large sets
     normal_errors: bool = False  # with them that law holds for sets of any size
+    slowness: float = 1.0  # a fresh fit's time over a generalized linear model's, with the same random effects
     measures_variances: bool = False  # its "coefficients" are another fit's variance parameters
 
     @property

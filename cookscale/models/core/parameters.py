@@ -58,6 +58,12 @@ class Parameters:
     def listed(self) -> list[int]:
         return self.with_role(Role.COEFFICIENT, Role.THRESHOLD)
 
+    @property
+    def baselines(self) -> list[str]:
+        """The names of the intercepts and thresholds, which are nobody's result."""
+        each = zip(self.names, self.roles, strict=True)
+        return [name for name, role in each if role is Role.THRESHOLD or name.rpartition(":")[2] == "(Intercept)"]
+
     def names_of(self, combinations: tuple[str, ...]) -> tuple[str, ...]:
         """For the columns of `weights_of`."""
         return tuple(f"{category}:{name}" for category in self.categories for name in combinations) or combinations

@@ -40,6 +40,7 @@ from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
+_SLOWNESS = 3  # for each start
 _ZERO = 1e-4  # a signed root
 _UNIDENTIFIED = 1e-5  # the information for a combination of θ, as where a variance of zero leaves its correlations free
 _FAR_RISE = 3.0  # in log-likelihood from a warm start, after which another maximum may be the highest
@@ -133,7 +134,6 @@ class LikelihoodFit(QuickRefits, Simulates, HasScores, HasLikelihood, HasOutcome
     model: LikelihoodModel
     # (d, ·): moves of one standard error. The first p are the standard coordinates, and the others move only θ.
     axes: Floats
-    traits = Traits(rows_have_rank_one=False)
 
     def __init__(self, model: LikelihoodModel, problem: Maximization, peak: Peak) -> None:
         if not peak.converged:
@@ -149,6 +149,7 @@ class LikelihoodFit(QuickRefits, Simulates, HasScores, HasLikelihood, HasOutcome
         self._transform = reducing @ problem.transform
         self.estimates, self.root = self._transform @ self.point[:c, None], self._transform @ self.axes[:c, : self.rank]
         self.slopes = self.surface.at(self.point)
+        self.traits = Traits(rows_have_rank_one=False, slowness=_SLOWNESS * len(problem.starts))
         self.summary = self._summarize()
 
     def _tidied(self, peak: Peak) -> tuple[Floats, Floats]:

@@ -116,9 +116,10 @@ def named_estimand(
     if request.contrast:
         return contrasts_of(request.contrast, parameters.names)
     listed = {parameters.names[place]: place for place in parameters.listed}
-    return Coefficients.of(
-        parameters, parameter_columns(request.params, listed, parameters.terms, design.response.names)
-    )
+    places = parameter_columns(request.params, listed, parameters.terms, design.response.names)
+    if request.exponentiate and request.command != "fit" and set(places) & set(parameters.with_role(Role.THRESHOLD)):
+        raise UsageError(f"A threshold is no ratio, so {request.command} cannot measure it under --exponentiate.")
+    return Coefficients.of(parameters, places)
 
 
 def target_of(estimand: Estimand, fit: Fit, compared: Comparisons | None = None) -> Target:

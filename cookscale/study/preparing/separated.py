@@ -29,7 +29,7 @@ def without_separated_rows(error: NoEstimateError, specified: Specified, sample:
         finite = [
             model.names[j]
             for j in np.setdiff1d(np.intersect1d(limit.fit.kept, model.parameters.listed), infinite)
-            if model.names[j] != "(Intercept)"
+            if model.names[j] not in model.parameters.baselines
         ]
         if finite and "params" in job.command.options:
             advice = f"Or measure only what stays finite, by naming it with --params: {listing(finite)}."

@@ -24,7 +24,9 @@ class Judge:
         self.terms = study.terms(study.target.names)
         # Nobody's conclusion rests on the intercept, unless it is asked for or all there is.
         names = np.tile(study.target.names, len(study.responses))
-        self.judged = (names != "(Intercept)") | bool(study.request.params) | (len(study.target.names) == 1)
+        self.judged = (
+            ~np.isin(names, study.parameters.baselines) | bool(study.request.params) | (len(study.target.names) == 1)
+        )
         # The dummies of a factor are one term of the model, and so are the comparisons of its levels.
         self.model_terms = ["" if study.design.comparisons else study.term_of.get(term, term) for term in self.terms]
         self.by_their_tests = judged_by_their_tests(study)

@@ -26,7 +26,7 @@ from cookscale.numerics.workers import Workers
 _FARTHEST, _FARTHEST_INTERPOLATED = 2.5, 1.0
 _MOST_GROWTH = 10.0  # of any variance; beyond it an estimate may be on its way to infinity
 _PROBE, _SOLVED = 1e-5, 1e-8
-_ERROR = 1e-4  # a bound for that of a change over the change; the true errors are ten times smaller or less
+_ERROR = 2e-5  # a bound for that of a change, over the change
 _MOST_STEPS, _MOST_TERMS = 20, 2_500
 # Costs are in rows evaluated.
 _USUAL_STEPS, _OVERHEAD, _STACKED_ROWS = 7, 1_500, 20_000
