@@ -19,6 +19,14 @@ class Grouping:
 
 
 @dataclass(frozen=True)
+class AbsorbedFactor(Grouping):
+    slopes: Floats  # (n, s): each level has a coefficient of its own for each of these
+    slope_names: tuple[str, ...]
+    slope_columns: frozenset[str]  # those of the table that the slopes are made of
+    has_intercepts: bool
+
+
+@dataclass(frozen=True)
 class RandomTerm:
     """One `(x|g)` with a free covariance matrix; `||` and `/` are already expanded."""
 
@@ -120,7 +128,7 @@ class Design:
     weights: Floats | None  # (n,), all above zero
     random: tuple[RandomTerm, ...]  # in the order written
     left_out: dict[str, int]  # rows by reason: "subset", "missing", "zero_weight"
-    absorbed: tuple[Grouping, ...] = ()  # in the order written. They take the intercept's place in `matrix`.
+    absorbed: tuple[AbsorbedFactor, ...] = ()  # in the order written. Their intercepts replace that of `matrix`.
     instruments: Instruments | None = None
     survival: Survival | None = None  # in a Cox model `matrix` has no intercept, and no columns for the strata
     fixed: FixedPart | None = None  # to make other rows of `matrix`

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from cookscale.formula.evaluation.calls import check_expression
 from cookscale.formula.syntax.parser import parse
-from cookscale.formula.syntax.parts import InstrumentPart, split_parts
+from cookscale.formula.syntax.parts import AbsorbedPart, InstrumentPart, split_parts
 from cookscale.formula.syntax.random_terms import RandomPart, split_random
 from cookscale.formula.syntax.repeated import RepeatedPart, split_repeated
 from cookscale.formula.syntax.survival import check_survival_calls, is_call, strata_labels
@@ -28,7 +28,7 @@ class Formula:
     fixed: Node
     random: tuple[RandomPart, ...]
     columns: frozenset[str] | None  # every name in it, `pi`, `T` and `F` too; None when there is a dot
-    absorbed: tuple[tuple[str, ...], ...] = ()  # each absorbed factor's columns
+    absorbed: tuple[AbsorbedPart, ...] = ()
     instruments: InstrumentPart | None = None
     is_bare_intercept: bool = False  # `y ~ 1 | g`
     repeated: RepeatedPart | None = None
@@ -42,7 +42,7 @@ class Formula:
 
     @property
     def grouping_columns(self) -> frozenset[str]:
-        return frozenset(name for part in self.random for name in part.columns).union(*self.absorbed)
+        return frozenset(name for parts in (self.random, self.absorbed) for part in parts for name in part.columns)
 
     @property
     def is_survival(self) -> bool:
@@ -52,6 +52,15 @@ class Formula:
     def has_baseline(self) -> bool:
         """Whether a baseline hazard, or conditioning on strata, takes the intercept's place."""
         return self.has_strata or self.is_survival and not self.is_parametric
+
+    @property
+    def absorbs_intercept(self) -> bool:
+        return self.has_baseline or any(part.has_intercepts for part in self.absorbed)
+
+    @property
+    def slopes(self) -> dict[str, Node]:
+        """The variables of the absorbed slopes."""
+        return {label: node for part in self.absorbed for label, node in part.slopes.items()}
 
     @property
     def has_random(self) -> bool:
@@ -101,6 +110,8 @@ def parse_formula(text: str) -> Formula:
         variables |= effects.variables
     if parts.instruments:
         variables |= parts.instruments.endogenous.variables | parts.instruments.excluded.variables
+    for part in parts.absorbed:
+        variables |= part.slopes
     for variable in variables.values():
         check_expression(variable, source)
     check_survival_calls(tree, response, terms, source)

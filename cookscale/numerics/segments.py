@@ -30,6 +30,24 @@ def sum_by(codes: Integers, count: int, values: Floats) -> Floats:
     return sums.astype(float, copy=False).reshape(count, *values.shape[1:])
 
 
+def pairs(owner: Integers, codes: Integers) -> tuple[Integers, Integers, Integers]:
+    """The combinations of a set and a level that occur: their sets, their levels, and each entry's combination."""
+    count = int(codes.max(initial=0)) + 1
+    keys = owner * count + codes
+    if (keys[1:] >= keys[:-1]).all():  # as when the sets are rows or levels, and much quicker than sorting
+        opens = np.flatnonzero(np.append(True, keys[1:] > keys[:-1])[: len(keys)])
+        return owner[opens], codes[opens], np.repeat(np.arange(len(opens)), np.diff(opens, append=len(keys)))
+    distinct, place = np.unique(keys, return_inverse=True)
+    return distinct // count, distinct % count, place
+
+
+def is_nested(child: Integers, parent: Integers) -> bool:
+    """Whether each level of `child` lies within one level of `parent`."""
+    parents = np.zeros(child.max() + 1, np.intp)
+    parents[child] = parent
+    return bool((parents[child] == parent).all())
+
+
 def slices(total: int, floats_each: float) -> Iterator[slice]:
     """Cut range(total) into batches of bounded memory."""
     step = max(1, int(BATCH_FLOATS // max(floats_each, 1)))

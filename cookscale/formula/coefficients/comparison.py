@@ -52,6 +52,11 @@ def comparisons(asked: Comparing, design: Design, messages: Messages) -> Compari
     at = _values_at(asked.at, data)
     if name in at:
         raise UsageError(f"--compare takes every level of {name}, so --at cannot fix it.")
+    if sloped := [factor.name for factor in design.absorbed if name in factor.slope_columns]:
+        raise DataError(
+            f"--compare cannot compare the levels of {name}: their differences are part of the absorbed slopes of "
+            f"{listing(sloped)}, which are not estimated. Measure a coefficient with --params or --contrast."
+        )
     compared = _compared_factor(name, data)
     pairs = _pairs(asked, compared, data)
     if (count := math.prod(map(len, at.values()))) * len(pairs) > _MOST_COMPARISONS:

@@ -26,7 +26,7 @@ def marginal_effects(asked: Sequence[str], design: Design, weighted_by: str | No
     several = sum(factor is not None for factor in factors.values()) > 1
     effects = []
     for name, factor in factors.items():
-        if any(name in each.columns for each in design.absorbed):
+        if any(name in (*each.columns, *each.slope_columns) for each in design.absorbed):
             raise DataError(f"--marginal cannot move {name}: its effects are absorbed, and so are not estimated.")
         if factor is None:
             effects.append(MarginalEffect(name, name, rows.slopes(name)))

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from cookscale import limits
 from cookscale.arrays import Floats, Integers
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError
-from cookscale.formula.design import Design, Grouping, Instruments, RandomTerm, Response
+from cookscale.formula.design import AbsorbedFactor, Design, Instruments, RandomTerm, Response
 from cookscale.formula.evaluation.evaluator import Evaluator
 from cookscale.formula.evaluation.functions.periods import with_periods_in_use
 from cookscale.formula.evaluation.values import Coding, Scheme, Value, by_codes, coded, take, without_unused_levels
@@ -25,6 +24,7 @@ from cookscale.formula.matrix.naming import Recipe, column_names, note_shadowed_
 from cookscale.formula.matrix.rows import RowsInUse
 from cookscale.formula.matrix.survival import split_survival, strata_grouping
 from cookscale.formula.reading import Expression, Formula, ZeroPart
+from cookscale.formula.syntax.parts import AbsorbedPart
 from cookscale.formula.syntax.random_terms import RandomPart
 from cookscale.formula.syntax.survival import strata_labels
 from cookscale.formula.syntax.terms import Terms, expand
@@ -66,7 +66,7 @@ def build_design(
         instruments = _instruments(
             fixed, matrix, _finite_matrix(first_stage, predictors, in_use, skip=[label]), messages
         )
-    if formula.absorbed or formula.has_baseline:
+    if formula.absorbs_intercept:
         matrix = _without_intercept(matrix)
     names = column_names(matrix.recipes, messages)
     note_shadowed_terms(names, matrix.terms, messages)
@@ -97,7 +97,7 @@ def build_design(
         weights=None if weights is None else by_codes(whole[name_text(weights)]).data[rows],
         random=random,
         left_out=in_use.left_out,
-        absorbed=tuple(_absorbed_factor(table, columns, rows, messages) for columns in formula.absorbed),
+        absorbed=tuple(_absorbed_factor(table, part, values, rows, messages) for part in formula.absorbed),
         instruments=instruments,
         survival=survival,
         fixed=FixedPart(second_stage, predictors, table, formula.source, (label, *strata)),
@@ -135,10 +135,10 @@ def _evaluated(
 ) -> tuple[dict[str, Value], set[str], RowsInUse]:
     """Every variable on the whole table, the labels of those that the model needs, and the rows that it can use."""
     numeric = [*([] if weights is None else [weights]), *required_numbers]
-    nodes = dict(fixed.variables)
+    nodes = fixed.variables | formula.slopes
     zero = [formula.zero.terms] if formula.zero else []
     offsets = [key for terms in (fixed, *zero) for key in terms.offsets]
-    needed = {deparse(formula.response), *offsets, *map(name_text, numeric)}
+    needed = {deparse(formula.response), *offsets, *formula.slopes, *map(name_text, numeric)}
     for terms in (fixed, *zero, *formula.instrument_terms, *(part.effects for part in formula.random)):
         nodes |= terms.variables
         needed.update(variable for term in terms.terms for variable in term)
@@ -166,8 +166,8 @@ def _evaluated(
         in_use.apply_subset(subset)
     for key, node in nodes.items():
         in_use.note_missing(node, whole[key])
-    grouping_columns = [name for part in formula.random for name in part.columns]
-    for name in dict.fromkeys([*grouping_columns, *chain(*formula.absorbed), *required_labels]):
+    grouping_columns = [name for parts in (formula.random, formula.absorbed) for part in parts for name in part.columns]
+    for name in dict.fromkeys([*grouping_columns, *required_labels]):
         in_use.note_gaps(name, table.labels(name).codes < 0)
     in_use.drop_missing()
     if weights is not None:
@@ -181,7 +181,8 @@ def _evaluated(
 def _fixed_terms(formula: Formula, table: Table, messages: Messages) -> Terms:
     on_the_left = set(names_in(formula.response))
     functions = {node.function for node in walk(formula.response) if isinstance(node, Call)} - on_the_left
-    after_bars = set(chain(*formula.absorbed))
+    after_bars = {name for part in formula.absorbed for name in part.columns}
+    after_bars.update(name for slope in formula.slopes.values() for name in names_in(slope))
     after_bars.update(
         name for terms in formula.instrument_terms for v in terms.variables.values() for name in names_in(v)
     )
@@ -195,8 +196,10 @@ def _fixed_terms(formula: Formula, table: Table, messages: Messages) -> Terms:
     if (label,) in fixed.terms:
         slip = f"The response {label} is also a term on the right. Take it out there."
         messages.doubt("formula", slip, "To have it dropped, as in R", UsageError)
-    if formula.absorbed and not formula.instruments:
-        refuse_ivreg(fixed, formula.absorbed, label, messages)
+    if label in formula.slopes:
+        raise UsageError(f"The response {label} cannot also be an absorbed slope, which would fit it perfectly.")
+    if formula.absorbed and not (formula.instruments or formula.slopes):
+        refuse_ivreg(fixed, [part.columns for part in formula.absorbed], label, messages)
     if formula.is_bare_intercept:
         messages.notice("Without a covariate, 1 | g is a random intercept, (1|g), and not an absorbed effect.")
     if formula.has_baseline and set(fixed.terms) <= {(key,) for key in (label, *strata_labels(fixed))}:
@@ -208,7 +211,7 @@ def _fixed_terms(formula: Formula, table: Table, messages: Messages) -> Terms:
         if not fixed.intercept:
             raise UsageError("The formula has no coefficients: it needs an intercept or a fixed term.")
     # Absorbed effects and a baseline hazard hold an intercept whatever is written, so factors take contrasts.
-    return replace(fixed, intercept=True) if formula.absorbed or formula.has_baseline else fixed
+    return replace(fixed, intercept=True) if formula.absorbs_intercept else fixed
 
 
 def _without_intercept(matrix: ModelMatrix) -> ModelMatrix:
@@ -216,8 +219,27 @@ def _without_intercept(matrix: ModelMatrix) -> ModelMatrix:
     return ModelMatrix(matrix.values[:, 1:], matrix.recipes[1:], terms)
 
 
-def _absorbed_factor(table: Table, columns: tuple[str, ...], rows: Integers, messages: Messages) -> Grouping:
-    factor = replace(grouping_of(table, columns, rows), name="^".join(columns))
+def _absorbed_factor(
+    table: Table, part: AbsorbedPart, values: dict[str, Value], rows: Integers, messages: Messages
+) -> AbsorbedFactor:
+    grouping, name = grouping_of(table, part.columns, rows), "^".join(part.columns)
+    slopes = {label: by_codes(values[label]) for label in part.slopes}
+    for label, value in slopes.items():
+        if value.is_coded or value.data.ndim > 1:
+            raise DataError(
+                f"{label} must be one column of numbers to be a slope of {name}. Several slopes are written "
+                f"{name}[a, b], and an effect for each combination of two factors {name}^g."
+            )
+    factor = AbsorbedFactor(
+        name,
+        grouping.columns,
+        grouping.codes,
+        grouping.labels,
+        np.array([value.data for value in slopes.values()], float).reshape(len(slopes), len(rows)).T,
+        tuple(slopes),
+        frozenset(column for slope in part.slopes.values() for column in names_in(slope)),
+        part.has_intercepts,
+    )
     sample = factor.labels[:_LABELS_SAMPLED]
     if 2 * sum(bool(_FRACTION.fullmatch(label)) for label in sample) > len(sample):
         # ivreg writes its instruments after one bar.

@@ -3,7 +3,7 @@
 from cookscale import limits
 from cookscale.errors import UsageError
 from cookscale.formula.syntax.from_r import r_variables
-from cookscale.formula.syntax.tokens import Source, Token, tokenize
+from cookscale.formula.syntax.tokens import MISPLACED_SQUARE, Source, Token, tokenize
 from cookscale.formula.syntax.tree import (
     CONSTANTS,
     Argument,
@@ -16,6 +16,7 @@ from cookscale.formula.syntax.tree import (
     Node,
     Number,
     Operation,
+    Sloped,
     String,
     Unary,
     children,
@@ -39,6 +40,8 @@ _MISPLACED = {
     "<-": "'<-' assigns in R; to compare with a negative number, write '< -'",
     "->": "'->' assigns in R, and is not supported",
     ")": "this ')' has no '(' before it",
+    "[": MISPLACED_SQUARE,
+    "]": "this ']' has no '[' before it",
 }
 # A level of brackets with an operator in it is two levels of the tree. This bounds all later recursion.
 _TREE_DEPTH = 2 * limits.FORMULA_NESTING + 5
@@ -88,6 +91,8 @@ class _Parser:
         if self.depth > _TREE_DEPTH:
             raise self.source.too_deep(self.next.place)
         left = self.operand()
+        if self.symbol == "[":
+            left = self.sloped(left)
         while (level := _BINARY.get(self.symbol, 0)) > above:
             links: list[Operation] = []
             while _BINARY.get(self.symbol) == level:
@@ -152,6 +157,20 @@ class _Parser:
                 self.pending.pop()
         self.close()
         return tuple(found)
+
+    def sloped(self, factor: Node) -> Sloped:
+        place, opening = self.pending.pop().place, "["
+        if self.symbol == "[":
+            opening += self.pending.pop().text
+        found = [factor, self.expression(0)]
+        while self.symbol == ",":
+            self.pending.pop()
+            found.append(self.expression(0))
+        for _ in opening:
+            if self.symbol != "]":
+                raise self.source.error("a ']' is missing", self.next.place)
+            self.pending.pop()
+        return Sloped(place, opening, tuple(Argument(node.place, None, node) for node in found))
 
     def open(self) -> None:
         self.open_brackets.append(self.pending.pop().place)

@@ -1,12 +1,23 @@
 """Split a formula at fixest's bars: `y ~ terms | absorbed factors | endogenous terms ~ instruments`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cookscale.errors import UsageError
 from cookscale.formula.syntax.groupings import combined_groupings
 from cookscale.formula.syntax.terms import Terms, expand
-from cookscale.formula.syntax.tokens import Source
-from cookscale.formula.syntax.tree import Chain, Node, Number, children, names_in, operators_of, unbracketed
+from cookscale.formula.syntax.tokens import MISPLACED_SQUARE, Source
+from cookscale.formula.syntax.tree import (
+    Chain,
+    Node,
+    Number,
+    Sloped,
+    children,
+    deparse,
+    names_in,
+    operators_of,
+    unbracketed,
+    walk,
+)
 
 _WHOLE_FORM = "y ~ w | firm | price ~ tax"
 
@@ -18,9 +29,16 @@ class InstrumentPart:
 
 
 @dataclass(frozen=True)
+class AbsorbedPart:
+    columns: tuple[str, ...]
+    slopes: dict[str, Node]  # by label
+    has_intercepts: bool  # False for `firm[[year]]`
+
+
+@dataclass(frozen=True)
 class Parts:
     right: Node  # the fixed and random terms
-    absorbed: tuple[tuple[str, ...], ...] = ()  # each factor's columns
+    absorbed: tuple[AbsorbedPart, ...] = ()
     instruments: InstrumentPart | None = None
     is_bare_intercept: bool = False  # `y ~ 1 | g`, which is lme4's random intercept without its brackets
 
@@ -33,7 +51,8 @@ def split_parts(formula: Chain, source: Source) -> Parts:
         problem = "there can be only one '~', apart from that of instruments, as in y ~ w | price ~ tax"
         raise source.error(problem, formula.links[1 + bool(after_bars)].place)
     if not (after_bars and isinstance(right, Chain)):
-        return Parts(right)
+        return Parts(_without_slopes(right, source))
+    _without_slopes(first, source)
 
     instruments = None
     if len(formula.links) > 1:
@@ -45,7 +64,7 @@ def split_parts(formula: Chain, source: Source) -> Parts:
         problem = f"there are too many bars; the most is {_WHOLE_FORM}, with '+' between factors"
         raise source.error(f"{problem}. Clusters go in --cluster", after_bars[1].place)
     if instruments is None:
-        if isinstance(first, Number) and not operators_of(after_bars[0]) & {"+", "^"}:
+        if isinstance(first, Number) and not (operators_of(after_bars[0]) & {"+", "^"} or _sloped(right)):
             return Parts(right, is_bare_intercept=True)
         if operators_of(first) == {"+"} and isinstance(one := children(first)[-1], Number) and one.value == 1:
             problem = "a random term needs brackets, as in x + (1|g). To absorb the effects of g, write x | g"
@@ -53,15 +72,44 @@ def split_parts(formula: Chain, source: Source) -> Parts:
     return Parts(first, _factors(after_bars[0], source) if after_bars else (), instruments)
 
 
-def _factors(node: Node, source: Source) -> tuple[tuple[str, ...], ...]:
+def _sloped(node: Node) -> Sloped | None:
+    return next((part for part in walk(node) if isinstance(part, Sloped)), None)
+
+
+def _without_slopes(node: Node, source: Source) -> Node:
+    if sloped := _sloped(node):
+        raise source.error(MISPLACED_SQUARE, sloped.place)
+    return node
+
+
+def _factors(node: Node, source: Source) -> tuple[AbsorbedPart, ...]:
+    """A factor that is written several times, as in `firm + firm[[year]]`, is one."""
     node = unbracketed(node)
     if isinstance(node, Number) and node.value == 0:
         return ()
-    found: dict[frozenset[str], tuple[str, ...]] = {}
-    for part in children(node) if operators_of(node) == {"+"} else [node]:
-        for columns in _combinations(part, source):
-            found.setdefault(frozenset(columns), columns)
+    found: dict[frozenset[str], AbsorbedPart] = {}
+    for written in children(node) if operators_of(node) == {"+"} else [node]:
+        factor, slopes, has_intercepts = _split_slopes(unbracketed(written), source)
+        for columns in _combinations(factor, source):
+            old = found.get(frozenset(columns), AbsorbedPart(columns, {}, False))
+            found[frozenset(columns)] = AbsorbedPart(
+                old.columns, old.slopes | {deparse(each): each for each in slopes}, old.has_intercepts or has_intercepts
+            )
     return tuple(found.values())
+
+
+def _split_slopes(node: Node, source: Source) -> tuple[Node, list[Node], bool]:
+    """The factor, its slopes, and whether it has intercepts. In `a^b[x]` the slopes are those of `a^b`."""
+    if isinstance(node, Chain) and operators_of(node) <= {"^", ":"}:
+        last, slopes, has_intercepts = _split_slopes(node.links[-1].operand, source)
+        return replace(node, links=(*node.links[:-1], replace(node.links[-1], operand=last))), slopes, has_intercepts
+    if not isinstance(node, Sloped):
+        return node, [], True
+    factor, *slopes = children(node)
+    for slope in slopes:
+        if "." in (names := names_in(_without_slopes(slope, source))) or not names:
+            raise source.error("an absorbed slope must use a column, as in firm[year]", slope.place)
+    return factor, slopes, node.function == "["
 
 
 def _combinations(node: Node, source: Source) -> list[tuple[str, ...]]:
@@ -79,7 +127,7 @@ def _instrument_part(endogenous: Node, excluded: Node, source: Source) -> Instru
 
 
 def _plain_terms(node: Node, role: str, source: Source) -> Terms:
-    if operators_of(unbracketed(node)) & {"|", "||"}:
+    if operators_of(unbracketed(_without_slopes(node, source))) & {"|", "||"}:
         raise source.error(f"a bar cannot stand among {role}; the order is {_WHOLE_FORM}", node.place)
     if "." in names_in(node):
         raise source.error(f"'.' cannot stand among {role}", node.place)

@@ -55,7 +55,7 @@ def _sign(token: Token) -> str:
 
 def _depths(signs: list[str]) -> list[int]:
     """How many brackets are open after each token."""
-    return list(accumulate((sign == "(") - (sign == ")") for sign in signs))
+    return list(accumulate((sign in ("(", "[")) - (sign in (")", "]")) for sign in signs))
 
 
 def _calls(source: Source) -> Iterator[_Steps]:

@@ -22,12 +22,15 @@ _TOKEN = re.compile(
 )
 _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)", re.DOTALL)
 _ESCAPED = {"n": "\n", "t": "\t", "r": "\r", **{mark: mark for mark in "\\'\"` "}}
+MISPLACED_SQUARE = (
+    "[ ] is only for absorbed slopes, as in y ~ x | firm[year]; --subset chooses rows, and c() lists values"
+)
 _STRAY = {
     "`": "this backtick is never closed",
     **dict.fromkeys("'\"", "this quote is never closed"),
     **dict.fromkeys("‘’“”", "curly quotes are not understood; type straight ones"),
     **dict.fromkeys("−–—", "this dash is not a minus sign; type '-'"),
-    **dict.fromkeys("[]", "[ ] is not supported; --subset chooses rows, c() lists values, and g[t] is factor(g):t"),
+    **dict.fromkeys("[]", MISPLACED_SQUARE),
     "$": "'$' is not supported; write the column's name alone",
 }
 _WINDOW = 70
@@ -91,6 +94,10 @@ def tokenize(source: Source) -> list[Token]:
         if label := next((each for each in labels if _stands_at(each, text, place)), None):
             tokens.append(Token("evaluated", label, place))
             place += len(label)
+            continue
+        if text[place] in "[]" and source.title == "the formula" and "|" in text[:place]:
+            tokens.append(Token("symbol", text[place], place))
+            place += 1
             continue
         if match is None:
             stray = text[place]

@@ -90,6 +90,11 @@ class Evaluated(Call):
     label: str = ""
 
 
+@dataclass(frozen=True)
+class Sloped(Call):
+    """fixest's `firm[year]` and `firm[[year]]`, whose function is "[" or "[[". The factor is the first argument."""
+
+
 Node = Number | String | Constant | Name | Brackets | Unary | Chain | Call
 
 

@@ -3,7 +3,7 @@
 Within a cluster write X for the whitened design, H for its block of the hat matrix, and Θ for the diagonal of its
 rows' variances. Its adjusted score is Z'e, where Z = Θ G^-½ X and G = Θ (I − H) Θ. The inverse is Moore and Penrose's.
 
-H is AA' + UU', where A has a column for each level of the inner absorbed factor, and U the other effects and X. So a
+H is AA' + UU', where A has the columns of each level of the inner absorbed factor, and U the other effects and X. So a
 large cluster needs no matrix of its rows by its rows: G^-½ is (2/π) ∫ (G + t²)⁻¹ dt, and Woodbury's identity gives
 each of those inverses.
 """
@@ -17,6 +17,8 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.inference.sandwich.kinds import cells
 from cookscale.models.core.scores import WhitenedRows
+from cookscale.numerics.levels import orthonormal_within
+from cookscale.numerics.matrices import inverse_root, product
 from cookscale.numerics.segments import Sets, slices, sum_by
 
 _NOTHING_LEFT = 1e-9  # an eigenvalue of I − H: along its axis the cluster has no residual
@@ -30,19 +32,18 @@ _LOG_ERROR = 28  # the integral is within e to minus this
 class Adjusted:
     design: Floats  # (n, p): Z
     projections: Floats  # (G, k, p): each cluster's U'Z
-    inner: Floats | None  # (n,): each row's element of A. None where no level is shared among clusters.
+    shares_levels: bool  # whether some level of the inner factor is in several clusters
 
 
 def adjusted(rows: WhitenedRows, clusters: Integers) -> Adjusted:
     """`clusters` has a code for each of `rows`."""
     members, (n, p), effects = Sets.of_codes(clusters), rows.design.shape, rows.effects
-    inner, pieces, is_shared = np.zeros(n), np.zeros(n, np.intp), False
+    inner, pieces, is_shared = np.zeros((n, 1)), np.zeros(n, np.intp), False
     if effects:
-        totals, pieces = np.bincount(effects.inner, effects.weights), cells(effects.inner, clusters)
-        inner = np.sqrt(effects.weights / np.where(totals > 0, totals, 1)[effects.inner])
-        is_shared = pieces.max() + 1 > np.count_nonzero(np.bincount(effects.inner))
+        inner, pieces = effects.inner.columns, cells(effects.inner.codes, clusters)
+        is_shared = pieces.max() + 1 > np.count_nonzero(np.bincount(effects.inner.codes))
     width = p + (effects.outer_count if effects else 0)
-    found = Adjusted(np.empty((n, p)), np.empty((len(members), width, p)), inner if is_shared else None)
+    found = Adjusted(np.empty((n, p)), np.empty((len(members), width, p)), is_shared)
     for index, places in _padded(members, width):
         real = places >= 0
         columns = rows.design[places]
@@ -53,11 +54,12 @@ def adjusted(rows: WhitenedRows, clusters: Integers) -> Adjusted:
         variances = np.where(real & np.isfinite(rows.variances[places]), rows.variances[places], 0)
         largest = variances.max(axis=1, keepdims=True)
         variances = np.divide(variances, largest, out=np.ones(real.shape), where=variances > 0)
-        batch = _PaddedClusters(columns, p, variances, inner[places] * real, pieces[places])
+        batch = _PaddedClusters(columns, p, variances, inner[places] * real[:, :, None], pieces[places])
         design = batch.directly() if real.shape[1] <= _ROWS_PER_COLUMN * width else batch.by_integral()
         found.design[places[real]], found.projections[index] = design[real], columns.mT @ design
     if effects and not is_shared:  # no residual lies along a whole level, so Z can do without that part
-        found.design[:] -= inner[:, None] * sum_by(pieces, int(pieces.max()) + 1, inner[:, None] * found.design)[pieces]
+        for column in inner.T[:, :, None]:
+            found.design[:] -= column * sum_by(pieces, int(pieces.max()) + 1, column * found.design)[pieces]
     return found
 
 
@@ -92,8 +94,8 @@ class _PaddedClusters:
     columns: Floats  # (B, m, k): U, whose last columns are X
     rank: int
     variances: Floats  # (B, m), of which each cluster's largest is 1
-    inner: Floats  # (B, m): each row's element of A
-    pieces: Integers  # (B, m): and its column
+    inner: Floats  # (B, m, s): each row's elements of A
+    pieces: Integers  # (B, m): and their level
 
     @property
     def design(self) -> Floats:
@@ -102,7 +104,7 @@ class _PaddedClusters:
     def directly(self) -> Floats:
         """Z, from the eigenvectors of G."""
         hat, variances = self.columns @ self.columns.mT, self.variances[:, :, None]
-        hat += self.inner[:, :, None] * self.inner[:, None, :] * (self.pieces[:, :, None] == self.pieces[:, None, :])
+        hat += self.inner @ self.inner.mT * (self.pieces[:, :, None] == self.pieces[:, None, :])
         left, vectors = np.linalg.eigh(np.eye(hat.shape[1]) - hat)
         is_kept = left > _NOTHING_LEFT
         roots = np.sqrt(left * is_kept)
@@ -118,12 +120,11 @@ class _PaddedClusters:
     def by_integral(self) -> Floats:
         """Z, as Σ w (I − H + t² Θ⁻²)⁻¹ Θ⁻¹ X, for the part of X in the range of G."""
         columns, variances, identity = self.columns, self.variances[:, :, None], np.eye(self.columns.shape[2])
-        elsewhere = 1 - self._level_sums(self.inner[:, :, None] ** 2)  # of a level's weight, in other clusters
-        elsewhere *= elsewhere > _NOTHING_LEFT
-        reach = self._past_levels(columns, np.zeros(variances.shape), elsewhere)
+        elsewhere = self._turned[1]
+        reach = self._past_levels(columns, np.zeros(variances.shape))
         left, vectors = np.linalg.eigh(identity - columns.mT @ reach)
         is_kept = left > _NOTHING_LEFT
-        right = self._in_range(reach @ (vectors * ~is_kept[:, None, :]), elsewhere == 0) / variances
+        right = self._in_range(reach @ (vectors * ~is_kept[:, None, :])) / variances
         least = variances.min() ** 2 * left[is_kept].min(initial=0.5) * elsewhere[elsewhere > 0].min(initial=1)
 
         # Along these axes what is left at t = 0 is diagonal, with exact zeros, so that nothing cancels at a small t.
@@ -132,7 +133,7 @@ class _PaddedClusters:
         for node, weight in _nodes(least):
             shift = (node / variances) ** 2
             solved, past = np.split(
-                self._past_levels(np.concatenate([right, columns], axis=2), shift, elsewhere), [self.rank], axis=2
+                self._past_levels(np.concatenate([right, columns], axis=2), shift), [self.rank], axis=2
             )
             core = at_zero + (reach * shift).mT @ past
             total += weight * (solved + past @ np.linalg.solve(core, columns.mT @ solved))
@@ -140,34 +141,44 @@ class _PaddedClusters:
 
     @cached_property
     def _levels(self) -> Integers:
-        """(B m,): the columns of A, numbered over the batch."""
+        """(B m,): the levels, numbered over the batch."""
         owner = np.repeat(np.arange(len(self.pieces)), self.pieces.shape[1])
         return cells(owner, self.pieces.ravel())
 
-    def _level_sums(self, values: Floats) -> Floats:
-        """For each row, the sums of `values` (B, m, c) over its level in its cluster."""
-        if not self.inner.any():
-            return np.zeros(values.shape)
-        sums = sum_by(self._levels, int(self._levels.max()) + 1, values.reshape(len(self._levels), -1))
-        return sums[self._levels].reshape(values.shape)
+    def _level_products(self, left: Floats, right: Floats) -> Floats:
+        """left' right in each level, from (B, m, a) and (B, m, c) to (levels, a, c)."""
+        products = (left[..., None] * right[..., None, :]).reshape(len(self._levels), left.shape[2], -1)
+        return sum_by(self._levels, int(self._levels.max()) + 1, products)
 
-    def _past_levels(self, values: Floats, shift: Floats, elsewhere: Floats) -> Floats:
+    def _on_rows(self, columns: Floats, coefficients: Floats) -> Floats:
+        """`columns` (B, m, a) times their levels' `coefficients` (levels, a, c)."""
+        return np.einsum("bma,bmac->bmc", columns, coefficients[self._levels.reshape(self.pieces.shape)])
+
+    @cached_property
+    def _turned(self) -> tuple[Floats, Floats]:
+        """A, made orthogonal within each cluster, and how much (levels, s) of each column lies in other clusters."""
+        here, axes = np.linalg.eigh(self._level_products(self.inner, self.inner))
+        return self._on_rows(self.inner, axes), (1 - here) * (1 - here > _NOTHING_LEFT)
+
+    def _past_levels(self, values: Floats, shift: Floats) -> Floats:
         """(I − AA' + diag(shift))⁻¹ values. Without a shift, they must be orthogonal to the levels held whole."""
         if not self.inner.any():
             return values / (1 + shift)
-        inner = self.inner[:, :, None]
-        pivots = elsewhere + self._level_sums(inner**2 * shift / (1 + shift))
-        sums = self._level_sums(inner / (1 + shift) * values)
-        return (values + inner * sums / np.where(pivots > 0, pivots, np.inf)) / (1 + shift)
+        inner, elsewhere = self._turned
+        scaled, identity = inner / (1 + shift), np.eye(inner.shape[2])
+        diagonal = elsewhere if shift.any() else np.where(elsewhere > 0, elsewhere, 1)  # 1 where the sums are zero
+        roots = inverse_root(identity * diagonal[:, :, None] + self._level_products(scaled * shift, inner))
+        sums = product(roots.mT, product(roots, self._level_products(scaled, values)))
+        return (values + self._on_rows(inner, sums)) / (1 + shift)
 
-    def _in_range(self, null: Floats, is_whole: Floats) -> Floats:
+    def _in_range(self, null: Floats) -> Floats:
         """X less its part in the null space of G. That of I − H is spanned by `null` and the levels held whole."""
-        variances = self.variances[:, :, None]
-        levels = self.inner[:, :, None] * is_whole / variances
-        squares = self._level_sums(levels**2)
+        variances, (inner, elsewhere) = self.variances[:, :, None], self._turned
+        whole = (inner / variances).reshape(len(self._levels), -1) * (elsewhere == 0)[self._levels]
+        levels = orthonormal_within(self._levels, len(elsewhere), np.ones(len(whole)), whole).reshape(inner.shape)
 
         def past_whole_levels(values: Floats) -> Floats:
-            return values - levels * self._level_sums(levels * values) / np.where(squares > 0, squares, np.inf)
+            return values - self._on_rows(levels, self._level_products(levels, values))
 
         design = past_whole_levels(self.design)
         if not (count := int(null.any(axis=1).sum(axis=1).max())):

@@ -103,13 +103,15 @@ class BiasReduced(Sandwich):
 
     def _level_projections(self, directions: Floats) -> Any:
         """Each cluster's Z'A, sparse (G q, levels). None where no level is shared among clusters."""
-        inner, effects, q = self._adjusted.inner, self._rows.effects, directions.shape[1]
-        if inner is None or effects is None:
+        effects, q = self._rows.effects, directions.shape[1]
+        if effects is None or not self._adjusted.shares_levels:
             return None
         from scipy import sparse
 
-        places = (self._codes[:, None] * q + np.arange(q)).ravel(), np.repeat(effects.inner, q)
-        return sparse.csr_array(((inner[:, None] * (self._adjusted.design @ directions)).ravel(), places))
+        inner, design = effects.inner, self._adjusted.design @ directions
+        places = (self._codes[:, None] * q + np.arange(q)).ravel(), np.repeat(inner.codes, q)
+        blocks = [sparse.csr_array(((column[:, None] * design).ravel(), places)) for column in inner.columns.T]
+        return sparse.hstack(blocks, format="csr")
 
     def _between(self, directions: Floats) -> float:
         """The sum over the pairs of different clusters, whose Ω is −Z'HZ."""

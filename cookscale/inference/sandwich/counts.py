@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.inference.sandwich.kinds import Clusters, Vcov, cells, is_nested, pairs
+from cookscale.inference.sandwich.kinds import Clusters, Vcov, cells
 from cookscale.models.core.scores import Scores
-from cookscale.numerics.segments import Sets
+from cookscale.numerics.segments import Sets, is_nested, pairs
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def count_all(scores: Scores, rank: int, clusters: Sequence[Clusters]) -> Counts
     """With all the data."""
     used = slice(None) if scores.counted is None else scores.counted
     ways = [way.codes[used] for way in clusters]
-    coefficients = rank + bool(scores.absorbed)
+    coefficients = rank + bool(scores.absorbed) + sum(_level_count(factor[used]) for factor in scores.sloped)
     for factor in scores.absorbed:
         if not any(is_nested(factor[used], way) for way in ways):
             coefficients += _level_count(factor[used]) - 1
@@ -63,6 +63,8 @@ def count_without(scores: Scores, ranks: Integers, clusters: Sequence[Clusters],
         sets = _gathered(sets.owner[among], (np.cumsum(used) - 1)[sets.rows[among]], len(sets))
     sets = _with_singletons(sets, factors)
     coefficients, clusters_left = ranks + bool(factors), [_levels_left(sets, way) for way in ways]
+    for codes in scores.sloped:
+        coefficients = coefficients + _levels_left(sets, codes[used])
     for factor in factors:
         if any(is_nested(factor, way) for way in ways):
             continue

@@ -10,7 +10,7 @@ from cookscale.errors import DataError, UsageError
 from cookscale.inference.covariance import Covariance, Errors
 from cookscale.inference.sandwich.counts import count_all, count_without
 from cookscale.inference.sandwich.jackknife import Jackknife
-from cookscale.inference.sandwich.kinds import Clusters, Vcov, clipped, is_indefinite, is_nested
+from cookscale.inference.sandwich.kinds import Clusters, Vcov, clipped, is_indefinite
 from cookscale.inference.sandwich.linearization import Linearization
 from cookscale.inference.sandwich.without import Plan, Reweighted, Unscaled, UnscaledWithDf, linearized
 from cookscale.models.core.capabilities import HasScores
@@ -18,7 +18,7 @@ from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.scores import Reweighting, leverage_scales
 from cookscale.numerics.matrices import diagonals
-from cookscale.numerics.segments import Sets, sum_by
+from cookscale.numerics.segments import Sets, is_nested, sum_by
 from cookscale.numerics.workers import Workers
 
 _VANISHED = 1e-7  # of the classical standard error: a sandwich this small is only rounding

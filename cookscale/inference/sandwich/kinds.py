@@ -56,24 +56,6 @@ def cells(first: Integers, second: Integers) -> Integers:
     return pd.factorize(first * (int(second.max()) + 1) + second)[0]
 
 
-def pairs(owner: Integers, codes: Integers) -> tuple[Integers, Integers, Integers]:
-    """The combinations of a set and a level that occur: their sets, their levels, and each entry's combination."""
-    count = int(codes.max(initial=0)) + 1
-    keys = owner * count + codes
-    if (keys[1:] >= keys[:-1]).all():  # as when the sets are rows or levels, and much quicker than sorting
-        opens = np.flatnonzero(np.append(True, keys[1:] > keys[:-1])[: len(keys)])
-        return owner[opens], codes[opens], np.repeat(np.arange(len(opens)), np.diff(opens, append=len(keys)))
-    distinct, place = np.unique(keys, return_inverse=True)
-    return distinct // count, distinct % count, place
-
-
-def is_nested(child: Integers, parent: Integers) -> bool:
-    """Whether each level of `child` lies within one level of `parent`."""
-    parents = np.zeros(child.max() + 1, np.intp)
-    parents[child] = parent
-    return bool((parents[child] == parent).all())
-
-
 def is_indefinite(sandwiches: Floats) -> Booleans:
     """For each of the matrices (B, p, p), which are in standard coordinates so that units play no part."""
     values = np.linalg.eigvalsh(sandwiches)

@@ -7,16 +7,14 @@ models. In the others it holds the weights and the variance parameters, as `Fit.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.inference.sandwich.kinds import is_nested, pairs
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.scores import LeastSquares
-from cookscale.numerics.matrices import diagonals
-from cookscale.numerics.segments import Sets, slices, sum_by
+from cookscale.numerics.matrices import diagonals, product
+from cookscale.numerics.segments import Sets, is_nested, pairs, slices, sum_by
 
 _NOTHING_LEFT = 1e-9  # of the information along an axis, as in `contributions`
 _LITTLE_LEFT = 1e-6  # between the two, subtraction has lost too many digits
@@ -161,7 +159,7 @@ class FromContributions(Linearization):
 class FromRows(Linearization):
     """For independent rows. U is the outer absorbed effects Q, any instruments, and the regressors.
 
-    The inner factor has no columns. A set that takes part of one of its levels moves that level's means instead.
+    The inner factor has no columns. A set that takes part of one of its levels moves that level's own fit instead.
     """
 
     def __init__(self, declared: LeastSquares, mix: Floats) -> None:
@@ -177,16 +175,13 @@ class FromRows(Linearization):
             rows = np.arange(len(self.columns))
             for part in slices(len(rows) if q else 0, 10 * q):
                 self.columns[part, :q] = self.effects.outer_columns(rows[part])
-            self.root_weights = np.sqrt(self.effects.weights)
-            self._level_weights = np.bincount(self.effects.inner, self.effects.weights)
-            self._level_sizes = np.bincount(self.effects.inner, self.effects.weights > 0)
         self._totals = self.columns[:, :-1].T @ self.columns if stage else None
         self._nested: dict[int, tuple[Integers, bool]] = {}
 
     def holds_whole_levels(self, clusters: Integers) -> bool:
         # The array is kept beside its answer, so that no other can come to have its id.
         if id(clusters) not in self._nested:
-            self._nested[id(clusters)] = clusters, self.effects is None or is_nested(self.effects.inner, clusters)
+            self._nested[id(clusters)] = clusters, self.effects is None or is_nested(self.effects.inner.codes, clusters)
         return self._nested[id(clusters)][1]
 
     def whole(self, sets: Sets) -> OuterProducts:
@@ -196,40 +191,37 @@ class FromRows(Linearization):
     def entries_taken(self, sets: Sets, clusters: Integers) -> float:
         if self.effects is None or self.holds_whole_levels(clusters):
             return float(len(sets.rows))
-        _, level, place = pairs(sets.owner, self.effects.inner[sets.rows])
-        sizes = self._level_sizes[level]
+        _, level, place = pairs(sets.owner, self.effects.inner.codes[sets.rows])
+        sizes = self.effects.inner.sizes[level]
         return len(sets.rows) + 2.0 * sizes[np.bincount(place) < sizes].sum()
 
     def taken(self, sets: Sets, clusters: Integers | None = None) -> OuterProducts:
         own = self.whole(sets)
         if self.effects is None:
             return own
-        owner, level, place = pairs(sets.owner, self.effects.inner[sets.rows])
-        weights = self.effects.weights[sets.rows]
-        if not (cut := np.bincount(place, weights > 0, len(level)) < self._level_sizes[level]).any():
+        inner = self.effects.inner
+        cells = inner.cut_by(sets)
+        if not (cut := cells.roots.any(axis=(1, 2))).any():
             return own
-        # The rows that stay in a level have a weighted sum of minus the deleted rows', and are centred again.
-        sums = sum_by(place, len(level), own.right * self.root_weights[sets.rows, None])[cut]
-        moves = sums / (self._level_weights[level] - np.bincount(place, weights))[cut, None]
-        deleted = (sets.owner, sets.rows, own.left, own.right)
+        # The rows that stay in a level have totals of minus the deleted rows', and are swept again.
+        owner, roots, deleted = cells.owner[cut], cells.roots[cut], (sets.owner, sets.rows, own.left, own.right)
+        totals = sum_by(cells.place, len(cut), inner.columns[sets.rows, :, None] * own.right[:, None, :])[cut]
+        moves = product(roots.mT, totals)
         if clusters is None or self.holds_whole_levels(clusters):
-            some_row = np.empty(len(level), np.intp)
-            some_row[place] = sets.rows
-            return OuterProducts.gathered(len(sets), deleted, (owner[cut], some_row[cut], moves[:, :-1], sums))
-        members = self._levels.take(level[cut])
-        whose, n = owner[cut][members.owner], len(self.columns)
+            some_row = np.empty(len(cut), np.intp)
+            some_row[cells.place] = sets.rows
+            return OuterProducts.gathered(
+                len(sets), deleted, *((owner, some_row[cut], each[:, :-1], each) for each in moves.swapaxes(0, 1))
+            )
+        members = inner.members.take(cells.level[cut])
+        whose, n = owner[members.owner], len(self.columns)
         stays = ~np.isin(whose * n + members.rows, sets.owner * n + sets.rows)
         whose, rows = whose[stays], members.rows[stays]
         before = self.columns[rows]
-        after = before + self.root_weights[rows, None] * moves[members.owner[stays]]
+        after = before + members.multiply(inner.columns[members.rows], product(roots, moves))[stays]
         return OuterProducts.gathered(
             len(sets), deleted, (whose, rows, before[:, :-1], before), (whose, rows, -after[:, :-1], after)
         )
-
-    @cached_property
-    def _levels(self) -> Sets:
-        assert self.effects is not None
-        return Sets.of_codes(self.effects.inner)
 
     def remainder(self, taken: Floats, directions: Floats) -> FitsWithout:
         if self._totals is None:

@@ -8,11 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.inference.sandwich.kinds import pairs
 from cookscale.inference.sandwich.linearization import FitsWithout, FromRows, Linearization
 from cookscale.models.core.scores import leverage_scales
 from cookscale.numerics.matrices import diagonals
-from cookscale.numerics.segments import BATCH_FLOATS, Sets, slices, sum_by
+from cookscale.numerics.segments import BATCH_FLOATS, Sets, pairs, slices, sum_by
 
 MOST_STORED_FLOATS = 20_000_000
 _CANCELLED = 1e-6  # a result below this fraction of the terms that made it has too few digits
@@ -231,13 +230,16 @@ class RowByRow(Meat):
         return batch.squares(scores), cancelled
 
     def _centre(self, lines: Floats, sets: Sets) -> Floats | float:
-        """Sweep the inner factor out of the rows that stay, in place, and give the leverages (B, n) of its dummies."""
+        """Sweep the inner factor out of the rows that stay, in place, and give the leverages (B, n) of its columns."""
         if (effects := self.problem.effects) is None:
             return 0.0
-        roots, count = np.tile(self.problem.root_weights, (len(sets), 1)), int(effects.inner.max()) + 1
-        roots[sets.owner, sets.rows] = 0
-        weights = sum_by(effects.inner, count, roots.T**2).T
-        fractions = roots / np.where(weights > 0, weights, 1).take(effects.inner, axis=1)
-        sums = sum_by(effects.inner, count, (lines * roots[:, None, :]).T).T
-        lines -= fractions[:, None, :] * sums.take(effects.inner, axis=2)
-        return fractions * roots
+        inner, leverages = effects.inner, np.zeros((len(sets), lines.shape[2]))
+        cells, roots = inner.cut_by(sets), np.tile(np.eye(inner.width), (len(sets), inner.count, 1, 1))
+        roots[cells.owner, cells.level] = cells.roots
+        for j in range(inner.width):
+            column = np.einsum("nk,bnk->bn", inner.columns, roots[..., j].take(inner.codes, axis=1))
+            column[sets.owner, sets.rows] = 0
+            sums = sum_by(inner.codes, inner.count, (lines * column[:, None, :]).T).T
+            lines -= column[:, None, :] * sums.take(inner.codes, axis=2)
+            leverages += column**2
+        return leverages

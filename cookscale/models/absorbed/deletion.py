@@ -15,6 +15,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.core.contributions import Contribution
+from cookscale.numerics.levels import Levels
 from cookscale.numerics.segments import Sets, sum_by
 
 _ALL_INFORMATION = 1 - 1e-9
@@ -38,36 +39,24 @@ class EffectsPart:
 
 
 class _InnerRoot:
-    """R, for many sets. A *cell* is the rows that a set has of one inner level.
+    """R, for many sets.
 
-    With u their root weights over the level's, and c = u'u, the cell's block of P is I − uu'. Its inverse root is
-    I + uu' ((1 − c)^-½ − 1) / c. For a whole level c is 1, and the identity will do.
+    With u a cell's lines of the inner basis and T its root, the cell's block of P is I − uu', and I + uTT'u' is an
+    inverse. The columns v of uT are orthogonal, so its root is I + Σ vv' / (1 + |t|), for the columns t of T.
     """
 
-    def __init__(self, projection: Projection, sets: Sets) -> None:
-        level_count, weights = projection.effects.inner_count, projection.weights[sets.rows]
-        keys = sets.owner * level_count + projection.effects.inner[sets.rows]
-        if (np.diff(keys) >= 0).all():
-            opens = np.diff(keys, prepend=-1) > 0
-            cells, self._cell = keys[opens], np.cumsum(opens) - 1
-        else:
-            cells, self._cell = np.unique(keys, return_inverse=True)
-        owner, level = np.divmod(cells, level_count)
-        sizes = np.bincount(self._cell, weights > 0, len(cells))
-        is_whole = (sizes == projection.inner_sizes[level]) & (sizes > 0)
-        self.levels_lost = np.bincount(owner[is_whole], minlength=len(sets))
-
-        leverages = projection.inner_leverages(sets.rows)
-        self.leverage = sets.sum(leverages)
-        self._u = np.sqrt(leverages)[:, None]
-        root = np.sqrt(np.where(is_whole, 1, np.maximum(1 - np.bincount(self._cell, leverages, len(cells)), 1e-300)))
-        self._stretch = np.where(is_whole, 0, 1 / (root * (1 + root)))
+    def __init__(self, inner: Levels, sets: Sets) -> None:
+        cells = inner.cut_by(sets)
+        self.levels_lost = np.bincount(cells.owner, cells.lost, len(sets)).astype(np.intp)
+        self.leverage = sets.sum(inner.leverages[sets.rows])
+        roots = cells.roots / np.sqrt(1 + np.linalg.norm(cells.roots, axis=1, keepdims=True))
+        self._cell, self._count = cells.place, len(roots)
+        self._columns = np.einsum("ek,ekj->je", inner.columns[sets.rows], roots[cells.place])[:, :, None]
 
     def times(self, values: Floats) -> Floats:
-        if not self._stretch.any() or not values.size:
+        if not self._columns.any() or not values.size:
             return values
-        along = sum_by(self._cell, len(self._stretch), self._u * values) * self._stretch[:, None]
-        return values + self._u * along[self._cell]
+        return sum((v * sum_by(self._cell, self._count, v * values)[self._cell] for v in self._columns), values)
 
 
 def _solve_complement(gram: Floats, values: Floats) -> tuple[Floats, Integers]:
@@ -87,7 +76,7 @@ def _solve_complement(gram: Floats, values: Floats) -> tuple[Floats, Integers]:
 
 
 def _in_closed_form(projection: Projection, sets: Sets, lines: Floats) -> EffectsPart:
-    inner = _InnerRoot(projection, sets)
+    inner = _InnerRoot(projection.inner, sets)
     lost, leverage, solved = inner.levels_lost, inner.leverage, inner.times(lines).copy()
     if len(projection.free):
         outer = projection.outer_columns(sets.rows)

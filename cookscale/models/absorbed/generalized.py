@@ -70,17 +70,32 @@ class AbsorbedGeneralizedModel(Model):
     def fit(self, start: Fit | None = None) -> "AbsorbedGeneralizedFit":
         """Rows that the effects alone separate have no part in the fit. Separation by a covariate is an error."""
         ends = self.outcome.family.range_ends(self.outcome.y)
-        in_use = ~np.logical_or(*self.effects.idle_rows(ends))
-        if ends is None or len(self.effects.codes) == 1:
-            return self._fit_to(in_use, start)
-        # Several factors can separate rows together. That is rare, and as costly to find as a fit.
+        in_use = not_idle = ~np.logical_or(*self.effects.idle_rows(ends))
+        if ends is None or len(self.effects.codes) == 1 and not self.effects.sloped:
+            return self._fit_to(in_use, not_idle, start)
+        # Slopes or several factors can separate more rows. Finding those is as costly as a fit.
+        if isinstance(start, AbsorbedGeneralizedFit):
+            in_use = not_idle & ~self._separated_as_in(start)
         with suppress(FitError):
-            if not (fit := self._fit_to(in_use, start)).has_vanished_rows:
+            if not (fit := self._fit_to(in_use, not_idle, start)).has_vanished_rows:
                 return fit
-        left = rows_not_separated(self.effects, ends)
-        return self._fit_to(left, start, int(in_use.sum() - left.sum()))
+        in_use = in_use.copy()
+        in_use[in_use] = rows_not_separated(self.effects.take(np.flatnonzero(in_use)), ends[in_use])
+        return self._fit_to(in_use, not_idle, start)
 
-    def _fit_to(self, in_use: Booleans, start: Fit | None, separated_count: int = 0) -> "AbsorbedGeneralizedFit":
+    def _separated_as_in(self, start: "AbsorbedGeneralizedFit") -> Booleans:
+        """What the effects separate in some rows, they separate in any part of them."""
+        if np.array_equal(self._from(start.model, start.model.outcome.y), self.outcome.y):
+            return self._from(start.model, start.in_use) == 0
+        return np.zeros(self.row_count, bool)
+
+    def _from(self, other: "AbsorbedGeneralizedModel", values: Floats | Booleans) -> Floats:
+        """The values of the other model's rows, in these rows; NaN where it has none."""
+        known = np.full(max(self.origins.max(), other.origins.max()) + 1, np.nan)
+        known[other.origins] = values
+        return known[self.origins]
+
+    def _fit_to(self, in_use: Booleans, not_idle: Booleans, start: Fit | None) -> "AbsorbedGeneralizedFit":
         if not in_use.any():
             raise NoEstimateError(f"The absorbed effects predict {self.outcome.name} perfectly.", Failure.SEPARATED)
         swept, scoring = self._scoring(in_use)
@@ -92,7 +107,7 @@ class AbsorbedGeneralizedModel(Model):
                 "Leave out the term.",
                 Failure.SEPARATED,
             )
-        return AbsorbedGeneralizedFit(self, swept, scoring.free, found, separated_count)
+        return AbsorbedGeneralizedFit(self, swept, scoring.free, found, not_idle)
 
     def _lost(self, kept: Integers, rows: Booleans) -> Integers:
         """The coefficients that these rows do not determine."""
@@ -103,9 +118,8 @@ class AbsorbedGeneralizedModel(Model):
 
     def _start(self, scoring: AbsorbedScoring, start: Fit | None) -> Floats:
         if isinstance(start, AbsorbedGeneralizedFit) and self.outcome.family.has_one_maximum:
-            known = np.full(max(self.origins.max(), start.model.origins.max()) + 1, np.nan)
-            known[start.model.origins[start.in_use]] = start.predictor[start.in_use]
-            predictor = np.where(scoring.present, known[self.origins], 0)
+            known = self._from(start.model, np.where(start.in_use, start.predictor, np.nan))
+            predictor = np.where(scoring.present, known, 0)
             if not np.isnan(predictor).any():
                 return predictor
         return scoring.start()
@@ -123,10 +137,10 @@ class AbsorbedGeneralizedFit(AbsorbedFit, FamilyFit):
     model: AbsorbedGeneralizedModel
 
     def __init__(
-        self, model: AbsorbedGeneralizedModel, swept: Regressors, free: Integers, found: Solution, separated_count: int
+        self, model: AbsorbedGeneralizedModel, swept: Regressors, free: Integers, found: Solution, not_idle: Booleans
     ) -> None:
         self.model, self.unswept, self.swept, self.in_use = model, model.regressors, swept, swept.weights > 0
-        self.has_vanished_rows = bool(found.vanished.any())
+        self.counted, self.has_vanished_rows = not_idle, bool(found.vanished.any())
         self._use_basis(swept.basis)
         outcome = replace(model.outcome, family=found.family)
         expected = self._use_predictor(outcome, found.predictor, swept.weights)
@@ -134,9 +148,10 @@ class AbsorbedGeneralizedFit(AbsorbedFit, FamilyFit):
         # The basis is orthonormal, and orthogonal to the effects, under the prior weights.
         coordinates = (swept.weights * (self.predictor - outcome.offset)) @ self.basis.columns
         self._finish(coordinates, self.projection.sweep(self.basis.columns) * np.sqrt(expected)[:, None])
-        if separated_count:
+        if separated_count := int((not_idle & ~self.in_use).sum()):
+            whose = "The effects and slopes" if model.effects.sloped else "Together, the effects"
             notice = (
-                f"Together, the effects of {listing(model.effects.names)} predict {outcome.name} perfectly in "
+                f"{whose} of {listing(model.effects.names)} predict {outcome.name} perfectly in "
                 f"{counted(separated_count, 'more row')}. Those rows have no bearing on the estimates."
             )
             self.summary = replace(self.summary, notices=(notice,))

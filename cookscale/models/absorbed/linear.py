@@ -92,7 +92,7 @@ class AbsorbedLinearFit(AbsorbedFit, HasVariances, Restrictable):
         self.summary, self.scale = plain.summary, plain.scale
 
     @cached_property
-    def in_use(self) -> Booleans:  # type: ignore[override]
+    def counted(self) -> Booleans:  # type: ignore[override]
         return ~self.model.effects.idle_rows()[0]
 
     def _row_variances(self) -> Floats:

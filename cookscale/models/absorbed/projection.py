@@ -1,8 +1,8 @@
 """Weighted least squares on the dummies of the absorbed factors, without the dummies.
 
-Write A for the inner factor's dummies, B for the outer ones, and W for the weights. Subtracting the inner levels'
-means applies M_A exactly. The outer effects then solve the q normal equations whose matrix is the Schur complement
-S = B'W M_A B. So nothing iterates, and the hat matrix of all the dummies is H_A + QQ', for Q = W^½ M_A B S^-½.
+Write W for the weights, A for the inner factor's dummies and slopes, made orthonormal under W, and B for the outer
+ones. Fitting each inner level by itself applies M_A exactly. The outer effects then solve the q normal equations whose
+matrix is the Schur complement S = B'W M_A B. The hat matrix of all the effects is H_A + QQ', for Q = W^½ M_A B S^-½.
 """
 
 from functools import cached_property
@@ -13,6 +13,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import FitError, listing
 from cookscale.models.absorbed.effects import Effects
+from cookscale.numerics.levels import Levels
 from cookscale.numerics.matrices import inverse_root
 from cookscale.numerics.segments import slices
 
@@ -22,41 +23,43 @@ _DENSE_CELLS_PER_ROW = 8
 _FEW_DIGITS_LOST = 1e-2  # a sweep that leaves less of a column than this is repeated
 
 
-def _inner_by_outer(effects: Effects, weights: Floats) -> Any:
+def _inner_by_outer(effects: Effects, inner: Levels) -> Any:
     """A'WB, as a dense array if it is small or well filled, and otherwise as a sparse one."""
-    shape = effects.inner_count, effects.outer_count
-    columns = [codes + block.start for codes, block in zip(effects.codes[1:], effects.outer_blocks, strict=True)]
-    if shape[0] * shape[1] <= _DENSE_CELLS_PER_ROW * len(weights):
+    shape = inner.width * inner.count, effects.outer_count
+    parts = [
+        (inner.codes + j * inner.count, outer.codes + outer.block.start, outer.times(inner.weights * column))
+        for j, column in enumerate(inner.basis.T)
+        for outer in effects.outer
+    ]
+    if shape[0] * shape[1] <= _DENSE_CELLS_PER_ROW * inner.basis.size:
         table = np.zeros(shape[0] * shape[1])
-        for column in columns:
-            table += np.bincount(effects.inner * shape[1] + column, weights, len(table))
+        for rows, columns, values in parts:
+            table += np.bincount(rows * shape[1] + columns, values, len(table))
         return table.reshape(shape)
     from scipy import sparse
 
-    places = np.tile(effects.inner, len(columns)), np.concatenate(columns)
-    return sparse.csr_array((np.tile(weights, len(columns)), places), shape=shape)
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csr_array((values, (rows, columns)), shape=shape)
 
 
-def _outer_system(effects: Effects, weights: Floats, inner_weights: Floats) -> tuple[Any, Floats]:
-    """The inner levels' means of B, (levels, q), and S."""
-    table = _inner_by_outer(effects, weights)
-    means = table * (1 / np.where(inner_weights > 0, inner_weights, 1))[:, None]
-    if isinstance(table, np.ndarray):
-        schur = -(table.T @ means)
-    else:
-        means = means.tocsr()
-        schur = (-(table.T @ means)).toarray()
-    outer = list(zip(effects.codes[1:], effects.level_counts[1:], effects.outer_blocks, strict=True))
-    for place, (codes, count, block) in enumerate(outer):
-        for other_codes, other_count, other_block in outer[:place]:
-            pairs = np.bincount(codes * other_count + other_codes, weights, count * other_count).reshape(count, -1)
-            schur[block, other_block] += pairs
-            schur[other_block, block] += pairs.T
-        # A factor's dummies add up to 1, which M_A removes. So its rows of S add up to 0, and nothing need cancel.
-        own = schur[block, block]
-        np.fill_diagonal(own, 0)
-        np.fill_diagonal(own, -own.sum(axis=1))
-    return means, schur
+def _outer_system(effects: Effects, inner: Levels) -> tuple[Any, Floats]:
+    """A'WB and S."""
+    table = _inner_by_outer(effects, inner)
+    schur = -(table.T @ table) if isinstance(table, np.ndarray) else (-(table.T @ table)).toarray()
+    for place, one in enumerate(effects.outer):
+        weights = one.times(inner.weights)
+        for other in effects.outer[:place]:
+            pairs = np.bincount(one.codes * other.count + other.codes, other.times(weights), one.count * other.count)
+            schur[one.block, other.block] += pairs.reshape(one.count, -1)
+            schur[other.block, one.block] += pairs.reshape(one.count, -1).T
+        own = schur[one.block, one.block]
+        if one.values is None and effects.has_intercepts[0]:
+            # The dummies add up to 1, which M_A removes. So their rows of S add up to 0, and nothing need cancel.
+            np.fill_diagonal(own, 0)
+            np.fill_diagonal(own, -own.sum(axis=1))
+        else:
+            np.fill_diagonal(own, own.diagonal() + np.bincount(one.codes, one.times(weights), one.count))
+    return table, schur
 
 
 def _independent_levels(unweighted_schur: Floats) -> Integers:
@@ -76,47 +79,37 @@ class Projection:
         """`free` is that of another projection whose weights are zero in the same rows."""
         effects.require_within_limits()
         self.effects, self.weights = effects, weights
-        self.inner_weights = np.bincount(effects.inner, weights, effects.inner_count)
-        self._means, schur = _outer_system(effects, weights, self.inner_weights)
+        self.inner = effects.inner(weights)
+        self._means, schur = _outer_system(effects, self.inner)
         if free is None:
             # The rank depends on which rows there are, and judging it without their weights is safest.
             present = (weights > 0).astype(float)
             is_unweighted = np.array_equal(weights, present)
-            free = _independent_levels(schur if is_unweighted else _outer_system(effects, present, self.inner_sizes)[1])
+            free = _independent_levels(schur if is_unweighted else _outer_system(effects, effects.inner(present))[1])
         self.free: Integers = free  # (r,): the outer levels that have an effect of their own
         self._root = np.zeros((effects.outer_count, len(free)))  # S⁻ = root root'
         if len(free):
             self._root[free] = inverse_root(schur[np.ix_(free, free)][None])[0].T
-        if not np.isfinite(self._root).all():
+        if not (np.isfinite(self._root).all() and np.isfinite(self.inner.basis).all()):
             raise FitError(f"The weights are too unequal to tell the effects of {listing(effects.names)} apart.")
 
     @cached_property
-    def inner_sizes(self) -> Floats:
-        """The number of rows of each inner level."""
-        return np.bincount(self.effects.inner, self.weights > 0, self.effects.inner_count)
-
-    @cached_property
     def rank(self) -> int:
-        """Of all the dummies together."""
-        return int(np.count_nonzero(self.inner_weights)) + len(self.free)
-
-    @cached_property
-    def _inner_reciprocals(self) -> Floats:
-        return 1 / np.where(self.inner_weights > 0, self.inner_weights, np.inf)
+        """Of all the dummies and slopes together."""
+        return int(self.inner.ranks.sum()) + len(self.free)
 
     def fitted(self, weighted: Floats) -> Floats:
         """The fitted values (n,) of a column v, from Wv. Scoring has only that where a weight is tiny."""
-        effects = self.effects
-        inner_effects = np.bincount(effects.inner, weighted, effects.inner_count) * self._inner_reciprocals
+        inner, outer = self.inner, self.effects.outer
+        inner_effects = inner.totals(weighted)
         if not len(self.free):
-            return inner_effects[effects.inner]
-        within = weighted - self.weights * inner_effects[effects.inner]
-        outer = list(zip(effects.codes[1:], effects.outer_blocks, strict=True))
-        totals = np.concatenate([np.bincount(codes, within, block.stop - block.start) for codes, block in outer])
+            return inner.on_rows(inner_effects)
+        within = weighted - self.weights * inner.on_rows(inner_effects)
+        totals = np.concatenate([np.bincount(each.codes, each.times(within), each.count) for each in outer])
         outer_effects = self._root @ (totals @ self._root)
-        fitted = (inner_effects - self._means @ outer_effects)[effects.inner]
-        for codes, block in outer:
-            fitted += outer_effects[block][codes]
+        fitted = inner.on_rows(inner_effects - self._means @ outer_effects)
+        for each in outer:
+            fitted += each.times(outer_effects[each.block][each.codes])
         return fitted
 
     def sweep(self, values: Floats) -> Floats:
@@ -132,7 +125,7 @@ class Projection:
         """The same for many columns that are already multiplied by W^½, as the result is too."""
         root_weights = np.sqrt(self.weights)[:, None]
         inner, outer = self._weighted_dummies
-        swept = values - inner @ ((inner.T @ values) * self._inner_reciprocals[:, None])
+        swept = values - inner @ (inner.T @ values)
         if len(self.free):
             outer_effects = self._root @ (self._root.T @ (outer.T @ swept))
             swept += inner @ (self._means @ outer_effects) - outer @ outer_effects
@@ -143,23 +136,28 @@ class Projection:
         """W^½ A and W^½ B, stored as one number for each row and factor."""
         from scipy import sparse
 
-        n, root_weights = len(self.weights), np.sqrt(self.weights)
-        inner, *outer = (
-            sparse.csr_array((root_weights, codes, np.arange(n + 1)), shape=(n, count))
-            for codes, count in zip(self.effects.codes, self.effects.level_counts, strict=True)
-        )
-        return inner, sparse.hstack(outer, format="csr") if outer else None
+        n, root_weights, levels = len(self.weights), np.sqrt(self.weights), self.inner
+
+        def stacked(blocks: list[tuple[Floats, Integers, int]]) -> Any:
+            each = [sparse.csr_array((values, codes, np.arange(n + 1)), shape=(n, k)) for values, codes, k in blocks]
+            return sparse.hstack(each, format="csr") if each else None
+
+        inner = stacked([(column, levels.codes, levels.count) for column in levels.columns.T])
+        return inner, stacked([(each.times(root_weights), each.codes, each.count) for each in self.effects.outer])
 
     def outer_columns(self, rows: Integers) -> Floats:
         """These rows of Q, (rows, r)."""
-        effects, inner = self.effects, self.effects.inner[rows]
-        if isinstance(self._means, np.ndarray):
-            columns = -self._means_of_root[inner]
-        else:
-            levels, place = np.unique(inner, return_inverse=True)
-            columns = -(self._means[levels] @ self._root)[place]
-        for codes, block in zip(effects.codes[1:], effects.outer_blocks, strict=True):
-            columns += self._root[block][codes[rows]]
+        inner, columns = self.inner, np.zeros((len(rows), len(self.free)))
+        for j, column in enumerate(inner.basis[rows].T[:, :, None]):
+            places = inner.codes[rows] + j * inner.count
+            if isinstance(self._means, np.ndarray):
+                columns -= column * self._means_of_root[places]
+            else:
+                levels, place = np.unique(places, return_inverse=True)
+                columns -= column * (self._means[levels] @ self._root)[place]
+        for each in self.effects.outer:
+            lines = self._root[each.block][each.codes[rows]]
+            columns += lines if each.values is None else lines * each.values[rows, None]
         columns *= np.sqrt(self.weights[rows])[:, None]
         return columns
 
@@ -167,15 +165,11 @@ class Projection:
     def _means_of_root(self) -> Floats:
         return self._means @ self._root
 
-    def inner_leverages(self, rows: Integers) -> Floats:
-        """These rows of the diagonal of H_A."""
-        return self.weights[rows] * self._inner_reciprocals[self.effects.inner[rows]]
-
     @cached_property
     def leverages(self) -> Floats:
         """The diagonal (n,) of the hat matrix of all the dummies."""
-        by_level = np.argsort(self.effects.inner, kind="stable")
-        leverages = self.inner_leverages(np.arange(len(by_level)))
+        by_level = self.inner.members.rows
+        leverages = self.inner.leverages.copy()
         for part in slices(len(by_level), len(self.free)):
             columns = self.outer_columns(by_level[part])
             leverages[by_level[part]] += np.einsum("ir,ir->i", columns, columns)

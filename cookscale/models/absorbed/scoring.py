@@ -68,7 +68,7 @@ class AbsorbedScoring:
     def _step(self, family: Family, eta: Floats, mu: Floats) -> tuple[Floats, float]:
         """Newton's change in the predictor where it leads uphill, else Fisher's; and how small the last must be."""
         score, expected, observed = family.derivatives(self.outcome.y, eta, mu, self.outcome.prior)
-        inner = self.effects.inner
+        inner = self.effects.codes[0]
         is_flat = (np.bincount(inner, observed) < _LEAST_CURVATURE * np.bincount(inner, expected))[inner]
         with suppress(FitError):
             move = self._fitted(np.where(is_flat, expected, observed), score)

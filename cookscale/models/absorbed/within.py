@@ -71,7 +71,7 @@ class SweptRegressors(Regressors):
         So the columns are first recombined to confine far values to a few of them, and swept after that.
         """
         matrix, varying = self.unswept.matrix, np.flatnonzero(self.matrix.any(axis=0))
-        far = find_far_rows(matrix, matrix.min(axis=0), matrix.max(axis=0), has_intercept=True)
+        far = find_far_rows(matrix, matrix.min(axis=0), matrix.max(axis=0), any(self.projection.effects.has_intercepts))
         if far and len(varying) > 1:
             columns, recipe, _ = isolate(((matrix - far.centre) * far.scale)[:, varying], far.rows)
             basis = orthonormalize(swept_exactly(columns, self.projection), self.weights)
@@ -90,7 +90,8 @@ def within(regressors: Regressors, projection: Projection) -> Regressors:
         if not swept.matrix.any():
             raise DataError(
                 f"The effects of {factors} absorb {listing(regressors.names)}, so there is nothing to estimate. "
-                "A covariate must vary within the levels of each absorbed factor."
+                "A covariate must vary within the levels of each absorbed factor"
+                f"{', and beyond their slopes' * bool(projection.effects.sloped)}."
             )
         if row_count > projection.rank + len(swept.basis.kept):
             return swept
@@ -105,16 +106,16 @@ def why_dropped(swept: Regressors, column: int) -> Dropped:
 
 
 def swept_effects(projection: Projection) -> SweptEffects:
-    return SweptEffects(projection.effects.inner, projection.weights, len(projection.free), projection.outer_columns)
+    return SweptEffects(projection.inner, len(projection.free), projection.outer_columns)
 
 
 class AbsorbedFit(WeightedFit):
-    """`design` and `residuals` have been swept. A row that is not `in_use` has zeros in both."""
+    """`design` and `residuals` have been swept. A row that is not `counted` has zeros in both."""
 
     projection: Projection  # under the weights of the fit
     unswept: Regressors
     swept: Regressors
-    in_use: Booleans  # (n,): False for singletons and perfectly fitted rows
+    counted: Booleans  # (n,): False for singletons and perfectly fitted levels
 
     @property
     def residual_df(self) -> int:
@@ -130,8 +131,9 @@ class AbsorbedFit(WeightedFit):
             exact=self.traits.first_order_is_exact,
             effects=swept_effects(self.projection),
             variances=self._row_variances(),
-            absorbed=self.projection.effects.codes,
-            counted=None if self.in_use.all() else self.in_use,
+            absorbed=self.projection.effects.with_intercepts,
+            sloped=self.projection.effects.sloped,
+            counted=None if self.counted.all() else self.counted,
             leverage=lambda: self.projection.leverages + np.einsum("np,np->n", self.design, self.design),
         )
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.numerics.levels import Levels
 
 _FULL_LEVERAGE = 1 - 1e-9
 
 
 @dataclass(frozen=True)
 class SweptEffects:
-    """Absorbed effects, whose hat matrix is that of the *inner* factor's dummies plus QQ'."""
+    """Absorbed effects, whose hat matrix is that of the *inner* factor's columns plus QQ'."""
 
-    inner: Integers  # (n,): the codes of the factor with the most levels
-    weights: Floats  # (n,): W, on any scale
+    inner: Levels  # of the factor with the most effects, under weights on any scale
     outer_count: int  # q
     outer_columns: Callable[[Integers], Floats]  # these rows of Q, (rows, q), whose columns are orthonormal
 
@@ -69,7 +69,8 @@ class Scores:
     rows: Floats
     blocks: Integers | None = None  # (n,): rows of different blocks are independent. None if all rows are.
     counts_coefficients: bool = True  # whether cr1 has the factor (n − 1)/(n − K) beside G/(G − 1)
-    absorbed: tuple[Integers, ...] = ()  # each absorbed factor's codes (n,), which count in K
+    absorbed: tuple[Integers, ...] = ()  # the codes (n,) of each absorbed factor with intercepts, which count in K
+    sloped: tuple[Integers, ...] = ()  # those of each absorbed slope's factor, which count even within clusters
     counted: Booleans | None = None  # (n,): False for rows that count in none of n, G and K, such as singletons
     leverage: Callable[[], Floats] | None = None  # the hat values (n,), with a dummy for each absorbed level
     least_squares: LeastSquares | None = None  # spares fresh fits for the errors without each set

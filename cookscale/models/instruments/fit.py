@@ -191,7 +191,8 @@ class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstSta
             exact=True,
             first_stage=InstrumentedColumns(instruments, regressors),
             effects=swept_effects(self.projection) if self.projection else None,
-            absorbed=effects.codes if effects else (),
+            absorbed=effects.with_intercepts if effects else (),
+            sloped=effects.sloped if effects else (),
             counted=~effects.idle_rows()[0] if effects else None,
         )
 

@@ -72,12 +72,19 @@ def model_section(findings: Findings) -> ModelSection:
         details.append(f"The errors have {listing(errors)}.")
     if model["known_variance"]:
         details.append(f"The rows' variances are known, from {model['known_variance']}.")
-    if factors := [f"{factor['name']} ({counted(factor['levels'], 'level')})" for factor in model["absorbed"]]:
+    if factors := [_absorbed(factor) for factor in model["absorbed"]]:
         details.append(f"The effects of {listing(factors)} are absorbed.")
     details += [_first_stage(test) for test in model["first_stage"]]
     details += [*about_ratios(findings), *kind_of_errors(model), *about_methods(findings)]
     details += about_quantities(findings)
     return ModelSection(aside(*details), heading, findings=findings)
+
+
+def _absorbed(factor: dict[str, Any]) -> str:
+    levels, slopes = counted(factor["levels"], "level"), factor["slopes"]
+    if slopes:
+        levels += f", each with {'slopes' if len(slopes) > 1 else 'a slope'} in {listing(slopes)}"
+    return f"{factor['name']} ({levels}{'' if factor['intercepts'] else ' but no intercept'})"
 
 
 def _first_stage(test: dict[str, Any]) -> str:

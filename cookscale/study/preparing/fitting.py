@@ -130,11 +130,12 @@ def _warn_of_small_levels(design: Design, messages: Messages) -> None:
         if is_binary or design.weights is None
         else design.weights.sum()
     )
-    if (each := trials / len(factor.labels)) < _FEW_TRIALS:
+    if (each := trials / len(factor.labels)) < _FEW_TRIALS * (factor.has_intercepts + len(factor.slope_names)):
+        strata = f"strata({', '.join(factor.columns)})"
+        conditional = f"For the conditional logistic model write + {strata} in place of the bar."
         messages.warn(
             f"With {each:.2g} rows for each level of {factor.name}, absorbing its effects biases the estimates badly, "
-            f"away from zero. For the conditional logistic model write + strata({', '.join(factor.columns)}) in place "
-            "of the bar."
+            f"away from zero. {'Consider random slopes.' if factor.slope_names else conditional}"
         )
 
 

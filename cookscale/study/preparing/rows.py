@@ -1,7 +1,7 @@
 """The rows in use: without those that say nothing, or with equal rows pooled."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,8 +18,10 @@ from cookscale.models.families import Family
 from cookscale.models.families.outcome import outcome_of, warn_of_fractions
 from cookscale.numerics.segments import Sets
 
+Grouped = TypeVar("Grouped", bound=Grouping)
 
-def restricted_grouping(grouping: Grouping, keep: Integers) -> Grouping:
+
+def restricted_grouping(grouping: Grouped, keep: Integers) -> Grouped:
     codes, levels = pd.factorize(grouping.codes[keep])
     return replace(grouping, codes=codes, labels=tuple(grouping.labels[level] for level in levels.tolist()))
 
@@ -41,7 +43,9 @@ def _restricted(design: Design, keep: Integers) -> Design:
             replace(term, grouping=restricted_grouping(term.grouping, keep), matrix=term.matrix[keep])
             for term in design.random
         ),
-        absorbed=tuple(restricted_grouping(factor, keep) for factor in design.absorbed),
+        absorbed=tuple(
+            replace(restricted_grouping(factor, keep), slopes=factor.slopes[keep]) for factor in design.absorbed
+        ),
         instruments=design.instruments and replace(design.instruments, matrix=design.instruments.matrix[keep]),
         survival=design.survival and _restricted_survival(design.survival, keep),
         strata=design.strata and restricted_grouping(design.strata, keep),
@@ -97,7 +101,7 @@ class Sample:
         if not design.absorbed:
             return self
         singletons, perfect = self._idle_rows()
-        factors = listing([factor.name for factor in design.absorbed], joint="or")
+        factors = listing([factor.name for factor in design.absorbed if factor.has_intercepts], joint="or")
         unvarying = f"{design.response.label} " + ("has one outcome only" if self.family.is_binomial else "is always 0")
         if (idle := singletons | perfect).all():
             also = f", or in one where {unvarying}" if perfect.any() else ""

@@ -8,9 +8,10 @@ from cookscale.arrays import Integers
 from cookscale.data import Table
 from cookscale.errors import UsageError
 from cookscale.formula import Design, Formula, Grouping, grouping_of
-from cookscale.inference.sandwich.kinds import Clusters, is_nested
+from cookscale.inference.sandwich.kinds import Clusters
 from cookscale.inference.sandwich.survey import SamplingDesign
 from cookscale.models.core.specification import Specification
+from cookscale.numerics.segments import is_nested
 from cookscale.options.request import Request
 
 

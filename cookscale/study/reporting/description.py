@@ -36,7 +36,15 @@ def described_model(study: Study) -> dict[str, Any]:
         "singular": bool(summary.singular),
         "vcov": str(chosen_kind(request)),
         "clusters": [{"name": way.name, "levels": len(way.labels)} for way in study.clusters],
-        "absorbed": [{"name": factor.name, "levels": len(factor.labels)} for factor in study.design.absorbed],
+        "absorbed": [
+            {
+                "name": factor.name,
+                "levels": len(factor.labels),
+                "slopes": list(factor.slope_names),
+                "intercepts": factor.has_intercepts,
+            }
+            for factor in study.design.absorbed
+        ],
         "first_stage": first_stage_tests(study.covariance, study.messages),
         "known_variance": request.known_variance,
         "events": summary.events,
