@@ -125,6 +125,10 @@ def named_estimand(
 def target_of(estimand: Estimand, fit: Fit, compared: Comparisons | None = None) -> Target:
     """Coefficients that were dropped are left out. Anything else that the fit cannot estimate is an error."""
     if isinstance(estimand, Coefficients):
+        if not estimand.places:
+            raise UsageError(
+                "The model has thresholds but no coefficients. Add a term, or name a threshold with --params."
+            )
         if not (places := np.intersect1d(estimand.places, fit.kept).tolist()):
             reason = fit.why_dropped(estimand.places[0])
             raise DataError(f"{listing(estimand.names)} was dropped for {reason}, so it has no estimate.")

@@ -106,3 +106,14 @@ def test_a_row_that_is_missing_in_the_zeros_part_leaves_both():
 def test_refusals(formula, options, message):
     with pytest.raises(CookscaleError, match=message):
         table("fit", formula, DATA, **options)
+
+
+def test_thresholds_alone_are_nothing_to_measure():
+    with pytest.raises(CookscaleError, match="thresholds but no coefficients"):
+        table("cd", "rating ~ 1", DATA, **ORDINAL)
+
+
+@pytest.mark.parametrize("command", ["cd", "audit"])
+def test_a_conditional_model_deletes_its_strata(command):
+    found = table(command, "case ~ x + strata(id)", DATA[DATA.id <= 6], family="binomial")
+    assert found.unit.tolist() == ["id"] if command == "audit" else found.set.tolist() == list("123456")

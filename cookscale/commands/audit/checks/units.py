@@ -25,7 +25,7 @@ def studies_by_unit(study: Study[AuditRequest]) -> list[Study[AuditRequest]]:
 
 
 def _selections(study: Study[AuditRequest]) -> list[Selection]:
-    request, groupings = study.request, [*study.groupings, *study.clusters]
+    request, groupings = study.request, [*study.groupings, *filter(None, [study.design.strata]), *study.clusters]
     sample = Sample(study.design, study.table, study.originals, study.specification.family, study.messages)
     found = [select(replace(request, by=(name,), rows=False, id=None), sample, groupings) for name in request.by]
     if not (request.by or request.rows or request.id):
@@ -66,7 +66,7 @@ def unit_of(study: Study[AuditRequest]) -> tuple[Unit, Apartness]:
         apart = flagged[np.argsort(-np.abs(found.statistic[flagged]), kind="stable")].tolist()
     except CookscaleError as error:
         verdict, apart = Apartness(Status.NOT_DONE, f"of this problem: {error}".rstrip(".")), []
-    is_tied = study.groupings or study.clusters or study.specification.correlation
+    is_tied = study.groupings or study.design.strata or study.clusters or study.specification.correlation
     unit = Unit(
         selection.unit,
         is_grouping,
