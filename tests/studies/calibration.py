@@ -4,7 +4,7 @@ from functools import partial
 
 import cookscale
 from tests.studies.designs import grouped, unequal_sizes
-from tests.studies.markdown import COUNTS, counts, judged, percent, table
+from tests.studies.markdown import COUNTS, counts, percent, table
 from tests.studies.measures import analyse, false_alarms, rule_of_thumb
 from tests.studies.runner import Cell
 from tests.studies.true_models import MODELS
@@ -35,17 +35,13 @@ def _table(samples, command):
     rows = [
         [
             *sample.cell.labels,
-            *judged(
-                [sample.mean(f"{command} small"), sample.mean(f"{command} large")],
-                [sample.mean(f"{command} any")],
-                MODELS[sample.cell.labels[0]].discrete,
-            ),
+            *(percent(sample.mean(f"{command} {which}")) for which in ("small", "large", "any")),
             percent(sample.mean("4/n")),
             *counts(sample),
         ]
         for sample in samples
     ]
-    return table(["Model", "Groups", "Small sets", "Large sets", "Any flag", "Goal", "Any by 4/n", *COUNTS], rows)
+    return table(["Model", "Groups", "Small sets", "Large sets", "Any flag", "Any by 4/n", *COUNTS], rows)
 
 
 def tables(samples):

@@ -1,4 +1,4 @@
-"""Simulate, print Markdown tables, and with --write put them in docs/validation.md.
+"""Simulate, print Markdown tables, and with --write put them in tests/studies/README.md.
 
 Warnings and refusals are counted in the tables and listed on standard error. Exits 1 if anything crashed.
 """
@@ -49,7 +49,7 @@ STUDIES = {
     "overturn-search": overturn_search,
     "overturn-verdict": overturn_verdict,
 }
-PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
+PAGE = Path(__file__).with_name("README.md")
 
 
 def _options(arguments):
@@ -58,7 +58,7 @@ def _options(arguments):
     parser.add_argument("--scale", type=float, default=1, help="the share of the data sets to run (default 1)")
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="processes (default: one a core)")
     parser.add_argument("--match", metavar="TEXT", help="only the cells with these labels, as 'nested' or 'nested, 30'")
-    parser.add_argument("--write", action="store_true", help="rewrite these studies' tables in docs/validation.md")
+    parser.add_argument("--write", action="store_true", help="rewrite these studies' tables in tests/studies/README.md")
     options = parser.parse_args(arguments)
     if unknown := [name for name in options.studies if name not in STUDIES]:
         parser.error(f"no study is named {unknown[0]}; choose from {', '.join(STUDIES)}")

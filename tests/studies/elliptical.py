@@ -6,7 +6,7 @@ import numpy as np
 
 import cookscale
 from tests.studies.designs import grouped, unequal_sizes
-from tests.studies.markdown import COUNTS, counts, judged, table
+from tests.studies.markdown import COUNTS, counts, percent, table
 from tests.studies.measures import analyse, false_alarms
 from tests.studies.runner import Cell
 from tests.studies.true_models import predictor
@@ -30,9 +30,9 @@ def tables(samples):
     rows = [
         [
             *sample.cell.labels,
-            *judged([sample.mean("test small"), sample.mean("test large")], [sample.mean("test any")]),
+            *(percent(sample.mean(f"test {which}")) for which in ("small", "large", "any")),
             *counts(sample),
         ]
         for sample in samples
     ]
-    return {"elliptical": table(["Responses", "Groups", "Small sets", "Large sets", "Any flag", "Goal", *COUNTS], rows)}
+    return {"elliptical": table(["Responses", "Groups", "Small sets", "Large sets", "Any flag", *COUNTS], rows)}

@@ -1,8 +1,8 @@
-"""Tables of estimates, and the goals that they are held to."""
+"""Tables of estimates."""
 
 import math
 
-LEVEL, LOWEST, HIGHEST = 0.05, 0.03, 0.07
+LEVEL = 0.05
 COUNTS = ["Data sets", "Failed", "Warned"]
 
 
@@ -21,13 +21,3 @@ def percent(estimate):
 
 def counts(sample):
     return [f"{len(sample.outcomes):,}", sample.failed, f"{100 * sample.warned / len(sample.outcomes):.1f}"]
-
-
-def judged(rates, any_flags, discrete=False):
-    """The cells for rates of p ≤ 0.05 and for rates of any flag, those that miss their goal in bold; and a verdict."""
-    met = [(0 if discrete else LOWEST) <= rate.value <= HIGHEST for rate in rates]
-    met += [rate.value <= HIGHEST for rate in any_flags]
-    cells = [
-        percent(rate) if ok else f"**{percent(rate)}**" for rate, ok in zip([*rates, *any_flags], met, strict=True)
-    ]
-    return [*cells, "met" if all(met) else "**missed**"]

@@ -1,4 +1,4 @@
-"""The check of the model: how often it blames a true one, and whether it names the right mend for a wrong one."""
+"""The check of the model: how often it blames a true one, and whether it names the right remedy for a wrong one."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,7 +7,7 @@ import numpy as np
 
 from cookscale.study.verdicts.apart import brief_search
 from cookscale.study.verdicts.model_check import model_check
-from tests.studies.markdown import COUNTS, HIGHEST, counts, percent, table
+from tests.studies.markdown import COUNTS, counts, percent, table
 from tests.studies.runner import Cell
 from tests.studies.verdict_designs import FIXED, TRUE, WRONG, Design, binary
 from tests.support.running import studied
@@ -18,7 +18,6 @@ RIGHT_MENDS = {
     "random intercepts": "a random intercept",
     "overdispersion": "the negative-binomial family",
 }
-MOST = 0.5
 
 _SIX_GROUPS = [replace(design, sets=6, sizes="8") for design in TRUE if design.name == "Poisson mixed"]
 _BINARY_ROWS = [Design("logistic", binary, FIXED, rows, "1", {"family": "binomial"}) for rows in (50, 1_000)]
@@ -43,21 +42,17 @@ CELLS = [
 ]
 
 
-def _judged(estimate, met):
-    return percent(estimate) if met else f"**{percent(estimate)}**"
-
-
 def tables(samples):
     true, wrong = [], []
     for sample in samples:
         truth, *labels = sample.cell.labels
         blamed, right = sample.mean("blamed"), sample.mean("right")
         if truth == "true":
-            true.append([*labels, _judged(blamed, blamed.value <= HIGHEST), *counts(sample)])
+            true.append([*labels, percent(blamed), *counts(sample)])
         else:
-            found = [percent(blamed), _judged(right, right.value > MOST), percent(sample.mean("other"))]
+            found = [percent(blamed), percent(right), percent(sample.mean("other"))]
             wrong.append([*labels, *found, *counts(sample)])
     return {
         "model-check-true": table(["Model", "Sets", "Blamed", *COUNTS], true),
-        "model-check-wrong": table(["Left out", "Sets", "Blamed", "Right mend", "Another mend", *COUNTS], wrong),
+        "model-check-wrong": table(["Left out", "Sets", "Blamed", "Right remedy", "Another remedy", *COUNTS], wrong),
     }

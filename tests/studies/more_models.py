@@ -9,7 +9,7 @@ import pandas as pd
 
 import cookscale
 from tests.studies.designs import effects, grouped, unequal_sizes
-from tests.studies.markdown import COUNTS, counts, judged, table
+from tests.studies.markdown import COUNTS, counts, percent, table
 from tests.studies.measures import DRAWS, analyse, false_alarms
 from tests.studies.runner import Cell
 from tests.studies.true_models import predictor
@@ -131,17 +131,14 @@ def tables(samples):
         [
             sample.cell.name,
             f"`{command}`",
-            *judged(
-                [
-                    sample.mean(f"{command} {size if CASES[sample.cell.name].by_size else 'all'}")
-                    for size in ("small", "large")
-                ],
-                [sample.mean(f"{command} any")],
-                False,
+            *(
+                percent(sample.mean(f"{command} {size if CASES[sample.cell.name].by_size else 'all'}"))
+                for size in ("small", "large")
             ),
+            percent(sample.mean(f"{command} any")),
             *counts(sample),
         ]
         for sample in samples
         for command in CASES[sample.cell.name].commands
     ]
-    return {"more-models": table(["Model", "Command", "Small sets", "Large sets", "Any flag", "Goal", *COUNTS], rows)}
+    return {"more-models": table(["Model", "Command", "Small sets", "Large sets", "Any flag", *COUNTS], rows)}

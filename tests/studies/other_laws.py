@@ -7,7 +7,7 @@ from scipy.special import expit
 
 import cookscale
 from tests.studies.designs import grouped, unequal_sizes
-from tests.studies.markdown import COUNTS, counts, judged, table
+from tests.studies.markdown import COUNTS, counts, percent, table
 from tests.studies.measures import DRAWS, analyse, false_alarms
 from tests.studies.runner import Cell
 from tests.studies.true_models import MODELS, predictor
@@ -83,13 +83,11 @@ CELLS = _GROUP_CELLS + [
 def tables(samples):
     of_groups, of_rows = [], []
     for sample in samples:
-        labels, any_flag = sample.cell.labels, [sample.mean("law any")]
-        if sample.cell.name in {cell.name for cell in _GROUP_CELLS}:
-            rates = [sample.mean("law small"), sample.mean("law large")]
-            of_groups.append([*labels, *judged(rates, any_flag, MODELS[labels[1]].discrete), *counts(sample)])
-        else:
-            of_rows.append([*labels, *judged([sample.mean("law all")], any_flag, discrete=True), *counts(sample)])
+        is_of_groups = sample.cell.name in {cell.name for cell in _GROUP_CELLS}
+        keys = ("small", "large", "any") if is_of_groups else ("all", "any")
+        row = [*sample.cell.labels, *(percent(sample.mean(f"law {key}")) for key in keys), *counts(sample)]
+        (of_groups if is_of_groups else of_rows).append(row)
     return {
-        "other-laws": table(["Law", "Model", "Small sets", "Large sets", "Any flag", "Goal", *COUNTS], of_groups),
-        "own-outcomes": table(["Command", "Model", "Rows", "Each row", "Any flag", "Goal", *COUNTS], of_rows),
+        "other-laws": table(["Command", "Model", "Small sets", "Large sets", "Any flag", *COUNTS], of_groups),
+        "own-outcomes": table(["Command", "Model", "Rows", "Each row", "Any flag", *COUNTS], of_rows),
     }

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 import cookscale
 from tests.studies.designs import effects, grouped, unequal_sizes
-from tests.studies.markdown import COUNTS, counts, judged, table
+from tests.studies.markdown import COUNTS, counts, percent, table
 from tests.studies.measures import analyse, false_alarms
 from tests.studies.runner import Cell
 from tests.studies.true_models import MODELS, Model, bootstrapped, predictor
@@ -86,13 +86,9 @@ def tables(samples):
     rows = [
         [
             sample.cell.name,
-            *judged(
-                [sample.mean("cscd small"), sample.mean("cscd large")],
-                [sample.mean("cscd any")],
-                OTHERS[sample.cell.name].discrete,
-            ),
+            *(percent(sample.mean(f"cscd {which}")) for which in ("small", "large", "any")),
             *counts(sample),
         ]
         for sample in samples
     ]
-    return {"other-models": table(["Model", "Small sets", "Large sets", "Any flag", "Goal", *COUNTS], rows)}
+    return {"other-models": table(["Model", "Small sets", "Large sets", "Any flag", *COUNTS], rows)}

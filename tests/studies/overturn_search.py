@@ -10,8 +10,6 @@ from tests.studies.markdown import COUNTS, counts, percent, table
 from tests.studies.runner import Cell
 from tests.support import every_subset, running
 
-GOAL = 0.95
-
 
 def trial(make, units, most, rng):
     """In data this small the command tries many sets outright, so the search is also judged as it stood before."""
@@ -58,7 +56,6 @@ def tables(samples):
             total(sample, "exists"),
             *(percent(sample.mean(key)) for key in ("right", "right by search", "proved")),
             total(sample, "impossible"),
-            "met" if sample.mean("right").value >= GOAL and not total(sample, "impossible") else "**missed**",
             *counts(sample),
         ]
         for sample in samples
@@ -72,7 +69,6 @@ def tables(samples):
         "By search",
         "Proved",
         "Impossible",
-        "Goal",
         *COUNTS,
     ]
     return {"overturn-search": table(header, rows)}

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from tests.studies.designs import effects, grouped, unequal_sizes
-from tests.studies.markdown import COUNTS, counts, judged, percent, table
+from tests.studies.markdown import COUNTS, counts, percent, table
 from tests.studies.runner import Cell
 from tests.support import running
 
@@ -80,10 +80,7 @@ CELLS = [Cell((name, asked), partial(trial, make, options), n) for name, make, (
 
 def tables(samples):
     def line(sample):
-        few = sample.mean("says few")
-        is_true = sample.cell.labels[0] in {name for name, *_ in TRUE}
-        verdict = judged([], [few]) if is_true else [percent(few), "not a true model"]
-        return [*sample.cell.labels, percent(sample.mean("found")), *verdict, *counts(sample)]
+        return [*sample.cell.labels, *(percent(sample.mean(key)) for key in ("found", "says few")), *counts(sample)]
 
-    header = ["Data", "Asked", "A set is found", "Says that a few carry it", "Goal", *COUNTS]
+    header = ["Data", "Asked", "A set is found", "Says that a few carry it", *COUNTS]
     return {"overturn-verdict": table(header, map(line, samples))}

@@ -6,7 +6,7 @@ import numpy as np
 
 import cookscale
 from tests.studies.designs import grouped
-from tests.studies.markdown import COUNTS, counts, judged, percent, table
+from tests.studies.markdown import COUNTS, counts, percent, table
 from tests.studies.measures import analyse, false_alarms, rule_of_thumb
 from tests.studies.runner import Cell
 from tests.studies.true_models import MODELS
@@ -31,15 +31,11 @@ def tables(samples):
     rows = [
         [
             *sample.cell.labels,
-            *judged(
-                [sample.mean("cscd all"), sample.mean("scd all")],
-                [sample.mean("cscd any"), sample.mean("scd any")],
-                MODELS[sample.cell.labels[0]].discrete,
-            ),
+            *(percent(sample.mean(key)) for key in ("cscd all", "scd all", "cscd any", "scd any")),
             percent(sample.mean("4/n")),
             *counts(sample),
         ]
         for sample in samples
     ]
-    header = ["Model", "Size", "Rows, `cscd`", "Rows, `scd`", "Any flag, `cscd`", "Any flag, `scd`", "Goal"]
+    header = ["Model", "Size", "Rows, `cscd`", "Rows, `scd`", "Any flag, `cscd`", "Any flag, `scd`"]
     return {"rows": table([*header, "Any by 4/n", *COUNTS], rows)}

@@ -7,10 +7,9 @@ import pytest
 
 from cookscale import CookscaleWarning, FitError
 from tests.studies.command import PAGE, main
-from tests.studies.markdown import counts, judged
+from tests.studies.markdown import counts
 from tests.studies.page import rewrite
 from tests.studies.runner import Cell, run
-from tests.studies.sample import Estimate
 
 
 def test_failures_and_warnings_are_counted():
@@ -43,21 +42,6 @@ def test_copies_of_a_set_do_not_shrink_the_error():
     assert sample.mean("copied") == pytest.approx(sample.mean("once"))
 
 
-@pytest.mark.parametrize(
-    ("rate", "any_flag", "discrete", "verdict"),
-    [
-        (0.05, 0.01, False, "met"),
-        (0.02, 0.05, True, "met"),
-        (0.02, 0.05, False, "**missed**"),
-        (0.08, 0.05, True, "**missed**"),
-        (0.05, 0.08, False, "**missed**"),
-        (np.nan, 0.05, False, "**missed**"),
-    ],
-)
-def test_goals(rate, any_flag, discrete, verdict):
-    assert judged([Estimate(rate, 0.02)], [Estimate(any_flag, 0.02)], discrete)[-1] == verdict
-
-
 def test_write_changes_only_the_tables_that_ran_and_jobs_change_nothing(tmp_path, capsys):
     before, page = PAGE.read_text(encoding="utf-8"), tmp_path / "page.md"
     page.write_text(before, encoding="utf-8")
@@ -72,4 +56,4 @@ def test_write_changes_only_the_tables_that_ran_and_jobs_change_nothing(tmp_path
 
 def test_a_table_without_markers_is_an_error():
     with pytest.raises(ValueError, match="no markers for power"):
-        rewrite("# Validation\n", {"power": "| |"})
+        rewrite("# Simulations\n", {"power": "| |"})

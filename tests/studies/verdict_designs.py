@@ -44,10 +44,6 @@ class Design:
         if sizes == "unequal":
             sizes = "{}, {} and {}".format(*unequal_sizes(self.sets)[:3])
         return f"{self.sets} groups of {sizes}{', by row' if self.options.get('rows') else ''}"
-
-    @property
-    def sizes_differ_widely(self):
-        """Over fivefold."""
         return self.sizes in ("2 to 30", "unequal")
 
 
