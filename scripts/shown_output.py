@@ -29,10 +29,11 @@ def wrapped(line: str) -> str:
 def refreshed(example: re.Match[str]) -> str:
     command, shown = example.groups()
     arguments = shlex.split(command.replace("\\\n", " "))[3:]
-    with redirect_stdout(io.StringIO()) as printed:
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "utf-8")) as printed:
         if run(arguments):
             raise SystemExit(f"This command failed: {shlex.join(arguments)}")
-    paragraphs = "\n".join(map(wrapped, printed.getvalue().splitlines())).split("\n\n")
+    printed.seek(0)
+    paragraphs = "\n".join(map(wrapped, printed.read().splitlines())).split("\n\n")
     if shown.endswith("\n...\n"):
         return command + "\n\n".join(paragraphs[: shown.count("\n\n") + 1]) + "\n...\n```"
     return command + "\n\n".join(paragraphs) + "\n```"

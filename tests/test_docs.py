@@ -16,6 +16,7 @@ from cookscale.commands import COMMANDS
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+OTHER_PAGES = [ROOT / "CHANGELOG.md", *sorted(ROOT.glob("tests/*/README.md"))]
 
 
 def blocks(language):
@@ -101,7 +102,7 @@ def test_the_example_in_a_docstring_runs(command):
     assert len(eval(call, {"cookscale": cookscale}).table) > 0
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, *OTHER_PAGES], ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for path, anchor in links(page):
         assert path.exists()

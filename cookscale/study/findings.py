@@ -46,7 +46,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Findings:
-    """`data`, `model` and `method` hold plain Python values and go into JSON as they are; see docs/json.md."""
+    """`data`, `model` and `method` hold plain Python values and go into JSON as they are; see docs/output.md."""
 
     command: Command
     request: Request

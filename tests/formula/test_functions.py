@@ -89,5 +89,5 @@ def test_contrasts_are_of_the_levels_in_use(design):
 
 
 def test_the_manual_lists_every_function():
-    words = set(re.findall(r"[\w.]+", (Path(__file__).parents[2] / "docs" / "formulas.md").read_text()))
+    words = set(re.findall(r"[\w.]+", (Path(__file__).parents[2] / "docs" / "models.md").read_text()))
     assert {re.sub(r"^np\.(arc)?", "", name) for name in FUNCTIONS} <= words

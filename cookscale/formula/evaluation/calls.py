@@ -123,6 +123,6 @@ def function_of(call: Call, source: Source) -> Function:
     if name in FUNCTIONS and (package is None or in_package):
         return FUNCTIONS[name]
     meant = None if package else _SYNONYMS.get(name.casefold()) or misspelt(name, FUNCTIONS)
-    advice = f"Did you mean '{meant}'?" if meant else "Add its result to the data as a column, or see docs/formulas.md."
+    advice = f"Did you mean '{meant}'?" if meant else "Add its result to the data as a column, or see docs/models.md."
     written = f"{package}::{name}" if package else call.function
     raise source.error(f"the function '{written}' is unknown. {advice}", call.place)

@@ -10,7 +10,7 @@
     chance         the further test outside Gaussian models
     effort         what is affordable
 
-docs/methods/outliers.md gives the method in the same notation.
+docs/methods.md gives the method in the same notation.
 """
 
 from cookscale.influence.outliers.effort import Budget
