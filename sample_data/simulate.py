@@ -23,7 +23,7 @@ def trial(rng: np.random.Generator) -> pd.DataFrame:
 
 
 def priming(rng: np.random.Generator) -> pd.DataFrame:
-    """Each subject sees each item once. A related prime is about 6% quicker on average, which varies much between items."""
+    """Each subject sees each item once. A related prime is about 6% quicker, which varies much between items."""
     subject, item = np.indices((24, 16)).reshape(2, -1)
     related = (subject + item) % 2
     effect = -0.057 + rng.normal(0, 0.11, 16)[item]
