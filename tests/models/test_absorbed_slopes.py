@@ -78,14 +78,14 @@ def test_instruments():
 
 def test_rows_that_a_slope_separates_have_no_bearing():
     data = trends()
-    zeros = (data["firm"] == "f0") & (data["t"] < 6)
+    zeros = (data["firm"] == "f0") & (data["t"] < 6)  # the last row is then alone
     data.loc[zeros, "count"] = 0
     ours, rest = (
         findings("fit", "count ~ x | firm[t] + year", each, family="poisson", by="sector", drop="s1")
         for each in (data, data[~zeros])
     )
     assert_same(ours.table, rest.table)
-    assert "in 6 more rows" in fitted("count ~ x | firm[t]", data, family="poisson").summary.notices[0]
+    assert "in 7 more rows" in fitted("count ~ x | firm[t]", data, family="poisson").summary.notices[0]
 
 
 @pytest.mark.parametrize("absorbed", ["firm[t] + year", "firm + sector[[t]]", "year[t, toll] + firm[t]"])
