@@ -54,7 +54,7 @@ def findings_of_plan(plan: AnalysisPlan, wanted: Wanted) -> Findings:
         _job(plan.command, model.request, model.formula, model.data, _naming(name, model, whole), wanted)
         for name, model in models.items()
     ]
-    parts, errors, studies = [], [], begin_all(jobs, reading)
+    parts, errors, studies = list[Part](), list[CookscaleError](), begin_all(jobs, reading)
     for name, job in zip(models, jobs, strict=True):
         try:
             with job.workers.step(f"Model {len(parts) + 1} of {len(jobs)}"):
@@ -72,6 +72,9 @@ def findings_of_plan(plan: AnalysisPlan, wanted: Wanted) -> Findings:
             whole.warn(f"Model {part.name} failed. {part.error}")
 
     found = {part.name: part.findings for part in parts if part.findings}
+    by_name: dict[str, Any] = {
+        key: {name: getattr(own, key) for name, own in found.items()} for key in ("data", "model", "method")
+    }
     joined = import_module(f"{plan.command.package}.plans.run").joined(parts)
     return Findings(
         plan.command,
@@ -80,7 +83,7 @@ def findings_of_plan(plan: AnalysisPlan, wanted: Wanted) -> Findings:
         source=_path(plan.data),
         set_count=len(joined["table"]),
         **joined,
-        **{key: {name: getattr(own, key) for name, own in found.items()} for key in ("data", "model", "method")},
+        **by_name,
         warnings=tuple(whole.warnings),
         data_warnings=tuple(reading.warnings),
         from_frame=is_frame(plan.data),
