@@ -23,11 +23,11 @@ def trial(rng: np.random.Generator) -> pd.DataFrame:
 
 
 def priming(rng: np.random.Generator) -> pd.DataFrame:
-    """Each subject sees each item once. A related prime is about 6% quicker, which varies much between items."""
-    subject, item = np.indices((24, 16)).reshape(2, -1)
+    """Each subject sees each item once. A related prime is about 4% quicker, which varies much between items."""
+    subject, item = np.indices((44, 24)).reshape(2, -1)
     related = (subject + item) % 2
-    effect = -0.057 + rng.normal(0, 0.11, 16)[item]
-    level = 6.4 + rng.normal(0, 0.12, 24)[subject] + rng.normal(0, 0.06, 16)[item]
+    effect = -0.044 + rng.normal(0, 0.11, 24)[item]
+    level = 6.4 + rng.normal(0, 0.12, 44)[subject] + rng.normal(0, 0.06, 24)[item]
     rt = np.exp(level + effect * (related - 0.5) + rng.normal(0, 0.1, len(item))).round().astype(int)
     prime = np.where(related, "related", "control")
     return pd.DataFrame({"subject": subject + 1, "item": item + 1, "prime": prime, "rt": rt})
