@@ -3,6 +3,9 @@
 One evaluation gives every set's deviance and outputs at the same parameters. Each set gets a polynomial
 through a cloud of such points, and its minimum counts only if the polynomial fits them and agrees with
 that of the degree below. The degree rises while that is cheaper than refitting the sets that are left.
+
+Agreement means the parameters within 1e-4 standard errors, and the outputs' change and the Hessian within 1e-4 of
+themselves.
 """
 
 from collections.abc import Callable, Sequence
