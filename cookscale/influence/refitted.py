@@ -11,7 +11,7 @@ from cookscale.arrays import Floats, Integers
 from cookscale.inference.estimands import Target
 from cookscale.inference.testing import refits_for
 from cookscale.influence.distance import distances
-from cookscale.models.core.capabilities import HasBlocks, QuickRefits, refits_are_quick
+from cookscale.models.core.capabilities import HasBlocks, KnowsItsCost, QuickRefits, refits_are_quick
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.refits import Refits
 from cookscale.numerics.segments import Sets
@@ -19,12 +19,12 @@ from cookscale.numerics.workers import Workers
 
 # Work is counted in rows of a model with few parameters, at about 250,000 a second.
 _A_SECOND, _OVERHEAD_OF_A_FIT = 250_000, 1_500
-_FOR_ALL, _FOR_LEADERS, _FOR_DOUBTS = 3, 4, 20  # seconds
+_FOR_ALL, _FOR_LEADERS, _FOR_DOUBTS, _FOR_SEARCHES = 3, 4, 20, 6  # seconds
 _FEW_PARAMETERS, _FEW_COEFFICIENTS, _LAPLACE = 4, 10, 3
 _ROWS_TO_SEARCH, _MOST_SEARCHED = 15_000, 20
 _SMALL_ROWS = 5_000  # larger data seldom have a second maximum to search for
 _FEWEST_LEADERS, _MOST_LEADERS = 3, 20
-_FEWEST_DOUBTS = 10
+_FEWEST_DOUBTS = 5
 _DOUBTFUL = 0.25  # a move of half a standard error, or the loss of a fifth of the information along some axis
 
 
@@ -34,11 +34,17 @@ class Cost:
 
     rows: int  # weighted by the variance parameters
     work: float  # of one warm refit
+    search_work: float = 0  # of a fit from afresh, where the model knows it
 
     @staticmethod
     def of(fit: Fit, grouping_factors: int) -> "Cost":
         weight = max(1, len(fit.summary.parameters) // _FEW_PARAMETERS)
-        a_pass = fit.row_count * max(1, grouping_factors) ** 2 * max(1, fit.rank / _FEW_COEFFICIENTS)
+        a_pass = fit.row_count * max(1, fit.rank / _FEW_COEFFICIENTS)
+        if isinstance(fit, KnowsItsCost):
+            seconds = fit.seconds()
+            work = max(a_pass + _OVERHEAD_OF_A_FIT, seconds.refit * _A_SECOND)
+            return Cost(fit.row_count * weight, work, seconds.search * _A_SECOND)
+        a_pass *= max(1, grouping_factors) ** 2
         passes = weight * (_LAPLACE if isinstance(fit, HasBlocks) else 1) * fit.traits.slowness
         return Cost(fit.row_count * weight, (a_pass + _OVERHEAD_OF_A_FIT) * passes)
 
@@ -52,7 +58,8 @@ class Cost:
     @property
     def searches(self) -> int:
         """How many refits may each search afresh for another maximum."""
-        return int(np.clip(_ROWS_TO_SEARCH // self.rows, 2, _MOST_SEARCHED))
+        in_time = _FOR_SEARCHES * _A_SECOND // max(self.search_work, 1)
+        return int(np.clip(min(_ROWS_TO_SEARCH // self.rows, in_time), 2, _MOST_SEARCHED))
 
     @property
     def few_seconds(self) -> int:

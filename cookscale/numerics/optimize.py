@@ -18,6 +18,7 @@ Curvature = Callable[[Floats, Floats], Floats]  # the Hessian, from a point and 
 _SOLVED = 1e-13  # in deviance: the parameters are then within 1e-6 standard errors
 _GOOD_ENOUGH = 1e-6  # accepted where rounding stops further progress
 _DISTINCT = 1e-6
+_NEAR, _MOST_SCORING_STEPS = 0.1, 15  # a gain in deviance, at which scoring gives way to Newton's method
 FAR_FALL = 1.0  # a fall in deviance from a warm start, after which another minimum may be the lowest
 _WITHIN_REACH = 20.0  # in deviance: a deletion might make such a minimum the lowest
 
@@ -71,6 +72,22 @@ def _search(
             return trial, reached, gradient, length
         length /= 3
     return None
+
+
+def approach(objective: Objective, start: Floats, information: Curvature) -> tuple[Floats, Floats | None]:
+    """A start and a guess of the Hessian for `minimize`, by scoring.
+
+    Far from the minimum a positive `information` leads better than the true Hessian does, and it is cheaper.
+    """
+    point, guess = start, None
+    value, gradient = objective(point)
+    for _ in range(_MOST_SCORING_STEPS if np.isfinite(value) and np.isfinite(gradient).all() else 0):
+        step = _newton(guess := information(point, gradient), gradient, point)[0]
+        gain = -float(gradient @ step)
+        if gain < _NEAR or (moved := _search(objective, point, value, step, -gain, 0.0)) is None:
+            break
+        point, value, gradient, _ = moved
+    return point, guess
 
 
 def minimize(

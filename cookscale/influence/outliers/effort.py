@@ -3,6 +3,9 @@
 from dataclasses import dataclass, replace
 from enum import Enum
 
+from cookscale.models.core.capabilities import KnowsItsCost, uncut_row_count
+from cookscale.models.core.fit import Fit
+
 # Costs are counted in multiplications, with the interpreter's overhead converted at about 3e9 a second.
 _START_UP = 3e9
 _READING_A_ROW = 3_000
@@ -10,7 +13,7 @@ _PASSES_OF_A_FIT = 6  # over the rows, at p² each
 _OVERHEAD_OF_A_COMPARISON = 1e6
 _OVERHEAD_OF_A_LINE = 50
 
-_SMALL_DATA = 20_000  # rows
+_SMALL_DATA, _SLOW_FIT = 20_000, 1.0  # rows, and seconds
 _FEW_SETS = 1_000  # with more, a core seldom repeats, and the last trimmings change next to nothing
 _LIGHT_SETS = 500  # for each direction: among so many, no set or batch moves the core's fit
 FEWEST_DRAWS = 20
@@ -22,10 +25,11 @@ class Budget(Enum):
     BRIEF = 0.7  # for the closing lines of another command
     THOROUGH = 1.8
 
-    def refits(self, rows: int) -> int:
+    def refits(self, fit: Fit) -> int:
         """How many times the model may be fitted afresh. A thorough search's rounds go on beyond that."""
         small, large = (4, 1) if self is Budget.BRIEF else (16, 4)
-        return small if rows <= _SMALL_DATA else large
+        is_slow = isinstance(fit, KnowsItsCost) and fit.seconds().search > _SLOW_FIT
+        return large if is_slow or uncut_row_count(fit) > _SMALL_DATA else small
 
     def draws(self, rows: int) -> int:
         """How many responses may be simulated."""

@@ -38,7 +38,7 @@ def stand_apart(measured: Measured, sets: Sets, alpha: float, seed: int, budget:
     if sets.sizes.max() == 1 and binary_rows(fit)[sets.rows].mean() > 0.5:
         return Apart.blank(*shape, Reason.BINARY_ROWS)
     first = Stage.first(measured, sets)
-    rounds = _Rounds(Apart.blank(*shape), alpha, budget, seed, budget.refits(uncut_row_count(fit)))
+    rounds = _Rounds(Apart.blank(*shape), alpha, budget, seed, budget.refits(fit))
     stage = rounds.without_overwhelming_sets(first)
     if not stage.questions:
         return Apart.blank(*shape, Reason.TOO_FEW_SETS if len(stage.terms) else Reason.NO_SHARED_COEFFICIENT)

@@ -40,6 +40,21 @@ class QuickRefits(Fit):
         return self.refits_are_quick(sets)
 
 
+@dataclass(frozen=True)
+class FitSeconds:
+    """Judged by sizes and never by the clock, so that what is afforded is the same on every run."""
+
+    refit: float  # from the full fit's estimates, with standard errors
+    search: float  # afresh
+
+
+class KnowsItsCost(Fit):
+    """The number of its rows says little of how long it takes."""
+
+    @abstractmethod
+    def seconds(self) -> FitSeconds: ...
+
+
 class Simulates(Fit):
     """Data can be drawn from it, so it has a bootstrap. It writes `draw`, or else `resampled`."""
 

@@ -7,7 +7,6 @@ import numpy as np
 from cookscale.arrays import Floats
 from cookscale.errors import FitError, listing
 from cookscale.models.mixed.criterion.problem import GaussianProblem
-from cookscale.numerics.optimize import differenced
 
 _ENOUGH_ROWS = 10_000
 _DEPENDENT = 1e-6  # a singular value of the derivatives, each of unit length
@@ -17,7 +16,7 @@ _RESIDUAL = "the residual variance"
 def require_identified(problem: GaussianProblem, with_scale: bool) -> tuple[str, ...]:
     """Gives a notice if random terms overlap harmlessly. What a part of large data identifies, the whole does."""
     layout = problem.layout
-    if len(layout.block) > 4 * _ENOUGH_ROWS:
+    if len(layout.block) > 2 * _ENOUGH_ROWS:
         with suppress(FitError):
             if not _check(problem.take(np.argsort(layout.block, kind="stable")[:_ENOUGH_ROWS]), with_scale, 2):
                 return ()
@@ -44,12 +43,12 @@ def _check(problem: GaussianProblem, with_scale: bool, probe_count: int) -> tupl
     probes = project(rng.standard_normal((len(design), probe_count)))
     probes *= np.sqrt(weights)
     free_probes = rng.standard_normal(probes.shape) * np.sqrt(weights)
-    images = list(differenced(lambda x: problem.covariance_times(x, probes), point))
+    images = list(problem.covariance_slopes_times(point, probes))
     owners = problem.terms.owners() + problem.residual.owners()
     if with_scale:
         images.append(problem.covariance_times(point, probes))
         owners.append(_RESIDUAL)
-    seen = np.column_stack([project(image * np.sqrt(weights)).ravel() for image in images])
+    seen = np.array([project(image * np.sqrt(weights)).ravel() for image in images]).T
     lengths = np.linalg.norm(seen, axis=0)
     if (hidden := lengths <= 1e-8 * np.sqrt(probes.size)).any():
         raise FitError(
@@ -79,7 +78,7 @@ def _overlaps(problem: GaussianProblem, point: Floats, probes: Floats) -> int:
 
     A dependence that shows only in the residual space is worse: it leaves the coefficients' covariance open.
     """
-    images = differenced(lambda x: problem.covariance_times(x, probes), point)[: problem.terms.count]
+    images = problem.covariance_slopes_times(point, probes)[: problem.terms.count]
     columns = (images * np.sqrt(problem.residual.weights)[:, None]).reshape(len(images), -1).T
     values = np.linalg.svd(columns / np.linalg.norm(columns, axis=0), compute_uv=False)
     return len(images) - int((values > _DEPENDENT).sum())

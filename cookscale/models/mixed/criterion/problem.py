@@ -7,6 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.models.mixed.criterion import curvature
 from cookscale.models.mixed.criterion.patterns import Patterns
 from cookscale.models.mixed.criterion.reduction import Reduction
 from cookscale.models.mixed.criterion.solver import Solver
@@ -15,9 +16,10 @@ from cookscale.models.mixed.structure.layout import Layout
 from cookscale.models.mixed.structure.residual import ResidualCovariance, ResidualStructure
 from cookscale.models.mixed.structure.terms import RandomTerms
 from cookscale.numerics.matrices import inverse_root, log_pivots, product
-from cookscale.numerics.optimize import FAR_FALL, Optimum, best_of, differenced, dips, hessian_at, minimize
-from cookscale.numerics.segments import Sets
+from cookscale.numerics.optimize import FAR_FALL, Optimum, approach, best_of, differenced, dips, hessian_at, minimize
+from cookscale.numerics.segments import Sets, sum_by
 
+_MANY_THETAS = 6  # with fewer, differencing is as quick as exact derivatives
 _FLAT = 1e-2  # a curvature of the deviance
 _LARGEST_THETA, _LARGEST_PHI = 1e9, 300.0
 _RUNAWAY = 1e4  # a parameter this large, in a search that has not converged
@@ -86,6 +88,13 @@ class Profile:
         relative = ((of_design @ along) * along).sum(axis=1) / np.maximum((along**2).sum(axis=0), 1e-300)
         return np.column_stack([of_scale, -np.trace(of_design, axis1=1, axis2=2), of_scale[:, None] - relative])
 
+    def curvature(self, crossproduct_slopes: Floats) -> Floats:
+        """The part of one profile's Hessian that comes from its own bend in the cross-products."""
+        # The deviance has log det X'WX under REML, and df times log det C − log det X'WX.
+        standard = self.root[0] @ crossproduct_slopes @ self.root[0].T
+        whole, design = (part.reshape(len(standard), -1) for part in (standard, standard[:, :-1, :-1]))
+        return (self.df[0] - self.reml) * design @ design.T - self.df[0] * whole @ whole.T
+
     def outputs(self, targets: Floats | None) -> Floats:
         """The lines that `Minima` holds. The response is the full fit's residual, so the change is −coefficients."""
         return np.column_stack([self.deviance, -self.coefficients, self.extras(targets)])
@@ -152,6 +161,24 @@ class GaussianProblem:
         factor = self.terms.factor(point[: self.terms.count])
         return self._errors(point).times(values) + self.layout.random_covariance_times(factor, values)
 
+    def covariance_slopes_times(self, point: Floats, values: Floats) -> Floats:
+        """V_a values for each parameter, (d, n, c)."""
+        theta, phi = np.split(point, [self.terms.count])
+        images, layout, factor = np.empty((len(point), *values.shape)), self.layout, self.terms.factor(theta)
+        # Each row gets the total, over its level, of the values times one random column, or one column of ZΛ.
+        plain, scaled = (
+            [
+                (column, sum_by(index, layout.effects, column * values)[index])
+                for column, index in zip(columns.T[:, :, None], layout.effect_index, strict=True)
+            ]
+            for columns in (layout.values, layout.values @ factor)
+        )
+        for a, (i, j) in enumerate(self.terms.places):
+            images[a] = plain[i][0] * scaled[j][1] + scaled[j][0] * plain[i][1]
+        if len(phi):
+            images[len(theta) :] = differenced(lambda x: covariance_at(self.residual, x).times(values), phi)
+        return images
+
     def profile(self, solver: Solver) -> Profile:
         log_determinant, rows = np.array([solver.log_determinant]), np.array([len(self.data)])
         return Profile.of(solver.crossproducts[None], log_determinant, rows, self.reml, self.known_scale)
@@ -189,11 +216,15 @@ class GaussianProblem:
         solver = self.solver(point)
         profile = self.profile(solver)
         slopes, hessian = patterns.derivatives(point, solver.weigh(self.data), profile.mix()[0])
-        # The deviance has log det X'WX under REML, and df times log det C − log det X'WX.
-        standard = profile.root[0] @ slopes @ profile.root[0].T
-        whole, design = (part.reshape(len(point), -1) for part in (standard, standard[:, :-1, :-1]))
-        df = profile.df[0]
-        return slopes, hessian - df * whole @ whole.T + (df - self.reml) * design @ design.T
+        return slopes, hessian + profile.curvature(slopes)
+
+    @property
+    def has_many_thetas_alone(self) -> bool:
+        return self.terms.count >= _MANY_THETAS and not self.residual.count and not self.known_scale
+
+    @cached_property
+    def has_exact_hessian(self) -> bool:
+        return self.has_many_thetas_alone and curvature.has_exact_hessian(self.layout, self.terms.count)
 
     @np.errstate(all="ignore")
     def hessian(self, point: Floats, gradient: Floats | None = None) -> Floats:
@@ -201,6 +232,10 @@ class GaussianProblem:
         if self.patterns:
             with suppress(np.linalg.LinAlgError):
                 return np.nan_to_num(self._by_patterns(self.patterns, point)[1])
+        if self.has_exact_hessian:
+            profile = self.profile(solver := self.solver(point))
+            hessian = curvature.hessian_but_for_the_profile(solver, self.terms, profile.mix()[0])
+            return np.nan_to_num(hessian + profile.curvature(self.crossproduct_slopes(point)))
         return hessian_at(self.objective, point, gradient)
 
     def crossproduct_slopes(self, point: Floats) -> Floats:
@@ -208,10 +243,22 @@ class GaussianProblem:
         if self.patterns:
             with suppress(np.linalg.LinAlgError):
                 return self._by_patterns(self.patterns, point)[0]
+        if self.has_many_thetas_alone:
+            return curvature.crossproduct_slopes(self.solver(point), self.terms)
         return differenced(lambda x: self.solver(x).crossproducts, point)
 
+    @np.errstate(all="ignore")
+    def _average_information(self, point: Floats, gradient: Floats) -> Floats:
+        profile = self.profile(solver := self.solver(point))
+        return np.nan_to_num(
+            curvature.average_information(solver, self.terms, profile.root[0], profile.mix()[0], gradient)
+        )
+
     def _minimum_from(self, start: Floats) -> Optimum:
-        return minimize(self.objective, start, is_extreme=self.is_extreme, curvature=self.hessian)
+        guess = None
+        if self.has_many_thetas_alone and not self.is_small:
+            start, guess = approach(self.objective, start, self._average_information)
+        return minimize(self.objective, start, guess, is_extreme=self.is_extreme, curvature=self.hessian)
 
     def _first_start(self, phi: Floats) -> Floats:
         """Equal variances, of the best size on a coarse ladder."""
@@ -249,6 +296,10 @@ class GaussianProblem:
     def is_small(self) -> bool:
         return len(self.data) <= _SMALL_ROWS and self.layout.width <= _SMALL_WIDTH
 
+    @property
+    def scattered_start_count(self) -> int:
+        return min(2 * self.terms.count, 8)
+
     def search(self, warm_start: Floats | None = None) -> Optimum:
         """Small data get many starts, and `warm_start` is one more. In large data it is enough if it ends nearby."""
         small, warm = self.is_small, []
@@ -260,7 +311,7 @@ class GaussianProblem:
         phis = self.residual.starts()
         starts = [self._first_start(phi) for phi in phis]
         if small:
-            thetas = self.terms.starts(min(2 * self.terms.count, 8))
+            thetas = self.terms.starts(self.scattered_start_count)
             starts += [np.concatenate([theta, phis[i % len(phis)]]) for i, theta in enumerate(thetas)]
             starts += [self._first_start(phi) for phi in self.residual.uneven_starts()]
         elif len(starts) > 1:

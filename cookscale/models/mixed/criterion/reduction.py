@@ -5,6 +5,7 @@ so the criterion is a sum of positive parts and keeps its digits however large t
 """
 
 from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,8 @@ from cookscale.models.mixed.structure.layout import Layout, sparse_rows
 from cookscale.models.mixed.structure.residual import ResidualCovariance
 from cookscale.numerics.segments import sum_by
 
+_SMALL_DENSE = 40_000  # elements, below which a sparse matrix's overhead outweighs its zeros
 _MOST_TAKEN = 0.5  # of a sum of squares within levels
-
-
-def to_bins(matrix: Any, layout: Layout) -> Floats:
-    """The diagonal blocks (bins, r, r) of a dense or sparse matrix over the outer columns."""
-    bins, width = layout.bins, layout.width
-    if isinstance(matrix, np.ndarray):
-        return matrix.reshape(bins, width, bins, width)[np.arange(bins), :, np.arange(bins)]
-    blocks = np.zeros((bins * width, width))
-    entries = matrix.tocoo()
-    blocks[entries.row, entries.col % width] = entries.data
-    return blocks.reshape(bins, width, width)
 
 
 def by_level(matrices: Floats, pseudo_rows: Any) -> Any:
@@ -61,15 +52,44 @@ class Reduction:
         within -= self.expand(self.between)
         self.within = within.T @ within
         if layout.width:
-            self.outer = errors.whitener @ layout.outer_matrix
-            pseudo = sparse_rows(self.directions, level[:, None] * q + np.arange(q), layout.levels * q)
-            self.outer_between = pseudo.T.tocsr() @ self.outer
-            lines, columns = self.outer_between.shape
-            if max(lines, columns) * columns <= max(40_000, 10 * self.outer_between.nnz):
-                self.outer_between = self.outer_between.toarray()
-            self.outer_within = to_bins(self.outer.T @ self.outer, layout)
-            self.outer_within -= to_bins(self.outer_between.T @ self.outer_between, layout)
+            self.outer, self.outer_between = self._outer_columns()
+            self.outer_gram = self.outer.T @ self.outer
+            self.outer_within = layout.dissection.blocks_of(self.outer_gram)
+            for key, block in layout.dissection.blocks_of(self.outer_between.T @ self.outer_between).items():
+                self.outer_within[key] -= block
             self.outer_data_within = self.outer.T @ within
+
+    @property
+    def _is_sparse(self) -> bool:
+        dissection = self.layout.dissection
+        return max(len(self.directions), dissection.size) * dissection.size > _SMALL_DENSE or len(dissection.tiers) > 1
+
+    @cached_property
+    def _spread(self) -> Any:
+        """`expand` as a sparse matrix."""
+        layout, q = self.layout, self.layout.inner_width
+        return sparse_rows(self.directions, layout.level[:, None] * q + np.arange(q), layout.levels * q)
+
+    def _outer_columns(self) -> tuple[Any, Any]:
+        """As rows and as pseudo-rows, each dense or sparse."""
+        layout, dissection = self.layout, self.layout.dissection
+        if not self._is_sparse:
+            outer = np.zeros((len(layout.level), dissection.size))
+            np.put_along_axis(outer, dissection.column, layout.values[:, layout.inner_width :], axis=1)
+            outer = self.errors.whiten(outer)
+            return outer, self.collect(outer).reshape(-1, dissection.size)
+        outer = self.errors.whitener @ layout.outer_matrix
+        between = self._spread.T.tocsr() @ outer
+        is_full = max(between.shape) * dissection.size <= max(_SMALL_DENSE, 10 * between.nnz)
+        return outer, between.toarray() if is_full and len(dissection.tiers) == 1 else between
+
+    def unwhitened_outer(self) -> Any:
+        """R⁻¹ times the outer columns."""
+        return (
+            (self.errors.whitener.T @ self.outer).tocsr()
+            if self._is_sparse
+            else self.errors.unwhiten_weights(self.outer)
+        )
 
     def without_levels(
         self, layout: Layout, errors: ResidualCovariance, gone: Integers, their_data: Floats, change: Floats
@@ -95,16 +115,26 @@ class Reduction:
         rest.triangle[levels] = rest.between[levels] = 0
         return rest
 
+    @property
+    def _is_wide(self) -> bool:
+        """Whether a sparse product beats a loop over the inner columns. scipy's is imported only for outer effects."""
+        return self.layout.inner_width > 2 and self._is_sparse
+
     def collect(self, values: Floats) -> Floats:
         """Rows (n, c) to pseudo-rows (G, q, c)."""
         layout = self.layout
-        pseudo = np.empty((layout.levels, layout.inner_width, values.shape[1]))
+        shape = layout.levels, layout.inner_width, values.shape[1]
+        if self._is_wide:
+            return (self._spread.T @ values).reshape(shape)
+        pseudo = np.empty(shape)
         for j in range(layout.inner_width):
             pseudo[:, j] = sum_by(layout.level, layout.levels, values * self.directions[:, j, None])
         return pseudo
 
     def expand(self, pseudo: Floats) -> Floats:
         """Pseudo-rows back to rows."""
+        if self._is_wide:
+            return self._spread @ pseudo.reshape(-1, pseudo.shape[2])
         values = np.zeros((len(self.directions), pseudo.shape[2]))
         for j in range(pseudo.shape[1]):
             values += pseudo[:, j][self.layout.level] * self.directions[:, j, None]

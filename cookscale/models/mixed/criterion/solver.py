@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
-from cookscale.models.mixed.criterion.reduction import Reduction, by_level, to_bins
+from cookscale.models.mixed.criterion.outer import OuterSystem, summed_squares
+from cookscale.models.mixed.criterion.reduction import Reduction, by_level
 from cookscale.numerics.matrices import inverse_of_root, inverse_root, log_pivots, product
 from cookscale.numerics.segments import slices
 
@@ -28,45 +29,19 @@ class Solver:
         self._pivots = [errors.log_pivots, log_pivots(self._level_root).sum(axis=1), np.zeros(0)]
         if layout.width:
             self._outer = by_level(self._level_root, reduction.outer_between)
-            self._outer_gram = reduction.outer_within + to_bins(self._outer.T @ self._outer, layout)
+            gram = layout.dissection.blocks_of(self._outer.T @ self._outer)
+            for key, block in reduction.outer_within.items():
+                gram[key] += block
+            self._system = OuterSystem(layout.dissection, gram, factor)
             self._outer_data = reduction.outer_data_within + self._outer.T @ self._between
-            self._gram_factor = self._outer_factor_times(self._outer_gram, True).mT  # G Λ
-            system = self._outer_factor_times(self._gram_factor, True)
-            system[:, np.arange(layout.width), np.arange(layout.width)] += 1
-            self._system_root = root = inverse_root(system)
-            self._pivots[2] = log_pivots(root).ravel()
-            self._outer_root = self._outer_factor_times(root.mT, False)  # H: the effects' covariance given Y is HH'
-            explained = self._outer_root.mT @ self._outer_data.reshape(layout.bins, layout.width, c)
-            self.crossproducts = self.crossproducts - explained.reshape(-1, c).T @ explained.reshape(-1, c)
+            self._pivots[2] = self._system.log_pivots
+            explained = self._system.explained(self._outer_data)
+            self.crossproducts = self.crossproducts - explained.T @ explained
         self.log_determinant = float(sum(pivots.sum() for pivots in self._pivots))
 
     @cached_property
-    def _bands(self) -> Floats:
-        """The outer Λ by its diagonals: [d, bin, j] is the element d below the j-th diagonal one."""
-        layout = self.layout
-        bands = np.zeros((max(part.stop - part.start for part, _ in layout.outer_terms), layout.bins * layout.width))
-        for part, first in layout.outer_terms:
-            for d in range(part.stop - part.start):
-                values = np.diagonal(self.factor[part, part], -d)
-                bands[d, first[:, None] + np.arange(len(values))] = values
-        return bands.reshape(-1, layout.bins, layout.width, 1)
-
-    def _outer_factor_times(self, matrices: Floats, transposed: bool) -> Floats:
-        result = np.multiply(self._bands[0], matrices, order="C")
-        for d, band in enumerate(self._bands[1:], 1):
-            if transposed:
-                result[:, :-d] += band[:, :-d] * matrices[:, d:]
-            else:
-                result[:, d:] += band[:, :-d] * matrices[:, :-d]
-        return result
-
-    def _outer_effects(self, totals: Floats) -> Floats:
-        binned = totals.reshape(self.layout.bins, self.layout.width, -1)
-        return (self._outer_root @ (self._outer_root.mT @ binned)).reshape(totals.shape)
-
-    @cached_property
     def block_log_determinants(self) -> Floats:
-        owners = (self.layout.block, self.layout.block_of_level, self.layout.block_of_column)
+        owners = (self.layout.block, self.layout.block_of_level, self.layout.dissection.block_of_column)
         return np.sum(
             [np.bincount(o, p, self.layout.blocks) for o, p in zip(owners, self._pivots, strict=True)], axis=0
         )
@@ -90,7 +65,7 @@ class Solver:
         values = self._past_inner(self.errors.whiten(values))
         if self.layout.width:
             outer = self.reduction.outer
-            values -= self._past_inner(outer @ self._outer_effects(outer.T @ values))
+            values -= self._past_inner(outer @ self._system.effects(outer.T @ values))
         return self.errors.unwhiten_weights(values)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
@@ -103,63 +78,107 @@ class Solver:
         return self.errors.unwhiten_weights(self.reduction.directions)
 
     @cached_property
-    def _outer_paths(self) -> tuple[Any, Floats, Floats]:
-        """What carries a row to the outer effects: directly, and through its inner level."""
+    def _outer_paths(self) -> list[tuple[Any, Floats, Floats]]:
+        """What carries a row to each tier's effects: directly, and through its inner level."""
         layout = self.layout
-        flat = self._outer_root.reshape(-1, layout.width)
-        through = by_level(self._shrink, self.reduction.outer_between) @ flat
-        direct = (self.errors.whitener.T @ self.reduction.outer).tocsr()
-        return direct, flat, through.reshape(layout.levels, layout.inner_width, layout.width)
+        through = by_level(self._shrink, self.reduction.outer_between)
+        direct = self.reduction.unwhitened_outer()
+        shape = layout.levels, layout.inner_width
+        return [
+            (_leading(direct, len(root)), root, (_leading(through, len(root)) @ root).reshape(*shape, root.shape[1]))
+            for root in self._system.roots
+        ]
 
     def shrinkage_among(self, rows: Integers) -> Floats:
         """The blocks (B, m, m) of R⁻¹ − W, for rows (B, m) that each lie in one independent block."""
-        size = rows.shape[1]
+        size, dissection = rows.shape[1], self.layout.dissection
         blocks = np.empty((len(rows), size, size))
-        for part in slices(len(rows), size * (size + self.layout.width)):
+        for part in slices(len(rows), size * (size + dissection.width)):
             level, directions = self.layout.level[rows[part]], self._weighted_directions[rows[part]]
             shrunk = np.einsum("bmi,bmij->bmj", directions, self._shrink[level])
             blocks[part] = product(shrunk, directions.mT) * (level[:, :, None] == level[:, None, :])
-            if self.layout.width:
-                direct, flat, through = self._outer_paths
-                paths = (direct[rows[part].ravel()] @ flat).reshape(*level.shape, -1)
+            for t, (direct, root, through) in enumerate(self._outer_paths if dissection.width else ()):
+                paths = (direct[rows[part].ravel()] @ root).reshape(*level.shape, -1)
                 for j in range(self.layout.inner_width):
                     paths -= directions[:, :, j, None] * through[level, j]
-                blocks[part] += product(paths, paths.mT)
+                shared, bins = product(paths, paths.mT), dissection.tiers[t].bin_of_level[level]
+                blocks[part] += shared * (bins[:, :, None] == bins[:, None, :]) if len(dissection.tiers) > 1 else shared
         return blocks
 
     def squares_between_levels(self, mix: Floats) -> Floats:
         """The part of tr mix' Y'WY mix that lies along each inner level's columns."""
         return ((self._between @ mix) ** 2).reshape(self.layout.levels, -1).sum(axis=1)
 
+    @cached_property
+    def _triangle(self) -> Floats:
+        return product(self._level_root, self.reduction.triangle)
+
+    @cached_property
+    def effects_by_term(self) -> list[tuple[slice, Integers]]:
+        """Each term's place in Λ, and its effects (levels, q) among all. The inner terms come first, as one."""
+        layout, q = self.layout, self.layout.inner_width
+        found = [(slice(0, q), np.arange(layout.levels * q).reshape(-1, q))] if q else []
+        for tier in layout.dissection.tiers:
+            found += [(part, layout.levels * q + tier.start + columns) for part, columns in tier.terms]
+        return found
+
+    def _inner_and_outer_totals(self, mix: Floats) -> tuple[Floats, Floats]:
+        between, outer = self._between @ mix, np.zeros((0, mix.shape[1]))
+        if self.layout.width:
+            effects, outer = self._system.effects_and_residuals(self._outer_data @ mix)
+            between -= self._outer @ effects
+        return product(self._triangle.mT, between.reshape(*self._triangle.shape[:2], mix.shape[1])), outer
+
+    def effect_totals(self, mix: Floats) -> Floats:
+        """Z'WY mix, (all effects, c)."""
+        inner, outer = self._inner_and_outer_totals(mix)
+        return np.concatenate([inner.reshape(-1, mix.shape[1]), outer])
+
+    def effect_forms(self, effects: Floats) -> Floats:
+        """(Zv)'W (Zv) for `effects` v (all effects, c)."""
+        reduction, split = self.reduction, len(self._between)
+        inner, outer = effects[:split].reshape(*self._triangle.shape[:2], effects.shape[1]), effects[split:]
+        between = product(self._triangle, inner).reshape(split, effects.shape[1])
+        if not self.layout.width:
+            return between.T @ between
+        between += self._outer @ outer
+        within = reduction.outer_gram @ outer
+        within -= reduction.outer_between.T @ (reduction.outer_between @ outer)
+        explained = self._system.explained(within + self._outer.T @ between)
+        return between.T @ between + outer.T @ within - explained.T @ explained
+
+    def effect_precisions(self) -> Floats:
+        """Z'WZ: a block for each level of a lone grouping factor, and otherwise one block. That needs one dense bin."""
+        inner = product(self._triangle.mT, self._triangle)
+        if not self.layout.width:
+            return inner
+        coupling = by_level(self._triangle.mT, self._outer)
+        coupling = coupling if isinstance(coupling, np.ndarray) else coupling.toarray()
+        split, outer = len(coupling), np.concatenate([coupling, self._system.first_gram])
+        reach = outer @ self._system.roots[0]
+        precision = -(reach @ reach.T)
+        precision[:, split:] += outer
+        precision[split:, :split] += coupling.T
+        own = np.arange(split).reshape(inner.shape[:2])
+        precision[own[:, :, None], own[:, None, :]] += inner
+        return precision[None]
+
     def factor_gradient(self, mix: Floats) -> Floats:
         """The derivative (K, K) in Λ of a deviance whose derivative in V is W − (W Y mix)(W Y mix)'."""
-        layout = self.layout
-        levels, q = layout.levels, layout.inner_width
-        slopes = np.zeros_like(self.factor)
-        triangle = product(self._level_root, self.reduction.triangle)
-        between = self._between @ mix
-        flat_triangle = triangle.reshape(levels * q, q)
-        slopes[:q, :q] = flat_triangle.T @ flat_triangle
-        traces = np.zeros_like(self.factor)  # the outer terms' part from W, which comes already times Λ
-        if layout.width:
-            effects = self._outer_effects(self._outer_data @ mix)
-            between = between - self._outer @ effects
-            reach = (self._outer @ self._outer_root.reshape(-1, layout.width)).reshape(levels, q, layout.width)
-            slopes[:q, :q] -= _summed_squares(product(triangle.mT, reach))
-            fitted = self._outer_gram @ effects.reshape(layout.bins, layout.width, -1)
-            totals = self._outer_data @ mix - fitted.reshape(effects.shape)
-            # With G for the outer columns' gram past the inner effects, their Z'WZ Λ is G Λ (I + Λ'GΛ)⁻¹.
-            gram_factor = self._gram_factor.reshape(-1, layout.width)
-            inverse = inverse_of_root(self._system_root).reshape(-1, layout.width)
-            for part, first in layout.outer_terms:
-                columns = first[:, None] + np.arange(part.stop - part.start)
-                traces[part, part] = np.einsum("lik,ljk->ij", gram_factor[columns], inverse[columns])
-                slopes[part, part] = -_summed_squares(totals[columns])
-        slopes[:q, :q] -= _summed_squares(product(triangle.mT, between.reshape(levels, q, mix.shape[1])))
-        return 2 * (slopes @ self.factor + traces)
+        levels, q = self.layout.levels, self.layout.inner_width
+        inner, outer = self._inner_and_outer_totals(mix)
+        slopes, flat_triangle = np.zeros_like(self.factor), self._triangle.reshape(levels * q, q)
+        slopes[:q, :q] = flat_triangle.T @ flat_triangle - summed_squares(inner)
+        if not self.layout.width:
+            return 2 * slopes @ self.factor
+        coupling = by_level(self._triangle.mT, self._outer)
+        for tier, root in zip(self.layout.dissection.tiers, self._system.roots, strict=True):
+            reach = (_leading(coupling, len(root)) @ root).reshape(levels, q, tier.width)
+            slopes[:q, :q] -= summed_squares(reach)
+            for part, columns in tier.terms:
+                slopes[part, part] = -summed_squares(outer[tier.start + columns])
+        return 2 * (slopes @ self.factor + self._system.traces())
 
 
-def _summed_squares(stack: Floats) -> Floats:
-    """Σ A A' over a stack (B, q, c)."""
-    flat = stack.transpose(1, 0, 2).reshape(stack.shape[1], stack.shape[0] * stack.shape[2])
-    return flat @ flat.T
+def _leading(matrix: Any, columns: int) -> Any:
+    return matrix if columns == matrix.shape[1] else matrix[:, :columns]

@@ -35,8 +35,9 @@ class Pieces:
         whole = pieces.sizes == layout.block_sizes[block]
         self.whole_owner, self.whole_block = owner[whole], block[whole]
         size = np.where(whole, 0.0, pieces.sizes)
-        dense_cost = np.bincount(owner, np.where(size > _LARGEST_DENSE, np.inf, size**2 * (size + layout.width)))
-        self.large = np.flatnonzero(dense_cost > 2e7 + 5e3 * len(layout.block) + 2.0 * layout.bins * layout.width**3)
+        outer = layout.dissection
+        dense_cost = np.bincount(owner, np.where(size > _LARGEST_DENSE, np.inf, size**2 * (size + outer.width)))
+        self.large = np.flatnonzero(dense_cost > 2e7 + 5e3 * len(layout.block) + 2.0 * outer.work)
         small = np.flatnonzero(~whole & ~np.isin(owner, self.large))
         self._small, self._small_owner = pieces.take(small), owner[small]
 

@@ -15,7 +15,7 @@ from cookscale.limits import require_memory
 from cookscale.messages import Messages
 from cookscale.models.columns.far_values import unexplained_far_responses
 from cookscale.models.columns.regressors import Regressors
-from cookscale.models.core.capabilities import HasVariances, Rebuildable
+from cookscale.models.core.capabilities import FitSeconds, HasVariances, KnowsItsCost, Rebuildable
 from cookscale.models.core.contributions import Contribution, contribution_of_totals
 from cookscale.models.core.fit import Fit, Model, ModelTests, ResidualScale, Traits
 from cookscale.models.core.kinds import UNCONVERGED, Deletion, Kind, NoEstimateError
@@ -32,6 +32,7 @@ from cookscale.models.families.outcome import gaussian_response
 from cookscale.models.linear.fit import least_squares, project
 from cookscale.models.mixed.criterion.problem import LOG_SCALE, LOG_VARIANCES, GaussianProblem
 from cookscale.models.mixed.criterion.solver import Solver
+from cookscale.models.mixed.criterion.timing import fit_seconds
 from cookscale.models.mixed.deletion.by_series import SeriesMinima
 from cookscale.models.mixed.deletion.gaussian import GaussianReestimation, satterthwaite
 from cookscale.models.mixed.deletion.pieces import Pieces
@@ -140,7 +141,7 @@ class SatterthwaiteTests(ModelTests):
         return self.df(targets) * (1 - rows_lost[:, None] / self.fit.residual_df)
 
 
-class GaussianFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
+class GaussianFit(WeightedFit, HasVariances, KnowsItsCost, Rebuildable, Restrictable):
     model: GaussianModel
     problem: GaussianProblem
     point: Floats  # θ of the random terms, then φ of the errors
@@ -325,6 +326,9 @@ class GaussianFit(WeightedFit, HasVariances, Rebuildable, Restrictable):
         if not optimum.converged or problem.is_spike(optimum):
             raise NoEstimateError(UNCONVERGED)
         return np.array([optimum.value])
+
+    def seconds(self) -> FitSeconds:
+        return fit_seconds(self.problem, self._found)
 
     def refits_are_quick(self, sets: Sets) -> bool:
         return not self._tests_need_fresh_fits and self._share_their_work()

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from cookscale.arrays import Floats, Integers
+from cookscale.models.mixed.structure.dissection import Binning
 from cookscale.models.mixed.structure.layout import Layout
 from cookscale.numerics.matrices import inverse_of_root, inverse_root, log_pivots, product
-from cookscale.numerics.segments import Sets
 
 
 class RandomDesign:
@@ -24,36 +24,15 @@ class RandomDesign:
         return np.bincount(self.layout.effect_index.ravel(), (self.loadings * values).ravel(), self.layout.effects)
 
     @cached_property
-    def pseudo_rows(self) -> Sets:
-        """Each bin's inner effects."""
-        return Sets.of_codes(np.repeat(self.layout.bin_of_level, self.layout.inner_width), self.layout.bins)
-
-    @cached_property
-    def bins_are_alike(self) -> bool:
-        """Whether the bins take equal runs of the inner effects, as one bin and its stacked copies do."""
-        bins = self.pseudo_rows
-        return len(bins.by_size) == 1 and bool(bins.sizes.all() and (np.diff(bins.rows) == 1).all())
-
-    def sum_in_bins(self, left: Floats, right: Floats) -> Floats:
-        """Each bin's left' right, from lines for the inner effects."""
-        bins = self.pseudo_rows
-        if self.bins_are_alike:
-            return left.reshape(len(bins), -1, left.shape[1]).mT @ right.reshape(len(bins), -1, right.shape[1])
-        return bins.crossproducts(left[bins.rows], right[bins.rows])
-
-    def times_in_bins(self, left: Floats, matrices: Floats) -> Floats:
-        """Each inner effect's line times its bin's matrix."""
-        bins = self.pseudo_rows
-        if self.bins_are_alike:
-            return (left.reshape(len(bins), -1, left.shape[1]) @ matrices).reshape(len(left), -1)
-        products = np.empty((len(left), matrices.shape[2]))
-        products[bins.rows] = bins.multiply(left[bins.rows], matrices)
-        return products
+    def binning(self) -> Binning:
+        """Of the inner effects."""
+        return Binning(np.repeat(self.layout.bin_of_level, self.layout.inner_width), self.layout.bins)
 
     @cached_property
     def cells(self) -> tuple[Integers, Integers]:
         """Where each row's products of loadings go: inner by outer, and outer by outer."""
         layout = self.layout
+        layout.require_room(layout.bins * layout.width, layout.width)
         inner, outer = layout.effect_index[: layout.inner_width, None], layout.outer_column.T[:, None]
         return (inner * layout.width + layout.outer_place).ravel(), (outer * layout.width + layout.outer_place).ravel()
 
@@ -78,7 +57,7 @@ class PenalizedSystem:
             products = (weighted[q:, None] * loadings[q:]).ravel()
             outer = np.bincount(outer_cells, products, layout.bins * width**2).reshape(-1, width, width)
             flat = coupling.reshape(-1, width)
-            system = outer - effects.sum_in_bins(flat, flat) + np.eye(width)
+            system = outer - effects.binning.sums(flat, flat) + np.eye(width)
             self._outer_root = inverse_root(system)
             self._reach = product(root.mT, coupling)  # how the inner effects answer the outer ones, (G, q, r)
             self.log_pivots = np.concatenate([self.log_pivots, log_pivots(self._outer_root).ravel()])
@@ -90,9 +69,9 @@ class PenalizedSystem:
         if not layout.width:
             return inner
         reach = self._reach.reshape(split, -1)
-        outer = totals[split:].reshape(layout.bins, -1, 1) - effects.sum_in_bins(totals[:split, None], reach).mT
+        outer = totals[split:].reshape(layout.bins, -1, 1) - effects.binning.sums(totals[:split, None], reach).mT
         outer = product(self._outer_root.mT, product(self._outer_root, outer))
-        inner -= effects.times_in_bins(reach, outer)[:, 0]
+        inner -= effects.binning.times(reach, outer)[:, 0]
         return np.concatenate([inner, outer.ravel()])
 
     def row_covariances(self) -> Floats:
@@ -104,7 +83,7 @@ class PenalizedSystem:
         if layout.width:
             local = layout.outer_place
             outer = inverse_of_root(self._outer_root)
-            cross = self._effects.times_in_bins(self._reach.reshape(-1, layout.width), outer)
+            cross = self._effects.binning.times(self._reach.reshape(-1, layout.width), outer)
             inner = inner + product(cross.reshape(self._reach.shape), self._reach.mT)
             between = cross[layout.effect_index[:q, None], local]  # (q, k, n)
             result[:q] -= np.einsum("qkn,kn->qn", between, loadings[q:])

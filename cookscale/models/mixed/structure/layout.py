@@ -2,7 +2,8 @@
 
 The largest grouping factor is *inner*: its levels are eliminated one by one. The effects of the other
 factors are *outer* and form dense systems, one for each *bin* of independent blocks. One grouping factor has
-nothing outer; nested factors have many small bins; crossed factors have one large bin.
+nothing outer; nested factors have many small bins; crossed factors have one large bin, which a Gaussian
+model takes apart further by its `Dissection`.
 """
 
 from collections.abc import Sequence
@@ -15,6 +16,8 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 from cookscale.formula import RandomTerm
 from cookscale.limits import require_memory
+from cookscale.models.mixed.structure.dissection import Dissection, Tier, dissected
+from cookscale.models.mixed.structure.nesting import Packing, independent_blocks, is_nested, parents
 from cookscale.models.mixed.structure.terms import RandomTerms
 from cookscale.numerics.segments import Sets, sum_by
 
@@ -71,8 +74,21 @@ class Layout:
         return bool((counts == self.block_sizes[keys % self.blocks]).all())
 
     @cached_property
+    def dissection(self) -> Dissection:
+        terms = tuple((part, first[:, None] + np.arange(part.stop - part.start)) for part, first in self.outer_terms)
+        tier = Tier(0, self.bins, self.width, terms, self.bin_of_level)
+        found = dissected(Dissection((tier,), self.outer_column, self.level, self.block_of_column), self.inner_width)
+        self.require_room(found.size, found.width)
+        return found
+
+    def require_room(self, columns: int, width: int) -> None:
+        """For a system of so many outer columns, each of which meets `width` others."""
+        require_memory((8.0 * columns + 2.0 * self.levels * self.inner_width) * width, "These crossed random effects")
+
+    @cached_property
     def outer_matrix(self) -> Any:
-        return sparse_rows(self.values[:, self.inner_width :], self.outer_column, self.bins * self.width)
+        """With the columns in the order of the dissection."""
+        return sparse_rows(self.values[:, self.inner_width :], self.dissection.column, self.dissection.size)
 
     def effects_on_rows(self, factor: Floats, effects: Floats) -> Floats:
         """Z Λ u, for effects (all effects, c)."""
@@ -129,53 +145,12 @@ def sparse_rows(values: Floats, columns: Integers, width: int) -> Any:
     return sparse.csr_array((values.flatten(), columns.flatten(), np.arange(n + 1) * k), shape=(n, width))
 
 
-def _parents(child: Integers, parent: Integers) -> Integers:
-    found = np.zeros(child.max() + 1, np.intp)
-    found[child] = parent
-    return found
-
-
-def is_nested(child: Integers, parent: Integers) -> bool:
-    return bool((_parents(child, parent)[child] == parent).all())
-
-
-def _independent_blocks(groupings: list[Integers], row_count: int) -> Integers:
-    if not groupings:
-        return np.arange(row_count)
-    coarsest = min(groupings, key=lambda codes: int(codes.max()))
-    if all(codes is coarsest or is_nested(codes, coarsest) for codes in groupings):
-        return coarsest
-    firsts = np.cumsum([0] + [codes.max() + 1 for codes in groupings])
-    nodes = np.array(groupings) + firsts[:-1, None]
-    # Join the levels that share a row, under the lowest of them. scipy's routine is slow to import.
-    root = np.arange(firsts[-1])
-    while ((roots := root[nodes]) != (lowest := roots.min(axis=0))).any():
-        for line in roots:
-            np.minimum.at(root, line, lowest)
-        while (root[root] != root).any():
-            root = root[root]
-    return np.unique(root, return_inverse=True)[1][nodes[0]]
-
-
-def _pack(sizes: Integers) -> tuple[Integers, Integers]:
-    """Each block's bin and first place there. Small blocks share bins, so little is spent on padding."""
-    width = int(sizes.max())
-    bins, places = np.zeros(len(sizes), np.intp), np.zeros(len(sizes), np.intp)
-    current = used = 0
-    for block, size in enumerate(sizes.tolist() if width else []):
-        if used + size > width:
-            current, used = current + 1, 0
-        bins[block], places[block] = current, used
-        used += size
-    return bins, places
-
-
 def arrange(
     random: Sequence[RandomTerm], weights: Floats, series: Integers | None = None
 ) -> tuple[RandomTerms, Layout]:
     """`series` groups the rows whose errors are correlated; an inner level never splits one."""
     codes = [term.grouping.codes for term in random]
-    block = _independent_blocks(codes + ([] if series is None else [series]), len(weights))
+    block = independent_blocks(codes + ([] if series is None else [series]), len(weights))
     blocks = int(block.max()) + 1
 
     # The inner terms are those of the grouping with the most effects.
@@ -188,23 +163,11 @@ def arrange(
     outer = [t for t in range(len(random)) if t not in inner]
     terms = RandomTerms(random, inner + outer, weights)
     level = codes[inner[0]] if inner else block
-    block_of_level = _parents(level, block)
+    block_of_level = parents(level, block)
 
-    # Each outer level gets a place among its block's columns, and each block a place in a bin.
-    owners = [_parents(codes[t], block) for t in outer]
-    sizes = np.zeros(blocks, np.intp)
-    places = []
-    for t, owner in zip(outer, owners, strict=True):
-        counts, order = np.bincount(owner, minlength=blocks), np.argsort(owner, kind="stable")
-        rank = np.empty_like(order)
-        rank[order] = np.arange(len(order)) - (np.cumsum(counts) - counts)[owner[order]]
-        places.append(sizes[owner] + rank * len(random[t].names))
-        sizes += counts * len(random[t].names)
-    bin_of_block, first_place = _pack(sizes)
-    bins, width = int(bin_of_block[-1]) + 1, int(sizes.max())
+    packing = Packing.of([(codes[t], len(random[t].names)) for t in outer], block)
+    bins, width, firsts = packing.bins, packing.width, packing.firsts
     q = sum(len(random[t].names) for t in inner)
-    require_memory(8.0 * bins * width**2 + 2.0 * len(block_of_level) * q * width, "These crossed random effects")
-    firsts = [(bin_of_block * width + first_place)[owner] + place for owner, place in zip(owners, places, strict=True)]
     outer_column = np.empty((len(weights), terms.width - q), np.intp)
     for t, first in zip(outer, firsts, strict=True):
         part = terms.columns[t]
@@ -219,7 +182,7 @@ def arrange(
         tuple((terms.columns[t], first) for t, first in zip(outer, firsts, strict=True)),
         bins,
         width,
-        bin_of_block[block_of_level],
+        packing.bin_of_block[block_of_level],
         block,
         block_of_level,
         block_of_column,
