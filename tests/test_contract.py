@@ -2,19 +2,21 @@
 
 A new model is a line of MODELS, a new option is an entry of OPTIONS, and a pair that cannot work is a line of REFUSALS.
 Each model meets each command and each option, and each option meets every other, but not in all combinations.
+Tests and quantities are lines of TESTS and QUANTITIES. They meet one another, and each model meets some of both.
 """
 
 import json
 import re
 from functools import cache
-from itertools import product
+from itertools import cycle, product
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from cookscale import CookscaleError, DataError, FitError, UsageError
 from tests.support.pairwise import covering
-from tests.support.running import computed, run, strictly
+from tests.support.running import computed, run, strictly, table
 from tests.support.samples import visits
 
 pytestmark = pytest.mark.usefixtures("few_draws")
@@ -201,6 +203,87 @@ def test_the_refitting_bootstrap(name, command, tmp_path):
 @pytest.mark.parametrize("name", ["cox", "common effect", "meta-analysis", "gamma mixed"])
 def test_the_searches(name, search, tmp_path):
     check_output(result_of((name, *search, "params=x"), "x + z + twice", awkward()), tmp_path)
+
+
+FAMILIES = {
+    "ordinal": Model("grade ~ {}", "family", family="ordinal"),
+    "multinomial": Model("grade ~ {}", "family", family="multinomial"),
+    "zero-inflated": Model("I(count * event) ~ {}", "family", family="poisson", zero="~ 1"),
+    "hurdle": Model("I(count * event) ~ {}", "family", family="poisson", hurdle="~ 1"),
+    "beta": Model("I(amount / 10) ~ {}", "family", family="beta"),
+    "weibull": Model("Surv(amount, event) ~ {}", "family", family="weibull"),
+    "conditional": Model("event ~ {} + strata(site)", "family", family="binomial"),
+}
+REPORTED = FAMILIES | {
+    "linear": Model("y ~ {}", None),
+    "logistic": MODELS["logistic"],
+    "mixed": Model("y ~ {} + (1|id)", "random effects"),
+    "absorbed": Model("y ~ {} | site", "absorbed effects"),
+    "cox": Model("Surv(ceiling(amount), event) ~ {}", "a Surv() response"),
+    "meta-analysis": Model("y ~ {} + (1|time)", "--known-variance", known_variance="w"),
+}
+# The options, and the models that meet them.
+TESTS = {
+    "lr": ("test=lr", ["logistic", "ordinal", "zero-inflated", "conditional"]),
+    "kenward-roger": ("test=kenward-roger", ["mixed"]),
+    "knapp-hartung": ("test=knapp-hartung tau=dl", ["meta-analysis"]),
+    "cr2": ("cluster=id vcov=cr2", ["linear", "logistic"]),
+    "few clusters": ("cluster=site", ["absorbed", "linear"]),
+    "survey": ("sampling_weights=z strata=arm cluster=id", ["logistic", "hurdle", "multinomial", "weibull"]),
+    "imputation": ("imputation=copy", ["linear", "beta"]),
+    "breslow": ("ties=breslow", ["cox"]),
+}
+QUANTITIES = {
+    "type I": ("g * x", "joint type=1"),
+    "type III": ("g * x + factor(home)", "joint type=3"),
+    "against": ("g * x", "compare=g against=B at=x=0,1"),
+    "pairs": ("g + x", "compare=g pairs"),
+    "marginal": ("g + x", "marginal=x,g"),
+    "margin": ("i(g, x)", "contrast=`g::B:x`=0.3"),
+}
+UNREPORTABLE = {
+    "pairs": ["lr"],
+    "marginal": ["lr", "cox", "weibull", "ordinal", "multinomial", "conditional"],
+}
+
+
+def reported_calls():
+    """Each test with each quantity, in its models by turns."""
+    for test, (_, models) in TESTS.items():
+        for turn, quantity in enumerate(QUANTITIES):
+            yield models[turn % len(models)], test, quantity
+
+
+@cache
+def trial(imputed):
+    data = visits(5, subjects=18, times=4, sites=4, spread=0.5)
+    data = data.assign(g=np.array(list("ABC"))[data.index % 3], grade=pd.qcut(data["y"], 3, labels=False))
+    data = data.assign(home=data["site"].isin(["c0", "c1"]))  # which the sites' effects absorb
+    copies = [data.assign(copy=k, x=data["x"] + (data.index % 5 == 0) * k / 3) for k in (1, 2, 3)]
+    return pd.concat(copies, ignore_index=True) if imputed else data
+
+
+@pytest.mark.parametrize("call", list(reported_calls()), ids=" ".join)
+def test_each_test_of_each_quantity_without_a_set_is_that_of_the_other_rows(call, tmp_path):
+    name, test, quantity = call
+    model, (terms, asked), data = REPORTED[name], QUANTITIES[quantity], trial(test == "imputation")
+    formula, options = model.formula.format(terms), model.settings | keywords([TESTS[test][0], asked])
+    if {name, test} & set(UNREPORTABLE.get(quantity, ())):
+        with pytest.raises(UsageError, match=f"--{quantity}"):
+            table("fit", formula, data, **options)
+        return
+    result = run("fit", formula, data, **options, by="site", drop="c3")
+    check_output(result, tmp_path)
+    fresh = table("fit", formula, data[data["site"] != "c3"], **options)
+    assert fresh["p_value"].notna().any()
+    np.testing.assert_allclose(result.table["p_value_without"], fresh["p_value"], rtol=1e-4)
+
+
+@pytest.mark.parametrize(("name", "command"), list(zip(FAMILIES, cycle(["cd", "cscd", "mr", "scd"]), strict=False)))
+def test_the_distances_in_further_families(name, command, tmp_path):
+    model = FAMILIES[name]
+    result = computed(command, model.formula.format("x + z"), trial(False), **model.settings, by="site")
+    check(result, (name, command), tmp_path)
 
 
 TOO_LITTLE = "would leave nothing|too few|no events|No rows are left|is not in the fit|has one row"

@@ -35,6 +35,10 @@ class JointTests:
     def empty(*shape: int) -> "JointTests":
         return JointTests(*np.full((3, *shape), np.nan))
 
+    @staticmethod
+    def of_chi_squares(values: Floats, q: int) -> "JointTests":
+        return JointTests(values / q, np.full(values.shape, float(q)), np.full(values.shape, np.inf))
+
     def put(self, index: Integers | int, other: "JointTests") -> None:
         self.statistic[index], self.df_term[index], self.df[index] = other.statistic, other.df_term, other.df
 
@@ -126,28 +130,35 @@ class Hypothesis:
         if self.quantities:
             is_known = self.quantities.in_subfit(other)[2].any()
             return Hypothesis.of_quantities(self.name, self.quantities.for_subfit(other)) if is_known else None
-        # A model without an infinite coefficient would have to be fitted to rows that the limit has left out.
-        if (
-            other.is_limit
-            and isinstance(covariance, LikelihoodRatios)
-            and not other.can_estimate(self.with_given).all()
-        ):
+        if self._needs_separated_rows(other, covariance):
             return None
         assert self.afresh is not None
         own = self.afresh(other.fit, other.rows)
         return own if own.size else None
 
+    def _needs_separated_rows(self, other: Subfit, covariance: Covariance) -> bool:
+        """A model without an infinite coefficient must be fitted to the rows that the limit has left out too."""
+        is_ratio = isinstance(covariance, LikelihoodRatios) and not self.quantities
+        return is_ratio and other.is_limit and not other.can_estimate(self.with_given).all()
+
+    def nested_models(self, fit: Fit) -> tuple[Restriction, Restriction]:
+        """The smaller and the larger one, for a likelihood ratio."""
+        both = self.with_given
+        smaller = Restriction(both, both.T @ fit.estimates - self.excess(fit))
+        return smaller, Restriction.to_zero(fit, both[:, : -self.size])
+
     def in_subfit(self, other: Subfit, covariance: Covariance) -> JointTests | None:
+        if self._needs_separated_rows(other, covariance):
+            models, rows = self.nested_models(other.full), np.union1d(other.rows, other.separated)
+            return JointTests.of_chi_squares(LikelihoodRatios(other.full).chi_square_among(*models, rows), self.size)
         own = self.for_subfit(other, covariance)
         return None if own is None else own.test(covariance)
 
     def test(self, covariance: Covariance) -> JointTests:
         fit, q, both = covariance.fit, self.size, self.with_given
-        excess, df_term = self.excess(fit), np.full(fit.response_count, float(q))
         if isinstance(covariance, LikelihoodRatios):
-            larger = None if self.given is None else Restriction.to_zero(fit, self.given)
-            chi_square = covariance.chi_square(Restriction(both, both.T @ fit.estimates - excess), larger)
-            return JointTests(chi_square / q, df_term, np.full(fit.response_count, np.inf))
+            return JointTests.of_chi_squares(covariance.chi_square(*self.nested_models(fit)), q)
+        excess, df_term = self.excess(fit), np.full(fit.response_count, float(q))
         triangle = np.linalg.qr(directions_of(fit, both)).R
         whitening = np.linalg.inv(triangle)
         white = both @ whitening

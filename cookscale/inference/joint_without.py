@@ -27,10 +27,15 @@ def tests_without(
     fit: Fit, covariance: Covariance, hypotheses: list[Hypothesis], sets: Sets, workers: Workers, *, warm: bool = False
 ) -> list[JointTests]:
     """Each hypothesis without each set, exactly. `warm` is as in `refit`."""
-    if not all(has_closed_form(covariance, hypothesis, sets) for hypothesis in hypotheses):
+    is_linear = not any(map(_is_curved, hypotheses))
+    if all(has_closed_form(covariance, hypothesis, sets) for hypothesis in hypotheses):
+        found = _from_refits(covariance, hypotheses, sets, workers, warm)
+    elif is_linear and isinstance(covariance, LikelihoodRatios) and covariance.shares_fits(sets):
+        squares = covariance.chi_squares_without([each.nested_models(fit) for each in hypotheses], sets, workers)
+        found = [JointTests.of_chi_squares(squares[:, [j]], each.size) for j, each in enumerate(hypotheses)]
+    else:
         at_hand = fit.tested_without(sets, workers, warm) if isinstance(fit, ScalesJointTests) else ()
         return tests_by_refitting(fit, covariance, hypotheses, sets, workers, at_hand)
-    found = _from_refits(covariance, hypotheses, sets, workers, warm)
     # These sets may take a level with them, and leave a test of the others.
     has_gap = np.zeros(len(sets), bool)
     for hypothesis, tests in zip(hypotheses, found, strict=True):
@@ -75,11 +80,14 @@ def tests_by_refitting(
 def has_closed_form(covariance: Covariance, hypothesis: Hypothesis, sets: Sets) -> bool:
     """Whether the test without a set follows from standard errors, so that it costs no more than those do."""
     has_own_test = type(covariance).joint_reference is not Covariance.joint_reference
-    is_curved = hypothesis.quantities and hypothesis.quantities.curved
-    if has_own_test or is_curved or isinstance(covariance, LikelihoodRatios):
+    if has_own_test or _is_curved(hypothesis) or isinstance(covariance, LikelihoodRatios):
         return False
     is_small = hypothesis.with_given.shape[1] <= _MOST_IN_CLOSED_FORM
     return is_small and isinstance(covariance.fit, QuickRefits) and covariance.is_quick(sets)
+
+
+def _is_curved(hypothesis: Hypothesis) -> bool:
+    return bool(hypothesis.quantities and hypothesis.quantities.curved)
 
 
 class _Pairs:

@@ -139,10 +139,22 @@ class Inference:
                 return np.full((4, self.target.values.size), np.nan)
             return np.array([found.estimate, found.std_error, found.df, found.statistic])
 
-        each = np.reshape(list(workers.map(without, range(len(sets)), "Refitting")), (-1, 4, self.target.values.size))
+        each = self._by_shared_fits(sets, workers)
+        pending = np.flatnonzero(np.isnan(each).any(axis=(1, 2))).tolist()
+        each[pending] = np.reshape(list(workers.map(without, pending, "Refitting")), (-1, *each.shape[1:]))
         found = self.target.judging.applied(Estimates(each[:, 0], each[:, 1], each[:, 2]), sets)
         found = replace(found, likelihood_root=each[:, 3]) if self._by_ratios else found
         return found, self.full.estimate - found.estimate
+
+    def _by_shared_fits(self, sets: Sets, workers: Workers) -> Floats:
+        """Estimates, errors, degrees of freedom and signed roots (S, 4, j). NaN where they take a fresh fit."""
+        ratios, target = self.covariance, self.target
+        if target.curved or not (isinstance(ratios, LikelihoodRatios) and ratios.shares_fits(sets)):
+            return np.full((len(sets), 4, target.values.size), np.nan)
+        found = self.along_gradient(refit(self.fit, sets, workers, target.directions))[0]
+        pairs = ratios.each_alone(target.combinations, self.full.departure[:, None])
+        roots = np.sign(found.departure) * np.sqrt(ratios.chi_squares_without(pairs, sets, workers))
+        return np.stack([found.estimate, found.std_error, found.df, roots], axis=1)
 
     def _by_own_gradient(self, one: Sets) -> Estimates | None:
         """Without one set, where the quantities' errors are those of the combinations that are their gradient there.

@@ -36,7 +36,7 @@ def with_errors_for_few_clusters(study: Study[AnyRequest]) -> Study[AnyRequest]:
 def _figures(study: Study) -> str:
     """What a paper that used cr1 would have printed."""
     if getattr(study.request, "joint", False):
-        tests = ((each.name, each.test(study.covariance)) for each in hypotheses_of(study))
+        tests = ((each.name, each.test(study.covariance)) for each in hypotheses_of(study) if each.size)
         quoted = [
             f"{_p(p)} for {term}"
             for name, test in tests

@@ -218,3 +218,31 @@ def test_a_likelihood_ratio_is_refused_where_it_needs_separated_rows():
     data = DATA.assign(event=DATA["event"].mask((DATA["t"] == 2) & (DATA["arm"] == "b"), 0))
     with pytest.raises(UsageError, match="separates"):
         table("fit", "event ~ arm * factor(t)", data, family="binomial", joint=True, params="arm", **RATIOS)
+
+
+def test_a_term_that_a_deletion_separates_has_the_limit_of_its_likelihood_ratio():
+    data = DATA.assign(event=DATA["event"].mask(DATA["t"] == 2, 1 * (DATA["site"] == "c1")))
+    found = table("fit", "event ~ factor(t) + x", data, family="binomial", joint=True, by="site", drop="c1", **RATIOS)
+    # drop1(glm(event ~ factor(t) + x, binomial, subset(d, site != "c1"), epsilon = 1e-14, maxit = 99), test = "LRT")
+    assert_allclose(found["statistic_without"] * found["df_term"], [21.07374, 1.394146], rtol=1e-6)
+
+
+@pytest.mark.parametrize("joint", [False, True])
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ x + alone + (1|id)", {}),
+        ("y ~ x + alone + (1|id)", {"known_variance": "w"}),
+        ("count ~ x + alone + (1|id)", POISSON),
+    ],
+)
+def test_likelihood_ratios_from_shared_fits_are_those_of_fresh_ones(formula, options, joint):
+    data = visits(4, subjects=90, times=6)
+    data, tested = data.assign(alone=data["id"] == "s1"), {"contrast": "x = 0.45", "joint": joint}
+    found = table("fit", formula, data, **options, **tested, **RATIOS, by="id").set_index("set")
+    for gone in ("s0", "s1"):  # the second takes a coefficient with it
+        rest = data[data["id"] != gone]
+        fresh = table(
+            "fit", formula.replace(" + alone", " + alone" * (gone == "s0")), rest, **options, **tested, **RATIOS
+        )
+        assert_allclose(found["p_value_without"][gone], fresh["p_value"][0], rtol=1e-4)

@@ -15,41 +15,46 @@ import pandas as pd
 from tests.benchmarks.__main__ import measure
 
 GOAL_SECONDS, GOAL_MEGABYTES = 10, 1000
-ROWS, SITES, VISITS, COPIES = 5_000, 100, 5, 5
+ROWS, SITES, VISITS, RATERS, COPIES = 5_000, 100, 5, 30, 5
 
 _PLAIN, _MIXED, _BINARY = "y ~ arm + x + z", "y ~ arm + x + z + (1|site)", "event ~ arm + x + z"
 _SURVEY = "--sampling-weights w --strata region"
-JOBS = {  # the formula, the data and the options
-    "type-1": ("y ~ arm * x + z", "trial", "--joint --type 1"),
-    "type-2": ("y ~ arm * x + z + (1|site)", "trial", "--joint"),
-    "type-3": ("y ~ arm * x + z", "trial", "--joint --type 3"),
-    "lr": (_BINARY, "trial", "--family binomial --test lr"),
-    "lr-mixed": (_MIXED, "trial", "--joint --test lr"),
-    "kenward-roger": (_MIXED, "trial", "--test kenward-roger"),
-    "kenward-roger-mmrm": ("y ~ arm * factor(visit) + us(visit|id)", "trial", "--test kenward-roger"),
-    "knapp-hartung": ("y ~ x + (1|row)", "trial", "--known-variance v --test knapp-hartung"),
-    "tau-dl": ("y ~ x + (1|row)", "trial", "--known-variance v --tau dl"),
-    "cr2": (_PLAIN, "trial", "--cluster site --vcov cr2"),
-    "cr2-weighted": (_PLAIN, "trial", "--cluster site --vcov cr2 --weights w"),
-    "cr2-joint": (_PLAIN, "trial", "--cluster site --vcov cr2 --joint"),
-    "cr2-absorbed": ("y ~ x + z | site + visit", "trial", "--cluster site --vcov cr2"),
-    "cr2-binomial": (_BINARY, "trial", "--family binomial --cluster site --vcov cr2"),
-    "cr2-mixed": (_MIXED, "trial", "--cluster site --vcov cr2"),
-    "few-clusters": (_BINARY, "trial", "--family binomial --cluster region"),
-    "few-clusters-cox": ("Surv(days, event) ~ arm + x + z", "trial", "--cluster region"),
-    "survey": (_PLAIN, "trial", _SURVEY),
-    "survey-binomial": (_BINARY, "trial", f"--family binomial --cluster site {_SURVEY}"),
-    "imputation": (_PLAIN, "imputed", "--imputation copy"),
-    "imputation-joint": (_PLAIN, "imputed", "--imputation copy --joint"),
-    "margin": (_MIXED, "trial", "--contrast 'armB = 0.05'"),
-    "breslow": ("Surv(days, event) ~ arm + x + z", "trial", "--ties breslow"),
-    "first-stage": ("y ~ z | x ~ instrument", "trial", "--cluster site"),
-    "against": (_MIXED, "trial", "--compare arm --against B"),
-    "pairs": (_MIXED, "trial", "--compare arm --pairs"),
-    "at": ("y ~ arm * factor(visit) + (1|id)", "trial", "--compare arm --at visit=2,3,4"),
-    "marginal": (_BINARY, "trial", "--family binomial --marginal x,arm"),
-    "event-study": ("y ~ i(visit, treated, ref = 1) | site + visit", "trial", "--cluster site"),
-    "absorbed-slopes": ("y ~ x | site[visit] + visit", "trial", "--cluster site"),
+JOBS = {  # the formula and the options
+    "type-1": ("y ~ arm * x + z", "--joint --type 1"),
+    "type-2": ("y ~ arm * x + z + (1|site)", "--joint"),
+    "type-3": ("y ~ arm * x + z", "--joint --type 3"),
+    "lr": (_BINARY, "--family binomial --test lr"),
+    "lr-mixed": ("y ~ arm * x + z + (1|site)", "--test lr"),
+    "lr-mixed-joint": (_MIXED, "--joint --test lr"),
+    "lr-binomial-mixed": (f"{_BINARY} + (1|site)", "--family binomial --test lr"),
+    "kenward-roger": ("y ~ arm * x + (x|site)", "--test kenward-roger"),
+    "kenward-roger-crossed": (f"{_MIXED} + (1|rater)", "--test kenward-roger"),
+    "kenward-roger-mmrm": ("y ~ arm * factor(visit) + us(visit|id)", "--test kenward-roger"),
+    "knapp-hartung": ("y ~ x + (1|row)", "--known-variance v --test knapp-hartung"),
+    "tau-dl": ("y ~ x + (1|row)", "--known-variance v --tau dl"),
+    "cr2": (_PLAIN, "--cluster site --vcov cr2"),
+    "cr2-weighted": (_PLAIN, "--cluster site --vcov cr2 --weights w"),
+    "cr2-joint": (_PLAIN, "--cluster site --vcov cr2 --joint"),
+    "cr2-absorbed": ("y ~ x + z | site + visit", "--cluster site --vcov cr2"),
+    "cr2-binomial": (_BINARY, "--family binomial --cluster site --vcov cr2"),
+    "cr2-mixed": (_MIXED, "--cluster site --vcov cr2"),
+    "few-clusters": (_BINARY, "--family binomial --cluster region"),
+    "few-clusters-cox": ("Surv(days, event) ~ arm + x + z", "--cluster region"),
+    "survey": (_PLAIN, _SURVEY),
+    "survey-binomial": (_BINARY, f"--family binomial --cluster site {_SURVEY}"),
+    "imputation": (_PLAIN, "--imputation copy"),
+    "imputation-joint": (_PLAIN, "--imputation copy --joint"),
+    "margin": (_MIXED, "--contrast 'armB = 0.05'"),
+    "breslow": ("Surv(days, event) ~ arm + x + z", "--ties breslow"),
+    "first-stage": ("y ~ z | x ~ instrument", "--cluster site"),
+    "against": (_MIXED, "--compare arm --against B"),
+    "pairs": (_MIXED, "--compare arm --pairs"),
+    "at": ("y ~ arm * factor(visit) + (1|id)", "--compare arm --at visit=2,3,4"),
+    "marginal": (_BINARY, "--family binomial --marginal x,arm"),
+    "marginal-mixed": (f"{_BINARY} + (1|site)", "--family binomial --marginal x,arm"),
+    "treatment-by-site": ("y ~ late * factor(site) + x", "--compare late"),
+    "event-study": ("y ~ i(visit, treated, ref = 1) | site + visit", "--cluster site"),
+    "absorbed-slopes": ("y ~ x | site[visit] + visit", "--cluster site"),
 }
 
 
@@ -72,6 +77,7 @@ def trial(rng):
             "visit": np.tile(np.arange(1, VISITS + 1), subjects),
             "arm": np.array(list("ABC"))[arm],
             "treated": site % 2,
+            "late": np.arange(ROWS) % 2,
             "instrument": instrument,
             "x": x,
             "z": z,
@@ -80,6 +86,7 @@ def trial(rng):
             "days": np.ceil(100 * rng.exponential(np.exp(-0.3 * x))),
             "w": rng.lognormal(5, 0.7, ROWS),
             "v": rng.uniform(0.2, 1, ROWS),
+            "rater": rng.integers(RATERS, size=ROWS),
         }
     )
 
@@ -102,7 +109,8 @@ def main():
         (data := trial(rng)).to_csv(Path(folder, "trial.csv"), index=False)
         imputed(data, rng).to_csv(Path(folder, "imputed.csv"), index=False)
         for name in names:
-            formula, file, options = JOBS[name]
+            formula, options = JOBS[name]
+            file = "imputed" if "--imputation" in options else "trial"
             command = [sys.executable, "-m", "cookscale", "fit", formula, f"{file}.csv", "--by", "site", "--quiet"]
             said = f"`{formula}` `{options}`".replace("|", "\\|")
             try:

@@ -58,10 +58,13 @@ class TermSearch:
             gap = np.where(p_value > 0, np.log(self.alpha / p_value), 1e3 + statistic)
         return np.where(np.isnan(gap), np.inf, gap if self.is_significant else -gap)
 
+    def _refitted(self, deleted: Integers) -> tuple[Subfit, Covariance]:
+        subfit = Subfit.without(self.covariance.fit, self.units.take(deleted).rows, to_limit=True)
+        return subfit, self.covariance.for_rows(subfit.fit, subfit.rows)
+
     def _remainder(self, deleted: Integers) -> tuple[Subfit, Covariance, Hypothesis] | None:
         try:
-            subfit = Subfit.without(self.covariance.fit, self.units.take(deleted).rows, to_limit=True)
-            covariance = self.covariance.for_rows(subfit.fit, subfit.rows)
+            subfit, covariance = self._refitted(deleted)
         except CookscaleError:
             return None
         own = self.hypothesis.for_subfit(subfit, covariance)
@@ -69,8 +72,7 @@ class TermSearch:
 
     def without(self, deleted: Integers) -> JointTests | None:
         try:
-            left = self._remainder(deleted)
-            return left and left[2].test(left[1])
+            return self.hypothesis.in_subfit(*self._refitted(deleted))
         except CookscaleError:
             return None
 

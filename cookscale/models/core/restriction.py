@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cookscale.arrays import Floats
+from cookscale.arrays import Floats, Integers
 from cookscale.models.core.fit import Fit
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,10 @@ class Restriction:
     @staticmethod
     def to_zero(fit: Fit, combinations: Floats) -> "Restriction":
         return Restriction(combinations, np.zeros((combinations.shape[1], fit.response_count)))
+
+    @property
+    def key(self) -> bytes:
+        return self.combinations.tobytes() + self.values.tobytes()
 
     def in_coordinates(self, transform: Floats) -> tuple[Floats, Floats]:
         """For one response and β = `transform` z: orthonormal axes (p, p − q) along which z is free, and the
@@ -55,6 +61,22 @@ class Restrictable(Fit):
 
         It is never REML's, and may lack a constant of this fit. A `CookscaleError` says why there is no maximum.
         """
+
+
+class SharesRestrictedFits(Restrictable):
+    """It has one response, and a quicker way than a fresh fit for each set and hypothesis."""
+
+    @abstractmethod
+    def deviances_without(self, restriction: Restriction, sets: Sets, workers: Workers) -> Floats:
+        """`deviance_under` (S,) without each set. NaN where that takes a fresh fit, as when a coefficient is lost."""
+
+
+class HasRestrictedLimits(Restrictable):
+    """Its likelihood has a least upper bound even where a coefficient is infinite."""
+
+    @abstractmethod
+    def deviance_among(self, restriction: Restriction, rows: Integers) -> float:
+        """The infimum of `deviance_under` in these rows. NaN if they lack a coefficient, finite or not."""
 
 
 def least_squares_deviance(fit: Fit, restriction: Restriction) -> Floats:

@@ -129,4 +129,5 @@ def warn_of_fractions(outcome: Outcome, messages: Messages) -> None:
             f"The counts of {outcome.name} are not whole numbers, which the {family.name} law assumes. "
             + ("Give the number of trials as --weights, or use" if family.is_binomial else "Consider")
             + " a quasi family."
+            + " For a survey's weights use --sampling-weights." * bool((prior % 1).any())
         )

@@ -19,11 +19,12 @@ from cookscale.models.core.fit import Escape, Fit, Model, ResidualScale, Traits
 from cookscale.models.core.kinds import Failure, Kind, NoEstimateError
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.restriction import Restrictable, Restriction
+from cookscale.models.core.restriction import HasRestrictedLimits, Restrictable, Restriction
 from cookscale.models.core.scores import Reweighting, Scores
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
 from cookscale.models.deletion.basis_fit import FirstOrder
+from cookscale.models.deletion.subfits import limit_of
 from cookscale.models.deletion.weighted import WeightedFit
 from cookscale.models.families import Family
 from cookscale.models.families.count_laws import CountLaws, count_laws
@@ -261,7 +262,7 @@ def build_generalized(
     return GeneralizedModel(Parameters.of(design), Regressors.of(design, outcome.prior), outcome)
 
 
-class GeneralizedFit(FamilyFit, Rebuildable):
+class GeneralizedFit(FamilyFit, Rebuildable, HasRestrictedLimits):
     model: GeneralizedModel
 
     @np.errstate(all="ignore")
@@ -292,6 +293,21 @@ class GeneralizedFit(FamilyFit, Rebuildable):
             if found.converged[0] and not (is_warm and found.fading[0]):
                 return family.with_spread(float(found.spread[0])), outcome.offset + columns @ found.coefficients[0]
         raise NoEstimateError(f"The fit of {outcome.name} did not converge.")
+
+    def deviance_among(self, restriction: Restriction, rows: Integers) -> float:
+        """A separated row is fitted perfectly in the limit, and adds nothing."""
+        axes, origin = restriction.in_coordinates(self.basis.transform)
+        columns, names = self.basis.columns, tuple(map(str, range(axes.shape[1])))
+        outcome = replace(self.outcome, offset=self.outcome.offset + columns @ origin)
+        whole = GeneralizedModel(Parameters.named(names), Regressors(names, columns @ axes, outcome.prior), outcome)
+        model = whole.take(rows)
+        if not names or len(model.regressors.basis.kept) < len(names):
+            return np.nan
+        try:
+            fit: Fit | None = model.fit()
+        except NoEstimateError as error:
+            fit = limit.fit if (limit := limit_of(model, error)) else None
+        return np.nan if fit is None or fit.summary.log_likelihood is None else -2 * fit.summary.log_likelihood
 
     def scores(self) -> Scores:
         outcome, design = self.outcome, self.basis.columns @ self.whitening

@@ -18,11 +18,11 @@ from cookscale.models.core.fit import Escape, Fit, Model, ModelTests, Traits, st
 from cookscale.models.core.kinds import UNCONVERGED, Deletion, Kind, NoEstimateError
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.restriction import Restrictable, Restriction
+from cookscale.models.core.restriction import Restriction
 from cookscale.models.core.scores import Scores
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
-from cookscale.models.deletion.basis_fit import BasisFit, FirstOrder
+from cookscale.models.deletion.basis_fit import FirstOrder
 from cookscale.models.deletion.dominant import OtherRows
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.models.families import Family
@@ -35,6 +35,7 @@ from cookscale.models.glm.fit import (
     spread_report,
 )
 from cookscale.models.glm.separation import escape_of
+from cookscale.models.mixed.deletion.restricted import RestrictedReestimation
 from cookscale.models.mixed.gaussian.dependence import Dependence, fit_of_ordinary_rows
 from cookscale.models.mixed.generalized.draws import StackedDraws
 from cookscale.models.mixed.generalized.level_totals import LevelTotals
@@ -115,7 +116,7 @@ class _InflatedTests(ModelTests):
         return profiled_variances(self.fit.optimum.hessian[None], targets)[0]
 
 
-class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable, Restrictable):
+class GeneralizedMixedFit(RestrictedReestimation, HasOutcomes, HasBlocks, Rebuildable):
     model: GeneralizedMixedModel
     likelihood: Likelihood
     point: Floats  # zero for each coefficient, then θ, then the family's spread if it has one
@@ -162,16 +163,25 @@ class GeneralizedMixedFit(BasisFit, HasOutcomes, HasBlocks, Rebuildable, Restric
         self.summary = self._summarize()
 
     def deviance_under(self, restriction: Restriction) -> Floats:
+        return np.array([(self._under(restriction)[1] if restriction.combinations.size else self._found).value])
+
+    def _reestimation_under(self, restriction: Restriction) -> tuple[GeneralizedReestimation, float]:
+        likelihood, optimum = self._under(restriction)
+        rank, outcome = likelihood.design.shape[1], likelihood.outcome
+        singular = likelihood.terms.is_singular(likelihood.theta(optimum.point))
+        likelihood.outcome = replace(outcome, offset=outcome.offset + likelihood.design @ optimum.point[:rank])
+        optimum = replace(optimum, point=np.append(np.zeros(rank), optimum.point[rank:]))
+        return GeneralizedReestimation(optimum, rank, self.row_count, singular, None, lambda _: None, likelihood), 0.0
+
+    def _under(self, restriction: Restriction) -> tuple[Likelihood, Optimum]:
         axes, shift = restriction.near(self)
-        if axes.shape[1] == self.rank:
-            return np.array([self._found.value])
         design, outcome = self.likelihood.design, self.likelihood.outcome
         outcome = replace(outcome, offset=outcome.offset + design @ shift)
         likelihood = replace(self.likelihood, design=design @ axes, outcome=outcome)
         optimum = likelihood.search(np.append(np.zeros(axes.shape[1]), self.point[self.rank :]))
         if not optimum.converged:
             raise NoEstimateError(UNCONVERGED)
-        return np.array([optimum.value])
+        return likelihood, optimum
 
     def _summarize(self) -> Summary:
         outcome, terms, nodes = self.marginal.outcome, self.likelihood.terms, self.model.nodes
