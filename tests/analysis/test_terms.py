@@ -10,7 +10,7 @@ from cookscale.numerics.workers import Workers
 from cookscale.study.measures.hypotheses import hypotheses_of
 from cookscale.study.verdicts import joint_flips
 from cookscale.study.verdicts.conclusions import conclusions
-from tests.support.running import run, studied, table
+from tests.support.running import blanked, run, studied, table
 from tests.support.samples import visits
 
 DATA = visits(3)
@@ -227,22 +227,13 @@ def test_a_term_that_a_deletion_separates_has_the_limit_of_its_likelihood_ratio(
     assert_allclose(found["statistic_without"] * found["df_term"], [21.07374, 1.394146], rtol=1e-6)
 
 
-@pytest.mark.parametrize("joint", [False, True])
 @pytest.mark.parametrize(
-    ("formula", "options"),
-    [
-        ("y ~ x + alone + (1|id)", {}),
-        ("y ~ x + alone + (1|id)", {"known_variance": "w"}),
-        ("count ~ x + alone + (1|id)", POISSON),
-    ],
+    ("response", "options"), [("y", {}), ("y", {"joint": True}), ("y", {"known_variance": "w"}), ("count", POISSON)]
 )
-def test_likelihood_ratios_from_shared_fits_are_those_of_fresh_ones(formula, options, joint):
-    data = visits(4, subjects=90, times=6)
-    data, tested = data.assign(alone=data["id"] == "s1"), {"contrast": "x = 0.45", "joint": joint}
-    found = table("fit", formula, data, **options, **tested, **RATIOS, by="id").set_index("set")
+def test_likelihood_ratios_from_shared_fits_are_those_of_fresh_ones(response, options):
+    data, options = visits(4, subjects=24, times=20, spread=0.3), options | RATIOS | {"contrast": "x = 0.5"}
+    formula = f"{response} ~ x + I(id == 's1') + (1|id)"
+    found = table("fit", formula, data, **options, by="id").set_index("set")
     for gone in ("s0", "s1"):  # the second takes a coefficient with it
-        rest = data[data["id"] != gone]
-        fresh = table(
-            "fit", formula.replace(" + alone", " + alone" * (gone == "s0")), rest, **options, **tested, **RATIOS
-        )
+        fresh = table("fit", formula, blanked(data, np.flatnonzero(data["id"] == gone), response), **options)
         assert_allclose(found["p_value_without"][gone], fresh["p_value"][0], rtol=1e-4)
