@@ -21,7 +21,7 @@ def _comparisons(findings: Findings) -> list[str]:
     if compared.get("adjustment") and "df_term" not in findings.table:
         levels = compared["levels"]
         within = " at one value" * (len(findings.method["measured"]) > levels * (levels - 1) // 2)
-        sentences.append(f"Their p-values and intervals are Tukey's, for all pairs of {levels:,} levels{within}.")
+        sentences.append(f"The p-values and intervals are Tukey's, for all pairs of {levels:,} levels{within}.")
     return sentences
 
 
