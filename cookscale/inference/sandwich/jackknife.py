@@ -31,7 +31,8 @@ class Jackknife:
                 raise self._refusal(cluster) from None
             changes[cluster] = standardized(fit, fit.estimates - limit.estimates)
             self._unknown_moves[cluster] = limit.unknown_moves
-        for contribution in fit.contributions(sets):
+        may_lose = not refits.lists_all_moves or refits.unknown_moves or self._unknown_moves
+        for contribution in fit.contributions(sets) if may_lose else ():
             for b in np.flatnonzero(contribution.lost.any(axis=1)):
                 cluster = contribution.index[b]
                 unfelt = np.linalg.qr(fit.root @ contribution.axes[b, contribution.lost[b]].T)[0]

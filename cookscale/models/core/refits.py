@@ -29,6 +29,7 @@ class Refits:
     estimates: dict[int, Floats] = field(default_factory=dict)
     # For the sets without which the fit has fewer coefficients, the changes (p, a) that the other rows cannot feel
     unknown_moves: dict[int, Floats] = field(default_factory=dict)
+    lists_all_moves: bool = False  # otherwise only `Fit.contributions` can rule out that a set loses a coefficient
     held: bool = False  # whether the changes are those of `Fit.contributions`, and not of real refits
     # (S, d, k), where `df` is Satterthwaite's: how each target's log variance moves with d independent errors of the
     # variance parameters, such that the squares add up to 1 / df. NaN for a set that was refitted afresh.

@@ -36,6 +36,7 @@ def is_quick(likelihood: PartialLikelihood, sets: Sets) -> bool:
 @np.errstate(all="ignore")
 def refit_cox(fit: Fit, likelihood: PartialLikelihood, sets: Sets, workers: Workers, targets: Floats | None) -> Refits:
     refits = Refits.empty(sets, (fit.rank, 1), targets)
+    refits.lists_all_moves = True
     moves, solved = -sets.sum(likelihood.row_scores.T[sets.rows]), np.zeros(len(sets), bool)
 
     def record(index: Integers, found: Floats, information: Floats) -> None:

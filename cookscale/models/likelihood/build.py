@@ -38,6 +38,11 @@ def build_likelihood(design: Design, table: Table, specification: Specification,
         )
     if not design.names:
         raise UsageError("The model has no coefficients, so there is nothing to influence. Add a term or an intercept.")
+    if design.weights is not None and (design.weights % 1).any() and not specification.robust_errors:
+        messages.notice(
+            "The weights are not whole numbers, but the standard errors take each for a count of rows. "
+            "For a survey's weights use --sampling-weights."
+        )
     if design.survival:
         return _with_shapes(design, *_censored(design, table, specification))
     if design.strata:
