@@ -9,7 +9,7 @@ import numpy as np
 from cookscale.errors import CookscaleError
 from cookscale.influence.model_check import LARGE_RATIO
 from cookscale.messages import Messages
-from cookscale.models.core.capabilities import HasLikelihood
+from cookscale.models.core.capabilities import HasLikelihood, KnowsItsCost
 from cookscale.study.begin import variant
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Mend
@@ -20,6 +20,7 @@ from cookscale.study.verdicts.proposals import OtherModel, proposals
 _MOST_ROWS = 50_000
 _MOST_ROWS_WITHOUT_NORMAL_ERRORS = 6_000
 _MOST_CROSSPRODUCTS = 3e7  # rows × coefficients²
+_MOST_SECONDS = 1.0  # of a fit
 
 
 def why_not_try(study: Study) -> str | None:
@@ -27,6 +28,8 @@ def why_not_try(study: Study) -> str | None:
     most_rows = _MOST_ROWS if fit.traits.normal_errors else _MOST_ROWS_WITHOUT_NORMAL_ERRORS
     if fit.row_count > most_rows or fit.row_count * fit.rank**2 > _MOST_CROSSPRODUCTS:
         return "fitting other models to data this large would be slow"
+    if isinstance(fit, KnowsItsCost) and fit.seconds().search > _MOST_SECONDS:
+        return "fitting other models as complex as this one would be slow"
     return None
 
 

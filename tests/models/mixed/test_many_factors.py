@@ -64,6 +64,10 @@ def test_tiers_give_the_dense_covariance(survey, monkeypatch, seed, sparse):
     explained = precision @ problem.data @ problem.profile(solver).mix()[0]
     slopes = np.tensordot(problem.covariance_slopes_times(point, each), precision - explained @ explained.T)
     assert_allclose(problem.objective(point)[1], slopes, atol=1e-8)
+    vars(problem)["exact_parameters"] = np.isin(problem.terms.owners(), problem.terms.owners()[seed::3])
+    move = 1e-5 * rng.normal(size=len(point))
+    turn = (problem.objective(point + move)[1] - problem.objective(point - move)[1]) / 2
+    assert_allclose(problem.hessian(point) @ move, turn, atol=1e-8)
 
 
 def test_ten_times_the_groups_take_ten_times_the_work():
@@ -95,7 +99,7 @@ SLOPES = {
 @pytest.mark.parametrize("name", SLOPES)
 def test_exact_derivatives_match_differences(name):
     problem = fitted(SLOPES[name], visits(subjects=18), weights="w").problem
-    assert problem.has_exact_hessian
+    assert problem.exact_parameters.all()
     point = np.random.default_rng(1).uniform(0.2, 0.9, problem.terms.count)
     for each in (problem, replace(problem, reml=False)):
         assert_allclose(each.hessian(point), hessian_at(each.objective, point), rtol=1e-6, atol=1e-5)

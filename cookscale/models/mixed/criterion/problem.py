@@ -6,7 +6,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
+from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.models.mixed.criterion import curvature
 from cookscale.models.mixed.criterion.patterns import Patterns
 from cookscale.models.mixed.criterion.reduction import Reduction
@@ -223,8 +223,11 @@ class GaussianProblem:
         return self.terms.count >= _MANY_THETAS and not self.residual.count and not self.known_scale
 
     @cached_property
-    def has_exact_hessian(self) -> bool:
-        return self.has_many_thetas_alone and curvature.has_exact_hessian(self.layout, self.terms.count)
+    def exact_parameters(self) -> Booleans:
+        """Those whose part of the Hessian is not differenced, `patterns` apart."""
+        if self.has_many_thetas_alone:
+            return curvature.exact_parameters(self.layout, self.terms)
+        return np.zeros(self.terms.count + self.residual.count, bool)
 
     @np.errstate(all="ignore")
     def hessian(self, point: Floats, gradient: Floats | None = None) -> Floats:
@@ -232,11 +235,22 @@ class GaussianProblem:
         if self.patterns:
             with suppress(np.linalg.LinAlgError):
                 return np.nan_to_num(self._by_patterns(self.patterns, point)[1])
-        if self.has_exact_hessian:
-            profile = self.profile(solver := self.solver(point))
-            hessian = curvature.hessian_but_for_the_profile(solver, self.terms, profile.mix()[0])
-            return np.nan_to_num(hessian + profile.curvature(self.crossproduct_slopes(point)))
-        return hessian_at(self.objective, point, gradient)
+        if not (exact := self.exact_parameters).any():
+            return hessian_at(self.objective, point, gradient)
+        profile = self.profile(solver := self.solver(point))
+        hessian = curvature.hessian_but_for_the_profile(solver, self.terms, profile.mix()[0], exact)
+        hessian += profile.curvature(self.crossproduct_slopes(point))
+
+        def in_the_others(values: Floats) -> tuple[float, Floats]:
+            moved = point.copy()
+            moved[~exact] = values
+            value, slopes = self.objective(moved)
+            return value, slopes[~exact]
+
+        if not exact.all():
+            centre = None if gradient is None else gradient[~exact]
+            hessian[np.ix_(~exact, ~exact)] = hessian_at(in_the_others, point[~exact], centre)
+        return np.nan_to_num(hessian)
 
     def crossproduct_slopes(self, point: Floats) -> Floats:
         """The derivatives (d, p + 1, p + 1) of [X y]' W [X y]."""

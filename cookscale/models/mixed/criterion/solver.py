@@ -27,6 +27,7 @@ class Solver:
         self._between = product(self._level_root, reduction.between).reshape(levels * q, c)
         self.crossproducts = reduction.within + self._between.T @ self._between  # Y'WY
         self._pivots = [errors.log_pivots, log_pivots(self._level_root).sum(axis=1), np.zeros(0)]
+        self._outer_data = np.zeros((0, c))
         if layout.width:
             self._outer = by_level(self._level_root, reduction.outer_between)
             gram = layout.dissection.blocks_of(self._outer.T @ self._outer)
@@ -113,45 +114,40 @@ class Solver:
     def _triangle(self) -> Floats:
         return product(self._level_root, self.reduction.triangle)
 
-    @cached_property
-    def effects_by_term(self) -> list[tuple[slice, Integers]]:
-        """Each term's place in Λ, and its effects (levels, q) among all. The inner terms come first, as one."""
-        layout, q = self.layout, self.layout.inner_width
-        found = [(slice(0, q), np.arange(layout.levels * q).reshape(-1, q))] if q else []
-        for tier in layout.dissection.tiers:
-            found += [(part, layout.levels * q + tier.start + columns) for part, columns in tier.terms]
-        return found
-
-    def _inner_and_outer_totals(self, mix: Floats) -> tuple[Floats, Floats]:
-        between, outer = self._between @ mix, np.zeros((0, mix.shape[1]))
+    def _totals(self, between: Floats, outer: Floats) -> tuple[Floats, Floats]:
+        """Z'W of some columns, inner and outer. They come as pseudo-rows and outer totals past the inner effects."""
         if self.layout.width:
-            effects, outer = self._system.effects_and_residuals(self._outer_data @ mix)
-            between -= self._outer @ effects
-        return product(self._triangle.mT, between.reshape(*self._triangle.shape[:2], mix.shape[1])), outer
+            effects, outer = self._system.effects_and_residuals(outer)
+            between = between - self._outer @ effects
+        return product(self._triangle.mT, between.reshape(*self._triangle.shape[:2], outer.shape[1])), outer
 
     def effect_totals(self, mix: Floats) -> Floats:
         """Z'WY mix, (all effects, c)."""
-        inner, outer = self._inner_and_outer_totals(mix)
+        inner, outer = self._totals(self._between @ mix, self._outer_data @ mix)
         return np.concatenate([inner.reshape(-1, mix.shape[1]), outer])
 
-    def effect_forms(self, effects: Floats) -> Floats:
-        """(Zv)'W (Zv) for `effects` v (all effects, c)."""
-        reduction, split = self.reduction, len(self._between)
-        inner, outer = effects[:split].reshape(*self._triangle.shape[:2], effects.shape[1]), effects[split:]
-        between = product(self._triangle, inner).reshape(split, effects.shape[1])
-        if not self.layout.width:
-            return between.T @ between
-        between += self._outer @ outer
-        within = reduction.outer_gram @ outer
-        within -= reduction.outer_between.T @ (reduction.outer_between @ outer)
-        explained = self._system.explained(within + self._outer.T @ between)
-        return between.T @ between + outer.T @ within - explained.T @ explained
+    def effect_precision_times(self, effects: Floats) -> Floats:
+        """Z'WZ effects, (all effects, c)."""
+        reduction, split, c = self.reduction, len(self._between), effects.shape[1]
+        inner, outer = effects[:split].reshape(*self._triangle.shape[:2], c), effects[split:]
+        between = product(self._triangle, inner).reshape(split, c)
+        if self.layout.width:
+            between += self._outer @ outer
+            within = reduction.outer_gram @ outer - reduction.outer_between.T @ (reduction.outer_between @ outer)
+            outer = within + self._outer.T @ between
+        inner, outer = self._totals(between, outer)
+        return np.concatenate([inner.reshape(split, c), outer])
 
-    def effect_precisions(self) -> Floats:
-        """Z'WZ: a block for each level of a lone grouping factor, and otherwise one block. That needs one dense bin."""
+    def effect_precisions(self, columns: Integers) -> Floats:
+        """These ascending columns of Z'WZ, as a stack of one. A lone grouping factor has a block for each level."""
         inner = product(self._triangle.mT, self._triangle)
         if not self.layout.width:
             return inner
+        dissection = self.layout.dissection
+        effects = len(self._between) + dissection.size
+        if len(columns) < effects or dissection.size > dissection.tiers[0].width:
+            return self.effect_precision_times((np.arange(effects)[:, None] == columns).astype(float))[None]
+        # All of one dense system takes a fifth of the work as a symmetric product.
         coupling = by_level(self._triangle.mT, self._outer)
         coupling = coupling if isinstance(coupling, np.ndarray) else coupling.toarray()
         split, outer = len(coupling), np.concatenate([coupling, self._system.first_gram])
@@ -166,7 +162,7 @@ class Solver:
     def factor_gradient(self, mix: Floats) -> Floats:
         """The derivative (K, K) in Λ of a deviance whose derivative in V is W − (W Y mix)(W Y mix)'."""
         levels, q = self.layout.levels, self.layout.inner_width
-        inner, outer = self._inner_and_outer_totals(mix)
+        inner, outer = self._totals(self._between @ mix, self._outer_data @ mix)
         slopes, flat_triangle = np.zeros_like(self.factor), self._triangle.reshape(levels * q, q)
         slopes[:q, :q] = flat_triangle.T @ flat_triangle - summed_squares(inner)
         if not self.layout.width:

@@ -28,7 +28,8 @@ def _evaluation(problem: GaussianProblem) -> float:
 def fit_seconds(problem: GaussianProblem, optimum: Optimum) -> FitSeconds:
     """For data like these, whose search ended at `optimum`."""
     count, evaluation, a_pass = len(optimum.point), _evaluation(problem), problem.data.size / _ROWS
-    hessian = _EXACT_HESSIAN if problem.has_exact_hessian else count / 4 if problem.patterns else count
+    exact = problem.exact_parameters
+    hessian = count / 4 if problem.patterns else int((~exact).sum()) + _EXACT_HESSIAN * bool(exact.any())
     on_plateau, starts = problem.is_on_plateau(optimum), 1
     if problem.is_small or on_plateau:
         starts = len(problem.residual.starts())
