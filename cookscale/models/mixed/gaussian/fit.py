@@ -22,7 +22,7 @@ from cookscale.models.core.kinds import UNCONVERGED, Deletion, Kind, NoEstimateE
 from cookscale.models.core.parameters import Parameters
 from cookscale.models.core.rebuilding import NormalSets
 from cookscale.models.core.refits import Refits
-from cookscale.models.core.restriction import Restrictable, Restriction
+from cookscale.models.core.restriction import Restriction
 from cookscale.models.core.scores import Scores
 from cookscale.models.core.specification import Specification
 from cookscale.models.core.summary import Summary, VarianceParameter
@@ -30,13 +30,14 @@ from cookscale.models.deletion.basis_fit import FirstOrder
 from cookscale.models.deletion.weighted import WeightedFit
 from cookscale.models.families.outcome import gaussian_response
 from cookscale.models.linear.fit import least_squares, project
-from cookscale.models.mixed.criterion.problem import LOG_SCALE, LOG_VARIANCES, GaussianProblem
+from cookscale.models.mixed.criterion.problem import LOG_SCALE, LOG_VARIANCES, GaussianProblem, Profile
 from cookscale.models.mixed.criterion.solver import Solver
 from cookscale.models.mixed.criterion.timing import fit_seconds
 from cookscale.models.mixed.deletion.by_series import SeriesMinima
 from cookscale.models.mixed.deletion.gaussian import GaussianReestimation, satterthwaite
 from cookscale.models.mixed.deletion.pieces import Pieces
 from cookscale.models.mixed.deletion.reestimation import warm_minimum
+from cookscale.models.mixed.deletion.restricted import RestrictedReestimation
 from cookscale.models.mixed.gaussian.dependence import Dependence, fit_of_ordinary_rows
 from cookscale.models.mixed.gaussian.whitening import whitened_rows
 from cookscale.models.mixed.structure.from_options import ErrorOptions
@@ -111,6 +112,14 @@ def _snapped(problem: GaussianProblem, optimum: Optimum) -> Optimum:
     return replace(optimum, point=point) if free else optimum
 
 
+def _in_standard_coordinates(problem: GaussianProblem, profile: Profile) -> GaussianProblem:
+    """With X'WX = I, and for y the residual over σ."""
+    change = np.zeros_like(profile.root[0])
+    change[:-1, :-1] = profile.root[0, :-1, :-1].T
+    change[:, -1] = np.append(-profile.coefficients[0], 1) / np.sqrt(profile.variance[0])
+    return replace(problem, data=problem.data @ change)
+
+
 def _require_maximum(problem: GaussianProblem, optimum: Optimum, relative_sigma: float, name: str) -> None:
     """`relative_sigma` is over the deviation of the least-squares residuals, far ones apart."""
     if not relative_sigma > (_NO_RESIDUAL if optimum.converged else _VANISHING_RESIDUAL):
@@ -141,7 +150,7 @@ class SatterthwaiteTests(ModelTests):
         return self.df(targets) * (1 - rows_lost[:, None] / self.fit.residual_df)
 
 
-class GaussianFit(WeightedFit, HasVariances, KnowsItsCost, Rebuildable, Restrictable):
+class GaussianFit(WeightedFit, HasVariances, KnowsItsCost, Rebuildable, RestrictedReestimation):
     model: GaussianModel
     problem: GaussianProblem
     point: Floats  # θ of the random terms, then φ of the errors
@@ -178,10 +187,7 @@ class GaussianFit(WeightedFit, HasVariances, KnowsItsCost, Rebuildable, Restrict
         if self._estimates_scale:
             df = float(self.residual_df)
             self.scale = replace(self.scale, df=df, ml_factor=float(profile.df[0] / df))
-        # From here on the data are in standard coordinates: X'WX = I, and y is the residual over σ.
-        change = np.zeros_like(profile.root[0])
-        change[:-1, :-1], change[:, -1] = to_standard, np.append(-profile.coefficients[0], 1) / sigma
-        self.problem = replace(problem, data=problem.data @ change)
+        self.problem = _in_standard_coordinates(problem, profile)
         self.solver = self.problem.solver(self.point)
         self._weighted = self.solver.weigh(self.problem.data)
         self.design, self.residuals = self._weighted[:, :-1], self._weighted[:, -1:]
@@ -307,6 +313,18 @@ class GaussianFit(WeightedFit, HasVariances, KnowsItsCost, Rebuildable, Restrict
         return float(aic + p * np.log(2 * np.pi) + 2 * np.linalg.slogdet(self.root)[1] + n * np.log(1 - p / n) + p)
 
     def deviance_under(self, restriction: Restriction) -> Floats:
+        return np.array([self._under(restriction)[1].value])
+
+    def _reestimation_under(self, restriction: Restriction) -> tuple[GaussianReestimation, float]:
+        problem, optimum = self._under(restriction)
+        profile = problem.profile(problem.solver(optimum.point))
+        problem, rank = _in_standard_coordinates(problem, profile), problem.data.shape[1] - 1
+        optimum = replace(optimum, value=problem.deviance(optimum.point), hessian=problem.hessian(optimum.point))
+        singular = problem.terms.is_singular(optimum.point[: problem.terms.count])
+        found = GaussianReestimation(optimum, rank, self.row_count, singular, None, lambda _: None, problem, 1.0)
+        return found, float(np.log(profile.variance[0]))
+
+    def _under(self, restriction: Restriction) -> tuple[GaussianProblem, Optimum]:
         axes, shift = restriction.near(self)
         change = np.block([[axes, -shift[:, None]], [np.zeros(axes.shape[1]), 1]])
         problem = replace(self.problem, data=self.problem.data @ change, reml=False)
@@ -325,7 +343,7 @@ class GaussianFit(WeightedFit, HasVariances, KnowsItsCost, Rebuildable, Restrict
             )
         if not optimum.converged or problem.is_spike(optimum):
             raise NoEstimateError(UNCONVERGED)
-        return np.array([optimum.value])
+        return problem, optimum
 
     def seconds(self) -> FitSeconds:
         return fit_seconds(self.problem, self._found)
