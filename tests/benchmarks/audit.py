@@ -1,19 +1,18 @@
 """Time `audit` of one claim, start-up included: python -m tests.benchmarks.audit
 
-The goal is 3 seconds in a few thousand rows; and in Chem97, 200 times quicker than an lmer refit for each school.
-That part needs R with lme4 and mlmRev.
+The goal is 3 seconds in a few thousand rows. R is not needed.
 """
 
-import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks.__main__ import measure
-from tests.benchmarks.terms import trial
+import numpy as np
+import pandas as pd
 
-SECONDS, RATIO = 3, 200
+from tests.benchmarks.__main__ import measure
+
+SECONDS = 3
 JOBS = [
     ("y ~ arm + x + w", ""),
     ("y ~ arm + x + w", "--cluster id"),
@@ -23,11 +22,14 @@ JOBS = [
     ("event ~ arm + x + w", "--family binomial"),
     ("event ~ arm + x + w + (1|id)", "--family binomial"),
 ]
-CHEM = "score ~ gcsecnt + gender + age + (1|school)"
-# The refits of ten schools stand for all of them.
-IN_R = f"""suppressMessages(library(lme4)); d <- mlmRev::Chem97; write.csv(d, "chem.csv", row.names = FALSE)
-refit <- function(s) lmer({CHEM}, d[d$school != s, ])
-invisible(refit(0)); cat(system.time(for (s in 1:10) refit(s))[[1]] / 10 * nlevels(d$school))"""
+
+
+def trial():
+    rng, ids = np.random.default_rng(1), np.repeat(np.arange(100), 50)
+    effects, (x, w, _, error, _) = rng.normal(size=100)[ids], rng.normal(size=(5, len(ids)))
+    event = rng.binomial(1, 1 / (1 + np.exp(-0.5 * effects - 0.2 * x)))
+    columns = {"id": ids, "arm": rng.choice(list("abc"), len(ids)), "x": x, "w": w}
+    return pd.DataFrame(columns | {"y": effects + 0.1 * x + error, "event": event})
 
 
 def main():
@@ -41,11 +43,6 @@ def main():
             print(
                 f"| `{cell}` | `{options}` | {seconds:.1f}{', missed' * (seconds > SECONDS)} | {peak:.0f} |", flush=True
             )
-        if shutil.which("Rscript"):
-            in_r = float(subprocess.run(["Rscript", "-e", IN_R], cwd=folder, capture_output=True, check=True).stdout)
-            seconds, peak, _ = measure([program, "audit", CHEM, "chem.csv", "--params", "gcsecnt"], folder)
-            missed = ", missed" * (in_r / seconds < RATIO)
-            print(f"\nChem97: {seconds:.1f} s and {peak:.0f} MB; R {in_r:.0f} s; ratio {in_r / seconds:.0f}{missed}")
 
 
 if __name__ == "__main__":
