@@ -61,7 +61,7 @@ def kept_parameters(moves: Floats, sizes: Floats) -> KeptParameters:
     for j in range(moves.shape[1]):
         work[:, j:] /= np.abs(work[:, j:]).max(axis=0)
         place = np.flatnonzero(np.abs(work[:, j:]).max(axis=1) > 1e-3)[-1]
-        pivot = j + np.abs(work[place, j:]).argmax()
+        pivot = j + int(np.abs(work[place, j:]).argmax())
         work[:, [j, pivot]] = work[:, [pivot, j]]
         column = work[:, j] / work[place, j]
         work -= np.outer(column, work[place])

@@ -120,7 +120,8 @@ class MeanModel(LikelihoodModel, HasOwnMean):
 
     def mean_at(self, parameters: Floats, columns: Floats, offset: Floats) -> tuple[Floats, Floats]:
         eta = [columns[:, each.places] @ parameters[each.places] for each in self.predictors]
-        mean = self.law and self.law.mean(Jet.of_variables([eta[0] + offset, *eta[1:], *parameters[self.shape_places]]))
+        assert self.law is not None
+        mean = self.law.mean(Jet.of_variables([eta[0] + offset, *eta[1:], *parameters[self.shape_places]]))
         assert mean is not None
         designs = [columns[:, each.places].T for each in self.predictors] + [np.ones(len(offset))] * len(
             self.shape_places
@@ -196,8 +197,17 @@ class LikelihoodFit(QuickRefits, Simulates, HasScores, HasLikelihood, HasOutcome
         law, terms, model = self.problem.law, self.problem.terms, self.model
         if law is None:
             assert self.surface.blocks is not None
-            counts = {"events": int(model.y.sum()), "strata": int(self.surface.blocks.max()) + 1}
-            return Summary(Kind.CONDITIONAL, "exact likelihood", self.slopes.value, (), "binomial", None, **counts)
+            cases, strata = int(model.y.sum()), int(self.surface.blocks.max()) + 1
+            return Summary(
+                Kind.CONDITIONAL,
+                "exact likelihood",
+                self.slopes.value,
+                (),
+                "binomial",
+                None,
+                events=cases,
+                strata=strata,
+            )
         shapes, theta = (self.problem.transform @ self.point[: self.problem.width])[model.shape_places], self._theta
         is_poisson = law.has_even_shape and len(shapes) and not shapes[0]
         return Summary(
@@ -225,7 +235,7 @@ class LikelihoodFit(QuickRefits, Simulates, HasScores, HasLikelihood, HasOutcome
     def point_in(self, other: Maximization) -> Floats:
         """These estimates as a start for the same model of other rows or responses."""
         own = self.problem
-        theta = other.terms.theta_like(own.terms, self._theta) if other.terms and own.terms else []
+        theta = other.terms.theta_like(own.terms, self._theta) if other.terms and own.terms else np.zeros(0)
         return np.append(other.coordinates_of(own.transform @ self.point[: own.width]), theta)
 
     @np.errstate(all="ignore")
@@ -273,7 +283,7 @@ class LikelihoodFit(QuickRefits, Simulates, HasScores, HasLikelihood, HasOutcome
         """NaN for a set without which the model itself is another."""
         moves = np.empty((len(sets), self.rank))
         for each in self.contributions(sets):
-            moves[each.index] = np.where(each.lost.any(axis=1)[:, None], np.nan, -each.change[:, :, 0])
+            moves[each.index] = np.where(each.rank_lost[:, None] > 0, np.nan, -each.change[:, :, 0])
         for term in self.model.dependence.random if self.model.dependence else ():
             moves[sets.levels_emptied(term.grouping.codes) > len(term.grouping.labels) - 2] = np.nan
         return moves

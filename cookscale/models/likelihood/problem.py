@@ -56,7 +56,7 @@ class Maximization:
     def signed_roots(self) -> Integers:
         """The places in a point that only count by their squares."""
         shapes = [self.width - 1] if self.law and self.law.has_even_shape and self.law.shape_names else []
-        theta = self.width + np.flatnonzero(self.terms.on_diagonal) if self.terms else []
+        theta = self.width + np.flatnonzero(self.terms.on_diagonal) if self.terms else np.arange(0)
         return np.array([*shapes, *theta], np.intp)
 
     def coordinates_of(self, parameters: Floats) -> Floats:

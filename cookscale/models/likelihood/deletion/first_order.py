@@ -94,8 +94,8 @@ class FirstOrderDeletion:
             scores = chunk.sum(self._entry_scores(rows[chunk.rows], self._slopes.lead[chunk.rows], cuts))[:, :, None]
             squares = chunk.sum(self.residuals[chunk.rows] ** 2)[:, :, None]
             lines = Sets(np.arange(len(chunk.rows) * count), chunk.starts * count)
-            both = (np.pad(each.reshape(-1, p), ((0, 0), (0, 1))) for each in (left, right))
-            for found in contributions_of_loadings(np.arange(len(chunk)), lines, *both, p):
+            left, right = (np.pad(each.reshape(-1, p), ((0, 0), (0, 1))) for each in (left, right))
+            for found in contributions_of_loadings(np.arange(len(chunk)), lines, left, right, p):
                 yield replace(found, index=index[found.index], score=scores[found.index], squares=squares[found.index])
 
     def _refitted(self, contribution: Contribution, rows: Integers) -> Contribution | None:

@@ -189,7 +189,8 @@ class SharedRefits:
         if not (is_near := lengths <= min(_FARTHEST_INTERPOLATED, 4 * np.nanquantile(lengths, 0.95))).any():
             return
         index, moves, radius = index[is_near], moves[is_near], max(1.15 * lengths[is_near].max(), 1e-2)
-        centre, seen = surface.at(self.point).gradient @ self.axes, []
+        centre = surface.at(self.point).gradient @ self.axes
+        seen: list[Floats] = []
         for degree in range(2, 8):
             spent = len(seen) * (self._row_count + _OVERHEAD)
             if self._shared_cost(degree, own_rows[index]) - spent > len(index) * self._cost_of_each:
