@@ -11,7 +11,6 @@ DRAWS = 1_000_000
 LINE_BYTES = 10_000_000
 INPUT_BYTES = 4 * 2**30
 CORRELATION_BLOCK_ROWS = 5_000
-ABSORBED_LEVELS = 10_000  # of all absorbed factors but the largest
 
 
 def require_memory(floats: float, what: str) -> None:

@@ -78,11 +78,18 @@ class Covariance(ABC):
         full, shape = self.fit, (len(refits.sets), combinations.shape[1])
         found = Errors(np.full((*shape, full.response_count), np.nan), np.full(shape, np.nan))
         for i in np.flatnonzero(refits.failure == ""):
-            with suppress(CookscaleError):  # these rows have no fit, or no such covariance
-                other = Subfit.without(full, refits.sets[i], to_limit=True)
-                known = other.can_estimate(combinations)
-                errors = self.for_rows(other.fit, other.rows).errors(other.restate(combinations[:, known]))
-                found.std_error[i, known], found.df[i, known] = errors.std_error, errors.df
+            with suppress(CookscaleError):  # these rows have no fit
+                errors = self.errors_in(combinations, Subfit.without(full, refits.sets[i], to_limit=True))
+                found.std_error[i], found.df[i] = errors.std_error, errors.df
+        return found
+
+    def errors_in(self, combinations: Floats, other: Subfit) -> Errors:
+        """As a fresh analysis of fewer rows gives them."""
+        known = other.can_estimate(combinations)
+        found = Errors(np.full((len(known), self.fit.response_count), np.nan), np.full(len(known), np.nan))
+        with suppress(CookscaleError):  # these rows have no such covariance
+            errors = self.for_rows(other.fit, other.rows).errors(other.restate(combinations[:, known]))
+            found.std_error[known], found.df[known] = errors.std_error, errors.df
         return found
 
 

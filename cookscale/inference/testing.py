@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from cookscale.inference.covariance import Covariance, Errors, ModelCovariance
 from cookscale.inference.estimands import Target
 from cookscale.inference.estimates import Estimates, without_noise
 from cookscale.inference.likelihood_ratios import LikelihoodRatios
+from cookscale.models.core.capabilities import QuickRefits
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.refits import Refits
 from cookscale.models.deletion.held import held_refits
-from cookscale.models.deletion.refitting import refit, refit_separated
+from cookscale.models.deletion.refitting import inspected_refits, refit, refit_separated
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.matrices import product
 from cookscale.numerics.segments import Sets
@@ -90,7 +91,24 @@ class Inference:
             return self.one_by_one(refits.sets, workers or Workers())
         return self.along_gradient(refits)
 
-    def along_gradient(self, refits: Refits) -> tuple[Estimates, Floats]:
+    def without_each(self, sets: Sets, workers: Workers) -> tuple[Estimates, Floats, Refits]:
+        """`after`, with its refits. Where those are fresh fits, each gives its robust errors too."""
+        fit, target, covariance = self.fit, self.target, self.covariance
+        is_fresh = isinstance(fit, QuickRefits) and fit.refits_afresh
+        if not is_fresh or self.needs_fresh_fits or isinstance(covariance, ModelCovariance):
+            refits = refits_for(fit, sets, target, workers, errors=True, warm=False)
+            return *self.after(refits, workers), refits
+        look = partial(covariance.errors_in, target.combinations)
+        refits, seen = inspected_refits(fit, sets, workers, target.directions, look)
+        refit_separated(fit, refits, target.combinations, target.directions)
+        shape = len(sets), target.combinations.shape[1]
+        errors = Errors(np.full((*shape, fit.response_count), np.nan), np.full(shape, np.nan))
+        for i in np.flatnonzero(refits.failure == ""):
+            found = seen[i] or look(Subfit.without(fit, sets[i], to_limit=True))
+            errors.std_error[i], errors.df[i] = found.std_error, found.df
+        return *self.along_gradient(refits, errors), refits
+
+    def along_gradient(self, refits: Refits, errors: Errors | None = None) -> tuple[Estimates, Floats]:
         """The same through the gradient with all the data, which is exact for a linear estimand."""
         target, change = self.target, self._in_own_units(refits.change)
         values = target.values - change
@@ -99,7 +117,7 @@ class Inference:
             change[i] = target.values - values[i]
         for i, names in self._lost(refits).items():
             change[i, names] = values[i, names] = np.nan
-        errors = self.covariance.errors_without(target.combinations, refits)
+        errors = errors or self.covariance.errors_without(target.combinations, refits)
         return target.judging.applied(_tested_if_known(values, errors), refits.sets), _by_response(change)
 
     def screened(self, sets: Sets, real_changes: Floats | None = None) -> Estimates:

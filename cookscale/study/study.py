@@ -136,8 +136,8 @@ class Study(Generic[AnyRequest]):
         """As `Inference.after`, with refits that say at least why a set has no result."""
         inference, sets = self.inference, self.selection.sets
         if not inference.needs_fresh_fits or len(sets) == 1:
-            refits = self.refit(self.target)
-            return *inference.after(refits, self.workers), refits
+            without, change, refits = inference.without_each(sets, self.workers)
+            return without, change, self._with_warnings(refits)
         without, change = inference.one_by_one(sets, self.workers)
         refits = Refits.empty(sets, self.fit.estimates.shape, None)
         if len(gaps := np.flatnonzero(np.isnan(without.estimate).any(axis=1))):

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cookscale import DataError, FitError, UsageError, limits
-from cookscale.models.absorbed import deletion, effects, projection
+from cookscale import DataError, FitError, UsageError
+from cookscale.models.absorbed import deletion, system
 from tests.support.panels import panel, two_islands
 from tests.support.running import findings, fitted, studied, table
 
@@ -86,7 +86,7 @@ def test_a_deletion_that_disconnects_the_factors_frees_a_degree_of_freedom(delet
 
 
 def test_the_ways_for_large_data_agree_with_dummies(monkeypatch):
-    monkeypatch.setattr(projection, "_DENSE_CELLS_PER_ROW", 0)
+    monkeypatch.setattr(system, "_DENSE_CELLS_PER_ROW", 0)
     model = "y", "firm + sector^year", "firm + sector:year", panel(5)
     assert_as_with_dummies("fit", ESTIMATES, *model, by="batch", weights="w")
     monkeypatch.setattr(deletion, "_MOST_FLOATS_IN_G", 0)
@@ -189,13 +189,6 @@ def test_a_coefficient_that_one_level_determines_is_lost_with_it():
 def test_refusals(command, formula, options, words):
     with pytest.raises(UsageError, match=words):
         table(command, formula, panel(0), **options)
-
-
-def test_a_second_large_factor_is_refused_with_the_limit(monkeypatch):
-    assert effects.ABSORBED_LEVELS == limits.ABSORBED_LEVELS
-    monkeypatch.setattr(effects, "ABSORBED_LEVELS", 4)
-    with pytest.raises(DataError, match="year would have 5 levels, over the limit of 4"):
-        fitted("y ~ x | firm + year", panel(0))
 
 
 def test_an_intercept_alone_stays_a_random_intercept():

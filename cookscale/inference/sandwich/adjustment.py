@@ -16,6 +16,7 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.inference.sandwich.kinds import cells
+from cookscale.limits import require_memory
 from cookscale.models.core.scores import WhitenedRows
 from cookscale.numerics.levels import orthonormal_within
 from cookscale.numerics.matrices import inverse_root, product
@@ -43,6 +44,8 @@ def adjusted(rows: WhitenedRows, clusters: Integers) -> Adjusted:
         inner, pieces = effects.inner.columns, cells(effects.inner.codes, clusters)
         is_shared = pieces.max() + 1 > np.count_nonzero(np.bincount(effects.inner.codes))
     width = p + (effects.outer_count if effects else 0)
+    largest = float(members.sizes.max())
+    require_memory(width * (len(members) * p + 8 * largest), f"cr2, unlike cr1 and cr3, with {width:,} columns,")
     found = Adjusted(np.empty((n, p)), np.empty((len(members), width, p)), is_shared)
     for index, places in _padded(members, width):
         real = places >= 0

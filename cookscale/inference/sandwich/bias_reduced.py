@@ -29,12 +29,15 @@ _NO_VARIANCE = 1e-12  # of the model's
 _MANY_CLUSTERS = 200  # from here on the pairs are not gone through, where that can be avoided
 _QUICK_SECONDS = 3
 _FEW_SETS = 3
+_MOST_EFFECTS = 3_000
 _MOST_MOMENTS = 2_000_000
 
 
 def allows_cr2(other: Sandwich) -> bool:
-    """Whether the same fit and clusters can have it."""
-    return len(other.clusters) == 1 and other.scores.whitened is not None
+    """Whether the same fit and clusters can have it, without a column for each of thousands of absorbed effects."""
+    declared = other.scores.least_squares
+    is_narrow = not (declared and declared.effects) or declared.effects.outer_count <= _MOST_EFFECTS
+    return len(other.clusters) == 1 and other.scores.whitened is not None and is_narrow
 
 
 class BiasReduced(Sandwich):

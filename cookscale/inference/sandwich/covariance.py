@@ -207,7 +207,7 @@ class Sandwich(Covariance):
         """Roughly."""
         declared, n, p = self.scores.least_squares, self.fit.row_count, self.fit.rank
         outer = declared.effects.outer_count if declared and declared.effects else 0
-        one_fit = 1e-3 + n * (p + 1) * (1e-7 + 1e-9 * p) + 1e-10 * outer**3
+        one_fit = 1e-3 + n * (p + 1) * (1e-7 + 1e-9 * p) + min(1e-10 * outer**3, 1e-6 * n * (p + 1))
         if self._is_linear:
             return len(sets) * one_fit * (1 + 5 * (self.kind is Vcov.CR3))
         jackknife = self.counts.clusters[0] if self.kind is Vcov.CR3 else 0

@@ -9,7 +9,7 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.errors import CookscaleError
 from cookscale.inference.covariance import Covariance
 from cookscale.inference.estimates import Estimates
-from cookscale.inference.testing import Inference, refits_for
+from cookscale.inference.testing import Inference
 from cookscale.influence.overturn.effort import Costs
 from cookscale.models.core.fit import Fit, directions_of
 from cookscale.models.core.kinds import Failure
@@ -100,8 +100,8 @@ class Problem:
     def without_each(self, members: Sets, workers: Workers) -> tuple[Estimates, Booleans]:
         """Every term without each set of units, (S, terms), and the sets (S,) whose refit did not converge."""
         sets = self.units.unions(members)
-        refits = refits_for(self.fit, sets, self.inference.target, workers, errors=True, warm=False)
-        return self.inference.after(refits, workers)[0], refits.failure == Failure.NOT_CONVERGED
+        without, _, refits = self.inference.without_each(sets, workers)
+        return without, refits.failure == Failure.NOT_CONVERGED
 
     def units_left(self, remainder: Remainder) -> Integers:
         """Those that are neither deleted, nor wholly separated by the deletion."""

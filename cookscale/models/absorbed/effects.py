@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.errors import DataError, listing
 from cookscale.formula import Design
 from cookscale.formula.design import AbsorbedFactor
-from cookscale.limits import ABSORBED_LEVELS, require_memory
 from cookscale.models.families import Family
 from cookscale.numerics.levels import Levels, orthonormal_within
 from cookscale.numerics.segments import is_nested
@@ -42,6 +40,8 @@ class Effects:
     level_counts: tuple[int, ...]  # after `take`, some levels may have no rows
     slopes: tuple[Floats, ...]  # (n, s) for each factor
     has_intercepts: tuple[bool, ...]
+    whole: "Effects | None" = None  # the effects that these were taken from, whose work they share
+    rows_of_whole: Integers | None = None
 
     @staticmethod
     def of(design: Design) -> "Effects":
@@ -58,8 +58,21 @@ class Effects:
 
     def take(self, rows: Integers) -> "Effects":
         return replace(
-            self, codes=tuple(codes[rows] for codes in self.codes), slopes=tuple(each[rows] for each in self.slopes)
+            self,
+            codes=tuple(codes[rows] for codes in self.codes),
+            slopes=tuple(each[rows] for each in self.slopes),
+            whole=self.whole or self,
+            rows_of_whole=rows if self.rows_of_whole is None else self.rows_of_whole[rows],
         )
+
+    @property
+    def row_count(self) -> int:
+        return len(self.codes[0])
+
+    @property
+    def inner_width(self) -> int:
+        """How many effects each inner level has."""
+        return self.has_intercepts[0] + self.slopes[0].shape[1]
 
     @property
     def with_intercepts(self) -> tuple[Integers, ...]:
@@ -96,23 +109,14 @@ class Effects:
     def outer_count(self) -> int:
         return sum(column.count for column in self.outer)
 
-    def require_within_limits(self) -> None:
-        """The outer levels need a few dense q by q matrices."""
-        if self.outer_count > ABSORBED_LEVELS:
-            raise DataError(
-                f"Beside {self.names[0]}, the absorbed {listing(self.names[1:])} would have {self.outer_count:,} "
-                f"levels, over the limit of {ABSORBED_LEVELS:,}. Only the largest factor may have any number."
-            )
-        require_memory(4.0 * self.outer_count**2, f"Absorbing the {self.outer_count:,} levels beside {self.names[0]}")
-
     def idle_rows(self, ends: Floats | None = None) -> tuple[Booleans, Booleans]:
         """The singletons and the rows of perfectly fitted levels, which say nothing about the coefficients.
 
         A singleton is alone in its level. A level is perfectly fitted if all its rows have the same `ends`,
         so that its effect is infinite. Removing either can make more of both, so this repeats.
         """
-        singletons, perfect = np.zeros((2, len(self.codes[0])), bool)
-        left = np.arange(len(singletons))
+        singletons, perfect = np.zeros((2, self.row_count), bool)
+        left = np.arange(self.row_count)
         while True:
             count_before = len(left)
             for codes in self.with_intercepts:

@@ -64,7 +64,7 @@ class AbsorbedGeneralizedModel(Model):
         projection = Projection(self.effects, self.outcome.prior * in_use)
         swept = within(self.regressors, projection)
         outcome = replace(self.outcome, prior=swept.weights)
-        return swept, AbsorbedScoring(self.effects, projection.free, swept.basis.columns, outcome)
+        return swept, AbsorbedScoring(projection, swept.basis.columns, outcome)
 
     @np.errstate(all="ignore")
     def fit(self, start: Fit | None = None) -> "AbsorbedGeneralizedFit":
@@ -107,7 +107,7 @@ class AbsorbedGeneralizedModel(Model):
                 "Leave out the term.",
                 Failure.SEPARATED,
             )
-        return AbsorbedGeneralizedFit(self, swept, scoring.free, found, not_idle)
+        return AbsorbedGeneralizedFit(self, swept, scoring, found, not_idle)
 
     def _lost(self, kept: Integers, rows: Booleans) -> Integers:
         """The coefficients that these rows do not determine."""
@@ -135,19 +135,25 @@ def build_absorbed_generalized(
 
 class AbsorbedGeneralizedFit(AbsorbedFit, FamilyFit):
     model: AbsorbedGeneralizedModel
+    refits_afresh = True
 
     def __init__(
-        self, model: AbsorbedGeneralizedModel, swept: Regressors, free: Integers, found: Solution, not_idle: Booleans
+        self,
+        model: AbsorbedGeneralizedModel,
+        swept: Regressors,
+        scoring: AbsorbedScoring,
+        found: Solution,
+        not_idle: Booleans,
     ) -> None:
         self.model, self.unswept, self.swept, self.in_use = model, model.regressors, swept, swept.weights > 0
         self.counted, self.has_vanished_rows = not_idle, bool(found.vanished.any())
         self._use_basis(swept.basis)
         outcome = replace(model.outcome, family=found.family)
         expected = self._use_predictor(outcome, found.predictor, swept.weights)
-        self.projection = Projection(model.effects, expected, free)
+        self.projection = Projection(model.effects, expected, scoring.projection)
         # The basis is orthonormal, and orthogonal to the effects, under the prior weights.
         coordinates = (swept.weights * (self.predictor - outcome.offset)) @ self.basis.columns
-        self._finish(coordinates, self.projection.sweep(self.basis.columns) * np.sqrt(expected)[:, None])
+        self._finish(coordinates, self.projection.sweep(scoring.columns) * np.sqrt(expected)[:, None])
         if separated_count := int((not_idle & ~self.in_use).sum()):
             whose = "The effects and slopes" if model.effects.sloped else "Together, the effects"
             notice = (
@@ -157,7 +163,7 @@ class AbsorbedGeneralizedFit(AbsorbedFit, FamilyFit):
             self.summary = replace(self.summary, notices=(notice,))
 
     def _maximum_for(self, columns: Floats, outcome: Outcome) -> tuple[Family, Floats]:
-        scoring = AbsorbedScoring(self.model.effects, self.projection.free, columns, outcome)
+        scoring = AbsorbedScoring(self.projection, columns, outcome)
         found = scoring.solve(scoring.start())
         return found.family, found.predictor
 
@@ -186,7 +192,11 @@ class AbsorbedGeneralizedFit(AbsorbedFit, FamilyFit):
         return mean, np.maximum(variance, 0)
 
     def refits_are_quick(self, sets: Sets) -> bool:
-        work = self.row_count * (1 + self.rank / 4) + len(self.projection.free) ** 2 + _ROWS_WORTH_OF_OVERHEAD
+        work = (
+            self.row_count * (1 + self.rank / 4)
+            + min(self.projection.outer_rank**2, self.row_count)
+            + _ROWS_WORTH_OF_OVERHEAD
+        )
         return len(sets) * work <= _QUICK_REFITS
 
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:

@@ -1,8 +1,7 @@
 """Weighted least squares on the dummies of the absorbed factors, without the dummies.
 
-Write W for the weights, A for the inner factor's dummies and slopes, made orthonormal under W, and B for the outer
-ones. Fitting each inner level by itself applies M_A exactly. The outer effects then solve the q normal equations whose
-matrix is the Schur complement S = B'W M_A B. The hat matrix of all the effects is H_A + QQ', for Q = W^½ M_A B S^-½.
+Fitting each inner level by itself applies M_A exactly. The outer effects then solve the equations of `system`, which
+has the notation. The hat matrix of all the effects is H_A + QQ', for Q = W^½ M_A B S^-½.
 """
 
 from functools import cached_property
@@ -12,113 +11,99 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.errors import FitError, listing
+from cookscale.models.absorbed.dependence import OuterRank
 from cookscale.models.absorbed.effects import Effects
-from cookscale.numerics.levels import Levels
-from cookscale.numerics.matrices import inverse_root
+from cookscale.models.absorbed.system import FEW_EFFECTS, OuterEquations
 from cookscale.numerics.segments import slices
+from cookscale.numerics.sparse_systems import DenseRoot, SparseRoot
 
-# With unit weights a pivot of S counts rows. One that links two levels through a chain of k others is about 1 / k.
-_NO_PIVOT = 1e-6
-_DENSE_CELLS_PER_ROW = 8
+_SWEPT = 1e-12
+_ROUNDING = 1e-14  # of a level's mean size. Below it the equations are not quite consistent.
 _FEW_DIGITS_LOST = 1e-2  # a sweep that leaves less of a column than this is repeated
 
 
-def _inner_by_outer(effects: Effects, inner: Levels) -> Any:
-    """A'WB, as a dense array if it is small or well filled, and otherwise as a sparse one."""
-    shape = inner.width * inner.count, effects.outer_count
-    parts = [
-        (inner.codes + j * inner.count, outer.codes + outer.block.start, outer.times(inner.weights * column))
-        for j, column in enumerate(inner.basis.T)
-        for outer in effects.outer
-    ]
-    if shape[0] * shape[1] <= _DENSE_CELLS_PER_ROW * inner.basis.size:
-        table = np.zeros(shape[0] * shape[1])
-        for rows, columns, values in parts:
-            table += np.bincount(rows * shape[1] + columns, values, len(table))
-        return table.reshape(shape)
-    from scipy import sparse
-
-    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-    return sparse.csr_array((values, (rows, columns)), shape=shape)
-
-
-def _outer_system(effects: Effects, inner: Levels) -> tuple[Any, Floats]:
-    """A'WB and S."""
-    table = _inner_by_outer(effects, inner)
-    schur = -(table.T @ table) if isinstance(table, np.ndarray) else (-(table.T @ table)).toarray()
-    for place, one in enumerate(effects.outer):
-        weights = one.times(inner.weights)
-        for other in effects.outer[:place]:
-            pairs = np.bincount(one.codes * other.count + other.codes, other.times(weights), one.count * other.count)
-            schur[one.block, other.block] += pairs.reshape(one.count, -1)
-            schur[other.block, one.block] += pairs.reshape(one.count, -1).T
-        own = schur[one.block, one.block]
-        if one.values is None and effects.has_intercepts[0]:
-            # The dummies add up to 1, which M_A removes. So their rows of S add up to 0, and nothing need cancel.
-            np.fill_diagonal(own, 0)
-            np.fill_diagonal(own, -own.sum(axis=1))
-        else:
-            np.fill_diagonal(own, own.diagonal() + np.bincount(one.codes, one.times(weights), one.count))
-    return table, schur
-
-
-def _independent_levels(unweighted_schur: Floats) -> Integers:
-    """A largest set of outer levels whose dummies depend neither on each other nor on the inner ones."""
-    if not (np.diag(unweighted_schur) > _NO_PIVOT).any():
-        return np.zeros(0, np.intp)
-    from scipy.linalg import lapack
-
-    _, order, rank, _ = lapack.dpstrf(unweighted_schur.T, tol=_NO_PIVOT)
-    return np.sort(order[:rank] - 1).astype(np.intp)
-
-
 class Projection:
-    """A row of weight zero is as good as absent."""
+    """A row of weight zero is as good as absent. A large S is factored only for Q, or where iteration fails."""
 
-    def __init__(self, effects: Effects, weights: Floats, free: Integers | None = None) -> None:
-        """`free` is that of another projection whose weights are zero in the same rows."""
-        effects.require_within_limits()
-        self.effects, self.weights = effects, weights
-        self.inner = effects.inner(weights)
-        self._means, schur = _outer_system(effects, self.inner)
-        if free is None:
-            # The rank depends on which rows there are, and judging it without their weights is safest.
-            present = (weights > 0).astype(float)
-            is_unweighted = np.array_equal(weights, present)
-            free = _independent_levels(schur if is_unweighted else _outer_system(effects, effects.inner(present))[1])
-        self.free: Integers = free  # (r,): the outer levels that have an effect of their own
-        self._root = np.zeros((effects.outer_count, len(free)))  # S⁻ = root root'
-        if len(free):
-            self._root[free] = inverse_root(schur[np.ix_(free, free)][None])[0].T
-        if not (np.isfinite(self._root).all() and np.isfinite(self.inner.basis).all()):
-            raise FitError(f"The weights are too unequal to tell the effects of {listing(effects.names)} apart.")
+    def __init__(self, effects: Effects, weights: Floats, like: "Projection | None" = None) -> None:
+        """`like` has weights that are zero in the same rows."""
+        self.effects, self.weights, self.inner = effects, weights, effects.inner(weights)
+        if not np.isfinite(self.inner.basis).all():
+            raise self._too_unequal()
+        self._system = OuterEquations(effects, self.inner) if effects.outer else None
+        if like:
+            self._dependence: OuterRank = like._dependence
+        else:
+            is_unweighted = np.array_equal(weights, present := weights > 0)
+            self._dependence = OuterRank(effects, present, self._system if is_unweighted else None)
+        self._has_stalled: bool = bool(like and like._has_stalled)
+
+    def _too_unequal(self) -> FitError:
+        return FitError(f"The weights are too unequal to tell the effects of {listing(self.effects.names)} apart.")
+
+    @property
+    def outer_rank(self) -> int:
+        """r"""
+        return self._dependence.rank
 
     @cached_property
     def rank(self) -> int:
         """Of all the dummies and slopes together."""
-        return int(self.inner.ranks.sum()) + len(self.free)
+        return int(self.inner.ranks.sum()) + self.outer_rank
 
-    def fitted(self, weighted: Floats) -> Floats:
-        """The fitted values (n,) of a column v, from Wv. Scoring has only that where a weight is tiny."""
-        inner, outer = self.inner, self.effects.outer
+    @property
+    def is_factored(self) -> bool:
+        """Whether Q costs no more than its rows."""
+        return self.effects.outer_count <= FEW_EFFECTS or "_root" in vars(self)
+
+    @cached_property
+    def _root(self) -> DenseRoot | SparseRoot:
+        assert self._system is not None
+        try:
+            return self._system.root(self._dependence.free)
+        except np.linalg.LinAlgError:
+            raise self._too_unequal() from None
+
+    def _iterated(self, totals: Floats, weighted: Floats, precision: float, slack: float) -> Floats | None:
+        assert self._system is not None
+        sizes, scales = np.abs(weighted), self._system.scales
+        tolerance = max(
+            precision * sizes.sum() / np.abs(self.weights).sum(),
+            slack * np.abs(totals * scales).max(),
+            *(_ROUNDING * (np.bincount(e.codes, sizes, e.count) * scales[e.block]).max() for e in self.effects.outer),
+        )
+        if (found := self._system.iterated(totals, tolerance)) is None:
+            if self.weights.min() < 0:
+                raise self._too_unequal()
+            self._has_stalled = True
+        return found
+
+    def fitted(self, weighted: Floats, precision: float = _SWEPT, slack: float = 0) -> Floats:
+        """The fitted values (n,) of a column v, from Wv. Scoring has only that where a weight is tiny.
+
+        Iteration stops once the outer levels' means are `precision` times v's usual size, or `slack` times their first.
+        """
+        inner, outer, system = self.inner, self.effects.outer, self._system
         inner_effects = inner.totals(weighted)
-        if not len(self.free):
+        if system is None:
             return inner.on_rows(inner_effects)
-        within = weighted - self.weights * inner.on_rows(inner_effects)
-        totals = np.concatenate([np.bincount(each.codes, each.times(within), each.count) for each in outer])
-        outer_effects = self._root @ (totals @ self._root)
-        fitted = inner.on_rows(inner_effects - self._means @ outer_effects)
+        totals = np.concatenate([np.bincount(each.codes, each.times(weighted), each.count) for each in outer])
+        totals -= system.from_inner_levels(inner_effects)
+        is_direct = self.is_factored or self._has_stalled
+        if is_direct or (outer_effects := self._iterated(totals, weighted, precision, slack)) is None:
+            outer_effects = self._root.solve(totals) if self.outer_rank else np.zeros(len(totals))
+        fitted = inner.on_rows(inner_effects - system.in_inner_levels(outer_effects))
         for each in outer:
             fitted += each.times(outer_effects[each.block][each.codes])
         return fitted
 
-    def sweep(self, values: Floats) -> Floats:
+    def sweep(self, values: Floats, precision: float = _SWEPT) -> Floats:
         """The residuals of each column of `values` (n, c), not weighted. In a row of weight zero, the misprediction."""
         swept = np.empty(values.shape, order="F")
         for j, column in enumerate(values.T):
-            left = column - self.fitted(self.weights * column)
+            left = column - self.fitted(self.weights * column, precision)
             is_accurate = np.abs(left).max(initial=0) >= _FEW_DIGITS_LOST * np.abs(column).max(initial=0)
-            swept[:, j] = left if is_accurate else left - self.fitted(self.weights * left)
+            swept[:, j] = left if is_accurate else left - self.fitted(self.weights * left, precision)
         return swept
 
     def sweep_weighted(self, values: Floats) -> Floats:
@@ -126,9 +111,9 @@ class Projection:
         root_weights = np.sqrt(self.weights)[:, None]
         inner, outer = self._weighted_dummies
         swept = values - inner @ (inner.T @ values)
-        if len(self.free):
-            outer_effects = self._root @ (self._root.T @ (outer.T @ swept))
-            swept += inner @ (self._means @ outer_effects) - outer @ outer_effects
+        if self._system and self.outer_rank:
+            outer_effects = self._root.solve(outer.T @ swept)
+            swept += inner @ self._system.in_inner_levels(outer_effects) - outer @ outer_effects
         return swept * (root_weights > 0)
 
     @cached_property
@@ -147,30 +132,33 @@ class Projection:
 
     def outer_columns(self, rows: Integers) -> Floats:
         """These rows of Q, (rows, r)."""
-        inner, columns = self.inner, np.zeros((len(rows), len(self.free)))
+        inner, columns = self.inner, np.zeros((len(rows), self.outer_rank))
+        if not (self._system and self.outer_rank):
+            return columns
         for j, column in enumerate(inner.basis[rows].T[:, :, None]):
             places = inner.codes[rows] + j * inner.count
-            if isinstance(self._means, np.ndarray):
-                columns -= column * self._means_of_root[places]
+            if isinstance(self._system.crossed, np.ndarray):
+                columns -= column * self._crossed_root[places]
             else:
                 levels, place = np.unique(places, return_inverse=True)
-                columns -= column * (self._means[levels] @ self._root)[place]
+                columns -= column * self._root.after(self._system.crossed[levels])[place]
         for each in self.effects.outer:
-            lines = self._root[each.block][each.codes[rows]]
+            lines = self._root.rows(each.block.start + each.codes[rows])
             columns += lines if each.values is None else lines * each.values[rows, None]
         columns *= np.sqrt(self.weights[rows])[:, None]
         return columns
 
     @cached_property
-    def _means_of_root(self) -> Floats:
-        return self._means @ self._root
+    def _crossed_root(self) -> Floats:
+        assert self._system is not None
+        return self._root.after(self._system.crossed)
 
     @cached_property
     def leverages(self) -> Floats:
         """The diagonal (n,) of the hat matrix of all the dummies."""
         by_level = self.inner.members.rows
         leverages = self.inner.leverages.copy()
-        for part in slices(len(by_level), len(self.free)):
+        for part in slices(len(by_level), self.outer_rank):
             columns = self.outer_columns(by_level[part])
             leverages[by_level[part]] += np.einsum("ir,ir->i", columns, columns)
         return leverages

@@ -106,7 +106,7 @@ def why_dropped(swept: Regressors, column: int) -> Dropped:
 
 
 def swept_effects(projection: Projection) -> SweptEffects:
-    return SweptEffects(projection.inner, len(projection.free), projection.outer_columns)
+    return SweptEffects(projection.inner, projection.outer_rank, projection.outer_columns)
 
 
 class AbsorbedFit(WeightedFit):

@@ -27,6 +27,8 @@ Simulator = Callable[[np.random.Generator, int], Floats]
 class QuickRefits(Fit):
     """It has a quicker way to the true changes than a fresh fit for each set."""
 
+    refits_afresh = False  # true of a kind that inherits this, and has no such way
+
     @abstractmethod
     def refit(self, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
         """As `deletion.refitting.refit`."""

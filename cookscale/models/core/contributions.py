@@ -15,6 +15,16 @@ _CANCELLED = 1e-6  # of the sizes of a sum's terms: a sum this small counts as z
 
 
 @dataclass(frozen=True)
+class Deferred:
+    """Numbers that are dear, and are worked out only if they are asked for."""
+
+    values: Callable[[], Floats]
+
+    def __getitem__(self, index: Integers) -> "Deferred":
+        return Deferred(lambda: self.values()[index])
+
+
+@dataclass(frozen=True)
 class Contribution:
     """B sets, each with information s = axes' diag(values) axes and score f."""
 
@@ -25,14 +35,14 @@ class Contribution:
     squares: Floats  # (B, r, r): what the set adds to r'Wr
     # Absorbed effects are not among the axes. So a model with them gives the sum of each set's hat values, and
     # the number of effects that go with it.
-    hat_sums: Floats | None = None  # (B,)
+    hat_sums: Deferred | None = None  # (B,)
     effects_lost: Integers | None = None  # (B,)
     residual_signs: Floats | None = None  # (B,): of single rows whose lines of W r are all rounding
 
     @property
     def leverage(self) -> Floats:
         """Twice the degree of perturbation, (B,)."""
-        return self.values.sum(axis=1) if self.hat_sums is None else self.hat_sums
+        return self.values.sum(axis=1) if self.hat_sums is None else self.hat_sums.values()
 
     @property
     def rank_lost(self) -> Integers:

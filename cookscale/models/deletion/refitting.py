@@ -1,6 +1,8 @@
 """The true change without each set: by a fit's own quick way, or by a fresh fit of the other rows."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from cookscale.models.core.refits import Refits
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
+
+Seen = TypeVar("Seen")
 
 
 def refit(fit: Fit, sets: Sets, workers: Workers, targets: Floats | None = None, *, warm: bool = False) -> Refits:
@@ -28,20 +32,29 @@ def refit(fit: Fit, sets: Sets, workers: Workers, targets: Floats | None = None,
 
 def refit_afresh(fit: Fit, sets: Sets, workers: Workers, targets: Floats | None, *, warm: bool = True) -> Refits:
     """Slow, but right for every model. With `warm` each fit starts from the full one."""
+    return inspected_refits(fit, sets, workers, targets, lambda _: None, warm=warm)[0]
 
-    def without(i: int) -> Refits:
+
+def inspected_refits(
+    fit: Fit, sets: Sets, workers: Workers, targets: Floats | None, look: Callable[[Subfit], Seen], *, warm: bool = True
+) -> tuple[Refits, list[Seen | None]]:
+    """`refit_afresh`, and what `look` sees in each fit that there is."""
+
+    def without(i: int) -> tuple[Refits, Seen | None]:
         one = sets.take(np.array([i]))
         try:
-            return _compared(Subfit.without(fit, one.rows, warm=warm), one, targets)
+            subfit = Subfit.without(fit, one.rows, warm=warm)
+            return _compared(subfit, one, targets), look(subfit)
         except CookscaleError as error:
             failed = Refits.empty(one, fit.estimates.shape, targets)
             failed.failure[0] = error.failure if isinstance(error, NoEstimateError) else Failure.TOO_LITTLE
-            return failed
+            return failed, None
 
-    refits = Refits.empty(sets, fit.estimates.shape, targets)
-    for i, one in enumerate(workers.map(without, range(len(sets)), "Refitting")):
+    refits, seen = Refits.empty(sets, fit.estimates.shape, targets), []
+    for i, (one, found) in enumerate(workers.map(without, range(len(sets)), "Refitting")):
         refits.put(np.array([i]), one)
-    return refits
+        seen.append(found)
+    return refits, seen
 
 
 def refit_separated(fit: Fit, refits: Refits, measured: Floats, targets: Floats | None) -> None:

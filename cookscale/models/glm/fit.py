@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -100,7 +101,13 @@ class FamilyFit(WeightedFit, HasOutcomes, Restrictable):
         weighted /= deviation
         self._set_estimates(coordinates[:, None], np.linalg.inv(np.linalg.qr(weighted, mode="r")))
         self.design, self.residuals = weighted @ self.whitening, self._pearson[:, None] / deviation
-        self.summary = self._summary_of(outcome.take(rows), self.predictor[rows], self.fitted[rows])
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def summary(self) -> Summary:  # type: ignore[override]
+        """Most refits are never asked for it."""
+        rows = np.flatnonzero(self._prior)
+        return self._summary_of(self.outcome.take(rows), self.predictor[rows], self.fitted[rows])
 
     def _summary_of(self, outcome: Outcome, predictor: Floats, fitted: Floats) -> Summary:
         family, quasi = outcome.family, outcome.family.name.startswith("quasi")

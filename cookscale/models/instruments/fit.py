@@ -205,7 +205,7 @@ class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstSta
     def _deleted(self, sets: Sets, lines: Floats) -> EffectsPart:
         if self.projection:
             return delete(self.projection, sets, lines)
-        return EffectsPart(lines, np.zeros(len(sets), np.intp), np.zeros(len(sets)))
+        return EffectsPart(lines, np.zeros(len(sets), np.intp), lambda: np.zeros(len(sets)))
 
     def contributions(self, sets: Sets) -> Iterator[Contribution]:
         """A set's leverage is that in the second stage."""
