@@ -1,7 +1,7 @@
 """The kinds of model: which one a design and the options call for, and what to say of its fit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from pkgutil import resolve_name
 
 import numpy as np
 
@@ -14,104 +14,28 @@ from cookscale.models.core.fit import Fit, Model
 from cookscale.models.core.kinds import Failure, NoEstimateError
 from cookscale.models.core.specification import Specification
 
-Builder = Callable[[Design, Table, Specification, Messages], Model]
-
-
-@dataclass(frozen=True)
-class ModelKind:
-    applies: Callable[[Design, Specification], object]
-    load: Callable[[], Builder]  # only the kind that is needed is imported, which shortens start-up
-
-
-def _likelihood() -> Builder:
-    from cookscale.models.likelihood.build import build_likelihood
-
-    return build_likelihood
-
-
-def _cox() -> Builder:
-    from cookscale.models.cox.build import build_cox
-
-    return build_cox
-
-
-def _meta() -> Builder:
-    from cookscale.models.meta.build import build_meta
-
-    return build_meta
-
-
-def _instrumented() -> Builder:
-    from cookscale.models.instruments.fit import build_instrumented
-
-    return build_instrumented
-
-
-def _absorbed_linear() -> Builder:
-    from cookscale.models.absorbed.linear import build_absorbed_linear
-
-    return build_absorbed_linear
-
-
-def _absorbed_generalized() -> Builder:
-    from cookscale.models.absorbed.generalized import build_absorbed_generalized
-
-    return build_absorbed_generalized
-
-
-def _generalized_mixed() -> Builder:
-    from cookscale.models.mixed.generalized.fit import build_generalized_mixed
-
-    return build_generalized_mixed
-
-
-def _generalized() -> Builder:
-    from cookscale.models.glm.fit import build_generalized
-
-    return build_generalized
-
-
-def _kenward_roger() -> Builder:
-    from cookscale.models.mixed.gaussian.small_sample import build_kenward_roger
-
-    return build_kenward_roger
-
-
-def _gaussian() -> Builder:
-    from cookscale.models.mixed.gaussian.fit import build_gaussian
-
-    return build_gaussian
-
-
-def _linear() -> Builder:
-    from cookscale.models.linear.fit import build_linear
-
-    return build_linear
-
-
-# The first that applies is taken.
-MODEL_KINDS = [
-    ModelKind(lambda _, options: options.own_likelihood, _likelihood),
-    ModelKind(lambda design, _: design.survival, _cox),
-    ModelKind(lambda _, options: options.known_variance, _meta),
-    ModelKind(lambda design, _: design.instruments, _instrumented),
-    ModelKind(lambda design, options: design.absorbed and options.is_gaussian, _absorbed_linear),
-    ModelKind(lambda design, _: design.absorbed, _absorbed_generalized),
-    ModelKind(lambda design, options: design.random and not options.is_gaussian, _generalized_mixed),
-    ModelKind(lambda _, options: not options.is_gaussian, _generalized),
-    ModelKind(
-        lambda design, options: (design.random or options.has_structure) and options.test == "kenward-roger",
-        _kenward_roger,
+# The first builder that applies is taken. Only its module is imported, which shortens start-up.
+MODEL_KINDS: dict[str, Callable[[Design, Specification], object]] = {
+    "likelihood.build:build_likelihood": lambda _, options: options.own_likelihood,
+    "cox.build:build_cox": lambda design, _: design.survival,
+    "meta.build:build_meta": lambda _, options: options.known_variance,
+    "instruments.fit:build_instrumented": lambda design, _: design.instruments,
+    "absorbed.linear:build_absorbed_linear": lambda design, options: design.absorbed and options.is_gaussian,
+    "absorbed.generalized:build_absorbed_generalized": lambda design, _: design.absorbed,
+    "mixed.generalized.fit:build_generalized_mixed": lambda design, options: design.random and not options.is_gaussian,
+    "glm.fit:build_generalized": lambda _, options: not options.is_gaussian,
+    "mixed.gaussian.small_sample:build_kenward_roger": lambda design, options: (
+        (design.random or options.has_structure) and options.test == "kenward-roger"
     ),
-    ModelKind(lambda design, options: design.random or options.has_structure, _gaussian),
-    ModelKind(lambda *_: True, _linear),
-]
+    "mixed.gaussian.fit:build_gaussian": lambda design, options: design.random or options.has_structure,
+    "linear.fit:build_linear": lambda *_: True,
+}
 
 
 def build_model(design: Design, table: Table, specification: Specification, messages: Messages) -> Model:
     """The model, not yet fitted."""
-    kind = next(kind for kind in MODEL_KINDS if kind.applies(design, specification))
-    model = kind.load()(design, table, specification, messages)
+    builder = next(name for name, applies in MODEL_KINDS.items() if applies(design, specification))
+    model: Model = resolve_name(f"cookscale.models.{builder}")(design, table, specification, messages)
     if not specification.imputation:
         return model
     from cookscale.models.imputed.fit import imputed

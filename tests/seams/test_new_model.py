@@ -75,7 +75,8 @@ FORMULA, DATA = "y ~ x + arm", visits().assign(y=lambda d: d.y + 15 * (d.id == "
 def normal(monkeypatch):
     def run(command, **options):
         with monkeypatch.context() as patch:
-            patch.setattr(registry, "MODEL_KINDS", [registry.ModelKind(lambda *_: True, lambda: build_normal)])
+            patch.setattr(registry, "build_normal", build_normal, raising=False)
+            patch.setattr(registry, "MODEL_KINDS", {"registry:build_normal": lambda *_: True})
             return getattr(cookscale, command)(FORMULA, DATA, quiet=True, **options)
 
     return run
