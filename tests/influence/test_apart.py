@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from cookscale.influence.outliers import Budget, Extent, Reason, Remark, stand_apart
+from cookscale.influence.outliers import Budget, Reason, Remark, stand_apart
 from cookscale.influence.outliers.effort import effort_for
 from cookscale.influence.outliers.pseudo_rows import decompose
 from cookscale.influence.outliers.spread import trend
@@ -114,7 +114,7 @@ def test_a_wild_response_is_named_alone_in_every_model(panel, formula, response,
     panel.loc[row, response] = value
     found = searched(formula, panel, **options)
     assert np.flatnonzero(found.flagged).tolist() == [row if len(found.flagged) == 120 else row // 6]
-    assert found.extent is Extent.FULL
+    assert found.reason is None
     assert np.nanmedian(found.statistic) > 0.3, "the others are judged on their own scale"
 
 
@@ -201,7 +201,7 @@ def test_a_screen_of_many_coefficients_says_so_and_still_finds_a_group():
     data = pd.DataFrame(rng.normal(size=(2_400, 41))).add_prefix("x").assign(g=np.arange(2_400) // 30)
     data.loc[data["g"] == 17, "x0"] += 4 * data["x33"]
     found = searched("x0 ~ . - g", data, Budget.BRIEF, by="g")
-    assert (found.extent, found.reason) == (Extent.SCREEN, Reason.LARGE_MODEL)
+    assert found.reason is Reason.LARGE_MODEL
     assert np.flatnonzero(found.flagged).tolist() == [17] and found.term[17] == 33
 
 

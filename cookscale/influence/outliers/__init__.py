@@ -14,7 +14,7 @@ docs/methods.md gives the method in the same notation.
 """
 
 from cookscale.influence.outliers.effort import Budget
-from cookscale.influence.outliers.result import Apart, Extent, Reason, Remark
+from cookscale.influence.outliers.result import Apart, Reason, Remark
 from cookscale.influence.outliers.rounds import stand_apart
 
-__all__ = ["Apart", "Budget", "Extent", "Reason", "Remark", "stand_apart"]
+__all__ = ["Apart", "Budget", "Reason", "Remark", "stand_apart"]

@@ -10,12 +10,6 @@ from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics import special
 
 
-class Extent(StrEnum):
-    FULL = auto()
-    SCREEN = auto()
-    NOT_DONE = auto()
-
-
 class Reason(StrEnum):
     """Why the search was not done in full."""
 
@@ -42,8 +36,7 @@ class Remark(IntEnum):
 class Apart:
     """For S sets and J measured terms. With several responses the terms are those of one response after another."""
 
-    extent: Extent
-    reason: Reason | None
+    reason: Reason | None  # None after a full search
     searched: Booleans  # (J,)
     term: Integers  # (S,): on which the set is most extreme, or −1
     statistic: Floats  # (S,): there, against the sets that do not stand apart; NaN if it cannot be judged
@@ -59,10 +52,9 @@ class Apart:
     def blank(sets: int, terms: int, reason: Reason | None = None) -> "Apart":
         """No set is judged: yet, or for this reason."""
         statistic, df, tests, p_adjusted = np.full((4, sets), np.nan)
-        extent = Extent.NOT_DONE if reason else Extent.FULL
         term, flagged, note = np.full(sets, -1), np.zeros(sets, bool), np.zeros(sets, np.int8)
         searched, simulated = np.zeros(terms, bool), np.zeros(sets)
-        return Apart(extent, reason, searched, term, statistic, df, tests, p_adjusted, flagged, note, simulated)
+        return Apart(reason, searched, term, statistic, df, tests, p_adjusted, flagged, note, simulated)
 
     def cutoffs(self, alpha: float) -> Floats:
         """The statistic that each set needs to stand apart if it is the only one. Several need somewhat more."""
@@ -70,6 +62,3 @@ class Apart:
         cases, place = np.unique(np.nan_to_num(np.round(self.df, 1) + 1j * self.tests), return_inverse=True)
         with np.errstate(divide="ignore"):
             return np.maximum(-special.stdtrit(cases.real, alpha / (2 * cases.imag))[place], self.simulated_cutoff)
-
-    def mark_as_screen(self, reason: Reason) -> None:
-        self.extent, self.reason = Extent.SCREEN, reason

@@ -102,7 +102,7 @@ class _Rounds:
             return None
         effort = effort_of(stage, self.budget)
         if effort.is_cut_short:
-            self.found.mark_as_screen(Reason.LARGE_MODEL)
+            self.found.reason = Reason.LARGE_MODEL
         # The sets that earlier rounds named count towards K, but one more can always be tested.
         p_adjusted = search(stage, max(most_aside, 1), self.alpha, effort, self.seed)
         far, by_chance = p_adjusted <= self.alpha, np.zeros(len(p_adjusted), bool)
@@ -135,7 +135,7 @@ class _Rounds:
         if len(echoes):
             found = self.found
             found.flagged[echoes], found.p_adjusted[echoes], found.note[echoes] = False, np.nan, Remark.OVERSHADOWED
-            found.mark_as_screen(Reason.UNCONFIRMED)
+            found.reason = Reason.UNCONFIRMED
 
     def _without_the_causes(self, stage: Stage, rest: Stage, leading: Integers) -> Stage:
         """If the `leading` sets bent the fit far, some may be among them only because the others did."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cookscale.influence.outliers import Apart, Budget, Extent, Reason, stand_apart
+from cookscale.influence.outliers import Apart, Budget, Reason, stand_apart
 from cookscale.messages import Messages
 from cookscale.models.registry import build_model
 from cookscale.numerics.segments import Sets
@@ -12,7 +12,7 @@ from cookscale.study.measures.coding import measured_terms
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Apartness, FollowUp, Status
 
-_STATUS = {Extent.FULL: Status.FULL, Extent.SCREEN: Status.SCREEN, Extent.NOT_DONE: Status.NOT_DONE}
+_STATUS = {None: Status.FULL, Reason.LARGE_MODEL: Status.SCREEN, Reason.UNCONFIRMED: Status.SCREEN}
 _BECAUSE = {
     Reason.OVERLAPPING_SETS: "the sets overlap",
     Reason.BINARY_ROWS: "one binary row holds too little evidence",
@@ -56,4 +56,5 @@ def apartness(study: Study, found: Apart) -> Apartness:
     if study.originals is not None:  # each row once, however many copies it stands for
         rows = list({row[0]: row for row in rows}.values())
     follow_up = FollowUp("outliers", study.job.formula, study.request.carried()) if rows else None
-    return Apartness(_STATUS[found.extent], found.reason and _BECAUSE[found.reason], tuple(rows), follow_up)
+    status = _STATUS.get(found.reason, Status.NOT_DONE)
+    return Apartness(status, found.reason and _BECAUSE[found.reason], tuple(rows), follow_up)
