@@ -7,17 +7,3 @@ from cookscale.data.frames import is_frame
 from cookscale.data.options import ReadOptions
 from cookscale.data.reader import Source, read_table
 from cookscale.data.table import Table
-
-__all__ = [
-    "Categories",
-    "Column",
-    "Logicals",
-    "Numbers",
-    "ReadOptions",
-    "Source",
-    "Table",
-    "cell_text",
-    "is_frame",
-    "read_table",
-    "sort_levels",
-]

@@ -12,29 +12,3 @@ from cookscale.formula.matrix.grouping import grouping_of
 from cookscale.formula.reading import Expression, Formula, parse_expression, parse_formula
 from cookscale.formula.syntax.groupings import parse_grouping
 from cookscale.formula.syntax.structure import Structure, parse_structure
-
-__all__ = [
-    "AsIn",
-    "Comparing",
-    "Design",
-    "Expression",
-    "FixedPart",
-    "Formula",
-    "Grouping",
-    "RandomTerm",
-    "Response",
-    "Structure",
-    "build_design",
-    "comparisons",
-    "contrast_and_margin",
-    "grouping_of",
-    "marginal_effects",
-    "named_contrast",
-    "named_places",
-    "parameter_columns",
-    "parse_contrast",
-    "parse_expression",
-    "parse_formula",
-    "parse_grouping",
-    "parse_structure",
-]

@@ -16,5 +16,3 @@ docs/methods.md gives the method in the same notation.
 from cookscale.influence.outliers.effort import Budget
 from cookscale.influence.outliers.result import Apart, Reason, Remark
 from cookscale.influence.outliers.rounds import stand_apart
-
-__all__ = ["Apart", "Budget", "Reason", "Remark", "stand_apart"]
