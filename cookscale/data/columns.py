@@ -1,12 +1,8 @@
 """The typed columns that a table hands out."""
 
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
-
-import numpy as np
+from dataclasses import dataclass
 
 from cookscale.arrays import Booleans, Floats, Integers
-from cookscale.data.cells import Cells
 
 
 @dataclass(frozen=True)
@@ -49,10 +45,3 @@ class Categories:
 
 
 Column = Numbers | Logicals | Categories
-AnyColumn = TypeVar("AnyColumn", bound=Column | Cells)
-
-
-def take_rows(column: AnyColumn, rows: Integers) -> AnyColumn:
-    """The column with only these rows, in this order. Every array in a column has one entry a row."""
-    by_row: dict[str, Any] = {name: part[rows] for name, part in vars(column).items() if isinstance(part, np.ndarray)}
-    return replace(column, **by_row)

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cookscale.arrays import Integers
+from cookscale.arrays import Integers, take_rows
 from cookscale.data.cell_types.dates import TimeKind
 from cookscale.data.cell_types.inference import TextColumn, Typed
 from cookscale.data.cell_types.missing import given_numbers, without_given
 from cookscale.data.cells import Cells, quoted
-from cookscale.data.columns import Categories, Column, Numbers, take_rows
+from cookscale.data.columns import Categories, Column, Numbers
 from cookscale.data.summaries import Scanned, summary_rows
 from cookscale.errors import DataError, counted, listing, suggestion
 from cookscale.messages import Messages

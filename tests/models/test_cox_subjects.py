@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from cookscale.arrays import take_rows
 from cookscale.models.cox.risk_sets import SurvivalTimes
 from cookscale.models.cox.subjects import subjects_of
 from cookscale.numerics.segments import Sets
@@ -64,7 +65,7 @@ def test_draws_have_as_many_events_as_the_data_and_one_row_at_risk_for_each_subj
     assert_allclose(np.mean([other.summary.events for other, _ in drawn]), data["status"].sum(), rtol=0.04)
     for other, sets in drawn:
         in_time = sets.rows[np.lexsort((other.model.follow_up.start[sets.rows], sets.owner))]
-        rows, same = other.model.follow_up.take(in_time), np.diff(sets.owner) == 0
+        rows, same = take_rows(other.model.follow_up, in_time), np.diff(sets.owner) == 0
         assert (rows.start[1:] == rows.stop[:-1])[same].all()
         assert rows.event[:-1][same].any() == (sample is recurring)
 

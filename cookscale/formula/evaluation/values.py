@@ -8,7 +8,7 @@ from typing import Any, Literal, Self, TypeVar
 import numpy as np
 
 from cookscale import limits
-from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.arrays import Booleans, Floats, Integers, take_rows
 from cookscale.data import sort_levels
 from cookscale.data.columns import Contrasts
 from cookscale.formula.syntax.spelling import level_hint
@@ -139,10 +139,9 @@ class Value:
 
 def take(value: Value, rows: Integers) -> Value:
     """These rows of the value, with all its levels."""
-    parts: dict[str, Any] = {name: part[rows] for name, part in vars(value).items() if isinstance(part, np.ndarray)}
     if written := value.written:
-        parts["written"] = lambda: None if (cells := written()) is None else take(cells, rows)
-    return replace(value, **parts)
+        return take_rows(value, rows, written=lambda: None if (cells := written()) is None else take(cells, rows))
+    return take_rows(value, rows)
 
 
 def with_levels(value: Value, levels: tuple[str, ...]) -> Value:

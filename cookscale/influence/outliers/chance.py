@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cookscale.arrays import Booleans, Floats
+from cookscale.arrays import Booleans, Floats, take_rows
 from cookscale.influence.distance import bearings
 from cookscale.influence.outliers.effort import FEWEST_DRAWS
 from cookscale.influence.outliers.search import Standing, standing
@@ -67,9 +67,6 @@ class Skew:
         dispersion = 1 + excess * np.maximum(row_variance / row_variance.mean(), 1)
         return Skew(skewness, dispersion, np.sqrt(max(1.0, mean_square)) * ones)
 
-    def take(self, which: Booleans) -> "Skew":
-        return Skew(self.skewness[which], self.dispersion[which], self.unit[which])
-
     def scores(self, statistics: Floats) -> Floats:
         """`statistics` are (..., S)."""
         return np.sqrt(2 * self._half_deviance(statistics * self.unit * self.skewness).clip(min=0)) / self.skewness
@@ -113,7 +110,7 @@ class Observed:
         t_test = adjusted_p(statistics, against_rest.df[far], np.nan_to_num(against_rest.tests, nan=1).max())
         ratio = by_the_model.max() / by_the_others.max() if by_the_others.any() else 1
         skew = Skew.of(stage.fit, stage.sets, mean_square=float(ratio) ** 2)
-        return Observed(skew.take(far).scores(statistics), np.where(is_too_tight[far], t_test, 0), skew)
+        return Observed(take_rows(skew, far).scores(statistics), np.where(is_too_tight[far], t_test, 0), skew)
 
 
 @dataclass

@@ -1,11 +1,9 @@
 """The bootstrap of a Cox model: event times from the fitted hazard, and censoring from its Kaplan-Meier estimate."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.arrays import Booleans, Floats, Integers, take_rows
 from cookscale.limits import require_memory
 from cookscale.models.core.capabilities import Simulator
 from cookscale.models.cox.likelihood import PartialLikelihood
@@ -60,7 +58,7 @@ class SurvivalLaw:
     def __init__(self, rows: SurvivalTimes, subjects: Subjects, likelihood: PartialLikelihood) -> None:
         self.subjects, self.likelihood, sets = subjects, likelihood, likelihood.risk_sets
         first, last, self._continues = subjects.first_rows, subjects.last_rows, subjects.continues
-        self._spells = spells = replace(rows.take(first), stop=rows.stop[last], event=rows.event[last])
+        self._spells = spells = take_rows(rows, first, stop=rows.stop[last], event=rows.event[last])
         opening, steps = sets.events[sets.tie_starts], np.bincount(sets.tie, likelihood.hazard)
         self._events = _Hazard(rows.stop[opening], rows.strata[opening], steps, spells)
         self._is_tied = np.append(sets.tie_sizes > 1, True)

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.arrays import Booleans, Floats, Integers, take_rows
 from cookscale.errors import DataError, counted, listing
 from cookscale.limits import require_memory
 from cookscale.models.columns.basis import Basis, orthonormalize
@@ -66,7 +66,7 @@ class CoxModel(Model):
         return replace(
             self,
             matrix=self.matrix[rows],
-            follow_up=self.follow_up.take(rows),
+            follow_up=take_rows(self.follow_up, rows),
             weights=self.weights[rows],
             offset=self.offset[rows],
         )

@@ -49,10 +49,6 @@ class SurvivalTimes:
     def has_late_starts(self) -> bool:
         return bool(np.ptp(self.on_one_clock(self.start)) > 0)
 
-    def take(self, rows: Integers) -> "SurvivalTimes":
-        units = None if self.units is None else self.units[rows]
-        return SurvivalTimes(self.start[rows], self.stop[rows], self.event[rows], self.strata[rows], self.period, units)
-
 
 class RiskSets:
     """The terms of the partial likelihood, for B copies of the rows that each have a likelihood of their own."""

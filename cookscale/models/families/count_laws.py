@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
+from cookscale.arrays import Floats
 from cookscale.models.families import Family
 from cookscale.numerics import special
 
@@ -18,9 +18,6 @@ class CountLaws(ABC):
     sd: Floats
     skewness: Floats
     largest: Floats  # the top of the range
-
-    def take(self, rows: Integers) -> "CountLaws":
-        return type(self)(self.mean[rows], self.sd[rows], self.skewness[rows], self.largest[rows])
 
     def at_most(self, counts: Floats) -> Floats:
         """P(Y ≤ count)."""

@@ -1,10 +1,10 @@
 """Read a response as a family needs it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from cookscale.arrays import Booleans, Floats, Integers
+from cookscale.arrays import Booleans, Floats, Integers, take_rows
 from cookscale.data import Table
 from cookscale.errors import DataError, UsageError, counted, listing
 from cookscale.formula import Design
@@ -26,9 +26,7 @@ class Outcome:
     constants: Floats  # what R adds to each row's log-likelihood beyond the family's own
 
     def take(self, rows: Integers) -> "Outcome":
-        return replace(
-            self, y=self.y[rows], prior=self.prior[rows], offset=self.offset[rows], constants=self.constants[rows]
-        )
+        return take_rows(self, rows)
 
     @property
     def binary_rows(self) -> Booleans:

@@ -6,11 +6,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from cookscale.arrays import Booleans, Integers
+from cookscale.arrays import Booleans, Integers, take_rows
 from cookscale.data import Table
 from cookscale.errors import DataError, counted, listing
 from cookscale.formula import Design, Grouping, Response
-from cookscale.formula.design import Survival
 from cookscale.formula.evaluation.evaluator import rows_text
 from cookscale.messages import Messages
 from cookscale.models.absorbed.effects import Effects, range_ends
@@ -23,31 +22,20 @@ Grouped = TypeVar("Grouped", bound=Grouping)
 
 def restricted_grouping(grouping: Grouped, keep: Integers) -> Grouped:
     codes, levels = pd.factorize(grouping.codes[keep])
-    return replace(grouping, codes=codes, labels=tuple(grouping.labels[level] for level in levels.tolist()))
-
-
-def _restricted_survival(survival: Survival, keep: Integers) -> Survival:
-    start = None if survival.start is None else survival.start[keep]
-    return replace(survival, start=start, event=survival.event[keep], strata=survival.strata[keep])
+    return take_rows(grouping, keep, codes=codes, labels=tuple(grouping.labels[level] for level in levels.tolist()))
 
 
 def _restricted(design: Design, keep: Integers) -> Design:
-    return replace(
+    return take_rows(
         design,
-        rows=design.rows[keep],
-        response=replace(design.response, values=design.response.values[keep]),
-        matrix=design.matrix[keep],
-        offset=None if design.offset is None else design.offset[keep],
-        weights=None if design.weights is None else design.weights[keep],
+        keep,
+        response=take_rows(design.response, keep),
         random=tuple(
-            replace(term, grouping=restricted_grouping(term.grouping, keep), matrix=term.matrix[keep])
-            for term in design.random
+            take_rows(term, keep, grouping=restricted_grouping(term.grouping, keep)) for term in design.random
         ),
-        absorbed=tuple(
-            replace(restricted_grouping(factor, keep), slopes=factor.slopes[keep]) for factor in design.absorbed
-        ),
-        instruments=design.instruments and replace(design.instruments, matrix=design.instruments.matrix[keep]),
-        survival=design.survival and _restricted_survival(design.survival, keep),
+        absorbed=tuple(restricted_grouping(factor, keep) for factor in design.absorbed),
+        instruments=design.instruments and take_rows(design.instruments, keep),
+        survival=design.survival and take_rows(design.survival, keep),
         strata=design.strata and restricted_grouping(design.strata, keep),
         zero=design.zero and _restricted(design.zero, keep),
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
+from cookscale.arrays import Floats, Integers, take_rows
 from cookscale.inference.estimands import Target
 from cookscale.influence.distance import Distances
 from cookscale.influence.null.counts.count_moments import count_moments
@@ -128,4 +128,4 @@ def own_outcomes(fit: Fit, sets: Sets, found: Distances, target: Target, workers
         if exact is None or not (np.abs(variance[unsure] - exact[1]) <= _VARIANCE_MISFIT * exact[1]).all():
             return None
         variance[unsure] = exact[1]
-    return OwnOutcomes(RowLaws.of(counts.take(rows), weight, leverage), weight, np.sqrt(variance), workers)
+    return OwnOutcomes(RowLaws.of(take_rows(counts, rows), weight, leverage), weight, np.sqrt(variance), workers)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cookscale.arrays import Floats, Integers
+from cookscale.arrays import Floats, Integers, take_rows
 from cookscale.models.families.count_laws import CountLaws
 from cookscale.numerics import special
 
@@ -38,7 +38,7 @@ class RowLaws:
         return RowLaws(counts, weight * left / counts.sd**2, counts.sd * np.sqrt(leverage / left))
 
     def take(self, index: Integers) -> "RowLaws":
-        return RowLaws(self.counts.take(index), self.scale[index], self.blur[index])
+        return take_rows(self, index, counts=take_rows(self.counts, index))
 
     def _beyond(self, x: Floats, side: int) -> Floats:
         """P(Y + blur · Z > x), or for the side −1 P(< x). Only the counts near x need their own terms."""
@@ -59,7 +59,7 @@ class RowLaws:
         chance = outside.copy()
         for done in range(int(bins.max(initial=0))):
             active = np.flatnonzero(bins > done)
-            laws, step = counts.take(active), side * width[active]
+            laws, step = take_rows(counts, active), side * width[active]
             edge[active] -= step
             reached = laws.above(edge[active]) if side > 0 else laws.at_most(edge[active])
             middle = edge[active] + (step + 1) / 2
@@ -77,17 +77,17 @@ class RowLaws:
         counts, z = self.counts, special.ndtri((np.arange(points) + 0.5) / points)
         quantiles = np.empty((len(counts.mean), points))
         smooth = counts.sd >= _NEARLY_CONTINUOUS
-        laws = counts.take(np.flatnonzero(smooth))  # by Cornish and Fisher's expansion
+        laws = take_rows(counts, np.flatnonzero(smooth))  # by Cornish and Fisher's expansion
         skewed = z + laws.skewness[:, None] * (z**2 - 1) / 6
         quantiles[smooth] = np.rint(laws.mean[:, None] + laws.sd[:, None] * skewed)
 
         # For the others, mark the point at which each count gives way to the next, and add up the marks.
-        laws = counts.take(np.flatnonzero(~smooth))
+        laws = take_rows(counts, np.flatnonzero(~smooth))
         lowest = np.floor(laws.mean + z[0] * laws.sd - 3).clip(min=0)
         marks, active, passed = np.zeros((len(lowest), points + 1)), np.arange(len(lowest)), 0
         marks[:, 0] = lowest
         while len(active):
-            place = np.rint(points * laws.take(active).at_most(lowest[active] + passed)).astype(np.intp)
+            place = np.rint(points * take_rows(laws, active).at_most(lowest[active] + passed)).astype(np.intp)
             marks[active, place] += 1
             active, passed = active[place < points], passed + 1
         quantiles[~smooth] = np.cumsum(marks[:, :points], axis=1)
