@@ -1,6 +1,5 @@
 """The laws of single rows whose outcome is a binomial or Poisson count."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,57 +10,28 @@ from cookscale.numerics import special
 
 
 @dataclass(frozen=True)
-class CountLaws(ABC):
+class CountLaws:
     """One law for each row. A count may be any whole number, inside the law's range or not."""
 
     mean: Floats
     sd: Floats
     skewness: Floats
-    largest: Floats  # the top of the range
+    largest: Floats  # the top of the range; infinite for a Poisson count
 
-    def at_most(self, counts: Floats) -> Floats:
-        """P(Y ≤ count)."""
-        chance = (counts >= 0).astype(float)
+    def beyond(self, counts: Floats, side: int) -> Floats:
+        """P(Y > count), or for the side −1 P(Y ≤ count); each with all its digits when it is small."""
+        chance = (counts < 0 if side > 0 else counts >= 0).astype(float)
         inside = np.flatnonzero((counts >= 0) & (counts < self.largest))
-        chance[inside] = self._at_most(counts[inside], self.mean[inside], self.largest[inside])
+        k, mean, n = counts[inside], self.mean[inside], self.largest[inside]
+        if np.isinf(n).all():
+            chance[inside] = (special.gammainc if side > 0 else special.gammaincc)(k + 1, mean)
+        elif (n == 1).all():
+            chance[inside] = mean if side > 0 else 1 - mean
+        elif side > 0:
+            chance[inside] = special.betainc(k + 1, n - k, mean / n)
+        else:
+            chance[inside] = special.betainc(n - k, k + 1, 1 - mean / n)
         return chance
-
-    def above(self, counts: Floats) -> Floats:
-        """P(Y > count), with all its digits when it is small."""
-        chance = (counts < 0).astype(float)
-        inside = np.flatnonzero((counts >= 0) & (counts < self.largest))
-        chance[inside] = self._above(counts[inside], self.mean[inside], self.largest[inside])
-        return chance
-
-    @abstractmethod
-    def _at_most(self, counts: Floats, mean: Floats, largest: Floats) -> Floats: ...
-
-    @abstractmethod
-    def _above(self, counts: Floats, mean: Floats, largest: Floats) -> Floats: ...
-
-
-class _Poisson(CountLaws):
-    def _at_most(self, counts: Floats, mean: Floats, largest: Floats) -> Floats:
-        return special.gammaincc(counts + 1, mean)
-
-    def _above(self, counts: Floats, mean: Floats, largest: Floats) -> Floats:
-        return special.gammainc(counts + 1, mean)
-
-
-class _Binomial(CountLaws):
-    def _at_most(self, counts: Floats, mean: Floats, largest: Floats) -> Floats:
-        return special.betainc(largest - counts, counts + 1, 1 - mean / largest)
-
-    def _above(self, counts: Floats, mean: Floats, largest: Floats) -> Floats:
-        return special.betainc(counts + 1, largest - counts, mean / largest)
-
-
-class _Binary(CountLaws):
-    def _at_most(self, counts: Floats, mean: Floats, largest: Floats) -> Floats:
-        return 1 - mean
-
-    def _above(self, counts: Floats, mean: Floats, largest: Floats) -> Floats:
-        return mean
 
 
 def count_laws(family: Family, mu: Floats, prior: Floats) -> CountLaws | None:
@@ -71,6 +41,6 @@ def count_laws(family: Family, mu: Floats, prior: Floats) -> CountLaws | None:
     sd = np.sqrt(prior * family.variance(mu))
     skewness = family.variance_slope(mu) / sd
     if not family.is_binomial:
-        return _Poisson(prior * mu, sd, skewness, np.full(len(mu), np.inf))
+        return CountLaws(prior * mu, sd, skewness, np.full(len(mu), np.inf))
     trials = np.rint(prior)
-    return (_Binary if (trials == 1).all() else _Binomial)(trials * mu, sd, skewness, trials)
+    return CountLaws(trials * mu, sd, skewness, trials)

@@ -55,13 +55,13 @@ class RowLaws:
 
         # Walk from the far end of the tail toward the centre, so that small chances keep their digits.
         edge, bins = (stop if side > 0 else start), np.ceil((stop - start) / width)
-        outside = counts.above(edge) if side > 0 else counts.at_most(edge)
+        outside = counts.beyond(edge, side)
         chance = outside.copy()
         for done in range(int(bins.max(initial=0))):
             active = np.flatnonzero(bins > done)
             laws, step = take_rows(counts, active), side * width[active]
             edge[active] -= step
-            reached = laws.above(edge[active]) if side > 0 else laws.at_most(edge[active])
+            reached = laws.beyond(edge[active], side)
             middle = edge[active] + (step + 1) / 2
             chance[active] += (reached - outside[active]) * special.ndtr(side * (middle - x[active]) / blur[active])
             outside[active] = reached
@@ -87,7 +87,7 @@ class RowLaws:
         marks, active, passed = np.zeros((len(lowest), points + 1)), np.arange(len(lowest)), 0
         marks[:, 0] = lowest
         while len(active):
-            place = np.rint(points * take_rows(laws, active).at_most(lowest[active] + passed)).astype(np.intp)
+            place = np.rint(points * take_rows(laws, active).beyond(lowest[active] + passed, -1)).astype(np.intp)
             marks[active, place] += 1
             active, passed = active[place < points], passed + 1
         quantiles[~smooth] = np.cumsum(marks[:, :points], axis=1)
