@@ -6,6 +6,7 @@ from cookscale.arrays import Floats, Texts
 from cookscale.inference.estimands import Target
 from cookscale.models.core.fit import Fit
 from cookscale.models.core.refits import Refits
+from cookscale.models.deletion.held import held_refits
 from cookscale.numerics.segments import Sets
 
 
@@ -14,12 +15,7 @@ def furthest_moved(fit: Fit, sets: Sets, target: Target, cd: Floats, refits: Ref
 
     The change is (2.22), or the real one in `refits`. Both are empty where `cd` is missing or 0.
     """
-    changes = np.empty((len(sets), fit.rank))
-    if refits is None:
-        for contribution in fit.contributions(sets):
-            changes[contribution.index] = contribution.change[:, :, 0]
-    else:
-        changes = refits.change[:, :, 0]
+    changes = (held_refits(fit, sets, None) if refits is None else refits).change[:, :, 0]
     moves = -changes @ target.directions
     furthest = np.nan_to_num(np.abs(moves)).argmax(axis=1)
     names = np.where(cd > 0, np.array(target.names, dtype=object)[furthest], "")

@@ -8,6 +8,7 @@ from cookscale.arrays import Floats
 from cookscale.errors import CookscaleError, UsageError
 from cookscale.models.core.capabilities import Simulates, Simulator
 from cookscale.models.core.fit import Fit, combinations_along
+from cookscale.models.deletion.held import held_refits
 from cookscale.models.deletion.refitting import refit
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.matrices import nearest_orthonormal
@@ -32,10 +33,7 @@ def _simulating(fit: Fit) -> Simulates:
 
 
 def _first_order_changes(fit: Fit, sets: Sets) -> Floats:
-    changes = np.empty((len(sets), *fit.estimates.shape))
-    for contribution in fit.contributions(sets):
-        changes[contribution.index] = contribution.change
-    return changes
+    return held_refits(fit, sets, None).change
 
 
 def fitting_simulator(
