@@ -18,18 +18,6 @@ from cookscale.study.verdicts.answers import UNCHECKED, Verdicts
 
 
 @dataclass(frozen=True)
-class Effect:
-    """A measured coefficient or contrast, in the fit to all rows."""
-
-    term: str
-    estimate: float
-    std_error: float
-    conf_low: float
-    conf_high: float
-    p_value: float
-
-
-@dataclass(frozen=True)
 class Part:
     """One of several models: its findings, or why it has none."""
 
@@ -68,7 +56,7 @@ class Findings:
     from_r: RModel | None = None
     scale: Scale = Scale()  # every estimate here is on the model's scale; this converts it for the reader
     shown: tuple[str, ...] = ()  # the table's last columns, which `show` took from the data
-    effects: tuple[Effect, ...] = ()  # what `params` or `contrast` asks about
+    effects: pd.DataFrame | None = None  # what `params` or `contrast` asks about, in the fit to all rows
     cautions: tuple[str, ...] = ()  # what a flag cannot see here, in whole sentences
     verdicts: Verdicts = UNCHECKED
     set_ranks: Integers | None = None  # where a set has several rows of the table: each row's set's rank, from 0

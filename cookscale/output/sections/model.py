@@ -132,9 +132,9 @@ def _group(group: dict[str, Any]) -> str:
 
 
 def _effects_asked_about(findings: Findings) -> EstimatesSection:
-    if not (effects := findings.effects[: findings.room_for(_MOST_LINES)]):
+    if findings.effects is None or (effects := findings.effects[: findings.room_for(_MOST_LINES)]).empty:
         return EstimatesSection()
-    fit = EstimateColumns(pd.DataFrame(map(vars, effects)), findings)
+    fit = EstimateColumns(effects, findings)
     columns = [fit.terms("asked about"), fit.estimate(), fit.std_error(), fit.interval(aligned=False), fit.p()]
     return EstimatesSection(
         _shown_by_fit({"more effect": len(findings.effects) - len(effects)}), table=TextTable(columns)

@@ -11,7 +11,7 @@ from cookscale.errors import UsageError
 from cookscale.inference.covariance import ModelCovariance
 from cookscale.inference.sandwich.kinds import Vcov
 from cookscale.numerics.segments import Sets
-from cookscale.study.findings import Effect, Findings
+from cookscale.study.findings import Findings
 from cookscale.study.preparing.standard_errors import chosen_kind
 from cookscale.study.reporting.description import described_method, described_model
 from cookscale.study.reporting.shown import shown_name, shown_values
@@ -70,12 +70,13 @@ def _test_df(study: Study) -> float | None:
     return float(study.covariance.errors(np.eye(study.fit.rank, 1)).df[0])
 
 
-def _effects(study: Study) -> tuple[Effect, ...]:
+def _effects(study: Study) -> pd.DataFrame | None:
     if not (study.job.wanted.verdicts and study.narrows):
-        return ()
+        return None
     full = study.inference.full
     values = np.column_stack([full.estimate, full.std_error, *full.interval(study.request.alpha), full.p_value])
-    return tuple(Effect(term, *row) for term, row in zip(study.terms(study.target.names), values.tolist(), strict=True))
+    effects = pd.DataFrame(values, columns=["estimate", "std_error", "conf_low", "conf_high", "p_value"])
+    return effects.assign(term=study.terms(study.target.names))
 
 
 def _shown_columns(study: Study, results: pd.DataFrame, line_sets: Sets | None) -> dict[str, Any]:

@@ -95,7 +95,7 @@ def mixture_null(
         p_value,
         prob_b=1 - pooled_tail,
         envelope=np.column_stack(envelope)[mixture_of].__getitem__,
-        p_familywise=np.maximum(across.p_familywise, p_value),
+        p_familywise=np.maximum(across["p_familywise"], p_value),
         p_pooled=(1 + of_random_sets.size * pooled_tail) / (1 + of_random_sets.size),
-        failed_fraction=across.failed_fraction,
+        failed_fraction=across["failed_fraction"],
     )

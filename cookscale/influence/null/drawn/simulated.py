@@ -1,7 +1,7 @@
 """Null laws in which each set is compared with its own draws: Step 2 of section 2.6."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,18 +11,11 @@ from cookscale.influence.null.result import ENVELOPE, TIE, Null, standardized
 from cookscale.numerics.segments import Sets, slices
 
 
-@dataclass(frozen=True)
-class AcrossSets:
-    """Each set's scaled distance against those of all the sets in all the draws. Each array is (S,)."""
+def across_sets(chunks: Iterable[Floats], cd: Floats, mean: Floats, sd: Floats, draws: int) -> dict[str, Any]:
+    """P_B of (2.25), and p-values adjusted by the largest scaled distance of each draw, from chunks (S, ·) of draws.
 
-    prob_b: Floats
-    p_familywise: Floats
-    p_pooled: Floats
-    failed_fraction: float
-
-
-def across_sets(chunks: Iterable[Floats], cd: Floats, mean: Floats, sd: Floats, draws: int) -> AcrossSets:
-    """P_B of (2.25), and p-values adjusted by the largest scaled distance of each draw, from chunks (S, ·) of draws."""
+    Each set's scaled distance is compared with those of all the sets in all the draws. The keys are fields of `Null`.
+    """
     scaled = standardized(cd * TIE, mean, sd)
     varying = np.flatnonzero(~np.isnan(standardized(mean, mean, sd)))
     order = np.argsort(scaled)[: np.count_nonzero(~np.isnan(scaled))]  # sorted queries are quicker to search for
@@ -39,7 +32,7 @@ def across_sets(chunks: Iterable[Floats], cd: Floats, mean: Floats, sd: Floats, 
     prob_b[order] = 1 - values_reaching / values
     p_familywise[order] = (1 + maxima_reaching) / (1 + draws)
     p_pooled[order] = (1 + values_reaching) / (1 + values)
-    return AcrossSets(prob_b, p_familywise, p_pooled, failed / draws)
+    return {"prob_b": prob_b, "p_familywise": p_familywise, "p_pooled": p_pooled, "failed_fraction": failed / draws}
 
 
 def _moments_and_ranks(draws: Draws, cd: Floats) -> tuple[Floats, Floats, Floats]:
@@ -89,18 +82,8 @@ def simulated_null(draws: Draws, cd: Floats, exact_moments: tuple[Floats, Floats
     sd = np.sqrt(variance)
     across = across_sets(draws, cd, mean, sd, draws.count)
     median, mad, envelope = _order_statistics(draws.kept)
-    return Null(
-        mean,
-        sd,
-        median,
-        mad,
-        p_value=np.where(np.isnan(cd), np.nan, reaching / (1 + draws.count)),
-        prob_b=across.prob_b,
-        envelope=envelope.__getitem__,
-        p_familywise=across.p_familywise,
-        p_pooled=across.p_pooled,
-        failed_fraction=across.failed_fraction,
-    )
+    p_value = np.where(np.isnan(cd), np.nan, reaching / (1 + draws.count))
+    return Null(mean, sd, median, mad, p_value, envelope=envelope.__getitem__, **across)
 
 
 def conditional_null(plan: Bootstrap, sets: Sets, cd: Floats, lawless: Booleans) -> Null:
