@@ -1,6 +1,5 @@
 """Martín and Pardo's (2008) cutoffs for the rows of a logistic regression."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,14 +16,8 @@ _HIGH_LEVERAGE = 2  # times the mean ν
 _LEAST_NU = 1e-300
 
 
-@dataclass(frozen=True)
-class Cutoffs:
-    columns: dict[str, Any]
-    method: dict[str, Any]
-
-
-def logistic_cutoffs(fit: GeneralizedFit, exact: Distances, alpha: float) -> Cutoffs:
-    """Each row's leverage, residual and distance against the cutoffs of their section 4.
+def logistic_cutoffs(fit: GeneralizedFit, exact: Distances, alpha: float) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Each row's leverage, residual and distance against the cutoffs of their section 4: the columns, and `method`.
 
     By their Corollary 3 the distance tends to ν χ²₁, for the ν = h / (1 − h) of their (21). Its first-order form
     is ν times the squared standardized residual, their (20). A row is influential if its `exact` distance is over
@@ -60,4 +53,4 @@ def logistic_cutoffs(fit: GeneralizedFit, exact: Distances, alpha: float) -> Cut
         "pearson": {"statistic": statistic, "df": df, "p_value": float(special.chdtrc(df, statistic))},
         "single_trials": bool(binary_rows(fit).mean() > 0.5),
     }
-    return Cutoffs(columns, method)
+    return columns, method

@@ -13,10 +13,10 @@ def analyse(study: Study[LogisticRequest]) -> Findings:
     assert isinstance(study.fit, GeneralizedFit)
     found = study.distances()
     found.use_refits(study.refit(), study.target)
-    cutoffs = logistic_cutoffs(study.fit, found, study.request.alpha)
+    columns, method = logistic_cutoffs(study.fit, found, study.request.alpha)
     return findings_from(
         study,
-        {"set": study.selection.labels} | cutoffs.columns,
-        {"deletion": "exact", "alpha": study.request.alpha} | cutoffs.method,
-        verdicts=conclusions_only(study, cutoffs.columns["flagged"]),
+        {"set": study.selection.labels} | columns,
+        {"deletion": "exact", "alpha": study.request.alpha} | method,
+        verdicts=conclusions_only(study, columns["flagged"]),
     )

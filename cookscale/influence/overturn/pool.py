@@ -4,8 +4,6 @@ It treats the units' information and scores as adding up, which they do in a lin
 approximation near the fit that it was made from, so whatever `extend` and `swap` propose is then really refitted.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cookscale.arrays import Booleans, Floats, Integers
@@ -101,16 +99,10 @@ def batch_size(deleted: int) -> int:
     return max(1, deleted // _BATCH_DIVISOR)
 
 
-@dataclass(frozen=True)
-class Candidate:
-    places: Integers  # in the pool
-    scans: int  # how many it took
-
-
 def extend(
     pool: Pool, start: Integers, objective: Objective, count: int, until: Aim | None = None, least: int = 1
-) -> Candidate:
-    """Add to `start` greedily, in batches, up to `count` units in all.
+) -> tuple[Integers, int]:
+    """Add to `start` greedily, in batches, up to `count` units in all: their places, and the scans it took.
 
     It stops sooner if it has at least `least` units and `until` seems to be reached.
     """
@@ -129,11 +121,13 @@ def extend(
         statistic = scan.departure[batch[0]] / scan.std_error[batch[0]]
         if len(order) >= least and objective.orientation * statistic < threshold:
             break
-    return Candidate(order, scans)
+    return order, scans
 
 
-def swap(pool: Pool, start: Integers, objective: Objective, swaps: int, rng: np.random.Generator) -> Candidate:
-    """The best set of the same size that a tabu search meets.
+def swap(
+    pool: Pool, start: Integers, objective: Objective, swaps: int, rng: np.random.Generator
+) -> tuple[Integers, int]:
+    """The best set of the same size that a tabu search meets, and the scans it took.
 
     Each swap deletes the best unit and puts back the least useful one, even if that is a step backward. Neither
     may be switched again for a few swaps, which is how the search leaves a local optimum.
@@ -160,4 +154,4 @@ def swap(pool: Pool, start: Integers, objective: Objective, swaps: int, rng: np.
         if restoring[returned := restoring.argmin()] == np.inf:
             break
         out[returned], held_until[returned] = False, turn + 1 + rng.integers(1, longest + 1)
-    return Candidate(best, scans)
+    return best, scans

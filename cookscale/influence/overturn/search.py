@@ -158,9 +158,9 @@ class Search:
         count = min(room, max(_SHORTEST_STRIDE, len(here.deleted)))
         if (pool := self._pool(here, known, objective, count)) is None:
             return NO_UNITS
-        proposal = extend(pool, NO_UNITS, objective, count, aim, least)
-        self._spend(proposal.scans * pool.cost)
-        return pool.units[proposal.places] if len(proposal.places) else pool.units[:least][:count]
+        places, scans = extend(pool, NO_UNITS, objective, count, aim, least)
+        self._spend(scans * pool.cost)
+        return pool.units[places] if len(places) else pool.units[:least][:count]
 
     def _trim(self, record: Record, path: Integers, too_few: int) -> None:
         """The whole `path` reaches the aim and its first `too_few` units do not: bisect between them."""
@@ -205,10 +205,10 @@ class Search:
         if (pool := self._pool(anchor, known, objective, count)) is None:
             return None
         start = rng.permutation(min(len(pool), _POOL_PER_UNIT * count))[: rng.integers(0, count + 1)]
-        filled = extend(pool, start, objective, count)
-        swapped = swap(pool, filled.places, objective, count, rng)
-        self._spend((filled.scans + swapped.scans) * pool.cost)
-        return self._refit(np.concatenate([anchor.deleted, pool.units[swapped.places]]))
+        filled, filling = extend(pool, start, objective, count)
+        swapped, swapping = swap(pool, filled, objective, count, rng)
+        self._spend((filling + swapping) * pool.cost)
+        return self._refit(np.concatenate([anchor.deleted, pool.units[swapped]]))
 
     def _count_to_put_back(self, size: int) -> int:
         """Mostly few, unless the pool is exact: it is otherwise good only near the fit that it was made from."""

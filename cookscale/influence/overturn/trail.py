@@ -31,7 +31,7 @@ def strongest_first(problem: Problem, aim: Aim, members: Integers) -> Integers:
         return members
     whole, members = problem.whole(aim.term), np.sort(members)
     pool = Pool(problem, whole, forecast(problem, whole), members)
-    places = extend(pool, NO_UNITS, aim.objective, len(members)).places
+    places, _ = extend(pool, NO_UNITS, aim.objective, len(members))
     return np.concatenate([members[places], np.delete(members, places)])
 
 

@@ -4,7 +4,6 @@ The other sets stay as they are, and the rebuilt set is added to them; `remainde
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -100,23 +99,14 @@ def _batches(
                 yield contribution.take(places[part]), tested[contribution.index[places[part]]]
 
 
-@dataclass(frozen=True)
-class _Summary:
-    """Of the mixtures of one batch."""
-
-    mean: Floats
-    sd: Floats
-    p_value: Floats
-    sample: Floats  # (B, ·, ·): the weights of a few laws that stand for each mixture
-
-
 def analytic_given(fit: Fit, target: Target, exchanged: ExchangedCovariates, tested: Integers, cd: Floats) -> Null:
     """For the sets `tested`, ascending. The moments and p-values use every rebuilding; the quantiles a sample."""
     count = exchanged.count
     ranks, masses = few_ranks(count, max(_LAWS_FOR_QUANTILES // len(tested), _FEWEST_FOR_QUANTILES))
     batches = list(_batches(fit, exchanged, tested, count))
 
-    def summarize(number: int) -> _Summary:
+    def summarize(number: int) -> tuple[Floats, ...]:
+        """A batch's means, deviations and p-values, and the weights (B, ·, ·) of a few laws that stand for each."""
         contribution, index = batches[number]
         rng = np.random.default_rng(np.random.SeedSequence(exchanged.seed, spawn_key=(number,)))
         weights = _Batch(contribution, index, exchanged, target).weights(rng) * fit.scale.ml_factor
@@ -125,15 +115,15 @@ def analytic_given(fit: Fit, target: Target, exchanged: ExchangedCovariates, tes
         observed = cd[np.searchsorted(tested, index)]
         p_value = np.where(np.isnan(observed), np.nan, laws.tail(np.arange(len(index)), np.nan_to_num(observed))[0])
         picks = np.argsort(-weights.sum(axis=2), axis=1, kind="stable")[:, ranks, None]
-        return _Summary(*laws.moments, p_value, np.take_along_axis(weights, picks, axis=1))
+        return *laws.moments, p_value, np.take_along_axis(weights, picks, axis=1)
 
     mean, sd, p_value = np.empty((3, len(tested)))
     sample = np.zeros((len(tested), len(ranks), min(target.basis.shape[1], exchanged.sets.sizes.max())))
     summaries = exchanged.workers.map(summarize, range(len(batches)), "Exchanging covariates")
-    for (_, index), found in zip(batches, summaries, strict=True):
+    for (_, index), (*found, few) in zip(batches, summaries, strict=True):
         place = np.searchsorted(tested, index)
-        mean[place], sd[place], p_value[place] = found.mean, found.sd, found.p_value
-        sample[place, :, : found.sample.shape[2]] = found.sample
+        mean[place], sd[place], p_value[place] = found
+        sample[place, :, : few.shape[2]] = few
     members = Sets.of_sizes(np.arange(len(tested) * len(ranks)), np.full(len(tested), len(ranks)))
     weights = sample.reshape(len(members.rows), -1)
     laws = SampledMixtures(weights, members, fit.scale.df, np.tile(masses, len(tested)), mean, sd)
