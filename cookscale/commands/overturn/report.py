@@ -75,10 +75,6 @@ def _plural(findings: Findings) -> str:
     return f"levels of {findings.unit}" if findings.grouped else "rows"
 
 
-def _several(count: int, findings: Findings) -> str:
-    return several(count, findings.unit, findings.grouped)
-
-
 def _table(rows: pd.DataFrame, findings: Findings) -> TextTable:
     alpha = findings.method["alpha"]
 
@@ -130,7 +126,7 @@ def _nothing_found(table: pd.DataFrame, findings: Findings) -> list[Block]:
     if table["lower_bound"].isna().all():
         return [Paragraph("There is no result to overturn.")]
     most, proved = findings.method["most"], int(table["lower_bound"].min()) - 1
-    sets = f"set of up to {_several(most, findings)}{_with_an_estimate(findings)}"
+    sets = f"set of up to {several(most, findings.unit, findings.grouped)}{_with_an_estimate(findings)}"
     if proved >= most:
         return [Paragraph(f"No {sets} overturns any of these results.")]
     certainty = f"That is proved up to {proved:,}; beyond that" if proved else "That is no proof:"
@@ -146,7 +142,7 @@ def _sets(found: pd.DataFrame, findings: Findings) -> list[list[Block]]:
     """`found` is in order of size. With several terms, each gets a sentence for its smallest set only."""
     details: OverturnDetails = findings.details
     told = found if found["term"].nunique() == 1 else found.drop_duplicates("term")
-    meaning = [*_verdict(found, findings), *_masking(found)]
+    meaning = [_verdict(found, findings), *_masking(found)]
     meaning.append(Paragraph("A small size alone does not make a result wrong, and is no reason to delete anything."))
     if not details.follow_up:
         meaning.append(Paragraph("The members column of CSV or JSON output lists each set, for fit --drop-from."))
@@ -180,54 +176,44 @@ def _sentence(row: dict[Any, Any], findings: Findings) -> str:
     return f"Without {deleted}, {subject} {change}: {what} goes from {before} to {after}.{proof}"
 
 
-def _verdict(found: pd.DataFrame, findings: Findings) -> list[Block]:
+def _verdict(found: pd.DataFrame, findings: Findings) -> Paragraph:
     comparison, units = findings.details.comparison, _plural(findings)
     if comparison is Comparison.NONE:
         why = "Joint tests are not simulated" if "df_term" in found else "This model cannot be simulated"
-        return [Paragraph(f"{why}, so nothing here says whether these sizes are unusual.")]
+        return Paragraph(f"{why}, so nothing here says whether these sizes are unusual.")
     if comparison is Comparison.REWEIGHTED:
-        return [
-            Paragraph(
-                "A deletion changes what is averaged over, so there is no test of whether these sizes are unusual."
-            )
-        ]
+        return Paragraph(
+            "A deletion changes what is averaged over, so there is no test of whether these sizes are unusual."
+        )
     if comparison is Comparison.RESCALED:
-        return [
-            Paragraph(
-                f"Robust errors allow some {units} to vary far more than others, so the typical size is only a "
-                "guide, and there is no test of whether these sizes are unusual."
-            )
-        ]
+        return Paragraph(
+            f"Robust errors allow some {units} to vary far more than others, so the typical size is only a "
+            "guide, and there is no test of whether these sizes are unusual."
+        )
     level = significant(findings.method["cutoffs"]["p_few"], 2)
     carried = found[[line.few_carry_it for line in found["line"]]]
     if not len(carried) and (found["p_few"] <= findings.method["cutoffs"]["p_few"]).any():
-        return [
-            Paragraph(
-                f"Some sizes are smaller than in data from the model (p_few is {level} or less), but not by much: "
-                f"the typical size is under {MANY_TIMES:g} times as large. Slightly heavy tails can do that."
-            )
-        ]
+        return Paragraph(
+            f"Some sizes are smaller than in data from the model (p_few is {level} or less), but not by much: "
+            f"the typical size is under {MANY_TIMES:g} times as large. Slightly heavy tails can do that."
+        )
     if not len(carried):
-        return [
-            Paragraph(
-                f"No size is clearly smaller than in data from the model: that would take a p_few of {level} or "
-                "less. A weak or borderline result is easily overturned in any data."
-            )
-        ]
+        return Paragraph(
+            f"No size is clearly smaller than in data from the model: that would take a p_few of {level} or "
+            "less. A weak or borderline result is easily overturned in any data."
+        )
     first = carried.iloc[0]
     typical = "most data from the model never move so far"
     if pd.notna(first["typical_size"]):
         typical = f"{first['typical_size']:,} would be typical"
     terms = list(dict.fromkeys(carried["term"]))
     which = f"For {first['term']}, the goal" if len(terms) > 1 else "The goal"
-    return [
-        Paragraph(
-            f"A few {units} carry the result for {listing(terms)} (p_few is {level} or less). {which} "
-            f"{first['goal']} takes {first['size']:,}, where {typical}. "
-            "Look at them, and at whether the model suits them.",
-            _FEW,
-        )
-    ]
+    return Paragraph(
+        f"A few {units} carry the result for {listing(terms)} (p_few is {level} or less). {which} "
+        f"{first['goal']} takes {first['size']:,}, where {typical}. "
+        "Look at them, and at whether the model suits them.",
+        _FEW,
+    )
 
 
 def _masking(found: pd.DataFrame) -> list[Block]:
