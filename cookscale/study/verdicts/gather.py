@@ -1,8 +1,7 @@
 """The verdicts of a command, if its output shows them. Only then is their code imported."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,21 +10,10 @@ from cookscale.errors import CookscaleError
 from cookscale.inference.estimates import Estimates
 from cookscale.models.core.refits import Refits
 from cookscale.study.study import Study
-from cookscale.study.verdicts.answers import (
-    UNCHECKED,
-    Apartness,
-    Conclusions,
-    Deleted,
-    ModelCheck,
-    Status,
-    Verdict,
-    Verdicts,
-)
+from cookscale.study.verdicts.answers import UNCHECKED, Apartness, Conclusions, Deleted, ModelCheck, Status, Verdicts
 
 if TYPE_CHECKING:
     from cookscale.influence.outliers import Apart
-
-AnyVerdict = TypeVar("AnyVerdict", bound=Verdict)
 
 _SKIPPED = Verdicts.none("the output is a table alone")
 _NO_UNITS = np.zeros(0, np.intp)
@@ -76,13 +64,19 @@ def _what_stands_apart(study: Study, apart: "Apart | None" = None) -> tuple[Apar
 def _model_check(study: Study, apart: Integers) -> ModelCheck:
     from cookscale.study.verdicts.model_check import model_check
 
-    return _or_not_done(ModelCheck, lambda: model_check(study, apart))
+    try:
+        return model_check(study, apart)
+    except CookscaleError as error:
+        return ModelCheck(Status.NOT_DONE, _as_clause(error))
 
 
 def _conclusions(study: Study, marked: dict[Deleted, Integers], known: Refits | Estimates | None) -> Conclusions:
     from cookscale.study.verdicts.conclusions import conclusions
 
-    return replace(_or_not_done(Conclusions, lambda: conclusions(study, marked, known)), term_of=study.term_of)
+    try:
+        return replace(conclusions(study, marked, known), term_of=study.term_of)
+    except CookscaleError as error:
+        return Conclusions(Status.NOT_DONE, _as_clause(error), term_of=study.term_of)
 
 
 def _marked(study: Study, flagged: Booleans | None, apart: Integers) -> dict[Deleted, Integers]:
@@ -95,13 +89,6 @@ def _marked(study: Study, flagged: Booleans | None, apart: Integers) -> dict[Del
     return marked
 
 
-def _or_not_done(kind: type[AnyVerdict], work: Callable[[], AnyVerdict]) -> AnyVerdict:
-    """A verdict that cannot be reached must not take the command's table with it."""
-    try:
-        return work()
-    except CookscaleError as error:
-        return kind(Status.NOT_DONE, _as_clause(error))
-
-
 def _as_clause(error: CookscaleError) -> str:
+    """A verdict that cannot be reached must not take the command's table with it, so the error is its reason."""
     return f"of this problem: {error}".rstrip(".")
