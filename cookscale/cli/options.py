@@ -1,5 +1,6 @@
 """click's options, made from the declared ones."""
 
+from functools import partial
 from typing import Any
 
 import click
@@ -7,24 +8,22 @@ import click
 from cookscale.commands import COMMANDS
 from cookscale.options.command import Command
 from cookscale.options.declaration import Option, Section
-from cookscale.options.kinds import Choice, CommaList, File, Repeatable, Settings, Switch, spelled
+from cookscale.options.kinds import Choice, CommaList, File, Repeatable, Settings, Switch, ValueKind, spelled
 
 _FILE = click.Path(readable=False)  # for completion; the analysis checks the path itself
 
 
-def _only_value(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
-    """Given twice it is an error, where click would drop the first without a word."""
+def _value(kind: ValueKind, context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
+    """One value given twice is an error, where click would drop the first without a word."""
+    if not values:
+        return None
+    if isinstance(kind, Repeatable):
+        return list(values)
+    if isinstance(kind, CommaList | Settings):
+        return ",".join(values)
     if len(set(values)) > 1:
         raise click.UsageError(f"{option.opts[-1]} is given more than once, and takes one value.", context)
-    return values[0] if values else None
-
-
-def _all_values(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> list[Any] | None:
-    return list(values) or None
-
-
-def _joined_values(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
-    return ",".join(values) if values else None
+    return values[0]
 
 
 def _spellings(name: str, option: Option) -> list[str]:
@@ -47,11 +46,7 @@ def _click_option(name: str, option: Option) -> click.Option:
         help=f"{option.help} Repeatable." if isinstance(kind, Repeatable) else option.help,
         type=_FILE if isinstance(each, File) else kind.converts,
         multiple=True,
-        callback=_all_values
-        if isinstance(kind, Repeatable)
-        else _joined_values
-        if isinstance(kind, CommaList | Settings)
-        else _only_value,
+        callback=partial(_value, kind),
         shell_complete=complete if words else None,
     )
 

@@ -47,9 +47,6 @@ class ValueKind:
         return [str(value)]
 
 
-Kind = ValueKind
-
-
 class Switch(ValueKind):
     annotation, absent = "bool", False
 

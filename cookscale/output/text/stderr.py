@@ -4,6 +4,7 @@ import os
 import sys
 import textwrap
 from contextlib import suppress
+from functools import partial
 from typing import TextIO
 
 from cookscale.output.text.colour import takes_colour, write_coloured
@@ -24,18 +25,6 @@ def terminal_width(stream: TextIO) -> int | None:
     return max(40, columns or REPORT_WIDTH)
 
 
-def say_notice(text: str) -> None:
-    _say("Note", text)
-
-
-def say_warning(text: str) -> None:
-    _say("Warning", text)
-
-
-def say_error(text: str) -> None:
-    _say("Error", text)
-
-
 def _say(kind: str, text: str) -> None:
     stream = sys.stderr
     if stream is None:
@@ -52,3 +41,8 @@ def _say(kind: str, text: str) -> None:
         else:
             stream.write(whole)
         stream.flush()
+
+
+say_notice = partial(_say, "Note")
+say_warning = partial(_say, "Warning")
+say_error = partial(_say, "Error")
