@@ -31,18 +31,11 @@ def stage_terms(exogenous: Terms, part: InstrumentPart, response: str) -> tuple[
                     "where w is its own instrument."
                 )
             known[frozenset(term)] = role
-    return (
-        replace(
-            exogenous,
-            terms=exogenous.terms + part.endogenous.terms,
-            variables=exogenous.variables | part.endogenous.variables,
-        ),
-        replace(
-            exogenous,
-            terms=exogenous.terms + part.excluded.terms,
-            variables=exogenous.variables | part.excluded.variables,
-        ),
+    structural, first = (
+        replace(exogenous, terms=exogenous.terms + more.terms, variables=exogenous.variables | more.variables)
+        for more in (part.endogenous, part.excluded)
     )
+    return structural, first
 
 
 def refuse_ivreg(terms: Terms, absorbed: Sequence[tuple[str, ...]], response: str, messages: Messages) -> None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 
 from cookscale import limits
 from cookscale.formula.syntax.tokens import Source
@@ -131,8 +133,8 @@ class _Expander:
         if link.operator == "*":
             return self._distinct(left + right + self._crossed(left, right, link.place), link.place)
         if link.operator == "/":
-            return self._distinct(left + self._crossed([_union(left)], right, link.place), link.place)
-        return self._crossed(left, [_union(right)], link.place)
+            return self._distinct(left + self._crossed([reduce(or_, left, 0)], right, link.place), link.place)
+        return self._crossed(left, [reduce(or_, right, 0)], link.place)
 
     def _power(self, base: list[int], link: Operation, chain: Chain) -> list[int]:
         order = link.operand
@@ -175,13 +177,6 @@ class _Expander:
 
 def _is_offset(node: Node) -> bool:
     return isinstance(node, Call) and node.function == "offset"
-
-
-def _union(terms: list[int]) -> int:
-    whole = 0
-    for term in terms:
-        whole |= term
-    return whole
 
 
 def _bits(mask: int) -> Iterator[int]:

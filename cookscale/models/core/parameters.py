@@ -71,11 +71,6 @@ class Parameters:
     def weights_of(self, column_weights: Floats) -> Floats:
         """Combinations of the design's columns as combinations (P, j) of these parameters, for each category."""
         if self.categories:
-            return np.block(
-                [
-                    [column_weights if own == other else np.zeros_like(column_weights) for other in self.categories]
-                    for own in self.categories
-                ]
-            )
+            return np.kron(np.eye(len(self.categories)), column_weights)
         nothing = np.zeros(column_weights.shape[1])
         return np.array([nothing if column is None else column_weights[column] for column in self.columns])

@@ -185,11 +185,9 @@ def _destination(path: Path, formats: dict[str, str]) -> tuple[Path, str]:
         return path, formats[extension]
     if is_stream(path):
         return path, next(iter(formats.values()))
-    *others, last = formats
+    endings = listing(list(formats), len(formats), "or")
     hint = " For a picture, use --plot." if extension in PLOT_FORMATS else ""
-    raise UsageError(
-        f"Cannot tell what to write to '{path}': the name must end in {', '.join(others)} or {last}.{hint}"
-    )
+    raise UsageError(f"Cannot tell what to write to '{path}': the name must end in {endings}.{hint}")
 
 
 def _check_writable(path: Path, target: Path) -> None:
