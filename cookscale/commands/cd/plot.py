@@ -2,13 +2,14 @@
 
 from cookscale.output.plots.canvas import Plot
 from cookscale.output.plots.panels import Panels, spread
+from cookscale.output.ranking import ranked_values
 from cookscale.output.text.numerals import significant
 from cookscale.study.findings import Findings
 
 
 def plot(findings: Findings) -> Plot:
     panels = Panels(findings, 1, 2, height=3.5)
-    distance, perturbation = findings.details.cooks_d, panels.column("perturbation")
+    distance, perturbation = ranked_values(findings) / findings.details, panels.column("perturbation")
     name = "cooks_d" if findings.ranked is None else "cooks_d, refitted"
     first = panels.by_position(0, "Cook's distance", name, distance)
     second = panels.titled(1, "Distance against perturbation", "perturbation", name)

@@ -61,7 +61,7 @@ def _about_the_refits(findings: Findings) -> list[str | Hinted]:
 
 
 def _verdict(listed: Listed) -> list[Block]:
-    divisor = listed.findings.details.divisor
+    divisor = listed.findings.details
     judged = "cooks_d" if listed.findings.ranked is None else "cd_refit" + f"/{divisor}" * (divisor > 1)
     cutoffs = listed.findings.method["cutoffs"]
     if cutoffs["rule"] == "given":

@@ -1,12 +1,12 @@
-"""Each set's distance, and with `--full` the classical measures. `details` holds the `Judged` values."""
+"""Each set's distance, and with `--full` the classical measures. `details` is the divisor of cooks_d."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cookscale.arrays import Booleans, Floats, Texts
+from cookscale.arrays import Booleans, Texts
 from cookscale.commands.cd import CdRequest
 from cookscale.influence.classical import classical_measures
 from cookscale.influence.distance import rank_probability
@@ -20,14 +20,6 @@ from cookscale.study.reporting.assembly import findings_from
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import Conclusions, Status, Verdicts
 from cookscale.study.verdicts.gather import all_verdicts, conclusions_only
-
-
-@dataclass(frozen=True)
-class Judged:
-    """What is compared with the cutoff."""
-
-    cooks_d: Floats  # of the table's sets: from the refit where there is one
-    divisor: int  # the number of coefficients measured
 
 
 def analyse(study: Study[CdRequest]) -> Findings:
@@ -76,7 +68,7 @@ def analyse(study: Study[CdRequest]) -> Findings:
         {"alpha": request.alpha, "cutoffs": rule} | variance_method(measured),
         verdicts=verdicts,
         ranked=pd.Series(study.listed(best), name="cd_refit") if is_short_cut else None,
-        details=Judged(study.listed(best) / divisor, divisor),
+        details=divisor,
     )
 
 
