@@ -7,6 +7,7 @@ import stat
 import sys
 from collections.abc import Callable
 from hashlib import sha256
+from importlib import import_module
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from cookscale import limits
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 _CHUNK_BYTES = 2**22
 _KEPT_BYTES = 2**28
 _MOST_LAYERS = 3
-_BZIP2 = re.compile(rb"BZh[1-9]1AY&SY")
+_COMPRESSED = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9]1AY&SY", "lzma": rb"\xfd7zXZ\x00"}  # how each begins
 
 
 class Content(NamedTuple):
@@ -109,18 +110,8 @@ def _unpacked(data: bytes) -> bytes | None:
 
 
 def _opener(data: bytes) -> Callable[[], Any] | None:
-    if data.startswith(b"\x1f\x8b"):
-        import gzip
-
-        return lambda: gzip.open(io.BytesIO(data))
-    if _BZIP2.match(data):
-        import bz2
-
-        return lambda: bz2.open(io.BytesIO(data))
-    if data.startswith(b"\xfd7zXZ\0"):
-        import lzma
-
-        return lambda: lzma.open(io.BytesIO(data))
+    if module := next((name for name, start in _COMPRESSED.items() if re.match(start, data)), None):
+        return lambda: import_module(module).open(io.BytesIO(data))
     if data.startswith(b"PK\x03\x04"):
         import zipfile
 
