@@ -25,7 +25,7 @@ def conjugate_gradients(
         if (np.abs(residual) <= allowed).all():
             return solution
         scaled = roughly_solve(residual)
-        size, before = residual @ scaled, size
+        size, before = float(residual @ scaled), size
         direction = scaled + size / before * direction
         change = times(direction)
         if not (curvature := direction @ change) > 0:

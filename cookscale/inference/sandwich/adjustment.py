@@ -187,5 +187,5 @@ class _PaddedClusters:
         if not (count := int(null.any(axis=1).sum(axis=1).max())):
             return design
         null = null[:, :, :count]  # the zero eigenvalues come first
-        axes = np.linalg.qr(past_whole_levels(null / variances))[0] * null.any(axis=1)[:, None, :]
+        axes = np.linalg.qr(past_whole_levels(null / variances))[0] * null.any(axis=1, keepdims=True)
         return design - axes @ (axes.mT @ design)

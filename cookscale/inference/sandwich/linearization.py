@@ -205,10 +205,10 @@ class FromRows(Linearization):
             return own
         # The rows that stay in a level have totals of minus the deleted rows', and are swept again.
         owner, roots, deleted = cells.owner[cut], cells.roots[cut], (sets.owner, sets.rows, own.left, own.right)
-        totals = sum_by(cells.place, len(cut), inner.columns[sets.rows, :, None] * own.right[:, None, :])[cut]
+        totals = sum_by(cells.place, len(cells.level), inner.columns[sets.rows, :, None] * own.right[:, None, :])[cut]
         moves = product(roots.mT, totals)
         if clusters is None or self.holds_whole_levels(clusters):
-            some_row = np.empty(len(cut), np.intp)
+            some_row = np.empty(len(cells.level), np.intp)
             some_row[cells.place] = sets.rows
             return OuterProducts.gathered(
                 len(sets), deleted, *((owner, some_row[cut], each[:, :-1], each) for each in moves.swapaxes(0, 1))

@@ -114,7 +114,7 @@ class OuterRank:
     def _completed(self, known: Floats) -> Floats | None:
         system, rng = self._system(), np.random.default_rng(0)
         while known.size < _MOST_FLOATS:
-            vector = rng.standard_normal(known.shape[1])
+            vector: Floats = rng.standard_normal((known.shape[1],))
             # Only a null vector keeps its length in a second pass. What the solver left over does not.
             for tolerance, least in ((_SOLVED, _NOTHING_NEW), (10 * _SOLVED, 0.5)):
                 if (determined := system.iterated(system.times(vector), tolerance)) is None:

@@ -17,6 +17,7 @@ from cookscale.models.absorbed.system import FEW_EFFECTS, OuterEquations
 from cookscale.numerics.segments import slices
 from cookscale.numerics.sparse_systems import DenseRoot, SparseRoot
 
+_DEAR_RANK = 5_000
 _SWEPT = 1e-12
 _ROUNDING = 1e-14  # of a level's mean size. Below it the equations are not quite consistent.
 _FEW_DIGITS_LOST = 1e-2  # a sweep that leaves less of a column than this is repeated
@@ -55,6 +56,10 @@ class Projection:
     def is_factored(self) -> bool:
         """Whether Q costs no more than its rows."""
         return self.effects.outer_count <= FEW_EFFECTS or "_root" in vars(self)
+
+    @property
+    def is_dear_to_factor(self) -> bool:
+        return not self.is_factored and self.outer_rank > _DEAR_RANK
 
     @cached_property
     def _root(self) -> DenseRoot | SparseRoot:

@@ -121,6 +121,10 @@ class AbsorbedFit(WeightedFit):
     def residual_df(self) -> int:
         return int(np.count_nonzero(self.projection.weights)) - self.projection.rank - self.rank
 
+    @property
+    def has_dear_leverages(self) -> bool:
+        return self.projection.is_dear_to_factor
+
     def why_dropped(self, place: int) -> Dropped:
         return why_dropped(self.swept, place)
 

@@ -154,6 +154,10 @@ class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstSta
         return self.row_count - self.rank - (self.projection.rank if self.projection else 0)
 
     @property
+    def has_dear_leverages(self) -> bool:
+        return self.projection is not None and self.projection.is_dear_to_factor
+
+    @property
     def _endogenous(self) -> Integers:
         return self.kept[self.kept >= self.model.exogenous_count]
 

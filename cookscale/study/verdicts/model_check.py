@@ -27,6 +27,8 @@ def model_check(study: Study, apart: Integers) -> ModelCheck:
     """`apart` are the units that stand apart."""
     if not study.fit.traits.has_analytic_law and not isinstance(study.fit, Simulates):
         return ModelCheck(Status.NOT_DONE, "this model does not say how far a set should move it")
+    if study.fit.has_dear_leverages:
+        return ModelCheck(Status.NOT_DONE, "it is slow with so many absorbed effects, and is left to cscd")
     if study.request.strata:
         return ModelCheck(Status.NOT_DONE, "its jackknife would count the differences between the survey's strata")
     if len(study.selection.units) - len(apart) < _FEWEST_UNITS:
