@@ -38,6 +38,8 @@ def install(extras: str, stamp: Path, wanted: str) -> None:
     options = ["--quiet", "--disable-pip-version-check", "--editable", f".[{extras}]"]
     if subprocess.run([*pip(), "install", *options], cwd=ROOT).returncode:
         sys.exit("pip could not install cookscale; its reason is above.")
+    # pip compiles all but an editable install, and PYTHONDONTWRITEBYTECODE would leave that to every start.
+    succeeds(PYTHON, "-m", "compileall", "-q", ROOT / "cookscale")
     stamp.write_text(wanted, "utf-8")
 
 

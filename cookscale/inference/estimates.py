@@ -41,8 +41,8 @@ class Estimates:
     likelihood_root: Floats | None = None  # the signed root of each likelihood ratio, which is tested in Wald's place
 
     def __getitem__(self, index: Any) -> "Estimates":
-        arrays: list[Any] = [getattr(self, each.name) for each in fields(self)]
-        return Estimates(*(None if values is None else values[index] for values in arrays))
+        arrays = {each.name: getattr(self, each.name) for each in fields(self)}
+        return Estimates(**{name: values[index] for name, values in arrays.items() if values is not None})
 
     @cached_property
     def departure(self) -> Floats:

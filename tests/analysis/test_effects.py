@@ -82,8 +82,9 @@ def test_at_a_nest_only_its_own_levels_are_averaged():
 @pytest.mark.parametrize("command", ["cscd", "cd", "outliers", "overturn"])
 def test_a_comparison_is_measured_like_its_contrast(command, few_draws):
     job = (command, "y ~ arm * t + (1|id)", DATA)
-    named = table(*job, contrast="b - a = armb + 3*armb:t")
-    compared = table(*job, compare="arm", at="t=3")
+    effort = {"most": 2} if command == "overturn" else {}
+    named = table(*job, contrast="b - a = armb + 3*armb:t", **effort)
+    compared = table(*job, compare="arm", at="t=3", **effort)
     numbers = named.select_dtypes(float)
     assert numbers.size and np.allclose(compared[numbers.columns], numbers, equal_nan=True)
 

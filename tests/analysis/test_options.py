@@ -20,7 +20,7 @@ DATA = visits()
         ("cd", "y ~ x", {"set": "1", "combinations": 2}, "exclude"),
         ("cd", "y ~ x", {"params": "x", "contrast": "x"}, "exclude"),
         ("cd", "y ~ x", {"famly": "poisson"}, "family"),
-        ("cd", "y ~ x", {"family": "beta"}, "gaussian"),
+        ("cd", "y ~ x", {"family": "tweedie"}, "gaussian"),
         ("cd", "y ~ x", {"link": "logit"}, "no logit link"),
         ("cd", "y ~ x", {"ml": True}, "--ml"),
         ("cd", "y ~ x", {"draws": 100}, "does not apply"),

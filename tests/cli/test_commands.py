@@ -9,6 +9,7 @@ import pytest
 import cookscale
 from cookscale import runner
 from cookscale.cli.tool import cookscale as tool
+from tests.support.samples import SAMPLES
 
 CHICKS = ("weight ~ age + (1|id)", "sample_data/chicks.csv")
 GESELL = ("score ~ age", "sample_data/gesell.csv")
@@ -20,10 +21,12 @@ def words_of(line):
 
 
 @pytest.mark.parametrize("line", EXAMPLES)
-def test_the_examples_in_the_help_run(cli, line):
+def test_the_examples_in_the_help_run(cli, line, few_draws, tmp_path, monkeypatch):
+    (tmp_path / "sample_data").symlink_to(SAMPLES)
+    monkeypatch.chdir(tmp_path)
     done = cli(*words_of(line))
     assert done.status == 0, done.err
-    assert len(done.out.splitlines()) > 3
+    assert len(done.out.splitlines()) > 3 or any(path.stat().st_size > 500 for path in tmp_path.glob("*.*"))
 
 
 @pytest.mark.parametrize("name", tool.commands)

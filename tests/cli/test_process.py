@@ -1,6 +1,7 @@
 """What only a real process shows: imports, pipes, terminals and signals."""
 
 import os
+import re
 import select
 import signal
 import subprocess
@@ -132,7 +133,7 @@ def on_a_terminal(arguments, environment=None, when=None, send=None):
 def test_a_terminal_gets_the_report_beside_the_file(tmp_path, no_color):
     status, screen = on_a_terminal([*JOB, CHICKS, "-o", tmp_path / "a.csv"], {"NO_COLOR": no_color})
     assert status == 0 and "13 of 50 are flagged" in screen
-    assert ("\x1b" in screen) == (not no_color)
+    assert bool(re.search(r"\x1b\[[\d;]*m", screen)) == (not no_color)  # a slow run's spinner moves the cursor too
 
 
 @pytest.mark.parametrize(

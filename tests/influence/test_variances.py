@@ -113,7 +113,7 @@ def test_the_report_and_the_verdicts():
         ("cd", "y ~ x", {"full": True}, "exclude each other"),
         ("cd", "y ~ arm", {"compare": "arm"}, "exclude each other"),
         ("cd", "y ~ x + (1|id)", {"params": "x"}, "names variance parameters, and there is none called 'x'"),
-        ("cscd", "y ~ x", {"null": "analytic"}, "no analytic law for --variances"),
+        ("cscd", "y ~ x", {"null": "analytic"}, "no analytic distribution for --variances"),
         ("mr", "y ~ x", {}, "belongs to"),
     ],
 )

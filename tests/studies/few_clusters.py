@@ -19,7 +19,7 @@ DESIGNS = {  # the formula and the family
     "difference in differences": ("y ~ exposed | g + period", None),
     "logistic": ("event ~ x", "binomial"),
     "random intercept, omitted slope": ("sloped ~ x + (1|g)", None),
-    "Cox": ("Surv(days, seen) ~ x", None),
+    "Cox model": ("Surv(days, seen) ~ x", None),
 }
 
 

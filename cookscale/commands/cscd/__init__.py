@@ -16,7 +16,7 @@ class ScaledRequest(MeasuringRequest):
     null: str | None = option(
         Section.MEASURED,
         Choice(("analytic", "bootstrap", "outcomes")),
-        "LAW",
+        "HOW",
         "analytic, bootstrap or outcomes. Default: analytic for one Gaussian response, unless --exact has to refit or "
         "--variances is given; outcomes for single binomial or Poisson rows in large data; else bootstrap.",
         carried=Carried.SAME_COMMAND,

@@ -1,4 +1,4 @@
-"""How the null law is found, with what a user should know of that choice."""
+"""How the null distribution is found, with what a user should know of that choice."""
 
 from enum import StrEnum
 
@@ -33,7 +33,7 @@ def check_law(study: Study[ScaledRequest], exchanges: bool) -> Law:
     request, fit = study.request, study.fit
     if not fit.traits.has_analytic_law and not isinstance(fit, Simulates):
         raise UsageError(
-            f"{request.command} needs the law of the distances under the model, and with {fit.summary.kind} there "
+            f"{request.command} needs the distances' null distribution, and with {fit.summary.kind} there "
             "is none. Use outliers, cd or fit --by."
         )
     is_analytic = fit.traits.normal_errors and fit.response_count == 1 and not study.refits
@@ -41,14 +41,16 @@ def check_law(study: Study[ScaledRequest], exchanges: bool) -> Law:
         is_analytic = False
         if request.null not in (None, Law.BOOTSTRAP) or exchanges:
             option = "--given" if exchanges else f"--null {request.null}"
-            raise UsageError(f"{option} cannot go with --sampling-weights: its law takes weights for precisions.")
+            raise UsageError(f"{option} cannot go with --sampling-weights: it takes weights for precisions.")
     law = Law(request.null or (Law.ANALYTIC if is_analytic else Law.BOOTSTRAP))
     if law is Law.BOOTSTRAP and exchanges and study.refits:
         raise UsageError(
             "--given has no bootstrap that refits, since each set takes covariates of its own. Leave out --exact."
         )
     if law is not Law.BOOTSTRAP and request.draws:
-        raise UsageError(f"--draws applies to the bootstrap, and this null law is {_named(law)}. Add --null bootstrap.")
+        raise UsageError(
+            f"--draws applies to the bootstrap, and this distribution is {_named(law)}. Add --null bootstrap."
+        )
     if law is Law.ANALYTIC:
         _check_analytic(study)
     return law
@@ -62,17 +64,17 @@ def _check_analytic(study: Study[ScaledRequest]) -> None:
     fit = study.fit
     if not fit.traits.has_analytic_law:
         what = "--variances" if fit.traits.measures_variances else f"a {fit.summary.kind} model"
-        raise UsageError(f"There is no analytic law for {what}. Use --null bootstrap, the default.")
+        raise UsageError(f"There is no analytic distribution for {what}. Use --null bootstrap, the default.")
     if fit.response_count > 1:
-        raise UsageError("There is no analytic law for several responses. Use --null bootstrap, the default.")
+        raise UsageError("There is no analytic distribution for several responses. Use --null bootstrap, the default.")
     if study.refits:
         study.messages.warn(
-            "The analytic law is that of the first-order distance, which --exact replaces by the refitted one. "
+            "The analytic distribution is of the first-order distance, which --exact replaces by the refitted one. "
             "The p-values are then rough, and a set that acts only through a variance gets none. Use --null bootstrap."
         )
     if not fit.traits.normal_errors:
         study.messages.warn(
-            f"The analytic law is for Gaussian models. Under the {fit.summary.family} family it can flag "
+            f"The analytic distribution is for Gaussian models. Under the {fit.summary.family} family it can flag "
             "clean data far more often than --alpha says. Use --null bootstrap, the default."
         )
 
@@ -86,7 +88,7 @@ def method_for(
         return None
     is_free_choice = not (request.null or request.draws or request.sampling_weights)
     if law is Law.OUTCOMES or is_free_choice and fit.row_count >= _ROWS_WITHOUT_DRAWS:
-        # The sets of a row's size are all the rows, so scd needs the law of each.
+        # The sets of a row's size are all the rows, so scd needs the distribution of each.
         suits = covariates is None or isinstance(covariates, SameSizeSets) and len(selection.sets) == fit.row_count
         suits = suits and not study.refits
         if suits and (outcomes := own_outcomes(fit, selection.sets, found, study.target, study.workers)):

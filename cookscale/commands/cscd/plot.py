@@ -28,10 +28,10 @@ def plot(findings: Findings) -> Plot:
     if len((envelope := findings.details).positions):
         x, (low, high) = perturbation[envelope.positions], envelope.bounds.T
         if len(cd) <= _MOST_UNCROWDED:
-            label = "5% to 95% points of the null law"
+            label = "5% to 95% points of the null distribution"
             panels.legend.append(axes.vlines(x, low, high, color=BAND, linewidth=6, label=label, zorder=1))
         else:  # the points would bury the bars
-            label = "95% point of the null law"
+            label = "95% point of the null distribution"
             panels.legend += axes.plot(x, high, "_", color="black", markersize=2, mew=0.7, label=label, zorder=3)
     named = panels.leading(panels.order[np.isfinite(cd[panels.order])], findings.singled_out)
     if np.isfinite(cd).any() and (farthest := np.nanargmax(cd)) not in named:

@@ -27,7 +27,7 @@ def report(findings: Findings) -> list[ReportSection]:
 
 
 def scaled_report(findings: Findings, given: str) -> list[ReportSection]:
-    """`given` ends the heading, and says what the null law is conditional on."""
+    """`given` ends the heading, and says what the null distribution is conditional on."""
     name, listed = findings.command.name, Listed(findings)
     columns = [
         *listed.sizes(),
@@ -62,11 +62,15 @@ def scaled_report(findings: Findings, given: str) -> list[ReportSection]:
 def _about_the_law(findings: Findings) -> str:
     method, sentences = findings.method, []
     if method["null_law"] == Law.BOOTSTRAP:
-        sentences.append(f"The null law is from {method['draws']:,} bootstrap draws.")
+        sentences.append(f"The null distribution is from {method['draws']:,} bootstrap draws.")
     if method["null_law"] == Law.OUTCOMES:
-        sentences.append(f"The null law is that of the rows' own {findings.model['family']} outcomes, without draws.")
+        sentences.append(
+            f"The null distribution is that of the rows' own {findings.model['family']} outcomes, without draws."
+        )
     if method.get("given"):
-        sentences.append(f"In the null law each {findings.unit} takes its other covariates from elsewhere in the data.")
+        sentences.append(
+            f"In the null distribution each {findings.unit} takes its other covariates from elsewhere in the data."
+        )
     return " ".join(sentences)
 
 

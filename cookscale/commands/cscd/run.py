@@ -77,11 +77,11 @@ def scaled_findings(
     apart = None
     if "apart" in study.job.wanted.columns:
         columns["apart"], apart = apart_column(study, columns["note"])
-        escaped = columns["set"][np.flatnonzero(columns["apart"] & ~flagged)] if apart else []
+        escaped = columns["set"][np.flatnonzero(columns["apart"] & ~flagged)].tolist() if apart else []
         if len(escaped) and not study.job.wanted.verdicts:  # a report says so itself
             study.messages.notice(
                 f"Not flagged, but standing apart from the others: {study.selection.unit} "
-                f"{listing(escaped.tolist())}. See the column apart."
+                f"{listing(escaped)}. See the column apart."
             )
     if "cd_refit" in study.job.wanted.columns:
         columns["cd_refit"], _ = refitted_distances(measured, found, columns["note"])

@@ -197,7 +197,7 @@ class _Grid:
         )
         totals = sum_by(levels, len(means), np.column_stack([weights[:, None] * matrix[:, changing], weights]))[present]
         means[present] = 0
-        means[np.ix_(present, changing)] = totals[:, :-1] / totals[:, -1:]
+        means[np.ix_(present, np.array(changing, np.intp))] = totals[:, :-1] / totals[:, -1:]
         return means
 
     @property

@@ -96,7 +96,7 @@ class _ChangedRows:
             slopes[settled], last = now[settled], now
             if not np.isnan(slopes).any():
                 break
-        self._require(~np.isnan(slopes).any(axis=1), f"the model has no slope in {name}")
+        self._require(np.isnan(slopes).sum(axis=1) == 0, f"the model has no slope in {name}")
         return _some(slopes, np.flatnonzero(slopes.any(axis=0)))
 
     @np.errstate(all="ignore")

@@ -201,7 +201,8 @@ class FromRows(Linearization):
             return own
         inner = self.effects.inner
         cells = inner.cut_by(sets)
-        if not (cut := cells.roots.any(axis=(1, 2))).any():
+        cut = np.count_nonzero(cells.roots, axis=(1, 2)) > 0
+        if not cut.any():
             return own
         # The rows that stay in a level have totals of minus the deleted rows', and are swept again.
         owner, roots, deleted = cells.owner[cut], cells.roots[cut], (sets.owner, sets.rows, own.left, own.right)

@@ -93,7 +93,7 @@ class Specification:
     def beyond_regression(self, formula: Formula) -> tuple[str, str] | None:
         """What the model has that plain linear and generalized linear ones lack, and a command that takes it."""
         parts = (
-            (self.survival, "a Surv() response", "cscd"),
+            (self.survival or self.censored, "a Surv() response", "cscd"),
             (self.own_likelihood, self.own_likelihood or "", "cscd"),
             (self.known_variance, "--known-variance", "cscd"),
             (formula.instruments, "instruments", "cd"),

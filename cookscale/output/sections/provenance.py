@@ -52,7 +52,7 @@ def _reference_law(findings: Findings) -> list[str]:
         whose = "Barnard and Rubin's" if findings.request.imputation else "Satterthwaite's"
         return [] if findings.model["vcov"] == "cr2" else [f"{tests} use t or F with {whose} degrees of freedom."]
     if math.isinf(df):
-        return [f"{tests} use the normal or the chi-squared law."]
+        return [f"{tests} use the normal or the chi-squared distribution."]
     count = counted(round(df), "degree") if abs(df - round(df)) < 1e-6 else f"{fixed(df, 1)} degrees"
     return [f"{tests} use t or F with {count} of freedom{' in the full data' * findings.request.deletes}."]
 

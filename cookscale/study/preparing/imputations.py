@@ -13,7 +13,7 @@ from cookscale.models.core.specification import Specification
 from cookscale.options.request import Request
 
 USUAL_NAMES = (".imp", "_Imputation_", "_mi_m", "Imputation_")  # in mice, SAS, Stata and SPSS
-_NO_LAW = "no law says how far a set should move a mean of imputed fits"
+_NO_LAW = "no distribution says how far a set should move a mean of imputed fits"
 
 
 def check_imputation(request: Request, specification: Specification) -> None:

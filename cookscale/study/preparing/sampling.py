@@ -76,4 +76,5 @@ class Sampling:
         is_empty = (strata >= 0) & (codes >= 0) & ~np.isin(codes, codes[used])
         one_of_each = np.unique(codes[is_empty], return_index=True)[1]
         empty_units = np.bincount(strata[is_empty][one_of_each], minlength=strata.max() + 1)
-        return SamplingDesign(units and Clusters(units.name, units.codes, units.labels), strata[used], empty_units)
+        clusters = Clusters(units.name, units.codes, units.labels) if units else None
+        return SamplingDesign(clusters, strata[used], empty_units)

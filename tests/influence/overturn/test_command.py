@@ -47,7 +47,7 @@ def test_fit_confirms_each_set(model):
     data = visits(3, subjects=14, times=4)
     data["copies"] = 1 + data.index % 3
     found = table("overturn", formula, data, goal=["significance", "sign"], most="40%", **options)
-    assert list(found.columns) == COLUMNS.split()
+    assert list(found.columns) == COLUMNS.split() + ["first_stage_f_without"] * (model == "instruments")
     assert found["note"][found.isna().any(axis=1)].ne("").all()
     assert found["size"].notna().any()
     for line in found.dropna(subset="size").itertuples():

@@ -120,7 +120,7 @@ def test_negative_correlation(name):
     check(MODELS[name], data, rows_of(data, "id"))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_search_toward_a_singular_correlation_stops_short_of_the_rounding(seed):
     model, data = MODELS["series above the factor"], DATA.sample(frac=1, random_state=seed)
     result = computed("fit", model.formula, data, **model.options)

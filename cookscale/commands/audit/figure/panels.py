@@ -94,8 +94,8 @@ class ClaimPanels:
         dots: dict[str, Any] = {"linestyle": "none", "markeredgewidth": 0, "rasterized": crowded}
         axes.plot(x[~each.flips], values[~each.flips], marker="o", markersize=size, color=INK, **dots)
         if each.flips.any():
-            changed = {"marker": "D", "markersize": size + 0.7, "color": FLAG, "label": "the conclusion changes"}
-            axes.plot(x[each.flips], values[each.flips], **changed, **dots)
+            dots |= {"marker": "D", "markersize": size + 0.7, "color": FLAG, "label": "the conclusion changes"}
+            axes.plot(x[each.flips], values[each.flips], **dots)
         if len(lost := np.flatnonzero(np.isnan(values))):
             axes.plot([], [], linestyle="none", label=f"none without {self.nouns.named(lost, 'or')}")
         axes.set_xticks([])

@@ -108,7 +108,8 @@ class Dissection:
             (tier,) = self.tiers
             each = np.arange(tier.bins)
             return {(0, 0): matrix.reshape(tier.bins, tier.width, tier.bins, -1)[each, :, each].reshape(-1, tier.width)}
-        entries, blocks = matrix.tocoo(), {}
+        entries = matrix.tocoo()
+        blocks: dict = {}
         for m, later in enumerate(self.tiers):
             row, column, value = entries.row, entries.col, entries.data
             end = later.start + later.size
