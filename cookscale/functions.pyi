@@ -55,13 +55,6 @@ class _Group2(TypedDict, total=False):
     test: str | None
 
 class _Group3(TypedDict, total=False):
-    by: str | None
-
-class _Group4(TypedDict, total=False):
-    set: str | int | Iterable[object] | Iterable[str | int | Iterable[object]] | None
-    combinations: int | None
-
-class _Group5(TypedDict, total=False):
     params: str | int | Iterable[object] | None
     contrast: str | float | Iterable[str | float] | None
     compare: str | None
@@ -70,73 +63,91 @@ class _Group5(TypedDict, total=False):
     marginal: str | int | Iterable[object] | None
     at: str | Mapping[str, object] | None
 
-class _Group6(TypedDict, total=False):
+class _Group4(TypedDict, total=False):
+    type: int | None
+
+class _Group5(TypedDict, total=False):
     alpha: float | None
 
+class _Group6(TypedDict, total=False):
+    by: str | None
+
 class _Group7(TypedDict, total=False):
-    adjust: str | None
+    set: str | int | Iterable[object] | Iterable[str | int | Iterable[object]] | None
+    combinations: int | None
 
 class _Group8(TypedDict, total=False):
-    flagged: bool
+    adjust: str | None
 
 class _Group9(TypedDict, total=False):
-    variances: bool
+    flagged: bool
 
 class _Group10(TypedDict, total=False):
+    variances: bool
+
+class _Group11(TypedDict, total=False):
     null: str | None
     draws: int | None
 
-class _Cscd(_Group1, _Group2, _Group3, _Group4, _Group5, _Group6, _Group7, _Group8, _Group9, _Group10, total=False):
+class _Group12(TypedDict, total=False):
+    joint: bool
+
+class _Audit(_Group1, _Group2, _Group3, _Group4, _Group5, total=False):
+    by: str | Iterable[str] | None
+
+def audit(formula: FilePath | Mapping[str, Any], data: Any = None, **options: Unpack[_Audit]) -> Result:
+    """Start here: say whether each result rests on a few."""
+
+class _Cscd(_Group1, _Group2, _Group3, _Group5, _Group6, _Group7, _Group8, _Group9, _Group10, _Group11, total=False):
     given: str | int | Iterable[object] | None
 
 def cscd(formula: str, data: Any, **options: Unpack[_Cscd]) -> Result:
-    """Find the sets with more influence than their size and covariates explain. Start here."""
+    """Find the sets with more influence than their size and covariates explain."""
 
-class _Outliers(_Group1, _Group2, _Group3, _Group4, _Group5, _Group6, _Group8, total=False): ...
+class _Outliers(_Group1, _Group2, _Group3, _Group5, _Group6, _Group7, _Group9, total=False): ...
 
 def outliers(formula: str, data: Any, **options: Unpack[_Outliers]) -> Result:
     """Find the sets that stand apart from the others, even where they hide one another."""
 
-class _Scd(_Group1, _Group2, _Group3, _Group4, _Group5, _Group6, _Group7, _Group8, _Group9, _Group10, total=False): ...
+class _Scd(_Group1, _Group2, _Group3, _Group5, _Group6, _Group7, _Group8, _Group9, _Group10, _Group11, total=False): ...
 
 def scd(formula: str, data: Any, **options: Unpack[_Scd]) -> Result:
     """Find the sets with more influence than their size explains."""
 
-class _Cd(_Group1, _Group2, _Group3, _Group4, _Group5, _Group6, _Group8, _Group9, total=False):
+class _Cd(_Group1, _Group2, _Group3, _Group5, _Group6, _Group7, _Group9, _Group10, total=False):
     cutoff: float | None
     full: bool
 
 def cd(formula: str, data: Any, **options: Unpack[_Cd]) -> Result:
     """Measure how far deleting each set moves the estimates."""
 
-class _Overturn(_Group1, _Group2, _Group3, _Group5, _Group6, total=False):
+class _Overturn(_Group1, _Group2, _Group3, _Group4, _Group5, _Group6, _Group12, total=False):
     goal: str | Iterable[str] | None
     most: int | str | None
 
 def overturn(formula: str, data: Any, **options: Unpack[_Overturn]) -> Result:
     """Find the fewest rows or levels whose deletion overturns a result."""
 
-class _Mr(_Group1, _Group2, _Group3, _Group4, total=False):
+class _Mr(_Group1, _Group2, _Group6, _Group7, total=False):
     decompose: bool
 
 def mr(formula: str, data: Any, **options: Unpack[_Mr]) -> Result:
     """Rank the sets by their hold on the coefficients, in the coefficients' own units."""
 
-class _LogisticCutoff(_Group1, _Group6, _Group8, total=False):
+class _LogisticCutoff(_Group1, _Group5, _Group9, total=False):
     collapse: bool
 
 def logistic_cutoff(formula: str, data: Any, **options: Unpack[_LogisticCutoff]) -> Result:
     """Check the rows of a logistic regression against distribution-based cutoffs."""
 
-class _EllipticalTest(_Group1, _Group3, _Group4, _Group6, _Group7, _Group8, total=False): ...
+class _EllipticalTest(_Group1, _Group5, _Group6, _Group7, _Group8, _Group9, total=False): ...
 
 def elliptical_test(formula: str, data: Any, **options: Unpack[_EllipticalTest]) -> Result:
     """Test whether a row or set is an outlier, with one response or several."""
 
-class _Fit(_Group1, _Group2, _Group3, _Group5, _Group6, total=False):
+class _Fit(_Group1, _Group2, _Group3, _Group4, _Group5, _Group6, _Group12, total=False):
     drop: str | int | Iterable[object] | None
     drop_from: FilePath | None
-    joint: bool
 
 def fit(formula: str, data: Any, **options: Unpack[_Fit]) -> Result:
     """Show the fit, and how it changes without some sets."""
