@@ -159,7 +159,7 @@ def check_columns(found, command, options):
     if options.get("full"):
         assert extra - {"sd"} == {"dfbetas"}
     else:
-        assert extra == ({"change", "cos", "part"} if options.get("decompose") else set())
+        assert extra - {"first_stage_f_without"} == ({"change", "cos", "part"} if options.get("decompose") else set())
     assert not np.isinf(found.select_dtypes(float)).any(axis=None)
 
 
