@@ -124,7 +124,7 @@ def warn_of_fractions(outcome: Outcome, messages: Messages) -> None:
     y, prior, family = outcome.y, outcome.prior, outcome.family
     if family.discrete and not family.scale_estimated and not has_whole_counts(family, y, prior):
         messages.warn(
-            f"The counts of {outcome.name} are not whole numbers, which the {family.name} distribution assumes. "
+            f"The counts of {outcome.name} are not whole numbers, which the {family.name} law assumes. "
             + ("Give the number of trials as --weights, or use" if family.is_binomial else "Consider")
             + " a quasi family."
             + " For a survey's weights use --sampling-weights." * bool((prior % 1).any())
