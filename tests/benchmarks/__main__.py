@@ -1,16 +1,18 @@
 """Time whole commands beside R: python -m tests.benchmarks [JOB ...]
 
-Needs R with lme4, lmerTest, mlmRev, survival, mmrm, fixest and data.table, and a Unix system.
+Needs R with lme4, lmerTest, mlmRev, survival, ordinal, glmmTMB, mmrm, fixest and data.table, and a Unix system.
 """
 
 import argparse
+import lzma
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 EXACT = "cd --exact -o out.csv"
@@ -22,6 +24,17 @@ BINARY = "y ~ x1 + x2 + (1|id)"
 SLOPES = "y ~ x1 + x2 + x3 + (x1 + x2 + x3|id)"
 UNSTRUCTURED = "--correlation un(visit|id) --variance ident(visit)"
 USE = "use ~ age + I(age^2) + urban + livch + (1|district)"
+BIRDS = (
+    "scale(log(FID)) ~ scale(log(SD)) + scale(log(FlockSize)) + scale(log(BodyMass)) + scale(sin(rad))"
+    " + scale(cos(rad)) + scale(Temp) + scale(Covid) + (1|Species) + (1|Year) + (1|weekday) + (1|genus)"
+    " + (1|sp_day_year) + (scale(Covid)|Country) + (scale(Covid)|IDLocality) + (1|sp_loc)"
+)
+MOTION = (
+    "Sim ~ (P + MC + MO + Di)^2 * Language + Gr * Language + Ob * Language"
+    " + ((P + MC + MO + Di)^2 + Gr + Ob|Subject) + (1|Item)"
+)
+PUBLISHED = {"birds", "motion", "gravity"}
+IN_OTHER_R = {"mmrm", "feols", "fepois-refits"}
 
 
 @dataclass(frozen=True)
@@ -33,6 +46,7 @@ class Job:
     in_r: str = ""
     goal: float = 0
     group: str = ""
+    beside: str = ""  # a command of ours, where R has nothing to compare with
 
 
 JOBS = {
@@ -98,6 +112,39 @@ JOBS = {
         "lm-steps",
         15,
     ),
+    "birds": Job("`fit --ml`, birds", "fit --ml", BIRDS, "birds", "lmer-ml", 1),
+    "birds-cscd": Job("`cscd --ml`, birds", "cscd --ml", BIRDS, "birds", "lmer-ml", 0.33),
+    "motion": Job("`cscd`, motion, beside our own `-o`", "cscd", MOTION, "motion", goal=0.5, beside="cscd -o out.csv"),
+    "gravity": Job(
+        "`fit --by`, gravity, Poisson",
+        "fit --family poisson --cluster pair_id --by exporter --params RTA",
+        "trade ~ RTA | exporter^year + importer^year + pair_id",
+        "gravity",
+        "fepois-refits",
+        2,
+        "exporter",
+    ),
+    "chem-audit": Job(
+        "`audit`, Chem97", "audit --params gcsecnt", CHEM + "(1|school)", "chem97", "lmer-refits", 200, "school"
+    ),
+    "ordinal": Job(
+        "`fit --by`, ordinal, 300 subjects",
+        "fit --family ordinal --by id",
+        "rating ~ x + z + arm + (1|id)",
+        "ratings",
+        "clmm-refits",
+        300,
+        "id",
+    ),
+    "zero-inflated": Job(
+        "`fit --by`, zero-inflated, 200 sites",
+        "fit --family negative-binomial --zero ~x --by id",
+        "count ~ x + z + arm + (1|id)",
+        "counts",
+        "glmmTMB-refits",
+        150,
+        "id",
+    ),
 }
 # R has nothing to time against these. The goal with 200 coefficients is 30 seconds and 1 GB.
 WIDE_JOBS = {
@@ -111,16 +158,18 @@ WIDE_JOBS = {
     ),
     "dummies-csv": Job("the same with `-o`", "cscd -o out.csv", "y ~ . - id + factor(id)", "dummies"),
 }
+GROUPS = {"ratios": JOBS, "wide": WIDE_JOBS}
 WITH_A_TENTH = {"linear", "grouped", "binary_rows", "binary_groups", "three_slopes", "trial", "series", "firms"}
+WITH_A_TENTH |= {"ratings", "counts"}
 
 
-def measure(command, folder):
+def measure(command, folder, processor_time=False):
     """Seconds, peak megabytes of the largest process, and standard output."""
     with tempfile.TemporaryFile() as output:
         began = time.perf_counter()
         child = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output)
         _, status, usage = os.wait4(child.pid, 0)
-        seconds = time.perf_counter() - began
+        seconds = usage.ru_utime + usage.ru_stime if processor_time else time.perf_counter() - began
         if status:
             sys.exit(f"failed: {command}")
         output.seek(0)
@@ -136,22 +185,46 @@ def data_file(name, folder):
     return path
 
 
+def has_data(name, options):
+    """Published data are not ours to ship, so they are given by path, and copied."""
+    if name == "martinez":
+        sources = [options.martinez] if options.martinez else []
+    elif name in PUBLISHED:
+        sources = sorted(options.published.glob(f"{name}.csv*")) if options.published else []
+    else:
+        return True
+    for source in sources[:1]:
+        content = source.read_bytes()
+        (options.folder / f"{name}.csv").write_bytes(lzma.decompress(content) if source.suffix == ".xz" else content)
+    return bool(sources)
+
+
 def ours(job, data, options):
     name, *flags = job.command.split()
     command = [options.command, name, job.formula, data_file(data, options.folder), *flags, "--quiet"]
-    return measure(command, options.folder)[:2]
+    return measure(command, options.folder, options.processor_time)[:2]
 
 
 def theirs(job, options):
+    """The seconds that it ran, and those that it would take with all the refits."""
+    if job.beside:
+        return (ours(replace(job, command=job.beside), job.data, options)[0],) * 2
     script = Path(__file__).with_name("in_r.R").resolve()
-    program = options.other_r if job.in_r in ("mmrm", "feols") else "Rscript"
+    program = options.other_r if job.in_r in IN_OTHER_R else "Rscript"
     command = [program, script, job.in_r, job.formula, data_file(job.data, options.folder), job.group]
-    seconds, _, unsampled = measure(command, options.folder)
-    return seconds + float(unsampled)
+    clock = "processor" if options.processor_time else "elapsed"
+    seconds, _, unsampled = measure([*command, clock], options.folder, options.processor_time)
+    return seconds, seconds + float(unsampled)
 
 
-def medians(runs):
-    return [statistics.median(values) for values in zip(*runs, strict=True)]
+def medians(options, *sides):
+    """Of each side's figures, the first of which is its seconds. In turn, so that a slow spell falls on all."""
+    runs = [[] for _ in sides]
+    for _ in range(options.repeats):
+        for side, own in zip(sides, runs, strict=True):
+            if not own or sum(run[0] for run in own) < options.enough:
+                own.append(side())
+    return [statistics.median(values) for own in runs for values in zip(*own, strict=True)]
 
 
 def report_ratios(options):
@@ -159,15 +232,11 @@ def report_ratios(options):
     measured = {}
     for name in filter(JOBS.__contains__, options.jobs):
         job = JOBS[name]
-        if job.data == "martinez":
-            if not options.martinez:
-                print(f"Skipped {name}, which needs --martinez FILE.", file=sys.stderr)
-                continue
-            (options.folder / "martinez.csv").write_bytes(options.martinez.read_bytes())
-        # In turn, so that a slow spell of the machine falls on both.
-        seconds, peak, in_r = medians(
-            (*ours(job, job.data, options), theirs(job, options)) for _ in range(options.repeats)
-        )
+        if not has_data(job.data, options):
+            option = "--published FOLDER" if job.data in PUBLISHED else "--martinez FILE"
+            print(f"Skipped {name}, which needs {option} with {job.data}.csv.", file=sys.stderr)
+            continue
+        seconds, peak, _, in_r = medians(options, partial(ours, job, job.data, options), partial(theirs, job, options))
         measured[name] = seconds, peak
         ratio = float(f"{in_r / seconds:.3g}")
         missed = "" if in_r / seconds >= job.goal else ", missed"
@@ -180,7 +249,7 @@ def report_growth(options, measured):
     print("\n| Job | A tenth, s | Time, times | A tenth, MB | Memory, times |\n|---|--:|--:|--:|--:|")
     for name, (full_seconds, full_peak) in measured.items():
         if (job := JOBS[name]).data in WITH_A_TENTH:
-            seconds, peak = medians(ours(job, f"{job.data}_tenth", options) for _ in range(options.repeats))
+            seconds, peak = medians(options, partial(ours, job, f"{job.data}_tenth", options))
             line = f"{seconds:.2f} | {full_seconds / seconds:.1f} | {peak:.0f} | {full_peak / peak:.1f}"
             print(f"| {job.title} | {line} |", flush=True)
 
@@ -188,19 +257,27 @@ def report_growth(options, measured):
 def report_wide(options):
     print("\n| Job | Seconds | Peak, MB |\n|---|--:|--:|")
     for job in filter(None, map(WIDE_JOBS.get, options.jobs)):
-        seconds, peak = medians(ours(job, job.data, options) for _ in range(options.repeats))
+        seconds, peak = medians(options, partial(ours, job, job.data, options))
         print(f"| {job.title} | {seconds:.1f} | {peak:.0f} |", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", default=[*JOBS, *WIDE_JOBS], help=", ".join(JOBS | WIDE_JOBS))
+    parser.add_argument("jobs", nargs="*", default=list(GROUPS), help=", ".join(GROUPS | JOBS | WIDE_JOBS))
     parser.add_argument("--command", default=str(Path(sys.executable).with_name("cookscale")))
     parser.add_argument("--folder", type=lambda text: Path(text).resolve(), help="keep the data here between runs")
     parser.add_argument("--martinez", type=Path, metavar="FILE", help="martinez.csv, for the job overturn")
+    parser.add_argument(
+        "--published", type=Path, metavar="FOLDER", help="has birds, motion and gravity, as .csv or .csv.xz"
+    )
     parser.add_argument("--other-r", default="Rscript", metavar="PROGRAM", help="an Rscript that has mmrm and fixest")
     parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument(
+        "--enough", type=float, default=float("inf"), metavar="SECONDS", help="repeat no run after so long"
+    )
+    parser.add_argument("--processor-time", action="store_true", help="in place of elapsed time, for a busy machine")
     options = parser.parse_args()
+    options.jobs = [name for chosen in options.jobs for name in GROUPS.get(chosen, [chosen])]
     if unknown := set(options.jobs) - JOBS.keys() - WIDE_JOBS.keys():
         parser.error(f"no job named {', '.join(sorted(unknown))}")
     with tempfile.TemporaryDirectory() as scratch:

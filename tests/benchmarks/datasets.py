@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from tests.support.families import responses
+
 
 def subjects():
     rng = np.random.default_rng(1)
@@ -106,6 +108,14 @@ def firms(count):
     return frame.assign(y=y, firm=firm, year=year)
 
 
+def ratings(subjects):
+    return responses(subjects, 20, sd=0.8)[["rating", "x", "z", "arm", "id"]]
+
+
+def counts(sites):
+    return responses(sites, 25, sd=0.8)[["count", "x", "z", "arm", "id"]]
+
+
 def wide(coefficients):
     """10,000 rows in 100 groups of unequal size."""
     rng = np.random.default_rng(13)
@@ -147,6 +157,8 @@ SIMULATED = {
             trial: 300,
             series: 5_000,
             firms: 100_000,
+            ratings: 300,
+            counts: 200,
         }.items()
         for suffix, part in (("", 1), ("_tenth", 10))
     },

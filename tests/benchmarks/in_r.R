@@ -1,4 +1,4 @@
-# R's side of one job: Rscript in_r.R KIND FORMULA FILE GROUP
+# R's side of one job: Rscript in_r.R KIND FORMULA FILE GROUP CLOCK
 # Prints the seconds that the refits left out of the sample would add to the time of this script.
 arguments <- commandArgs(TRUE)
 kind <- arguments[1]
@@ -9,11 +9,19 @@ suppressMessages({
 })
 data <- fread(arguments[3], stringsAsFactors = TRUE, data.table = FALSE)
 
+now <- function() if (arguments[5] == "processor") sum(proc.time()[1:2]) else proc.time()[["elapsed"]]
+
+# At most `size` refits, and no more after three of them and two seconds.
 sampled <- function(units, size, refit) {
   set.seed(1)
-  chosen <- sample(units, min(size, length(units)))
-  seconds <- system.time(for (unit in chosen) suppressWarnings(refit(unit)))[["elapsed"]]
-  seconds * (length(units) / length(chosen) - 1)
+  began <- now()
+  done <- 0
+  for (unit in sample(units, min(size, length(units)))) {
+    suppressWarnings(refit(unit))
+    done <- done + 1
+    if (done >= 3 && now() - began > 2) break
+  }
+  (now() - began) * (length(units) / done - 1)
 }
 
 unsampled <- 0
@@ -21,6 +29,8 @@ if (kind == "lm") {
   fwrite(list(cooks_d = cooks.distance(lm(model, data))), tempfile())
 } else if (kind == "lmer") {
   fit <- lmer(model, data)
+} else if (kind == "lmer-ml") {
+  fit <- lmer(model, data, REML = FALSE, control = lmerControl(calc.derivs = FALSE))
 } else if (kind == "glm") {
   distances <- cooks.distance(glm(model, binomial, data))
 } else if (kind == "glmer") {
@@ -51,10 +61,19 @@ if (kind == "lm") {
     start <- getME(lmer(model, data), "theta")
     refit <- function(level) lmer(model, data[group != level, ], start = start, control = lmerControl(calc.derivs = FALSE))
   } else if (kind == "lmer-anovas") {
+    loadNamespace("lmerTest")
     start <- getME(lmer(model, data), "theta")
     refit <- function(level) {
       anova(do.call(lmerTest::lmer, list(model, data[group != level, ], start = start, control = lmerControl(calc.derivs = FALSE))), type = 2)
     }
+  } else if (kind %in% c("fepois-refits", "clmm-refits", "glmmTMB-refits")) {
+    fit <- switch(kind,
+      "fepois-refits" = function(rows) fixest::fepois(model, rows, cluster = ~pair_id, notes = FALSE),
+      "clmm-refits" = function(rows) ordinal::clmm(update(model, factor(.) ~ .), data = transform(rows, id = factor(id))),
+      "glmmTMB-refits" = function(rows) glmmTMB::glmmTMB(model, rows, glmmTMB::nbinom2, ziformula = ~x)
+    )
+    full <- fit(data)
+    refit <- function(level) summary(fit(data[group != level, ]))
   } else {
     full <- glmer(model, data, binomial)
     start <- list(theta = getME(full, "theta"), fixef = fixef(full))
