@@ -37,10 +37,6 @@ class Formula:
     zero: ZeroPart | None = None
 
     @property
-    def text(self) -> str:
-        return self.source.text
-
-    @property
     def grouping_columns(self) -> frozenset[str]:
         return frozenset(name for parts in (self.random, self.absorbed) for part in parts for name in part.columns)
 

@@ -33,12 +33,6 @@ Settings = Mapping[str | Node, AsIn | Floats | float]
 class NotRowByRow(DataError):
     """A function such as rank() has no value on a new row."""
 
-    def __init__(self, call: Call) -> None:
-        super().__init__(
-            f"The model cannot evaluate {deparse(call)} at other values, since it depends on all the rows at once. "
-            "Make it a column of the data."
-        )
-
 
 class Learner(Evaluator):
     """Evaluates on the data, and remembers every value and what each transform learnt."""
@@ -117,7 +111,10 @@ class _NewRows(Learner):
             case OnNewRows.AS_A_LIKE_ROW:
                 return self._as_a_like_row(call)
             case OnNewRows.NEVER:
-                raise NotRowByRow(call)
+                raise NotRowByRow(
+                    f"The model cannot evaluate {deparse(call)} at other values, since it depends on all the rows at "
+                    "once. Make it a column of the data."
+                )
         return super()._call(call)
 
     def _as_a_like_row(self, call: Call) -> Value:

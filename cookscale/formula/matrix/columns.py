@@ -39,14 +39,10 @@ class Entry:
             return contrast_count(self.value) if self.contrasts else len(self.value.levels)
         return (len(self.value.names) or 1) - self.contrasts
 
-    @property
-    def is_indicator(self) -> bool:
-        return self.value.is_coded and (not self.contrasts or is_plain(self.value))
-
     def dense(self) -> tuple[Floats | None, Sequence[str]]:
         """The (n, width) columns, or None for indicators, and what each adds to the label."""
         value = self.value
-        if self.is_indicator:
+        if value.is_coded and (not self.contrasts or is_plain(value)):
             return None, value.levels[self.contrasts :]
         if not value.is_coded:
             return value.data.reshape(len(value), -1)[:, self.contrasts :], value.names[self.contrasts :] or ("",)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.transforms import BboxBase
 
 from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.output.plots.canvas import GUIDE, literal
@@ -25,13 +24,13 @@ def label_points(axes: Axes, points: Floats, labelled: Integers, texts: Sequence
     """
     to_points = 72 / axes.figure.dpi
     axes.get_xlim(), axes.get_ylim()  # applies any pending autoscaling
-    frame = _extents(axes.bbox, to_points)
+    frame = np.array(axes.bbox.extents) * to_points
     anchors = axes.transData.transform(points[labelled]) * to_points
     crowd = _thinned(axes.transData.transform(points) * to_points)
     markers = _boxes(anchors, np.full(2, _MARKER_RADIUS))
     taken = np.empty((0, 4))
     for text in axes.texts:
-        taken = np.vstack([taken, _extents(text.get_window_extent(), to_points)])
+        taken = np.vstack([taken, np.array(text.get_window_extent().extents) * to_points])
     leaders = np.empty((0, 2))
 
     directions = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (len(_DISTANCES), 1))
@@ -75,10 +74,6 @@ def _thinned(points: Floats) -> Floats:
     cells = np.round(points[np.isfinite(points).all(axis=1)] / _MARKER_RADIUS)
     distinct = pd.unique(cells[:, 0] + 1j * cells[:, 1])
     return np.column_stack([distinct.real, distinct.imag]) * _MARKER_RADIUS
-
-
-def _extents(box: BboxBase, to_points: float) -> Floats:
-    return np.array(box.extents) * to_points
 
 
 def _boxes(centres: Floats, half: Floats | float = 0.0) -> Floats:

@@ -18,10 +18,6 @@ def estimate_text(scale: Scale, value: float | None, estimate: float | None, std
     return significant(scale.reported(value), digits_for(1.0 if scale.exponentiated else estimate, std_error))
 
 
-def error_header(scale: Scale) -> str:
-    return "se of log" if scale.exponentiated else "std error"
-
-
 def named(scale: Scale, term: str) -> str:
     """The term, as the subject of a sentence that gives its value."""
     if not (scale := scale.of(term)).exponentiated:
@@ -68,7 +64,7 @@ class EstimateColumns:
 
     def std_error(self, which: str = "", group: str = "") -> Column:
         cells = [significant(value, 3) for value in numbers(self.rows, f"std_error{which}")]
-        return Column(error_header(self.scale), cells, group=group)
+        return Column("se of log" if self.scale.exponentiated else "std error", cells, group=group)
 
     def p(self, which: str = "", group: str = "") -> Column:
         cells = [p_value(value, self.alpha) for value in numbers(self.rows, f"p_value{which}")]

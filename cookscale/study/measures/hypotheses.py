@@ -38,7 +38,7 @@ def hypotheses_of(study: Study) -> list[Hypothesis]:
     named, hypotheses = set(estimand.places), []
     for term, columns in parameters.terms.items():
         chosen = tuple(j for j in columns if j in named)
-        if chosen and (not _is_intercept(term) or study.narrows or len(parameters.terms) == 1):
+        if chosen and (not term.endswith(INTERCEPT) or study.narrows or len(parameters.terms) == 1):
             if chosen == columns:
                 hypotheses.append(hypothesis_of_term(study, term))
             else:
@@ -92,10 +92,6 @@ def judged_by_their_tests(study: Study) -> list[str]:
     named = parameter_columns(params, listed, as_terms, study.design.response.names) if params else []
     unnamed = set(estimand.places).difference(named)
     return [term for term in containing_terms(study) if unnamed.issuperset(parameters.terms[term])]
-
-
-def _is_intercept(term: str) -> bool:
-    return term.endswith(INTERCEPT)
 
 
 def _predictor(study: Study, term: str) -> str:
