@@ -9,6 +9,7 @@ import pytest
 from cookscale import DataError, UsageError
 from cookscale.cli import run as command_line
 from cookscale.commands.audit.figure.pictures import AddedVariable, EventStudy, Trajectories
+from cookscale.models.mixed.gaussian.fit import GaussianFit
 from tests.audit.test_numbers import sites
 from tests.support.running import computed, run, table
 from tests.support.samples import SAMPLES, load
@@ -111,6 +112,20 @@ def test_the_page_has_the_figure_before_any_table_and_json_the_sentences(tmp_pat
     assert json.loads((tmp_path / "a.json").read_text())["method"]["claims"] == result.method["claims"]
 
 
+def test_copies_are_said_to_go_one_at_a_time(no_search):
+    result = run("audit", "score ~ age", load("gesell").assign(n=3), frequency="n")
+    assert "deleted one copy at a time" in said(result)
+    assert len({each["set"] for each in result.method["claims"][0]["sets"]}) >= 3
+
+
+def test_estimates_and_terms_share_their_fresh_searches(no_search, monkeypatch):
+    searched, search = [], GaussianFit._fresh_point
+    monkeypatch.setattr(GaussianFit, "_fresh_point", lambda fit, rows: searched.append(rows) or search(fit, rows))
+    data = sites().assign(f=np.resize(list("abc"), 72))
+    computed("audit", "y ~ x + f + (1|site)", data)
+    assert len(searched) == data["site"].nunique()
+
+
 def test_the_pictures_of_why(no_search):
     def why(formula, **options):
         data = sites().assign(t=np.resize(np.arange(6), 72), treated=lambda d: d["site"] % 2)
@@ -119,6 +134,10 @@ def test_the_pictures_of_why(no_search):
     added, _ = why("y ~ x + z")
     assert isinstance(added, AddedVariable)
     assert np.polyfit(added.x, added.y, 1)[0] == pytest.approx(added.slope)
+    mixed, data = why("y ~ x + z + (1|site)")
+    assert mixed.y_name == "decorrelated y"
+    assert mixed.x @ mixed.y / (mixed.x @ mixed.x) == pytest.approx(mixed.slope)
+    assert np.corrcoef(mixed.x, data["x"])[0, 1] > 0.8  # each point is still its own row
     assert isinstance(why("y ~ t")[0], Trajectories)
     formula = "y ~ i(t, treated, ref = 2) | site + t"
     events, data = why(formula)

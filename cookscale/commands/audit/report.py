@@ -152,6 +152,7 @@ def advice(findings: Findings, faulted: list[ClaimAudit]) -> ReportSection:
     if any(line.verdict is Ruling.DRIVEN for line in faulted):
         blocks += aside("Check the records that stand apart. Unless they are wrong, report both fits.")
     if line := next((line for line in faulted if line.verdict is Ruling.ERRORS_TOO_SMALL), None):
-        blocks += aside("The model may lack something, such as a random slope; cscd tries other models.")
+        lack = "a random slope" if line.unit.is_grouping else "a curve or unequal variances"
+        blocks += aside(f"The model may lack something, such as {lack}; cscd tries other models.")
         blocks += follow_up(findings, "To keep the model and correct its standard errors", line.safer)
     return ReportSection(blocks)

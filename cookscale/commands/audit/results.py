@@ -110,6 +110,11 @@ class Unit:
     def __len__(self) -> int:
         return len(self.labels)
 
+    @property
+    def has_copies(self) -> bool:
+        """Whether some row of the file is several of the sets, as under --frequency."""
+        return not self.is_grouping and len(set(self.labels.tolist())) < len(self)
+
     def named(self, places: Any) -> list[Any]:
         return self.labels[np.asarray(places, np.intp)].tolist()
 
@@ -136,6 +141,7 @@ class Overturning:
     members: tuple[int, ...] = ()
     without: ClaimFit = ClaimFit()
     is_proved: bool = False  # no fewer can; or with no members, no `most` or fewer can
+    is_brief: bool = False  # refits are slow, so it tried less than `overturn` does
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ _NUMBERS = "one two three four five six seven eight nine"
 # A column with another name is counted in "levels of" it.
 _COUNTABLE = """row animal author batch block center centre chick city class classroom clinic cluster cohort community
 company consumer country county district doctor family farm firm group herd hospital household individual industry
-item lab litter market month mother municipality pair participant patient plant plot province
+item judge lab litter market month mother municipality pair participant patient plant plot province
 quarter rat rater region school site speaker state store student study subject
 teacher team tree trial unit village week word worker year"""
 _IRREGULAR = {"child": "children", "person": "people", "mouse": "mice", "species": "species", "stimulus": "stimuli"}
@@ -114,6 +114,8 @@ class _Writer:
         remarks = {"apart": self._apart, "shares": self._shares, "fewest": self._fewest}
         yield from (sentence for name, remark in remarks.items() if name not in self.said for sentence in remark())
         yield from self._instruments()
+        if self.unit.has_copies:
+            yield "A row that stands for several was deleted one copy at a time."
         if self.unit.taken_as_independent:
             yield "The rows were taken as independent."
 
@@ -297,10 +299,12 @@ class _Writer:
             parts.append(f"the {self.what} stays " + (f"at {low}" if low == high else f"between {low} and {high}"))
         if p_ends and (with_p or not ends):
             least, most = each.p_value[list(p_ends)]
-            if not with_p:
-                parts.append(f"p stays between {p_value(least, self.line.alpha)} and {p_value(most, self.line.alpha)}")
-            elif self.line.is_significant and most < SMALLEST_P < self.line.alpha:
+            if most < SMALLEST_P < self.line.alpha:
                 parts.append(f"p stays under {SMALLEST_P}")
+            elif not (with_p or least < SMALLEST_P < self.line.alpha):
+                parts.append(f"p stays between {p_value(least, self.line.alpha)} and {p_value(most, self.line.alpha)}")
+            elif not with_p:
+                parts.append(f"p is at most {p_value(most, self.line.alpha)}")
             else:
                 side, bound = ("most", most) if self.line.is_significant else ("least", least)
                 parts.append(f"p is at {side} {p_value(bound, self.line.alpha)}")
@@ -321,7 +325,8 @@ class _Writer:
             yield "This does not show that there is no effect."
         else:
             full, null = self.line.full, self.line.null
-            none = f"it equals {self.scale.reported(null):.4g}" if null else "there is no effect"
+            is_effect = not null and (self.line.quantity != INTERCEPT or self.line.called.startswith("pooled"))
+            none = "there is no effect" if is_effect else f"it equals {self.scale.reported(null):.4g}"
             limits = f"{self._value(full.conf_low)} to {self._value(full.conf_high)}"
             yield f"This does not show that {none}, since the interval runs from {limits}."
 
@@ -347,9 +352,10 @@ class _Writer:
             return
         nouns, size = self.nouns, len(found.members)
         if not size and found.is_proved and self.line.is_significant:  # the other sign is not searched
-            yield f"No deletion of up to {nouns.counted(found.most)} {self._change}."
+            yield f"No deletion of up to {nouns.counted(found.most)} gives a p-value above {self.line.alpha:g}."
         elif not size:
-            yield f"A search among deletions of up to {nouns.counted(found.most)} found none that {self._change}."
+            search = "A brief search" if found.is_brief else "A search"
+            yield f"{search} among deletions of up to {nouns.counted(found.most)} found none that {self._change}."
         elif found.members == self.unit.apart and self.each.flips.sum() <= 1:
             return  # that refit has been given
         elif size == 1:
@@ -357,7 +363,8 @@ class _Writer:
         else:
             names = f"{nouns.labels(found.members)}; " if size <= _MOST_NAMED else ""
             is_proved = found.is_proved and self.line.is_significant
-            fewer = "no fewer do" if is_proved else "no smaller set was found"
+            fewer = "a brief search found no smaller set" if found.is_brief else "no smaller set was found"
+            fewer = "no fewer do" if is_proved else fewer
             deleted = f"a particular {size:,} of the {nouns.counted(len(self.unit))}"
             yield f"Deleting {deleted} {self._change} ({names}{self._briefly(found.without)}), and {fewer}."
 

@@ -52,7 +52,7 @@ def smallest_sets(
     for record in sorted(records.values(), key=lambda record: record.aim.side):
         if record.is_open:
             ways.setdefault((record.aim.term, record.aim.orientation), []).append(record)
-    allowance = min(problem.costs.allowance(len(ways)), effort.ONE_SEARCH if start else np.inf)
+    allowance = min(problem.costs.allowance(len(ways)), problem.costs.brief_allowance if start else np.inf)
     for way in _searched(problem, list(ways.values()), singles, allowance, seed, workers):
         records |= {record.aim: record for record in way}
 

@@ -6,6 +6,7 @@ Costs are in nominal seconds: rough timings on one core. They decide how hard th
 from dataclasses import dataclass
 from math import log2
 
+from cookscale.models.core.capabilities import HasCopies
 from cookscale.models.core.fit import Fit
 
 ALL_SINGLES = 10.0  # for refitting without each unit
@@ -13,6 +14,8 @@ ALL_LARGER_SETS = 1.0  # for all pairs, then all triples, and so on
 ONE_SEARCH = 1.0  # for one term in one direction
 REFITS_IN_A_SEARCH = 40  # a search may have this many, even if they cost more than that
 ALL_SEARCHES = 4.0
+BRIEF_SEARCH = 0.5  # where refits are slow, for a caller that has many other checks to make
+_REFITS_IN_A_BRIEF_SEARCH = 20
 DRAWS = 0.3
 TRAILS = 2.0
 
@@ -32,6 +35,7 @@ class Costs:
     in_batch: float  # the same for one row among many, by `refitting.refit`
     forecast: float  # the contributions of all units
     draw: float  # of the projected bootstrap
+    is_laborious: bool = False  # a fit climbs many times or in many steps, so few rows do not make it quick
 
     @staticmethod
     def of(fit: Fit) -> "Costs":
@@ -47,12 +51,22 @@ class Costs:
             return Costs(one_pass, (5e-6 + 1e-7 * p) * contributions / one_pass, contributions, draw)
         if not fit.summary.deviations:
             slow = fit.traits.slowness * contributions
-            return Costs(_PASSES_TO_ITERATE * slow, slow / 4, slow, draw)
+            is_laborious = fit.traits.slowness > 1 or isinstance(fit, HasCopies)
+            return Costs(_PASSES_TO_ITERATE * slow, slow / 4, slow, draw, is_laborious)
         variances = len(fit.summary.parameters) ** _GROWTH_IN_VARIANCES
         refit = variances * (_OVERHEAD_OF_A_VARIANCE + _PASSES_FOR_A_VARIANCE * rows)
         if fit.traits.normal_errors:
             return Costs(refit, refit, 2 * contributions, draw)
         return Costs(_TO_INTEGRATE * refit, _TO_INTEGRATE * refit, 2 * contributions, contributions)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the usual refits of a search take more than its usual time."""
+        return self.is_laborious or REFITS_IN_A_SEARCH * self.refit > ONE_SEARCH
+
+    @property
+    def brief_allowance(self) -> float:
+        return min(BRIEF_SEARCH, _REFITS_IN_A_BRIEF_SEARCH * self.refit) if self.is_slow else ONE_SEARCH
 
     def in_batch_of(self, rows: float) -> float:
         """Of one set of so many rows among many sets."""

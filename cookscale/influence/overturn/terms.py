@@ -4,7 +4,7 @@ Small sets are all tried where that is cheap, which proves the bound. Then a gre
 changes with refits on the way, and each member is offered back. Every set that is reported was really refitted.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from math import comb
 
@@ -23,6 +23,7 @@ from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 
 _BATCH_DIVISOR = 8  # a step of the path takes this part of the units that have gone, and at least one
+_BRIEF_DIVISOR = 2  # the same in a brief search
 _STARTS = 3  # of paths, each from another first unit
 
 
@@ -43,6 +44,7 @@ class TermSearch:
     alpha: float
     response: int
     is_significant: bool
+    _tested: dict[frozenset[int], JointTests | None] = field(default_factory=dict)  # by the units deleted
 
     @staticmethod
     def of(covariance: Covariance, hypothesis: Hypothesis, units: Sets, alpha: float, response: int) -> "TermSearch":
@@ -59,6 +61,8 @@ class TermSearch:
         return np.where(np.isnan(gap), np.inf, gap if self.is_significant else -gap)
 
     def _refitted(self, deleted: Integers) -> tuple[Subfit, Covariance]:
+        if not len(deleted):
+            return Subfit.whole(self.covariance.fit), self.covariance
         subfit = Subfit.without(self.covariance.fit, self.units.take(deleted).rows, to_limit=True)
         return subfit, self.covariance.for_rows(subfit.fit, subfit.rows)
 
@@ -71,22 +75,29 @@ class TermSearch:
         return None if own is None else (subfit, covariance, own)
 
     def without(self, deleted: Integers) -> JointTests | None:
-        try:
-            return self.hypothesis.in_subfit(*self._refitted(deleted))
-        except CookscaleError:
-            return None
+        if (key := frozenset(deleted.tolist())) not in self._tested:
+            try:
+                self._tested[key] = self.hypothesis.in_subfit(*self._refitted(deleted))
+            except CookscaleError:
+                self._tested[key] = None
+        return self._tested[key]
 
     def reaches(self, deleted: Integers) -> bool:
         return bool(self.shortfall(self.without(deleted)) < 0)
 
-    def all_small_sets(self, most: int, bound: int, workers: Workers) -> tuple[Integers | None, int]:
-        """The best of the smallest sets that do it, if trying all finds one; and the size that this proves."""
+    def all_small_sets(self, most: int, bound: int, workers: Workers, left: float) -> tuple[Integers | None, int]:
+        """The best of the smallest sets that do it, if trying all finds one; and the size that this proves.
+
+        Sets of two or more may take `left` nominal seconds in all.
+        """
         fit, count, costs = self.covariance.fit, len(self.units), Costs.of(self.covariance.fit)
         in_closed_form = has_closed_form(self.covariance, self.hypothesis, self.units)
         for size in range(bound, most + 1):
             each = costs.in_batch_of(size * float(self.units.sizes.mean())) if in_closed_form else costs.refit
             is_free = size == 1 and in_closed_form and refits_are_quick(fit, self.units)
             if not is_free and comb(count, size) * each > (effort.ALL_LARGER_SETS if size > 1 else effort.ALL_SINGLES):
+                break
+            if size > 1 and (left := left - comb(count, size) * each) < 0:
                 break
             members = np.array(list(combinations(range(count), size)), np.intp)
             sets = self.units.unions(Sets(members.ravel(), np.arange(len(members) + 1) * size))
@@ -100,7 +111,7 @@ class TermSearch:
                 bound += 1
         return None, bound
 
-    def path(self, most: int, skipped: int) -> Integers | None:
+    def path(self, most: int, skipped: int, divisor: int) -> Integers | None:
         """Greedy, but for the first step, which passes over the `skipped` best units."""
         deleted, before = np.zeros(0, np.intp), 0
         while left := self._remainder(deleted):
@@ -116,7 +127,7 @@ class TermSearch:
                 break
             gaps = self.shortfall(screened_tests(covariance, own, sets.take(remaining)))
             order = np.argsort(gaps, kind="stable")[: np.isfinite(gaps).sum()][0 if len(deleted) else skipped :]
-            if not len(batch := order[: min(max(len(deleted) // _BATCH_DIVISOR, 1), most - len(deleted))]):
+            if not len(batch := order[: min(max(len(deleted) // divisor, 1), most - len(deleted))]):
                 break
             deleted, before = np.append(deleted, remaining[batch]), len(deleted)
         return None
@@ -143,17 +154,26 @@ def fewest_for_a_term(
     workers: Workers,
     response: int = 0,
     bound: int = 1,
+    *,
+    brief: bool = False,
 ) -> TermOverturn:
-    """Of up to `most` units. The hypothesis must have a test with all the data. No set is smaller than `bound`."""
+    """Of up to `most` units. The hypothesis must have a test with all the data. No set is smaller than `bound`.
+
+    Where refits are slow, a `brief` search follows one path in longer steps, and offers few members back.
+    """
     search, costs = TermSearch.of(covariance, hypothesis, units, alpha, response), Costs.of(covariance.fit)
-    best, bound = search.all_small_sets(most, bound, workers)
+    starts, divisor, allowance = _STARTS, _BATCH_DIVISOR, np.inf
     refits = max(effort.REFITS_IN_A_SEARCH, int(effort.ONE_SEARCH / costs.refit))
-    for skipped in range(_STARTS if best is None else 0):
+    if brief and costs.is_slow:
+        starts, divisor, allowance = 1, _BRIEF_DIVISOR, costs.brief_allowance
+        refits = int(allowance / costs.refit / 2)
+    best, bound = search.all_small_sets(most, bound, workers, allowance)
+    for skipped in range(starts if best is None else 0):
         limit = most if best is None else len(best) - 1
         if limit < bound or (skipped and _BATCH_DIVISOR * costs.least_path(limit) > effort.ALL_SEARCHES):
             break
         try:
-            members = search.path(limit, skipped)
+            members = search.path(limit, skipped, divisor)
         except CookscaleError:  # what is left has no first-order changes to follow
             continue
         best = best if members is None else search.trimmed(members, refits)

@@ -58,6 +58,8 @@ class WhitenedRows:
     variances: Floats  # (k,): the response's, on any scale
     origins: Integers  # (k,): for each, a row of the fit in the same block
     effects: SweptEffects | None = None
+    # (n, p + r): W^½ times the design and the residuals, by the symmetric root, which keeps each row in its place
+    in_place: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 of the sets that the audit will name."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,9 @@ _ROUNDS = 4  # a refit can put another set in the lead
 
 
 def _blank(count: int) -> Deletions:
-    flips, refitted, unconverged = np.zeros((3, count), bool)
-    return Deletions(*np.full((len(ClaimFit.__annotations__) - 1, count), np.nan), flips, refitted, unconverged)
+    numbers: ClaimFits = {name: np.full(count, np.nan) for name in ClaimFit.__annotations__}
+    arrays: dict[str, Any] = numbers | {name: np.zeros(count, bool) for name in ("flips", "refitted", "unconverged")}
+    return Deletions(**arrays)
 
 
 def _enter(each: Deletions, index: Integers, readings: ClaimFits, refitted: bool) -> None:
@@ -45,7 +47,7 @@ def _to_confirm(each: Deletions, shares: Floats, apart: Sequence[int], most: int
     order = np.argsort(-np.nan_to_num(each.move), kind="stable")
     doubtful: Booleans = (each.flips | np.isnan(each.p_value)) & ~each.refitted
     named = [*ends, shares.argmax(), *order[:MOST_NOTED], *apart[:MOST_NOTED], *order[doubtful[order]][:most]]
-    places = np.unique(named)
+    places = np.unique(np.array(named, np.intp))
     return places[~each.refitted[places]]
 
 

@@ -1,6 +1,7 @@
 """The fewest sets found whose deletion changes a claim's significance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def overturnings(study: Study, claims: Sequence[Claim], deletions: Sequence[Dele
         if len(enough := order[each.refitted[order] & changes_significance(claim, each.p_value[order])]):
             found[i] = Overturning(most, (int(enough[0]),), each[enough[0]], is_proved=True)
         elif _is_out_of_reach(study, claim, order[:most]):
-            found[i] = Overturning(most)
+            found[i] = Overturning(most, is_brief=True)
         elif isinstance(claim, JointClaim):
             found[i] = _of_a_term(study, claim, most, 2 if each.are_all_refitted else 1)
         elif claim.full.statistic:
@@ -48,6 +49,8 @@ def overturnings(study: Study, claims: Sequence[Claim], deletions: Sequence[Dele
     if searched:
         start = _head_start(claims, deletions)
         found |= dict(zip(searched, _searched(study, list(searched.values()), most, start), strict=True))
+    if Costs.of(study.fit).is_slow:
+        found = {i: replace(each, is_brief=not each.is_proved) for i, each in found.items()}
     return [found.get(i) for i in range(len(claims))]
 
 
@@ -65,8 +68,8 @@ def _head_start(claims: Sequence[Claim], deletions: Sequence[Deletions]) -> Head
     columns = sorted(((c, each) for c, each in pairs if isinstance(c, EstimateClaim)), key=lambda pair: pair[0].column)
     if not all(each.are_all_refitted for _, each in columns):
         return HeadStart(None)
-    lines = [(each.estimate - claim.null, each.std_error, each.df) for claim, each in columns]
-    return HeadStart(Estimates(*np.moveaxis(lines, 0, -1)))
+    lines = np.stack([(each.estimate - claim.null, each.std_error, each.df) for claim, each in columns], axis=-1)
+    return HeadStart(Estimates(lines[0], lines[1], lines[2]))
 
 
 def changes_significance(claim: Claim, p_values: Floats | float) -> Booleans:
@@ -97,7 +100,7 @@ def _of_a_term(study: Study, claim: JointClaim, most: int, bound: int) -> Overtu
     """As `overturn --joint`."""
     units = study.selection.units
     best = fewest_for_a_term(
-        study.covariance, claim.hypothesis, units, claim.alpha, most, study.workers, claim.response, bound
+        study.covariance, claim.hypothesis, units, claim.alpha, most, study.workers, claim.response, bound, brief=True
     )
     if best.members is None or best.found is None:
         return Overturning(most, is_proved=best.lower_bound > most)

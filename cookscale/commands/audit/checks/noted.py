@@ -33,9 +33,11 @@ def leading_sets(line: ClaimAudit) -> list[int]:
     each = line.each
     flagged = [*needed_sets(line), *each.flipping[:1], *line.unit.apart, *line.large_shares, *each.flipping]
     flagged = [place for place in flagged[: 100 * MOST_NOTED] if each.refitted[place]]
-    movers = np.argsort(-np.where(each.refitted, np.nan_to_num(each.move), -1), kind="stable")[:_FEWEST_NOTED]
+    movers = np.argsort(-np.where(each.refitted, np.nan_to_num(each.move), -1), kind="stable")
+    if line.unit.has_copies:
+        movers = movers[np.sort(np.unique(line.unit.labels[movers], return_index=True)[1])]
     first: dict[Any, int] = {}
-    for place in [*flagged, *movers]:
+    for place in [*flagged, *movers[:_FEWEST_NOTED]]:
         first.setdefault(line.unit.labels[place], int(place))
     return list(first.values())[: int(np.clip(len(set(flagged)), _FEWEST_NOTED, MOST_NOTED))]
 

@@ -42,11 +42,14 @@ def _usual(groupings: list[Grouping], absorbed: tuple[Grouping, ...]) -> list[Gr
     """Of two that part the rows alike, the first."""
     distinct: list[Grouping] = []
     for each in groupings:
-        if len(each.labels) >= _FEWEST_LEVELS and not any(
-            np.array_equal(each.codes, other.codes) for other in distinct
-        ):
+        if len(each.labels) >= _FEWEST_LEVELS and not any(_part_alike(each, other) for other in distinct):
             distinct.append(each)
     return distinct or list(absorbed[:1])
+
+
+def _part_alike(one: Grouping, other: Grouping) -> bool:
+    """Whatever their labels."""
+    return len(one.labels) == len(other.labels) == len(np.unique(one.codes * len(other.labels) + other.codes))
 
 
 def _deleting(study: Study[AuditRequest], selection: Selection) -> Study[AuditRequest]:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from cookscale.data import Numbers
 from cookscale.data.columns import Categories
 from cookscale.errors import CookscaleError
 from cookscale.formula.coefficients.events import EventSeries, event_series
+from cookscale.formula.matrix.columns import INTERCEPT
 from cookscale.inference.estimands import Coefficients, Target
 from cookscale.inference.testing import Inference
 from cookscale.models.core.capabilities import HasScores
@@ -25,6 +27,7 @@ from cookscale.study.verdicts.proposals import is_time
 _LEAST_SHARE = 0.05  # of the mean share: a set with less has no estimate of its own to speak of
 _FARTHEST_REFERENCE = 20  # usual steps between periods
 _MOST_OWN = 100  # sets; with more, each is too small a part
+_MOST_DECORRELATED = 50_000  # rows × coefficients
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,7 @@ def pictures_of(study: Study, claims: list[Claim], lines: list[ClaimAudit]) -> l
     """The coefficients of one event study share a picture."""
     events: dict[tuple[str, str, int], EventStudy] = {}
     found: list[Picture] = []
+    rows = cache(lambda: _uncorrelated_rows(study))
     for claim, line in zip(claims, lines, strict=True):
         picked = picked_sets(line)
         if series := _series_of(study, claim):
@@ -110,7 +114,7 @@ def pictures_of(study: Study, claims: list[Claim], lines: list[ClaimAudit]) -> l
         else:
             found.append(
                 _trajectories(study, claim, picked)
-                or _added_variable(study, claim, picked)
+                or _added_variable(study, claim, line, picked, rows())
                 or _own_estimates(study, claim, line, picked)
                 or _pulls(study, claim, line, picked)
             )
@@ -127,7 +131,11 @@ def _one_combination(claim: Claim) -> Target:
     return claim.target if isinstance(claim, EstimateClaim) else claim.leading
 
 
-def _value_without(study: Study, claim: Claim, picked: tuple[int, ...]) -> float:
+def _value_without(study: Study, claim: Claim, line: ClaimAudit, picked: tuple[int, ...]) -> float:
+    if not line.is_joint and line.without_apart and picked == line.unit.apart:
+        return line.without_apart.estimate
+    if not line.is_joint and len(picked) == 1 and line.each.refitted[picked[0]]:
+        return line.each[picked[0]].estimate
     subfit = fit_without(study, picked)
     return float(_one_combination(claim).in_subfit(subfit)[0][0, claim.response]) if subfit else np.nan
 
@@ -189,22 +197,33 @@ def _trajectories(study: Study, claim: Claim, picked: tuple[int, ...]) -> Trajec
     return None
 
 
-def _added_variable(study: Study, claim: Claim, picked: tuple[int, ...]) -> AddedVariable | None:
-    """Outside plain least squares the rows are weighted, and the response is the working one."""
-    fit, target, squares = study.fit, _one_combination(claim), None
-    if isinstance(fit, HasScores) and not study.request.known_variance and claim.term != "(Intercept)":
-        with suppress(CookscaleError):
-            squares = fit.scores().least_squares
-    if squares is None or len(squares.design) != fit.row_count:
+def _uncorrelated_rows(study: Study) -> tuple[Floats, Floats, str] | None:
+    """The design and the residuals of the least squares that the fit comes to, and what was done to its response."""
+    fit = study.fit
+    if not isinstance(fit, HasScores) or study.request.known_variance:
         return None
+    with suppress(CookscaleError):
+        scores = fit.scores()
+        if (squares := scores.least_squares) and len(squares.design) == fit.row_count:
+            done = "weighted " * (study.design.weights is not None) if squares.exact else "weighted working "
+            return squares.design, squares.residuals, done
+        is_affordable = fit.row_count * fit.rank <= _MOST_DECORRELATED
+        if scores.whitened and is_affordable and (rows := scores.whitened().in_place) is not None:
+            return rows[:, : fit.rank], rows[:, fit.rank :], "decorrelated "
+    return None
+
+
+def _added_variable(
+    study: Study, claim: Claim, line: ClaimAudit, picked: tuple[int, ...], rows: tuple[Floats, Floats, str] | None
+) -> AddedVariable | None:
+    if rows is None or claim.term == INTERCEPT:
+        return None
+    (design, residuals, done), fit, target = rows, study.fit, _one_combination(claim)
     deviation, slope = np.sqrt(fit.scale.dispersion), float(target.values[0, claim.response])
-    x = squares.design @ target.directions[:, 0] * deviation / target.lengths[0]
-    y = slope * x + deviation * squares.residuals @ fit.scale.response_root[claim.response]
-    response = study.responses[claim.response]
-    if not squares.exact or study.design.weights is not None:
-        response = f"weighted{' working' * (not squares.exact)} {response}"
-    without = _value_without(study, claim, picked)
-    return AddedVariable(picked, _owners(study), x, y, slope, without, claim.quantity or claim.term, response)
+    x = design @ target.directions[:, 0] * deviation / target.lengths[0]
+    y = slope * x + deviation * residuals @ fit.scale.response_root[claim.response]
+    without, response = _value_without(study, claim, line, picked), done + study.responses[claim.response]
+    return AddedVariable(picked, _owners(study), x, y, slope, without, line.quantity or line.term, response)
 
 
 def _own_estimates(study: Study, claim: Claim, line: ClaimAudit, picked: tuple[int, ...]) -> OwnEstimates | None:
@@ -213,7 +232,7 @@ def _own_estimates(study: Study, claim: Claim, line: ClaimAudit, picked: tuple[i
     if line.is_joint or not is_a_study_each or len(shares) > _MOST_OWN or shares.min() <= _LEAST_SHARE * shares.mean():
         return None
     own = np.where(shares == 1, overall, each + (overall - each) / shares)
-    return OwnEstimates(picked, shares, own, overall, _value_without(study, claim, picked))
+    return OwnEstimates(picked, shares, own, overall, _value_without(study, claim, line, picked))
 
 
 def _pulls(study: Study, claim: Claim, line: ClaimAudit, picked: tuple[int, ...]) -> Pulls:

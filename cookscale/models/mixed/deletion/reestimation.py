@@ -6,7 +6,7 @@ has one; a stencil of points at which all the sets' deviances are evaluated toge
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -57,6 +57,19 @@ def warm_minimum(
         fresh = search()
         return best_of([warm, fresh]) if fresh.converged or not is_extreme(fresh.point) else warm
     return warm
+
+
+@dataclass(frozen=True)
+class FreshPoints:
+    """Where a fresh fit of some rows ends. Estimates and joint tests ask about the same rows, and share one search."""
+
+    search: Callable[[Integers], Floats | None]
+    _found: dict[bytes, Floats | None] = field(default_factory=dict)
+
+    def __call__(self, rows: Integers) -> Floats | None:
+        if (key := np.packbits(np.bincount(rows) > 0).tobytes()) not in self._found:
+            self._found[key] = self.search(rows)
+        return self._found[key]
 
 
 def identified_deviations(minima: Minima, deviations_at: Callable[[Floats], dict[str, Floats]]) -> dict[str, Floats]:

@@ -36,7 +36,7 @@ from cookscale.models.mixed.criterion.timing import fit_seconds
 from cookscale.models.mixed.deletion.by_series import SeriesMinima
 from cookscale.models.mixed.deletion.gaussian import GaussianReestimation, satterthwaite
 from cookscale.models.mixed.deletion.pieces import Pieces
-from cookscale.models.mixed.deletion.reestimation import warm_minimum
+from cookscale.models.mixed.deletion.reestimation import FreshPoints, warm_minimum
 from cookscale.models.mixed.deletion.restricted import RestrictedReestimation
 from cookscale.models.mixed.gaussian.dependence import Dependence, fit_of_ordinary_rows
 from cookscale.models.mixed.gaussian.whitening import whitened_rows
@@ -390,6 +390,10 @@ class GaussianFit(WeightedFit, HasVariances, KnowsItsCost, Rebuildable, Restrict
     def _holds_far_values(self, sets: Sets) -> Booleans:
         return self.model.dependence.holds_far_values(sets) | self._swamps_its_level(sets)
 
+    @cached_property
+    def _fresh_points(self) -> FreshPoints:
+        return FreshPoints(self._fresh_point)
+
     def _fresh_point(self, rows: Integers) -> Floats | None:
         try:
             return self.model.take(rows).fit()._point_for(self.problem)
@@ -399,7 +403,7 @@ class GaussianFit(WeightedFit, HasVariances, KnowsItsCost, Rebuildable, Restrict
     def _reestimation(self, targets: Floats | None) -> GaussianReestimation:
         sigma, singular = float(np.sqrt(self.scale.dispersion)), self.summary.singular
         return GaussianReestimation(
-            self.optimum, self.rank, self.row_count, singular, targets, self._fresh_point, self.problem, sigma
+            self.optimum, self.rank, self.row_count, singular, targets, self._fresh_points, self.problem, sigma
         )
 
     def _refit_fast(

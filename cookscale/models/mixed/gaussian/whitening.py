@@ -44,19 +44,21 @@ class _Space:
 
     def _precision(self) -> Floats:
         """Q'WQ, with −1 on the diagonal for a column of zeros."""
-        return self.basis.mT @ self.weighed - np.eye(self.basis.shape[2]) * ~self.basis.any(axis=1)[:, None, :]
+        return self.basis.mT @ self.weighed - np.eye(self.basis.shape[2]) * ~self.basis.any(axis=1, keepdims=True)
 
     def _has_settled(self) -> bool:
         data, before = self.basis.mT @ self.data, self._forms
         self._forms = (data * np.linalg.solve(self._precision(), data)).sum(axis=1)
         return bool((np.abs(self._forms - before) <= _SETTLED * self._forms).all())
 
-    def whitened(self) -> tuple[Floats, Floats, Integers]:
-        """The new rows' data and variances, and a row of the block of each."""
+    def whitened(self, in_place: Floats) -> tuple[Floats, Floats, Integers]:
+        """The new rows' data and variances, and a row of the block of each. `in_place` gets them turned back."""
         precisions, vectors = np.linalg.eigh(self._precision())
         data, real = vectors.mT @ (self.basis.mT @ self.data), precisions > 0
         origins = np.broadcast_to(self.rows[:, :1], real.shape)
-        return data[real] * np.sqrt(precisions[real])[:, None], 1 / precisions[real], origins[real]
+        data *= np.sqrt(np.maximum(precisions, 0))[:, :, None]
+        in_place[self.rows] = self.basis @ (vectors @ data)
+        return data[real], 1 / precisions[real], origins[real]
 
 
 def whitened_rows(data: Floats, blocks: Integers, weigh: Callable[[Floats], Floats]) -> WhitenedRows:
@@ -71,5 +73,6 @@ def whitened_rows(data: Floats, blocks: Integers, weigh: Callable[[Floats], Floa
         weighed = weigh(vectors)
         for space in growing:
             space.extend(weighed[space.rows, : space.pending.shape[2]])
-    rows, variances, origins = map(np.concatenate, zip(*(space.whitened() for space in spaces), strict=True))
-    return WhitenedRows(rows[:, :-1], rows[:, -1:], variances, origins)
+    in_place = np.empty_like(data)
+    rows, variances, origins = map(np.concatenate, zip(*(space.whitened(in_place) for space in spaces), strict=True))
+    return WhitenedRows(rows[:, :-1], rows[:, -1:], variances, origins, in_place=in_place)

@@ -35,6 +35,7 @@ from cookscale.models.glm.fit import (
     spread_report,
 )
 from cookscale.models.glm.separation import escape_of
+from cookscale.models.mixed.deletion.reestimation import FreshPoints
 from cookscale.models.mixed.deletion.restricted import RestrictedReestimation
 from cookscale.models.mixed.gaussian.dependence import Dependence, fit_of_ordinary_rows
 from cookscale.models.mixed.generalized.draws import StackedDraws
@@ -334,6 +335,10 @@ class GeneralizedMixedFit(RestrictedReestimation, HasOutcomes, HasBlocks, Rebuil
     def _holds_far_values(self, sets: Sets) -> Booleans:
         return self.model.dependence.holds_far_values(sets)
 
+    @cached_property
+    def _fresh_points(self) -> FreshPoints:
+        return FreshPoints(self._fresh_point)
+
     def _fresh_point(self, rows: Integers) -> Floats | None:
         """Where a fresh fit of these rows ends, in this fit's parameters."""
         try:
@@ -360,5 +365,5 @@ class GeneralizedMixedFit(RestrictedReestimation, HasOutcomes, HasBlocks, Rebuil
     ) -> Refits:
         full, singular = self.optimum, self.summary.singular
         return GeneralizedReestimation(
-            full, self.rank, self.row_count, singular, targets, self._fresh_point, self.likelihood
+            full, self.rank, self.row_count, singular, targets, self._fresh_points, self.likelihood
         ).refits(sets, start.lost, workers, warm)
