@@ -8,7 +8,7 @@ from cookscale import FitError
 from cookscale.models.absorbed import deletion, dependence, projection, system
 from cookscale.models.absorbed.effects import Effects
 from tests.support.panels import panel, two_islands
-from tests.support.running import fitted, table
+from tests.support.running import fitted, run, table
 
 COLUMNS = ["estimate", "std_error", "df", "estimate_without", "std_error_without", "p_value_without"]
 
@@ -82,6 +82,16 @@ def test_iteration_finds_separation(monkeypatch):
     data = trade().assign(rare=lambda frame: (frame["y"] == 0) & (frame["year"] == 1))
     with pytest.raises(FitError, match="separated.*rareTRUE can"):
         fitted(GRAVITY.replace("x |", "x + rare |"), data, family="poisson")
+
+
+def test_a_report_does_not_wait_for_dear_leverages(monkeypatch):
+    iterate(monkeypatch)
+    monkeypatch.setattr(projection, "_DEAR_RANK", 0)
+    monkeypatch.setattr(deletion, "_WORK_OF_A_ROW", 0)
+    monkeypatch.delattr(system.OuterEquations, "root")
+    report = " ".join(str(run("fit", "y ~ x | firm + year", panel(0), by="batch")).split())
+    assert "left to outliers" in report
+    assert "left to cscd" in report
 
 
 def test_a_chain_of_twelve_thousand_levels():

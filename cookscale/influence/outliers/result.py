@@ -18,6 +18,7 @@ class Reason(StrEnum):
     BINARY_ROWS = auto()
     TOO_FEW_SETS = auto()
     NO_SHARED_COEFFICIENT = auto()  # each measured coefficient depends on one set alone
+    MANY_EFFECTS = auto()
     # A screen
     LARGE_MODEL = auto()  # fewer starts, steps or coefficients: sets that hide one another may be missed
     UNCONFIRMED = auto()  # some sets could not be judged, for want of a refit without the most extreme

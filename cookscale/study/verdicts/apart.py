@@ -18,6 +18,7 @@ _BECAUSE = {
     Reason.BINARY_ROWS: "one binary row holds too little evidence",
     Reason.TOO_FEW_SETS: "there are too few sets to compare",
     Reason.NO_SHARED_COEFFICIENT: "each measured coefficient rests on one set alone",
+    Reason.MANY_EFFECTS: "it is slow with so many absorbed effects, and is left to outliers",
     Reason.LARGE_MODEL: "the model is large, so sets that hide one another may be missed",
     Reason.UNCONFIRMED: "some sets could not be judged beside the most extreme",
 }
@@ -38,6 +39,8 @@ def search(study: Study, sets: Sets, budget: Budget) -> Apart:
 
 def brief_search(study: Study) -> Apart:
     """Among the rows or levels, even where the command's own sets are unions of them."""
+    if study.fit.has_dear_leverages:
+        return Apart.blank(len(study.selection.units), len(study.target.names), Reason.MANY_EFFECTS)
     return search(study, study.selection.units, Budget.BRIEF)
 
 
