@@ -11,7 +11,7 @@ data <- fread(arguments[3], stringsAsFactors = TRUE, data.table = FALSE)
 
 now <- function() if (arguments[5] == "processor") sum(proc.time()[1:2]) else proc.time()[["elapsed"]]
 
-# At most `size` refits, and no more after three of them and two seconds.
+# At most `size` refits, and no more after two of them and two seconds.
 sampled <- function(units, size, refit) {
   set.seed(1)
   began <- now()
@@ -19,7 +19,7 @@ sampled <- function(units, size, refit) {
   for (unit in sample(units, min(size, length(units)))) {
     suppressWarnings(refit(unit))
     done <- done + 1
-    if (done >= 3 && now() - began > 2) break
+    if (done >= 2 && now() - began > 2) break
   }
   (now() - began) * (length(units) / done - 1)
 }
@@ -72,7 +72,7 @@ if (kind == "lm") {
       "clmm-refits" = function(rows) ordinal::clmm(update(model, factor(.) ~ .), data = transform(rows, id = factor(id))),
       "glmmTMB-refits" = function(rows) glmmTMB::glmmTMB(model, rows, glmmTMB::nbinom2, ziformula = ~x)
     )
-    full <- fit(data)
+    loadNamespace(c("fepois-refits" = "fixest", "clmm-refits" = "ordinal", "glmmTMB-refits" = "glmmTMB")[[kind]])
     refit <- function(level) summary(fit(data[group != level, ]))
   } else {
     full <- glmer(model, data, binomial)

@@ -53,7 +53,8 @@ def flips_among(
 
 
 def flips_together(study: Study, hypotheses: list[Hypothesis], rows: Integers, deleted: Deleted) -> list[Change]:
-    without = tests_by_refitting(study.fit, study.covariance, hypotheses, Sets.of_lists([rows]), study.workers)
+    asked = study.fit, study.covariance, hypotheses, Sets.of_lists([rows]), study.workers
+    without = tests_by_refitting(*asked) if study.refit_cost.is_small else tests_without(*asked, warm=True)
     return [
         change
         for each, tests in zip(hypotheses, without, strict=True)

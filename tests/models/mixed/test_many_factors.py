@@ -9,9 +9,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cookscale.models.mixed.criterion import outer
+from cookscale.models.mixed.gaussian import fit as gaussian
 from cookscale.models.mixed.structure import dissection
 from cookscale.models.mixed.structure.layout import arrange
 from cookscale.numerics.optimize import differenced, hessian_at
+from cookscale.numerics.segments import Sets
+from cookscale.numerics.workers import Workers
 from tests.support.dense import MODELS
 from tests.support.running import fitted, studied
 from tests.support.samples import visits
@@ -112,3 +115,12 @@ def test_a_hard_search_is_afforded_less_often():
     easy = replace(hard, correlation=None)
     costs = [studied("cd", model.formula, visits(), **model.options).refit_cost for model in (easy, hard)]
     assert costs[0].few_seconds >= 24 > 2 * costs[1].few_seconds
+
+
+def test_a_set_is_searched_for_once(monkeypatch):
+    monkeypatch.setattr(gaussian, "_WORTH_KEEPING", 0)
+    fit, sets = fitted("y ~ x + (1|id) + (1|rater)", visits(subjects=18)), Sets.of_lists([np.arange(9)])
+    first = fit.refit(sets, Workers(), np.eye(2))
+    vars(fit)["_fresh_points"] = lambda rows: pytest.fail("searched again")
+    again = fit.refit(sets, Workers(), np.eye(2))
+    assert_allclose([again.change[0, :, 0], again.df[0]], [first.change[0, :, 0], first.df[0]], rtol=1e-5)

@@ -94,6 +94,8 @@ class Reestimation(ABC):
     singular: bool
     targets: Floats | None
     fresh_point: Callable[[Integers], Floats | None]  # the parameters that a fresh fit of some rows finds
+    # The minima of earlier refits, by their set and whether they searched, where those are worth keeping.
+    settled: dict[tuple[bytes, bool], Optimum] | None = field(default=None, kw_only=True)
     _errors_need_hessians = False
 
     @abstractmethod
@@ -159,16 +161,23 @@ class Reestimation(ABC):
                 searching[regular] = self._has_several_dips(sets.take(regular))
             self._settle_together(minima, sets, regular[~searching[regular]], workers)
 
+        settled = {} if self.settled is None else self.settled
+
+        def key(i: int) -> tuple[bytes, bool]:
+            return np.sort(sets[i]).tobytes(), bool(searching[i])
+
         @np.errstate(all="ignore")
         def refit(i: int) -> Minima | Failure:
             rows, axes = np.delete(np.arange(self.row_count), sets[i]), remaining_axes(lost.get(i), self.rank)
-            return self._refit_rows(rows, axes, replace(self.full, needs_search=searching[i]))
+            return self._refit_rows(rows, axes, settled.get(key(i)) or replace(self.full, needs_search=searching[i]))
 
         failure = np.full(len(sets), "", dtype=object)
         pending = np.flatnonzero(~minima.found).tolist()
         for i, answer in zip(pending, workers.map(refit, pending, "Refitting"), strict=True):
             if isinstance(answer, Failure):
                 failure[i], answer = answer, self._unsettled(1)
+            elif self.settled is not None:
+                settled[key(i)] = Optimum(answer.points[0], answer.outputs[0, 0], answer.hessians[0], True)
             minima.put(np.array([i]), answer)
         return minima, failure
 

@@ -52,6 +52,7 @@ _NO_RESIDUAL = 1e-7  # of the least-squares residual deviation
 _VANISHING_RESIDUAL = 1e-4  # the same, where the search was still going down
 _SMALL_RESIDUAL = 1e-3  # the same, for a warning
 _SAME_DEVIANCE = 1e-7
+_WORTH_KEEPING = 0.2  # seconds of a refit
 _MATRICES_AT_THE_PEAK = 6.0
 _HUGE_THETA = 3e5  # with several grouping factors, rounding errors grow as its square
 
@@ -400,10 +401,23 @@ class GaussianFit(WeightedFit, HasVariances, KnowsItsCost, Rebuildable, Restrict
         except CookscaleError:
             return None
 
+    @cached_property
+    def _settled(self) -> dict[tuple[bytes, bool], Optimum]:
+        return {}
+
     def _reestimation(self, targets: Floats | None) -> GaussianReestimation:
         sigma, singular = float(np.sqrt(self.scale.dispersion)), self.summary.singular
+        settled = self._settled if self.seconds().refit > _WORTH_KEEPING else None
         return GaussianReestimation(
-            self.optimum, self.rank, self.row_count, singular, targets, self._fresh_points, self.problem, sigma
+            self.optimum,
+            self.rank,
+            self.row_count,
+            singular,
+            targets,
+            self._fresh_points,
+            self.problem,
+            sigma,
+            settled=settled,
         )
 
     def _refit_fast(
