@@ -133,3 +133,12 @@ def test_the_unit_of_sampling_weights_changes_nothing(formula, family):
 def test_refusals(formula, options, words):
     with pytest.raises(CookscaleError, match=words):
         run("fit", formula, SITES, **options)
+
+
+def test_a_wide_term_has_the_degrees_of_freedom_that_the_pairs_of_clusters_give(monkeypatch):
+    rng = np.random.default_rng(5)
+    data = pd.DataFrame({"y": rng.normal(size=150), "f": rng.choice(list("abcdefgh"), 150), "g": np.arange(150) // 3})
+    quick = table("fit", "y ~ f", data, cluster="g", vcov="cr2", joint=True)
+    monkeypatch.setattr("cookscale.inference.sandwich.bias_reduced._SAFE_TO_SUBTRACT", 0)
+    by_pairs = table("fit", "y ~ f", data, cluster="g", vcov="cr2", joint=True)
+    assert quick["df"].to_numpy() == pytest.approx(by_pairs["df"].to_numpy(), rel=1e-10)

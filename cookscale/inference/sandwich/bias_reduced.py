@@ -27,6 +27,7 @@ from cookscale.numerics.workers import Workers
 
 _NO_VARIANCE = 1e-12  # of the model's
 _MANY_CLUSTERS = 200  # from here on the pairs are not gone through, where that can be avoided
+_SAFE_TO_SUBTRACT = 1e5  # the same goes for fewer clusters and many combinations, unless that would lose digits
 _QUICK_SECONDS = 3
 _FEW_SETS = 3
 _MOST_EFFECTS = 3_000
@@ -120,10 +121,12 @@ class BiasReduced(Sandwich):
         """The sum over the pairs of different clusters, whose Ω is −Z'HZ."""
         projections, levels = self._adjusted.projections @ directions, self._level_projections(directions)
         count, k, q = projections.shape
-        if levels is None and count > max(k, _MANY_CLUSTERS):
+        if levels is None and count > k and count * q > _MANY_CLUSTERS:
             flat = projections.reshape(count, k * q)
             sums = (flat.T @ flat).reshape(k, q, k, q)
-            return float((sums * (sums + sums.swapaxes(1, 3))).sum()) - _spread(projections.mT @ projections)
+            with_own = float((sums * (sums + sums.swapaxes(1, 3))).sum())
+            if count > _MANY_CLUSTERS or with_own < _SAFE_TO_SUBTRACT:
+                return with_own - _spread(projections.mT @ projections)
         flat, total = projections.mT.reshape(count * q, k), 0.0
         for part in slices(count, 2 * count * q * q):
             index = np.arange(count)[part]
