@@ -44,7 +44,7 @@ def climb(surface: Surface, start: Floats, free: Floats, reach: Floats) -> Peak:
     def step_at(_: Integers, points: Floats) -> NewtonStep:
         nonlocal information
         here, information = at(*points[0]), surface.information(points[0])
-        if not np.isfinite(here.value + information.sum()):
+        if here.is_near_pole or not np.isfinite(here.value + information.sum()):
             return NewtonStep(points * np.nan, np.zeros(1, bool))
         values, axes = np.linalg.eigh(free.T @ information @ free)
         axes = free @ axes
@@ -76,7 +76,10 @@ def approach(surface: Surface, start: Floats, free: Floats) -> Floats:
         slopes = surface.at(held + free @ coordinates)
         return factor * slopes.value, factor * slopes.gradient @ free
 
-    return held + free @ minimize(deviance, start @ free, verify=False).point
+    def is_near_pole(coordinates: Floats) -> bool:
+        return surface.at(held + free @ coordinates).is_near_pole
+
+    return held + free @ minimize(deviance, start @ free, verify=False, is_extreme=is_near_pole).point
 
 
 def highest(peaks: list[Peak]) -> Peak:

@@ -21,6 +21,7 @@ class Slopes:
     size: int
     # Places in the point, their columns (n, k), and each row's score (n,) for those. The first predictor leads.
     parts: list[tuple[slice, Floats, Floats]]
+    is_near_pole: bool = False  # where an approximation rises without bound, though the likelihood does not
 
     @property
     def gradient(self) -> Floats:

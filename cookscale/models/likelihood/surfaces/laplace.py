@@ -24,6 +24,9 @@ _MOST_STEPS, _MOST_HALVINGS = 80, 30
 _SETTLED, _SETTLED_IN_DRAWS = 1e-6, 1e-2  # the last step of the predictors; the error left is about its square
 _SAFE, _LONGEST = 0.1, 3.0  # steps of the predictors: one that needs no check, and the most that is tried
 _LEAST_WEIGHT = 1e-12
+# Excess zeros have w < 0, and can bring det A to 0. Their leverages in a level add up to about −10 once they have
+# cancelled nine tenths of the other curvature.
+_POLAR_LEVERAGE = 10.0
 
 
 def _copied(layout: Layout, sets: Sets) -> Layout:
@@ -130,7 +133,9 @@ class LaplaceSurface(Surface):
         index, (of_value, of_effect) = self.layout.effect_index, self.terms.free
         of_loadings = scores[0] * modes[index] + density.d(0) * pull[index] + density.d(0, 0) * covariances
         of_theta = slice(self.rows.size, self.size), self.layout.values[:, of_value] * of_loadings[of_effect].T, weights
-        return Slopes(value, self.size, [*self.rows.slopes(value, scores).parts, of_theta])
+        cancelled = np.bincount(self.layout.level, 2 * halves * self.weights * np.maximum(density.d(0, 0), 0))
+        is_near_pole = bool(cancelled.max() > _POLAR_LEVERAGE)
+        return Slopes(value, self.size, [*self.rows.slopes(value, scores).parts, of_theta], is_near_pole)
 
     def _given_modes(self, point: Floats) -> IndependentRows:
         self.at(point)
