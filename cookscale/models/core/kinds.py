@@ -1,5 +1,6 @@
 """The kinds of model, of deletion and of failure. A value is the text that reports print."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 
 from cookscale.errors import FitError
@@ -72,6 +73,7 @@ UNCONVERGED = "The fit did not converge, so there is no estimate. Try a simpler 
 class NoEstimateError(FitError):
     """A refusal that says which failure it is, for when the rows are what a deletion left."""
 
-    def __init__(self, message: str, failure: Failure = Failure.NOT_CONVERGED) -> None:
+    def __init__(self, message: str, failure: Failure = Failure.NOT_CONVERGED, rows: Sequence[int] = ()) -> None:
         super().__init__(message)
         self.failure = failure
+        self.rows = rows  # the model's rows that are separated, if it knows them

@@ -43,6 +43,7 @@ from cookscale.numerics.workers import Workers
 _SLOWNESS = 3  # for each start
 _ZERO = 1e-4  # a signed root
 _UNIDENTIFIED = 1e-5  # the information for a combination of θ, as where a variance of zero leaves its correlations free
+_UNFELT = 1e-4  # of a row's score
 _FAR_RISE = 3.0  # in log-likelihood from a warm start, after which another maximum may be the highest
 _UNCONVERGED = "The fit did not converge, so there is no estimate. Look for extreme values, or try a simpler model."
 _SEPARATED_STRATA = (
@@ -145,7 +146,7 @@ class LikelihoodFit(QuickRefits, Simulates, HasScores, HasLikelihood, HasOutcome
         self._escaping = problem.transform @ flat
         self.kept, self.aliases, reducing = kept_parameters(np.hstack([problem.moves, self._escaping]), problem.sizes)
         if flat.size:
-            self._refuse_infinite(is_all=not firm.size)
+            self._refuse_infinite(flat, is_all=not firm.size)
         self.axes = self._standard_axes(information, firm)
         self._transform = reducing @ problem.transform
         self.estimates, self.root = self._transform @ self.point[:c, None], self._transform @ self.axes[:c, : self.rank]
@@ -177,7 +178,7 @@ class LikelihoodFit(QuickRefits, Simulates, HasScores, HasLikelihood, HasOutcome
         shares = np.abs(self._escaping) / self.problem.sizes[:, None]
         return (shares > 1e-4 * shares.max(axis=0)).any(axis=1)
 
-    def _refuse_infinite(self, is_all: bool) -> None:
+    def _refuse_infinite(self, flat: Floats, is_all: bool) -> None:
         model, law, infinite = self.model, self.problem.law, self._is_infinite
         predictors = np.array([infinite[each.places].any() for each in model.predictors])
         has_vanished = law and not infinite[model.shape_places].any() and law.has_vanished(model.y, predictors)
@@ -186,7 +187,15 @@ class LikelihoodFit(QuickRefits, Simulates, HasScores, HasLikelihood, HasOutcome
         names = [model.names[j] for j in np.flatnonzero(infinite)]
         listed = [model.names[j] for j in model.parameters.listed if infinite[j]] or names
         why = law.why_infinite(names) if law else _SEPARATED_STRATA
-        raise NoEstimateError(f"There is no finite estimate of {listing(listed)}. {why}", Failure.SEPARATED)
+        message = f"There is no finite estimate of {listing(listed)}. {why}"
+        raise NoEstimateError(message, Failure.SEPARATED, self._rows_that_feel(flat).tolist())
+
+    def _rows_that_feel(self, axes: Floats) -> Integers:
+        """Those whose likelihood changes along these axes (c, ·). That shows at a start, where none is yet flat."""
+        plain = self.problem.fixed or self.problem
+        scores, blocks = plain.surface.at(plain.starts[0]).rows, plain.surface.blocks
+        feels = np.linalg.norm(scores @ axes, axis=1) > _UNFELT * np.linalg.norm(scores, axis=1)
+        return np.flatnonzero(feels if blocks is None else np.isin(blocks, blocks[feels]))
 
     def why_dropped(self, place: int) -> Dropped:
         if self._is_infinite[place]:

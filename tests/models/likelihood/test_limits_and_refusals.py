@@ -55,6 +55,24 @@ def test_a_separated_level_is_named_and_the_rest_can_be_measured():
     assert_allclose(found.estimate, table("fit", "rating ~ x", data[data.id > 1], params="x", **ORDINAL).estimate, 1e-6)
 
 
+@pytest.mark.parametrize("level", ["a", "z"])  # the first has no coefficient of its own
+@pytest.mark.parametrize(
+    ("formula", "column", "value", "options"),
+    [
+        ("rating ~ x + site", "rating", 5, ORDINAL),
+        ("mode ~ x + site", "mode", "bus", {"family": "multinomial"}),
+        ("visits ~ x", "visits", 3, {"hurdle": "~ site", **POISSON}),
+        ("Surv(time, status) ~ x + site", "status", 0, {"family": "weibull"}),
+        ("case ~ x + site", "case", 0, {"family": "binomial"}),
+    ],
+)
+def test_separation_names_the_level_and_its_rows(formula, column, value, options, level):
+    data = DATA.assign(site=np.where(DATA.id == 2, level, np.where(DATA.arm, "m", "n")))
+    data.loc[data.id == 2, column] = value
+    with pytest.raises(CookscaleError, match=f"concerns 8 rows, with site = {level}: rows 8, 9"):
+        table("fit", formula, data, **options)
+
+
 def test_a_far_value_that_agrees_with_the_model_is_no_separation():
     data = DATA.assign(x=np.where(DATA.index == 0, 1e8, DATA.x), rating=np.where(DATA.index == 0, 5, DATA.rating))
     found, rest = (table("fit", "rating ~ x", each, **ORDINAL) for each in (data, data[1:]))
