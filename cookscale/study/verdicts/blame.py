@@ -17,7 +17,7 @@ from cookscale.numerics.segments import Sets
 from cookscale.study.measures.coding import measured_terms
 from cookscale.study.study import Study
 
-_MOST_SIMULATED = 3e7  # rows × directions × draws; in larger data χ² is close enough
+MOST_SIMULATED = 3e7  # rows × directions × draws; in larger data χ² is close enough
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def blame_of(study: Study, core: Core, covariance: Covariance | None = None) -> 
     free = measured.coding_free(core.subfit)
     ratios = variance_ratios(core.fit, core.units, free.target, alpha, None, study.workers)
     can_draw = (
-        isinstance(core.fit, Simulates) and core.fit.row_count * len(free.coefficients) * DRAWS <= _MOST_SIMULATED
+        isinstance(core.fit, Simulates) and core.fit.row_count * len(free.coefficients) * DRAWS <= MOST_SIMULATED
     )
     if can_draw and not core.fit.traits.normal_errors and ratios.excessive(alpha).any():
         (ordered, units), rng = in_natural_order(core.subfit, core.units), np.random.default_rng(study.request.seed)

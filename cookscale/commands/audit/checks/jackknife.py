@@ -14,6 +14,9 @@ approximation, with the model's shares.
 Where other groupings are crossed with the unit or hold it, Σv can be under 1: deleting subjects shows little of what
 items add to the variance. The rest is taken from the model, and added to the jackknife's variance and to both parts
 of the Q that must reach 1.5. In a stratified survey, d is measured from its stratum's mean.
+
+χ² takes each d for normal. In a model that has no analytic law, such as one of counts with excess zeros, d has longer
+tails, so an excess must also be rare among the bootstrap's draws.
 """
 
 from contextlib import suppress
@@ -26,13 +29,18 @@ from cookscale.commands.audit.checks.claims import Claim, EstimateClaim, JointCl
 from cookscale.commands.audit.results import ErrorCheck
 from cookscale.errors import CookscaleError
 from cookscale.formula import grouping_of
+from cookscale.inference.covariance import ModelCovariance
 from cookscale.inference.joint import JointTests
+from cookscale.influence.coding import in_natural_order
 from cookscale.influence.distance import Distances, distances
-from cookscale.influence.model_check import LARGE_RATIO
+from cookscale.influence.model_check import DRAWS, LARGE_RATIO
+from cookscale.models.core.capabilities import Simulates
+from cookscale.models.deletion.simulation import simulator
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics import special
 from cookscale.numerics.segments import sum_by
 from cookscale.study.study import Study
+from cookscale.study.verdicts.blame import MOST_SIMULATED
 
 _TAIL = 0.025
 _LEAST_UNSEEN = 0.01
@@ -74,11 +82,12 @@ def error_check(study: Study, claim: Claim, changes: Floats, growths: Floats) ->
 
     ratio, df = squares / expected, total / of_axes
     is_large = (squares + q * unseen) / (expected + q * unseen) >= LARGE_RATIO
+    is_excessive = is_large and special.chdtrc(df, df * ratio) < _TAIL and not _is_common_in_draws(study, claim, squares)
     factor, effective = float(np.sqrt(np.trace(covariance) / q)), float(total / of_sets)
     check = ErrorCheck(
         effective_sets=effective,
         ratio=float(ratio),
-        is_excessive=bool(is_large and special.chdtrc(df, df * ratio) < _TAIL),
+        is_excessive=bool(is_excessive),
         factor=factor,
         unseen=float(unseen),
         is_stratified=strata is not None,
@@ -88,6 +97,18 @@ def error_check(study: Study, claim: Claim, changes: Floats, growths: Floats) ->
         p_value = replace(claim.estimates, std_error=std_error, df=np.array([effective]), likelihood_root=None).p_value
         return replace(check, std_error=std_error.item(), p_value=p_value.item())
     return replace(check, p_value=_hotelling(claim.standardized, covariance, (q + 1) / q * total / (of_sets + of_axes)))
+
+
+def _is_common_in_draws(study: Study, claim: Claim, squares: float) -> bool:
+    """Whether Σd² is often as large under the model. Draws say nothing of robust errors."""
+    fit, sets, target = study.fit, study.selection.sets, claim.target
+    has_draws = isinstance(fit, Simulates) and isinstance(study.covariance, ModelCovariance)
+    if fit.traits.has_analytic_law or not has_draws or fit.row_count * len(target.names) * DRAWS > MOST_SIMULATED:
+        return False
+    ordered, sets = in_natural_order(Subfit.whole(fit), sets)
+    simulate = simulator(ordered.fit, sets, target.for_subfit(ordered).basis)
+    drawn = (simulate(np.random.default_rng(study.request.seed), DRAWS) ** 2).sum(axis=(0, 1, 2))
+    return bool((1 + (drawn >= squares).sum()) / (1 + DRAWS) > _TAIL)
 
 
 def _strata(study: Study) -> Integers | None:
