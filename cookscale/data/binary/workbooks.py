@@ -28,9 +28,7 @@ def read_workbook(data: bytes, options: ReadOptions, messages: Messages) -> Grid
     calamine = require("python_calamine", KIND)
     with reading(KIND):
         workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(with_errors_as_text(data)))
-        sheet, rows = _sheet(workbook, options.sheet, messages)
-        # Not known for OpenDocument.
-        merges = sheet.merged_cell_ranges or []
+        merges, rows = _sheet(workbook, options.sheet, messages)
     mark = options.decimal or "."
 
     def records(start: int) -> Iterator[TextRecord]:
@@ -65,20 +63,24 @@ def _text(value: object, mark: str) -> str:
     return text.replace(".", mark) if isinstance(value, float) else text.replace("\0", "")
 
 
-def _sheet(workbook: Any, asked: str | int | None, messages: Messages) -> tuple[Any, list[list[object]]]:
+def _sheet(workbook: Any, asked: str | int | None, messages: Messages) -> tuple[list[Any], list[list[object]]]:
     names: list[str] = workbook.sheet_names
     if asked is not None:
         return _opened(workbook, names[sheet_position(names, asked, "sheet")])
     hidden = {sheet.name for sheet in workbook.sheets_metadata if "Hidden" in str(sheet.visible)}
     for name in sorted(names, key=hidden.__contains__):
-        sheet, rows = _opened(workbook, name)
+        merges, rows = _opened(workbook, name)
         if rows:
             if others := [quoted(other) for other in names if other != name]:
                 messages.notice(f"Read sheet {quoted(name)}, not {listing(others)}; --sheet overrides this.")
-            return sheet, rows
+            return merges, rows
     raise DataError("The workbook has no rows.")
 
 
-def _opened(workbook: Any, name: str) -> tuple[Any, list[list[object]]]:
-    sheet = workbook.get_sheet_by_name(name)
-    return sheet, sheet.to_python(skip_empty_area=False)
+def _opened(workbook: Any, name: str) -> tuple[list[Any], list[list[object]]]:
+    """Its merged ranges, which calamine cannot give for OpenDocument, and its rows."""
+    try:
+        sheet = workbook.get_sheet_by_name(name, load_merged_cells=True)
+    except require("python_calamine", KIND).MergedCellsNotSupported:
+        return [], workbook.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
+    return sheet.merged_cell_ranges, sheet.to_python(skip_empty_area=False)

@@ -16,6 +16,7 @@ from cookscale.models.columns.basis import Basis, orthonormalize
 from cookscale.models.columns.far_values import find_far_rows, isolate
 from cookscale.models.columns.precision import Stored
 from cookscale.models.columns.regressors import Regressors
+from cookscale.models.core.capabilities import AbsorbsEffects
 from cookscale.models.core.contributions import Contribution, contributions_of_loadings
 from cookscale.models.core.fit import Model
 from cookscale.models.core.kinds import Dropped
@@ -109,7 +110,7 @@ def swept_effects(projection: Projection) -> SweptEffects:
     return SweptEffects(projection.inner, projection.outer_rank, projection.outer_columns)
 
 
-class AbsorbedFit(WeightedFit):
+class AbsorbedFit(WeightedFit, AbsorbsEffects):
     """`design` and `residuals` have been swept. A row that is not `counted` has zeros in both."""
 
     projection: Projection  # under the weights of the fit
@@ -121,7 +122,6 @@ class AbsorbedFit(WeightedFit):
     def residual_df(self) -> int:
         return int(np.count_nonzero(self.projection.weights)) - self.projection.rank - self.rank
 
-    @property
     def has_dear_leverages(self) -> bool:
         return self.projection.is_dear_to_factor
 

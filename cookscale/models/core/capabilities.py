@@ -167,6 +167,12 @@ class HasBlocks(Fit):
     def deletion_of(self, sets: Sets) -> Deletion: ...
 
 
+class AbsorbsEffects(Fit):
+    @abstractmethod
+    def has_dear_leverages(self) -> bool:
+        """Whether they could take minutes and gigabytes, so that only a command which is about them should ask."""
+
+
 class HasSubjects(Fit):
     """A subject's number of rows says only how its follow-up was written down."""
 
@@ -224,6 +230,10 @@ class HasCopies(Fit):
 
 def refits_are_quick(fit: Fit, sets: Sets) -> bool:
     return isinstance(fit, QuickRefits) and fit.refits_are_quick(sets)
+
+
+def has_dear_leverages(fit: Fit) -> bool:
+    return isinstance(fit, AbsorbsEffects) and fit.has_dear_leverages()
 
 
 def binary_rows(fit: Fit) -> Booleans:

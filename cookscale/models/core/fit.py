@@ -194,11 +194,6 @@ class Fit(ABC):
         return self.row_count - self.rank
 
     @property
-    def has_dear_leverages(self) -> bool:
-        """Whether they could take minutes and gigabytes, so that only a command which is about them should ask."""
-        return False
-
-    @property
     def tests(self) -> ModelTests:
         return ModelTests(self)
 

@@ -24,7 +24,14 @@ from cookscale.models.absorbed.within import SweptRegressors, swept_effects, swe
 from cookscale.models.columns.basis import Basis
 from cookscale.models.columns.precision import inherited_rounding
 from cookscale.models.columns.regressors import Regressors
-from cookscale.models.core.capabilities import FirstStage, HasFirstStages, HasScoreContributions, HasScores, QuickRefits
+from cookscale.models.core.capabilities import (
+    AbsorbsEffects,
+    FirstStage,
+    HasFirstStages,
+    HasScoreContributions,
+    HasScores,
+    QuickRefits,
+)
 from cookscale.models.core.contributions import Contribution, contributions_of_loadings
 from cookscale.models.core.fit import Fit, Model, ResidualScale, Traits
 from cookscale.models.core.kinds import Deletion, Dropped, Kind
@@ -101,7 +108,7 @@ def build_instrumented(
     )
 
 
-class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstStages):
+class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstStages, AbsorbsEffects):
     model: InstrumentedModel
     traits = Traits(Deletion.EXACT)
 
@@ -153,7 +160,6 @@ class InstrumentedFit(QuickRefits, HasScores, HasScoreContributions, HasFirstSta
     def residual_df(self) -> int:
         return self.row_count - self.rank - (self.projection.rank if self.projection else 0)
 
-    @property
     def has_dear_leverages(self) -> bool:
         return self.projection is not None and self.projection.is_dear_to_factor
 

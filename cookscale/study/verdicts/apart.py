@@ -6,6 +6,7 @@ import numpy as np
 
 from cookscale.influence.outliers import Apart, Budget, Reason, stand_apart
 from cookscale.messages import Messages
+from cookscale.models.core.capabilities import has_dear_leverages
 from cookscale.models.registry import build_model
 from cookscale.numerics.segments import Sets
 from cookscale.study.measures.coding import measured_terms
@@ -39,7 +40,7 @@ def search(study: Study, sets: Sets, budget: Budget) -> Apart:
 
 def brief_search(study: Study) -> Apart:
     """Among the rows or levels, even where the command's own sets are unions of them."""
-    if study.fit.has_dear_leverages:
+    if has_dear_leverages(study.fit):
         return Apart.blank(len(study.selection.units), len(study.target.names), Reason.MANY_EFFECTS)
     return search(study, study.selection.units, Budget.BRIEF)
 

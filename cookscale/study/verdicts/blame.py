@@ -61,9 +61,7 @@ def blame_of(study: Study, core: Core, covariance: Covariance | None = None) -> 
     measured, alpha = measured_terms(study), study.request.alpha
     free = measured.coding_free(core.subfit)
     ratios = variance_ratios(core.fit, core.units, free.target, alpha, None, study.workers)
-    can_draw = (
-        isinstance(core.fit, Simulates) and core.fit.row_count * len(free.coefficients) * DRAWS <= MOST_SIMULATED
-    )
+    can_draw = isinstance(core.fit, Simulates) and core.fit.row_count * len(free.coefficients) * DRAWS <= MOST_SIMULATED
     if can_draw and not core.fit.traits.normal_errors and ratios.excessive(alpha).any():
         (ordered, units), rng = in_natural_order(core.subfit, core.units), np.random.default_rng(study.request.seed)
         ratios = variance_ratios(ordered.fit, units, measured.coding_free(ordered).target, alpha, rng, study.workers)

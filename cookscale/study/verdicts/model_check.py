@@ -10,7 +10,7 @@ from cookscale.formula import Grouping, grouping_of
 from cookscale.inference.covariance import ModelCovariance
 from cookscale.inference.estimates import Estimates
 from cookscale.influence.model_check import LARGE_RATIO, variance_ratios
-from cookscale.models.core.capabilities import Simulates
+from cookscale.models.core.capabilities import Simulates, has_dear_leverages
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from cookscale.study.preparing.standard_errors import clusters_of, covariance_of
@@ -27,7 +27,7 @@ def model_check(study: Study, apart: Integers) -> ModelCheck:
     """`apart` are the units that stand apart."""
     if not study.fit.traits.has_analytic_law and not isinstance(study.fit, Simulates):
         return ModelCheck(Status.NOT_DONE, "this model does not say how far a set should move it")
-    if study.fit.has_dear_leverages:
+    if has_dear_leverages(study.fit):
         return ModelCheck(Status.NOT_DONE, "it is slow with so many absorbed effects, and is left to cscd")
     if study.request.strata:
         return ModelCheck(Status.NOT_DONE, "its jackknife would count the differences between the survey's strata")

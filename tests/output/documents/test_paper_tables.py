@@ -75,7 +75,7 @@ def test_word_without_its_extra_is_refused_before_the_data_are_read(monkeypatch,
     ("model", "options", "said"),
     [
         (GESELL, {}, "t or F with 19 degrees of freedom"),
-        (FINNEY, {"family": "binomial"}, "the normal or the chi-squared law"),
+        (FINNEY, {"family": "binomial"}, "the normal or the chi-squared distribution"),
         (CHICKS, {}, "Satterthwaite's degrees of freedom"),
         (GESELL, {"joint": True, "type": 1, "title": "Mine"}, "of type I."),
         (GESELL, {"test": "lr"}, "likelihood ratios"),

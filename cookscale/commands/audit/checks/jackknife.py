@@ -82,7 +82,9 @@ def error_check(study: Study, claim: Claim, changes: Floats, growths: Floats) ->
 
     ratio, df = squares / expected, total / of_axes
     is_large = (squares + q * unseen) / (expected + q * unseen) >= LARGE_RATIO
-    is_excessive = is_large and special.chdtrc(df, df * ratio) < _TAIL and not _is_common_in_draws(study, claim, squares)
+    is_excessive = (
+        is_large and special.chdtrc(df, df * ratio) < _TAIL and not _is_common_in_draws(study, claim, squares)
+    )
     factor, effective = float(np.sqrt(np.trace(covariance) / q)), float(total / of_sets)
     check = ErrorCheck(
         effective_sets=effective,
