@@ -36,6 +36,9 @@ class Distances:
     def has_law(self) -> Booleans:
         return self.weights[:, 0] > 0
 
+    def copy(self) -> "Distances":
+        return Distances(**{name: value.copy() for name, value in vars(self).items()})
+
     def lose(self, lost: dict[int, Booleans], target: Target) -> None:
         self.lost |= lost
         for i, involved in lost.items():

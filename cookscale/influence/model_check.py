@@ -8,6 +8,7 @@ That needs sets that carry all of the variance. Deleting subjects shows little o
 then Σ v is below the model's variance. The part that no deletion shows is taken from the model.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,7 @@ LARGE_RATIO = 1.5  # the standard error is then too small by a fifth, which begi
 DRAWS = 399
 
 _NO_BEARING = 1e-12
+_DECISIVE = 9  # draws that would be as extreme at p = α. If none is, more would not change the verdict.
 _COST = 8  # floats that a draw holds for each row
 
 
@@ -89,8 +91,8 @@ def _tail(ratio: Floats, df: Floats) -> Floats:
 
 def _simulated_least_tails(
     fit: Fit, sets: Sets, target: Target, moves: _Moves, df: Floats, rng: np.random.Generator, workers: Workers
-) -> Floats:
-    """In each bootstrap draw, the least tail probability among the combinations."""
+) -> Iterator[Floats]:
+    """In each bootstrap draw, the least tail probability among the combinations: half of the draws, and then all."""
     simulate, along = simulator(fit, sets, target.basis), target.directions.T @ target.basis
     counts = [part.stop - part.start for part in slices(DRAWS, max(_COST * fit.row_count, moves.counted.size))]
     streams = [rng, *rng.spawn(len(counts) - 1)]  # one for each chunk, whatever the number of workers
@@ -101,7 +103,10 @@ def _simulated_least_tails(
         # A draw without an estimate counts as extreme.
         return np.nan_to_num(_tail(ratios, df[:, None])[np.isfinite(df)]).min(axis=0)
 
-    return np.concatenate(list(workers.map(least_tails, range(len(counts)), "Checking the model")))
+    found: list[Floats] = []
+    for chunks in np.array_split(np.arange(len(counts)), min(2, len(counts))):
+        found += workers.map(least_tails, chunks.tolist(), "Checking the model")
+        yield np.concatenate(found)
 
 
 @np.errstate(all="ignore")
@@ -130,8 +135,11 @@ def variance_ratios(
         np.broadcast_to(set_counts < len(sets), ratio.shape),
     )
     if rng is not None and isinstance(fit, Simulates) and not fit.traits.normal_errors and found.excessive(alpha).any():
-        simulated = _simulated_least_tails(fit, sets, target, moves, df, rng, workers)
-        as_extreme = np.searchsorted(np.sort(simulated), tail, "right")
+        for simulated in _simulated_least_tails(fit, sets, target, moves, df, rng, workers):
+            as_extreme = np.searchsorted(np.sort(simulated), tail, "right")
+            if len(simulated) * alpha >= _DECISIVE and not as_extreme[found.excessive(alpha)].any():
+                break
         # No draw as extreme says only that p is small, and χ² says better how small.
-        found.p_adjusted[:] = np.maximum(found.p_adjusted, np.where(as_extreme > 0, (1 + as_extreme) / (1 + DRAWS), 0))
+        drawn = np.where(as_extreme > 0, (1 + as_extreme) / (1 + len(simulated)), 0)
+        found.p_adjusted[:] = np.maximum(found.p_adjusted, drawn)
     return found

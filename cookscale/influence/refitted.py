@@ -86,14 +86,19 @@ class Refitted:
         return replace(self, index=index, refits=refits)
 
 
-def refitted(fit: Fit, sets: Sets, target: Target, cost: Cost, workers: Workers, *, has_changes: bool) -> Refitted:
-    """`has_changes` says that every set's real change is known already, so that only standard errors are news."""
+def refitted(
+    fit: Fit, sets: Sets, target: Target, cost: Cost, workers: Workers, *, has_changes: bool, tests: bool
+) -> Refitted:
+    """`has_changes` says that every set's real change is known already, so that only standard errors are news.
+
+    Without `tests`, the refits of leaders are spared their standard errors.
+    """
     index, doubts_left = np.arange(len(sets)), 0
     with_errors = len(sets) <= cost.few_seconds or _are_quick(fit, sets)
     if not (with_errors or not has_changes and isinstance(fit, QuickRefits) and fit.changes_are_quick(sets)):
         doubtful, most = _doubtful(fit, sets), max(_FEWEST_DOUBTS, cost.refits_in(_FOR_DOUBTS))
         index = np.union1d(_leaders(fit, sets, target)[: cost.leaders], doubtful[:most])
-        with_errors, doubts_left = True, len(np.setdiff1d(doubtful, index))
+        with_errors, doubts_left = tests, len(np.setdiff1d(doubtful, index))
     warm = len(sets) > cost.searches or not cost.is_small
     refits = refits_for(fit, sets.take(index), target, workers, errors=with_errors, warm=warm)
     return Refitted(index, refits, len(index) == len(sets), warm, doubts_left)

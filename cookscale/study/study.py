@@ -22,6 +22,7 @@ from cookscale.models.core.fit import Fit
 from cookscale.models.core.parameters import Parameters, Role
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.specification import Specification
+from cookscale.models.deletion.subfits import FitsWithout
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from cookscale.study.job import AnyRequest, Job
@@ -151,15 +152,25 @@ class Study(Generic[AnyRequest]):
         return refits
 
     @cached_property
+    def fits_without(self) -> FitsWithout:
+        return FitsWithout(self.fit, self.selection.units)
+
+    @cached_property
     def refit_cost(self) -> Cost:
         return Cost.of(self.fit, len({grouping.name for grouping in self.groupings}))
 
     @cached_property
     def refitted(self) -> Refitted:
-        """The refits that are affordable without `--exact`. The table and the closing lines share them."""
+        """The table and the closing lines share them."""
+        return self.affordable_refits(tests=True)
+
+    def affordable_refits(self, *, tests: bool) -> Refitted:
+        """Those that are made without `--exact`."""
         sets, listed = self.selection.sets, self.selection.listed
         distinct = sets if listed is None else sets.take(np.flatnonzero(listed))
-        made = refitted(self.fit, distinct, self.target, self.refit_cost, self.workers, has_changes=self.refits)
+        made = refitted(
+            self.fit, distinct, self.target, self.refit_cost, self.workers, has_changes=self.refits, tests=tests
+        )
         if listed is None:
             return made
         originals = pd.factorize(self.selection.labels)[0] if self.selection.together else np.cumsum(listed) - 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from cookscale.arrays import Booleans, Floats
 from cookscale.errors import DataError, counted, listing
-from cookscale.models.absorbed.deletion import delete
+from cookscale.models.absorbed.deletion import EffectsPart, delete
 from cookscale.models.absorbed.dominant import from_other_rows
 from cookscale.models.absorbed.projection import Projection
 from cookscale.models.columns.basis import Basis, orthonormalize
@@ -117,6 +117,7 @@ class AbsorbedFit(WeightedFit, AbsorbsEffects):
     unswept: Regressors
     swept: Regressors
     counted: Booleans  # (n,): False for singletons and perfectly fitted levels
+    _last_deleted: tuple[Sets, EffectsPart, Floats] | None = None
 
     @property
     def residual_df(self) -> int:
@@ -141,17 +142,20 @@ class AbsorbedFit(WeightedFit, AbsorbsEffects):
             leverage=lambda: self.projection.leverages + np.einsum("np,np->n", self.design, self.design),
         )
 
-    def _lines(self, sets: Sets) -> Floats:
-        return np.concatenate([self.design[sets.rows], self.residuals[sets.rows]], axis=1)
+    def _deleted(self, sets: Sets) -> tuple[EffectsPart, Floats]:
+        """With the sets' lines of the design and the residuals. The bootstrap asks again for the last answer."""
+        if not (self._last_deleted and self._last_deleted[0].is_same_as(sets)):
+            lines = np.concatenate([self.design[sets.rows], self.residuals[sets.rows]], axis=1)
+            self._last_deleted = sets, delete(self.projection, sets, lines), lines
+        return self._last_deleted[1:]
 
     def _loadings(self, sets: Sets) -> tuple[Floats, Floats]:
-        lines = self._lines(sets)
-        return delete(self.projection, sets, lines).loadings, lines
+        deleted, lines = self._deleted(sets)
+        return deleted.loadings, lines
 
     def _subtracted_contributions(self, sets: Sets) -> Iterator[Contribution]:
         for index, chunk in sets.chunks(2 * self.rank + 2):
-            lines = self._lines(chunk)
-            deleted = delete(self.projection, chunk, lines)
+            deleted, lines = self._deleted(chunk)
             leverage = chunk.sum(np.einsum("ep,ep->e", lines[:, : self.rank], lines[:, : self.rank]))
             for contribution in contributions_of_loadings(
                 np.arange(len(chunk)), chunk, deleted.loadings, lines, self.rank

@@ -90,6 +90,26 @@ class Subfit:
         return unaffected(combinations, self.unknown_moves)
 
 
+@dataclass(frozen=True)
+class FitsWithout:
+    """The fits without several of the `sets` together. Many checks ask about the same ones, and share the fit."""
+
+    full: Fit
+    sets: Sets
+    _made: dict[frozenset[int], Subfit] = field(default_factory=dict)
+
+    def __call__(self, places: Integers) -> Subfit:
+        found = self.at_hand(places) or Subfit.without(self.full, self.sets.take(places).rows, to_limit=True)
+        self.keep(places, found)
+        return found
+
+    def at_hand(self, places: Integers) -> Subfit | None:
+        return self._made.get(frozenset(places.tolist()))
+
+    def keep(self, places: Integers, subfit: Subfit) -> None:
+        self._made[frozenset(places.tolist())] = subfit
+
+
 def is_estimable(weights: Floats, fit: Fit) -> bool:
     """Whether no combination (P, j) depends on the choice of the columns that were dropped."""
     implied = 0 if fit.aliases is None else fit.aliases.T @ weights[fit.kept]

@@ -271,6 +271,7 @@ def build_generalized(
 
 class GeneralizedFit(FamilyFit, Rebuildable, HasRestrictedLimits):
     model: GeneralizedModel
+    _last_expanded: tuple[Sets, Floats, Booleans] | None = None  # it is asked first whether it would be quick
 
     @np.errstate(all="ignore")
     def __init__(self, model: GeneralizedModel, found: Solutions) -> None:
@@ -385,10 +386,12 @@ class GeneralizedFit(FamilyFit, Rebuildable, HasRestrictedLimits):
         is_worth_it = len(sets) * n > 1e6 and p**3 < 10 * min(n, len(sets)) and p <= 40
         if not (is_worth_it and family.link.unit_free) or family.has_spread:
             return -start.change, np.zeros(len(sets), bool)
-        design, prior = self.basis.columns @ self.whitening, self.outcome.prior / self.scale.dispersion
-        with np.errstate(all="ignore"):
-            expansion = ScoreExpansion(design, self.outcome.y, self.predictor, prior, family)
-            moves, solved = expansion.solve(sets, -start.change)
+        if not (self._last_expanded and self._last_expanded[0].is_same_as(sets)):
+            design, prior = self.basis.columns @ self.whitening, self.outcome.prior / self.scale.dispersion
+            with np.errstate(all="ignore"):
+                expansion = ScoreExpansion(design, self.outcome.y, self.predictor, prior, family)
+                self._last_expanded = sets, *expansion.solve(sets, -start.change)
+        moves, solved = (each.copy() for each in self._last_expanded[1:])
         solved[list(start.lost)] = False
         return moves, solved
 

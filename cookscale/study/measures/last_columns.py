@@ -1,6 +1,5 @@
 """`cd_refit` and `apart`: what the closing lines know, as columns of the table."""
 
-from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,8 +22,8 @@ def refitted_distances(study: Study, found: Distances, notes: Texts) -> tuple[Fl
     """Each set's distance from a real refit, and where that shows it to be infinite. `notes` explain the gaps."""
     if study.refits or study.fit.traits.first_order_is_exact:
         return found.cd, found.infinite
-    made, real = study.refitted, deepcopy(found)
-    refits = Refits.empty(study.selection.sets, study.fit.estimates.shape, None)
+    made = study.refitted if study.job.wanted.verdicts else study.affordable_refits(tests=False)
+    real, refits = found.copy(), Refits.empty(study.selection.sets, study.fit.estimates.shape, None)
     refits.put(made.index, made.refits)
     real.use_refits(refits, study.target)
     failed = (refits.failure != "") & ~found.infinite

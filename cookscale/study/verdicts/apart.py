@@ -31,7 +31,10 @@ def search(study: Study, sets: Sets, budget: Budget) -> Apart:
     if sets.sizes.max() == 1 and response.shape[1] == 1 and np.isin(response, (response.min(), response.max())).all():
         return Apart.blank(len(sets), len(target.names), Reason.BINARY_ROWS)
     if not request.sampling_weights:
-        return stand_apart(measured_terms(study), sets, request.alpha, request.seed, budget)
+        found = stand_apart(measured_terms(study), sets, request.alpha, request.seed, budget)
+        if found.core_fit and found.flagged.any() and sets is study.selection.units:
+            study.fits_without.keep(np.flatnonzero(found.flagged), found.core_fit)
+        return found
     # The search takes weights for precisions, so that a survey's heavy rows would seem to be far off.
     fit = build_model(replace(study.design, weights=None), study.table, study.specification, Messages()).fit()
     found = stand_apart(measured_terms(replace(study, fit=fit)), sets, request.alpha, request.seed, budget)

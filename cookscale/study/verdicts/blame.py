@@ -42,7 +42,7 @@ def core_of(study: Study, apart: Integers) -> Core:
     units = study.selection.units
     if not len(apart):
         return Core(apart, Subfit.whole(study.fit), units, study.inference)
-    subfit = Subfit.without(study.fit, units.take(apart).rows, to_limit=True)
+    subfit = study.fits_without(apart)
     left = subfit.own_sets(units)
     return Core(apart, subfit, left.take(np.flatnonzero(left.sizes)), study.inference.for_subfit(subfit))
 

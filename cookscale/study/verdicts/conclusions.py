@@ -68,8 +68,11 @@ def _together(judge: Judge, deleted: Deleted, units: Integers) -> tuple[list[Cha
     all_units = judge.study.selection.units
     if len(units) == len(all_units):
         return [], ()
-    refits = judge.refit(Sets.of_lists([all_units.take(units).rows]))
-    without = judge.tested(refits)
+    if subfit := judge.study.fits_without.at_hand(units):
+        without, refits = judge.study.inference.in_subfit(subfit)[None], None
+    else:
+        refits = judge.refit(Sets.of_lists([all_units.take(units).rows]))
+        without = judge.tested(refits)
     return judge.changes(without, deleted, None), tuple(judge.named(judge.lost(without, refits)[0]))
 
 
@@ -85,8 +88,7 @@ def _joint_flips(survey: Survey, marked: dict[Deleted, Integers], named: Integer
         yield selection.members[i], change
     for deleted, units in marked.items():
         if len(units) < len(selection.units):
-            rows = selection.units.take(units).rows
-            yield from ((units, change) for change in flips_together(study, hypotheses, rows, deleted))
+            yield from ((units, change) for change in flips_together(study, hypotheses, units, deleted))
 
 
 def _in_order(judge: Judge, flips: list[_Flip]) -> list[_Flip]:

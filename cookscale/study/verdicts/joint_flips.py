@@ -52,9 +52,13 @@ def flips_among(
     return found, screened
 
 
-def flips_together(study: Study, hypotheses: list[Hypothesis], rows: Integers, deleted: Deleted) -> list[Change]:
+def flips_together(study: Study, hypotheses: list[Hypothesis], units: Integers, deleted: Deleted) -> list[Change]:
+    rows, subfit = study.selection.units.take(units).rows, study.fits_without.at_hand(units)
     asked = study.fit, study.covariance, hypotheses, Sets.of_lists([rows]), study.workers
-    without = tests_by_refitting(*asked) if study.refit_cost.is_small else tests_without(*asked, warm=True)
+    if subfit and not subfit.is_limit:
+        without = tests_by_refitting(*asked, [subfit.fit])
+    else:
+        without = tests_by_refitting(*asked) if study.refit_cost.is_small else tests_without(*asked, warm=True)
     return [
         change
         for each, tests in zip(hypotheses, without, strict=True)

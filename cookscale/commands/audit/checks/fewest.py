@@ -25,7 +25,7 @@ _MOSTLY_LEFT = 0.6  # of the statistic
 
 def fit_without(study: Study, places: Sequence[int] | Integers) -> Subfit | None:
     try:
-        return Subfit.without(study.fit, study.selection.units.take(np.array(places)).rows, to_limit=True)
+        return study.fits_without(np.array(places))
     except CookscaleError:
         return None
 

@@ -25,6 +25,7 @@ _LARGEST_THETA, _LARGEST_PHI = 1e9, 300.0
 _RUNAWAY = 1e4  # a parameter this large, in a search that has not converged
 _LOWEST_RUNG, _TOP_RUNG, _RUNG_RATIO, _MOST_RUNGS = 0.05, 10.0, 1.5, 40
 _UNEVEN = 10  # the largest level's rows over the smallest's
+_PARAMETERS_TO_A_FALL = 12
 _SMALL_ROWS, _SMALL_WIDTH = 1_000, 200  # several minima arise in small data, where more starts are cheap
 
 # The columns of `Profile.extras`: log σ², log det (X'WX)⁻¹, and the log of each target's variance.
@@ -213,10 +214,16 @@ class GaussianProblem:
 
     def _by_patterns(self, patterns: Patterns, point: Floats) -> tuple[Floats, Floats]:
         """The slopes of the cross-products, and the Hessian."""
-        solver = self.solver(point)
-        profile = self.profile(solver)
-        slopes, hessian = patterns.derivatives(point, solver.weigh(self.data), profile.mix()[0])
-        return slopes, hessian + profile.curvature(slopes)
+        if (key := point.tobytes()) not in self._last_derivatives:
+            profile = self.profile(solver := self.solver(point))
+            slopes, hessian = patterns.derivatives(point, solver.weigh(self.data), profile.mix()[0])
+            self._last_derivatives.clear()
+            self._last_derivatives[key] = slopes, hessian + profile.curvature(slopes)
+        return self._last_derivatives[key]
+
+    @cached_property
+    def _last_derivatives(self) -> dict[bytes, tuple[Floats, Floats]]:
+        return {}
 
     @property
     def has_many_thetas_alone(self) -> bool:
@@ -311,6 +318,11 @@ class GaussianProblem:
         return len(self.data) <= _SMALL_ROWS and self.layout.width <= _SMALL_WIDTH
 
     @property
+    def far_fall(self) -> float:
+        """Any deletion moves each of an unstructured covariance's many parameters a little, and those falls add up."""
+        return FAR_FALL * (max(1, self.residual.count / _PARAMETERS_TO_A_FALL) if self.patterns else 1)
+
+    @property
     def scattered_start_count(self) -> int:
         return min(2 * self.terms.count, 8)
 
@@ -319,7 +331,7 @@ class GaussianProblem:
         small, warm = self.is_small, []
         if warm_start is not None:
             warm = [found := self._minimum_from(warm_start)]
-            nearby = found.converged and self.deviance(warm_start) - found.value < FAR_FALL
+            nearby = found.converged and self.deviance(warm_start) - found.value < self.far_fall
             if nearby and not (small or self.ladders or self.is_on_plateau(found)):
                 return found
         phis = self.residual.starts()

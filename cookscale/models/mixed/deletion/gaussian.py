@@ -124,7 +124,16 @@ class GaussianReestimation(Reestimation):
         if rest.layout.has_lone_level():
             return Failure.TOO_LITTLE
         fresh = partial(self.fresh_point, rows)
-        optimum = warm_minimum(rest.objective, start, self.singular, fresh, rest.search, rest.is_extreme, rest.hessian)
+        optimum = warm_minimum(
+            rest.objective,
+            start,
+            self.singular,
+            fresh,
+            rest.search,
+            rest.is_extreme,
+            rest.hessian,
+            self.problem.far_fall,
+        )
         if not optimum.converged:
             return Failure.NOT_CONVERGED
         targets = None if self.targets is None else axes.T @ self.targets

@@ -32,6 +32,7 @@ def warm_minimum(
     own_search: Callable[[], Optimum],
     is_extreme: Callable[[Floats], bool] = lambda point: False,
     curvature: Curvature | None = None,
+    far_fall: float = FAR_FALL,
 ) -> Optimum:
     """From the full fit, and from afresh too where that may have led astray.
 
@@ -53,7 +54,7 @@ def warm_minimum(
     if not warm.converged:
         fresh = search()
         return fresh if is_extreme(warm.point) else best_of([warm, fresh])
-    if start.needs_search or first[0] - warm.value > FAR_FALL or np.diag(warm.hessian).min() < _FLAT:
+    if start.needs_search or first[0] - warm.value > far_fall or np.diag(warm.hessian).min() < _FLAT:
         fresh = search()
         return best_of([warm, fresh]) if fresh.converged or not is_extreme(fresh.point) else warm
     return warm
