@@ -4,7 +4,7 @@ Newton steps on a differenced Hessian, with BFGS updates in between. Variances e
 roots, so zero is always a stationary point: a minimum is accepted only where no curvature is negative.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,7 +17,7 @@ Curvature = Callable[[Floats, Floats], Floats]  # the Hessian, from a point and 
 
 _SOLVED = 1e-13  # in deviance: the parameters are then within 1e-6 standard errors
 _GOOD_ENOUGH = 1e-6  # accepted where rounding stops further progress
-_DISTINCT = 1e-6
+_DISTINCT, _SAME = 1e-6, 1e-4
 _NEAR, _MOST_SCORING_STEPS = 0.1, 15  # a gain in deviance, at which scoring gives way to Newton's method
 FAR_FALL = 1.0  # a fall in deviance from a warm start, after which another minimum may be the lowest
 _WITHIN_REACH = 20.0  # in deviance: a deletion might make such a minimum the lowest
@@ -97,11 +97,12 @@ def minimize(
     verify: bool = True,
     is_extreme: Callable[[Floats], bool] = lambda point: False,
     curvature: Curvature | None = None,
+    known: Sequence[Optimum] = (),
 ) -> Optimum:
     """`hessian` is a guess to start from. Without `verify`, the curvature at the end is not recomputed.
 
     The search gives up if it still gains much at a point that `is_extreme`. Without `curvature`, the Hessian
-    is found by differencing the gradient.
+    is found by differencing the gradient. A search that comes to rest at the height of a `known` minimum gives that.
     """
     curvature = curvature or partial(hessian_at, objective)
     point = start
@@ -116,6 +117,9 @@ def minimize(
         gain = -float(gradient @ step)
         if iteration % 10 == 9 and gain > 0.01 and is_extreme(point):
             break
+        for other in known if gain < 4 * _SAME and downhill is None else ():
+            if other.converged and 0 <= value - other.value < _SAME:
+                return other
         noise = 1e-13 * (abs(value) + 1e3)
         stuck = gain < _SOLVED or idle >= 6
         moved = None if stuck else _search(objective, point, value, step, -gain, noise)

@@ -22,7 +22,7 @@ from cookscale.models.core.fit import Fit
 from cookscale.models.core.parameters import Parameters, Role
 from cookscale.models.core.refits import Refits
 from cookscale.models.core.specification import Specification
-from cookscale.models.deletion.subfits import FitsWithout
+from cookscale.models.deletion.subfits import SharedSubfits
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
 from cookscale.study.job import AnyRequest, Job
@@ -152,8 +152,8 @@ class Study(Generic[AnyRequest]):
         return refits
 
     @cached_property
-    def fits_without(self) -> FitsWithout:
-        return FitsWithout(self.fit, self.selection.units)
+    def fits_without(self) -> SharedSubfits:
+        return SharedSubfits(self.fit, self.selection.units)
 
     @cached_property
     def refit_cost(self) -> Cost:

@@ -45,7 +45,7 @@ def test_the_rest_is_the_fit_without_the_separated_rows(name, levels):
 @pytest.mark.parametrize("name", ["logistic", "cox"])
 def test_a_measured_one_is_an_error(name, measured):
     formula, options = MODELS[name]
-    with pytest.raises(FitError, match=r"no finite estimate.*--params: x\.$"):
+    with pytest.raises(FitError, match=r"no finite estimate.*--params: x\. This concerns 20 rows, with race = a"):
         table("fit", formula, sample("a"), **options, **measured)
 
 

@@ -91,7 +91,7 @@ class Subfit:
 
 
 @dataclass(frozen=True)
-class FitsWithout:
+class SharedSubfits:
     """The fits without several of the `sets` together. Many checks ask about the same ones, and share the fit."""
 
     full: Fit

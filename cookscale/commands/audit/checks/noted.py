@@ -50,7 +50,7 @@ def with_noted_sets(study: Study, claim: Claim, line: ClaimAudit) -> ClaimAudit:
         column = study.table.column(name, as_factor=True)
         if isinstance(column, Numbers) and not study.table.is_time(name):
             means = in_table.sum(column.values[in_table.rows]) / sets.sizes
-            if np.ptp(means) > 1e-9 * np.abs(means).max():  # a balanced design's times say nothing
+            if np.ptp(means) > 1e-9 * np.abs(column.values[in_table.rows]).max():  # balanced times say nothing
                 values[name], typical[name] = means[places].tolist(), float(np.median(means))
         elif name != line.unit.name:
             codes = study.table.labels(name).codes[own.rows]

@@ -1,5 +1,6 @@
 """The profiled criterion of a Gaussian model, and the search for its minimum."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -275,11 +276,11 @@ class GaussianProblem:
             curvature.average_information(solver, self.terms, profile.root[0], profile.mix()[0], gradient)
         )
 
-    def _minimum_from(self, start: Floats) -> Optimum:
+    def _minimum_from(self, start: Floats, known: Sequence[Optimum] = ()) -> Optimum:
         guess = None
         if self.has_many_thetas_alone and not self.is_small:
             start, guess = approach(self.objective, start, self._average_information)
-        return minimize(self.objective, start, guess, is_extreme=self.is_extreme, curvature=self.hessian)
+        return minimize(self.objective, start, guess, is_extreme=self.is_extreme, curvature=self.hessian, known=known)
 
     def _first_start(self, phi: Floats) -> Floats:
         """Equal variances, of the best size on a coarse ladder."""
@@ -342,9 +343,9 @@ class GaussianProblem:
             starts += [self._first_start(phi) for phi in self.residual.uneven_starts()]
         elif len(starts) > 1:
             starts.sort(key=self.deviance)
-        optima = []
+        optima: list[Optimum] = []
         for start in starts:
-            optima.append(self._minimum_from(start))
+            optima.append(self._minimum_from(start, optima))
             if not small and optima[-1].converged and not self.is_on_plateau(optima[-1]):
                 break
         for ladder in self.ladders:

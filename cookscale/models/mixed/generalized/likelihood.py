@@ -87,4 +87,7 @@ class Likelihood:
         spread = [self.outcome.family.starting_spread] if self.outcome.family.has_spread else []
         starts = [np.concatenate([beta, theta, spread]) for beta in betas for theta in thetas]
         starts += [] if warm_start is None else [warm_start]
-        return best_of(minimize(self.objective, start) for start in starts)
+        optima: list[Optimum] = []
+        for start in starts:
+            optima.append(minimize(self.objective, start, known=optima))
+        return best_of(optima)
