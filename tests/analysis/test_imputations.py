@@ -108,3 +108,23 @@ def test_stacked_files_need_the_option(name):
 def test_refusals(command, options, rows, message):
     with pytest.raises(CookscaleError, match=message):
         table(command, NHANES, load("imputations").query(rows), imputation="imp", **options)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x", "Surv(exp(y)) ~ x"])
+def test_equal_copies_give_what_stands_apart_in_one(formula):
+    data = visits(5, subjects=20, times=4).assign(row=lambda d: np.arange(len(d)))
+    data.loc[7, "y"] += 12
+    copies = pd.concat([data.assign(imp=i) for i in (1, 2, 3)], ignore_index=True)
+    pooled = table("outliers", formula, copies, imputation="imp", id="row")
+    alone = table("outliers", formula, data)
+    assert pooled["flagged"].equals(alone["flagged"])
+    assert_allclose(pooled["statistic"], alone["statistic"], rtol=1e-6)
+
+
+def test_a_set_stands_apart_if_it_does_in_most_copies():
+    data = stacked()
+    data.loc[(data.row == 3) & (data.imp < 2) | (data.row == 6) & (data.imp < 3), "y"] += 15
+    found = table("outliers", "y ~ x", data, imputation="imp", id="row")
+    assert found["set"][found["flagged"]].tolist() == ["6"]
+    with pytest.raises(CookscaleError, match="takes two values"):
+        table("outliers", "high ~ x", data, imputation="imp", id="row", family="binomial")

@@ -148,6 +148,12 @@ def test_a_subject_far_off_is_named_with_calendar_years(formula):
     assert found["set"][found["flagged"]].tolist() == ["s3"]
 
 
+@pytest.mark.parametrize("term", ["i(t, x, ref = {})", "i(t, ref = {}):x", "i(t, arm, ref = {})"])
+def test_what_stands_apart_does_not_depend_on_the_reference_period(term):
+    first, other = (verdicts(f"y ~ x + {term.format(ref)} | id", trial(1), BY_ID)[0] for ref in (0, 2))
+    assert_allclose(other["statistic"], first["statistic"], rtol=1e-6)
+
+
 def test_whole_weights_give_the_estimates_of_repeated_rows():
     data = DATA.assign(w=DATA["t"] + 1)
     repeated = data.loc[data.index.repeat(data["w"])].reset_index(drop=True)

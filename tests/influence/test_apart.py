@@ -13,7 +13,7 @@ from cookscale.influence.outliers.steps import trimmed_deviation
 from cookscale.study.measures.coding import measured_terms
 from tests.studies.designs import grouped
 from tests.studies.verdict_designs import bad_leverage, counts, normal
-from tests.support.running import strictly, studied
+from tests.support.running import strictly, studied, table
 from tests.support.samples import visits
 
 
@@ -231,3 +231,38 @@ def test_without_a_refit_only_the_most_extreme_are_named(panel, monkeypatch):
 def test_two_wild_covariates_in_an_interaction_are_named_under_either_reference(panel, levels):
     panel.loc[[6, 20], "x"] = 1e9, 1.3e9
     assert named("y ~ x * arm", panel.assign(arm=list(levels) * 60)) == [6, 20]
+
+
+def rare_outcomes(seed, n=160):
+    """Under true models."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"x": rng.normal(size=n), "pair": np.arange(n) // 2})
+    counts = rng.poisson(8, n) * (rng.random(n) < 0.9)
+    return data.assign(count=counts, mode=rng.choice(list("abc"), n, p=[0.8, 0.1, 0.1]))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "seed"),
+    [
+        ("count ~ x", {"family": "poisson", "zero": "~ 1"}, 0),
+        ("count ~ x", {"family": "poisson", "hurdle": "~ 1", "by": "pair"}, 0),
+        ("mode ~ x", {"family": "multinomial"}, 32),
+    ],
+)
+def test_the_sets_with_a_rare_outcome_do_not_stand_apart(formula, options, seed):
+    assert not table("outliers", formula, rare_outcomes(seed), **options)["flagged"].any()
+
+
+def test_excess_zeros_do_not_hide_a_gross_count():
+    data = rare_outcomes(1)
+    data.loc[3, "count"] = 30  # Poisson's chance of that in 160 rows is 4e-7
+    found = table("outliers", "count ~ x", data, family="poisson", zero="~ x")
+    assert found["set"][found["flagged"]].tolist() == [3]
+
+
+def test_trends_as_dummies_are_searched_as_absorbed_ones(panel):
+    data = panel.assign(t=np.tile(np.arange(6), 20), y=panel["y"] + 12 * panel["x"] * (panel["g"] == panel["g"][30]))
+    dummies, absorbed = (
+        searched(formula, data, by="g", params="x") for formula in ("y ~ x + factor(g):t | g + t", "y ~ x | g[t] + t")
+    )
+    assert np.flatnonzero(dummies.flagged).tolist() == np.flatnonzero(absorbed.flagged).tolist() == [5]

@@ -78,10 +78,16 @@ def _verdict(findings: Findings, listed: Listed) -> Paragraph:
 
 
 def _not_searched(findings: Findings) -> list[Block]:
-    if not (terms := findings.method["not_searched"]):
-        return []
-    why = f"{'it' if len(terms) == 1 else 'each'} rests on one {findings.noun} or on too few"
-    return [Paragraph(f"Not searched: {listing(terms, 3)}, since {why}.", aside=True)]
+    terms = findings.method["not_searched"]
+    binary = [term for term in terms if term.startswith("zero:") and findings.table["size"].max() == 1]
+    others = [term for term in terms if term not in binary]
+    reasons = {
+        "a single row says only whether it is zero": binary,
+        f"{'it' if len(others) == 1 else 'each'} rests on one {findings.noun} or on too few": others,
+    }
+    return [
+        Paragraph(f"Not searched: {listing(own, 3)}, since {why}.", aside=True) for why, own in reasons.items() if own
+    ]
 
 
 def _with_and_without(findings: Findings, count: int) -> list[ReportSection]:

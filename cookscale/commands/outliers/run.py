@@ -100,8 +100,9 @@ def _refusal(study: Study[Request], reason: Reason) -> CookscaleError:
             "another without --set or --combinations. For overlapping sets use cscd."
         )
     if reason is Reason.BINARY_ROWS:
+        two = "is only zero or not to the model of the zeros" if study.design.zero else "takes two values"
         return DataError(
-            f"{study.responses[0]} takes two values, so one row cannot stand apart from the others: the rarer outcome "
+            f"{study.responses[0]} {two}, so one row cannot stand apart from the others: the rarer outcome "
             "always would. Compare groups of rows with --by, or use cscd for single rows."
         )
     noun = "set" if selection.together else selection.unit

@@ -22,6 +22,7 @@ from cookscale.numerics.triangles import WIDE, times_upper
 NEGLIGIBLE_PART = 1e-7  # of the information on a direction: a core with less has lost it
 _RIDGE = 1e-11  # keeps a direction that a core has lost at the full fit's estimate
 _NO_LINE = 1e-10  # of a set's largest eigenvalue: a smaller one gives no line
+_DEPENDENT = 1e-5  # the length of a unit axis outside the span of others
 _ADDS_UP = 1e-6  # how far the sum of the sets' information may lie from the total
 _LIGHT_PART = 3e-3  # of the core's information: a search may neglect how so light a set changes it
 
@@ -266,5 +267,12 @@ def null_space(information: Floats) -> Floats:
 
 
 def _complement(axes: Floats) -> Floats | None:
-    """An orthonormal basis of the directions at right angles to all the `axes` (j, p), which are independent."""
-    return np.linalg.qr(axes.T, mode="complete")[0][:, len(axes) :] if len(axes) else None
+    """An orthonormal basis of the directions at right angles to all the unit `axes` (j, p)."""
+    if not len(axes):
+        return None
+    basis, triangle = np.linalg.qr(axes.T, mode="complete")
+    if np.count_nonzero(np.abs(np.diag(triangle)) > _DEPENDENT) == len(axes):
+        return basis[:, len(axes) :]
+    # Every state takes its own trend with it, though the years' effects have absorbed their sum.
+    basis, lengths, _ = np.linalg.svd(axes.T)
+    return basis[:, np.count_nonzero(lengths > _DEPENDENT) :]

@@ -18,6 +18,7 @@ from cookscale.influence.outliers.result import Apart, Reason, Remark
 from cookscale.influence.outliers.search import Standing, effort_of, search, standing
 from cookscale.influence.outliers.stage import Stage
 from cookscale.models.core.capabilities import Simulates, binary_rows, deletion_of, uncut_row_count
+from cookscale.models.core.fit import directions_of
 from cookscale.models.core.kinds import Deletion
 from cookscale.numerics.segments import Sets
 
@@ -25,6 +26,7 @@ _LEADING = 0.6  # of the largest statistic: a set below that may only be an echo
 _BEYOND_THE_DIGITS = 1e6  # a statistic so large leaves too few digits for the others
 _LEADING_IN_DIGITS = 1e-3  # of such a statistic
 _FEWEST_UNTIED, _UNTIED_PART = 4, 0.1  # so many sets off an exact fit are the data's own variation
+_THINNED = 2  # the growth of a standard error
 _BENT_FAR = 30  # standard errors
 _NO_SETS = np.zeros(0, np.intp)
 
@@ -62,6 +64,15 @@ def _is_tied(stage: Stage, apart: Booleans) -> bool:
     """Whether many sets stand apart only because the rest fit exactly, as where most responses are 0."""
     are_many = apart.sum() >= max(_FEWEST_UNTIED, _UNTIED_PART * len(apart))
     return bool(are_many) and stage.without(np.flatnonzero(apart)) is None
+
+
+def _took_a_rare_outcome(stage: Stage, rest: Stage) -> bool:
+    """Whether many sets went, and took most of what is known of a coefficient. The `rest` are then too much alike."""
+    if len(stage.sets) - len(rest.sets) < _FEWEST_UNTIED:
+        return False
+    combinations = stage.free.combinations
+    errors = np.linalg.norm(directions_of(rest.fit, rest.subfit.restate(combinations)), axis=0)
+    return bool((errors > _THINNED * stage.free.target.lengths)[rest.subfit.can_estimate(combinations)].any())
 
 
 def _leading(result: Standing, among: Booleans, part: float) -> Booleans:
@@ -172,7 +183,7 @@ class _Rounds:
         """For each set that is `far` from the others, the chance of one so far under the model's distribution."""
         leading = _leading(result, far, _LEADING)
         rest = self._refit(stage, np.flatnonzero(leading))
-        rest = rest if rest and rest.questions else None
+        rest = rest if rest and rest.questions and not _took_a_rare_outcome(stage, rest) else None
         observed = Observed.of(stage, rest, far, leading, result)
         draws = self.budget.draws(uncut_row_count(stage.fit))
         self.chance = self.chance or Chance(rest or stage, draws, np.random.default_rng(self.seed))

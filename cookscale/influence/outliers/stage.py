@@ -13,6 +13,7 @@ from cookscale.influence.outliers.pseudo_rows import Decomposition, decompose
 from cookscale.influence.outliers.spread import weights_of
 from cookscale.models.core.capabilities import sizes_of
 from cookscale.models.core.fit import Fit, directions_of
+from cookscale.models.core.kinds import Dropped
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.segments import Sets
 
@@ -45,7 +46,10 @@ class Stage:
             subfit = self.subfit.taking(places, to_limit=True)
         except CookscaleError:
             return None
-        is_limit, measured = len(subfit.rows) < len(places), self.measured.target.combinations
+        # Without every zero, or every row of a category, the rest have a fit but give no measure of those that went.
+        dropped = np.setdiff1d(self.fit.kept, subfit.fit.kept)
+        has_vanished = any(subfit.fit.why_dropped(place) is Dropped.INFINITE for place in dropped)
+        is_limit, measured = has_vanished or len(subfit.rows) < len(places), self.measured.target.combinations
         if is_limit and (self.subfit.can_estimate(measured) & ~subfit.can_estimate(measured)).any():
             return None
         sets = subfit.own_sets(Sets(self.subfit.rows[self.sets.rows], self.sets.starts))

@@ -7,9 +7,8 @@ import numpy as np
 
 from cookscale.arrays import Floats, Integers
 from cookscale.formula import FixedPart
-from cookscale.formula.evaluation.values import Value
 from cookscale.formula.matrix.codings import contrast_matrix, is_plain
-from cookscale.formula.matrix.columns import INTERCEPT, coded_terms
+from cookscale.formula.matrix.columns import INTERCEPT, Entry, coded_terms
 from cookscale.inference.estimands import Coefficients
 from cookscale.influence.coding import Measured, Term, without_cancelled
 from cookscale.study.study import Study
@@ -109,14 +108,13 @@ def _parts(fixed: FixedPart, columns_of: dict[str, tuple[int, ...]]) -> Iterator
     if INTERCEPT in columns_of:
         yield _TermPart(np.array(columns_of[INTERCEPT]), np.ones((1, 1)))
     for term, entries in coded_terms(fixed.terms, fixed.values, fixed.skipped):
-        factors = [entry for entry in entries if entry.value.is_coded]
         # The first variable varies fastest.
-        each = [_levels(e.label, e.value) if e.contrasts else np.eye(e.width) for e in reversed(factors)]
+        each = [_levels(entry) for entry in reversed(entries) if _has_levels(entry)]
         levels: Floats = np.ones((1, 1))
         for factor_levels in each:
             levels = np.kron(levels, factor_levels)
         grid = np.reshape(columns_of[":".join(term)], [entry.width for entry in reversed(entries)])
-        numeric_first = np.argsort([entry.value.is_coded for entry in reversed(entries)], kind="stable")
+        numeric_first = np.argsort([_has_levels(entry) for entry in reversed(entries)], kind="stable")
         variables = frozenset(name for label in term for name in fixed.columns_of[label])
         needed = frozenset(
             name for e in entries if e.contrasts or not e.value.is_coded for name in fixed.columns_of[e.label]
@@ -126,11 +124,21 @@ def _parts(fixed: FixedPart, columns_of: dict[str, tuple[int, ...]]) -> Iterator
             yield _TermPart(columns, levels, variables, needed, (transformed, int(columns[0])))
 
 
-def _levels(label: str, factor: Value) -> Floats:
-    """Each level's dummy as a combination of the factor's contrasts, but for a constant."""
-    if is_plain(factor):
-        return _against_the_first(len(factor.levels) - 1)
-    contrasts = contrast_matrix(label, factor)[0]
+def _has_levels(entry: Entry) -> bool:
+    return entry.value.is_coded or entry.value.indicators is not None
+
+
+def _levels(entry: Entry) -> Floats:
+    """Each level's dummy as a combination of the entry's columns, but for a constant."""
+    if made := entry.value.indicators:
+        periods, groups = np.array(made.cells[entry.contrasts :]).T
+        references = [-1.0 * (groups == group) for group in dict.fromkeys(groups)]
+        return np.column_stack([*references * (len(set(periods)) < len(made.periods)), np.eye(entry.width)])
+    if not entry.contrasts:
+        return np.eye(entry.width)
+    if is_plain(entry.value):
+        return _against_the_first(entry.width)
+    contrasts = contrast_matrix(entry.label, entry.value)[0]
     return np.linalg.pinv(contrasts - contrasts.mean(axis=0))
 
 

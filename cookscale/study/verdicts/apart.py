@@ -1,12 +1,15 @@
 """The search for sets that stand apart, and its verdict."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from cookscale.influence.coding import Measured
 from cookscale.influence.outliers import Apart, Budget, Reason, stand_apart
+from cookscale.influence.outliers.copies import apart_in_most_copies
 from cookscale.messages import Messages
-from cookscale.models.core.capabilities import has_dear_leverages
+from cookscale.models.core.capabilities import HasCopies, has_dear_leverages
 from cookscale.models.registry import build_model
 from cookscale.numerics.segments import Sets
 from cookscale.study.measures.coding import measured_terms
@@ -26,19 +29,30 @@ _BECAUSE = {
 
 
 def search(study: Study, sets: Sets, budget: Budget) -> Apart:
+    if study.request.sampling_weights:
+        # The search takes weights for precisions, so that a survey's heavy rows would seem to be far off.
+        fit = build_model(replace(study.design, weights=None), study.table, study.specification, Messages()).fit()
+        study = replace(study, fit=fit)
+    if isinstance(study.fit, HasCopies):
+        return apart_in_most_copies(measured_terms(study), sets, partial(_in_one_fit, study, budget))
+    found = _in_one_fit(study, budget, measured_terms(study), sets)
+    if study.request.sampling_weights:
+        return replace(found, core_fit=None)
+    if found.core_fit and found.flagged.any() and sets is study.selection.units:
+        study.fits_without.keep(np.flatnonzero(found.flagged), found.core_fit)
+    return found
+
+
+def _in_one_fit(study: Study, budget: Budget, measured: Measured, sets: Sets) -> Apart:
     """A fit knows that its rows are binary only if its family says so. A linear model of 0 and 1 does not."""
-    response, target, request = study.design.response.values, study.target, study.request
-    if sets.sizes.max() == 1 and response.shape[1] == 1 and np.isin(response, (response.min(), response.max())).all():
-        return Apart.blank(len(sets), len(target.names), Reason.BINARY_ROWS)
-    if not request.sampling_weights:
-        found = stand_apart(measured_terms(study), sets, request.alpha, request.seed, budget)
-        if found.core_fit and found.flagged.any() and sets is study.selection.units:
-            study.fits_without.keep(np.flatnonzero(found.flagged), found.core_fit)
-        return found
-    # The search takes weights for precisions, so that a survey's heavy rows would seem to be far off.
-    fit = build_model(replace(study.design, weights=None), study.table, study.specification, Messages()).fit()
-    found = stand_apart(measured_terms(replace(study, fit=fit)), sets, request.alpha, request.seed, budget)
-    return replace(found, core_fit=None)
+    response, names = study.design.response.values, measured.target.names
+    if sets.sizes.max() == 1:
+        # To the model of the zeros a row is binary too.
+        terms = [term for term in measured.terms if not (study.design.zero and names[term.own[0]].startswith("zero:"))]
+        if not terms or response.shape[1] == 1 and np.isin(response, (response.min(), response.max())).all():
+            return Apart.blank(len(sets), len(names), Reason.BINARY_ROWS)
+        measured = replace(measured, terms=terms)
+    return stand_apart(measured, sets, study.request.alpha, study.request.seed, budget)
 
 
 def brief_search(study: Study) -> Apart:
