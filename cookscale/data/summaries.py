@@ -19,6 +19,7 @@ from cookscale.data.numbers import DecimalMark, is_number, read_numbers
 from cookscale.messages import Messages
 
 Statistic = Callable[[Floats], float]
+_Label = tuple[str, Integers, tuple[Statistic, ...]]  # a text, its rows, and the statistics that it can name
 
 _WORDS = (
     "total totale totaal sum summe gesamt insgesamt mean average avg median mediana médiane mittelwert durchschnitt "
@@ -72,6 +73,7 @@ class _Match(NamedTuple):
     chance: float
     misses: int  # the columns that do not match
     has_sum: bool
+    is_exact: bool  # each number is the sum of the others, if only of zeros, or the one that they all have
 
 
 def is_summary(text: str) -> bool:
@@ -143,11 +145,14 @@ class _Labelled:
 
     def __init__(self, columns: list[Floats], texts: list[Cells]) -> None:
         self._columns, self._texts = columns, texts
-        self._labels: list[tuple[str, Integers, tuple[Statistic, ...]]] = []
+        self._labels: list[_Label] = []
         self._marked = np.zeros(len(columns[0]), dtype=bool)
         self._found: dict[int, str] = {}
         self._closing: list[int] = []  # summaries of all the rows above them
+        self._unsure: list[int] = []  # the first of a label's rows, which are all sums, but of one number at most
+        self._text_of: dict[int, str] = {}  # of the rows that are tested under a shared word
         for cells in texts:
+            first = len(self._labels)
             for code, text in enumerate(map(str.strip, cells.texts)):
                 other = _OTHER_LABEL.fullmatch(text)
                 if other or is_summary(text):
@@ -158,6 +163,20 @@ class _Labelled:
                         self._labels.append((text, rows, statistics))
                 if len(self._labels) > 2_000:  # these are remarks
                     break
+            self._labels[first:first] = self._shared_words(self._labels[first:])
+
+    def _shared_words(self, labels: list[_Label]) -> list[_Label]:
+        """Labels such as "North total" and "South total" as one, so that their evidence adds up."""
+        alike: dict[str, list[_Label]] = {}
+        for text, rows, statistics in labels:
+            if len(rows) == 1 and (word := _SUMMARY.search(text)) and word[0] != text:
+                alike.setdefault(word[0].lower(), []).append((text, rows, statistics))
+                self._text_of[int(rows[0])] = text
+        return [
+            (word, np.sort([rows[0] for _, rows, _ in each]), each[0][2])
+            for word, each in alike.items()
+            if len(each) >= _TRIES
+        ]
 
     def confirmed(self, place: Callable[[int], str], messages: Messages) -> dict[int, str]:
         # Which rows are data is not known at first. So try without all that have a label, then without those that
@@ -183,6 +202,10 @@ class _Labelled:
                     "Remove every row that is not data.",
                     "If they all are",
                 )
+        for row in self._unsure:
+            if row not in self._found:
+                said = f"The row on {place(row)} and others like it may be subtotals. Remove any that is not data."
+                messages.doubt("totals", said, "If they all are")
         for text, rows, _ in self._labels:
             if rows.tolist() == [last] and last not in self._found and _SUMMARY.fullmatch(text):
                 messages.warn(
@@ -193,21 +216,34 @@ class _Labelled:
 
     def _test(self, text: str, rows: Integers, statistics: tuple[Statistic, ...]) -> None:
         chances: dict[int, tuple[float, str]] = {}
+        sums: dict[str, dict[int, _Match]] = {}  # the exact ones, by the side that they sum up
         for tried, row in enumerate(rows.tolist()):
             if tried - len(chances) >= max(_TRIES, len(chances) / 3):
                 return
             fits = []
-            for scope, others in self._scopes(row, text):
+            for scope, others in self._scopes(row, self._text_of.get(row, text)):
                 match = _match(self._columns, row, others, statistics)
                 if match.chance <= 1:
                     is_evident = len(rows) == 1 and self._is_evident(text, row, scope, others, match)
                     fits.append((0.0 if is_evident else match.chance, scope))
+                    if match.is_exact and len(rows) > 1 and scope != "all":
+                        sums.setdefault(scope.replace("top", "above"), {}).setdefault(row, match)
             if fits:
                 chances[row] = min(fits)
         # Many rows that each come near by chance are no evidence, since rows of one level resemble one another.
-        bar = min(_WITH_LABEL, 0.2 ** min(len(chances), 100))
-        if 4 * len(chances) > 3 * len(rows) and math.prod(fit[0] for fit in list(chances.values())[:100]) < bar:
-            self._found |= dict.fromkeys(chances, text)
+        # That is not so of exact sums, though those of sparse counts are each little evidence or none.
+        exact = max(sums.values(), key=len, default={})
+        chances |= {row: (match.chance, "") for row, match in exact.items()}
+        weighed = list(chances)[:100]
+        bar = min(_WITH_LABEL, 0.2 ** sum(row not in exact for row in weighed))
+        is_plain = text.lower().startswith("sub") or rows[0] in self._text_of
+        if len(exact) == len(rows) >= _TRIES * (1 if is_plain else 2) and np.diff(rows).min() > 2:
+            if any(match.has_sum for match in exact.values()):
+                bar = math.inf
+            elif any((values[rows] > 0).any() for values in self._columns):
+                self._unsure.append(int(rows[0]))
+        if 4 * len(chances) > 3 * len(rows) and math.prod(chances[row][0] for row in weighed) < bar:
+            self._found |= {row: self._text_of.get(row, text) for row in chances}
             if len(rows) == 1 and chances[rows[0]][1] == "top" and not text.lower().startswith("sub"):
                 self._closing.append(int(rows[0]))
 
@@ -246,10 +282,11 @@ class _Labelled:
 
 
 def _match(columns: list[Floats], row: int, others: Integers, statistics: tuple[Statistic, ...]) -> _Match:
-    chances, misses, by_sums = [], 0, 1.0
+    chances, misses, by_sums, is_exact = [], 0, 1.0, statistics is _TOTALS
     for values in columns:
         if not np.isfinite(value := values[row]) or not len(part := values[others][np.isfinite(values[others])]):
             continue
+        is_exact = is_exact and bool(part.sum() == value or (part == value).all())
         if len(part) == 1:  # a group of one is its own total and mean
             misses += statistics not in (_TOTALS, _CENTRES) or part[0] != value
             continue
@@ -268,7 +305,7 @@ def _match(columns: list[Floats], row: int, others: Integers, statistics: tuple[
     # Sums that are beyond chance by themselves may stand beside any number of rates.
     allowed = math.inf if by_sums < _WITHOUT_LABEL else 0 if statistics is _TOTALS and by_sums == 1 else len(chances)
     chance = min(1, math.prod(chances) * math.comb(len(chances) + misses, misses))
-    return _Match(math.inf if misses > allowed else chance, misses, by_sums < 1)
+    return _Match(math.inf if misses > allowed else chance, misses, by_sums < 1, is_exact)
 
 
 def _unit(values: Floats) -> float:
@@ -331,7 +368,7 @@ def _unlabelled(columns: list[Floats]) -> tuple[int, str] | None:
     if 5 < count < 100_000:
         # A row of means may have one of standard deviations after it.
         for row, others in ((count - 1, (0, count - 1)), (count - 2, (0, count - 2)), (0, (1, count))):
-            chance, misses, _ = _match(columns, row, np.arange(*others), (np.mean,))
+            chance, misses, *_ = _match(columns, row, np.arange(*others), (np.mean,))
             # A mean that comes again in its column was filled in for missing values.
             recurs = all((values == values[row]).sum() > 1 for values in columns)
             if not misses and chance < _WITHOUT_LABEL / 5 and not recurs:

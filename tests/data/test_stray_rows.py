@@ -60,6 +60,29 @@ def test_summaries_of_groups_are_left_out_and_the_other_rows_keep_their_numbers(
     assert table.column("site").levels == tuple("ABCD")
 
 
+@pytest.mark.parametrize("label", ["Subtotal", "Total", "{} total"])
+def test_subtotals_of_sparse_counts_are_left_out(label):
+    sites = [(0, 0, 0), (3, 2, 3), (0, 1, 0), (0, 0, 0), (1, 2, 7), (0, 0, 4), (4, 6, 3), (0, 0, 0), (2, 0, 1)]
+    lines = ["site,count"]
+    for site, counts in zip("ABCDEFGHI", sites, strict=True):
+        lines += [*(f"{site},{count}" for count in counts), f"{label.format(site)},{sum(counts)}"]
+    table, _ = read("\n".join(lines))
+    assert table.column("count").values.tolist() == [count for counts in sites for count in counts]
+
+
+def test_subtotals_of_one_event_at_most_are_refused():
+    with pytest.raises(DataError, match="line 4.*may be subtotals.*--accept totals"):
+        read("site,y\nA,0\nA,1\nSubtotal,1\nB,0\nB,0\nSubtotal,0\nC,1\nC,0\nSubtotal,1\n")
+
+
+@pytest.mark.parametrize("level", ["Total", "Subtotal"])
+@pytest.mark.parametrize("mean", [0.05, 0.3, 1])
+def test_a_level_called_total_among_sparse_counts_is_data(level, mean):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"resection": rng.choice([level, "Wedge", "Partial"], 90), "count": rng.poisson(mean, 90)})
+    assert read(frame.to_csv(index=False))[0].n_rows == 90
+
+
 @pytest.mark.parametrize(
     ("end", "match"),
     [
