@@ -54,10 +54,10 @@ class NullLaws:
             return method.mixture_null(cd) if same_size else method.conditional_null(cd)
         if method:
             if exchanged:
-                return simulated_given(method, exchanged, tested, cd, lawless)
+                return simulated_given(method, exchanged, tested, cd, found.perturbation[tested], lawless)
             if same_size:
                 return mixture_null(method, sets.take(tested), cd, lawless, same_size, same_size.mixture_of[tested])
-            return conditional_null(method, sets.take(tested), cd, lawless)
+            return conditional_null(method, sets.take(tested), cd, found.perturbation[tested], lawless)
         if exchanged:
             return analytic_given(fit, self.target, exchanged, tested, cd)
         if same_size:

@@ -144,7 +144,7 @@ class HasOutcomes(Fit):
         return None
 
     def distance_moments(self, sets: Sets, target: Floats) -> tuple[Floats, Floats] | None:
-        """The exact mean and variance (S,) of the first-order distance, from a kind that has no `kurtoses`."""
+        """The mean and variance (S,) of the first-order distance, without draws, from a kind that has no `kurtoses`."""
         return None
 
     def count_laws(self) -> CountLaws | None:

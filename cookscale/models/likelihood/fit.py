@@ -316,6 +316,9 @@ class LikelihoodFit(QuickRefits, Simulates, HasScores, HasLikelihood, HasOutcome
     def projected_simulator(self, sets: Sets, target: Floats) -> Simulator:
         return self._first_order.simulator(sets, target)
 
+    def distance_moments(self, sets: Sets, target: Floats) -> tuple[Floats, Floats] | None:
+        return self._first_order.moments(sets, target)
+
     def binary_rows(self) -> Booleans:
         return np.zeros(self.row_count, bool)
 

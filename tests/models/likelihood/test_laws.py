@@ -121,3 +121,21 @@ def test_units_and_origins_change_no_distance():
     other = DATA.assign(spent=DATA.spent * 1e7, x=DATA.x * 1e-5 + 3).iloc[::-1]
     found = [table("cd", formula, data, by="id", exact=True, **options).set_index("set").cd for data in (DATA, other)]
     assert_allclose(found[0], found[1][found[0].index], rtol=1e-5)
+
+
+@pytest.mark.parametrize(("name", "size"), [("ordinal", 1), ("multinomial", 6), ("hurdle", 6)])
+def test_the_moments_of_a_distance_are_those_of_its_draws(name, size):
+    data = responses(10, 6).assign(w=np.arange(60) % 2 + 1)
+    fit, sets = fitted(MODELS[name][0], data, weights="w", **MODELS[name][1]), Sets.of_codes(np.arange(60) // size)
+    target = np.eye(fit.rank)[:, -3:]
+    drawn = (fit.projected_simulator(sets, target)(np.random.default_rng(0), 5_000) ** 2).sum(axis=(1, 2))
+    mean, variance = fit.distance_moments(sets, target)
+    assert_allclose(mean, drawn.mean(axis=1), rtol=0.08)
+    assert_allclose(np.sqrt(variance), drawn.std(axis=1), rtol=0.15)
+
+
+@pytest.mark.parametrize("options", [{"family": "poisson", "zero": "~ 1"}, {"family": NB}])
+def test_equal_rows_get_equal_results(options):
+    data = responses(10, 6)
+    found = table("cscd", "count ~ arm", data, draws=199, **options)[["cscd1", "null_mad", "p_value", "p_adjusted"]]
+    assert_allclose(found, found.groupby([data["count"], data["arm"]]).transform("first"), rtol=1e-9)

@@ -131,7 +131,12 @@ def analytic_given(fit: Fit, target: Target, exchanged: ExchangedCovariates, tes
 
 
 def simulated_given(
-    plan: Bootstrap, exchanged: ExchangedCovariates, tested: Integers, cd: Floats, lawless: Booleans
+    plan: Bootstrap,
+    exchanged: ExchangedCovariates,
+    tested: Integers,
+    cd: Floats,
+    perturbation: Floats,
+    lawless: Booleans,
 ) -> Null:
     """The same mixtures by the bootstrap of section 2.5, in which the sets are drawn independently."""
     batches = [
@@ -145,4 +150,4 @@ def simulated_given(
             drawn[np.searchsorted(tested, batch.index)] = batch.draw(plan.fit, rng, count)
         return drawn
 
-    return simulated_null(Draws(plan, draw, lawless), cd)
+    return simulated_null(Draws(plan, draw, lawless), cd, perturbation)

@@ -10,6 +10,9 @@ from cookscale.influence.null.drawn.bootstrap import Bootstrap, Draws, squared_l
 from cookscale.influence.null.result import ENVELOPE, TIE, Null, standardized
 from cookscale.numerics.segments import Sets, slices
 
+_TWIN_DIGITS = 7
+_NO_LOGARITHM = 1e3  # of any float
+
 
 def across_sets(chunks: Iterable[Floats], cd: Floats, mean: Floats, sd: Floats, draws: int) -> dict[str, Any]:
     """P_B of (2.25), and p-values adjusted by the largest scaled distance of each draw, from chunks (S, ·) of draws.
@@ -75,19 +78,38 @@ def _order_statistics(kept: Floats) -> tuple[Floats, Floats, Floats]:
     return median, mad, envelope
 
 
-def simulated_null(draws: Draws, cd: Floats, exact_moments: tuple[Floats, Floats] | None = None) -> Null:
-    """The summaries of each set's own draws. An exact mean and variance replace the noisy simulated ones."""
-    mean, variance, reaching = _moments_and_ranks(draws, cd)
+def _twins(*marks: Floats) -> Integers:
+    """A code for each set, shared by those that agree in all of these positive numbers, as equal rows do."""
+    with np.errstate(all="ignore"):
+        keys = np.log(np.column_stack(marks)).round(_TWIN_DIGITS)
+    alone = np.flatnonzero(~np.isfinite(keys).all(axis=1))
+    keys[alone] = _NO_LOGARITHM + alone[:, None]
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+
+
+def simulated_null(
+    draws: Draws, cd: Floats, perturbation: Floats, exact_moments: tuple[Floats, Floats] | None = None
+) -> Null:
+    """The summaries of each set's own draws. An exact mean and variance replace the noisy simulated ones.
+
+    Equal sets pool their draws, so that noise cannot flag one and spare another.
+    """
+    twins = _twins(cd, perturbation, *(exact_moments or ()))
+
+    def pooled(values: Floats) -> Floats:
+        return (np.bincount(twins, values) / np.bincount(twins))[twins]
+
+    mean, variance, reaching = map(pooled, _moments_and_ranks(draws, cd))
     mean, variance = exact_moments or (mean, variance)
     sd = np.sqrt(variance)
     across = across_sets(draws, cd, mean, sd, draws.count)
     median, mad, envelope = _order_statistics(draws.kept)
     p_value = np.where(np.isnan(cd), np.nan, reaching / (1 + draws.count))
-    return Null(mean, sd, median, mad, p_value, envelope=envelope.__getitem__, **across)
+    return Null(mean, sd, pooled(median), pooled(mad), p_value, envelope=envelope.__getitem__, **across)
 
 
-def conditional_null(plan: Bootstrap, sets: Sets, cd: Floats, lawless: Booleans) -> Null:
+def conditional_null(plan: Bootstrap, sets: Sets, cd: Floats, perturbation: Floats, lawless: Booleans) -> Null:
     """The law of Definition 2 given all the covariates, by the bootstrap. `lawless` is as in `Draws`."""
     simulate = plan.simulator(sets)
     draws = Draws(plan, lambda rng, count: squared_lengths(simulate(rng, count)), lawless)
-    return simulated_null(draws, cd, plan.exact_moments(sets))
+    return simulated_null(draws, cd, perturbation, plan.exact_moments(sets))

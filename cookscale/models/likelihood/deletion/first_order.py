@@ -125,15 +125,46 @@ class FirstOrderDeletion:
             self._kept = sets, found
         return found
 
-    def simulator(self, sets: Sets, target: Floats) -> Simulator:
-        """With the total score T of a draw, a set's change is (F − s)⁻¹ (f − s T) = (F − s)⁻¹ (f − T) + T."""
-        from scipy import sparse
-
-        (p, k), n, entries = target.shape, self._fit.row_count, len(sets.rows)
+    def _pulls(self, sets: Sets, target: Floats) -> Floats:
+        """(S, k, p): the target's part of each (F − s)⁻¹."""
+        p, k = target.shape
         require_memory(2.0 * len(sets) * k * p, f"The bootstrap of {len(sets):,} sets")
         pulls = np.empty((len(sets), k, p))
         for each in self.contributions(sets):
             pulls[each.index] = each.solve(np.broadcast_to(target, (len(each.index), p, k))).mT
+        return pulls
+
+    @np.errstate(all="ignore")
+    def moments(self, sets: Sets, target: Floats) -> tuple[Floats, Floats] | None:
+        """The mean and variance of the distances that `simulator` draws, for independent rows.
+
+        A change is the set's own score, plus a small multiple of the other rows' total, which is taken as normal.
+        """
+        if (fourth := self._surface.fourth_moments(self._point, self._axes @ target)) is None:
+            return None
+        # A draw multiplies a row's score by its weight, where the lines take the weight for a count.
+        lines = product(self.expected.lines, self._axes) * np.sqrt(self._surface.weights)[:, None, None]
+        own = product(lines, target)
+        gram = own @ own.mT
+        cumulants = fourth - np.einsum("nmm->n", gram) ** 2 - 2 * (gram**2).sum(axis=(1, 2))
+        flat, (p, k) = lines.reshape(-1, len(target)), target.shape
+        total, pulls, (mean, variance) = flat.T @ flat, self._pulls(sets, target), np.empty((2, len(sets)))
+        for index, chunk in sets.chunks(p + 2 * k, 4 * k * p):
+            of_others = target - pulls[index].mT
+            covariance = of_others.mT @ total @ of_others
+            for line in range(lines.shape[1]):
+                inside, as_if_outside = own[chunk.rows, line], chunk.multiply(lines[chunk.rows, line], of_others)
+                covariance += chunk.crossproducts(inside, inside) - chunk.crossproducts(as_if_outside, as_if_outside)
+            mean[index] = np.einsum("bkk->b", covariance)
+            variance[index] = 2 * (covariance**2).sum(axis=(1, 2)) + chunk.sum(cumulants[chunk.rows])
+        return mean, np.maximum(variance, 0)
+
+    def simulator(self, sets: Sets, target: Floats) -> Simulator:
+        """With the total score T of a draw, a set's change is (F − s)⁻¹ (f − s T) = (F − s)⁻¹ (f − T) + T."""
+        from scipy import sparse
+
+        p, n, entries = len(target), self._fit.row_count, len(sets.rows)
+        pulls = self._pulls(sets, target)
         cuts = self._operators(sets, self.expected.loadings(sets)[0] if self.expected.loadings else None)
         adding = sparse.csr_array((np.ones(entries), np.arange(entries), sets.starts), shape=(len(sets), entries))
         stacked = cache(lambda count: self._surface.copies(Sets.of_lists([np.arange(n)] * count)))

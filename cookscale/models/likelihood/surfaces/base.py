@@ -79,6 +79,10 @@ class Surface(ABC):
     @abstractmethod
     def expected(self, point: Floats) -> Expected: ...
 
+    def fourth_moments(self, point: Floats, moves: Floats) -> Floats | None:
+        """The mean fourth power (n,) of the length of each row's score along `moves` (d, k), for independent rows."""
+        return None
+
     @abstractmethod
     def rough_information(self, point: Floats) -> Floats:
         """Something quick (d, d) that is flat just where the information is."""

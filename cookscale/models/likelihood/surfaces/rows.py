@@ -92,6 +92,15 @@ class IndependentRows(Surface):
     def redrawn(self, point: Floats, rng: np.random.Generator) -> Self:
         return replace(self, y=self.law.draw(rng, self.predictors(point), point[self.places[-1]]))
 
+    def fourth_moments(self, point: Floats, moves: Floats) -> Floats:
+        total, moments = np.zeros((2, len(self.y)))
+        for y, width in self.law.outcomes(self.predictors(point), point[self.places[-1]]):
+            other = replace(self, y=y)
+            chance = np.nan_to_num(np.exp(other.density(other.variables(point)).value), posinf=0) * width
+            total += chance
+            moments += np.nan_to_num(chance * ((other.at(point).rows @ moves) ** 2).sum(axis=1) ** 2, posinf=0)
+        return moments / np.where(total > 0, total, np.inf)
+
     def expected(self, point: Floats) -> Expected:
         return self.expected_lines(point)[0]
 
