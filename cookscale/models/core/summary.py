@@ -28,6 +28,7 @@ class Summary:
     short_of_digits: bool = False  # rounding may have reached the printed results
     reports_deviations: bool = False  # whether `deviations` are given for each deletion
     heterogeneity: float | None = None  # the variance of a new study's true effect, in a meta-analysis that has one
+    categories: tuple[str, ...] = ()  # of the response, from the lowest or the baseline
 
     @property
     def deviations(self) -> dict[str, float]:

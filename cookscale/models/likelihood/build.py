@@ -1,5 +1,6 @@
 """From a design to a model with a law of its own, with what is wrong in its response."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +28,8 @@ from cookscale.models.likelihood.laws.zeros import ManyZeros
 from cookscale.models.mixed.gaussian.dependence import Dependence
 
 _MOST_CATEGORIES = {"ordinal": 200, "multinomial": 50}
+_MISSING_CODE = re.compile(r"-?(?:[89]|9+[789]|7{2,}|8{2,})|-7")
+_FAR = 3  # from one category's number to the next
 
 
 def build_likelihood(design: Design, table: Table, specification: Specification, messages: Messages) -> LikelihoodModel:
@@ -48,7 +51,7 @@ def build_likelihood(design: Design, table: Table, specification: Specification,
     if design.strata:
         return _conditional(design, table, specification, messages)
     if family.name in _MOST_CATEGORIES:
-        y, levels = _categories(design, family.name, messages)
+        y, levels = _categories(design, table, family.name, messages)
         return (
             _ordinal(design, y, levels, family.link.name)
             if family.name == "ordinal"
@@ -103,7 +106,20 @@ def _censored(design: Design, table: Table, specification: Specification) -> tup
     return law, np.column_stack([values, design.survival.event])
 
 
-def _categories(design: Design, family: str, messages: Messages) -> tuple[Floats, tuple[str, ...]]:
+def _stray_codes(levels: tuple[str, ...]) -> list[str]:
+    """Usual codes for missing that lie far outside a run of whole numbers."""
+    if not all(re.fullmatch(r"-?[0-9]{1,9}", level) for level in levels):
+        return []
+    numbers = np.sort([int(level) for level in levels])
+    runs = [list(map(str, run)) for run in np.split(numbers, np.flatnonzero(np.diff(numbers) >= _FAR) + 1)]
+    scales = [run for run in runs if not all(map(_MISSING_CODE.fullmatch, run))]
+    if len(scales) != 1 or len(scales[0]) < 2:
+        return []
+    strays = [code for run in runs if run != scales[0] for code in run]
+    return [] if strays == ["8"] else strays  # without a 9, that is as likely the end of a count's tail
+
+
+def _categories(design: Design, table: Table, family: str, messages: Messages) -> tuple[Floats, tuple[str, ...]]:
     """Each row's number among the categories, and their names."""
     response = design.response
     found, y = np.unique(response.values[:, 0], return_inverse=True)
@@ -115,10 +131,15 @@ def _categories(design: Design, family: str, messages: Messages) -> tuple[Floats
             f"{response.label} has {len(levels):,} values, and the {family} family takes at most "
             f"{_MOST_CATEGORIES[family]} categories. Group them, as with cut()."
         )
-    if family == "ordinal" and response.is_alphabetical:
-        column = (
-            response.names[0].removeprefix("as.").removeprefix("ordered(").removeprefix("factor(").removesuffix(")")
+    column = re.sub(r"^(?:as\.)?(?:ordered|factor)\((.*)\)$", r"\1", response.names[0])
+    if family == "ordinal" and (name := column.strip("`")) in table.names and (strays := _stray_codes(levels)):
+        messages.doubt(
+            name,
+            f"Column '{name}' has {listing(strays)}, far from its other categories. "
+            f"If that means missing, add {' '.join(f'--na {code}' for code in strays)}.",
+            "If it is a category",
         )
+    if family == "ordinal" and response.is_alphabetical:
         raise DataError(
             f"The words in {response.label} have no order. Give one, from lowest to highest, by rearranging this: "
             f"ordered({column}, levels = c({', '.join(map(repr, levels))}))."

@@ -232,6 +232,7 @@ class LikelihoodFit(QuickRefits, Simulates, HasScores, HasLikelihood, HasOutcome
             notices=model.dependence.arranged.notices if model.dependence else (),
             events=int(model.y[:, 1].sum()) if model.y.ndim > 1 and law.link == "log" else None,
             reports_deviations=bool(terms),
+            categories=law.categories,
         )
 
     @property

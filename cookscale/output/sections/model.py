@@ -68,6 +68,8 @@ def model_section(findings: Findings) -> ModelSection:
         details.append(f"The responses are {listing(model['responses'])}.")
     if model.get("event") is not None:
         details.append(f"The event is {model['responses'][0]} = {model['event']}.")
+    if model["categories"]:
+        details.append(_categories(model))
     if errors := [f"{part} {model[part]}" for part in ("correlation", "variance") if model.get(part)]:
         details.append(f"The errors have {listing(errors)}.")
     if model["known_variance"]:
@@ -78,6 +80,19 @@ def model_section(findings: Findings) -> ModelSection:
     details += [*about_ratios(findings), *kind_of_errors(model), *about_methods(findings)]
     details += about_quantities(findings)
     return ModelSection(aside(*details), heading, findings=findings)
+
+
+def _categories(model: dict[str, Any]) -> str:
+    response, levels = model["responses"][0], model["categories"]
+    if model["family"] == "multinomial":
+        first, *others = levels
+        return (
+            f"The baseline category of {response} is {first}. Compared with it: {listing(others, _MOST_LINES)}. "
+            "An estimate's category comes before the first colon in its name."
+        )
+    if len(levels) > _MOST_LINES:
+        return f"{response} has {len(levels):,} categories, from {levels[0]} to {levels[-1]}."
+    return f"The categories of {response} are {' < '.join(levels)}."
 
 
 def _absorbed(factor: dict[str, Any]) -> str:

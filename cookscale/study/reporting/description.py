@@ -56,6 +56,7 @@ def described_model(study: Study) -> dict[str, Any]:
         "prediction_interval": prediction_interval(study),
         "sampling_weights": request.sampling_weights,
         "sampling_strata": _sampling_strata(study),
+        "categories": list(summary.categories) or None,
     }
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import cookscale
 from cookscale import CookscaleError
 from tests.support.families import responses
-from tests.support.running import table
+from tests.support.running import run, table
 
 DATA = responses(12, 8, 2)
 ORDINAL, POISSON = {"family": "ordinal"}, {"family": "poisson"}
@@ -135,3 +135,25 @@ def test_thresholds_alone_are_nothing_to_measure():
 def test_a_conditional_model_deletes_its_strata(command):
     found = table(command, "case ~ x + strata(id)", DATA[DATA.id <= 6], family="binomial")
     assert found.unit.tolist() == ["id"] if command == "audit" else found.set.tolist() == list("123456")
+
+
+@pytest.mark.parametrize(("response", "code"), [("rating", 99), ("ordered(rating)", 9), ("rating", -9)])
+def test_a_code_for_missing_is_not_taken_for_a_category(response, code):
+    data, formula = DATA.assign(rating=DATA.rating.mask(DATA.index == 3, code)), f"{response} ~ x"
+    with pytest.raises(CookscaleError, match=f"--na {code}.*--accept rating"):
+        table("fit", formula, data, **ORDINAL)
+    assert_allclose(
+        table("fit", formula, data, na=str(code), **ORDINAL).estimate,
+        table("fit", formula, DATA.drop(3), **ORDINAL).estimate,
+    )
+    assert len(table("fit", formula, data, accept="rating", **ORDINAL)) == 6
+
+
+@pytest.mark.parametrize("values", [(5, 6, 7, 8, 9), (1, 3, 5, 7, 9), (1, 2, 3, 4, 8), (0, 33, 50, 66, 99)])
+def test_the_report_lists_an_ordinary_scale(values):
+    data = DATA.assign(rating=np.array(values)[DATA.rating - 1])
+    assert " < ".join(map(str, values)) in repr(run("fit", "rating ~ x", data, **ORDINAL))
+
+
+def test_the_report_names_the_baseline_category():
+    assert "baseline category of mode is bike" in repr(run("fit", "mode ~ x", DATA, family="multinomial"))

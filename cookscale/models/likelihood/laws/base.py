@@ -58,6 +58,10 @@ class ResponseLaw(ABC):
         return None
 
     @property
+    def categories(self) -> tuple[str, ...]:
+        return ()
+
+    @property
     def shape_names(self) -> tuple[str, ...]:
         return ()
 

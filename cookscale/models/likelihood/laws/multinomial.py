@@ -22,6 +22,10 @@ class Multinomial(ResponseLaw):
     def kind(self) -> Kind:
         return Kind.MULTINOMIAL
 
+    @property
+    def categories(self) -> tuple[str, ...]:
+        return self.levels
+
     def log_density(self, y: Floats, variables: list[Jet]) -> Jet:
         largest = np.maximum(np.max([eta.value for eta in variables], axis=0), 0)
         powers = [jets.exp(eta - largest) for eta in variables]

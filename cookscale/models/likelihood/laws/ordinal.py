@@ -51,6 +51,10 @@ class Ordinal(ResponseLaw):
         rank = np.searchsorted(self.present, y)
         return [np.minimum(rank, len(self.present) - 2), np.maximum(rank - 1, 0)]
 
+    @property
+    def categories(self) -> tuple[str, ...]:
+        return self.levels
+
     def log_density(self, y: Floats, variables: list[Jet]) -> Jet:
         eta, above, below = variables
         is_first, is_last, lower = y == self.present[0], y == self.present[-1], below - eta
