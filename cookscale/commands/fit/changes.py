@@ -9,22 +9,34 @@ from cookscale.output.ranking import numbers
 from cookscale.study.findings import Findings
 
 
+def unjudged_terms(findings: Findings) -> list[str]:
+    """Thresholds are listed, but they are nobody's result unless they are named or all there is."""
+    thresholds = findings.scale.thresholds
+    return (
+        [] if findings.method.get("measured") or len(thresholds) == len(findings.model["coefficients"]) else thresholds
+    )
+
+
+def _judged(table: pd.DataFrame, findings: Findings) -> Booleans:
+    return ~table["term"].isin(unjudged_terms(findings)).to_numpy()
+
+
 def sign_changes(table: pd.DataFrame, findings: Findings) -> Booleans:
     null = table["term"].map(findings.null_of).to_numpy(float) if "margins" in findings.method else 0.0
     before, after = (
         without_noise(numbers(table, f"estimate{which}") - null, numbers(table, "std_error"))
         for which in ("", "_without")
     )
-    return np.sign(before) * np.sign(after) < 0
+    return (np.sign(before) * np.sign(after) < 0) & _judged(table, findings)
 
 
-def significance_changes(table: pd.DataFrame, alpha: float) -> Booleans:
-    before, after = numbers(table, "p_value"), numbers(table, "p_value_without")
-    return ((before <= alpha) & (after > alpha)) | ((before > alpha) & (after <= alpha))
+def significance_changes(table: pd.DataFrame, findings: Findings) -> Booleans:
+    before, after, alpha = numbers(table, "p_value"), numbers(table, "p_value_without"), findings.request.alpha
+    return (((before <= alpha) & (after > alpha)) | ((before > alpha) & (after <= alpha))) & _judged(table, findings)
 
 
 def any_changes(table: pd.DataFrame, findings: Findings) -> Booleans:
-    return sign_changes(table, findings) | significance_changes(table, findings.request.alpha)
+    return sign_changes(table, findings) | significance_changes(table, findings)
 
 
 def lost_estimates(table: pd.DataFrame) -> Booleans:
@@ -33,5 +45,5 @@ def lost_estimates(table: pd.DataFrame) -> Booleans:
 
 
 def change_marks(table: pd.DataFrame, findings: Findings) -> list[str]:
-    changes = zip(sign_changes(table, findings), significance_changes(table, findings.request.alpha), strict=True)
+    changes = zip(sign_changes(table, findings), significance_changes(table, findings), strict=True)
     return ["*" * bool(significance) + "!" * bool(sign) for sign, significance in changes]

@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from cookscale.arrays import Booleans
-from cookscale.commands.fit.changes import any_changes, change_marks, lost_estimates, sign_changes, significance_changes
+from cookscale.commands.fit.changes import (
+    any_changes,
+    change_marks,
+    lost_estimates,
+    sign_changes,
+    significance_changes,
+    unjudged_terms,
+)
 from cookscale.commands.fit.in_turn import APART, by_term, deletions_table, listed_deletions, range_of_estimates
 from cookscale.commands.fit.joint.report import joint_report
 from cookscale.errors import counted, listing
@@ -137,8 +144,10 @@ def _terms_shown(findings: Findings) -> dict[str, pd.DataFrame]:
     terms = {term: rows for term, rows in by_term(findings).items() if not np.isnan(numbers(rows, "estimate")).all()}
     if findings.request.top is not None or findings.method.get("measured"):
         return terms
-    most = findings.room_for(_MOST_TERMS)
-    return dict(first_few(list(terms.items()), most, lambda item: not any_changes(item[1], findings).any()))
+    places = {
+        term: (term in unjudged_terms(findings), not any_changes(rows, findings).any()) for term, rows in terms.items()
+    }
+    return {term: terms[term] for term in first_few(list(terms), findings.room_for(_MOST_TERMS), places.get)}
 
 
 def _terms_not_shown(findings: Findings, shown: Collection[str]) -> list[Paragraph]:
@@ -233,7 +242,7 @@ def _conclusions(findings: Findings, each: bool) -> list[Paragraph]:
 
     blocks: list[Paragraph] = []
     has_margins = "margins" in findings.method
-    if (significance := significance_changes(table, alpha)).any():
+    if (significance := significance_changes(table, findings)).any():
         blocks.append(Paragraph(f"Significance at {percent(alpha)} changes for {affected(significance)}.", "*"))
     if (sign := sign_changes(table, findings)).any():
         what = f"The {findings.scale.name} crosses 1" if ratios else "The sign changes"
@@ -254,7 +263,8 @@ def _conclusions(findings: Findings, each: bool) -> list[Paragraph]:
             what += f", or {'changes ' * (ratios or has_margins)}significance at {percent(alpha)}"
         if findings.verdicts.model_check.blamed_rows:
             none = f"By the errors as printed, {none.lower()}"
-        blocks.append(Paragraph(f"{none} {which} {what}{when}."))
+        but = " (the thresholds aside)" * bool(unjudged_terms(findings))
+        blocks.append(Paragraph(f"{none} {which} {what}{when}{but}."))
     if lost.any():
         blocks.append(Paragraph(f"There is no estimate for {affected(lost)}{'' if each else ' after the deletion'}."))
     return [*blocks, *inner_terms_line(findings), *first_stage_lines(findings)]

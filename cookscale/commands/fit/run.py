@@ -149,5 +149,7 @@ def _ranks(study: Study[FitRequest], columns: dict[str, Any], layout: _Layout) -
     """Each row's set's rank by its largest change. A set that leaves no estimate outranks all."""
     lost = np.isnan(columns["estimate_without"]) & ~np.isnan(columns["estimate"])
     changes = np.where(lost, np.inf, np.abs(np.nan_to_num(columns["change_in_se"])))
+    if not study.narrows and not (is_threshold := np.isin(columns["term"], study.scale.thresholds)).all():
+        changes[is_threshold] = 0
     order = np.argsort(-study.listed(changes.reshape(layout.set_count, -1).max(axis=1)), kind="stable")
     return layout.by_set(np.argsort(order))

@@ -157,3 +157,15 @@ def test_the_report_lists_an_ordinary_scale(values):
 
 def test_the_report_names_the_baseline_category():
     assert "baseline category of mode is bike" in repr(run("fit", "mode ~ x", DATA, family="multinomial"))
+
+
+def test_thresholds_neither_rank_deletions_nor_change_conclusions_unless_named():
+    data = responses(6, 8, 1)
+    every = table("fit", "rating ~ x", data, by="id", **ORDINAL).assign(size=lambda rows: rows.change_in_se.abs())
+    slope, threshold = every[every.term == "x"], every.loc[every["size"].idxmax()]
+    assert threshold.set != (leader := slope.set[slope["size"].idxmax()])
+    # A level at which the threshold's significance changes, and the slope's does not
+    options = ORDINAL | {"by": "id", "top": 1, "alpha": np.sqrt(threshold.p_value * threshold.p_value_without)}
+    result = run("fit", "rating ~ x", data, **options)
+    assert set(result.table.set) == {leader} and f"{threshold.term} (without" not in repr(result)
+    assert f"changes for {threshold.term}" in repr(run("fit", "rating ~ x", data, params=threshold.term, **options))

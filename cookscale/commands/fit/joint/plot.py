@@ -49,7 +49,7 @@ def joint_plot(findings: Findings) -> Plot:
     table = table[table["term"].isin(full["term"])]
     lines = table["term"].map({term: line for line, term in enumerate(full["term"])}).to_numpy(float)
     points = np.column_stack([_drawn(numbers(table, "p_value_without")), lines + 0.2])
-    flipped = significance_changes(table, alpha)
+    flipped = significance_changes(table, findings)
     keys += axes.plot(*points[~flipped].T, "o", color=INK, markersize=3, alpha=0.6, label="after a deletion", **marker)
     if flipped.any():
         keys += axes.plot(*points[flipped].T, "D", color=FLAG, markersize=4, label="significance changes", **marker)

@@ -48,7 +48,7 @@ def joint_report(findings: Findings) -> list[ReportSection]:
     if not findings.together:  # as remarks on the last table, these reach the documents
         remarks = [replace(block, aside=True) for block in about_the_errors(findings)]
         results[-1] = replace(results[-1], blocks=[*results[-1].blocks, *remarks])
-    flipped = table[significance_changes(table, alpha)].groupby("term", sort=False)["set"]
+    flipped = table[significance_changes(table, findings)].groupby("term", sort=False)["set"]
     if affected := [f"{term} (without {listing(list(sets), 4, 'or')})" for term, sets in flipped]:
         verdict = Paragraph(f"Significance at {percent(alpha)} changes for {listing(affected)}.", "*")
     else:
@@ -115,5 +115,5 @@ def _deletions(findings: Findings, term: str, rows: pd.DataFrame) -> ResultsSect
         blocks += aside(shown, f"The p-values run from {low} to {high}.")
     heading = f"{term}, after the deletion" if findings.together else f"{term}, without each {findings.unit} in turn"
     return ResultsSection(
-        blocks, heading, TextTable(columns, ["*" * bool(flip) for flip in significance_changes(rows, alpha)])
+        blocks, heading, TextTable(columns, ["*" * bool(flip) for flip in significance_changes(rows, findings)])
     )
