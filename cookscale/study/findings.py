@@ -68,6 +68,8 @@ class Findings:
     below_a_limit: bool = False  # a set is smaller than `--fail-below` allows
     test_df: float | None = None  # of every test of a coefficient; infinite for z, and None where each has its own
     in_document: bool = False  # it is being shown in a paper or on a page, which has room for every coefficient
+    unequal_trials: bool = False  # the response counts successes and failures, and their sum differs between rows
+    censored: bool = False  # the response is a Surv()
 
     @property
     def failed(self) -> list[Part]:

@@ -233,3 +233,23 @@ def test_fixest_s_names(terms, names):
 def test_refusals(formula, options, words):
     with pytest.raises(CookscaleError, match=words):
         fit(formula, **options)
+
+
+def test_the_report_says_what_a_marginal_effect_averages():
+    def said(formula, data, **options):
+        return " ".join(repr(run("fit", formula, data, marginal="arm", **options)).split())
+
+    wide = pd.DataFrame({"arm": [0, 1, 0, 1], "site": list("aabb"), "yes": [3, 5, 20, 40], "no": [9, 6, 300, 280]})
+    grouped = "cbind(yes, no) ~ arm + site"
+    assert "counts once in that average, whatever its trials" in said(grouped, wide, family="binomial")
+    assert "its trials" not in said(grouped, wide.assign(no=50 - wide.yes), family="binomial")
+    assert "not weighted by no" in said("yes ~ arm", wide, weights="no")
+    assert "latent, uncensored mean" in said("Surv(yes, yes > 3, type = 'left') ~ arm", wide, family="gaussian")
+
+    # The way that the report names gives the patients' average.
+    long = wide.melt(["arm", "site"]).assign(y=lambda rows: (rows.variable == "yes") * 1)
+    base, arm, site = table("fit", grouped, wide, family="binomial").estimate
+    control = base + site * (wide.site == "b")
+    expected = np.average(1 / (1 + np.exp(-control - arm)) - 1 / (1 + np.exp(-control)), weights=wide.yes + wide.no)
+    found = table("fit", "y ~ arm + site", long, family="binomial", frequency="value", marginal="arm")
+    assert_allclose(found.estimate, expected, rtol=1e-6)

@@ -29,10 +29,20 @@ def _marginal_effects(findings: Findings) -> list[str]:
     if not (variables := findings.method.get("marginal")):
         return []
     model, weights = findings.model, findings.request.sampling_weights
-    how = ["on the response's scale", f"weighted by {weights}" if weights else "over the rows in use"]
+    scale = "on the latent, uncensored mean" if findings.censored else "on the response's scale"
+    how = [scale, f"weighted by {weights}" if weights else "over the rows in use"]
     if model["groups"] and model["link"] not in (None, "identity"):
         how.append("with the random effects at zero")
-    return [f"The estimates for {listing(variables, 12)} are average marginal effects, {', '.join(how)}."]
+    sentences = [f"The estimates for {listing(variables, 12)} are average marginal effects, {', '.join(how)}."]
+    if findings.unequal_trials:
+        counts = f"by {by} alone" if (by := weights or findings.request.frequency) else "once"
+        sentences.append(
+            f"Each row counts {counts} in that average, whatever its trials. To average over the trials, give events "
+            "and non-events rows of their own, and their counts to --frequency."
+        )
+    elif name := findings.request.weights:
+        sentences.append(f"That average is not weighted by {name}; it would be by counts given to --frequency.")
+    return sentences
 
 
 def _margins(findings: Findings) -> list[str]:

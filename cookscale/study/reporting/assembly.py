@@ -58,8 +58,15 @@ def findings_from(
         from_frame=is_frame(study.job.data),
         from_r=study.job.data if isinstance(study.job.data, RModel) else None,
         test_df=_test_df(study),
+        unequal_trials=_has_unequal_trials(study),
+        censored=study.design.survival is not None,
         **more,
     )
+
+
+def _has_unequal_trials(study: Study) -> bool:
+    values = study.design.response.values
+    return study.specification.family.is_binomial and values.shape[1] == 2 and bool(np.ptp(values.sum(axis=1)))
 
 
 def _test_df(study: Study) -> float | None:
