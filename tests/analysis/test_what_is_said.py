@@ -142,3 +142,11 @@ def test_a_paper_says_once_that_its_coefficients_list_different_numbers_of_sets(
     run("fit", "y ~ x + z", data, rows=True).write(tmp_path / "table.md")
     text = (tmp_path / "table.md").read_text("utf-8")
     assert text.count("that matter most") == 1 and "Showing the 10 to " in text
+
+
+@pytest.mark.parametrize(("written", "given"), [("{}.0", "2001"), ("{}", "2001.0"), ("{}.0", "2001+2002")])
+def test_a_whole_number_names_its_set_in_either_spelling(written, given):
+    data = sites(5, 0).assign(year=lambda rows: [written.format(2000 + row // 15) for row in rows.index])
+    rest = data[~data.year.str[:4].isin(given.removesuffix(".0").split("+"))]
+    found = findings("fit", "y ~ x", data, by="year", drop=given).table
+    assert np.allclose(found["estimate_without"], np.polyfit(rest.x, rest.y, 1)[::-1])

@@ -1,8 +1,10 @@
 """What is deleted: the units (rows, or the levels of a grouping), and the sets made of them."""
 
+import re
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import cache
 from itertools import chain, combinations
 from math import comb
 
@@ -20,6 +22,8 @@ from cookscale.options.kinds import Label
 from cookscale.options.request import Request
 from cookscale.study.preparing.imputations import across_copies
 from cookscale.study.preparing.rows import Sample
+
+_POINT_ZERO = re.compile(r"(?<![^:])(-?[0-9]+)\.0+(?![^:])")  # a whole number, as a label or a part of a:b
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,7 @@ def _unknown(label: str, labels: list[str], grouping: Grouping | None, request: 
     everything = np.arange(table.n_rows)
     in_file = grouping_of(table, columns, everything).labels if columns else map(str, table.row_labels(everything))
     what = grouping.name if grouping else request.id or "row"
-    if label in set(in_file):
+    if _finder(set(in_file))(label) is not None:
         reasons = (
             "a missing value, weight or --subset, or because absorbed effects or a separated term fit it perfectly"
         )
@@ -102,23 +106,39 @@ def _label_text(label: Label) -> str:
     return label
 
 
-def _members(label: str, known: Container[str]) -> list[str]:
+def _finder(known: Collection[str]) -> Callable[[str], str | None]:
+    """What finds the label that is meant. 2008 and 2008.0 stand for each other, where only one of them is a label."""
+
+    @cache
+    def by_number() -> dict[str, str | None]:
+        found: dict[str, str | None] = {}
+        for label in known:
+            number = _POINT_ZERO.sub(r"\1", label)
+            found[number] = None if number in found else label
+        return found
+
+    return lambda name: name if name in known else by_number().get(_POINT_ZERO.sub(r"\1", name))
+
+
+def _members(label: str, find: Callable[[str], str | None]) -> list[str]:
     """A set's own label, such as 2+18, stands for its members."""
-    parts = label.split("+")
-    return parts if label not in known and all(part in known for part in parts) else [label]
+    if (whole := find(label)) is not None:
+        return [whole]
+    parts = [found for part in label.split("+") if (found := find(part)) is not None]
+    return parts if len(parts) > label.count("+") else [label]
 
 
 def _named(request: Request, labels: Texts, copies: Sets | None, grouping: Grouping | None, table: Table) -> Sets:
     """The units of each set that the user named. `copies` are each label's units, where it can have several."""
     texts = [str(label) for label in labels.tolist()]
     place = dict(zip(texts, range(len(texts)), strict=True))
-    lists = []
+    lists, find = [], _finder(place)
     for listed in request.named_sets:
         given = [_label_text(label) for label in listed]
         if len(given) == table.n_rows and set(given) == {"0", "1"}:
             raise DataError("A 0 or 1 for each row is a mask. Give the labels of what is to be deleted.")
         units: list[int] = []
-        for name, times in Counter(name for label in given for name in _members(label, place)).items():
+        for name, times in Counter(name for label in given for name in _members(label, find)).items():
             if name not in place:
                 raise _unknown(name, texts, grouping, request, table)
             if len(place) < len(texts) and texts.count(name) > 1:
