@@ -150,3 +150,11 @@ def test_a_whole_number_names_its_set_in_either_spelling(written, given):
     rest = data[~data.year.str[:4].isin(given.removesuffix(".0").split("+"))]
     found = findings("fit", "y ~ x", data, by="year", drop=given).table
     assert np.allclose(found["estimate_without"], np.polyfit(rest.x, rest.y, 1)[::-1])
+
+
+@pytest.mark.parametrize("command", ["fit", "audit"])
+def test_the_report_names_the_weights_and_the_subset(command):
+    data = sites(2, 0).assign(w=lambda rows: rows.index % 3 + 1)
+    text = " ".join(repr(run(command, "y ~ x", data, weights="w", subset="w > 1")).split())
+    assert text.count("Rows are weighted by w.") == text.count("The subset is w > 1.") == 1
+    assert ("t or F with 18 degrees of freedom" in text) == (command == "audit")

@@ -1,11 +1,39 @@
-"""The sentences that name a report's tests and pooling, and a meta-analysis's prediction interval."""
+"""The sentences that name a report's tests, weights, subset and pooling, and a meta-analysis's prediction interval."""
 
-from cookscale.output.text.numerals import percent, significant
+import math
+
+from cookscale.errors import counted
+from cookscale.output.text.numerals import fixed, percent, significant
 from cookscale.study.findings import Findings
 
 
 def about_methods(findings: Findings) -> list[str]:
-    return [*_test(findings), *_type(findings), *_pooling(findings), *_prediction(findings)]
+    # An audit's sentences are quoted, and it has no column of t or z to show the test.
+    law = reference_law(findings) if findings.command.takes_plans else []
+    return [*_test(findings), *law, *_type(findings), *_sample(findings), *_pooling(findings), *_prediction(findings)]
+
+
+def _sample(findings: Findings) -> list[str]:
+    request = findings.request
+    return [
+        *([f"Rows are weighted by {request.weights}."] if request.weights else []),
+        *([f"Each row of the data counts {request.frequency} times."] if request.frequency else []),
+        *([f"The subset is {request.subset}."] if request.subset else []),
+    ]
+
+
+def reference_law(findings: Findings) -> list[str]:
+    df, test = findings.test_df, findings.request.test
+    if test in ("lr", "kenward-roger") or (df is not None and math.isnan(df)):
+        return []
+    tests = "Tests" if test == "knapp-hartung" else "Wald tests"
+    if df is None:
+        whose = "Barnard and Rubin's" if findings.request.imputation else "Satterthwaite's"
+        return [] if findings.model["vcov"] == "cr2" else [f"{tests} use t or F with {whose} degrees of freedom."]
+    if math.isinf(df):
+        return [f"{tests} use the normal or the chi-squared distribution."]
+    count = counted(round(df), "degree") if abs(df - round(df)) < 1e-6 else f"{fixed(df, 1)} degrees"
+    return [f"{tests} use t or F with {count} of freedom{' in the full data' * findings.request.deletes}."]
 
 
 def _test(findings: Findings) -> list[str]:

@@ -10,7 +10,6 @@ from cookscale.commands.audit.sentences import estimate_text
 from cookscale.commands.audit.table import limits_of
 from cookscale.errors import counted, listing
 from cookscale.output.sections.model import fit_remarks, model_section
-from cookscale.output.sections.provenance import about_the_sample
 from cookscale.output.text.document import (
     Column,
     Hinted,
@@ -107,7 +106,7 @@ def _model(part: Part) -> list[ReportSection]:
     limits = dict.fromkeys(f"For {line.term}, {limit}." for line in own.details.lines for limit in limits_of(line))
     faulted = [lines[0] for lines in claims if lines[0].verdict.rank <= Ruling.BORDERLINE.rank]
     return [
-        ReportSection(aside(*facts, *about_the_sample(own), *limits), heading),
+        ReportSection(aside(*facts, *limits), heading),
         *(replace(verdict_section(lines), heading="", joined=lines is claims[0]) for lines in claims),
         replace(advice(own, faulted), joined=True),
     ]
