@@ -68,3 +68,12 @@ def test_a_hundred_thousand_sets_make_a_small_file():
     figure = cookscale.cd("y ~ x", frame).plot()
     assert all(1 <= len(labels_of(axes)) <= 20 for axes in figure.axes)
     assert len(figure.image("svg")) < 1e6
+
+
+def test_ratings_promise_no_flat_histogram_and_near_ties_are_drawn_level():
+    # The groups differ in one rating, so their perturbations barely do.
+    ratings = np.append(np.repeat([1, 2, 3], [60, 40, 60]), np.repeat([1, 2, 3], [61, 39, 60]))
+    data = pd.DataFrame({"g": np.arange(320) // 160, "rating": ratings})
+    first, *_, last = cookscale.cscd("rating ~ g", data, family="ordinal", draws=39, quiet=True).plot().axes
+    assert "need not be flat" in "".join(last.get_title(side) for side in ("left", "center"))
+    assert first.get_ylim()[0] <= 0

@@ -54,7 +54,9 @@ def _histogram(panels: Panels) -> None:
     chances = panels.column("prob_b")
     chances = chances[np.isfinite(chances)]
     bins = 10 if len(chances) < 200 else 20
-    axes = panels.titled(3, "Calibration: flat if the model is right", "prob_b", "sets")
+    is_discrete = panels.findings.details.is_discrete
+    title = "Discrete response: need not be flat" if is_discrete else "Calibration: flat if the model is right"
+    axes = panels.titled(3, title, "prob_b", "sets")
     axes.hist(
         np.clip(chances, 0, 1),
         bins=bins,
@@ -64,5 +66,6 @@ def _histogram(panels: Panels) -> None:
         edgecolor="white",
         linewidth=0.6,
     )
-    axes.axhline(len(chances) / bins, color=GUIDE, linewidth=0.7, linestyle="--")
+    if not is_discrete:
+        axes.axhline(len(chances) / bins, color=GUIDE, linewidth=0.7, linestyle="--")
     axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

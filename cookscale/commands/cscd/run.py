@@ -15,6 +15,7 @@ from cookscale.influence.null.covariates.exchanged import ExchangedCovariates
 from cookscale.influence.null.covariates.same_size_sets import SameSizeSets
 from cookscale.influence.null.drawn.bootstrap import Bootstrap
 from cookscale.influence.null.scaled import Scaled, scaled_by
+from cookscale.models.core.capabilities import HasOutcomes
 from cookscale.study.findings import Findings
 from cookscale.study.measures.given import exchanged_covariates, given_columns
 from cookscale.study.measures.last_columns import apart_column, refitted_distances
@@ -26,12 +27,14 @@ from cookscale.study.verdicts.gather import all_verdicts
 
 _MOST_ENVELOPES = 250
 _LEADERS_WITH_ENVELOPES = 20
+_MOST_ROWS_OF_FEW_OUTCOMES = 4
 
 
 @dataclass(frozen=True)
 class Envelope:
     positions: Integers  # of some sets in the table
     bounds: Floats  # (sets, 2): the 5% and 95% points of their null laws
+    is_discrete: bool  # the sets have few outcomes, so that their prob_b are not uniform
 
 
 def analyse(study: Study[ConditionalRequest]) -> Findings:
@@ -109,4 +112,6 @@ def _envelope(study: Study[ScaledRequest], scaled: Scaled, perturbation: Floats,
         even = [spacing(ordered[0], ordered[-1], _MOST_ENVELOPES) for spacing in (np.linspace, np.geomspace)]
         picks = np.searchsorted(ordered, np.concatenate([even[0], even[1][::4]])).clip(max=len(positions) - 1)
         positions = np.union1d(positions[picks], leaders)
-    return Envelope(np.searchsorted(listed, positions), scaled.envelope(positions))
+    is_small = bool(np.median(study.selection.sets.sizes) <= _MOST_ROWS_OF_FEW_OUTCOMES)
+    is_discrete = is_small and isinstance(study.fit, HasOutcomes) and study.fit.modal_probabilities() is not None
+    return Envelope(np.searchsorted(listed, positions), scaled.envelope(positions), is_discrete)

@@ -9,7 +9,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, Locator, MaxNLocator
 
 from cookscale.arrays import Floats
 
-_EQUAL_WITHIN = 1e-6  # values that differ by a smaller fraction of their size count as equal
+_EQUAL_WITHIN = 1e-3  # values that differ by a smaller fraction of their size count as equal
 _LEAST_SPACE = {"x": 5.0, "y": 1.0}  # points between neighbouring labels
 _ROUND_STEPS = [1, 2, 5, 10]
 _MOST_STEPS = 6
@@ -18,7 +18,7 @@ _LARGEST_LOGARITHM = 700.0  # its exponential is still a number
 
 
 def centre_if_equal(axes: Axes, which: str, values: Floats) -> None:
-    """In a balanced design the values differ only by rounding, which must not be spread over the axis."""
+    """In a balanced design the values hardly differ, and that must not be spread over the axis."""
     known = values[np.isfinite(values)]
     if not len(known) or not (size := np.abs(known).max()) or np.ptp(known) > _EQUAL_WITHIN * size:
         return
