@@ -38,4 +38,4 @@ def apart_in_most_copies(measured: Measured, sets: Sets, search: Callable[[Measu
     middle = np.lexsort((-stacked("statistic"), stacked("p_adjusted"), ~stacked("flagged")), axis=0)[len(each) // 2]
     figures = {name: stacked(name)[middle, np.arange(len(sets))] for name in _FOR_EACH_SET}
     reason = next((found.reason for found in each if found.reason), None)
-    return Apart(reason, stacked("searched").all(axis=0), **figures)
+    return Apart(reason, np.logical_and.reduce(stacked("searched")), **figures)
