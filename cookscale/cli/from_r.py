@@ -28,7 +28,7 @@ from cookscale.study.findings import Findings
 from cookscale.study.job import Wanted
 from cookscale.study.preparing.agreement import ERROR_OPTIONS
 
-_PROTOCOL = 1
+_PROTOCOL = 2
 _DOTS_AN_INCH = 150
 _LABELS = ("set", "min_set", "max_set")  # as text, so that they index a data frame by its row names
 

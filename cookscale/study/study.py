@@ -46,6 +46,7 @@ class Study(Generic[AnyRequest]):
     clusters: list[Grouping]  # the ways of --cluster
     covariance: Covariance  # behind every standard error and test
     scale: Scale
+    own_unit: Grouping | None = None  # a conditional model's strata, or the subjects that a model from R names
     pooled: Sets | None = None  # where rows were merged, the table's rows behind each row of the design
     infinite: tuple[int, ...] = ()  # the parameters, none of them measured, that separation leaves no finite estimate
     chosen: Estimand | None = None  # what is measured, in place of what the options name

@@ -185,6 +185,7 @@ as_sent <- function(model) {
     written = model$context$written, data_name = model$data_name, formula = code_of(model$formula),
     options = model$options, frame = structure(frame, row.names = row_names), evaluated = evaluated,
     others = setdiff(as.character(others), c(names(columns), "", NA)), missing = model$missing,
-    notices = as.character(model$notices), fit = model$fit, observed_curvature = isTRUE(model$observed_curvature)
+    notices = as.character(model$notices), fit = model$fit, observed_curvature = isTRUE(model$observed_curvature),
+    unit = as.character(model$unit)
   )
 }

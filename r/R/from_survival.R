@@ -18,6 +18,16 @@ set_robust_errors <- function(model, fitted) {
   model$options$cluster <- cluster
 }
 
+# The columns inside strata(). Without the exact likelihood clogit is a Cox model, whose strata are not its units.
+matched_sets <- function(model) {
+  calls <- Filter(function(call) sub(".*::", "", head_of(call)) == "strata", lapply(model$variables, `[[`, "expression"))
+  unlist(lapply(calls, function(call) {
+    columns <- as.list(call)[-1]
+    is_plain <- model$is_aligned && all(vapply(columns, is.name, NA))
+    lapply(if (is_plain) columns else list(call), add_expression, model = model)
+  }))
+}
+
 from_coxph <- function(fitted, context) {
   is_conditional <- inherits(fitted, "clogit") && fitted$method == "exact"
   refuse_features(fitted, c("ties = \"exact\"" = fitted$method == "exact" && !is_conditional))
@@ -41,6 +51,7 @@ from_coxph <- function(fitted, context) {
   model$options$weights <- add_argument(model, "weights", fitted[["weights"]])
   if (is_conditional) model$options$family <- "binomial" else model$options$ties <- fitted$method
   set_robust_errors(model, fitted)
+  model$unit <- if (!inherits(fitted, "clogit")) add_argument(model, "id") else if (!is_conditional) matched_sets(model)
   estimates <- coef(fitted)
   offsets <- Reduce(`+`, model$values[startsWith(names(model$values), "offset(")], 0)
   expect(

@@ -1,6 +1,6 @@
 # Run the command. Everything passes through files in a private folder, so a shell sees only two quoted paths.
 
-PROTOCOL <- 1L
+PROTOCOL <- 2L
 
 find_command <- function() {
   named <- getOption("cookscale.command", Sys.getenv("COOKSCALE_COMMAND"))

@@ -47,7 +47,8 @@ elliptical_test(model, ..., data = NULL)
 \command{cookscale audit --help} in a terminal lists them. Messages name them as the command does:
 \verb{--fail-on-flag} is \code{fail_on_flag = TRUE}, and \verb{--params a,b} is \code{params = c("a", "b")}.
 \tabular{ll}{
-  \code{by = "site"} \tab Delete each level of any column of the data. The default is the model's groups, or else rows.\cr
+  \code{by = "site"} \tab Delete each level of any column of the data. The default is the model's groups,
+    \code{id} or matched sets, or else rows.\cr
   \code{drop = c("3", "17")} \tab In \code{fit}, the levels or row names to do without.\cr
   \code{drop = list("Smith, J")} \tab A single label with a comma in it.\cr
   \code{set = list(1:2, 5:7)} \tab In \code{cscd} and others, sets to delete together.\cr

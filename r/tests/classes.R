@@ -102,6 +102,21 @@ check("clogit", needs = "survival", {
   same_without(fit(refit(infert), drop = 3), coef(refit(infert[infert$stratum != 3, ])), 1e-5)
 })
 
+check("clogit deletes its strata under any method", needs = "survival", {
+  library(survival)
+  refit <- function(d) clogit(case ~ spontaneous + induced + strata(stratum), d, method = "efron")
+  same_without(fit(refit(infert), drop = 3), coef(refit(infert[infert$stratum != 3, ])), 1e-5)
+})
+
+check("coxph deletes the subjects of its id, even with classical errors", needs = "survival", {
+  library(survival)
+  refit <- function(d) coxph(Surv(start, stop, event) ~ age + surgery, d, id = id)
+  result <- fit(refit(heart), drop = 4)
+  same_without(result, coef(refit(heart[heart$id != 4, ])), 1e-5)
+  near(result$std_error, sqrt(diag(vcov(refit(heart)))), 1e-5)
+  stopifnot(identical(audit(refit(heart), params = "surgery")$by, "id"))
+})
+
 check("clm", needs = "ordinal", {
   refit <- function(d) ordinal::clm(rating ~ temp + contact, data = d, link = "probit")
   same_without(fit(refit(ordinal::wine), drop = 5), coef(refit(ordinal::wine[-5, ])), 1e-5)

@@ -47,6 +47,7 @@ class RModel:
     fit: FitInR
     session: RSession
     observed_curvature: bool = False  # in Laplace's method and the standard errors, as glmmTMB has it
+    unit: tuple[str, ...] = ()  # the columns that say whose each row is, such as coxph's id
 
 
 def read_model(sent: RValue, number: int, session: RSession) -> RModel:
@@ -84,6 +85,7 @@ def read_model(sent: RValue, number: int, session: RSession) -> RModel:
         ),
         session=session,
         observed_curvature=single(parts["observed_curvature"]),
+        unit=tuple(parts["unit"].plain()),
     )
 
 

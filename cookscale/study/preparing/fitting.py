@@ -6,6 +6,7 @@ import numpy as np
 
 from cookscale.arrays import Integers
 from cookscale.data import Table
+from cookscale.data.r.model import RModel
 from cookscale.formula import Design, Response, build_design, grouping_of
 from cookscale.messages import Messages
 from cookscale.models.core.capabilities import DrawsByWeights, HasSubjects
@@ -76,9 +77,11 @@ def _study(model: Specified[AnyRequest], sample: Sample) -> Study[AnyRequest]:
     if specification.correlation and specification.correlation.group:
         groupings.append(grouping_of(table, specification.correlation.group, design.rows))
     clusters = clusters_of(request, table, design.rows)
+    unit = job.data.unit if isinstance(job.data, RModel) else ()
+    own_unit = grouping_of(table, unit, design.rows) if unit else design.strata
 
     # The sets come first, so that a wrong label does not wait for a fit.
-    natural = [*groupings, *filter(None, [design.strata]), *clusters]
+    natural = [*groupings, *filter(None, [own_unit]), *clusters]
     selection = select(request, replace(sample, design=design), natural)
     if request.deletes and len(selection.sets) == 1:
         sample.note_idle_rows_without(selection.sets.rows)
@@ -103,6 +106,7 @@ def _study(model: Specified[AnyRequest], sample: Sample) -> Study[AnyRequest]:
         clusters=clusters,
         covariance=covariance_of(fit, request, clusters, job.workers, sampling),
         scale=scale.for_parameters(fit.model.parameters, len(design.zero.names) if design.zero else 0),
+        own_unit=own_unit,
         pooled=pooled,
         infinite=sample.infinite,
     )

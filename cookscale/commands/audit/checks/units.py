@@ -25,7 +25,7 @@ def studies_by_unit(study: Study[AuditRequest]) -> list[Study[AuditRequest]]:
 
 
 def _selections(study: Study[AuditRequest]) -> list[Selection]:
-    request, groupings = study.request, [*study.groupings, *filter(None, [study.design.strata]), *study.clusters]
+    request, groupings = study.request, [*study.groupings, *filter(None, [study.own_unit]), *study.clusters]
     sample = Sample(study.design, study.table, study.originals, study.specification.family, study.messages)
     found = [select(replace(request, by=(name,), rows=False, id=None), sample, groupings) for name in request.by]
     if not (request.by or request.rows or request.id):
