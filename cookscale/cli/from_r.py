@@ -99,6 +99,8 @@ def _options_of(model: RModel, command: Command, asked: dict[str, Any]) -> dict[
         own.pop("vcov", None)
     if not str(asked.get("vcov", "cr")).lower().startswith("cr"):
         own.pop("cluster", None)
+    if "cluster" in asked or str(asked.get("vcov", "classical")).lower() != "classical":
+        own.pop("test", None)  # Knapp and Hartung's, or Kenward and Roger's, which correct the classical errors
     if "frequency" in asked and own.pop("weights", None) != asked["frequency"]:
         raise UsageError("frequency can only name the model's own weights, to say that they count equal rows.")
     # R has read the formula as it stands, so nothing in it is a slip.

@@ -74,6 +74,8 @@ check("rma", needs = "metafor", {
   result <- fit(refit(d), drop = "Aronson 1948")
   near(result$estimate_without, coef(refit(d[-1, ])))
   near(result$p_value_without, refit(d[-1, ])$pval)
+  robust <- metafor::robust(refit(d), d$trial, adjust = FALSE)
+  near(suppressWarnings(fit(refit(d), cluster = "study", vcov = "cr0"))$std_error, robust$se)
 })
 
 check("svyglm, in a subset that empties some units", needs = "survey", {
