@@ -110,3 +110,10 @@ def test_reports_and_json_name_the_errors(capsys):
     assert run([*arguments, "--format", "json"]) == 0
     model = json.loads(capsys.readouterr().out)["model"]
     assert (model["vcov"], model["clusters"]) == ("cr1", [{"name": "id", "levels": 24}])
+
+
+@pytest.mark.parametrize(("formula", "has_hc3"), [("y", True), ("Surv(amount, event)", False)])
+def test_only_errors_that_the_model_allows_are_advised(formula, has_hc3):
+    rare = DATA.assign(rare=DATA.index.isin(np.flatnonzero(DATA["event"])[:3]))
+    warnings = " ".join(findings("fit", f"{formula} ~ x + rare", rare, vcov="hc0").warnings)
+    assert "Very few rows" in warnings and ("hc3 is safer" in warnings) == has_hc3

@@ -48,7 +48,8 @@ def warn_of_weak_errors(covariance: Covariance, target: Target, messages: Messag
     covariance, target = behind
     kind, is_cautious = covariance.kind, covariance.kind in _CAUTIOUS
     safer = Vcov.HC3 if not covariance.clusters else Vcov.CR2 if allows_cr2(covariance) else Vcov.CR3
-    advice = f" --vcov {safer} is safer." * (kind is not Vcov.SURVEY)
+    is_allowed = kind is not Vcov.SURVEY and not (safer.leverage_power and covariance.scores.leverage is None)
+    advice = f" --vcov {safer} is safer." * is_allowed
     if covariance.is_clipped:
         messages.warn(
             "The two-way covariance had negative eigenvalues, which were set to zero. "
