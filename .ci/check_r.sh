@@ -3,7 +3,7 @@
 set -eu
 root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd -P)
 
-# Debian has neither fixest nor mmrm, so their tests run only where those are installed.
+# Debian has neither fixest nor mmrm, and AER brings many others, so their tests run only where those are installed.
 packages="knitr lme4 MASS metadat metafor nlme nnet ordinal pscl survey survival glmmTMB"
 has_packages() {
     # shellcheck disable=SC2086

@@ -9,6 +9,7 @@ translators <- function() {
     nlme = list(gls = from_nlme, lme = from_nlme),
     mmrm = list(mmrm = from_mmrm),
     survival = list(coxph = from_coxph, clogit = from_coxph, survreg = from_survreg),
+    AER = list(tobit = from_survreg),
     fixest = list(fixest = from_fixest),
     metafor = list(rma.uni = from_rma, rma.mv = from_rma),
     survey = list(svyglm = from_svyglm),

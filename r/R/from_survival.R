@@ -1,4 +1,4 @@
-# coxph, clogit and survreg.
+# coxph, clogit, survreg and tobit.
 
 describe_survival <- function(fitted, context, formula, response) {
   refuse_features(fitted, c("a tt() term" = !is.null(attr(terms(fitted), "specials")$tt)))
@@ -66,6 +66,7 @@ from_survreg <- function(fitted, context) {
   is_known <- distribution %in% c("weibull", "lognormal", "gaussian")
   refuse_features(fitted, c(
     stats::setNames(!is_known, sprintf("the distribution %s", distribution)),
+    "censoring on both sides, or in intervals" = identical(attr(fitted[["y"]], "type"), "interval"),
     "a fixed scale" = nrow(fitted$var) == length(estimates),
     "a scale for each stratum" = length(fitted$scale) > 1
   ))

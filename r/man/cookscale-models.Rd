@@ -16,6 +16,7 @@ Any other class is refused by name, even one that inherits from these.
   mmrm \tab \code{mmrm} \tab \code{ad}, \code{toep}, a covariance for each group, the nonlinear Kenward-Roger\cr
   survival \tab \code{coxph}, \code{clogit}, \code{survreg} \tab Exact ties in \code{coxph}, \code{tt()}, penalties,
     distributions but Weibull, lognormal and Gaussian\cr
+  AER \tab \code{tobit} \tab Two limits\cr
   fixest \tab \code{feols}, \code{fepois}, \code{feglm} \tab Lags; errors but iid, robust and clustered\cr
   metafor \tab \code{rma}, \code{rma.mv} \tab Methods but REML, ML, DL and EE; random terms but intercepts\cr
   survey \tab \code{svyglm} \tab Finite population corrections, calibration, replicate weights\cr

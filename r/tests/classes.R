@@ -98,6 +98,12 @@ check("survreg, censored on the left", needs = "survival", {
   same_without(fit(refit(survival::tobin), drop = 2), coef(refit(survival::tobin[-2, ])), 1e-5)
 })
 
+check("tobit", needs = "AER", {
+  refit <- function(d, ...) AER::tobit(durable ~ age + quant, data = d, ...)
+  same_without(fit(refit(survival::tobin), drop = 2), coef(refit(survival::tobin[-2, ])), 1e-5)
+  refused(fit(AER::tobit(durable ~ age, right = 5, data = survival::tobin)), "both sides")
+})
+
 check("clogit", needs = "survival", {
   library(survival)
   refit <- function(d) clogit(case ~ spontaneous + induced + strata(stratum), d)
