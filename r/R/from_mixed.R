@@ -93,10 +93,12 @@ from_mmrm <- function(fitted, context) {
   parts <- fitted$formula_parts
   correlations <- c(ar1 = "ar1", ar1h = "ar1", sp_exp = "spatial")
   known <- c(names(correlations), "us", "cs", "csh") # the last three can stay in the formula
-  errors <- c(Empirical = "cr0", `Empirical-Bias-Reduced` = "cr2", `Empirical-Jackknife` = "cr3")
+  errors <- c(Empirical = "cr0", `Empirical-Bias-Reduced` = "cr2")
   refuse_features(fitted, c(
     stats::setNames(!parts$cov_type %in% known, sprintf("the covariance %s()", parts$cov_type)),
     "a covariance for each group" = !is.null(parts$group_var),
+    "vcov = \"Empirical-Jackknife\", which holds the covariance where cookscale's cr3 estimates it again" =
+      fitted$vcov == "Empirical-Jackknife",
     "vcov = \"Kenward-Roger\", where cookscale has \"Kenward-Roger-Linear\"" = fitted$vcov == "Kenward-Roger"
   ))
   frame <- fitted$tmb_data$full_frame
@@ -120,7 +122,11 @@ from_mmrm <- function(fitted, context) {
   if (any(weights != 1)) model$options$weights <- add_argument(model, "weights")
   if (fitted$method == "Kenward-Roger") model$options$test <- "kenward-roger"
   if (fitted$vcov %in% names(errors)) model$options[c("vcov", "cluster")] <- list(errors[[fitted$vcov]], subject)
-  if (!fitted$method %in% c("Satterthwaite", "Kenward-Roger")) model$notices <- OTHER_DEGREES_OF_FREEDOM
+  has_other_df <- !fitted$method %in% c("Satterthwaite", "Kenward-Roger") || fitted$vcov == "Empirical"
+  model$notices <- c(
+    if (has_other_df) OTHER_DEGREES_OF_FREEDOM,
+    if (fitted$vcov == "Empirical-Bias-Reduced") "The standard errors are cr2's, which can differ slightly from mmrm's."
+  )
   estimates <- coef(fitted, complete = FALSE)
   expect(
     model, estimates, errors_of(vcov(fitted, complete = FALSE)), "search",

@@ -13,7 +13,8 @@ Any other class is refused by name, even one that inherits from these.
   MASS \tab \code{glm.nb}, \code{polr} \tab The links loglog and cauchit in \code{polr}\cr
   lme4, lmerTest \tab \code{lmer}, \code{glmer}, \code{glmer.nb} \tab \code{nAGQ = 0}\cr
   nlme \tab \code{gls}, \code{lme} \tab Fixed parameters; see below\cr
-  mmrm \tab \code{mmrm} \tab \code{ad}, \code{toep}, a covariance for each group, the nonlinear Kenward-Roger\cr
+  mmrm \tab \code{mmrm} \tab \code{ad}, \code{toep}, a covariance for each group, the nonlinear Kenward-Roger,
+    \code{Empirical-Jackknife}\cr
   survival \tab \code{coxph}, \code{clogit}, \code{survreg} \tab Exact ties in \code{coxph}, \code{tt()}, penalties,
     distributions but Weibull, lognormal and Gaussian\cr
   AER \tab \code{tobit} \tab Two limits\cr

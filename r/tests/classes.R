@@ -52,6 +52,13 @@ check("mmrm", needs = "mmrm", {
   same_without(fit(refit(d), drop = "PT2"), coef(refit(d[d$USUBJID != "PT2", ])), 1e-3)
 })
 
+check("mmrm's empirical errors", needs = "mmrm", {
+  d <- droplevels(mmrm::fev_data[1:120, ])
+  refit <- function(vcov) mmrm::mmrm(FEV1 ~ ARMCD + cs(AVISIT | USUBJID), d, vcov = vcov)
+  stopifnot(grepl("degrees of freedom in another way", tryCatch(fit(refit("Empirical")), message = conditionMessage)))
+  refused(fit(refit("Empirical-Jackknife")), "Empirical-Jackknife")
+})
+
 check("feols, with clusters and an event study", needs = "fixest", {
   base <- 5
   refit <- function(d) fixest::feols(y ~ x1 + i(period, treat, ref = base) | id + period, d, cluster = ~id)
