@@ -18,6 +18,10 @@ command_function <- function(command) {
     is_list <- is.list(model) && !is.object(model)
     if (is_list && command != "audit") refuse("Only audit() takes a list of models. For the others use lapply().")
     models <- if (is_list) describe_each(model, context) else list(describe(model, context))
+    for (reasons in lapply(models, `[[`, "refusals")) {
+      asked <- intersect(names(reasons), names(Filter(isTRUE, options)))
+      if (length(asked)) refuse("%s does not apply: %s.", asked[1], reasons[[asked[1]]])
+    }
     result_of(list(command = command, options = options, models = models))
   }
 }

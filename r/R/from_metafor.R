@@ -1,5 +1,22 @@
 # rma and rma.mv.
 
+# With GEN, of which nothing is known.
+LOG_RATIOS <- c(
+  "GEN", "RR", "OR", "PETO", "IRR", "ROM", "ROMC", "CVR", "CVRC", "VR", "VRC", "MPRR", "MPOR", "MPORC", "MPORM",
+  "MPPETO", "D2OR", "D2ORN", "D2ORL", "REH", "PLO", "PLN", "IRLN", "CVLN"
+)
+
+# The column that labels each row's study. The data's own column of that name keeps its meaning.
+add_studies <- function(model, has_labels) {
+  labels <- as.character(model$row_names)
+  if (!"study" %in% names(model$data)) return(add_column(model, "study", labels))
+  own <- if (model$is_aligned) current_values(model, quote(study))
+  is_distinct <- !is.null(own) && !anyNA(own) && !anyDuplicated(own)
+  if (is_same(own, labels) || (is_distinct && !has_labels)) return(add_column(model, "study", own))
+  # A row's number must not pass for that of a study.
+  add_column(model, if (is.numeric(own) && !has_labels) "effect" else "Study", labels)
+}
+
 from_rma <- function(fitted, context) {
   is_multilevel <- inherits(fitted, "rma.mv")
   is_common <- fitted$method %in% c("EE", "FE", "CE") || (is_multilevel && !fitted$withS)
@@ -38,14 +55,16 @@ from_rma <- function(fitted, context) {
   if (!fitted$slab.null) model$row_names <- studies
   model$missing <- sum(!fitted$not.na)
   model$options$known_variance <- backticked(add_column(model, "vi", as.numeric(fitted$vi)))
+  if (!is_multilevel) model$unit <- add_studies(model, has_labels = !fitted$slab.null)
   if (!is_common) {
-    groups <- if (is_multilevel) fitted$mf.s else list(study = as.character(model$row_names))
-    titles <- if (is_multilevel) fitted$s.names else if ("study" %in% names(model$data)) "row" else "study"
-    columns <- Map(function(title, values) add_column(model, title, values), titles, groups)
+    columns <- model$unit %||% Map(function(name, values) add_column(model, name, values), fitted$s.names, fitted$mf.s)
     model$formula <- with_terms(model$formula, lapply(columns, function(name) call("(", call("|", 1, as.name(name)))))
     if (fitted$method == "DL") model$options$tau <- "dl" else model$options$ml <- fitted$method == "ML"
   }
   if (fitted$test != "z") model$options$test <- "knapp-hartung"
+  if (!fitted$measure %in% LOG_RATIOS) {
+    model$refusals <- c(exponentiate = sprintf("the measure %s is not the logarithm of a ratio", fitted$measure))
+  }
   expect(
     model, estimates, fitted$se, "search",
     predictor = fitted$X %*% estimates, log_likelihood = if (fitted$method == "ML") logLik(fitted)

@@ -85,6 +85,20 @@ check("rma", needs = "metafor", {
   near(suppressWarnings(fit(refit(d), cluster = "study", vcov = "cr0"))$std_error, robust$se)
 })
 
+check("rma deletes studies, whatever the data's own column of that name holds", needs = "metafor", {
+  d <- metafor::escalc("OR", ai = ai, n1i = n1i, ci = ci, n2i = n2i, data = metadat::dat.egger2001)
+  m <- metafor::rma(yi, vi, data = d, method = "EE", slab = study)
+  report <- paste(capture.output(suppressWarnings(audit(m, exponentiate = TRUE))), collapse = " ")
+  stopifnot(grepl("driven by study ISIS-4", report))
+  without <- metafor::rma(yi, vi, data = d[d$study != "Shechter", ], method = "EE")
+  near(suppressWarnings(fit(m, by = "study", drop = "Shechter"))$estimate_without, coef(without))
+})
+
+check("only the logarithm of a ratio is exponentiated", needs = "metafor", {
+  m <- metafor::rma(measure = "RD", ai = tpos, bi = tneg, ci = cpos, di = cneg, data = metadat::dat.bcg)
+  refused(fit(m, exponentiate = TRUE), "measure RD")
+})
+
 check("svyglm, in a subset that empties some units", needs = "survey", {
   data(api, package = "survey", envir = environment())
   refit <- function(d) {

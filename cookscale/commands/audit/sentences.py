@@ -23,8 +23,8 @@ _WIDE_RATIO = 0.3  # a standard error of the logarithm: the limits then differ i
 _NUMBERS = "one two three four five six seven eight nine"
 # A column with another name is counted in "levels of" it.
 _COUNTABLE = """row animal author batch block center centre chick city class classroom clinic cluster cohort community
-company consumer country county district doctor family farm firm group herd hospital household individual industry
-item judge lab litter market month mother municipality pair participant patient plant plot province
+company consumer country county district doctor effect family farm firm group herd hospital household individual
+industry item judge lab litter market month mother municipality pair participant patient plant plot province
 quarter rat rater region school site speaker state store student study subject
 teacher team tree trial unit village week word worker year"""
 _IRREGULAR = {"child": "children", "person": "people", "mouse": "mice", "species": "species", "stimulus": "stimuli"}
