@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cookscale.commands import COMMANDS
-from cookscale.data.r.model import RModel, read_model
+from cookscale.data.r.model import HOW_TO_POOL, RModel, read_model
 from cookscale.data.r.objects import serialized, unserialized
 from cookscale.data.r.session import RSession
 from cookscale.errors import CookscaleError, UsageError
@@ -85,6 +85,8 @@ def _users_options(command: Command, options: dict[str, Any]) -> dict[str, Any]:
     for name, option in command.options.items():
         if name not in options or name in (*ERROR_OPTIONS, "frequency", "accept"):
             continue
+        if name == "imputation":
+            raise UsageError(HOW_TO_POOL)
         if option.section is Section.MODEL:
             raise UsageError(f"{name} would make it another model. Fit that model in R, and pass it instead.")
         if option.section is Section.READING or name == "format":

@@ -22,6 +22,13 @@ translators <- function() {
 
 describe <- function(fitted, context) {
   class <- class(fitted)[1]
+  if (class %in% c("mira", "mipo", "mids")) {
+    refuse(paste(
+      "cookscale cannot take an object of class %s, but it can pool a file:",
+      "run saveRDS(mice::complete(imp, \"long\"), \"long.rds\"), and then in a terminal",
+      "cookscale audit \"y ~ x\" long.rds --imputation .imp --id .id, with your formula and any --family."
+    ), class)
+  }
   known <- translators()
   package <- names(Filter(function(classes) class %in% names(classes), known))
   if (!length(package)) {

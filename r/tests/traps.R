@@ -152,4 +152,12 @@ check("an option cannot change the model, but can choose its errors", {
   near(fit(m, vcov = "hc0")$std_error, sqrt(diag(bread %*% crossprod(model.matrix(m) * resid(m)) %*% bread)))
 })
 
+check("imputations are refused with the way that works", {
+  m <- lm(dist ~ speed, cbind(.imp = rep(1:2, each = 50), rbind(cars, cars)))
+  way <- "saveRDS.*--imputation .imp --id .id"
+  refused(fit(m), way)
+  refused(fit(m, imputation = ".imp"), way)
+  refused(fit(structure(list(), class = c("mira", "matrix"))), way)
+})
+
 finish()

@@ -15,6 +15,11 @@ from cookscale.data.r.session import RSession
 from cookscale.data.table import Table
 from cookscale.messages import Messages
 
+HOW_TO_POOL = (
+    'A model from R cannot be pooled, but a file can: run saveRDS(mice::complete(imp, "long"), "long.rds"), and then '
+    'in a terminal cookscale audit "y ~ x" long.rds --imputation .imp --id .id, with your formula and any --family.'
+)
+
 
 @dataclass(frozen=True)
 class FitInR:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cookscale.arrays import Integers
 from cookscale.data import Table
+from cookscale.data.r.model import HOW_TO_POOL, ModelTable
 from cookscale.errors import DataError, UsageError, counted
 from cookscale.formula import Grouping, grouping_of
 from cookscale.messages import Messages
@@ -64,11 +65,13 @@ def _is_zero(label: str) -> bool:
 def refuse_unpooled(table: Table, rows: Integers, messages: Messages) -> None:
     for name in filter(table.has, USUAL_NAMES):
         if (count := len(grouping_of(table, (name,), rows).labels)) > 1:
+            is_from_r = isinstance(table.origin()[0], ModelTable)
+            remedy = HOW_TO_POOL if is_from_r else f"Pool them with --imputation {shlex.quote(name)}."
             messages.doubt(
                 name,
                 f"{name} has {count:,} values, so the rows seem to be stacked imputations. As one data set they would "
-                f"give standard errors that are far too small. Pool them with --imputation {shlex.quote(name)}.",
-                "If they are not",
+                f"give standard errors that are far too small. {remedy}",
+                "If they are no imputations" if is_from_r else "If they are not",
             )
 
 
