@@ -27,6 +27,7 @@ from_fixest <- function(fitted, context) {
     response = fitted[["y"]] %||% (fitted$fitted.values + (fitted$iv_residuals %||% fitted$residuals)),
     operators = c(TERM_OPERATORS, BARS, "i")
   )
+  take_conditions_as_numbers(model, fitted)
   if (fitted$method != "feols") set_family(model, fitted, fitted$family)
   written <- fitted$call[["weights"]]
   if (!is.null(fitted[["weights"]])) {
@@ -49,6 +50,15 @@ from_fixest <- function(fitted, context) {
     model, estimates, errors_of(covariance), "newton", other_errors,
     predictor = if (!is_instrumented) (fitted$linear.predictors %||% fitted$fitted.values) - outside
   )
+}
+
+# Among numbers alone, fixest makes one column of I(x > 0), whose name then has no TRUE. It goes as a logical.
+take_conditions_as_numbers <- function(model, fitted) {
+  names <- gsub(" ", "", c(names(coef(fitted)), fitted$collin.var, fitted$iv_inst_names_xpd))
+  for (label in names(Filter(function(variable) variable$is_coded && is.call(variable$expression), model$variables))) {
+    has_levels <- any(grepl(paste0(gsub(" ", "", label), "TRUE"), names, fixed = TRUE))
+    if (is.logical(model$values[[label]]) && !has_levels) model$columns[[label]] <- model$values[[label]]
+  }
 }
 
 # fixest keeps a^b as a call to a function of its own.

@@ -68,6 +68,14 @@ check("feols, with clusters and an event study", needs = "fixest", {
   near(result$std_error_without, fixest::se(refit(d[d$id != 7, ])))
 })
 
+check("feols, with a condition as a number or as a factor", needs = "fixest", {
+  d <- transform(fixest::base_did, third = factor((id + period) %% 3))
+  for (formula in c(y ~ treat:I(period > 5) | id + period, y ~ x1:I(period > 5), y ~ third + x1:I(period > 5) | id)) {
+    refit <- function(d) fixest::feols(formula, d, vcov = "iid")
+    same_without(fit(refit(d), by = "id", drop = "7"), coef(refit(d[d$id != 7, ])))
+  }
+})
+
 check("fepois", needs = "fixest", {
   refit <- function(d) fixest::fepois(weight ~ log(Time + 1) | Chick, d, vcov = "iid")
   same_without(fit(refit(chicks), by = "Chick", drop = "35"), coef(refit(chicks[chicks$Chick != "35", ])), 1e-5)
@@ -81,7 +89,7 @@ check("rma", needs = "metafor", {
   result <- fit(refit(d), drop = "Aronson 1948")
   near(result$estimate_without, coef(refit(d[-1, ])))
   near(result$p_value_without, refit(d[-1, ])$pval)
-  robust <- metafor::robust(refit(d), d$trial, adjust = FALSE)
+  robust <- metafor::robust(metafor::rma(yi, vi, mods = ~ablat, data = d, method = "DL"), trial, adjust = FALSE)
   near(suppressWarnings(fit(refit(d), cluster = "study", vcov = "cr0"))$std_error, robust$se)
 })
 
@@ -143,7 +151,7 @@ check("coxph deletes the subjects of its id, even with classical errors", needs 
   result <- fit(refit(heart), drop = 4)
   same_without(result, coef(refit(heart[heart$id != 4, ])), 1e-5)
   near(result$std_error, sqrt(diag(vcov(refit(heart)))), 1e-5)
-  stopifnot(identical(audit(refit(heart), params = "surgery")$by, "id"))
+  stopifnot(any(grepl("103 levels of id", capture.output(audit(refit(heart), params = "surgery")))))
 })
 
 check("clm", needs = "ordinal", {

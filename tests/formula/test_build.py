@@ -10,6 +10,7 @@ import pytest
 
 from cookscale.errors import DataError, UsageError
 from cookscale.formula import build_design, parse_formula
+from tests.formula import building
 
 NAN = float("nan")
 SMALL = {
@@ -239,3 +240,24 @@ build_design(parse_formula("log(y) ~ C(g) + round(y) + (1|g)"), table, Messages(
 print({"formulaic", "scipy"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    ("right", "names"),
+    [  # with a bar as fixest 0.14 has them, and otherwise as lm does
+        ("x:I(t > 1) | id", ["x:I(t > 1)"]),
+        ("x + I(t > 1) | id", ["x", "I(t > 1)"]),
+        ("i(g) + x:I(t > 1) | id", ["g::b", "x:I(t > 1)"]),
+        ("g + x:I(t > 1) | id", ["gb", "x:I(t > 1)FALSE", "x:I(t > 1)TRUE"]),
+        ("x:I(g == 'a') | id", ['x:I(g == "a")FALSE', 'x:I(g == "a")TRUE']),
+        ("x:post | id", ["x:postFALSE", "x:postTRUE"]),
+        ("x:I(t > 1)", ["(Intercept)", "x:I(t > 1)FALSE", "x:I(t > 1)TRUE"]),
+    ],
+)
+def test_among_numbers_and_absorbed_effects_a_condition_is_a_number(right, names):
+    source = "y,x,t,g,post,id\n1,2,1,a,FALSE,1\n4,3,2,b,TRUE,1\n2,5,1,b,FALSE,2\n8,7,2,a,TRUE,2\n"
+    made, messages = building.built(source, f"y ~ {right}")
+    assert list(made.names) == names
+    assert ("as.numeric" in " ".join(messages.notices)) == ("|" in right and "FALSE" in " ".join(names))
+    if names[-1].startswith("x:I(t > 1)"):
+        assert made.matrix[:, -1].tolist() == [0, 3, 0, 7]

@@ -10,6 +10,7 @@ import numpy as np
 from cookscale import limits
 from cookscale.arrays import Floats, Integers
 from cookscale.data import Table
+from cookscale.data.columns import Categories, Numbers
 from cookscale.errors import DataError, UsageError
 from cookscale.formula.design import AbsorbedFactor, Design, Instruments, RandomTerm, Response
 from cookscale.formula.evaluation.evaluator import Evaluator
@@ -28,7 +29,7 @@ from cookscale.formula.syntax.parts import AbsorbedPart
 from cookscale.formula.syntax.random_terms import RandomPart
 from cookscale.formula.syntax.survival import strata_labels
 from cookscale.formula.syntax.terms import Terms, expand
-from cookscale.formula.syntax.tree import Call, Name, Node, deparse, name_text, names_in, unbracketed, walk
+from cookscale.formula.syntax.tree import Call, Evaluated, Name, Node, deparse, name_text, names_in, unbracketed, walk
 from cookscale.messages import Messages
 
 _FRACTION = re.compile(r"-?\d*[.,]\d*[1-9]\d*")
@@ -57,6 +58,8 @@ def build_design(
     values = {key: _in_rows(key, whole[key], rows) for key in needed}
     values = {key: without_misfit_contrasts(key, value, messages) for key, value in values.items()}
     predictors = {key: _as_predictor(value, sum_coding) for key, value in values.items()}
+    for terms in (fixed, *formula.instrument_terms):
+        predictors |= _conditions_as_numbers(terms, values, table, bool(formula.absorbed))
 
     # The fixed part's columns, and then the response and what else each row has.
     strata = strata_labels(fixed)
@@ -69,6 +72,8 @@ def build_design(
     if formula.absorbs_intercept:
         matrix = _without_intercept(matrix)
     names = column_names(matrix.recipes, messages)
+    if formula.absorbed:
+        _note_false_columns(matrix.recipes, values, messages)
     note_shadowed_terms(names, matrix.terms, messages)
     response, survival = _response(formula.response, values[label]), None
     if formula.is_survival:
@@ -327,6 +332,33 @@ def _as_predictor(value: Value, sum_coding: bool) -> Value:
     if sum_coding and value.is_coded and not (value.ordered or value.coding):
         return replace(value, coding=Coding(Scheme.SUM, is_numbered=True))
     return value
+
+
+def _conditions_as_numbers(terms: Terms, values: dict[str, Value], table: Table, like_fixest: bool) -> dict[str, Value]:
+    """To fixest I(x > 0) is one column of 0 and 1, unless these terms have a factor or a column that is no number."""
+    used = {key: values[key] for term in terms.terms for key in term if not values[key].indicators}
+    conditions = {key: Value(value.data) for key, value in used.items() if value.kind == "logical"}
+    # R sends a condition as a factor wherever its model has one.
+    if from_r := {key: value for key, value in conditions.items() if isinstance(terms.variables[key], Evaluated)}:
+        return from_r
+    if not (like_fixest and conditions) or any(value.is_coded for value in used.values()):
+        return {}
+    for name in {name for key in used for name in names_in(terms.variables[key]) if table.has(name)}:
+        column = table.column(name, as_factor=True)
+        has_codes = isinstance(column, Categories) and column.stored is not None
+        if not (has_codes or isinstance(column, Numbers)) or table.is_time(name):
+            return {}
+    return conditions
+
+
+def _note_false_columns(recipes: Sequence[Recipe], values: dict[str, Value], messages: Messages) -> None:
+    """Absorbed effects tend to leave only that column, whose coefficient has the other sign."""
+    pieces = dict.fromkeys(piece for recipe in recipes for piece in recipe if piece.suffix == "FALSE")
+    for key in (piece.variable for piece in pieces if values[piece.variable].kind == "logical"):
+        messages.notice(
+            f"As in fixest, {key} has a column for FALSE here, as well as for TRUE. For TRUE alone, as in a "
+            f"difference in differences, write as.numeric({key})."
+        )
 
 
 def _total(offsets: list[Floats]) -> Floats | None:
