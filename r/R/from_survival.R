@@ -18,18 +18,26 @@ set_robust_errors <- function(model, fitted) {
   model$options$cluster <- cluster
 }
 
+strata_of <- function(model) Filter(function(each) sub(".*::", "", head_of(each$expression)) == "strata", model$variables)
+
 # The columns inside strata(). Without the exact likelihood clogit is a Cox model, whose strata are not its units.
 matched_sets <- function(model) {
-  calls <- Filter(function(call) sub(".*::", "", head_of(call)) == "strata", lapply(model$variables, `[[`, "expression"))
-  unlist(lapply(calls, function(call) {
-    columns <- as.list(call)[-1]
+  unlist(lapply(strata_of(model), function(variable) {
+    columns <- as.list(variable$expression)[-1]
     is_plain <- model$is_aligned && all(vapply(columns, is.name, NA))
-    lapply(if (is_plain) columns else list(call), add_expression, model = model)
+    lapply(if (is_plain) columns else list(variable$expression), add_expression, model = model)
   }))
 }
 
-from_coxph <- function(fitted, context) {
-  is_conditional <- inherits(fitted, "clogit") && fitted$method == "exact"
+# With one case in each matched set, every method gives the exact likelihood.
+is_exact_anyway <- function(model) {
+  if (!length(strata_of(model)) || !is.null(model$options$weights) || model$options$vcov == "hc0") return(FALSE)
+  sets <- do.call(paste, c(unname(model$values[names(strata_of(model))]), sep = "\r"))
+  clusters <- if (is.null(model$options$cluster)) sets else model$columns[[model$options$cluster]]
+  !anyDuplicated(sets[unclass(model$values[[1]])[, 2] == 1]) && all(clusters == clusters[match(sets, sets)])
+}
+
+from_coxph <- function(fitted, context, is_conditional = inherits(fitted, "clogit") && fitted$method == "exact") {
   refuse_features(fitted, c("ties = \"exact\"" = fitted$method == "exact" && !is_conditional))
   formula <- formula(terms(fitted))
   response <- fitted[["y"]]
@@ -51,7 +59,12 @@ from_coxph <- function(fitted, context) {
   model$options$weights <- add_argument(model, "weights", fitted[["weights"]])
   if (is_conditional) model$options$family <- "binomial" else model$options$ties <- fitted$method
   set_robust_errors(model, fitted)
-  model$unit <- if (!inherits(fitted, "clogit")) add_argument(model, "id") else if (!is_conditional) matched_sets(model)
+  if (!inherits(fitted, "clogit")) {
+    model$unit <- add_argument(model, "id")
+  } else if (!is_conditional) {
+    if (is_exact_anyway(model)) return(suppressWarnings(from_coxph(fitted, context, is_conditional = TRUE)))
+    model$unit <- matched_sets(model)
+  }
   estimates <- coef(fitted)
   offsets <- Reduce(`+`, model$values[startsWith(names(model$values), "offset(")], 0)
   expect(

@@ -142,7 +142,10 @@ check("clogit", needs = "survival", {
 check("clogit deletes its strata under any method", needs = "survival", {
   library(survival)
   refit <- function(d) clogit(case ~ spontaneous + induced + strata(stratum), d, method = "efron")
-  same_without(fit(refit(infert), drop = 3), coef(refit(infert[infert$stratum != 3, ])), 1e-5)
+  merged <- transform(infert, stratum = stratum %/% 2)
+  same_without(fit(refit(merged), drop = 4), coef(refit(merged[merged$stratum != 4, ])), 1e-5)
+  exact <- clogit(case ~ spontaneous + induced + strata(stratum), infert)
+  near(cscd(refit(infert))$p_value, cscd(exact)$p_value)
 })
 
 check("coxph deletes the subjects of its id, even with classical errors", needs = "survival", {
