@@ -83,6 +83,11 @@ from_survreg <- function(fitted, context) {
     "a fixed scale" = nrow(fitted$var) == length(estimates),
     "a scale for each stratum" = length(fitted$scale) > 1
   ))
+  # tobit puts back its own call, which lacks the cluster() that survreg moved there.
+  rewritten(fitted[["formula"]], function(part) {
+    if (head_of(part) == "cluster") fitted$call$cluster <<- part[[2]]
+    NULL
+  })
   model <- describe_survival(fitted, context, formula(terms(fitted)), fitted[["y"]])
   model$options$family <- distribution
   model$options$weights <- add_argument(model, "weights", fitted[["weights"]])

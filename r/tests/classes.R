@@ -130,6 +130,8 @@ check("survreg, censored on the left", needs = "survival", {
 check("tobit", needs = "AER", {
   refit <- function(d, ...) AER::tobit(durable ~ age + quant, data = d, ...)
   same_without(fit(refit(survival::tobin), drop = 2), coef(refit(survival::tobin[-2, ])), 1e-5)
+  m <- AER::tobit(weight ~ Time + cluster(Chick), left = 50, data = chicks)
+  near(fit(m)$std_error, sqrt(diag(vcov(m)))[1:2], 1e-5)
   refused(fit(AER::tobit(durable ~ age, right = 5, data = survival::tobin)), "both sides")
 })
 
