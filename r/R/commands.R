@@ -15,6 +15,7 @@ command_function <- function(command) {
       caller = parent.frame(), data = data,
       written = short_label(substitute(model), "model"), data_name = short_label(substitute(data), NULL)
     )
+    if (inherits(model, "fixest_multi") && requireNamespace("fixest", quietly = TRUE)) model <- as.list(model)
     is_list <- is.list(model) && !is.object(model)
     if (is_list && command != "audit") refuse("Only audit() takes a list of models. For the others use lapply().")
     models <- if (is_list) describe_each(model, context) else list(describe(model, context))

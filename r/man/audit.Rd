@@ -39,7 +39,8 @@ logistic_cutoff(model, ..., data = NULL)
 elliptical_test(model, ..., data = NULL)
 }
 \arguments{
-  \item{model}{A fitted model; see \link{cookscale-models}. For \code{audit}, also a named list of them.}
+  \item{model}{A fitted model; see \link{cookscale-models}. For \code{audit}, also a named list of them, or fixest's
+    multiple estimations.}
   \item{\dots}{The command's options, by name.}
   \item{data}{The data frame that the model was fitted to. Give it only if the model's call no longer leads to it.}
 }

@@ -76,6 +76,11 @@ check("feols, with a condition as a number or as a factor", needs = "fixest", {
   }
 })
 
+check("fixest's multiple estimations", needs = "fixest", {
+  models <- fixest::feols(mpg ~ wt + csw0(hp), mtcars, split = ~am, vcov = "iid")
+  near(audit(models, params = "wt")$estimate, vapply(as.list(models), function(m) coef(m)[["wt"]], 0))
+})
+
 check("fepois", needs = "fixest", {
   refit <- function(d) fixest::fepois(weight ~ log(Time + 1) | Chick, d, vcov = "iid")
   same_without(fit(refit(chicks), by = "Chick", drop = "35"), coef(refit(chicks[chicks$Chick != "35", ])), 1e-5)
