@@ -18,7 +18,9 @@ set_robust_errors <- function(model, fitted) {
   model$options$cluster <- cluster
 }
 
-strata_of <- function(model) Filter(function(each) sub(".*::", "", head_of(each$expression)) == "strata", model$variables)
+strata_of <- function(model) {
+  Filter(function(variable) sub(".*::", "", head_of(variable$expression)) == "strata", model$variables)
+}
 
 # The columns inside strata(). Without the exact likelihood clogit is a Cox model, whose strata are not its units.
 matched_sets <- function(model) {
