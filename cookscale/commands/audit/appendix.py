@@ -33,6 +33,8 @@ _MEANINGS = {
     "Jackknife p": "The jackknife's test takes its error from the spread of those fits, on as many degrees of freedom "
     "as there are effective sets, which are fewer where a few hold much of the information.",
     "Fewest to overturn": "Fewest to overturn: the fewest sets found whose deletion changes the significance.",
+    "Leave no estimate": "Leave no estimate: sets whose deletion together leaves nothing to test. The fewest to "
+    "overturn count only deletions that leave an estimate.",
 }
 _VERDICTS = {
     Ruling.DRIVEN: "the sets that stand apart from the others move the result materially",
@@ -194,13 +196,15 @@ def _apart(line: ClaimAudit) -> str:
 
 def _fewest(line: ClaimAudit) -> list[tuple[str, str]]:
     found = line.overturning
-    if found is None:
+    fatal = found.fatal if found else ()
+    if found is None or (fatal and not found.members):
         cells = [UNDEFINED] * 2
     elif found.members:
         cells = [f"{len(found.members):,}", Nouns(line.unit).labels(found.members)]
     else:
         cells = [f"none found up to {found.most:,}", UNDEFINED]
-    return list(zip(["Fewest to overturn", "– which"], cells, strict=True))
+    cells += [f"{len(fatal):,}", Nouns(line.unit).labels(fatal)] if fatal else [UNDEFINED] * 2
+    return list(zip(["Fewest to overturn", "– which", "Leave no estimate", "– which"], cells, strict=True))
 
 
 def _table(cells: dict[str, Rows], headers: Sequence[str]) -> TextTable:

@@ -142,6 +142,7 @@ class Overturning:
     without: ClaimFit = ClaimFit()
     is_proved: bool = False  # no fewer can; or with no members, no `most` or fewer can
     is_brief: bool = False  # refits are slow, so it tried less than `overturn` does
+    fatal: tuple[int, ...] = ()  # fewer than `members`, whose deletion together leaves no estimate or no test
 
 
 @dataclass(frozen=True)

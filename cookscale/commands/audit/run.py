@@ -7,7 +7,7 @@ import numpy as np
 from cookscale.commands.audit import AuditRequest
 from cookscale.commands.audit.checks.claims import Claim, called, claims_of, quantity_of, tested_by
 from cookscale.commands.audit.checks.deletions import without_each
-from cookscale.commands.audit.checks.fewest import changes_significance, fit_without, overturnings
+from cookscale.commands.audit.checks.fewest import changes_significance, fit_without, overturnings, with_fatal_sets
 from cookscale.commands.audit.checks.jackknife import error_check, shares_of, spread_of
 from cookscale.commands.audit.checks.noted import leading_sets, with_noted_sets
 from cookscale.commands.audit.checks.units import studies_by_unit, unit_of
@@ -91,7 +91,7 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
             shares=shares[i],
             errors=error_check(study, claim, changes, spreads[i].weights),
             without_apart=without_apart,
-            overturning=_or_those_apart(fewest[i], claim, unit, without_apart),
+            overturning=with_fatal_sets(study, claim, _or_those_apart(fewest[i], claim, unit, without_apart)),
             min_first_stage_f=np.nan if first_stages is None or weakest is None else float(first_stages[weakest]),
             weakest_first_stage=weakest,
         )

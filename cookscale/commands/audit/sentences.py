@@ -351,6 +351,12 @@ class _Writer:
         if (found := self.line.overturning) is None:
             return
         nouns, size = self.nouns, len(found.members)
+        if found.fatal:
+            lost = "test" if self.line.is_joint else "estimate"
+            names = f" ({nouns.labels(found.fatal)})" * (len(found.fatal) <= _MOST_NAMED)
+            yield f"Deleting {self._particular(found.fatal)}{names} leaves no {lost}."
+            if not size:
+                return
         if not size and found.is_proved and self.line.is_significant:  # the other sign is not searched
             yield f"No deletion of up to {nouns.counted(found.most)} gives a p-value above {self.line.alpha:g}."
         elif not size:
@@ -365,8 +371,11 @@ class _Writer:
             is_proved = found.is_proved and self.line.is_significant
             fewer = "a brief search found no smaller set" if found.is_brief else "no smaller set was found"
             fewer = "no fewer do" if is_proved else fewer
-            deleted = f"a particular {size:,} of the {nouns.counted(len(self.unit))}"
-            yield f"Deleting {deleted} {self._change} ({names}{self._briefly(found.without)}), and {fewer}."
+            outcome = f"{self._change} ({names}{self._briefly(found.without)})"
+            yield f"Deleting {self._particular(found.members)} {outcome}" + f", and {fewer}" * (not found.fatal) + "."
+
+    def _particular(self, places: Sequence[int]) -> str:
+        return f"a particular {len(places):,} of the {self.nouns.counted(len(self.unit))}"
 
     def _instruments(self) -> Iterator[str]:
         place, least = self.line.weakest_first_stage, self.line.min_first_stage_f

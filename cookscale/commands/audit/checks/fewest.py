@@ -10,9 +10,11 @@ from cookscale.commands.audit.checks.claims import Claim, EstimateClaim, JointCl
 from cookscale.commands.audit.results import Deletions, Overturning
 from cookscale.errors import CookscaleError
 from cookscale.inference.estimates import Estimates
+from cookscale.inference.testing import Inference
 from cookscale.influence.overturn.answers import HeadStart, smallest_sets
 from cookscale.influence.overturn.effort import Costs, usual_most
 from cookscale.influence.overturn.goals import Aim, Goal
+from cookscale.influence.overturn.needed import needed_sets
 from cookscale.influence.overturn.problem import Problem
 from cookscale.influence.overturn.terms import fewest_for_a_term
 from cookscale.models.deletion.subfits import Subfit
@@ -52,6 +54,23 @@ def overturnings(study: Study, claims: Sequence[Claim], deletions: Sequence[Dele
     if Costs.of(study.fit).is_slow:
         found = {i: replace(each, is_brief=not each.is_proved) for i, each in found.items()}
     return [found.get(i) for i in range(len(claims))]
+
+
+def with_fatal_sets(study: Study, claim: Claim, found: Overturning | None) -> Overturning | None:
+    """The search passes over sets that leave no estimate, such as all the treated states. As in `overturn`."""
+    if found is None:
+        return None
+    units = study.selection.units
+    most = min(len(found.members) - 1 if found.members else found.most, (len(units) - 1) // 2)
+    if most < 2:
+        return found
+    is_joint = isinstance(claim, JointClaim)
+    target = claim.leading if isinstance(claim, JointClaim) else claim.target
+    if not (needed := needed_sets(Problem(Inference(study.covariance, target), units), [most])[0]):
+        return found
+    if is_joint and (rest := fit_without(study, needed.members)) and claim.in_subfit(rest).is_tested:
+        return found  # they take only part of the term
+    return replace(found, fatal=tuple(needed.members.tolist()))
 
 
 def _is_out_of_reach(study: Study, claim: Claim, strongest: Integers) -> bool:

@@ -1,0 +1,29 @@
+"""What the sentences must say where a bare number would mislead."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.audit.test_numbers import sites
+from tests.audit.test_verdicts import said
+from tests.support.running import computed, run, table
+from tests.support.samples import load
+
+DID = "y ~ post | state + year"
+
+
+def two_treated(effect, count=12):
+    state, year = np.divmod(np.arange(count * 4), 4)
+    post = 1.0 * ((state < 2) & (year > 1))
+    y = effect * post + np.random.default_rng(1).normal(size=len(state))
+    return pd.DataFrame({"state": state, "year": year, "post": post, "y": y})
+
+
+@pytest.mark.parametrize(("formula", "lost"), [(DID, "estimate"), ("y ~ factor(post * year) | state + year", "test")])
+def test_the_treated_states_together_leave_no_estimate(formula, lost, tmp_path):
+    result = run("audit", formula, two_treated(20, count=6), output=tmp_path / "a.md")
+    assert f"Deleting a particular 2 of the 6 states (0 and 1) leaves no {lost}." in said(result)
+    assert f"no {lost} without states 0 and 1 together" in result.table["note"][0]
+    everything = said(result) + result.table["note"][0] + (tmp_path / "a.md").read_text()
+    assert "Leave no estimate" in everything
+    assert not any(words in everything for words in ("no smaller", "found none", "none found up", "No deletion"))
