@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cookscale.arrays import Booleans, Floats
+from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.inference.estimands import Target
 from cookscale.influence.distance import are_lost, bearings
 from cookscale.models.core.capabilities import Simulates
@@ -25,6 +25,7 @@ from cookscale.numerics.segments import Sets, slices
 from cookscale.numerics.workers import Workers
 
 LARGE_RATIO = 1.5  # the standard error is then too small by a fifth, which begins to matter
+ONE_SETS_DOING = 0.8  # of the sum of squared changes: such an excess says little about the model
 DRAWS = 399
 
 _NO_BEARING = 1e-12
@@ -42,10 +43,13 @@ class Ratios:
     ratio_of_the_rest: Floats  # without the set that moves it most
     whole_ratio: Floats  # with the variance that no deletion shows added above and below
     needs_one_set: Booleans  # there is no estimate without some set, whose part the jackknife therefore misses
+    leader: Integers  # the set that moves it most
+    leaders_part: Floats  # of the sum of squared changes
 
     def excessive(self, alpha: float) -> Booleans:
         """Where the excess is beyond chance, large, and not one set's doing."""
-        return (self.p_adjusted <= alpha) & (self.whole_ratio >= LARGE_RATIO) & (self.ratio_of_the_rest > 1)
+        is_shared = (self.ratio_of_the_rest > 1) & (self.leaders_part < ONE_SETS_DOING)
+        return (self.p_adjusted <= alpha) & (self.whole_ratio >= LARGE_RATIO) & is_shared
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,7 @@ class _Moves:
     squares: Floats  # (j, r): Σ (l'Δ)²
     largest: Floats  # (j, r): the largest of those terms
     its_expectation: Floats  # (j, r): the v of that term
+    leader: Integers  # (j, r): its set
     expected: Floats  # (j,): Σ v
     expected_squares: Floats  # (j,): Σ v²
     counted: Booleans  # (S, j): the set leaves the combination an estimate
@@ -69,7 +74,7 @@ def _moves(fit: Fit, sets: Sets, directions: Floats) -> _Moves:
     j = directions.shape[1]
     squares, largest, its_expectation = np.zeros((3, j, fit.response_count))
     expected, expected_squares = np.zeros((2, j))
-    counted = np.empty((len(sets), j), bool)
+    counted, leader = np.empty((len(sets), j), bool), np.zeros(squares.shape, np.intp)
     for contribution in fit.contributions(sets):
         counted[contribution.index] = estimable = ~are_lost(contribution, directions)
         added = bearings(contribution, np.maximum(contribution.gains, 0), directions)
@@ -81,7 +86,8 @@ def _moves(fit: Fit, sets: Sets, directions: Floats) -> _Moves:
         larger = terms.max(axis=0) > largest
         largest[larger] = terms.max(axis=0)[larger]
         its_expectation[larger] = variances[terms.argmax(axis=0), np.arange(j)[:, None]][larger]
-    return _Moves(squares, largest, its_expectation, expected, expected_squares, counted)
+        leader[larger] = contribution.index[terms.argmax(axis=0)][larger]
+    return _Moves(squares, largest, its_expectation, leader, expected, expected_squares, counted)
 
 
 def _tail(ratio: Floats, df: Floats) -> Floats:
@@ -133,6 +139,8 @@ def variance_ratios(
         (moves.squares - moves.largest) / np.maximum(expected[:, None] - moves.its_expectation, _NO_BEARING),
         (moves.squares + unseen) / (expected[:, None] + unseen),
         np.broadcast_to(set_counts < len(sets), ratio.shape),
+        moves.leader,
+        moves.largest / moves.squares,
     )
     if rng is not None and isinstance(fit, Simulates) and not fit.traits.normal_errors and found.excessive(alpha).any():
         for simulated in _simulated_least_tails(fit, sets, target, moves, df, rng, workers):

@@ -27,3 +27,16 @@ def test_the_treated_states_together_leave_no_estimate(formula, lost, tmp_path):
     everything = said(result) + result.table["note"][0] + (tmp_path / "a.md").read_text()
     assert "Leave no estimate" in everything
     assert not any(words in everything for words in ("no smaller", "found none", "none found up", "No deletion"))
+
+
+def test_one_row_that_makes_most_of_the_jackknife_is_named(no_search):
+    rng = np.random.default_rng(3)
+    x = np.append(rng.normal(size=59), 9)
+    y = np.append(1.2 * rng.normal(size=59) * np.abs(x[:-1]) ** 0.5, 0) + 0.4 * x * (x < 9)
+    slopes = np.array([np.polyfit(np.delete(x, i), np.delete(y, i), 1)[0] for i in range(60)])
+    squares = (slopes - np.polyfit(x, y, 1)[0]) ** 2
+    result = run("audit", "y ~ x", pd.DataFrame({"x": x, "y": y}))
+    assert result.table["verdict"][0] == "errors too small"
+    named = f"{squares[59] / squares.sum():.0%} comes from row 59 alone: without it the estimate is {slopes[59]:.3f}"
+    assert named in said(result) and "stands apart" not in said(result)
+    assert "First check the data of row 59" in str(result) and "may lack" not in str(result)

@@ -136,3 +136,14 @@ def test_the_jackknife_keeps_the_variance_that_crossed_items_add():
     assert check["ratio"] > 2 and check["p_adjusted"] < 0.01 and not check["blamed"]
     with_the_slope = run("fit", "y ~ kind + (kind|subject) + (1|item)", data).table["std_error"][1]
     assert check["jackknife_error"] == pytest.approx(with_the_slope, rel=0.02)
+
+
+def test_an_excess_that_one_row_makes_is_laid_to_that_row():
+    rng = np.random.default_rng(3)
+    x = np.append(rng.normal(size=59), 9)
+    y = np.append(1.2 * rng.normal(size=59) * np.abs(x[:-1]) ** 0.5, 0) + 0.4 * x * (x < 9)
+    data = pd.DataFrame({"x": x, "y": y})
+    changes = np.array([np.polyfit(np.delete(x, i), np.delete(y, i), 1)[0] for i in range(60)]) - np.polyfit(x, y, 1)[0]
+    words = said(run("cd", "y ~ x", data, params="x"))
+    assert "The standard error of x may be too small" in words and "The model is" not in words
+    assert f"row 59 alone makes {changes[59] ** 2 / (changes**2).sum():.0%}" in words

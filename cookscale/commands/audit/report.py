@@ -10,6 +10,7 @@ from cookscale.commands.audit.results import ClaimAudit, ModelAudit, Ruling
 from cookscale.commands.audit.sentences import SMALLEST_P, Nouns, estimate_text
 from cookscale.commands.audit.table import limits_of
 from cookscale.errors import listing
+from cookscale.influence.model_check import ONE_SETS_DOING
 from cookscale.output.sections.follow_up import follow_up
 from cookscale.output.sections.model import fit_remarks, model_section
 from cookscale.output.text.document import (
@@ -151,8 +152,14 @@ def advice(findings: Findings, faulted: list[ClaimAudit]) -> ReportSection:
     blocks: list[Block] = []
     if any(line.verdict is Ruling.DRIVEN for line in faulted):
         blocks += aside("Check the records that stand apart. Unless they are wrong, report both fits.")
-    if line := next((line for line in faulted if line.verdict is Ruling.ERRORS_TOO_SMALL), None):
+    if dominant := [Nouns(line.unit).named([line.dominant]) for line in faulted if line.dominant is not None]:
+        blocks += aside(
+            f"First check the data of {listing(list(dict.fromkeys(dominant)))}. If right, report both fits."
+        )
+    if too_small := [line for line in faulted if line.verdict is Ruling.ERRORS_TOO_SMALL]:
+        line = too_small[0]
         lack = "a random slope" if line.unit.is_grouping else "a curve or unequal variances"
-        blocks += aside(f"The model may lack something, such as {lack}; cscd tries other models.")
+        if any(each.dominant is None or each.errors.leaders_part < ONE_SETS_DOING for each in too_small):
+            blocks += aside(f"The model may lack something, such as {lack}; cscd tries other models.")
         blocks += follow_up(findings, "To keep the model and correct its standard errors", line.safer)
     return ReportSection(blocks)

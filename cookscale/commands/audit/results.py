@@ -131,6 +131,8 @@ class ErrorCheck:
     factor: float = math.nan  # the jackknife's standard error over the printed one
     unseen: float = 0.0  # the part of the variance that comes from other groupings, and is taken from the model
     is_stratified: bool = False
+    leader: int = 0  # the set that adds most to the jackknife's variance
+    leaders_part: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -194,6 +196,13 @@ class ClaimAudit:
     def screened(self) -> int:
         """How many deletions are first-order."""
         return int(np.count_nonzero(~self.each.refitted))
+
+    @property
+    def dominant(self) -> int | None:
+        """The set that makes most of the variance by which the errors are too small."""
+        errors = self.errors
+        is_most = self.verdict is Ruling.ERRORS_TOO_SMALL and errors.leaders_part > 1 / 2
+        return errors.leader if is_most and self.each.refitted[errors.leader] else None
 
     @property
     def large_shares(self) -> Integers:

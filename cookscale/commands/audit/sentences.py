@@ -12,6 +12,7 @@ from cookscale.commands.audit.checks.verdict import needed_sets, sole_support
 from cookscale.commands.audit.results import ClaimAudit, ClaimFit, Ruling, Unit
 from cookscale.errors import listing
 from cookscale.formula.matrix.columns import INTERCEPT
+from cookscale.influence.model_check import ONE_SETS_DOING
 from cookscale.output.text.numerals import digits_for, fixed, p_value, percent, significant
 from cookscale.study.reporting.first_stage import WEAK
 from cookscale.study.scale import Scale
@@ -241,10 +242,19 @@ class _Writer:
         )
 
     def _errors_too_small(self) -> Iterator[str]:
-        subject = "The standard errors behind it are" if self.line.is_joint else "Its standard error is"
-        yield (
-            f"{subject} too small for how much the {self.nouns.counted(len(self.unit))} differ: {self._jackknife()}."
-        )
+        place, part = self.line.dominant, self.line.errors.leaders_part
+        subject, verb = ("The standard errors behind it", "are") if self.line.is_joint else ("Its standard error", "is")
+        finding = f"{verb} too small for how much the {self.nouns.counted(len(self.unit))} differ"
+        if place is not None and part >= ONE_SETS_DOING:
+            finding = "may be too small"
+        yield f"{subject} {finding}: {self._jackknife()}."
+        if place is not None:
+            is_apart = self.unit.apart == (place,)
+            self.said |= {"apart"} if is_apart or not self.unit.apart else set()
+            yield (
+                f"Of the jackknife's variance, {part:.0%} comes from {self.nouns.named([place])} alone"
+                f"{', which stands apart' * is_apart}: without it {self._gives(self.each[place])}."
+            )
         yield from self._flips() if len(self.each.flipping) else self._range()
 
     def _borderline(self) -> Iterator[str]:

@@ -140,6 +140,11 @@ def _doubt(findings: Findings, rows: list[TermCheck]) -> list[str]:
         f"{significant(worst.jackknife_error, 2)}, which is {_times(worst.factor)} times the {_kind(findings)} "
         f"{significant(worst.std_error, 3)}.",
     ]
+    source = _source(findings, worst)
+    if worst.term in source.dominated:
+        label, part = source.dominated[worst.term]
+        name = f"{source.by} {label}" if source.grouped else named_sets(findings, [label])
+        sentences.append(f"Of that jackknife's variance, {name} alone makes {part:.0%}, so check its data first.")
     if others:
         names = listing([row.term for row in others], _MOST_TERMS)
         sentences.append(f"For {names} it is {'at least ' * (len(others) > 1)}{_times(others[-1].factor)} times.")

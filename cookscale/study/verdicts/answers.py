@@ -98,6 +98,7 @@ class JackknifeCheck:
     set_count: int
     rows: tuple[TermCheck, ...]
     unchecked: tuple[str, ...]  # the terms that have no estimate without one of the sets
+    dominated: dict[str, tuple[Any, float]]  # by term: the set that makes nearly all of its variance, and its part
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from cookscale.errors import CookscaleError
 from cookscale.formula import Grouping, grouping_of
 from cookscale.inference.covariance import ModelCovariance
 from cookscale.inference.estimates import Estimates
-from cookscale.influence.model_check import LARGE_RATIO, variance_ratios
+from cookscale.influence.model_check import LARGE_RATIO, ONE_SETS_DOING, variance_ratios
 from cookscale.models.core.capabilities import Simulates, has_dear_leverages
 from cookscale.numerics.segments import Sets
 from cookscale.numerics.workers import Workers
@@ -116,7 +116,20 @@ def _jackknife(study: Study, core: Core, grouping: Grouping | None) -> Jackknife
         map(TermCheck, terms, *(values.tolist() for values in numbers), [by] * len(terms), blame.ratio.tolist())
     )
     unchecked = tuple(term for term, needs in zip(terms, needs_one_set, strict=True) if needs)
-    return JackknifeCheck(by, grouping is not None, len(core.units), rows, unchecked)
+    dominated = {
+        term: (_label(study, core.subfit.rows[core.units[leader][0]], grouping), float(part))
+        for term, leader, part in zip(terms, ratios.leader.T.ravel(), ratios.leaders_part.T.ravel(), strict=True)
+        if part >= ONE_SETS_DOING
+    }
+    return JackknifeCheck(by, grouping is not None, len(core.units), rows, unchecked, dominated)
+
+
+def _label(study: Study, row: int, grouping: Grouping | None) -> object:
+    """Of the level or the unit that has this row."""
+    if grouping:
+        return grouping.labels[grouping.codes[row]]
+    units = study.selection.units
+    return study.selection.unit_labels[units.owner[units.rows == row]].tolist()[0]
 
 
 def _with_advice(check: ModelCheck, study: Study, core: Core, is_robust: bool) -> ModelCheck:

@@ -86,6 +86,7 @@ def error_check(study: Study, claim: Claim, changes: Floats, growths: Floats) ->
         is_large and special.chdtrc(df, df * ratio) < _TAIL and not _is_common_in_draws(study, claim, squares)
     )
     factor, effective = float(np.sqrt(np.trace(covariance) / q)), float(total / of_sets)
+    parts = (changes**2).sum(axis=1) / (q * factor**2 or 1) * (count - 1) / count
     check = ErrorCheck(
         effective_sets=effective,
         ratio=float(ratio),
@@ -93,6 +94,8 @@ def error_check(study: Study, claim: Claim, changes: Floats, growths: Floats) ->
         factor=factor,
         unseen=float(unseen),
         is_stratified=strata is not None,
+        leader=int(parts.argmax()),
+        leaders_part=float(parts.max()),
     )
     if isinstance(claim, EstimateClaim):
         std_error = factor * claim.estimates.std_error

@@ -31,7 +31,8 @@ _FEWEST_DRAWS = 100
 def leading_sets(line: ClaimAudit) -> list[int]:
     """Those that the verdict names, then those that move the claim most. Each label comes once."""
     each = line.each
-    flagged = [*needed_sets(line), *each.flipping[:1], *line.unit.apart, *line.large_shares, *each.flipping]
+    dominant = [] if line.dominant is None else [line.dominant]
+    flagged = [*needed_sets(line), *dominant, *each.flipping[:1], *line.unit.apart, *line.large_shares, *each.flipping]
     flagged = [place for place in flagged[: 100 * MOST_NOTED] if each.refitted[place]]
     movers = np.argsort(-np.where(each.refitted, np.nan_to_num(each.move), -1), kind="stable")
     if line.unit.has_copies:
