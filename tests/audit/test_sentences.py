@@ -40,3 +40,11 @@ def test_one_row_that_makes_most_of_the_jackknife_is_named(no_search):
     named = f"{squares[59] / squares.sum():.0%} comes from row 59 alone: without it the estimate is {slopes[59]:.3f}"
     assert named in said(result) and "stands apart" not in said(result)
     assert "First check the data of row 59" in str(result) and "may lack" not in str(result)
+
+
+def test_a_reversal_is_not_called_the_end_of_significance():
+    counts = pd.DataFrame({"x": [0, 1] * 4, "y": [1000, 900] * 2 + [1000, 3000] * 2, "site": np.repeat([*"abcd"], 2)})
+    result = computed("audit", "y ~ x", counts, family="poisson", by="site")
+    # log(0.9), with a variance of 1/2000 + 1/1800
+    assert "significant with the other sign (c and d; estimate -0.105, p = 0.0012)" in said(result)
+    assert "ends its" not in said(result) and "other sign" in result.table["note"][0]

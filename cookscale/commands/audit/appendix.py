@@ -32,7 +32,7 @@ _MEANINGS = {
     "result that is significant with or without it.",
     "Jackknife p": "The jackknife's test takes its error from the spread of those fits, on as many degrees of freedom "
     "as there are effective sets, which are fewer where a few hold much of the information.",
-    "Fewest to overturn": "Fewest to overturn: the fewest sets found whose deletion changes the significance.",
+    "Fewest to overturn": "Fewest to overturn: the fewest sets found whose deletion changes the conclusion.",
     "Leave no estimate": "Leave no estimate: sets whose deletion together leaves nothing to test. The fewest to "
     "overturn count only deletions that leave an estimate.",
 }

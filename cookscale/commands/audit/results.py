@@ -198,6 +198,11 @@ class ClaimAudit:
         return int(np.count_nonzero(~self.each.refitted))
 
     @property
+    def is_reversed_by_the_fewest(self) -> bool:
+        """They carry the estimate so far past the null that it is significant again."""
+        return bool(self.is_significant and self.overturning and self.overturning.without.p_value <= self.alpha)
+
+    @property
     def dominant(self) -> int | None:
         """The set that makes most of the variance by which the errors are too small."""
         errors = self.errors

@@ -381,7 +381,8 @@ class _Writer:
             is_proved = found.is_proved and self.line.is_significant
             fewer = "a brief search found no smaller set" if found.is_brief else "no smaller set was found"
             fewer = "no fewer do" if is_proved else fewer
-            outcome = f"{self._change} ({names}{self._briefly(found.without)})"
+            change = "makes it significant with the other sign" if self.line.is_reversed_by_the_fewest else self._change
+            outcome = f"{change} ({names}{self._briefly(found.without)})"
             yield f"Deleting {self._particular(found.members)} {outcome}" + f", and {fewer}" * (not found.fatal) + "."
 
     def _particular(self, places: Sequence[int]) -> str:

@@ -79,6 +79,8 @@ def notes_of(line: ClaimAudit) -> Iterator[str]:
         yield "none was found to stand apart" if unit.apart_limit else "none stands apart"
     elif line.without_apart and not line.without_apart.is_tested:
         yield "no test without those that stand apart"
+    if line.is_reversed_by_the_fewest:
+        yield "without the fewest it is significant with the other sign"
     if fewest and fewest.fatal:
         lost = "test" if line.is_joint else "estimate"
         yield f"no {lost} without {nouns.named(fewest.fatal)} together, and the fewest count only sets that leave one"
