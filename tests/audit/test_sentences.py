@@ -48,3 +48,11 @@ def test_a_reversal_is_not_called_the_end_of_significance():
     # log(0.9), with a variance of 1/2000 + 1/1800
     assert "significant with the other sign (c and d; estimate -0.105, p = 0.0012)" in said(result)
     assert "ends its" not in said(result) and "other sign" in result.table["note"][0]
+
+
+@pytest.mark.parametrize("formula", [DID, "y ~ post + year:post | state + year"])
+def test_a_refit_that_leaves_one_treated_cluster_is_not_trusted(formula, no_search):
+    result = computed("audit", formula, two_treated(20), cluster="state", vcov="cr1")
+    assert "Without state 0 or 1 the" in said(result)
+    assert "needs a single cluster, so those p-values cannot be trusted" in said(result)
+    assert "single cluster" not in said(computed("audit", formula, two_treated(20)))

@@ -177,6 +177,8 @@ class ClaimAudit:
     overturning: Overturning | None  # None if it was not sought
     min_first_stage_f: float = math.nan
     weakest_first_stage: int | None = None  # the set whose deletion gives that F
+    # By the sets deleted: the "cluster" or "row" that the claim then needs, so that its robust error is unsound.
+    unsound: dict[frozenset[int], str] = field(default_factory=dict)
     verdict: Ruling = Ruling.UNTESTED
     sentences: tuple[str, ...] = ()  # the first gives the result with all the data, and the second the verdict
     noted: tuple[NotedSet, ...] = ()
@@ -201,6 +203,12 @@ class ClaimAudit:
     def is_reversed_by_the_fewest(self) -> bool:
         """They carry the estimate so far past the null that it is significant again."""
         return bool(self.is_significant and self.overturning and self.overturning.without.p_value <= self.alpha)
+
+    @property
+    def worst_flip(self) -> int:
+        """Of the flipping sets, the one that takes the p-value furthest."""
+        flipping = self.each.flipping
+        return int(flipping[np.argmax(self.each.p_value[flipping] * (1 if self.is_significant else -1))])
 
     @property
     def dominant(self) -> int | None:

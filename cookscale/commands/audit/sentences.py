@@ -100,6 +100,7 @@ class _Writer:
         self.nouns = Nouns(line.unit)
         self.what = "term" if line.is_joint else scale.name
         self.said: set[str] = set()  # the remarks that the verdict has made already
+        self.unsound = dict(line.unsound)  # those that are still to be said
 
     def sentences(self) -> Iterator[str]:
         yield self._result()
@@ -114,6 +115,7 @@ class _Writer:
         }[self.line.verdict]()
         remarks = {"apart": self._apart, "shares": self._shares, "fewest": self._fewest}
         yield from (sentence for name, remark in remarks.items() if name not in self.said for sentence in remark())
+        yield from self._other_unsound()
         yield from self._instruments()
         if self.unit.has_copies:
             yield "A row that stands for several was deleted one copy at a time."
@@ -151,6 +153,11 @@ class _Writer:
         if self.line.is_joint:
             return f"and the term's effect moves by {size}" + " on average" * (self.line.df_term > 1)
         return f"a change of {size}"
+
+    def _unsound(self, places: Sequence[int]) -> Iterator[str]:
+        """To follow the refit without these."""
+        if source := self.unsound.pop(frozenset(places), None):
+            yield f"But the {self.what} then needs a single {source}, so that p-value cannot be trusted."
 
     def _others(self, count: int) -> str:
         left = len(self.unit) - count
@@ -199,6 +206,7 @@ class _Writer:
         apart = f"which stand{'s' * is_one} apart from {self._others(len(self.unit.apart))}"
         refit = f"without {'it' if is_one else 'them'} {self._gives(without)}"
         yield f"{driven} is driven by {subject}, {apart}: {refit}, {self._move(without)}."
+        yield from self._unsound(self.unit.apart)
         yield from self._needed()
 
     def _needed(self) -> Iterator[str]:
@@ -228,6 +236,7 @@ class _Writer:
             f"Its significance rests on {nouns.named([place])}, which {apart}holds {self.line.shares[place]:.0%} "
             f"of the information on it: without that {nouns.one} {self._gives(self.each[place])}."
         )
+        yield from self._unsound([place])
         yield f"That {nouns.one} may well be right, but {self._others(1)} cannot confirm the result."
 
     def _jackknife(self) -> str:
@@ -255,16 +264,19 @@ class _Writer:
                 f"Of the jackknife's variance, {part:.0%} comes from {self.nouns.named([place])} alone"
                 f"{', which stands apart' * is_apart}: without it {self._gives(self.each[place])}."
             )
+            yield from self._unsound([place])
         yield from self._flips() if len(self.each.flipping) else self._range()
 
     def _borderline(self) -> Iterator[str]:
         line, lead = self.line, "This result is borderline: "
         if len(self.each.flipping):
-            yield from (lead + sentence for sentence in self._flips())
+            first, *others = self._flips()
+            yield from (lead + first, *others)
         elif line.without_apart and line.without_apart.flips:
             self.said.add("apart")
             subject, is_one = self._standing_apart()
             yield f"{lead}without {subject}, which stand{'s' * is_one} apart, {self._gives(line.without_apart)}."
+            yield from self._unsound(self.unit.apart)
         elif self.each.flips.any():
             yield f"{lead}to first order, deleting one {self.nouns.one} can change the conclusion."
         else:
@@ -278,18 +290,26 @@ class _Writer:
 
     def _flips(self) -> Iterator[str]:
         each, line, flipping, count = self.each, self.line, self.each.flipping, int(self.each.flips.sum())
-        worst = flipping[np.argmax(each.p_value[flipping] * (1 if line.is_significant else -1))]
+        worst = line.worst_flip
         crosses = (each.p_value[flipping] <= line.alpha) != line.is_significant
         effect = self._change if crosses.all() else "changes the conclusion" if crosses.any() else "reverses it"
         self.said |= {"fewest"} if crosses.any() else set()
         if count == 1:
             yield f"deleting {self.nouns.named(flipping)} {effect} ({self._briefly(each[worst])})."
-            return
-        about = "" if count == len(flipping) else "about "
-        which = f"any one of {about}{count:,} of the {self.nouns.counted(len(self.unit))}"
-        if count == len(flipping) <= 3:
-            which = self.nouns.named(flipping, "or")
-        yield f"deleting {which} {effect} (without {self.nouns.named([worst])}: {self._briefly(each[worst])})."
+        else:
+            about = "" if count == len(flipping) else "about "
+            which = f"any one of {about}{count:,} of the {self.nouns.counted(len(self.unit))}"
+            if count == len(flipping) <= 3:
+                which = self.nouns.named(flipping, "or")
+            yield f"deleting {which} {effect} (without {self.nouns.named([worst])}: {self._briefly(each[worst])})."
+        yield from self._unsound_singles() if frozenset([worst]) in self.unsound else ()
+
+    def _unsound_singles(self) -> Iterator[str]:
+        if singles := [places for places in self.unsound if len(places) == 1]:
+            source, *_ = [self.unsound.pop(places) for places in singles]
+            named = self.nouns.named([place for (place,) in singles], "or")
+            those = "that p-value" if len(singles) == 1 else "those p-values"
+            yield f"Without {named} the {self.what} needs a single {source}, so {those} cannot be trusted."
 
     @property
     def _change(self) -> str:
@@ -328,6 +348,7 @@ class _Writer:
 
     def _holds(self) -> Iterator[str]:
         yield f"It holds without {self._any_one()}: {self._spread(with_p=True)}."
+        yield from self._unsound_singles()
 
     def _not_significant(self) -> Iterator[str]:
         yield f"It is not significant, with or without {self._any_one()}: {self._spread(with_p=True)}."
@@ -349,6 +370,7 @@ class _Writer:
             subject = f"{self.nouns.one} stands" if count == 1 else f"{self.nouns.many} stand"
             refit = f"without {'it' if count == 1 else 'them'} {self._gives(without)}"
             yield f"{number} {subject} apart from the others ({labels}); {refit}."
+            yield from self._unsound(self.unit.apart)
         elif self.unit.apart_was_sought and not self.unit.apart_limit:
             yield f"No {self.nouns.one} stands apart from the others."
 
@@ -384,6 +406,12 @@ class _Writer:
             change = "makes it significant with the other sign" if self.line.is_reversed_by_the_fewest else self._change
             outcome = f"{change} ({names}{self._briefly(found.without)})"
             yield f"Deleting {self._particular(found.members)} {outcome}" + f", and {fewer}" * (not found.fatal) + "."
+            yield from self._unsound(found.members)
+
+    def _other_unsound(self) -> Iterator[str]:
+        yield from self._unsound_singles()
+        if source := self.unsound.get(frozenset()):
+            yield f"The {self.what} needs a single {source}, so its p-values cannot be trusted."
 
     def _particular(self, places: Sequence[int]) -> str:
         return f"a particular {len(places):,} of the {self.nouns.counted(len(self.unit))}"

@@ -79,6 +79,9 @@ def notes_of(line: ClaimAudit) -> Iterator[str]:
         yield "none was found to stand apart" if unit.apart_limit else "none stands apart"
     elif line.without_apart and not line.without_apart.is_tested:
         yield "no test without those that stand apart"
+    for places, source in line.unsound.items():
+        deleted = f" without {nouns.named(sorted(places))}" if places else ""
+        yield f"it needs a single {source}{deleted}, so that p-value cannot be trusted"
     if line.is_reversed_by_the_fewest:
         yield "without the fewest it is significant with the other sign"
     if fewest and fewest.fatal:

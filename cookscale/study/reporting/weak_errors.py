@@ -19,7 +19,8 @@ from cookscale.numerics.segments import Sets
 _CAUTIOUS = (Vcov.HC3, Vcov.CR2, Vcov.CR3)
 _FEW_CLUSTERS, _FEW_IF_CAUTIOUS = 20, 5
 _FEW_EFFECTIVE, _FEW_EFFECTIVE_IF_CAUTIOUS = 5.0, 2.5
-_MAY_HOLD_AN_AXIS = 0.99  # a cluster whose leverage is below 1 cannot have all the information on anything
+# A cluster that an estimate needs has a leverage of 1, less its part in any absorbed effects that cross the clusters.
+_MAY_HOLD_AN_AXIS = 0.45
 
 
 def sandwich_behind(covariance: Covariance, target: Target) -> tuple[Sandwich, Target] | None:
@@ -38,6 +39,15 @@ def few_clusters_finding(covariance: Sandwich, target: Target) -> str | None:
         named |= _have_single_sources(covariance, way, target)
         if finding := _few_sources(covariance, way, target, ~named)[1]:
             return finding
+    return None
+
+
+def single_source(covariance: Covariance, target: Target) -> str | None:
+    """A "cluster" or a "row", if the errors are a sandwich's and some of the target needs one particular such."""
+    if behind := sandwich_behind(covariance, target):
+        covariance, target = behind
+        if any(_have_single_sources(covariance, way, target).any() for _, way in covariance.ways[:2]):
+            return "cluster" if covariance.clusters else "row"
     return None
 
 
