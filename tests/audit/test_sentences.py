@@ -56,3 +56,9 @@ def test_a_refit_that_leaves_one_treated_cluster_is_not_trusted(formula, no_sear
     assert "Without state 0 or 1 the" in said(result)
     assert "needs a single cluster, so those p-values cannot be trusted" in said(result)
     assert "single cluster" not in said(computed("audit", formula, two_treated(20)))
+
+
+def test_a_joint_test_gets_the_warning_on_its_errors(no_search):
+    result = computed("audit", "y ~ x + factor(site)", sites(count=5), cluster="site", vcov="cr3")
+    assert any(text.startswith("Do not trust the cr3 standard error of factor(site)1") for text in result.warnings)
+    assert "cannot be trusted" in said(result, 1) and "cannot be trusted" not in said(result, 0)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cookscale.commands.audit import AuditRequest
-from cookscale.commands.audit.checks.claims import Claim, called, claims_of, quantity_of, tested_by
+from cookscale.commands.audit.checks.claims import Claim, JointClaim, called, claims_of, quantity_of, tested_by
 from cookscale.commands.audit.checks.deletions import without_each
 from cookscale.commands.audit.checks.fewest import changes_significance, fit_without, overturnings, with_fatal_sets
 from cookscale.commands.audit.checks.jackknife import error_check, shares_of, spread_of
@@ -18,10 +18,12 @@ from cookscale.commands.audit.results import ClaimAudit, ClaimFit, ModelAudit, O
 from cookscale.commands.audit.sentences import sentences_of
 from cookscale.commands.audit.table import columns_of, facts_of
 from cookscale.errors import UsageError
+from cookscale.inference.estimands import Coefficients, Target
 from cookscale.numerics.segments import Sets
 from cookscale.study.findings import Findings
 from cookscale.study.reporting.assembly import findings_from
 from cookscale.study.reporting.first_stage import first_stage_f_without
+from cookscale.study.reporting.weak_errors import warn_of_weak_errors
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Verdicts
 from cookscale.study.verdicts.model_check import robust_errors
@@ -51,7 +53,9 @@ def analyse(study: Study[AuditRequest], name: str | int = 1) -> Findings:
         "claims": [facts_of(line) for line in audit.lines],
     }
     # Weak errors are warned of for the claims alone. The table is not of the sets, so no copy is left out of it.
-    described = replace(claims_of(studies[0])[0], selection=replace(studies[0].selection, listed=None))
+    narrowed, claims = claims_of(studies[0])
+    _warn_for_terms(narrowed, claims)
+    described = replace(narrowed, selection=replace(studies[0].selection, listed=None))
     return findings_from(
         described,
         columns_of(audit),
@@ -62,6 +66,14 @@ def analyse(study: Study[AuditRequest], name: str | int = 1) -> Findings:
         set_ranks=np.argsort(np.argsort(ranks, kind="stable")),
         below_a_limit=bool(request.fail_on and ranks.min() <= Ruling(request.fail_on).rank),
     )
+
+
+def _warn_for_terms(study: Study[AuditRequest], claims: list[Claim]) -> None:
+    """A study that is narrowed to the estimates no longer measures the coefficients of the joint tests."""
+    columns = {j for claim in claims if isinstance(claim, JointClaim) for j in claim.hypothesis.columns}
+    if study.narrows and (kept := sorted(columns & set(study.fit.kept.tolist()))):
+        target = Target.of(study.fit, Coefficients.of(study.parameters, kept))
+        warn_of_weak_errors(study.covariance, target, study.messages)
 
 
 def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
