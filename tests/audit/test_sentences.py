@@ -62,3 +62,11 @@ def test_a_joint_test_gets_the_warning_on_its_errors(no_search):
     result = computed("audit", "y ~ x + factor(site)", sites(count=5), cluster="site", vcov="cr3")
     assert any(text.startswith("Do not trust the cr3 standard error of factor(site)1") for text in result.warnings)
     assert "cannot be trusted" in said(result, 1) and "cannot be trusted" not in said(result, 0)
+
+
+@pytest.mark.parametrize("options", [{"marginal": "arm"}, {"test": "lr"}])
+def test_the_only_event_of_an_arm_is_no_lack_of_confirmation(options):
+    data = pd.DataFrame({"arm": np.repeat(["A", "B"], 10), "y": [1] + [0] * 9 + [1] * 7 + [0] * 3})
+    result = computed("audit", "y ~ arm", data, family="binomial", **options)
+    assert result.table["verdict"][0] == "rests on one" and "confirm" not in said(result)
+    assert "row 0: without it the data are separated, and this estimate cannot be tested." in said(result)

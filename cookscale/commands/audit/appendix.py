@@ -38,7 +38,7 @@ _MEANINGS = {
 }
 _VERDICTS = {
     Ruling.DRIVEN: "the sets that stand apart from the others move the result materially",
-    Ruling.RESTS_ON_ONE: "the other sets cannot confirm it without one of them",
+    Ruling.RESTS_ON_ONE: "without one particular set it cannot be tested, or is not significant",
     Ruling.ERRORS_TOO_SMALL: "the sets differ more than the standard error allows",
     Ruling.BORDERLINE: "a deletion or the jackknife changes the conclusion",
     Ruling.HOLDS: "it is significant, and no single deletion changes that",

@@ -10,7 +10,7 @@ from cookscale.commands.audit.checks.deletions import without_each
 from cookscale.commands.audit.checks.fewest import changes_significance, fit_without, overturnings, with_fatal_sets
 from cookscale.commands.audit.checks.jackknife import error_check, shares_of, spread_of
 from cookscale.commands.audit.checks.noted import leading_sets, with_noted_sets
-from cookscale.commands.audit.checks.refits import unsound_refits
+from cookscale.commands.audit.checks.refits import separating_sets, unsound_refits
 from cookscale.commands.audit.checks.units import studies_by_unit, unit_of
 from cookscale.commands.audit.checks.verdict import verdict_of
 from cookscale.commands.audit.figure.pictures import pictures_of
@@ -108,7 +108,12 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
             min_first_stage_f=np.nan if first_stages is None or weakest is None else float(first_stages[weakest]),
             weakest_first_stage=weakest,
         )
-        line = replace(line, verdict=verdict_of(line), unsound=unsound_refits(study, claim, line))
+        line = replace(
+            line,
+            verdict=verdict_of(line),
+            separating=separating_sets(study, line),
+            unsound=unsound_refits(study, claim, line),
+        )
         line = replace(line, sentences=sentences_of(line, study.scale))
         if study.job.wanted.verdicts or study.job.wanted.figure:
             line = with_noted_sets(study, claim, line)

@@ -212,7 +212,12 @@ class _Writer:
     def _needed(self) -> Iterator[str]:
         if needed := needed_sets(self.line):
             self.said.add("shares")
-            yield f"Without {self.nouns.named(needed, 'or')} {self._gives(self.each[needed[0]])}."
+            yield f"Without {self.nouns.named(needed, 'or')} {self._loss(needed)}."
+
+    def _loss(self, needed: list[int]) -> str:
+        if len(self.line.separating) == len(needed):
+            return f"the data are separated, and this {self.what} cannot be tested"
+        return self._gives(self.each[needed[0]])
 
     def _rests_on_one(self) -> Iterator[str]:
         nouns, needed = self.nouns, needed_sets(self.line)
@@ -221,10 +226,10 @@ class _Writer:
             which, without = ("", "it") if len(needed) == 1 else ("each of ", "any one of them")
             cannot = (
                 f", so {self._others(1)} {nouns.many} cannot confirm it"
-                if len(needed) == 1 < len(self.unit) - 1
+                if len(needed) == 1 < len(self.unit) - 1 and not self.line.separating
                 else ""
             )
-            lost = self._gives(self.each[needed[0]])
+            lost = self._loss(needed)
             yield f"This result rests on {which}{nouns.named(needed)}: without {without} {lost}{cannot}."
             return
         place = sole_support(self.line)

@@ -5,8 +5,10 @@ from contextlib import suppress
 import numpy as np
 
 from cookscale.commands.audit.checks.claims import Claim, JointClaim
+from cookscale.commands.audit.checks.verdict import needed_sets
 from cookscale.commands.audit.results import ClaimAudit
 from cookscale.errors import CookscaleError
+from cookscale.models.core.kinds import ESCAPES, NoEstimateError
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.study.reporting.weak_errors import sandwich_behind, single_source
 from cookscale.study.study import Study
@@ -42,3 +44,15 @@ def _source_in(study: Study, claim: Claim, rest: Subfit) -> str | None:
     return own and single_source(
         covariance, JointClaim(claim.term, own, covariance, claim.response, claim.alpha).target
     )
+
+
+def separating_sets(study: Study, line: ClaimAudit) -> tuple[int, ...]:
+    """A set that holds all the information is needed whatever else its deletion separates."""
+    return tuple(place for place in needed_sets(line) if line.shares[place] < 1 and _separates(study, place))
+
+
+def _separates(study: Study, place: int) -> bool:
+    try:
+        return study.fits_without(np.array([place])).is_limit
+    except CookscaleError as error:
+        return isinstance(error, NoEstimateError) and error.failure in ESCAPES
