@@ -70,3 +70,12 @@ def test_the_only_event_of_an_arm_is_no_lack_of_confirmation(options):
     result = computed("audit", "y ~ arm", data, family="binomial", **options)
     assert result.table["verdict"][0] == "rests on one" and "confirm" not in said(result)
     assert "row 0: without it the data are separated, and this estimate cannot be tested." in said(result)
+
+
+@pytest.mark.parametrize(("shift", "words"), [(-9, "estimate is pulled toward zero by"), (9, "result is driven by")])
+def test_sets_that_weaken_a_result_are_not_said_to_drive_it(shift, words, no_search):
+    data = sites(2, count=20)
+    data["z"] = np.resize([-1, 1], len(data))
+    data["y"] += data["z"] * (3 + shift * (data["site"] == 0))
+    result = computed("audit", "y ~ z", data, by="site")
+    assert result.table["verdict"][0] == "driven" and f"{words} site 0" in said(result)

@@ -203,11 +203,24 @@ class _Writer:
         self.said.add("apart")
         driven = "This result" if self.line.is_significant else f"The {self.what}"
         driven = "The lack of significance" if without.flips and not self.line.is_significant else driven
+        driven = self._held_back(without) or f"{driven} is driven"
         apart = f"which stand{'s' * is_one} apart from {self._others(len(self.unit.apart))}"
         refit = f"without {'it' if is_one else 'them'} {self._gives(without)}"
-        yield f"{driven} is driven by {subject}, {apart}: {refit}, {self._move(without)}."
+        yield f"{driven} by {subject}, {apart}: {refit}, {self._move(without)}."
         yield from self._unsound(self.unit.apart)
         yield from self._needed()
+
+    def _held_back(self, without: ClaimFit) -> str | None:
+        """Where it is stronger without them, "driven" would be read as the opposite."""
+        line, full = self.line, self.line.full
+        if not (line.is_significant and without.p_value <= line.alpha):
+            return None
+        if line.is_joint:
+            return "This result is weakened" if without.statistic > full.statistic else None
+        if (without.estimate - full.estimate) * (full.estimate - line.null) <= 0:
+            return None
+        null = self.scale.reported(line.null)
+        return f"The {self.what} is pulled toward {f'{null:.4g}' if null else 'zero'}"
 
     def _needed(self) -> Iterator[str]:
         if needed := needed_sets(self.line):
