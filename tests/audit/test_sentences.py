@@ -79,3 +79,8 @@ def test_sets_that_weaken_a_result_are_not_said_to_drive_it(shift, words, no_sea
     data["y"] += data["z"] * (3 + shift * (data["site"] == 0))
     result = computed("audit", "y ~ z", data, by="site")
     assert result.table["verdict"][0] == "driven" and f"{words} site 0" in said(result)
+
+
+def test_a_level_that_goes_with_the_set_leaves_other_comparisons(no_search):
+    words = said(computed("audit", "change ~ arm + factor(site)", load("trial"), subset="week == 12", by="site"), 1)
+    assert "without it the test of the comparisons that are left gives" in words and "effect moves" not in words

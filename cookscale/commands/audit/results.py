@@ -177,6 +177,7 @@ class ClaimAudit:
     overturning: Overturning | None  # None if it was not sought
     min_first_stage_f: float = math.nan
     weakest_first_stage: int | None = None  # the set whose deletion gives that F
+    apart_take_a_level: bool = False  # of a term, so that the refit without them is of the comparisons that are left
     separating: tuple[int, ...] = ()  # the sets without which it has no test only because the data are separated
     # By the sets deleted: the "cluster" or "row" that the claim then needs, so that its robust error is unsound.
     unsound: dict[frozenset[int], str] = field(default_factory=dict)

@@ -107,6 +107,9 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
             overturning=with_fatal_sets(study, claim, _or_those_apart(fewest[i], claim, unit, without_apart)),
             min_first_stage_f=np.nan if first_stages is None or weakest is None else float(first_stages[weakest]),
             weakest_first_stage=weakest,
+            apart_take_a_level=bool(
+                isinstance(claim, JointClaim) and rest and not rest.can_estimate(claim.target.combinations).all()
+            ),
         )
         line = replace(
             line,

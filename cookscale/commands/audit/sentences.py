@@ -205,8 +205,11 @@ class _Writer:
         driven = "The lack of significance" if without.flips and not self.line.is_significant else driven
         driven = self._held_back(without) or f"{driven} is driven"
         apart = f"which stand{'s' * is_one} apart from {self._others(len(self.unit.apart))}"
-        refit = f"without {'it' if is_one else 'them'} {self._gives(without)}"
-        yield f"{driven} by {subject}, {apart}: {refit}, {self._move(without)}."
+        refit = f"{self._gives(without)}, {self._move(without)}"
+        if self.line.apart_take_a_level and without.is_tested:
+            refit = f"the test of the comparisons that are left gives {self._p(without.p_value)}"
+            refit += f", and those move by {fixed(without.move, 1)} standard errors on average" * (not without.flips)
+        yield f"{driven} by {subject}, {apart}: without {'it' if is_one else 'them'} {refit}."
         yield from self._unsound(self.unit.apart)
         yield from self._needed()
 
