@@ -84,3 +84,13 @@ def test_sets_that_weaken_a_result_are_not_said_to_drive_it(shift, words, no_sea
 def test_a_level_that_goes_with_the_set_leaves_other_comparisons(no_search):
     words = said(computed("audit", "change ~ arm + factor(site)", load("trial"), subset="week == 12", by="site"), 1)
     assert "without it the test of the comparisons that are left gives" in words and "effect moves" not in words
+
+
+def test_the_search_follows_a_curved_estimand():
+    rng, x = np.random.default_rng(13), np.resize([0, 1], 20)
+    z = rng.normal(size=20)
+    times = np.exp(0.6 * x + z + 0.7 * rng.normal(size=20))
+    data = pd.DataFrame({"x": x, "z": z, "t": np.minimum(times, 1.5), "e": 1 * (times < 1.5)})
+    model = {"family": "lognormal", "marginal": "x"}
+    assert table("fit", "Surv(t, e) ~ x + z", data.drop([8, 16]), **model)["p_value"][0] < 0.05
+    assert table("audit", "Surv(t, e) ~ x + z", data, **model)["overturn_size"][0] == 2

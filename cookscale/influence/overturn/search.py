@@ -6,6 +6,7 @@ So every real refit is shown to all of them.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -87,18 +88,20 @@ class Search:
             return Forecast(NO_UNITS, np.zeros(0), np.zeros(0))
         if not (self.singles and self.problem.inference.target.curved):
             return found
-        # A unit that takes a whole level changes the weights of an average, so the algebra has no answer for it.
-        # It is taken to do what it did alone.
-        whole, now, unknown = (
-            self.problem.whole(self.records[0].aim.term).found,
-            remainder.found,
-            np.isnan(found.departure),
-        )
-        departure = now.departure + self.singles.departure[found.units] - whole.departure
-        std_error = now.std_error * self.singles.std_error[found.units] / whole.std_error
-        return Forecast(
-            found.units, np.where(unknown, departure, found.departure), np.where(unknown, std_error, found.std_error)
-        )
+        # The algebra holds the gradient fixed, so each unit is corrected by what that missed of its deletion alone.
+        whole, now, units = self.problem.whole(self.records[0].aim.term).found, remainder.found, found.units
+        alone, foreseen = self.singles, self._first_forecast
+        departure = found.departure + (alone.departure - foreseen.departure)[units]
+        std_error = found.std_error * (alone.std_error / foreseen.std_error)[units]
+        # One that takes a whole level changes the weights of an average. It is taken to do what it did alone.
+        unknown = np.isnan(departure)
+        departure[unknown] = now.departure + alone.departure[units[unknown]] - whole.departure
+        std_error[unknown] = now.std_error * alone.std_error[units[unknown]] / whole.std_error
+        return Forecast(units, departure, std_error)
+
+    @cached_property
+    def _first_forecast(self) -> Forecast:
+        return forecast(self.problem, self.problem.whole(self.records[0].aim.term))
 
     def _pool(self, anchor: Remainder, known: Forecast, objective: Objective, count: int) -> Pool | None:
         """Of the units that look best, enough to choose `count` from."""
