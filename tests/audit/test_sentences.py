@@ -94,3 +94,17 @@ def test_the_search_follows_a_curved_estimand():
     model = {"family": "lognormal", "marginal": "x"}
     assert table("fit", "Surv(t, e) ~ x + z", data.drop([8, 16]), **model)["p_value"][0] < 0.05
     assert table("audit", "Surv(t, e) ~ x + z", data, **model)["overturn_size"][0] == 2
+
+
+def test_weak_instruments_are_not_laid_to_a_deletion(no_search):
+    data = sites().assign(noise=np.random.default_rng(9).normal(size=72))
+    words = said(computed("audit", "y ~ 1 | d ~ noise", data))
+    t = table("fit", "d ~ noise", data)["statistic"][1]
+    assert f"weak even with all the data: the first-stage F is {t**2:.2f}" in words and "then weak" not in words
+
+
+def test_shares_that_pass_the_whole_are_not_given_as_parts_of_it(no_search):
+    # Σ(x − x̄)² is 4 × 2 with all three sites, and 4 × 0.5 without either end.
+    data = pd.DataFrame({"x": np.repeat([0, 1, 2], 4), "y": np.random.default_rng(0).normal(size=12)})
+    words = said(computed("audit", "y ~ x", data.assign(site=data["x"]), by="site"))
+    assert "falls by 75% without site" in words and "holds 75%" not in words

@@ -175,6 +175,7 @@ class ClaimAudit:
     errors: ErrorCheck
     without_apart: ClaimFit | None  # None if no set stands apart
     overturning: Overturning | None  # None if it was not sought
+    first_stage_f: float = math.nan  # with all the data: the least over the endogenous columns
     min_first_stage_f: float = math.nan
     weakest_first_stage: int | None = None  # the set whose deletion gives that F
     apart_take_a_level: bool = False  # of a term, so that the refit without them is of the comparisons that are left

@@ -22,7 +22,7 @@ from cookscale.inference.estimands import Coefficients, Target
 from cookscale.numerics.segments import Sets
 from cookscale.study.findings import Findings
 from cookscale.study.reporting.assembly import findings_from
-from cookscale.study.reporting.first_stage import first_stage_f_without
+from cookscale.study.reporting.first_stage import first_stage_f_without, first_stage_tests
 from cookscale.study.reporting.weak_errors import warn_of_weak_errors
 from cookscale.study.study import Study
 from cookscale.study.verdicts.answers import FollowUp, Verdicts
@@ -85,6 +85,7 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
     fewest = overturnings(study, claims, [each for each, _ in deletions])
     first_stages = first_stage_f_without(study.covariance, study.selection.sets, study.workers)
     weakest = None if first_stages is None or np.isnan(first_stages).all() else int(np.nanargmin(first_stages))
+    strengths = [test["statistic"] for test in first_stage_tests(study.covariance, study.messages)]
     rest = fit_without(study, unit.apart) if unit.apart else None
 
     lines = []
@@ -105,6 +106,7 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
             errors=error_check(study, claim, changes, spreads[i].weights),
             without_apart=without_apart,
             overturning=with_fatal_sets(study, claim, _or_those_apart(fewest[i], claim, unit, without_apart)),
+            first_stage_f=min(filter(None, strengths), default=np.nan),
             min_first_stage_f=np.nan if first_stages is None or weakest is None else float(first_stages[weakest]),
             weakest_first_stage=weakest,
             apart_take_a_level=bool(

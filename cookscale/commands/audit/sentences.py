@@ -396,7 +396,11 @@ class _Writer:
             yield f"No {self.nouns.one} stands apart from the others."
 
     def _shares(self) -> Iterator[str]:
-        if len(large := self.line.large_shares[:3]):
+        large, shares = self.line.large_shares[:3], self.line.shares
+        if np.round(100 * shares[large]).sum() > 100:  # each is what one deletion takes, so they need not add up
+            lost = [f"{shares[place]:.0%} without {self.nouns.named([place])} alone" for place in large]
+            yield f"The information on it falls by {listing(lost)}."
+        elif len(large):
             held = [f"{self.nouns.named([place])} holds {self.line.shares[place]:.0%}" for place in large]
             yield f"Of the information on it, {listing(held)}."
 
@@ -439,7 +443,13 @@ class _Writer:
 
     def _instruments(self) -> Iterator[str]:
         place, least = self.line.weakest_first_stage, self.line.min_first_stage_f
-        if place is not None and least < WEAK:
+        if place is not None and self.line.first_stage_f < WEAK:
+            yield (
+                f"The instruments are weak even with all the data: the first-stage F is "
+                f"{significant(self.line.first_stage_f, 3)}, under the usual {WEAK}, and without "
+                f"{self.nouns.named([place])} it is {significant(least, 3)}."
+            )
+        elif place is not None and least < WEAK:
             yield (
                 f"Without {self.nouns.named([place])} the first-stage F is {significant(least, 3)}, "
                 f"under the usual {WEAK}, so the instruments are then weak."
