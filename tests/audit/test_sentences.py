@@ -108,3 +108,26 @@ def test_shares_that_pass_the_whole_are_not_given_as_parts_of_it(no_search):
     data = pd.DataFrame({"x": np.repeat([0, 1, 2], 4), "y": np.random.default_rng(0).normal(size=12)})
     words = said(computed("audit", "y ~ x", data.assign(site=data["x"]), by="site"))
     assert "falls by 75% without site" in words and "holds 75%" not in words
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "words"),
+    [
+        ("y ~ big + x", {"marginal": ["big", "x"]}, "The average marginal effect of big (yes - no) is"),
+        ("n ~ x", {"hurdle": "~ z", "params": "zero:z"}, "The odds ratio of a zero for zero:z is"),
+        ("n ~ x", {"hurdle": "~ z", "params": "x"}, "The rate ratio for x is"),
+        ("Surv(top, y < 1) ~ x", {"family": "gaussian", "marginal": "x"}, "of x on the uncensored, latent mean is"),
+    ],
+)
+def test_the_estimate_is_called_what_it_is(formula, options, words, no_search):
+    data = sites(count=4).assign(big=np.resize(["no", "yes"], 24), top=lambda d: d["y"].clip(upper=1))
+    data.loc[::3, "n"] = 0
+    counts = {"family": "poisson", "exponentiate": True} if "hurdle" in options else {}
+    assert words in said(computed("audit", formula, data, **options, **counts))
+
+
+def test_the_fewest_count_the_copies_of_a_row():
+    data = load("gesell").assign(n=[2 if age == 42 else 1 for age in load("gesell")["age"]])
+    assert "2 of the 22 rows ends its significance (2 copies of row 17;" in said(
+        computed("audit", "score ~ age", data, frequency="n")
+    )

@@ -200,10 +200,10 @@ def _fewest(line: ClaimAudit) -> list[tuple[str, str]]:
     if found is None or (fatal and not found.members):
         cells = [UNDEFINED] * 2
     elif found.members:
-        cells = [f"{len(found.members):,}", Nouns(line.unit).labels(found.members)]
+        cells = [f"{len(found.members):,}", Nouns(line.unit).members(found.members)]
     else:
         cells = [f"none found up to {found.most:,}", UNDEFINED]
-    cells += [f"{len(fatal):,}", Nouns(line.unit).labels(fatal)] if fatal else [UNDEFINED] * 2
+    cells += [f"{len(fatal):,}", Nouns(line.unit).members(fatal)] if fatal else [UNDEFINED] * 2
     return list(zip(["Fewest to overturn", "– which", "Leave no estimate", "– which"], cells, strict=True))
 
 

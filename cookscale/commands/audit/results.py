@@ -178,6 +178,7 @@ class ClaimAudit:
     first_stage_f: float = math.nan  # with all the data: the least over the endogenous columns
     min_first_stage_f: float = math.nan
     weakest_first_stage: int | None = None  # the set whose deletion gives that F
+    is_of_a_latent_mean: bool = False
     apart_take_a_level: bool = False  # of a term, so that the refit without them is of the comparisons that are left
     separating: tuple[int, ...] = ()  # the sets without which it has no test only because the data are separated
     # By the sets deleted: the "cluster" or "row" that the claim then needs, so that its robust error is unsound.

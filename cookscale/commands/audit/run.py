@@ -5,7 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from cookscale.commands.audit import AuditRequest
-from cookscale.commands.audit.checks.claims import Claim, JointClaim, called, claims_of, quantity_of, tested_by
+from cookscale.commands.audit.checks.claims import (
+    Claim,
+    JointClaim,
+    called,
+    claims_of,
+    is_of_a_latent_mean,
+    quantity_of,
+    tested_by,
+)
 from cookscale.commands.audit.checks.deletions import without_each
 from cookscale.commands.audit.checks.fewest import changes_significance, fit_without, overturnings, with_fatal_sets
 from cookscale.commands.audit.checks.jackknife import error_check, shares_of, spread_of
@@ -109,6 +117,7 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
             first_stage_f=min(filter(None, strengths), default=np.nan),
             min_first_stage_f=np.nan if first_stages is None or weakest is None else float(first_stages[weakest]),
             weakest_first_stage=weakest,
+            is_of_a_latent_mean=is_of_a_latent_mean(study),
             apart_take_a_level=bool(
                 isinstance(claim, JointClaim) and rest and not rest.can_estimate(claim.target.combinations).all()
             ),

@@ -1,6 +1,7 @@
 """A claim's audit in sentences that a paper can use. Each says only what was tested."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -59,6 +60,14 @@ class Nouns:
         """In order. Copies of one row come once."""
         labels = list(dict.fromkeys(self.unit.named(places)))
         return listing(sorted(labels, key=_by_number) if len(labels) <= _MOST_NAMED else labels, _MOST_NAMED, joint)
+
+    def members(self, places: Sequence[int]) -> str:
+        """As `labels`, where each copy of a row counts."""
+        if not self.unit.has_copies:
+            return self.labels(places)
+        copies = Counter(self.unit.labels[list(places)].tolist())
+        each = [f"{n:,} {'copy' if n == 1 else 'copies'} of {self.one} {label}" for label, n in copies.items()]
+        return listing(each, _MOST_NAMED)
 
     def named(self, places: Sequence[int] | Integers, joint: str = "and") -> str:
         """`rows 2 and 18`, `site B`; or just `California`, where the labels are names."""
@@ -177,6 +186,7 @@ class _Writer:
                 statistic = f"F = {significant(full.statistic**2, 3)} on {line.df_term} and {df} df"
             return f"The {line.called} of {line.term} gives {self._p(full.p_value)} ({statistic})."
         subject = f"The {line.called} {'of' if line.called.endswith('effect') else 'for'} {line.quantity}"
+        subject += " on the uncensored, latent mean" * line.is_of_a_latent_mean
         if line.called.startswith("pooled"):
             subject = f"The {line.called}"
         elif line.quantity == INTERCEPT:
@@ -386,7 +396,7 @@ class _Writer:
 
     def _apart(self) -> Iterator[str]:
         if without := self.line.without_apart:
-            count, labels = len(self.unit.apart), self.nouns.labels(self.unit.apart)
+            count, labels = len(self.unit.apart), self.nouns.members(self.unit.apart)
             number = _NUMBERS.split()[count - 1] if count < 10 else f"In all, {count:,}"
             subject = f"{self.nouns.one} stands" if count == 1 else f"{self.nouns.many} stand"
             refit = f"without {'it' if count == 1 else 'them'} {self._gives(without)}"
@@ -410,7 +420,7 @@ class _Writer:
         nouns, size = self.nouns, len(found.members)
         if found.fatal:
             lost = "test" if self.line.is_joint else "estimate"
-            names = f" ({nouns.labels(found.fatal)})" * (len(found.fatal) <= _MOST_NAMED)
+            names = f" ({nouns.members(found.fatal)})" * (len(found.fatal) <= _MOST_NAMED)
             yield f"Deleting {self._particular(found.fatal)}{names} leaves no {lost}."
             if not size:
                 return
@@ -424,7 +434,7 @@ class _Writer:
         elif size == 1:
             yield from self._flips()
         else:
-            names = f"{nouns.labels(found.members)}; " if size <= _MOST_NAMED else ""
+            names = f"{nouns.members(found.members)}; " if size <= _MOST_NAMED else ""
             is_proved = found.is_proved and self.line.is_significant
             fewer = "a brief search found no smaller set" if found.is_brief else "no smaller set was found"
             fewer = "no fewer do" if is_proved else fewer

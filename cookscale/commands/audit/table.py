@@ -86,7 +86,8 @@ def notes_of(line: ClaimAudit) -> Iterator[str]:
         yield "without the fewest it is significant with the other sign"
     if fewest and fewest.fatal:
         lost = "test" if line.is_joint else "estimate"
-        yield f"no {lost} without {nouns.named(fewest.fatal)} together, and the fewest count only sets that leave one"
+        deleted = nouns.members(fewest.fatal) if unit.has_copies else nouns.named(fewest.fatal)
+        yield f"no {lost} without {deleted} together, and the fewest count only sets that leave one"
     elif fewest and not fewest.members:
         yield f"no {fewest.most:,} or fewer were found to change its significance"
 

@@ -169,12 +169,13 @@ def _only(readings: ClaimFits) -> ClaimFit:
 
 def quantity_of(study: Study, claim: Claim) -> str:
     """With all that a reader needs to tell it from another: its column, its levels, and where they are compared."""
-    compared, marginal, fixed = study.design.comparisons, study.request.marginal, study.design.fixed
+    compared, marginal, fixed = study.design.comparisons, study.design.marginal, study.design.fixed
     factor = fixed.values.get(claim.term) if fixed and claim.quantity and not study.narrows else None
     levels = factor.levels if factor is not None and factor.is_coded and is_plain(factor) else ()
     if len(levels) == 2 and claim.quantity == claim.term + levels[1]:
         return f"{claim.term} ({levels[1]} against {levels[0]})"
-    column = compared.column if compared else marginal[0] if len(marginal) == 1 else ""
+    factors = {each.variable for each in marginal.each if each.first} if marginal else set()
+    column = compared.column if compared else factors.pop() if len(factors) == 1 else ""  # several are in the names
     conditions = f", {compared.conditions}" if compared and compared.conditions and " at " not in claim.term else ""
     return f"{column} ({claim.quantity}{conditions})" if column and " - " in claim.quantity else claim.quantity
 
@@ -187,7 +188,17 @@ def called(study: Study, claim: Claim) -> str:
         return f"{kind}{' likelihood-ratio' * (request.test == 'lr')} test"
     if request.marginal:
         return "average marginal effect"
+    ratio = study.scale.exceptions.get(claim.quantity)
+    if ratio and study.scale.exponentiated and not claim.quantity.endswith(INTERCEPT):
+        zero = "a zero" if study.specification.is_hurdle else "an excess zero"
+        return f"{ratio} of {zero}" if claim.quantity.startswith("zero:") else ratio.value
     return "pooled " * bool(request.known_variance and study.fit.names == (INTERCEPT,)) + study.scale.name
+
+
+def is_of_a_latent_mean(study: Study) -> bool:
+    """A tobit's marginal effect is not that on the mean of what is observed."""
+    specification = study.specification
+    return bool(study.request.marginal) and specification.censored and specification.family.link.name == "identity"
 
 
 def tested_by(claim: Claim) -> str:
