@@ -131,3 +131,8 @@ def test_the_fewest_count_the_copies_of_a_row():
     assert "2 of the 22 rows ends its significance (2 copies of row 17;" in said(
         computed("audit", "score ~ age", data, frequency="n")
     )
+
+
+def test_no_random_slope_is_advised_beside_absorbed_effects(no_search):
+    words = " ".join(str(run("audit", "rate ~ beertax | state + year", load("fatalities"))).split())
+    assert "such as an effect that differs between states" in words and "random slope" not in words

@@ -158,8 +158,18 @@ def advice(findings: Findings, faulted: list[ClaimAudit]) -> ReportSection:
         )
     if too_small := [line for line in faulted if line.verdict is Ruling.ERRORS_TOO_SMALL]:
         line = too_small[0]
-        lack = "a random slope" if line.unit.is_grouping else "a curve or unequal variances"
         if any(each.dominant is None or each.errors.leaders_part < ONE_SETS_DOING for each in too_small):
-            blocks += aside(f"The model may lack something, such as {lack}; cscd tries other models.")
+            others = "; cscd tries other models" * (not findings.model["first_stage"])
+            blocks += aside(f"The model may lack something, such as {_lack(findings.model, line)}{others}.")
         blocks += follow_up(findings, "To keep the model and correct its standard errors", line.safer)
     return ReportSection(blocks)
+
+
+def _lack(model: dict[str, Any], line: ClaimAudit) -> str:
+    if model["known_variance"]:
+        return "a moderator"
+    if not line.unit.is_grouping:
+        return "a curve or unequal variances"
+    if model["absorbed"] or model["first_stage"] or model["events"] or model["strata"]:  # no random effects there
+        return f"an effect that differs between {Nouns(line.unit).many}"
+    return "a random slope"
