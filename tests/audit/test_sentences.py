@@ -136,3 +136,13 @@ def test_the_fewest_count_the_copies_of_a_row():
 def test_no_random_slope_is_advised_beside_absorbed_effects(no_search):
     words = " ".join(str(run("audit", "rate ~ beertax | state + year", load("fatalities"))).split())
     assert "such as an effect that differs between states" in words and "random slope" not in words
+
+
+def test_an_event_study_draws_only_what_it_has(no_search):
+    data = two_treated(3, count=5).assign(
+        year=lambda d: d["year"].map(dict(enumerate(["Q42010", "Q12011", "Q22011", "Q32011"])))
+    )
+    figure = run("audit", "y ~ i(year, I(state == 0), ref = 'Q12011') | state + year", data).plot()
+    axes = figure.axes[1]
+    lines = {line.get_label(): line for line in axes.lines}
+    assert lines["all rows"].get_linestyle() == "None" and "without state 0" not in lines

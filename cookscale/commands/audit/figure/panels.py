@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import LogLocator, NullLocator
 
 from cookscale.arrays import Floats, Integers
-from cookscale.commands.audit.figure.pictures import AddedVariable, EventStudy, OwnEstimates, Pulls, Trajectories
+from cookscale.commands.audit.figure.pictures import AddedVariable, EventStudy, Pulls, Trajectories
 from cookscale.commands.audit.results import ClaimAudit
 from cookscale.commands.audit.sentences import Nouns
 from cookscale.output.plots.canvas import BAND, FLAG, GUIDE, INK, estimate_ticks, literal
@@ -47,8 +47,6 @@ class ClaimPanels:
             self._trajectories(right, why)
         elif isinstance(why, EventStudy):
             self._event_study(right, why)
-        elif isinstance(why, OwnEstimates):
-            self._own_estimates(right, why)
         else:
             self._pulls(right, why)
         self._legend(right)
@@ -58,8 +56,9 @@ class ClaimPanels:
         for axes, points, places, texts in self._labels:
             label_points(axes, points, places[:_MOST_LABELS], texts[:_MOST_LABELS])
 
-    def _name(self, axes: Axes, title: str, x: str, y: str) -> None:
-        for put, text, width in ((axes.set_title, title, 52), (axes.set_xlabel, x, 56), (axes.set_ylabel, y, 44)):
+    def _name(self, axes: Axes, title: str, x: str, y: str, room: int = 40) -> None:
+        """`room` is the title's, in letters. That of a right panel ends with the page."""
+        for put, text, width in ((axes.set_title, title, room), (axes.set_xlabel, x, 56), (axes.set_ylabel, y, 44)):
             shown, font = literal(text, width)
             put(shown, **font)
 
@@ -103,7 +102,7 @@ class ClaimPanels:
         interval = f"{self.findings.scale.name} and {percent(1 - line.alpha)} interval"
         y = "p-value of the term" if line.is_joint else interval
         title = f"{self.model}{line.term}: {line.verdict.value or 'no test'}"
-        self._name(axes, title, f"without each {self.nouns.one}, in order", y)
+        self._name(axes, title, f"without each {self.nouns.one}, in order", y, room=48)
         self._legend(axes)
         places = np.array([noted.place for noted in line.noted])
         self._labels.append((axes, np.column_stack([x, values]), places, line.unit.named(places)))
@@ -173,15 +172,6 @@ class ClaimPanels:
         for tick, (_, font) in zip(axes.set_xticklabels([text for text, _ in texts]), texts, strict=True):
             tick.update(font)
 
-    def _own_estimates(self, axes: Axes, why: OwnEstimates) -> None:
-        self._points(axes, 100 * why.shares, why.own, np.arange(len(why.own)), why.picked)
-        axes.axhline(why.overall, color=GUIDE, linewidth=1, label="all rows")
-        if np.isfinite(why.without):
-            axes.axhline(why.without, color=FLAG, linewidth=1, linestyle="--", label=self._without(why.picked))
-        axes.set_xlim(left=0)
-        estimate_ticks(axes.yaxis, self.findings, 5)
-        self._name(axes, f"Why: what each {self.nouns.one} says alone", _SHARE, f"its own {self.findings.scale.name}")
-
     def _pulls(self, axes: Axes, why: Pulls) -> None:
         self._points(axes, 100 * why.shares, why.changes, np.arange(len(why.shares)), why.picked)
         shares = np.linspace(0, min(1.05 * np.nan_to_num(why.shares).max(), _LARGEST_BANDED), 100)
@@ -189,18 +179,22 @@ class ClaimPanels:
         axes.fill_between(100 * shares, -usual, usual, color=BAND, alpha=0.5, linewidth=0, label="usual for its share")
         axes.axhline(0, color=GUIDE, linewidth=0.8)
         axes.set_xlim(left=0)
-        self._name(
-            axes, f"Why: the weight and pull of each {self.nouns.one}", _SHARE, "change without it (std. errors)"
-        )
+        self._name(axes, f"Why: the pull of each {self.nouns.one}", _SHARE, "change without it (std. errors)")
 
     def _event_study(self, axes: Axes, why: EventStudy) -> None:
         x = np.arange(len(why.estimate))
         axes.axhline(0, color=GUIDE, linewidth=0.8, linestyle=":")
-        axes.fill_between(x, why.least, why.most, color=BAND, linewidth=0, label=f"without any one {self.nouns.one}")
+        band: dict[str, Any] = {"color": BAND, "label": f"without any one {self.nouns.one}"}
+        if why.is_in_order:
+            axes.fill_between(x, why.least, why.most, linewidth=0, **band)
+        else:
+            axes.vlines(x, why.least, why.most, linewidth=6, **band)
         axes.vlines(x, why.conf_low, why.conf_high, color=INK, linewidth=0.8)
-        axes.plot(x, why.estimate, color=INK, marker="o", markersize=3, linewidth=0.8, label="all rows")
-        for each, path in list(zip(why.picked, why.without_each, strict=True))[:1]:
-            axes.plot(x, path, color=FLAG, linewidth=1, linestyle="--", label=self._without((each,)))
+        solid, dashed = ("-", "--") if why.is_in_order else ("none", "none")
+        axes.plot(x, why.estimate, color=INK, marker="o", markersize=3, linewidth=0.8, ls=solid, label="all rows")
+        if np.nan_to_num(path := why.without_each[0]).any():  # a reference is 0 even where no estimate is left
+            marks: dict[str, Any] = {"marker": "D", "markersize": 2, "linestyle": dashed}
+            axes.plot(x, path, color=FLAG, linewidth=1, label=self._without(why.picked[:1]), **marks)
         self._ticks(axes, x, list(why.series.periods))
         estimate_ticks(axes.yaxis, self.findings, 5)
         title = "The event study" + f" of {why.series.group}" * bool(why.series.group)

@@ -1,5 +1,6 @@
 """What to draw to show why a claim moves, as plain data."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -24,9 +25,8 @@ from cookscale.models.core.capabilities import HasScores
 from cookscale.study.study import Study
 from cookscale.study.verdicts.proposals import is_time
 
-_LEAST_SHARE = 0.05  # of the mean share: a set with less has no estimate of its own to speak of
+_NUMBER, _YEAR_FIRST = re.compile(r"[-+.\de]+"), re.compile(r"\d{4}(\D{1,2}\d+)+")
 _FARTHEST_REFERENCE = 20  # usual steps between periods
-_MOST_OWN = 100  # sets; with more, each is too small a part
 _MOST_DECORRELATED = 50_000  # rows × coefficients
 
 
@@ -56,17 +56,6 @@ class Trajectories:
 
 
 @dataclass(frozen=True)
-class OwnEstimates:
-    """What each set says alone: the estimate is the mean of that and the others', weighted by its share."""
-
-    picked: tuple[int, ...]
-    shares: Floats
-    own: Floats
-    overall: float
-    without: float
-
-
-@dataclass(frozen=True)
 class EventStudy:
     """Each array has a value for each period, which is 0 for a reference."""
 
@@ -79,17 +68,24 @@ class EventStudy:
     most: Floats
     without_each: Floats  # (picked, periods)
 
+    @property
+    def is_in_order(self) -> bool:
+        """Text such as Q12012 and Q22011 is sorted by the alphabet, which is no order of time."""
+        periods = self.series.periods
+        are_dates = len(set(map(len, periods))) == 1 and all(map(_YEAR_FIRST.fullmatch, periods))
+        return are_dates or all(map(_NUMBER.fullmatch, periods)) or list(periods) != sorted(periods)
+
 
 @dataclass(frozen=True)
 class Pulls:
-    """How far each set moves the estimate, beside its share. For sets too small to say much alone."""
+    """How far each set moves the estimate, beside its share."""
 
     picked: tuple[int, ...]
     shares: Floats
     changes: Floats  # without it, in standard errors
 
 
-Picture = AddedVariable | Trajectories | OwnEstimates | Pulls | EventStudy
+Picture = AddedVariable | Trajectories | Pulls | EventStudy
 
 
 def picked_sets(line: ClaimAudit) -> tuple[int, ...]:
@@ -115,7 +111,6 @@ def pictures_of(study: Study, claims: list[Claim], lines: list[ClaimAudit]) -> l
             found.append(
                 _trajectories(study, claim, picked)
                 or _added_variable(study, claim, line, picked, rows())
-                or _own_estimates(study, claim, line, picked)
                 or _pulls(study, claim, line, picked)
             )
     return found
@@ -224,15 +219,6 @@ def _added_variable(
     y = slope * x + deviation * residuals @ fit.scale.response_root[claim.response]
     without, response = _value_without(study, claim, line, picked), done + study.responses[claim.response]
     return AddedVariable(picked, _owners(study), x, y, slope, without, line.quantity or line.term, response)
-
-
-def _own_estimates(study: Study, claim: Claim, line: ClaimAudit, picked: tuple[int, ...]) -> OwnEstimates | None:
-    shares, each, overall = line.shares, line.each.estimate, line.full.estimate
-    is_a_study_each = line.unit.is_grouping or study.request.known_variance
-    if line.is_joint or not is_a_study_each or len(shares) > _MOST_OWN or shares.min() <= _LEAST_SHARE * shares.mean():
-        return None
-    own = np.where(shares == 1, overall, each + (overall - each) / shares)
-    return OwnEstimates(picked, shares, own, overall, _value_without(study, claim, line, picked))
 
 
 def _pulls(study: Study, claim: Claim, line: ClaimAudit, picked: tuple[int, ...]) -> Pulls:
