@@ -146,3 +146,8 @@ def test_an_event_study_draws_only_what_it_has(no_search):
     axes = figure.axes[1]
     lines = {line.get_label(): line for line in axes.lines}
     assert lines["all rows"].get_linestyle() == "None" and "without state 0" not in lines
+
+
+def test_both_events_of_an_arm_separate_the_data():
+    data = pd.DataFrame({"arm": np.repeat(["A", "B"], 30), "y": [1] * 2 + [0] * 28 + [1] * 22 + [0] * 8})
+    assert "(0 and 1) separates the data" in said(computed("audit", "y ~ arm", data, family="binomial"))

@@ -145,6 +145,7 @@ class Overturning:
     is_proved: bool = False  # no fewer can; or with no members, no `most` or fewer can
     is_brief: bool = False  # refits are slow, so it tried less than `overturn` does
     fatal: tuple[int, ...] = ()  # fewer than `members`, whose deletion together leaves no estimate or no test
+    fatal_separate: bool = False  # they do so by separating the data
 
 
 @dataclass(frozen=True)

@@ -421,7 +421,8 @@ class _Writer:
         if found.fatal:
             lost = "test" if self.line.is_joint else "estimate"
             names = f" ({nouns.members(found.fatal)})" * (len(found.fatal) <= _MOST_NAMED)
-            yield f"Deleting {self._particular(found.fatal)}{names} leaves no {lost}."
+            how = "separates the data, and " * found.fatal_separate
+            yield f"Deleting {self._particular(found.fatal)}{names} {how}leaves no {lost}."
             if not size:
                 return
         if not size and found.is_proved and self.line.is_significant:  # the other sign is not searched

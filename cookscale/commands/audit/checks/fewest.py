@@ -70,7 +70,7 @@ def with_fatal_sets(study: Study, claim: Claim, found: Overturning | None) -> Ov
         return found
     if is_joint and (rest := fit_without(study, needed.members)) and claim.in_subfit(rest).is_tested:
         return found  # they take only part of the term
-    return replace(found, fatal=tuple(needed.members.tolist()))
+    return replace(found, fatal=tuple(needed.members.tolist()), fatal_separate=needed.is_infinite)
 
 
 def _is_out_of_reach(study: Study, claim: Claim, strongest: Integers) -> bool:

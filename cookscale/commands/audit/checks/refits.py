@@ -1,6 +1,7 @@
 """What a reader must know of the refits that the sentences quote."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def unsound_refits(study: Study, claim: Claim, line: ClaimAudit) -> dict[frozens
     singles = [*flipping[:_MOST_CHECKED], *line.large_shares[:_MOST_CHECKED]]
     singles += [line.worst_flip] if len(flipping) else []
     singles += fewest.fatal if fewest and len(fewest.fatal) == 2 else ()
-    quoted = [(int(place),) for place in singles if line.each[place].is_tested]
+    quoted: list[tuple[int, ...]] = [(int(place),) for place in singles if line.each[place].is_tested]
     quoted += [line.unit.apart, fewest.members if fewest else ()]
     found = {}
     for places in dict.fromkeys(map(frozenset, filter(None, quoted))):
@@ -41,9 +42,8 @@ def _source_in(study: Study, claim: Claim, rest: Subfit) -> str | None:
     if not isinstance(claim, JointClaim):
         return single_source(covariance, claim.target.for_subfit(rest))
     own = claim.hypothesis.for_subfit(rest, covariance)
-    return own and single_source(
-        covariance, JointClaim(claim.term, own, covariance, claim.response, claim.alpha).target
-    )
+    left = None if own is None else replace(claim, hypothesis=own, covariance=covariance)
+    return None if left is None else single_source(covariance, left.target)
 
 
 def separating_sets(study: Study, line: ClaimAudit) -> tuple[int, ...]:
