@@ -10,7 +10,6 @@ from cookscale.commands.audit.checks.claims import (
     JointClaim,
     called,
     claims_of,
-    is_of_a_latent_mean,
     quantity_of,
     tested_by,
 )
@@ -117,7 +116,7 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
             first_stage_f=min(filter(None, strengths), default=np.nan),
             min_first_stage_f=np.nan if first_stages is None or weakest is None else float(first_stages[weakest]),
             weakest_first_stage=weakest,
-            is_of_a_latent_mean=is_of_a_latent_mean(study),
+            is_of_a_latent_mean=bool(study.request.marginal) and study.specification.has_latent_mean,
             apart_take_a_level=bool(
                 isinstance(claim, JointClaim) and rest and not rest.can_estimate(claim.target.combinations).all()
             ),

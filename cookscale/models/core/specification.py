@@ -49,6 +49,11 @@ class Specification:
         return self.family.name == "multinomial"
 
     @property
+    def has_latent_mean(self) -> bool:
+        """A tobit's is not the mean of what is observed."""
+        return self.censored and self.family.link.name == "identity"
+
+    @property
     def is_hurdle(self) -> bool:
         return self.zero_option == "--hurdle"
 

@@ -195,12 +195,6 @@ def called(study: Study, claim: Claim) -> str:
     return "pooled " * bool(request.known_variance and study.fit.names == (INTERCEPT,)) + study.scale.name
 
 
-def is_of_a_latent_mean(study: Study) -> bool:
-    """A tobit's marginal effect is not that on the mean of what is observed."""
-    specification = study.specification
-    return bool(study.request.marginal) and specification.censored and specification.family.link.name == "identity"
-
-
 def tested_by(claim: Claim) -> str:
     if isinstance(claim, JointClaim):
         return ""
