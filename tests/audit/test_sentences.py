@@ -116,7 +116,7 @@ def test_shares_that_pass_the_whole_are_not_given_as_parts_of_it(no_search):
         ("y ~ big + x", {"marginal": ["big", "x"]}, "The average marginal effect of big (yes - no) is"),
         ("n ~ x", {"hurdle": "~ z", "params": "zero:z"}, "The odds ratio of a zero for zero:z is"),
         ("n ~ x", {"hurdle": "~ z", "params": "x"}, "The rate ratio for x is"),
-        ("Surv(top, y < 1) ~ x", {"family": "gaussian", "marginal": "x"}, "of x on the uncensored, latent mean is"),
+        ("Surv(top, y < 1) ~ x", {"family": "gaussian", "marginal": "x"}, "of x on the latent, uncensored mean is"),
     ],
 )
 def test_the_estimate_is_called_what_it_is(formula, options, words, no_search):

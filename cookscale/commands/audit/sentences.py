@@ -186,7 +186,7 @@ class _Writer:
                 statistic = f"F = {significant(full.statistic**2, 3)} on {line.df_term} and {df} df"
             return f"The {line.called} of {line.term} gives {self._p(full.p_value)} ({statistic})."
         subject = f"The {line.called} {'of' if line.called.endswith('effect') else 'for'} {line.quantity}"
-        subject += " on the uncensored, latent mean" * line.is_of_a_latent_mean
+        subject += " on the latent, uncensored mean" * line.is_of_a_latent_mean
         if line.called.startswith("pooled"):
             subject = f"The {line.called}"
         elif line.quantity == INTERCEPT:

@@ -104,7 +104,6 @@ def described_method(study: Study, own: dict[str, Any]) -> dict[str, Any]:
             method["compared"]["over_levels_left"] = True
     if marginal := study.design.marginal:
         method["marginal"] = list(dict.fromkeys(effect.variable for effect in marginal.each))
-        method |= {"latent": True} if study.specification.has_latent_mean else {}
     if study.target.judging.null is not None:
         margins = study.target.judging.null.tolist() * len(study.responses)
         method["margins"] = dict(zip(study.terms(study.target.names), margins, strict=True))
