@@ -52,7 +52,8 @@ class FrameTable(StoredTable):
 
     def __init__(self, frame: pd.DataFrame, na: tuple[str, ...], messages: Messages) -> None:
         names = [cell_text(name) for name in frame.columns]
-        super().__init__(names, len(frame), lambda at: _without_arrow(frame.iloc[:, at]), na, messages)
+        columns = [series for _, series in frame.items()]
+        super().__init__(names, len(frame), lambda at: _without_arrow(columns[at]), na, messages)
         self._index = frame.index
 
     def _scanned(self, positions: Iterable[int]) -> Scanned:

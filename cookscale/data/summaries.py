@@ -55,6 +55,7 @@ _LONGEST_RUN = 20_000
 _MOST_FALSE_STEMS = 20_000  # as in Summer; with more, it is quicker to read the columns
 _LAST_LINE_BYTES = 2**12
 _BLOCK_BYTES = 2**16
+_POWERS = 10.0 ** np.arange(8)[:, None]
 _CASE_BIT = 32  # of a letter in ASCII
 
 
@@ -281,7 +282,10 @@ class _Labelled:
                 yield "group", members
 
 
-def _match(columns: list[Floats], row: int, others: Integers, statistics: tuple[Statistic, ...]) -> _Match:
+def _match(
+    columns: list[Floats], row: int, others: Integers, statistics: tuple[Statistic, ...], patience: int = 8
+) -> _Match:
+    """It gives up after `patience` misses, and two more for each match."""
     chances, misses, by_sums, is_exact = [], 0, 1.0, statistics is _TOTALS
     for values in columns:
         if not np.isfinite(value := values[row]) or not len(part := values[others][np.isfinite(values[others])]):
@@ -300,7 +304,7 @@ def _match(columns: list[Floats], row: int, others: Integers, statistics: tuple[
             # Data seldom have more decimals than the rest of their column.
             width = max(unit, 1e-7 * abs(value)) * (0.01 if unit < _unit(part) else 1)
             chances.append(min(1, max(width / (part.std() or width), (part == value).mean())))
-        elif (misses := misses + 1) > 8 + 2 * len(chances):
+        elif (misses := misses + 1) > patience + 2 * len(chances):
             break
     # Sums that are beyond chance by themselves may stand beside any number of rates.
     allowed = math.inf if by_sums < _WITHOUT_LABEL else 0 if statistics is _TOTALS and by_sums == 1 else len(chances)
@@ -311,9 +315,8 @@ def _match(columns: list[Floats], row: int, others: Integers, statistics: tuple[
 def _unit(values: Floats) -> float:
     """The place of the last decimal that is written."""
     values = values[:200]
-    return next(
-        (10.0**-places for places in range(8) if np.abs(values.round(places) - values).max(initial=0) < 1e-9), 1e-8
-    )
+    is_enough = np.abs(np.rint(values * _POWERS) / _POWERS - values).max(axis=1, initial=0) < 1e-9
+    return 10.0 ** -int(is_enough.argmax()) if is_enough.any() else 1e-8
 
 
 def _adds_up(value: float, part: Floats) -> bool:
@@ -368,7 +371,7 @@ def _unlabelled(columns: list[Floats]) -> tuple[int, str] | None:
     if 5 < count < 100_000:
         # A row of means may have one of standard deviations after it.
         for row, others in ((count - 1, (0, count - 1)), (count - 2, (0, count - 2)), (0, (1, count))):
-            chance, misses, *_ = _match(columns, row, np.arange(*others), (np.mean,))
+            chance, misses, *_ = _match(columns, row, np.arange(*others), (np.mean,), patience=0)
             # A mean that comes again in its column was filled in for missing values.
             recurs = all((values == values[row]).sum() > 1 for values in columns)
             if not misses and chance < _WITHOUT_LABEL / 5 and not recurs:
@@ -383,10 +386,11 @@ def _like_the_rest(columns: list[Floats]) -> tuple[int, str] | None:
     count = len(columns[0])
     distances = np.zeros((2, count))
     for values in columns[:50]:
-        if (filled := np.isfinite(values).sum()) > 3:
-            centred = values - np.nanmean(values)
-            spreads = np.sqrt((np.nansum(centred**2) - centred**2 * filled / (filled - 1)) / (filled - 2))
-            distances += np.nan_to_num(np.abs([centred, values - spreads]) / spreads, nan=0.1, posinf=0)
+        if (filled := len(known := values[np.isfinite(values)])) > 3:
+            centred = values - (mean := known.sum() / filled)
+            spreads = np.sqrt((((known - mean) ** 2).sum() - centred**2 * filled / (filled - 1)) / (filled - 2))
+            own = np.abs([centred, values - spreads]) / spreads
+            distances += np.where(np.isfinite(own), own, 0.1 * np.isnan(own))
     named: dict[str, Any] = {"mean": (np.mean,), "standard deviation": _SPREADS[:1]}
     for row, (name, statistics) in zip(distances.argmin(axis=1).tolist(), named.items(), strict=True):
         if _chance_among(columns, row, np.delete(np.arange(count), row), statistics) < _WITHOUT_LABEL:
@@ -399,8 +403,11 @@ def _mean_of_run(columns: list[Floats]) -> int | None:
     closes: Any = True
     for values in columns[:50]:
         run = values[:_LONGEST_RUN]
-        means = (np.nancumsum(run) / np.cumsum(np.isfinite(run)))[2:-1]
-        closes &= ~(np.abs(run[3:] - means) > 0.51 * _unit(run[np.isfinite(run)]) + 1e-7 * np.abs(means))
+        known = np.isfinite(run)
+        means = (np.where(known, run, 0).cumsum() / known.cumsum())[2:-1]
+        closes &= ~(np.abs(run[3:] - means) > 0.51 * _unit(run[known]) + 1e-7 * np.abs(means))
+        if not closes.any():
+            return None
     for row in (np.flatnonzero(closes)[:_TRIES] + 3).tolist():
         if _chance_among(columns, row, np.arange(row), (np.mean,)) < _WITHOUT_LABEL / 10:
             return row
@@ -411,7 +418,7 @@ def _chance_among(columns: list[Floats], row: int, others: Integers, statistics:
     """That any row would match in every column. One column is too little, and a mean that recurs was filled in."""
     if sum((values == values[row]).sum() == 1 for values in columns) < 2:
         return math.inf
-    match = _match(columns, row, others, statistics)
+    match = _match(columns, row, others, statistics, patience=0)
     return math.inf if match.misses else match.chance * len(others)
 
 
@@ -434,7 +441,9 @@ def _subtotal(columns: list[Floats]) -> int | None:
 
 
 def _end_of_run(values: Floats, start: int) -> int | None:
-    run = np.nan_to_num(values[start : start + _LONGEST_RUN])
-    closes: Booleans = np.isclose(run[2:], np.cumsum(run)[1:-1], rtol=1e-6, atol=0) & (run[2:] != 0)
-    closes &= np.cumsum(run != 0)[1:-1] > 1
+    run = values[start : start + _LONGEST_RUN]
+    run = np.where(np.isfinite(run), run, 0)
+    sums = run.cumsum()[1:-1]
+    closes: Booleans = (np.abs(run[2:] - sums) <= 1e-6 * np.abs(sums)) & (run[2:] != 0)
+    closes &= (run != 0).cumsum()[1:-1] > 1
     return start + 2 + int(closes.argmax()) if closes.any() else None

@@ -7,6 +7,7 @@ import numpy as np
 from cookscale.arrays import Floats, Integers
 
 _LARGE = 64
+_LOWER = np.tri(_LARGE, dtype=bool)
 _MANY, _SMALL = 1_000, 8  # matrices in a stack, and rows in each
 _NULL = 1e-8  # a singular value of unit columns
 
@@ -21,7 +22,7 @@ def inverse_root(matrices: Floats) -> Floats:
         return np.stack([_by_lapack(matrix) for matrix in matrices]) if count > 1 else _by_lapack(matrices[0])[None]
     if size > 2 and (count < 8 * size or size > 16):
         try:
-            return np.tril(np.linalg.inv(np.linalg.cholesky(matrices)))
+            return np.where(_LOWER[:size, :size], np.linalg.inv(np.linalg.cholesky(matrices)), 0)
         except np.linalg.LinAlgError:
             pass
     return _by_elimination(matrices)
@@ -63,7 +64,7 @@ def _by_elimination(matrices: Floats) -> Floats:
 
 
 def diagonals(matrices: Floats) -> Floats:
-    return np.diagonal(matrices, axis1=-2, axis2=-1)
+    return matrices.diagonal(axis1=-2, axis2=-1)
 
 
 def log_pivots(inverse_roots: Floats) -> Floats:

@@ -87,7 +87,7 @@ def test_the_linear_diagnostics_of_a_coded_row(terms, code):
         ("logistic-cutoff", "event ~ x + z", {}, "std_resid"),
     ],
 )
-def test_results_settle_as_the_code_grows(command, formula, options, column):
+def test_results_settle_as_the_code_grows(command, formula, options, column, no_refits):
     """They tend to a limit, which a code of 1e6 all but reaches. Lost digits would show as a drift from it."""
     near, far = (table(command, formula, with_code(code), **options)[column] for code in (1e6, 1e12))
     assert_allclose(far, near, rtol=2e-3, atol=1e-5)
