@@ -112,7 +112,7 @@ def test_a_forgotten_binomial_family(response, hint, capsys):
     assert hint in notices if hint else "Did you mean" not in notices
 
 
-def test_a_nested_factor_brings_its_parent_unless_told_not_to(capsys):
+def test_a_nested_factor_brings_its_parent_unless_told_not_to(capsys, no_refits):
     formula, data = "y ~ x + (1|site/arm)", visits(subjects=40, sites=5)
     nested = cookscale.cd(formula, data, by="arm").table
     assert len(nested) == len(data.groupby(["site", "arm"])) and '--by "factor(arm)"' in capsys.readouterr().err

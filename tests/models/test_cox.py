@@ -38,7 +38,7 @@ def with_far_value(data, value):
 
 @pytest.mark.parametrize("by", [None, "id", "site"])
 @pytest.mark.parametrize("far", [None, 300, 99999])
-def test_first_order_distances(by, far):
+def test_first_order_distances(by, far, no_refits):
     data = follow_up(1) if far is None else with_far_value(follow_up(1), far)
     fit = fitted(HARD, data, weights="w")
     value, scores, information = written_out(data, fit.estimates[:, 0])

@@ -46,7 +46,7 @@ def test_an_outcome_that_the_fit_calls_impossible_counts_or_is_warned_of(link, f
 
 @pytest.mark.parametrize("size", [1e4, 1e6, 1e8])
 @pytest.mark.parametrize("family", ["poisson", "binomial"])
-def test_large_counts_make_each_levels_effect_known(family, size):
+def test_large_counts_make_each_levels_effect_known(family, size, no_refits):
     """The slope is then known too, so the intercept is the mean of 24 known effects."""
     data, rng = visits(), np.random.default_rng(0)
     effects = rng.normal(0, 0.5, 24)

@@ -86,7 +86,7 @@ def test_a_response_that_dwarfs_the_known_variances_leaves_the_plain_mean():
 
 
 @pytest.mark.parametrize(("group", "options"), [("id", {}), ("study", META)])
-def test_distances_settle_as_a_level_moves_far_off(group, options):
+def test_distances_settle_as_a_level_moves_far_off(group, options, no_refits):
     data = sample()
     near, far = (
         table("cd", f"y ~ x + (1|{group})", data.assign(y=data.y + size * (data[group] == data[group][ROW])), **options)

@@ -25,7 +25,7 @@ def two_series():
         ("cd", {"correlation": "ar1(t|id)", "by": "rater", "variances": True}),
     ],
 )
-def test_a_chain_gives_what_the_dense_matrices_give(command, options, monkeypatch):
+def test_a_chain_gives_what_the_dense_matrices_give(command, options, monkeypatch, no_refits):
     model = {name: value for name, value in options.items() if name in ("correlation", "variance")}
     assert isinstance(fitted("y ~ x", two_series(), **model).solver.errors, ChainCovariance)
     found = table(command, "y ~ x", two_series(), **options)
