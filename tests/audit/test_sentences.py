@@ -151,3 +151,30 @@ def test_an_event_study_draws_only_what_it_has(no_search):
 def test_both_events_of_an_arm_separate_the_data():
     data = pd.DataFrame({"arm": np.repeat(["A", "B"], 30), "y": [1] * 2 + [0] * 28 + [1] * 22 + [0] * 8})
     assert "(0 and 1) separates the data" in said(computed("audit", "y ~ arm", data, family="binomial"))
+
+
+def test_a_term_inside_an_interaction_keeps_its_sign(no_search):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=60), "g": np.arange(60) % 2})
+    data["y"] = data["x"] + 0.3 * rng.normal(size=60)
+    data.loc[0, ["x", "y"]] = -40, 30
+    slope = np.linalg.lstsq(data.assign(one=1)[["x", "g", "one"]], data["y"])[0][0]
+    result = run("audit", "y ~ x * g", data)
+    assert slope < 0 and "for an effect of the opposite sign" in said(result)
+    line = next(each for each in result.plot().axes[1::2] if each.get_xlabel() == "x, adjusted").lines[2]
+    assert line.get_slope() == pytest.approx(slope)
+
+
+def test_an_estimate_of_zero_is_searched_both_ways():
+    """Without the three highest rows of one arm, the other has the larger mean."""
+    y = [0, 0, 0, 1, 1, 1, 9, 9, 9, 3, 3, 3, 3, 3, 4, 4, 4, 3]
+    for sign in (1, -1):
+        found = table("audit", "y ~ arm", pd.DataFrame({"y": np.multiply(sign, y), "arm": np.arange(18) // 9}))
+        assert sorted(found["overturn_members"][0].split(",")) == ["6", "7", "8"]
+
+
+def test_the_further_of_two_tied_rows_is_named():
+    data = pd.DataFrame({"cell": list("aaaabbbbccdddd"), "y": np.random.default_rng(1).normal(size=14)})
+    data.loc[8, "y"] = 50
+    for each in (data, data[::-1], data.assign(y=3 - 7 * data["y"], cell=data["cell"].replace("a", "z"))):
+        assert table("audit", "y ~ cell", each)["apart"][0] == "8"

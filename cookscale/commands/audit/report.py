@@ -150,7 +150,11 @@ def _share(share: float) -> str:
 def advice(findings: Findings, faulted: list[ClaimAudit]) -> ReportSection:
     """What to do next, which is no part of a paper."""
     blocks: list[Block] = []
-    if any(line.verdict is Ruling.DRIVEN for line in faulted):
+    # A gross response moves no estimate by much more than the error that it inflates.
+    inflated = (
+        2 * line.without_apart.std_error < line.full.std_error for line in findings.details.lines if line.without_apart
+    )
+    if any(line.verdict is Ruling.DRIVEN for line in faulted) or any(inflated):
         blocks += aside("Check the records that stand apart. Unless they are wrong, report both fits.")
     if dominant := [Nouns(line.unit).named([line.dominant]) for line in faulted if line.dominant is not None]:
         blocks += aside(

@@ -181,6 +181,7 @@ class ClaimAudit:
     weakest_first_stage: int | None = None  # the set whose deletion gives that F
     is_of_a_latent_mean: bool = False
     apart_take_a_level: bool = False  # of a term, so that the refit without them is of the comparisons that are left
+    apart_reverse_a_term: bool = False  # a term has no estimate to show that by
     separating: tuple[int, ...] = ()  # the sets without which it has no test only because the data are separated
     # By the sets deleted: the "cluster" or "row" that the claim then needs, so that its robust error is unsound.
     unsound: dict[frozenset[int], str] = field(default_factory=dict)

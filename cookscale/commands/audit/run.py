@@ -98,6 +98,8 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
     lines = []
     for i, (claim, (each, changes)) in enumerate(zip(claims, deletions, strict=True)):
         without_apart = claim.in_subfit(rest) if rest else ClaimFit() if unit.apart else None
+        if len(unit.apart) == 1 and not rest:  # after a perfect fit there is still an estimate
+            without_apart = replace(ClaimFit(), estimate=each[unit.apart[0]].estimate)
         line = ClaimAudit(
             term=claim.term,
             quantity=quantity_of(whole, claim),
@@ -117,6 +119,7 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
             min_first_stage_f=np.nan if first_stages is None or weakest is None else float(first_stages[weakest]),
             weakest_first_stage=weakest,
             is_of_a_latent_mean=bool(study.request.marginal) and study.specification.has_latent_mean,
+            apart_reverse_a_term=bool(isinstance(claim, JointClaim) and rest and claim.is_reversed_in(rest)),
             apart_take_a_level=bool(
                 isinstance(claim, JointClaim) and rest and not rest.can_estimate(claim.target.combinations).all()
             ),

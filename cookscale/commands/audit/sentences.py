@@ -21,6 +21,7 @@ from cookscale.study.scale import Scale
 _MOST_NAMED = 6
 SMALLEST_P = 0.001
 _MOST_DECIMALS = 6
+_ROUNDING = 1e-10  # of a standard error
 _WIDE_RATIO = 0.3  # a standard error of the logarithm: the limits then differ in magnitude
 _NUMBERS = "one two three four five six seven eight nine"
 # A column with another name is counted in "levels of" it.
@@ -91,6 +92,7 @@ def sentences_of(line: ClaimAudit, scale: Scale) -> tuple[str, ...]:
 def estimate_text(line: ClaimAudit, scale: Scale, value: float) -> str:
     """Three digits, or enough to show a change of a tenth of a standard error."""
     size, error = float(scale.reported(line.full.estimate)), line.full.std_error
+    value = line.null if abs(value - line.null) < _ROUNDING * error else value
     shown, error = float(scale.reported(value)), error * size if scale.exponentiated else error
     if not (math.isfinite(shown) and size and 0 < error < math.inf):
         return significant(shown, 3)
@@ -150,7 +152,11 @@ class _Writer:
         if not found.is_tested:
             return "there is no " + ("estimate" if math.isnan(found.estimate) and not self.line.is_joint else "test")
         if self.line.is_joint:
-            return f"the test gives {self._p(found.p_value)}"
+            is_reversed = found is self.line.without_apart and self.line.apart_reverse_a_term
+            is_firm = max(found.p_value, self.line.full.p_value) <= self.line.alpha
+            return f"the test gives {self._p(found.p_value)}" + " for an effect of the opposite sign" * (
+                is_reversed and is_firm
+            )
         return f"the {self.what} is {self._with_interval(found)}"
 
     def _briefly(self, found: ClaimFit) -> str:
@@ -229,7 +235,8 @@ class _Writer:
         if not (line.is_significant and without.p_value <= line.alpha):
             return None
         if line.is_joint:
-            return "This result is weakened" if without.statistic > full.statistic else None
+            is_stronger = without.statistic > full.statistic and not line.apart_reverse_a_term
+            return "This result is weakened" if is_stronger else None
         if (without.estimate - full.estimate) * (full.estimate - line.null) <= 0:
             return None
         null = self.scale.reported(line.null)

@@ -9,13 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from cookscale.influence.coding import Measured
-from cookscale.influence.outliers.result import Apart
+from cookscale.influence.outliers.result import FOR_EACH_SET, Apart
 from cookscale.models.core.capabilities import HasCopies, HasSubjects
 from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.segments import Sets
 
 _MOST_COPIES = 5
-_FOR_EACH_SET = ("term", "statistic", "df", "tests", "p_adjusted", "flagged", "note", "simulated_cutoff")
 
 
 def apart_in_most_copies(measured: Measured, sets: Sets, search: Callable[[Measured, Sets], Apart]) -> Apart:
@@ -29,13 +28,13 @@ def apart_in_most_copies(measured: Measured, sets: Sets, search: Callable[[Measu
         target = measured.target.for_subfit(Subfit(pooled, copy, pooled.rows_of[i]))
         found = search(replace(measured, full=copy, target=target), own)
         each.append(replace(Apart.blank(len(sets), 0, found.reason), searched=found.searched))
-        for name in _FOR_EACH_SET:
+        for name in FOR_EACH_SET:
             getattr(each[-1], name)[index] = getattr(found, name)
 
     def stacked(name: str) -> np.ndarray:
         return np.array([getattr(found, name) for found in each])
 
     middle = np.lexsort((-stacked("statistic"), stacked("p_adjusted"), ~stacked("flagged")), axis=0)[len(each) // 2]
-    figures = {name: stacked(name)[middle, np.arange(len(sets))] for name in _FOR_EACH_SET}
+    figures = {name: stacked(name)[middle, np.arange(len(sets))] for name in FOR_EACH_SET}
     reason = next((found.reason for found in each if found.reason), None)
     return Apart(reason, np.logical_and.reduce(stacked("searched")), **figures)

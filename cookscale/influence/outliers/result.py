@@ -33,6 +33,9 @@ class Remark(IntEnum):
     OVERSHADOWED = auto()  # it may only echo a more extreme set, and there was no refit without that
 
 
+FOR_EACH_SET = ("term", "statistic", "df", "tests", "p_adjusted", "flagged", "note", "simulated_cutoff")
+
+
 @dataclass
 class Apart:
     """For S sets and J measured terms. With several responses the terms are those of one response after another."""

@@ -6,8 +6,10 @@ from functools import partial
 import numpy as np
 
 from cookscale.influence.coding import Measured
-from cookscale.influence.outliers import Apart, Budget, Reason, stand_apart
+from cookscale.influence.outliers import Apart, Budget, Reason, Remark, stand_apart
 from cookscale.influence.outliers.copies import apart_in_most_copies
+from cookscale.influence.outliers.stage import Stage
+from cookscale.influence.outliers.twins import with_the_further_twins
 from cookscale.messages import Messages
 from cookscale.models.core.capabilities import HasCopies, has_dear_leverages
 from cookscale.models.registry import build_model
@@ -35,7 +37,10 @@ def search(study: Study, sets: Sets, budget: Budget) -> Apart:
         study = replace(study, fit=fit)
     if isinstance(study.fit, HasCopies):
         return apart_in_most_copies(measured_terms(study), sets, partial(_in_one_fit, study, budget))
-    found = _in_one_fit(study, budget, measured_terms(study), sets)
+    found = _in_one_fit(study, budget, measured := measured_terms(study), sets)
+    if found.flagged.any() and (found.note == Remark.INDISPENSABLE).any():
+        responses = study.design.response.values[sets.rows[sets.starts[:-1]], 0]
+        found = with_the_further_twins(found, Stage.first(measured, sets), responses)
     if study.request.sampling_weights:
         return replace(found, core_fit=None)
     if found.core_fit and found.flagged.any() and sets is study.selection.units:

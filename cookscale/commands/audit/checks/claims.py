@@ -116,9 +116,11 @@ class JointClaim:
 
     @cached_property
     def leading(self) -> Target:
-        """The one combination along which the term is furthest from zero."""
+        """The combination along which the term is furthest from zero. A lone coefficient keeps its sign and unit."""
         weights = self._tested[1] if self._tested[1].any() else np.ones(self.hypothesis.size)
         combination = self.target.combinations @ weights / np.linalg.norm(weights)
+        if self.hypothesis.size == 1:
+            combination /= np.linalg.lstsq(self.hypothesis.with_given, combination)[0][-1]
         return Target.linear(self.covariance.fit, (self.term,), combination[:, None])
 
     @cached_property
@@ -149,6 +151,11 @@ class JointClaim:
             if found := self.hypothesis.in_subfit(subfit, self.covariance.for_rows(subfit.fit, subfit.rows)):
                 return self.reading(found, self._move(subfit))
         return ClaimFit()
+
+    def is_reversed_in(self, subfit: Subfit) -> bool:
+        """Whether the leading combination has the other sign there."""
+        before, after = self.leading.values, self.leading.in_subfit(subfit)[0]
+        return bool(before[0, self.response] * after[0, self.response] < 0)
 
     def _move(self, subfit: Subfit) -> float:
         white = self.target.combinations @ self.whitening.T

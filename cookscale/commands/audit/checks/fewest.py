@@ -22,6 +22,7 @@ from cookscale.study.study import Study
 
 _SLOW = 0.15  # nominal seconds
 _OVERWHELMING = 1e-4  # a p-value, over the level
+_NEAR_THE_NULL = 1  # standard errors
 _MOSTLY_LEFT = 0.6  # of the statistic
 
 
@@ -46,7 +47,7 @@ def overturnings(study: Study, claims: Sequence[Claim], deletions: Sequence[Dele
             found[i] = Overturning(most, is_brief=True)
         elif isinstance(claim, JointClaim):
             found[i] = _of_a_term(study, claim, most, 2 if each.are_all_refitted else 1)
-        elif claim.full.statistic:
+        else:
             searched[i] = claim
     if searched:
         start = _head_start(claims, deletions)
@@ -103,16 +104,22 @@ def _furthest_first(claim: Claim, each: Deletions) -> Integers:
 
 
 def _searched(study: Study, claims: list[EstimateClaim], most: int, start: HeadStart) -> list[Overturning]:
-    """As `overturn --goal significance`."""
+    """As `overturn --goal significance`. An estimate near the null may sooner be significant with the other sign."""
     problem = Problem(study.inference, study.selection.units)
-    aims = [Aim.of(claim.column, Goal.SIGNIFICANCE, study.inference.full, claim.alpha) for claim in claims]
-    records = smallest_sets(problem, aims, most, study.request.seed, study.workers, start)
-    return [
-        Overturning(most, tuple(best.members.tolist()), claim.reading(best.found), not record.is_open)
-        if (best := record.smallest)
-        else Overturning(most, is_proved=not record.is_open)
-        for claim, record in zip(claims, records, strict=True)
+    aims = [
+        Aim.of(claim.column, goal, study.inference.full, claim.alpha)
+        for claim in claims
+        for goal in [Goal.SIGNIFICANCE, *[Goal.REVERSE] * (abs(claim.full.statistic) < _NEAR_THE_NULL)]
     ]
+    records, found = smallest_sets(problem, aims, most, study.request.seed, study.workers, start), []
+    for claim in claims:
+        own = [record for record in records if record.aim.term == claim.column]
+        is_proved = not any(record.is_open for record in own)
+        if best := min(filter(None, (each.smallest for each in own)), key=lambda each: len(each.members), default=None):
+            found.append(Overturning(most, tuple(best.members.tolist()), claim.reading(best.found), is_proved))
+        else:
+            found.append(Overturning(most, is_proved=is_proved))
+    return found
 
 
 def _of_a_term(study: Study, claim: JointClaim, most: int, bound: int) -> Overturning:

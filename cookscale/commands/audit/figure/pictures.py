@@ -218,7 +218,8 @@ def _added_variable(
     x = design @ target.directions[:, 0] * deviation / target.lengths[0]
     y = slope * x + deviation * residuals @ fit.scale.response_root[claim.response]
     without, response = _value_without(study, claim, line, picked), done + study.responses[claim.response]
-    return AddedVariable(picked, _owners(study), x, y, slope, without, line.quantity or line.term, response)
+    name = line.quantity or "effect of " * (line.df_term > 1) + line.term
+    return AddedVariable(picked, _owners(study), x, y, slope, without, name, response)
 
 
 def _pulls(study: Study, claim: Claim, line: ClaimAudit, picked: tuple[int, ...]) -> Pulls:
