@@ -63,7 +63,7 @@ def test_a_code_under_a_random_slope_keeps_the_best_optimum_and_its_residuals_si
     """Both tend to a limit, which a code of 1e5 all but reaches."""
     formula, near, far = "y ~ x + z + (x|id)", sample(x=-1e5).head(50), sample(x=-1e12).head(50)
     assert_allclose(fitted(formula, far).estimates, fitted(formula, near).estimates, atol=1e-4)
-    student = [table("cd", formula, data, rows=True, full=True)["student_resid"][ROW] for data in (near, far)]
+    student = [table("cd", formula, data, rows=True, set=[ROW], full=True)["student_resid"][0] for data in (near, far)]
     assert student[0] > 1  # the slope is positive, so the row lies far above its prediction
     assert student[1] == pytest.approx(student[0], rel=1e-3)
 

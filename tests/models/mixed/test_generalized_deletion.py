@@ -15,7 +15,7 @@ DATA = visits(subjects=18)
 
 
 @pytest.mark.parametrize("name", [name for name in GENERALIZED if "crossed" not in name])
-def test_independent_blocks(name):
+def test_independent_blocks(name, no_refits):
     model = GENERALIZED[name]
     result = computed("cd", model.formula, DATA, **model.options)
     beta, values = coefficients(result), parameters(result)
