@@ -8,7 +8,7 @@ from cookscale.arrays import Booleans, Floats, Integers
 from cookscale.inference.covariance import Covariance, ModelCovariance
 from cookscale.inference.estimands import Target
 from cookscale.inference.testing import Inference
-from cookscale.influence.coding import in_natural_order
+from cookscale.influence.coding import CodingFree, in_natural_order
 from cookscale.influence.model_check import DRAWS, LARGE_RATIO, variance_ratios
 from cookscale.models.core.capabilities import Simulates
 from cookscale.models.core.fit import Fit
@@ -28,6 +28,7 @@ class Core:
     subfit: Subfit
     units: Sets  # the others, as rows of that fit
     inference: Inference  # of what is measured, as far as these rows can estimate it
+    free: CodingFree  # the same, in directions that no coding changes
 
     @property
     def fit(self) -> Fit:
@@ -39,12 +40,12 @@ class Core:
 
 
 def core_of(study: Study, apart: Integers) -> Core:
-    units = study.selection.units
-    if not len(apart):
-        return Core(apart, Subfit.whole(study.fit), units, study.inference)
-    subfit = study.fits_without(apart)
-    left = subfit.own_sets(units)
-    return Core(apart, subfit, left.take(np.flatnonzero(left.sizes)), study.inference.for_subfit(subfit))
+    subfit, units, inference = Subfit.whole(study.fit), study.selection.units, study.inference
+    if len(apart):
+        subfit = study.fits_without(apart)
+        left = subfit.own_sets(units)
+        units, inference = left.take(np.flatnonzero(left.sizes)), inference.for_subfit(subfit)
+    return Core(apart, subfit, units, inference, measured_terms(study).coding_free(subfit))
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,14 @@ class Blame:
 
 def blame_of(study: Study, core: Core, covariance: Covariance | None = None) -> Blame:
     """With a robust `covariance` of the core's fit, an excess that it allows for is not blamed."""
-    measured, alpha = measured_terms(study), study.request.alpha
-    free = measured.coding_free(core.subfit)
+    free, alpha = core.free, study.request.alpha
     ratios = variance_ratios(core.fit, core.units, free.target, alpha, None, study.workers)
     can_draw = isinstance(core.fit, Simulates) and core.fit.row_count * len(free.coefficients) * DRAWS <= MOST_SIMULATED
     if can_draw and not core.fit.traits.normal_errors and ratios.excessive(alpha).any():
         (ordered, units), rng = in_natural_order(core.subfit, core.units), np.random.default_rng(study.request.seed)
-        ratios = variance_ratios(ordered.fit, units, measured.coding_free(ordered).target, alpha, rng, study.workers)
+        ratios = variance_ratios(
+            ordered.fit, units, measured_terms(study).coding_free(ordered).target, alpha, rng, study.workers
+        )
     blamed = ratios.excessive(alpha).T  # (r, D)
     if covariance is not None and not isinstance(covariance, ModelCovariance) and blamed.any():
         robust = Inference(covariance, free.target).full.std_error.reshape(blamed.shape)
