@@ -15,7 +15,7 @@ class Note(StrEnum):
     NOT_ESTIMABLE = "without it {names} cannot be estimated"
     NO_OTHER_SETS = "prob_c needs other sets to compare with"
     NOT_REFITTED = "cd_refit needs --exact in data this large"
-    APART_NOT_SOUGHT = "apart needs --flagged, --fail-on-flag or a report in data this large"
+    APART_NOT_SOUGHT = "in large data apart needs --flagged"
     APART_NOT_JUDGED = "apart could not be judged: {reason}"
 
     # Null laws

@@ -50,7 +50,7 @@ def trial(design, rng):
     return {"default": study.inference.full.p_value[-1] <= 0.05, "cr1": cr1.full.p_value[-1] <= 0.05}
 
 
-CELLS = [Cell((design,), partial(trial, design), 1_000) for design in DESIGNS]
+CELLS = [Cell((design,), partial(trial, design), 4_000) for design in DESIGNS]
 
 
 def tables(samples):
