@@ -21,11 +21,12 @@ from cookscale.commands.audit.checks.refits import separating_sets, unsound_refi
 from cookscale.commands.audit.checks.units import studies_by_unit, unit_of
 from cookscale.commands.audit.checks.verdict import verdict_of
 from cookscale.commands.audit.figure.pictures import pictures_of
-from cookscale.commands.audit.results import ClaimAudit, ClaimFit, ModelAudit, Overturning, Ruling, Unit
+from cookscale.commands.audit.results import ClaimAudit, ClaimFit, Deletions, ModelAudit, Overturning, Ruling, Unit
 from cookscale.commands.audit.sentences import sentences_of
 from cookscale.commands.audit.table import columns_of, facts_of
 from cookscale.errors import UsageError
 from cookscale.inference.estimands import Coefficients, Target
+from cookscale.models.deletion.subfits import Subfit
 from cookscale.numerics.segments import Sets
 from cookscale.study.findings import Findings
 from cookscale.study.reporting.assembly import findings_from
@@ -93,13 +94,11 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
     first_stages = first_stage_f_without(study.covariance, study.selection.sets, study.workers)
     weakest = None if first_stages is None or np.isnan(first_stages).all() else int(np.nanargmin(first_stages))
     strengths = [test["statistic"] for test in first_stage_tests(study.covariance, study.messages)]
-    rest = fit_without(study, unit.apart) if unit.apart else None
+    rest = fit_without(whole, unit.apart) if unit.apart else None  # the search may have left it with `whole`
 
     lines = []
     for i, (claim, (each, changes)) in enumerate(zip(claims, deletions, strict=True)):
-        without_apart = claim.in_subfit(rest) if rest else ClaimFit() if unit.apart else None
-        if len(unit.apart) == 1 and not rest:  # after a perfect fit there is still an estimate
-            without_apart = replace(ClaimFit(), estimate=each[unit.apart[0]].estimate)
+        without_apart = _without_those_apart(claim, unit, each, rest)
         line = ClaimAudit(
             term=claim.term,
             quantity=quantity_of(whole, claim),
@@ -127,8 +126,8 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
         line = replace(
             line,
             verdict=verdict_of(line),
-            separating=separating_sets(study, line),
-            unsound=unsound_refits(study, claim, line),
+            separating=separating_sets(whole, line),
+            unsound=unsound_refits(whole, claim, line),
         )
         line = replace(line, sentences=sentences_of(line, study.scale))
         if study.job.wanted.verdicts or study.job.wanted.figure:
@@ -137,6 +136,14 @@ def _audits(whole: Study[AuditRequest], unit: Unit) -> list[ClaimAudit]:
     if study.job.wanted.figure:
         return [replace(line, why=why) for line, why in zip(lines, pictures_of(study, claims, lines), strict=True)]
     return lines
+
+
+def _without_those_apart(claim: Claim, unit: Unit, each: Deletions, rest: Subfit | None) -> ClaimFit | None:
+    if rest:
+        return claim.in_subfit(rest)
+    if len(unit.apart) == 1:  # after a perfect fit there is still an estimate
+        return ClaimFit(estimate=each[unit.apart[0]].estimate)
+    return ClaimFit() if unit.apart else None
 
 
 def _safer(study: Study[AuditRequest]) -> FollowUp | None:

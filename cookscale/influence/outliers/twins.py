@@ -13,9 +13,9 @@ _TIED = 1 - 1e-8  # the squared correlation of their residuals
 
 def with_the_further_twins(found: Apart, first: Stage, responses: Floats) -> Apart:
     """Rounding must not choose between them, so the one whose response (S,) is further from the median is named."""
-    members, rows = first.parts.members, first.parts.first_response
     if not first.single_rows:
         return found
+    members, rows = first.parts.members, first.parts.first_response
     order, distance = np.arange(len(responses)), np.abs(responses - np.median(responses))
     left_alone = np.flatnonzero(found.note[members] == Remark.INDISPENSABLE)
     for i in np.flatnonzero(found.flagged[members]):
